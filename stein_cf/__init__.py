@@ -1,0 +1,10 @@
+"""Posterior means from MCMC draws and their scores, with Stein control functionals.
+
+The method is that of Oates, Cockayne, Briol and Girolami, "Convergence rates for a class of
+estimators based on Stein's method". Only the names in ``__all__`` are public.
+"""
+
+from stein_cf.estimators import estimate
+from stein_cf.result import Estimate
+
+__all__ = ["Estimate", "estimate"]
