@@ -1,0 +1,96 @@
+"""Fourth-order collocation of the flow equation, for fields that the nodes resolve.
+
+Divided by kappa, the equation is
+
+    laplacian w + g . grad w = 0,        g = grad log kappa,
+
+so the stencils are built once and the matrix is affine in g. It is collocated at every node whose
+head is unknown. A node on a no-flow edge must also have n . grad w = 0; a ghost node just outside
+supplies the unknown for that second equation.
+"""
+
+import numpy as np
+
+from aquifer.base import Array
+from aquifer.flow.adjoint import Pullback
+from aquifer.flow.banded import BandedPattern
+from aquifer.flow.corners import Corner, singular_corners
+from aquifer.flow.nodes import Nodes
+from aquifer.flow.stencils import stencils
+
+CORNER_REACH = 0.25  # Of the shortest edge.
+
+
+class HighOrderScheme:
+    """Heads at `probes`, from g at the nodes."""
+
+    def __init__(self, nodes: Nodes, probes: Array) -> None:
+        ghosts = nodes.points[nodes.sealed] + nodes.spacing * nodes.normals
+        points = np.concatenate([nodes.points, ghosts])
+        free = nodes.free
+        # One equation for each unknown: the flow equation for a node, no flow for a ghost.
+        self._unknown = np.concatenate([free, np.arange(len(nodes.points), len(points))])
+        self._centres = np.concatenate([free, nodes.sealed])
+        self._flow = (self._unknown < len(nodes.points))[:, None] * nodes.spacing**2
+        self._normals = np.concatenate([np.zeros((len(free), 2)), nodes.normals]) * nodes.spacing
+
+        centres = points[self._centres]
+        self._stencils = local = stencils(points, centres, size=25, degree=4, power=7)
+        self._laplacian = self._flow * local.laplacian
+        self._dx, self._dy = (local.matrix(local.gradient[..., axis]) for axis in (0, 1))
+        rows = np.repeat(self._unknown, local.neighbours.shape[1])
+        self._pattern = BandedPattern(
+            rows, local.neighbours.ravel(), self._unknown, points, nodes.site.normals
+        )
+        reading = stencils(points, probes, size=45, degree=5, power=7)
+        self._read = reading.matrix(reading.value)
+        self._read_transposed = self._read.T
+
+        # The stencils act on w - S, and the corner term S is differentiated exactly. That only
+        # adds the stencils' error on S to the known side, together with the fixed heads.
+        self._lift = np.zeros(len(points))
+        self._lift[nodes.fixed] = nodes.heads
+        laplacian = local.matrix(self._laplacian)
+        self._known_laplacian = laplacian @ self._lift
+        self._known_gradient = self._gradient(self._lift)
+        self._known_reading = self._read @ self._lift
+        reach = CORNER_REACH * nodes.site.lengths.min()
+        for corner in singular_corners(nodes.site):
+            term, near = corner.value(points), _nearness(corner, centres, reach)
+            self._known_laplacian -= near * (laplacian @ term)
+            self._known_gradient -= near[:, None] * (
+                self._gradient(term) - corner.gradient(centres)
+            )
+            missed = corner.value(probes) - self._read @ term
+            self._known_reading += _nearness(corner, probes, reach) * missed
+
+    def solve(self, slope: Array) -> tuple[Array, Pullback]:
+        """The heads for g = `slope`, (nodes, 2), and their pullback."""
+        drift = self._flow * slope[self._centres] + self._normals
+        weights = self._stencils.gradient
+        matrix = self._laplacian + drift[:, :1] * weights[..., 0] + drift[:, 1:] * weights[..., 1]
+        solve = self._pattern.factorise(matrix.ravel())
+        known = np.zeros(len(self._lift))
+        known[self._unknown] = self._known_laplacian + np.sum(drift * self._known_gradient, axis=1)
+        head = solve(-known, False)
+
+        def pullback(cotangent: Array) -> Array:
+            adjoint = solve(self._read_transposed @ cotangent, True)[self._unknown, None]
+            terms = -adjoint * self._flow * (self._gradient(head) + self._known_gradient)
+            result = np.zeros_like(slope)
+            np.add.at(result, self._centres, terms)
+            return result
+
+        return self._read @ head + self._known_reading, pullback
+
+    def _gradient(self, values: Array) -> Array:
+        return np.column_stack([self._dx @ values, self._dy @ values])
+
+
+def _nearness(corner: Corner, points: Array, reach: float) -> Array:
+    """1 at the corner, and 0 well beyond `reach`.
+
+    Far from its corner S is smooth and needs no help. Correcting for it there does harm: in a
+    permeable patch, where the head is flat, the correction acts as a source.
+    """
+    return np.exp(-((np.linalg.norm(points - corner.vertex, axis=1) / reach) ** 4))

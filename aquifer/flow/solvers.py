@@ -1,0 +1,28 @@
+"""The interface that solvers share, and the table of them."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from aquifer.base import Array
+from aquifer.flow.collocation import CollocationSolver
+from aquifer.flow.nodes import Nodes
+from aquifer.flow.probabilistic import ProbabilisticSolver
+
+
+class Solver(Protocol):
+    """Built once from nodes and probes; then maps log kappa at `points` to heads at the probes."""
+
+    points: Array
+
+    def solve(self, log_kappa: Array) -> tuple[Array, Array | None]:
+        """The heads and, if the solver models its own error, their covariance.
+
+        Both are differentiable through autograd. Raises `SolveError` if there is no solution.
+        """
+        ...
+
+
+SOLVERS: dict[str, Callable[[Nodes, Array], Solver]] = {
+    "collocation": CollocationSolver,
+    "probabilistic": ProbabilisticSolver,
+}

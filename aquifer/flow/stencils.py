@@ -1,0 +1,84 @@
+"""Local radial-basis stencils (RBF-FD).
+
+Around each centre, values at the nearest nodes are interpolated by polyharmonic splines r^m
+plus polynomials. A derivative of that interpolant is a weighted sum of the values, with weights
+w from one small system:
+
+    [ |x_i - x_j|^m   P ] [ w ]   [ the derivative of each spline     ]
+    [       P'        0 ] [ . ] = [ the derivative of each polynomial ]
+
+There is no shape parameter, and the polynomial degree sets the order of accuracy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from aquifer.base import Array, Indices
+
+BLOCK = 256  # Systems solved at a time, to bound the memory.
+
+
+@dataclass(frozen=True)
+class Stencils:
+    """For each centre, its neighbours and their weights in the value and its derivatives.
+
+    The arrays are (centres, size), but for `gradient`, which is (centres, size, 2).
+    """
+
+    columns: int
+    neighbours: Indices
+    value: Array
+    gradient: Array
+    laplacian: Array
+
+    def matrix(self, weights: Array) -> sparse.csr_array:
+        """One set of weights as a matrix from nodes to centres."""
+        centres, size = self.neighbours.shape
+        layout = (weights.flatten(), self.neighbours.flatten(), size * np.arange(centres + 1))
+        return sparse.csr_array(layout, shape=(centres, self.columns))
+
+
+def stencils(nodes: Array, centres: Array, *, size: int, degree: int, power: int) -> Stencils:
+    """Stencils of `size` nodes, from r^`power` and polynomials up to `degree` (at least 2)."""
+    # On a lattice many nodes tie for last place. A nudge keeps rounding from picking among them.
+    nudge = 1e-6 * np.ptp(nodes, axis=0) * [1, 0.37]
+    tree = KDTree(nodes)
+    nearest = tree.query(centres + nudge, size)[1]
+    # Near an edge the nearest nodes straggle along it. Those around their centroid are a rounder
+    # patch, which holds the polynomials more firmly and narrows the matrix's band.
+    neighbours = tree.query(nodes[nearest].mean(axis=1) + nudge, size)[1]
+    offsets = nodes[neighbours] - centres[:, None]
+    radius = np.linalg.norm(offsets, axis=2).max(axis=1)[:, None, None]
+    offsets /= radius
+    blocks = [
+        _weights(offsets[start : start + BLOCK], degree, power)
+        for start in range(0, len(centres), BLOCK)
+    ]
+    weights = np.concatenate(blocks) / radius ** np.array([0, 1, 1, 2])
+    value, gradient, laplacian = weights[..., 0], weights[..., 1:3], weights[..., 3]
+    return Stencils(len(nodes), neighbours, value.copy(), gradient.copy(), laplacian.copy())
+
+
+def _weights(offsets: Array, degree: int, m: int) -> Array:
+    """Weights of the value, d/dx, d/dy and the Laplacian at the origin, along the last axis."""
+    count, size, _ = offsets.shape
+    x, y = offsets[..., 0], offsets[..., 1]
+    exponents = [(total - j, j) for total in range(degree + 1) for j in range(total + 1)]
+    polynomials = np.stack([x**i * y**j for i, j in exponents], axis=-1)
+    squared = (x[:, :, None] - x[:, None]) ** 2 + (y[:, :, None] - y[:, None]) ** 2
+
+    system = np.zeros((count, size + len(exponents), size + len(exponents)))
+    system[:, :size, :size] = squared ** (m / 2)
+    system[:, :size, size:] = polynomials
+    system[:, size:, :size] = polynomials.transpose(0, 2, 1)
+
+    r = np.hypot(x, y)
+    known = np.zeros((count, size + len(exponents), 4))
+    known[:, :size] = np.stack([r**2, -m * x, -m * y, np.full_like(r, m**2)], axis=-1)
+    known[:, :size] *= r[..., None] ** (m - 2)
+    # Of 1, x, y, x^2, xy, y^2, ..., only these have a value or such a derivative at the origin.
+    known[:, size + np.array([0, 1, 2, 3, 5]), [0, 1, 2, 3, 3]] = [1, 1, 1, 2, 2]
+    return np.linalg.solve(system, known)[:, :size]
