@@ -45,11 +45,7 @@ def stencils(nodes: Array, centres: Array, *, size: int, degree: int, power: int
     """Stencils of `size` nodes, from r^`power` and polynomials up to `degree` (at least 2)."""
     # On a lattice many nodes tie for last place. A nudge keeps rounding from picking among them.
     nudge = 1e-6 * np.ptp(nodes, axis=0) * [1, 0.37]
-    tree = KDTree(nodes)
-    nearest = tree.query(centres + nudge, size)[1]
-    # Near an edge the nearest nodes straggle along it. Those around their centroid are a rounder
-    # patch, which holds the polynomials more firmly and narrows the matrix's band.
-    neighbours = tree.query(nodes[nearest].mean(axis=1) + nudge, size)[1]
+    neighbours = KDTree(nodes).query(centres + nudge, size)[1]
     offsets = nodes[neighbours] - centres[:, None]
     radius = np.linalg.norm(offsets, axis=2).max(axis=1)[:, None, None]
     offsets /= radius
