@@ -1,0 +1,1 @@
+"""Observations, the forward model, and the posterior that joins them to a prior."""

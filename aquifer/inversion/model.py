@@ -1,0 +1,58 @@
+"""The forward model: from coefficients to heads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from aquifer.base import Array, SolveError
+from aquifer.flow.nodes import place_nodes
+from aquifer.flow.site import Site
+from aquifer.flow.solvers import SOLVERS, Solver
+from aquifer.priors.field import Field
+
+FINE_NODES = 4900
+
+
+@dataclass(frozen=True)
+class Model:
+    """A field on a site, solved on about `nodes` nodes and read at `probes`."""
+
+    site: Site
+    field: Field
+    solver: str
+    nodes: int
+    probes: Array
+
+    def predict(self, theta: Array) -> tuple[Array, Array | None]:
+        """The heads and, if the solver gives one, their covariance; differentiable."""
+        solver, log_kappa = self._built
+        return solver.solve(log_kappa(theta))
+
+    def build(self) -> None:
+        """Set up the solver now, rather than at the first prediction."""
+        _ = self._built
+
+    def heads(self, theta: Array) -> Array:
+        return self.predict(theta)[0]
+
+    def finer(self) -> "Model":
+        """A more accurate model, to make synthetic data with and to check this one against."""
+        return replace(self, solver="collocation", nodes=max(FINE_NODES, 2 * self.nodes))
+
+    def discretisation_error(self, thetas: Array) -> Array:
+        """How far the heads are from the finer model's: (thetas, probes), infinite on failure."""
+        finer = self.finer()
+        errors = np.full((len(thetas), len(self.probes)), np.inf)
+        for row, theta in enumerate(thetas):
+            try:
+                errors[row] = np.abs(self.heads(theta) - finer.heads(theta))
+            except SolveError:
+                continue
+        return np.where(np.isnan(errors), np.inf, errors)
+
+    @cached_property
+    def _built(self) -> tuple[Solver, Callable[[Array], Array]]:
+        solver = SOLVERS[self.solver](place_nodes(self.site, self.nodes), self.probes)
+        return solver, self.field.at(solver.points)

@@ -1,0 +1,1 @@
+"""Priors on the permeability field: a basis, and a distribution over its coefficients."""

@@ -1,0 +1,20 @@
+"""The files of one forward solve."""
+
+from pathlib import Path
+
+import numpy as np
+
+from aquifer.experiments.files import replacing, write_text
+from aquifer.experiments.solution import Solution
+from aquifer.inversion.tables import table_text
+from aquifer.report.figures import solution_figure
+
+FILES = HEADS, PICTURE = ("heads.csv", "flow.png")
+
+
+def write_solution(solution: Solution, folder: Path) -> None:
+    """Write the heads, in a form that can be read back as observations, and the picture."""
+    rows = np.column_stack([solution.points, solution.heads])
+    write_text(folder / HEADS, table_text(("x", "y", "head"), rows))
+    with replacing(folder / PICTURE) as scratch:
+        solution_figure(solution.maps, solution.points).savefig(scratch, dpi=140)

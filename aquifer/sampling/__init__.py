@@ -1,0 +1,1 @@
+"""Samplers, diagnostics and quadrature, for any differentiable log density on a box."""

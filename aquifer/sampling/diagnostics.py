@@ -1,0 +1,76 @@
+"""Whether the chains can be trusted and, if not, what to do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aquifer.base import Array
+from aquifer.sampling.chains import Chains
+
+HIGHEST_RHAT = 1.05
+LOWEST_ESS = 200
+LONGEST_STAY = 0.1  # As a share of the chain.
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Rank-normalised split R-hat and bulk effective sample size, for each coordinate."""
+
+    rhat: Array
+    ess: Array
+    warnings: list[str]
+
+
+def diagnose(chains: Chains, names: list[str]) -> Diagnostics:
+    """Check the chains, whose coordinates are called `names`."""
+    from arviz_stats.base import array_stats
+
+    # One chain is compared with itself, half against half.
+    count, length, dimension = chains.draws.shape
+    compared = chains.draws
+    if count == 1:
+        compared = compared[:, : length // 2 * 2].reshape(2, -1, dimension)
+    with np.errstate(all="ignore"):
+        rhat = array_stats.rhat(compared, chain_axis=0, draw_axis=1)
+        ess = array_stats.ess(compared, chain_axis=0, draw_axis=1)
+
+    warnings = _sticking(chains.draws)
+    if not np.all(rhat <= HIGHEST_RHAT):
+        worst = int(np.argmax(rhat))
+        warnings.append(
+            f"The chains have not mixed: R-hat is {rhat[worst]:.2f} for {names[worst]}, and should "
+            f"be below {HIGHEST_RHAT}. The means may be off by more than their standard errors. "
+            "Raise sampler.warmup and sampler.draws."
+        )
+    if not np.all(ess >= LOWEST_ESS):
+        worst = int(np.argmin(ess))
+        warnings.append(
+            f"The draws of {names[worst]} are worth only {ess[worst]:.0f} independent ones; with "
+            f"fewer than {LOWEST_ESS} the standard errors are unreliable. Raise sampler.draws."
+        )
+    if chains.failures:
+        warnings.append(
+            f"{chains.failures} of {chains.evaluations} solves, warm-up included, failed or were "
+            "not finite, and those proposals were rejected. If the posterior has mass there, the "
+            "estimates miss it. Raise solver.nodes or narrow prior.bounds."
+        )
+    return Diagnostics(rhat, ess, warnings)
+
+
+def _sticking(draws: Array) -> list[str]:
+    length = draws.shape[1]
+    warnings = []
+    for index, chain in enumerate(draws):
+        moves = np.flatnonzero(np.any(np.diff(chain, axis=0) != 0, axis=1))
+        stay = int(np.diff([-1, *moves, length - 1]).max())
+        if stay == length:
+            warnings.append(
+                f"Chain {index} is stuck: it never moved. Do not use these estimates. "
+                "Raise sampler.warmup, or try another sampler.kind."
+            )
+        elif stay > max(LONGEST_STAY * length, 50):
+            warnings.append(
+                f"Chain {index} stayed at one point for {stay} of its {length} draws, which can "
+                "bias the means. Raise sampler.draws, or try another sampler.kind."
+            )
+    return warnings
