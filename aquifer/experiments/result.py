@@ -48,12 +48,12 @@ class Result:
     @property
     def draws(self) -> Array:
         """Theta, (chains, draws, d), repeats included."""
-        return self.data["posterior/theta"].values
+        return np.asarray(self.data["posterior/theta"])
 
     @property
     def scores(self) -> Array:
         """The gradient of the log posterior at each draw."""
-        return self.data["sample_stats/score"].values
+        return np.asarray(self.data["sample_stats/score"])
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the summary, the draws, the resolved experiment and its observations.

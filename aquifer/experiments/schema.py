@@ -20,15 +20,17 @@ class Section(BaseModel):
 
 
 class FieldSection(Section):
-    basis: Literal["fourier"] = Field("fourier", description="the functions that theta multiplies")
-    dimension: int = Field(2, ge=1, le=1000, description="the number of coefficients, d")
-    mean: Number = Field(0.0, description="of log kappa")
+    basis: Literal["fourier"] = Field(
+        default="fourier", description="the functions that theta multiplies"
+    )
+    dimension: int = Field(default=2, ge=1, le=1000, description="the number of coefficients, d")
+    mean: Number = Field(default=0.0, description="of log kappa")
 
 
 class PriorSection(Section):
-    kind: Literal["uniform"] = Field("uniform", description="the distribution of theta")
+    kind: Literal["uniform"] = Field(default="uniform", description="the distribution of theta")
     bounds: list[Number] = Field(
-        [-10.0, 10.0], min_length=2, max_length=2, description="of every coefficient"
+        default=[-10.0, 10.0], min_length=2, max_length=2, description="of every coefficient"
     )
 
     @model_validator(mode="after")
@@ -40,14 +42,14 @@ class PriorSection(Section):
 
 class ObservationsSection(Section):
     file: str | None = Field(
-        None,
+        default=None,
         min_length=1,
         description="columns x, y, head and optionally sd; without it, data are synthetic",
         examples=["heads.csv"],
     )
-    noise: float = Field(0.1, gt=0, description="the sd of a head that has none of its own")
+    noise: float = Field(default=0.1, gt=0, description="the sd of a head that has none of its own")
     truth: Number | list[Number] | None = Field(
-        None,
+        default=None,
         description="the true theta, one number or d; synthetic data use 1 without it",
         examples=[1.0],
     )
@@ -55,10 +57,10 @@ class ObservationsSection(Section):
 
 class SolverSection(Section):
     kind: Literal["collocation", "probabilistic"] = Field(
-        "collocation", description='or "probabilistic", the paper\'s'
+        default="collocation", description='or "probabilistic", the paper\'s'
     )
     nodes: int | None = Field(
-        None,
+        default=None,
         ge=64,
         description="about how many; by default 1225, and 441 for the probabilistic solver",
         examples=[1225],
@@ -79,24 +81,29 @@ class SolverSection(Section):
 
 
 class SamplerSection(Section):
-    kind: Literal["mala", "emcee"] = Field("mala", description='or "emcee"')
+    kind: Literal["mala", "emcee"] = Field(default="mala", description='or "emcee"')
     chains: int = Field(
-        4, ge=1, le=256, description="for emcee, walkers: raised to 8, or to 2 d + 4 if more"
+        default=4,
+        ge=1,
+        le=256,
+        description="for emcee, walkers: raised to 8, or to 2 d + 4 if more",
     )
-    warmup: int = Field(500, ge=20, le=1_000_000, description="steps discarded, per chain")
-    draws: int = Field(1000, ge=20, le=1_000_000, description="steps kept, per chain")
+    warmup: int = Field(default=500, ge=20, le=1_000_000, description="steps discarded, per chain")
+    draws: int = Field(default=1000, ge=20, le=1_000_000, description="steps kept, per chain")
 
 
 class Settings(Section):
     """A whole experiment file."""
 
-    format_version: int = Field(FORMAT_VERSION, ge=1, description="of this file")
-    seed: int = Field(1, ge=0, lt=2**63, description="for the synthetic data and the sampler")
-    field: FieldSection = Field(default_factory=FieldSection)
-    prior: PriorSection = Field(default_factory=PriorSection)
-    observations: ObservationsSection = Field(default_factory=ObservationsSection)
-    solver: SolverSection = Field(default_factory=SolverSection)
-    sampler: SamplerSection = Field(default_factory=SamplerSection)
+    format_version: int = Field(default=FORMAT_VERSION, ge=1, description="of this file")
+    seed: int = Field(
+        default=1, ge=0, lt=2**63, description="for the synthetic data and the sampler"
+    )
+    field: FieldSection = FieldSection()
+    prior: PriorSection = PriorSection()
+    observations: ObservationsSection = ObservationsSection()
+    solver: SolverSection = SolverSection()
+    sampler: SamplerSection = SamplerSection()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -42,17 +42,20 @@ class ConservativeScheme:
         # Each node's balance is divided by its own kappa, which keeps the rows of like size.
         factor, factor_slope = _bernoulli(log_kappa[here] - log_kappa[there])
         conductance = self._shape * factor
-        solve = self._pattern.factorise(
-            np.concatenate([-conductance, np.bincount(here, conductance)])
-        )
-        head = self._lift + solve(np.bincount(here, conductance * self._lift[there]), False)
+        solve = self._pattern.factorise(np.concatenate([-conductance, _totals(here, conductance)]))
+        head = self._lift + solve(_totals(here, conductance * self._lift[there]), False)
 
         def pullback(cotangent: Array) -> Array:
             adjoint = solve(self._read.T @ cotangent, True)
             work = adjoint[here] * self._shape * factor_slope * (head[there] - head[here])
-            return np.bincount(here, work) - np.bincount(there, work)
+            return _totals(here, work) - _totals(there, work)
 
         return self._read @ head, pullback
+
+
+def _totals(nodes: Indices, values: Array) -> Array:
+    """Add up the faces' values at each node."""
+    return np.asarray(np.bincount(nodes, values), dtype=float)
 
 
 def _bernoulli(t: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ LOWEST_FIT_PROBABILITY = 1e-4
 
 
 def solver_error(posterior: Posterior, draws: Array) -> tuple[float, list[str]]:
-    """The largest head error in units of the noise, as a root mean square over some of the draws."""
+    """The largest head error in units of the noise, as a root mean square over some draws."""
     chosen = draws[np.linspace(0, len(draws) - 1, CHECKED_DRAWS).astype(int)]
     errors = posterior.model.discretisation_error(chosen) / posterior.observations.sd
     error = float(np.sqrt(np.mean(errors.max(axis=1) ** 2)))

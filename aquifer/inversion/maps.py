@@ -13,7 +13,7 @@ GRID = 49  # Points on each side.
 
 def field_maps(model: Model, draws: Array, truth: Array | None = None) -> xr.Dataset:
     """The mean and sd of log kappa over (n, d) draws, and the heads for the mean of the draws."""
-    x, y = np.linspace(*model.site.extent, GRID).T
+    x, y = np.linspace(model.site.extent[0], model.site.extent[1], GRID).T
     points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     centre = draws.mean(axis=0)
     log_kappa, functions = model.field.at(points), model.field.basis(points)

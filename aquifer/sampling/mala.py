@@ -45,6 +45,6 @@ class Mala:
             return state, Info(failed=True)
         back = push + proposal.score @ scale / 2
         log_ratio = proposal.log_density - state.log_density + (noise @ noise - back @ back) / 2
-        probability = float(np.exp(min(log_ratio, 0.0)))
+        probability = float(np.exp(np.minimum(log_ratio, 0.0)))
         accepted = uniform < probability
         return (proposal if accepted else state), Info(probability, accepted)
