@@ -12,6 +12,7 @@ from stein_cf.result import Array
 from stein_cf.stein import SteinPoints, pairs, stein_points
 
 MOST_FITTED = 2000  # The fit is cubic in this; beyond it, the fitted draws are thinned.
+MOST_SEARCHED = 800  # Likewise for the search for a bandwidth, which fits many times.
 FEWEST_FITTED = 3
 FEWEST_HELD_OUT = 2
 BLOCK = 500  # Held-out draws evaluated at a time.
@@ -53,10 +54,14 @@ def split_residuals(draws: Draws, options: Options) -> Array:
         x = stacked(part.x)
         return stein_points(x, stacked(part.score), *options.boundary(x, *part.box, spread))
 
-    centres, points, f = locate(fitted), locate(held_out), stacked(fitted.f)
-    own = pairs(centres, centres)
-    bandwidth = options.bandwidth or best_bandwidth(own, options.kernel, f, options.constant)
-    weights = interpolate(own.gram(options.kernel, bandwidth), f, options.constant).weights
+    bandwidth = options.bandwidth
+    if bandwidth is None:
+        few = fitted.distinct(MOST_SEARCHED)
+        among = pairs(locate(few), locate(few))
+        bandwidth = best_bandwidth(among, options.kernel, stacked(few.f), options.constant)
+    centres, points = locate(fitted), locate(held_out)
+    gram = pairs(centres, centres).gram(options.kernel, bandwidth)
+    weights = interpolate(gram, stacked(fitted.f), options.constant).weights
     control = [
         pairs(points[start : start + BLOCK], centres).gram(options.kernel, bandwidth) @ weights
         for start in range(0, len(points.x), BLOCK)

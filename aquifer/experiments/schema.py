@@ -89,7 +89,7 @@ class SamplerSection(Section):
         description="for emcee, walkers: raised to 8, or to 2 d + 4 if more",
     )
     warmup: int = Field(default=500, ge=20, le=1_000_000, description="steps discarded, per chain")
-    draws: int = Field(default=1000, ge=20, le=1_000_000, description="steps kept, per chain")
+    draws: int = Field(default=2000, ge=20, le=1_000_000, description="steps kept, per chain")
 
 
 class Settings(Section):

@@ -53,12 +53,13 @@ def run_mala(
     for number, steps in enumerate(windows):
         chains = [replace(chain, tuner=StepSize(kernel.step_size)) for chain in chains]
         paths = advance(steps, "warm-up", sum(windows[:number]), plan.warmup)
-        sizes = [chain.tuner.settled for chain in chains]
+        sizes = [chain.tuner.value for chain in chains]
         kernel = replace(kernel, step_size=float(np.median(sizes)))
         if number < len(windows) - 1:
             # The first window starts far out, so only its second half says much of the target.
             recent = _stack(paths, "position")[:, steps // 2 if number == 0 else 0 :]
-            kernel = replace(kernel, step_size=1.0, root=covariance_root(recent, kernel.root))
+            if (root := covariance_root(recent)) is not None:
+                kernel = Mala(target, 1.0, root)
 
     chains = [replace(chain, tuner=None) for chain in chains]
     paths = advance(plan.draws, "sampling", 0, plan.draws)
@@ -79,7 +80,7 @@ def _segment(kernel: Mala, steps: int, chain: Chain) -> tuple[Chain, list[State]
         if tuner is None:
             state, info = kernel.step(chain.rng, state)
         else:
-            state, info = replace(kernel, step_size=tuner.current).step(chain.rng, state)
+            state, info = replace(kernel, step_size=tuner.value).step(chain.rng, state)
             tuner = tuner.update(info.probability)
         states.append(state)
         infos.append(info)
