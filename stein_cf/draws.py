@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from stein_cf.result import Array
 
 Bounds = tuple[ArrayLike, ArrayLike] | None
+Mask = NDArray[np.bool_]  # (chains, draws)
+Rows = NDArray[np.intp]
 
 FEWEST_DRAWS = 4
 
@@ -22,17 +24,19 @@ class Draws:
     lower: Array
     upper: Array
 
-    def part(self, steps: slice) -> "Draws":
-        """The same steps of every chain."""
-        return Draws(self.f[:, steps], self.x[:, steps], self.score[:, steps], *self.box)
-
-    def distinct(self, at_most: int) -> "Draws":
-        """The draws without repeats, as one chain, thinned evenly if there are too many."""
-        rows = np.sort(np.unique(stacked(self.x), axis=0, return_index=True)[1])
+    def distinct(self, among: Mask, at_most: int) -> Rows:
+        """Stacked rows of the marked draws, without repeats, thinned evenly if too many."""
+        rows = np.flatnonzero(among)
+        rows = rows[np.sort(np.unique(stacked(self.x)[rows], axis=0, return_index=True)[1])]
         if len(rows) > at_most:
             rows = rows[np.linspace(0, len(rows) - 1, at_most).round().astype(int)]
-        f, x, score = (stacked(array)[None, rows] for array in (self.f, self.x, self.score))
-        return Draws(f, x, score, *self.box)
+        return rows
+
+    @property
+    def spread(self) -> Array:
+        """The standard deviation of each coordinate, or 1 for a constant one."""
+        x = stacked(self.x)
+        return np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1.0)
 
     @property
     def box(self) -> tuple[Array, Array]:

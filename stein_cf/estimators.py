@@ -10,7 +10,7 @@ from stein_cf.boundary import BOUNDARIES
 from stein_cf.draws import Bounds, Draws, check_draws
 from stein_cf.kernels import KERNELS
 from stein_cf.result import Array, Estimate
-from stein_cf.split import Options, TooFewDraws, split_residuals
+from stein_cf.split import Options, TooFewDraws, split_estimate
 from stein_cf.stderr import mean_and_stderr
 
 METHODS = ("auto", "mc", "split")
@@ -86,16 +86,16 @@ def estimate(
     draws = check_draws(f, x, score, bounds)
     options = Options(KERNELS[kernel], BOUNDARIES[boundary], bandwidth, split, constant)
 
+    plain = mean_and_stderr(draws.f)
     warnings: tuple[str, ...] = ()
     if method == "auto":
-        method, values, warnings = _choose(draws, options)
+        method, chosen, warnings = _choose(draws, options, plain)
     else:
-        values = split_residuals(draws, options) if method == "split" else draws.f
+        chosen = split_estimate(draws, options) if method == "split" else plain
 
     single = np.ndim(f) < np.ndim(x)
     mean, stderr, mc_mean, mc_stderr = (
-        float(numbers[0]) if single else numbers
-        for numbers in (*mean_and_stderr(values), *mean_and_stderr(draws.f))
+        float(numbers[0]) if single else numbers for numbers in (*chosen, *plain)
     )
     return Estimate(
         mean=mean,
@@ -107,21 +107,22 @@ def estimate(
     )
 
 
-def _choose(draws: Draws, options: Options) -> tuple[str, Array, tuple[str, ...]]:
-    """The method that ``"auto"`` stands for, the values it averages, and why if it is ``"mc"``."""
+def _choose(
+    draws: Draws, options: Options, plain: tuple[Array, Array]
+) -> tuple[str, tuple[Array, Array], tuple[str, ...]]:
+    """The method that ``"auto"`` stands for, its mean and error, and why if it is ``"mc"``."""
     varying = np.ptp(draws.f, axis=(0, 1)) > 0
     if not varying.any():
-        return "mc", draws.f, ()
+        return "mc", plain, ()
     try:
-        residuals = split_residuals(draws, options)
+        mean, stderr = split_estimate(draws, options)
     except TooFewDraws as error:
         reason = str(error)
     else:
-        ratio = mean_and_stderr(residuals)[1][varying] / mean_and_stderr(draws.f)[1][varying]
-        if np.mean(ratio**2) < 1:
-            return "split", residuals, ()
+        if np.mean((stderr[varying] / plain[1][varying]) ** 2) < 1:
+            return "split", (mean, stderr), ()
         reason = "the control functional did not lower the standard error"
-    return "mc", draws.f, (f"Plain Monte Carlo was used: {reason}. More draws may help.",)
+    return "mc", plain, (f"Plain Monte Carlo was used: {reason}. More draws may help.",)
 
 
 def _check_choice(name: str, value: str, choices: Collection[str]) -> None:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from stein_cf.boundary import Boundary
-from stein_cf.draws import Draws, stacked
+from stein_cf.draws import Draws, Mask, stacked
 from stein_cf.fit import best_bandwidth, interpolate
 from stein_cf.kernels import Kernel
 from stein_cf.result import Array
-from stein_cf.stein import SteinPoints, pairs, stein_points
+from stein_cf.stderr import core, mean_and_stderr
+from stein_cf.stein import pairs, stein_points
 
 MOST_FITTED = 2000  # The fit is cubic in this; beyond it, the fitted draws are thinned.
 MOST_SEARCHED = 800  # Likewise for the search for a bandwidth, which fits many times.
@@ -33,37 +34,45 @@ class Options:
     constant: float
 
 
-def split_residuals(draws: Draws, options: Options) -> Array:
-    """f minus the control functional, on the held-out draws: (chains, draws, integrands).
+def split_estimate(draws: Draws, options: Options) -> tuple[Array, Array]:
+    """The mean of f minus the control functional over the held-out draws, and its error.
 
-    The held-out draws keep their repeats and play no part in the fit, so the residuals have the
-    same expectation as f, and their scatter is an honest measure of the error.
+    The held-out draws keep their repeats and play no part in the fit, so the estimate is
+    unbiased. But the residual is tiny wherever the chains went and large in the tails that they
+    missed, so its scatter alone understates the error, often tenfold. Two more terms are added:
+    the change when the halves swap roles, and the change when the outermost draws are dropped.
     """
-    cut = int(options.fraction * draws.x.shape[1] + 1e-9)
-    fitted, held_out = draws.part(slice(cut)).distinct(MOST_FITTED), draws.part(slice(cut, None))
-    if fitted.x.shape[1] < FEWEST_FITTED or held_out.x.shape[1] < FEWEST_HELD_OUT:
+    chains, length, _ = draws.x.shape
+    cut = int(options.fraction * length + 1e-9)
+    leading = np.broadcast_to(np.arange(length) < cut, (chains, length))
+    few = draws.distinct(leading, MOST_SEARCHED)
+    if len(few) < FEWEST_FITTED or length - cut < FEWEST_HELD_OUT:
         raise TooFewDraws(
-            f"split={options.fraction:g} leaves {fitted.x.shape[1]} distinct draws of x to fit on "
-            f"and {held_out.x.shape[1]} a chain to average over; "
+            f"split={options.fraction:g} leaves {len(few)} distinct draws of x to fit on and "
+            f"{length - cut} a chain to average over; "
             f"at least {FEWEST_FITTED} and {FEWEST_HELD_OUT} are needed"
         )
-    spread = stacked(fitted.x).std(axis=0)
-    spread[spread == 0] = 1
+    x, f, kernel = stacked(draws.x), stacked(draws.f), options.kernel
+    spread = np.where(np.ptp(x[few], axis=0) > 0, x[few].std(axis=0), 1.0)
+    points = stein_points(x, stacked(draws.score), *options.boundary(x, *draws.box, spread))
+    bandwidth = options.bandwidth or best_bandwidth(
+        pairs(points[few], points[few]), kernel, f[few], options.constant
+    )
 
-    def locate(part: Draws) -> SteinPoints:
-        x = stacked(part.x)
-        return stein_points(x, stacked(part.score), *options.boundary(x, *part.box, spread))
+    def residuals(fitted: Mask, held_out: Mask) -> Array:
+        rows, others = draws.distinct(fitted, MOST_FITTED), np.flatnonzero(held_out)
+        gram = pairs(points[rows], points[rows]).gram(kernel, bandwidth)
+        weights = interpolate(gram, f[rows], options.constant).weights
+        control = [
+            pairs(points[block], points[rows]).gram(kernel, bandwidth) @ weights
+            for block in np.array_split(others, -(-len(others) // BLOCK))
+        ]
+        return f[others] - np.concatenate(control)
 
-    bandwidth = options.bandwidth
-    if bandwidth is None:
-        few = fitted.distinct(MOST_SEARCHED)
-        among = pairs(locate(few), locate(few))
-        bandwidth = best_bandwidth(among, options.kernel, stacked(few.f), options.constant)
-    centres, points = locate(fitted), locate(held_out)
-    gram = pairs(centres, centres).gram(options.kernel, bandwidth)
-    weights = interpolate(gram, stacked(fitted.f), options.constant).weights
-    control = [
-        pairs(points[start : start + BLOCK], centres).gram(options.kernel, bandwidth) @ weights
-        for start in range(0, len(points.x), BLOCK)
-    ]
-    return held_out.f - np.concatenate(control).reshape(held_out.f.shape)
+    mean, scatter = mean_and_stderr(residuals(leading, ~leading).reshape(chains, length - cut, -1))
+    variance = scatter**2
+    last, inner = leading[:, ::-1], core(draws)
+    for fitted, held_out in ((last, ~last), (leading & inner, ~leading & inner)):
+        if fitted.any() and held_out.any():
+            variance += (residuals(fitted, held_out).mean(axis=0) - mean) ** 2
+    return mean, np.sqrt(variance)

@@ -1,9 +1,12 @@
-"""The standard error of an average over Markov chains."""
+"""Standard errors of averages over Markov chains."""
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
+from stein_cf.draws import Draws, Mask
 from stein_cf.result import Array
+
+OUTERMOST = 5  # Effective draws that `core` leaves out.
 
 
 def mean_and_stderr(values: Array) -> tuple[Array, Array]:
@@ -24,3 +27,15 @@ def mean_and_stderr(values: Array) -> tuple[Array, Array]:
     total = 2 * monotone.sum(axis=0) - autocovariance[0]
     # Noise can make a short chain look antithetic: claim no more than independent draws give.
     return mean, np.sqrt(np.maximum(total, autocovariance[0]) / (chains * draws - 1))
+
+
+def core(draws: Draws) -> Mask:
+    """All but the outermost draws: a few effective draws' worth, and at most a tenth.
+
+    Chains miss about one effective draw's worth of the tails. How far an estimate moves when a
+    little more is taken away shows how much that matters.
+    """
+    scaled = (draws.x - draws.x.mean(axis=(0, 1))) / draws.spread
+    radius = np.sum(scaled**2, axis=-1)
+    share = OUTERMOST * np.mean(mean_and_stderr(scaled)[1] ** 2)
+    return radius <= np.quantile(radius, 1 - min(share, 0.1))

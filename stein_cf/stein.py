@@ -19,6 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from stein_cf.draws import Rows
 from stein_cf.kernels import Kernel
 from stein_cf.result import Array
 
@@ -31,7 +32,7 @@ class SteinPoints:
     a: Array
     b: Array
 
-    def __getitem__(self, rows: slice) -> "SteinPoints":
+    def __getitem__(self, rows: Rows) -> "SteinPoints":
         return SteinPoints(self.x[rows], self.a[rows], self.b[rows])
 
 
