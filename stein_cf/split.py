@@ -75,4 +75,8 @@ def split_estimate(draws: Draws, options: Options) -> tuple[Array, Array]:
     for fitted, held_out in ((last, ~last), (leading & inner, ~leading & inner)):
         if fitted.any() and held_out.any():
             variance += (residuals(fitted, held_out).mean(axis=0) - mean) ** 2
-    return mean, np.sqrt(variance)
+    # A fit can also be confidently wrong, for instance when the mass lies where delta is flat.
+    # Monte Carlo then contradicts it, and the gap between the two is the error.
+    plain, plain_error = mean_and_stderr(draws.f)
+    gap = (mean - plain) ** 2
+    return mean, np.sqrt(np.where(gap > 4**2 * (variance + plain_error**2), gap, variance))

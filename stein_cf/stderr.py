@@ -37,5 +37,5 @@ def core(draws: Draws) -> Mask:
     """
     scaled = (draws.x - draws.x.mean(axis=(0, 1))) / draws.spread
     radius = np.sum(scaled**2, axis=-1)
-    share = OUTERMOST * np.mean(mean_and_stderr(scaled)[1] ** 2)
+    share = OUTERMOST * float(np.mean(mean_and_stderr(scaled)[1] ** 2))
     return radius <= np.quantile(radius, 1 - min(share, 0.1))

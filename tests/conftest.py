@@ -1,0 +1,44 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+import aquifer
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return Path(__file__).parent / "reference"
+
+
+@pytest.fixture(scope="session")
+def forward(reference):
+    """For each region, rows of four coefficients and then 36 finite-element heads."""
+    rows = list(csv.reader((reference / "forward_heads.csv").read_text().splitlines()))
+    return {
+        region: np.array([row[2:] for row in rows if row[0] == region], dtype=float)
+        for region in ("near", "box")
+    }
+
+
+@pytest.fixture(scope="session")
+def quick():
+    """Overrides for a run that takes a second or two."""
+    return {"solver.nodes": 225, "sampler.warmup": 60, "sampler.draws": 80, "sampler.chains": 3}
+
+
+@pytest.fixture(scope="session")
+def result(quick):
+    return aquifer.load(overrides=quick).run(workers=1)

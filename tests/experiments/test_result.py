@@ -1,0 +1,83 @@
+import json
+
+import autograd
+import numpy as np
+import pytest
+import xarray as xr
+
+import aquifer
+
+
+@pytest.mark.parametrize("kind", ["mala", "emcee"])
+def test_draws_depend_on_the_seed_but_not_on_the_workers(quick, reference, kind):
+    settings = {
+        **quick,
+        "sampler.kind": kind,
+        "observations.file": reference / "observations_d2.csv",
+    }
+    one, two, other = (
+        aquifer.load(overrides={**settings, "seed": seed}).run(workers=workers)
+        for seed, workers in ((1, 1), (1, 2), (2, 1))
+    )
+    assert one.data.identical(two.data) and one.summary == two.summary
+    assert not np.array_equal(one.draws, other.draws)
+
+
+def test_scores_and_maps_belong_to_the_draws(result, quick):
+    score = autograd.grad(aquifer.load(overrides=quick).log_density)(result.draws[1, 17])
+    assert result.scores[1, 17] == pytest.approx(score)
+    corner = result.data["maps"].to_dataset().sel(x=0, y=0.5)  # log kappa = theta_1 - theta_2
+    values = result.draws @ [1, -1]
+    assert float(corner["log_kappa_mean"]) == pytest.approx(values.mean())
+    assert float(corner["log_kappa_sd"]) == pytest.approx(values.std())
+
+
+def test_a_saved_result_opens_whole(result, tmp_path):
+    result.save(tmp_path)
+    again = aquifer.load_result(tmp_path)
+    assert again.summary == result.summary and again.data.identical(result.data)
+    with xr.open_dataset(tmp_path / "posterior.nc", group="posterior", engine="h5netcdf") as group:
+        assert group["theta"].dims == ("chain", "draw", "coefficient")
+
+
+def test_a_saved_experiment_repeats_the_run_without_its_inputs(quick, reference, tmp_path):
+    source = tmp_path / "heads.csv"
+    source.write_bytes((reference / "observations_d2.csv").read_bytes())
+    first = aquifer.load(overrides={**quick, "observations.file": source}).run(workers=1)
+    first.save(tmp_path / "out")
+    source.unlink()
+    again = aquifer.load(tmp_path / "out/experiment.toml").run(workers=1)
+    np.testing.assert_array_equal(again.draws, first.draws)
+
+
+def test_format_1_still_opens(reference, tmp_path):
+    stored = aquifer.load_result(reference / "format_1")
+    assert stored.draws.shape == stored.scores.shape == (2, 20, 2)
+    assert stored.estimates["theta_2"]["mc_mean"] == pytest.approx(stored.draws[..., 1].mean())
+    experiment = aquifer.load(reference / "format_1/experiment.toml")
+    assert experiment.observed == pytest.approx(stored.data["observed_data/head"].values, abs=1e-4)
+    aquifer.write_report(stored, tmp_path / "report.html")
+
+
+def test_nothing_is_replaced_unasked_or_by_a_failed_write(result, tmp_path, monkeypatch):
+    (tmp_path / "summary.json").write_text("mine")
+    with pytest.raises(aquifer.InputError, match="already exists"):
+        result.save(tmp_path)
+
+    def full(*arguments, **options):
+        raise OSError("no space left")
+
+    monkeypatch.setattr(type(tmp_path), "write_text", full)
+    with pytest.raises(OSError, match="no space"):
+        result.save(tmp_path, overwrite=True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_damaged_and_newer_results_are_refused(result, tmp_path):
+    result.save(tmp_path)
+    (tmp_path / "posterior.nc").write_bytes(b"half a file")
+    with pytest.raises(aquifer.InputError, match=r"posterior\.nc: missing, damaged"):
+        aquifer.load_result(tmp_path)
+    (tmp_path / "summary.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(aquifer.InputError, match="upgrade"):
+        aquifer.load_result(tmp_path)

@@ -1,0 +1,62 @@
+import pytest
+
+import aquifer
+from aquifer.experiments.schema import Settings
+from aquifer.experiments.settings import keys, parse_override, read_settings, template_text
+
+
+@pytest.mark.parametrize("text", ["", "\ufeffseed = 1\r\n", template_text()])
+def test_empty_file_and_template_are_the_reference_problem(tmp_path, text):
+    (tmp_path / "a.toml").write_bytes(text.encode())
+    assert read_settings(tmp_path / "a.toml", {}) == Settings()
+
+
+def test_the_manual_lists_every_key(pytestconfig):
+    page = (pytestconfig.rootpath / "docs/experiments.md").read_text(encoding="utf-8")
+    assert [key for key, _ in keys() if f"`{key}`" not in page] == []
+
+
+def test_paths_are_relative_to_the_file_or_for_overrides_to_the_user(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/a.toml").write_text('[observations]\nfile = "h.csv"')
+    (tmp_path / "site/h.csv").write_text("x,y,head\n.5,.5,1")
+    (tmp_path / "h.csv").write_text("x,y,head\n.5,.5,2")
+    assert aquifer.load("site/a.toml").observed == [1]
+    assert aquifer.load("site/a.toml", overrides={"observations.file": "h.csv"}).observed == [2]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[sampler]\ndraw = 5", "unknown key 'sampler.draw'; did you mean 'sampler.draws'"),
+        ("[smapler]", "did you mean 'sampler'"),
+        ("draws = 5", "did you mean 'sampler.draws'"),
+        ("[solver]\nzzz = 5", "the keys here are kind, nodes"),
+        ("field = 3", "field must be a section"),
+        ("[field]\ndimension = 0", "field.dimension is 0"),
+        ("[field]\ndimension = true", "field.dimension is True"),
+        ("[observations]\nnoise = nan", "observations.noise is nan"),
+        ("[observations]\ntruth = [1]", "truth has 1 values"),
+        ("[prior]\nbounds = [1, -1]", r"\[lower, upper\]"),
+        ("[solver]\nkind = 'fem'", "'collocation' or 'probabilistic'"),
+        ("[solver]\nnodes = 1000000", "limit is 10000"),
+        ("[sampler]\nchains = 200\ndraws = 1000000", "the limit is"),
+        ("seed = ", "not valid TOML"),
+        ("format_version = 2", "upgrade"),
+    ],
+)
+def test_mistakes_are_explained(tmp_path, text, message):
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(aquifer.InputError, match=f"a.toml: .*{message}"):
+        aquifer.load(tmp_path / "a.toml")
+
+
+def test_overrides_are_toml_or_text():
+    assert parse_override("prior.bounds=[-1, 2.5]") == ("prior.bounds", [-1, 2.5])
+    assert parse_override("sampler.kind = emcee") == ("sampler.kind", "emcee")
+
+
+def test_the_examples_load(pytestconfig):
+    examples = sorted((pytestconfig.rootpath / "data").glob("*.toml"))
+    assert examples and all(len(aquifer.load(path).observed) for path in examples)

@@ -1,0 +1,23 @@
+import re
+
+import aquifer
+from aquifer.report.table import with_error
+
+
+def test_page_is_self_contained_and_keeps_text_as_text(result, tmp_path):
+    result.save(tmp_path)
+    stored = aquifer.load_result(tmp_path)
+    stored.warnings.append("<script>x</script>.csv")
+    aquifer.write_report(stored, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<script>" not in page and "&lt;script&gt;" in page
+    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
+    assert page.count("<img") == 6
+    row = result.estimates["theta_1"]
+    assert with_error(row["mc_mean"], row["mc_stderr"]) in page
+
+
+def test_values_are_rounded_to_their_errors():
+    assert with_error(1.23456, 0.00123) == "1.2346 ± 0.0012"
+    assert with_error(1234.5, 250) == "1234 ± 250"
+    assert with_error(2, 0) == "2.0000 ± 0.0000"

@@ -1,0 +1,126 @@
+from dataclasses import replace
+
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from scipy import stats
+
+import stein_cf
+from aquifer.base import InputError, SolveError
+from aquifer.sampling.chains import Chains, Plan, silent
+from aquifer.sampling.diagnostics import diagnose
+from aquifer.sampling.mala import Mala
+from aquifer.sampling.quadrature import integrate
+from aquifer.sampling.samplers import SAMPLERS
+from aquifer.sampling.target import Target
+from aquifer.sampling.workers import worker_pool
+
+COVARIANCE = np.array([[4.0, 0.09], [0.09, 0.0025]])
+PRECISION = np.linalg.inv(COVARIANCE)
+
+
+def boxed(log_density, dimension, lower, upper):
+    def draw(rng, count):
+        return rng.uniform(lower, upper, (count, dimension))
+
+    return Target(log_density, np.full(dimension, lower), np.full(dimension, upper), draw)
+
+
+def sample(kind, target, draws, seed=0):
+    with worker_pool(1) as spread:
+        plan = Plan(4, 400, draws)
+        return SAMPLERS[kind](target, plan, np.random.default_rng(seed), spread, silent)
+
+
+def assert_means(f, chains, exact):
+    result = stein_cf.estimate(f, chains.draws, chains.scores, method="mc")
+    assert np.all(np.abs(result.mean - exact) < 3.5 * result.stderr)
+
+
+@pytest.mark.parametrize("kind", SAMPLERS)
+def test_badly_scaled_correlated_gaussian(kind):
+    chains = sample(kind, boxed(lambda x: -x @ PRECISION @ x / 2, 2, -12.0, 12.0), 2000)
+    x, y = chains.draws[..., :1], chains.draws[..., 1:]
+    assert_means(np.dstack([x, y, x * x, x * y, y * y]), chains, [0, 0, 4, 0.09, 0.0025])
+    np.testing.assert_allclose(chains.scores, -chains.draws @ PRECISION, atol=1e-9)
+    diagnostics = diagnose(chains, ["a", "b"])
+    assert not diagnostics.warnings and diagnostics.ess.min() > 600
+
+
+@pytest.mark.parametrize("kind", SAMPLERS)
+def test_mode_on_a_wall_with_no_evaluation_outside(kind):
+    def log_density(x):
+        assert 0 <= x[0] <= 3
+        return -(x[0] ** 2) / 2
+
+    chains = sample(kind, boxed(log_density, 1, 0.0, 3.0), 3000)
+    exact = stats.truncnorm(0, 3)
+    assert_means(chains.draws < exact.ppf([0.1, 0.5, 0.9]), chains, [0.1, 0.5, 0.9])
+    moved = np.diff(chains.draws[..., 0], axis=1) != 0
+    np.testing.assert_array_equal(chains.accepted[:, 1:], moved)
+
+
+def test_a_long_mala_step_keeps_exact_draws_exact():
+    target, rng = boxed(lambda x: 2 * anp.log(x[0]) - x[0], 1, 0.0, 60.0), np.random.default_rng(1)
+    kernel, ends = Mala(target, 3.0, np.eye(1)), []
+    for start in rng.gamma(3, size=(2500, 1)):
+        state = target.state(start)
+        for _ in range(3):
+            state, _ = kernel.step(rng, state)
+        ends.append(state.position[0])
+    assert stats.kstest(ends, stats.gamma(3).cdf).pvalue > 0.01
+
+
+@pytest.mark.parametrize("kind", SAMPLERS)
+def test_failed_solves_are_rejected_counted_and_reported(kind):
+    def log_density(x):
+        if x[0] > 1:
+            raise SolveError("singular")
+        return -(x[0] ** 2) / 2 + (np.nan if x[0] < -1 else 0)
+
+    chains = sample(kind, boxed(log_density, 1, -3.0, 3.0), 300)
+    assert np.abs(chains.draws).max() <= 1
+    assert 0 < chains.failures < chains.evaluations
+    assert any(f"{chains.failures} of" in text for text in diagnose(chains, ["a"]).warnings)
+
+
+def test_a_density_that_always_fails_is_explained():
+    with pytest.raises(InputError, match="could not be evaluated"):
+        sample("mala", boxed(lambda x: x[0] * np.nan, 1, 0.0, 1.0), 20)
+
+
+def test_stuck_and_unmixed_chains_are_reported():
+    draws = np.random.default_rng(2).normal(size=(4, 500, 1))
+    good = Chains(draws, -draws, draws[..., 0], np.ones((4, 500), bool), 2000, 0)
+
+    def warnings(changed):
+        return " ".join(diagnose(replace(good, draws=changed), ["a"]).warnings)
+
+    stuck, paused = draws.copy(), draws.copy()
+    stuck[2], paused[1, 100:220] = 0.3, 0.3
+    assert warnings(draws) == warnings(draws[:1]) == ""
+    assert "Chain 2 is stuck" in warnings(stuck)
+    assert "Chain 0 is stuck" in warnings(0 * draws)
+    assert "Chain 1 stayed at one point for 120" in warnings(paused)
+    assert "not mixed" in warnings(draws + np.arange(4)[:, None, None])
+    assert "worth only" in warnings(draws[:, :30])
+
+
+@pytest.mark.parametrize(
+    ("centre", "width"), [([9.5], [2]), ([1, -10], [1e-3, 0.5]), ([0, 3, -9], [1, 0.2, 4])]
+)
+def test_quadrature_matches_truncated_normals(centre, width):
+    centre, width = np.array(centre, float), np.array(width, float)
+    target = boxed(lambda x: -anp.sum(((x - centre) / width) ** 2) / 2, len(centre), -10.0, 10.0)
+    with worker_pool(1) as spread:
+        moments = integrate(target, 1e-4, spread)
+    exact = stats.truncnorm((-10 - centre) / width, (10 - centre) / width, centre, width)
+    assert moments.mean == pytest.approx(exact.mean(), abs=1e-4)
+    assert moments.sd == pytest.approx(exact.std(), rel=1e-2)
+    assert not moments.warnings
+
+
+def test_quadrature_admits_when_it_has_not_converged():
+    with worker_pool(1) as spread:
+        moments = integrate(boxed(lambda x: -anp.abs(x[0] - 1), 1, -10.0, 10.0), 1e-12, spread)
+    assert "more than the tolerance" in moments.warnings[0]

@@ -1,0 +1,90 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import aquifer
+from aquifer.cli import app
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def fast(quick):
+    return "--workers 1 " + " ".join(f"--set {key}={value}" for key, value in quick.items())
+
+
+def call(line):
+    return CliRunner().invoke(app, line.split(), catch_exceptions=False)
+
+
+def test_init_then_run_twice(fast):
+    assert call("init").exit_code == 0
+    assert call("init").exit_code == 2
+    first = call(f"run experiment.toml {fast}")
+    assert "Monte Carlo" in first.output and "control functional" in first.output
+    folder = Path("runs/experiment-1")
+    assert {"summary.json", "posterior.nc", "report.html", "experiment.toml"} <= {
+        path.name for path in folder.iterdir()
+    }
+    before = (folder / "summary.json").read_text()
+    assert {"mean", "stderr", "mc_mean", "mc_stderr"} <= set(
+        json.loads(before)["estimates"]["theta_2"]
+    )
+
+    again = f"run experiment.toml {fast} --set field.dimension=1"
+    assert "experiment-2" in call(again).output
+    assert "--overwrite" in call(f"{again} --out {folder}").output
+    assert (folder / "summary.json").read_text() == before
+    assert call(f"{again} --out {folder} --overwrite").exit_code == 0
+    assert list(aquifer.load_result(folder).estimates) == ["theta_1"]
+
+
+def test_draws_are_kept_if_the_folder_is_taken_during_the_run(result, monkeypatch):
+    def run(self, **options):
+        Path("summary.json").write_text("theirs")
+        return result
+
+    monkeypatch.setattr(aquifer.Experiment, "run", run)
+    assert call("run --out .").exit_code == 2
+    assert Path("summary.json").read_text() == "theirs"
+    assert aquifer.load_result("runs/rescued-1").summary == result.summary
+
+
+def test_solve(forward):
+    outcome = call("solve --theta 1,1,1,1 --out here")
+    heads = np.loadtxt("here/heads.csv", delimiter=",", skiprows=1)[:, 2]
+    assert heads == pytest.approx(forward["near"][4, 4:], abs=1e-3)
+    assert f"{heads[0]:.6f}" in outcome.output and "Warning" not in outcome.output
+    assert Path("here/flow.png").read_bytes().startswith(b"\x89PNG")
+    assert "does not resolve" in call("solve --theta -8,6,7,-9 --set solver.nodes=100").output
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run nowhere.toml", "nowhere.toml: cannot be read"),
+        ("run --set seed", "expected section.key=value"),
+        ("run --set sampler.chain=2", "did you mean 'sampler.chains'"),
+        ("run --set observations.file=[b].csv", "[b].csv: cannot be read"),
+        ("solve --theta a,b", "expected numbers"),
+        ("solve --theta 1 --set field.dimension=2", "must hold 2 values"),
+    ],
+)
+def test_bad_input_gets_a_message_and_leaves_no_run(line, message):
+    outcome = call(line)
+    assert outcome.exit_code == 2 and message in outcome.output
+    assert not list(Path().glob("runs/*"))
+
+
+def test_help_needs_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "aquifer", "--help"]
+    outcome = subprocess.run(command, capture_output=True, check=True)
+    assert b"solve" in outcome.stdout and b"numpy" not in outcome.stderr
