@@ -41,7 +41,7 @@ def main():
     thetas = np.random.default_rng(2).uniform(-10, 10, (100, 4))
     fresh = [np.r_[theta, fine.heads(theta)] for theta in thetas]
 
-    for kind, nodes in (("collocation", 841), ("collocation", 1225), ("probabilistic", 441)):
+    for kind, nodes in (("collocation", 1225), ("probabilistic", 441)):
         settings = {"field.dimension": 4, "solver.kind": kind, "solver.nodes": nodes}
         experiment = aquifer.load(overrides=settings)
         near, box, other = (errors(experiment.heads, rows) for rows in (NEAR, BOX, fresh))

@@ -17,7 +17,7 @@ from aquifer.base import Array, Indices
 from aquifer.flow.adjoint import Pullback
 from aquifer.flow.banded import BandedPattern
 from aquifer.flow.nodes import Nodes
-from aquifer.flow.stencils import stencils
+from aquifer.flow.stencils import interpolation
 
 
 class ConservativeScheme:
@@ -33,8 +33,7 @@ class ConservativeScheme:
         self._pattern = BandedPattern(rows, columns, nodes.free, nodes.points, nodes.site.normals)
         self._lift = np.zeros(len(nodes.points))
         self._lift[nodes.fixed] = nodes.heads
-        reading = stencils(nodes.points, probes, size=16, degree=2, power=3)
-        self._read = reading.matrix(reading.value)
+        self._read = interpolation(nodes.points, probes, size=16, degree=2, power=3)
 
     def solve(self, log_kappa: Array) -> tuple[Array, Pullback]:
         """The heads and their pullback."""

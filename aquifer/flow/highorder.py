@@ -16,7 +16,7 @@ from aquifer.flow.adjoint import Pullback
 from aquifer.flow.banded import BandedPattern
 from aquifer.flow.corners import Corner, singular_corners
 from aquifer.flow.nodes import Nodes
-from aquifer.flow.stencils import stencils
+from aquifer.flow.stencils import Stencils, interpolation, nearest, stencils
 
 CORNER_REACH = 0.25  # Of the shortest edge.
 
@@ -27,7 +27,7 @@ class HighOrderScheme:
     def __init__(self, nodes: Nodes, probes: Array) -> None:
         ghosts = nodes.points[nodes.sealed] + nodes.spacing * nodes.normals
         points = np.concatenate([nodes.points, ghosts])
-        free = nodes.free
+        self._free = free = nodes.free
         # One equation for each unknown: the flow equation for a node, no flow for a ghost.
         self._unknown = np.concatenate([free, np.arange(len(nodes.points), len(points))])
         self._centres = np.concatenate([free, nodes.sealed])
@@ -35,15 +35,14 @@ class HighOrderScheme:
         self._normals = np.concatenate([np.zeros((len(free), 2)), nodes.normals]) * nodes.spacing
 
         centres = points[self._centres]
-        self._stencils = local = stencils(points, centres, size=25, degree=4, power=7)
+        self._stencils = local = _shallow_stencils(nodes, points, centres)
         self._laplacian = self._flow * local.laplacian
         self._dx, self._dy = (local.matrix(local.gradient[..., axis]) for axis in (0, 1))
         rows = np.repeat(self._unknown, local.neighbours.shape[1])
         self._pattern = BandedPattern(
             rows, local.neighbours.ravel(), self._unknown, points, nodes.site.normals
         )
-        reading = stencils(points, probes, size=45, degree=5, power=7)
-        self._read = reading.matrix(reading.value)
+        self._read = interpolation(points, probes, size=45, degree=5, power=7)
         self._read_transposed = self._read.T
 
         # The stencils act on w - S, and the corner term S is differentiated exactly. That only
@@ -78,13 +77,29 @@ class HighOrderScheme:
             adjoint = solve(self._read_transposed @ cotangent, True)[self._unknown, None]
             terms = -adjoint * self._flow * (self._gradient(head) + self._known_gradient)
             result = np.zeros_like(slope)
-            np.add.at(result, self._centres, terms)
+            result[self._free] = terms[: len(self._free)]
             return result
 
         return self._read @ head + self._known_reading, pullback
 
     def _gradient(self, values: Array) -> Array:
         return np.column_stack([self._dx @ values, self._dy @ values])
+
+
+def _shallow_stencils(nodes: Nodes, points: Array, centres: Array) -> Stencils:
+    """Stencils of 25 nodes that reach only two layers towards or away from a fixed-head edge.
+
+    That reach sets the width of the matrix's band, and the factorisation's cost goes as its
+    square. Beside the edge it leaves four layers, which support cubics but not quartics; one
+    order less, so near a given head, does not lower the order of the whole.
+    """
+    normal = nodes.site.normals[next(iter(nodes.site.heads))]
+    candidates = nearest(points, centres, 49)
+    layer = (points[candidates] - centres[:, None]) @ normal / nodes.spacing
+    chosen = np.argsort(np.abs(layer) > 2.6, axis=1, kind="stable")[:, :25]
+    neighbours = np.take_along_axis(candidates, chosen, axis=1)
+    depth = np.ptp(np.take_along_axis(layer, chosen, axis=1), axis=1)
+    return stencils(points, centres, neighbours, degree=np.where(depth > 3.6, 4, 3), power=7)
 
 
 def _nearness(corner: Corner, points: Array, reach: float) -> Array:

@@ -41,21 +41,37 @@ class Stencils:
         return sparse.csr_array(layout, shape=(centres, self.columns))
 
 
-def stencils(nodes: Array, centres: Array, *, size: int, degree: int, power: int) -> Stencils:
-    """Stencils of `size` nodes, from r^`power` and polynomials up to `degree` (at least 2)."""
+def nearest(nodes: Array, centres: Array, size: int) -> Indices:
+    """The `size` nodes nearest to each centre, in order."""
     # On a lattice many nodes tie for last place. A nudge keeps rounding from picking among them.
     nudge = 1e-6 * np.ptp(nodes, axis=0) * [1, 0.37]
-    neighbours = KDTree(nodes).query(centres + nudge, size)[1]
+    return KDTree(nodes).query(centres + nudge, size)[1]
+
+
+def stencils(
+    nodes: Array, centres: Array, neighbours: Indices, *, degree: int | Indices, power: int
+) -> Stencils:
+    """Stencils from r^`power` and polynomials up to `degree`, at least 2, for all or each centre."""
+    degrees = np.broadcast_to(degree, len(centres))
     offsets = nodes[neighbours] - centres[:, None]
     radius = np.linalg.norm(offsets, axis=2).max(axis=1)[:, None, None]
     offsets /= radius
-    blocks = [
-        _weights(offsets[start : start + BLOCK], degree, power)
-        for start in range(0, len(centres), BLOCK)
-    ]
-    weights = np.concatenate(blocks) / radius ** np.array([0, 1, 1, 2])
+    weights = np.empty((*neighbours.shape, 4))
+    for each in np.unique(degrees):
+        rows = np.flatnonzero(degrees == each)
+        for block in np.array_split(rows, -(-len(rows) // BLOCK)):
+            weights[block] = _weights(offsets[block], int(each), power)
+    weights /= radius ** np.array([0, 1, 1, 2])
     value, gradient, laplacian = weights[..., 0], weights[..., 1:3], weights[..., 3]
     return Stencils(len(nodes), neighbours, value.copy(), gradient.copy(), laplacian.copy())
+
+
+def interpolation(
+    nodes: Array, probes: Array, *, size: int, degree: int, power: int
+) -> sparse.csr_array:
+    """The matrix from values at the nodes to values at the probes."""
+    local = stencils(nodes, probes, nearest(nodes, probes, size), degree=degree, power=power)
+    return local.matrix(local.value)
 
 
 def _weights(offsets: Array, degree: int, m: int) -> Array:

@@ -25,30 +25,35 @@ class Posterior:
     def log_density(self, theta: Array) -> float:
         """Log prior plus log likelihood, for theta in the prior's support."""
         heads, covariance = self.model.predict(theta)
-        misfit, sd = self.observations.heads - heads, self.observations.sd
         if covariance is None:
-            likelihood = -0.5 * anp.sum((misfit / sd) ** 2) - np.log(sd).sum()
+            likelihood = with_adjoint(self._independent, heads)
         else:
-            likelihood = with_adjoint(_gaussian, anp.vstack([misfit, covariance + np.diag(sd**2)]))
-        return likelihood + (self.prior.log_density(theta) - len(sd) / 2 * np.log(2 * np.pi))
+            likelihood = with_adjoint(self._correlated, anp.vstack([heads, covariance]))
+        constant = len(heads) / 2 * np.log(2 * np.pi)
+        return likelihood + (self.prior.log_density(theta) - constant)
 
     @property
     def target(self) -> Target:
         """The posterior as a sampler sees it."""
         return Target(self.log_density, self.prior.lower, self.prior.upper, self.prior.draw)
 
+    def _independent(self, heads: Array) -> tuple[float, Pullback]:
+        """The log likelihood under the noise alone."""
+        sd = self.observations.sd
+        misfit = (self.observations.heads - heads) / sd
+        return -0.5 * misfit @ misfit - np.log(sd).sum(), lambda cotangent: cotangent * misfit / sd
 
-def _gaussian(stacked: Array) -> tuple[float, Pullback]:
-    """-(r' C^-1 r + log det C) / 2, for a misfit r stacked on top of its covariance C."""
-    misfit, covariance = stacked[0], stacked[1:]
-    try:
-        factor = cho_factor(covariance)
-    except (np.linalg.LinAlgError, ValueError):
-        raise SolveError("the solver's covariance is not positive definite") from None
-    weighted = cho_solve(factor, misfit)
+    def _correlated(self, stacked: Array) -> tuple[float, Pullback]:
+        """-(r' C^-1 r + log det C) / 2, for heads stacked on top of the solver's covariance."""
+        misfit = self.observations.heads - stacked[0]
+        try:
+            factor = cho_factor(stacked[1:] + np.diag(self.observations.sd**2))
+        except (np.linalg.LinAlgError, ValueError):
+            raise SolveError("the solver's covariance is not positive definite") from None
+        weighted = cho_solve(factor, misfit)
 
-    def pullback(cotangent: float) -> Array:
-        precision = cho_solve(factor, np.eye(len(misfit)))
-        return cotangent * np.vstack([-weighted, (np.outer(weighted, weighted) - precision) / 2])
+        def pullback(cotangent: float) -> Array:
+            precision = cho_solve(factor, np.eye(len(misfit)))
+            return cotangent * np.vstack([weighted, (np.outer(weighted, weighted) - precision) / 2])
 
-    return -0.5 * misfit @ weighted - np.log(np.diag(factor[0])).sum(), pullback
+        return -0.5 * misfit @ weighted - np.log(np.diag(factor[0])).sum(), pullback
