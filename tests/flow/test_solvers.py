@@ -105,12 +105,12 @@ def test_hand_over_is_smooth_and_the_gradient_needs_no_factorisation(default, mo
     def head(size):
         return default(size * np.array([1, -0.7, -1, 0.5]))[0][14]
 
-    counts = []
+    counts = []  # Rounding grows with the contrast, to 1e-9 here, so the differences are wide.
     for size in np.linspace(1, 4.4, 18):
         calls.clear()
         slope = autograd.grad(head)(size)
         counts.append(len(calls))
-        assert slope == pytest.approx((head(size + 2e-4) - head(size - 2e-4)) / 4e-4, abs=1e-7)
+        assert slope == pytest.approx((head(size + 1e-3) - head(size - 1e-3)) / 2e-3, abs=2e-6)
         assert len(calls) == 3 * counts[-1]
     assert (counts[0], max(counts), counts[-1]) == (1, 2, 1)
 
