@@ -11,7 +11,7 @@ from aquifer.base import Array
 from aquifer.experiments.result import OBSERVATIONS, Result
 from aquifer.experiments.schema import FORMAT_VERSION, Settings
 from aquifer.experiments.settings import resolved_text, with_observations_file
-from aquifer.inversion.checks import misfit_warnings, solver_error
+from aquifer.inversion.checks import check_solver, misfit_warnings
 from aquifer.inversion.maps import field_maps
 from aquifer.inversion.observations import Observations
 from aquifer.inversion.posterior import Posterior
@@ -42,12 +42,13 @@ def run(
     names = [f"theta_{index + 1}" for index in range(settings.field.dimension)]
     diagnostics = diagnose(chains, names)
     draws = chains.draws.reshape(-1, len(names))
-    error, solver_warnings = solver_error(posterior, draws)
+    solver = check_solver(posterior, draws, chains.log_density.ravel(), draws)
     columns = {
         "mean": estimate.mean,
-        "stderr": estimate.stderr,
+        "stderr": np.hypot(estimate.stderr, solver.shift),
         "mc_mean": estimate.mc_mean,
-        "mc_stderr": estimate.mc_stderr,
+        "mc_stderr": np.hypot(estimate.mc_stderr, solver.shift),
+        "solver_error": solver.shift,
         "sd": draws.std(axis=0, ddof=1),
         "rhat": diagnostics.rhat,
         "ess": diagnostics.ess,
@@ -65,13 +66,13 @@ def run(
             "acceptance": float(chains.accepted.mean()),
             "solves": chains.evaluations,
             "failed_solves": chains.failures,
-            "solver_error": _number(error),
+            "head_error": _number(solver.head_error),
         },
         "warnings": [
             *posterior.observations.warnings,
             *misfit_warnings(posterior, draws[np.argmax(chains.log_density)]),
             *diagnostics.warnings,
-            *solver_warnings,
+            *solver.warnings,
             *estimate.warnings,
         ],
     }

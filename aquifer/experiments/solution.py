@@ -44,10 +44,10 @@ def solve(model: Model, theta: Array) -> Solution:
         heads, covariance = model.predict(theta)
         if not np.isfinite(heads).all():
             raise SolveError("the heads are not finite")
-        error = float(model.discretisation_error(theta[None]).max())
+        error = float(np.abs(heads - model.finer().heads_or_nan(theta)).max())
         maps = field_maps(model, theta[None]).rename(log_kappa_mean="log_kappa")
     warnings = []
-    if error > HIGHEST_ERROR * np.ptp(list(model.site.heads.values())):
+    if not error <= HIGHEST_ERROR * np.ptp(list(model.site.heads.values())):
         warnings.append(
             f"The solver does not resolve this field: a finer solve moves the heads by up to "
             f"{error:.2g}. Raise solver.nodes from {model.nodes}, or use a smaller theta."

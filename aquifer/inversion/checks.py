@@ -1,28 +1,73 @@
 """Whether the solver was fine enough, and whether the model can explain the data."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import chdtrc
 
 from aquifer.base import Array
 from aquifer.inversion.posterior import Posterior
 
-CHECKED_DRAWS = 24
+CHECKED_DRAWS = 64
 HIGHEST_SOLVER_ERROR = 0.02  # In standard deviations of the noise.
 LOWEST_FIT_PROBABILITY = 1e-4
 
 
-def solver_error(posterior: Posterior, draws: Array) -> tuple[float, list[str]]:
-    """The largest head error in units of the noise, as a root mean square over some draws."""
-    chosen = draws[np.linspace(0, len(draws) - 1, CHECKED_DRAWS).astype(int)]
-    errors = posterior.model.discretisation_error(chosen) / posterior.observations.sd
-    error = float(np.sqrt(np.mean(errors.max(axis=1) ** 2)))
-    if error <= HIGHEST_SOLVER_ERROR:
-        return error, []
-    return error, [
-        f"The solver does not resolve the posterior's fields: a finer solve moves the heads by "
-        f"{error:.0%} of the noise. That can shift the means, and the standard errors do not "
-        f"include it. Raise solver.nodes from {posterior.model.nodes} and compare."
-    ]
+@dataclass(frozen=True)
+class SolverCheck:
+    """The solver beside a finer one, on a sample of the draws.
+
+    Attributes
+    ----------
+    head_error
+        The largest head error in units of the noise, as a root mean square over the posterior.
+    shift
+        For each integrand, the likely size of the error that this causes in its mean.
+    """
+
+    head_error: float
+    shift: Array
+    warnings: list[str]
+
+
+def check_solver(posterior: Posterior, draws: Array, log_density: Array, f: Array) -> SolverCheck:
+    """Check (n, d) draws, at which the integrands are `f`.
+
+    If a finer solve changes the log density by a small amount c(theta), it changes E[f] by the
+    covariance of f and c. Most of that comes from the tails, so they are sampled more densely and
+    weighted down to match.
+    """
+    radius = np.mean((draws - draws.mean(axis=0)) ** 2 / (draws.var(axis=0) + 1e-300), axis=1)
+    order = np.argsort(radius)
+    share = np.cumsum(1 + radius[order]) / np.sum(1 + radius)
+    chosen = order[np.searchsorted(share, (np.arange(CHECKED_DRAWS) + 0.5) / CHECKED_DRAWS)]
+
+    finer, data = posterior.model.finer(), posterior.observations
+    fine = np.array([finer.heads_or_nan(theta) for theta in draws[chosen]])
+    solved = np.isfinite(fine).all(axis=1)
+    if not solved.any():
+        warning = "The solver could not be checked: every finer solve failed. Narrow prior.bounds."
+        return SolverCheck(np.inf, np.zeros(f.shape[1]), [warning])
+    chosen, fine = chosen[solved], fine[solved]
+    weights = 1 / (1 + radius[chosen]) / np.sum(1 / (1 + radius[chosen]))
+    coarse = np.array([posterior.model.heads(theta) for theta in draws[chosen]])
+    head_error = float(np.sqrt(weights @ np.max(((coarse - fine) / data.sd) ** 2, axis=1)))
+
+    prior = np.array([posterior.prior.log_density(theta) for theta in draws[chosen]])
+    change = (
+        prior - 0.5 * np.sum(((data.heads - fine) / data.sd) ** 2, axis=1) - log_density[chosen]
+    )
+    terms = (weights * (change - weights @ change))[:, None] * (f[chosen] - f.mean(axis=0))
+    shift = np.sqrt(terms.sum(axis=0) ** 2 + len(terms) * terms.var(axis=0))
+
+    warnings = []
+    if head_error > HIGHEST_SOLVER_ERROR:
+        warnings.append(
+            f"The solver does not resolve the posterior's fields: a finer solve moves the heads by "
+            f"{head_error:.0%} of the noise, and the errors allow for that only roughly. "
+            f"Raise solver.nodes from {posterior.model.nodes} and compare."
+        )
+    return SolverCheck(head_error, shift, warnings)
 
 
 def misfit_warnings(posterior: Posterior, best: Array) -> list[str]:

@@ -41,16 +41,12 @@ class Model:
         """A more accurate model, to make synthetic data with and to check this one against."""
         return replace(self, solver="collocation", nodes=max(FINE_NODES, 2 * self.nodes))
 
-    def discretisation_error(self, thetas: Array) -> Array:
-        """How far the heads are from the finer model's: (thetas, probes), infinite on failure."""
-        finer = self.finer()
-        errors = np.full((len(thetas), len(self.probes)), np.inf)
-        for row, theta in enumerate(thetas):
-            try:
-                errors[row] = np.abs(self.heads(theta) - finer.heads(theta))
-            except SolveError:
-                continue
-        return np.where(np.isnan(errors), np.inf, errors)
+    def heads_or_nan(self, theta: Array) -> Array:
+        """The heads, or NaN for each if the solve fails."""
+        try:
+            return self.heads(theta)
+        except SolveError:
+            return np.full(len(self.probes), np.nan)
 
     @cached_property
     def _built(self) -> tuple[Solver, Callable[[Array], Array]]:
