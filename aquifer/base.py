@@ -1,16 +1,9 @@
-"""The array type and the errors that every layer shares."""
+"""The array types and the errors that every layer shares."""
 
-from typing import TypeAlias
+from stein_cf.base import Array, InputError
+from stein_cf.base import Rows as Indices
 
-import numpy as np
-from numpy.typing import NDArray
-
-Array: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.intp]
-
-
-class InputError(ValueError):
-    """Something that the user gave cannot be used. The message names the cause and the place."""
+__all__ = ["Array", "Indices", "InputError", "SolveError"]
 
 
 class SolveError(ArithmeticError):

@@ -1,17 +1,42 @@
 """Boundary functions, which vanish on the walls of the box so that Stein's identity holds.
 
 Component i of the test function is multiplied by a factor a_i(x). A boundary function returns
-the factors and their slopes d a_i / d x_i, both in the shape of x.
+the factors and their slopes d a_i / d x_i, both in the shape of x. Its arguments are the draws,
+the box, and the draws' standard deviations.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from stein_cf.result import Array
+from stein_cf.base import Array, InputError
 
 Boundary = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
+
+
+def gentle(x: Array, lower: Array, upper: Array, spread: Array) -> tuple[Array, Array]:
+    """For each component, the product of its own distances from the walls on its own axis.
+
+    This is all that Stein's identity asks for, and being a parabola at most, it is easy to fit
+    around. Each factor is scaled to a root mean square of 1.
+    """
+    below, above = np.isfinite(lower), np.isfinite(upper)
+    rise, fall = np.where(below, x - lower, 1), np.where(above, upper - x, 1)
+    rise_size, fall_size = (np.where(t.any(axis=0), t.max(axis=0), 1) for t in (rise, fall))
+    rise, fall = rise / rise_size, fall / fall_size
+    size = np.sqrt(np.mean((rise * fall) ** 2, axis=0))
+    size[size == 0] = 1
+    return rise * fall / size, (below * fall / rise_size - above * rise / fall_size) / size
+
+
+def product(x: Array, lower: Array, upper: Array, spread: Array) -> tuple[Array, Array]:
+    """The paper's delta = prod_i t_i (1 - t_i), for all components, with the box as [0, 1]^d."""
+    factor, slope = gentle(x, lower, upper, spread)
+    delta = np.prod(factor, axis=1, keepdims=True)
+    others = [np.prod(np.delete(factor, i, axis=1), axis=1) for i in range(x.shape[1])]
+    return np.broadcast_to(delta, x.shape), slope * np.column_stack(others)
 
 
 def plateau(x: Array, lower: Array, upper: Array, spread: Array) -> tuple[Array, Array]:
@@ -34,4 +59,28 @@ def _smooth_step(t: Array) -> tuple[Array, Array]:
     return step, (1 - step) * (1 / t**2 + 1 / (1 - t) ** 2)
 
 
-BOUNDARIES: dict[str, Boundary] = {"plateau": plateau}
+def own(
+    function: Callable[[Array], Any], x: Array, lower: Array, upper: Array, spread: Array
+) -> tuple[Array, Array]:
+    """A user's delta, from (n, d) points to n values, differentiated by central differences."""
+
+    def delta(points: Array, axis: int = 0, moved: Array | None = None) -> Array:
+        points = points.copy()
+        points[:, axis] = points[:, axis] if moved is None else moved
+        values = np.asarray(function(points), dtype=float)
+        if values.shape != (len(points),) or not np.isfinite(values).all():
+            raise InputError("boundary must take (n, d) points to n finite values")
+        return values
+
+    values, slope = delta(x), np.empty_like(x)
+    for axis, column in enumerate(x.T):
+        for wall in filter(np.isfinite, (lower[axis], upper[axis])):
+            if np.abs(delta(x, axis, wall)).max() > 1e-8 * np.abs(values).max():
+                raise InputError(f"boundary must vanish on the wall x[{axis}] = {wall:g}")
+        behind = np.maximum(column - 1e-5 * spread[axis], lower[axis])
+        ahead = np.minimum(column + 1e-5 * spread[axis], upper[axis])
+        slope[:, axis] = (delta(x, axis, ahead) - delta(x, axis, behind)) / (ahead - behind)
+    return np.broadcast_to(values[:, None], x.shape), slope
+
+
+BOUNDARIES: dict[str, Boundary] = {"gentle": gentle, "product": product, "plateau": plateau}

@@ -1,28 +1,81 @@
-"""Radial kernels k(x, x') = phi(r), with r = |x - x'|.
+"""Radial kernels k(x, x') = phi(r / h), with r = |x - x'|.
 
-A kernel returns phi, D phi and D D phi, where D = (1/r) d/dr. These are all that the Stein
-kernel needs, and unlike phi'/r computed by division they are finite at r = 0.
+A profile returns phi, D phi and D D phi at z = r / h, where D = (1/z) d/dz. These are all that
+the Stein kernel needs, and unlike phi'/z computed by division they can be evaluated at z = 0.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from stein_cf.result import Array
+from stein_cf.base import Array
 
-Kernel = Callable[[Array, float], tuple[Array, Array, Array]]
+Profile = tuple[Array, Array, Array]
 
-
-def matern72(distance: Array, bandwidth: float) -> tuple[Array, Array, Array]:
-    """Matérn 7/2: phi = (1 + t + 2 t^2 / 5 + t^3 / 15) exp(-t), with t = sqrt(7) r / h."""
-    rate = np.sqrt(7) / bandwidth
-    t = rate * distance
-    decay = np.exp(-t) / 15
-    return (
-        (15 + t * (15 + t * (6 + t))) * decay,
-        -(rate**2) * (3 + t * (3 + t)) * decay,
-        rate**4 * (1 + t) * decay,
-    )
+# Reverse Bessel polynomials, highest power first. D takes each, times exp(-t), to minus the last.
+BESSEL = ((1,), (1, 1), (1, 3, 3), (1, 6, 15, 15), (1, 10, 45, 105, 105))
 
 
-KERNELS: dict[str, Kernel] = {"matern72": matern72}
+@dataclass(frozen=True)
+class Kernel:
+    """A profile, called with z and the dimension, and the paper's smoothness b."""
+
+    profile: Callable[[Array, int], Profile]
+    smoothness: float
+
+
+def matern(p: int, z: Array, dimension: int) -> Profile:
+    """Matérn p + 1/2: a polynomial in t = sqrt(2 p + 1) z, times exp(-t)."""
+    t = np.sqrt(2 * p + 1) * z
+    decay = np.exp(-t) / BESSEL[p][-1]
+
+    def derivative(k: int) -> Array:
+        total = np.ones_like(t)
+        for coefficient in BESSEL[p - k][1:]:
+            total *= t
+            total += coefficient
+        return (-2 * p - 1) ** k * total * decay
+
+    return derivative(0), derivative(1), derivative(2)
+
+
+def wendland(b: int, z: Array, dimension: int) -> Profile:
+    """Wendland's compactly supported functions, as tabulated in the paper's supplement.
+
+    D takes each to a multiple of the one before it, so one ladder holds them all.
+    """
+    m, rest = dimension // 2 + b + 2, np.maximum(1 - z, 0)
+    base = rest ** (m - 1)
+    cubic = [(m + 1) * (m + 3) * (m + 5) / 15, (2 * m**2 + 12 * m + 15) / 5, m + 3, 1]
+    ladder = [
+        base / np.where(z > 0, z, np.inf),  # Only ever multiplies z^2, so 0 is right at z = 0.
+        base * rest,
+        base * rest**2 * ((m + 1) * z + 1),
+        base * rest**3 * np.polyval([(m + 1) * (m + 3) / 3, m + 2, 1], z),
+        base * rest**4 * np.polyval(cubic, z),
+    ]
+    step = [m, (m + 1) * (m + 2), (m + 3) * (m + 4) / 3, (m + 5) * (m + 6) / 5]
+    return ladder[b + 2], -step[b + 1] * ladder[b + 1], step[b + 1] * step[b] * ladder[b]
+
+
+def gaussian(z: Array, dimension: int) -> Profile:
+    """exp(-z^2)."""
+    phi = np.exp(-(z**2))
+    return phi, -2 * phi, 4 * phi
+
+
+def inverse_multiquadric(z: Array, dimension: int) -> Profile:
+    """(1 + z^2)^(-1/2)."""
+    square = 1 / (1 + z**2)
+    phi = np.sqrt(square)
+    return phi, -phi * square, 3 * phi * square**2
+
+
+KERNELS = {
+    **{f"matern{2 * p + 1}2": Kernel(partial(matern, p), p - 1) for p in (2, 3, 4)},
+    **{f"wendland{b}": Kernel(partial(wendland, b), b) for b in (0, 1, 2)},
+    "gaussian": Kernel(gaussian, np.inf),
+    "imq": Kernel(inverse_multiquadric, np.inf),
+}

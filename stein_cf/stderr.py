@@ -1,12 +1,19 @@
-"""Standard errors of averages over Markov chains."""
+"""Standard errors.
+
+A control functional fits the integrand almost perfectly wherever the chains went, so its residual
+there says little. Its error is measured instead by refitting: without each fold in turn, and
+without the outermost draws.
+"""
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import stdtrit
 
-from stein_cf.draws import Draws, Mask
-from stein_cf.result import Array
+from stein_cf.base import Array, Mask, Rows
+from stein_cf.draws import Draws
 
-OUTERMOST = 5  # Effective draws that `core` leaves out.
+FOLDS = 10
+OUTERMOST = 3  # Effective draws that `core` leaves out.
 
 
 def mean_and_stderr(values: Array) -> tuple[Array, Array]:
@@ -29,13 +36,39 @@ def mean_and_stderr(values: Array) -> tuple[Array, Array]:
     return mean, np.sqrt(np.maximum(total, autocovariance[0]) / (chains * draws - 1))
 
 
+def folds(draws: Draws) -> Rows:
+    """A fold number for each draw. Folds are whole chains, or long stretches of one."""
+    chain, step = np.divmod(np.arange(len(draws.x)), draws.length)
+    if draws.chains >= FOLDS:
+        return chain * FOLDS // draws.chains
+    pieces = min(-(-FOLDS // draws.chains), draws.length)
+    return chain * pieces + step * pieces // draws.length
+
+
 def core(draws: Draws) -> Mask:
     """All but the outermost draws: a few effective draws' worth, and at most a tenth.
 
     Chains miss about one effective draw's worth of the tails. How far an estimate moves when a
     little more is taken away shows how much that matters.
     """
-    scaled = (draws.x - draws.x.mean(axis=(0, 1))) / draws.spread
-    radius = np.sum(scaled**2, axis=-1)
-    share = OUTERMOST * float(np.mean(mean_and_stderr(scaled)[1] ** 2))
+    x = draws.x[:, draws.moving]
+    scaled = (x - x.mean(axis=0)) / x.std(axis=0)
+    radius = np.sum(scaled**2, axis=1)
+    share = OUTERMOST * float(np.mean(mean_and_stderr(draws.by_chain(scaled))[1] ** 2))
     return radius <= np.quantile(radius, 1 - min(share, 0.1))
+
+
+def refits(draws: Draws) -> list[Mask]:
+    """The draws to fit on: all, then the core, then all but each fold."""
+    fold = folds(draws)
+    return [fold >= 0, core(draws), *(fold != k for k in range(fold.max() + 1))]
+
+
+def refit_variance(means: Array) -> Array:
+    """The variance of the first of the estimates from `refits`: a jackknife, plus the tails.
+
+    It rests on few folds, so it is widened until two standard errors are Student's 95% interval.
+    """
+    freedom = len(means) - 3
+    variance = freedom * means[2:].var(axis=0) + (means[1] - means[0]) ** 2
+    return variance * (stdtrit(freedom, 0.975) / 2) ** 2

@@ -1,4 +1,5 @@
 import csv
+import json
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,12 @@ def one_blas_thread():
 @pytest.fixture(scope="session")
 def reference():
     return Path(__file__).parent / "reference"
+
+
+@pytest.fixture(scope="session")
+def zvcv(reference):
+    values = json.loads((reference / "zvcv_values.json").read_text())
+    return {key: np.array(value) for key, value in values.items()}
 
 
 @pytest.fixture(scope="session")

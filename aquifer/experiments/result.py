@@ -12,7 +12,7 @@ import xarray as xr
 from aquifer.base import Array, InputError
 from aquifer.experiments.files import check_writable, replacing
 from aquifer.experiments.settings import check_version
-from aquifer.inversion.tables import read_text, table_text
+from stein_cf.tables import read_text, table_text
 
 SUMMARY, POSTERIOR = "summary.json", "posterior.nc"
 EXPERIMENT, OBSERVATIONS = "experiment.toml", "observations.csv"
@@ -39,6 +39,11 @@ class Result:
     def estimates(self) -> dict[str, dict[str, Any]]:
         """For "theta_1" and so on: "mean", "stderr", "mc_mean", "mc_stderr", "sd" and more."""
         return self.summary["estimates"]
+
+    @property
+    def variances(self) -> dict[str, dict[str, Any]]:
+        """Like `estimates`, but each "mean" estimates the coefficient's posterior variance."""
+        return self.summary["variances"]
 
     @property
     def warnings(self) -> list[str]:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import stein_cf
 from aquifer.base import Array
 from aquifer.experiments.result import OBSERVATIONS, Result
 from aquifer.experiments.schema import FORMAT_VERSION, Settings
 from aquifer.experiments.settings import resolved_text, with_observations_file
 from aquifer.inversion.checks import check_solver, misfit_warnings
+from aquifer.inversion.estimates import estimate_moments, integrands
 from aquifer.inversion.maps import field_maps
 from aquifer.inversion.observations import Observations
 from aquifer.inversion.posterior import Posterior
@@ -36,19 +36,16 @@ def run(
     chains = SAMPLERS[sampler.kind](posterior.target, plan, rng, spread, progress)
 
     progress("estimates", 0, 2)
-    bounds = posterior.prior.lower, posterior.prior.upper
-    estimate = stein_cf.estimate(chains.draws, chains.draws, chains.scores, bounds=bounds)
-    progress("estimates", 1, 2)
     names = [f"theta_{index + 1}" for index in range(settings.field.dimension)]
     diagnostics = diagnose(chains, names)
     draws = chains.draws.reshape(-1, len(names))
-    solver = check_solver(posterior, draws, chains.log_density.ravel(), draws)
+    f = integrands(chains.draws).reshape(len(draws), -1)
+    solver = check_solver(posterior, draws, chains.log_density.ravel(), f)
+    progress("estimates", 1, 2)
+    bounds = posterior.prior.lower, posterior.prior.upper
+    estimate = estimate_moments(chains.draws, chains.scores, bounds, names, solver.shift)
     columns = {
-        "mean": estimate.mean,
-        "stderr": np.hypot(estimate.stderr, solver.shift),
-        "mc_mean": estimate.mc_mean,
-        "mc_stderr": np.hypot(estimate.mc_stderr, solver.shift),
-        "solver_error": solver.shift,
+        **estimate.means,
         "sd": draws.std(axis=0, ddof=1),
         "rhat": diagnostics.rhat,
         "ess": diagnostics.ess,
@@ -58,10 +55,8 @@ def run(
         "format_version": FORMAT_VERSION,
         "aquifer_version": version("aquifer-uq"),
         "method": estimate.method,
-        "estimates": {
-            name: {key: _number(values[index]) for key, values in columns.items()}
-            for index, name in enumerate(names)
-        },
+        "estimates": _by_name(names, columns),
+        "variances": _by_name(names, estimate.variances),
         "diagnostics": {
             "acceptance": float(chains.accepted.mean()),
             "solves": chains.evaluations,
@@ -100,6 +95,13 @@ def _groups(chains: Chains, names: list[str], data: Observations) -> dict[str, A
         "sample_stats": xr.Dataset(statistics, coords),
         "observed_data": xr.Dataset({"head": ("well", data.heads)}),
         "constant_data": xr.Dataset({name: ("well", values) for name, values in wells.items()}),
+    }
+
+
+def _by_name(names: list[str], columns: dict[str, Array]) -> dict[str, Any]:
+    return {
+        name: {key: _number(values[index]) for key, values in columns.items()}
+        for index, name in enumerate(names)
     }
 
 

@@ -14,7 +14,7 @@ from pydantic.fields import FieldInfo
 
 from aquifer.base import InputError
 from aquifer.experiments.schema import FORMAT_VERSION, Section, Settings
-from aquifer.inversion.tables import read_text
+from stein_cf.tables import read_text
 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> Settings:

@@ -51,7 +51,7 @@ def nearest(nodes: Array, centres: Array, size: int) -> Indices:
 def stencils(
     nodes: Array, centres: Array, neighbours: Indices, *, degree: int | Indices, power: int
 ) -> Stencils:
-    """Stencils from r^`power` and polynomials up to `degree`, at least 2, for all or each centre."""
+    """Stencils from r^`power` and polynomials up to `degree` (2 or more; one, or one a centre)."""
     degrees = np.broadcast_to(degree, len(centres))
     offsets = nodes[neighbours] - centres[:, None]
     radius = np.linalg.norm(offsets, axis=2).max(axis=1)[:, None, None]

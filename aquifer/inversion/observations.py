@@ -7,7 +7,7 @@ import numpy as np
 
 from aquifer.base import Array, InputError
 from aquifer.flow.site import Site
-from aquifer.inversion.tables import read_table
+from stein_cf.tables import read_table
 
 MOST_OBSERVATIONS = 2000
 
@@ -26,7 +26,7 @@ class Observations:
 
 def read_observations(path: Path, site: Site, noise: float) -> Observations:
     """Read columns x, y, head and optionally sd, for which `noise` is the default."""
-    table = read_table(path, ("x", "y", "head"), ("sd",))
+    table = read_table(path, _columns, "x, y and head")
     if len(table.lines) > MOST_OBSERVATIONS:
         raise InputError(f"{path}: {len(table.lines)} rows; the limit is {MOST_OBSERVATIONS}")
     points = np.column_stack([table.columns["x"], table.columns["y"]])
@@ -59,3 +59,7 @@ def read_observations(path: Path, site: Site, noise: float) -> Observations:
         f"(line {listed}). Fill them in to use them."
     )
     return Observations(points, heads, sd, (warning,))
+
+
+def _columns(names: list[str]) -> list[str]:
+    return ["x", "y", "head"] + ["sd"] * ("sd" in names) if {"x", "y", "head"} <= set(names) else []

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from aquifer.experiments.files import check_writable, write_text
 from aquifer.experiments.result import Result
 from aquifer.report import figures
-from aquifer.report.table import estimates_table
+from aquifer.report.table import result_tables
 
 
 def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -24,13 +24,11 @@ def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool =
     environment = Environment(
         loader=PackageLoader("aquifer.report", "."), autoescape=True, undefined=StrictUndefined
     )
-    titles, rows = estimates_table(result)
     truth = [row["truth"] for row in result.estimates.values() if "truth" in row]
     page = environment.get_template("report.html").render(
         summary=result.summary,
         shape=result.draws.shape,
-        titles=titles,
-        rows=rows,
+        tables=result_tables(result)[::-1],
         truth_known=bool(truth),
         most_shown=figures.MOST_SHOWN,
         fields=_field_images(result),

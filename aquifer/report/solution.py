@@ -6,8 +6,8 @@ import numpy as np
 
 from aquifer.experiments.files import replacing, write_text
 from aquifer.experiments.solution import Solution
-from aquifer.inversion.tables import table_text
 from aquifer.report.figures import solution_figure
+from stein_cf.tables import table_text
 
 FILES = HEADS, PICTURE = ("heads.csv", "flow.png")
 

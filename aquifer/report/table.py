@@ -1,36 +1,44 @@
-"""The table of estimates, as text that the terminal and the page share."""
+"""The tables of estimates, as text that the terminal and the page share."""
 
-import math
+from dataclasses import dataclass
+from typing import Any
 
 from aquifer.experiments.result import Result
+from stein_cf.result import with_error
+
+ESTIMATORS = {"mc_": "Monte Carlo", "split_": "paper's estimator", "": "control functional"}
+STYLES = {"sd": "#.3g", "truth": "g", "rhat": ".3f", "ess": ".0f"}
+TITLES = {"rhat": "R-hat", "ess": "ESS"}
 
 
-def estimates_table(result: Result) -> tuple[list[str], list[list[str]]]:
-    """The column titles, and a row for each coefficient."""
-    known = "truth" in next(iter(result.estimates.values()))
-    titles = ["", "Monte Carlo", "control functional", "sd", "R-hat", "ESS"] + ["truth"] * known
-    rows = [
-        [
-            name,
-            with_error(row["mc_mean"], row["mc_stderr"]),
-            "not used"
-            if result.summary["method"] == "mc"
-            else with_error(row["mean"], row["stderr"]),
-            _formatted(row["sd"], "#.3g"),
-            _formatted(row["rhat"], ".3f"),
-            _formatted(row["ess"], ".0f"),
-        ]
-        + ([f"{row['truth']:g}"] if known else [])
+@dataclass(frozen=True)
+class TextTable:
+    caption: str
+    titles: list[str]
+    rows: list[list[str]]
+
+
+def result_tables(result: Result) -> list[TextTable]:
+    """The draws, the variances and the means, each with a row for every coefficient."""
+    keys = [key for key in STYLES if key in next(iter(result.estimates.values()))]
+    draws = [
+        [name, *("n/a" if row[key] is None else format(row[key], STYLES[key]) for key in keys)]
         for name, row in result.estimates.items()
     ]
-    return titles, rows
+    return [
+        TextTable("Draws", ["", *(TITLES.get(key, key) for key in keys)], draws),
+        _compared("Posterior variances", result.variances),
+        _compared("Posterior means", result.estimates),
+    ]
 
 
-def with_error(value: float, error: float) -> str:
-    """A value and its error, both to the error's second significant digit."""
-    decimals = min(max(1 - math.floor(math.log10(error)), 0), 12) if error > 0 else 4
-    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+def _compared(caption: str, estimates: dict[str, dict[str, Any]]) -> TextTable:
+    rows = [[name, *(_cell(row, key) for key in ESTIMATORS)] for name, row in estimates.items()]
+    return TextTable(caption, ["", *ESTIMATORS.values()], rows)
 
 
-def _formatted(value: float | None, style: str) -> str:
-    return "n/a" if value is None else format(value, style)
+def _cell(row: dict[str, Any], prefix: str) -> str:
+    mean, stderr = row[prefix + "mean"], row[prefix + "stderr"]
+    if not prefix and (mean, stderr) == (row["mc_mean"], row["mc_stderr"]):
+        return "not used"
+    return "n/a" if mean is None or stderr is None else with_error(mean, stderr)

@@ -11,7 +11,7 @@ from rich.table import Table
 
 from aquifer.experiments.result import Result
 from aquifer.experiments.solution import Solution
-from aquifer.report.table import estimates_table
+from aquifer.report.table import TextTable, result_tables
 from aquifer.sampling import chains
 
 
@@ -32,8 +32,8 @@ def progress_bars() -> Iterator[chains.Progress]:
 
 def print_result(result: Result) -> None:
     """The estimates and the warnings."""
-    note = "Posterior means ± one standard error; sd is the posterior's own spread."
-    _print(*estimates_table(result), note, result.warnings)
+    note = "Each ± is one standard error; sd is the posterior's own spread."
+    _print(result_tables(result), note, result.warnings)
 
 
 def print_solution(solution: Solution) -> None:
@@ -43,17 +43,21 @@ def print_solution(solution: Solution) -> None:
         columns["sd"] = np.sqrt(np.maximum(np.diag(solution.covariance), 0))
     rows = [[f"{value:.6f}" for value in row] for row in zip(*columns.values(), strict=True)]
     note = f"A finer solve moves these heads by at most {solution.error:.1e}."
-    _print(list(columns), rows, note, solution.warnings)
+    _print([TextTable("Heads at the wells", list(columns), rows)], note, solution.warnings)
 
 
-def _print(titles: list[str], rows: list[list[str]], note: str, warnings: Iterable[str]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, padding=(0, 1), collapse_padding=True)
-    for title in titles:
-        table.add_column(title, justify="right", overflow="fold")
-    for row in rows:
-        table.add_row(*row)
+def _print(tables: Iterable[TextTable], note: str, warnings: Iterable[str]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
-    console.print(table)
+    console.print()
+    for text in tables:
+        table = Table(box=box.SIMPLE_HEAD, padding=(0, 1), show_edge=False)
+        for title in text.titles:
+            table.add_column(title, justify="right", overflow="fold")
+        for row in text.rows:
+            table.add_row(*row)
+        console.print(text.caption, style="bold")
+        console.print(table)
+        console.print()
     console.print(note)
     for warning in warnings:
         console.print(f"Warning: {warning}", style="yellow")

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from aquifer import InputError
 from aquifer.flow.site import REFERENCE_SITE
 from aquifer.inversion.observations import read_observations
-from aquifer.inversion.tables import read_table, table_text
+from stein_cf.tables import read_table, table_text
 
 CLEAN = "x,y,head\n0.25,0.5,-1.5\n1,0.75,2e-1\n"
 
@@ -46,8 +46,8 @@ def test_missing_values_are_skipped_and_counted(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "no column named"),
-        ("x,y,level\n0,0,1\n", "no column named 'head'"),
+        ("", "no row that names"),
+        ("x,y,level\n0,0,1\n", "columns x, y and head"),
         ("x,y,head\n", "no row has values"),
         ("x,y,head,HEAD\n0,0,1,2\n", "more than one column"),
         (CLEAN + "0.5,0.5,dry\n", "line 4: head is 'dry'"),
@@ -70,4 +70,4 @@ def test_bad_files_name_the_cause_and_the_place(tmp_path, content, message):
 def test_written_numbers_read_back_exactly(tmp_path_factory, values):
     path = tmp_path_factory.getbasetemp() / "table.csv"
     path.write_text(table_text(("a", "b"), np.column_stack([values, values])))
-    assert read_table(path, ("a", "b")).columns["b"].tolist() == values
+    assert read_table(path, list, "a and b").columns["b"].tolist() == values

@@ -1,7 +1,7 @@
 import re
 
 import aquifer
-from aquifer.report.table import with_error
+from stein_cf.result import with_error
 
 
 def test_page_is_self_contained_and_keeps_text_as_text(result, tmp_path):
@@ -15,9 +15,6 @@ def test_page_is_self_contained_and_keeps_text_as_text(result, tmp_path):
     assert page.count("<img") == 6
     row = result.estimates["theta_1"]
     assert with_error(row["mc_mean"], row["mc_stderr"]) in page
-
-
-def test_values_are_rounded_to_their_errors():
-    assert with_error(1.23456, 0.00123) == "1.2346 ± 0.0012"
-    assert with_error(1234.5, 250) == "1234 ± 250"
-    assert with_error(2, 0) == "2.0000 ± 0.0000"
+    assert with_error(row["split_mean"], row["split_stderr"]) in page
+    row = result.variances["theta_2"]
+    assert with_error(row["mc_mean"], row["mc_stderr"]) in page

@@ -1,5 +1,4 @@
 import doctest
-import json
 import subprocess
 import sys
 
@@ -7,15 +6,11 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 from scipy.stats import truncnorm
+from stein_targets import TARGETS
 
 import stein_cf
 from stein_cf import estimate
-
-
-@pytest.fixture(scope="module")
-def zvcv(reference):
-    values = json.loads((reference / "zvcv_values.json").read_text())
-    return {key: np.array(value) for key, value in values.items()}
+from stein_cf.result import with_error
 
 
 def autoregressive(rng, shape, correlation):
@@ -85,24 +80,73 @@ def test_split_beats_monte_carlo_and_covers_the_truth():
 def test_bounds_keep_the_estimate_right_when_the_mode_is_on_a_wall(upper):
     target = truncnorm(0, upper)
     x = target.rvs((1000, 1), random_state=np.random.default_rng(4))
-    result = estimate(x[:, 0], x, -x, bounds=(0, upper))
+    result = estimate(x[:, 0], x, -x, bounds=(0, upper), method="split")
     assert abs(result.mean - target.mean()) < 3 * result.stderr <= 3 * result.mc_stderr
 
 
 def test_auto_falls_back_and_says_so():
     rng = np.random.default_rng(5)
-    x = rng.normal(size=(200, 3))
-    result = estimate(rng.normal(size=(200, 4)), x, -x)
+    x = rng.normal(size=(1000, 3))
+    result = estimate(rng.normal(size=1000), x, -x)
     assert result.method == "mc"
     assert "Monte Carlo" in result.warnings[0]
     np.testing.assert_array_equal(result.mean, result.mc_mean)
 
 
-def test_a_constant_integrand_is_exact():
+@pytest.mark.parametrize("method", ["auto", "split", "loo", "cf", "secf", "zv"])
+def test_a_constant_integrand_or_coordinate_just_works(method):
     x = np.random.default_rng(6).normal(size=(60, 2))
-    result = estimate(np.c_[np.full(60, 3.0), x[:, 0]], x, -x, method="split")
-    assert result.mean[0] == pytest.approx(3)
-    assert result.stderr[0] < 1e-9
+    f = np.c_[np.full(60, 3.0), np.sin(x[:, 0])]
+    result = estimate(f, x, -x, method=method)
+    assert (result.mean[0], result.stderr[0]) == (3, 0)
+    padded = estimate(f, np.c_[x, f[:, 0]], np.c_[-x, f[:, 0]], method=method)
+    assert padded.mean == pytest.approx(result.mean, abs=1e-7)
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e6), ([1e-4, 1e4], 3)])
+def test_auto_is_blind_to_units(scale, shift):
+    x = truncnorm(-1, 2).rvs((300, 2), random_state=np.random.default_rng(7))
+    scale = np.array(scale)
+    plain = estimate(np.exp(x), x, -x, bounds=(-1, 2))
+    box = (shift - scale, shift + 2 * scale)
+    moved = estimate(np.exp(x), scale * x + shift, -x / scale, bounds=box)
+    assert np.all(np.abs(moved.mean - plain.mean) < 0.01 * plain.stderr)
+    assert moved.stderr == pytest.approx(plain.stderr, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["banana", "gamma", "normal, mode on the wall"])
+def test_auto_gains_and_covers_on_mala_chains(name):
+    target = TARGETS[name]
+    chains = target.mala(np.random.default_rng(8), 12, 500)
+    results = [estimate(target.f(x), x, target.score(x), bounds=target.bounds) for x in chains]
+    mean, plain, stderr = np.array([(r.mean, r.mc_mean, r.stderr) for r in results]).swapaxes(0, 1)
+    assert np.linalg.norm(mean - target.exact) < np.linalg.norm(plain - target.exact) / 2
+    assert np.mean(np.abs(mean - target.exact) < 2 * stderr) >= 0.8
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda x: (x, x), "sign looks wrong"),
+        (lambda x: (x, (1 - x) / 2), "prior included"),
+        (lambda x: (np.abs(x), -np.abs(x)), "declares every wall"),
+        (lambda x: (x * [[[1]], [[0]]], -x * [[[1]], [[0]]]), "Chain 1 is stuck"),
+    ],
+)
+def test_scores_that_do_not_fit_the_draws_are_reported(slip, message):
+    x, score = slip(np.random.default_rng(9).normal(size=(2, 300, 2)))
+    auto, forced = (estimate(None, x, score, method=method) for method in ("auto", "zv"))
+    assert message in auto.warnings[0] and message in forced.warnings[0]
+    assert auto.method == "mc"
+
+
+def test_a_result_prints_as_a_table_rounded_to_its_errors():
+    x = np.random.default_rng(10).normal(size=(100, 2))
+    result = estimate(np.cos(x), x, -x)
+    assert str(result).splitlines()[2].split("  ")[0] == "f[1]"
+    assert with_error(result.mean[1], result.stderr[1]) in str(result).splitlines()[2]
+    assert with_error(1.23456, 0.00123) == "1.2346 ± 0.0012"
+    assert with_error(1234.5, 250) == "1234 ± 250"
 
 
 X = np.linspace(-1, 1, 20).reshape(10, 2)
@@ -123,6 +167,12 @@ X = np.linspace(-1, 1, 20).reshape(10, 2)
         ({"kernel": "box"}, "kernel must be one of"),
         ({"bandwidth": 0}, "bandwidth must be"),
         ({"split": 1}, "split must be"),
+        ({"order": 0}, "order must be"),
+        ({"refit": True}, "refit needs"),
+        ({"score": None}, "score is needed"),
+        ({"discard": 10}, "discard is 10"),
+        ({"method": "secf", "order": 3}, "too many for the 10 distinct"),
+        ({"method": "cf", "bounds": (-1, 1), "boundary": lambda x: x[:, 0]}, "vanish on the wall"),
         ({"x": 0 * X, "method": "split"}, "1 distinct draws"),
     ],
 )

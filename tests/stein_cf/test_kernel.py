@@ -1,28 +1,55 @@
-import json
+from functools import partial
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import gamma, kv
 
-from stein_cf.boundary import plateau
-from stein_cf.kernels import matern72
+from stein_cf.boundary import BOUNDARIES, own, plateau
+from stein_cf.draws import check_draws
+from stein_cf.kernels import KERNELS
+from stein_cf.polynomials import gradient_terms, vector_terms
 from stein_cf.stein import pairs, stein_points
 
-
-def located(x, score, lower=-np.inf, upper=np.inf):
-    one = np.ones(x.shape[1])
-    return stein_points(x, score, *plateau(x, lower * one, upper * one, one))
+WALLS = {**BOUNDARIES, "own": partial(own, lambda x: np.prod(np.cos(np.pi * x / 2), axis=1))}
 
 
-def test_agrees_with_zvcv(reference):
-    values = json.loads((reference / "zvcv_values.json").read_text())
-    points = located(np.array(values["x"])[:6], np.array(values["score"])[:6])
-    gram = pairs(points, points).gram(matern72, 1.5)
-    np.testing.assert_allclose(gram, values["k0_matern72"], rtol=0, atol=1e-9)
+def located(x, score, bounds=None, boundary="plateau"):
+    return stein_points(check_draws(x, x, score, bounds), WALLS[boundary], rescale=False)
 
 
-def test_integrates_to_zero_with_mass_at_the_walls_only_thanks_to_delta():
+@pytest.mark.parametrize("kernel", ["matern72", "gaussian"])
+def test_agrees_with_zvcv(zvcv, kernel):
+    points = located(zvcv["x"][:6], zvcv["score"][:6])
+    gram = pairs(points, points).gram(KERNELS[kernel], 1.5)
+    np.testing.assert_allclose(gram, zvcv[f"k0_{kernel}"], rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("nu", [2.5, 3.5, 4.5])
+def test_matern_is_its_bessel_function(nu):
+    z = np.linspace(0.05, 3, 20)
+    t = np.sqrt(2 * nu) * z
+    phi = KERNELS[f"matern{2 * nu:.0f}2"].profile(z, 2)[0]
+    assert phi == pytest.approx(2 ** (1 - nu) / gamma(nu) * t**nu * kv(nu, t))
+
+
+def test_wendland_is_the_classical_function():
+    z = np.linspace(0, 1, 9)
+    assert KERNELS["wendland0"].profile(z, 3)[0] == pytest.approx((1 - z) ** 4 * (4 * z + 1))
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@given(st.integers(1, 5), st.floats(0.05, 1.5))
+def test_profiles_hold_their_own_derivatives(kernel, dimension, z):
+    steps = z + np.array([-1e-7, 0, 1e-7])
+    values = np.array(KERNELS[kernel].profile(steps, dimension))
+    differences = (values[:2, 2] - values[:2, 0]) / 2e-7 / z
+    assert values[1:, 1] == pytest.approx(differences, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize("boundary", WALLS)
+def test_integrates_to_zero_with_mass_at_the_walls_only_thanks_to_delta(boundary):
     roots, weights = np.polynomial.legendre.leggauss(50)
     panels = [(-1, -0.9), (-0.9, 0), (0, 0.9), (0.9, 1)]
     ticks = np.concatenate([a + (b - a) * (roots + 1) / 2 for a, b in panels])
@@ -30,22 +57,28 @@ def test_integrates_to_zero_with_mass_at_the_walls_only_thanks_to_delta():
     x = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2)
     mode = np.array([1.0, -0.5])
     mass = np.outer(weights, weights).ravel() * np.exp(-0.5 * np.sum((x - mode) ** 2, axis=1))
-    others = np.array([[0.0, 0.2], [0.94, -0.3], [-0.95, 0.93]])
+    x = np.vstack([x, [[0.0, 0.2], [0.94, -0.3], [-0.95, 0.93]]])
 
-    def integrals(*box):
-        gram = pairs(located(x, mode - x, *box), located(others, mode - others, *box))
-        return np.abs(mass @ gram.gram(matern72, 0.8)) / mass.sum()
+    def integrals(bounds, boundary):
+        points = located(x, mode - x, bounds, boundary)
+        grid, others = points[:-3], points[-3:]
+        terms = [pairs(grid, others).gram(kernel, 0.8) for kernel in KERNELS.values()]
+        polynomials = np.hstack([gradient_terms(grid, 3), vector_terms(grid, 2)])
+        return np.abs(mass @ np.stack(terms)) / mass.sum(), np.abs(mass @ polynomials) / mass.sum()
 
-    assert integrals(-1, 1).max() < 1e-7
-    assert integrals().min() > 1e-3
+    kernels, polynomials = integrals((-1, 1), boundary)
+    assert kernels[list(KERNELS).index("matern72")].max() < 1e-6
+    assert polynomials.max() < 1e-6
+    assert kernels.max() < 5e-3  # The roughest kernels have a kink, which this rule cannot follow.
+    assert integrals(None, "plateau")[0].max(axis=1).min() > 0.1
 
 
-@given(st.integers(1, 6), st.integers(0, 1000), st.floats(0.2, 5))
-def test_gram_matrix_is_symmetric_and_positive(dimension, seed, bandwidth):
+@given(st.integers(1, 6), st.integers(0, 1000), st.floats(0.2, 5), st.sampled_from([*KERNELS]))
+def test_gram_matrix_is_symmetric_and_positive(dimension, seed, bandwidth, kernel):
     rng = np.random.default_rng(seed)
     x = rng.uniform(-1, 1, (40, dimension))
-    points = located(x, rng.normal(size=x.shape), -1, 1)
-    gram = pairs(points, points).gram(matern72, bandwidth)
+    points = located(x, rng.normal(size=x.shape), (-1, 1), list(WALLS)[seed % 4])
+    gram = pairs(points, points).gram(KERNELS[kernel], bandwidth)
     np.testing.assert_allclose(gram, gram.T, atol=1e-10 * gram.max())
     assert np.linalg.eigvalsh(gram).min() > -1e-10 * gram.max()
 

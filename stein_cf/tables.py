@@ -4,17 +4,20 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from aquifer.base import Array, InputError
+from stein_cf.base import Array, InputError
 
 MOST_BYTES = 10_000_000
+MOST_TITLE_ROWS = 1000
 MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+UNITS = re.compile(r"\s*[(\[](?![\d, ]+[)\]]$).*[)\]]$")  # "(m)", but not the index in "a[0]"
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,15 +34,15 @@ class Table:
     lines: list[int]
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     """Decode a text file: UTF-8, -16 or -32, and otherwise Windows-1252."""
     try:
         with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > MOST_BYTES:
-        raise InputError(f"{path}: the file is over the limit of {MOST_BYTES // 10**6} MB")
+    if len(data) > most_bytes:
+        raise InputError(f"{path}: the file is over the limit of {most_bytes // 10**6} MB")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive, not text; save it as CSV")
     encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), "utf-8-sig")
@@ -52,14 +55,26 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
-    """Read the named columns, in any order and case, from under the row that names them.
+def read_table(
+    path: Path,
+    choose: Callable[[list[str]], list[str]],
+    expected: str,
+    most_bytes: int = MOST_BYTES,
+) -> Table:
+    """Read columns of numbers from under the row that names them.
 
-    Title rows, blank rows, rows that start with # and other columns are passed over.
-    A comma within a number is its decimal mark.
+    Title rows, blank rows, rows that start with # and other columns are passed over. A comma
+    within a number is its decimal mark.
+
+    Parameters
+    ----------
+    choose
+        Given a row's cells in lower case, the columns to read; none if that is not the header.
+    expected
+        What the header should hold, for the error if there is none.
     """
-    header, rows = _find_header(path, read_text(path), required)
-    wanted = [name for name in (*required, *optional) if name in header]
+    header, rows = _find_header(path, read_text(path, most_bytes), choose, expected)
+    wanted = choose(header)
     for name in wanted:
         if header.count(name) > 1:
             raise InputError(f"{path}: more than one column is named {name!r}; keep one")
@@ -67,7 +82,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     values, lines = [], []
     marks: dict[str, int] = {}
     for line, cells in rows:
-        if not any(cells) or _names(cells) == header:
+        if not any(cells) or (_names(cells[:1]) == header[:1] and _names(cells) == header):
             continue
         if cells[0].startswith("#") and (header[0] in wanted or len(cells) < len(header)):
             continue
@@ -96,22 +111,15 @@ def table_text(names: Sequence[str], rows: Array) -> str:
 
 
 def _find_header(
-    path: Path, text: str, required: Sequence[str]
+    path: Path, text: str, choose: Callable[[list[str]], list[str]], expected: str
 ) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
     """The column names, and the rows after them, under the first separator that shows them."""
-    closest: list[str] = []
     for separator in ",;\t| ":
         rows = _rows(path, text, separator)
-        for _, cells in rows:
-            names = _names(cells)
-            if set(required) <= set(names):
-                return names, rows
-            closest = max(closest, names, key=lambda row: len(set(required) & set(row)))
-    missing = [name for name in required if name not in closest]
-    raise InputError(
-        f"{path}: found no column named {' or '.join(map(repr, missing))}; "
-        f"a row must name the columns {', '.join(required)}"
-    )
+        for _, cells in islice(rows, MOST_TITLE_ROWS):
+            if choose(_names(cells)):
+                return _names(cells), rows
+    raise InputError(f"{path}: found no row that names the columns {expected}")
 
 
 def _rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -125,7 +133,7 @@ def _rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str
 
 def _names(cells: list[str]) -> list[str]:
     """Cells as column names: "# X (m)" is "x"."""
-    return [re.sub(r"\s*[(\[].*[)\]]$", "", cell).strip("#\ufeff' ").casefold() for cell in cells]
+    return [UNITS.sub("", cell).strip("#\ufeff' ").casefold() for cell in cells]
 
 
 def _number(cell: str, place: str, column: str) -> float:

@@ -1,0 +1,33 @@
+"""What every method is given, and what it returns."""
+
+from dataclasses import dataclass
+
+from stein_cf.base import Array, Mask
+from stein_cf.boundary import Boundary
+from stein_cf.kernels import Kernel
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `estimate` that shape the control functional."""
+
+    kernel: Kernel
+    boundary: Boundary
+    bandwidth: float | None
+    split: float | str
+    order: int | None
+    constant: float
+    refit: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """For each integrand, an estimate and its variance.
+
+    A method may also give its quadrature `weights`, or mark the integrands that are `unhelped`.
+    """
+
+    mean: Array
+    variance: Array
+    weights: Array | None = None
+    unhelped: Mask | None = None

@@ -1,0 +1,120 @@
+import json
+
+import emcee
+import numpy as np
+import pytest
+import xarray as xr
+from typer.testing import CliRunner
+
+from stein_cf import estimate, files
+from stein_cf.cli import app
+
+X = np.abs(np.random.default_rng(0).normal(size=(2, 60, 2)))
+EXPECTED = estimate(X, X, -X, bounds=(0, np.inf))
+
+
+def dataset(**columns):
+    return xr.Dataset({name: (("chain", "draw"), values) for name, values in columns.items()})
+
+
+def tree():
+    axes = ("chain", "draw", "index")
+    groups = {"posterior": {"a": (axes, X)}, "sample_stats": {"score": (axes, -X)}}
+    return xr.DataTree.from_dict({name: xr.Dataset(group) for name, group in groups.items()})
+
+
+def table():
+    """With the chains interleaved, and the scores in another order than the parameters."""
+    return [["Chain", "A", "b", "score_b", "Score_A", "note", "total"]] + [
+        [str(cell) for cell in (chain, a, b, -b, -a, "text", a + b)]
+        for draw in X.swapaxes(0, 1)
+        for chain, (a, b) in enumerate(draw)
+    ]
+
+
+def write(path, rows):
+    path.write_text("\n".join(map(",".join, rows)))
+    return path
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+def means(*arguments):
+    outcome = command(*arguments, "--json")
+    assert outcome.exit_code == 0, outcome.output
+    return {name: row["mean"] for name, row in json.loads(outcome.stdout)["estimates"].items()}
+
+
+def test_arviz_objects_bring_their_names_and_scores():
+    result = estimate(None, tree(), bounds=(0, np.inf))
+    assert result.names == ("a[0]", "a[1]")
+    assert result.mean == pytest.approx(EXPECTED.mean)
+
+
+def test_datasets_are_matched_by_name():
+    x, score = dataset(a=X[..., 0], b=X[..., 1]), dataset(b=-X[..., 1], a=-X[..., 0])
+    assert estimate(None, x, score, bounds=(0, np.inf)).mean == pytest.approx(EXPECTED.mean)
+
+
+def test_an_emcee_sampler_with_functions():
+    sampler = emcee.EnsembleSampler(8, 2, lambda x: -x @ x / 2)
+    start = np.random.default_rng(1).normal(size=(8, 2))
+    sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(1).get_state()), 200)
+    result = estimate(lambda x: np.cos(x[0]), sampler, lambda x: -x, discard=50)
+    assert result.mc_mean == pytest.approx(np.cos(sampler.get_chain(discard=50)[..., 0]).mean())
+    assert abs(result.mean - np.exp(-0.5)) < 3 * result.stderr < result.mc_stderr
+
+
+def test_the_command_reads_tables_as_people_save_them(tmp_path):
+    clean = write(tmp_path / "clean.csv", table())
+    text = "Übersicht\r\n\r\n" + clean.read_text().replace(",", ";").replace(".", ",")
+    (tmp_path / "saved.csv").write_text(text, encoding="utf-16")
+    for path in (clean, tmp_path / "saved.csv"):
+        found = means(path, "--bounds", "a=0,inf", "--bounds", "B=0,inf")
+        assert found == pytest.approx(dict(zip("ab", EXPECTED.mean, strict=True)))
+    total = estimate(X.sum(axis=-1), X, -X, bounds=(0, np.inf)).mean
+    assert means(clean, "--bounds", "0,inf", "--f", "Total") == pytest.approx({"total": total})
+    assert "Monte Carlo" in command(clean, "--bounds", "0,inf").stdout
+
+
+def test_the_command_reads_netcdf(tmp_path):
+    tree().to_netcdf(tmp_path / "tree.nc", engine="h5netcdf")
+    flat = dataset(a=X[..., 0], b=X[..., 1], score_a=-X[..., 0], score_b=-X[..., 1])
+    flat.to_netcdf(tmp_path / "flat.nc", engine="scipy")
+    for name, bounds in (("tree.nc", "a=0,inf"), ("flat.nc", "0,inf")):
+        assert [*means(tmp_path / name, "--bounds", bounds).values()] == pytest.approx(
+            EXPECTED.mean
+        )
+
+
+@pytest.mark.parametrize(
+    ("cell", "text", "options", "message"),
+    [
+        ((5, 1), "", (), "line 6: a is missing"),
+        ((5, 3), "oops", (), "line 6: score_b is 'oops'"),
+        ((5, 2), "-1", ("--bounds", "0,inf"), "line 6: b is outside the bounds"),
+        ((5, 0), "1", (), "chain 0 has 59 draws and chain 1 has 61"),
+        ((0, 2), "c", (), "nothing is named 'b'"),
+        ((5, 5), "", ("--f", "sum"), "nothing is named 'sum'"),
+        ((5, 5), "", ("--bounds", "c=0,1"), "the parameters are a, b"),
+        ((5, 5), "", ("--bounds", "1"), "expected lower,upper"),
+        ((5, 5), "", ("--method", "best"), "method must be one of"),
+    ],
+)
+def test_the_command_names_the_cause_and_the_place(tmp_path, cell, text, options, message):
+    rows = table()
+    rows[cell[0]][cell[1]] = text
+    outcome = command(write(tmp_path / "draws.csv", rows), *options)
+    assert outcome.exit_code == 2 and message in outcome.stderr
+
+
+def test_missing_damaged_and_oversized_files_are_refused(tmp_path, monkeypatch):
+    path = tmp_path / "draws.nc"
+    assert "No such file" in command(path).stderr
+    tree().to_netcdf(path, engine="h5netcdf")
+    monkeypatch.setattr(files, "MOST_VALUES", 100)
+    assert "over the limit" in command(path).stderr
+    path.write_bytes(path.read_bytes()[:500])
+    assert "cannot be read as netCDF" in command(path).stderr
