@@ -66,7 +66,7 @@ def estimate(
     boundary
         The function that vanishes on the walls: ``"gentle"``, ``"product"``, ``"plateau"``, or
         your own, from (n, d) points to n values. The default is ``"plateau"``, the paper's, for
-        ``"split"``, and otherwise ``"gentle"``.
+        ``"split"`` on a box, and otherwise ``"gentle"``.
     split
         For ``"split"``, the leading fraction of each chain that is fitted, or ``"optimal"``.
     order
@@ -96,9 +96,7 @@ def estimate(
     """
     _check_choice("method", method, METHODS)
     _check_choice("kernel", kernel, KERNELS)
-    if boundary is None:
-        boundary = "plateau" if method == "split" else "gentle"
-    if not callable(boundary):
+    if not (boundary is None or callable(boundary)):
         _check_choice("boundary", boundary, BOUNDARIES)
     if not (split == "optimal" or (isinstance(split, Real) and 0 < split < 1)):
         raise InputError(f"split must be 'optimal' or a fraction between 0 and 1, not {split!r}")
@@ -112,11 +110,14 @@ def estimate(
         raise InputError(f"discard must be a whole number, not {discard!r}")
     if refit and (method != "loo" or bandwidth):
         raise InputError('refit needs method="loo", and no fixed bandwidth')
-    walls = partial(own, boundary) if callable(boundary) else BOUNDARIES[boundary]
-    options = Options(KERNELS[kernel], walls, bandwidth, split, order, constant, refit)
 
     arrays = gather(f, x, score, discard)
     draws = check_draws(arrays.f, arrays.x, arrays.score, bounds)
+    if boundary is None:  # The paper's delta is defined on boxes alone.
+        boxed = np.array_equal(np.isfinite(draws.lower), np.isfinite(draws.upper))
+        boundary = "plateau" if method == "split" and boxed else "gentle"
+    walls = partial(own, boundary) if callable(boundary) else BOUNDARIES[boundary]
+    options = Options(KERNELS[kernel], walls, bandwidth, split, order, constant, refit)
     plain = mc(draws, options)
     if method == "mc":
         outcome, warnings = plain, chain_warnings(draws)
