@@ -30,6 +30,9 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where to write. By default, a new folder in runs/."),
 ]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Processes. By default, one for each core.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that already exist.")]
 
 
@@ -38,9 +41,7 @@ def run(
     file: File = None,
     out: Out = None,
     overrides: Overrides = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Processes. By default, one for each core.")
-    ] = None,
+    workers: Workers = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Sample the posterior, estimate its means, and write a report."""
@@ -85,6 +86,36 @@ def solve(
             print_solution(solution)
             write_solution(solution, folder)
         typer.echo("Wrote " + " and ".join(str(folder / name) for name in FILES))
+
+
+@app.command()
+def prior(
+    file: File = None,
+    count: Annotated[int, typer.Option(help="The fields to draw and solve.")] = 200,
+    out: Out = None,
+    overrides: Overrides = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw fields from the prior, and set the heads they imply beside the data."""
+    from aquifer.report.prior import PICTURE, write_prior
+    from aquifer.report.terminal import print_prior
+
+    with _plain_errors():
+        experiment = _load(file, overrides)
+        with _destination(out, "prior", (PICTURE,), overwrite) as folder:
+            draws = experiment.draw_prior(count)
+            print_prior(draws)
+            write_prior(draws, folder)
+        typer.echo(f"Wrote {folder / PICTURE}")
+
+
+@app.command()
+def laplace(file: File = None, overrides: Overrides = None, workers: Workers = None) -> None:
+    """Print the MAP estimate and the Laplace approximation, without sampling."""
+    from aquifer.report.terminal import print_laplace
+
+    with _plain_errors():
+        print_laplace(_load(file, overrides).laplace(workers=workers))
 
 
 @app.command()

@@ -88,3 +88,13 @@ def test_help_needs_no_numerical_library():
     command = [sys.executable, "-X", "importtime", "-m", "aquifer", "--help"]
     outcome = subprocess.run(command, capture_output=True, check=True)
     assert b"solve" in outcome.stdout and b"numpy" not in outcome.stderr
+
+
+def test_prior_draws_a_picture_and_laplace_prints_the_mode():
+    options = "--set solver.nodes=225 --set field.basis=karhunen-loeve"
+    outcome = call(f"prior --count 20 --out here {options}")
+    assert "The basis keeps" in outcome.output and "Warning" not in outcome.output
+    assert Path("here/prior.png").read_bytes().startswith(b"\x89PNG")
+    narrow = "--set prior.bounds=[-6,-5] --set observations.noise=0.01 --set solver.nodes=225"
+    assert "Widen the prior" in call(f"prior --count 3 {narrow}").output
+    assert "MAP" in call(f"laplace --workers 1 {options}").output

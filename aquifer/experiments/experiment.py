@@ -13,24 +13,26 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from aquifer.base import Array, InputError
+from aquifer.experiments.priors import build_prior
 from aquifer.experiments.schema import Settings
 from aquifer.experiments.settings import read_settings
 from aquifer.flow.site import REFERENCE_SITE
 from aquifer.inversion.model import Model
 from aquifer.inversion.observations import REFERENCE_WELLS, Observations, read_observations
 from aquifer.inversion.posterior import Posterior
-from aquifer.priors.distributions import Uniform
-from aquifer.priors.field import BASES, Field
 from aquifer.sampling.chains import Progress, silent
+from aquifer.sampling.laplace import Laplace, approximate, checked
 from aquifer.sampling.quadrature import Moments, integrate
 from aquifer.sampling.workers import worker_pool
 
 if TYPE_CHECKING:
+    from aquifer.experiments.preview import PriorDraws
     from aquifer.experiments.result import Result
     from aquifer.experiments.solution import Solution
 
 # Each use of the seed has its own stream, so changing one leaves the other as it was.
-DATA_STREAM, SAMPLER_STREAM = 0, 1
+DATA_STREAM, SAMPLER_STREAM, PRIOR_STREAM = range(3)
+MOST_PRIOR_DRAWS = 10_000
 
 
 def load(
@@ -41,9 +43,10 @@ def load(
     Parameters
     ----------
     path
-        A TOML file.
+        A TOML file. If it names a Python file, that is run.
     overrides
-        Values that replace the file's, such as ``{"field.dimension": 4}``.
+        Values that replace the file's, such as ``{"field.dimension": 4}``. ``"field.basis"`` and
+        ``"prior.kind"`` may be given your own functions.
 
     Raises
     ------
@@ -57,27 +60,26 @@ class Experiment:
     """An inverse problem and the plan for solving it. Make one with `load`."""
 
     def __init__(self, settings: Settings) -> None:
-        site, data, dimension = REFERENCE_SITE, settings.observations, settings.field.dimension
-        field = Field(BASES[settings.field.basis](dimension, site.extent), settings.field.mean)
-        model = Model(
-            site, field, settings.solver.kind, settings.solver.node_count, REFERENCE_WELLS
-        )
-        self._truth = None if data.truth is None else np.full(dimension, data.truth)
+        site, data = REFERENCE_SITE, settings.observations
+        with threadpool_limits(1):  # Rounding, and so every draw, is then the same on any cores.
+            self._prior = prior = build_prior(settings, site)
+        solver, rng = settings.solver, self._stream(DATA_STREAM)
+        model = Model(site, prior.field, solver.kind, solver.node_count, REFERENCE_WELLS)
+        self._truth = None if data.truth in (None, "prior") else np.full(self.dimension, data.truth)
+        if data.truth == "prior":
+            self._truth = prior.distribution.draw(rng, 1)[0]
         if data.file is None:
-            self._truth = np.ones(dimension) if self._truth is None else self._truth
-            rng = np.random.default_rng([settings.seed, DATA_STREAM])
+            self._truth = np.ones(self.dimension) if self._truth is None else self._truth
             observations = _synthetic(model, self._truth, data.noise, rng)
         else:
             observations = read_observations(Path(data.file), site, data.noise)
             model = replace(model, probes=observations.points)
-        prior = Uniform(*(np.full(dimension, side) for side in settings.prior.bounds))
-        self._settings = settings
-        self._posterior = Posterior(model, prior, observations)
+        self._posterior = Posterior(model, prior.distribution, observations)
 
     @property
     def dimension(self) -> int:
         """The number of coefficients, d."""
-        return self._settings.field.dimension
+        return self._prior.field.dimension
 
     @property
     def points(self) -> Array:
@@ -115,6 +117,22 @@ class Experiment:
             raise InputError("give theta: the experiment has no observations.truth to default to")
         return solve(self._posterior.model, self._checked(self._truth if theta is None else theta))
 
+    def draw_prior(self, count: int = 200) -> "PriorDraws":
+        """Draw `count` fields from the prior, and solve for the heads that each implies."""
+        from aquifer.experiments.preview import preview
+
+        if not (isinstance(count, int | np.integer) and 1 <= count <= MOST_PRIOR_DRAWS):
+            raise InputError(f"count must be a whole number from 1 to {MOST_PRIOR_DRAWS}")
+        with threadpool_limits(1):
+            return preview(self._prior, self._posterior, count, self._stream(PRIOR_STREAM))
+
+    def laplace(self, *, workers: int | None = None) -> Laplace:
+        """The MAP estimate, and the Gaussian that matches the posterior's curvature there."""
+        rng, target = self._stream(SAMPLER_STREAM), self._posterior.target
+        with worker_pool(workers) as spread:
+            self._posterior.build()
+            return checked(approximate(target, rng, spread), target, rng)
+
     def quadrature(self, *, tolerance: float = 1e-3, workers: int | None = None) -> Moments:
         """The posterior mean and sd of theta by quadrature, for d up to 3.
 
@@ -128,7 +146,7 @@ class Experiment:
         if not tolerance > 0:
             raise InputError(f"tolerance must be positive, not {tolerance}")
         with worker_pool(workers) as spread:
-            self._posterior.model.build()
+            self._posterior.build()
             return integrate(self._posterior.target, tolerance, spread)
 
     def run(self, *, workers: int | None = None, progress: Progress | None = None) -> "Result":
@@ -143,11 +161,12 @@ class Experiment:
         """
         from aquifer.experiments.run import run
 
-        rng = np.random.default_rng([self._settings.seed, SAMPLER_STREAM])
+        rng = self._stream(SAMPLER_STREAM)
         with worker_pool(workers) as spread:
-            return run(
-                self._settings, self._posterior, self._truth, rng, spread, progress or silent
-            )
+            return run(self._prior, self._posterior, self._truth, rng, spread, progress or silent)
+
+    def _stream(self, number: int) -> np.random.Generator:
+        return np.random.default_rng([self._prior.settings.seed, number])
 
     def _checked(self, theta: Any) -> Array:
         try:

@@ -17,6 +17,8 @@ from stein_cf.tables import read_text, table_text
 SUMMARY, POSTERIOR = "summary.json", "posterior.nc"
 EXPERIMENT, OBSERVATIONS = "experiment.toml", "observations.csv"
 FILES = (SUMMARY, POSTERIOR, EXPERIMENT, OBSERVATIONS)
+# Copies of the user's Python files, by the key that names each.
+OWN_FILES = {"field.basis": "own_basis.py", "prior.kind": "own_density.py"}
 
 
 class Result:
@@ -30,10 +32,10 @@ class Result:
         The contents of ``posterior.nc``: ArviZ's groups, and ``maps``.
     """
 
-    def __init__(self, summary: dict[str, Any], data: xr.DataTree, experiment: str) -> None:
+    def __init__(self, summary: dict[str, Any], data: xr.DataTree, inputs: dict[str, str]) -> None:
         self.summary = summary
         self.data = data
-        self.data.attrs.update(format_version=summary["format_version"], experiment=experiment)
+        self.data.attrs.update(format_version=summary["format_version"], **inputs)
 
     @property
     def estimates(self) -> dict[str, dict[str, Any]]:
@@ -61,16 +63,20 @@ class Result:
         return np.asarray(self.data["sample_stats/score"])
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the summary, the draws, the resolved experiment and its observations.
+        """Write the summary, the draws, the resolved experiment and the files it reads.
 
         Raises `InputError` if one of those files exists, unless `overwrite` is true.
         """
-        paths = {name: Path(folder) / name for name in FILES}
+        code = {
+            name: self.data.attrs[name] for name in OWN_FILES.values() if name in self.data.attrs
+        }
+        paths = {name: Path(folder) / name for name in (*FILES, *code)}
         check_writable(paths.values(), overwrite=overwrite)
         texts = {
             SUMMARY: json.dumps(self.summary, indent=2, allow_nan=False) + "\n",
             EXPERIMENT: self.data.attrs["experiment"],
             OBSERVATIONS: self._observations_text(),
+            **code,
         }
         # No file is moved into place until all have been written.
         with ExitStack() as stack:
@@ -98,7 +104,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
         path = Path(folder) / POSTERIOR
         with xr.open_datatree(path, engine="h5netcdf") as stored:
             data = stored.load()
-        return Result(summary, data, data.attrs["experiment"])
+        return Result(summary, data, {"experiment": data.attrs["experiment"]})
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:

@@ -1,8 +1,12 @@
 """The keys of an experiment file, with their defaults, limits and descriptions."""
 
-from typing import Annotated, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
+
+from aquifer.base import InputError
+from aquifer.experiments.prior_schema import FieldSection, PriorSection
+from aquifer.experiments.section import Number, Section
 
 FORMAT_VERSION = 1  # Of experiment files and of stored results.
 
@@ -10,34 +14,11 @@ DEFAULT_NODES = {"collocation": 1225, "probabilistic": 441}
 MOST_NODES = {"collocation": 10_000, "probabilistic": 1600}
 MOST_STORED = 20_000_000  # chains x draws x dimension
 
-Number = Annotated[float, Field(ge=-1e6, le=1e6)]
 
-
-class Section(BaseModel):
-    """A table of the file. Unknown keys are errors, and text is never taken for a number."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-
-class FieldSection(Section):
-    basis: Literal["fourier"] = Field(
-        default="fourier", description="the functions that theta multiplies"
-    )
-    dimension: int = Field(default=2, ge=1, le=1000, description="the number of coefficients, d")
-    mean: Number = Field(default=0.0, description="of log kappa")
-
-
-class PriorSection(Section):
-    kind: Literal["uniform"] = Field(default="uniform", description="the distribution of theta")
-    bounds: list[Number] = Field(
-        default=[-10.0, 10.0], min_length=2, max_length=2, description="of every coefficient"
-    )
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if not self.bounds[0] < self.bounds[1]:
-            raise ValueError(f"prior.bounds must be [lower, upper], not {self.bounds}")
-        return self
+def check_length(key: str, values: Any, dimension: int) -> None:
+    """One number serves all the coefficients; a list must have a value for each."""
+    if isinstance(values, list) and len(values) != dimension:
+        raise InputError(f"{key} has {len(values)} values, but field.dimension is {dimension}")
 
 
 class ObservationsSection(Section):
@@ -48,9 +29,9 @@ class ObservationsSection(Section):
         examples=["heads.csv"],
     )
     noise: float = Field(default=0.1, gt=0, description="the sd of a head that has none of its own")
-    truth: Number | list[Number] | None = Field(
+    truth: Number | list[Number] | Literal["prior"] | None = Field(
         default=None,
-        description="the true theta, one number or d; synthetic data use 1 without it",
+        description='the true theta: one number, d, or "prior"; for synthetic data, 1',
         examples=[1.0],
     )
 
@@ -81,15 +62,17 @@ class SolverSection(Section):
 
 
 class SamplerSection(Section):
-    kind: Literal["mala", "emcee"] = Field(default="mala", description='or "emcee"')
+    kind: Literal["mala", "plain-mala", "nuts", "pcn", "emcee"] = Field(
+        default="mala", description="or plain-mala, nuts, pcn, emcee"
+    )
     chains: int = Field(
         default=4,
         ge=1,
         le=256,
         description="for emcee, walkers: raised to 8, or to 2 d + 4 if more",
     )
-    warmup: int = Field(default=500, ge=20, le=1_000_000, description="steps discarded, per chain")
-    draws: int = Field(default=2000, ge=20, le=1_000_000, description="steps kept, per chain")
+    warmup: int = Field(default=300, ge=20, le=1_000_000, description="steps discarded, per chain")
+    draws: int = Field(default=1000, ge=20, le=1_000_000, description="steps kept, per chain")
 
 
 class Settings(Section):
@@ -107,15 +90,18 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        truth, dimension = self.observations.truth, self.field.dimension
-        if isinstance(truth, list) and len(truth) != dimension:
-            raise ValueError(
-                f"observations.truth has {len(truth)} values, but field.dimension is {dimension}"
-            )
+        if self.observations.truth == "prior" and self.observations.file:
+            raise ValueError('observations.truth = "prior" makes data; remove observations.file')
+        if self.field.count:
+            self.check_sizes(self.field.count)
+        return self
+
+    def check_sizes(self, dimension: int) -> None:
+        """The checks that need d, which the user's own basis tells only once it has run."""
+        check_length("observations.truth", self.observations.truth, dimension)
         stored = self.sampler.chains * self.sampler.draws * dimension
         if stored > MOST_STORED:
-            raise ValueError(
+            raise InputError(
                 f"sampler.chains x sampler.draws x field.dimension is {stored:,}; "
                 f"the limit is {MOST_STORED:,}"
             )
-        return self

@@ -1,10 +1,12 @@
 """Reading and writing experiment files."""
 
+import json
 import tomllib
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,9 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from aquifer.base import InputError
-from aquifer.experiments.schema import FORMAT_VERSION, Section, Settings
+from aquifer.experiments.prior_schema import is_own
+from aquifer.experiments.schema import FORMAT_VERSION, Settings
+from aquifer.experiments.section import Section
 from stein_cf.tables import read_text
 
 
@@ -40,16 +44,22 @@ def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
     except ValidationError as error:
         raise InputError(_explain(error, path, overrides)) from None
 
-    file = settings.observations.file
-    if file is None or path is None or "observations.file" in overrides:
-        return settings
-    return with_observations_file(settings, str(path.parent / file))
+    paths = {
+        "observations.file": settings.observations.file,
+        "field.basis": is_own(settings.field.basis) and settings.field.basis,
+        "prior.kind": is_own(settings.prior.kind) and settings.prior.kind,
+    }
+    for key, value in paths.items():
+        if path and isinstance(value, str) and not {key, key.split(".")[0]} & set(overrides):
+            settings = changed(settings, key, str(path.parent / value))
+    return settings
 
 
-def with_observations_file(settings: Settings, file: str) -> Settings:
-    """The same settings, reading their observations from another file."""
-    observations = settings.observations.model_copy(update={"file": file})
-    return settings.model_copy(update={"observations": observations})
+def changed(settings: Settings, key: str, value: Any) -> Settings:
+    """The same settings, but for one "section.key"."""
+    section, name = key.split(".")
+    inner = getattr(settings, section).model_copy(update={name: value})
+    return settings.model_copy(update={section: inner})
 
 
 def check_version(version: object, path: Path | None) -> None:
@@ -76,6 +86,9 @@ def resolved_text(settings: Settings) -> str:
     """The settings with every default written out, so that no later default changes them."""
     table = settings.model_dump(exclude_none=True)
     table["solver"]["nodes"] = settings.solver.node_count
+    for name in ("field", "prior"):
+        applicable = getattr(settings, name).applicable
+        table[name] = {key: value for key, value in table[name].items() if key in applicable}
     return tomli_w.dumps(table)
 
 
@@ -93,9 +106,10 @@ def template_text() -> str:
             lines += ["", f"[{section}]"]
             current = section
         value = info.examples[0] if info.examples else info.default
-        entry = f"{name} = {value}" if isinstance(value, list) else tomli_w.dumps({name: value})
-        prefix = "# " if info.default is None else ""
-        lines.append(f"{prefix + entry.strip():24} # {info.description}")
+        # Keys that only some priors read are left off, so that changing one line swaps the prior.
+        off = info.default is None or (section in ("field", "prior") and name != "basis")
+        entry = f"{'# ' * off}{name} = {json.dumps(value)}"
+        lines.append(f"{entry:26} # {info.description}")
     return "\n".join(lines) + "\n"
 
 
@@ -114,13 +128,16 @@ def _plain(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
     return str(value) if isinstance(value, PathLike) else value
 
 
 def _explain(error: ValidationError, path: Path | None, overrides: Mapping[str, Any]) -> str:
     """One line for each key that is wrong."""
     lines: dict[str, str] = {}
-    for problem in error.errors():
+    # A key that takes a number or a list fails as both. The deeper failure is the telling one.
+    for problem in sorted(error.errors(), key=lambda problem: -len(problem["loc"])):
         key = ".".join(map(str, problem["loc"][:2]))
         if problem["type"] == "extra_forbidden":
             text = f"unknown key {key!r}; {_suggestion(key)}"
@@ -129,7 +146,9 @@ def _explain(error: ValidationError, path: Path | None, overrides: Mapping[str, 
         elif problem["type"] == "model_type":
             text = f"{key} must be a section, written [{key}]"
         else:
-            text = f"{key} is {problem['input']!r}: {problem['msg'][0].lower()}{problem['msg'][1:]}"
+            shown, reason = shorten(repr(problem["input"]), 60), problem["msg"]
+            verb = "holds" if any(isinstance(part, int) for part in problem["loc"]) else "is"
+            text = f"{key} {verb} {shown}: {reason[0].lower()}{reason[1:]}"
         overridden = any(f"{name}.".startswith(f"{key}.") for name in overrides)
         lines.setdefault(key, text if overridden or path is None else f"{path}: {text}")
     return "\n".join(lines.values())

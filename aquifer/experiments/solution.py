@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from aquifer.base import Array, SolveError
-from aquifer.inversion.maps import field_maps
+from aquifer.inversion.maps import drawn_maps
 from aquifer.inversion.model import Model
 
 HIGHEST_ERROR = 0.005  # As a share of the range of the fixed heads.
@@ -45,7 +45,7 @@ def solve(model: Model, theta: Array) -> Solution:
         if not np.isfinite(heads).all():
             raise SolveError("the heads are not finite")
         error = float(np.abs(heads - model.finer().heads_or_nan(theta)).max())
-        maps = field_maps(model, theta[None]).rename(log_kappa_mean="log_kappa")
+        maps = drawn_maps(model, theta[None]).isel(draw=0)
     warnings = []
     if not error <= HIGHEST_ERROR * np.ptp(list(model.site.heads.values())):
         warnings.append(
@@ -57,6 +57,6 @@ def solve(model: Model, theta: Array) -> Solution:
         heads=heads,
         covariance=covariance,
         error=error,
-        maps=maps[["log_kappa", "head"]],
+        maps=maps,
         warnings=tuple(warnings),
     )

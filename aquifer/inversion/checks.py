@@ -1,15 +1,17 @@
-"""Whether the solver was fine enough, and whether the model can explain the data."""
+"""Whether the solver was fine enough, the model fits the data, and the data say anything."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
-from aquifer.base import Array
+from aquifer.base import Array, Indices
 from aquifer.inversion.posterior import Posterior
 
 CHECKED_DRAWS = 64
-HIGHEST_SOLVER_ERROR = 0.02  # In standard deviations of the noise.
+# The standard errors include the solver's shift. Beyond these, it is too large to be estimated well.
+HIGHEST_HEAD_ERROR = 0.1  # In standard deviations of the noise.
+HIGHEST_SHIFT = 0.05  # In posterior standard deviations.
 LOWEST_FIT_PROBABILITY = 1e-4
 
 
@@ -46,7 +48,7 @@ def check_solver(posterior: Posterior, draws: Array, log_density: Array, f: Arra
     fine = np.array([finer.heads_or_nan(theta) for theta in draws[chosen]])
     solved = np.isfinite(fine).all(axis=1)
     if not solved.any():
-        warning = "The solver could not be checked: every finer solve failed. Narrow prior.bounds."
+        warning = "The solver could not be checked: every finer solve failed. Narrow the prior."
         return SolverCheck(np.inf, np.zeros(f.shape[1]), [warning])
     chosen, fine = chosen[solved], fine[solved]
     weights = 1 / (1 + radius[chosen]) / np.sum(1 / (1 + radius[chosen]))
@@ -61,11 +63,12 @@ def check_solver(posterior: Posterior, draws: Array, log_density: Array, f: Arra
     shift = np.sqrt(terms.sum(axis=0) ** 2 + len(terms) * terms.var(axis=0))
 
     warnings = []
-    if head_error > HIGHEST_SOLVER_ERROR:
+    moved = float(np.max(shift / (f.std(axis=0) + 1e-300)))
+    if head_error > HIGHEST_HEAD_ERROR or moved > HIGHEST_SHIFT:
         warnings.append(
             f"The solver does not resolve the posterior's fields: a finer solve moves the heads by "
-            f"{head_error:.0%} of the noise, and the errors allow for that only roughly. "
-            f"Raise solver.nodes from {posterior.model.nodes} and compare."
+            f"{head_error:.0%} of the noise and an estimate by {moved:.0%} of its posterior sd. The "
+            f"errors allow for that only roughly. Raise solver.nodes from {posterior.model.nodes}."
         )
     return SolverCheck(head_error, shift, warnings)
 
@@ -82,3 +85,10 @@ def misfit_warnings(posterior: Posterior, best: Array) -> list[str]:
         f"{np.sqrt(np.mean(misfit**2)):.1f} times the noise, and most at ({x:.4g}, {y:.4g}). "
         "Check the heads and their units, or raise observations.noise or field.dimension."
     ]
+
+
+def uninformed(prior: Array, posterior: Array) -> Indices:
+    """The coefficients that keep nine tenths of their prior sd, and move by under a quarter."""
+    sd = prior.std(axis=0)
+    moved = np.abs(posterior.mean(axis=0) - prior.mean(axis=0))
+    return np.flatnonzero((posterior.std(axis=0) > 0.9 * sd) & (moved < sd / 4))

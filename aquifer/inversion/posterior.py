@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import autograd.numpy as anp
 import numpy as np
+from autograd.tracer import getval
 from scipy.linalg import cho_factor, cho_solve
 
 from aquifer.base import Array, SolveError
@@ -24,18 +25,26 @@ class Posterior:
 
     def log_density(self, theta: Array) -> float:
         """Log prior plus log likelihood, for theta in the prior's support."""
+        prior = self.prior.log_density(theta)
+        if not np.isfinite(getval(prior)):
+            return prior
         heads, covariance = self.model.predict(theta)
         if covariance is None:
             likelihood = with_adjoint(self._independent, heads)
         else:
             likelihood = with_adjoint(self._correlated, anp.vstack([heads, covariance]))
         constant = len(heads) / 2 * np.log(2 * np.pi)
-        return likelihood + (self.prior.log_density(theta) - constant)
+        return likelihood + (prior - constant)
+
+    def build(self) -> None:
+        """Do the set-up once, here, rather than in every worker's task."""
+        self.model.build()
+        self.prior.draw(np.random.default_rng(0), 1)
 
     @property
     def target(self) -> Target:
         """The posterior as a sampler sees it."""
-        return Target(self.log_density, self.prior.lower, self.prior.upper, self.prior.draw)
+        return Target(self.log_density, *self.prior.support, self.prior.draw)
 
     def _independent(self, heads: Array) -> tuple[float, Pullback]:
         """The log likelihood under the noise alone."""

@@ -2,25 +2,63 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import autograd.numpy as anp
+import numpy as np
 
 from aquifer.base import Array
-from aquifer.priors.fourier import FourierBasis
 
+# From (n, 2) points to the values of d functions there, (n, d).
 Basis = Callable[[Array], Array]
 
-BASES: dict[str, Callable[[int, Array], Basis]] = {"fourier": FourierBasis}
+MOST_MAPPED = 2000  # Draws behind the moments of a field that is not linear.
 
 
-@dataclass(frozen=True)
-class Field:
-    """log kappa(x) = mean + sum of theta_i basis_i(x)."""
-
-    basis: Basis
-    mean: float = 0.0
+class Field(Protocol):
+    @property
+    def dimension(self) -> int: ...
 
     def at(self, points: Array) -> Callable[[Array], Array]:
         """The differentiable map from theta to log kappa at fixed points."""
+        ...
+
+    def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
+        """The mean and sd of log kappa at the points, over (n, d) draws."""
+        ...
+
+
+@dataclass(frozen=True)
+class LinearField:
+    """log kappa(x) = mean + sum of theta_i basis_i(x)."""
+
+    basis: Basis
+    dimension: int
+    mean: float = 0.0
+
+    def at(self, points: Array) -> Callable[[Array], Array]:
         functions = self.basis(points)
         return lambda theta: self.mean + anp.dot(functions, theta)
+
+    def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
+        functions, centre = self.basis(points), draws.mean(axis=0)
+        covariance = (draws - centre).T @ (draws - centre) / len(draws)
+        variance = np.sum((functions @ covariance) * functions, axis=1)
+        return self.mean + functions @ centre, np.sqrt(np.maximum(variance, 0))
+
+
+@dataclass(frozen=True)
+class MappedField:
+    """log kappa(x) = mean + function(x, theta)."""
+
+    function: Callable[[Array, Array], Array]
+    dimension: int
+    mean: float = 0.0
+
+    def at(self, points: Array) -> Callable[[Array], Array]:
+        return lambda theta: self.mean + self.function(points, theta)
+
+    def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
+        thinned = draws[:: -(-len(draws) // MOST_MAPPED)]
+        fields = np.array([self.mean + self.function(points, theta) for theta in thinned])
+        return fields.mean(axis=0), fields.std(axis=0)

@@ -57,7 +57,7 @@ def trace_figure(draws: Array) -> Figure:
     for index, ax in enumerate(axes):
         ax.set_prop_cycle(color=COLOURS)
         ax.plot(steps, draws[:, steps, index].T, linewidth=0.5, alpha=0.8)
-        ax.set(ylabel=_label(index), xlim=(0, draws.shape[1]))
+        ax.set(ylabel=coefficient_label(index), xlim=(0, draws.shape[1]))
     axes[-1].set_xlabel("draw")
     return figure
 
@@ -80,11 +80,11 @@ def pair_figure(draws: Array, truth: list[float] | None) -> Figure:
                 ax.axvline(truth[row], color=COLOURS[5])
         else:
             ax.scatter(thinned[:, column], thinned[:, row], s=4, c=COLOURS[0], alpha=0.3, lw=0)
-            ax.set_ylabel(_label(row) if column == 0 else "")
+            ax.set_ylabel(coefficient_label(row) if column == 0 else "")
             if truth:
                 ax.plot(truth[column], truth[row], "X", color=COLOURS[5], mec="white", ms=9)
         if row == shown - 1:
-            ax.set_xlabel(_label(column))
+            ax.set_xlabel(coefficient_label(column))
     return figure
 
 
@@ -101,5 +101,5 @@ def _finish_map(ax: Axes, filled: ScalarMappable, title: str, label: str) -> Non
     ax.figure.colorbar(filled, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label)
 
 
-def _label(index: int) -> str:
+def coefficient_label(index: int) -> str:
     return rf"$\theta_{{{index + 1}}}$"

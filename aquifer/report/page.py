@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from aquifer.experiments.files import check_writable, write_text
 from aquifer.experiments.result import Result
 from aquifer.report import figures
-from aquifer.report.table import result_tables
+from aquifer.report.prior import marginals_figure, narrowing_figure
+from aquifer.report.table import prior_notes, result_tables
 
 
 def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -25,6 +26,11 @@ def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool =
         loader=PackageLoader("aquifer.report", "."), autoescape=True, undefined=StrictUndefined
     )
     truth = [row["truth"] for row in result.estimates.values() if "truth" in row]
+    dimension = len(result.estimates)
+    both = [
+        np.reshape(result.data[f"{name}/theta"].data, (-1, dimension))
+        for name in ("prior", "posterior")
+    ]
     page = environment.get_template("report.html").render(
         summary=result.summary,
         shape=result.draws.shape,
@@ -33,6 +39,9 @@ def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool =
         most_shown=figures.MOST_SHOWN,
         fields=_field_images(result),
         flow=_flow_image(result),
+        notes=prior_notes(result),
+        marginals=_embedded(marginals_figure(both[0], both[1])),
+        narrowing=dimension > figures.MOST_SHOWN and _embedded(narrowing_figure(both[0], both[1])),
         traces=_embedded(figures.trace_figure(result.draws)),
         pairs=_embedded(figures.pair_figure(result.draws, truth or None)),
         experiment=result.data.attrs["experiment"],
@@ -43,20 +52,17 @@ def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool =
 def _field_images(result: Result) -> dict[str, str]:
     """One image for each map, so that they can wrap on a narrow screen."""
     maps = result.data["maps"].to_dataset()
-    titles = {
-        "log_kappa_true": "Truth",
-        "log_kappa_mean": "Posterior mean",
-        "log_kappa_sd": "Posterior sd",
+    # The maps in each group share a colour scale.
+    groups = {
+        "viridis": {"log_kappa_true": "Truth", "log_kappa_mean": "Posterior mean"},
+        "magma": {"log_kappa_prior_sd": "Prior sd", "log_kappa_sd": "Posterior sd"},
     }
-    shared = [maps[name] for name in ("log_kappa_true", "log_kappa_mean") if name in maps]
     images = {}
-    for name, title in titles.items():
-        if name in maps:
+    for colours, titles in groups.items():
+        fields = {title: maps[name] for name, title in titles.items() if name in maps}
+        for title, field in fields.items():
             figure, (ax,) = figures.map_figure()
-            if name == "log_kappa_sd":
-                figures.draw_field(ax, maps[name], title, colours="magma")
-            else:
-                figures.draw_field(ax, maps[name], title, like=shared)
+            figures.draw_field(ax, field, title, like=list(fields.values()), colours=colours)
             images[title] = _embedded(figure)
     return images
 

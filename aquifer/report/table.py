@@ -3,12 +3,22 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from aquifer.experiments.result import Result
 from stein_cf.result import with_error
 
+MOST_NAMED = 6
 ESTIMATORS = {"mc_": "Monte Carlo", "split_": "paper's estimator", "": "control functional"}
-STYLES = {"sd": "#.3g", "truth": "g", "rhat": ".3f", "ess": ".0f"}
-TITLES = {"rhat": "R-hat", "ess": "ESS"}
+STYLES = {
+    "prior_sd": "#.3g",
+    "sd": "#.3g",
+    "map": ".3f",
+    "truth": ".4g",
+    "rhat": ".3f",
+    "ess": ".0f",
+}
+TITLES = {"prior_sd": "prior sd", "map": "MAP", "rhat": "R-hat", "ess": "ESS"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,25 @@ def result_tables(result: Result) -> list[TextTable]:
         _compared("Posterior variances", result.variances),
         _compared("Posterior means", result.estimates),
     ]
+
+
+def prior_notes(result: Result) -> list[str]:
+    """What the basis keeps, and what the data leave untouched."""
+    notes = variance_note(result.summary["prior"]["variance_kept"])
+    if names := result.summary["prior"]["uninformed"]:
+        listed = ", ".join(names) if len(names) <= MOST_NAMED else _ranges(names)
+        notes.append(f"The data do not inform {listed}: there the posterior repeats the prior.")
+    return notes
+
+
+def variance_note(kept: float | None) -> list[str]:
+    return [] if kept is None else [f"The basis keeps {kept:.1%} of the field's prior variance."]
+
+
+def _ranges(names: list[str]) -> str:
+    numbers = np.array([int(name.removeprefix("theta_")) for name in names])
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return ", ".join(f"theta_{run[0]}" + f" to theta_{run[-1]}" * (len(run) > 1) for run in runs)
 
 
 def _compared(caption: str, estimates: dict[str, dict[str, Any]]) -> TextTable:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from rich import box
@@ -9,10 +10,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeElapsedColumn
 from rich.table import Table
 
+from aquifer.experiments.preview import PriorDraws
 from aquifer.experiments.result import Result
 from aquifer.experiments.solution import Solution
-from aquifer.report.table import TextTable, result_tables
+from aquifer.report.table import TextTable, prior_notes, result_tables, variance_note
 from aquifer.sampling import chains
+from aquifer.sampling.laplace import Laplace
+
+MOST_ROWS = 12  # Of a run's tables. The report has them all.
 
 
 @contextmanager
@@ -32,8 +37,28 @@ def progress_bars() -> Iterator[chains.Progress]:
 
 def print_result(result: Result) -> None:
     """The estimates and the warnings."""
-    note = "Each ± is one standard error; sd is the posterior's own spread."
-    _print(result_tables(result), note, result.warnings)
+    notes = ["Each ± is one standard error; sd is the posterior's own spread."]
+    if len(result.estimates) > MOST_ROWS:
+        notes.append(f"The report has all {len(result.estimates)} coefficients.")
+    tables = [replace(table, rows=table.rows[:MOST_ROWS]) for table in result_tables(result)]
+    _print(tables, notes + prior_notes(result), result.warnings)
+
+
+def print_prior(draws: PriorDraws) -> None:
+    """How the prior's heads compare with the data."""
+    note = (
+        f"{draws.covered:.0%} of the observed heads lie in the central 95% that {len(draws.theta)} "
+        "draws from the prior predict, noise included."
+    )
+    _print([], [note, *variance_note(draws.variance_kept)], draws.warnings)
+
+
+def print_laplace(laplace: Laplace) -> None:
+    """The mode, and the approximation's sd."""
+    both = enumerate(zip(laplace.mode, laplace.sd, strict=True), start=1)
+    rows = [[f"theta_{number}", f"{mode:.5g}", f"{sd:#.3g}"] for number, (mode, sd) in both]
+    note = f"The log density at the MAP estimate is {laplace.log_density:.3f}."
+    _print([TextTable("Laplace approximation", ["", "MAP", "sd"], rows)], [note], laplace.warnings)
 
 
 def print_solution(solution: Solution) -> None:
@@ -43,10 +68,10 @@ def print_solution(solution: Solution) -> None:
         columns["sd"] = np.sqrt(np.maximum(np.diag(solution.covariance), 0))
     rows = [[f"{value:.6f}" for value in row] for row in zip(*columns.values(), strict=True)]
     note = f"A finer solve moves these heads by at most {solution.error:.1e}."
-    _print([TextTable("Heads at the wells", list(columns), rows)], note, solution.warnings)
+    _print([TextTable("Heads at the wells", list(columns), rows)], [note], solution.warnings)
 
 
-def _print(tables: Iterable[TextTable], note: str, warnings: Iterable[str]) -> None:
+def _print(tables: Iterable[TextTable], notes: list[str], warnings: Iterable[str]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     console.print()
     for text in tables:
@@ -58,6 +83,6 @@ def _print(tables: Iterable[TextTable], note: str, warnings: Iterable[str]) -> N
         console.print(text.caption, style="bold")
         console.print(table)
         console.print()
-    console.print(note)
+    console.print("\n".join(notes))
     for warning in warnings:
         console.print(f"Warning: {warning}", style="yellow")

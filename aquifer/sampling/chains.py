@@ -30,7 +30,7 @@ class Chains:
     """The kept draws, repeats included. The arrays have leading axes (chains, draws).
 
     `evaluations` counts the calls of the log density in warm-up and after, and `failures` those
-    that failed.
+    that failed. `divergences` counts the kept draws at which NUTS lost its trajectory.
     """
 
     draws: Array
@@ -39,3 +39,4 @@ class Chains:
     accepted: NDArray[np.bool_]
     evaluations: int
     failures: int
+    divergences: int = 0

@@ -10,6 +10,7 @@ from aquifer.sampling.chains import Chains
 HIGHEST_RHAT = 1.05
 LOWEST_ESS = 200
 LONGEST_STAY = 0.1  # As a share of the chain.
+MOST_DIVERGENCES = 0.005  # As a share of the draws.
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,13 @@ def diagnose(chains: Chains, names: list[str]) -> Diagnostics:
         warnings.append(
             f"{chains.failures} of {chains.evaluations} solves, warm-up included, failed or were "
             "not finite, and those proposals were rejected. If the posterior has mass there, the "
-            "estimates miss it. Raise solver.nodes or narrow prior.bounds."
+            "estimates miss it. Raise solver.nodes or narrow the prior; if your own prior has "
+            "walls, declare them in prior.bounds."
+        )
+    if chains.divergences > MOST_DIVERGENCES * count * length:
+        warnings.append(
+            f"{chains.divergences} trajectories diverged, so NUTS may be missing a sharply curved "
+            'part of the posterior. Compare with sampler.kind = "mala".'
         )
     return Diagnostics(rhat, ess, warnings)
 

@@ -73,7 +73,7 @@ def _scores(target: Target, positions: Array) -> Array:
         if state is None:
             raise InputError(
                 f"the posterior has no finite gradient at theta = {position.tolist()}; "
-                'narrow prior.bounds, or set sampler.kind = "mala"'
+                'narrow the prior, or set sampler.kind = "mala"'
             )
         scores.append(state.score)
     return np.array(scores)

@@ -1,60 +1,76 @@
-"""One step of the Metropolis-adjusted Langevin algorithm.
+"""The Metropolis-adjusted Langevin algorithm: the paper's, and one that does not stick.
 
-With step size h and a covariance L L', the proposal from x is
+With a covariance L L', both propose, from x and a standard normal z,
 
-    y = x + h L (z + drift(x)),        drift = h L' score / 2,        z standard normal.
+    y = x + s L (z + drift(x)),        drift = c L' score.
 
-The noise that would lead back from y to x is -(z + drift(x) + drift(y)). The drift is cut to a
-greatest length (Roberts and Tweedie's truncation): on the steep side of a curved ridge the full
-drift overshoots, and the chain sticks. The acceptance rule allows for this, so it stays exact.
+The noise that would lead back from y to x is -(z + drift(x) + drift(y)), so the acceptance rule
+is exact for any s and any drift.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from aquifer.base import Array
+from aquifer.sampling.kernel import Info, metropolis
 from aquifer.sampling.target import State, Target
-
-LONGEST_DRIFT = 0.5  # Relative to the typical length of the noise, sqrt(d).
+from aquifer.sampling.unbounded import Unbounded
 
 
 @dataclass(frozen=True)
-class Info:
-    """What became of a proposal."""
+class PlainMala:
+    """s is the step size, and c = s / 2. `root` is L."""
 
-    probability: float = 0.0
-    accepted: bool = False
-    evaluated: bool = True
-    failed: bool = False
+    target: Target
+    root: Array
+
+    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
+        scale = size * self.root
+        return _step(self.target, rng, state, scale, lambda score: score @ scale / 2)
 
 
 @dataclass(frozen=True)
 class Mala:
-    """The transition kernel. `root` is L."""
+    """MALA with three changes.
 
-    target: Target
-    step_size: float
+    - s = sin(angle) and c = tan(angle / 2). For small angles that is plain MALA, but it is always
+      accepted on a Gaussian of covariance L L', so steps need not shrink as d grows.
+    - The angle is random, so that some steps suit the narrow parts of the target.
+    - The drift is cut to a greatest length (Roberts and Tweedie's truncation): on the steep side
+      of a curved ridge the full drift overshoots, and the chain sticks.
+    """
+
+    target: Unbounded
     root: Array
 
-    def step(self, rng: np.random.Generator, state: State) -> tuple[State, Info]:
-        noise, uniform = rng.standard_normal(len(state.position)), rng.random()
-        scale = self.step_size * self.root
-        push = noise + _drift(state, scale)
-        position = state.position + scale @ push
-        if not self.target.contains(position):
-            return state, Info(evaluated=False)
-        proposal = self.target.state(position)
-        if proposal is None:
-            return state, Info(failed=True)
-        back = push + _drift(proposal, scale)
-        log_ratio = proposal.log_density - state.log_density + (noise @ noise - back @ back) / 2
-        probability = float(np.exp(np.minimum(log_ratio, 0.0)))
-        accepted = uniform < probability
-        return (proposal if accepted else state), Info(probability, accepted)
+    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
+        angle = min(size * rng.uniform(0.4, 1.6), np.pi / 2)
+        c = np.tan(angle / 2)
+        longest = max(0.5, 1.5 * c) * np.sqrt(len(self.root))  # The noise is about sqrt(d) long.
+
+        def drift(score: Array) -> Array:
+            full = c * (score @ self.root)
+            return full * (longest / max(float(np.linalg.norm(full)), longest))
+
+        return _step(self.target, rng, state, np.sin(angle) * self.root, drift)
 
 
-def _drift(state: State, scale: Array) -> Array:
-    drift = state.score @ scale / 2
-    longest = LONGEST_DRIFT * np.sqrt(len(drift))
-    return drift * (longest / max(float(np.linalg.norm(drift)), longest))
+def _step(
+    target: Target | Unbounded,
+    rng: np.random.Generator,
+    state: State,
+    scale: Array,
+    drift: Callable[[Array], Array],
+) -> tuple[State, Info]:
+    noise = rng.standard_normal(len(scale))
+    push = noise + drift(state.score)
+    position = state.position + scale @ push
+    if not target.contains(position):
+        return state, Info(evaluations=0)
+    proposal = target.state(position)
+    if proposal is None:
+        return state, Info(failures=1)
+    back = push + drift(proposal.score)
+    return metropolis(rng, state, proposal, float(noise @ noise - back @ back) / 2)

@@ -5,14 +5,14 @@ t. That crowds the points onto the peak and still reaches the walls, as heavy ta
 rule is refined, and moved to the latest mean and sd, until two rules in a row agree.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import softmax
 
 from aquifer.base import Array, InputError
+from aquifer.sampling.laplace import approximate
 from aquifer.sampling.target import Target
 from aquifer.sampling.workers import Map
 
@@ -49,7 +49,16 @@ def integrate(target: Target, tolerance: float, spread: Map) -> Moments:
             f"quadrature is limited to {max(ORDERS)} coefficients, and there are {dimension}; "
             "sample instead"
         )
-    mean, sd = _peak(target)
+    rng = np.random.default_rng(0)
+    peak = approximate(target, rng, spread)
+    mean, sd = peak.mode, peak.sd
+    # An open side is closed at twice the reach of many prior draws, or well beyond the peak.
+    low, middle, high = np.quantile(target.draw(rng, 20_000), [0, 0.5, 1], axis=0)
+    target = replace(
+        target,
+        lower=_or(target.lower, np.minimum(2 * low - middle, mean - 8 * sd)),
+        upper=_or(target.upper, np.maximum(2 * high - middle, mean + 8 * sd)),
+    )
     for order in ORDERS[dimension]:
         points, log_weights = _rule(target, mean, sd, order)
         batches = np.array_split(points, -(-len(points) // BATCH))
@@ -70,26 +79,13 @@ def integrate(target: Target, tolerance: float, spread: Map) -> Moments:
     if failures := int(np.isinf(values).sum()):
         warnings.append(
             f"The density failed at {failures} of {len(values)} points, which were given no "
-            "weight. Raise solver.nodes or narrow prior.bounds."
+            "weight. Raise solver.nodes or narrow the prior."
         )
     return Moments(mean=mean, sd=sd, error=error, warnings=tuple(warnings))
 
 
-def _peak(target: Target) -> tuple[Array, Array]:
-    """The highest point found from several starts, and the width along each axis there."""
-
-    def loss(position: Array) -> tuple[float, Array]:
-        state = target.state(position)
-        return (np.inf, 0 * position) if state is None else (-state.log_density, -state.score)
-
-    rng = np.random.default_rng(0)
-    box = np.column_stack([target.lower, target.upper])
-    climbs = [minimize(loss, target.start(rng).position, jac=True, bounds=box) for _ in range(4)]
-    peak = min(climbs, key=lambda climb: climb.fun).x
-    size = target.upper - target.lower
-    steps = 1e-5 * np.where(peak < box.mean(axis=1), size, -size)
-    curvature = np.diag([loss(peak + step)[1] - loss(peak)[1] for step in np.diag(steps)]) / steps
-    return peak, np.maximum(curvature, size**-2) ** -0.5
+def _or(walls: Array, otherwise: Array) -> Array:
+    return np.where(np.isfinite(walls), walls, otherwise)
 
 
 def _rule(target: Target, centre: Array, scale: Array, order: int) -> tuple[Array, Array]:

@@ -13,16 +13,20 @@ CANDIDATES = 16  # Prior draws tried for each start.
 
 @dataclass(frozen=True)
 class State:
-    """A point, with its log density and score so that neither is computed twice."""
+    """A point, with its log density and score so that neither is computed twice.
+
+    In transformed coordinates, `original` is the same point in the target's own.
+    """
 
     position: Array
     log_density: float
     score: Array
+    original: "State | None" = None
 
 
 @dataclass(frozen=True)
 class Target:
-    """A log density on a box.
+    """A log density on a box, which may be unbounded.
 
     Attributes
     ----------
@@ -71,5 +75,5 @@ class Target:
                 return state
         raise InputError(
             f"the posterior could not be evaluated at any of {CANDIDATES} draws from the prior; "
-            "narrow prior.bounds"
+            "narrow the prior"
         )

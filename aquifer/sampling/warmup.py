@@ -1,30 +1,30 @@
 """Learning a step size and a covariance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import cholesky
 
 from aquifer.base import Array
 
-# Below the 0.574 that is best for Gaussians, which costs little there. Curved posteriors with long
-# arms mix much better when the step suits the arms rather than the bend.
-TARGET_ACCEPTANCE = 0.4
 # The shares of warm-up. The covariance is learnt anew after each window but the last.
-WINDOWS = (0.15, 0.15, 0.2, 0.25, 0.25)
+WINDOWS = (0.1, 0.1, 0.15, 0.15, 0.25, 0.25)
 
 
 @dataclass(frozen=True)
 class StepSize:
-    """A Robbins-Monro search for the step size that gives the target acceptance rate."""
+    """A Robbins-Monro search for the step size that gives the `wanted` acceptance rate."""
 
     value: float
+    wanted: float
+    largest: float = np.inf
     count: int = 0
 
     def update(self, probability: float) -> "StepSize":
         """Lengthen the step after a likely proposal and shorten it otherwise, by less each time."""
         gain = 2 / (self.count + 3) ** 0.6
-        change = float(np.exp(gain * (probability - TARGET_ACCEPTANCE)))
-        return StepSize(self.value * change, self.count + 1)
+        value = self.value * float(np.exp(gain * (probability - self.wanted)))
+        return replace(self, value=min(value, self.largest), count=self.count + 1)
 
 
 def window_lengths(warmup: int) -> list[int]:
@@ -33,16 +33,39 @@ def window_lengths(warmup: int) -> list[int]:
     return np.diff(ends, prepend=0).tolist()
 
 
-def covariance_root(draws: Array) -> Array | None:
-    """A Cholesky factor of the covariance within (chains, steps, d) draws; None if none moved.
+def covariance_root(root: Array, draws: Array, scores: Array) -> Array:
+    """A Cholesky factor of the covariance within (chains, steps, d) draws; `root` if none moved.
 
-    Each chain is centred on its own mean, so one that is still far away does not stretch the
-    proposal. Correlations are shrunk as far as the draws are too few to support them.
+    Correlations are shrunk as far as the draws are too few to support them.
     """
-    dimension = draws.shape[-1]
-    centred = (draws - draws.mean(axis=1, keepdims=True)).reshape(-1, dimension)
     if not np.all(np.ptp(draws, axis=1).max(axis=0) > 0):
-        return None
-    covariance = centred.T @ centred / len(centred)
-    shrink = 5 * dimension / (5 * dimension + len(centred))
-    return np.linalg.cholesky((1 - shrink) * covariance + shrink * np.diag(np.diag(covariance)))
+        return root
+    covariance, dimension = _within(draws), len(root)
+    shrink = 5 * dimension / (5 * dimension + draws[..., 0].size)
+    return cholesky((1 - shrink) * covariance + shrink * np.diag(np.diag(covariance)), lower=True)
+
+
+def matched_root(root: Array, draws: Array, scores: Array) -> Array:
+    """A root of the covariance M that fits both the draws and their scores: M S M = X.
+
+    X and S are the covariances of the draws and of the scores. For a Gaussian, M is exact as soon
+    as the draws span the space, however poorly they cover it (Seyboldt, Carlson and Carpenter);
+    X alone would take many times d independent draws. Directions not yet spanned keep `root`.
+    """
+    if not np.ptp(draws, axis=1).any():
+        return root
+    x, s = _within(draws @ np.linalg.inv(root).T), _within(scores @ root)
+    ridge = 1e-3 * np.trace(x) / len(x) * np.eye(len(x))
+    half = _power(x + ridge, 1 / 2)
+    return root @ half @ _power(half @ (s + ridge) @ half, -1 / 4)
+
+
+def _within(values: Array) -> Array:
+    """The covariance about each chain's own mean, so that a chain far away does not stretch it."""
+    centred = (values - values.mean(axis=1, keepdims=True)).reshape(-1, values.shape[-1])
+    return centred.T @ centred / len(centred)
+
+
+def _power(matrix: Array, power: float) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 1e-15 * values[-1]) ** power) @ vectors.T

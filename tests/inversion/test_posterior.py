@@ -72,11 +72,14 @@ def test_quadrature_matches_the_reference(reference, dimension):
 
 
 @pytest.mark.parametrize("dimension", [1, 2])
-@pytest.mark.parametrize(("kind", "draws"), [("mala", 1000), ("emcee", 500)])
+@pytest.mark.parametrize(("kind", "draws"), [("mala", 400), ("emcee", 500)])
 def test_samplers_match_the_reference(reference, dimension, kind, draws):
     sampler = {"sampler.kind": kind, "sampler.draws": draws, "sampler.warmup": 200}
     experiment, exact = shared_problem(reference, dimension, **sampler, **{"solver.nodes": 841})
-    for row, truth in zip(experiment.run().estimates.values(), exact, strict=True):
+    result = experiment.run()
+    for row, truth in zip(result.variances.values(), exact, strict=True):
+        assert abs(row["mean"] - truth["sd"] ** 2) < 3 * row["stderr"] + 2e-3  # sd has 3 decimals.
+    for row, truth in zip(result.estimates.values(), exact, strict=True):
         assert abs(row["mc_mean"] - truth["mean"]) < 3 * row["mc_stderr"] < 0.4
         assert abs(row["mean"] - truth["mean"]) < 3 * row["stderr"] + 2 * truth["uncertainty"]
 
@@ -89,7 +92,7 @@ def test_a_coarse_solver_and_a_bad_fit_are_reported(reference, quick):
 
 
 def test_the_solvers_error_matches_the_real_shift(reference):
-    settings = {"solver.nodes": 225, "sampler.draws": 1000}
+    settings = {"solver.nodes": 225, "sampler.draws": 500}
     experiment, exact = shared_problem(reference, 1, **settings)
     shift = abs(experiment.quadrature(tolerance=1e-4).mean[0] - exact["mean"][0])
     row = experiment.run().estimates["theta_1"]

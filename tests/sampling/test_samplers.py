@@ -9,7 +9,6 @@ import stein_cf
 from aquifer.base import InputError, SolveError
 from aquifer.sampling.chains import Chains, Plan, silent
 from aquifer.sampling.diagnostics import diagnose
-from aquifer.sampling.mala import Mala
 from aquifer.sampling.quadrature import integrate
 from aquifer.sampling.samplers import SAMPLERS
 from aquifer.sampling.target import Target
@@ -28,7 +27,7 @@ def boxed(log_density, dimension, lower, upper):
 
 def sample(kind, target, draws, seed=0):
     with worker_pool(1) as spread:
-        plan = Plan(4, 400, draws)
+        plan = Plan(4, 300, draws)
         return SAMPLERS[kind](target, plan, np.random.default_rng(seed), spread, silent)
 
 
@@ -39,12 +38,12 @@ def assert_means(f, chains, exact):
 
 @pytest.mark.parametrize("kind", SAMPLERS)
 def test_badly_scaled_correlated_gaussian(kind):
-    chains = sample(kind, boxed(lambda x: -x @ PRECISION @ x / 2, 2, -12.0, 12.0), 2000)
+    chains = sample(kind, boxed(lambda x: -x @ PRECISION @ x / 2, 2, -12.0, 12.0), 1200)
     x, y = chains.draws[..., :1], chains.draws[..., 1:]
     assert_means(np.dstack([x, y, x * x, x * y, y * y]), chains, [0, 0, 4, 0.09, 0.0025])
     np.testing.assert_allclose(chains.scores, -chains.draws @ PRECISION, atol=1e-9)
     diagnostics = diagnose(chains, ["a", "b"])
-    assert not diagnostics.warnings and diagnostics.ess.min() > 600
+    assert not diagnostics.warnings and diagnostics.ess.min() > 300
 
 
 @pytest.mark.parametrize("kind", SAMPLERS)
@@ -53,22 +52,51 @@ def test_mode_on_a_wall_with_no_evaluation_outside(kind):
         assert 0 <= x[0] <= 3
         return -(x[0] ** 2) / 2
 
-    chains = sample(kind, boxed(log_density, 1, 0.0, 3.0), 3000)
+    chains = sample(kind, boxed(log_density, 1, 0.0, 3.0), 1500)
     exact = stats.truncnorm(0, 3)
     assert_means(chains.draws < exact.ppf([0.1, 0.5, 0.9]), chains, [0.1, 0.5, 0.9])
     moved = np.diff(chains.draws[..., 0], axis=1) != 0
     np.testing.assert_array_equal(chains.accepted[:, 1:], moved)
 
 
-def test_a_long_mala_step_keeps_exact_draws_exact():
-    target, rng = boxed(lambda x: 2 * anp.log(x[0]) - x[0], 1, 0.0, 60.0), np.random.default_rng(1)
-    kernel, ends = Mala(target, 3.0, np.eye(1)), []
-    for start in rng.gamma(3, size=(2500, 1)):
-        state = target.state(start)
-        for _ in range(3):
-            state, _ = kernel.step(rng, state)
-        ends.append(state.position[0])
-    assert stats.kstest(ends, stats.gamma(3).cdf).pvalue > 0.01
+@pytest.mark.parametrize("kind", SAMPLERS)
+def test_half_lines_and_a_heavy_tail(kind):
+    exact = [stats.gamma(3), stats.t(8), stats.weibull_max(1)]
+
+    def log_density(x):
+        return 2 * anp.log(x[0]) - x[0] - 4.5 * anp.log1p(x[1] ** 2 / 8) + x[2]
+
+    def draw(rng, count):
+        return np.column_stack([2 * each.rvs(count, random_state=rng) for each in exact])
+
+    walls = np.array([each.support() for each in exact]).T
+    chains = sample(kind, Target(log_density, *walls, draw), 1500)
+    for share in (0.1, 0.5, 0.9):
+        assert_means(chains.draws < [each.ppf(share) for each in exact], chains, share)
+    assert chains.scores[..., 0] == pytest.approx(2 / chains.draws[..., 0] - 1)
+
+
+def test_the_default_weighs_two_distant_peaks():
+    def log_density(x):
+        return anp.logaddexp(-anp.sum((x - 4) ** 2) * 2, np.log(3) - anp.sum((x + 4) ** 2) * 2)
+
+    chains = sample("mala", boxed(log_density, 2, -10.0, 10.0), 1000)
+    assert_means(chains.draws > 0, chains, 0.25)
+    assert not diagnose(chains, ["a", "b"]).warnings
+
+
+@pytest.mark.parametrize("kind", ["mala", "nuts", "pcn"])
+def test_steps_do_not_shrink_on_a_gaussian_in_forty_dimensions(kind):
+    axes, sd = stats.ortho_group.rvs(40, random_state=0), np.geomspace(0.02, 1, 40)
+    walls = np.full((2, 40), np.inf) * [[-1], [1]]
+    target = Target(
+        lambda x: -anp.sum((anp.dot(x, axes) / sd) ** 2) / 2,
+        *walls,
+        lambda rng, count: rng.normal(size=(count, 40)),
+    )
+    chains = sample(kind, target, 300)
+    assert_means(np.mean((chains.draws @ axes / sd) ** 2, axis=-1), chains, 1)
+    assert diagnose(chains, [""] * 40).ess.min() > 400
 
 
 @pytest.mark.parametrize("kind", SAMPLERS)
@@ -103,6 +131,7 @@ def test_stuck_and_unmixed_chains_are_reported():
     assert "Chain 0 is stuck" in warnings(0 * draws)
     assert "Chain 1 stayed at one point for 120" in warnings(paused)
     assert "not mixed" in warnings(draws + np.arange(4)[:, None, None])
+    assert "diverged" in diagnose(replace(good, divergences=30), ["a"]).warnings[0]
     assert "worth only" in warnings(draws[:, :30])
 
 

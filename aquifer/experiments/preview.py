@@ -1,0 +1,81 @@
+"""Seeing a prior: fields drawn from it, and the heads they imply beside the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr
+
+from aquifer.base import Array, InputError
+from aquifer.experiments.priors import Prior
+from aquifer.inversion.maps import drawn_maps
+from aquifer.inversion.posterior import Posterior
+
+MAPPED = 6
+FEWEST_COVERED = 0.75
+
+
+@dataclass(frozen=True, kw_only=True)
+class PriorDraws:
+    """Draws from the prior.
+
+    Attributes
+    ----------
+    theta, heads
+        The coefficients, (count, d), and the heads at the wells, with NaN where a solve failed.
+    points, observed, noise
+        The wells, the heads observed there, and their standard deviations.
+    covered
+        The share of observed heads inside the central 95% of the drawn ones, noise added.
+    maps
+        `log_kappa` and `head` on a grid, for the first six draws that were solved.
+    variance_kept
+        For a Karhunen-Loève basis, the share of the field's variance that it holds.
+    warnings
+        Reasons to doubt the prior.
+    """
+
+    theta: Array
+    heads: Array
+    points: Array
+    observed: Array
+    noise: Array
+    covered: float
+    maps: xr.Dataset
+    variance_kept: float | None
+    warnings: tuple[str, ...]
+
+
+def preview(prior: Prior, posterior: Posterior, count: int, rng: np.random.Generator) -> PriorDraws:
+    """Draw and solve."""
+    theta, data = prior.distribution.draw(rng, count), posterior.observations
+    with np.errstate(all="ignore"):
+        heads = np.array([posterior.model.heads_or_nan(each) for each in theta])
+        solved = np.isfinite(heads).all(axis=1)
+        if not solved.any():
+            raise InputError(f"none of {count} draws from the prior could be solved; narrow it")
+        maps = drawn_maps(posterior.model, theta[solved][:MAPPED])
+    # The chance, over the draws and the noise, of a head below the one observed.
+    below = ndtr((data.heads - heads[solved]) / data.sd).mean(axis=0)
+    covered = float(np.mean(np.abs(below - 0.5) <= 0.475))
+    warnings = [*data.warnings, *prior.warnings]
+    if not solved.all():
+        warnings.append(
+            f"{np.sum(~solved)} of {count} fields could not be solved. Narrow the prior."
+        )
+    if covered < FEWEST_COVERED:
+        warnings.append(
+            f"Only {covered:.0%} of the observed heads are in the range that this prior predicts. "
+            "Widen the prior, or check the heads and observations.noise."
+        )
+    return PriorDraws(
+        theta=theta,
+        heads=heads,
+        points=data.points,
+        observed=data.heads,
+        noise=data.sd,
+        covered=covered,
+        maps=maps,
+        variance_kept=prior.variance_kept,
+        warnings=tuple(warnings),
+    )

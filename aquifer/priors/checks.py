@@ -1,0 +1,138 @@
+"""Trying the user's functions when they are loaded, and explaining the usual slips."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import autograd
+import autograd.numpy as anp
+import numpy as np
+
+from aquifer.base import Array, InputError
+from aquifer.priors.own import PLAIN_NUMPY, Own
+
+DIRECTIONS = 3  # Along which a gradient is compared with finite differences.
+
+
+def check_basis(basis: Own, points: Array) -> int:
+    """Return the number of functions."""
+    values = _numbers(basis, points)
+    if values.ndim != 2 or len(values) != len(points) or not values.size:
+        raise InputError(
+            f"{basis.key} must take (n, 2) points to (n, d) values, a column for each function; "
+            f"for n = {len(points)} it gave the shape {values.shape}. Use np.column_stack"
+        )
+    _check_finite(basis, values, points)
+    if not np.allclose(_numbers(basis, points[:7]), values[:7], atol=1e-9 * np.abs(values).max()):
+        raise InputError(
+            f"{basis.key} must give each point the same values at every call, whatever the other "
+            "points are. Draw random numbers, and take means or ranges, outside the function"
+        )
+    return values.shape[1]
+
+
+def check_map(function: Own, points: Array, draws: Array, support: tuple[Array, Array]) -> None:
+    """Try a map from (points, theta) to log kappa at some draws from the prior."""
+    weights = np.random.default_rng(0).normal(size=len(points))
+    for theta in draws:
+        values = _numbers(function, points, theta)
+        if values.shape != (len(points),):
+            raise InputError(
+                f"{function.key} has two arguments, so it must take (n, 2) points and theta to n "
+                f"values of log kappa; for n = {len(points)} it gave the shape {values.shape}. "
+                "A basis takes the points alone"
+            )
+        _check_finite(function, values, points, f" for theta = {theta.tolist()}")
+    _check_gradient(function, lambda t: anp.dot(weights, function(points, t)), draws, support)
+
+
+def check_density(density: Own, start: Array, support: tuple[Array, Array]) -> None:
+    """Try a log density at its start, and close by."""
+    if not np.all((support[0] <= start) & (start <= support[1])):
+        raise InputError(f"prior.start is {start.tolist()}, which is outside prior.bounds")
+    value = _numbers(density, start)
+    if value.shape != ():
+        raise InputError(
+            f"{density.key} must return one number, but gave an array of shape {value.shape}. "
+            "Wrap the result in np.sum"
+        )
+    if not np.isfinite(value):
+        raise InputError(
+            f"{density.key} is {value} at the start, theta = {start.tolist()}, which must be "
+            "inside its support. Declare the support in prior.bounds, or move prior.start"
+        )
+    near = np.clip(start + 1e-3 * np.random.default_rng(0).normal(size=(3, len(start))), *support)
+    usable = [theta for theta in near if np.isfinite(_numbers(density, theta))]
+    _gradient(density, density, start)
+    _check_gradient(density, density, np.array(usable), support)
+
+
+def _numbers(own: Own, *arguments: Array) -> Array:
+    try:
+        with np.errstate(all="ignore"):
+            result = own(*arguments)
+    except ArithmeticError as error:
+        raise InputError(f"{own.key} failed: {own.describe(error)}") from error
+    except InputError as error:
+        if isinstance(error.__cause__, IndexError | ValueError) and arguments[-1].ndim == 1:
+            hint = f"Is field.dimension right? It is {len(arguments[-1])}"
+            raise InputError(f"{error}. {hint}") from error.__cause__
+        raise
+    if isinstance(result, list | tuple) or np.asarray(result).dtype.kind not in "fiub":
+        raise InputError(f"{own.key} must return real numbers, not {result!r:.40}")
+    return np.asarray(result, float)
+
+
+def _check_finite(own: Own, values: Array, points: Array, where: str = "") -> None:
+    if len(bad := np.argwhere(~np.isfinite(values))):
+        x, y = points[bad[0, 0]]
+        raise InputError(f"{own.key} is {values[tuple(bad[0])]} at ({x:g}, {y:g}){where}")
+
+
+def _gradient(own: Own, function: Callable[[Array], Any], theta: Array) -> Array:
+    """The plain call has worked, so a failure here is autograd's."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            gradient = autograd.grad(lambda t: 1.0 * function(t))(theta)
+    except Exception as error:
+        cause = own.describe(error.__cause__ or error)
+        raise InputError(f"{own.key} cannot be differentiated: {cause}. {PLAIN_NUMPY}") from error
+    if not np.isfinite(gradient).all():
+        raise InputError(
+            f"{own.key} has the gradient {gradient.tolist()} at theta = {theta.tolist()}. The "
+            "usual causes are sqrt or norm at 0 (write sqrt(sum(v**2) + 1e-12)), and a branch of "
+            "np.where that is not finite, even where it is not taken"
+        )
+    return gradient
+
+
+def _check_gradient(
+    own: Own, function: Callable[[Array], Any], draws: Array, support: tuple[Array, Array]
+) -> None:
+    """A kink can spoil the comparison at one point, so it must fail at most of them."""
+    gradients = [_gradient(own, function, theta) for theta in draws]
+    agree = list(map(partial(_agrees, function, support), draws, gradients))
+    if sum(agree) < len(agree) / 2:
+        raise InputError(
+            f"{own.key}: autograd's gradient disagrees with finite differences at theta = "
+            f"{draws[agree.index(False)].tolist()}. {PLAIN_NUMPY} Replace a jump, such as "
+            "np.where(v > 0, ...), by a ramp such as np.tanh(v / width)"
+        )
+
+
+def _agrees(
+    function: Callable[[Array], Any], support: tuple[Array, Array], theta: Array, gradient: Array
+) -> bool:
+    def close(step: Array) -> bool:
+        ahead, behind = np.clip(theta + step, *support), np.clip(theta - step, *support)
+        with np.errstate(all="ignore"):
+            values = np.array([function(ahead), function(behind)], float)
+            error = abs(values[0] - values[1] - gradient @ (ahead - behind))
+        allowed = 1e-3 * np.abs(gradient) @ np.abs(step) + 1e-13 * np.abs(values).max()
+        return not error > allowed
+
+    # Only a long step sees a jump, so where there is no gradient at all, a long one is taken.
+    sizes = (1e-5, 1e-7) if gradient.any() else (0.1,)
+    directions = np.random.default_rng(1).normal(size=(DIRECTIONS, len(theta)))
+    return any(all(close(size * each) for each in directions) for size in sizes)

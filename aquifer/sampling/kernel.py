@@ -1,0 +1,39 @@
+"""What the Markov kernels share."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from aquifer.sampling.target import State
+
+
+@dataclass(frozen=True)
+class Info:
+    """What became of a step.
+
+    `probability` is the acceptance probability that the step size is tuned by. It is None for a
+    move that does not depend on the step size.
+    """
+
+    probability: float | None = 0.0
+    accepted: bool = False
+    evaluations: int = 1
+    failures: int = 0
+    diverged: bool = False
+
+
+class Kernel(Protocol):
+    """A move that leaves the target unchanged, whatever the step size."""
+
+    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]: ...
+
+
+def metropolis(
+    rng: np.random.Generator, state: State, proposal: State, correction: float
+) -> tuple[State, Info]:
+    """Accept or reject. `correction` is log q(state | proposal) - log q(proposal | state)."""
+    log_ratio = proposal.log_density - state.log_density + correction
+    probability = float(np.nan_to_num(np.exp(np.minimum(log_ratio, 0.0))))
+    accepted = rng.random() < probability
+    return (proposal if accepted else state), Info(probability, accepted)

@@ -1,0 +1,122 @@
+"""The highest point of the target, and the Gaussian that matches its curvature there."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.optimize import minimize
+
+from aquifer.base import Array
+from aquifer.sampling.mixture import normalised
+from aquifer.sampling.target import State, Target
+from aquifer.sampling.workers import Map
+
+STARTS = 4
+CHECKED_DRAWS = 400
+
+
+@dataclass(frozen=True, kw_only=True)
+class Laplace:
+    """The MAP estimate and the Laplace approximation.
+
+    Attributes
+    ----------
+    mode, log_density
+        The highest point that was found, and the log density there.
+    covariance
+        The inverse of the curvature at the mode. In a direction with next to no curvature, it is
+        capped at four times the prior's.
+    solves
+        The evaluations that the climbs and the curvature took.
+    warnings
+        Reasons to doubt that this Gaussian describes the posterior.
+    """
+
+    mode: Array
+    log_density: float
+    covariance: Array
+    warnings: tuple[str, ...]
+    solves: int
+
+    @property
+    def sd(self) -> Array:
+        """The standard deviation of each coefficient."""
+        return np.sqrt(np.diag(self.covariance))
+
+
+def approximate(target: Target, rng: np.random.Generator, spread: Map) -> Laplace:
+    """Climb from several starts, and difference the score at the highest point."""
+    scale = target.draw(rng, 1000).std(axis=0)
+    climbs = spread(lambda own: climb(target, target.start(own), scale), rng.spawn(STARTS))
+    peak = max((state for state, _ in climbs), key=lambda state: state.log_density)
+
+    # Curvature in units of the prior's spread. Steps point inwards, so they stay in the box.
+    inward = np.where(target.upper - peak.position < peak.position - target.lower, -1e-5, 1e-5)
+    moved = map(target.state, peak.position + np.diag(inward * scale))
+    changes = np.array([peak.score - (state or peak).score for state in moved])
+    curvature = changes * scale / inward[:, None]
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    axes = scale[:, None] * vectors / np.sqrt(np.maximum(values, 0.25))
+
+    warnings = []
+    on_wall = (peak.position <= target.lower) | (peak.position >= target.upper)
+    if on_wall.any():
+        warnings.append(
+            f"The mode lies on a wall in coefficient {np.argmax(on_wall) + 1}, where no Gaussian "
+            "can describe the posterior. Sample it instead, or widen prior.bounds."
+        )
+    for state, _ in climbs:
+        distance = np.linalg.norm(np.linalg.solve(axes, state.position - peak.position))
+        if distance > 1 and state.log_density > peak.log_density - 5:
+            warnings.append(
+                "Climbs from different starts ended far apart at like heights: the posterior has "
+                "several peaks or a flat ridge. Sample it instead."
+            )
+            break
+    return Laplace(
+        mode=peak.position,
+        log_density=peak.log_density,
+        covariance=axes @ axes.T,
+        warnings=tuple(warnings),
+        solves=sum(count for _, count in climbs) + len(scale),
+    )
+
+
+def checked(laplace: Laplace, target: Target, rng: np.random.Generator) -> Laplace:
+    """Add a warning if importance weights show that the target is not near this Gaussian."""
+    noise = rng.standard_normal((CHECKED_DRAWS, len(laplace.mode)))
+    points = laplace.mode + noise @ np.linalg.cholesky(laplace.covariance).T
+    values = np.array([target.value(x) if target.contains(x) else -np.inf for x in points])
+    finite = np.isfinite(values).any()
+    share = normalised(values + np.sum(noise**2, axis=1) / 2)[1] / CHECKED_DRAWS if finite else 0
+    if share >= 0.8:
+        return laplace
+    warning = (
+        f"The posterior is not Gaussian: as importance samples, draws from this approximation are "
+        f"only {share:.0%} efficient. The mode and sd may be far from its mean and sd; sample it."
+    )
+    return replace(laplace, warnings=(*laplace.warnings, warning))
+
+
+def climb(target: Target, start: State, scale: Array) -> tuple[State, int]:
+    """The top of the hill that `start` is on, and the evaluations it took to get there."""
+    states = [start]
+    box = (np.column_stack([target.lower, target.upper]) - start.position[:, None]) / scale[:, None]
+    loss = partial(_loss, target, states, scale, box)
+    options = {"maxiter": 500, "ftol": 1e-12, "gtol": 1e-6}
+    count = minimize(loss, 0 * scale, jac=True, method="L-BFGS-B", bounds=box, options=options).nfev
+    return max(states, key=lambda state: state.log_density), count
+
+
+def _loss(
+    target: Target, states: list[State], scale: Array, box: Array, step: Array
+) -> tuple[float, Array]:
+    """Minus the log density, at a scaled step from the first state. It records what it finds."""
+    position = np.clip(states[0].position + scale * step, target.lower, target.upper)
+    position = np.select(
+        [step <= box[:, 0], step >= box[:, 1]], [target.lower, target.upper], position
+    )
+    if (state := target.state(position)) is None:
+        return 100 - states[0].log_density, 0 * step  # High, but finite, so the search backs off.
+    states.append(state)
+    return -state.log_density, -state.score * scale

@@ -1,0 +1,83 @@
+"""Mixtures of Student t distributions, fitted to weighted points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from aquifer.base import Array
+
+DEGREES = 5  # Tails heavier than the target's keep a chain from sticking out there.
+ITERATIONS = 30
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """For each component: its weight, its centre, and the Cholesky factor of its scale matrix."""
+
+    weights: Array
+    centres: Array
+    roots: Array
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        chosen = rng.choice(len(self.weights), count, p=self.weights)
+        noise = rng.standard_normal((count, self.centres.shape[1]))
+        noise /= np.sqrt(rng.chisquare(DEGREES, (count, 1)) / DEGREES)
+        return self.centres[chosen] + np.einsum("nij,nj->ni", self.roots[chosen], noise)
+
+    def log_density(self, points: Array) -> Array:
+        """At (n, d) points, up to a constant that depends on d alone."""
+        return np.logaddexp.reduce(self.parts(points), axis=0)
+
+    def parts(self, points: Array) -> Array:
+        """The log of each component's share of the density, (components, n)."""
+        whitened = (points - self.centres[:, None]) @ self._inverses.swapaxes(1, 2)
+        decay = np.log1p(np.sum(whitened**2, axis=-1) / DEGREES) * (DEGREES + points.shape[1]) / 2
+        volumes = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        return (np.log(self.weights) - volumes)[:, None] - decay
+
+    def plus(self, other: "Mixture", share: float) -> "Mixture":
+        """Both mixtures, with `share` of the weight on the other."""
+        return Mixture(
+            np.concatenate([(1 - share) * self.weights, share * other.weights]),
+            np.concatenate([self.centres, other.centres]),
+            np.concatenate([self.roots, other.roots]),
+        )
+
+    @cached_property
+    def _inverses(self) -> Array:
+        return np.asarray(np.linalg.inv(self.roots), float)
+
+
+def fit_mixture(rng: np.random.Generator, points: Array, weights: Array, count: int) -> Mixture:
+    """Expectation-maximisation for `count` components, from weights that sum to 1.
+
+    Each scale matrix is the covariance of the component's points, which makes the mixture a little
+    wider than they are. One with few effective points borrows from the covariance of them all.
+    """
+    dimension = points.shape[1]
+    whole = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0))
+    whole += np.diag(1e-9 * np.diag(whole) + 1e-24)
+    # Seeds are drawn by the root of the weights, so that thin arms get components too.
+    seeds = rng.choice(points, count, replace=False, p=np.sqrt(weights) / np.sqrt(weights).sum())
+    roots = np.tile(np.linalg.cholesky(whole) / 2, (count, 1, 1))
+    mixture = Mixture(np.full(count, 1 / count), seeds, roots)
+    for _ in range(ITERATIONS if count > 1 else 1):
+        shares = softmax(mixture.parts(points), axis=0) * weights + 1e-100
+        totals = shares.sum(axis=1)
+        shares /= totals[:, None]
+        centres = shares @ points
+        offsets = points - centres[:, None]
+        own = (offsets * shares[..., None]).swapaxes(1, 2) @ offsets
+        effective = 1 / np.sum(shares**2, axis=1)[:, None, None]
+        borrowed = dimension * whole / count ** (2 / dimension)
+        roots = np.linalg.cholesky((effective * own + borrowed) / (effective + dimension))
+        mixture = Mixture(totals / totals.sum(), centres, roots)
+    return mixture
+
+
+def normalised(log_weights: Array) -> tuple[Array, float]:
+    """Weights that sum to 1, and the effective number of points behind them."""
+    weights = np.exp(log_weights - logsumexp(log_weights))
+    return weights, float(1 / np.sum(weights**2))

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import aquifer
+
+COVARIANCE = [[1, 0.6], [0.6, 2]]
+MEAN, SD = np.array([0.5, 1]), np.array([1, 1.5])
+# Settings, and scipy's version of the same distribution.
+CASES = {
+    "uniform": ({"bounds": [[0, -1], [2, 1.5]]}, stats.uniform([0, -1], [2, 2.5])),
+    "gaussian": ({"mean": MEAN, "sd": SD}, stats.norm(MEAN, SD)),
+    "gaussian full": ({"covariance": COVARIANCE}, stats.multivariate_normal([0, 0], COVARIANCE)),
+    "truncated-gaussian": (
+        {"mean": MEAN, "sd": SD, "bounds": [[0.5, -np.inf], [np.inf, 1.5]]},
+        stats.truncnorm([0, -np.inf], [np.inf, 1 / 3], MEAN, SD),
+    ),
+    "student-t": (
+        {"mean": MEAN, "sd": SD, "degrees": [6, 8]},
+        stats.t([6, 8], MEAN, SD * np.sqrt([4 / 6, 6 / 8])),
+    ),
+}
+
+
+def load(case, **more):
+    prior = {"kind": case.split()[0], **CASES[case][0]}
+    return aquifer.load(overrides={"prior": prior, "solver.nodes": 144, **more})
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_density_and_draws_match_scipy(case):
+    experiment, exact, theta = load(case), CASES[case][1], [1.2, 0.3]
+    likelihood = stats.norm(experiment.heads(theta), 0.1).logpdf(experiment.observed).sum()
+    assert experiment.log_density(theta) - likelihood == pytest.approx(np.sum(exact.logpdf(theta)))
+    ours = experiment.draw_prior(600).theta
+    theirs = exact.rvs(5000 if "full" in case else (5000, 2), random_state=0)
+    for direction in ([1, 0], [0, 1], [1, -1]):
+        assert stats.ks_2samp(ours @ direction, theirs @ direction).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_run_agrees_with_quadrature(case):
+    experiment = load(case, **{"sampler.draws": 200, "sampler.warmup": 100})
+    exact, result = experiment.quadrature(workers=1), experiment.run(workers=1)
+    for row, mean in zip(result.estimates.values(), exact.mean, strict=True):
+        sampling = np.sqrt(row["stderr"] ** 2 - row["solver_error"] ** 2)
+        assert abs(row["mean"] - mean) < 3 * sampling + exact.error < row["mc_stderr"]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"prior.bounds": [1, -1]}, r"\[lower, upper\]"),
+        ({"prior.bounds": [0, np.inf]}, "must be finite"),
+        ({"prior.kind": "gaussian", "prior.sd": [1, 2, 3]}, "prior.sd has 3 values"),
+        ({"prior.kind": "gaussian", "prior.covariance": [[1, 2], [2, 1]]}, "positive definite"),
+        ({"prior.kind": "gaussian", "prior.covariance": [[1, 0], [0.5, 1]]}, "symmetric"),
+        ({"prior.kind": "gaussian", "prior.covariance": [[1, 0], [1]]}, "2 rows of 2"),
+        ({"field": {"basis": "pilot-points", "points": [[0.5, 0.5]] * 2}}, "too close"),
+        ({"field": {"basis": "zones", "zones": [[[2, 2], [3, 2], [2, 3]]]}}, "zone 1 is outside"),
+        ({"field": {"basis": "zones", "zones": [[[0, 0], [1, 1], [1, 0], [0, 1]]]}}, "no simple"),
+        (
+            {"field": {"basis": "zones", "zones": [[[0, 0], [1, 0], [0, 1]]], "transition": 0.05}},
+            "raise solver.nodes to 2",
+        ),
+        (
+            {"field": {"basis": "karhunen-loeve", "covariance": "gaussian", "dimension": 400}},
+            "modes above rounding error",
+        ),
+    ],
+)
+def test_mistakes_are_explained(overrides, message):
+    with pytest.raises(aquifer.InputError, match=message):
+        aquifer.load(overrides=overrides)
+
+
+def test_a_key_left_over_from_another_prior_is_reported():
+    (warning,) = load("gaussian", **{"prior.bounds": [-1, 1]}).draw_prior(20).warnings
+    assert "prior.bounds was ignored" in warning

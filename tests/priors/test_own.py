@@ -1,0 +1,119 @@
+import subprocess
+import sys
+
+import autograd.numpy as anp
+import numpy as np
+import pytest
+
+import aquifer
+
+COARSE = {"solver.nodes": 144}
+
+
+def positive(theta):
+    return anp.sum(anp.log(theta) - theta)
+
+
+@pytest.mark.parametrize("name", ["channel", "lenses", "sparse"])
+def test_the_examples_recover_their_truth_and_repeat_from_the_result(name, pytestconfig, tmp_path):
+    settings = {"solver.nodes": 441, "sampler.warmup": 100, "sampler.draws": 150}
+    experiment = aquifer.load(pytestconfig.rootpath / f"data/{name}.toml", overrides=settings)
+    result = experiment.run()
+    for row in result.estimates.values():
+        assert abs(row["mean"] - row["truth"]) < 3.5 * row["sd"] < 3.5 * row["prior_sd"]
+    result.save(tmp_path / "first")
+    aquifer.load_result(tmp_path / "first").save(tmp_path / "second")
+    again, theta = aquifer.load(tmp_path / "second/experiment.toml"), result.draws[0, 0]
+    assert again.log_density(theta) == experiment.log_density(theta)
+
+
+def test_an_own_density_on_a_half_line_agrees_with_quadrature(tmp_path):
+    settings = {"prior.kind": positive, "prior.bounds": [0, np.inf], "field.dimension": 1}
+    experiment = aquifer.load(overrides={**settings, **COARSE, "sampler.draws": 200})
+    result = experiment.run(workers=1)
+    row = result.estimates["theta_1"]
+    assert abs(row["mean"] - experiment.quadrature(workers=1).mean[0]) < 3 * row["stderr"] < 0.05
+    assert (row["prior_mean"], row["prior_sd"]) == pytest.approx((2, np.sqrt(2)), rel=0.1)
+    result.save(tmp_path)
+    with pytest.raises(aquifer.InputError, match="was given in Python"):
+        aquifer.load(tmp_path / "experiment.toml")
+
+
+def test_a_basis_and_a_map_can_restate_the_default(forward):
+    def basis(points):
+        return np.cos(2 * np.pi * points)
+
+    for own in (basis, lambda points, theta: anp.dot(basis(points), theta)):
+        heads = aquifer.load(overrides={"field.basis": own}).heads([1, 1])
+        assert heads == pytest.approx(forward["near"][2, 4:], abs=1e-3)
+
+
+def test_functions_from_a_script_work_in_worker_processes(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import aquifer\n"
+        "from autograd.numpy import cosh, log, sum, tanh\n"
+        "experiment = aquifer.load(overrides={\n"
+        "    'field.basis': lambda x, t: t[0] * tanh(x[:, 0] - t[1]),\n"
+        "    'prior.kind': lambda t: -sum(log(cosh(t))),\n"
+        "    'solver.nodes': 100, 'sampler.warmup': 20, 'sampler.draws': 20})\n"
+        "one, two = (experiment.run(workers=n).draws for n in (1, 2))\n"
+        "print((one == two).all(), one.std() > 0)\n"
+    )
+    assert (
+        subprocess.check_output([sys.executable, tmp_path / "script.py"]).split() == [b"True"] * 2
+    )
+
+
+def test_an_edited_file_is_run_anew_and_may_import_its_neighbours(tmp_path, quick):
+    (tmp_path / "beside.py").write_text("def columns(x, n): return x[:, :n]")
+    for count in (1, 2):
+        (tmp_path / "p.py").write_text(f"import beside\nb = lambda x: beside.columns(x, {count})")
+        experiment = aquifer.load(overrides={**quick, "field.basis": f"{tmp_path}/p.py:b"})
+        assert experiment.dimension == count
+    assert experiment.run(workers=2).draws.shape[-1] == 2
+
+
+@pytest.mark.parametrize(
+    ("key", "code", "message"),
+    [
+        ("prior.kind", "f = lambda t: -numpy.linalg.norm(t - 1)", "import autograd.numpy"),
+        ("prior.kind", "f = lambda t: -math.cosh(t[0] - 1)", "import autograd.numpy"),
+        ("prior.kind", "f = lambda t: -t[:1] ** 2", r"shape \(1,\). Wrap"),
+        ("prior.kind", "f = lambda t: -np.linalg.norm(t)", "sqrt or norm at 0"),
+        ("prior.kind", "f = lambda t: np.sum(np.log(t) - t)", "inside its support"),
+        ("prior.kind", "f = lambda t: None", "real numbers"),
+        ("prior.kind", "f = lambda t: t[2]", "line 3.*field.dimension"),
+        ("prior.kind", "g = lambda t: 0", "no function 'f'; it defines g"),
+        ("prior.kind", "f = (", "SyntaxError.*line 3"),
+        ("prior.kind", "raise SystemExit(1)", "could not be loaded"),
+        ("field.basis", "f = lambda x: x.T", "column_stack"),
+        ("field.basis", "f = lambda x: np.log(x)", r"-inf at \(0, 0\)"),
+        ("field.basis", "f = lambda x: x - x.mean()", "same values at every call"),
+        ("field.basis", "f = lambda x, t: x * t", "n values of log kappa"),
+        ("field.basis", "f = lambda x, t: np.where(x[:, 0] > t[0], 1.0, 0.0)", "ramp"),
+    ],
+)
+def test_the_usual_slips_are_explained(tmp_path, key, code, message):
+    (tmp_path / "p.py").write_text(f"import math, numpy\nimport autograd.numpy as np\n{code}")
+    bounds = {"prior.bounds": [0, 1]} if key == "field.basis" else {}
+    with pytest.raises(aquifer.InputError, match=message):
+        aquifer.load(overrides={key: f"{tmp_path}/p.py:f", **bounds})
+
+
+def test_failures_after_loading_are_explained():
+    def fragile(theta):
+        return -anp.sum(theta**2) if theta[0] < 1 else {}["missing"]
+
+    for density, message in ((fragile, r"at theta = \[.*KeyError"), (anp.sum, "finite integral")):
+        with pytest.raises(aquifer.InputError, match=message):
+            aquifer.load(overrides={**COARSE, "prior.kind": density}).run(workers=1)
+
+
+def test_a_coefficient_that_heads_cannot_see_is_named(quick, tmp_path):
+    def basis(points):
+        return np.column_stack([np.cos(2 * np.pi * points[:, 0]), np.ones(len(points))])
+
+    settings = {"field.basis": basis, "prior.kind": "gaussian", "sampler.draws": 400}
+    result = aquifer.load(overrides={**quick, **settings}).run(workers=1)
+    aquifer.write_report(result, tmp_path / "report.html")
+    assert "do not inform theta_2:" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -1,0 +1,79 @@
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from aquifer.sampling.jumps import Jumping
+from aquifer.sampling.laplace import approximate, checked
+from aquifer.sampling.mala import Mala, PlainMala
+from aquifer.sampling.mixture import Mixture
+from aquifer.sampling.nuts import Nuts
+from aquifer.sampling.pcn import Pcn
+from aquifer.sampling.target import Target
+from aquifer.sampling.unbounded import Unbounded
+from aquifer.sampling.warmup import matched_root
+
+ONE = np.ones(1)
+GAMMA = Target(lambda x: 2 * anp.log(x[0]) - x[0], 0 * ONE, np.inf * ONE, None)
+FREE = Unbounded(GAMMA, 3 * ONE)
+POOR = Mixture(np.array([0.3, 0.7]), np.array([[0.0], [5.0]]), np.array([[[0.5]], [[2.0]]]))
+KERNELS = {
+    "plain": (PlainMala(GAMMA, np.eye(1)), 3.0),
+    "mala": (Mala(FREE, 2 * np.eye(1)), 1.0),
+    "nuts": (Nuts(FREE, np.eye(1)), 1.2),
+    "pcn": (Pcn(GAMMA, ONE, 3 * np.eye(1)), 1.0),
+    "jumps": (Jumping(None, FREE, POOR, 1.0), 1.0),
+}
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_long_steps_keep_exact_draws_exact(name):
+    (kernel, size), rng, ends = KERNELS[name], np.random.default_rng(1), []
+    starts = rng.gamma(3, size=(2000, 1))
+    for start in starts:
+        state = GAMMA.state(start) if name in ("plain", "pcn") else FREE.lifted(GAMMA.state(start))
+        for _ in range(3):
+            state, _ = kernel.step(rng, state, size)
+        ends.append((state.original or state).position[0])
+    assert np.mean(ends != starts[:, 0]) > 0.6
+    assert stats.kstest(ends, stats.gamma(3).cdf).pvalue > 0.005
+
+
+@given(st.integers(0, 1000))
+def test_the_map_that_removes_walls_has_the_right_inverse_volume_and_score(seed):
+    lower, upper = np.array([[-1, 2, -np.inf, -np.inf], [3, np.inf, 1, np.inf]])
+    target = Target(lambda x: -x @ x / 2, lower, upper, None)
+    free, u = Unbounded(target, np.arange(1.0, 5)), np.random.default_rng(seed).normal(0, 2, 4)
+    state = free.state(u)
+    pairs = [(free.state(u + step), free.state(u - step)) for step in 1e-5 * np.eye(4)]
+    jacobian = [(a.original.position - b.original.position) / 2e-5 for a, b in pairs]
+    volume = state.log_density - state.original.log_density
+    assert volume == pytest.approx(np.log(np.linalg.det(jacobian)), abs=1e-6)
+    slopes = [(a.log_density - b.log_density) / 2e-5 for a, b in pairs]
+    assert state.score == pytest.approx(slopes, abs=1e-5)
+    assert free.coordinates(state.original.position) == pytest.approx(u)
+
+
+def test_scores_give_a_gaussians_covariance_from_draws_that_do_not_follow_it():
+    covariance = np.array([[4, 1.0], [1, 0.5]])
+    draws = np.random.default_rng(0).random((2, 5, 2))
+    root = matched_root(np.eye(2), draws, -draws @ np.linalg.inv(covariance))
+    np.testing.assert_allclose(root @ root.T, covariance, rtol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("log_density", "mode", "sd", "warning"),
+    [
+        (lambda x: -((x[0] - 2) ** 2) / 0.02, 2, 0.1, None),
+        (lambda x: anp.log(x[0]) / 2 - x[0], 0.5, np.sqrt(0.5), "not Gaussian"),
+        (lambda x: -((x[0] + 1) ** 2) / 2, 0, 1, "on a wall"),
+    ],
+)
+def test_laplace_matches_closed_forms_and_knows_its_limits(log_density, mode, sd, warning):
+    target = Target(log_density, 0 * ONE, 9 * ONE, lambda rng, n: rng.uniform(0, 9, (n, 1)))
+    rng = np.random.default_rng(0)
+    laplace = checked(approximate(target, rng, lambda *a: list(map(*a))), target, rng)
+    assert (laplace.mode[0], laplace.sd[0]) == pytest.approx((mode, sd), abs=1e-3)
+    assert warning in laplace.warnings[0] if warning else not laplace.warnings
