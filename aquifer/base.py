@@ -1,9 +1,9 @@
 """The array types and the errors that every layer shares."""
 
-from stein_cf.base import Array, InputError
+from stein_cf.base import Array, InputError, Mask
 from stein_cf.base import Rows as Indices
 
-__all__ = ["Array", "Indices", "InputError", "SolveError"]
+__all__ = ["Array", "Indices", "InputError", "Mask", "SolveError"]
 
 
 class SolveError(ArithmeticError):

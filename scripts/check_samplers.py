@@ -1,6 +1,9 @@
-"""Default runs against the reference posterior means, in units of their own standard errors."""
+"""Default runs against independent posterior means, in units of their own standard errors.
 
-import sys
+The part `reference` uses the finite-element means in tests/reference; `priors` uses quadrature.
+"""
+
+import argparse
 from itertools import product
 from pathlib import Path
 
@@ -8,30 +11,60 @@ import numpy as np
 
 import aquifer
 
-REFERENCE = Path(__file__).parents[1] / "tests/reference"
+ROOT = Path(__file__).parents[1]
+PRIORS = {
+    "uniform": {"bounds": [0, 3]},
+    "gaussian": {"kind": "gaussian", "mean": 0.5, "sd": 2},
+    "full gaussian": {"kind": "gaussian", "covariance": [[2, 1], [1, 2]]},
+    "truncated": {"kind": "truncated-gaussian", "bounds": [1, np.inf]},
+    "student-t": {"kind": "student-t"},
+    "own": {"kind": f"{ROOT}/data/sparse.py:log_density"},
+}
 
 
-def main(seeds):
-    table = np.genfromtxt(REFERENCE / "posterior_means.csv", delimiter=",", names=True)
-    for seed, dimension, kind in product(seeds, (1, 2), ("mala", "emcee")):
-        settings = {
-            "seed": seed,
-            "field.dimension": dimension,
-            "observations.file": REFERENCE / f"observations_d{dimension}.csv",
-            "sampler.kind": kind,
-        }
-        result = aquifer.load(overrides=settings).run()
+def load(dimension, seed, **more):
+    file = ROOT / f"tests/reference/observations_d{dimension}.csv"
+    settings = {"seed": seed, "field.dimension": dimension, "observations.file": file}
+    return aquifer.load(overrides={**settings, **more})
+
+
+def compare(label, result, exact, uncertainty):
+    """z is the miss, less the uncertainty of `exact`, in standard errors."""
+    cells = []
+    for prefix in ("", "mc_"):
+        mean, stderr = np.array(
+            [(row[prefix + "mean"], row[prefix + "stderr"]) for row in result.estimates.values()]
+        ).T
+        z = np.maximum(np.abs(mean - exact) - uncertainty, 0) / stderr
+        cells.append(f"{prefix}mean {mean.round(4)} +- {stderr.round(4)}, z <= {z.max():.1f}")
+    print(f"{label}:", "; ".join(cells), *(f"\n  {text}" for text in result.warnings), flush=True)
+
+
+def reference(arguments):
+    table = np.genfromtxt(ROOT / "tests/reference/posterior_means.csv", delimiter=",", names=True)
+    for dimension, kind, seed in product(arguments.dimensions, arguments.samplers, arguments.seeds):
+        result = load(dimension, seed, **{"sampler.kind": kind}).run()
         exact = table[table["dimension"] == dimension]
-        for (name, row), truth in zip(result.estimates.items(), exact, strict=True):
-            cells = [
-                f"{row[mean]:.5f} +- {row[error]:.5f} "
-                f"(z = {(row[mean] - truth['mean']) / row[error]:+.1f})"
-                for mean, error in (("mc_mean", "mc_stderr"), ("mean", "stderr"))
-            ]
-            print(f"seed {seed}, d = {dimension}, {kind:5} {name}:", *cells, flush=True)
-        for warning in result.warnings:
-            print("  " + warning)
+        compare(
+            f"d = {dimension}, {kind}, seed {seed}", result, exact["mean"], exact["uncertainty"]
+        )
+
+
+def priors(arguments):
+    for dimension, name, seed in product(arguments.dimensions, PRIORS, arguments.seeds):
+        if dimension == 2 or "covariance" not in PRIORS[name]:
+            experiment = load(dimension, seed, prior=PRIORS[name])
+            exact = experiment.quadrature(tolerance=2e-4)
+            compare(f"d = {dimension}, {name}", experiment.run(), exact.mean, exact.error)
+            print(*(f"  quadrature: {text}\n" for text in exact.warnings), end="")
 
 
 if __name__ == "__main__":
-    main([int(seed) for seed in sys.argv[1:]] or [1])
+    parts = {part.__name__: part for part in (reference, priors)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--dimensions", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--samplers", nargs="+", default=["mala"])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1])
+    arguments = parser.parse_args()
+    parts[arguments.part](arguments)

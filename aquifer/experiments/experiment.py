@@ -17,7 +17,7 @@ from aquifer.experiments.priors import build_prior
 from aquifer.experiments.schema import Settings
 from aquifer.experiments.settings import read_settings
 from aquifer.flow.site import REFERENCE_SITE
-from aquifer.inversion.model import Model
+from aquifer.inversion.model import FINE_NODES, Model
 from aquifer.inversion.observations import REFERENCE_WELLS, Observations, read_observations
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Progress, silent
@@ -191,6 +191,6 @@ def _as_array(values: Any) -> Array:
 def _synthetic(model: Model, truth: Array, noise: float, rng: np.random.Generator) -> Observations:
     """Noisy heads from a finer solve, so that the inversion is not flattered by its own errors."""
     with threadpool_limits(1):
-        heads = model.finer().heads(truth)
+        heads = model.finer(FINE_NODES).heads(truth)
     sd = np.full(len(heads), noise)
     return Observations(model.probes, rng.normal(heads, sd), sd)

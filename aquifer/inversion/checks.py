@@ -9,7 +9,7 @@ from aquifer.base import Array, Indices
 from aquifer.inversion.posterior import Posterior
 
 CHECKED_DRAWS = 64
-# The standard errors include the solver's shift. Beyond these, it is too large to be estimated well.
+# The standard errors include the solver's shift. Beyond these limits it cannot be estimated well.
 HIGHEST_HEAD_ERROR = 0.1  # In standard deviations of the noise.
 HIGHEST_SHIFT = 0.05  # In posterior standard deviations.
 LOWEST_FIT_PROBABILITY = 1e-4
@@ -67,8 +67,9 @@ def check_solver(posterior: Posterior, draws: Array, log_density: Array, f: Arra
     if head_error > HIGHEST_HEAD_ERROR or moved > HIGHEST_SHIFT:
         warnings.append(
             f"The solver does not resolve the posterior's fields: a finer solve moves the heads by "
-            f"{head_error:.0%} of the noise and an estimate by {moved:.0%} of its posterior sd. The "
-            f"errors allow for that only roughly. Raise solver.nodes from {posterior.model.nodes}."
+            f"{head_error:.0%} of the noise and an estimate by {moved:.0%} of its posterior sd. "
+            "The errors allow for that only roughly. "
+            f"Raise solver.nodes from {posterior.model.nodes} and compare."
         )
     return SolverCheck(head_error, shift, warnings)
 

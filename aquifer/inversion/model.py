@@ -37,9 +37,10 @@ class Model:
     def heads(self, theta: Array) -> Array:
         return self.predict(theta)[0]
 
-    def finer(self) -> "Model":
-        """A more accurate model, to make synthetic data with and to check this one against."""
-        return replace(self, solver="collocation", nodes=max(FINE_NODES, 2 * self.nodes))
+    def finer(self, fewest: int = 0) -> "Model":
+        """A more accurate model, on half the spacing unless that is dear, and `fewest` nodes."""
+        nodes = max(min(4 * self.nodes, FINE_NODES), 2 * self.nodes, fewest)
+        return replace(self, solver="collocation", nodes=nodes)
 
     def heads_or_nan(self, theta: Array) -> Array:
         """The heads, or NaN for each if the solve fails."""

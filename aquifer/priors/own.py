@@ -154,10 +154,11 @@ class _Pickler(cloudpickle.Pickler):
     """Sends autograd's functions by name: a copy of one would have lost its derivative."""
 
     def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, FunctionType) and getattr(obj, "_is_autograd_primitive", False):
+        if isinstance(obj, FunctionType) and hasattr(obj, "_is_autograd_primitive"):
+            wanted = obj.__name__
             for name, module in list(sys.modules.items()):
-                if name.startswith("autograd.") and vars(module).get(obj.__name__) is obj:
-                    return getattr, (module, obj.__name__)
+                if name.startswith("autograd.") and vars(module).get(wanted) is obj:
+                    return getattr, (module, wanted)
         return super().reducer_override(obj)
 
 

@@ -14,7 +14,6 @@ from aquifer.sampling.kernel import Info
 from aquifer.sampling.target import State
 from aquifer.sampling.unbounded import Unbounded
 
-MOST_DOUBLINGS = 8
 DIVERGENCE = 1000.0  # A rise in energy that shows the integrator has failed.
 
 
@@ -48,12 +47,13 @@ class Nuts:
 
     target: Unbounded
     root: Array
+    most_doublings: int = 8
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
         start = Point(state, rng.standard_normal(len(self.root)))
         path = _Path(self, rng, start.energy)
         tree, step = Tree(start, start, start.momentum, 0.0, state), size * rng.uniform(0.7, 1.3)
-        for depth in range(MOST_DOUBLINGS):
+        for depth in range(self.most_doublings):
             if rng.random() < 0.5:
                 tree, step = tree.reversed(), -step
             more = path.grow(tree.last, step, depth)

@@ -9,7 +9,7 @@ With a Gaussian prior and the Laplace approximation as reference, that departure
 directions that the data inform, however many coefficients there are.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -17,6 +17,10 @@ from scipy.linalg import solve_triangular
 from aquifer.base import Array
 from aquifer.sampling.kernel import Info, metropolis
 from aquifer.sampling.target import State, Target
+
+# The share of plain random-walk steps. pCN alone misses, or sticks in, a tail that is heavier than
+# the reference's.
+WALKS = 0.2
 
 
 @dataclass(frozen=True)
@@ -30,11 +34,17 @@ class Pcn:
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
         angle = min(size * rng.uniform(0.4, 1.6), np.pi / 2)
         old = solve_triangular(self.root, state.position - self.centre, lower=True)
-        new = np.cos(angle) * old + np.sin(angle) * rng.standard_normal(len(old))
+        noise, walking = rng.standard_normal(len(old)), rng.random() < WALKS
+        if walking:
+            new = old + 2.4 / np.sqrt(len(old)) * noise
+        else:
+            new = np.cos(angle) * old + np.sin(angle) * noise
         position = self.centre + self.root @ new
         if not self.target.contains(position):
             return state, Info(evaluations=0)
         proposal = self.target.state(position)
         if proposal is None:
             return state, Info(failures=1)
-        return metropolis(rng, state, proposal, (new @ new - old @ old) / 2)
+        correction = 0 if walking else (new @ new - old @ old) / 2
+        state, info = metropolis(rng, state, proposal, correction)
+        return state, replace(info, probability=None) if walking else info

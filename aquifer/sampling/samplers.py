@@ -62,7 +62,8 @@ def run_nuts(
     free, first = _unbounded(target, rng)
     size = StepSize(0.1, wanted=0.85)
     runner = _start(lambda own: free.lifted(target.start(own)), size, plan, rng, spread, progress)
-    root, _ = runner.warm_up(partial(Nuts, free), first, matched_root)
+    # Until the covariance is learnt steps are tiny, and full trajectories would take hundreds.
+    root, _ = runner.warm_up(partial(Nuts, free, most_doublings=4), first, matched_root)
     return runner.sample(Nuts(free, root))
 
 

@@ -6,11 +6,12 @@ then turns into an exponential tail, and no proposal is lost beyond it.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, log_expit
 
-from aquifer.base import Array
+from aquifer.base import Array, Mask
 from aquifer.sampling.target import State, Target
 
 
@@ -25,19 +26,22 @@ class Unbounded:
         return True
 
     def state(self, position: Array) -> State | None:
-        original = self.target.state(self._map(position)[0])
+        original = self.target.state(self._point(position))
         return None if original is None else self.lifted(original, position)
 
-    def lifted(self, original: State, position: Array | None = None) -> State:
+    def lifted(self, original: State, u: Array | None = None) -> State:
         """A state of the target, as a state of this density."""
-        position = self.coordinates(original.position) if position is None else position
-        _, log_slope, bend = self._map(position)
+        u = self.coordinates(original.position) if u is None else u
+        below, above, _, size = self._walls
+        # log dx/du, and its derivative. A lower wall squeezes x as u falls; an upper, as u rises.
+        log_slope = np.log(size) + below * log_expit(u) + above * log_expit(-u)
+        bend = below * expit(-u) - above * expit(u)
         score = original.score * np.exp(log_slope) + bend
-        return State(position, original.log_density + float(log_slope.sum()), score, original)
+        return State(u, original.log_density + float(log_slope.sum()), score, original)
 
     def coordinates(self, x: Array) -> Array:
         """u, for one point or many."""
-        below, above = np.isfinite(self.target.lower), np.isfinite(self.target.upper)
+        below, above, _, _ = self._walls
         rise, fall = (
             np.where(wall, np.maximum(gap / self.scale, 1e-12), 1)
             for wall, gap in ((below, x - self.target.lower), (above, self.target.upper - x))
@@ -49,16 +53,16 @@ class Unbounded:
             x / self.scale,
         )
 
-    def _map(self, u: Array) -> tuple[Array, Array, Array]:
-        """x, log dx/du, and the derivative of that logarithm."""
+    def _point(self, u: Array) -> Array:
+        below, above, origin, size = self._walls
+        softplus: Array = below * np.logaddexp(0, u) - above * np.logaddexp(0, -u)
+        shape = np.where(below & above, expit(u), np.where(below | above, softplus, u))
+        return np.clip(origin + size * shape, self.target.lower, self.target.upper)
+
+    @cached_property
+    def _walls(self) -> tuple[Mask, Mask, Array, Array]:
+        """Which axes have a lower and an upper wall; and the origin and the unit of each."""
         lower, upper = self.target.lower, self.target.upper
         below, above = np.isfinite(lower), np.isfinite(upper)
-        both, either = below & above, below | above
-        wall = np.where(below, lower, np.where(above, upper, 0))
-        size = np.where(both, upper - lower, self.scale)
-        # A lower wall squeezes x as u falls, and an upper wall as u rises.
-        softplus = below * np.logaddexp(0, u) - above * np.logaddexp(0, -u)
-        shape = np.where(both, expit(u), np.where(either, softplus, u))
-        log_slope = np.log(size) + below * log_expit(u) + above * log_expit(-u)
-        bend = below * expit(-u) - above * expit(u)
-        return np.clip(wall + size * shape, lower, upper), log_slope, bend
+        origin = np.where(below, lower, np.where(above, upper, 0))
+        return below, above, origin, np.where(below & above, upper - lower, self.scale)

@@ -106,7 +106,7 @@ def test_hand_over_is_smooth_and_the_gradient_needs_no_factorisation(default, mo
         return default(size * np.array([1, -0.7, -1, 0.5]))[0][14]
 
     counts = []  # Rounding grows with the contrast, to 1e-9 here, so the differences are wide.
-    for size in np.linspace(1, 4.4, 18):
+    for size in np.linspace(1, 4.6, 19):
         calls.clear()
         slope = autograd.grad(head)(size)
         counts.append(len(calls))

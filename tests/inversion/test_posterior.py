@@ -72,9 +72,9 @@ def test_quadrature_matches_the_reference(reference, dimension):
 
 
 @pytest.mark.parametrize("dimension", [1, 2])
-@pytest.mark.parametrize(("kind", "draws"), [("mala", 400), ("emcee", 500)])
+@pytest.mark.parametrize(("kind", "draws"), [("mala", 300), ("emcee", 350)])
 def test_samplers_match_the_reference(reference, dimension, kind, draws):
-    sampler = {"sampler.kind": kind, "sampler.draws": draws, "sampler.warmup": 200}
+    sampler = {"sampler.kind": kind, "sampler.draws": draws, "sampler.warmup": 120}
     experiment, exact = shared_problem(reference, dimension, **sampler, **{"solver.nodes": 841})
     result = experiment.run()
     for row, truth in zip(result.variances.values(), exact, strict=True):

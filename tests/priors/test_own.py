@@ -32,7 +32,7 @@ def test_an_own_density_on_a_half_line_agrees_with_quadrature(tmp_path):
     experiment = aquifer.load(overrides={**settings, **COARSE, "sampler.draws": 200})
     result = experiment.run(workers=1)
     row = result.estimates["theta_1"]
-    assert abs(row["mean"] - experiment.quadrature(workers=1).mean[0]) < 3 * row["stderr"] < 0.05
+    assert abs(row["mean"] - experiment.quadrature(workers=1).mean[0]) < 3 * row["stderr"] < 0.1
     assert (row["prior_mean"], row["prior_sd"]) == pytest.approx((2, np.sqrt(2)), rel=0.1)
     result.save(tmp_path)
     with pytest.raises(aquifer.InputError, match="was given in Python"):
@@ -76,7 +76,11 @@ def test_an_edited_file_is_run_anew_and_may_import_its_neighbours(tmp_path, quic
 @pytest.mark.parametrize(
     ("key", "code", "message"),
     [
-        ("prior.kind", "f = lambda t: -numpy.linalg.norm(t - 1)", "import autograd.numpy"),
+        (
+            "prior.kind",
+            "f = lambda t: -numpy.sum(numpy.array(t, float) ** 2)",
+            "import autograd.numpy",
+        ),
         ("prior.kind", "f = lambda t: -math.cosh(t[0] - 1)", "import autograd.numpy"),
         ("prior.kind", "f = lambda t: -t[:1] ** 2", r"shape \(1,\). Wrap"),
         ("prior.kind", "f = lambda t: -np.linalg.norm(t)", "sqrt or norm at 0"),

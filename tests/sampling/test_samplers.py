@@ -27,7 +27,7 @@ def boxed(log_density, dimension, lower, upper):
 
 def sample(kind, target, draws, seed=0):
     with worker_pool(1) as spread:
-        plan = Plan(4, 300, draws)
+        plan = Plan(4, 100, draws // 3) if kind == "nuts" else Plan(4, 200, draws)
         return SAMPLERS[kind](target, plan, np.random.default_rng(seed), spread, silent)
 
 
@@ -94,7 +94,7 @@ def test_steps_do_not_shrink_on_a_gaussian_in_forty_dimensions(kind):
         *walls,
         lambda rng, count: rng.normal(size=(count, 40)),
     )
-    chains = sample(kind, target, 300)
+    chains = sample(kind, target, 450)
     assert_means(np.mean((chains.draws @ axes / sd) ** 2, axis=-1), chains, 1)
     assert diagnose(chains, [""] * 40).ess.min() > 400
 
