@@ -37,7 +37,7 @@ def run(
 ) -> Result:
     """Carry out an experiment."""
     sampler = prior.settings.sampler
-    plan = Plan(sampler.chains, sampler.warmup, sampler.draws)
+    plan = Plan(sampler.chains, sampler.warmup, sampler.draw_count(prior.field.dimension))
     posterior.build()
     chains = SAMPLERS[sampler.kind](posterior.target, plan, rng, spread, progress)
 

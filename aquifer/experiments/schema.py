@@ -72,7 +72,19 @@ class SamplerSection(Section):
         description="for emcee, walkers: raised to 8, or to 2 d + 4 if more",
     )
     warmup: int = Field(default=300, ge=20, le=1_000_000, description="steps discarded, per chain")
-    draws: int = Field(default=1000, ge=20, le=1_000_000, description="steps kept, per chain")
+    draws: int | None = Field(
+        default=None,
+        ge=20,
+        le=1_000_000,
+        description="steps kept, per chain; by default 1000, and up to 8000 as d grows",
+        examples=[1000],
+    )
+
+    def draw_count(self, dimension: int) -> int:
+        """One-solve steps go less far as d grows. A step of NUTS or emcee takes more solves."""
+        if self.draws or self.kind in ("nuts", "emcee") or dimension <= 4:
+            return self.draws or 1000
+        return min(500 * dimension, 8000, 1_000_000 // dimension)
 
 
 class Settings(Section):
@@ -99,7 +111,7 @@ class Settings(Section):
     def check_sizes(self, dimension: int) -> None:
         """The checks that need d, which the user's own basis tells only once it has run."""
         check_length("observations.truth", self.observations.truth, dimension)
-        stored = self.sampler.chains * self.sampler.draws * dimension
+        stored = self.sampler.chains * self.sampler.draw_count(dimension) * dimension
         if stored > MOST_STORED:
             raise InputError(
                 f"sampler.chains x sampler.draws x field.dimension is {stored:,}; "

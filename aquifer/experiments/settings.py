@@ -86,6 +86,7 @@ def resolved_text(settings: Settings) -> str:
     """The settings with every default written out, so that no later default changes them."""
     table = settings.model_dump(exclude_none=True)
     table["solver"]["nodes"] = settings.solver.node_count
+    table["sampler"]["draws"] = settings.sampler.draw_count(table["field"]["dimension"])
     for name in ("field", "prior"):
         applicable = getattr(settings, name).applicable
         table[name] = {key: value for key, value in table[name].items() if key in applicable}

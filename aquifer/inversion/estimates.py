@@ -55,4 +55,8 @@ def estimate_moments(
         variances[prefix + "mean"] = np.maximum(second - gap**2, 0)
         variances[prefix + "stderr"] = np.hypot(second_error, 2 * gap * first_error)
     means["solver_error"], variances["solver_error"] = np.split(solver_error, 2)
-    return Estimates(means, variances, best.method, best.warnings)
+    unhelped = np.split(best.mean == plain.mean, 2)[1]
+    for key in ("mean", "stderr"):
+        variances[key] = np.where(unhelped, variances["mc_" + key], variances[key])
+    # A fall-back for some integrands is no cause for doubt, and shows in the columns.
+    return Estimates(means, variances, best.method, best.warnings if best.method == "mc" else ())

@@ -69,5 +69,5 @@ def _compared(caption: str, estimates: dict[str, dict[str, Any]]) -> TextTable:
 def _cell(row: dict[str, Any], prefix: str) -> str:
     mean, stderr = row[prefix + "mean"], row[prefix + "stderr"]
     if not prefix and (mean, stderr) == (row["mc_mean"], row["mc_stderr"]):
-        return "not used"
+        return "no gain"
     return "n/a" if mean is None or stderr is None else with_error(mean, stderr)

@@ -38,6 +38,8 @@ def progress_bars() -> Iterator[chains.Progress]:
 def print_result(result: Result) -> None:
     """The estimates and the warnings."""
     notes = ["Each ± is one standard error; sd is the posterior's own spread."]
+    if any("no gain" in row for table in result_tables(result) for row in table.rows):
+        notes.append("Where the control functional has no gain, Monte Carlo's estimate is used.")
     if len(result.estimates) > MOST_ROWS:
         notes.append(f"The report has all {len(result.estimates)} coefficients.")
     tables = [replace(table, rows=table.rows[:MOST_ROWS]) for table in result_tables(result)]
