@@ -76,7 +76,7 @@ class SamplerSection(Section):
         default=None,
         ge=20,
         le=1_000_000,
-        description="steps kept, per chain; by default 1000, and up to 8000 as d grows",
+        description="steps kept, per chain; by default 1000, and up to 4000 as d grows",
         examples=[1000],
     )
 
@@ -84,7 +84,7 @@ class SamplerSection(Section):
         """One-solve steps go less far as d grows. A step of NUTS or emcee takes more solves."""
         if self.draws or self.kind in ("nuts", "emcee") or dimension <= 4:
             return self.draws or 1000
-        return min(500 * dimension, 8000, 1_000_000 // dimension)
+        return min(400 * dimension, 4000, 1_000_000 // dimension)
 
 
 class Settings(Section):

@@ -9,7 +9,7 @@ from aquifer.experiments.result import Result
 from stein_cf.result import with_error
 
 MOST_NAMED = 6
-ESTIMATORS = {"mc_": "Monte Carlo", "split_": "paper's estimator", "": "control functional"}
+ESTIMATORS = {"": "control functional", "mc_": "Monte Carlo", "split_": "paper's estimator"}
 STYLES = {
     "prior_sd": "#.3g",
     "sd": "#.3g",

@@ -9,7 +9,7 @@ is exact for any s and any drift.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,18 +28,21 @@ class PlainMala:
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
         scale = size * self.root
-        return _step(self.target, rng, state, scale, lambda score: score @ scale / 2)
+        noise = rng.standard_normal(len(scale))
+        return _step(self.target, rng, state, noise, scale, lambda score: score @ scale / 2)
 
 
 @dataclass(frozen=True)
 class Mala:
-    """MALA with three changes.
+    """MALA with four changes.
 
     - s = sin(angle) and c = tan(angle / 2). For small angles that is plain MALA, but it is always
       accepted on a Gaussian of covariance L L', so steps need not shrink as d grows.
     - The angle is random, so that some steps suit the narrow parts of the target.
     - The drift is cut to a greatest length (Roberts and Tweedie's truncation): on the steep side
       of a curved ridge the full drift overshoots, and the chain sticks.
+    - Most of the noise is carried over from step to step, and turned round on a rejection
+      (Horowitz's rule). Short steps then run on in one direction, rather than at random.
     """
 
     target: Unbounded
@@ -54,17 +57,21 @@ class Mala:
             full = c * (score @ self.root)
             return full * (longest / max(float(np.linalg.norm(full)), longest))
 
-        return _step(self.target, rng, state, np.sin(angle) * self.root, drift)
+        noise, fresh = rng.standard_normal(len(self.root)), angle / (np.pi / 2)
+        if state.noise is not None:
+            noise = np.sqrt(1 - fresh) * state.noise + np.sqrt(fresh) * noise
+        return _step(self.target, rng, state, noise, np.sin(angle) * self.root, drift)
 
 
 def _step(
     target: Target | Unbounded,
     rng: np.random.Generator,
     state: State,
+    noise: Array,
     scale: Array,
     drift: Callable[[Array], Array],
 ) -> tuple[State, Info]:
-    noise = rng.standard_normal(len(scale))
+    state = replace(state, noise=-noise)  # As it will be if the step is rejected.
     push = noise + drift(state.score)
     position = state.position + scale @ push
     if not target.contains(position):
@@ -73,4 +80,5 @@ def _step(
     if proposal is None:
         return state, Info(failures=1)
     back = push + drift(proposal.score)
+    proposal = replace(proposal, noise=back)
     return metropolis(rng, state, proposal, float(noise @ noise - back @ back) / 2)

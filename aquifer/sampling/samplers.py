@@ -32,7 +32,7 @@ def run_mala(
 ) -> Chains:
     """MALA without walls, which in a few dimensions also jumps."""
     free, first = _unbounded(target, rng)
-    size = StepSize(0.1, wanted=0.55, largest=np.pi)
+    size = StepSize(0.1, wanted=0.8, largest=np.pi)
     runner = _start(lambda own: free.lifted(target.start(own)), size, plan, rng, spread, progress)
     root, paths = runner.warm_up(partial(Mala, free), first, matched_root)
     kernel: Kernel = Mala(free, root)

@@ -15,13 +15,15 @@ CANDIDATES = 16  # Prior draws tried for each start.
 class State:
     """A point, with its log density and score so that neither is computed twice.
 
-    In transformed coordinates, `original` is the same point in the target's own.
+    In transformed coordinates, `original` is the same point in the target's own. `noise`
+    is what a kernel carries over to its next step.
     """
 
     position: Array
     log_density: float
     score: Array
     original: "State | None" = None
+    noise: Array | None = None
 
 
 @dataclass(frozen=True)

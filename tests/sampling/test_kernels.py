@@ -34,7 +34,7 @@ def test_long_steps_keep_exact_draws_exact(name):
     starts = rng.gamma(3, size=(2000, 1))
     for start in starts:
         state = GAMMA.state(start) if name in ("plain", "pcn") else FREE.lifted(GAMMA.state(start))
-        for _ in range(3):
+        for _ in range(4):
             state, _ = kernel.step(rng, state, size)
         ends.append((state.original or state).position[0])
     assert np.mean(ends != starts[:, 0]) > 0.6
