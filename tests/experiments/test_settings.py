@@ -12,7 +12,8 @@ def test_empty_file_and_template_are_the_reference_problem(tmp_path, text):
 
 
 def test_the_manual_lists_every_key(pytestconfig):
-    page = (pytestconfig.rootpath / "docs/experiments.md").read_text(encoding="utf-8")
+    pages = [pytestconfig.rootpath / f"docs/{name}.md" for name in ("experiments", "priors")]
+    page = "".join(path.read_text(encoding="utf-8") for path in pages)
     assert [key for key, _ in keys() if f"`{key}`" not in page] == []
 
 
