@@ -10,6 +10,7 @@ import typer
 from stein_cf.base import InputError
 from stein_cf.estimators import estimate
 from stein_cf.result import Estimate
+from stein_cf.tables import column_name
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
@@ -50,7 +51,7 @@ def command(
     from stein_cf.files import PREFIX, read_draws
 
     try:
-        wanted = [name.strip().casefold() for name in integrands or []]
+        wanted = list(map(column_name, integrands or []))
         draws = read_draws(file, wanted)
         box = _box(bounds or [], draws.parameters)
         x, score = (draws.select([p + name for name in draws.parameters]) for p in ("", PREFIX))
@@ -85,7 +86,7 @@ def _box(bounds: list[str], parameters: list[str]) -> dict[str, tuple[float, flo
     """Each parameter's bounds. Those given by name prevail over those given for all."""
     box = dict.fromkeys(parameters, (-np.inf, np.inf))
     for text in sorted(bounds, key=lambda text: "=" in text):
-        name, _, pair = text.casefold().replace(" ", "").rpartition("=")
+        name, _, pair = text.rpartition("=")
         try:
             lower, upper = map(float, pair.split(","))
         except ValueError:
@@ -93,7 +94,7 @@ def _box(bounds: list[str], parameters: list[str]) -> dict[str, tuple[float, flo
         if not lower < upper:
             raise InputError(f"--bounds {text}: expected lower,upper, such as 0,inf")
         # "theta" stands for theta[0], theta[1] and so on.
-        chosen = [p for p in parameters if name in ("", p.replace(" ", ""), p.split("[")[0])]
+        chosen = [p for p in parameters if column_name(name) in ("", p, p.split("[")[0])]
         if not chosen:
             raise InputError(f"--bounds {text}: the parameters are {', '.join(parameters)}")
         box.update(dict.fromkeys(chosen, (lower, upper)))

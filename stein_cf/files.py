@@ -9,7 +9,7 @@ import xarray as xr
 
 from stein_cf.base import Array, InputError
 from stein_cf.sources import labelled
-from stein_cf.tables import read_table
+from stein_cf.tables import column_name, read_table
 
 MOST_BYTES = 100_000_000  # Of a text file.
 MOST_VALUES = 50_000_000  # In a netCDF file's draws, which may be compressed.
@@ -91,7 +91,7 @@ def _read_netcdf(path: Path, integrands: Sequence[str]) -> DrawsFile:
     columns: dict[str, Array] = {}
     for group in groups.values():
         values, labels = labelled(str(path), group)
-        columns.update(zip(map(str.casefold, labels), np.moveaxis(values, -1, 0), strict=True))
+        columns.update(zip(map(column_name, labels), np.moveaxis(values, -1, 0), strict=True))
     if len({column.shape for column in columns.values()}) > 1:
         raise InputError(f"{path}: the groups differ in their numbers of chains or draws")
     if "posterior" in groups and "score" in groups.get("sample_stats", ()):
@@ -99,7 +99,7 @@ def _read_netcdf(path: Path, integrands: Sequence[str]) -> DrawsFile:
         scores = np.moveaxis(labelled(str(path), groups["sample_stats"]["score"])[0], -1, 0)
         if len(scores) != len(names):
             raise InputError(f"{path}: there are {len(names)} parameters but {len(scores)} scores")
-        columns.update(zip((PREFIX + name.casefold() for name in names), scores, strict=True))
+        columns.update(zip((PREFIX + column_name(name) for name in names), scores, strict=True))
     parameters = _parameters(path, list(columns), integrands)
     if not parameters:
         raise InputError(

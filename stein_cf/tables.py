@@ -131,9 +131,13 @@ def _rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
 
 
+def column_name(cell: str) -> str:
+    """A cell as a column's name: "# Score X (m)" is "score_x"."""
+    return re.sub(r"(?<=\w) +(?=\w)", "_", UNITS.sub("", cell).strip("#\ufeff' ")).casefold()
+
+
 def _names(cells: list[str]) -> list[str]:
-    """Cells as column names: "# X (m)" is "x"."""
-    return [UNITS.sub("", cell).strip("#\ufeff' ").casefold() for cell in cells]
+    return list(map(column_name, cells))
 
 
 def _number(cell: str, place: str, column: str) -> float:

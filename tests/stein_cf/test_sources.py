@@ -25,7 +25,7 @@ def tree():
 
 def table():
     """With the chains interleaved, and the scores in another order than the parameters."""
-    return [["Chain", "A", "b", "score_b", "Score_A", "note", "total"]] + [
+    return [["Chain", "A", "b", "score_b", "Score A", "note", "total"]] + [
         [str(cell) for cell in (chain, a, b, -b, -a, "text", a + b)]
         for draw in X.swapaxes(0, 1)
         for chain, (a, b) in enumerate(draw)
