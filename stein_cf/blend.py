@@ -20,7 +20,7 @@ from stein_cf.draws import Draws, thinned
 from stein_cf.options import Options, Outcome
 from stein_cf.polynomials import vector_count, vector_terms
 from stein_cf.regression import Features, Regression, kernel_features, standardised
-from stein_cf.stderr import folds, refit_variance, refits
+from stein_cf.stderr import OUTERMOST, folds, refit_variance, refits
 from stein_cf.stein import SteinPoints, stein_points
 
 BANDWIDTHS = (1, 2.5, 6, 15)  # Times sqrt(d) standard deviations.
@@ -49,7 +49,7 @@ def auto(draws: Draws, options: Options) -> Outcome:
 
 
 def candidates(
-    draws: Draws, features: Features, ridges: Sequence[float]
+    draws: Draws, features: Features, ridges: Sequence[float], outermost: int = OUTERMOST["blend"]
 ) -> tuple[Regression, list[Candidate]]:
     """Cross-validate one family of features at each ridge."""
     fold = folds(draws)
@@ -58,7 +58,7 @@ def candidates(
     _, starts, stretch = np.unique(
         fold * STRETCHES + within * STRETCHES // sizes[fold], return_index=True, return_inverse=True
     )
-    regression = Regression(features, draws.f, refits(draws), stretch)
+    regression = Regression(features, draws.f, refits(draws, outermost), stretch)
     observed, counts = np.add.reduceat(draws.f, starts), regression.sums[:, :1]
 
     fitted = []

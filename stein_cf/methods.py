@@ -11,7 +11,7 @@ from stein_cf.functional import Functional
 from stein_cf.options import Options, Outcome
 from stein_cf.polynomials import gradient_count, gradient_terms
 from stein_cf.regression import Features, standardised
-from stein_cf.stderr import core, mean_and_stderr, refit_variance, refits
+from stein_cf.stderr import OUTERMOST, core, mean_and_stderr, refit_variance, refits
 from stein_cf.stein import stein_points
 
 MOST_TERMS = 2000
@@ -45,7 +45,7 @@ def split(draws: Draws, options: Options) -> Outcome:
             f"split={fraction:g} leaves {fitted} distinct draws of x to fit on and "
             f"{draws.length - cut} a chain to average over; at least 3 and 2 are needed"
         )
-    last, inner = leading[::-1], core(draws)
+    last, inner = leading[::-1], core(draws, OUTERMOST["interpolant"])
     halves = [(leading, ~leading), (last, ~last), (leading & inner, ~leading & inner)]
     halves = [(first, second) for first, second in halves if first.any() and second.any()]
     fits = Functional(draws, options, leading).fits([first for first, _ in halves])
@@ -91,7 +91,8 @@ def zv(draws: Draws, options: Options) -> Outcome:
     supported = DRAWS_PER_TERM * _count_terms(draws, order) <= len(draws.distinct)
     points = stein_points(draws, options.boundary, rescale=False)
     features = Features(standardised(lambda at: gradient_terms(points[at], order), len(draws.x)))
-    regression, fitted = candidates(draws, features, (1e-14,) if supported else RIDGES)
+    ridges = (1e-14,) if supported else RIDGES
+    regression, fitted = candidates(draws, features, ridges, OUTERMOST["polynomial"])
     # One ridge for all the integrands, so that they share their quadrature weights.
     best = min(fitted, key=lambda candidate: np.log(candidate.loss).sum())
     outcome = blend([best])
@@ -105,7 +106,8 @@ def _interpolated(draws: Draws, options: Options, order: int) -> Outcome:
 
 
 def _refitted(draws: Draws, functional: Functional) -> Array:
-    return np.array([fit.mean for fit in functional.fits(refits(draws))])
+    subsets = refits(draws, OUTERMOST["interpolant"])
+    return np.array([fit.mean for fit in functional.fits(subsets)])
 
 
 def _count_terms(draws: Draws, order: int) -> int:

@@ -13,7 +13,9 @@ from stein_cf.base import Array, Mask, Rows
 from stein_cf.draws import Draws
 
 FOLDS = 10
-OUTERMOST = 3  # Effective draws that `core` leaves out.
+# Effective draws that `core` leaves out. A blend already counts the disagreement of its parts, and
+# an interpolant hides the most. These give about 95% coverage on targets with known means.
+OUTERMOST = {"blend": 3, "polynomial": 7, "interpolant": 12}
 
 
 def mean_and_stderr(values: Array) -> tuple[Array, Array]:
@@ -45,8 +47,8 @@ def folds(draws: Draws) -> Rows:
     return chain * pieces + step * pieces // draws.length
 
 
-def core(draws: Draws) -> Mask:
-    """All but the outermost draws: a few effective draws' worth, and at most a tenth.
+def core(draws: Draws, outermost: int) -> Mask:
+    """All but the `outermost` effective draws, or as many in thirty if chains are worth fewer.
 
     Chains miss about one effective draw's worth of the tails. How far an estimate moves when a
     little more is taken away shows how much that matters.
@@ -54,14 +56,14 @@ def core(draws: Draws) -> Mask:
     x = draws.x[:, draws.moving]
     scaled = (x - x.mean(axis=0)) / x.std(axis=0)
     radius = np.sum(scaled**2, axis=1)
-    share = OUTERMOST * float(np.mean(mean_and_stderr(draws.by_chain(scaled))[1] ** 2))
-    return radius <= np.quantile(radius, 1 - min(share, 0.1))
+    one = float(np.mean(mean_and_stderr(draws.by_chain(scaled))[1] ** 2))
+    return radius <= np.quantile(radius, 1 - outermost * min(one, 1 / 30))
 
 
-def refits(draws: Draws) -> list[Mask]:
+def refits(draws: Draws, outermost: int) -> list[Mask]:
     """The draws to fit on: all, then the core, then all but each fold."""
     fold = folds(draws)
-    return [fold >= 0, core(draws), *(fold != k for k in range(fold.max() + 1))]
+    return [fold >= 0, core(draws, outermost), *(fold != k for k in range(fold.max() + 1))]
 
 
 def refit_variance(means: Array) -> Array:
