@@ -52,13 +52,14 @@ def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool =
 def _field_images(result: Result) -> dict[str, str]:
     """One image for each map, so that they can wrap on a narrow screen."""
     maps = result.data["maps"].to_dataset()
-    # The maps in each group share a colour scale.
-    groups = {
-        "viridis": {"log_kappa_true": "Truth", "log_kappa_mean": "Posterior mean"},
-        "magma": {"log_kappa_prior_sd": "Prior sd", "log_kappa_sd": "Posterior sd"},
-    }
+    # The maps in each group share a colour scale. The prior's sd would drown the posterior's.
+    groups = [
+        ("viridis", {"log_kappa_true": "Truth", "log_kappa_mean": "Posterior mean"}),
+        ("magma", {"log_kappa_prior_sd": "Prior sd"}),
+        ("magma", {"log_kappa_sd": "Posterior sd"}),
+    ]
     images = {}
-    for colours, titles in groups.items():
+    for colours, titles in groups:
         fields = {title: maps[name] for name, title in titles.items() if name in maps}
         for title, field in fields.items():
             figure, (ax,) = figures.map_figure()
