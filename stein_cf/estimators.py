@@ -166,9 +166,8 @@ def _run(
     variance = np.where(
         varying & (gap > CONTRADICTION**2 * (variance + plain.variance)), gap, variance
     )
-    if (
-        method != "auto"
-    ):  # A refit can go wild, but the error is at most the gap plus Monte Carlo's.
+    # A refit can go wild, but the error is at most the gap plus Monte Carlo's.
+    if method != "auto":
         variance = np.minimum(variance, (np.sqrt(gap) + np.sqrt(plain.variance)) ** 2)
 
     # Cross-validation decides on a fall-back, and the standard errors do not: Monte Carlo's is

@@ -9,6 +9,7 @@ from aquifer.experiments.result import Result
 from stein_cf.result import with_error
 
 MOST_NAMED = 6
+NO_GAIN = "no gain"
 ESTIMATORS = {"": "control functional", "mc_": "Monte Carlo", "split_": "paper's estimator"}
 STYLES = {
     "prior_sd": "#.3g",
@@ -69,5 +70,5 @@ def _compared(caption: str, estimates: dict[str, dict[str, Any]]) -> TextTable:
 def _cell(row: dict[str, Any], prefix: str) -> str:
     mean, stderr = row[prefix + "mean"], row[prefix + "stderr"]
     if not prefix and (mean, stderr) == (row["mc_mean"], row["mc_stderr"]):
-        return "no gain"
+        return NO_GAIN
     return "n/a" if mean is None or stderr is None else with_error(mean, stderr)

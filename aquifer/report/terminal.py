@@ -13,7 +13,7 @@ from rich.table import Table
 from aquifer.experiments.preview import PriorDraws
 from aquifer.experiments.result import Result
 from aquifer.experiments.solution import Solution
-from aquifer.report.table import TextTable, prior_notes, result_tables, variance_note
+from aquifer.report.table import NO_GAIN, TextTable, prior_notes, result_tables, variance_note
 from aquifer.sampling import chains
 from aquifer.sampling.laplace import Laplace
 
@@ -38,12 +38,13 @@ def progress_bars() -> Iterator[chains.Progress]:
 def print_result(result: Result) -> None:
     """The estimates and the warnings."""
     notes = ["Each ± is one standard error; sd is the posterior's own spread."]
-    if any("no gain" in row for table in result_tables(result) for row in table.rows):
+    tables = result_tables(result)
+    if any(NO_GAIN in row for table in tables for row in table.rows):
         notes.append("Where the control functional has no gain, Monte Carlo's estimate is used.")
     if len(result.estimates) > MOST_ROWS:
         notes.append(f"The report has all {len(result.estimates)} coefficients.")
-    tables = [replace(table, rows=table.rows[:MOST_ROWS]) for table in result_tables(result)]
-    _print(tables, notes + prior_notes(result), result.warnings)
+    shown = [replace(table, rows=table.rows[:MOST_ROWS]) for table in tables]
+    _print(shown, notes + prior_notes(result), result.warnings)
 
 
 def print_prior(draws: PriorDraws) -> None:

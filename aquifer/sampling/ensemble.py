@@ -7,7 +7,7 @@ import numpy as np
 from aquifer.base import Array, InputError
 from aquifer.sampling.chains import Chains, Plan, Progress
 from aquifer.sampling.target import Target
-from aquifer.sampling.workers import Map
+from aquifer.sampling.workers import Map, in_batches
 
 BATCH = 250  # Scores computed in one task.
 
@@ -53,8 +53,7 @@ def run_emcee(
     draws = path[:, plan.warmup :]
     distinct, copies = np.unique(draws.reshape(-1, dimension), axis=0, return_inverse=True)
     progress("scores", 0, 1)
-    batches = np.array_split(distinct, -(-len(distinct) // BATCH))
-    scores = np.concatenate(spread(partial(_scores, target), batches))
+    scores = in_batches(spread, partial(_score, target), distinct, BATCH)
     progress("scores", 1, 1)
     return Chains(
         draws=draws,
@@ -66,14 +65,11 @@ def run_emcee(
     )
 
 
-def _scores(target: Target, positions: Array) -> Array:
-    scores = []
-    for position in positions:
-        state = target.state(position)
-        if state is None:
-            raise InputError(
-                f"the posterior has no finite gradient at theta = {position.tolist()}; "
-                'narrow the prior, or set sampler.kind = "mala"'
-            )
-        scores.append(state.score)
-    return np.array(scores)
+def _score(target: Target, position: Array) -> Array:
+    state = target.state(position)
+    if state is None:
+        raise InputError(
+            f"the posterior has no finite gradient at theta = {position.tolist()}; "
+            'narrow the prior, or set sampler.kind = "mala"'
+        )
+    return state.score

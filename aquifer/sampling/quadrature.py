@@ -6,7 +6,6 @@ rule is refined, and moved to the latest mean and sd, until two rules in a row a
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy.special import softmax
@@ -14,7 +13,7 @@ from scipy.special import softmax
 from aquifer.base import Array, InputError
 from aquifer.sampling.laplace import approximate
 from aquifer.sampling.target import Target
-from aquifer.sampling.workers import Map
+from aquifer.sampling.workers import Map, in_batches
 
 # Points on each axis in successive rules, by dimension.
 ORDERS = {1: (24, 36, 54, 80, 120, 180, 400), 2: (20, 30, 44, 64, 96, 144), 3: (16, 24, 34, 48, 64)}
@@ -61,8 +60,7 @@ def integrate(target: Target, tolerance: float, spread: Map) -> Moments:
     )
     for order in ORDERS[dimension]:
         points, log_weights = _rule(target, mean, sd, order)
-        batches = np.array_split(points, -(-len(points) // BATCH))
-        values = np.concatenate(spread(partial(_values, target), batches))
+        values = in_batches(spread, target.value, points, BATCH)
         weights = softmax(log_weights + values)
         previous, mean = np.array([mean, sd]), weights @ points
         # A rule that misses a narrow peak sees no spread at all: close in by steps.
@@ -95,7 +93,3 @@ def _rule(target: Target, centre: Array, scale: Array, order: int) -> tuple[Arra
     index = np.indices([order] * len(centre)).reshape(len(centre), -1).T
     t = start + (end - start) * (roots[index] + 1) / 2
     return centre + scale * np.sinh(t), np.log(weights[index] * np.cosh(t)).sum(axis=1)
-
-
-def _values(target: Target, points: Array) -> Array:
-    return np.array([target.value(point) for point in points])

@@ -6,7 +6,6 @@ below 1, which reaches further than the density does, and so finds the arms that
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from aquifer.sampling.chains import Progress
 from aquifer.sampling.kernel import Info
 from aquifer.sampling.mixture import Mixture, fit_mixture, normalised
 from aquifer.sampling.target import Target
-from aquifer.sampling.workers import Map
+from aquifer.sampling.workers import Map, in_batches
 
 MOST_DIMENSIONS = 8  # Beyond this, a few thousand points see too little.
 POWERS = (0.2, 0.2, 0.3, 0.3, 0.4, 0.5, 0.5, 0.5)  # One for each round.
@@ -58,8 +57,7 @@ def survey(
         progress("survey", done, len(POWERS))
         tried.append(mixture)
         new = np.array([x for x in mixture.draw(rng, size) if target.contains(x)])
-        batches = [new[start : start + BATCH] for start in range(0, len(new), BATCH)]
-        found = np.concatenate([np.empty(0), *spread(partial(_values, target), batches)])
+        found = in_batches(spread, target.value, new, BATCH)
         evaluations += len(found)
         points = np.vstack([points, *new[np.isfinite(found)]])
         values = np.concatenate([values, found[np.isfinite(found)]])
@@ -93,7 +91,3 @@ def _acceptance(target: Array, proposal: Array, drawn: Array) -> float:
     order = np.argsort(target - proposal)
     here, there = (normalised(density - drawn)[0][order] for density in (target, proposal))
     return float(2 * there @ (np.cumsum(here) - here / 2))
-
-
-def _values(target: Target, points: Array) -> Array:
-    return np.array([target.value(point) for point in points])

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
-from aquifer.base import InputError
+from aquifer.base import Array, InputError
 
 # Like the built-in `map`, but eager.
 Map = Callable[..., list[Any]]
@@ -32,3 +33,10 @@ def worker_pool(workers: int | None) -> Iterator[Map]:
             return parallel(delayed(function)(*row) for row in zip(*arguments, strict=True))
 
         yield spread
+
+
+def in_batches(spread: Map, function: Callable[[Array], Any], points: Array, size: int) -> Array:
+    """The function at each point, with `size` points to a task."""
+    batches = [points[start : start + size] for start in range(0, len(points), size)]
+    results = spread(lambda batch: [function(point) for point in batch], batches)
+    return np.array([result for batch in results for result in batch])
