@@ -66,13 +66,13 @@ def solve(
     file: File = None,
     theta: Annotated[
         str | None,
-        typer.Option(metavar="A,B,...", help="The d coefficients. By default, the true ones."),
+        typer.Option(metavar="A,B,...", help="The unknowns. By default, the true ones."),
     ] = None,
     out: Out = None,
     overrides: Overrides = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Solve for one theta: print the heads at the wells, and draw the flow."""
+    """Solve for one theta: print the heads and the water balance, and draw the flow."""
     from aquifer.report.solution import FILES, write_solution
     from aquifer.report.terminal import print_solution
 
@@ -115,7 +115,8 @@ def laplace(file: File = None, overrides: Overrides = None, workers: Workers = N
     from aquifer.report.terminal import print_laplace
 
     with _plain_errors():
-        print_laplace(_load(file, overrides).laplace(workers=workers))
+        experiment = _load(file, overrides)
+        print_laplace(experiment.laplace(workers=workers), experiment.names)
 
 
 @app.command()

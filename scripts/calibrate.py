@@ -14,6 +14,7 @@ from scipy.stats import kstest
 import aquifer
 
 SMALL = {"solver.nodes": 225, "sampler.chains": 2, "sampler.warmup": 100, "sampler.draws": 100}
+SMALL |= {"predictions.grid": 8, "predictions.solves": 20}
 
 
 def ranks(seed, overrides):

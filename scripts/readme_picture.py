@@ -3,14 +3,16 @@
 from pathlib import Path
 
 import aquifer
-from aquifer.report.figures import draw_field, draw_flow, map_figure
+from aquifer.report.maps import draw_field, draw_flow, map_figure
 
 ROOT = Path(__file__).parents[1]
 
 experiment = aquifer.load(ROOT / "data/wells.toml")
-maps = experiment.run().data["maps"].to_dataset()
-figure, axes = map_figure(3)
-draw_field(axes[0], maps["log_kappa_true"], "True field", like=[maps["log_kappa_mean"]])
-draw_field(axes[1], maps["log_kappa_mean"], "Inferred field", like=[maps["log_kappa_true"]])
-draw_flow(axes[2], maps["head"], experiment.points, "Heads, flow lines and wells")
+data = experiment.run().data
+maps, site = data["maps"].to_dataset(), data["site"].to_dataset()
+truth, mean = maps["log_kappa_true"], maps["log_kappa_mean"]
+figure, axes = map_figure(maps, 3)
+draw_field(axes[0], truth, "True field", site, like=[mean])
+draw_field(axes[1], mean, "Inferred field", site, like=[truth])
+draw_flow(axes[2], maps["head"], experiment.points, site)
 figure.savefig(ROOT / "docs/field.png", dpi=80)

@@ -56,7 +56,11 @@ def with_error(value: float, error: float) -> str:
     """A value and its error, both to the error's second significant digit."""
     if not error > 0:
         return f"{value:.6g} ± 0"
-    decimals = max(1 - math.floor(math.log10(error)), 0)
+    exponent = math.floor(math.log10(error))
+    if exponent > 4:
+        digits = math.floor(math.log10(max(abs(value), error))) - exponent + 1
+        return f"{value:.{digits}e} ± {error:.1e}"
+    decimals = max(1 - exponent, 0)
     if decimals > 8:
         return f"{value:.8g} ± {error:.1e}"
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"

@@ -43,7 +43,8 @@ def forward(reference):
 @pytest.fixture(scope="session")
 def quick():
     """Overrides for a run that takes a second or two."""
-    return {"solver.nodes": 225, "sampler.warmup": 60, "sampler.draws": 80, "sampler.chains": 3}
+    sampler = {"sampler.warmup": 60, "sampler.draws": 80, "sampler.chains": 3}
+    return {"solver.nodes": 225, "predictions.grid": 13, **sampler}
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,6 @@
 """An experiment: settings, turned into a posterior that can be evaluated, integrated or sampled."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,13 +12,9 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from aquifer.base import Array, InputError
-from aquifer.experiments.priors import build_prior
+from aquifer.experiments.problem import build_problem
 from aquifer.experiments.schema import Settings
 from aquifer.experiments.settings import read_settings
-from aquifer.flow.site import REFERENCE_SITE
-from aquifer.inversion.model import FINE_NODES, Model
-from aquifer.inversion.observations import REFERENCE_WELLS, Observations, read_observations
-from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Progress, silent
 from aquifer.sampling.laplace import Laplace, approximate, checked
 from aquifer.sampling.quadrature import Moments, integrate
@@ -45,8 +40,8 @@ def load(
     path
         A TOML file. If it names a Python file, that is run.
     overrides
-        Values that replace the file's, such as ``{"field.dimension": 4}``. ``"field.basis"`` and
-        ``"prior.kind"`` may be given your own functions.
+        Values that replace the file's, such as ``{"field.dimension": 4}``. ``"field.basis"``,
+        ``"prior.kind"`` and ``"predictions.functions"`` may be given your own functions.
 
     Raises
     ------
@@ -60,26 +55,20 @@ class Experiment:
     """An inverse problem and the plan for solving it. Make one with `load`."""
 
     def __init__(self, settings: Settings) -> None:
-        site, data = REFERENCE_SITE, settings.observations
+        self._seed = settings.seed
         with threadpool_limits(1):  # Rounding, and so every draw, is then the same on any cores.
-            self._prior = prior = build_prior(settings, site)
-        solver, rng = settings.solver, self._stream(DATA_STREAM)
-        model = Model(site, prior.field, solver.kind, solver.node_count, REFERENCE_WELLS)
-        self._truth = None if data.truth in (None, "prior") else np.full(self.dimension, data.truth)
-        if data.truth == "prior":
-            self._truth = prior.distribution.draw(rng, 1)[0]
-        if data.file is None:
-            self._truth = np.ones(self.dimension) if self._truth is None else self._truth
-            observations = _synthetic(model, self._truth, data.noise, rng)
-        else:
-            observations = read_observations(Path(data.file), site, data.noise)
-            model = replace(model, probes=observations.points)
-        self._posterior = Posterior(model, prior.distribution, observations)
+            self._problem = build_problem(settings, self._stream(DATA_STREAM))
+        self._posterior = self._problem.posterior
 
     @property
     def dimension(self) -> int:
-        """The number of coefficients, d."""
-        return self._prior.field.dimension
+        """The length of theta: the field's d coefficients, and any further unknowns."""
+        return len(self.names)
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each entry of theta."""
+        return list(self._problem.prior.names)
 
     @property
     def points(self) -> Array:
@@ -92,7 +81,7 @@ class Experiment:
         return self._posterior.observations.heads.copy()
 
     def heads(self, theta: ArrayLike) -> Array:
-        """The heads at `points` for d coefficients. Differentiable once, through autograd.
+        """The heads at `points`. Differentiable once, through autograd.
 
         Raises `SolveError` if the flow equations cannot be solved.
         """
@@ -113,9 +102,10 @@ class Experiment:
         """Solve for one theta, by default the true one, and check against a finer solve."""
         from aquifer.experiments.solution import solve
 
-        if theta is None and self._truth is None:
+        truth = self._problem.truth
+        if theta is None and truth is None:
             raise InputError("give theta: the experiment has no observations.truth to default to")
-        return solve(self._posterior.model, self._checked(self._truth if theta is None else theta))
+        return solve(self._problem, self._checked(truth if theta is None else theta))
 
     def draw_prior(self, count: int = 200) -> "PriorDraws":
         """Draw `count` fields from the prior, and solve for the heads that each implies."""
@@ -124,7 +114,7 @@ class Experiment:
         if not (isinstance(count, int | np.integer) and 1 <= count <= MOST_PRIOR_DRAWS):
             raise InputError(f"count must be a whole number from 1 to {MOST_PRIOR_DRAWS}")
         with threadpool_limits(1):
-            return preview(self._prior, self._posterior, count, self._stream(PRIOR_STREAM))
+            return preview(self._problem, count, self._stream(PRIOR_STREAM))
 
     def laplace(self, *, workers: int | None = None) -> Laplace:
         """The MAP estimate, and the Gaussian that matches the posterior's curvature there."""
@@ -150,7 +140,7 @@ class Experiment:
             return integrate(self._posterior.target, tolerance, spread)
 
     def run(self, *, workers: int | None = None, progress: Progress | None = None) -> "Result":
-        """Sample the posterior and estimate its means. Nothing is written to disk.
+        """Sample the posterior, estimate its means, and predict. Nothing is written to disk.
 
         Parameters
         ----------
@@ -163,10 +153,10 @@ class Experiment:
 
         rng = self._stream(SAMPLER_STREAM)
         with worker_pool(workers) as spread:
-            return run(self._prior, self._posterior, self._truth, rng, spread, progress or silent)
+            return run(self._problem, rng, spread, progress or silent)
 
     def _stream(self, number: int) -> np.random.Generator:
-        return np.random.default_rng([self._prior.settings.seed, number])
+        return np.random.default_rng([self._seed, number])
 
     def _checked(self, theta: Any) -> Array:
         try:
@@ -174,8 +164,9 @@ class Experiment:
         except (TypeError, ValueError):
             raise InputError(f"theta must be {self.dimension} numbers, not {theta!r}") from None
         if array.shape != (self.dimension,):
+            further = "".join(f", then {name}" for name in list(self._problem.request.unknowns)[:9])
             raise InputError(
-                f"theta must hold {self.dimension} values (field.dimension), "
+                f"theta must hold {self.dimension} values (field.dimension{further}), "
                 f"but has shape {array.shape}"
             )
         if not np.isfinite(getval(array)).all():
@@ -186,11 +177,3 @@ class Experiment:
 def _as_array(values: Any) -> Array:
     """A sequence as an array of floats, even while autograd is tracing its items."""
     return anp.array([1.0 * value for value in values])
-
-
-def _synthetic(model: Model, truth: Array, noise: float, rng: np.random.Generator) -> Observations:
-    """Noisy heads from a finer solve, so that the inversion is not flattered by its own errors."""
-    with threadpool_limits(1):
-        heads = model.finer(FINE_NODES).heads(truth)
-    sd = np.full(len(heads), noise)
-    return Observations(model.probes, rng.normal(heads, sd), sd)

@@ -7,9 +7,9 @@ import xarray as xr
 from scipy.special import ndtr
 
 from aquifer.base import Array, InputError
-from aquifer.experiments.priors import Prior
+from aquifer.experiments.layout import site_dataset
+from aquifer.experiments.problem import Problem
 from aquifer.inversion.maps import drawn_maps
-from aquifer.inversion.posterior import Posterior
 
 MAPPED = 6
 FEWEST_COVERED = 0.75
@@ -29,6 +29,8 @@ class PriorDraws:
         The share of observed heads inside the central 95% of the drawn ones, noise added.
     maps
         `log_kappa` and `head` on a grid, for the first six draws that were solved.
+    site
+        The outline, the boundaries and the pumped wells, as a result stores them.
     variance_kept
         For a Karhunen-Loève basis, the share of the field's variance that it holds.
     warnings
@@ -42,23 +44,26 @@ class PriorDraws:
     noise: Array
     covered: float
     maps: xr.Dataset
+    site: xr.Dataset
     variance_kept: float | None
     warnings: tuple[str, ...]
 
 
-def preview(prior: Prior, posterior: Posterior, count: int, rng: np.random.Generator) -> PriorDraws:
+def preview(problem: Problem, count: int, rng: np.random.Generator) -> PriorDraws:
     """Draw and solve."""
+    prior, posterior = problem.prior, problem.posterior
     theta, data = prior.distribution.draw(rng, count), posterior.observations
     with np.errstate(all="ignore"):
-        heads = np.array([posterior.model.heads_or_nan(each) for each in theta])
+        heads = np.array(list(map(posterior.model.predicted_or_nan, theta)))[:, : len(data.heads)]
         solved = np.isfinite(heads).all(axis=1)
         if not solved.any():
             raise InputError(f"none of {count} draws from the prior could be solved; narrow it")
-        maps = drawn_maps(posterior.model, theta[solved][:MAPPED])
+        maps = drawn_maps(posterior.model, theta[solved][:MAPPED], problem.request.grid)
     # The chance, over the draws and the noise, of a head below the one observed.
-    below = ndtr((data.heads - heads[solved]) / data.sd).mean(axis=0)
+    noise = np.array(list(map(posterior.likelihood.scales, theta)))[:, : len(data.heads)]
+    below = ndtr(((data.heads - heads) / noise)[solved]).mean(axis=0)
     covered = float(np.mean(np.abs(below - 0.5) <= 0.475))
-    warnings = [*data.warnings, *prior.warnings]
+    warnings = problem.warnings
     if not solved.all():
         warnings.append(
             f"{np.sum(~solved)} of {count} fields could not be solved. Narrow the prior."
@@ -73,9 +78,10 @@ def preview(prior: Prior, posterior: Posterior, count: int, rng: np.random.Gener
         heads=heads,
         points=data.points,
         observed=data.heads,
-        noise=data.sd,
+        noise=np.median(noise, axis=0),
         covered=covered,
         maps=maps,
+        site=site_dataset(problem.survey.site),
         variance_kept=prior.variance_kept,
         warnings=tuple(warnings),
     )

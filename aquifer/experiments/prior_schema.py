@@ -6,7 +6,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from aquifer.experiments.section import MOST_DIMENSIONS, Number, Positive, Section
+from aquifer.experiments.section import (
+    MOST_DIMENSIONS,
+    Number,
+    Point,
+    Positive,
+    Section,
+    Size,
+    Uncertain,
+    Wall,
+)
 from aquifer.priors.waves import Mode
 
 SPATIAL = ("covariance", "smoothness", "lengths", "angle")
@@ -28,9 +37,7 @@ IN_FILE = re.compile(r".+\.py:\w+")
 # Stands in a stored experiment for a function that was given as an object.
 OBJECT = "<given in Python>"
 
-Point = Annotated[list[float], Field(min_length=2, max_length=2)]
 Outline = Annotated[list[Point], Field(min_length=3, max_length=200)]
-Wall = Annotated[float, Field(allow_inf_nan=True)]
 Degrees = Annotated[float, Field(gt=2, le=1e6)]
 
 
@@ -39,12 +46,14 @@ def is_own(choice: Any) -> bool:
     return choice is not None and choice not in (*BASIS_KEYS, *KIND_KEYS)
 
 
-def _choice(key: str, value: Any, names: Collection[str]) -> Any:
+def choice(key: str, value: Any, names: Collection[str]) -> Any:
+    """One of the names, a function, or "file.py:name"."""
     if callable(value) or (isinstance(value, str) and (value in names or IN_FILE.fullmatch(value))):
         return value
     if value == OBJECT:
         raise ValueError(f'{key} was given in Python; pass it again, as overrides={{"{key}": ...}}')
-    raise ValueError(f'{key} is {value!r}; use one of {", ".join(names)}, or "file.py:name"')
+    ours = f"one of {', '.join(names)}, or " if names else ""
+    raise ValueError(f'{key} is {value!r}; use {ours}"file.py:name"')
 
 
 class FieldSection(Section):
@@ -54,7 +63,7 @@ class FieldSection(Section):
     dimension: int | None = Field(
         default=None, ge=1, le=MOST_DIMENSIONS, description="coefficients, d", examples=[2]
     )
-    mean: Number = Field(default=0.0, description="of log kappa")
+    mean: Number | Uncertain = Field(default=0.0, description="of log kappa; or a prior")
     modes: list[list[Any]] | None = Field(
         default=None,
         min_length=1,
@@ -68,7 +77,7 @@ class FieldSection(Section):
     )
     smoothness: float = Field(default=1.5, ge=0.5, le=10, description="of the Matern covariance")
     variance: Positive = Field(default=1.0, description="karhunen-loeve: of log kappa")
-    lengths: Positive | Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = Field(
+    lengths: Size | Annotated[list[Size], Field(min_length=2, max_length=2)] | None = Field(
         default=None, description="of correlation: one, or along and across", examples=[0.3]
     )
     angle: Number = Field(default=0.0, description="of the first length, in degrees from x to y")
@@ -86,7 +95,7 @@ class FieldSection(Section):
         description="zones: a polygon for each",
         examples=[[[[0, 0], [1, 0], [0, 1]]]],
     )
-    transition: Positive | None = Field(
+    transition: Size | None = Field(
         default=None, description="zones: the width of their edges", examples=[0.15]
     )
 
@@ -114,11 +123,13 @@ class FieldSection(Section):
     @field_validator("basis")
     @classmethod
     def _known(cls, value: Any) -> Any:
-        return _choice("field.basis", value, BASIS_KEYS)
+        return choice("field.basis", value, BASIS_KEYS)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         key, count = self._listed
+        if isinstance(self.mean, Uncertain) and self.mean.median:
+            raise ValueError("field.mean is a logarithm already; give it a mean and an sd")
         if key == "zones" and not count:
             raise ValueError('field.basis = "zones" needs field.zones, a list of polygons')
         if count and self.dimension not in (None, count):
@@ -170,4 +181,4 @@ class PriorSection(Section):
     @field_validator("kind")
     @classmethod
     def _known(cls, value: Any) -> Any:
-        return _choice("prior.kind", value, KIND_KEYS)
+        return choice("prior.kind", value, KIND_KEYS)

@@ -9,13 +9,16 @@ from scipy.linalg import cholesky
 from aquifer.base import Array, InputError
 from aquifer.experiments.prior_schema import FieldSection, PriorSection, is_own
 from aquifer.experiments.schema import Settings, check_length
-from aquifer.experiments.section import MOST_DIMENSIONS
-from aquifer.flow.nodes import Nodes, place_nodes
+from aquifer.experiments.section import MOST_DIMENSIONS, Uncertain
+from aquifer.experiments.sites import check_distinct
+from aquifer.experiments.unknowns import Unknown
 from aquifer.flow.site import Site
+from aquifer.inversion.maps import lay_grid
 from aquifer.inversion.own_prior import OwnPrior
 from aquifer.priors import distributions, geostatistics, waves, zones
 from aquifer.priors.checks import check_basis, check_density, check_map
-from aquifer.priors.field import Basis, Field, LinearField, MappedField
+from aquifer.priors.field import Basis, Field, LinearField, MappedField, extended
+from aquifer.priors.joint import Joint
 from aquifer.priors.own import Own, load_own
 
 # Defaults, as shares of the root of the site's area.
@@ -24,12 +27,14 @@ LENGTH, TRANSITION = 0.3, 0.15
 
 @dataclass(frozen=True)
 class Prior:
-    """A prior on the field.
+    """A prior on theta: the field's coefficients, and then any further unknowns.
 
     Attributes
     ----------
     settings
         With the dimension, and the defaults that depend on other keys, filled in.
+    names
+        Of the entries of theta.
     own
         The user's functions.
     variance_kept
@@ -39,6 +44,7 @@ class Prior:
     settings: Settings
     field: Field
     distribution: distributions.Distribution
+    names: list[str]
     own: list[Own]
     variance_kept: float | None
 
@@ -47,49 +53,57 @@ class Prior:
         """Keys that were given in vain, and trouble in sampling the user's density."""
         field, prior = self.settings.field, self.settings.prior
         sections: dict[str, FieldSection | PriorSection] = {"field": field, "prior": prior}
+        first = getattr(self.distribution, "first", self.distribution)
         return [
             f"{name}.{key} was ignored: this {name} reads only {', '.join(section.applicable)}. "
             "Remove the key, or choose one that uses it."
             for name, section in sections.items()
             for key in section.model_dump(exclude_defaults=True)
             if key not in section.applicable
-        ] + (self.distribution.warnings if isinstance(self.distribution, OwnPrior) else [])
+        ] + (first.warnings if isinstance(first, OwnPrior) else [])
 
 
-def build_prior(settings: Settings, site: Site) -> Prior:
+def build_prior(settings: Settings, site: Site, unknowns: list[Unknown]) -> Prior:
     """Resolve the settings, run the user's files, and try their functions."""
     given = {"field.basis": settings.field.basis, "prior.kind": settings.prior.kind}
     own = {key: load_own(key, choice) for key, choice in given.items() if is_own(choice)}
-    nodes = place_nodes(site, settings.solver.node_count)
     section, kept = _resolved_field(settings.field, site), None
+    mean = 0.0 if isinstance(section.mean, Uncertain) else section.mean
+    trial = lay_grid(site, 35).points if own else np.empty((0, 2))
     field: Field
     if function := own.get("field.basis"):
-        field = _own_field(function, section, nodes.points)
+        field = _own_field(function, section, mean, trial)
     else:
-        basis, kept = _basis(section, nodes)
-        field = LinearField(basis, section.count or 2, section.mean)
-    settings.check_sizes(field.dimension)
+        basis, kept = _basis(section, site, settings.solver.node_count)
+        field = LinearField(basis, section.count or 2, mean)
+    names = [f"theta_{n + 1}" for n in range(field.dimension)] + [each.label for each in unknowns]
+    if len(names) > MOST_DIMENSIONS:
+        raise InputError(f"there are {len(names)} unknowns in all; the limit is {MOST_DIMENSIONS}")
+    check_distinct(names, "unknowns")
+    settings.check_sizes(len(names))
 
     prior = _resolved_prior(settings.prior, section)
     distribution = _distribution(prior, field.dimension, own.get("prior.kind"))
     if function and isinstance(field, MappedField):
         draws = distribution.draw(np.random.default_rng(0), 5)
-        check_map(function, nodes.points, draws, distribution.support)
+        check_map(function, trial, draws, distribution.support)
     section = section.model_copy(update={"dimension": field.dimension})
     resolved = settings.model_copy(update={"field": section, "prior": prior})
-    return Prior(resolved, field, distribution, list(own.values()), kept)
+    if unknowns:
+        distribution = Joint(distribution, *np.transpose([each.prior.shape for each in unknowns]))
+    field = extended(field, np.array([1.0 * (each.use == "field") for each in unknowns]))
+    return Prior(resolved, field, distribution, names, list(own.values()), kept)
 
 
 def _resolved_field(section: FieldSection, site: Site) -> FieldSection:
-    size = float(np.sqrt(site.polygon.area))
-    defaults = {"lengths": LENGTH * size, "transition": TRANSITION * size}
+    defaults = {"lengths": LENGTH * site.size, "transition": TRANSITION * site.size}
     missing = [key for key in section.applicable if key in defaults and not getattr(section, key)]
     return section.model_copy(update={key: defaults[key] for key in missing})
 
 
-def _basis(section: FieldSection, nodes: Nodes) -> tuple[Basis, float | None]:
+def _basis(section: FieldSection, site: Site, nodes: int) -> tuple[Basis, float | None]:
     """A built-in basis, and the variance it keeps if that has a meaning."""
-    site, dimension = nodes.site, section.count or 2
+    dimension = section.count or 2
     if section.basis in ("fourier", "cosine"):
         periodic = section.basis == "fourier"
         modes = section.waves or (waves.fourier_modes if periodic else waves.cosine_modes)(
@@ -97,8 +111,9 @@ def _basis(section: FieldSection, nodes: Nodes) -> tuple[Basis, float | None]:
         )
         return waves.Waves(modes, site.extent, section.decay, periodic), None
     if section.zones and section.transition and section.basis == "zones":
-        if (narrowest := zones.FEWEST_SPACINGS * nodes.spacing) > section.transition:
-            needed = (np.sqrt(len(nodes.points)) * narrowest / section.transition + 1) ** 2
+        narrowest = zones.FEWEST_SPACINGS * site.size / (np.sqrt(nodes) - 1)
+        if narrowest > section.transition:
+            needed = (np.sqrt(nodes) * narrowest / section.transition + 1) ** 2
             raise InputError(
                 f"field.transition is {section.transition:g}, which the nodes do not resolve; "
                 f"widen it to {1.01 * narrowest:.3g}, or raise solver.nodes to {needed:.0f}"
@@ -109,13 +124,13 @@ def _basis(section: FieldSection, nodes: Nodes) -> tuple[Basis, float | None]:
     correlation = geostatistics.Correlation(smoothness, np.full(2, section.lengths), section.angle)
     if section.basis == "karhunen-loeve":
         return geostatistics.karhunen_loeve(correlation, section.variance, dimension, site)
-    pilots = np.array(section.points or geostatistics.even_points(dimension, site.extent))
+    pilots = np.array(section.points or geostatistics.even_points(dimension, site))
     return geostatistics.kriging(correlation, pilots), None
 
 
-def _own_field(function: Own, section: FieldSection, points: Array) -> Field:
+def _own_field(function: Own, section: FieldSection, mean: float, points: Array) -> Field:
     if function.arguments > 1:
-        return MappedField(function, section.dimension or 2, section.mean)
+        return MappedField(function, section.dimension or 2, mean)
     count = check_basis(function, points)
     if count > MOST_DIMENSIONS:
         raise InputError(f"field.basis gives {count} functions; the limit is {MOST_DIMENSIONS}")
@@ -124,7 +139,7 @@ def _own_field(function: Own, section: FieldSection, points: Array) -> Field:
             f"field.basis gives {count} functions, but field.dimension is {section.dimension}; "
             "leave the dimension out"
         )
-    return LinearField(function, count, section.mean)
+    return LinearField(function, count, mean)
 
 
 def _resolved_prior(section: PriorSection, field: FieldSection) -> PriorSection:

@@ -1,6 +1,7 @@
 """The result of a run, in memory and on disk."""
 
 import json
+import re
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
@@ -10,15 +11,14 @@ import numpy as np
 import xarray as xr
 
 from aquifer.base import Array, InputError
+from aquifer.experiments.exports import TABLES, table_texts
 from aquifer.experiments.files import check_writable, replacing
 from aquifer.experiments.settings import check_version
-from stein_cf.tables import read_text, table_text
+from stein_cf.sheets import read_text
 
-SUMMARY, POSTERIOR = "summary.json", "posterior.nc"
-EXPERIMENT, OBSERVATIONS = "experiment.toml", "observations.csv"
-FILES = (SUMMARY, POSTERIOR, EXPERIMENT, OBSERVATIONS)
-# Copies of the user's Python files, by the key that names each.
-OWN_FILES = {"field.basis": "own_basis.py", "prior.kind": "own_density.py"}
+SUMMARY, POSTERIOR, MAPS, EXPERIMENT = "summary.json", "posterior.nc", "maps.nc", "experiment.toml"
+FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES)
+COPIES = re.compile(r"own_\w+\.py|domain\.geojson")  # Of the user's files, kept as attributes.
 
 
 class Result:
@@ -29,7 +29,7 @@ class Result:
     summary
         The contents of ``summary.json``.
     data
-        The contents of ``posterior.nc``: ArviZ's groups, and ``maps``.
+        The contents of ``posterior.nc``: ArviZ's groups, and ``maps``, ``fit`` and ``site``.
     """
 
     def __init__(self, summary: dict[str, Any], data: xr.DataTree, inputs: dict[str, str]) -> None:
@@ -48,6 +48,11 @@ class Result:
         return self.summary["variances"]
 
     @property
+    def predictions(self) -> dict[str, dict[str, dict[str, Any]]]:
+        """By kind, such as "head" or "discharge", then by name: "mean", "lower" and more."""
+        return self.summary.get("predictions", {})
+
+    @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the estimates, each with what to do. Read these first."""
         return self.summary["warnings"]
@@ -63,32 +68,25 @@ class Result:
         return np.asarray(self.data["sample_stats/score"])
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the summary, the draws, the resolved experiment and the files it reads.
+        """Write the summary, the draws, the tables, the resolved experiment and the files it reads.
 
         Raises `InputError` if one of those files exists, unless `overwrite` is true.
         """
-        code = {
-            name: self.data.attrs[name] for name in OWN_FILES.values() if name in self.data.attrs
-        }
-        paths = {name: Path(folder) / name for name in (*FILES, *code)}
-        check_writable(paths.values(), overwrite=overwrite)
         texts = {
             SUMMARY: json.dumps(self.summary, indent=2, allow_nan=False) + "\n",
             EXPERIMENT: self.data.attrs["experiment"],
-            OBSERVATIONS: self._observations_text(),
-            **code,
+            **table_texts(self.summary, self.data),
+            **{str(k): text for k, text in self.data.attrs.items() if COPIES.fullmatch(str(k))},
         }
+        paths = {name: Path(folder) / name for name in (*texts, POSTERIOR, MAPS)}
+        check_writable(paths.values(), overwrite=overwrite)
         # No file is moved into place until all have been written.
         with ExitStack() as stack:
             scratch = {name: stack.enter_context(replacing(path)) for name, path in paths.items()}
             self.data.to_netcdf(scratch[POSTERIOR], engine="h5netcdf")
+            self.data["maps"].to_dataset().to_netcdf(scratch[MAPS], engine="h5netcdf")
             for name, text in texts.items():
                 scratch[name].write_text(text, encoding="utf-8")
-
-    def _observations_text(self) -> str:
-        wells, heads = self.data["constant_data"], self.data["observed_data/head"]
-        rows = np.column_stack([wells["x"], wells["y"], heads, wells["sd"]])
-        return table_text(("x", "y", "head", "sd"), rows)
 
 
 def load_result(folder: str | PathLike[str]) -> Result:

@@ -1,4 +1,4 @@
-"""A run: sample, estimate, check, and gather the result."""
+"""A run: sample, estimate, check, predict, and gather the result."""
 
 from importlib.metadata import version
 from typing import Any
@@ -7,16 +7,14 @@ import numpy as np
 import xarray as xr
 
 from aquifer.base import Array
-from aquifer.experiments.prior_schema import OBJECT
-from aquifer.experiments.priors import Prior
-from aquifer.experiments.result import OBSERVATIONS, OWN_FILES, Result
+from aquifer.experiments import layout
+from aquifer.experiments.problem import Problem
+from aquifer.experiments.result import Result
 from aquifer.experiments.schema import FORMAT_VERSION
-from aquifer.experiments.settings import changed, resolved_text
 from aquifer.inversion.checks import check_solver, misfit_warnings, uninformed
-from aquifer.inversion.estimates import estimate_moments, integrands
-from aquifer.inversion.maps import posterior_maps
-from aquifer.inversion.observations import Observations
-from aquifer.inversion.posterior import Posterior
+from aquifer.inversion.estimates import estimate_moments
+from aquifer.inversion.predictions import Predictions, predict
+from aquifer.inversion.quantities import balance_terms
 from aquifer.sampling.chains import Chains, Plan, Progress
 from aquifer.sampling.diagnostics import diagnose
 from aquifer.sampling.laplace import climb
@@ -25,36 +23,33 @@ from aquifer.sampling.target import State
 from aquifer.sampling.workers import Map
 
 PRIOR_DRAWS = 2000
+UNPREDICTED = "Nothing was predicted: the flow could not be solved at some draws. Narrow the prior."
 
 
-def run(
-    prior: Prior,
-    posterior: Posterior,
-    truth: Array | None,
-    rng: np.random.Generator,
-    spread: Map,
-    progress: Progress,
-) -> Result:
+def run(problem: Problem, rng: np.random.Generator, spread: Map, progress: Progress) -> Result:
     """Carry out an experiment."""
-    sampler = prior.settings.sampler
-    plan = Plan(sampler.chains, sampler.warmup, sampler.draw_count(prior.field.dimension))
+    prior, posterior, truth = problem.prior, problem.posterior, problem.truth
+    sampler, names, level = prior.settings.sampler, prior.names, problem.request.level
+    plan = Plan(sampler.chains, sampler.warmup, sampler.draw_count(len(names)))
     posterior.build()
     chains = SAMPLERS[sampler.kind](posterior.target, plan, rng, spread, progress)
 
-    progress("estimates", 0, 2)
-    names = [f"theta_{index + 1}" for index in range(prior.field.dimension)]
+    progress("estimates", 0, 3)
     diagnostics = diagnose(chains, names)
     draws = chains.draws.reshape(-1, len(names))
-    f = integrands(chains.draws).reshape(len(draws), -1)
-    solver = check_solver(posterior, draws, chains.log_density.ravel(), f)
-    progress("estimates", 1, 2)
+    solver = check_solver(posterior, draws, chains.log_density.ravel())
+    progress("estimates", 1, 3)
     support = prior.distribution.support
     estimate = estimate_moments(chains.draws, chains.scores, support, names, solver.shift)
     before = prior.distribution.draw(rng, PRIOR_DRAWS)
     mode = climb(posterior.target, _highest(chains), before.std(axis=0))[0].position
+    progress("estimates", 2, 3)
+    found = predict(posterior, problem.request, chains, solver, truth, spread)
     columns = {
         **estimate.means,
         "sd": draws.std(axis=0, ddof=1),
+        "lower": np.quantile(draws, (1 - level) / 2, axis=0),
+        "upper": np.quantile(draws, (1 + level) / 2, axis=0),
         "map": mode,
         "prior_mean": before.mean(axis=0),
         "prior_sd": before.std(axis=0, ddof=1),
@@ -66,8 +61,13 @@ def run(
         "format_version": FORMAT_VERSION,
         "aquifer_version": version("aquifer-uq"),
         "method": estimate.method,
+        "level": level,
         "estimates": _by_name(names, columns),
         "variances": _by_name(names, estimate.variances),
+        "predictions": _predictions(problem, found) if found else {},
+        "balance": balance_terms(posterior.model.site, found.inflow, found.outflow)
+        if found
+        else [],
         "prior": {
             "variance_kept": prior.variance_kept,
             "uninformed": [names[index] for index in uninformed(before, draws)],
@@ -77,20 +77,24 @@ def run(
             "solves": chains.evaluations,
             "failed_solves": chains.failures,
             "head_error": _number(solver.head_error),
+            "imbalance": _number(found.imbalance) if found else None,
         },
+        "notes": problem.notes,
         "warnings": [
-            *posterior.observations.warnings,
-            *prior.warnings,
+            *problem.warnings,
             *misfit_warnings(posterior, mode),
             *diagnostics.warnings,
             *solver.warnings,
             *estimate.warnings,
+            *(found.warnings if found else [UNPREDICTED]),
         ],
     }
-    groups = _groups(chains, before, names, posterior.observations)
-    groups["maps"] = posterior_maps(posterior.model, draws, before, truth)
-    progress("estimates", 2, 2)
-    return Result(summary, xr.DataTree.from_dict(groups), _inputs(prior))
+    groups = layout.sampled_groups(problem, chains, before)
+    groups["maps"] = layout.maps_group(problem, draws, before, found)
+    if found:
+        groups |= layout.predicted_groups(problem, found, draws)
+    progress("estimates", 3, 3)
+    return Result(summary, xr.DataTree.from_dict(groups), layout.stored_inputs(problem))
 
 
 def _highest(chains: Chains) -> State:
@@ -98,38 +102,12 @@ def _highest(chains: Chains) -> State:
     return State(chains.draws[at], float(chains.log_density[at]), chains.scores[at])
 
 
-def _inputs(prior: Prior) -> dict[str, str]:
-    """The experiment's text, pointed at the result's own copies of its files, and their code."""
-    settings, texts = prior.settings, {}
-    if settings.observations.file is not None:
-        settings = changed(settings, "observations.file", OBSERVATIONS)
-    for own in prior.own:
-        if own.source:
-            texts[OWN_FILES[own.key]] = own.source.text
-        place = f"{OWN_FILES[own.key]}:{own.source.name}" if own.source else OBJECT
-        settings = changed(settings, own.key, place)
-    return {"experiment": resolved_text(settings), **texts}
-
-
-def _groups(chains: Chains, prior: Array, names: list[str], data: Observations) -> dict[str, Any]:
-    """The draws and the data, in ArviZ's layout."""
-    count, length, _ = chains.draws.shape
-    coords = {"chain": np.arange(count), "draw": np.arange(length), "coefficient": names}
-    axes = tuple(coords)
-    statistics = {
-        "score": (axes, chains.scores),
-        "lp": (axes[:2], chains.log_density),
-        "accepted": (axes[:2], chains.accepted),
-    }
-    wells = {"x": data.points[:, 0], "y": data.points[:, 1], "sd": data.sd}
+def _predictions(problem: Problem, found: Predictions) -> dict[str, Any]:
+    x, y = problem.request.points.T
+    places = {kind: {"x": x, "y": y} for kind in ("head", "log_kappa")}
     return {
-        "posterior": xr.Dataset({"theta": (axes, chains.draws)}, coords),
-        "sample_stats": xr.Dataset(statistics, coords),
-        "prior": xr.Dataset(
-            {"theta": (axes, prior[None])}, {**coords, "chain": [0], "draw": np.arange(len(prior))}
-        ),
-        "observed_data": xr.Dataset({"head": ("well", data.heads)}),
-        "constant_data": xr.Dataset({name: ("well", values) for name, values in wells.items()}),
+        kind: _by_name(names, places.get(kind, {}) | found.columns[kind])
+        for kind, names in found.names.items()
     }
 
 

@@ -5,13 +5,23 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from aquifer.base import InputError
+from aquifer.experiments.data_schema import ObservationsSection, PredictionsSection
 from aquifer.experiments.prior_schema import FieldSection, PriorSection
-from aquifer.experiments.section import Number, Section
+from aquifer.experiments.section import Section
+from aquifer.experiments.site_schema import (
+    MOST_BOUNDARIES,
+    REFERENCE_BOUNDARIES,
+    BoundarySection,
+    DomainSection,
+    SourcesSection,
+)
+from aquifer.flow.subdomain import CORRECTIONS
 
 FORMAT_VERSION = 1  # Of experiment files and of stored results.
 
 DEFAULT_NODES = {"collocation": 1225, "probabilistic": 441}
-MOST_NODES = {"collocation": 10_000, "probabilistic": 1600}
+MOST_NODES = {"collocation": 50_000, "probabilistic": 1600}
+MOST_ON_LATTICE = 10_000  # Beyond it the banded LU is too dear.
 MOST_STORED = 20_000_000  # chains x draws x dimension
 
 
@@ -19,21 +29,6 @@ def check_length(key: str, values: Any, dimension: int) -> None:
     """One number serves all the coefficients; a list must have a value for each."""
     if isinstance(values, list) and len(values) != dimension:
         raise InputError(f"{key} has {len(values)} values, but field.dimension is {dimension}")
-
-
-class ObservationsSection(Section):
-    file: str | None = Field(
-        default=None,
-        min_length=1,
-        description="columns x, y, head and optionally sd; without it, data are synthetic",
-        examples=["heads.csv"],
-    )
-    noise: float = Field(default=0.1, gt=0, description="the sd of a head that has none of its own")
-    truth: Number | list[Number] | Literal["prior"] | None = Field(
-        default=None,
-        description='the true theta: one number, d, or "prior"; for synthetic data, 1',
-        examples=[1.0],
-    )
 
 
 class SolverSection(Section):
@@ -45,6 +40,9 @@ class SolverSection(Section):
         ge=64,
         description="about how many; by default 1225, and 441 for the probabilistic solver",
         examples=[1225],
+    )
+    corrections: int = Field(
+        default=CORRECTIONS, ge=0, le=4, description="on scattered nodes; 0 is fast, but rough"
     )
 
     @property
@@ -94,26 +92,32 @@ class Settings(Section):
     seed: int = Field(
         default=1, ge=0, lt=2**63, description="for the synthetic data and the sampler"
     )
+    domain: DomainSection = DomainSection()
+    boundary: list[BoundarySection] = Field(
+        default=REFERENCE_BOUNDARIES, max_length=MOST_BOUNDARIES
+    )
+    sources: SourcesSection = SourcesSection()
     field: FieldSection = FieldSection()
     prior: PriorSection = PriorSection()
     observations: ObservationsSection = ObservationsSection()
+    predictions: PredictionsSection = PredictionsSection()
     solver: SolverSection = SolverSection()
     sampler: SamplerSection = SamplerSection()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.observations.truth == "prior" and self.observations.file:
-            raise ValueError('observations.truth = "prior" makes data; remove observations.file')
         if self.field.count:
             self.check_sizes(self.field.count)
+            truth = self.observations.truth
+            if isinstance(truth, list) and len(truth) < self.field.count:
+                check_length("observations.truth", truth, self.field.count)
         return self
 
     def check_sizes(self, dimension: int) -> None:
-        """The checks that need d, which the user's own basis tells only once it has run."""
-        check_length("observations.truth", self.observations.truth, dimension)
+        """Check for this many unknowns, which the user's own basis tells only once it has run."""
         stored = self.sampler.chains * self.sampler.draw_count(dimension) * dimension
         if stored > MOST_STORED:
             raise InputError(
-                f"sampler.chains x sampler.draws x field.dimension is {stored:,}; "
+                f"sampler.chains x sampler.draws x the number of unknowns is {stored:,}; "
                 f"the limit is {MOST_STORED:,}"
             )

@@ -1,13 +1,12 @@
 """Reading and writing experiment files."""
 
 import json
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
-from textwrap import shorten
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import tomli_w
@@ -15,10 +14,18 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from aquifer.base import InputError
-from aquifer.experiments.prior_schema import is_own
+from aquifer.experiments.explain import explain
+from aquifer.experiments.prior_schema import IN_FILE
 from aquifer.experiments.schema import FORMAT_VERSION, Settings
 from aquifer.experiments.section import Section
-from stein_cf.tables import read_text
+from stein_cf.sheets import read_text
+
+# The keys at which text is the name of a file; and those at which it may be "file.py:name".
+FILE_KEYS = (
+    *("domain.outline", "domain.holes", "boundary.region", "sources.wells"),
+    *("observations.file", "observations.points", "predictions.points"),
+)
+CODE_KEYS = ("field.basis", "prior.kind", "predictions.functions")
 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
@@ -27,32 +34,16 @@ def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
     A path in the file is relative to the file; one in an override, to the working directory.
     """
     try:
-        table = tomllib.loads(read_text(path)) if path else {}
-    except tomllib.TOMLDecodeError as error:
+        table = _anchored(tomllib.loads(read_text(path)), "", path.parent) if path else {}
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     check_version(table.get("format_version", FORMAT_VERSION), path)
     for key, value in overrides.items():
-        *sections, name = key.split(".")
-        inner = table
-        for section in sections:
-            inner = inner.setdefault(section, {})
-            if not isinstance(inner, dict):
-                raise InputError(f"cannot set {key}: {section} is not a section")
-        inner[name] = _plain(value)
+        _override(table, key, _plain(value))
     try:
-        settings = Settings.model_validate(table)
+        return Settings.model_validate(table)
     except ValidationError as error:
-        raise InputError(_explain(error, path, overrides)) from None
-
-    paths = {
-        "observations.file": settings.observations.file,
-        "field.basis": is_own(settings.field.basis) and settings.field.basis,
-        "prior.kind": is_own(settings.prior.kind) and settings.prior.kind,
-    }
-    for key, value in paths.items():
-        if path and isinstance(value, str) and not {key, key.split(".")[0]} & set(overrides):
-            settings = changed(settings, key, str(path.parent / value))
-    return settings
+        raise InputError(explain(error, table, path, overrides)) from None
 
 
 def changed(settings: Settings, key: str, value: Any) -> Settings:
@@ -82,15 +73,19 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key, value
 
 
-def resolved_text(settings: Settings) -> str:
+def resolved_text(settings: Settings, dimension: int) -> str:
     """The settings with every default written out, so that no later default changes them."""
     table = settings.model_dump(exclude_none=True)
     table["solver"]["nodes"] = settings.solver.node_count
-    table["sampler"]["draws"] = settings.sampler.draw_count(table["field"]["dimension"])
+    table["sampler"]["draws"] = settings.sampler.draw_count(dimension)
     for name in ("field", "prior"):
         applicable = getattr(settings, name).applicable
         table[name] = {key: value for key, value in table[name].items() if key in applicable}
-    return tomli_w.dumps(table)
+    # Each list of plain numbers goes on one line.
+    numbers = r"\[\n((?: +[-+\w.]+,\n)+) *\]"
+    return re.sub(
+        numbers, lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(table)
+    )
 
 
 def template_text() -> str:
@@ -98,72 +93,76 @@ def template_text() -> str:
     lines = [
         "# An aquifer experiment. As it stands, this is the reference problem.",
         "# Every key may be left out. Paths are relative to this file.",
+        "# A prior in place of a number is { mean = 1, sd = 0.5 }, { bounds = [0, 2] } or, for a",
+        "# log-normal, { median = 1, factor = 3 }.",
         "",
     ]
-    current = ""
+    current, boundary = "", Settings().boundary[0]
     for key, info in keys():
         section, _, name = key.rpartition(".")
         if section != current:
-            lines += ["", f"[{section}]"]
+            lines += ["", "[[boundary]]" if section == "boundary" else f"[{section}]"]
             current = section
-        value = info.examples[0] if info.examples else info.default
+        default = getattr(boundary, name) if section == "boundary" else info.default
         # Keys that only some priors read are left off, so that changing one line swaps the prior.
-        off = info.default is None or (section in ("field", "prior") and name != "basis")
-        entry = f"{'# ' * off}{name} = {json.dumps(value)}"
+        off = default is None or (section in ("field", "prior") and name != "basis")
+        value = json.dumps(info.examples[0] if info.examples else default)
+        entry = f"{'# ' * off}{name} = " + re.sub(r'"(\w+)":', r"\1 =", value)
         lines.append(f"{entry:26} # {info.description}")
     return "\n".join(lines) + "\n"
 
 
-def keys(model: type[Section] = Settings, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+def keys() -> Iterator[tuple[str, FieldInfo]]:
     """Every key, as "section.key", with its definition."""
-    for name, info in model.model_fields.items():
-        if isinstance(info.annotation, type) and issubclass(info.annotation, Section):
-            yield from keys(info.annotation, f"{name}.")
+    for name, info in Settings.model_fields.items():
+        model: Any = next(iter(get_args(info.annotation)), info.annotation)
+        if issubclass(model, Section):
+            yield from ((f"{name}.{key}", inner) for key, inner in model.model_fields.items())
         else:
-            yield prefix + name, info
+            yield name, info
+
+
+def _anchored(value: Any, key: str, folder: Path) -> Any:
+    """The same value, with the names of files starting from `folder`."""
+    if isinstance(value, dict):
+        return {k: _anchored(v, f"{key}.{k}".lstrip("."), folder) for k, v in value.items()}
+    if isinstance(value, list):
+        return [item if isinstance(item, list) else _anchored(item, key, folder) for item in value]
+    if not (isinstance(value, str) and value):
+        return value
+    is_file = key in FILE_KEYS or (key in CODE_KEYS and IN_FILE.fullmatch(value))
+    return str(folder / value) if is_file else value
+
+
+def _override(table: dict[str, Any], key: str, value: Any) -> None:
+    """Set a key. One of a list of tables is picked by its name, or its number from 1."""
+    *sections, name = key.split(".")
+    if sections[:1] == ["boundary"]:
+        table.setdefault(
+            "boundary", [each.model_dump(exclude_none=True) for each in Settings().boundary]
+        )
+    inner: Any = table
+    for section in sections:
+        if isinstance(inner, dict):
+            inner = inner.setdefault(section, {})
+        elif isinstance(inner, list):
+            tables = [(str(n), each) for n, each in enumerate(inner, 1) if isinstance(each, dict)]
+            inner = next((each for n, each in tables if section in (n, each.get("name"))), None)
+            if inner is None:
+                raise InputError(f"cannot set {key}: nothing there is named or numbered {section}")
+    if isinstance(inner, list) and sections == ["boundary"]:
+        raise InputError(f"cannot set {key}: say which boundary, as in boundary.1.{name}")
+    if not isinstance(inner, dict):
+        raise InputError(f"cannot set {key}: {sections[-1]} is not a section")
+    inner[name] = value
 
 
 def _plain(value: Any) -> Any:
     """Paths, tuples and numpy values as TOML would give them."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if isinstance(value, tuple | list):
+    if isinstance(value, tuple | list | range):
         return [_plain(item) for item in value]
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return str(value) if isinstance(value, PathLike) else value
-
-
-def _explain(error: ValidationError, path: Path | None, overrides: Mapping[str, Any]) -> str:
-    """One line for each key that is wrong."""
-    lines: dict[str, str] = {}
-    # A key that takes a number or a list fails as both. The deeper failure is the telling one.
-    for problem in sorted(error.errors(), key=lambda problem: -len(problem["loc"])):
-        key = ".".join(map(str, problem["loc"][:2]))
-        if problem["type"] == "extra_forbidden":
-            text = f"unknown key {key!r}; {_suggestion(key)}"
-        elif problem["type"] == "value_error":
-            text = str(problem["ctx"]["error"])
-        elif problem["type"] == "model_type":
-            text = f"{key} must be a section, written [{key}]"
-        else:
-            shown, reason = shorten(repr(problem["input"]), 60), problem["msg"]
-            verb = "holds" if any(isinstance(part, int) for part in problem["loc"]) else "is"
-            text = f"{key} {verb} {shown}: {reason[0].lower()}{reason[1:]}"
-        overridden = any(f"{name}.".startswith(f"{key}.") for name in overrides)
-        lines.setdefault(key, text if overridden or path is None else f"{path}: {text}")
-    return "\n".join(lines.values())
-
-
-def _suggestion(key: str) -> str:
-    known = [name for name, _ in keys()]
-    section, _, name = key.lower().rpartition(".")
-    beside = [other for other in known if other.rpartition(".")[0] == section]
-    options = (
-        [other.rpartition(".")[2] for other in beside] if section else [*Settings.model_fields]
-    )
-    if close := get_close_matches(name, options, n=1, cutoff=0.7):
-        return f"did you mean {f'{section}.{close[0]}'.lstrip('.')!r}?"
-    if elsewhere := [other for other in known if other.rpartition(".")[2] == name]:
-        return f"did you mean {' or '.join(map(repr, elsewhere))}?"
-    return f"the keys here are {', '.join(options)}"

@@ -1,15 +1,18 @@
 """One forward solve, with its error."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from aquifer.base import Array, SolveError
+from aquifer.experiments.layout import site_dataset
+from aquifer.experiments.problem import Problem
 from aquifer.inversion.maps import drawn_maps
-from aquifer.inversion.model import Model
+from aquifer.inversion.quantities import Solved, balance_terms
 
-HIGHEST_ERROR = 0.005  # As a share of the range of the fixed heads.
+HIGHEST_ERROR = 0.005  # As a share of the range of the heads.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +29,14 @@ class Solution:
         The largest difference from a finer solve.
     maps
         `log_kappa` and `head` on a grid.
-    warnings
-        Reasons to doubt the result.
+    site
+        The outline, the boundaries and the pumped wells, as a result stores them.
+    discharges
+        By name, the water that leaves through each boundary, less what enters.
+    balance
+        For each source and boundary, its "name", "kind", "inflow" and "outflow".
+    notes, warnings
+        What was done to the input, and reasons to doubt the result.
     """
 
     points: Array
@@ -35,19 +44,27 @@ class Solution:
     covariance: Array | None
     error: float
     maps: xr.Dataset
+    site: xr.Dataset
+    discharges: dict[str, float]
+    balance: list[dict[str, Any]]
+    notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
-def solve(model: Model, theta: Array) -> Solution:
+def solve(problem: Problem, theta: Array) -> Solution:
     """Solve, and compare with a finer model."""
+    model, request = problem.posterior.model, problem.request
     with np.errstate(all="ignore"):
-        heads, covariance = model.predict(theta)
-        if not np.isfinite(heads).all():
+        predicted, covariance = model.predict(theta)
+        if not np.isfinite(predicted).all():
             raise SolveError("the heads are not finite")
-        error = float(np.abs(heads - model.finer().heads_or_nan(theta)).max())
-        maps = drawn_maps(model, theta[None]).isel(draw=0)
-    warnings = []
-    if not error <= HIGHEST_ERROR * np.ptp(list(model.site.heads.values())):
+        heads = predicted[: len(model.probes)]
+        error = float(np.abs(heads - model.finer().predicted_or_nan(theta)[: len(heads)]).max())
+        maps = drawn_maps(model, theta[None], request.grid).isel(draw=0)
+    solved = Solved(model, theta[None], model.flow_or_nan(theta)[None])
+    boundaries = [each.name for each in model.site.boundaries]
+    warnings, mapped = list(problem.survey.warnings), maps["head"].values[request.grid.inside]
+    if not error <= HIGHEST_ERROR * np.ptp(mapped) + 1e-9 * np.abs(mapped).max():
         warnings.append(
             f"The solver does not resolve this field: a finer solve moves the heads by up to "
             f"{error:.2g}. Raise solver.nodes from {model.nodes}, or use a smaller theta."
@@ -58,5 +75,9 @@ def solve(model: Model, theta: Array) -> Solution:
         covariance=covariance,
         error=error,
         maps=maps,
+        site=site_dataset(problem.survey.site),
+        discharges=dict(zip(boundaries, solved.discharges()[0].tolist(), strict=True)),
+        balance=balance_terms(model.site, *(side[0] for side in solved.balance())),
+        notes=tuple(problem.notes),
         warnings=tuple(warnings),
     )

@@ -1,1 +1,1 @@
-"""Steady Darcy flow, div(kappa grad w) = 0: from log-permeability to heads."""
+"""Steady Darcy flow: from log-permeability and what is given, to heads and discharges."""

@@ -1,4 +1,4 @@
-"""The default solver: local radial-basis collocation, with a safeguard for steep fields.
+"""The solver for a plain rectangle: collocation at points, with a safeguard for steep fields.
 
 High-order stencils do not conserve water exactly. That is harmless until a permeable patch is
 walled in by tight ground: its head is then set by tiny fluxes, and the stencils' error swamps
@@ -15,7 +15,7 @@ from aquifer.base import Array
 from aquifer.flow.adjoint import Pullback, with_adjoint
 from aquifer.flow.conservative import ConservativeScheme
 from aquifer.flow.highorder import HighOrderScheme
-from aquifer.flow.nodes import Nodes
+from aquifer.flow.lattice import Nodes
 from aquifer.flow.stencils import nearest, stencils
 
 # The change in log kappa from node to node at which the hand-over starts and ends. Over random

@@ -1,12 +1,7 @@
-"""A second-order water balance on the same nodes, for fields too steep for wide stencils.
+"""A water balance on the lattice, for fields too steep for wide stencils.
 
-Each node owns the part of the site nearest to it. Water crosses the face between two such cells
-at the rate c (w_i - w_j), with
-
-    c = (face length / distance) / (mean of 1 / kappa between the nodes).
-
-The mean is exact if log kappa is linear between them (Scharfetter and Gummel's rule). All c are
-positive and no water is lost, so heads stay between the boundary's, whatever the contrast.
+Each node owns the part of the site nearest to it, and water crosses between these cells by the
+two-point rule of `faces`. So heads stay between the boundary's, whatever the contrast.
 """
 
 import numpy as np
@@ -16,7 +11,8 @@ from scipy.spatial import Voronoi
 from aquifer.base import Array, Indices
 from aquifer.flow.adjoint import Pullback
 from aquifer.flow.banded import BandedPattern
-from aquifer.flow.nodes import Nodes
+from aquifer.flow.faces import bernoulli
+from aquifer.flow.lattice import Nodes
 from aquifer.flow.stencils import interpolation
 
 
@@ -39,7 +35,7 @@ class ConservativeScheme:
         """The heads and their pullback."""
         here, there = self._here, self._there
         # Each node's balance is divided by its own kappa, which keeps the rows of like size.
-        factor, factor_slope = _bernoulli(log_kappa[here] - log_kappa[there])
+        factor, factor_slope = bernoulli(log_kappa[here] - log_kappa[there])
         conductance = self._shape * factor
         solve = self._pattern.factorise(np.concatenate([-conductance, _totals(here, conductance)]))
         head = self._lift + solve(_totals(here, conductance * self._lift[there]), False)
@@ -57,15 +53,6 @@ def _totals(nodes: Indices, values: Array) -> Array:
     return np.asarray(np.bincount(nodes, values), dtype=float)
 
 
-def _bernoulli(t: Array) -> tuple[Array, Array]:
-    """B(t) = t / (e^t - 1) and its derivative; by their series near 0."""
-    small = np.abs(t) < 1e-4
-    safe = np.where(small, 1.0, t)
-    value = safe / np.expm1(np.minimum(safe, 700))
-    slope = value * (1 - value - safe) / safe
-    return np.where(small, 1 - t / 2 + t**2 / 12, value), np.where(small, t / 6 - 0.5, slope)
-
-
 def _faces(nodes: Nodes) -> tuple[Indices, Array]:
     """Pairs of neighbouring nodes, and the length of their common face over their distance."""
     centre = nodes.points.mean(axis=0)
@@ -76,7 +63,7 @@ def _faces(nodes: Nodes) -> tuple[Indices, Array]:
     inner = diagram.ridge_points.max(axis=1) < len(points)
     ends = diagram.ridge_points[inner].astype(np.intp)
     faces = shapely.linestrings(diagram.vertices[np.array(diagram.ridge_vertices)[inner]])
-    site = shapely.transform(nodes.site.polygon, lambda vertices: vertices - centre)
+    site = shapely.Polygon(nodes.site.outline - centre)
     length = shapely.length(shapely.intersection(faces, site))
     shape = length / np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1)
     return ends[shape > 1e-6], shape[shape > 1e-6]

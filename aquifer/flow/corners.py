@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.flow.site import Site
+from aquifer.flow.rectangle import Rectangle
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Corner:
         return z, np.log(np.where(z == 0, 1, z))
 
 
-def singular_corners(site: Site) -> list[Corner]:
+def singular_corners(site: Rectangle) -> list[Corner]:
     """Find the singular corners of a site from its angles and boundary conditions."""
     tangents = site.edges / site.lengths[:, None]
     count = len(tangents)

@@ -15,7 +15,7 @@ from aquifer.base import Array
 from aquifer.flow.adjoint import Pullback
 from aquifer.flow.banded import BandedPattern
 from aquifer.flow.corners import Corner, singular_corners
-from aquifer.flow.nodes import Nodes
+from aquifer.flow.lattice import Nodes
 from aquifer.flow.stencils import Stencils, interpolation, nearest, stencils
 
 CORNER_REACH = 0.25  # Of the shortest edge.

@@ -20,8 +20,8 @@ from scipy.spatial.distance import cdist
 from aquifer.base import Array, SolveError
 from aquifer.flow.adjoint import Pullback, with_adjoint
 from aquifer.flow.corners import singular_corners
+from aquifer.flow.lattice import Nodes
 from aquifer.flow.matern import Functionals, covariance, kernel
-from aquifer.flow.nodes import Nodes
 
 # The kernel's decay rate, times the site's size. A lower rate is more accurate, but conditions G
 # so badly that the log-likelihood becomes noisy.
@@ -44,7 +44,7 @@ class ProbabilisticSolver:
 
         # A condition is parts[0] + g_x parts[1] + g_y parts[2], with g = grad log kappa.
         # Lengths are in node spacings.
-        rate = DECAY * nodes.spacing / np.sqrt(nodes.site.polygon.area)
+        rate = DECAY * nodes.spacing / np.sqrt(nodes.site.area)
         scaled = (places - places[0]) / nodes.spacing
         zero = np.zeros(len(places))
         base = Functionals(scaled, 1.0 * (kind == 2), normals, 1.0 * (kind == 0))

@@ -1,11 +1,11 @@
-"""The interface that solvers share, and the table of them."""
+"""The interface that the lattice solvers share, and the table of them."""
 
 from collections.abc import Callable
 from typing import Protocol
 
 from aquifer.base import Array
 from aquifer.flow.collocation import CollocationSolver
-from aquifer.flow.nodes import Nodes
+from aquifer.flow.lattice import Nodes
 from aquifer.flow.probabilistic import ProbabilisticSolver
 
 

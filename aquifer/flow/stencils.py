@@ -16,9 +16,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from aquifer.base import Array, Indices
+from aquifer.base import Array, Indices, Mask
 
-BLOCK = 256  # Systems solved at a time, to bound the memory.
+BLOCK = 64  # Systems solved at a time, to bound the memory.
+NOISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,19 @@ def nearest(nodes: Array, centres: Array, size: int) -> Indices:
 
 
 def stencils(
-    nodes: Array, centres: Array, neighbours: Indices, *, degree: int | Indices, power: int
+    nodes: Array,
+    centres: Array,
+    neighbours: Indices,
+    *,
+    degree: int | Indices,
+    power: int,
+    used: Mask | None = None,
 ) -> Stencils:
-    """Stencils from r^`power` and polynomials up to `degree` (2 or more; one, or one a centre)."""
+    """Stencils from r^`power` and polynomials up to `degree` (2 or more; one, or one a centre).
+
+    Given `used`, the other neighbours get no weight, and those used may lie anyhow: two that all
+    but coincide, or all in a line. The weights may then be wild, but they exist.
+    """
     degrees = np.broadcast_to(degree, len(centres))
     offsets = nodes[neighbours] - centres[:, None]
     radius = np.linalg.norm(offsets, axis=2).max(axis=1)[:, None, None]
@@ -60,7 +71,8 @@ def stencils(
     for each in np.unique(degrees):
         rows = np.flatnonzero(degrees == each)
         for block in np.array_split(rows, -(-len(rows) // BLOCK)):
-            weights[block] = _weights(offsets[block], int(each), power)
+            part = None if used is None else used[block]
+            weights[block] = _weights(offsets[block], int(each), power, part)
     weights /= radius ** np.array([0, 1, 1, 2])
     value, gradient, laplacian = weights[..., 0], weights[..., 1:3], weights[..., 3]
     return Stencils(len(nodes), neighbours, value.copy(), gradient.copy(), laplacian.copy())
@@ -74,16 +86,20 @@ def interpolation(
     return local.matrix(local.value)
 
 
-def _weights(offsets: Array, degree: int, m: int) -> Array:
+def _weights(offsets: Array, degree: int, m: int, used: Mask | None) -> Array:
     """Weights of the value, d/dx, d/dy and the Laplacian at the origin, along the last axis."""
     count, size, _ = offsets.shape
     x, y = offsets[..., 0], offsets[..., 1]
     exponents = [(total - j, j) for total in range(degree + 1) for j in range(total + 1)]
-    polynomials = np.stack([x**i * y**j for i, j in exponents], axis=-1)
+    x_to, y_to = (np.cumprod([np.ones_like(x), *[each] * degree], axis=0) for each in (x, y))
+    polynomials = np.stack([x_to[i] * y_to[j] for i, j in exponents], axis=-1)
     squared = (x[:, :, None] - x[:, None]) ** 2 + (y[:, :, None] - y[:, None]) ** 2
+    splines = np.sqrt(squared)
+    for _ in range(m // 2):  # Several times quicker than a power. m is odd.
+        splines *= squared
 
     system = np.zeros((count, size + len(exponents), size + len(exponents)))
-    system[:, :size, :size] = squared ** (m / 2)
+    system[:, :size, :size] = splines
     system[:, :size, size:] = polynomials
     system[:, size:, :size] = polynomials.transpose(0, 2, 1)
 
@@ -93,4 +109,9 @@ def _weights(offsets: Array, degree: int, m: int) -> Array:
     known[:, :size] *= r[..., None] ** (m - 2)
     # Of 1, x, y, x^2, xy, y^2, ..., only these have a value or such a derivative at the origin.
     known[:, size + np.array([0, 1, 2, 3, 5]), [0, 1, 2, 3, 3]] = [1, 1, 1, 2, 2]
+    if used is not None:
+        # Think of kriging: a little noise on each value, endless noise on one not used, and a
+        # wide but finite prior on each polynomial. The spline's sign makes it a covariance.
+        noise = np.c_[np.where(used, NOISE, 1e30), np.full((count, len(exponents)), -1e-14)]
+        np.einsum("cii->ci", system)[:] += (-1) ** (m // 2 + 1) * noise
     return np.linalg.solve(system, known)[:, :size]

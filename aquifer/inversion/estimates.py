@@ -19,9 +19,9 @@ class Estimates:
     warnings: tuple[str, ...]
 
 
-def integrands(draws: Array) -> Array:
-    """Theta, beside its squared distance from the average of the (chains, draws, d) draws."""
-    return np.concatenate([draws, (draws - draws.mean(axis=(0, 1))) ** 2], axis=-1)
+def integrands(draws: Array, centre: Array) -> Array:
+    """Theta, beside its squared distance from the centre."""
+    return np.concatenate([draws, (draws - centre) ** 2], axis=-1)
 
 
 def estimate_moments(
@@ -32,7 +32,8 @@ def estimate_moments(
     With m the average of the draws, the variance is E[(theta - m)^2] - (E[theta] - m)^2.
     """
     labels = [*names, *(f"the variance of {name}" for name in names)]
-    columns = zip(labels, np.moveaxis(integrands(draws), -1, 0), strict=True)
+    values = integrands(draws, draws.mean(axis=(0, 1)))
+    columns = zip(labels, np.moveaxis(values, -1, 0), strict=True)
     f = xr.Dataset({label: (("chain", "draw"), column) for label, column in columns})
 
     def attempt(method: str) -> stein_cf.Estimate | None:

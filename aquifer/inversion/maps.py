@@ -1,46 +1,50 @@
-"""The field and the heads on a grid over the site."""
+"""A grid over the site, and maps on it. They are NaN outside the domain."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from aquifer.base import Array
+from aquifer.base import Array, Mask
+from aquifer.flow.site import Site
 from aquifer.inversion.model import Model
 
-GRID = 49  # Points on each side.
+SQUARE_GRID = 49  # Points on each side of a square site.
+LONGEST_GRID = 400
 
 
-def posterior_maps(model: Model, draws: Array, prior: Array, truth: Array | None) -> xr.Dataset:
-    """The mean and sd of log kappa over (n, d) draws, and the heads for the mean of the draws."""
-    gridded = _on_grid(model)
-    mean, sd = model.field.moments(gridded.probes, draws)
-    maps = {
-        "log_kappa_mean": mean,
-        "log_kappa_sd": sd,
-        "log_kappa_prior_sd": model.field.moments(gridded.probes, prior)[1],
-        "head": gridded.heads(draws.mean(axis=0)),
-    }
-    if truth is not None:
-        maps["log_kappa_true"] = model.field.at(gridded.probes)(truth)
-    return _dataset(gridded.probes, maps)
+@dataclass(frozen=True)
+class Grid:
+    x: Array
+    y: Array
+    inside: Mask
+
+    @property
+    def points(self) -> Array:
+        """Those in the domain."""
+        return np.stack(np.meshgrid(self.x, self.y), axis=-1)[self.inside]
+
+    def dataset(self, maps: dict[str, Array]) -> xr.Dataset:
+        """Maps from values at the `points`."""
+        filled = np.full((len(maps), *self.inside.shape), np.nan)
+        filled[:, self.inside] = list(maps.values())
+        named = {name: (("y", "x"), each) for name, each in zip(maps, filled, strict=True)}
+        return xr.Dataset(named, coords={"x": self.x, "y": self.y})
 
 
-def drawn_maps(model: Model, draws: Array) -> xr.Dataset:
+def lay_grid(site: Site, longer: int | None = None) -> Grid:
+    """Square cells: `longer` points on the longer side, or as many inside as a square has."""
+    sides = site.extent[1] - site.extent[0]
+    longer = longer or min(round((SQUARE_GRID - 1) * sides.max() / site.size) + 1, LONGEST_GRID)
+    counts = np.maximum(np.round((longer - 1) * sides / sides.max()).astype(int) + 1, 5)
+    x, y = map(np.linspace, *site.extent, counts)
+    return Grid(x, y, site.contains(np.stack(np.meshgrid(x, y), axis=-1)))
+
+
+def drawn_maps(model: Model, draws: Array, grid: Grid) -> xr.Dataset:
     """log kappa and the heads, for each of the (n, d) draws."""
-    gridded = _on_grid(model)
-    log_kappa = model.field.at(gridded.probes)
-    each = [{"log_kappa": log_kappa(theta), "head": gridded.heads(theta)} for theta in draws]
-    return xr.concat([_dataset(gridded.probes, maps) for maps in each], "draw")
-
-
-def _on_grid(model: Model) -> Model:
-    x, y = np.linspace(model.site.extent[0], model.site.extent[1], GRID).T
-    return replace(model, probes=np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
-
-
-def _dataset(points: Array, maps: dict[str, Array]) -> xr.Dataset:
-    return xr.Dataset(
-        {name: (("y", "x"), values.reshape(GRID, GRID)) for name, values in maps.items()},
-        coords={"x": points[:GRID, 0], "y": points[::GRID, 1]},
-    )
+    log_kappa, head = model.field.at(grid.points), model.reader(grid.points)
+    each = [
+        {"log_kappa": log_kappa(theta), "head": head(model.flow_or_nan(theta))} for theta in draws
+    ]
+    return xr.concat([grid.dataset(maps) for maps in each], "draw")

@@ -1,4 +1,4 @@
-"""The forward model: from coefficients to heads."""
+"""The forward model: from theta to heads and discharges."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,49 +7,110 @@ from functools import cached_property
 import numpy as np
 
 from aquifer.base import Array, SolveError
-from aquifer.flow.nodes import place_nodes
+from aquifer.flow.adjoint import Linear
+from aquifer.flow.lattice import place_nodes
+from aquifer.flow.rectangle import Rectangle
+from aquifer.flow.scatter import scatter_nodes
 from aquifer.flow.site import Site
 from aquifer.flow.solvers import SOLVERS, Solver
+from aquifer.flow.subdomain import CORRECTIONS, SubdomainSolver
+from aquifer.inversion.unknowns import PartlyKnown
 from aquifer.priors.field import Field
 
 FINE_NODES = 4900
+MOST_READERS = 256
 
 
 @dataclass(frozen=True)
 class Model:
-    """A field on a site, solved on about `nodes` nodes and read at `probes`."""
+    """A field on a site, solved on about `nodes` nodes.
+
+    Attributes
+    ----------
+    probes, gauges
+        The points whose heads are observed, and the boundaries whose discharges are.
+    rectangle, solver
+        If the site is a plain rectangle, that; and the lattice solver that predicts its probes.
+        All else is by subdomain collocation, with so many `corrections`.
+    """
 
     site: Site
     field: Field
-    solver: str
+    forcing: PartlyKnown
     nodes: int
     probes: Array
+    gauges: tuple[int, ...]
+    rectangle: Rectangle | None
+    solver: str
+    corrections: int
 
     def predict(self, theta: Array) -> tuple[Array, Array | None]:
-        """The heads and, if the solver gives one, their covariance; differentiable."""
-        solver, log_kappa = self._built
-        return solver.solve(log_kappa(theta))
+        """The heads and then the discharges, with a covariance if the solver gives one."""
+        if self.rectangle:
+            solver, log_kappa = self._on_lattice
+            return solver.solve(log_kappa(theta))
+        return self._observe.traced(self.flow(theta)), None
+
+    def heads(self, theta: Array) -> Array:
+        return self.predict(theta)[0][: len(self.probes)]
+
+    def predicted_or_nan(self, theta: Array) -> Array:
+        """The prediction, or NaN for each part of it if the solve fails."""
+        try:
+            return self.predict(theta)[0]
+        except SolveError:
+            return np.full(len(self.probes) + len(self.gauges), np.nan)
+
+    def flow(self, theta: Array) -> Array:
+        """The whole solution, for `subdomain` to read."""
+        return self.subdomain.solve(self._log_kappa(theta), self.forcing(theta))
+
+    def reader(self, points: Array) -> Linear:
+        """The map from a flow to the heads at these points. The latest few are kept."""
+        if (key := points.tobytes()) not in self._readers:
+            if len(self._readers) == MOST_READERS:
+                self._readers.clear()
+            self._readers[key] = self.subdomain.reader(points)
+        return self._readers[key]
+
+    def flow_or_nan(self, theta: Array) -> Array:
+        try:
+            with np.errstate(all="ignore"):
+                return self.flow(theta)
+        except SolveError:
+            return np.full(self.subdomain.flow_size, np.nan)
 
     def build(self) -> None:
         """Set up the solver now, rather than at the first prediction."""
-        _ = self._built
+        _ = self._on_lattice if self.rectangle else (self._observe, self._log_kappa)
 
-    def heads(self, theta: Array) -> Array:
-        return self.predict(theta)[0]
+    def build_flow(self) -> None:
+        """The same for `flow`."""
+        _ = self._log_kappa
 
     def finer(self, fewest: int = 0) -> "Model":
         """A more accurate model, on half the spacing unless that is dear, and `fewest` nodes."""
         nodes = max(min(4 * self.nodes, FINE_NODES), 2 * self.nodes, fewest)
-        return replace(self, solver="collocation", nodes=nodes)
-
-    def heads_or_nan(self, theta: Array) -> Array:
-        """The heads, or NaN for each if the solve fails."""
-        try:
-            return self.heads(theta)
-        except SolveError:
-            return np.full(len(self.probes), np.nan)
+        return replace(self, solver="collocation", nodes=nodes, corrections=CORRECTIONS)
 
     @cached_property
-    def _built(self) -> tuple[Solver, Callable[[Array], Array]]:
-        solver = SOLVERS[self.solver](place_nodes(self.site, self.nodes), self.probes)
+    def subdomain(self) -> SubdomainSolver:
+        return SubdomainSolver(scatter_nodes(self.site, self.nodes), self.corrections)
+
+    @cached_property
+    def _log_kappa(self) -> Callable[[Array], Array]:
+        return self.field.at(self.subdomain.points)
+
+    @cached_property
+    def _readers(self) -> dict[bytes, Linear]:
+        return {}
+
+    @cached_property
+    def _observe(self) -> Linear:
+        return self.subdomain.reader(self.probes, self.gauges)
+
+    @cached_property
+    def _on_lattice(self) -> tuple[Solver, Callable[[Array], Array]]:
+        assert self.rectangle
+        solver = SOLVERS[self.solver](place_nodes(self.rectangle, self.nodes), self.probes)
         return solver, self.field.at(solver.points)

@@ -1,65 +1,77 @@
-"""Measured heads."""
+"""Measured heads and discharges."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from aquifer.base import Array, InputError
 from aquifer.flow.site import Site
-from stein_cf.tables import read_table
+from aquifer.inversion.columns import check_inside, filled_names, read_columns
 
 MOST_OBSERVATIONS = 2000
-
-REFERENCE_WELLS = np.array([(i / 7, j / 7) for i in range(1, 7) for j in range(1, 7)])
+NO_DATA = (-999, -9999, -99999)  # What loggers write for a missing head.
 
 
 @dataclass(frozen=True)
 class Observations:
-    """Heads at `points`, each with independent Gaussian noise of standard deviation `sd`."""
+    """Heads at named `points`, and discharges through the model's gauges, each with its sd."""
 
     points: Array
     heads: Array
     sd: Array
+    names: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    discharges: Array = field(default_factory=lambda: np.empty(0))
+    discharge_sd: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def values(self) -> Array:
+        return np.concatenate([self.heads, self.discharges])
 
 
-def read_observations(path: Path, site: Site, noise: float) -> Observations:
-    """Read columns x, y, head and optionally sd, for which `noise` is the default."""
-    table = read_table(path, _columns, "x, y and head")
-    if len(table.lines) > MOST_OBSERVATIONS:
-        raise InputError(f"{path}: {len(table.lines)} rows; the limit is {MOST_OBSERVATIONS}")
+def even_wells(site: Site) -> Array:
+    """Those of a grid over the extent that are inside: 6 by 6, or more until 18 are."""
+    side = 6
+    while True:
+        unit = (np.indices((side, side)).reshape(2, -1).T + 1) / (side + 1)
+        points = site.extent[0] + unit * (site.extent[1] - site.extent[0])
+        if (inside := site.contains(points)).sum() >= 18:
+            return points[inside]
+        side += 1 + side // 10
+
+
+def read_observations(
+    path: Path,
+    site: Site,
+    noise: float,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+) -> Observations:
+    """Read columns x, y, head, and optionally name and sd, for which `noise` is the default."""
+    table = read_columns(
+        path, ("x", "y", "head"), ("sd", "name"), MOST_OBSERVATIONS, columns, sheet
+    )
     points = np.column_stack([table.columns["x"], table.columns["y"]])
-    heads = table.columns["head"]
-    sd = np.nan_to_num(table.columns.get("sd", np.full(len(heads), np.nan)), nan=noise)
-    whole = np.isfinite(points).all(axis=1) & np.isfinite(heads)
+    heads, lines = table.columns["head"], np.array(table.lines)
+    sd = table.columns.get("sd", np.full(len(heads), np.nan))
+    whole = np.isfinite(points).all(axis=1) & np.isfinite(heads) & ~np.isin(heads, NO_DATA)
     if not whole.any():
         raise InputError(f"{path}: no row has values for all of x, y and head")
 
-    skipped = np.array(table.lines)[~whole]
-    points, heads, sd, lines = (
-        column[whole] for column in (points, heads, sd, np.array(table.lines))
-    )
-    for line, (x, y), inside, deviation in zip(
-        lines, points, site.contains(points), sd, strict=True
-    ):
-        if not inside:
-            (left, bottom), (right, top) = site.extent
-            raise InputError(
-                f"{path}, line {line}: the well at ({x:g}, {y:g}) is outside the domain, "
-                f"which spans x = {left:g} to {right:g} and y = {bottom:g} to {top:g}"
-            )
-        if deviation <= 0:
-            raise InputError(f"{path}, line {line}: sd is {deviation:g}, and must be positive")
-    if not len(skipped):
-        return Observations(points, heads, sd)
-    listed = ", ".join(map(str, skipped[:10])) + (", ..." if len(skipped) > 10 else "")
-    warning = (
-        f"Skipped {len(skipped)} of {len(whole)} rows of {path.name} for a missing x, y or head "
-        f"(line {listed}). Fill them in to use them."
-    )
-    return Observations(points, heads, sd, (warning,))
+    check_inside(site, points[whole], [f"{path}, line {line}" for line in lines[whole]], "well")
+    for row in np.flatnonzero(whole & (sd <= 0)):
+        raise InputError(f"{path}, line {lines[row]}: sd is {sd[row]:g}, and must be positive")
+    given = np.array(table.texts.get("name", [""] * len(heads)), dtype=object)[whole]
+    names = filled_names(given, "well")
 
-
-def _columns(names: list[str]) -> list[str]:
-    return ["x", "y", "head"] + ["sd"] * ("sd" in names) if {"x", "y", "head"} <= set(names) else []
+    warnings = []
+    if len(skipped := lines[~whole]):
+        listed = ", ".join(map(str, skipped[:10])) + (", ..." if len(skipped) > 10 else "")
+        warnings.append(
+            f"Skipped {len(skipped)} of {len(whole)} rows of {path.name} for a missing x, y or "
+            f"head (line {listed}). Fill them in to use them."
+        )
+    sd = np.nan_to_num(sd[whole], nan=noise)
+    return Observations(points[whole], heads[whole], sd, names, tuple(warnings))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from aquifer.base import Array
+from aquifer.flow.adjoint import Pullback, with_adjoint
 
 
 class Distribution(Protocol):
@@ -53,12 +54,15 @@ class Gaussian:
         return _everywhere(self.mean)
 
     def log_density(self, theta: Array) -> float:
-        whitened = anp.dot(self._whiten, theta - self.mean)
-        volume = np.log(np.sqrt(2 * np.pi) * np.diag(self.root)).sum()
-        return -anp.dot(whitened, whitened) / 2 - volume
+        return with_adjoint(self._log_density, theta)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         return self.mean + rng.standard_normal((count, len(self.mean))) @ self.root.T
+
+    def _log_density(self, theta: Array) -> tuple[float, Pullback]:
+        whitened = self._whiten @ (theta - self.mean)
+        volume = np.log(np.sqrt(2 * np.pi) * np.diag(self.root)).sum()
+        return -whitened @ whitened / 2 - volume, lambda d: -d * whitened @ self._whiten
 
     @cached_property
     def _whiten(self) -> Array:

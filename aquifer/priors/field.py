@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import autograd.numpy as anp
 import numpy as np
 
 from aquifer.base import Array
+from aquifer.flow.adjoint import Pullback, with_adjoint
 
 # From (n, 2) points to the values of d functions there, (n, d).
 Basis = Callable[[Array], Array]
@@ -38,7 +40,11 @@ class LinearField:
 
     def at(self, points: Array) -> Callable[[Array], Array]:
         functions = self.basis(points)
-        return lambda theta: self.mean + anp.dot(functions, theta)
+
+        def log_kappa(theta: Array) -> tuple[Array, Pullback]:
+            return self.mean + functions @ theta, lambda cotangent: cotangent @ functions
+
+        return partial(with_adjoint, log_kappa)
 
     def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
         functions, centre = self.basis(points), draws.mean(axis=0)
@@ -62,3 +68,21 @@ class MappedField:
         thinned = draws[:: -(-len(draws) // MOST_MAPPED)]
         fields = np.array([self.mean + self.function(points, theta) for theta in thinned])
         return fields.mean(axis=0), fields.std(axis=0)
+
+
+def extended(field: Field, constants: Array) -> Field:
+    """The field for a longer theta. Each further unknown adds itself times one of `constants`."""
+    if not len(constants):
+        return field
+    count, dimension = field.dimension, field.dimension + len(constants)
+    if isinstance(field, LinearField):
+
+        def basis(points: Array) -> Array:
+            return np.hstack([field.basis(points), np.tile(constants, (len(points), 1))])
+
+        return LinearField(basis, dimension, field.mean)
+
+    def function(points: Array, theta: Array) -> Array:
+        return field.at(points)(theta[:count]) + anp.dot(constants, theta[count:])
+
+    return MappedField(function, dimension)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.cluster.vq import kmeans2, vq
 from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
@@ -58,10 +59,7 @@ def karhunen_loeve(
     With standard normal coefficients, they give the Gaussian field. The eigenproblem is solved by
     the midpoint rule, and Nyström's formula carries the eigenvectors to any other point.
     """
-    side = max(32, int(np.sqrt(2.5 * dimension)))
-    unit = (np.indices((side, side)).reshape(2, -1).T + 0.5) / side
-    centres = site.extent[0] + unit * (site.extent[1] - site.extent[0])
-    unit, centres = unit[site.contains(centres)], centres[site.contains(centres)]
+    unit, centres = _cell_centres(site, max(32, int(np.sqrt(2.5 * dimension))))
     # A symmetric site has equal eigenvalues, and rounding would pick their vectors. A slight tilt
     # in the rule's weights, and a fixed rule for signs, give theta one meaning on every machine.
     tilt = np.exp(3 * unit[:, 0] ** 2 + unit[:, 1] + unit.prod(axis=1) / 2)
@@ -89,12 +87,32 @@ def kriging(correlation: Correlation, pilots: Array) -> Sections:
     return Sections(correlation, pilots, np.asarray(np.linalg.inv(matrix), float))
 
 
-def even_points(count: int, extent: Array) -> Array:
-    """Points in evenly spaced rows, from the lower left."""
+def even_points(count: int, site: Site) -> Array:
+    """Points in even rows from the lower left; or if those do not suit the site, spread on it."""
     rows = np.array_split(np.arange(count), round(np.sqrt(count)))
     unit = [
         ((i + 0.5) / len(row), (j + 0.5) / len(rows))
         for j, row in enumerate(rows)
         for i in range(len(row))
     ]
-    return extent[0] + np.array(unit) * (extent[1] - extent[0])
+    sides = site.extent[1] - site.extent[0]
+    if sides.max() < 1.5 * sides.min() and site.polygon.area > 0.99 * sides.prod():
+        return site.extent[0] + np.array(unit) * sides
+    # Each point is first the furthest from those before it, then moves to the middle of its share.
+    cells = _cell_centres(site, int(5 * np.sqrt(count)) + 20)[1]
+    points, gaps = np.empty((count, 2)), np.full(len(cells), np.inf)
+    for number in range(count):
+        points[number] = cells[np.argmax(gaps)]
+        gaps = np.minimum(gaps, np.linalg.norm(cells - points[number], axis=1))
+    points = cells[vq(kmeans2(cells, points, iter=30, minit="matrix")[0], cells)[0]]
+    return points[np.lexsort(points.T)]
+
+
+def _cell_centres(site: Site, side: int) -> tuple[Array, Array]:
+    """About side^2 points of a grid that lie in the site: as shares of its extent, and as such."""
+    sides = site.extent[1] - site.extent[0]
+    counts = np.maximum(np.round(side * sides / site.size).astype(int), 4)
+    unit = (np.indices(counts).reshape(2, -1).T + 0.5) / counts
+    centres = site.extent[0] + unit * sides
+    inside = site.contains(centres)
+    return unit[inside], centres[inside]

@@ -19,7 +19,7 @@ import numpy as np
 from autograd.tracer import getval
 
 from aquifer.base import InputError
-from stein_cf.tables import read_text
+from stein_cf.sheets import read_text
 
 PLAIN_NUMPY = (
     "Write `import autograd.numpy as np`: plain numpy, scipy and math, float() and assignment "

@@ -35,7 +35,8 @@ class Zones:
 def lay_out(outlines: Sequence[Sequence[Sequence[float]]], site: Site, transition: float) -> Zones:
     """Cut the zones to the site. Where two overlap, the later one prevails."""
     shapes: list[shapely.Geometry] = []
-    free = site.polygon
+    # Detail far finer than the blur would only cost time.
+    whole = free = site.polygon.simplify(transition / 100)
     for number, outline in reversed(list(enumerate(outlines, start=1))):
         polygon = shapely.Polygon(outline)
         if not polygon.is_valid:
@@ -47,7 +48,7 @@ def lay_out(outlines: Sequence[Sequence[Sequence[float]]], site: Site, transitio
         if shapes[0].area <= 1e-9 * site.polygon.area:
             raise InputError(f"field.zones: zone {number} is outside the site or under later zones")
         free -= polygon
-    return Zones(shapes, site.polygon, transition)
+    return Zones(shapes, whole, transition)
 
 
 def _mass(shape: shapely.Geometry, points: Array, sd: float) -> Array:

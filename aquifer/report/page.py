@@ -2,18 +2,31 @@
 
 import base64
 import io
+import warnings
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from aquifer.experiments.files import check_writable, write_text
 from aquifer.experiments.result import Result
-from aquifer.report import figures
+from aquifer.report import figures, maps
+from aquifer.report.fit import balance_figure, fit_figure
+from aquifer.report.flow_tables import balance_table, flowing, prediction_table, residual_tables
 from aquifer.report.prior import marginals_figure, narrowing_figure
-from aquifer.report.table import prior_notes, result_tables
+from aquifer.report.table import most_telling, prior_notes, result_tables
+
+# The maps in each group share a colour scale. The prior's sd would drown the posterior's.
+FIELD_MAPS = [
+    ("viridis", {"log_kappa_true": "Truth", "log_kappa_mean": "Posterior mean"}),
+    ("magma", {"log_kappa_prior_sd": "Prior sd"}),
+    ("magma", {"log_kappa_sd": "Posterior sd"}),
+]
+HEAD_MAPS = [("magma", {"head_sd": "Posterior sd of the head"})]
 
 
 def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -25,58 +38,85 @@ def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool =
     environment = Environment(
         loader=PackageLoader("aquifer.report", "."), autoescape=True, undefined=StrictUndefined
     )
-    truth = [row["truth"] for row in result.estimates.values() if "truth" in row]
-    dimension = len(result.estimates)
-    both = [
-        np.reshape(result.data[f"{name}/theta"].data, (-1, dimension))
-        for name in ("prior", "posterior")
-    ]
+    groups = {name: node.to_dataset() for name, node in result.data.children.items()}
+    terms = flowing(result.summary.get("balance", []))
     page = environment.get_template("report.html").render(
         summary=result.summary,
         shape=result.draws.shape,
         tables=result_tables(result)[::-1],
-        truth_known=bool(truth),
-        most_shown=figures.MOST_SHOWN,
-        fields=_field_images(result),
-        flow=_flow_image(result),
+        predictions=prediction_table(result),
+        residuals=residual_tables(result),
+        balance=balance_table(terms),
+        bars=terms and _embedded(balance_figure(terms)),
+        fields=_map_images(groups, FIELD_MAPS, r"$\log\kappa$"),
+        flow=_flow_images(groups),
+        fit=_fit_images(groups, result.summary["level"]) if "fit" in groups else {},
         notes=prior_notes(result),
-        marginals=_embedded(marginals_figure(both[0], both[1])),
-        narrowing=dimension > figures.MOST_SHOWN and _embedded(narrowing_figure(both[0], both[1])),
-        traces=_embedded(figures.trace_figure(result.draws)),
-        pairs=_embedded(figures.pair_figure(result.draws, truth or None)),
         experiment=result.data.attrs["experiment"],
+        **_theta_images(result),
     )
     write_text(Path(path), page)
 
 
-def _field_images(result: Result) -> dict[str, str]:
+def _theta_images(result: Result) -> dict[str, Any]:
+    names, rows = list(result.estimates), list(result.estimates.values())
+    shown = most_telling(names, figures.MOST_SHOWN)
+    labels = [figures.label_of(names[at]) for at in shown]
+    truth = [rows[at]["truth"] for at in shown if "truth" in rows[at]]
+    prior, posterior = (
+        np.reshape(result.data[f"{name}/theta"].data, (-1, len(names)))
+        for name in ("prior", "posterior")
+    )
+    return {
+        "truth_known": bool(truth),
+        "most_shown": figures.MOST_SHOWN,
+        "marginals": _embedded(marginals_figure(prior[:, shown], posterior[:, shown], labels)),
+        "narrowing": len(names) > len(shown) and _embedded(narrowing_figure(prior, posterior)),
+        "traces": _embedded(figures.trace_figure(result.draws[..., shown], labels)),
+        "pairs": _embedded(figures.pair_figure(result.draws[..., shown], labels, truth or None)),
+    }
+
+
+def _map_images(groups: dict[str, xr.Dataset], wanted: list, label: str) -> dict[str, str]:
     """One image for each map, so that they can wrap on a narrow screen."""
-    maps = result.data["maps"].to_dataset()
-    # The maps in each group share a colour scale. The prior's sd would drown the posterior's.
-    groups = [
-        ("viridis", {"log_kappa_true": "Truth", "log_kappa_mean": "Posterior mean"}),
-        ("magma", {"log_kappa_prior_sd": "Prior sd"}),
-        ("magma", {"log_kappa_sd": "Posterior sd"}),
-    ]
-    images = {}
-    for colours, titles in groups:
-        fields = {title: maps[name] for name, title in titles.items() if name in maps}
+    grids, images = groups["maps"], {}
+    for colours, titles in wanted:
+        fields = {title: grids[name] for name, title in titles.items() if name in grids}
         for title, field in fields.items():
-            figure, (ax,) = figures.map_figure()
-            figures.draw_field(ax, field, title, like=list(fields.values()), colours=colours)
+            figure, (ax,) = maps.map_figure(grids)
+            like, site = list(fields.values()), groups.get("site")
+            maps.draw_field(ax, field, title, site, like=like, colours=colours, label=label)
             images[title] = _embedded(figure)
     return images
 
 
-def _flow_image(result: Result) -> str:
-    data = result.data.to_dict()
-    wells = np.column_stack([data["/constant_data"]["x"], data["/constant_data"]["y"]])
-    figure, (ax,) = figures.map_figure()
-    figures.draw_flow(ax, data["/maps"]["head"], wells, "Heads, flow lines and wells")
-    return _embedded(figure)
+def _flow_images(groups: dict[str, xr.Dataset]) -> dict[str, str]:
+    grids, wells = groups["maps"], groups["constant_data"]
+    figure, (ax,) = maps.map_figure(grids)
+    head = grids.get("head_estimate", grids["head"])
+    maps.draw_flow(ax, head, np.column_stack([wells["x"], wells["y"]]), groups.get("site"))
+    return {ax.get_title(): _embedded(figure), **_map_images(groups, HEAD_MAPS, "head")}
+
+
+def _fit_images(groups: dict[str, xr.Dataset], level: float) -> dict[str, str]:
+    wells, observed = groups["constant_data"], groups["observed_data"]["head"].values
+    figure, (ax,) = maps.map_figure(groups["maps"])
+    points, residuals = (
+        np.column_stack([wells["x"], wells["y"]]),
+        observed - groups["fit"]["mean"].values,
+    )
+    maps.draw_residuals(ax, points, residuals, wells["name"].values.tolist(), groups["site"])
+    return {
+        "Residuals on the map": _embedded(figure),
+        "Predicted against observed heads": _embedded(fit_figure(observed, groups["fit"], level)),
+    }
 
 
 def _embedded(figure: Figure) -> str:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=140)
+    with (
+        warnings.catch_warnings()
+    ):  # A name in a script that the font lacks is still in the tables.
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(buffer, format="png", dpi=140, bbox_inches="tight")
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from aquifer.base import Array
 from aquifer.experiments.files import replacing
 from aquifer.experiments.preview import PriorDraws
-from aquifer.report.figures import COLOURS, MOST_SHOWN, coefficient_label
+from aquifer.report.figures import COLOURS
+from aquifer.report.maps import contours, draw_outline, levels
 
 PICTURE = "prior.png"
 GREY = "#9aa3ab"
@@ -25,12 +26,12 @@ def prior_figure(draws: PriorDraws) -> Figure:
     figure = Figure(figsize=(10, 9.6), layout="constrained")
     top, bottom = figure.subfigures(2, 1, height_ratios=(2, 1), squeeze=False)[:, 0]
     axes, maps = top.subplots(2, 3, sharex=True, sharey=True, squeeze=False), draws.maps
-    fields = maps["log_kappa"].values
-    levels = MaxNLocator(24).tick_values(fields.min(), fields.max())
+    fields = maps["log_kappa"]
     for ax, field, head in zip(axes.flat, fields, maps["head"], strict=False):
-        filled = ax.contourf(maps["x"], maps["y"], field, levels=levels)
-        ax.contour(maps["x"], maps["y"], head, levels=10, colors="white", linewidths=0.7)
-        ax.set(xlabel="x", ylabel="y", aspect="equal")
+        filled = contours(ax, field, draws.site, levels=levels(fields))
+        lines = {"levels": levels(head)[::2], "colors": "white", "linewidths": 0.7}
+        contours(ax, head, draws.site, filled=False, linestyles="solid", **lines)
+        draw_outline(ax, draws.site)
         ax.label_outer()
     for ax in axes.flat[len(fields) :]:
         ax.set_axis_off()
@@ -50,9 +51,9 @@ def prior_figure(draws: PriorDraws) -> Figure:
     return figure
 
 
-def marginals_figure(prior: Array, posterior: Array) -> Figure:
-    """The histograms of the first coefficients, from (n, d) draws of each."""
-    shown = min(prior.shape[1], MOST_SHOWN)
+def marginals_figure(prior: Array, posterior: Array, labels: list[str]) -> Figure:
+    """The histograms of a few unknowns, from (n, labels) draws of each."""
+    shown = len(labels)
     rows = -(-shown // 3)
     columns = -(-shown // rows)
     figure = Figure(figsize=(max(2.9 * columns, 4), 0.4 + 2.3 * rows), layout="constrained")
@@ -62,7 +63,8 @@ def marginals_figure(prior: Array, posterior: Array) -> Figure:
             span = tuple(np.quantile(draws[:, index], [0.001, 0.999]))
             values = draws[:, index]
             ax.hist(values, 30, range=span, density=True, color=colour, alpha=0.7, label=label)
-        ax.set(xlabel=coefficient_label(index), yticks=[], ylabel="density")
+        ax.set(xlabel=labels[index], yticks=[], ylabel="density")
+        ax.locator_params(axis="x", nbins=4)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
@@ -75,5 +77,5 @@ def narrowing_figure(prior: Array, posterior: Array) -> Figure:
     ax.bar(np.arange(1, len(ratio) + 1), ratio, color=COLOURS[0])
     ax.axhline(1, color="black", linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="coefficient", ylabel="posterior sd / prior sd")
+    ax.set(xlabel="entry of theta", ylabel="posterior sd / prior sd")
     return figure

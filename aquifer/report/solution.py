@@ -6,7 +6,7 @@ import numpy as np
 
 from aquifer.experiments.files import replacing, write_text
 from aquifer.experiments.solution import Solution
-from aquifer.report.figures import solution_figure
+from aquifer.report.maps import solution_figure
 from stein_cf.tables import table_text
 
 FILES = HEADS, PICTURE = ("heads.csv", "flow.png")
@@ -17,4 +17,6 @@ def write_solution(solution: Solution, folder: Path) -> None:
     rows = np.column_stack([solution.points, solution.heads])
     write_text(folder / HEADS, table_text(("x", "y", "head"), rows))
     with replacing(folder / PICTURE) as scratch:
-        solution_figure(solution.maps, solution.points).savefig(scratch, dpi=140)
+        solution_figure(solution.maps, solution.points, solution.site).savefig(
+            scratch, dpi=140, bbox_inches="tight"
+        )

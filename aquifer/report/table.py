@@ -1,5 +1,6 @@
 """The tables of estimates, as text that the terminal and the page share."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +15,8 @@ ESTIMATORS = {"": "control functional", "mc_": "Monte Carlo", "split_": "paper's
 STYLES = {
     "prior_sd": "#.3g",
     "sd": "#.3g",
-    "map": ".3f",
-    "truth": ".4g",
+    "map": "#.5g",
+    "truth": ".5g",
     "rhat": ".3f",
     "ess": ".0f",
 }
@@ -27,6 +28,18 @@ class TextTable:
     caption: str
     titles: list[str]
     rows: list[list[str]]
+
+
+def is_coefficient(name: str) -> bool:
+    """Whether an entry of theta belongs to the field, and is not a further unknown."""
+    return re.fullmatch(r"theta_\d+", name) is not None
+
+
+def most_telling(names: list[str], count: int) -> list[int]:
+    """The places of the first coefficients and, for up to half, of the first further unknowns."""
+    first = sum(map(is_coefficient, names))
+    further = min(len(names) - first, max(count // 2, count - first))
+    return [*range(min(first, count - further)), *range(first, first + further)]
 
 
 def result_tables(result: Result) -> list[TextTable]:
@@ -47,7 +60,8 @@ def prior_notes(result: Result) -> list[str]:
     """What the basis keeps, and what the data leave untouched."""
     notes = variance_note(result.summary["prior"]["variance_kept"])
     if names := result.summary["prior"]["uninformed"]:
-        listed = ", ".join(names) if len(names) <= MOST_NAMED else _ranges(names)
+        few = len(names) <= MOST_NAMED
+        listed = ", ".join(names) if few else _ranges(names, list(result.estimates))
         notes.append(f"The data do not inform {listed}: there the posterior repeats the prior.")
     return notes
 
@@ -56,10 +70,11 @@ def variance_note(kept: float | None) -> list[str]:
     return [] if kept is None else [f"The basis keeps {kept:.1%} of the field's prior variance."]
 
 
-def _ranges(names: list[str]) -> str:
-    numbers = np.array([int(name.removeprefix("theta_")) for name in names])
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
-    return ", ".join(f"theta_{run[0]}" + f" to theta_{run[-1]}" * (len(run) > 1) for run in runs)
+def _ranges(names: list[str], every: list[str]) -> str:
+    """Some of the names, with each run of successive ones cut to its ends."""
+    places = np.flatnonzero(np.isin(every, names))
+    runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+    return ", ".join(every[run[0]] + f" to {every[run[-1]]}" * (len(run) > 1) for run in runs)
 
 
 def _compared(caption: str, estimates: dict[str, dict[str, Any]]) -> TextTable:

@@ -13,7 +13,15 @@ from rich.table import Table
 from aquifer.experiments.preview import PriorDraws
 from aquifer.experiments.result import Result
 from aquifer.experiments.solution import Solution
-from aquifer.report.table import NO_GAIN, TextTable, prior_notes, result_tables, variance_note
+from aquifer.report.flow_tables import balance_table, flowing, prediction_table
+from aquifer.report.table import (
+    NO_GAIN,
+    TextTable,
+    most_telling,
+    prior_notes,
+    result_tables,
+    variance_note,
+)
 from aquifer.sampling import chains
 from aquifer.sampling.laplace import Laplace
 
@@ -41,10 +49,14 @@ def print_result(result: Result) -> None:
     tables = result_tables(result)
     if any(NO_GAIN in row for table in tables for row in table.rows):
         notes.append("Where the control functional has no gain, Monte Carlo's estimate is used.")
-    if len(result.estimates) > MOST_ROWS:
-        notes.append(f"The report has all {len(result.estimates)} coefficients.")
-    shown = [replace(table, rows=table.rows[:MOST_ROWS]) for table in tables]
-    _print(shown, notes + prior_notes(result), result.warnings)
+    chosen, predictions = most_telling(list(result.estimates), MOST_ROWS), prediction_table(result)
+    if max(len(result.estimates), len(predictions.rows)) > MOST_ROWS:
+        notes.append(f"The report has all {len(result.estimates)} unknowns, and every prediction.")
+    shown = [replace(table, rows=[table.rows[at] for at in chosen]) for table in tables]
+    if predictions.rows:
+        shown.append(replace(predictions, rows=predictions.rows[:MOST_ROWS]))
+        shown.append(balance_table(flowing(result.summary["balance"])))
+    _print(shown, notes + prior_notes(result) + result.summary.get("notes", []), result.warnings)
 
 
 def print_prior(draws: PriorDraws) -> None:
@@ -56,10 +68,10 @@ def print_prior(draws: PriorDraws) -> None:
     _print([], [note, *variance_note(draws.variance_kept)], draws.warnings)
 
 
-def print_laplace(laplace: Laplace) -> None:
+def print_laplace(laplace: Laplace, names: list[str]) -> None:
     """The mode, and the approximation's sd."""
-    both = enumerate(zip(laplace.mode, laplace.sd, strict=True), start=1)
-    rows = [[f"theta_{number}", f"{mode:.5g}", f"{sd:#.3g}"] for number, (mode, sd) in both]
+    each = zip(names, laplace.mode, laplace.sd, strict=True)
+    rows = [[name, f"{mode:.5g}", f"{sd:#.3g}"] for name, mode, sd in each]
     note = f"The log density at the MAP estimate is {laplace.log_density:.3f}."
     _print([TextTable("Laplace approximation", ["", "MAP", "sd"], rows)], [note], laplace.warnings)
 
@@ -71,13 +83,18 @@ def print_solution(solution: Solution) -> None:
         columns["sd"] = np.sqrt(np.maximum(np.diag(solution.covariance), 0))
     rows = [[f"{value:.6f}" for value in row] for row in zip(*columns.values(), strict=True)]
     note = f"A finer solve moves these heads by at most {solution.error:.1e}."
-    _print([TextTable("Heads at the wells", list(columns), rows)], [note], solution.warnings)
+    heads = TextTable("Heads at the wells", list(columns), rows)
+    _print(
+        [heads, balance_table(flowing(solution.balance))],
+        [note, *solution.notes],
+        solution.warnings,
+    )
 
 
 def _print(tables: Iterable[TextTable], notes: list[str], warnings: Iterable[str]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     console.print()
-    for text in tables:
+    for text in (text for text in tables if text.rows):
         table = Table(box=box.SIMPLE_HEAD, padding=(0, 1), show_edge=False)
         for title in text.titles:
             table.add_column(title, justify="right", overflow="fold")

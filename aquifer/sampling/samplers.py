@@ -19,7 +19,7 @@ from aquifer.sampling.runner import Chain, Runner
 from aquifer.sampling.survey import MOST_DIMENSIONS, survey
 from aquifer.sampling.target import State, Target
 from aquifer.sampling.unbounded import Unbounded
-from aquifer.sampling.warmup import StepSize, covariance_root, matched_root
+from aquifer.sampling.warmup import StepSize, covariance_root, matched_root, matrix_power
 from aquifer.sampling.workers import Map
 
 Sampler = Callable[[Target, Plan, np.random.Generator, Map, Progress], Chains]
@@ -51,6 +51,8 @@ def run_plain_mala(
     """The paper's MALA, tuned to the acceptance rate that is best for Gaussians."""
     runner = _start(target.start, StepSize(0.1, wanted=0.574), plan, rng, spread, progress)
     first = np.diag(target.draw(rng, 1000).std(axis=0))
+    if target.guess:
+        first = _root(target.guess(rng)[1])
     root, _ = runner.warm_up(partial(PlainMala, target), first, covariance_root)
     return runner.sample(PlainMala(target, root))
 
@@ -62,8 +64,9 @@ def run_nuts(
     free, first = _unbounded(target, rng)
     size = StepSize(0.1, wanted=0.85)
     runner = _start(lambda own: free.lifted(target.start(own)), size, plan, rng, spread, progress)
-    # Until the covariance is learnt steps are tiny, and full trajectories would take hundreds.
-    root, _ = runner.warm_up(partial(Nuts, free, most_doublings=4), first, matched_root)
+    # Until the covariance is known, steps are tiny, and full trajectories would take hundreds.
+    kernel = partial(Nuts, free, most_doublings=6 if target.guess else 4)
+    root, _ = runner.warm_up(kernel, first, matched_root)
     return runner.sample(Nuts(free, root))
 
 
@@ -101,10 +104,25 @@ def _start(
 
 
 def _unbounded(target: Target, rng: np.random.Generator) -> tuple[Unbounded, Array]:
-    """The target without its walls, and a first root: the prior's spread in those coordinates."""
+    """The target without its walls, and a first root in those coordinates.
+
+    That is the target's own guess, but nowhere wider than the prior; or else the prior's spread.
+    """
     wide = target.draw(rng, 1000)
     free = Unbounded(target, wide.std(axis=0))
-    return free, np.diag(free.coordinates(wide).std(axis=0))
+    widest = free.coordinates(wide).std(axis=0)
+    if not target.guess:
+        return free, np.diag(widest)
+    position, covariance = target.guess(rng)
+    stretch = np.exp(-free.log_slope(free.coordinates(position)))
+    stretch = np.minimum(stretch, widest / np.sqrt(np.diag(covariance)))
+    return free, stretch[:, None] * _root(covariance)
+
+
+def _root(covariance: Array) -> Array:
+    """A square root, even of a covariance that rounding has left not quite positive."""
+    sd = np.sqrt(np.diag(covariance))
+    return sd[:, None] * matrix_power(covariance / np.outer(sd, sd), 1 / 2)
 
 
 SAMPLERS: dict[str, Sampler] = {

@@ -37,12 +37,15 @@ class Target:
         value that is not finite, or by raising an `ArithmeticError`.
     draw
         ``draw(rng, count)`` gives points spread more widely than the target, such as prior draws.
+    guess
+        If given, ``guess(rng)`` gives a random point of high density, and a rough covariance.
     """
 
     log_density: Callable[[Array], float]
     lower: Array
     upper: Array
     draw: Callable[[np.random.Generator, int], Array]
+    guess: Callable[[np.random.Generator], tuple[Array, Array]] | None = None
 
     def contains(self, position: Array) -> bool:
         return bool(np.all((self.lower <= position) & (position <= self.upper)))
@@ -67,11 +70,13 @@ class Target:
         return State(position, float(value), score) if finite else None
 
     def start(self, rng: np.random.Generator) -> State:
-        """The best of a few widely spread points.
+        """A guess, or else the best of a few widely spread points.
 
         That leaves chains far enough apart for R-hat to mean something, but off the flat, remote
         parts of the density, from which warm-up might not find its way.
         """
+        if self.guess and (state := self.state(self.guess(rng)[0])):
+            return state
         for position in sorted(self.draw(rng, CANDIDATES), key=self.value, reverse=True):
             if (state := self.state(position)) is not None:
                 return state

@@ -32,12 +32,16 @@ class Unbounded:
     def lifted(self, original: State, u: Array | None = None) -> State:
         """A state of the target, as a state of this density."""
         u = self.coordinates(original.position) if u is None else u
-        below, above, _, size = self._walls
-        # log dx/du, and its derivative. A lower wall squeezes x as u falls; an upper, as u rises.
-        log_slope = np.log(size) + below * log_expit(u) + above * log_expit(-u)
-        bend = below * expit(-u) - above * expit(u)
+        below, above, _, _ = self._walls
+        log_slope = self.log_slope(u)
+        bend = below * expit(-u) - above * expit(u)  # Its derivative.
         score = original.score * np.exp(log_slope) + bend
         return State(u, original.log_density + float(log_slope.sum()), score, original)
+
+    def log_slope(self, u: Array) -> Array:
+        """log dx/du. A lower wall squeezes x as u falls; an upper, as u rises."""
+        below, above, _, size = self._walls
+        return np.log(size) + below * log_expit(u) + above * log_expit(-u)
 
     def coordinates(self, x: Array) -> Array:
         """u, for one point or many."""

@@ -56,8 +56,8 @@ def matched_root(root: Array, draws: Array, scores: Array) -> Array:
         return root
     x, s = _within(draws @ np.linalg.inv(root).T), _within(scores @ root)
     ridge = 1e-3 * np.trace(x) / len(x) * np.eye(len(x))
-    half = _power(x + ridge, 1 / 2)
-    return root @ half @ _power(half @ (s + ridge) @ half, -1 / 4)
+    half = matrix_power(x + ridge, 1 / 2)
+    return root @ half @ matrix_power(half @ (s + ridge) @ half, -1 / 4)
 
 
 def _within(values: Array) -> Array:
@@ -66,6 +66,6 @@ def _within(values: Array) -> Array:
     return centred.T @ centred / len(centred)
 
 
-def _power(matrix: Array, power: float) -> Array:
+def matrix_power(matrix: Array, power: float) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(values, 1e-15 * values[-1]) ** power) @ vectors.T

@@ -4,6 +4,8 @@ import aquifer
 from aquifer.experiments.schema import Settings
 from aquifer.experiments.settings import keys, parse_override, read_settings, template_text
 
+PAGES = ("experiments", "priors", "sites", "field-data", "predictions")
+
 
 @pytest.mark.parametrize("text", ["", "\ufeffseed = 1\r\n", template_text()])
 def test_empty_file_and_template_are_the_reference_problem(tmp_path, text):
@@ -12,7 +14,7 @@ def test_empty_file_and_template_are_the_reference_problem(tmp_path, text):
 
 
 def test_the_manual_lists_every_key(pytestconfig):
-    pages = [pytestconfig.rootpath / f"docs/{name}.md" for name in ("experiments", "priors")]
+    pages = [pytestconfig.rootpath / f"docs/{name}.md" for name in PAGES]
     page = "".join(path.read_text(encoding="utf-8") for path in pages)
     assert [key for key, _ in keys() if f"`{key}`" not in page] == []
 
@@ -46,8 +48,20 @@ def test_paths_are_relative_to_the_file_or_for_overrides_to_the_user(tmp_path, m
         ("[prior]\nsd = [1, -1]", "prior.sd holds -1"),
         ("[prior]\ndegrees = 2", "greater than 2"),
         ("[solver]\nkind = 'fem'", "'collocation' or 'probabilistic'"),
-        ("[solver]\nnodes = 1000000", "limit is 10000"),
+        ("[solver]\nnodes = 1000000", "limit is 50000"),
         ("[sampler]\nchains = 200\ndraws = 1000000", "the limit is"),
+        ("[boundary]\nedges = [0]", r"written \[\[boundary\]\]"),
+        ("[[boundary]]\nedges = [0]\nhaed = 1", "did you mean 'boundary.1.head'"),
+        ("[[boundary]]\nhead = 1", "boundary.1: give just one of edges, hole and region"),
+        ("[[boundary]]\nedges = [0]\nhead = 1\nflux = 1", "either head or flux"),
+        ("[[boundary]]\nedges = [0]\nhead = 1\nconductance = 0", "conductance is 0"),
+        ("[sources]\nwells = [{x = 1, y = 1}]", "sources.wells.1 needs rate"),
+        ("[sources]\nrecharge = {mean = 1}", "sources.recharge: a prior takes the keys"),
+        ("[sources]\nrecharge = {mean = 1, sdd = 1}", "did you mean 'sources.recharge.sd'"),
+        ("[sources]\nrecharge = {bounds = [0, inf]}", "finite unless"),
+        ("[observations]\nnoise = {mean = 1, sd = 1}", "noise: this must be positive"),
+        ("[observations]\ndegrees = 3", "needs observations.likelihood"),
+        ("[domain]\noutline = [[0, 0], [1, 'a'], [1, 1]]", "domain.outline holds 'a'"),
         ("seed = ", "not valid TOML"),
         ("format_version = 2", "upgrade"),
     ],
@@ -63,6 +77,17 @@ def test_overrides_are_toml_or_text():
     assert parse_override("sampler.kind = emcee") == ("sampler.kind", "emcee")
 
 
+def test_a_boundary_is_overridden_by_name_or_number():
+    sides = [{"name": "a", "edges": [0], "head": 0}, {"edges": [2], "head": 0}]
+    settings = read_settings(None, {"boundary": sides, "boundary.a.head": 3, "boundary.2.head": 4})
+    assert [each.head for each in settings.boundary] == [3, 4]
+    with pytest.raises(aquifer.InputError, match="nothing there is named or numbered b"):
+        read_settings(None, {"boundary.b.head": 3})
+
+
 def test_the_examples_load(pytestconfig):
     examples = sorted((pytestconfig.rootpath / "data").glob("*.toml"))
+    examples = [
+        path for path in examples if path.stem not in ("snake_river", "valley")
+    ]  # Run apart.
     assert examples and all(len(aquifer.load(path).observed) for path in examples)

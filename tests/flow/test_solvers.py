@@ -10,14 +10,16 @@ from hypothesis import strategies as st
 from scipy.special import erf
 
 from aquifer.flow import banded, collocation, highorder
-from aquifer.flow.nodes import place_nodes
-from aquifer.flow.site import REFERENCE_SITE, Site
+from aquifer.flow.lattice import place_nodes
+from aquifer.flow.rectangle import Rectangle
 from aquifer.flow.solvers import SOLVERS
 from aquifer.flow.stencils import nearest, stencils
 
+SQUARE = Rectangle(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), {0: (0, 1), 2: (0, 1)})
+
 
 def model(kind="collocation", count=1225, jitter=0.0):
-    nodes = place_nodes(REFERENCE_SITE, count)
+    nodes = place_nodes(SQUARE, count)
     shift = np.random.default_rng(0).uniform(-1, 1, nodes.points.shape) * jitter * nodes.spacing
     shift[(nodes.points == 0) | (nodes.points == 1)] = 0
     shift[nodes.fixed] = 0
@@ -82,7 +84,7 @@ def test_layered_flow_on_a_turned_and_distant_rectangle(kind, count, contrast, t
     # With log kappa = c t^2 along the flow, the head rises as erf(sqrt(c) t).
     turn, origin = np.array([[0.8, 0.6], [-0.6, 0.8]]), np.array([5e5, 4e6])
     size = np.array([300.0, 200.0])
-    site = Site(origin + REFERENCE_SITE.outline * size @ turn, {1: (12, 12), 3: (10, 10)})
+    site = Rectangle(origin + SQUARE.outline * size @ turn, {1: (12, 12), 3: (10, 10)})
     solver = SOLVERS[kind](place_nodes(site, count), origin + WELLS * size @ turn)
     t = (solver.points - origin) @ turn[0] / size[0]
     exact = 10 + 2 * erf(np.sqrt(contrast) * WELLS[:, 0]) / erf(np.sqrt(contrast))
@@ -92,7 +94,7 @@ def test_layered_flow_on_a_turned_and_distant_rectangle(kind, count, contrast, t
 @pytest.mark.parametrize(("kind", "count"), [("collocation", 1225), ("probabilistic", 441)])
 def test_corner_terms_follow_the_geometry(kind, count, forward):
     turn = np.array([[0.28, 0.96], [-0.96, 0.28]])
-    site = Site(np.roll(7 * REFERENCE_SITE.outline @ turn, 1, axis=0), {1: (0, 1), 3: (0, 1)})
+    site = Rectangle(np.roll(7 * SQUARE.outline @ turn, 1, axis=0), {1: (0, 1), 3: (0, 1)})
     solver = SOLVERS[kind](place_nodes(site, count), 7 * WELLS @ turn)
     heads = solver.solve(np.zeros(len(solver.points)))[0]
     assert np.abs(heads - forward["near"][0, 4:]).max() < 2e-4

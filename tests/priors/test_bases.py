@@ -6,11 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import gamma, kv
 
-from aquifer.flow.site import REFERENCE_SITE
+from aquifer.experiments.schema import Settings
+from aquifer.experiments.sites import build_site
 from aquifer.priors.geostatistics import Correlation, even_points, karhunen_loeve, kriging
 from aquifer.priors.waves import Waves, cosine_modes, fourier_modes
 from aquifer.priors.zones import lay_out
 
+SQUARE = build_site(Settings()).site
 UNIT = np.array([[0.0, 0.0], [1.0, 1.0]])
 
 
@@ -53,7 +55,7 @@ def test_karhunen_loeve_matches_quadrature_on_a_line_for_a_gaussian_covariance()
         for length in (0.4, 0.2)
     ]
     exact = np.sort(np.outer(*lines).real.ravel())[::-1][:12]
-    basis, kept = karhunen_loeve(Correlation(np.inf, np.array([0.4, 0.2])), 3, 12, REFERENCE_SITE)
+    basis, kept = karhunen_loeve(Correlation(np.inf, np.array([0.4, 0.2])), 3, 12, SQUARE)
     values = basis(lattice(70))
     np.testing.assert_allclose(values.T @ values / 4900, 3 * np.diag(exact), rtol=1e-2, atol=1e-3)
     assert kept == pytest.approx(exact.sum(), rel=1e-3)
@@ -61,7 +63,7 @@ def test_karhunen_loeve_matches_quadrature_on_a_line_for_a_gaussian_covariance()
 
 @pytest.mark.parametrize("nu", [1.0, 1.5, 2.5])
 def test_many_modes_rebuild_a_turned_matern_covariance(nu):
-    basis, kept = karhunen_loeve(Correlation(nu, np.array([0.6, 0.3]), 30), 2, 200, REFERENCE_SITE)
+    basis, kept = karhunen_loeve(Correlation(nu, np.array([0.6, 0.3]), 30), 2, 200, SQUARE)
     turn = np.array([[np.sqrt(3), 1], [-1, np.sqrt(3)]]) / 2
     values = basis(0.4 + np.vstack([[0, 0], turn * [[0.3], [0.15]]]))
     t = np.sqrt(2 * nu) / 2
@@ -73,7 +75,7 @@ def test_many_modes_rebuild_a_turned_matern_covariance(nu):
 
 def test_modes_of_equal_variance_do_not_depend_on_rounding():
     first, second = (
-        karhunen_loeve(Correlation(1.5, np.array([0.3, length])), 1, 64, REFERENCE_SITE)[0]
+        karhunen_loeve(Correlation(1.5, np.array([0.3, length])), 1, 64, SQUARE)[0]
         for length in (0.3, 0.3 + 1e-14)
     )
     np.testing.assert_allclose(first(lattice(9)), second(lattice(9)), atol=1e-4)
@@ -81,16 +83,14 @@ def test_modes_of_equal_variance_do_not_depend_on_rounding():
 
 @given(st.integers(1, 40))
 def test_each_coefficient_is_the_value_at_its_pilot_point(count):
-    pilots = even_points(count, UNIT)
+    pilots = even_points(count, SQUARE)
     basis = kriging(Correlation(1.5, np.full(2, 0.3)), pilots)
     np.testing.assert_allclose(basis(pilots), np.eye(count), atol=1e-9)
 
 
 def test_zones_have_the_stated_width_up_to_the_boundary_and_later_ones_prevail():
     whole, right = [[-1, -1], [2, -1], [2, 2], [-1, 2]], [[0.5, 0], [0.5, 1], [1, 1], [1, 0]]
-    values = lay_out([whole, right], REFERENCE_SITE, 0.1)(
-        np.array([[0.45, 0], [0.5, 1], [0.55, 0.3]])
-    )
+    values = lay_out([whole, right], SQUARE, 0.1)(np.array([[0.45, 0], [0.5, 1], [0.55, 0.3]]))
     np.testing.assert_allclose(values, [[0.9, 0.1], [0.5, 0.5], [0.1, 0.9]], atol=1e-9)
 
 
@@ -101,5 +101,5 @@ def test_a_zone_with_a_hole_matches_a_blur_by_quadrature(seed):
     point, grid = np.random.default_rng(seed).random((1, 2)), lattice(301)
     window = np.exp(-np.sum((grid - point) ** 2, axis=1) / 2 / (0.3 / 2.5631) ** 2)
     inside = shapely.contains_xy(shapely.Polygon(outer, [inner]), grid)
-    value = lay_out([outer, inner], REFERENCE_SITE, 0.3)(point)[0, 0]
+    value = lay_out([outer, inner], SQUARE, 0.3)(point)[0, 0]
     assert value == pytest.approx(window @ inside / window.sum(), abs=5e-3)

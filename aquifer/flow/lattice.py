@@ -1,11 +1,11 @@
-"""Collocation nodes. The solvers take any scatter of them; this module lays one out."""
+"""Nodes in rows and columns on a rectangle, for collocation at points."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from aquifer.base import Array, Indices, InputError
-from aquifer.flow.site import Site
+from aquifer.base import Array, Indices
+from aquifer.flow.rectangle import Rectangle
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Nodes:
         edges meet is listed once for each.
     """
 
-    site: Site
+    site: Rectangle
     points: Array
     spacing: float
     fixed: Indices
@@ -37,12 +37,10 @@ class Nodes:
         return np.setdiff1d(np.arange(len(self.points)), self.fixed)
 
 
-def place_nodes(site: Site, count: int) -> Nodes:
-    """About `count` nodes, in a lattice on a rectangular site."""
+def place_nodes(site: Rectangle, count: int) -> Nodes:
+    """About `count` nodes,."""
     edges, lengths = site.edges, site.lengths
-    if len(edges) != 4 or not np.allclose(site.normals[1:], edges[:-1] / lengths[:-1, None]):
-        raise InputError("the outline must be a rectangle, given counter-clockwise")
-    spacing = np.sqrt(site.polygon.area) / (np.sqrt(count) - 1)
+    spacing = np.sqrt(site.area) / (np.sqrt(count) - 1)
     ticks = [np.linspace(0, 1, max(round(length / spacing), 6) + 1) for length in lengths[:2]]
     s, t = (grid.ravel() for grid in np.meshgrid(*ticks))
     points = site.outline[0] + np.outer(s, edges[0]) + np.outer(t, edges[1])

@@ -1,0 +1,46 @@
+import shutil
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import aquifer
+from aquifer.cli import app
+
+
+def test_the_valley_covers_its_truth_and_its_result_stands_alone(pytestconfig, tmp_path):
+    source = shutil.copytree(
+        pytestconfig.rootpath / "data", tmp_path / "data", ignore=shutil.ignore_patterns("snake*")
+    )
+    small = {"solver.nodes": 150, "field.dimension": 5, "predictions.grid": 20}
+    small |= {"sampler.chains": 2, "sampler.warmup": 60, "sampler.draws": 200}
+    options = [f"--set={key}={value}" for key, value in small.items()]
+    line = ["run", str(source / "valley.toml"), "--out", str(tmp_path), "--workers=1", *options]
+    printed = CliRunner().invoke(app, line, catch_exceptions=False).output
+    assert all(
+        text in printed for text in ("discharge of river", "head at wetland", "Water balance")
+    )
+
+    result = aquifer.load_result(tmp_path)
+    maps = result.data["maps"].to_dataset()
+    assert np.isnan(
+        maps["head_estimate"].sel(x=501900, y=4801900, method="nearest")
+    )  # The outcrop.
+    misses = np.abs(maps["log_kappa_estimate"] - maps["log_kappa_true"]) / maps["log_kappa_sd"]
+    assert misses.max() < 3.5 and (maps["log_kappa_sd"] < maps["log_kappa_prior_sd"] / 3).any()
+    for row in result.predictions["function"]["lift"], result.predictions["unknown"]["recharge"]:
+        assert abs(row["mean"] - row["truth"]) < 3.5 * row["sd"]
+
+    shutil.rmtree(source)
+    again = aquifer.load(tmp_path / "experiment.toml")
+    assert again.log_density(result.draws[1, 7]) == pytest.approx(
+        result.data["sample_stats/lp"][1, 7]
+    )
+
+
+def test_the_snake_river_file_loads_on_stand_in_data(pytestconfig, tmp_path):
+    (tmp_path / "wells.csv").write_text("x,y,head\n300000,300000,1300\n")
+    outline = [[180e3, 200e3], [450e3, 200e3], [450e3, 400e3], [180e3, 400e3]]
+    overrides = {"domain.outline": outline, "observations.file": tmp_path / "wells.csv"}
+    experiment = aquifer.load(pytestconfig.rootpath / "data/snake_river.toml", overrides=overrides)
+    assert {"log_recharge", "margin_head_60", "log_noise"} < set(experiment.names)
