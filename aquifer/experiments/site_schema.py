@@ -17,7 +17,8 @@ from aquifer.experiments.section import (
 )
 
 MOST_VERTICES = 50_000
-MOST_HOLES = MOST_BOUNDARIES = MOST_WELLS = 200
+MOST_BOUNDARIES = 2000
+MOST_HOLES = MOST_WELLS = 200
 UNIT_SQUARE = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]]
 
 Vertices = Annotated[list[Point], Field(max_length=MOST_VERTICES)]

@@ -82,7 +82,9 @@ def scatter_nodes(site: Site, count: int) -> Scatter:
     spacing = spacing.refined(wells, np.minimum(AT_WELL * spacing.widest, 0.43 * room))
     fewest = max(1.07 * np.sqrt(count), 13)  # On a ring: a small hole has as many as a whole side.
     own = [replace(spacing, widest=min(spacing.widest, ring.arc[-1] / fewest)) for ring in rings]
-    kept = simplify(rings, list(own))
+    kept = simplify(
+        rings, list(own), shapely.union_all(shapely.buffer(shapely.points(wells), room / 2))
+    )
     kinds = np.array([boundary.kind for boundary in site.boundaries] + ["sealed"])
     for ring, each, around in zip(rings, kept, own, strict=True):
         corners = ring.vertices[each]

@@ -12,16 +12,20 @@ TOLERANCE = 0.15  # How far an edge may move, in node spacings.
 LONGEST = 1.37  # Of a chord that replaces a curve, in node spacings.
 
 
-def simplify(rings: list[Ring], spacings: list[Callable[[Array], Array]]) -> list[Indices]:
-    """The vertices to keep of each ring. Where that makes rings cross, more are kept."""
+def simplify(
+    rings: list[Ring], spacings: list[Callable[[Array], Array]], wells: shapely.Geometry
+) -> list[Indices]:
+    """The vertices to keep of each ring. More are kept if rings would cross or cut `wells`."""
     for tightness in 0.5 ** np.arange(8):
         kept = [
             _kept(ring, tightness * spacing(ring.vertices))
             for ring, spacing in zip(rings, spacings, strict=True)
         ]
         outline, *holes = (ring.vertices[each] for ring, each in zip(rings, kept, strict=True))
-        if min(map(len, kept)) > 2 and shapely.Polygon(outline, holes).is_valid:
-            return kept
+        if min(map(len, kept)) > 2:
+            polygon = shapely.Polygon(outline, holes)
+            if polygon.is_valid and (wells.is_empty or polygon.contains(wells)):
+                return kept
     return [np.arange(len(ring.vertices)) for ring in rings]
 
 

@@ -48,9 +48,12 @@ def at_corners(ring: Ring, kept: Indices, kinds: np.ndarray, spacing: Array) -> 
     sides = kinds[[kept - 1, kept]]
     mixed = np.isin(sides, ("head", "river")).sum(axis=0) == 1
     power = np.pi / (np.pi - np.angle(ahead / behind)) / np.where(mixed, 2, 1)
-    changed = ring.owners[kept] != ring.owners[kept - 1]
+    arms = np.maximum(np.abs(ahead), np.abs(behind))
+    # Many short boundaries of one kind are just a way to give a curved profile.
+    distinct = (sides[0] != sides[1]) | (arms > 3.1 * spacing)
+    changed = (ring.owners[kept] != ring.owners[kept - 1]) & distinct
     # A change of condition shapes the flow far beyond its own edges, however short they are.
-    arms = np.where(changed, ring.arc[-1] / 8, np.maximum(np.abs(ahead), np.abs(behind)))
+    arms = np.where(changed, ring.arc[-1] / 8, arms)
     share = np.minimum(spacing / arms, 1) ** np.maximum(1.5 / power - 1.5, 0)
     finest = np.where((sides == "river").any(axis=0), FINEST_AT_RIVER, FINEST)
     return spacing * np.clip(share, finest, np.where(changed, AT_CHANGE, 1))

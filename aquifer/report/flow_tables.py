@@ -103,4 +103,6 @@ def _residuals(
 
 def _rounded(value: float | None, scale: float | None) -> str:
     """To the second digit of the scale."""
-    return "n/a" if value is None else with_error(value, scale or 0).partition(" ")[0]
+    if not value:
+        return "n/a" if value is None else "0"
+    return with_error(value, scale or 0).partition(" ")[0]

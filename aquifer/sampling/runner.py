@@ -17,7 +17,7 @@ from aquifer.sampling.target import State
 from aquifer.sampling.warmup import StepSize, window_lengths
 from aquifer.sampling.workers import Map
 
-SEGMENT = 250  # Steps between reports of progress.
+SEGMENT = 250  # Steps between reports of progress, unless steps are dear.
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Runner:
         self._chains, self._plan, self._spread, self._progress = chains, plan, spread, progress
         self._done = {"warm-up": 0, "sampling": 0}
         self.spent: list[Info] = []
+        self.segment = SEGMENT
 
     def warm_up(
         self,
@@ -67,6 +68,7 @@ class Runner:
 
     def sample(self, kernel: Kernel) -> Chains:
         """The kept draws, with the target's own positions, densities and scores."""
+        self._progress("sampling", 0, self._plan.draws)
         paths, infos = self._advance(kernel, self._plan.draws, "sampling", self._plan.draws)
         paths = [[state.original or state for state in path] for path in paths]
         every = self.spent + [info for chain in infos for info in chain]
@@ -85,8 +87,8 @@ class Runner:
     ) -> tuple[list[list[State]], list[list[Info]]]:
         paths: list[list[State]] = [[] for _ in self._chains]
         infos: list[list[Info]] = [[] for _ in self._chains]
-        for done in range(0, steps, SEGMENT):
-            length = min(SEGMENT, steps - done)
+        for done in range(0, steps, self.segment):
+            length = min(self.segment, steps - done)
             task = partial(_segment, kernel, length, stage == "warm-up")
             for index, (chain, states, outcomes) in enumerate(self._spread(task, self._chains)):
                 self._chains[index] = chain

@@ -67,6 +67,7 @@ def run_nuts(
     # Until the covariance is known, steps are tiny, and full trajectories would take hundreds.
     kernel = partial(Nuts, free, most_doublings=6 if target.guess else 4)
     root, _ = runner.warm_up(kernel, first, matched_root)
+    runner.segment = 50
     return runner.sample(Nuts(free, root))
 
 

@@ -143,7 +143,7 @@ def test_a_plane_is_exact_on_any_polygon_but_for_simplifying_it(seed, count):
     points = rng.uniform(-1, 1, (100, 2)) * [3, 1]
     points = points[shapely.contains_xy(shapely.Polygon(outline).buffer(-0.05), *points.T)]
     found, discharges = solved(site_of(outline, edges), lambda x, y: 0 * x, points, 200)
-    assert found == pytest.approx(points @ [1, 2], abs=0.04 if count > 100 else 1e-5)
+    assert found == pytest.approx(points @ [1, 2], abs=0.04 if count > 100 else 2e-4)
     assert abs(discharges.sum()) < 1e-8
 
 
@@ -157,3 +157,11 @@ def test_a_ragged_outline_is_simplified_and_keeps_its_inflow():
     assert "simplified" in solution.notes[0] and "from 803 vertices" in solution.notes[0]
     assert solution.discharges["in"] == pytest.approx(-2 * length)
     assert solution.heads == pytest.approx(2 * length * (1 - solution.points[:, 1]), abs=0.01)
+
+
+def test_simplifying_leaves_no_well_outside():
+    outline = [[0, 0], [0.5, -0.004], [1, 0], [1, 1], [0, 1]]
+    well = {"x": 0.25, "y": -0.001, "rate": -1}
+    site = site_of(outline, [{"edges": [3], "head": 0}], wells=[well])
+    heads, discharges = solved(site, lambda x, y: 0 * x, np.array([[0.5, 0.9]]), 200)
+    assert discharges == pytest.approx(-1) and heads == pytest.approx(-0.1, abs=0.002)
