@@ -13,6 +13,7 @@ from typing import Any
 from stein_cf.base import InputError
 
 MOST_BYTES = 10_000_000
+CODE_PAGE = "cp1252"  # Assumed of a file that is not Unicode.
 UNPACKED = 10  # A workbook's contents may be this many times the limit on the file.
 MOST_COLUMNS = 1000  # Read from a workbook.
 ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -32,16 +33,18 @@ def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     data = _read(path, most_bytes)
     if data.startswith((ZIP, OLD_OFFICE)):
         raise InputError(f"{path}: this is a workbook or an archive, not text")
-    return _decoded(data)
+    return _decoded(data, CODE_PAGE)
 
 
-def readings(path: Path, most_bytes: int, sheet: str | None) -> dict[str, Callable[[], Rows]]:
+def readings(
+    path: Path, most_bytes: int, sheet: str | None, code_page: str
+) -> dict[str, Callable[[], Rows]]:
     """The ways to read a file as rows: by each separator, or "sheet 'name'" for each sheet."""
     data = _read(path, most_bytes)
     if data.startswith(OLD_OFFICE):
         raise InputError(f"{path}: an old or encrypted workbook; save it as CSV or xlsx")
     if not data.startswith(ZIP):
-        text = _decoded(data)
+        text = _decoded(data, code_page)
         return {separator: partial(_text_rows, path, text, separator) for separator in ",;\t| "}
     sheets = _open_workbook(path, data, UNPACKED * most_bytes)
     chosen = [each for each in sheets if not sheet or each.title.casefold() == sheet.casefold()]
@@ -62,14 +65,17 @@ def _read(path: Path, most_bytes: int) -> bytes:
     return data
 
 
-def _decoded(data: bytes) -> str:
+def _decoded(data: bytes, code_page: str) -> str:
     encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(encoding, errors="replace")
+        stray = text.count("\N{REPLACEMENT CHARACTER}")
+        if sum(not letter.isascii() for letter in text) < 3 * stray:  # Not just a damaged letter.
+            text = data.decode(code_page, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

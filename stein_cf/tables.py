@@ -11,12 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from stein_cf.base import Array, InputError
-from stein_cf.sheets import MOST_BYTES, Rows, readings
+from stein_cf.sheets import CODE_PAGE, MOST_BYTES, Rows, readings
 
 MOST_TITLE_ROWS = 1000
 MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 UNITS = re.compile(r"\s*[(\[](?![\d, ]+[)\]]$).*[)\]]$")  # "(m)", but not the index in "a[0]"
+LENGTH_UNIT = re.compile(r"([(\[]?(k?m|ft|feet|met(re|er)s?|masl)\b.*|-|)", re.IGNORECASE)
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 FORMULA = re.compile(r"'*[=+\-@\t\r]")  # How a cell starts that a spreadsheet would run.
 
@@ -39,13 +40,14 @@ def read_table(
     naming: Callable[[list[str]], list[str]] | None = None,
     texts: Sequence[str] = (),
     sheet: str | None = None,
+    code_page: str = CODE_PAGE,
     unnamed: Sequence[str] = (),
     most_rows: int | None = None,
 ) -> Table:
     """Read columns from under the row that names them, in a text file or a workbook.
 
-    Title rows, blank rows, rows that start with # and other columns are passed over. A comma
-    within a number is its decimal mark.
+    Title rows, a row of units, blank rows, rows that start with # and other columns are passed
+    over. A comma within a number is its decimal mark.
 
     Parameters
     ----------
@@ -61,7 +63,7 @@ def read_table(
         The names to assume if there is no header, and the first row is just so many numbers.
     """
     naming = naming or _names
-    ways = readings(path, most_bytes, sheet)
+    ways = readings(path, most_bytes, sheet, code_page)
     way, top, rows = _find_header(
         path, ways, lambda cells: choose(naming(cells)), unnamed, expected
     )
@@ -90,6 +92,8 @@ def read_table(
         if len(lines) == most_rows:
             raise InputError(f"{path}, line {line}: too many rows; the limit is {most_rows}")
         row = dict(zip(header, cells, strict=False))
+        if not lines and _is_units([row.get(name, "") for name in wanted]):
+            continue
         values.append([_number(row.get(name, ""), f"{path}, line {line}", name) for name in wanted])
         lines.append(line)
         for name, column in words.items():
@@ -117,6 +121,10 @@ def table_text(names: Sequence[str], rows: Array | Iterable[Sequence[object]]) -
     listed = rows.tolist() if isinstance(rows, np.ndarray) else rows
     csv.writer(text, lineterminator="\n").writerows(map(written, row) for row in [names, *listed])
     return text.getvalue()
+
+
+def _is_units(cells: list[str]) -> bool:
+    return all(map(LENGTH_UNIT.fullmatch, cells)) and any(cell.strip("-") for cell in cells)
 
 
 def _unquoted(cell: str) -> str:

@@ -44,7 +44,7 @@ def forward(reference):
 def quick():
     """Overrides for a run that takes a second or two."""
     sampler = {"sampler.warmup": 60, "sampler.draws": 80, "sampler.chains": 3}
-    return {"solver.nodes": 225, "predictions.grid": 13, **sampler}
+    return {"solver.nodes": 225, "predictions.grid": 13, "predictions.solves": 60, **sampler}
 
 
 @pytest.fixture(scope="session")

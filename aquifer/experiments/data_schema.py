@@ -46,6 +46,9 @@ class ObservationsSection(Section):
         examples=[{"head": "WL 2008"}],
     )
     sheet: File | None = Field(default=None, description="of a workbook", examples=["2008"])
+    encoding: File | None = Field(
+        default=None, description="of a file that is not Unicode", examples=["cp1251"]
+    )
     noise: Annotated[float, Field(gt=0)] | UncertainSize = Field(
         default=0.1, description="the sd of a head that has none of its own; or a prior"
     )
@@ -69,6 +72,15 @@ class ObservationsSection(Section):
         description='the true theta: one number, d, or "prior"; for synthetic data, 1',
         examples=[1.0],
     )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, name: str | None) -> str | None:
+        try:
+            b"a\xe9".decode(name or "utf-8", errors="replace")
+        except (LookupError, ValueError):
+            raise ValueError(f'{name!r} is no encoding; give one such as "cp1251"') from None
+        return name
 
     @property
     def freedom(self) -> float | Uncertain:

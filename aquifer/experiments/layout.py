@@ -138,7 +138,7 @@ def stored_inputs(problem: Problem) -> dict[str, str]:
         ]
     if given.file:
         changes |= {"observations.file": OBSERVATIONS}
-        changes |= {"observations.columns": None, "observations.sheet": None}
+        changes |= {f"observations.{key}": None for key in ("columns", "sheet", "encoding")}
     if given.likelihood == "student-t":
         changes["observations.degrees"] = given.freedom
     if isinstance(given.points, str):

@@ -12,7 +12,7 @@ from aquifer.experiments.schema import MOST_ON_LATTICE, ObservationsSection, Set
 from aquifer.experiments.section import Uncertain, typical
 from aquifer.experiments.sites import Survey, build_site
 from aquifer.experiments.unknowns import Unknown, list_unknowns, partly_known
-from aquifer.flow.rectangle import Rectangle, as_rectangle
+from aquifer.flow.rectangle import as_rectangle
 from aquifer.flow.site import Site
 from aquifer.inversion.likelihood import DEGREES, Likelihood
 from aquifer.inversion.model import FINE_NODES, Model
@@ -69,7 +69,7 @@ def build_problem(settings: Settings, rng: np.random.Generator) -> Problem:
         nodes=solver.node_count,
         probes=observations.points,
         gauges=gauges,
-        rectangle=_rectangle(settings, site, unknowns),
+        rectangle=_is_plain(settings, site, unknowns),
         solver=solver.kind,
         corrections=solver.corrections,
     )
@@ -109,7 +109,7 @@ def _observations(data: ObservationsSection, site: Site) -> Observations:
     noise = 0.0 if isinstance(data.noise, Uncertain) else data.noise
     if data.file:
         columns = data.columns.model_dump(exclude_none=True) if data.columns else None
-        heads = read_observations(Path(data.file), site, noise, columns, data.sheet)
+        heads = read_observations(Path(data.file), site, noise, columns, data.sheet, data.encoding)
     else:
         given = data.points or even_wells(site).tolist()
         points, names = named_points(given, site, "observations.points", "well")
@@ -118,18 +118,18 @@ def _observations(data: ObservationsSection, site: Site) -> Observations:
     return replace(heads, discharges=fluxes[:, 0], discharge_sd=fluxes[:, 1])
 
 
-def _rectangle(settings: Settings, site: Site, unknowns: list[Unknown]) -> Rectangle | None:
-    """The site, if the problem is plain enough for the lattice solvers."""
+def _is_plain(settings: Settings, site: Site, unknowns: list[Unknown]) -> bool:
+    """Whether the problem is plain enough for the lattice solvers."""
     data, solver = settings.observations, settings.solver
     plain = not (unknowns or data.fluxes) and data.likelihood == "gaussian"
-    shape = as_rectangle(site) if plain and solver.node_count <= MOST_ON_LATTICE else None
-    if solver.kind == "probabilistic" and not shape:
+    plain = plain and solver.node_count <= MOST_ON_LATTICE and as_rectangle(site) is not None
+    if solver.kind == "probabilistic" and not plain:
         raise InputError(
             'solver.kind = "probabilistic" takes only a rectangle with heads on two opposite '
             "edges, with no sources, further unknowns, flux observations or Student t noise; "
             'use "collocation"'
         )
-    return shape
+    return plain
 
 
 def _synthetic(

@@ -42,7 +42,7 @@ class Well:
     radius: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ring:
     """A closed line with the aquifer on its left. Edge i runs from vertex i to vertex i + 1.
 
@@ -57,6 +57,16 @@ class Ring:
     vertices: Array
     owners: Indices
     along: Array
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ring) and self._contents == other._contents
+
+    def __hash__(self) -> int:
+        return hash(self._contents)
+
+    @property
+    def _contents(self) -> tuple[bytes, ...]:
+        return tuple(each.tobytes() for each in (self.vertices, self.owners, self.along))
 
     @cached_property
     def arc(self) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from aquifer.base import Array, InputError
 from aquifer.flow.site import Site
+from stein_cf.sheets import CODE_PAGE
 from stein_cf.tables import Table, column_name, read_table
 
 # The first name of each is our own. Case, spaces, punctuation and units do not count.
@@ -25,6 +26,7 @@ NAMES = {
     "name": "name well wellname wellid wellno wellnumber borehole piezometer station stationid "
     "site siteid siteno id label point",
 }
+UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\xa0]")
 UNIT = re.compile(r"_(m|ft|km|masl|mamsl)$")
 
 
@@ -76,6 +78,7 @@ def read_columns(
     most_rows: int,
     given: Mapping[str, str] | None = None,
     sheet: str | None = None,
+    code_page: str | None = None,
 ) -> Table:
     """Read the columns. An optional "name" is text, and x and y alone need no header."""
     given = given or {}
@@ -88,16 +91,20 @@ def read_columns(
     expected = f"{', '.join(most)} and {last}"
     if "head" in required:
         expected += " (for other names, set observations.columns)"
-    return read_table(
+    table = read_table(
         path,
         choose,
         expected,
         naming=Columns(path, required, optional, given),
         texts=["name"],
         sheet=sheet,
+        code_page=code_page or CODE_PAGE,
         unnamed=required if len(required) == 2 else (),
         most_rows=most_rows,
     )
+    for names in table.texts.values():
+        names[:] = [UNPRINTABLE.sub(" ", name).strip() for name in names]
+    return table
 
 
 def whole_columns(path: Path, table: Table, keys: Sequence[str]) -> Array:

@@ -8,11 +8,9 @@ import numpy as np
 
 from aquifer.base import Array, SolveError
 from aquifer.flow.adjoint import Linear
-from aquifer.flow.lattice import place_nodes
-from aquifer.flow.rectangle import Rectangle
-from aquifer.flow.scatter import scatter_nodes
+from aquifer.flow.built import lattice_solver, subdomain_solver
 from aquifer.flow.site import Site
-from aquifer.flow.solvers import SOLVERS, Solver
+from aquifer.flow.solvers import Solver
 from aquifer.flow.subdomain import CORRECTIONS, SubdomainSolver
 from aquifer.inversion.unknowns import PartlyKnown
 from aquifer.priors.field import Field
@@ -30,7 +28,7 @@ class Model:
     probes, gauges
         The points whose heads are observed, and the boundaries whose discharges are.
     rectangle, solver
-        If the site is a plain rectangle, that; and the lattice solver that predicts its probes.
+        Whether the site is a plain rectangle; and if so, the lattice solver for its probes.
         All else is by subdomain collocation, with so many `corrections`.
     """
 
@@ -40,7 +38,7 @@ class Model:
     nodes: int
     probes: Array
     gauges: tuple[int, ...]
-    rectangle: Rectangle | None
+    rectangle: bool
     solver: str
     corrections: int
 
@@ -95,7 +93,7 @@ class Model:
 
     @cached_property
     def subdomain(self) -> SubdomainSolver:
-        return SubdomainSolver(scatter_nodes(self.site, self.nodes), self.corrections)
+        return subdomain_solver(self.site, self.nodes, self.corrections)
 
     @cached_property
     def _log_kappa(self) -> Callable[[Array], Array]:
@@ -111,6 +109,5 @@ class Model:
 
     @cached_property
     def _on_lattice(self) -> tuple[Solver, Callable[[Array], Array]]:
-        assert self.rectangle
-        solver = SOLVERS[self.solver](place_nodes(self.rectangle, self.nodes), self.probes)
+        solver = lattice_solver(self.site, self.nodes, self.solver, self.probes)
         return solver, self.field.at(solver.points)

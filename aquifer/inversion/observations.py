@@ -1,5 +1,6 @@
 """Measured heads and discharges."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from aquifer.flow.site import Site
 from aquifer.inversion.columns import check_inside, filled_names, read_columns
 
 MOST_OBSERVATIONS = 2000
+GARBLED = re.compile("[\xa1-\xff]{4}|\N{REPLACEMENT CHARACTER}")  # Another script, read as Latin.
 NO_DATA = (-999, -9999, -99999)  # What loggers write for a missing head.
 
 
@@ -48,10 +50,11 @@ def read_observations(
     noise: float,
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
+    code_page: str | None = None,
 ) -> Observations:
     """Read columns x, y, head, and optionally name and sd, for which `noise` is the default."""
     table = read_columns(
-        path, ("x", "y", "head"), ("sd", "name"), MOST_OBSERVATIONS, columns, sheet
+        path, ("x", "y", "head"), ("sd", "name"), MOST_OBSERVATIONS, columns, sheet, code_page
     )
     points = np.column_stack([table.columns["x"], table.columns["y"]])
     heads, lines = table.columns["head"], np.array(table.lines)
@@ -72,6 +75,11 @@ def read_observations(
         warnings.append(
             f"Skipped {len(skipped)} of {len(whole)} rows of {path.name} for a missing x, y or "
             f"head (line {listed}). Fill them in to use them."
+        )
+    if not code_page and (garbled := next(filter(GARBLED.search, names), None)):
+        warnings.append(
+            f"The name {garbled!r} in {path.name} looks misread. If so, save the file as UTF-8, "
+            'or give its code page in observations.encoding, such as "cp1251".'
         )
     sd = np.nan_to_num(sd[whole], nan=noise)
     return Observations(points[whole], heads[whole], sd, names, tuple(warnings))

@@ -60,6 +60,7 @@ def read(folder, content, **options):
             for header in ("Easting [m],NORTHING,Water Level", "utm_x,UTM-Y,gw_level_m")
         ),
         "# " + CLEAN.replace(",", " "),
+        CLEAN.replace("head\n", "head\n[m],m,m a.s.l.\n"),
         "x,y,level,head\n0.25,0.5,9,-1.5\n1,0.75,9,0.2\n",
         pytest.param(workbook(notes=[["x", "marks the spot"]], data=CELLS), id="xlsx"),
     ],
@@ -75,6 +76,12 @@ def test_missing_values_are_skipped_and_counted(tmp_path):
     observations = read(tmp_path, "x,y,head,sd\n.1,.1,1,.3\n.2,.2,NA,\n.3,.3,3,\n")
     assert observations.sd.tolist() == [0.3, 0.1]
     assert "1 of 3 rows" in observations.warnings[0] and "line 3" in observations.warnings[0]
+
+
+def test_names_in_another_code_page(tmp_path):
+    content = "x,y,head,well\n0,0,1,Скважина\n".encode("cp1251")
+    assert "observations.encoding" in read(tmp_path, content).warnings[0]
+    assert read(tmp_path, content, code_page="cp1251").names == ("Скважина",)
 
 
 def test_columns_and_sheets_can_be_named(tmp_path):

@@ -12,6 +12,7 @@ def shared_problem(reference, dimension, **overrides):
     file = reference / f"observations_d{dimension}.csv"
     table = np.genfromtxt(reference / "posterior_means.csv", delimiter=",", names=True)
     settings = {"field.dimension": dimension, "observations.file": file, **overrides}
+    settings["predictions"] = {"grid": 8, "solves": 20}
     return aquifer.load(overrides=settings), table[table["dimension"] == dimension]
 
 

@@ -40,7 +40,10 @@ def test_density_and_draws_match_scipy(case):
 
 @pytest.mark.parametrize("case", CASES)
 def test_a_run_agrees_with_quadrature(case):
-    experiment = load(case, **{"sampler.draws": 200, "sampler.warmup": 100})
+    experiment = load(
+        case,
+        **{"sampler.draws": 200, "sampler.warmup": 100, "predictions": {"grid": 8, "solves": 20}},
+    )
     exact, result = experiment.quadrature(workers=1), experiment.run(workers=1)
     for row, mean in zip(result.estimates.values(), exact.mean, strict=True):
         sampling = np.sqrt(row["stderr"] ** 2 - row["solver_error"] ** 2)

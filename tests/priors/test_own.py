@@ -7,7 +7,7 @@ import pytest
 
 import aquifer
 
-COARSE = {"solver.nodes": 144}
+COARSE = {"solver.nodes": 144, "predictions.grid": 8, "predictions.solves": 20}
 
 
 def positive(theta):
@@ -16,7 +16,7 @@ def positive(theta):
 
 @pytest.mark.parametrize("name", ["channel", "lenses", "sparse"])
 def test_the_examples_recover_their_truth_and_repeat_from_the_result(name, pytestconfig, tmp_path):
-    settings = {"solver.nodes": 441, "sampler.warmup": 100, "sampler.draws": 150}
+    settings = {**COARSE, "solver.nodes": 441, "sampler.warmup": 100, "sampler.draws": 150}
     experiment = aquifer.load(pytestconfig.rootpath / f"data/{name}.toml", overrides=settings)
     result = experiment.run()
     for row in result.estimates.values():
