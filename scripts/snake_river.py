@@ -16,7 +16,7 @@ import aquifer
 from aquifer.experiments.settings import parse_override
 
 EXPERIMENT = Path(__file__).parents[1] / "data/snake_river.toml"
-DEGREES = tomllib.loads(EXPERIMENT.read_text())["observations"]["degrees"]
+GIVEN = tomllib.loads(EXPERIMENT.read_text())["observations"]
 
 
 def held_out(folder, wells, fold, overrides):
@@ -31,9 +31,8 @@ def held_out(folder, wells, fold, overrides):
         result = aquifer.load(EXPERIMENT, overrides=settings).run()
 
     heads = result.data["predictions/head"]
-    noise = np.exp(result.data["posterior/theta"].sel(coefficient="log_noise", draw=heads["draw"]))
-    errors = np.random.default_rng(fold).standard_t(DEGREES, (20, *heads.shape))
-    measured = heads.values + noise.values[..., None] * errors
+    errors = np.random.default_rng(fold).standard_t(GIVEN["degrees"], (20, *heads.shape))
+    measured = heads.values + GIVEN["noise"] * errors
     lower, upper = np.quantile(measured, [0.05, 0.95], axis=(0, 1, 2))
     observed = table[left_out, 2]
     means = [row["mean"] for row in result.predictions["head"].values()]

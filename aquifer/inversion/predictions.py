@@ -100,9 +100,4 @@ def predict(
 
 def _imbalance(solved: Solved) -> float:
     inflow, outflow = (side.sum(axis=1) for side in solved.balance())
-    heads = solved.flows[:, : len(solved.model.subdomain.points)]
-    # Where the head is level nothing flows, and both sides are rounding.
-    flowing = np.ptp(heads, axis=1) > 1e-9 * np.abs(heads).max(axis=1)
-    return float(
-        np.max(flowing * np.abs(inflow - outflow) / (np.maximum(inflow, outflow) + 1e-300))
-    )
+    return float(np.max(np.abs(inflow - outflow) / (np.maximum(inflow, outflow) + 1e-300)))

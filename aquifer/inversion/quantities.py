@@ -69,11 +69,11 @@ class Solved:
 
     def discharges(self) -> Array:
         """Where inflow and outflow cancel, what is left is rounding, and counts as nothing."""
-        net = self.model.subdomain.discharges(self.flows.T).T
+        net = self.model.subdomain.discharges(self._moving).T
         return np.where(np.abs(net) < 1e-7 * self.inflows(), 0, net)
 
     def inflows(self) -> Array:
-        return self.model.subdomain.inflows(self.flows.T).T
+        return self.model.subdomain.inflows(self._moving).T
 
     def balance(self) -> tuple[Array, Array]:
         """The water that goes in and that goes out, for each source and then each boundary."""
@@ -81,6 +81,13 @@ class Solved:
         leaving = np.maximum(entering + self.discharges(), 0)
         gains, losses = np.maximum(sources, 0), np.maximum(-sources, 0)
         return np.hstack([gains, entering]), np.hstack([losses, leaving])
+
+    @property
+    def _moving(self) -> Array:
+        """The flows as columns; but where the head is level, all that flows is rounding."""
+        heads = self.flows[:, : len(self.model.subdomain.points)]
+        level = np.ptp(heads, axis=1) <= 1e-9 * np.abs(heads).max(axis=1)
+        return self.flows.T * ~(level & ~self.sources().any(axis=1))
 
     def sources(self) -> Array:
         """The water that recharge adds in all, and that each well does."""

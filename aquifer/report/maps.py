@@ -124,16 +124,14 @@ def draw_outline(ax: Axes, site: xr.Dataset | None) -> None:
         for ring in rings:
             ax.plot(*np.vstack([ring, ring[:1]]).T, color="black", linewidth=0.6)
         lower, upper = rings[0].min(axis=0), rings[0].max(axis=0)
-        margin = 0.02 * (upper - lower).max()
-        ax.set(
-            xlim=(lower[0] - margin, upper[0] + margin), ylim=(lower[1] - margin, upper[1] + margin)
-        )
-    ax.set(xlabel="x", ylabel="y", aspect="equal")
+        x, y = np.transpose([lower - 0.02 * (upper - lower), upper + 0.02 * (upper - lower)])
+        ax.set(xlim=x, ylim=y)
+    true, shown = np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim()), _shape(ax)
+    ax.set(xlabel="x", ylabel="y" if shown == true else "y (not to scale)", aspect=shown / true)
     ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
-    width, height = np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())
     across = 5 if np.abs(ax.get_xlim()).max() < 1e4 else 3
-    ax.xaxis.set_major_locator(MaxNLocator(max(round(across * min(1.5 * width / height, 1)), 1)))
-    ax.yaxis.set_major_locator(MaxNLocator(max(round(5 * min(height / width, 1)), 1)))
+    ax.xaxis.set_major_locator(MaxNLocator(max(round(across * min(1.5 / shown, 1)), 1)))
+    ax.yaxis.set_major_locator(MaxNLocator(max(round(5 * min(shown, 1)), 2)))
 
 
 def solution_figure(maps: xr.Dataset, wells: Array, site: xr.Dataset) -> Figure:
@@ -142,6 +140,11 @@ def solution_figure(maps: xr.Dataset, wells: Array, site: xr.Dataset) -> Figure:
     draw_field(left, maps["log_kappa"], "Log-permeability", site)
     draw_flow(right, maps["head"], wells, site)
     return figure
+
+
+def _shape(ax: Axes) -> float:
+    """A map's height over its width. A very long site is drawn wider than it is."""
+    return float(np.clip(np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim()), 1 / 6, 4))
 
 
 def _rings(site: xr.Dataset) -> list[Array]:
@@ -171,8 +174,8 @@ def _finish(
     ax: Axes, shown: ScalarMappable, title: str, label: str, extend: str | None = None
 ) -> None:
     ax.set_title(title)
-    # On a long, low map the bar stands taller than the axes, to leave room for its labels.
-    height = max(0.45 * np.ptp(ax.get_xlim()) / np.ptp(ax.get_ylim()), 1)
-    bar = ax.inset_axes((1.04, (1 - height) / 2, 0.05, height))
+    # Beside a low map the bar stands taller than the axes, and beside a narrow one, wider.
+    height, width = max(0.45 / _shape(ax), 1), 0.05 * max(_shape(ax), 1)
+    bar = ax.inset_axes((1 + width, (1 - height) / 2, width, height))
     ax.figure.colorbar(shown, cax=bar, label=label, extend=extend, ticks=MaxNLocator(6))
     bar.ticklabel_format(useOffset=False)

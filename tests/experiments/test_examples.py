@@ -43,4 +43,4 @@ def test_the_snake_river_file_loads_on_stand_in_data(pytestconfig, tmp_path):
     outline = [[180e3, 200e3], [450e3, 200e3], [450e3, 400e3], [180e3, 400e3]]
     overrides = {"domain.outline": outline, "observations.file": tmp_path / "wells.csv"}
     experiment = aquifer.load(pytestconfig.rootpath / "data/snake_river.toml", overrides=overrides)
-    assert {"log_recharge", "margin_head_60", "log_noise"} < set(experiment.names)
+    assert {"log_recharge", "margin_head_60", "springs_head_2"} < set(experiment.names)
