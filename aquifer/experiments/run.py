@@ -37,7 +37,7 @@ def run(problem: Problem, rng: np.random.Generator, spread: Map, progress: Progr
     progress("estimates", 0, 3)
     diagnostics = diagnose(chains, names)
     draws = chains.draws.reshape(-1, len(names))
-    solver = check_solver(posterior, draws, chains.log_density.ravel())
+    solver = check_solver(posterior, draws, chains.log_density.ravel(), spread)
     progress("estimates", 1, 3)
     support = prior.distribution.support
     estimate = estimate_moments(chains.draws, chains.scores, support, names, solver.shift)

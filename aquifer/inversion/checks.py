@@ -11,6 +11,7 @@ from aquifer.inversion.estimates import integrands
 from aquifer.inversion.fitting import compensated
 from aquifer.inversion.model import Model
 from aquifer.inversion.posterior import Posterior
+from aquifer.sampling.workers import Map, in_batches
 
 CHECKED_DRAWS, PAIRED_DRAWS = 64, 8
 LARGEST_REWEIGHTED = 1.0  # The sd of the change in log density.
@@ -66,7 +67,9 @@ class SolverCheck:
         return np.sqrt(total**2 + doubt)
 
 
-def check_solver(posterior: Posterior, draws: Array, log_density: Array) -> SolverCheck:
+def check_solver(
+    posterior: Posterior, draws: Array, log_density: Array, spread: Map
+) -> SolverCheck:
     """Check (n, d) draws, for the shift in each of the `integrands`.
 
     Most of the shift comes from the tails, so they are sampled more densely and weighted down.
@@ -79,7 +82,8 @@ def check_solver(posterior: Posterior, draws: Array, log_density: Array) -> Solv
     chosen = order[np.searchsorted(share, (np.arange(CHECKED_DRAWS) + 0.5) / CHECKED_DRAWS)]
 
     finer, likelihood = posterior.model.finer(), posterior.likelihood
-    fine = np.array([finer.predicted_or_nan(theta) for theta in draws[chosen]])
+    finer.build()
+    fine = in_batches(spread, finer.predicted_or_nan, draws[chosen], CHECKED_DRAWS // 2)
     solved = np.isfinite(fine).all(axis=1)
     if not solved.any():
         warning = "The solver could not be checked: every finer solve failed. Narrow the prior."
