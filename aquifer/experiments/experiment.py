@@ -1,6 +1,7 @@
 """An experiment: settings, turned into a posterior that can be evaluated, integrated or sampled."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -121,7 +122,8 @@ class Experiment:
         rng, target = self._stream(SAMPLER_STREAM), self._posterior.target
         with worker_pool(workers) as spread:
             self._posterior.build()
-            return checked(approximate(target, rng, spread), target, rng)
+            found = checked(approximate(target, rng, spread), target, rng)
+        return replace(found, warnings=(*self._problem.site_warnings, *found.warnings))
 
     def quadrature(self, *, tolerance: float = 1e-3, workers: int | None = None) -> Moments:
         """The posterior mean and sd of theta by quadrature, for d up to 3.

@@ -38,11 +38,15 @@ def explain(
             verb = "is" if problem["input"] is _value(key, table) else "holds"
             shown = shorten(repr(problem["input"]), 60)
             text = f"{key} {verb} {shown}: {reason[0].lower()}{reason[1:]}"
-        overridden = any(
-            f"{name}.".startswith(f"{key}.") or key.startswith(f"{name}.") for name in overrides
-        )
+        overridden = any(_overlap(key, name) for name in overrides)
         lines.setdefault(key, text if overridden or path is None else f"{path}: {text}")
     return "\n".join(list(lines.values())[:10])
+
+
+def _overlap(key: str, other: str) -> bool:
+    """Whether one key holds the other. A number may stand for a name."""
+    pairs = list(zip(key.split("."), other.split("."), strict=False))
+    return all(mine == theirs or mine.isdigit() for mine, theirs in pairs)
 
 
 def _depth(problem: Any) -> tuple[int, bool]:

@@ -35,7 +35,12 @@ class Problem:
     @property
     def warnings(self) -> list[str]:
         """Doubts about the input."""
-        return [*self.survey.warnings, *self.posterior.observations.warnings, *self.prior.warnings]
+        return [*self.site_warnings, *self.prior.warnings]
+
+    @property
+    def site_warnings(self) -> list[str]:
+        """Those about the site and the wells."""
+        return [*self.survey.warnings, *self.posterior.observations.warnings]
 
     @property
     def notes(self) -> list[str]:

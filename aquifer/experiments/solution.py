@@ -63,7 +63,7 @@ def solve(problem: Problem, theta: Array) -> Solution:
         maps = drawn_maps(model, theta[None], request.grid).isel(draw=0)
     solved = Solved(model, theta[None], model.flow_or_nan(theta)[None])
     boundaries = [each.name for each in model.site.boundaries]
-    warnings, mapped = list(problem.survey.warnings), maps["head"].values[request.grid.inside]
+    warnings, mapped = problem.site_warnings, maps["head"].values[request.grid.inside]
     if not error <= HIGHEST_ERROR * np.ptp(mapped) + 1e-9 * np.abs(mapped).max():
         warnings.append(
             f"The solver does not resolve this field: a finer solve moves the heads by up to "

@@ -78,7 +78,7 @@ class Solved:
     def balance(self) -> tuple[Array, Array]:
         """The water that goes in and that goes out, for each source and then each boundary."""
         sources, entering = self.sources(), self.inflows()
-        leaving = np.maximum(entering + self.discharges(), 0)
+        leaving = np.maximum(entering + self.model.subdomain.discharges(self._moving).T, 0)
         gains, losses = np.maximum(sources, 0), np.maximum(-sources, 0)
         return np.hstack([gains, entering]), np.hstack([losses, leaving])
 

@@ -54,7 +54,8 @@ def levels(*fields: xr.DataArray) -> Array:
     """Round levels that span the fields."""
     values = np.concatenate([np.ravel(field) for field in fields])
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-    slack = 1e-9 * np.abs(values).max() + 1e-300
+    least = 1e-9 * np.abs(values).max() + 1e-100
+    slack = least if np.ptp(values) < least else 0  # A level field still needs a scale.
     return np.asarray(MaxNLocator(24).tick_values(values.min() - slack, values.max() + slack))
 
 
