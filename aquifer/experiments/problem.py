@@ -84,7 +84,8 @@ def build_problem(settings: Settings, rng: np.random.Generator) -> Problem:
     if data.file is None:
         assert truth is not None
         likelihood = _synthetic(model, likelihood, truth, rng)
-    try_functions(model, request, np.median(prior.distribution.draw(rng, 9), axis=0))
+    if request.functions:  # A draw from the user's own prior takes seconds, so only if needed.
+        try_functions(model, request, np.median(prior.distribution.draw(rng, 9), axis=0))
     return Problem(survey, prior, Posterior(model, prior.distribution, likelihood), request, truth)
 
 
@@ -141,10 +142,8 @@ def _synthetic(
     model: Model, likelihood: Likelihood, truth: Array, rng: np.random.Generator
 ) -> Likelihood:
     """Noisy data from a finer solve, so that the inversion is not flattered by its own errors."""
-    exact, degrees = (
-        model.finer(FINE_NODES).predict(truth)[0],
-        likelihood.parameters(truth)[DEGREES],
-    )
+    exact = model.finer(FINE_NODES).predict(truth)[0]
+    degrees = likelihood.parameters(truth)[DEGREES]
     count = len(exact)
     errors = rng.standard_normal(count) if np.isinf(degrees) else rng.standard_t(degrees, count)
     heads, discharges = np.split(exact + likelihood.scales(truth) * errors, [len(model.probes)])

@@ -59,6 +59,5 @@ def named_points(
 
 def try_functions(model: Model, request: Request, theta: Array) -> None:
     """Find a slip in the user's functions now, rather than after the sampling."""
-    if request.functions:
-        for why in solve_all(model, request, theta[None]).failures.values():
-            raise InputError(f"predictions.functions: {why}")
+    for why in solve_all(model, request, theta[None]).failures.values():
+        raise InputError(f"predictions.functions: {why}")

@@ -15,7 +15,7 @@ from aquifer.experiments.settings import changed
 from aquifer.experiments.site_schema import MOST_WELLS, BoundarySection, WellSection
 from aquifer.flow.selection import Selection, assign
 from aquifer.flow.site import Boundary, Site, Well
-from aquifer.inversion.columns import check_inside, read_columns, whole_columns
+from aquifer.inversion.columns import check_inside, filled_names, read_columns, whole_columns
 
 RADIUS = 1e-4  # Of a well, by default; as a share of the site's size.
 CLOSEST = 1e-5  # That a well may be to an edge or to another well, in the same measure.
@@ -119,14 +119,12 @@ def _wells(given: list[WellSection] | str, site: Site) -> list[WellSection]:
             raise InputError(f"{place}: the well is on the edge of the domain; move it inside")
         if np.any(np.linalg.norm(points[:number] - point, axis=1) < CLOSEST * site.size):
             raise InputError(f"{place}: there is already a well here; give one, with both rates")
-    named = [
-        well.model_copy(
-            update={"name": well.name or f"well_{n}", "radius": well.radius or RADIUS * site.size}
-        )
-        for n, well in enumerate(wells, start=1)
+    names = filled_names((well.name or "" for well in wells), "well")
+    check_distinct(["recharge", *names], "sources")
+    return [
+        well.model_copy(update={"name": name, "radius": well.radius or RADIUS * site.size})
+        for name, well in zip(names, wells, strict=True)
     ]
-    check_distinct(["recharge", *(str(well.name) for well in named)], "sources")
-    return named
 
 
 def _read_wells(path: Path) -> tuple[list[WellSection], list[str]]:

@@ -1,6 +1,6 @@
 """Whether the solver was fine enough, the model fits the data, and the data say anything."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -52,19 +52,20 @@ class SolverCheck:
     shift: Array
     warnings: list[str]
 
-    def error(self, departures: Array, changes: Array) -> Array:
-        """The likely error in the means of m quantities.
 
-        `departures` are from those means, at the `draws`. `changes` are from the `paired` draws
-        to the `moved` ones, with the finer solver; a row of them may be NaN.
-        """
-        sound = changes[np.isfinite(changes).all(axis=1)]
-        total, doubt = np.zeros((2, departures.shape[1]))
-        for terms in (self.influence[:, None] * departures, sound / max(len(sound), 1)):
-            if len(terms):
-                total += terms.sum(axis=0)
-                doubt += len(terms) * terms.var(axis=0)
-        return np.sqrt(total**2 + doubt)
+def likely_error(influence: Array, departures: Array, changes: Array) -> Array:
+    """The likely error in the means of m quantities, given a `SolverCheck`'s influence.
+
+    `departures` are from those means, at its `draws`. `changes` are from its `paired` draws to the
+    `moved` ones, with the finer solver; a row of them may be NaN.
+    """
+    sound = changes[np.isfinite(changes).all(axis=1)]
+    total, doubt = np.zeros((2, departures.shape[1]))
+    for terms in (influence[:, None] * departures, sound / max(len(sound), 1)):
+        if len(terms):
+            total += terms.sum(axis=0)
+            doubt += len(terms) * terms.var(axis=0)
+    return np.sqrt(total**2 + doubt)
 
 
 def check_solver(
@@ -104,18 +105,19 @@ def check_solver(
     if np.std(change) > LARGEST_REWEIGHTED and not posterior.model.rectangle:
         move = partial(compensated, posterior.model, posterior.prior, likelihood)
         influence, after = 0 * influence, np.array(list(map(move, after, (fine - coarse)[paired])))
-    check = SolverCheck(finer, draws[chosen], influence, paired, after, head_error, f[0], [])
-    shift = check.error(f[chosen] - f.mean(axis=0), integrands(after, centre) - f[chosen[paired]])
+    changes = integrands(after, centre) - f[chosen[paired]]
+    shift = likely_error(influence, f[chosen] - f.mean(axis=0), changes)
 
+    warnings = []
     moved = float(np.max(shift / (f.std(axis=0) + 1e-300)))
     if head_error > HIGHEST_HEAD_ERROR or moved > HIGHEST_SHIFT:
-        check.warnings.append(
+        warnings.append(
             f"The solver does not resolve the posterior's fields: a finer solve moves the heads by "
             f"{head_error:.0%} of the noise and an estimate by {moved:.0%} of its posterior sd. "
             "The errors allow for that only roughly. "
             f"Raise solver.nodes from {posterior.model.nodes} and compare."
         )
-    return replace(check, shift=shift)
+    return SolverCheck(finer, draws[chosen], influence, paired, after, head_error, shift, warnings)
 
 
 def misfit_warnings(posterior: Posterior, best: Array) -> list[str]:

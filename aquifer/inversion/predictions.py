@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aquifer.base import Array, Indices
-from aquifer.inversion.checks import SolverCheck
+from aquifer.inversion.checks import SolverCheck, likely_error
 from aquifer.inversion.posterior import Posterior
 from aquifer.inversion.quantities import Request, Solved, blocks, solve_all
 from aquifer.inversion.summaries import summarise
@@ -77,7 +77,7 @@ def predict(
             if part.names:
                 names[part.kind] += part.names
                 values[part.kind].append(shaped)
-            yield shaped, check.error(at_checked - at_kept.mean(axis=0), changes)
+            yield shaped, likely_error(check.influence, at_checked - at_kept.mean(axis=0), changes)
 
     summaries = summarise(evaluated(), draws, scores, posterior.prior.support, request.level)
     for part, columns in zip(parts, summaries, strict=True):
