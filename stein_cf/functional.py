@@ -12,7 +12,7 @@ from stein_cf.interpolation import Interpolant, best_bandwidth
 from stein_cf.options import Options
 from stein_cf.polynomials import gradient_terms
 from stein_cf.regression import Features, Regression, blocks, kernel_features, standardised
-from stein_cf.stein import pairs, stein_points
+from stein_cf.stein import pairs, stein_points, symmetric_gram
 
 MOST_EXACT = 2000  # Distinct draws. The exact fit is cubic in their number.
 MOST_SEARCHED = 600  # Distinct draws that the search for a bandwidth fits, many times over.
@@ -99,7 +99,8 @@ class Functional:
             places = np.searchsorted(self._distinct, rows)
             gram = self._own_gram[np.ix_(places, places)]
         else:
-            gram = self._gram(rows, rows, bandwidth)
+            points, kernel = self._points[rows], self._options.kernel
+            gram = symmetric_gram(points, kernel, bandwidth or self.bandwidth)
         return Interpolant(gram, self._terms(rows), self._draws.f[rows], self._options.constant)
 
     def _exact_fit(self, rows: Rows, bandwidth: float | None = None) -> Fit:
@@ -117,7 +118,7 @@ class Functional:
 
     @cached_property
     def _own_gram(self) -> Array:
-        return np.concatenate([self._gram(b, self._distinct) for b in blocks(self._distinct)])
+        return symmetric_gram(self._points[self._distinct], self._options.kernel, self.bandwidth)
 
     @cached_property
     def _features(self) -> Features:

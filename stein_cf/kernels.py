@@ -29,14 +29,17 @@ class Kernel:
 def matern(p: int, z: Array, dimension: int) -> Profile:
     """Matérn p + 1/2: a polynomial in t = sqrt(2 p + 1) z, times exp(-t)."""
     t = np.sqrt(2 * p + 1) * z
-    decay = np.exp(-t) / BESSEL[p][-1]
+    decay = np.exp(-t)
 
     def derivative(k: int) -> Array:
-        total = np.ones_like(t)
-        for coefficient in BESSEL[p - k][1:]:
-            total *= t
-            total += coefficient
-        return (-2 * p - 1) ** k * total * decay
+        scale = (-2 * p - 1) ** k / BESSEL[p][-1]
+        total = scale * t if k < p else np.full_like(t, scale)
+        for power, coefficient in zip(range(p - k - 1, -1, -1), BESSEL[p - k][1:], strict=True):
+            total += scale * coefficient
+            if power:
+                total *= t
+        total *= decay
+        return total
 
     return derivative(0), derivative(1), derivative(2)
 

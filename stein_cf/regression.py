@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dposv
 from stein_cf.base import Array, Mask, Rows
 from stein_cf.draws import thinned
 from stein_cf.kernels import Kernel
-from stein_cf.stein import SteinPoints, pairs
+from stein_cf.stein import SteinPoints, pairs, symmetric_gram
 
 BLOCK = 500  # Draws whose features are held at a time.
 SAMPLE = 2000  # Draws that set the features' scale.
@@ -50,7 +50,7 @@ def kernel_features(
     A ridge on these is then a nugget on the kernel. They are scaled so that k0(x, x) averages 10.
     """
     hubs = points[centres]
-    values, vectors = eigh(pairs(hubs, hubs).gram(kernel, bandwidth))
+    values, vectors = eigh(symmetric_gram(hubs, kernel, bandwidth))
     kept = values > max(1e-11 * values[-1], 0)
     basis = vectors[:, kept] / np.sqrt(values[kept] * values.sum() / len(values) / 10)
     return lambda rows: pairs(points[rows], hubs).gram(kernel, bandwidth) @ basis
@@ -77,7 +77,8 @@ class Regression:
             total = np.zeros(self._products.shape[1:])
             for block in blocks(rows):
                 design = features.design(block)
-                total += design.T @ np.column_stack([design, f[block]])
+                total[:, :size] += design.T @ design  # numpy sees that this is symmetric.
+                total[:, size:] += design.T @ f[block]
                 self.sums += (labels[block] == np.arange(len(self.sums))[:, None]) @ design
             for subset, products in zip(subsets, self._products, strict=True):
                 if subset[rows[0]]:

@@ -15,6 +15,7 @@ omits the second of these; without it the Gram matrix is not positive definite f
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -23,6 +24,10 @@ from stein_cf.base import Array, Rows
 from stein_cf.boundary import Boundary
 from stein_cf.draws import Draws
 from stein_cf.kernels import Kernel
+
+TILE = 16_000  # Pairs whose kernel is evaluated at a time, so that every step stays in the cache.
+STRIP = 200  # Rows of a symmetric matrix assembled at a time.
+FEW = 8  # Dimensions. In more, distances come from a matrix product, several times faster.
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,10 @@ class SteinPoints:
 
     def __getitem__(self, rows: Rows) -> "SteinPoints":
         return SteinPoints(self.x[rows], self.a[rows], self.b[rows])
+
+    @cached_property
+    def walled(self) -> bool:
+        return bool(np.any(self.a != 1))
 
 
 def stein_points(
@@ -63,19 +72,51 @@ class Pairs:
 
     def gram(self, kernel: Kernel, bandwidth: float) -> Array:
         """k0 for every pair."""
-        phi, d_phi, dd_phi = kernel.profile(self.distance / bandwidth, self.dimension)
-        derivatives = d_phi * self.sums[1] - dd_phi * self.sums[2] / bandwidth**2
-        return phi * self.sums[0] + derivatives / bandwidth**2
+        result, step = np.empty_like(self.distance), TILE // max(self.distance.shape[1], 1) + 1
+        for start in range(0, len(result), step):
+            rows = slice(start, start + step)
+            phi, d_phi, dd_phi = kernel.profile(self.distance[rows] / bandwidth, self.dimension)
+            tile = np.multiply(dd_phi, self.sums[2][rows], out=result[rows])
+            tile *= -1 / bandwidth**2
+            tile += d_phi * self.sums[1][rows]
+            tile *= 1 / bandwidth**2
+            tile += phi * self.sums[0][rows]
+        return result
 
 
 def pairs(left: SteinPoints, right: SteinPoints) -> Pairs:
     """Pair each point on the left with each on the right.
 
-    Multiplying out z = x - x' turns each sum into matrix products. The points are centred, so
+    Multiplying out z = x - x' turns each sum into one matrix product. The points are centred, so
     these do not cancel badly.
     """
-    x, a, b = left.x, left.a, left.b
-    x_, a_, b_ = right.x.T, right.a.T, right.b.T
-    first = (x * a) @ b_ - a @ (x_ * b_ + a_) - (x * b) @ a_ + b @ (x_ * a_)
-    second = (a * x**2) @ a_ - 2 * (a * x) @ (a_ * x_) + a @ (a_ * x_**2)
-    return Pairs(len(x_), cdist(x, x_.T), (b @ b_, first, second))
+    x, a, b, x_, a_, b_ = left.x, left.a, left.b, right.x, right.a, right.b
+    dimension, one, one_ = x.shape[1], np.ones(len(x)), np.ones(len(x_))
+
+    def product(ours: list[Array], theirs: list[Array]) -> Array:
+        return np.column_stack(ours) @ np.column_stack(theirs).T
+
+    if dimension <= FEW:
+        squared = cdist(x, x_, "sqeuclidean")
+    else:
+        length, length_ = np.sum(x**2, axis=1), np.sum(x_**2, axis=1)
+        squared = product([-2 * x, length, one], [x_, one_, length_])
+        squared[squared < 1e-13 * length[:, None]] = 0  # Rounding, between a point and itself.
+    if left.walled or right.walled:
+        first = product([x * a, -a, -x * b, b], [b_, x_ * b_ + a_, a_, x_ * a_])
+        second = product([a * x**2, -2 * a * x, a], [a_, a_ * x_, a_ * x_**2])
+    else:
+        own, own_ = np.sum(x * b, axis=1), np.sum(x_ * b_, axis=1)
+        first, second = product([x, b, -own - dimension, -one], [b_, x_, one_, own_]), squared
+    return Pairs(dimension, np.sqrt(squared), (b @ b_.T, first, second))
+
+
+def symmetric_gram(points: SteinPoints, kernel: Kernel, bandwidth: float) -> Array:
+    """k0 among one set of points, of which only the lower triangle need be computed."""
+    count = len(points.x)
+    result = np.empty((count, count))
+    for start in range(0, count, STRIP):
+        end = min(start + STRIP, count)
+        strip = pairs(points[np.arange(start, end)], points[np.arange(end)]).gram(kernel, bandwidth)
+        result[:end, start:end], result[start:end, :end] = strip.T, strip
+    return result

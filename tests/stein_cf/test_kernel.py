@@ -10,7 +10,7 @@ from stein_cf.boundary import BOUNDARIES, own, plateau
 from stein_cf.draws import check_draws
 from stein_cf.kernels import KERNELS
 from stein_cf.polynomials import gradient_terms, vector_terms
-from stein_cf.stein import pairs, stein_points
+from stein_cf.stein import pairs, stein_points, symmetric_gram
 
 WALLS = {**BOUNDARIES, "own": partial(own, lambda x: np.prod(np.cos(np.pi * x / 2), axis=1))}
 
@@ -81,6 +81,19 @@ def test_gram_matrix_is_symmetric_and_positive(dimension, seed, bandwidth, kerne
     gram = pairs(points, points).gram(KERNELS[kernel], bandwidth)
     np.testing.assert_allclose(gram, gram.T, atol=1e-10 * gram.max())
     assert np.linalg.eigvalsh(gram).min() > -1e-10 * gram.max()
+
+
+@given(st.sampled_from([2, 12]), st.sampled_from([None, (-1, 1)]), st.integers(0, 1000))
+def test_assembly_in_strips_and_tiles_matches_the_formula(dimension, bounds, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(-1, 1, (230, dimension))
+    points = located(x, rng.normal(size=x.shape), bounds, "gentle")
+    z, a, b = points.x[:, None] - points.x, points.a, points.b
+    phi = np.exp(-np.sum(z**2, axis=-1) / 4)
+    # For this kernel, the Stein operator only multiplies it, but for one term.
+    left, right = b[:, None] - a[:, None] * z / 2, b + a * z / 2
+    exact = phi * np.sum(left * right + a[:, None] * a / 2, axis=-1)
+    np.testing.assert_allclose(symmetric_gram(points, KERNELS["gaussian"], 2), exact, atol=1e-10)
 
 
 def test_delta_is_one_inside_and_zero_on_the_walls():
