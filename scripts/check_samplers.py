@@ -41,7 +41,7 @@ def compare(label, result, exact, uncertainty):
 
 
 def reference(arguments):
-    table = np.genfromtxt(ROOT / "tests/reference/posterior_means.csv", delimiter=",", names=True)
+    table = np.genfromtxt(ROOT / "tests/reference/fine_means.csv", delimiter=",", names=True)
     for dimension, kind, seed in product(arguments.dimensions, arguments.samplers, arguments.seeds):
         result = load(dimension, seed, **{"sampler.kind": kind}).run()
         exact = table[table["dimension"] == dimension]

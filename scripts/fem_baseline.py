@@ -18,14 +18,15 @@ WELLS = np.array([(i / 7, j / 7) for i in range(1, 7) for j in range(1, 7)])
 
 
 class FemBaseline:
-    """Heads at `points` for log kappa = sum of theta_i cos(2 pi MODES_i . x)."""
+    """Heads at `points` for log kappa = sum of theta_i cos(2 pi MODES_i . x), or of `basis`."""
 
-    def __init__(self, cells: int, dimension: int, points: np.ndarray = WELLS) -> None:
+    def __init__(self, cells: int, dimension: int, points: np.ndarray = WELLS, basis=None) -> None:
+        functions = basis or (lambda at: np.cos(2 * np.pi * at @ MODES[:dimension].T))
         u = np.linspace(0, 1, cells + 1)
         ticks = u / 2 + (1 - np.cos(np.pi * u)) / 4
         basis = Basis(MeshQuad.init_tensor(ticks, ticks), ElementQuad2(), intorder=4)
         gauss = np.asarray(basis.global_coordinates()).reshape(2, -1).T
-        self.features = np.cos(2 * np.pi * gauss @ MODES[:dimension].T)
+        self.features = functions(gauss)
 
         x, y = basis.doflocs.round(12)
         lift = np.select([y == 0, y == 1], [x, 1 - x], 0.0)
