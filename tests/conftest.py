@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+import time
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 import aquifer
+from aquifer.sampling.workers import worker_pool
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -17,6 +20,17 @@ settings.load_profile("seeded")
 def one_blas_thread():
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture
+def helper():
+    """A second process that has started. Without one, a short run would do all its own work."""
+    with worker_pool(2, "aquifer.experiments.experiment") as spread:
+        for _ in range(600):
+            if len(set(spread(lambda _: os.getpid(), range(2)))) == 2:
+                return
+            time.sleep(0.1)
+    raise AssertionError("no helper started")
 
 
 @pytest.fixture(scope="session")

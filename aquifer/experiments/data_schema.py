@@ -121,8 +121,16 @@ class PredictionsSection(Section):
         examples=[49],
     )
     solves: int = Field(
-        default=1000, ge=20, le=100_000, description="the most draws to predict from"
+        default=1000, ge=0, le=100_000, description="the most draws to predict from; 0 for none"
     )
+
+    @model_validator(mode="after")
+    def _enough(self) -> Self:
+        if 0 < self.solves < 20:
+            raise ValueError(f"predictions.solves must be 0 or at least 20, not {self.solves}")
+        if not self.solves and (self.points or self.functions):
+            raise ValueError("predictions.points and functions need predictions.solves above 0")
+        return self
 
     @field_validator("functions")
     @classmethod

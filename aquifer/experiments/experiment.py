@@ -120,7 +120,7 @@ class Experiment:
     def laplace(self, *, workers: int | None = None) -> Laplace:
         """The MAP estimate, and the Gaussian that matches the posterior's curvature there."""
         rng, target = self._stream(SAMPLER_STREAM), self._posterior.target
-        with worker_pool(workers) as spread:
+        with worker_pool(workers, __name__) as spread:
             self._posterior.build()
             found = checked(approximate(target, rng, spread), target, rng)
         return replace(found, warnings=(*self._problem.site_warnings, *found.warnings))
@@ -137,7 +137,7 @@ class Experiment:
         """
         if not tolerance > 0:
             raise InputError(f"tolerance must be positive, not {tolerance}")
-        with worker_pool(workers) as spread:
+        with worker_pool(workers, __name__) as spread:
             self._posterior.build()
             return integrate(self._posterior.target, tolerance, spread)
 
@@ -154,7 +154,7 @@ class Experiment:
         from aquifer.experiments.run import run
 
         rng = self._stream(SAMPLER_STREAM)
-        with worker_pool(workers) as spread:
+        with worker_pool(workers, __name__) as spread:
             return run(self._problem, rng, spread, progress or silent)
 
     def _stream(self, number: int) -> np.random.Generator:

@@ -8,14 +8,14 @@ import numpy as np
 from aquifer.base import Array, InputError
 from aquifer.experiments.priors import Prior, build_prior
 from aquifer.experiments.requests import build_request, named_points, try_functions
-from aquifer.experiments.schema import MOST_ON_LATTICE, ObservationsSection, Settings
+from aquifer.experiments.schema import ObservationsSection, Settings
 from aquifer.experiments.section import Uncertain, typical
 from aquifer.experiments.sites import Survey, build_site
 from aquifer.experiments.unknowns import Unknown, list_unknowns, partly_known
 from aquifer.flow.rectangle import as_rectangle
 from aquifer.flow.site import Site
 from aquifer.inversion.likelihood import DEGREES, Likelihood
-from aquifer.inversion.model import FINE_NODES, Model
+from aquifer.inversion.model import FINE_NODES, MOST_ON_LATTICE, Model
 from aquifer.inversion.observations import Observations, even_wells, read_observations
 from aquifer.inversion.posterior import Posterior
 from aquifer.inversion.quantities import Request

@@ -1,5 +1,6 @@
 """A run: sample, estimate, check, predict, and gather the result."""
 
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -10,13 +11,14 @@ from aquifer.base import Array
 from aquifer.experiments import layout
 from aquifer.experiments.problem import Problem
 from aquifer.experiments.result import Result
-from aquifer.experiments.schema import FORMAT_VERSION
-from aquifer.inversion.checks import check_solver, misfit_warnings, uninformed
-from aquifer.inversion.estimates import estimate_moments
+from aquifer.experiments.schema import FORMAT_VERSION, MOST_STORED
+from aquifer.inversion.checks import misfit_warnings, solver_remarks, uninformed
+from aquifer.inversion.estimates import moments
+from aquifer.inversion.posterior import Posterior
 from aquifer.inversion.predictions import Predictions, predict
+from aquifer.inversion.pursuit import Goal, Pursuit
 from aquifer.inversion.quantities import balance_terms
-from aquifer.sampling.chains import Chains, Plan, Progress
-from aquifer.sampling.diagnostics import diagnose
+from aquifer.sampling.chains import Chains, Extend, Plan, Progress
 from aquifer.sampling.laplace import climb
 from aquifer.sampling.samplers import SAMPLERS
 from aquifer.sampling.target import State
@@ -28,23 +30,23 @@ UNPREDICTED = "Nothing was predicted: the flow could not be solved at some draws
 
 def run(problem: Problem, rng: np.random.Generator, spread: Map, progress: Progress) -> Result:
     """Carry out an experiment."""
-    prior, posterior, truth = problem.prior, problem.posterior, problem.truth
-    sampler, names, level = prior.settings.sampler, prior.names, problem.request.level
-    plan = Plan(sampler.chains, sampler.warmup, sampler.draw_count(len(names)))
-    posterior.build()
-    chains = SAMPLERS[sampler.kind](posterior.target, plan, rng, spread, progress)
+    prior, truth, sampler = problem.prior, problem.truth, problem.prior.settings.sampler
+    names, level = prior.names, problem.request.level
+    plan = Plan(sampler.chains, sampler.warmup)
 
-    progress("estimates", 0, 3)
-    diagnostics = diagnose(chains, names)
-    draws = chains.draws.reshape(-1, len(names))
-    solver = check_solver(posterior, draws, chains.log_density.ravel(), spread)
-    progress("estimates", 1, 3)
-    support = prior.distribution.support
-    estimate = estimate_moments(chains.draws, chains.scores, support, names, solver.shift)
+    def start(posterior: Posterior) -> Extend:
+        return SAMPLERS[sampler.kind](posterior.target, plan, rng, spread, progress)
+
+    first = sampler.draw_count(len(names))
+    goal = Goal(first, sampler.target_error, sampler.max_solves, MOST_STORED)
+    pursuit = Pursuit(problem.posterior, start, goal, names, spread)
+    shortfall = pursuit.reach()
+    progress("estimates", 0, 1)
+    posterior, chains, best = pursuit.posterior, pursuit.chains, pursuit.estimate
+    draws, diagnostics = chains.draws.reshape(-1, len(names)), pursuit.diagnostics
+    estimate = moments(chains, prior.distribution.support, best, pursuit.weights)
     before = prior.distribution.draw(rng, PRIOR_DRAWS)
     mode = climb(posterior.target, _highest(chains), before.std(axis=0))[0].position
-    progress("estimates", 2, 3)
-    found = predict(posterior, problem.request, chains, solver, truth, spread)
     columns = {
         **estimate.means,
         "sd": draws.std(axis=0, ddof=1),
@@ -57,10 +59,22 @@ def run(problem: Problem, rng: np.random.Generator, spread: Map, progress: Progr
         "ess": diagnostics.ess,
         **({} if truth is None else {"truth": truth}),
     }
+    met = goal.error is not None and not shortfall
+    warnings, notes = solver_remarks(pursuit.ladder, columns, names, on_target=bool(goal.error))
+    if (nodes := posterior.model.nodes) > problem.posterior.model.nodes:
+        notes.append(f"To reach the target, the solver was refined to {nodes} nodes.")
+        problem = replace(problem, posterior=posterior)
+    progress("estimates", 1, 1)
+
+    progress("predictions", 0, 1)
+    found = None
+    if problem.request.solves:
+        found = predict(problem.posterior, problem.request, chains, pursuit.weights, truth, spread)
+        warnings += found.warnings if found else [UNPREDICTED]
     summary = {
         "format_version": FORMAT_VERSION,
         "aquifer_version": version("aquifer-uq"),
-        "method": estimate.method,
+        "method": best.method,
         "level": level,
         "estimates": _by_name(names, columns),
         "variances": _by_name(names, estimate.variances),
@@ -74,27 +88,49 @@ def run(problem: Problem, rng: np.random.Generator, spread: Map, progress: Progr
         },
         "diagnostics": {
             "acceptance": float(chains.accepted.mean()),
-            "solves": chains.evaluations,
+            "solves": pursuit.solves[0],
             "failed_solves": chains.failures,
-            "head_error": _number(solver.head_error),
+            "head_error": _number(pursuit.ladder.head_error),
             "imbalance": _number(found.imbalance) if found else None,
         },
-        "notes": problem.notes,
+        "solver": {
+            "nodes": nodes,
+            "checks": [
+                {"nodes": rung.model.nodes, "solves": len(rung.predicted)}
+                for rung in pursuit.ladder.rungs[1:]
+            ],
+        },
+        "target": {"error": goal.error, "met": met} if goal.error else None,
+        "notes": [*problem.notes, *notes],
         "warnings": [
             *problem.warnings,
             *misfit_warnings(posterior, mode),
             *diagnostics.warnings,
-            *solver.warnings,
-            *estimate.warnings,
-            *(found.warnings if found else [UNPREDICTED]),
+            *([_missed(shortfall, goal, columns["stderr"], names)] if shortfall else []),
+            *warnings,
+            # A fall-back for some integrands is no cause for doubt, and shows in the columns.
+            *(best.warnings if best.method == "mc" else ()),
         ],
     }
     groups = layout.sampled_groups(problem, chains, before)
     groups["maps"] = layout.maps_group(problem, draws, before, found)
     if found:
         groups |= layout.predicted_groups(problem, found, draws)
-    progress("estimates", 3, 3)
+    progress("predictions", 1, 1)
     return Result(summary, xr.DataTree.from_dict(groups), layout.stored_inputs(problem))
+
+
+def _missed(cause: str, goal: Goal, errors: Array, names: list[str]) -> str:
+    remedy = {
+        "solver": "The solver's error is the cause, and it could not be refined within its limits "
+        "and sampler.max_solves. Raise that, or the target.",
+        "budget": f"The budget of {goal.most_solves:,} solves, or the room for draws, ran out. "
+        "Raise sampler.max_solves, or the target.",
+    }
+    return (
+        f"sampler.target_error = {goal.error:g} was not reached with confidence: the largest error "
+        f"is {errors.max():.2g}, for {names[np.argmax(errors)]}. {remedy[cause]}"
+    )
 
 
 def _highest(chains: Chains) -> State:

@@ -16,12 +16,13 @@ from aquifer.experiments.site_schema import (
     SourcesSection,
 )
 from aquifer.flow.subdomain import CORRECTIONS
+from aquifer.inversion import model
+from aquifer.sampling.survey import MOST_DIMENSIONS
 
 FORMAT_VERSION = 1  # Of experiment files and of stored results.
 
-DEFAULT_NODES = {"collocation": 1225, "probabilistic": 441}
-MOST_NODES = {"collocation": 50_000, "probabilistic": 1600}
-MOST_ON_LATTICE = 10_000  # Beyond it the banded LU is too dear.
+DEFAULT_NODES = {"collocation": model.RESOLVED_NODES, "probabilistic": 441}
+MOST_NODES = {"collocation": model.MOST_NODES, "probabilistic": 1600}
 MOST_STORED = 20_000_000  # chains x draws x dimension
 
 
@@ -77,9 +78,20 @@ class SamplerSection(Section):
         description="steps kept, per chain; by default 1000, and up to 4000 as d grows",
         examples=[1000],
     )
+    target_error: float | None = Field(
+        default=None,
+        gt=0,
+        description="go on until every standard error is below this",
+        examples=[0.01],
+    )
+    max_solves: int = Field(
+        default=200_000, ge=100, le=10**9, description="the budget for target_error"
+    )
 
     def draw_count(self, dimension: int) -> int:
         """One-solve steps go less far as d grows. A step of NUTS or emcee takes more solves."""
+        if self.target_error and not self.draws:  # Only for a first look.
+            return max((320 if dimension <= MOST_DIMENSIONS else 1600) // self.chains, 50)
         if self.draws or self.kind in ("nuts", "emcee") or dimension <= 4:
             return self.draws or 1000
         return min(400 * dimension, 4000, 1_000_000 // dimension)

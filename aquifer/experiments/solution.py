@@ -55,7 +55,7 @@ def solve(problem: Problem, theta: Array) -> Solution:
     """Solve, and compare with a finer model."""
     model, request = problem.posterior.model, problem.request
     with np.errstate(all="ignore"):
-        predicted, covariance = model.predict(theta)
+        predicted, covariance, _ = model.predict(theta)
         if not np.isfinite(predicted).all():
             raise SolveError("the heads are not finite")
         heads = predicted[: len(model.probes)]

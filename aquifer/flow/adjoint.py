@@ -1,24 +1,50 @@
-"""Handing a hand-written adjoint to autograd."""
+"""Hand-written adjoints, and how they meet autograd.
+
+Each step from theta to the log density returns its result with a pullback: a function that takes
+the gradient with respect to the result to the gradient with respect to the argument. Being a
+closure, a solve's pullback still holds its factorisation, so the gradient needs no other. The
+samplers chain these by hand. Autograd traces only the user's own functions, and sees all the rest
+as one primitive.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+from autograd import make_vjp
 from autograd.extend import defvjp_argnums, primitive
 from scipy import sparse
 
 from aquifer.base import Array
 
-Pullback = Callable[[Any], Any]
+Pullback = Callable[..., Any]
 
 
-def with_adjoint(solve: Callable[..., tuple[Any, Pullback]], *arguments: Array) -> Any:
-    """Call `solve` so that autograd can differentiate it, once, in reverse mode.
+class Prediction(NamedTuple):
+    """Heads or discharges, with a covariance if the solver models its own error.
 
-    `solve` returns its result and a pullback, which takes the gradient with respect to the result
-    to the gradient with respect to the argument, or to a tuple of them if there are several. Being
-    a closure, the pullback still holds the solve's factorisation, so the gradient needs no other.
+    The pullback takes a gradient for the values and, optionally, one for that covariance.
     """
-    return _recorded(solve, [], *arguments)
+
+    values: Array
+    covariance: Array | None
+    pullback: Pullback
+
+
+@dataclass(frozen=True)
+class Differentiable:
+    """A function, and ``back(argument, cotangent)``: by default, from autograd."""
+
+    function: Callable[[Array], Any]
+    adjoint: Callable[[Array, Any], Array] | None = None
+
+    def __call__(self, argument: Array) -> Any:
+        return self.function(argument)
+
+    def back(self, argument: Array, cotangent: Any) -> Array:
+        if self.adjoint:
+            return self.adjoint(argument, cotangent)
+        return make_vjp(self.function)(argument)[0](cotangent)
 
 
 class Linear:
@@ -36,26 +62,17 @@ class Linear:
     def back(self, vector: Array) -> Array:
         return self._transposed @ vector
 
-    def traced(self, vector: Array) -> Array:
-        """The product, for autograd."""
-        return with_adjoint(lambda plain: (self(plain), self.back), vector)
+
+def with_adjoint(solve: Callable[[Array], tuple[Any, Pullback]], argument: Array) -> Any:
+    """Call `solve`, which also returns a pullback, so that autograd can differentiate it once."""
+    return _recorded(solve, [], argument)
 
 
 @primitive
-def _recorded(solve: Callable, tape: list[Pullback], *arguments: Array) -> Any:
-    result, pullback = solve(*arguments)
+def _recorded(solve: Callable, tape: list[Pullback], argument: Array) -> Any:
+    result, pullback = solve(argument)
     tape.append(pullback)
     return result
 
 
-def _replayed(traced: tuple[int, ...], result: Any, given: tuple, options: dict) -> Callable:
-    _, (pullback,), *arguments = given
-
-    def gradients(cotangent: Any) -> list[Array]:
-        every = pullback(cotangent) if len(arguments) > 1 else [pullback(cotangent)]
-        return [every[number - 2] for number in traced]
-
-    return gradients
-
-
-defvjp_argnums(_recorded, _replayed)
+defvjp_argnums(_recorded, lambda traced, result, given, options: lambda g: [given[1][0](g)])

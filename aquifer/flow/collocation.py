@@ -6,13 +6,10 @@ them. So as the field grows steep on the scale of the nodes, the solver hands ov
 a conservative scheme. Refining the nodes always brings the high-order scheme back.
 """
 
-import autograd.numpy as anp
-import numpy as np
-from autograd.tracer import getval
 from scipy import sparse
 
 from aquifer.base import Array
-from aquifer.flow.adjoint import Pullback, with_adjoint
+from aquifer.flow.adjoint import Linear, Prediction
 from aquifer.flow.conservative import ConservativeScheme
 from aquifer.flow.highorder import HighOrderScheme
 from aquifer.flow.lattice import Nodes
@@ -32,28 +29,31 @@ class CollocationSolver:
         neighbours = nearest(nodes.points, nodes.points, 30)
         local = stencils(nodes.points, nodes.points, neighbours, degree=4, power=7)
         parts = [local.matrix(local.gradient[..., axis]) for axis in (0, 1)]
-        self._gradient = sparse.vstack(parts, format="csr")
-        self._gradient_transposed = self._gradient.T
+        self._gradient = Linear(sparse.vstack(parts))
         self._high_order = HighOrderScheme(nodes, probes)
         self._conservative = ConservativeScheme(nodes, probes)
 
-    def solve(self, log_kappa: Array) -> tuple[Array, None]:
+    def solve(self, log_kappa: Array) -> Prediction:
         """The heads. This solver gives no covariance."""
-        slope = with_adjoint(self._differentiate, log_kappa)
-        steepness = self._steepness(getval(slope))  # Untraced: mostly it only picks a branch.
-        if steepness <= GENTLE:
-            return with_adjoint(self._high_order.solve, slope), None
-        safe = with_adjoint(self._conservative.solve, log_kappa)
-        if not steepness < STEEP:
-            return safe, None
-        t = (self._steepness(slope) - GENTLE) / (STEEP - GENTLE)
+        slope = self._gradient(log_kappa).reshape(2, -1)
+        # The 8-norm of the change from node to node is a smooth stand-in for the largest.
+        squared = slope[0] ** 2 + slope[1] ** 2
+        total = squared**2 @ squared**2
+        steepness = self._spacing * (total / len(squared)) ** (1 / 8)
+        if steepness > GENTLE:
+            safe, safe_back = self._conservative.solve(log_kappa)
+            if steepness >= STEEP:
+                return Prediction(safe, None, safe_back)
+        heads, back = self._high_order.solve(slope)
+        if not steepness > GENTLE:
+            return Prediction(heads, None, lambda d: self._gradient.back(back(d).ravel()))
+        t = (steepness - GENTLE) / (STEEP - GENTLE)
         share = t**3 * (10 - 15 * t + 6 * t**2)
-        return share * safe + (1 - share) * with_adjoint(self._high_order.solve, slope), None
 
-    def _steepness(self, slope: Array) -> float:
-        """The 8-norm of the change from node to node: a smooth stand-in for the largest."""
-        return self._spacing * anp.mean(anp.dot(slope**2, np.ones(2)) ** 4) ** (1 / 8)
+        def pullback(cotangent: Array) -> Array:
+            d_steepness = cotangent @ (safe - heads) * 30 * (t - t**2) ** 2 / (STEEP - GENTLE)
+            d_slope = (1 - share) * back(cotangent)
+            d_slope += d_steepness * steepness / total * squared**3 * slope
+            return share * safe_back(cotangent) + self._gradient.back(d_slope.ravel())
 
-    def _differentiate(self, values: Array) -> tuple[Array, Pullback]:
-        slope = np.reshape(self._gradient @ values, (2, -1)).T
-        return slope, lambda cotangent: self._gradient_transposed @ cotangent.T.ravel()
+        return Prediction(heads + share * (safe - heads), None, pullback)

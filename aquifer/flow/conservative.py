@@ -9,7 +9,7 @@ import shapely
 from scipy.spatial import Voronoi
 
 from aquifer.base import Array, Indices
-from aquifer.flow.adjoint import Pullback
+from aquifer.flow.adjoint import Linear, Pullback
 from aquifer.flow.banded import BandedPattern
 from aquifer.flow.faces import bernoulli
 from aquifer.flow.lattice import Nodes
@@ -29,7 +29,7 @@ class ConservativeScheme:
         self._pattern = BandedPattern(rows, columns, nodes.free, nodes.points, nodes.site.normals)
         self._lift = np.zeros(len(nodes.points))
         self._lift[nodes.fixed] = nodes.heads
-        self._read = interpolation(nodes.points, probes, size=16, degree=2, power=3)
+        self._read = Linear(interpolation(nodes.points, probes, size=16, degree=2, power=3))
 
     def solve(self, log_kappa: Array) -> tuple[Array, Pullback]:
         """The heads and their pullback."""
@@ -41,11 +41,11 @@ class ConservativeScheme:
         head = self._lift + solve(_totals(here, conductance * self._lift[there]), False)
 
         def pullback(cotangent: Array) -> Array:
-            adjoint = solve(self._read.T @ cotangent, True)
+            adjoint = solve(self._read.back(cotangent), True)
             work = adjoint[here] * self._shape * factor_slope * (head[there] - head[here])
             return _totals(here, work) - _totals(there, work)
 
-        return self._read @ head, pullback
+        return self._read(head), pullback
 
 
 def _totals(nodes: Indices, values: Array) -> Array:
@@ -62,8 +62,10 @@ def _faces(nodes: Nodes) -> tuple[Indices, Array]:
     diagram = Voronoi(np.concatenate([points, distant]))
     inner = diagram.ridge_points.max(axis=1) < len(points)
     ends = diagram.ridge_points[inner].astype(np.intp)
-    faces = shapely.linestrings(diagram.vertices[np.array(diagram.ridge_vertices)[inner]])
+    tips = diagram.vertices[np.array(diagram.ridge_vertices)[inner]]
     site = shapely.Polygon(nodes.site.outline - centre)
-    length = shapely.length(shapely.intersection(faces, site))
+    length = np.linalg.norm(tips[:, 0] - tips[:, 1], axis=1)
+    cut = ~shapely.contains_xy(site, tips[..., 0], tips[..., 1]).all(axis=1)
+    length[cut] = shapely.length(shapely.intersection(shapely.linestrings(tips[cut]), site))
     shape = length / np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1)
     return ends[shape > 1e-6], shape[shape > 1e-6]

@@ -10,9 +10,10 @@ supplies the unknown for that second equation.
 """
 
 import numpy as np
+from scipy import sparse
 
 from aquifer.base import Array
-from aquifer.flow.adjoint import Pullback
+from aquifer.flow.adjoint import Linear, Pullback
 from aquifer.flow.banded import BandedPattern
 from aquifer.flow.corners import Corner, singular_corners
 from aquifer.flow.lattice import Nodes
@@ -27,23 +28,23 @@ class HighOrderScheme:
     def __init__(self, nodes: Nodes, probes: Array) -> None:
         ghosts = nodes.points[nodes.sealed] + nodes.spacing * nodes.normals
         points = np.concatenate([nodes.points, ghosts])
-        self._free = free = nodes.free
+        free = nodes.free
         # One equation for each unknown: the flow equation for a node, no flow for a ghost.
-        self._unknown = np.concatenate([free, np.arange(len(nodes.points), len(points))])
-        self._centres = np.concatenate([free, nodes.sealed])
-        self._flow = (self._unknown < len(nodes.points))[:, None] * nodes.spacing**2
-        self._normals = np.concatenate([np.zeros((len(free), 2)), nodes.normals]) * nodes.spacing
-
-        centres = points[self._centres]
-        self._stencils = local = _shallow_stencils(nodes, points, centres)
-        self._laplacian = self._flow * local.laplacian
-        self._dx, self._dy = (local.matrix(local.gradient[..., axis]) for axis in (0, 1))
-        rows = np.repeat(self._unknown, local.neighbours.shape[1])
-        self._pattern = BandedPattern(
-            rows, local.neighbours.ravel(), self._unknown, points, nodes.site.normals
+        unknown = np.concatenate([free, np.arange(len(nodes.points), len(points))])
+        centres = points[np.concatenate([free, nodes.sealed])]
+        local = _shallow_stencils(nodes, points, centres)
+        self._free, self._spacing, self._unknown = free, nodes.spacing, unknown
+        self._normals = nodes.normals.T * nodes.spacing
+        self._laplacian = (
+            (unknown < len(nodes.points))[:, None] * local.laplacian * nodes.spacing**2
         )
-        self._read = interpolation(points, probes, size=45, degree=5, power=7)
-        self._read_transposed = self._read.T
+        self._weights = np.moveaxis(local.gradient, -1, 0).copy()
+        self._derivatives = Linear(sparse.vstack([local.matrix(each) for each in self._weights]))
+        rows = np.repeat(unknown, local.neighbours.shape[1])
+        self._pattern = BandedPattern(
+            rows, local.neighbours.ravel(), unknown, points, nodes.site.normals
+        )
+        self._read = Linear(interpolation(points, probes, size=45, degree=5, power=7))
 
         # The stencils act on w - S, and the corner term S is differentiated exactly. That only
         # adds the stencils' error on S to the known side, together with the fixed heads.
@@ -52,38 +53,36 @@ class HighOrderScheme:
         laplacian = local.matrix(self._laplacian)
         self._known_laplacian = laplacian @ self._lift
         self._known_gradient = self._gradient(self._lift)
-        self._known_reading = self._read @ self._lift
+        self._known_reading = self._read(self._lift)
         reach = CORNER_REACH * nodes.site.lengths.min()
         for corner in singular_corners(nodes.site):
             term, near = corner.value(points), _nearness(corner, centres, reach)
             self._known_laplacian -= near * (laplacian @ term)
-            self._known_gradient -= near[:, None] * (
-                self._gradient(term) - corner.gradient(centres)
-            )
-            missed = corner.value(probes) - self._read @ term
+            self._known_gradient -= near * (self._gradient(term) - corner.gradient(centres).T)
+            missed = corner.value(probes) - self._read(term)
             self._known_reading += _nearness(corner, probes, reach) * missed
 
     def solve(self, slope: Array) -> tuple[Array, Pullback]:
-        """The heads for g = `slope`, (nodes, 2), and their pullback."""
-        drift = self._flow * slope[self._centres] + self._normals
-        weights = self._stencils.gradient
-        matrix = self._laplacian + drift[:, :1] * weights[..., 0] + drift[:, 1:] * weights[..., 1]
+        """The heads for g = `slope`, (2, nodes), and their pullback."""
+        # Each equation takes the gradient of the head along g, or along the normal.
+        along = np.hstack([self._spacing**2 * slope[:, self._free], self._normals])
+        matrix = self._laplacian + np.einsum("xe,xek->ek", along, self._weights)
         solve = self._pattern.factorise(matrix.ravel())
         known = np.zeros(len(self._lift))
-        known[self._unknown] = self._known_laplacian + np.sum(drift * self._known_gradient, axis=1)
+        known[self._unknown] = self._known_laplacian + np.sum(along * self._known_gradient, axis=0)
         head = solve(-known, False)
 
         def pullback(cotangent: Array) -> Array:
-            adjoint = solve(self._read_transposed @ cotangent, True)[self._unknown, None]
-            terms = -adjoint * self._flow * (self._gradient(head) + self._known_gradient)
+            adjoint = solve(self._read.back(cotangent), True)[self._free]
+            gradient = (self._gradient(head) + self._known_gradient)[:, : len(adjoint)]
             result = np.zeros_like(slope)
-            result[self._free] = terms[: len(self._free)]
+            result[:, self._free] = -(self._spacing**2) * adjoint * gradient
             return result
 
-        return self._read @ head + self._known_reading, pullback
+        return self._read(head) + self._known_reading, pullback
 
     def _gradient(self, values: Array) -> Array:
-        return np.column_stack([self._dx @ values, self._dy @ values])
+        return self._derivatives(values).reshape(2, -1)
 
 
 def _shallow_stencils(nodes: Nodes, points: Array, centres: Array) -> Stencils:

@@ -38,7 +38,7 @@ class Nodes:
 
 
 def place_nodes(site: Rectangle, count: int) -> Nodes:
-    """About `count` nodes,."""
+    """About `count` nodes."""
     edges, lengths = site.edges, site.lengths
     spacing = np.sqrt(site.area) / (np.sqrt(count) - 1)
     ticks = [np.linspace(0, 1, max(round(length / spacing), 6) + 1) for length in lengths[:2]]

@@ -18,7 +18,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
 from aquifer.base import Array, SolveError
-from aquifer.flow.adjoint import Pullback, with_adjoint
+from aquifer.flow.adjoint import Prediction
 from aquifer.flow.corners import singular_corners
 from aquifer.flow.lattice import Nodes
 from aquifer.flow.matern import Functionals, covariance, kernel
@@ -69,14 +69,10 @@ class ProbabilisticSolver:
         self._known[0, kind == 2] -= level
         self._offset += level
 
-    def solve(self, log_kappa: Array) -> tuple[Array, Array]:
+    def solve(self, log_kappa: Array) -> Prediction:
         """The mean and covariance of the heads."""
         shifted = log_kappa.reshape(2, 2, -1)
-        both = with_adjoint(self._condition, (shifted[0] - shifted[1]) / (2 * STEP))
-        return both[0], both[1:]
-
-    def _condition(self, slope: Array) -> tuple[Array, Pullback]:
-        """The mean stacked on top of the covariance, and their pullback."""
+        slope = (shifted[0] - shifted[1]) / (2 * STEP)
         n = self._known.shape[1]
         mix = np.ones((3, n))
         mix[1:, : slope.shape[1]] = slope
@@ -91,9 +87,9 @@ class ProbabilisticSolver:
         amplitude = known @ weights / n
         shape = self._prior - cross @ gain
 
-        def pullback(cotangent: Array) -> Array:
+        def pullback(d_mean: Array, d_covariance: Array = 0 * shape) -> Array:
             # d_x is the gradient with respect to x, and d_gram is twice its symmetric part.
-            d_mean, d_covariance = cotangent[0], (cotangent[1:] + cotangent[1:].T) / 2
+            d_covariance = (d_covariance + d_covariance.T) / 2
             adjoint = gain @ d_mean + np.sum(d_covariance * shape) / n * weights
             d_known = 2 * adjoint - gain @ d_mean
             spread = 2 * amplitude * gain @ d_covariance
@@ -104,6 +100,7 @@ class ProbabilisticSolver:
                 + np.einsum("ij,pij->pj", d_cross, self._cross[1:])
                 + d_known * self._known[1:]
             )
-            return d_mix[:, : slope.shape[1]]
+            d_shifted = d_mix[:, : slope.shape[1]].ravel() / (2 * STEP)
+            return np.concatenate([d_shifted, -d_shifted])
 
-        return np.vstack([self._offset + cross @ weights, amplitude * shape]), pullback
+        return Prediction(self._offset + cross @ weights, amplitude * shape, pullback)

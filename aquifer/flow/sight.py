@@ -23,8 +23,8 @@ def sighted_stencils(nodes: Scatter, centres: Array) -> tuple[Stencils, Mask]:
     Where they do not, as in a thin spike, the value is an average of the nearest.
     """
     neighbours, seen = in_sight(nodes, centres)
-    distance = np.linalg.norm(nodes.points[neighbours] - centres[:, None], axis=2)
-    value = (seen + 1e-60) / (distance + 1e-12) ** 4
+    distance = _lengths(nodes.points[neighbours] - centres[:, None])
+    value = (seen + 1e-60) / np.square(np.square(distance + 1e-12))
     gradient, sound = np.zeros((*seen.shape, 2)), np.zeros(len(seen), dtype=bool)
     for degree, power in ORDERS:
         rows = np.flatnonzero(~sound & (seen.sum(axis=1) > (degree + 1) * (degree + 2) // 2))
@@ -36,7 +36,7 @@ def sighted_stencils(nodes: Scatter, centres: Array) -> tuple[Stencils, Mask]:
             power=power,
             used=seen[rows],
         )
-        slopes = np.linalg.norm(local.gradient, axis=2).sum(axis=1) * np.median(distance[rows], 1)
+        slopes = _lengths(local.gradient).sum(axis=1) * np.median(distance[rows], 1)
         good = (np.abs(local.value).sum(axis=1) < WILDEST) & (slopes < 5 * WILDEST)
         value[rows[good]], gradient[rows[good]] = local.value[good], local.gradient[good]
         sound[rows[good]] = True
@@ -51,6 +51,8 @@ def in_sight(nodes: Scatter, centres: Array) -> tuple[Indices, Mask]:
     nudge = 1e-5 * nodes.spacing(centres)[:, None] * [1, 0.37]  # It breaks the lattice's ties.
     neighbours = nodes.tree.query(centres + nudge, SIZE)[1]
     seen = np.ones(neighbours.shape, dtype=bool)
+    if nodes.polygon.area > (1 - 1e-12) * nodes.polygon.convex_hull.area:
+        return neighbours, seen  # In a convex site, nothing is out of sight.
     region = nodes.polygon.buffer(1e-8, join_style="mitre")
     shapely.prepare(region)
     # A centre can lie just outside the simplified outline. It then looks from the nearest edge.
@@ -72,3 +74,7 @@ def in_sight(nodes: Scatter, centres: Array) -> tuple[Indices, Mask]:
         neighbours[blocked] = np.take_along_axis(candidates, best, axis=1)
         seen[blocked] = np.take_along_axis(visible, best, axis=1)
     return neighbours, seen
+
+
+def _lengths(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("...x,...x->...", vectors, vectors))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from aquifer.base import Array
+from aquifer.flow.adjoint import Prediction
 from aquifer.flow.collocation import CollocationSolver
 from aquifer.flow.lattice import Nodes
 from aquifer.flow.probabilistic import ProbabilisticSolver
@@ -14,11 +15,8 @@ class Solver(Protocol):
 
     points: Array
 
-    def solve(self, log_kappa: Array) -> tuple[Array, Array | None]:
-        """The heads and, if the solver models its own error, their covariance.
-
-        Both are differentiable through autograd. Raises `SolveError` if there is no solution.
-        """
+    def solve(self, log_kappa: Array) -> Prediction:
+        """Raises `SolveError` if there is no solution."""
         ...
 
 

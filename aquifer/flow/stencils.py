@@ -65,14 +65,20 @@ def stencils(
     """
     degrees = np.broadcast_to(degree, len(centres))
     offsets = nodes[neighbours] - centres[:, None]
-    radius = np.linalg.norm(offsets, axis=2).max(axis=1)[:, None, None]
+    radius = np.sqrt(np.einsum("ckx,ckx->ck", offsets, offsets).max(axis=1))[:, None, None]
     offsets /= radius
-    weights = np.empty((*neighbours.shape, 4))
+    # On a lattice most stencils are copies of a few, and only those few are solved for.
+    layout = np.c_[np.round(offsets.reshape(-1, 2 * neighbours.shape[1]), 11) + 0.0, degrees]
+    layout = np.ascontiguousarray(layout if used is None else np.c_[layout, used])
+    marks = layout.view(f"V{layout.itemsize * layout.shape[1]}").ravel()
+    _, first, copies = np.unique(marks, return_index=True, return_inverse=True)
+    weights = np.empty((len(first), neighbours.shape[1], 4))
     for each in np.unique(degrees):
-        rows = np.flatnonzero(degrees == each)
+        rows = np.flatnonzero(degrees[first] == each)
         for block in np.array_split(rows, -(-len(rows) // BLOCK)):
-            part = None if used is None else used[block]
-            weights[block] = _weights(offsets[block], int(each), power, part)
+            part = None if used is None else used[first[block]]
+            weights[block] = _weights(offsets[first[block]], int(each), power, part)
+    weights = weights[copies]
     weights /= radius ** np.array([0, 1, 1, 2])
     value, gradient, laplacian = weights[..., 0], weights[..., 1:3], weights[..., 3]
     return Stencils(len(nodes), neighbours, value.copy(), gradient.copy(), laplacian.copy())

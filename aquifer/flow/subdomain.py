@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from aquifer.base import Array
-from aquifer.flow.adjoint import Linear, Pullback, with_adjoint
+from aquifer.flow.adjoint import Linear, Pullback
 from aquifer.flow.balance import Balance
 from aquifer.flow.cells import find_cells
 from aquifer.flow.cholesky import SymmetricPattern
@@ -31,7 +31,7 @@ CORRECTIONS = 2
 
 
 class SubdomainSolver:
-    """From log kappa at `points` and a site's forcing to the flow; differentiable in both.
+    """From log kappa at `points` and a site's forcing to the flow.
 
     A flow is one vector: the head at each node, rate / kappa at each well, and the outflow
     across each half of a segment of the rim. Heads and discharges are linear in it.
@@ -54,10 +54,6 @@ class SubdomainSolver:
             better = missed_flow(nodes, cells, lambda head: self._high.slopes(head).sum(axis=0))
             self._wells_defect = Linear(better - missed)
 
-    def solve(self, log_kappa: Array, forcing: Array) -> Array:
-        """The flow. Raises `SolveError` if there is none."""
-        return with_adjoint(self._solve, log_kappa, forcing)
-
     def reader(self, probes: Array, boundaries: tuple[int, ...] = ()) -> Linear:
         """The map from a flow to the heads at these points, and then these discharges."""
         centres = self.nodes.frame.local(probes)
@@ -75,7 +71,8 @@ class SubdomainSolver:
         """The water that enters through each boundary, whatever leaves elsewhere along it."""
         return self._given.to_boundaries(np.maximum(-flow[-self._halves :], 0))
 
-    def _solve(self, log_kappa: Array, forcing: Array) -> tuple[Array, Pullback]:
+    def solve(self, log_kappa: Array, forcing: Array) -> tuple[Array, Pullback]:
+        """The flow, and its pullback to both arguments. Raises `SolveError` if there is none."""
         given, drop, wells = self._given, self._low.drop, self.nodes.wells
         (fixed, sources, gain, leakance), terms_back = given.terms(forcing)
         conductance, conductance_back = self._low.conductance(log_kappa)

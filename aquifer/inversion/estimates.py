@@ -7,6 +7,8 @@ import xarray as xr
 
 import stein_cf
 from aquifer.base import Array, InputError
+from aquifer.inversion.budget import Reweighting
+from aquifer.sampling.chains import Chains
 
 
 @dataclass(frozen=True)
@@ -15,49 +17,54 @@ class Estimates:
 
     means: dict[str, Array]
     variances: dict[str, Array]
-    method: str
-    warnings: tuple[str, ...]
 
 
-def integrands(draws: Array, centre: Array) -> Array:
-    """Theta, beside its squared distance from the centre."""
-    return np.concatenate([draws, (draws - centre) ** 2], axis=-1)
+def integrands(draws: Array) -> Array:
+    """Theta, beside its squared distance from the average of the (chains, draws, d) draws."""
+    return np.concatenate([draws, (draws - draws.mean(axis=(0, 1))) ** 2], axis=-1)
 
 
-def estimate_moments(
-    draws: Array, scores: Array, bounds: tuple[Array, Array], names: list[str], solver_error: Array
+def best_estimate(
+    chains: Chains, bounds: tuple[Array, Array], names: list[str]
+) -> stein_cf.Estimate:
+    """The means of the `integrands`, by `auto`."""
+    labels = [*names, *(f"the variance of {name}" for name in names)]
+    columns = zip(labels, np.moveaxis(integrands(chains.draws), -1, 0), strict=True)
+    f = xr.Dataset({label: (("chain", "draw"), column) for label, column in columns})
+    try:
+        return stein_cf.estimate(f, chains.draws, chains.scores, bounds=bounds)
+    except InputError:  # Chains that hardly moved leave nothing to fit.
+        return stein_cf.estimate(f, chains.draws, chains.scores, method="mc")
+
+
+def moments(
+    chains: Chains, bounds: tuple[Array, Array], best: stein_cf.Estimate, weights: Reweighting
 ) -> Estimates:
-    """Estimate the means of the `integrands`, each with the solver's error added to its own.
+    """The `best` estimate corrected for the solver, and the other two left as the draws give them.
 
     With m the average of the draws, the variance is E[(theta - m)^2] - (E[theta] - m)^2.
     """
-    labels = [*names, *(f"the variance of {name}" for name in names)]
-    values = integrands(draws, draws.mean(axis=(0, 1)))
-    columns = zip(labels, np.moveaxis(values, -1, 0), strict=True)
-    f = xr.Dataset({label: (("chain", "draw"), column) for label, column in columns})
+    f = integrands(chains.draws)
+    budget = weights.budget(f[:, :: chains.stride])
+    try:
+        split = stein_cf.estimate(f, chains.draws, chains.scores, bounds=bounds, method="split")
+        others = {"split_": (split.mean, split.stderr)}
+    except InputError:
+        others = {"split_": (np.nan * best.mean, np.nan * best.mean)}
+    columns = budget.columns(best.mean, best.stderr)
+    for prefix, (mean, stderr) in ({"mc_": (best.mc_mean, best.mc_stderr)} | others).items():
+        columns[prefix + "mean"] = mean
+        columns[prefix + "stderr"] = np.hypot(stderr, budget.error(corrected=False))
+    means, variances = (
+        {key: np.split(v, 2)[half] for key, v in columns.items()} for half in (0, 1)
+    )
 
-    def attempt(method: str) -> stein_cf.Estimate | None:
-        try:
-            return stein_cf.estimate(f, draws, scores, bounds=bounds, method=method)
-        except InputError:  # Chains that hardly moved leave nothing to fit.
-            return None
-
-    plain = stein_cf.estimate(f, draws, scores, method="mc")
-    best = attempt("auto") or plain
-    means: dict[str, Array] = {}
-    variances: dict[str, Array] = {}
-    for prefix, result in {"": best, "mc_": plain, "split_": attempt("split")}.items():
-        values, errors = (result.mean, result.stderr) if result else (np.nan * plain.mean,) * 2
-        (first, second), (first_error, second_error) = (
-            np.split(numbers, 2) for numbers in (values, np.hypot(errors, solver_error))
-        )
-        gap = first - plain.mean[: len(names)]
-        means |= {prefix + "mean": first, prefix + "stderr": first_error}
-        variances[prefix + "mean"] = np.maximum(second - gap**2, 0)
-        variances[prefix + "stderr"] = np.hypot(second_error, 2 * gap * first_error)
-    means["solver_error"], variances["solver_error"] = np.split(solver_error, 2)
-    unhelped = np.split(best.mean == plain.mean, 2)[1]
-    for key in ("mean", "stderr"):
-        variances[key] = np.where(unhelped, variances["mc_" + key], variances[key])
-    # A fall-back for some integrands is no cause for doubt, and shows in the columns.
-    return Estimates(means, variances, best.method, best.warnings if best.method == "mc" else ())
+    # Where the second moment gained nothing, the variance is Monte Carlo's throughout.
+    helped = np.split(best.mean != best.mc_mean, 2)[1]
+    for prefix, counted in (("", helped), ("split_", True)):
+        gap = counted * (means[prefix + "mean"] - means["mc_mean"])
+        variances[prefix + "mean"] = np.maximum(variances[prefix + "mean"] - gap**2, 0)
+        errors = ["split_stderr"] if prefix else ["stderr", "sampling_error", "solver_error"]
+        for key in errors:
+            variances[key] = np.hypot(variances[key], 2 * gap * means[key])
+    return Estimates(means, variances)

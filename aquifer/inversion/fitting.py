@@ -43,18 +43,6 @@ def random_fit(
     return theta, np.outer(sd, sd) * np.asarray(np.linalg.inv(curvature + np.diag(of_noise)), float)
 
 
-def compensated(
-    model: Model, prior: Distribution, likelihood: Likelihood, theta: Array, change: Array
-) -> Array:
-    """Where a draw would move to, if the model's predictions were all moved by `change`."""
-    sd, scales = prior.draw(np.random.default_rng(0), 1000).std(axis=0), likelihood.scales(theta)
-    misfit = (likelihood.data.values - model.predicted_or_nan(theta)) / scales
-    weights = likelihood.weights(misfit, theta) / scales**2
-    jacobian, curvature = _linearised(model, theta, sd, weights)
-    step = np.nan_to_num(np.linalg.solve(curvature, jacobian @ (weights * change)))
-    return np.clip(theta - sd * step, *prior.support)
-
-
 def _linearised(model: Model, theta: Array, sd: Array, weights: Array) -> tuple[Array, Array]:
     """The predictions' derivatives, (d, n), and the posterior's curvature; in units of `sd`."""
     nudged = np.array([model.predicted_or_nan(theta + nudge) for nudge in np.diag(1e-6 * sd)])
@@ -108,7 +96,7 @@ class _Fit:
         def loss(step: Array) -> float:
             point = theta + step @ axes
             prior = np.sum(((point - self.anchor) / self.sd)[own] ** 2) / 2
-            return prior - self.likelihood(predicted, point)
+            return float(prior - self.likelihood(predicted, point))
 
         bounds = ((np.array(self.box) - theta) / self.sd).T[own]
         best = minimize(

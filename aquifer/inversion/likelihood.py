@@ -1,5 +1,6 @@
 """The chance of the observations, given what the model predicts for them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,6 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.special import digamma, gammaln, ndtri, stdtr
 
 from aquifer.base import Array, SolveError
-from aquifer.flow.adjoint import Pullback, with_adjoint
 from aquifer.inversion.observations import Observations
 from aquifer.inversion.unknowns import PartlyKnown
 
@@ -25,16 +25,53 @@ class Likelihood:
     data: Observations
     parameters: PartlyKnown
 
-    def __call__(self, predicted: Array, theta: Array) -> float:
-        """The logarithm; differentiable through autograd."""
-        return with_adjoint(self._independent, predicted, self.parameters(theta))
+    def __call__(self, predicted: Array, theta: Array) -> Array:
+        """The logarithm, for one theta or for each of (n, d)."""
+        scales, nu = self.scales(theta), self.parameters(theta)[..., DEGREES]
+        squares, count = ((self.data.values - predicted) / scales) ** 2, scales.shape[-1]
+        if np.isinf(nu).all():
+            value = -(squares.sum(axis=-1) + count * np.log(2 * np.pi)) / 2
+        else:
+            constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(np.pi * nu) / 2
+            value = count * constant - (nu + 1) / 2 * np.log1p(squares / nu[..., None]).sum(axis=-1)
+        return value - np.log(scales).sum(axis=-1)
 
-    def correlated(self, stacked: Array) -> float:
-        """The same with a solver's covariance added to Gaussian noise, and stacked under heads."""
-        return with_adjoint(self._correlated, stacked)
+    def gradients(self, predicted: Array, theta: Array) -> tuple[Array, Array]:
+        """Its gradients with respect to each argument."""
+        (noise, nu), scales = self.parameters(theta), self.scales(theta)
+        misfit = (self.data.values - predicted) / scales
+        pull = _weights(misfit, nu) * misfit
+        if not len(self.parameters.slots):
+            return pull / scales, np.zeros(len(theta))
+        d_noise, d_nu = noise * np.sum(((pull * misfit - 1) / scales**2)[: len(self.data.sd)]), 0.0
+        if np.isfinite(nu):
+            d_constant = digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / nu
+            d_nu = np.sum(d_constant - np.log1p(misfit**2 / nu) + pull * misfit / nu) / 2
+        return pull / scales, self.parameters.back(theta, np.array([d_noise, d_nu]))
+
+    def correlated(self, heads: Array, covariance: Array) -> tuple[float, Callable[[], tuple]]:
+        """With a solver's covariance added to Gaussian noise: -(r' C^-1 r + log det 2 pi C) / 2.
+
+        Its gradients with respect to each argument are computed on demand.
+        """
+        misfit = self.data.heads - heads
+        try:
+            factor = cho_factor(covariance + np.diag(self.data.sd**2))
+        except (np.linalg.LinAlgError, ValueError):
+            raise SolveError("the solver's covariance is not positive definite") from None
+        weighted = cho_solve(factor, misfit)
+
+        def gradients() -> tuple[Array, Array]:
+            precision = cho_solve(factor, np.eye(len(misfit)))
+            return weighted, (np.outer(weighted, weighted) - precision) / 2
+
+        volume = np.log(np.sqrt(2 * np.pi) * np.diag(factor[0])).sum()
+        return -0.5 * misfit @ weighted - volume, gradients
 
     def scales(self, theta: Array) -> Array:
-        return self._scales(self.parameters(theta)[NOISE])
+        noise = self.parameters(theta)[..., NOISE, None]
+        is_head = np.arange(len(self.data.values)) < len(self.data.sd)
+        return np.hypot(np.concatenate([self.data.sd, self.data.discharge_sd]), noise * is_head)
 
     def weights(self, misfit: Array, theta: Array) -> Array:
         """How much each misfit, in units of its scale, counts beside a Gaussian one."""
@@ -45,45 +82,6 @@ class Likelihood:
         misfit = np.abs(self.data.values - predicted) / self.scales(theta)
         degrees = self.parameters(theta)[DEGREES]
         return misfit if np.isinf(degrees) else -ndtri(stdtr(degrees, -misfit) + 1e-300)
-
-    def _scales(self, noise: float) -> Array:
-        return np.concatenate([np.hypot(self.data.sd, noise), self.data.discharge_sd])
-
-    def _independent(self, predicted: Array, parameters: Array) -> tuple[float, Pullback]:
-        noise, nu = parameters
-        scales = self._scales(noise)
-        misfit, count = (self.data.values - predicted) / scales, len(scales)
-        weights = _weights(misfit, nu)
-        if np.isinf(nu):
-            value, d_nu = -(misfit @ misfit + count * np.log(2 * np.pi)) / 2, 0.0
-        else:
-            decay = np.log1p(misfit**2 / nu).sum()
-            constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(np.pi * nu) / 2
-            value = count * constant - (nu + 1) / 2 * decay
-            d_constant = digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / nu
-            d_nu = (count * d_constant - decay + weights @ misfit**2 / nu) / 2
-
-        def pullback(cotangent: float) -> tuple[Array, Array]:
-            d_noise = noise * np.sum(((weights * misfit**2 - 1) / scales**2)[: len(self.data.sd)])
-            return cotangent * weights * misfit / scales, cotangent * np.array([d_noise, d_nu])
-
-        return value - np.log(scales).sum(), pullback
-
-    def _correlated(self, stacked: Array) -> tuple[float, Pullback]:
-        """-(r' C^-1 r + log det 2 pi C) / 2."""
-        misfit = self.data.heads - stacked[0]
-        try:
-            factor = cho_factor(stacked[1:] + np.diag(self.data.sd**2))
-        except (np.linalg.LinAlgError, ValueError):
-            raise SolveError("the solver's covariance is not positive definite") from None
-        weighted = cho_solve(factor, misfit)
-
-        def pullback(cotangent: float) -> Array:
-            precision = cho_solve(factor, np.eye(len(misfit)))
-            return cotangent * np.vstack([weighted, (np.outer(weighted, weighted) - precision) / 2])
-
-        volume = np.log(np.sqrt(2 * np.pi) * np.diag(factor[0])).sum()
-        return -0.5 * misfit @ weighted - volume, pullback
 
 
 def _weights(misfit: Array, degrees: float) -> Array:

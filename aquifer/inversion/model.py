@@ -1,13 +1,12 @@
 """The forward model: from theta to heads and discharges."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from aquifer.base import Array, SolveError
-from aquifer.flow.adjoint import Linear
+from aquifer.flow.adjoint import Differentiable, Linear, Prediction, Pullback, with_adjoint
 from aquifer.flow.built import lattice_solver, subdomain_solver
 from aquifer.flow.site import Site
 from aquifer.flow.solvers import Solver
@@ -15,7 +14,9 @@ from aquifer.flow.subdomain import CORRECTIONS, SubdomainSolver
 from aquifer.inversion.unknowns import PartlyKnown
 from aquifer.priors.field import Field
 
-FINE_NODES = 4900
+# No check is made on fewer nodes than the first, and no synthetic data on fewer than the second.
+RESOLVED_NODES, FINE_NODES = 1225, 4900
+MOST_NODES, MOST_ON_LATTICE = 50_000, 10_000  # Beyond the second, the banded LU is too dear.
 MOST_READERS = 256
 
 
@@ -42,15 +43,28 @@ class Model:
     solver: str
     corrections: int
 
-    def predict(self, theta: Array) -> tuple[Array, Array | None]:
-        """The heads and then the discharges, with a covariance if the solver gives one."""
+    def predict(self, theta: Array) -> Prediction:
+        """The heads and then the discharges, with their pullback to theta."""
         if self.rectangle:
             solver, log_kappa = self._on_lattice
-            return solver.solve(log_kappa(theta))
-        return self._observe.traced(self.flow(theta)), None
+            heads, covariance, back = solver.solve(log_kappa(theta))
+            return Prediction(heads, covariance, lambda *d: log_kappa.back(theta, back(*d)))
+        flow, back = self.subdomain.solve(self._log_kappa(theta), self.forcing(theta))
+
+        def pullback(cotangent: Array) -> Array:
+            d_log_kappa, d_forcing = back(self._observe.back(cotangent))
+            return self._log_kappa.back(theta, d_log_kappa) + self.forcing.back(theta, d_forcing)
+
+        return Prediction(self._observe(flow), None, pullback)
 
     def heads(self, theta: Array) -> Array:
-        return self.predict(theta)[0][: len(self.probes)]
+        """Differentiable through autograd."""
+
+        def solve(plain: Array) -> tuple[Array, Pullback]:
+            values, _, pullback = self.predict(plain)
+            return values, pullback
+
+        return with_adjoint(solve, theta)[: len(self.probes)]
 
     def predicted_or_nan(self, theta: Array) -> Array:
         """The prediction, or NaN for each part of it if the solve fails."""
@@ -61,7 +75,7 @@ class Model:
 
     def flow(self, theta: Array) -> Array:
         """The whole solution, for `subdomain` to read."""
-        return self.subdomain.solve(self._log_kappa(theta), self.forcing(theta))
+        return self.subdomain.solve(self._log_kappa(theta), self.forcing(theta))[0]
 
     def reader(self, points: Array) -> Linear:
         """The map from a flow to the heads at these points. The latest few are kept."""
@@ -89,14 +103,20 @@ class Model:
     def finer(self, fewest: int = 0) -> "Model":
         """A more accurate model, on half the spacing unless that is dear, and `fewest` nodes."""
         nodes = max(min(4 * self.nodes, FINE_NODES), 2 * self.nodes, fewest)
-        return replace(self, solver="collocation", nodes=nodes, corrections=CORRECTIONS)
+        corrections = max(self.corrections, CORRECTIONS)
+        return replace(self, solver="collocation", nodes=nodes, corrections=corrections)
+
+    @property
+    def most_nodes(self) -> int:
+        """For sampling. A check may have twice as many."""
+        return MOST_ON_LATTICE if self.rectangle else MOST_NODES
 
     @cached_property
     def subdomain(self) -> SubdomainSolver:
         return subdomain_solver(self.site, self.nodes, self.corrections)
 
     @cached_property
-    def _log_kappa(self) -> Callable[[Array], Array]:
+    def _log_kappa(self) -> Differentiable:
         return self.field.at(self.subdomain.points)
 
     @cached_property
@@ -108,6 +128,6 @@ class Model:
         return self.subdomain.reader(self.probes, self.gauges)
 
     @cached_property
-    def _on_lattice(self) -> tuple[Solver, Callable[[Array], Array]]:
+    def _on_lattice(self) -> tuple[Solver, Differentiable]:
         solver = lattice_solver(self.site, self.nodes, self.solver, self.probes)
         return solver, self.field.at(solver.points)

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from autograd import grad
 
 from aquifer.base import Array, InputError
 from aquifer.sampling.chains import Chains, Plan, silent
 from aquifer.sampling.diagnostics import diagnose
 from aquifer.sampling.samplers import run_mala
-from aquifer.sampling.target import Target
+from aquifer.sampling.target import Target, traced
 from aquifer.sampling.workers import worker_pool
 
-PLAN = Plan(chains=4, warmup=300, draws=1000)
+PLAN, DRAWS = Plan(chains=4, warmup=300, hurry=False), 1000
 HIGHEST_RHAT = 1.1
 FURTHEST = 1e7  # Ten times the largest number that an experiment file may hold.
 
@@ -26,8 +27,12 @@ class OwnPrior:
     support: tuple[Array, Array]
     start: Array
 
-    def log_density(self, theta: Array) -> float:
-        return self.function(theta) + 0 * theta[0]  # So that a constant has a gradient too.
+    def log_density(self, theta: Array) -> Array:
+        values = [self.function(point) for point in theta.reshape(-1, len(self.start))]
+        return np.array(values, float).reshape(theta.shape[:-1])
+
+    def score(self, theta: Array) -> Array:
+        return grad(self._traced)(theta)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         pool = self._chains.draws.reshape(-1, len(self.start))
@@ -44,15 +49,18 @@ class OwnPrior:
 
     @cached_property
     def _chains(self) -> Chains:
-        target = Target(self.log_density, *self.support, self._near_start)
+        target = Target(traced(self._traced), *self.support, self._near_start)
         with worker_pool(1) as spread, np.errstate(all="ignore"):
-            chains = run_mala(target, PLAN, np.random.default_rng(0), spread, silent)
+            chains = run_mala(target, PLAN, np.random.default_rng(0), spread, silent)(DRAWS)
         if not np.median(np.abs(chains.draws), axis=(0, 1)).max() < FURTHEST:
             raise InputError(
                 "draws from prior.kind run off to infinity, so it has no finite integral; "
                 "check its sign, or give prior.bounds"
             )
         return chains
+
+    def _traced(self, theta: Array) -> float:
+        return self.function(theta) + 0 * theta[0]  # So that a constant has a gradient too.
 
     def _near_start(self, rng: np.random.Generator, count: int) -> Array:
         """At many scales, since the prior's own is not yet known."""

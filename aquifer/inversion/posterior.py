@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 from functools import partial
 
-import autograd.numpy as anp
 import numpy as np
-from autograd.tracer import getval
 
 from aquifer.base import Array
+from aquifer.flow.adjoint import Pullback, with_adjoint
 from aquifer.inversion.fitting import random_fit
 from aquifer.inversion.likelihood import Likelihood
 from aquifer.inversion.model import Model
 from aquifer.inversion.observations import Observations
 from aquifer.priors.distributions import Distribution
-from aquifer.sampling.target import Target
+from aquifer.sampling.target import Evaluation, Target
 
 
 @dataclass(frozen=True)
@@ -28,15 +27,36 @@ class Posterior:
     def observations(self) -> Observations:
         return self.likelihood.data
 
-    def log_density(self, theta: Array) -> float:
+    def evaluate(self, theta: Array) -> Evaluation:
         """Log prior plus log likelihood, for theta in the prior's support."""
-        prior = self.prior.log_density(theta)
-        if not np.isfinite(getval(prior)):
-            return prior
-        predicted, covariance = self.model.predict(theta)
-        if covariance is None:
-            return prior + self.likelihood(predicted, theta)
-        return prior + self.likelihood.correlated(anp.vstack([predicted, covariance]))
+        prior = float(self.prior.log_density(theta))
+        if not np.isfinite(prior):
+            return Evaluation(prior, np.empty(0), lambda: np.zeros(len(theta)))
+        predicted, covariance, back = self.model.predict(theta)
+        if covariance is not None:
+            value, gradients = self.likelihood.correlated(predicted, covariance)
+            return Evaluation(
+                prior + value, predicted, lambda: self.prior.score(theta) + back(*gradients())
+            )
+
+        def score() -> Array:
+            d_predicted, d_theta = self.likelihood.gradients(predicted, theta)
+            return self.prior.score(theta) + back(d_predicted) + d_theta
+
+        return Evaluation(prior + float(self.likelihood(predicted, theta)), predicted, score)
+
+    def log_density(self, theta: Array) -> float:
+        """The same, differentiable through autograd."""
+
+        def solve(plain: Array) -> tuple[float, Pullback]:
+            found = self.evaluate(plain)
+            return found.log_density, lambda cotangent: cotangent * found.score()
+
+        return with_adjoint(solve, theta)
+
+    def given(self, theta: Array, predicted: Array) -> Array:
+        """The log density at (n, d) points, if these were the model's predictions there."""
+        return self.prior.log_density(theta) + self.likelihood(predicted, theta)
 
     def build(self) -> None:
         """Do the set-up once, here, rather than in every worker's task."""
@@ -52,4 +72,4 @@ class Posterior:
         """
         fit = partial(random_fit, self.model, self.prior, self.likelihood)
         guess = None if self.model.rectangle else fit
-        return Target(self.log_density, *self.prior.support, self.prior.draw, guess)
+        return Target(self.evaluate, *self.prior.support, self.prior.draw, guess, self.given)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aquifer.base import Array, Indices
-from aquifer.inversion.checks import SolverCheck, likely_error
+from aquifer.inversion.budget import Budget, Reweighting
 from aquifer.inversion.posterior import Posterior
 from aquifer.inversion.quantities import Request, Solved, blocks, solve_all
 from aquifer.inversion.summaries import summarise
@@ -16,6 +16,7 @@ from aquifer.sampling.workers import Map
 
 MOST_HELD = 20_000_000  # Heads at nodes, over all the draws.
 WORST_BALANCE = 0.01
+PAIRED_DRAWS = 8  # Solved again by a finer solver.
 
 
 @dataclass(frozen=True)
@@ -47,20 +48,23 @@ def predict(
     posterior: Posterior,
     request: Request,
     chains: Chains,
-    check: SolverCheck,
+    weights: Reweighting,
     truth: Array | None,
     spread: Map,
 ) -> Predictions | None:
     """Solve at evenly spaced draws, and summarise. None if the flow cannot be solved at them."""
     count, length, dimension = chains.draws.shape
     most = min(request.solves, MOST_HELD // posterior.model.nodes) // count
-    kept = np.arange(0, length, -(-length // max(most, 20)))
+    every = -(-length // (chains.stride * max(most, 20)))
+    kept = np.arange(0, length, every * chains.stride)
     draws, scores = chains.draws[:, kept], chains.scores[:, kept]
-    # After the kept draws come those that the finer solver checked.
-    every = np.vstack([draws.reshape(-1, dimension), check.draws])
-    solved = solve_all(posterior.model, request, every, spread)
-    fine = solve_all(check.finer, request, check.moved) if len(check.moved) else None
-    true = None if truth is None else solve_all(check.finer, request, truth[None])
+    solved = solve_all(posterior.model, request, draws.reshape(-1, dimension), spread)
+    finer, paired = (
+        posterior.model.finer(),
+        slice(None, None, -(-len(solved.draws) // PAIRED_DRAWS)),
+    )
+    fine = solve_all(finer, request, solved.draws[paired])
+    true = None if truth is None else solve_all(finer, request, truth[None])
     if not np.isfinite(solved.flows).all():
         return None
 
@@ -69,15 +73,15 @@ def predict(
     names: dict[str, list[str]] = defaultdict(list)
     values, pieces = defaultdict(list), defaultdict(list)
 
-    def evaluated() -> Iterator[tuple[Array, Array]]:
+    def evaluated() -> Iterator[tuple[Array, Budget]]:
         for part in parts:
-            at_kept, at_checked = np.split(part.read(solved), [count * len(kept)])
-            changes = part.read(fine) - at_checked[check.paired] if fine else at_checked
-            shaped = at_kept.reshape(count, len(kept), -1)
+            found = part.read(solved)
+            shaped = found.reshape(count, len(kept), -1)
             if part.names:
                 names[part.kind] += part.names
                 values[part.kind].append(shaped)
-            yield shaped, likely_error(check.influence, at_checked - at_kept.mean(axis=0), changes)
+            changes = part.read(fine) - found[paired]
+            yield shaped, weights.budget(shaped, every).with_changes(changes)
 
     summaries = summarise(evaluated(), draws, scores, posterior.prior.support, request.level)
     for part, columns in zip(parts, summaries, strict=True):
@@ -94,7 +98,7 @@ def predict(
             f"At some draws the water balance is out by {imbalance:.0%}: the contrast in "
             "permeability is so great that rounding spoils the discharges. Narrow the prior."
         )
-    inflow, outflow = (side[: count * len(kept)].mean(axis=0) for side in solved.balance())
+    inflow, outflow = (side.mean(axis=0) for side in solved.balance())
     return Predictions(joined, dict(names), drawn, kept, inflow, outflow, imbalance, warnings)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 import stein_cf
 from aquifer.base import Array, InputError
+from aquifer.inversion.budget import Budget
 
 MOST_COMPONENTS = 24
 SAMPLED = 200  # Draws from which the components are found.
@@ -24,10 +25,11 @@ class _Reduced:
     components: Array
     directions: Array
     rest_error: Array
+    budget: Budget
 
 
 def summarise(
-    blocks: Iterable[tuple[Array, Array]],
+    blocks: Iterable[tuple[Array, Budget]],
     draws: Array,
     scores: Array,
     bounds: tuple[Array, Array],
@@ -35,7 +37,7 @@ def summarise(
 ) -> Iterator[dict[str, Array]]:
     """For each block, columns such as "mean" and "lower", with an entry for each quantity.
 
-    A block is the quantities' values, (chains, draws, m), and the solver's error in each.
+    A block is the quantities' values, (chains, draws, m), and the solver's part in their errors.
     """
     reduced = [_reduce(*block, draws, scores, level) for block in blocks]
     f = np.concatenate([each.components for each in reduced], axis=-1)
@@ -47,17 +49,12 @@ def summarise(
     for each, mean, stderr in zip(
         reduced, np.split(best.mean, ends), np.split(best.stderr, ends), strict=True
     ):
-        others = each.rest_error**2 + each.columns["solver_error"] ** 2
-        yield {
-            "mean": each.columns["mc_mean"] + mean @ each.directions,
-            "stderr": np.sqrt(stderr**2 @ each.directions**2 + others),
-            **each.columns,
-        }
+        sampling = np.sqrt(stderr**2 @ each.directions**2 + each.rest_error**2)
+        estimate = each.columns["mc_mean"] + mean @ each.directions
+        yield each.budget.columns(estimate, sampling) | each.columns
 
 
-def _reduce(
-    values: Array, solver_error: Array, draws: Array, scores: Array, level: float
-) -> _Reduced:
+def _reduce(values: Array, budget: Budget, draws: Array, scores: Array, level: float) -> _Reduced:
     plain = stein_cf.estimate(values, draws, scores, method="mc")
     centred = (values - plain.mean).reshape(-1, values.shape[-1])
     sd = np.sqrt(np.mean(centred**2, axis=0))
@@ -69,14 +66,13 @@ def _reduce(
     lower, upper = plain.mean + np.quantile(centred, [(1 - level) / 2, (1 + level) / 2], axis=0)
     columns = {
         "mc_mean": plain.mean,
-        "mc_stderr": np.hypot(plain.stderr, solver_error),
-        "solver_error": solver_error,
+        "mc_stderr": np.hypot(plain.stderr, budget.error(corrected=False)),
         "sd": sd,
         "lower": lower,
         "upper": upper,
     }
     shaped = components.reshape(*values.shape[:2], -1)
-    return _Reduced(columns, shaped, directions, plain.stderr * rest / (sd + 1e-300))
+    return _Reduced(columns, shaped, directions, plain.stderr * rest / (sd + 1e-300), budget)
 
 
 def _leading(centred: Array) -> Array:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from aquifer.base import Array, Indices, Mask
-from aquifer.flow.adjoint import Pullback, with_adjoint
 
 
 @dataclass(frozen=True)
@@ -18,11 +17,16 @@ class PartlyKnown:
     logarithmic: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
 
     def __call__(self, theta: Array) -> Array:
-        """Differentiable through autograd."""
-        return with_adjoint(self._filled, theta) if len(self.slots) else self.values
+        """For one theta, or for each of (n, d). If nothing is unknown, one row serves all."""
+        if not len(self.slots):
+            return self.values
+        values, taken = np.tile(self.values, (*theta.shape[:-1], 1)), theta[..., self.sources]
+        values[..., self.slots] = np.where(
+            self.logarithmic, np.exp(self.logarithmic * taken), taken
+        )
+        return values
 
-    def _filled(self, theta: Array) -> tuple[Array, Pullback]:
+    def back(self, theta: Array, cotangent: Array) -> Array:
+        """From a gradient with respect to the values to one with respect to theta."""
         slopes = np.exp(self.logarithmic * theta[self.sources])
-        values = self.values.copy()
-        values[self.slots] = np.where(self.logarithmic, slopes, theta[self.sources])
-        return values, lambda d: np.bincount(self.sources, d[self.slots] * slopes, len(theta))
+        return np.bincount(self.sources, cotangent[self.slots] * slopes, len(theta)).astype(float)

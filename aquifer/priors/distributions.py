@@ -4,12 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
-import autograd.numpy as anp
 import numpy as np
 from scipy.special import gammaln
 
 from aquifer.base import Array
-from aquifer.flow.adjoint import Pullback, with_adjoint
 
 
 class Distribution(Protocol):
@@ -20,8 +18,12 @@ class Distribution(Protocol):
         """The lower and upper bounds, which may be infinite."""
         ...
 
-    def log_density(self, theta: Array) -> float:
-        """For theta in the box; differentiable through autograd."""
+    def log_density(self, theta: Array) -> Array:
+        """At one point in the box, or at each of (n, d)."""
+        ...
+
+    def score(self, theta: Array) -> Array:
+        """Its gradient at one point."""
         ...
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
@@ -35,8 +37,11 @@ class Uniform:
 
     support: tuple[Array, Array]
 
-    def log_density(self, theta: Array) -> float:
-        return -float(np.log(self.support[1] - self.support[0]).sum())
+    def log_density(self, theta: Array) -> Array:
+        return np.zeros(theta.shape[:-1]) - np.log(self.support[1] - self.support[0]).sum()
+
+    def score(self, theta: Array) -> Array:
+        return np.zeros(len(theta))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         return rng.uniform(*self.support, (count, len(self.support[0])))
@@ -53,16 +58,15 @@ class Gaussian:
     def support(self) -> tuple[Array, Array]:
         return _everywhere(self.mean)
 
-    def log_density(self, theta: Array) -> float:
-        return with_adjoint(self._log_density, theta)
+    def log_density(self, theta: Array) -> Array:
+        volume = np.log(np.sqrt(2 * np.pi) * np.diag(self.root)).sum()
+        return -np.sum(((theta - self.mean) @ self._whiten.T) ** 2, axis=-1) / 2 - volume
+
+    def score(self, theta: Array) -> Array:
+        return self._whiten @ (self.mean - theta) @ self._whiten
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         return self.mean + rng.standard_normal((count, len(self.mean))) @ self.root.T
-
-    def _log_density(self, theta: Array) -> tuple[float, Pullback]:
-        whitened = self._whiten @ (theta - self.mean)
-        volume = np.log(np.sqrt(2 * np.pi) * np.diag(self.root)).sum()
-        return -whitened @ whitened / 2 - volume, lambda d: -d * whitened @ self._whiten
 
     @cached_property
     def _whiten(self) -> Array:
@@ -77,8 +81,11 @@ class TruncatedGaussian:
     sd: Array
     support: tuple[Array, Array]
 
-    def log_density(self, theta: Array) -> float:
-        return self._constant - anp.sum(((theta - self.mean) / self.sd) ** 2) / 2
+    def log_density(self, theta: Array) -> Array:
+        return self._constant - np.sum(((theta - self.mean) / self.sd) ** 2, axis=-1) / 2
+
+    def score(self, theta: Array) -> Array:
+        return (self.mean - theta) / self.sd**2
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         from scipy.stats import truncnorm
@@ -110,10 +117,14 @@ class StudentT:
     def support(self) -> tuple[Array, Array]:
         return _everywhere(self.mean)
 
-    def log_density(self, theta: Array) -> float:
+    def log_density(self, theta: Array) -> Array:
         width, power = self.sd * np.sqrt(self.degrees - 2), (self.degrees + 1) / 2
         constant = gammaln(power) - gammaln(self.degrees / 2) - np.log(np.sqrt(np.pi) * width)
-        return anp.sum(constant - power * anp.log1p(((theta - self.mean) / width) ** 2))
+        return np.sum(constant - power * np.log1p(((theta - self.mean) / width) ** 2), axis=-1)
+
+    def score(self, theta: Array) -> Array:
+        gap = self.mean - theta
+        return (self.degrees + 1) * gap / (self.sd**2 * (self.degrees - 2) + gap**2)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         standard = rng.standard_t(self.degrees, (count, len(self.mean)))

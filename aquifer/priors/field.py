@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Protocol
 
 import autograd.numpy as anp
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.flow.adjoint import Pullback, with_adjoint
+from aquifer.flow.adjoint import Differentiable
 
 # From (n, 2) points to the values of d functions there, (n, d).
 Basis = Callable[[Array], Array]
@@ -21,8 +20,8 @@ class Field(Protocol):
     @property
     def dimension(self) -> int: ...
 
-    def at(self, points: Array) -> Callable[[Array], Array]:
-        """The differentiable map from theta to log kappa at fixed points."""
+    def at(self, points: Array) -> Differentiable:
+        """The map from theta to log kappa at fixed points."""
         ...
 
     def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
@@ -38,13 +37,11 @@ class LinearField:
     dimension: int
     mean: float = 0.0
 
-    def at(self, points: Array) -> Callable[[Array], Array]:
+    def at(self, points: Array) -> Differentiable:
         functions = self.basis(points)
-
-        def log_kappa(theta: Array) -> tuple[Array, Pullback]:
-            return self.mean + functions @ theta, lambda cotangent: cotangent @ functions
-
-        return partial(with_adjoint, log_kappa)
+        return Differentiable(
+            lambda theta: self.mean + functions @ theta, lambda _, cotangent: cotangent @ functions
+        )
 
     def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
         functions, centre = self.basis(points), draws.mean(axis=0)
@@ -61,8 +58,8 @@ class MappedField:
     dimension: int
     mean: float = 0.0
 
-    def at(self, points: Array) -> Callable[[Array], Array]:
-        return lambda theta: self.mean + self.function(points, theta)
+    def at(self, points: Array) -> Differentiable:
+        return Differentiable(lambda theta: self.mean + self.function(points, theta))
 
     def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
         thinned = draws[:: -(-len(draws) // MOST_MAPPED)]

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.flow.adjoint import Pullback, with_adjoint
 from aquifer.priors.distributions import Distribution, TruncatedGaussian, Uniform
 
 
@@ -28,19 +27,20 @@ class Joint:
         lower, upper = self.first.support
         return np.r_[lower, self.lower], np.r_[upper, self.upper]
 
-    def log_density(self, theta: Array) -> float:
-        return self.first.log_density(theta[: -len(self.mean)]) + with_adjoint(self._rest, theta)
+    def log_density(self, theta: Array) -> Array:
+        first, rest = theta[..., : -len(self.mean)], theta[..., -len(self.mean) :]
+        exponent = np.sum(((rest - self.mean) / self.sd) ** 2, axis=-1) / 2
+        return self.first.log_density(first) + self._constant - exponent
+
+    def score(self, theta: Array) -> Array:
+        first, rest = theta[: -len(self.mean)], theta[-len(self.mean) :]
+        return np.concatenate([self.first.score(first), (self.mean - rest) / self.sd**2])
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         first, rest = self.first.draw(rng, count), np.empty((count, len(self.mean)))
         for columns, part in self._parts:
             rest[:, columns] = part.draw(rng, count)
         return np.hstack([first, rest])
-
-    def _rest(self, theta: Array) -> tuple[float, Pullback]:
-        whitened = (theta[-len(self.mean) :] - self.mean) / self.sd
-        score = np.concatenate([np.zeros(len(theta) - len(self.mean)), -whitened / self.sd])
-        return self._constant - float(whitened @ whitened) / 2, lambda cotangent: cotangent * score
 
     @cached_property
     def _constant(self) -> float:

@@ -18,7 +18,14 @@ from aquifer.report import figures, maps
 from aquifer.report.fit import balance_figure, fit_figure
 from aquifer.report.flow_tables import balance_table, flowing, prediction_table, residual_tables
 from aquifer.report.prior import marginals_figure, narrowing_figure
-from aquifer.report.table import most_telling, prior_notes, result_tables
+from aquifer.report.table import (
+    BUDGET_NOTE,
+    has_budget,
+    most_telling,
+    prior_notes,
+    result_tables,
+    target_note,
+)
 
 # The maps in each group share a colour scale. The prior's sd would drown the posterior's.
 FIELD_MAPS = [
@@ -44,6 +51,8 @@ def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool =
         summary=result.summary,
         shape=result.draws.shape,
         tables=result_tables(result)[::-1],
+        budget_note=has_budget(result) and BUDGET_NOTE,
+        remarks=[*target_note(result), *result.summary.get("notes", [])],
         predictions=prediction_table(result),
         residuals=residual_tables(result),
         balance=balance_table(terms),

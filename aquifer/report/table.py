@@ -10,17 +10,26 @@ from aquifer.experiments.result import Result
 from stein_cf.result import with_error
 
 MOST_NAMED = 6
-NO_GAIN = "no gain"
+NO_GAIN = "(no gain)"
 ESTIMATORS = {"": "control functional", "mc_": "Monte Carlo", "split_": "paper's estimator"}
-STYLES = {
-    "prior_sd": "#.3g",
-    "sd": "#.3g",
-    "map": "#.5g",
-    "truth": ".5g",
-    "rhat": ".3f",
-    "ess": ".0f",
+BUDGET = {
+    "sampling_error": ("sampling error", "#.2g"),
+    "solver_error": ("solver error", "#.2g"),
+    "solver_shift": ("solver shift", "+#.2g"),
+    "correction": ("correction", "+#.2g"),
 }
-TITLES = {"prior_sd": "prior sd", "map": "MAP", "rhat": "R-hat", "ess": "ESS"}
+BUDGET_NOTE = (
+    "The solver shift is how far discretisation moved each mean, and the correction is what was "
+    "added to the control functional's to undo that. The solver error is what may be left."
+)
+DRAWS = {
+    "prior_sd": ("prior sd", "#.3g"),
+    "sd": ("sd", "#.3g"),
+    "map": ("MAP", "#.5g"),
+    "truth": ("truth", ".5g"),
+    "rhat": ("R-hat", ".3f"),
+    "ess": ("ESS", ".0f"),
+}
 
 
 @dataclass(frozen=True)
@@ -43,17 +52,25 @@ def most_telling(names: list[str], count: int) -> list[int]:
 
 
 def result_tables(result: Result) -> list[TextTable]:
-    """The draws, the variances and the means, each with a row for every coefficient."""
-    keys = [key for key in STYLES if key in next(iter(result.estimates.values()))]
-    draws = [
-        [name, *("n/a" if row[key] is None else format(row[key], STYLES[key]) for key in keys)]
-        for name, row in result.estimates.items()
-    ]
+    """The draws, the variances, any error budget and the means, with a row for each coefficient."""
+    budget = [_numbers("Error budget of the means", result, BUDGET)] if has_budget(result) else []
     return [
-        TextTable("Draws", ["", *(TITLES.get(key, key) for key in keys)], draws),
+        _numbers("Draws", result, DRAWS),
         _compared("Posterior variances", result.variances),
+        *budget,
         _compared("Posterior means", result.estimates),
     ]
+
+
+def has_budget(result: Result) -> bool:
+    return "solver" in result.summary
+
+
+def target_note(result: Result) -> list[str]:
+    target = result.summary.get("target") or {"met": False}
+    return (
+        [f"Every mean's error is below {target['error']:g}, the target."] if target["met"] else []
+    )
 
 
 def prior_notes(result: Result) -> list[str]:
@@ -77,6 +94,16 @@ def _ranges(names: list[str], every: list[str]) -> str:
     return ", ".join(every[run[0]] + f" to {every[run[-1]]}" * (len(run) > 1) for run in runs)
 
 
+def _numbers(caption: str, result: Result, columns: dict[str, tuple[str, str]]) -> TextTable:
+    """Those of the columns, each with its title and its format, that the result has."""
+    keys = [key for key in columns if key in next(iter(result.estimates.values()))]
+    rows = [
+        [name, *("n/a" if row[key] is None else format(row[key], columns[key][1]) for key in keys)]
+        for name, row in result.estimates.items()
+    ]
+    return TextTable(caption, ["", *(columns[key][0] for key in keys)], rows)
+
+
 def _compared(caption: str, estimates: dict[str, dict[str, Any]]) -> TextTable:
     rows = [[name, *(_cell(row, key) for key in ESTIMATORS)] for name, row in estimates.items()]
     return TextTable(caption, ["", *ESTIMATORS.values()], rows)
@@ -84,6 +111,7 @@ def _compared(caption: str, estimates: dict[str, dict[str, Any]]) -> TextTable:
 
 def _cell(row: dict[str, Any], prefix: str) -> str:
     mean, stderr = row[prefix + "mean"], row[prefix + "stderr"]
-    if not prefix and (mean, stderr) == (row["mc_mean"], row["mc_stderr"]):
-        return NO_GAIN
-    return "n/a" if mean is None or stderr is None else with_error(mean, stderr)
+    if mean is None or stderr is None:
+        return "n/a"
+    plain = not prefix and mean == row["mc_mean"] + (row.get("correction") or 0)
+    return with_error(mean, stderr) + f" {NO_GAIN}" * plain

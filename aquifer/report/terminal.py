@@ -15,11 +15,13 @@ from aquifer.experiments.result import Result
 from aquifer.experiments.solution import Solution
 from aquifer.report.flow_tables import balance_table, flowing, prediction_table
 from aquifer.report.table import (
+    BUDGET_NOTE,
     NO_GAIN,
     TextTable,
     most_telling,
     prior_notes,
     result_tables,
+    target_note,
     variance_note,
 )
 from aquifer.sampling import chains
@@ -38,16 +40,16 @@ def progress_bars() -> Iterator[chains.Progress]:
         def show(stage: str, done: int, total: int) -> None:
             if stage not in tasks:
                 tasks[stage] = bars.add_task(stage, total=total)
-            bars.update(tasks[stage], completed=done)
+            bars.update(tasks[stage], completed=done, total=total)
 
         yield show
 
 
 def print_result(result: Result) -> None:
     """The estimates and the warnings."""
-    notes = ["Each ± is one standard error; sd is the posterior's own spread."]
+    notes = ["Each ± is one standard error; sd is the posterior's own spread.", BUDGET_NOTE]
     tables = result_tables(result)
-    if any(NO_GAIN in row for table in tables for row in table.rows):
+    if any(NO_GAIN in row[1] for table in tables for row in table.rows):
         notes.append("Where the control functional has no gain, Monte Carlo's estimate is used.")
     chosen, predictions = most_telling(list(result.estimates), MOST_ROWS), prediction_table(result)
     if max(len(result.estimates), len(predictions.rows)) > MOST_ROWS:
@@ -56,7 +58,8 @@ def print_result(result: Result) -> None:
     if predictions.rows:
         shown.append(replace(predictions, rows=predictions.rows[:MOST_ROWS]))
         shown.append(balance_table(flowing(result.summary["balance"])))
-    _print(shown, notes + prior_notes(result) + result.summary.get("notes", []), result.warnings)
+    notes += [*prior_notes(result), *target_note(result), *result.summary.get("notes", [])]
+    _print(shown, notes, result.warnings)
 
 
 def print_prior(draws: PriorDraws) -> None:

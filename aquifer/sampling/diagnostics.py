@@ -21,6 +21,11 @@ class Diagnostics:
     ess: Array
     warnings: list[str]
 
+    @property
+    def mixed(self) -> bool:
+        """Whether the chains agree, and are long enough for their error bars to be trusted."""
+        return bool(np.all((self.rhat <= HIGHEST_RHAT) & (self.ess >= LOWEST_ESS)))
+
 
 def diagnose(chains: Chains, names: list[str]) -> Diagnostics:
     """Check the chains, whose coordinates are called `names`."""

@@ -5,16 +5,15 @@ from functools import partial
 import numpy as np
 
 from aquifer.base import Array, InputError
-from aquifer.sampling.chains import Chains, Plan, Progress
-from aquifer.sampling.target import Target
-from aquifer.sampling.workers import Map, in_batches
-
-BATCH = 250  # Scores computed in one task.
+from aquifer.sampling.chains import Chains, Extend, Plan, Progress, Record, stretch
+from aquifer.sampling.kernel import Info
+from aquifer.sampling.target import State, Target
+from aquifer.sampling.workers import Map
 
 
 def run_emcee(
     target: Target, plan: Plan, rng: np.random.Generator, spread: Map, progress: Progress
-) -> Chains:
+) -> Extend:
     """Sample with an ensemble of at least 2 d + 4 walkers, and compute the kept draws' scores.
 
     The ensemble moves in one process: handing out a few solves at a time costs more than it saves.
@@ -43,33 +42,39 @@ def run_emcee(
         log_prob=np.array([start.log_density for start in starts]),
         random_state=np.random.RandomState(rng.integers(2**32)).get_state(),
     )
-    for done, _ in enumerate(sampler.sample(first, iterations=plan.warmup + plan.draws), start=1):
-        if done <= plan.warmup:
-            progress("warm-up", done, plan.warmup)
-        else:
-            progress("sampling", done - plan.warmup, plan.draws)
+    for done, _ in enumerate(sampler.sample(first, iterations=plan.warmup), start=1):
+        progress("warm-up", done, plan.warmup)
+    record = Record()
 
-    path = sampler.get_chain().swapaxes(0, 1)
-    draws = path[:, plan.warmup :]
-    distinct, copies = np.unique(draws.reshape(-1, dimension), axis=0, return_inverse=True)
-    progress("scores", 0, 1)
-    scores = in_batches(spread, partial(_score, target), distinct, BATCH)
-    progress("scores", 1, 1)
-    return Chains(
-        draws=draws,
-        scores=scores[copies.ravel()].reshape(draws.shape),
-        log_density=sampler.get_log_prob(discard=plan.warmup).T,
-        accepted=np.any(draws != path[:, plan.warmup - 1 : -1], axis=-1),
-        evaluations=len(failed) + len(distinct),
-        failures=sum(failed),
-    )
-
-
-def _score(target: Target, position: Array) -> Array:
-    state = target.state(position)
-    if state is None:
-        raise InputError(
-            f"the posterior has no finite gradient at theta = {position.tolist()}; "
-            'narrow the prior, or set sampler.kind = "mala"'
+    def extend(draws: int) -> Chains:
+        steps = draws - record.length
+        moves = sampler.sample(
+            sampler.get_last_sample(), iterations=steps, skip_initial_state_check=True
         )
-    return state.score
+        for done, _ in enumerate(moves, start=record.length + 1):
+            progress("sampling", done, draws)
+        progress("scores", 0, 1)
+        record.add(
+            spread(partial(_scored, target), sampler.get_chain()[-steps - 1 :].swapaxes(0, 1))
+        )
+        progress("scores", 1, 1)
+        record.spent = [Info(evaluations=len(failed), failures=sum(failed))]
+        return record.chains()
+
+    return extend
+
+
+def _scored(target: Target, path: Array) -> dict[str, Array]:
+    """A walker's steps from the first point of its path, with a solve for each new position."""
+    states: list[State] = []
+    infos = []
+    for position, moved in zip(path[1:], map(np.any, np.diff(path, axis=0)), strict=True):
+        solved = bool(moved or not states)
+        if (state := target.state(position) if solved else states[-1]) is None:
+            raise InputError(
+                f"the posterior has no finite gradient at theta = {position.tolist()}; "
+                'narrow the prior, or set sampler.kind = "mala"'
+            )
+        states.append(state)
+        infos.append(Info(accepted=bool(moved), evaluations=int(solved)))
+    return stretch(states, infos)

@@ -1,5 +1,6 @@
 """What the Markov kernels share."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -34,6 +35,6 @@ def metropolis(
 ) -> tuple[State, Info]:
     """Accept or reject. `correction` is log q(state | proposal) - log q(proposal | state)."""
     log_ratio = proposal.log_density - state.log_density + correction
-    probability = float(np.nan_to_num(np.exp(np.minimum(log_ratio, 0.0))))
+    probability = 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
     accepted = rng.random() < probability
     return (proposal if accepted else state), Info(probability, accepted)

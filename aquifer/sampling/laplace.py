@@ -98,12 +98,12 @@ def checked(laplace: Laplace, target: Target, rng: np.random.Generator) -> Lapla
     return replace(laplace, warnings=(*laplace.warnings, warning))
 
 
-def climb(target: Target, start: State, scale: Array) -> tuple[State, int]:
-    """The top of the hill that `start` is on, and the evaluations it took to get there."""
+def climb(target: Target, start: State, scale: Array, steps: int = 500) -> tuple[State, int]:
+    """The top of the hill that `start` is on, or as near as `steps` go; and the evaluations."""
     states = [start]
     box = (np.column_stack([target.lower, target.upper]) - start.position[:, None]) / scale[:, None]
     loss = partial(_loss, target, states, scale, box)
-    options = {"maxiter": 500, "ftol": 1e-12, "gtol": 1e-6}
+    options = {"maxiter": steps, "ftol": 1e-12, "gtol": 1e-6}
     count = minimize(loss, 0 * scale, jac=True, method="L-BFGS-B", bounds=box, options=options).nfev
     return max(states, key=lambda state: state.log_density), count
 

@@ -9,7 +9,8 @@ from scipy.special import logsumexp, softmax
 from aquifer.base import Array
 
 DEGREES = 5  # Tails heavier than the target's keep a chain from sticking out there.
-ITERATIONS = 30
+ITERATIONS = 12
+MOST_COMPONENTS = 16
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,16 @@ class Mixture:
 
     def log_density(self, points: Array) -> Array:
         """At (n, d) points, up to a constant that depends on d alone."""
-        return np.logaddexp.reduce(self.parts(points), axis=0)
+        parts = self.parts(points)
+        highest = parts.max(axis=0)
+        return highest + np.log(np.exp(parts - highest).sum(axis=0))
 
     def parts(self, points: Array) -> Array:
         """The log of each component's share of the density, (components, n)."""
-        whitened = (points - self.centres[:, None]) @ self._inverses.swapaxes(1, 2)
-        decay = np.log1p(np.sum(whitened**2, axis=-1) / DEGREES) * (DEGREES + points.shape[1]) / 2
+        # With the points along the last axis, numpy's inner loops are long.
+        whitened = self._inverses @ (np.ascontiguousarray(points.T) - self.centres[..., None])
+        squared = np.einsum("cin,cin->cn", whitened, whitened)
+        decay = np.log(1 + squared / DEGREES) * (DEGREES + points.shape[1]) / 2
         volumes = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
         return (np.log(self.weights) - volumes)[:, None] - decay
 
@@ -50,13 +55,26 @@ class Mixture:
         return np.asarray(np.linalg.inv(self.roots), float)
 
 
-def fit_mixture(rng: np.random.Generator, points: Array, weights: Array, count: int) -> Mixture:
+def fit_weighted(
+    rng: np.random.Generator, points: Array, log_weights: Array, most: int = MOST_COMPONENTS
+) -> Mixture:
+    """As many components as the weights support. Weights too uneven for one are evened out."""
+    dimension = points.shape[1]
+    for power in 0.7 ** np.arange(200):
+        weights, effective = normalised(power * log_weights)
+        if effective >= 10 * dimension:
+            break
+    count = int(np.clip(effective / (6 * dimension), 1, min(most, 4 * dimension)))
+    return _fit(rng, points, weights + 1e-200, count)
+
+
+def _fit(rng: np.random.Generator, points: Array, weights: Array, count: int) -> Mixture:
     """Expectation-maximisation for `count` components, from weights that sum to 1.
 
     Each scale matrix is the covariance of the component's points, which makes the mixture a little
     wider than they are. One with few effective points borrows from the covariance of them all.
     """
-    dimension = points.shape[1]
+    points, dimension = np.asfortranarray(points), points.shape[1]
     whole = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0))
     whole += np.diag(1e-9 * np.diag(whole) + 1e-24)
     # Seeds are drawn by the root of the weights, so that thin arms get components too.
@@ -68,8 +86,8 @@ def fit_mixture(rng: np.random.Generator, points: Array, weights: Array, count: 
         totals = shares.sum(axis=1)
         shares /= totals[:, None]
         centres = shares @ points
-        offsets = points - centres[:, None]
-        own = (offsets * shares[..., None]).swapaxes(1, 2) @ offsets
+        offsets = points.T - centres[..., None]
+        own = (offsets * shares[:, None]) @ offsets.swapaxes(1, 2)
         effective = 1 / np.sum(shares**2, axis=1)[:, None, None]
         borrowed = dimension * whole / count ** (2 / dimension)
         roots = np.linalg.cholesky((effective * own + borrowed) / (effective + dimension))

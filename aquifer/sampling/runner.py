@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.sampling.chains import Chains, Plan, Progress
+from aquifer.sampling.chains import Chains, Plan, Progress, Record, stretch
+from aquifer.sampling.jumps import Jumping
 from aquifer.sampling.kernel import Info, Kernel
 from aquifer.sampling.target import State
 from aquifer.sampling.warmup import StepSize, window_lengths
@@ -30,12 +31,11 @@ class Chain:
 
 
 class Runner:
-    """A set of chains. `spent` holds what was done before the kept draws."""
+    """A set of chains, and the `record` of what they have done."""
 
     def __init__(self, chains: list[Chain], plan: Plan, spread: Map, progress: Progress) -> None:
         self._chains, self._plan, self._spread, self._progress = chains, plan, spread, progress
-        self._done = {"warm-up": 0, "sampling": 0}
-        self.spent: list[Info] = []
+        self.record = Record()
         self.segment = SEGMENT
 
     def warm_up(
@@ -48,65 +48,55 @@ class Runner:
 
         Returns the root, and the positions in the last window, in the target's own coordinates.
         """
-        windows = window_lengths(self._plan.warmup)
+        windows, done = window_lengths(self._plan.warmup), 0
         for number, steps in enumerate(windows):
-            paths, infos = self._advance(kernel(root), steps, "warm-up", self._plan.warmup)
-            self.spent += [info for chain in infos for info in chain]
-            value = float(np.median([chain.size.value for chain in self._chains]))
-            size = replace(self._chains[0].size, value=value, count=0)
-            self._chains = [replace(chain, size=size) for chain in self._chains]
+            paths: list[list[State]] = [[] for _ in self._chains]
+            for start in range(0, steps, self.segment):
+                length = min(self.segment, steps - start)
+                for path, states in zip(paths, self.tune(kernel(root), length)[0], strict=True):
+                    path += states
+                self._progress("warm-up", done := done + length, self._plan.warmup)
+            self.share_step_size()
             if number < len(windows) - 1:
                 # The first window starts far out, so only its second half says much of the target.
                 recent = [path[steps // 2 if number == 0 else 0 :] for path in paths]
                 root = learn(root, _stack(recent, "position"), _stack(recent, "score"))
         return root, _stack([[s.original or s for s in path] for path in paths], "position")
 
-    def settle(self, kernel: Kernel, steps: int) -> None:
-        """Take steps that are not kept, with nothing tuned."""
-        infos = self._advance(kernel, steps, "settling", steps)[1]
-        self.spent += [info for chain in infos for info in chain]
-
-    def sample(self, kernel: Kernel) -> Chains:
-        """The kept draws, with the target's own positions, densities and scores."""
-        self._progress("sampling", 0, self._plan.draws)
-        paths, infos = self._advance(kernel, self._plan.draws, "sampling", self._plan.draws)
-        paths = [[state.original or state for state in path] for path in paths]
-        every = self.spent + [info for chain in infos for info in chain]
-        return Chains(
-            draws=_stack(paths, "position"),
-            scores=_stack(paths, "score"),
-            log_density=_stack(paths, "log_density"),
-            accepted=_stack(infos, "accepted").astype(bool),
-            evaluations=sum(info.evaluations for info in every),
-            failures=sum(info.failures for info in every),
-            divergences=int(_stack(infos, "diverged").sum()),
-        )
-
-    def _advance(
-        self, kernel: Kernel, steps: int, stage: str, total: int
+    def tune(
+        self, kernel: Kernel | Jumping, steps: int
     ) -> tuple[list[list[State]], list[list[Info]]]:
-        paths: list[list[State]] = [[] for _ in self._chains]
-        infos: list[list[Info]] = [[] for _ in self._chains]
-        for done in range(0, steps, self.segment):
-            length = min(self.segment, steps - done)
-            task = partial(_segment, kernel, length, stage == "warm-up")
-            for index, (chain, states, outcomes) in enumerate(self._spread(task, self._chains)):
-                self._chains[index] = chain
-                paths[index] += states
-                infos[index] += outcomes
-            if stage in self._done:
-                self._done[stage] += length
-                self._progress(stage, self._done[stage], total)
-        return paths, infos
+        """Take steps that are not kept, with each chain adjusting its own step size."""
+        moved = self._spread(partial(_walk, kernel, steps, True), self._chains)
+        self._chains, paths, outcomes = map(list, zip(*moved, strict=True))
+        self.record.spent += [info for chain in outcomes for info in chain]
+        return paths, outcomes
+
+    def share_step_size(self) -> None:
+        """Give every chain the median step size, to be tuned afresh."""
+        value = float(np.median([chain.size.value for chain in self._chains]))
+        size = replace(self._chains[0].size, value=value, count=0)
+        self._chains = [replace(chain, size=size) for chain in self._chains]
+
+    def sample(self, kernel: Kernel | Jumping, draws: int) -> Chains:
+        """Go on until each chain has `draws` kept ones."""
+        self._progress("sampling", self.record.length, draws)
+        while steps := min(self.segment, max(draws - self.record.length, 0)):
+            moved = self._spread(partial(_kept, kernel, steps), self._chains)
+            self._chains, stretches = map(list, zip(*moved, strict=True))
+            self.record.add(stretches)
+            self._progress("sampling", self.record.length, draws)
+        return self.record.chains()
 
 
-def _segment(
-    kernel: Kernel, steps: int, tuning: bool, chain: Chain
+def _walk(
+    kernel: Kernel | Jumping, steps: int, tuning: bool, chain: Chain
 ) -> tuple[Chain, list[State], list[Info]]:
     state, size = chain.state, chain.size
+    step = (kernel.batched(chain.rng) if isinstance(kernel, Jumping) else kernel).step
     states, infos = [], []
     for _ in range(steps):
-        state, info = kernel.step(chain.rng, state, size.value)
+        state, info = step(chain.rng, state, size.value)
         if tuning and info.probability is not None:
             size = size.update(info.probability)
         states.append(state)
@@ -114,5 +104,10 @@ def _segment(
     return Chain(chain.rng, state, size), states, infos
 
 
-def _stack(records: list[list[State]] | list[list[Info]], name: str) -> Array:
-    return np.array([[getattr(record, name) for record in chain] for chain in records])
+def _kept(kernel: Kernel | Jumping, steps: int, chain: Chain) -> tuple[Chain, dict[str, Array]]:
+    chain, states, infos = _walk(kernel, steps, False, chain)
+    return chain, stretch(states, infos)
+
+
+def _stack(paths: list[list[State]], name: str) -> Array:
+    return np.array([[getattr(state, name) for state in path] for path in paths])

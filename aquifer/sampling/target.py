@@ -2,13 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from autograd import value_and_grad
+from autograd import grad
 
-from aquifer.base import Array, InputError
+from aquifer.base import Array, InputError, Mask
 
 CANDIDATES = 16  # Prior draws tried for each start.
+
+
+class Evaluation(NamedTuple):
+    """A log density, the costly `outputs` of a model that it rests on, and its score on demand."""
+
+    log_density: float
+    outputs: Array
+    score: Callable[[], Array]
+
+
+def traced(log_density: Callable[[Array], float]) -> Callable[[Array], Evaluation]:
+    """For a density that is written in `autograd.numpy`. It is its own only output."""
+
+    def evaluate(position: Array) -> Evaluation:
+        value = float(log_density(position))
+        return Evaluation(value, np.array([value]), lambda: grad(log_density)(position))
+
+    return evaluate
 
 
 @dataclass(frozen=True)
@@ -22,6 +41,7 @@ class State:
     position: Array
     log_density: float
     score: Array
+    outputs: Array | None = None
     original: "State | None" = None
     noise: Array | None = None
 
@@ -32,44 +52,46 @@ class Target:
 
     Attributes
     ----------
-    log_density
-        Written in `autograd.numpy`, and only ever called inside the box. It fails by returning a
-        value that is not finite, or by raising an `ArithmeticError`.
+    evaluate
+        Only ever called inside the box. It fails by returning a value that is not finite, or by
+        raising an `ArithmeticError`.
     draw
         ``draw(rng, count)`` gives points spread more widely than the target, such as prior draws.
     guess
         If given, ``guess(rng)`` gives a random point of high density, and a rough covariance.
+    given
+        ``given(points, outputs)`` is the log density at many points, cheaply, from outputs.
     """
 
-    log_density: Callable[[Array], float]
+    evaluate: Callable[[Array], Evaluation]
     lower: Array
     upper: Array
     draw: Callable[[np.random.Generator, int], Array]
     guess: Callable[[np.random.Generator], tuple[Array, Array]] | None = None
+    given: Callable[[Array, Array], Array] = lambda points, outputs: outputs[:, 0]
 
-    def contains(self, position: Array) -> bool:
-        return bool(np.all((self.lower <= position) & (position <= self.upper)))
+    def contains(self, position: Array) -> Mask:
+        """For one point, or for each of (n, d)."""
+        return np.logical_and.reduce((self.lower <= position) & (position <= self.upper), axis=-1)
 
     def value(self, position: Array) -> float:
         """The log density, or minus infinity if it fails."""
-        try:
-            with np.errstate(all="ignore"):
-                value = self.log_density(position)
-        except ArithmeticError:
-            return -np.inf
-        return float(value) if np.isfinite(value) else -np.inf
+        state = self.state(position, scored=False)
+        return state.log_density if state else -np.inf
 
-    def state(self, position: Array) -> State | None:
-        """The log density and its gradient, or None if either fails."""
+    def state(self, position: Array, *, scored: bool = True) -> State | None:
+        """The log density and, if `scored`, its gradient; or None if either fails."""
         try:
             with np.errstate(all="ignore"):
-                value, score = value_and_grad(self.log_density)(position)
+                value, outputs, gradient = self.evaluate(position)
+                if not np.isfinite(value):
+                    return None
+                score = gradient() if scored else np.empty(0)
         except ArithmeticError:
             return None
-        finite = np.isfinite(value) and np.isfinite(score).all()
-        return State(position, float(value), score) if finite else None
+        return State(position, value, score, outputs) if np.isfinite(score).all() else None
 
-    def start(self, rng: np.random.Generator) -> State:
+    def start(self, rng: np.random.Generator, candidates: int = CANDIDATES) -> State:
         """A guess, or else the best of a few widely spread points.
 
         That leaves chains far enough apart for R-hat to mean something, but off the flat, remote
@@ -77,10 +99,11 @@ class Target:
         """
         if self.guess and (state := self.state(self.guess(rng)[0])):
             return state
-        for position in sorted(self.draw(rng, CANDIDATES), key=self.value, reverse=True):
-            if (state := self.state(position)) is not None:
-                return state
+        for _ in range(-(-CANDIDATES // candidates)):
+            for position in sorted(self.draw(rng, candidates), key=self.value, reverse=True):
+                if (state := self.state(position)) is not None:
+                    return state
         raise InputError(
-            f"the posterior could not be evaluated at any of {CANDIDATES} draws from the prior; "
-            "narrow the prior"
+            f"the posterior could not be evaluated at any of {CANDIDATES} draws from the "
+            "prior; narrow the prior"
         )

@@ -36,7 +36,7 @@ class Unbounded:
         log_slope = self.log_slope(u)
         bend = below * expit(-u) - above * expit(u)  # Its derivative.
         score = original.score * np.exp(log_slope) + bend
-        return State(u, original.log_density + float(log_slope.sum()), score, original)
+        return State(u, original.log_density + float(log_slope.sum()), score, original=original)
 
     def log_slope(self, u: Array) -> Array:
         """log dx/du. A lower wall squeezes x as u falls; an upper, as u rises."""
@@ -51,11 +51,9 @@ class Unbounded:
             for wall, gap in ((below, x - self.target.lower), (above, self.target.upper - x))
         )
         gap = rise * fall
-        return np.select(
-            [below & above, below | above],
-            [np.log(rise / fall), np.where(below, 1, -1) * (gap + np.log(-np.expm1(-gap)))],
-            x / self.scale,
-        )
+        half_line = np.where(below, 1, -1) * (gap + np.log(-np.expm1(-gap)))
+        open_ended = np.where(below | above, half_line, x / self.scale)
+        return np.where(below & above, np.log(rise / fall), open_ended)
 
     def _point(self, u: Array) -> Array:
         below, above, origin, size = self._walls

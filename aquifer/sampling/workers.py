@@ -1,11 +1,23 @@
-"""Spreading work over the cores without changing its result."""
+"""Spreading work over the cores without changing its result.
 
+This process does its own share, beside a helper process for each further core. A helper takes a
+second to start, and until it has, the work goes on without it. So a short run never waits.
+"""
+
+import pickle
+import signal
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
+from multiprocessing import current_process
 from typing import Any
 
+import cloudpickle
 import numpy as np
-from joblib import Parallel, cpu_count, delayed, parallel_config
+from joblib import cpu_count
+from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 from aquifer.base import Array, InputError
@@ -13,26 +25,47 @@ from aquifer.base import Array, InputError
 # Like the built-in `map`, but eager.
 Map = Callable[..., list[Any]]
 
+IDLE_SECONDS = 120  # For which a helper is kept, for the next run.
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")}
+ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
+
+
+class _Helper:
+    def __init__(self) -> None:
+        deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+        self.process = ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=ONE_THREAD, **deaf)
+
+    def wake(self, module: str) -> "_Helper":
+        """This helper, or a new one if it has died, on its way to being `ready`."""
+        try:
+            self.ready = self.process.submit(_import, module)
+        except BrokenExecutor:
+            return _Helper().wake(module)
+        return self
+
+
+_idle: list[_Helper] = []
+
 
 @contextmanager
-def worker_pool(workers: int | None) -> Iterator[Map]:
-    """A parallel map on `workers` processes; by default, one for each core.
+def worker_pool(workers: int | None, preload: str = __name__) -> Iterator[Map]:
+    """A parallel map on `workers` processes, by default one for each core, that import `preload`.
 
-    BLAS is held to one thread, here and in the workers. On matrices this small that is faster,
+    BLAS is held to one thread, here and in the helpers. On matrices this small that is faster,
     and it makes rounding, and so every draw, the same whatever the number of workers.
     """
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
-    with (
-        threadpool_limits(1),
-        parallel_config(backend="loky", inner_max_num_threads=1),
-        Parallel(n_jobs=workers or cpu_count(), max_nbytes=None) as parallel,
-    ):
-
-        def spread(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
-            return parallel(delayed(function)(*row) for row in zip(*arguments, strict=True))
-
-        yield spread
+    count = 0 if current_process().daemon else (workers or cpu_count()) - 1
+    helpers = [(_idle.pop() if _idle else _Helper()).wake(preload) for _ in range(count)]
+    try:
+        with threadpool_limits(1):
+            yield partial(_spread, helpers)
+    except BaseException:
+        for helper in helpers:
+            helper.process.shutdown(kill_workers=True)
+        raise
+    _idle.extend(helpers)
 
 
 def in_batches(spread: Map, function: Callable[[Array], Any], points: Array, size: int) -> Array:
@@ -40,3 +73,28 @@ def in_batches(spread: Map, function: Callable[[Array], Any], points: Array, siz
     batches = [points[start : start + size] for start in range(0, len(points), size)]
     results = spread(lambda batch: [function(point) for point in batch], batches)
     return np.array([result for batch in results for result in batch])
+
+
+def _spread(helpers: list[_Helper], function: Callable, *arguments: Iterable[Any]) -> list[Any]:
+    rows, results = list(zip(*arguments, strict=True)), list[Any]()
+    while len(results) < len(rows) and not all(helper.ready.done() for helper in helpers):
+        results.append(function(*rows[len(results)]))
+    rows = rows[len(results) :]
+    helpers = [helper for helper in helpers if rows and not helper.ready.exception()]
+    hands = max(min(len(helpers) + 1, len(rows)), 1)
+    # Pickled here and now, since this process's own share may fill caches in the function.
+    futures = [
+        helper.process.submit(_apply, cloudpickle.dumps((function, rows[first::hands])))
+        for first, helper in enumerate(helpers[: hands - 1], start=1)
+    ]
+    shares = [[function(*row) for row in rows[::hands]], *(each.result() for each in futures)]
+    return results + [shares[index % hands][index // hands] for index in range(len(rows))]
+
+
+def _import(module: str) -> None:
+    import_module(module)
+
+
+def _apply(task: bytes) -> list[Any]:
+    function, rows = pickle.loads(task)
+    return [function(*row) for row in rows]

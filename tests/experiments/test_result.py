@@ -9,7 +9,7 @@ import aquifer
 
 
 @pytest.mark.parametrize("kind", ["mala", "emcee"])
-def test_draws_depend_on_the_seed_but_not_on_the_workers(quick, reference, kind):
+def test_draws_depend_on_the_seed_but_not_on_the_workers(quick, reference, kind, helper):
     settings = {
         **quick,
         "sampler.kind": kind,
@@ -56,6 +56,18 @@ def test_format_1_still_opens(reference, tmp_path):
     assert stored.estimates["theta_2"]["mc_mean"] == pytest.approx(stored.draws[..., 1].mean())
     experiment = aquifer.load(reference / "format_1/experiment.toml")
     assert experiment.observed == pytest.approx(stored.data["observed_data/head"].values, abs=1e-4)
+    aquifer.write_report(stored, tmp_path / "report.html")
+
+
+def test_format_1_with_a_site_and_predictions_still_opens(reference, tmp_path):
+    stored = aquifer.load_result(reference / "format_1_site")
+    heads = stored.data["predictions/head"].values
+    assert stored.predictions["head"]["spring"]["mc_mean"] == pytest.approx(heads.mean())
+    experiment = aquifer.load(reference / "format_1_site/experiment.toml")
+    assert experiment.names == list(stored.estimates)
+    assert experiment.observed == pytest.approx(stored.data["observed_data/head"].values, abs=1e-4)
+    stored.save(tmp_path)
+    assert aquifer.load_result(tmp_path).data.identical(stored.data)
     aquifer.write_report(stored, tmp_path / "report.html")
 
 

@@ -1,7 +1,5 @@
 from dataclasses import replace
 
-import autograd
-import autograd.numpy as anp
 import numpy as np
 import pytest
 from fem_baseline import MODES, WELLS, FemBaseline
@@ -25,7 +23,12 @@ def model(kind="collocation", count=1225, jitter=0.0):
     shift[nodes.fixed] = 0
     solver = SOLVERS[kind](replace(nodes, points=nodes.points + shift), WELLS)
     functions = np.cos(2 * np.pi * solver.points @ MODES[:4].T)
-    return lambda theta: solver.solve(anp.dot(functions, theta))
+
+    def solve(theta):
+        heads, covariance, pullback = solver.solve(functions @ theta)
+        return heads, covariance, lambda cotangent: pullback(cotangent) @ functions
+
+    return solve
 
 
 def errors(solve, rows):
@@ -65,7 +68,8 @@ def test_subtracting_the_corners_pays(default, forward, monkeypatch):
 def test_probabilistic_solver_is_accurate_and_knows_its_error(forward):
     row = forward["near"][4]
     assert row[:4].tolist() == [1, 1, 1, 1]
-    (mean, covariance), (finer, smaller) = (model("probabilistic", n)(row[:4]) for n in (441, 900))
+    both = (model("probabilistic", count)(row[:4])[:2] for count in (441, 900))
+    (mean, covariance), (finer, smaller) = both
     assert 3 * np.abs(finer - row[4:]).max() < np.abs(mean - row[4:]).max() <= 5e-3
     assert np.linalg.eigvalsh(covariance).min() > 0
     assert np.trace(smaller) < np.trace(covariance) / 3
@@ -104,13 +108,15 @@ def test_hand_over_is_smooth_and_the_gradient_needs_no_factorisation(default, mo
     calls, factorise = [], banded.dgbtrf
     monkeypatch.setattr(banded, "dgbtrf", lambda *a, **k: calls.append(1) or factorise(*a, **k))
 
+    direction = np.array([1, -0.7, -1, 0.5])
+
     def head(size):
-        return default(size * np.array([1, -0.7, -1, 0.5]))[0][14]
+        return default(size * direction)[0][14]
 
     counts = []  # Rounding grows with the contrast, to 1e-9 here, so the differences are wide.
     for size in np.linspace(1, 4.6, 19):
         calls.clear()
-        slope = autograd.grad(head)(size)
+        slope = default(size * direction)[2](np.eye(36)[14]) @ direction
         counts.append(len(calls))
         assert slope == pytest.approx((head(size + 1e-3) - head(size - 1e-3)) / 2e-3, abs=2e-6)
         assert len(calls) == 3 * counts[-1]

@@ -1,5 +1,3 @@
-import autograd
-import autograd.numpy as anp
 import numpy as np
 import pytest
 import shapely
@@ -33,7 +31,7 @@ def case_site(case):
 
 def solved(site, log_kappa, points, count=1225, corrections=2):
     solver = SubdomainSolver(scatter_nodes(site, count), corrections)
-    flow = solver.solve(log_kappa(*solver.points.T), site.forcing)
+    flow = solver.solve(log_kappa(*solver.points.T), site.forcing)[0]
     return solver.reader(points)(flow), solver.discharges(flow)
 
 
@@ -85,7 +83,7 @@ def test_steep_fields_match_the_reference_heads(forward):
     read, basis = solver.reader(WELLS), np.cos(2 * np.pi * solver.points @ MODES[:4].T)
     for region, tolerance in (("near", 1e-3), ("box", 3e-2)):
         for row in forward[region]:
-            assert read(solver.solve(basis @ row[:4], site.forcing)) == pytest.approx(
+            assert read(solver.solve(basis @ row[:4], site.forcing)[0]) == pytest.approx(
                 row[4:], abs=tolerance
             )
 
@@ -99,9 +97,9 @@ def test_gradients_match_finite_differences(corrections, widest, monkeypatch):
     point = [4 * HOLED.log_kappa(*solver.points.T), site.forcing]  # Steep enough to lose trust.
 
     def total(log_kappa, forcing):
-        return anp.dot(weights, solver.solve(log_kappa, forcing))
+        return weights @ solver.solve(log_kappa, forcing)[0]
 
-    gradients = autograd.grad(total, (0, 1))(*point)
+    gradients = solver.solve(*point)[1](weights)
     for which, gradient in [*enumerate(gradients)] * 3:
         step = 1e-4 * rng.normal(size=len(gradient))
         ahead, behind = (

@@ -90,12 +90,3 @@ def test_a_coarse_solver_and_a_bad_fit_are_reported(reference, quick):
     warnings = " ".join(shared_problem(reference, 3, **coarse)[0].run(workers=1).warnings)
     assert "Raise solver.nodes from 64" in warnings
     assert "does not fit the data" in warnings
-
-
-def test_the_solvers_error_matches_the_real_shift(reference):
-    settings = {"solver.nodes": 225, "sampler.draws": 500}
-    experiment, exact = shared_problem(reference, 1, **settings)
-    shift = abs(experiment.quadrature(tolerance=1e-4).mean[0] - exact["mean"][0])
-    row = experiment.run().estimates["theta_1"]
-    assert shift / 2 < row["solver_error"] < 2 * shift
-    assert row["stderr"] >= row["solver_error"]

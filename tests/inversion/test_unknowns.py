@@ -220,7 +220,7 @@ def test_with_precise_data_the_solvers_error_matches_the_real_shift():
         "sources.recharge": {"mean": 8, "sd": 1},
         "observations.noise": 1e-3,
         "predictions": {"grid": 8, "solves": 20},
-        "sampler": {"warmup": 40, "draws": 40, "chains": 2},
+        "sampler": {"warmup": 40, "draws": 200, "chains": 2},
         "solver": {"nodes": 100, "corrections": 0},
     }
     result = aquifer.load(overrides=settings).run(workers=1)
@@ -228,4 +228,5 @@ def test_with_precise_data_the_solvers_error_matches_the_real_shift():
     assert abs(row["mean"] - 8) > 4 * row["sd"] and "Raise solver.nodes" in " ".join(
         result.warnings
     )
-    assert row["solver_error"] == pytest.approx(abs(row["mean"] - 8), rel=0.3)
+    assert row["solver_shift"] == pytest.approx(row["mean"] - 8, rel=0.3)
+    assert row["correction"] == 0 and abs(row["mean"] - 8) < 1.5 * row["stderr"]

@@ -46,8 +46,8 @@ def test_a_run_agrees_with_quadrature(case):
     )
     exact, result = experiment.quadrature(workers=1), experiment.run(workers=1)
     for row, mean in zip(result.estimates.values(), exact.mean, strict=True):
-        sampling = np.sqrt(row["stderr"] ** 2 - row["solver_error"] ** 2)
-        assert abs(row["mean"] - mean) < 3 * sampling + exact.error < row["mc_stderr"]
+        miss = abs(row["mean"] - row["correction"] - mean)  # Quadrature has the same solver.
+        assert miss < 3 * row["sampling_error"] + exact.error < row["mc_stderr"]
 
 
 @pytest.mark.parametrize(

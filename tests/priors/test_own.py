@@ -32,7 +32,8 @@ def test_an_own_density_on_a_half_line_agrees_with_quadrature(tmp_path):
     experiment = aquifer.load(overrides={**settings, **COARSE, "sampler.draws": 200})
     result = experiment.run(workers=1)
     row = result.estimates["theta_1"]
-    assert abs(row["mean"] - experiment.quadrature(workers=1).mean[0]) < 3 * row["stderr"] < 0.1
+    miss = row["mean"] - row["correction"] - experiment.quadrature(workers=1).mean[0]
+    assert abs(miss) < 3 * row["stderr"] < 0.1
     assert (row["prior_mean"], row["prior_sd"]) == pytest.approx((2, np.sqrt(2)), rel=0.1)
     result.save(tmp_path)
     with pytest.raises(aquifer.InputError, match="was given in Python"):
@@ -50,7 +51,10 @@ def test_a_basis_and_a_map_can_restate_the_default(forward):
 
 def test_functions_from_a_script_work_in_worker_processes(tmp_path):
     (tmp_path / "script.py").write_text(
-        "import aquifer\n"
+        "import os, aquifer\n"
+        "from aquifer.sampling.workers import worker_pool\n"
+        "with worker_pool(2, 'aquifer.experiments.experiment') as spread:\n"
+        "    while len(set(spread(lambda _: os.getpid(), 'ab'))) < 2: pass\n"
         "from autograd.numpy import cosh, log, sum, tanh\n"
         "experiment = aquifer.load(overrides={\n"
         "    'field.basis': lambda x, t: t[0] * tanh(x[:, 0] - t[1]),\n"
@@ -64,7 +68,7 @@ def test_functions_from_a_script_work_in_worker_processes(tmp_path):
     )
 
 
-def test_an_edited_file_is_run_anew_and_may_import_its_neighbours(tmp_path, quick):
+def test_an_edited_file_is_run_anew_and_may_import_its_neighbours(tmp_path, quick, helper):
     (tmp_path / "beside.py").write_text("def columns(x, n): return x[:, :n]")
     for count in (1, 2):
         (tmp_path / "p.py").write_text(f"import beside\nb = lambda x: beside.columns(x, {count})")

@@ -5,32 +5,36 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from aquifer.sampling.jumps import Jumping
+from aquifer.sampling.emulator import fit_emulator, frame_of
+from aquifer.sampling.jumps import Jumping, Proposal
 from aquifer.sampling.laplace import approximate, checked
 from aquifer.sampling.mala import Mala, PlainMala
 from aquifer.sampling.mixture import Mixture
 from aquifer.sampling.nuts import Nuts
 from aquifer.sampling.pcn import Pcn
-from aquifer.sampling.target import Target
+from aquifer.sampling.target import Target, traced
 from aquifer.sampling.unbounded import Unbounded
 from aquifer.sampling.warmup import matched_root
 
 ONE = np.ones(1)
-GAMMA = Target(lambda x: 2 * anp.log(x[0]) - x[0], 0 * ONE, np.inf * ONE, None)
+GAMMA = Target(traced(lambda x: 2 * anp.log(x[0]) - x[0]), 0 * ONE, np.inf * ONE, None)
 FREE = Unbounded(GAMMA, 3 * ONE)
 POOR = Mixture(np.array([0.3, 0.7]), np.array([[0.0], [5.0]]), np.array([[[0.5]], [[2.0]]]))
+SITES = np.array([[0.5], [2], [4], [9]])
+WRONG = fit_emulator(SITES, np.array([[0.0], [-2], [1], [-4]]), frame_of(SITES), 1)
 KERNELS = {
     "plain": (PlainMala(GAMMA, np.eye(1)), 3.0),
     "mala": (Mala(FREE, 2 * np.eye(1)), 1.0),
     "nuts": (Nuts(FREE, np.eye(1)), 1.2),
     "pcn": (Pcn(GAMMA, ONE, 3 * np.eye(1)), 1.0),
-    "jumps": (Jumping(None, FREE, POOR, 1.0), 1.0),
+    "jumps": (Jumping(Mala(FREE, np.eye(1)), FREE, Proposal(GAMMA, POOR, WRONG, (0, 2)), 0.8), 1.0),
 }
 
 
 @pytest.mark.parametrize("name", KERNELS)
 def test_long_steps_keep_exact_draws_exact(name):
     (kernel, size), rng, ends = KERNELS[name], np.random.default_rng(1), []
+    kernel = kernel.batched(rng) if name == "jumps" else kernel
     starts = rng.gamma(3, size=(2000, 1))
     for start in starts:
         state = GAMMA.state(start) if name in ("plain", "pcn") else FREE.lifted(GAMMA.state(start))
@@ -44,7 +48,7 @@ def test_long_steps_keep_exact_draws_exact(name):
 @given(st.integers(0, 1000))
 def test_the_map_that_removes_walls_has_the_right_inverse_volume_and_score(seed):
     lower, upper = np.array([[-1, 2, -np.inf, -np.inf], [3, np.inf, 1, np.inf]])
-    target = Target(lambda x: -x @ x / 2, lower, upper, None)
+    target = Target(traced(lambda x: -x @ x / 2), lower, upper, None)
     free, u = Unbounded(target, np.arange(1.0, 5)), np.random.default_rng(seed).normal(0, 2, 4)
     state = free.state(u)
     pairs = [(free.state(u + step), free.state(u - step)) for step in 1e-5 * np.eye(4)]
@@ -72,7 +76,7 @@ def test_scores_give_a_gaussians_covariance_from_draws_that_do_not_follow_it():
     ],
 )
 def test_laplace_matches_closed_forms_and_knows_its_limits(log_density, mode, sd, warning):
-    target = Target(log_density, 0 * ONE, 9 * ONE, lambda rng, n: rng.uniform(0, 9, (n, 1)))
+    target = Target(traced(log_density), 0 * ONE, 9 * ONE, lambda rng, n: rng.uniform(0, 9, (n, 1)))
     rng = np.random.default_rng(0)
     laplace = checked(approximate(target, rng, lambda *a: list(map(*a))), target, rng)
     assert (laplace.mode[0], laplace.sd[0]) == pytest.approx((mode, sd), abs=1e-3)

@@ -11,7 +11,7 @@ from aquifer.sampling.chains import Chains, Plan, silent
 from aquifer.sampling.diagnostics import diagnose
 from aquifer.sampling.quadrature import integrate
 from aquifer.sampling.samplers import SAMPLERS
-from aquifer.sampling.target import Target
+from aquifer.sampling.target import Target, traced
 from aquifer.sampling.workers import worker_pool
 
 COVARIANCE = np.array([[4.0, 0.09], [0.09, 0.0025]])
@@ -22,13 +22,17 @@ def boxed(log_density, dimension, lower, upper):
     def draw(rng, count):
         return rng.uniform(lower, upper, (count, dimension))
 
-    return Target(log_density, np.full(dimension, lower), np.full(dimension, upper), draw)
+    return Target(traced(log_density), np.full(dimension, lower), np.full(dimension, upper), draw)
 
 
 def sample(kind, target, draws, seed=0):
     with worker_pool(1) as spread:
-        plan = Plan(4, 100, draws // 3) if kind == "nuts" else Plan(4, 200, draws)
-        return SAMPLERS[kind](target, plan, np.random.default_rng(seed), spread, silent)
+        plan, draws = (Plan(4, 100), draws // 3) if kind == "nuts" else (Plan(4, 200), draws)
+        extend = SAMPLERS[kind](target, plan, np.random.default_rng(seed), spread, silent)
+        first, whole = extend(draws // 2), extend(draws)
+    assert whole.draws.shape[1] == draws
+    np.testing.assert_array_equal(first.draws, whole.draws[:, : draws // 2])
+    return whole
 
 
 def assert_means(f, chains, exact):
@@ -70,7 +74,7 @@ def test_half_lines_and_a_heavy_tail(kind):
         return np.column_stack([2 * each.rvs(count, random_state=rng) for each in exact])
 
     walls = np.array([each.support() for each in exact]).T
-    chains = sample(kind, Target(log_density, *walls, draw), 1500)
+    chains = sample(kind, Target(traced(log_density), *walls, draw), 1500)
     for share in (0.1, 0.5, 0.9):
         assert_means(chains.draws < [each.ppf(share) for each in exact], chains, share)
     assert chains.scores[..., 0] == pytest.approx(2 / chains.draws[..., 0] - 1)
@@ -90,7 +94,7 @@ def test_steps_do_not_shrink_on_a_gaussian_in_forty_dimensions(kind):
     axes, sd = stats.ortho_group.rvs(40, random_state=0), np.geomspace(0.02, 1, 40)
     walls = np.full((2, 40), np.inf) * [[-1], [1]]
     target = Target(
-        lambda x: -anp.sum((anp.dot(x, axes) / sd) ** 2) / 2,
+        traced(lambda x: -anp.sum((anp.dot(x, axes) / sd) ** 2) / 2),
         *walls,
         lambda rng, count: rng.normal(size=(count, 40)),
     )
@@ -119,7 +123,7 @@ def test_a_density_that_always_fails_is_explained():
 
 def test_stuck_and_unmixed_chains_are_reported():
     draws = np.random.default_rng(2).normal(size=(4, 500, 1))
-    good = Chains(draws, -draws, draws[..., 0], np.ones((4, 500), bool), 2000, 0)
+    good = Chains(draws, -draws, draws[..., 0], np.ones((4, 500), bool), 2000, 0, 0, draws, 1)
 
     def warnings(changed):
         return " ".join(diagnose(replace(good, draws=changed), ["a"]).warnings)
