@@ -9,7 +9,6 @@ import argparse
 import json
 import multiprocessing
 import time
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
 from benchmark_peers import PEERS, run_peer, run_quadrature
@@ -41,7 +40,8 @@ def run_aquifer(dimension, seed, target):
     }
 
 
-def measured(method, dimension, seed, setting):
+def measured(task):
+    method, dimension, seed, setting = task
     with threadpool_limits(1):
         if method == "aquifer":
             found = run_aquifer(dimension, seed, setting)
@@ -79,10 +79,7 @@ if __name__ == "__main__":
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(IMPORTED)
     every = [task for d in arguments.dimensions for task in tasks(d, arguments.seeds)]
-    with (
-        ProcessPoolExecutor(cpu_count(), context, max_tasks_per_child=1) as pool,
-        arguments.out.open("w") as out,
-    ):
-        for future in as_completed([pool.submit(measured, *task) for task in every]):
-            print(json.dumps(future.result()), file=out, flush=True)
+    with context.Pool(cpu_count(), maxtasksperchild=1) as pool, arguments.out.open("w") as out:
+        for record in pool.imap_unordered(measured, every):
+            print(json.dumps(record), file=out, flush=True)
     summarise(arguments.out, arguments.out.with_suffix(".png"))
