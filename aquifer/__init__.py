@@ -10,15 +10,22 @@ if TYPE_CHECKING:
     from aquifer.base import InputError, SolveError
     from aquifer.experiments.experiment import Experiment, load
     from aquifer.experiments.result import Result, load_result
+    from aquifer.experiments.resuming import resume
     from aquifer.report.page import write_report
+    from aquifer.studies.result import StudyResult, load_study
+    from aquifer.study import run_study
 
 __all__ = [
     "Experiment",
     "InputError",
     "Result",
     "SolveError",
+    "StudyResult",
     "load",
     "load_result",
+    "load_study",
+    "resume",
+    "run_study",
     "write_report",
 ]
 
@@ -27,8 +34,12 @@ _HOMES = {
     "InputError": "base",
     "Result": "experiments.result",
     "SolveError": "base",
+    "StudyResult": "studies.result",
     "load": "experiments.experiment",
     "load_result": "experiments.result",
+    "load_study": "studies.result",
+    "resume": "experiments.resuming",
+    "run_study": "study",
     "write_report": "report.page",
 }
 

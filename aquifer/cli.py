@@ -6,11 +6,13 @@ The numerical modules are imported inside the commands, so that ``--help`` answe
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import aquifer
+
+REPORT = "report.html"
 
 app = typer.Typer(
     help="Bayesian groundwater inversion with Stein control functionals.",
@@ -22,6 +24,7 @@ app = typer.Typer(
 File = Annotated[
     Path | None, typer.Argument(help="An experiment file. Without one, the reference problem.")
 ]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that aquifer wrote.")]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a key. May be repeated."),
@@ -45,20 +48,114 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Sample the posterior, estimate its means, and write a report."""
-    from aquifer.experiments.result import FILES
-    from aquifer.report.terminal import print_result, progress_bars
+    from aquifer.report.terminal import progress_bars
 
     with _plain_errors():
         experiment = _load(file, overrides)
         stem = file.stem if file else "reference"
-        with _destination(out, stem, (*FILES, "report.html"), overwrite) as folder:
+        with _destination(out, stem, (), overwrite) as folder, _resumable(folder):
             with progress_bars() as progress:
-                result = experiment.run(workers=workers, progress=progress)
-            print_result(result)
-            with _rescue(result):
-                result.save(folder, overwrite=overwrite)
-            aquifer.write_report(result, folder / "report.html", overwrite=overwrite)
-        typer.echo(f"Report: {folder / 'report.html'}")
+                result = experiment.run(
+                    out=folder, overwrite=overwrite, workers=workers, progress=progress
+                )
+            _present(result, folder)
+
+
+@app.command()
+def resume(
+    folder: Folder,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="SAMPLER.KEY=VALUE",
+            help="To lengthen the run: sampler.draws, sampler.target_error or sampler.max_solves.",
+        ),
+    ] = None,
+    use_copies: Annotated[
+        bool,
+        typer.Option("--use-copies", help="Go on with the run's own copies of changed inputs."),
+    ] = False,
+    workers: Workers = None,
+) -> None:
+    """Continue an interrupted run from its checkpoint, or lengthen a finished one."""
+    from aquifer.report.terminal import progress_bars
+
+    with _plain_errors(), _resumable(folder):
+        with progress_bars() as progress:
+            result = aquifer.resume(
+                folder,
+                overrides=_parsed(overrides),
+                use_copies=use_copies,
+                workers=workers,
+                progress=progress,
+            )
+        _present(result, folder)
+
+
+@app.command()
+def report(
+    folder: Folder,
+    methods: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--method",
+            help="Estimate again by auto, mc, split, loo, cf, secf or zv. May be repeated.",
+        ),
+    ] = None,
+    kernel: Annotated[str, typer.Option(help="For --method, such as gaussian.")] = "matern72",
+) -> None:
+    """Rebuild the report of a run or a study from its stored result, with no sampling."""
+    from aquifer.report.terminal import print_further
+    from aquifer.studies.records import RECORDS
+
+    with _plain_errors():
+        if (folder / "study.nc").exists() or (folder / RECORDS).is_dir():
+            if methods:
+                raise aquifer.InputError("for a study, add to study.estimators and run it again")
+            aquifer.write_report(aquifer.load_study(folder), folder / REPORT, overwrite=True)
+        else:
+            result = aquifer.load_result(folder)
+            found = {name: result.estimate(method=name, kernel=kernel) for name in methods or []}
+            if found:
+                print_further(found)
+            aquifer.write_report(result, folder / REPORT, overwrite=True, estimates=found)
+        typer.echo(f"Report: {folder / REPORT}")
+
+
+@app.command()
+def study(
+    file: Annotated[Path, typer.Argument(help="An experiment file with a study table.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="The study's folder. By default runs/NAME, after the file."
+        ),
+    ] = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+) -> None:
+    """Run a grid of experiments, and compare them. Run again, it does only what is missing."""
+    from aquifer.report.terminal import print_study, progress_bars
+    from aquifer.study import study_folder
+
+    with _plain_errors(), _advising("Finished runs are kept: the same command does the rest."):
+        with progress_bars() as progress:
+            result = aquifer.run_study(
+                file,
+                out=out,
+                overrides=_parsed(overrides),
+                workers=workers,
+                client=scheduler,
+                progress=progress,
+            )
+        print_study(result)
+        typer.echo(f"Report: {study_folder(file, out) / REPORT}")
+    if (result.table["failure"] != "").all():
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -140,9 +237,21 @@ def main() -> None:
 
 
 def _load(file: Path | None, overrides: list[str] | None) -> "aquifer.Experiment":
+    return aquifer.load(file, overrides=_parsed(overrides))
+
+
+def _parsed(overrides: list[str] | None) -> dict[str, Any]:
     from aquifer.experiments.settings import parse_override
 
-    return aquifer.load(file, overrides=dict(map(parse_override, overrides or [])))
+    return dict(map(parse_override, overrides or []))
+
+
+def _present(result: "aquifer.Result", folder: Path) -> None:
+    from aquifer.report.terminal import print_result
+
+    print_result(result)
+    aquifer.write_report(result, folder / REPORT, overwrite=True)
+    typer.echo(f"Report: {folder / REPORT}")
 
 
 def _numbers(text: str) -> list[float]:
@@ -169,16 +278,24 @@ def _destination(
 
 
 @contextmanager
-def _rescue(result: "aquifer.Result") -> Iterator[None]:
-    """If the folder was taken while we sampled, say by another run, keep the draws elsewhere."""
-    from aquifer.experiments.files import new_folder
+def _resumable(folder: Path) -> Iterator[None]:
+    from aquifer.experiments.manifest import CHECKPOINT, MANIFEST
 
+    advice = f"The work so far is kept. To go on: aquifer resume {folder}"
+    with _advising(advice, folder / CHECKPOINT / MANIFEST):
+        yield
+
+
+@contextmanager
+def _advising(advice: str, proof: Path = Path()) -> Iterator[None]:
+    """After Ctrl-C or a failed write, say how to go on, if the `proof` that one can is there."""
     try:
         yield
-    except aquifer.InputError as error:
-        spare = new_folder(Path("runs"), "rescued")
-        result.save(spare)
-        raise aquifer.InputError(f"{error}. This run was saved in {spare} instead") from None
+    except KeyboardInterrupt:
+        typer.echo("Interrupted." + f" {advice}" * proof.exists(), err=True)
+        raise typer.Exit(130) from None
+    except OSError as error:
+        raise OSError(f"{error}." + f" {advice}" * proof.exists()) from None
 
 
 @contextmanager

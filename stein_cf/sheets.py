@@ -5,7 +5,9 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,10 +29,22 @@ MARKS = {
 # Each row's cells, after the number of its line.
 Rows = Iterator[tuple[int, list[str]]]
 
+_carried = ContextVar[Mapping[str, bytes] | None]("carried", default=None)
+
+
+@contextmanager
+def carrying(files: Mapping[str, bytes]) -> Iterator[None]:
+    """Read these contents in place of the files of these names, which need not exist here."""
+    token = _carried.set(files)
+    try:
+        yield
+    finally:
+        _carried.reset(token)
+
 
 def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     """Decode a text file: UTF-8, -16 or -32, and otherwise Windows-1252."""
-    data = _read(path, most_bytes)
+    data = read_bytes(path, most_bytes)
     if data.startswith((ZIP, OLD_OFFICE)):
         raise InputError(f"{path}: this is a workbook or an archive, not text")
     return _decoded(data, CODE_PAGE)
@@ -40,7 +54,7 @@ def readings(
     path: Path, most_bytes: int, sheet: str | None, code_page: str
 ) -> dict[str, Callable[[], Rows]]:
     """The ways to read a file as rows: by each separator, or "sheet 'name'" for each sheet."""
-    data = _read(path, most_bytes)
+    data = read_bytes(path, most_bytes)
     if data.startswith(OLD_OFFICE):
         raise InputError(f"{path}: an old or encrypted workbook; save it as CSV or xlsx")
     if not data.startswith(ZIP):
@@ -54,10 +68,11 @@ def readings(
     return {f"sheet {each.title!r}": partial(_sheet_rows, path, each) for each in chosen}
 
 
-def _read(path: Path, most_bytes: int) -> bytes:
+def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
     try:
-        with path.open("rb") as file:
-            data = file.read(most_bytes + 1)
+        if (data := (_carried.get() or {}).get(str(path))) is None:
+            with path.open("rb") as file:
+                data = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > most_bytes:

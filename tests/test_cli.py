@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import aquifer
 from aquifer.cli import app
+from stein_cf.result import with_error
 
 
 @pytest.fixture(autouse=True)
@@ -47,15 +48,16 @@ def test_init_then_run_twice(fast):
     assert list(aquifer.load_result(folder).estimates) == ["theta_1"]
 
 
-def test_draws_are_kept_if_the_folder_is_taken_during_the_run(result, monkeypatch):
-    def run(self, **options):
-        Path("summary.json").write_text("theirs")
-        return result
-
-    monkeypatch.setattr(aquifer.Experiment, "run", run)
-    assert call("run --out .").exit_code == 2
-    assert Path("summary.json").read_text() == "theirs"
-    assert aquifer.load_result("runs/rescued-1").summary == result.summary
+def test_resume_lengthens_and_report_estimates_again(fast):
+    call(f"run --out here {fast}")
+    first = aquifer.load_result("here")
+    assert call("resume here --workers 1 --set sampler.draws=100").exit_code == 0
+    longer = aquifer.load_result("here")
+    assert longer.draws.shape[1] == 100 and np.array_equal(longer.draws[:, :80], first.draws)
+    Path("here/report.html").unlink()
+    outcome, again = call("report here --method zv"), longer.estimate(method="zv")
+    shown = with_error(again.mean[1], again.stderr[1])
+    assert shown in outcome.output and shown in Path("here/report.html").read_text("utf-8")
 
 
 def test_solve(forward):
@@ -74,6 +76,9 @@ def test_solve(forward):
         ("run --set seed", "expected section.key=value"),
         ("run --set sampler.chain=2", "did you mean 'sampler.chains'"),
         ("run --set observations.file=[b].csv", "[b].csv: cannot be read"),
+        ("resume runs/none", "holds no checkpoint"),
+        ("report runs/none", "summary.json: cannot be read"),
+        ("study nowhere.toml", "nowhere.toml: cannot be read"),
         ("solve --theta a,b", "expected numbers"),
         ("solve --theta 1 --set field.dimension=2", "must hold 2 values"),
     ],

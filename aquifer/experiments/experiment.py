@@ -1,7 +1,9 @@
 """An experiment: settings, turned into a posterior that can be evaluated, integrated or sampled."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,18 +15,21 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from aquifer.base import Array, InputError
+from aquifer.experiments.inputs import Inputs, gather, versions
 from aquifer.experiments.problem import build_problem
-from aquifer.experiments.schema import Settings
+from aquifer.experiments.schema import SamplerSection
 from aquifer.experiments.settings import read_settings
-from aquifer.sampling.chains import Progress, silent
+from aquifer.sampling.chains import Job, Progress, silent
 from aquifer.sampling.laplace import Laplace, approximate, checked
 from aquifer.sampling.quadrature import Moments, integrate
 from aquifer.sampling.workers import worker_pool
+from stein_cf.sheets import carrying, read_bytes
 
 if TYPE_CHECKING:
     from aquifer.experiments.preview import PriorDraws
     from aquifer.experiments.result import Result
     from aquifer.experiments.solution import Solution
+    from aquifer.sampling.checkpoint import Pieces
 
 # Each use of the seed has its own stream, so changing one leaves the other as it was.
 DATA_STREAM, SAMPLER_STREAM, PRIOR_STREAM = range(3)
@@ -49,17 +54,22 @@ def load(
     InputError
         If the file, an override or the observations cannot be used.
     """
-    return Experiment(read_settings(None if path is None else Path(path), overrides or {}))
+    file = None if path is None else Path(path)
+    source = {str(file): read_bytes(file)} if file else {}
+    with carrying(source):
+        inputs = gather(read_settings(file, overrides or {}), {})
+    return Experiment(Inputs(inputs.settings, {**source, **inputs.files}))
 
 
 class Experiment:
     """An inverse problem and the plan for solving it. Make one with `load`."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._seed = settings.seed
-        with threadpool_limits(1):  # Rounding, and so every draw, is then the same on any cores.
-            self._problem = build_problem(settings, self._stream(DATA_STREAM))
-        self._posterior = self._problem.posterior
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        # With one thread, rounding, and so every draw, is the same on any cores.
+        with threadpool_limits(1), carrying(inputs.files):
+            self._problem = build_problem(inputs.settings, self._stream(DATA_STREAM))
+        self._posterior, self._digest = self._problem.posterior, inputs.digest()
 
     @property
     def dimension(self) -> int:
@@ -141,24 +151,76 @@ class Experiment:
             self._posterior.build()
             return integrate(self._posterior.target, tolerance, spread)
 
-    def run(self, *, workers: int | None = None, progress: Progress | None = None) -> "Result":
-        """Sample the posterior, estimate its means, and predict. Nothing is written to disk.
+    def run(
+        self,
+        *,
+        out: str | PathLike[str] | None = None,
+        overwrite: bool = False,
+        workers: int | None = None,
+        progress: Progress | None = None,
+    ) -> "Result":
+        """Sample the posterior, estimate its means, and predict.
 
         Parameters
         ----------
+        out
+            A folder for the result, and for a checkpoint from which `resume` can go on. Without
+            it, nothing is written to disk.
+        overwrite
+            Replace a run that is in that folder.
         workers
             The number of processes; by default, one for each core. It does not change the result.
         progress
             Called as ``progress(stage, done, total)`` while the run goes on.
         """
+        if out is None:
+            return self._run(workers, progress)
+        from aquifer.experiments.durable import carry_on, claimed
+        from aquifer.experiments.manifest import new_manifest
+
+        with claimed(folder := Path(out), overwrite=overwrite):
+            manifest = new_manifest(self._inputs, self._problem, folder, overwrite)
+            return carry_on(folder, manifest, partial(self._run, workers, progress))
+
+    def _run(
+        self,
+        workers: int | None,
+        progress: Progress | None,
+        pieces: "Pieces | None" = None,
+        nodes: int | None = None,
+    ) -> "Result":
         from aquifer.experiments.run import run
 
-        rng = self._stream(SAMPLER_STREAM)
         with worker_pool(workers, __name__) as spread:
-            return run(self._problem, rng, spread, progress or silent)
+            job = Job(self._stream(SAMPLER_STREAM), spread, progress or silent)
+            result = run(self._problem, job, pieces, nodes)
+        settings = self._inputs.settings
+        result.summary["provenance"] = {
+            "seed": settings.seed,
+            "sampler_seed": self._seed(SAMPLER_STREAM),
+            "inputs_hash": self._digest,
+            "versions": versions(),
+        }
+        return result
+
+    def _with_sampler(self, sampler: SamplerSection) -> "Experiment":
+        """The same problem, with all its set-up, sampled in another way."""
+        other, prior = copy(self), self._problem.prior
+        settings = prior.settings.model_copy(update={"sampler": sampler})
+        settings.check_sizes(self.dimension)
+        other._problem = replace(self._problem, prior=replace(prior, settings=settings))
+        given = self._inputs.settings.model_copy(update={"sampler": sampler})
+        other._inputs = replace(self._inputs, settings=given)
+        other._digest = other._inputs.digest()
+        return other
+
+    def _seed(self, stream: int) -> int:
+        settings = self._inputs.settings
+        own = settings.sampler.seed if stream == SAMPLER_STREAM else None
+        return settings.seed if own is None else own
 
     def _stream(self, number: int) -> np.random.Generator:
-        return np.random.default_rng([self._seed, number])
+        return np.random.default_rng([self._seed(number), number])
 
     def _checked(self, theta: Any) -> Array:
         try:

@@ -9,12 +9,17 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from aquifer.experiments.schema import Settings
 from aquifer.experiments.section import Section
+
+UNKNOWN_KEY = "unknown key"
 
 
 def explain(
-    error: ValidationError, table: dict[str, Any], path: Path | None, overrides: Collection[str]
+    error: ValidationError,
+    table: dict[str, Any],
+    path: Path | None,
+    overrides: Collection[str],
+    model: type[Section],
 ) -> str:
     """One line for each key that is wrong."""
     lines: dict[str, str] = {}
@@ -24,7 +29,7 @@ def explain(
         if kind.endswith("_type") and any(other.startswith(f"{key}.") for other in lines):
             continue
         if kind == "extra_forbidden":
-            text = f"unknown key {key!r}; {_suggestion(key)}"
+            text = f"{UNKNOWN_KEY} {key!r}; {_suggestion(key, model)}"
         elif kind == "missing":
             text = f"{key} needs {problem['loc'][-1]}"
         elif kind == "value_error":
@@ -74,10 +79,10 @@ def _value(key: str, table: Any) -> Any:
     return table
 
 
-def _suggestion(key: str) -> str:
+def _suggestion(key: str, model: type[Section]) -> str:
     place, _, name = key.rpartition(".")
     section, name = re.sub(r"\.\d+", "", place), name.lower()
-    known = list(dict.fromkeys(_all_keys(Settings, "")))
+    known = list(dict.fromkeys(_all_keys(model, "")))
     options = [other for parent, other in known if parent == section]
     if close := get_close_matches(name, options, n=1, cutoff=0.7):
         return f"did you mean {f'{place}.{close[0]}'.lstrip('.')!r}?"

@@ -1,12 +1,20 @@
 """Writing files without losing anything."""
 
+import io
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from aquifer.base import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+SCRATCH = ".aquifer-part-"
 
 
 def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
@@ -26,20 +34,49 @@ def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch file, which takes the place of `path` only once it is whole."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{os.getpid()}.{path.name}")
+    """Yield a scratch file, which takes the place of `path` only once it is whole and on disk."""
+    scratch = path.with_name(f"{SCRATCH}{os.getpid()}-{path.name}")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
         scratch.replace(path)
+    except OSError as error:
+        if not error.strerror:  # It has been put into words already.
+            raise
+        failure = OSError(f"cannot write {path}: {error.strerror}")
+        failure.errno = error.errno
+        raise failure from None
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_together(contents: Mapping[Path, bytes]) -> None:
+    """Write files, of which none is moved into place until all are whole, and the first last."""
+    with ExitStack() as stack:
+        for path, data in contents.items():
+            stack.enter_context(replacing(path)).write_bytes(data)
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    """All or nothing."""
+    write_together({path: data})
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 text, all or nothing."""
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+    """The same, for UTF-8 text."""
+    write_bytes(path, text.encode())
+
+
+def netcdf_bytes(data: "xr.Dataset | xr.DataTree") -> bytes:
+    """Made in memory, since the HDF5 library does not recover from a full disk."""
+    # With a Dask client about, xarray would ask its scheduler for a lock on the buffer, and fail.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        data.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
+    return buffer.getvalue()
 
 
 def new_folder(parent: Path, stem: str) -> Path:

@@ -126,7 +126,7 @@ def stored_inputs(problem: Problem) -> dict[str, str]:
     def copied(own: Own, name: str) -> str:
         if not own.source:
             return OBJECT
-        texts[name] = own.source.text
+        texts[name] = own.source.script.text
         return f"{name}:{own.source.name}"
 
     changes: dict[str, Any] = {

@@ -82,7 +82,7 @@ def build_prior(settings: Settings, site: Site, unknowns: list[Unknown]) -> Prio
     check_distinct(names, "unknowns")
     settings.check_sizes(len(names))
 
-    prior = _resolved_prior(settings.prior, section)
+    prior = resolved_prior(settings.prior, section)
     distribution = _distribution(prior, field.dimension, own.get("prior.kind"))
     if function and isinstance(field, MappedField):
         draws = distribution.draw(np.random.default_rng(0), 5)
@@ -142,7 +142,7 @@ def _own_field(function: Own, section: FieldSection, mean: float, points: Array)
     return LinearField(function, count, mean)
 
 
-def _resolved_prior(section: PriorSection, field: FieldSection) -> PriorSection:
+def resolved_prior(section: PriorSection, field: FieldSection) -> PriorSection:
     usual = "gaussian" if field.basis == "karhunen-loeve" else "uniform"
     update: dict[str, Any] = {"kind": usual if section.kind is None else section.kind}
     if update["kind"] in ("uniform", "truncated-gaussian"):

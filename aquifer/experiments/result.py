@@ -2,7 +2,7 @@
 
 import json
 import re
-from contextlib import ExitStack
+from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+import stein_cf
 from aquifer.base import Array, InputError
 from aquifer.experiments.exports import TABLES, table_texts
-from aquifer.experiments.files import check_writable, replacing
+from aquifer.experiments.files import check_writable, netcdf_bytes, write_together
+from aquifer.experiments.folders import locked
+from aquifer.experiments.manifest import CHECKPOINT, MANIFEST
+from aquifer.experiments.reestimate import corrected, reestimate
 from aquifer.experiments.settings import check_version
 from stein_cf.sheets import read_text
 
@@ -67,26 +71,65 @@ class Result:
         """The gradient of the log posterior at each draw."""
         return np.asarray(self.data["sample_stats/score"])
 
+    def estimate(self, kind: str | None = None, **options: Any) -> stein_cf.Estimate:
+        """Estimate the posterior means again from the stored draws, with no solves.
+
+        Each mean is corrected for the solver as the run's was, and its error includes the solver's.
+
+        Parameters
+        ----------
+        kind
+            A kind of prediction, such as ``"head"``. By default, theta.
+        **options
+            Those of `stein_cf.estimate`, such as ``method="zv"`` or ``kernel="gaussian"``.
+        """
+        if kind is not None and kind not in self.predictions:
+            known = ", ".join(self.predictions) or "none"
+            raise InputError(f"there are no predictions of kind {kind!r}; the result has {known}")
+        rows = self.predictions[kind] if kind else self.estimates
+        return corrected(reestimate(self.data, kind, list(rows), options), rows)
+
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the summary, the draws, the tables, the resolved experiment and the files it reads.
 
         Raises `InputError` if one of those files exists, unless `overwrite` is true.
         """
-        texts = {
+        folder = Path(folder)
+        check_writable(
+            [folder / name for name in self._texts() | dict.fromkeys((POSTERIOR, MAPS))],
+            overwrite=overwrite,
+        )
+        # Only a folder with a checkpoint can have a run at work in it.
+        with locked(folder) if (folder / CHECKPOINT).exists() else nullcontext():
+            write_result(self, folder)
+
+    def _texts(self) -> dict[str, str]:
+        return {
             SUMMARY: json.dumps(self.summary, indent=2, allow_nan=False) + "\n",
             EXPERIMENT: self.data.attrs["experiment"],
             **table_texts(self.summary, self.data),
             **{str(k): text for k, text in self.data.attrs.items() if COPIES.fullmatch(str(k))},
         }
-        paths = {name: Path(folder) / name for name in (*texts, POSTERIOR, MAPS)}
-        check_writable(paths.values(), overwrite=overwrite)
-        # No file is moved into place until all have been written.
-        with ExitStack() as stack:
-            scratch = {name: stack.enter_context(replacing(path)) for name, path in paths.items()}
-            self.data.to_netcdf(scratch[POSTERIOR], engine="h5netcdf")
-            self.data["maps"].to_dataset().to_netcdf(scratch[MAPS], engine="h5netcdf")
-            for name, text in texts.items():
-                scratch[name].write_text(text, encoding="utf-8")
+
+
+def write_result(result: Result, folder: Path) -> list[str]:
+    """Write the files, and return their names.
+
+    The draws' file holds the summary too, so that a reader never mixes two results, even while one
+    is replacing the other.
+    """
+    texts, data = result._texts(), result.data.copy()
+    data.attrs["summary"] = texts[SUMMARY]
+    contents = {name: text.encode() for name, text in texts.items()}
+    contents |= {POSTERIOR: netcdf_bytes(data), MAPS: netcdf_bytes(data["maps"].to_dataset())}
+    write_together({folder / name: content for name, content in contents.items()})
+    return list(contents)
+
+
+def read_netcdf(path: Path) -> xr.DataTree:
+    """Through one open file, which stays whole even if it is replaced meanwhile."""
+    with path.open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as stored:
+        return stored.load()
 
 
 def load_result(folder: str | PathLike[str]) -> Result:
@@ -95,13 +138,19 @@ def load_result(folder: str | PathLike[str]) -> Result:
     Raises `InputError` if a file is missing or damaged, or comes from a later release.
     """
     path = Path(folder) / SUMMARY
+    if not path.exists() and (Path(folder) / CHECKPOINT / MANIFEST).exists():
+        raise InputError(
+            f"the run in {folder} has not finished; wait for it, or if it was interrupted, go on "
+            f"with `aquifer resume {folder}`"
+        )
     text = read_text(path)
     try:
         summary = json.loads(text)
         check_version(summary["format_version"], path)
         path = Path(folder) / POSTERIOR
-        with xr.open_datatree(path, engine="h5netcdf") as stored:
-            data = stored.load()
+        data = read_netcdf(path)
+        if "summary" in data.attrs:
+            summary = json.loads(data.attrs.pop("summary"))
         return Result(summary, data, {"experiment": data.attrs["experiment"]})
     except InputError:
         raise

@@ -18,27 +18,33 @@ from aquifer.inversion.posterior import Posterior
 from aquifer.inversion.predictions import Predictions, predict
 from aquifer.inversion.pursuit import Goal, Pursuit
 from aquifer.inversion.quantities import balance_terms
-from aquifer.sampling.chains import Chains, Extend, Plan, Progress
+from aquifer.sampling.chains import Chains, Extend, Job, Plan, forget
+from aquifer.sampling.checkpoint import Checkpoint, Pieces
 from aquifer.sampling.laplace import climb
 from aquifer.sampling.samplers import SAMPLERS
 from aquifer.sampling.target import State
-from aquifer.sampling.workers import Map
 
 PRIOR_DRAWS = 2000
 UNPREDICTED = "Nothing was predicted: the flow could not be solved at some draws. Narrow the prior."
 
 
-def run(problem: Problem, rng: np.random.Generator, spread: Map, progress: Progress) -> Result:
-    """Carry out an experiment."""
+def run(problem: Problem, job: Job, pieces: Pieces | None, nodes: int | None = None) -> Result:
+    """Carry out an experiment, with any checkpoint's `pieces`, which may be on other `nodes`."""
     prior, truth, sampler = problem.prior, problem.truth, problem.prior.settings.sampler
     names, level = prior.names, problem.request.level
-    plan = Plan(sampler.chains, sampler.warmup)
+    plan, rng, spread, progress = (
+        Plan(sampler.chains, sampler.warmup),
+        job.rng,
+        job.spread,
+        job.progress,
+    )
 
     def start(posterior: Posterior) -> Extend:
-        return SAMPLERS[sampler.kind](posterior.target, plan, rng, spread, progress)
+        keep = forget if pieces is None else Checkpoint(pieces, str(posterior.model.nodes), rng)
+        return SAMPLERS[sampler.kind](posterior.target, plan, replace(job, keep=keep))
 
     first = sampler.draw_count(len(names))
-    goal = Goal(first, sampler.target_error, sampler.max_solves, MOST_STORED)
+    goal = Goal(first, sampler.target_error, sampler.max_solves, MOST_STORED, nodes)
     pursuit = Pursuit(problem.posterior, start, goal, names, spread)
     shortfall = pursuit.reach()
     progress("estimates", 0, 1)

@@ -78,6 +78,9 @@ class SamplerSection(Section):
         description="steps kept, per chain; by default 1000, and up to 4000 as d grows",
         examples=[1000],
     )
+    seed: int | None = Field(
+        default=None, ge=0, lt=2**63, description="for other draws from the same data", examples=[2]
+    )
     target_error: float | None = Field(
         default=None,
         gt=0,

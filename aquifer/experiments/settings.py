@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
@@ -33,17 +33,32 @@ def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
 
     A path in the file is relative to the file; one in an override, to the working directory.
     """
+    return settings_from(read_table(path, path.parent) if path else {}, path, overrides)
+
+
+def read_table(path: Path, folder: Path) -> dict[str, Any]:
+    """A TOML file, with the names of files made to start from `folder`."""
     try:
-        table = _anchored(tomllib.loads(read_text(path)), "", path.parent) if path else {}
+        table = anchored(tomllib.loads(read_text(path)), folder)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     check_version(table.get("format_version", FORMAT_VERSION), path)
+    return table
+
+
+def settings_from(
+    table: dict[str, Any], path: Path | None, overrides: Mapping[str, Any]
+) -> Settings:
+    """Check a table that came from the file at `path`, with overrides. It is left as it was."""
+    if "study" in table:
+        raise InputError(f"{path} describes a study; run it with `aquifer study {path}`")
+    table = _plain(table)
     for key, value in overrides.items():
-        _override(table, key, _plain(value))
+        override(table, key, value)
     try:
         return Settings.model_validate(table)
     except ValidationError as error:
-        raise InputError(explain(error, table, path, overrides)) from None
+        raise InputError(explain(error, table, path, overrides, Settings)) from None
 
 
 def changed(settings: Settings, key: str, value: Any) -> Settings:
@@ -122,19 +137,30 @@ def keys() -> Iterator[tuple[str, FieldInfo]]:
             yield name, info
 
 
-def _anchored(value: Any, key: str, folder: Path) -> Any:
+def anchored(value: Any, folder: Path, key: str = "") -> Any:
     """The same value, with the names of files starting from `folder`."""
+    return with_files(value, lambda name, function: f"{folder / name}{function}", key)
+
+
+def with_files(value: Any, change: Callable[[str, str], str], key: str = "") -> Any:
+    """The value at `key`, with ``change(file, function)`` in place of each mention of a file.
+
+    The function is ":name" for a Python file, and otherwise empty.
+    """
     if isinstance(value, dict):
-        return {k: _anchored(v, f"{key}.{k}".lstrip("."), folder) for k, v in value.items()}
+        return {k: with_files(v, change, f"{key}.{k}".lstrip(".")) for k, v in value.items()}
     if isinstance(value, list):
-        return [item if isinstance(item, list) else _anchored(item, key, folder) for item in value]
-    if not (isinstance(value, str) and value):
-        return value
-    is_file = key in FILE_KEYS or (key in CODE_KEYS and IN_FILE.fullmatch(value))
-    return str(folder / value) if is_file else value
+        return [item if isinstance(item, list) else with_files(item, change, key) for item in value]
+    if isinstance(value, str) and key in CODE_KEYS and IN_FILE.fullmatch(value):
+        name, _, function = value.rpartition(":")
+        return change(str(Path(name)), f":{function}")
+    named = (
+        isinstance(value, str) and value and re.sub(r"(?<=^boundary\.).+\.", "", key) in FILE_KEYS
+    )
+    return change(str(Path(value)), "") if named else value
 
 
-def _override(table: dict[str, Any], key: str, value: Any) -> None:
+def override(table: dict[str, Any], key: str, value: Any) -> None:
     """Set a key. One of a list of tables is picked by its name, or its number from 1."""
     *sections, name = key.split(".")
     if sections[:1] == ["boundary"]:
@@ -154,7 +180,7 @@ def _override(table: dict[str, Any], key: str, value: Any) -> None:
         raise InputError(f"cannot set {key}: say which boundary, as in boundary.1.{name}")
     if not isinstance(inner, dict):
         raise InputError(f"cannot set {key}: {sections[-1]} is not a section")
-    inner[name] = value
+    inner[name] = _plain(value)
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from autograd import grad
 
 from aquifer.base import Array, InputError
-from aquifer.sampling.chains import Chains, Plan, silent
+from aquifer.sampling.chains import Chains, Job, Plan
 from aquifer.sampling.diagnostics import diagnose
 from aquifer.sampling.samplers import run_mala
 from aquifer.sampling.target import Target, traced
@@ -51,7 +51,7 @@ class OwnPrior:
     def _chains(self) -> Chains:
         target = Target(traced(self._traced), *self.support, self._near_start)
         with worker_pool(1) as spread, np.errstate(all="ignore"):
-            chains = run_mala(target, PLAN, np.random.default_rng(0), spread, silent)(DRAWS)
+            chains = run_mala(target, PLAN, Job(np.random.default_rng(0), spread))(DRAWS)
         if not np.median(np.abs(chains.draws), axis=(0, 1)).max() < FURTHEST:
             raise InputError(
                 "draws from prior.kind run off to infinity, so it has no finite integral; "

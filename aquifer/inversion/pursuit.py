@@ -31,13 +31,14 @@ class Goal:
     """The draws for each chain at first; any `error` to reach; and limits on the way.
 
     A solve on k times the experiment's nodes counts as k of the `most_solves`. The draws
-    may hold `most_stored` numbers.
+    may hold `most_stored` numbers. If some are in hand already, they were made on `nodes`.
     """
 
     draws: int
     error: float | None
     most_solves: int
     most_stored: int
+    nodes: int | None = None
 
 
 class Pursuit:
@@ -57,10 +58,10 @@ class Pursuit:
     ) -> None:
         self._sampler, self._goal, self._names, self._spread = sampler, goal, names, spread
         self._unit, self._abandoned = posterior.model.nodes, list[tuple[int, int]]()
-        if goal.error and (model := posterior.model).rectangle and model.solver == "collocation":
-            nodes = min(model.nodes, max(model.nodes // 3, FIRST_NODES))
-            posterior = replace(posterior, model=replace(model, nodes=nodes))
-        self._start(posterior)
+        nodes, model = self._unit, posterior.model
+        if goal.error and model.rectangle and model.solver == "collocation":
+            nodes = min(nodes, max(nodes // 3, FIRST_NODES))
+        self._start(_on_nodes(posterior, goal.nodes or nodes))
 
     def reach(self) -> str | None:
         """Go on until the goal is met. If it cannot be, say why."""
@@ -154,7 +155,7 @@ class Pursuit:
         if nodes > model.most_nodes or 2 * self._first_cost > self._left(nodes):
             return False
         self._abandoned = self._work
-        self._start(replace(self.posterior, model=replace(model.finer(), nodes=nodes)))
+        self._start(_on_nodes(self.posterior, nodes))
         return True
 
     def _too_coarse(self, budget: Budget, target: float) -> bool:
@@ -181,3 +182,10 @@ class Pursuit:
     @property
     def _draws(self) -> Array:
         return self.chains.draws[:, :: self.chains.stride]
+
+
+def _on_nodes(posterior: Posterior, nodes: int) -> Posterior:
+    if nodes == (model := posterior.model).nodes:
+        return posterior
+    kind = model.finer() if nodes > model.nodes else model
+    return replace(posterior, model=replace(kind, nodes=nodes))

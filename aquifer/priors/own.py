@@ -1,17 +1,16 @@
 """The user's own functions: loading them, calling them, and sending them to other processes."""
 
+import hashlib
 import inspect
 import io
 import pickle
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
-from importlib.abc import SourceLoader
-from importlib.util import module_from_spec, spec_from_loader
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import FunctionType
 from typing import Any
 
 import cloudpickle
@@ -19,7 +18,7 @@ import numpy as np
 from autograd.tracer import getval
 
 from aquifer.base import InputError
-from stein_cf.sheets import read_text
+from aquifer.priors.scripts import Script, read_script, run_script
 
 PLAIN_NUMPY = (
     "Write `import autograd.numpy as np`: plain numpy, scipy and math, float() and assignment "
@@ -31,9 +30,8 @@ PLAIN_NUMPY = (
 class Source:
     """A name in a Python file, with the file's text as it was when the experiment was loaded."""
 
-    path: str
+    script: Script
     name: str
-    text: str
 
 
 @dataclass(frozen=True)
@@ -67,38 +65,56 @@ class Own:
 
     def describe(self, error: BaseException) -> str:
         code = getattr(self.function, "__code__", None)
-        return _describe(error, self.source.path if self.source else code and code.co_filename)
+        return _describe(
+            error, self.source.script.path if self.source else code and code.co_filename
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """For worker processes only. A file travels as its text, and is run again on arrival."""
         if self.source:
             return _from_source, (self.key, self.source)
-        buffer = io.BytesIO()
-        _Pickler(buffer).dump(self.function)
-        return _from_bytes, (self.key, buffer.getvalue())
+        return _from_bytes, (self.key, packed(self.function))
 
 
 def load_own(key: str, given: str | Callable[..., Any]) -> Own:
     """Take a function as it is, or run the file in "file.py:name"."""
     if callable(given):
-        own = Own(key, given)
         try:
-            cloudpickle.dumps(own)
+            packed(given)
         except (TypeError, pickle.PicklingError) as error:
             raise InputError(
                 f"{key} cannot be sent to worker processes: {error}. Let it refer only to arrays "
                 'and functions, or put it in a file and give "file.py:name"'
             ) from None
-        return own
+        return Own(key, given)
     path, _, name = given.rpartition(":")
-    return _from_source(key, Source(str(Path(path).absolute()), name, read_text(Path(path))))
+    return _from_source(key, Source(read_script(Path(path)), name))
+
+
+def packed(value: Any) -> bytes:
+    """A pickle of something that may hold the user's functions, for another process to load."""
+    _Pickler(buffer := io.BytesIO()).dump(value)
+    return buffer.getvalue()
+
+
+def fingerprint(function: Callable[..., Any]) -> str:
+    """A hash that changes with a function's code and the values it holds.
+
+    One that can be imported is pickled by its name alone, so its module's text is added.
+    """
+    digest = hashlib.sha256(packed(load_own("your function", function).function))
+    if (module := inspect.getmodule(function)) and module.__name__ != "__main__":
+        with suppress(OSError, TypeError):
+            digest.update(inspect.getsource(module).encode())
+    return digest.hexdigest()
 
 
 def _from_source(key: str, source: Source) -> Own:
+    path = source.script.path
     try:
-        module = _run(source.path, source.text)
+        module = run_script(source.script)
     except (Exception, SystemExit) as error:
-        raise InputError(f"{key} could not be loaded: {_describe(error, source.path)}") from error
+        raise InputError(f"{key} could not be loaded: {_describe(error, path)}") from error
     if not callable(function := getattr(module, source.name, None)):
         defined = [
             name
@@ -106,41 +122,10 @@ def _from_source(key: str, source: Source) -> Own:
             if getattr(value, "__module__", None) == module.__name__ and callable(value)
         ]
         raise InputError(
-            f"{key}: {source.path} has no function {source.name!r}; "
+            f"{key}: {path} has no function {source.name!r}; "
             f"it defines {', '.join(defined) or 'none'}"
         )
     return Own(key, function, source)
-
-
-@dataclass
-class _Loader(SourceLoader):
-    """Runs a text, with no bytecode cache that could be stale."""
-
-    path: str
-    text: str
-
-    def get_filename(self, fullname: str | None = None) -> str:
-        return self.path
-
-    def get_data(self, path: str) -> Any:
-        return self.text  # As text, so that a declared encoding is not applied twice.
-
-    __hash__ = object.__hash__
-
-
-@lru_cache(maxsize=16)
-def _run(path: str, text: str) -> ModuleType:
-    """Run a file as a module, which may import those beside it."""
-    name, loader = f"aquifer_own_{abs(hash((path, text)))}", _Loader(path, text)
-    spec = spec_from_loader(name, loader)
-    assert spec
-    sys.modules[name] = module = module_from_spec(spec)
-    sys.path.append(str(Path(path).parent))
-    try:
-        loader.exec_module(module)
-    finally:
-        sys.path.pop()
-    return module
 
 
 def _describe(error: BaseException, path: str | None) -> str:

@@ -1,31 +1,33 @@
 """The report: one HTML page that needs no other file."""
 
-import base64
-import io
-import warnings
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from aquifer.experiments.files import check_writable, write_text
 from aquifer.experiments.result import Result
 from aquifer.report import figures, maps
 from aquifer.report.fit import balance_figure, fit_figure
 from aquifer.report.flow_tables import balance_table, flowing, prediction_table, residual_tables
+from aquifer.report.html import embedded, rendered
 from aquifer.report.prior import marginals_figure, narrowing_figure
+from aquifer.report.study_page import study_page
 from aquifer.report.table import (
     BUDGET_NOTE,
+    further_table,
+    further_warnings,
     has_budget,
     most_telling,
     prior_notes,
     result_tables,
     target_note,
 )
+from aquifer.studies.result import StudyResult
+from stein_cf import Estimate
 
 # The maps in each group share a colour scale. The prior's sd would drown the posterior's.
 FIELD_MAPS = [
@@ -36,18 +38,35 @@ FIELD_MAPS = [
 HEAD_MAPS = [("magma", {"head_sd": "Posterior sd of the head"})]
 
 
-def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a result's report as one self-contained HTML page.
+def write_report(
+    result: Result | StudyResult,
+    path: str | PathLike[str],
+    *,
+    overwrite: bool = False,
+    estimates: Mapping[str, Estimate] | None = None,
+) -> None:
+    """Write the report of a run or of a study, as one self-contained HTML page.
 
+    A run's may also show further `estimates` from `Result.estimate`, each under its name.
     Raises `InputError` if the file exists, unless `overwrite` is true.
     """
     check_writable([Path(path)], overwrite=overwrite)
-    environment = Environment(
-        loader=PackageLoader("aquifer.report", "."), autoescape=True, undefined=StrictUndefined
+    write_text(
+        Path(path),
+        study_page(result)
+        if isinstance(result, StudyResult)
+        else _run_page(result, estimates or {}),
     )
+
+
+def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
     groups = {name: node.to_dataset() for name, node in result.data.children.items()}
     terms = flowing(result.summary.get("balance", []))
-    page = environment.get_template("report.html").render(
+    return rendered(
+        "report.html",
+        title="Inversion report",
+        again=estimates and further_table(estimates),
+        again_warnings=further_warnings(estimates),
         summary=result.summary,
         shape=result.draws.shape,
         tables=result_tables(result)[::-1],
@@ -56,7 +75,7 @@ def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool =
         predictions=prediction_table(result),
         residuals=residual_tables(result),
         balance=balance_table(terms),
-        bars=terms and _embedded(balance_figure(terms)),
+        bars=terms and embedded(balance_figure(terms)),
         fields=_map_images(groups, FIELD_MAPS, r"$\log\kappa$"),
         flow=_flow_images(groups),
         fit=_fit_images(groups, result.summary["level"]) if "fit" in groups else {},
@@ -64,7 +83,6 @@ def write_report(result: Result, path: str | PathLike[str], *, overwrite: bool =
         experiment=result.data.attrs["experiment"],
         **_theta_images(result),
     )
-    write_text(Path(path), page)
 
 
 def _theta_images(result: Result) -> dict[str, Any]:
@@ -79,10 +97,10 @@ def _theta_images(result: Result) -> dict[str, Any]:
     return {
         "truth_known": bool(truth),
         "most_shown": figures.MOST_SHOWN,
-        "marginals": _embedded(marginals_figure(prior[:, shown], posterior[:, shown], labels)),
-        "narrowing": len(names) > len(shown) and _embedded(narrowing_figure(prior, posterior)),
-        "traces": _embedded(figures.trace_figure(result.draws[..., shown], labels)),
-        "pairs": _embedded(figures.pair_figure(result.draws[..., shown], labels, truth or None)),
+        "marginals": embedded(marginals_figure(prior[:, shown], posterior[:, shown], labels)),
+        "narrowing": len(names) > len(shown) and embedded(narrowing_figure(prior, posterior)),
+        "traces": embedded(figures.trace_figure(result.draws[..., shown], labels)),
+        "pairs": embedded(figures.pair_figure(result.draws[..., shown], labels, truth or None)),
     }
 
 
@@ -95,7 +113,7 @@ def _map_images(groups: dict[str, xr.Dataset], wanted: list, label: str) -> dict
             figure, (ax,) = maps.map_figure(grids)
             like, site = list(fields.values()), groups.get("site")
             maps.draw_field(ax, field, title, site, like=like, colours=colours, label=label)
-            images[title] = _embedded(figure)
+            images[title] = embedded(figure)
     return images
 
 
@@ -104,7 +122,7 @@ def _flow_images(groups: dict[str, xr.Dataset]) -> dict[str, str]:
     figure, (ax,) = maps.map_figure(grids)
     head = grids.get("head_estimate", grids["head"])
     maps.draw_flow(ax, head, np.column_stack([wells["x"], wells["y"]]), groups.get("site"))
-    return {ax.get_title(): _embedded(figure), **_map_images(groups, HEAD_MAPS, "head")}
+    return {ax.get_title(): embedded(figure), **_map_images(groups, HEAD_MAPS, "head")}
 
 
 def _fit_images(groups: dict[str, xr.Dataset], level: float) -> dict[str, str]:
@@ -116,16 +134,6 @@ def _fit_images(groups: dict[str, xr.Dataset], level: float) -> dict[str, str]:
     )
     maps.draw_residuals(ax, points, residuals, wells["name"].values.tolist(), groups["site"])
     return {
-        "Residuals on the map": _embedded(figure),
-        "Predicted against observed heads": _embedded(fit_figure(observed, groups["fit"], level)),
+        "Residuals on the map": embedded(figure),
+        "Predicted against observed heads": embedded(fit_figure(observed, groups["fit"], level)),
     }
-
-
-def _embedded(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    with (
-        warnings.catch_warnings()
-    ):  # A name in a script that the font lacks is still in the tables.
-        warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(buffer, format="png", dpi=140, bbox_inches="tight")
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

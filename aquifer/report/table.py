@@ -1,13 +1,14 @@
 """The tables of estimates, as text that the terminal and the page share."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from aquifer.experiments.result import Result
-from stein_cf.result import with_error
+from stein_cf.result import Estimate, with_error
 
 MOST_NAMED = 6
 NO_GAIN = "(no gain)"
@@ -60,6 +61,17 @@ def result_tables(result: Result) -> list[TextTable]:
         *budget,
         _compared("Posterior means", result.estimates),
     ]
+
+
+def further_table(estimates: Mapping[str, Estimate]) -> TextTable:
+    """Means that were estimated again, with a column for each estimate."""
+    columns = [map(with_error, each.mean, each.stderr) for each in estimates.values()]
+    rows = zip(next(iter(estimates.values())).names, *columns, strict=True)
+    return TextTable("Means by other estimators", ["", *estimates], list(map(list, rows)))
+
+
+def further_warnings(estimates: Mapping[str, Estimate]) -> list[str]:
+    return [f"{name}: {text}" for name, each in estimates.items() for text in each.warnings]
 
 
 def has_budget(result: Result) -> bool:

@@ -1,6 +1,6 @@
 """Progress bars and tables for the terminal. Users' text is never read as markup."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -13,11 +13,14 @@ from rich.table import Table
 from aquifer.experiments.preview import PriorDraws
 from aquifer.experiments.result import Result
 from aquifer.experiments.solution import Solution
+from aquifer.report import study_tables
 from aquifer.report.flow_tables import balance_table, flowing, prediction_table
 from aquifer.report.table import (
     BUDGET_NOTE,
     NO_GAIN,
     TextTable,
+    further_table,
+    further_warnings,
     most_telling,
     prior_notes,
     result_tables,
@@ -26,8 +29,11 @@ from aquifer.report.table import (
 )
 from aquifer.sampling import chains
 from aquifer.sampling.laplace import Laplace
+from aquifer.studies.result import StudyResult
+from stein_cf import Estimate
 
 MOST_ROWS = 12  # Of a run's tables. The report has them all.
+MOST_STUDY_ROWS = 40
 
 
 @contextmanager
@@ -60,6 +66,25 @@ def print_result(result: Result) -> None:
         shown.append(balance_table(flowing(result.summary["balance"])))
     notes += [*prior_notes(result), *target_note(result), *result.summary.get("notes", [])]
     _print(shown, notes, result.warnings)
+
+
+def print_further(estimates: Mapping[str, Estimate]) -> None:
+    """Means that were estimated again."""
+    note = "Each is corrected for the solver, and each ± is one standard error."
+    _print([further_table(estimates)], [note], further_warnings(estimates))
+
+
+def print_study(study: StudyResult) -> None:
+    """The rates or else the errors, or with no reference the means; and the warnings."""
+    tables = [study_tables.errors_table(study), study_tables.rates_table(study)]
+    tables = tables if tables[0].rows else [study_tables.means_table(study)]
+    notes = study_tables.study_notes(study)
+    notes[0] += f" {study.summary['new_runs']} were run or extended now."
+    if any(len(table.rows) > MOST_STUDY_ROWS for table in tables):
+        notes.append("The report has more rows, and the CSV files have them all.")
+    _print(
+        [replace(each, rows=each.rows[:MOST_STUDY_ROWS]) for each in tables], notes, study.warnings
+    )
 
 
 def print_prior(draws: PriorDraws) -> None:

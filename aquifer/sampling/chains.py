@@ -1,7 +1,8 @@
 """What a sampler is asked for, and what it returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from aquifer.base import Array
 from aquifer.sampling.kernel import Info
 from aquifer.sampling.target import State
+from aquifer.sampling.workers import Map
 
 MOST_OUTPUTS = 10_000_000  # Numbers held.
 
@@ -18,6 +20,25 @@ Progress = Callable[[str, int, int], None]
 
 def silent(stage: str, done: int, total: int) -> None:
     """Report no progress."""
+
+
+# Called with a name for some work and a function that does it, or finds it done. Gives the outcome.
+Keep = Callable[[str, Callable[[], Any]], Any]
+
+
+def forget(name: str, work: Callable[[], Any]) -> Any:
+    """Keep no checkpoint."""
+    return work()
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a sampler works with: a generator, the cores, a display and a checkpoint."""
+
+    rng: np.random.Generator
+    spread: Map
+    progress: Progress = silent
+    keep: Keep = forget
 
 
 @dataclass(frozen=True)
@@ -52,8 +73,21 @@ class Chains:
 # Samples until each chain has so many draws, and returns them all. It may be called again for more.
 Extend = Callable[[int], Chains]
 
+# Arrays by name, with leading axes (chains, steps); or for one chain, (steps,).
+Steps = dict[str, NDArray[Any]]
 
-def stretch(states: list[State], infos: list[Info]) -> dict[str, Array]:
+
+def stacked(chains: Sequence[Steps]) -> Steps:
+    """The steps of several chains, side by side."""
+    return {name: np.array([each[name] for each in chains]) for name in chains[0]}
+
+
+def joined(parts: Sequence[Steps]) -> Steps:
+    """Successive steps of the same chains, end to end."""
+    return {name: np.hstack([each[name] for each in parts]) for name in parts[0]}
+
+
+def stretch(states: list[State], infos: list[Info]) -> Steps:
     """Successive steps of one chain as arrays, in the target's own coordinates."""
     states = [state.original or state for state in states]
     columns = {name: [getattr(each, name) for each in states] for name in _OF_STATES}
@@ -66,18 +100,22 @@ _OF_INFOS = ("accepted", "evaluations", "failures", "diverged")
 
 
 class Record:
-    """The kept steps so far, and the cost of all that was `spent` besides."""
+    """The kept steps so far, and the `evaluations` and `failures` of all the work."""
 
     def __init__(self) -> None:
-        self.length = 0
-        self.spent: list[Info] = []
-        self._parts: list[dict[str, Array]] = []
+        self.length = self.evaluations = self.failures = 0
+        self._parts: list[Steps] = []
         self._outputs: list[Array] = []
         self._stride = 1
 
-    def add(self, stretches: list[dict[str, Array]]) -> None:
-        """Add a `stretch` of each chain. Outputs are thinned as they grow too many."""
-        part = {name: np.array([each[name] for each in stretches]) for name in stretches[0]}
+    def spend(self, steps: Steps) -> None:
+        """Count the cost of steps, whether or not they are kept."""
+        self.evaluations += int(steps["evaluations"].sum())
+        self.failures += int(steps["failures"].sum())
+
+    def add(self, steps: Steps) -> None:
+        """Keep a `stretch` of each chain. Outputs are thinned as they grow too many."""
+        self.spend(part := dict(steps))
         for outputs in part.pop("outputs").swapaxes(0, 1):
             if self.length % self._stride == 0:
                 self._outputs.append(outputs.copy())
@@ -87,15 +125,15 @@ class Record:
         self._parts.append(part)
 
     def chains(self) -> Chains:
-        whole = {name: np.hstack([each[name] for each in self._parts]) for name in self._parts[0]}
+        whole = joined(self._parts)
         self._parts = [whole]
         return Chains(
             draws=whole["position"],
             scores=whole["score"],
             log_density=whole["log_density"],
             accepted=whole["accepted"].astype(bool),
-            evaluations=int(whole["evaluations"].sum()) + sum(i.evaluations for i in self.spent),
-            failures=int(whole["failures"].sum()) + sum(info.failures for info in self.spent),
+            evaluations=self.evaluations,
+            failures=self.failures,
             divergences=int(whole["diverged"].sum()),
             outputs=np.stack(self._outputs, axis=1),
             stride=self._stride,

@@ -6,7 +6,6 @@ microseconds each. Only a survivor is solved for, and Metropolis's rule then acc
 under the true density. This is delayed acceptance: a poor emulator costs time, but not correctness.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from aquifer.base import Array
 from aquifer.sampling.emulator import Emulator
 from aquifer.sampling.kernel import Info, Kernel, metropolis
 from aquifer.sampling.mixture import Mixture
-from aquifer.sampling.target import State, Target
+from aquifer.sampling.target import State, Target, Waiting
 from aquifer.sampling.unbounded import Unbounded
 
 BATCH = 400  # Candidates screened at a time.
@@ -29,24 +28,25 @@ class Proposal:
     some proposals going even where the emulator sees no mass.
     """
 
-    target: Target
     mixture: Mixture
     emulator: Emulator
     limits: tuple[float, float]
 
-    def log_densities(self, points: Array) -> tuple[Array, Array]:
+    def log_densities(self, target: Target, points: Array) -> tuple[Array, Array]:
         """Its own, up to a constant, and the envelope's."""
         floor, ceiling = np.add.outer(self.limits, self.mixture.log_density(points))
-        return np.clip(emulated(self.target, self.emulator, points), floor, ceiling), ceiling
+        return np.clip(emulated(target, self.emulator, points), floor, ceiling), ceiling
 
-    def draws(self, rng: np.random.Generator) -> Iterator[tuple[Array, float]]:
-        """Independent points without end, each with its log density."""
-        while True:
+    def draw(self, target: Target, rng: np.random.Generator, fewest: int) -> tuple[Array, Array]:
+        """At least so many independent points, and their log densities."""
+        found, densities = np.empty((0, len(target.lower))), np.empty(0)
+        while len(found) < fewest:
             points = self.mixture.draw(rng, BATCH)
-            points = points[self.target.contains(points)]
-            own, envelope = self.log_densities(points)
+            points = points[target.contains(points)]
+            own, envelope = self.log_densities(target, points)
             kept = own - envelope > -rng.exponential(size=len(points))
-            yield from zip(points[kept], own[kept], strict=True)
+            found, densities = np.vstack([found, points[kept]]), np.r_[densities, own[kept]]
+        return found, densities
 
 
 def emulated(target: Target, emulator: Emulator, points: Array) -> Array:
@@ -68,29 +68,22 @@ class Jumping:
     proposal: Proposal
     share: float
 
-    def batched(self, rng: np.random.Generator) -> Kernel:
-        """The kernel for a stretch of one chain."""
-        return _Stretch(self, self.proposal.draws(rng))
-
-
-@dataclass
-class _Stretch:
-    """`known` is the latest position whose proposal density was needed, with that density."""
-
-    plan: Jumping
-    proposals: Iterator[tuple[Array, float]]
-    known: tuple[Array | None, float] = (None, 0.0)
-
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
-        plan, old = self.plan, state.original or state
-        if rng.random() >= plan.share:
-            return plan.local.step(rng, state, size)
-        position, there = next(self.proposals)
-        if (new := plan.free.target.state(position)) is None:
-            return state, Info(None, failures=1)
-        if self.known[0] is not old.position:
-            self.known = old.position, plan.proposal.log_densities(old.position[None])[0][0]
-        _, info = metropolis(rng, old, new, self.known[1] - there)
-        if info.accepted:
-            self.known, state = (position, there), plan.free.lifted(new)
-        return state, replace(info, probability=None)
+        waiting = state.waiting or Waiting(np.empty(0), np.empty(0), None)
+        if rng.random() >= self.share:
+            state, info = self.local.step(rng, state, size)
+            return replace(state, waiting=replace(waiting, here=None)), info
+
+        target, old = self.free.target, state.original or state
+        points, densities, here = waiting.points, waiting.log_densities, waiting.here
+        if not len(points):
+            points, densities = self.proposal.draw(target, rng, 1)
+        if here is None:
+            here = self.proposal.log_densities(target, old.position[None])[0][0]
+        info = Info(failures=1)
+        if new := target.state(points[0]):
+            _, info = metropolis(rng, old, new, here - densities[0])
+            if info.accepted:
+                state, here = self.free.lifted(new), densities[0]
+        waiting = Waiting(points[1:], densities[1:], here)
+        return replace(state, waiting=waiting), replace(info, probability=None)

@@ -1,24 +1,21 @@
 """Advancing chains over the cores: warm-up, then sampling with the kernel fixed.
 
-Chains advance in segments, each with its own generator. They share only the tuning, and only
-between windows, so the draws do not depend on which worker ran what.
+Each chain has its own generator. They share only the tuning, and only between windows, so the draws
+do not depend on which worker ran what.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.sampling.chains import Chains, Plan, Progress, Record, stretch
-from aquifer.sampling.jumps import Jumping
+from aquifer.sampling.chains import Chains, Job, Plan, Record, Steps, joined, stacked, stretch
 from aquifer.sampling.kernel import Info, Kernel
+from aquifer.sampling.segments import Segments
 from aquifer.sampling.target import State
 from aquifer.sampling.warmup import StepSize, window_lengths
-from aquifer.sampling.workers import Map
-
-SEGMENT = 250  # Steps between reports of progress, unless steps are dear.
 
 
 @dataclass(frozen=True)
@@ -33,10 +30,9 @@ class Chain:
 class Runner:
     """A set of chains, and the `record` of what they have done."""
 
-    def __init__(self, chains: list[Chain], plan: Plan, spread: Map, progress: Progress) -> None:
-        self._chains, self._plan, self._spread, self._progress = chains, plan, spread, progress
+    def __init__(self, chains: list[Chain], plan: Plan, job: Job) -> None:
+        self._segments, self._plan, self._job = Segments(chains, job.keep), plan, job
         self.record = Record()
-        self.segment = SEGMENT
 
     def warm_up(
         self,
@@ -49,65 +45,68 @@ class Runner:
         Returns the root, and the positions in the last window, in the target's own coordinates.
         """
         windows, done = window_lengths(self._plan.warmup), 0
-        for number, steps in enumerate(windows):
-            paths: list[list[State]] = [[] for _ in self._chains]
-            for start in range(0, steps, self.segment):
-                length = min(self.segment, steps - start)
-                for path, states in zip(paths, self.tune(kernel(root), length)[0], strict=True):
-                    path += states
-                self._progress("warm-up", done := done + length, self._plan.warmup)
-            self.share_step_size()
+        for number, length in enumerate(windows):
+            steps = self.tune(kernel(root), length, done)
+            done += length
             if number < len(windows) - 1:
                 # The first window starts far out, so only its second half says much of the target.
-                recent = [path[steps // 2 if number == 0 else 0 :] for path in paths]
-                root = learn(root, _stack(recent, "position"), _stack(recent, "score"))
-        return root, _stack([[s.original or s for s in path] for path in paths], "position")
+                recent = np.s_[:, length // 2 if number == 0 else 0 :]
+                root = learn(root, steps["position"][recent], steps["score"][recent])
+        return root, steps["original"]
 
-    def tune(
-        self, kernel: Kernel | Jumping, steps: int
-    ) -> tuple[list[list[State]], list[list[Info]]]:
-        """Take steps that are not kept, with each chain adjusting its own step size."""
-        moved = self._spread(partial(_walk, kernel, steps, True), self._chains)
-        self._chains, paths, outcomes = map(list, zip(*moved, strict=True))
-        self.record.spent += [info for chain in outcomes for info in chain]
-        return paths, outcomes
+    def tune(self, kernel: Kernel, count: int, done: int | None = None) -> Steps:
+        """Take steps that are not kept; progress is reported if they follow so many `done`.
 
-    def share_step_size(self) -> None:
-        """Give every chain the median step size, to be tuned afresh."""
-        value = float(np.median([chain.size.value for chain in self._chains]))
-        size = replace(self._chains[0].size, value=value, count=0)
-        self._chains = [replace(chain, size=size) for chain in self._chains]
+        Each chain adjusts its own step size. Then all take the median, ready for another kernel.
+        """
+        parts = []
+        for steps in self._take(kernel, count, tuning=True):
+            parts.append(steps)
+            self.record.spend(steps)
+            if done is not None:
+                done += steps["position"].shape[1]
+                self._job.progress("warm-up", done, self._plan.warmup)
+        chains = self._segments.state
+        value = float(np.median([chain.size.value for chain in chains]))
+        size = replace(chains[0].size, value=value, count=0)
+        self._segments.state = [Chain(c.rng, replace(c.state, waiting=None), size) for c in chains]
+        return joined(parts)
 
-    def sample(self, kernel: Kernel | Jumping, draws: int) -> Chains:
+    def sample(self, kernel: Kernel, draws: int) -> Chains:
         """Go on until each chain has `draws` kept ones."""
-        self._progress("sampling", self.record.length, draws)
-        while steps := min(self.segment, max(draws - self.record.length, 0)):
-            moved = self._spread(partial(_kept, kernel, steps), self._chains)
-            self._chains, stretches = map(list, zip(*moved, strict=True))
-            self.record.add(stretches)
-            self._progress("sampling", self.record.length, draws)
+        self._job.progress("sampling", self.record.length, draws)
+        for steps in self._take(kernel, draws - self.record.length, tuning=False):
+            self.record.add(steps)
+            self._job.progress("sampling", self.record.length, draws)
         return self.record.chains()
 
+    def _take(self, kernel: Kernel, count: int, *, tuning: bool) -> Iterator[Steps]:
+        def walk(chains: list[Chain], length: int) -> tuple[list[Chain], Steps]:
+            moved = self._job.spread(partial(_walk, kernel, length, tuning), chains)
+            return [chain for chain, _ in moved], stacked([steps for _, steps in moved])
 
-def _walk(
-    kernel: Kernel | Jumping, steps: int, tuning: bool, chain: Chain
-) -> tuple[Chain, list[State], list[Info]]:
+        return self._segments.take(walk, count)
+
+
+def _walk(kernel: Kernel, length: int, tuning: bool, chain: Chain) -> tuple[Chain, Steps]:
     state, size = chain.state, chain.size
-    step = (kernel.batched(chain.rng) if isinstance(kernel, Jumping) else kernel).step
     states, infos = [], []
-    for _ in range(steps):
-        state, info = step(chain.rng, state, size.value)
+    for _ in range(length):
+        state, info = kernel.step(chain.rng, state, size.value)
         if tuning and info.probability is not None:
             size = size.update(info.probability)
         states.append(state)
         infos.append(info)
-    return Chain(chain.rng, state, size), states, infos
+    return Chain(chain.rng, state, size), (_trial if tuning else stretch)(states, infos)
 
 
-def _kept(kernel: Kernel | Jumping, steps: int, chain: Chain) -> tuple[Chain, dict[str, Array]]:
-    chain, states, infos = _walk(kernel, steps, False, chain)
-    return chain, stretch(states, infos)
-
-
-def _stack(paths: list[list[State]], name: str) -> Array:
-    return np.array([[getattr(state, name) for state in path] for path in paths])
+def _trial(states: list[State], infos: list[Info]) -> Steps:
+    """What warm-up learns from: steps in the kernel's coordinates, and which were jumps."""
+    steps = stretch(states, infos)
+    return {
+        "position": np.array([state.position for state in states]),
+        "score": np.array([state.score for state in states]),
+        "original": steps["position"],
+        "jump": np.array([info.probability is None for info in infos]),
+        **{name: steps[name] for name in ("accepted", "evaluations", "failures")},
+    }

@@ -1,18 +1,17 @@
 """Where the chains start, and with what covariance."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.sampling.chains import Plan, Progress
-from aquifer.sampling.kernel import Info
+from aquifer.sampling.chains import Job, Plan
 from aquifer.sampling.laplace import climb
 from aquifer.sampling.runner import Chain, Runner
 from aquifer.sampling.target import CANDIDATES, State, Target
 from aquifer.sampling.unbounded import Unbounded
 from aquifer.sampling.warmup import StepSize, matrix_power
-from aquifer.sampling.workers import Map
 
 
 def drawn(density: Target | Unbounded, rng: np.random.Generator) -> tuple[State, int]:
@@ -36,34 +35,37 @@ def climbed(free: Unbounded, rng: np.random.Generator) -> tuple[State, int]:
 
 
 def started(
-    start: Callable[[np.random.Generator], tuple[State, int]],
-    size: StepSize,
-    plan: Plan,
-    rng: np.random.Generator,
-    spread: Map,
-    progress: Progress,
+    start: Callable[[np.random.Generator], tuple[State, int]], size: StepSize, plan: Plan, job: Job
 ) -> Runner:
-    progress("warm-up", 0, plan.warmup)
-    found = spread(lambda own: (own, *start(own)), rng.spawn(plan.chains))
-    runner = Runner([Chain(own, state, size) for own, state, _ in found], plan, spread, progress)
-    runner.record.spent.append(Info(evaluations=sum(cost for *_, cost in found)))
+    """Chains from the states, and at the costs, that `start` gives."""
+
+    def begin() -> list[tuple[np.random.Generator, State, int]]:
+        return job.spread(lambda own: (own, *start(own)), job.rng.spawn(plan.chains))
+
+    job.progress("warm-up", 0, plan.warmup)
+    found = job.keep("start", begin)
+    runner = Runner([Chain(own, state, size) for own, state, _ in found], plan, job)
+    runner.record.evaluations += sum(cost for *_, cost in found)
     return runner
 
 
-def unbounded(target: Target, rng: np.random.Generator) -> tuple[Unbounded, Array]:
-    """The target without its walls, and a first root in those coordinates.
+def unbounded(target: Target, job: Job) -> tuple[Unbounded, Array]:
+    """The target without its walls, and a first root in those coordinates."""
+    scale, root = job.keep("scales", partial(_scales, target, job.rng))
+    return Unbounded(target, scale), root
 
-    That is the target's own guess, but nowhere wider than the prior; or else the prior's spread.
-    """
+
+def _scales(target: Target, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The prior's spread; and as the root, that again, or the target's guess where narrower."""
     wide = target.draw(rng, 1000)
     free = Unbounded(target, wide.std(axis=0))
     widest = free.coordinates(wide).std(axis=0)
     if not target.guess:
-        return free, np.diag(widest)
+        return free.scale, np.diag(widest)
     position, covariance = target.guess(rng)
     stretch = np.exp(-free.log_slope(free.coordinates(position)))
     stretch = np.minimum(stretch, widest / np.sqrt(np.diag(covariance)))
-    return free, stretch[:, None] * square_root(covariance)
+    return free.scale, stretch[:, None] * square_root(covariance)
 
 
 def square_root(covariance: Array) -> Array:

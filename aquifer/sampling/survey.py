@@ -15,13 +15,12 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
 from aquifer.base import Array
-from aquifer.sampling.chains import Progress
+from aquifer.sampling.chains import Job
 from aquifer.sampling.emulator import Emulator, Frame, degrees_for, fit_emulator, frame_of
 from aquifer.sampling.jumps import Proposal, emulated
 from aquifer.sampling.kernel import Info
 from aquifer.sampling.mixture import Mixture, fit_weighted, normalised
 from aquifer.sampling.target import State, Target
-from aquifer.sampling.workers import Map
 
 MOST_DIMENSIONS = 8  # Beyond this, a thousand points see too little.
 MOST_SITES = 1500
@@ -43,16 +42,9 @@ class Survey:
     cost: Info
 
 
-def survey(
-    target: Target,
-    paths: list[Array],
-    budget: int,
-    rng: np.random.Generator,
-    spread: Map,
-    progress: Progress,
-) -> Survey:
+def survey(target: Target, paths: list[Array], budget: int, job: Job) -> Survey:
     """Solve at up to `budget` points, starting from the prior's spread and any chains' `paths`."""
-    dimension, budget = len(target.lower), min(budget, MOST_SITES)
+    rng, dimension, budget = job.rng, len(target.lower), min(budget, MOST_SITES)
     wide = target.draw(rng, 1000)
     broad, *local = (fit_weighted(rng, each, np.zeros(len(each)), 1) for each in (wide, *paths))
     mixture = broad
@@ -60,12 +52,12 @@ def survey(
         mixture = mixture.plus(component, 1 / (index + 2))
     frame = frame_of(np.vstack(paths or [wide]))
     tried = np.vstack([wide[: FIRST * dimension], *(path[-8 * dimension :: 2] for path in paths)])
-    solve = partial(spread, partial(target.state, scored=False))
+    solve = partial(job.spread, partial(target.state, scored=False))
     known = [state for state in solve(tried) if state]
     failures, errors = 0, [np.inf, np.inf]
 
     while len(known) >= FIRST * dimension / 2:
-        progress("survey", min(len(tried), budget), budget)
+        job.progress("survey", min(len(tried), budget), budget)
         emulator = _fit(known, frame)
         sample = partial(_sample, rng, target, partial(emulated, target, emulator))
         for _ in range(6):  # The mixture closes in on a narrow peak by steps.
@@ -86,14 +78,14 @@ def survey(
         errors.append(_error(values[chosen], [s.log_density if s else -np.inf for s in states]))
         tried, failures = np.vstack([tried, candidates[chosen]]), failures + states.count(None)
         known += [state for state in states if state]
-    progress("survey", budget, budget)
+    job.progress("survey", budget, budget)
 
     cost = Info(None, evaluations=len(tried), failures=failures)
     if len(known) < FIRST * dimension / 2:
         return Survey(None, np.inf, cost)
     mixture = fit_weighted(rng, candidates, values - drawn).plus(mixture, FLATTENED)
     _, values, drawn = sample(mixture, CANDIDATES * dimension)
-    return Survey(Proposal(target, mixture, emulator, _limits(values - drawn)), errors[-1], cost)
+    return Survey(Proposal(mixture, emulator, _limits(values - drawn)), errors[-1], cost)
 
 
 def _fit(known: list[State], frame: Frame) -> Emulator:

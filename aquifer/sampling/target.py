@@ -31,11 +31,20 @@ def traced(log_density: Callable[[Array], float]) -> Callable[[Array], Evaluatio
 
 
 @dataclass(frozen=True)
+class Waiting:
+    """Proposals drawn ahead of need, their log densities, and that of the state `here` if known."""
+
+    points: Array
+    log_densities: Array
+    here: float | None
+
+
+@dataclass(frozen=True)
 class State:
     """A point, with its log density and score so that neither is computed twice.
 
-    In transformed coordinates, `original` is the same point in the target's own. `noise`
-    is what a kernel carries over to its next step.
+    In transformed coordinates, `original` is the same point in the target's own. `noise` and
+    `waiting` are what a kernel carries over to its next step.
     """
 
     position: Array
@@ -44,6 +53,7 @@ class State:
     outputs: Array | None = None
     original: "State | None" = None
     noise: Array | None = None
+    waiting: Waiting | None = None
 
 
 @dataclass(frozen=True)

@@ -30,10 +30,22 @@ ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", 
 ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
+def new_process() -> ProcessPoolExecutor:
+    """A process with one BLAS thread, which leaves Ctrl-C to this one."""
+    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+    return ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=ONE_THREAD, **deaf)
+
+
+def worker_count(workers: int | None) -> int:
+    """By default, one for each core. A daemon, such as a cluster's worker, can start no others."""
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be at least 1, not {workers}")
+    return 1 if current_process().daemon else workers or cpu_count()
+
+
 class _Helper:
     def __init__(self) -> None:
-        deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        self.process = ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=ONE_THREAD, **deaf)
+        self.process = new_process()
 
     def wake(self, module: str) -> "_Helper":
         """This helper, or a new one if it has died, on its way to being `ready`."""
@@ -54,9 +66,7 @@ def worker_pool(workers: int | None, preload: str = __name__) -> Iterator[Map]:
     BLAS is held to one thread, here and in the helpers. On matrices this small that is faster,
     and it makes rounding, and so every draw, the same whatever the number of workers.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"workers must be at least 1, not {workers}")
-    count = 0 if current_process().daemon else (workers or cpu_count()) - 1
+    count = worker_count(workers) - 1
     helpers = [(_idle.pop() if _idle else _Helper()).wake(preload) for _ in range(count)]
     try:
         with threadpool_limits(1):

@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 
 import aquifer
+import stein_cf
+from aquifer.experiments.reestimate import stored_bounds
 
 
 @pytest.mark.parametrize("kind", ["mala", "emcee"])
@@ -50,6 +52,42 @@ def test_a_saved_experiment_repeats_the_run_without_its_inputs(quick, reference,
     np.testing.assert_array_equal(again.draws, first.draws)
 
 
+def test_a_reader_never_mixes_two_results(result, reference, tmp_path):
+    result.save(tmp_path)
+    (tmp_path / "summary.json").write_bytes((reference / "format_1/summary.json").read_bytes())
+    assert aquifer.load_result(tmp_path).summary == result.summary
+
+
+def test_stored_draws_are_estimated_again_within_their_own_bounds(result, reference):
+    rows, again = list(result.estimates.values()), result.estimate(method="split")
+    raw = stein_cf.estimate(None, result.draws, result.scores, bounds=(-10, 10), method="split")
+    assert again.mean == pytest.approx(raw.mean + [row["correction"] for row in rows])
+    assert np.all(again.stderr > raw.stderr) and again.names == tuple(result.estimates)
+    flows = result.estimate("discharge", method="mc")
+    expected = [
+        row["mc_mean"] + row["correction"] for row in result.predictions["discharge"].values()
+    ]
+    assert flows.mean == pytest.approx(expected)
+
+    folder = reference / "format_1_site"
+    support = aquifer.load(folder / "experiment.toml")._problem.prior.distribution.support
+    np.testing.assert_array_equal(stored_bounds(aquifer.load_result(folder).data), support)
+
+
+def test_the_hash_of_the_inputs_sees_contents_and_not_places(quick, reference, tmp_path):
+    def digest(name, text, **more):
+        (tmp_path / name).write_text(text)
+        return aquifer.load(
+            overrides={**quick, "observations.file": tmp_path / name, **more}
+        )._digest
+
+    heads = (reference / "observations_d2.csv").read_text()
+    first = digest("a.csv", heads)
+    assert first == digest("b.csv", heads, **{"field.dimension": 2, "prior.kind": "uniform"})
+    assert first != digest("a.csv", heads + "0.5,0.5,0.5\n")
+    assert first != digest("a.csv", heads, seed=2)
+
+
 def test_format_1_still_opens(reference, tmp_path):
     stored = aquifer.load_result(reference / "format_1")
     assert stored.draws.shape == stored.scores.shape == (2, 20, 2)
@@ -79,7 +117,7 @@ def test_nothing_is_replaced_unasked_or_by_a_failed_write(result, tmp_path, monk
     def full(*arguments, **options):
         raise OSError("no space left")
 
-    monkeypatch.setattr(type(tmp_path), "write_text", full)
+    monkeypatch.setattr(type(tmp_path), "write_bytes", full)
     with pytest.raises(OSError, match="no space"):
         result.save(tmp_path, overwrite=True)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

@@ -27,14 +27,13 @@ KERNELS = {
     "mala": (Mala(FREE, 2 * np.eye(1)), 1.0),
     "nuts": (Nuts(FREE, np.eye(1)), 1.2),
     "pcn": (Pcn(GAMMA, ONE, 3 * np.eye(1)), 1.0),
-    "jumps": (Jumping(Mala(FREE, np.eye(1)), FREE, Proposal(GAMMA, POOR, WRONG, (0, 2)), 0.8), 1.0),
+    "jumps": (Jumping(Mala(FREE, np.eye(1)), FREE, Proposal(POOR, WRONG, (0, 2)), 0.8), 1.0),
 }
 
 
 @pytest.mark.parametrize("name", KERNELS)
 def test_long_steps_keep_exact_draws_exact(name):
     (kernel, size), rng, ends = KERNELS[name], np.random.default_rng(1), []
-    kernel = kernel.batched(rng) if name == "jumps" else kernel
     starts = rng.gamma(3, size=(2000, 1))
     for start in starts:
         state = GAMMA.state(start) if name in ("plain", "pcn") else FREE.lifted(GAMMA.state(start))

@@ -7,7 +7,7 @@ from scipy import stats
 
 import stein_cf
 from aquifer.base import InputError, SolveError
-from aquifer.sampling.chains import Chains, Plan, silent
+from aquifer.sampling.chains import Chains, Job, Plan
 from aquifer.sampling.diagnostics import diagnose
 from aquifer.sampling.quadrature import integrate
 from aquifer.sampling.samplers import SAMPLERS
@@ -28,7 +28,7 @@ def boxed(log_density, dimension, lower, upper):
 def sample(kind, target, draws, seed=0):
     with worker_pool(1) as spread:
         plan, draws = (Plan(4, 100), draws // 3) if kind == "nuts" else (Plan(4, 200), draws)
-        extend = SAMPLERS[kind](target, plan, np.random.default_rng(seed), spread, silent)
+        extend = SAMPLERS[kind](target, plan, Job(np.random.default_rng(seed), spread))
         first, whole = extend(draws // 2), extend(draws)
     assert whole.draws.shape[1] == draws
     np.testing.assert_array_equal(first.draws, whole.draws[:, : draws // 2])

@@ -1,0 +1,126 @@
+"""Keeping the outcome of each costly part of a sampler's work, so that none is done twice.
+
+A sampler is a fixed function of its seed. To resume, it is simply run again, and each piece of work
+that has a stored outcome returns that at once, leaving the generator as the work had left it.
+
+A piece is an npz archive: arrays, and JSON that says how they fit together. It holds no pickle.
+"""
+
+import io
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from aquifer.base import InputError
+from aquifer.sampling.emulator import Emulator, Frame
+from aquifer.sampling.ensemble import Ensemble
+from aquifer.sampling.jumps import Proposal
+from aquifer.sampling.kernel import Info
+from aquifer.sampling.laplace import Laplace
+from aquifer.sampling.mixture import Mixture
+from aquifer.sampling.runner import Chain
+from aquifer.sampling.survey import Survey
+from aquifer.sampling.target import State, Waiting
+from aquifer.sampling.warmup import StepSize
+
+FORMAT = 1  # Raise it whenever a sampler's pieces change in content or in meaning.
+_STORED = (Chain, State, Waiting, StepSize, Info, Ensemble, Laplace)
+_SURVEYED = (Survey, Proposal, Mixture, Emulator, Frame)
+KINDS: dict[str, type] = {kind.__name__: kind for kind in (*_STORED, *_SURVEYED)}
+
+T = TypeVar("T")
+
+
+class Pieces(Protocol):
+    """Where the pieces are kept. A dictionary will do."""
+
+    def get(self, name: str, /) -> bytes | None: ...
+
+    def __setitem__(self, name: str, data: bytes, /) -> None: ...
+
+
+class DamagedPieceError(InputError):
+    """Its arguments are the piece's name, and what is wrong with it."""
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A `Keep` for the sampler that draws from `rng`, whose pieces' names start with `prefix`."""
+
+    pieces: Pieces
+    prefix: str
+    rng: np.random.Generator
+
+    def __call__(self, name: str, work: Callable[[], T]) -> T:
+        name, seeds = f"{self.prefix}-{name}.npz", self.rng.bit_generator.seed_seq
+        assert isinstance(seeds, np.random.SeedSequence)
+        if (data := self.pieces.get(name)) is None:
+            outcome = work()
+            self.pieces[name] = pack([outcome, self.rng, seeds.n_children_spawned])
+            return outcome
+        try:
+            outcome, rng, spawned = unpack(data)
+        except Exception as error:  # A damaged archive can raise almost anything.
+            raise DamagedPieceError(name, str(error)) from None
+        self.rng.bit_generator.state = rng.bit_generator.state
+        seeds.spawn(max(spawned - seeds.n_children_spawned, 0))
+        return outcome
+
+
+def pack(value: Any) -> bytes:
+    """Numbers, text, arrays, generators and the `KINDS`, in any lists, tuples and dictionaries."""
+    arrays: list[np.ndarray] = []
+
+    def plain(item: Any) -> Any:
+        match item:
+            case np.ndarray():
+                arrays.append(item)
+                return {"array": len(arrays)}
+            case np.generic():
+                return item.item()
+            case np.random.Generator():
+                return {"generator": item.bit_generator.state}
+            case list():
+                return [plain(each) for each in item]
+            case tuple():
+                return {"tuple": plain(list(item))}
+            case dict():
+                return {"dict": {key: plain(each) for key, each in item.items()}}
+            case _ if type(item) in KINDS.values():
+                return {
+                    type(item).__name__: plain(
+                        {f.name: getattr(item, f.name) for f in fields(item)}
+                    )
+                }
+        return item
+
+    outline, buffer = json.dumps(plain(value)).encode(), io.BytesIO()
+    np.savez(buffer, np.frombuffer(outline, np.uint8), *arrays)
+    return buffer.getvalue()
+
+
+def unpack(data: bytes) -> Any:
+    """The value that was packed. The archive's checksums reveal any damage."""
+
+    def built(item: Any) -> Any:
+        if not isinstance(item, dict):
+            return [built(each) for each in item] if isinstance(item, list) else item
+        [(kind, content)] = item.items()
+        match kind:
+            case "array":
+                return archive[f"arr_{content}"]
+            case "generator":
+                rng = np.random.default_rng(0)
+                rng.bit_generator.state = content
+                return rng
+            case "tuple":
+                return tuple(built(content))
+            case "dict":
+                return {key: built(each) for key, each in content.items()}
+        return KINDS[kind](**built(content))
+
+    with np.lib.npyio.NpzFile(io.BytesIO(data), allow_pickle=False) as archive:
+        return built(json.loads(archive["arr_0"].tobytes()))

@@ -1,0 +1,45 @@
+"""Advancing chains in segments of a few seconds, each of which can be checkpointed.
+
+A chain's state holds all that its next step depends on. So its draws are the same wherever the
+segments end, and a longer run begins with the draws of a shorter one.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from time import perf_counter
+from typing import Generic, TypeVar
+
+from aquifer.sampling.chains import Keep, Steps
+
+SECONDS = 5
+FIRST, LONGEST = 12, 250  # Steps.
+
+S = TypeVar("S")
+
+
+class Segments(Generic[S]):
+    """The `state` of a set of chains, generators included, after the steps taken so far."""
+
+    def __init__(self, state: S, keep: Keep) -> None:
+        self.state, self._keep = state, keep
+        self._taken, self._length = 0, FIRST
+        self._ahead: Steps = {}  # From a checkpoint that went further than was asked.
+
+    def take(self, walk: Callable[[S, int], tuple[S, Steps]], count: int) -> Iterator[Steps]:
+        """The next `count` steps. ``walk(state, n)`` takes n, and returns the new state too."""
+        while count > 0:
+            if not self._ahead:
+                timed = partial(self._timed, walk, min(count, self._length))
+                self.state, self._ahead = self._keep(f"step-{self._taken}", timed)
+            steps = {name: values[:, :count] for name, values in self._ahead.items()}
+            rest = {name: values[:, count:] for name, values in self._ahead.items()}
+            self._ahead = rest if rest["position"].size else {}
+            self._taken += (length := steps["position"].shape[1])
+            count -= length
+            yield steps
+
+    def _timed(self, walk: Callable[[S, int], tuple[S, Steps]], length: int) -> tuple[S, Steps]:
+        start = perf_counter()
+        outcome = walk(self.state, length)
+        self._length = int(min(1 + length * SECONDS / (perf_counter() - start + 1e-6), LONGEST))
+        return outcome

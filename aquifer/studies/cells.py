@@ -1,0 +1,100 @@
+"""The cells of a study, and the hashes by which their work is shared and recognised again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+from aquifer.base import InputError
+from aquifer.experiments.explain import UNKNOWN_KEY
+from aquifer.experiments.inputs import Inputs, gather, hashed
+from aquifer.experiments.settings import changed, settings_from
+from aquifer.studies.design import DRAWS, Choice, Design
+
+KEY_LENGTH = 20
+SEED_DIGITS = 12  # Hexadecimal. A spreadsheet keeps a number of that size whole.
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A point of the grid: its column `labels`, and its inputs or the `fault` that it has none."""
+
+    labels: dict[str, str | float]
+    inputs: Inputs | None
+    fault: str = ""
+
+    @property
+    def name(self) -> str:
+        """The labels in words. Cells that differ only in their number of draws share it."""
+        parts = [
+            str(v) if k == "case" else f"{k} = {v}" for k, v in self.labels.items() if k != DRAWS
+        ]
+        return ", ".join(parts) or "the experiment"
+
+    @cached_property
+    def key(self) -> str:
+        return self._digest()
+
+    @cached_property
+    def chain(self) -> str:
+        """Shared by cells whose draws are the first so many of the same chains."""
+        return self._digest(DRAWS, "predictions")
+
+    @cached_property
+    def problem(self) -> str:
+        """Shared by cells that differ only in how they are sampled."""
+        return self._digest("sampler")
+
+    def seed(self, replicate: int) -> int:
+        """The sampler's. It depends on what the cell is, and not on its place in the grid."""
+        return seed_of(f"{self.chain} {replicate}")
+
+    def _digest(self, *without: str) -> str:
+        assert self.inputs
+        return self.inputs.digest(*without)[:KEY_LENGTH]
+
+
+def seed_of(text: str) -> int:
+    return int(hashed(text.encode())[:SEED_DIGITS], 16)
+
+
+class Grid:
+    """Iterating over it makes the cells afresh, in groups that differ only in their draws.
+
+    Each file is read once, so an edit while the study runs does not reach it.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.design, self._files = design, dict[str, bytes]()
+
+    def __iter__(self) -> Iterator[list[Cell]]:
+        axes = self.design.axes
+        others = [name for name in axes if name != DRAWS]
+        sizes = [{DRAWS: choice} for choice in axes[DRAWS]] if DRAWS in axes else [{}]
+        for choices in product(*(axes[name] for name in others)):
+            yield [self._cell(dict(zip(others, choices, strict=True)) | size) for size in sizes]
+
+    def check(self) -> None:
+        """Refuse a misspelt key, or a study in which no cell could run."""
+        first, usable = "", False
+        for cell in (cell for group in self for cell in group):
+            if UNKNOWN_KEY in cell.fault:
+                raise InputError(cell.fault)
+            first, usable = first or cell.fault, usable or not cell.fault
+        if not usable:
+            raise InputError(first)
+
+    def _cell(self, choices: dict[str, Choice]) -> Cell:
+        labels = {name: choice.label for name, choice in choices.items()}
+        changes = {key: v for choice in choices.values() for key, v in choice.changes.items()}
+        # A whole section is set before any key within it.
+        changes = dict(sorted(changes.items(), key=lambda item: item[0].count(".")))
+        try:
+            settings = settings_from(self.design.table, None, changes)
+            if not settings.predictions.model_fields_set & {"points", "functions", "solves"}:
+                settings = changed(settings, "predictions.solves", 0)
+            inputs = gather(settings, self._files)
+        except InputError as error:
+            return Cell(labels, None, str(error))
+        self._files.update(inputs.files)
+        return Cell(labels, inputs)

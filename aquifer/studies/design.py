@@ -1,0 +1,129 @@
+"""Reading a study file: the experiment, and the ways in which it is to be varied."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from aquifer.base import InputError
+from aquifer.experiments.explain import explain
+from aquifer.experiments.settings import anchored, override, read_table
+from aquifer.studies.schema import StudyFile, StudySection
+from stein_cf.sheets import read_text
+
+MOST_RUNS = 100_000
+DRAWS = "sampler.draws"
+# The keys that hold further keys. A table at any other is a value, such as a prior on a number.
+SECTIONS = re.compile(r"[^.]+|boundary\.[^.]+|sources\.wells(\.[^.]+)?")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One place on an axis: what the table shows for it, and the keys that it sets."""
+
+    label: str | float
+    changes: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Design:
+    """The experiment's `table`; each axis, by its column's name; and the `text` that gave them."""
+
+    study: StudySection
+    table: dict[str, Any]
+    axes: dict[str, list[Choice]]
+    text: str
+
+
+def read_design(path: Path | None, overrides: Mapping[str, Any]) -> Design:
+    """Every file is given its whole path, so that it has the same name on any worker."""
+    here = Path.cwd()
+    own = read_table(path, path.parent.absolute()) if path else {}
+    given = {"study": own.pop("study", {})}
+    for key in (key for key in overrides if key.split(".")[0] == "study"):
+        override(given, key, overrides[key])
+    try:
+        study = StudyFile.model_validate(given).study
+    except ValidationError as error:
+        raise InputError(explain(error, given, path, overrides, StudyFile)) from None
+
+    def home(key: str) -> Path:
+        overridden = any(f"study.{key}.".startswith(f"{each}.") for each in overrides)
+        return here if overridden or not path else path.parent.absolute()
+
+    table = own
+    if study.experiment:
+        base = home("experiment") / study.experiment
+        table = read_table(base, base.parent)
+        for key, value in _entries(own):
+            override(table, key, value)
+    axes = {}
+    if study.cases:
+        axes["case"] = [
+            Choice(name, {k: anchored(v, home(f"cases.{name}.{k}"), k) for k, v in _entries(case)})
+            for name, case in study.cases.items()
+        ]
+    for key, values in _lists(study.grid):
+        axes[key] = _axis(key, values, home(f"grid.{key}"))
+    for key in (key for key in overrides if key.split(".")[0] != "study"):
+        if any(key in choice.changes for axis in axes.values() for choice in axis):
+            raise InputError(
+                f"the study varies {key}, so it cannot be set; set study.grid.{key} to a list, or "
+                "edit the cases"
+            )
+        override(table, key, overrides[key])
+    if (runs := study.replicates * prod(map(len, axes.values()))) > MOST_RUNS:
+        raise InputError(f"the study has {runs:,} runs; the limit is {MOST_RUNS:,}")
+    lines = [
+        read_text(path) if path else "",
+        *(f"# Set: {k} = {_shown(v)}" for k, v in overrides.items()),
+    ]
+    return Design(study, anchored(table, here), axes, "\n".join(lines).strip())
+
+
+def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A table's values, each under its dotted key."""
+    for name, value in table.items():
+        if isinstance(value, dict) and SECTIONS.fullmatch(prefix + name):
+            yield from _entries(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _lists(grid: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
+    """The grid's lists, whether or not their keys were written in quotes."""
+    for name, value in grid.items():
+        if isinstance(value, dict):
+            yield from _lists(value, f"{prefix}{name}.")
+        elif isinstance(value, list) and value:
+            yield f"{prefix}{name}", value
+        else:
+            raise InputError(
+                f"study.grid.{prefix}{name} is {value!r}; list the values to try, in brackets"
+            )
+
+
+def _axis(key: str, values: list[Any], folder: Path) -> list[Choice]:
+    numbers = all(type(value) in (int, float) for value in values)
+    labels: list[Any] = values if numbers else list(map(_shown, values))
+    for label, count in Counter(labels).items():
+        if count > 1:
+            raise InputError(
+                f"study.grid.{key} lists {label} twice; for repeats set study.replicates, and to "
+                "name functions use study.cases"
+            )
+    pairs = zip(labels, values, strict=True)
+    return [Choice(label, {key: anchored(value, folder, key)}) for label, value in pairs]
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_shown(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_shown, value)) + "]"
+    return getattr(value, "__name__", type(value).__name__) if callable(value) else str(value)

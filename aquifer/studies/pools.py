@@ -1,0 +1,132 @@
+"""Where a study's tasks run: in this process, in one for each core, or on a Dask cluster.
+
+Only a few tasks are out at a time, so a large study takes no more memory than a small one.
+"""
+
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from aquifer.base import InputError
+from aquifer.priors.own import packed
+from aquifer.sampling.chains import Progress
+from aquifer.sampling.workers import new_process
+from aquifer.studies.records import Records
+from aquifer.studies.work import Outcome, Task, perform
+
+Done = Generator[tuple[Task, Outcome], None, None]
+
+CONNECT_SECONDS = 10
+DIED = "the worker process died each time it ran this; it may have run out of memory"
+
+
+def serially(tasks: Iterator[Task], records: Records) -> Done:
+    for task in tasks:
+        yield task, perform(packed(replace(task, pieces=records.pieces(task.chain))))
+
+
+def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
+    """A process has one task at a time, so if it dies that is known, and is tried once more."""
+    idle: list[Any] = []
+    busy: dict[Future, tuple[Any, Task, bool]] = {}
+
+    def start(task: Task, again: bool) -> None:
+        process = idle.pop() if idle else new_process()
+        try:
+            future = process.submit(
+                perform, packed(replace(task, pieces=records.pieces(task.chain)))
+            )
+        except BrokenExecutor:  # It died while idle.
+            return start(task, again)
+        busy[future] = process, task, again
+
+    try:
+        while True:
+            while len(busy) < workers and (task := next(tasks, None)):
+                start(task, False)
+            if not busy:
+                return
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                process, task, again = busy.pop(future)
+                if not isinstance(future.exception(), BrokenExecutor):
+                    idle.append(process)
+                    yield task, future.result()
+                elif again:
+                    yield task, _failed(task, DIED)
+                else:
+                    start(task, True)
+    finally:
+        for process in [*idle, *(each[0] for each in busy.values())]:
+            process.shutdown(kill_workers=True)
+
+
+def on_cluster(tasks: Iterator[Task], records: Records, client: Any, progress: Progress) -> Done:
+    """Files and checkpoints travel with each task. Dask itself reruns the task of a dead worker."""
+    executor, busy = client.get_executor(pure=False), dict[Future, Task]()
+    try:
+        while True:
+            try:
+                workers = len(client.nthreads())
+            except Exception as error:  # Dask has several ways to say that it has no connection.
+                raise _lost() from error
+            while len(busy) < 2 * max(workers, 1) and (task := next(tasks, None)):
+                payload = packed(replace(task, pieces=records.pieces(task.chain).every()))
+                busy[executor.submit(perform, payload)] = task
+            if not busy:
+                return
+            progress("workers connected", workers, max(workers, 1))
+            for future in wait(busy, 1, FIRST_COMPLETED).done:
+                task = busy.pop(future)
+                yield task, _received(task, future)
+    finally:
+        executor.shutdown(wait=False)
+
+
+def connected(client: Any, stack: ExitStack) -> Any:
+    """A client as it is; or for an address, a new one that closes with the `stack`."""
+    if not isinstance(client, str):
+        if not hasattr(client, "get_executor"):
+            raise InputError(
+                f"client must be a Dask Client or a scheduler's address, not {client!r}"
+            )
+        return client
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "a scheduler needs Dask: install aquifer-uq with the extra `cluster`"
+        ) from None
+    try:
+        return stack.enter_context(Client(client, timeout=CONNECT_SECONDS, set_as_default=False))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {client} ({error}); start one with `dask scheduler`, "
+            "and give the address that it prints"
+        ) from None
+
+
+def _received(task: Task, future: Future) -> Outcome:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        return _failed(task, DIED)
+    except CancelledError:
+        raise _lost() from None
+    except Exception as error:
+        return _failed(
+            task,
+            f"the cluster could not run this ({type(error).__name__}: {error}). The scheduler and "
+            "the workers need this release of aquifer, and all that your own functions import",
+        )
+
+
+def _failed(task: Task, cause: str) -> Outcome:
+    return Outcome({order.name: {"failure": cause} for order in task.orders}, {})
+
+
+def _lost() -> OSError:
+    return ConnectionError("the connection to the Dask scheduler was lost")

@@ -1,0 +1,55 @@
+"""A study's finished work on disk: a JSON record for each run, and the pieces of its chains.
+
+A record holds a "failure", or else the run's "draws", "solves" and "warnings", what it says of its
+"quantities", and under "estimates" each estimator's "means" with their errors, or its "failure".
+"""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from aquifer.experiments.files import write_text
+from aquifer.experiments.folders import PieceFolder
+from aquifer.experiments.schema import FORMAT_VERSION
+from aquifer.experiments.settings import check_version
+from aquifer.sampling.checkpoint import FORMAT
+from aquifer.studies.schema import Estimator
+from aquifer.studies.work import Outcome, Record, Task
+
+RECORDS, CHAINS = "records", "chains"
+
+
+@dataclass(frozen=True)
+class Records:
+    folder: Path
+
+    def read(self, name: str) -> Record:
+        """Empty if it is missing or damaged, so that it is made again."""
+        try:
+            record = json.loads(self._path(name).read_bytes())
+            version = record["format_version"]
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return {}
+        check_version(version, self._path(name))
+        return record
+
+    def missing(self, name: str, estimators: list[Estimator]) -> list[Estimator]:
+        """Those with no estimates yet. One that failed is tried again."""
+        found = self.read(name).get("estimates", {})
+        return [each for each in estimators if "means" not in found.get(each.key, {})]
+
+    def pieces(self, chain: str) -> PieceFolder:
+        return PieceFolder(self.folder / CHAINS / f"{FORMAT}-{chain}")
+
+    def add(self, task: Task, outcome: Outcome) -> None:
+        """Store new work beside the old. A failure takes nothing away."""
+        for name, data in outcome.pieces.items():
+            self.pieces(task.chain)[name] = data
+        for name, new in outcome.records.items():
+            old = {key: value for key, value in self.read(name).items() if key != "failure"}
+            estimates = old.get("estimates", {}) | new.get("estimates", {})
+            record = old | new | {"estimates": estimates, "format_version": FORMAT_VERSION}
+            write_text(self._path(name), json.dumps(record))
+
+    def _path(self, name: str) -> Path:
+        return self.folder / RECORDS / f"{name}.json"

@@ -1,0 +1,111 @@
+"""What a study found, in memory and on disk."""
+
+import json
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aquifer.base import InputError
+from aquifer.experiments.files import netcdf_bytes, write_together
+from aquifer.experiments.result import read_netcdf
+from aquifer.experiments.settings import check_version
+from stein_cf.tables import table_text
+
+STUDY, TABLES = "study.nc", ("table", "errors", "rates")
+FILES = (STUDY, *(f"{name}.csv" for name in TABLES))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StudyResult:
+    """What a study found. `run_study` and `load_study` make these.
+
+    Attributes
+    ----------
+    table
+        A row for each cell, replicate, estimator and quantity.
+    errors, rates
+        The RMSE over the replicates, and the power of the draws by which it falls.
+    maps
+        For the first few cells, by name: the posterior mean and sd of log kappa.
+    summary
+        The counts of runs, the warnings, the versions, and the study as it was given.
+    """
+
+    table: pd.DataFrame
+    errors: pd.DataFrame
+    rates: pd.DataFrame
+    maps: dict[str, xr.Dataset]
+    summary: dict[str, Any]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Failures, and reasons to doubt the rest. Read these first."""
+        return self.summary["warnings"]
+
+
+def write_study(result: StudyResult, folder: Path) -> None:
+    """``study.nc`` holds it all, so a reader needs no second file to agree with it."""
+    frames = {name: getattr(result, name) for name in TABLES}
+    groups = {
+        name: _dataset(frame, f"{name}_row".removeprefix("table_"))
+        for name, frame in frames.items()
+    }
+    for number, (name, maps) in enumerate(result.maps.items(), start=1):
+        groups[f"maps/{number}"] = maps.assign_attrs(cell=name)
+    tree = xr.DataTree.from_dict(
+        {"/" if name == "table" else name: g for name, g in groups.items()}
+    )
+    tree.attrs.update(
+        format_version=result.summary["format_version"], summary=json.dumps(result.summary)
+    )
+    contents = {folder / STUDY: netcdf_bytes(tree)}
+    for name, frame in frames.items():
+        text = table_text(list(frame.columns), frame.itertuples(index=False))
+        contents[folder / f"{name}.csv"] = text.encode("ascii" if text.isascii() else "utf-8-sig")
+    write_together(contents)
+
+
+def load_study(folder: str | PathLike[str]) -> StudyResult:
+    """Read what `run_study` or ``aquifer study`` wrote.
+
+    Raises `InputError` if the file is missing or damaged, or comes from a later release.
+    """
+    path = Path(folder) / STUDY
+    try:
+        tree = read_netcdf(path)
+        check_version(tree.attrs["format_version"], path)
+        maps = tree["maps"].children if "maps" in tree.children else {}
+        return StudyResult(
+            table=_frame(tree),
+            errors=_frame(tree.children["errors"]),
+            rates=_frame(tree.children["rates"]),
+            maps={maps[n].attrs["cell"]: maps[n].to_dataset() for n in sorted(maps, key=int)},
+            summary=json.loads(tree.attrs["summary"]),
+        )
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path}: missing, damaged or not a study ({error}). Running the study again writes "
+            "it from the finished work"
+        ) from None
+
+
+def _dataset(frame: pd.DataFrame, axis: str) -> xr.Dataset:
+    """Text is held as objects, since an array of fixed width would pad each to the longest."""
+    variables = {}
+    for name, column in frame.items():
+        values: Any = column.to_numpy() if len(column) else np.empty(0)
+        if values.dtype == object:
+            values = np.array([text.replace("\0", "") for text in values], object)
+        variables[str(name).replace("/", "_")] = axis, values, {"long_name": name}
+    return xr.Dataset(variables)
+
+
+def _frame(node: xr.DataTree) -> pd.DataFrame:
+    return pd.DataFrame({each.attrs["long_name"]: each.values for each in node.data_vars.values()})

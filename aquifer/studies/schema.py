@@ -1,0 +1,79 @@
+"""The keys of a study file's [study] table."""
+
+import json
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from aquifer.experiments.section import File, Name, Section, Size
+from aquifer.experiments.sites import check_distinct
+from stein_cf.boundary import BOUNDARIES
+from stein_cf.kernels import KERNELS
+from stein_cf.methods import METHODS
+
+
+class Estimator(Section):
+    """Arguments for `stein_cf.estimate`, and a name for the table."""
+
+    name: Name | None = None
+    method: str = "auto"
+    kernel: str | None = None
+    boundary: str | None = None
+    bandwidth: Size | None = None
+    split: Annotated[float, Field(gt=0, lt=1)] | Literal["optimal"] | None = None
+    order: int | None = Field(default=None, ge=1)
+    constant: Size | None = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"name"}, exclude_none=True)
+
+    @property
+    def key(self) -> str:
+        """What its estimates are stored under, whatever it is named."""
+        return json.dumps(self.options, sort_keys=True)
+
+    @property
+    def label(self) -> str:
+        further = ", ".join(f"{k} = {v}" for k, v in self.options.items() if k != "method")
+        return self.name or self.method + f" ({further})" * bool(further)
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        known = {"method": [*METHODS], "kernel": [*KERNELS], "boundary": [*BOUNDARIES]}
+        for key, choices in known.items():
+            if (value := getattr(self, key)) not in (None, *choices):
+                raise ValueError(f"the {key} {value!r} is not one of {', '.join(choices)}")
+        return self
+
+
+class StudySection(Section):
+    experiment: File | None = None
+    replicates: int = Field(default=1, ge=1)
+    estimators: list[Estimator] = Field(
+        default=[Estimator(), Estimator(method="mc")], min_length=1, max_length=50
+    )
+    reference: Literal["auto", "quadrature", "long-run", "none"] = "auto"
+    reference_draws: int | None = Field(default=None, ge=20, le=1_000_000)
+    tolerance: Size = 1e-4
+    grid: dict[str, Any] = Field(default={})
+    cases: dict[Name, dict[str, Any]] = Field(default={})
+
+    @field_validator("estimators", mode="before")
+    @classmethod
+    def _spelt_out(cls, given: Any) -> Any:
+        """A method's name alone stands for a table."""
+        if not isinstance(given, list):
+            return given
+        return [{"method": each} if isinstance(each, str) else each for each in given]
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        check_distinct([each.label for each in self.estimators], "of study.estimators")
+        return self
+
+
+class StudyFile(Section):
+    """What is left of a study file once the experiment's own keys are taken out."""
+
+    study: StudySection = StudySection()

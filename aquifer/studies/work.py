@@ -1,0 +1,155 @@
+"""What a worker does: run one set of chains, and estimate from it in each way that is wanted."""
+
+import pickle
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from threading import Lock
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from aquifer.base import InputError, SolveError
+from aquifer.experiments.experiment import Experiment
+from aquifer.experiments.folders import PieceFolder
+from aquifer.experiments.inputs import Inputs, hashed
+from aquifer.experiments.reestimate import reestimate
+from aquifer.experiments.result import Result
+from aquifer.sampling.checkpoint import DamagedPieceError
+from aquifer.studies.schema import Estimator
+
+MOST_INTEGRATED = (
+    2  # Unknowns, unless quadrature is asked for by name. With three it takes minutes.
+)
+DESCRIBED = ("correction", "solver_error", "sd", "lower", "upper", "truth", "rhat", "ess")
+
+Record = dict[str, Any]  # Plain data, as JSON holds it. `records` describes it.
+
+
+@dataclass(frozen=True)
+class Order:
+    """A run, with the name of its record. For a reference, there may be another way to make it.
+
+    Attributes
+    ----------
+    mapped
+        Whether to record its maps.
+    quadrature
+        "auto" if that will do where it is cheap, "quadrature" if it must be; with the `tolerance`.
+    """
+
+    name: str
+    inputs: Inputs
+    estimators: list[Estimator]
+    mapped: bool = False
+    quadrature: str = ""
+    tolerance: float = 0.0
+
+
+@dataclass(frozen=True)
+class Task:
+    """Runs that share a `problem` and the chains named `chain`, whose `pieces` may be in hand."""
+
+    problem: str
+    chain: str
+    orders: list[Order]
+    pieces: PieceFolder | dict[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A record for each order, by its name; and any new pieces that are not yet in the folder."""
+
+    records: dict[str, Record]
+    pieces: dict[str, bytes]
+
+
+_latest: dict[str, Experiment] = {}
+_turn = Lock()  # The limit on BLAS's threads, and so the rounding, is one for the whole process.
+
+
+def perform(payload: bytes) -> Outcome:
+    """Carry out a `packed` task. Only a failure to write is raised; any other is recorded."""
+    with _turn, threadpool_limits(1):
+        task: Task = pickle.loads(payload)
+        pieces = task.pieces if isinstance(task.pieces, dict) else {}
+        before = dict(pieces)
+        records = {order.name: _attempt(task, order) for order in task.orders}
+        return Outcome(records, {k: data for k, data in pieces.items() if before.get(k) != data})
+
+
+def _attempt(task: Task, order: Order) -> Record:
+    while True:
+        try:
+            return _record(task, order)
+        except DamagedPieceError as error:
+            del task.pieces[error.args[0]]
+        except OSError:
+            raise
+        except Exception as error:
+            return {"failure": _cause(error)}
+
+
+def _record(task: Task, order: Order) -> Record:
+    if task.problem not in _latest:
+        _latest.clear()
+        _latest[task.problem] = Experiment(order.inputs)
+    experiment = _latest[task.problem]._with_sampler(order.inputs.settings.sampler)
+    cheap = experiment.dimension <= MOST_INTEGRATED
+    if order.quadrature == "quadrature" or (order.quadrature == "auto" and cheap):
+        return _integrated(experiment, order)
+
+    result = experiment._run(1, None, task.pieces)
+    record = {
+        "draws": result.draws[..., 0].size,
+        "solves": result.summary["diagnostics"]["solves"],
+        "warnings": result.warnings,
+        **result.summary["provenance"],
+        "unknowns": experiment.dimension,
+        "quantities": {
+            name: {key: row.get(key) for key in DESCRIBED} for name, row in _rows(result)
+        },
+        "estimates": {each.key: _estimated(result, each) for each in order.estimators},
+    }
+    if order.mapped:
+        maps = result.data["maps"].to_dataset()[["log_kappa_mean", "log_kappa_sd"]]
+        record["maps"] = maps.round(6).to_dict()
+        record["data"] = hashed(np.float32(experiment.observed).tobytes())
+    return record
+
+
+def _integrated(experiment: Experiment, order: Order) -> Record:
+    found = experiment.quadrature(tolerance=order.tolerance, workers=1)
+    pairs = [[mean, found.error] for mean in found.mean.tolist()]
+    return {
+        "draws": None,
+        "warnings": list(found.warnings),
+        "quantities": {name: {"correction": 0, "solver_error": 0} for name in experiment.names},
+        "estimates": {order.estimators[0].key: {"means": pairs, "warnings": []}},
+    }
+
+
+def _rows(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
+    yield from result.estimates.items()
+    for kind, rows in result.predictions.items():
+        yield from ((f"{kind} {name}", row) for name, row in rows.items())
+
+
+def _estimated(result: Result, estimator: Estimator) -> Record:
+    """Each quantity's mean, not corrected for the solver, and its sampling error."""
+    if estimator.options == {"method": "auto"}:  # The run has made these.
+        keys = ("mean", "correction", "sampling_error")
+        rows = np.array([[row[key] for key in keys] for _, row in _rows(result)], float)
+        return {"means": np.c_[rows[:, 0] - rows[:, 1], rows[:, 2]].tolist(), "warnings": []}
+    kinds = [(None, result.estimates), *result.predictions.items()]
+    try:
+        found = [reestimate(result.data, k, list(v), estimator.options) for k, v in kinds]
+    except (InputError, np.linalg.LinAlgError) as error:
+        return {"failure": _cause(error)}
+    means = np.vstack([np.c_[each.mean, each.stderr] for each in found])
+    return {"means": means.tolist(), "warnings": [w for each in found for w in each.warnings]}
+
+
+def _cause(error: Exception) -> str:
+    expected = isinstance(error, InputError | SolveError)
+    return str(error) if expected else f"{type(error).__name__}: {error}"

@@ -1,0 +1,77 @@
+"""`run_study`: from a study file to its tables and its report."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from aquifer.base import InputError
+from aquifer.experiments.durable import REPORT
+from aquifer.experiments.files import check_writable
+from aquifer.experiments.folders import locked
+from aquifer.report.page import write_report
+from aquifer.sampling.chains import Progress, silent
+from aquifer.sampling.workers import worker_count
+from aquifer.studies.cells import Grid
+from aquifer.studies.conduct import conduct
+from aquifer.studies.design import read_design
+from aquifer.studies.pools import connected
+from aquifer.studies.records import RECORDS
+from aquifer.studies.result import FILES, StudyResult, write_study
+
+
+def run_study(
+    path: str | PathLike[str] | None = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> StudyResult:
+    """Run whatever a study still lacks, and write its tables and its report.
+
+    Parameters
+    ----------
+    path
+        An experiment file with a ``[study]`` table. Without one, `overrides` give the study.
+    out
+        The study's folder; by default ``runs/NAME``, after the file. Work found there is reused.
+    overrides
+        Values that replace the file's, such as ``{"study.grid": {"field.dimension": [1, 2]}}``.
+    workers
+        The number of processes here; by default, one for each core.
+    client
+        A Dask ``Client``, or a scheduler's address, to run on instead.
+    progress
+        Called as ``progress(stage, done, total)`` while the study goes on.
+
+    Raises
+    ------
+    InputError
+        If the study cannot be read, or another process has its folder. A run that fails is only
+        recorded, in the table and the warnings.
+    """
+    file = None if path is None else Path(path)
+    grid, count = Grid(read_design(file, overrides or {})), worker_count(workers)
+    grid.check()
+    folder = study_folder(file, out)
+    ours = (folder / RECORDS).is_dir()
+    if not ours and (taken := [n for n in (*FILES, REPORT) if (folder / n).exists()]):
+        raise InputError(
+            f"{folder / taken[0]} is not a study's, and would be replaced; choose another folder"
+        )
+    check_writable([folder / name for name in (*FILES, REPORT)], overwrite=True)
+    with ExitStack() as stack:
+        cluster = None if client is None else connected(client, stack)
+        stack.enter_context(locked(folder))
+        (folder / RECORDS).mkdir(exist_ok=True)
+        result = conduct(grid, folder, count, cluster, progress or silent)
+        write_study(result, folder)
+        write_report(result, folder / REPORT, overwrite=True)
+    return result
+
+
+def study_folder(file: Path | None, out: str | PathLike[str] | None) -> Path:
+    return Path(out) if out is not None else Path("runs", file.stem if file else "study")
