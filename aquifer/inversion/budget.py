@@ -15,6 +15,7 @@ from aquifer.sampling.mixture import normalised
 from stein_cf.stderr import mean_and_stderr
 
 FEWEST_EFFECTIVE = 0.5  # The share of the draws that must still count, for reweighting to be sound.
+FEWEST_TO_SIZE = 0.03  # The share, of at least 100 draws, that is enough to size the shift.
 
 
 @dataclass(frozen=True)
@@ -94,15 +95,17 @@ class Reweighting:
 def reweighting(changes: Array, last: Array, ratio: float, doubt: float) -> Reweighting:
     """From c, the part of c that the `last` refinement made, and the `ratio` of the rest to that.
 
-    Weights too uneven to trust are made for a fraction of c, and their effect is scaled up. For a
+    Weights too uneven to use are made for a fraction of c, and their effect is scaled up. For a
     Gaussian posterior that moves bodily, this is exact however far it moves.
     """
     changes = np.nan_to_num(changes, nan=0.0, posinf=0.0, neginf=-1e3)
+    enough = min(max(FEWEST_TO_SIZE * changes.size, 100), FEWEST_EFFECTIVE * changes.size)
     for fraction in 0.7 ** np.arange(100):
-        if normalised(fraction * changes)[1] >= FEWEST_EFFECTIVE * changes.size:
+        if normalised(fraction * changes)[1] >= enough:
             break
     gains, before = (
         (changes.size * normalised(fraction * c)[0] - 1) / fraction
         for c in (changes, changes - np.nan_to_num(last, posinf=0.0, neginf=0.0))
     )
-    return Reweighting(gains, ratio * (gains - before), doubt, bool(fraction == 1))
+    sound = normalised(changes)[1] >= FEWEST_EFFECTIVE * changes.size
+    return Reweighting(gains, ratio * (gains - before), doubt, bool(sound))

@@ -22,7 +22,9 @@ def solver_remarks(
     if np.isinf(head_error):
         return ["The solver could not be checked: every finer solve failed. Narrow the prior."], []
     shift, error, sd = columns["solver_shift"], columns["solver_error"], columns["sd"] + 1e-300
-    advice = f"Raise solver.nodes from {nodes}" + ", or set sampler.target_error" * (not on_target)
+    advice = f"Raise solver.nodes from {nodes}, or set sampler.target_error"
+    if on_target:  # It chose its own nodes, which may be fewer than solver.nodes.
+        advice = f"The draws are from {nodes} nodes; raise solver.nodes and sampler.max_solves"
     worst = int(np.argmax(np.abs(shift) / sd))
     moved, corrected = abs(shift[worst]) / sd[worst], columns["correction"].any()
     if head_error > HIGHEST_HEAD_ERROR or moved > HIGHEST_SHIFT or (moved and not corrected):
