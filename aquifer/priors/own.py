@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
@@ -102,7 +102,8 @@ def fingerprint(function: Callable[..., Any]) -> str:
 
     One that can be imported is pickled by its name alone, so its module's text is added.
     """
-    digest = hashlib.sha256(packed(load_own("your function", function).function))
+    _Hasher(buffer := io.BytesIO()).dump(load_own("your function", function).function)
+    digest = hashlib.sha256(buffer.getvalue())
     if (module := inspect.getmodule(function)) and module.__name__ != "__main__":
         with suppress(OSError, TypeError):
             digest.update(inspect.getsource(module).encode())
@@ -144,6 +145,15 @@ class _Pickler(cloudpickle.Pickler):
             for name, module in list(sys.modules.items()):
                 if name.startswith("autograd.") and vars(module).get(wanted) is obj:
                     return getattr, (module, wanted)
+        return super().reducer_override(obj)
+
+
+class _Hasher(_Pickler):
+    """Leaves out where code was written, so that moving a function does not change its hash."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, CodeType):
+            return list, ([obj.co_code, obj.co_consts, obj.co_names, obj.co_varnames],)
         return super().reducer_override(obj)
 
 

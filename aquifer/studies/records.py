@@ -45,7 +45,10 @@ class Records:
         """Store new work beside the old. A failure takes nothing away."""
         for name, data in outcome.pieces.items():
             self.pieces(task.chain)[name] = data
-        for name, new in outcome.records.items():
+        for order in task.orders:
+            name, new = order.name, outcome.records[order.name]
+            if "failure" not in new:  # Hashed here, since a function's copy hashes differently.
+                new = new | {"inputs_hash": order.inputs.digest()}
             old = {key: value for key, value in self.read(name).items() if key != "failure"}
             estimates = old.get("estimates", {}) | new.get("estimates", {})
             record = old | new | {"estimates": estimates, "format_version": FORMAT_VERSION}

@@ -20,7 +20,7 @@ KINDS = {
     **dict.fromkeys(("draws", "mean", "stderr", "sampling_error", "correction"), float),
     **dict.fromkeys(("reference", "reference_error", "error", "sd", "lower", "upper"), float),
     **dict.fromkeys(("truth", "rhat", "ess", "solves"), float),
-    **{"warnings": str, "failure": str},
+    **{"inputs_hash": str, "warnings": str, "failure": str},
 }
 MOST_MAPS = 12
 
@@ -102,6 +102,7 @@ def _rows(cell: Cell, record: Record, estimator: Estimator, reference: Record) -
             "kind": "unknown" if number < record["unknowns"] else "prediction",
             "draws": record["draws"],
             "solves": record["solves"],
+            "inputs_hash": record["inputs_hash"],
             "warnings": warnings,
         }
 

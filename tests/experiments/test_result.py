@@ -8,6 +8,7 @@ import xarray as xr
 import aquifer
 import stein_cf
 from aquifer.experiments.reestimate import stored_bounds
+from aquifer.priors.own import fingerprint
 
 
 @pytest.mark.parametrize("kind", ["mala", "emcee"])
@@ -86,6 +87,19 @@ def test_the_hash_of_the_inputs_sees_contents_and_not_places(quick, reference, t
     assert first == digest("b.csv", heads, **{"field.dimension": 2, "prior.kind": "uniform"})
     assert first != digest("a.csv", heads + "0.5,0.5,0.5\n")
     assert first != digest("a.csv", heads, seed=2)
+
+
+def test_a_function_s_hash_sees_its_code_and_values_but_not_its_line():
+    def scaled(by):
+        return lambda x: by * x
+
+    def moved(by):
+        return lambda x: by * x
+
+    first, second = scaled(2), moved(2)
+    second.__qualname__ = first.__qualname__
+    assert fingerprint(first) == fingerprint(second) != fingerprint(scaled(3))
+    assert fingerprint(lambda x: x + 1) != fingerprint(lambda x: x - 1)
 
 
 def test_format_1_still_opens(reference, tmp_path):
