@@ -14,7 +14,7 @@ from typing import Any
 from aquifer.experiments.priors import resolved_prior
 from aquifer.experiments.schema import Settings
 from aquifer.experiments.settings import with_files
-from aquifer.priors.own import fingerprint
+from aquifer.priors.packing import fingerprint
 from aquifer.priors.scripts import neighbours
 from stein_cf.sheets import carrying, read_bytes
 

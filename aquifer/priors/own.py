@@ -1,23 +1,18 @@
-"""The user's own functions: loading them, calling them, and sending them to other processes."""
+"""The user's own functions: loading them, and calling them so that a failure is clear."""
 
-import hashlib
 import inspect
-import io
 import pickle
-import sys
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from types import CodeType, FunctionType
 from typing import Any
 
-import cloudpickle
 import numpy as np
 from autograd.tracer import getval
 
 from aquifer.base import InputError
+from aquifer.priors.packing import packed
 from aquifer.priors.scripts import Script, read_script, run_script
 
 PLAIN_NUMPY = (
@@ -91,25 +86,6 @@ def load_own(key: str, given: str | Callable[..., Any]) -> Own:
     return _from_source(key, Source(read_script(Path(path)), name))
 
 
-def packed(value: Any) -> bytes:
-    """A pickle of something that may hold the user's functions, for another process to load."""
-    _Pickler(buffer := io.BytesIO()).dump(value)
-    return buffer.getvalue()
-
-
-def fingerprint(function: Callable[..., Any]) -> str:
-    """A hash that changes with a function's code and the values it holds.
-
-    One that can be imported is pickled by its name alone, so its module's text is added.
-    """
-    _Hasher(buffer := io.BytesIO()).dump(load_own("your function", function).function)
-    digest = hashlib.sha256(buffer.getvalue())
-    if (module := inspect.getmodule(function)) and module.__name__ != "__main__":
-        with suppress(OSError, TypeError):
-            digest.update(inspect.getsource(module).encode())
-    return digest.hexdigest()
-
-
 def _from_source(key: str, source: Source) -> Own:
     path = source.script.path
     try:
@@ -134,27 +110,6 @@ def _describe(error: BaseException, path: str | None) -> str:
     lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == path]
     place = f" ({path}, line {lines[-1]})" if lines else ""
     return f"{type(error).__name__}: {error}{place}"
-
-
-class _Pickler(cloudpickle.Pickler):
-    """Sends autograd's functions by name: a copy of one would have lost its derivative."""
-
-    def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, FunctionType) and hasattr(obj, "_is_autograd_primitive"):
-            wanted = obj.__name__
-            for name, module in list(sys.modules.items()):
-                if name.startswith("autograd.") and vars(module).get(wanted) is obj:
-                    return getattr, (module, wanted)
-        return super().reducer_override(obj)
-
-
-class _Hasher(_Pickler):
-    """Leaves out where code was written, so that moving a function does not change its hash."""
-
-    def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, CodeType):
-            return list, ([obj.co_code, obj.co_consts, obj.co_names, obj.co_varnames],)
-        return super().reducer_override(obj)
 
 
 def _from_bytes(key: str, data: bytes) -> Own:

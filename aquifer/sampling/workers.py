@@ -4,14 +4,17 @@ This process does its own share, beside a helper process for each further core. 
 second to start, and until it has, the work goes on without it. So a short run never waits.
 """
 
+import os
 import pickle
 import signal
+import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib import import_module
 from multiprocessing import current_process
+from threading import Thread, current_thread, main_thread
 from typing import Any
 
 import cloudpickle
@@ -30,10 +33,37 @@ ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", 
 ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
-def new_process() -> ProcessPoolExecutor:
-    """A process with one BLAS thread, which leaves Ctrl-C to this one."""
-    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-    return ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=ONE_THREAD, **deaf)
+class Process:
+    """Another process, with one BLAS thread. It leaves Ctrl-C to this one, and ends with it."""
+
+    def __init__(self) -> None:
+        watch = {"initializer": _follow, "initargs": (os.getpid(),)}
+        self._executor = ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=ONE_THREAD, **watch)
+        self._started = False
+
+    def submit(self, function: Callable, argument: Any) -> Future:
+        """Raises `BrokenExecutor` if the process has died."""
+        with ExitStack() as stack:
+            if not self._started and current_thread() is main_thread():
+                # It inherits this, and so prints no traceback even if stopped while it starts.
+                handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+                stack.callback(signal.signal, signal.SIGINT, handler or signal.SIG_DFL)
+            self._started = True
+            return self._executor.submit(function, argument)
+
+    def kill(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # Elsewhere an orphan is not told, and waits out its idle time.
+        Thread(target=watch, daemon=True).start()
 
 
 def worker_count(workers: int | None) -> int:
@@ -45,7 +75,7 @@ def worker_count(workers: int | None) -> int:
 
 class _Helper:
     def __init__(self) -> None:
-        self.process = new_process()
+        self.process = Process()
 
     def wake(self, module: str) -> "_Helper":
         """This helper, or a new one if it has died, on its way to being `ready`."""
@@ -73,7 +103,7 @@ def worker_pool(workers: int | None, preload: str = __name__) -> Iterator[Map]:
             yield partial(_spread, helpers)
     except BaseException:
         for helper in helpers:
-            helper.process.shutdown(kill_workers=True)
+            helper.process.kill()
         raise
     _idle.extend(helpers)
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 from typing import Any
 
 from aquifer.base import InputError
-from aquifer.priors.own import packed
+from aquifer.priors.packing import packed
 from aquifer.sampling.chains import Progress
-from aquifer.sampling.workers import new_process
+from aquifer.sampling.workers import Process
 from aquifer.studies.records import Records
 from aquifer.studies.work import Outcome, Task, perform
 
@@ -29,11 +29,11 @@ def serially(tasks: Iterator[Task], records: Records) -> Done:
 
 def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
     """A process has one task at a time, so if it dies that is known, and is tried once more."""
-    idle: list[Any] = []
-    busy: dict[Future, tuple[Any, Task, bool]] = {}
+    idle: list[Process] = []
+    busy: dict[Future, tuple[Process, Task, bool]] = {}
 
     def start(task: Task, again: bool) -> None:
-        process = idle.pop() if idle else new_process()
+        process = idle.pop() if idle else Process()
         try:
             future = process.submit(
                 perform, packed(replace(task, pieces=records.pieces(task.chain)))
@@ -59,7 +59,7 @@ def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
                     start(task, True)
     finally:
         for process in [*idle, *(each[0] for each in busy.values())]:
-            process.shutdown(kill_workers=True)
+            process.kill()
 
 
 def on_cluster(tasks: Iterator[Task], records: Records, client: Any, progress: Progress) -> Done:

@@ -8,7 +8,7 @@ import xarray as xr
 import aquifer
 import stein_cf
 from aquifer.experiments.reestimate import stored_bounds
-from aquifer.priors.own import fingerprint
+from aquifer.priors.packing import fingerprint
 
 
 @pytest.mark.parametrize("kind", ["mala", "emcee"])

@@ -1,11 +1,16 @@
+import importlib
+import os
 import subprocess
 import sys
+import time
 
 import autograd.numpy as anp
 import numpy as np
 import pytest
 
 import aquifer
+from aquifer.priors.own import load_own
+from aquifer.sampling.workers import worker_pool
 
 COARSE = {"solver.nodes": 144, "predictions.grid": 8, "predictions.solves": 20}
 
@@ -66,6 +71,22 @@ def test_functions_from_a_script_work_in_worker_processes(tmp_path):
     assert (
         subprocess.check_output([sys.executable, tmp_path / "script.py"]).split() == [b"True"] * 2
     )
+
+
+def test_a_function_from_a_file_that_workers_cannot_import_reaches_them(
+    tmp_path, monkeypatch, helper
+):
+    (tmp_path / "loose.py").write_text("def twice(x): return 2 * x\ndef basis(x): return twice(x)")
+    monkeypatch.syspath_prepend(tmp_path)
+    own = load_own("field.basis", importlib.import_module("loose").basis)
+    (tmp_path / "loose.py").unlink()
+    with worker_pool(2) as spread:
+        for _ in range(100):
+            found = spread(lambda x: (os.getpid(), own(x)), [1, 2])
+            if found[0][0] != found[1][0]:
+                break
+            time.sleep(0.05)
+    assert found[0][0] != found[1][0] and found[1][1] == 4
 
 
 def test_an_edited_file_is_run_anew_and_may_import_its_neighbours(tmp_path, quick, helper):

@@ -1,0 +1,93 @@
+"""Sending the user's functions to other processes, and telling whether they have changed."""
+
+import hashlib
+import inspect
+import io
+import pickle
+import site
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+from cloudpickle.cloudpickle import list_registry_pickle_by_value
+
+from aquifer.base import InputError
+
+
+def packed(value: Any) -> bytes:
+    """A pickle for another process to load, which may be on another machine."""
+    return _dumped(_Pickler, value)
+
+
+def fingerprint(function: Callable[..., Any]) -> str:
+    """A hash that changes with a function's code and the values it holds.
+
+    One from a package is pickled by its name alone, so its module's text is added.
+    """
+    try:
+        digest = hashlib.sha256(_dumped(_Hasher, function))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"{function!r} cannot be sent to worker processes: {error}") from None
+    if (module := inspect.getmodule(function)) and not _is_loose(module):
+        with suppress(OSError, TypeError):
+            digest.update(inspect.getsource(module).encode())
+    return digest.hexdigest()
+
+
+def _dumped(kind: "type[_Pickler]", value: Any) -> bytes:
+    """What comes from a loose file is copied whole. If it cannot be, it must be imported there."""
+    with suppress(TypeError, pickle.PicklingError), ExitStack() as copying:
+        kind(buffer := io.BytesIO(), copying).dump(value)
+        return buffer.getvalue()
+    kind(buffer := io.BytesIO(), None).dump(value)
+    return buffer.getvalue()
+
+
+def _is_loose(module: ModuleType) -> bool:
+    """Whether it is a script or a notebook, or a file that is neither installed nor a package."""
+    if module.__name__ == "__main__":
+        return True
+    file, homes = getattr(module, "__file__", None), {sys.prefix, sys.base_prefix, site.USER_BASE}
+    if module.__package__ or not file:
+        return False
+    return not any(
+        Path(file).is_relative_to(Path(home, lib))
+        for home in homes
+        if home
+        for lib in ("lib", "lib64")
+    )
+
+
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO, copying: ExitStack | None) -> None:
+        super().__init__(file)
+        self._copying = copying
+
+    def reducer_override(self, obj: Any) -> Any:
+        # Autograd's functions go by name: a copy of one would have lost its derivative.
+        if isinstance(obj, FunctionType) and hasattr(obj, "_is_autograd_primitive"):
+            wanted = obj.__name__
+            for name, module in list(sys.modules.items()):
+                if name.startswith("autograd.") and vars(module).get(wanted) is obj:
+                    return getattr, (module, wanted)
+            if self._copying and obj.__module__ != "__main__":
+                raise pickle.PicklingError("the user's own primitive must go by name too")
+        if self._copying and isinstance(obj, FunctionType | type):
+            home = sys.modules.get(obj.__module__)
+            if home and _is_loose(home) and obj.__module__ not in list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(home)
+                self._copying.callback(cloudpickle.unregister_pickle_by_value, home)
+        return super().reducer_override(obj)
+
+
+class _Hasher(_Pickler):
+    """Leaves out where code was written, so that moving a function does not change its hash."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, CodeType):
+            return list, ([obj.co_code, obj.co_consts, obj.co_names, obj.co_varnames],)
+        return super().reducer_override(obj)
