@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from aquifer import plot
     from aquifer.base import InputError, SolveError
     from aquifer.experiments.experiment import Experiment, load
     from aquifer.experiments.result import Result, load_result
@@ -24,6 +25,7 @@ __all__ = [
     "load",
     "load_result",
     "load_study",
+    "plot",
     "resume",
     "run_study",
     "write_report",
@@ -45,6 +47,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("aquifer.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'aquifer' has no attribute {name!r}")
     return getattr(import_module(f"aquifer.{_HOMES[name]}"), name)

@@ -170,7 +170,7 @@ def solve(
     overwrite: Overwrite = False,
 ) -> None:
     """Solve for one theta: print the heads and the water balance, and draw the flow."""
-    from aquifer.report.solution import FILES, write_solution
+    from aquifer.report.sheets import SOLUTION_FILES, write_solution
     from aquifer.report.terminal import print_solution
 
     with _plain_errors():
@@ -178,11 +178,11 @@ def solve(
         # With no file to fix the dimension, theta sets it.
         implied = [f"field.dimension={len(values)}"] if values and not file else []
         experiment = _load(file, implied + (overrides or []))
-        with _destination(out, "solve", FILES, overwrite) as folder:
+        with _destination(out, "solve", SOLUTION_FILES, overwrite) as folder:
             solution = experiment.solve(values)
             print_solution(solution)
             write_solution(solution, folder)
-        typer.echo("Wrote " + " and ".join(str(folder / name) for name in FILES))
+        typer.echo("Wrote " + " and ".join(str(folder / name) for name in SOLUTION_FILES))
 
 
 @app.command()
@@ -194,16 +194,16 @@ def prior(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw fields from the prior, and set the heads they imply beside the data."""
-    from aquifer.report.prior import PICTURE, write_prior
+    from aquifer.report.sheets import PRIOR_FILES, write_prior
     from aquifer.report.terminal import print_prior
 
     with _plain_errors():
         experiment = _load(file, overrides)
-        with _destination(out, "prior", (PICTURE,), overwrite) as folder:
+        with _destination(out, "prior", PRIOR_FILES, overwrite) as folder:
             draws = experiment.draw_prior(count)
             print_prior(draws)
             write_prior(draws, folder)
-        typer.echo(f"Wrote {folder / PICTURE}")
+        typer.echo(f"Wrote {folder / PRIOR_FILES[0]}")
 
 
 @app.command()

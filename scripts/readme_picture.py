@@ -2,17 +2,17 @@
 
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 import aquifer
-from aquifer.report.maps import draw_field, draw_flow, map_figure
+from aquifer import plot
 
 ROOT = Path(__file__).parents[1]
 
-experiment = aquifer.load(ROOT / "data/wells.toml")
-data = experiment.run().data
-maps, site = data["maps"].to_dataset(), data["site"].to_dataset()
-truth, mean = maps["log_kappa_true"], maps["log_kappa_mean"]
-figure, axes = map_figure(maps, 3)
-draw_field(axes[0], truth, "True field", site, like=[mean])
-draw_field(axes[1], mean, "Inferred field", site, like=[truth])
-draw_flow(axes[2], maps["head"], experiment.points, site)
+result = aquifer.load(ROOT / "data/wells.toml").run()
+figure = Figure(figsize=(15.6, 4.2), layout="constrained")
+axes, both = figure.subplots(1, 3), ["log_kappa_true", "log_kappa_mean"]
+plot.field(result, both[0], like=both, ax=axes[0]).set_title("True field")
+plot.field(result, both[1], like=both, ax=axes[1]).set_title("Inferred field")
+plot.flow(result, ax=axes[2])
 figure.savefig(ROOT / "docs/field.png", dpi=80)

@@ -3,19 +3,16 @@
 import sys
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 
 import aquifer
-from aquifer.report.maps import draw_field, draw_flow
+from aquifer import plot
 
-data = aquifer.load_result(sys.argv[1]).data
-maps, site, wells = (data[name].to_dataset() for name in ("maps", "site", "constant_data"))
-truth, mean = maps["log_kappa_true"], maps["log_kappa_estimate"]
+result = aquifer.load_result(sys.argv[1])
 figure = Figure(figsize=(11, 6), layout="constrained")
-axes = figure.subplots(2, 2).ravel()
-draw_field(axes[0], truth, "True field", site, like=[mean])
-draw_field(axes[1], mean, "Inferred field", site, like=[truth])
-draw_field(axes[2], maps["log_kappa_sd"], "Its sd", site, colours="magma")
-draw_flow(axes[3], maps["head_estimate"], np.column_stack([wells["x"], wells["y"]]), site)
+axes, both = figure.subplots(2, 2).ravel(), ["log_kappa_true", "log_kappa_estimate"]
+plot.field(result, both[0], like=both, ax=axes[0]).set_title("True field")
+plot.field(result, both[1], like=both, ax=axes[1]).set_title("Inferred field")
+plot.field(result, "log_kappa_sd", ax=axes[2]).set_title("Its sd")
+plot.flow(result, ax=axes[3])
 figure.savefig(Path(__file__).parents[1] / "docs/valley.png", dpi=80, bbox_inches="tight")

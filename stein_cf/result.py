@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from stein_cf.base import Array
+from stein_cf.display import Displayed, TextTable
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Estimate:
+class Estimate(Displayed):
     """An estimate of E[f], beside plain Monte Carlo's from the same draws. It prints as a table.
 
     The four numbers are floats for one integrand, and arrays when `f` has an axis of integrands.
@@ -41,19 +42,21 @@ class Estimate:
     weights: Array | None
     warnings: tuple[str, ...]
 
-    def __repr__(self) -> str:
+    def _table(self) -> TextTable:
         numbers = np.column_stack([self.mean, self.stderr, self.mc_mean, self.mc_stderr])
-        rows = [("", self.method, "Monte Carlo")] + [
-            (name, with_error(*row[:2]), with_error(*row[2:]))
+        rows = [
+            [name, with_error(*row[:2]), with_error(*row[2:])]
             for name, row in zip(self.names, numbers, strict=True)
         ]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-        return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+        return TextTable("", ["", self.method, "Monte Carlo"], rows)
 
 
-def with_error(value: float, error: float) -> str:
-    """A value and its error, both to the error's second significant digit."""
+def with_error(value: float | None, error: float | None) -> str:
+    """A value and its error, both to the error's second significant digit, as far as known."""
+    if value is None or not math.isfinite(value):
+        return "n/a"
+    if error is None or not math.isfinite(error):
+        return f"{value:.3g}"
     if not error > 0:
         return f"{value:.6g} ± 0"
     exponent = math.floor(math.log10(error))

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 import aquifer
 from aquifer.sampling.workers import worker_pool
 
+os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -20,6 +21,16 @@ settings.load_profile("seeded")
 def one_blas_thread():
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture
+def pyplot():
+    """With its figures closed afterwards, and its style put back."""
+    from matplotlib import pyplot
+
+    with pyplot.rc_context():
+        yield pyplot
+    pyplot.close("all")
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 import autograd.numpy as anp
@@ -23,6 +24,7 @@ from aquifer.sampling.chains import Job, Progress, silent
 from aquifer.sampling.laplace import Laplace, approximate, checked
 from aquifer.sampling.quadrature import Moments, integrate
 from aquifer.sampling.workers import worker_pool
+from stein_cf.display import Displayed, TextTable
 from stein_cf.sheets import carrying, read_bytes
 
 if TYPE_CHECKING:
@@ -61,7 +63,7 @@ def load(
     return Experiment(Inputs(inputs.settings, {**source, **inputs.files}))
 
 
-class Experiment:
+class Experiment(Displayed):
     """An inverse problem and the plan for solving it. Make one with `load`."""
 
     def __init__(self, inputs: Inputs) -> None:
@@ -202,6 +204,33 @@ class Experiment:
             "versions": versions(),
         }
         return result
+
+    def _table(self) -> TextTable:
+        settings, site = self._problem.prior.settings, self._problem.survey.site
+        field, sampler, data = settings.field, settings.sampler, settings.observations.file
+        basis, kind = (
+            getattr(each, "__name__", each) for each in (field.basis, settings.prior.kind)
+        )
+        length = (
+            f"a target error of {sampler.target_error}"
+            if sampler.target_error
+            else f"{sampler.draw_count(self.dimension)} draws"
+        )
+        rows = {
+            "site": f"area {site.polygon.area:.4g}, {len(site.boundaries)} boundaries, "
+            f"{len(site.wells)} pumped wells",
+            "data": f"{len(self.observed)} heads, "
+            + (f"from {Path(data).name}" if data else "synthetic"),
+            "field": f"{basis}, with {field.dimension} coefficients",
+            "further unknowns": shorten(", ".join(self.names[field.dimension :]), 80) or "none",
+            "prior": str(kind),
+            "solver": f"{settings.solver.kind}, on about {settings.solver.node_count} nodes",
+            "sampler": f"{sampler.kind}, {sampler.chains} chains, {length}",
+        }
+        return TextTable("Experiment", [], list(map(list, rows.items())))
+
+    def _warnings(self) -> list[str]:
+        return self._problem.site_warnings
 
     def _with_sampler(self, sampler: SamplerSection) -> "Experiment":
         """The same problem, with all its set-up, sampled in another way."""

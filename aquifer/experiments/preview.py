@@ -10,13 +10,14 @@ from aquifer.base import Array, InputError
 from aquifer.experiments.layout import site_dataset
 from aquifer.experiments.problem import Problem
 from aquifer.inversion.maps import drawn_maps
+from stein_cf.display import Displayed, TextTable
 
 MAPPED = 6
 FEWEST_COVERED = 0.75
 
 
-@dataclass(frozen=True, kw_only=True)
-class PriorDraws:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PriorDraws(Displayed):
     """Draws from the prior.
 
     Attributes
@@ -47,6 +48,10 @@ class PriorDraws:
     site: xr.Dataset
     variance_kept: float | None
     warnings: tuple[str, ...]
+
+    def _table(self) -> TextTable:
+        rows = [["observed heads in their central 95%", f"{self.covered:.0%}"]]
+        return TextTable(f"{len(self.theta)} draws from the prior", [], rows)
 
 
 def preview(problem: Problem, count: int, rng: np.random.Generator) -> PriorDraws:

@@ -18,6 +18,8 @@ from aquifer.experiments.folders import locked
 from aquifer.experiments.manifest import CHECKPOINT, MANIFEST
 from aquifer.experiments.reestimate import corrected, reestimate
 from aquifer.experiments.settings import check_version
+from stein_cf.display import Displayed, TextTable
+from stein_cf.result import with_error
 from stein_cf.sheets import read_text
 
 SUMMARY, POSTERIOR, MAPS, EXPERIMENT = "summary.json", "posterior.nc", "maps.nc", "experiment.toml"
@@ -25,7 +27,23 @@ FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES)
 COPIES = re.compile(r"own_\w+\.py|domain\.geojson")  # Of the user's files, kept as attributes.
 
 
-class Result:
+class Means(dict[str, dict[str, Any]]):
+    """A dictionary of rows, by name, that a notebook shows as a table."""
+
+    def table(self, caption: str = "") -> TextTable:
+        spread = all("sd" in row for row in self.values())
+        rows = [
+            [name, *(with_error(row[f"{by}mean"], row[f"{by}stderr"]) for by in ("", "mc_"))]
+            + ([f"{row['sd']:#.3g}"] if spread else [])
+            for name, row in self.items()
+        ]
+        return TextTable(caption, ["", "mean", "Monte Carlo", *["sd"] * spread], rows)
+
+    def _repr_html_(self) -> str:
+        return self.table().html()
+
+
+class Result(Displayed):
     """What a run found. `Experiment.run` and `load_result` make these.
 
     Attributes
@@ -44,17 +62,17 @@ class Result:
     @property
     def estimates(self) -> dict[str, dict[str, Any]]:
         """For "theta_1" and so on: "mean", "stderr", "mc_mean", "mc_stderr", "sd" and more."""
-        return self.summary["estimates"]
+        return Means(self.summary["estimates"])
 
     @property
     def variances(self) -> dict[str, dict[str, Any]]:
         """Like `estimates`, but each "mean" estimates the coefficient's posterior variance."""
-        return self.summary["variances"]
+        return Means(self.summary["variances"])
 
     @property
     def predictions(self) -> dict[str, dict[str, dict[str, Any]]]:
         """By kind, such as "head" or "discharge", then by name: "mean", "lower" and more."""
-        return self.summary.get("predictions", {})
+        return {kind: Means(rows) for kind, rows in self.summary.get("predictions", {}).items()}
 
     @property
     def warnings(self) -> list[str]:
@@ -102,6 +120,14 @@ class Result:
         # Only a folder with a checkpoint can have a run at work in it.
         with locked(folder) if (folder / CHECKPOINT).exists() else nullcontext():
             write_result(self, folder)
+
+    def _table(self) -> TextTable:
+        chains, length, _ = self.draws.shape
+        return (
+            Means(self.estimates)
+            .table(f"Posterior means, from {chains} chains of {length} draws")
+            .shortened()
+        )
 
     def _texts(self) -> dict[str, str]:
         return {

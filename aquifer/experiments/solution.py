@@ -9,20 +9,22 @@ import xarray as xr
 from aquifer.base import Array, SolveError
 from aquifer.experiments.layout import site_dataset
 from aquifer.experiments.problem import Problem
-from aquifer.inversion.maps import drawn_maps
 from aquifer.inversion.quantities import Solved, balance_terms
+from stein_cf.display import Displayed, TextTable
 
 HIGHEST_ERROR = 0.005  # As a share of the range of the heads.
 
 
-@dataclass(frozen=True, kw_only=True)
-class Solution:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Solution(Displayed):
     """The flow for one theta.
 
     Attributes
     ----------
     points, heads
         The observation points, and the heads there.
+    nodes
+        The points, (n, 2), on which those heads were solved for.
     covariance
         Of those heads, from the probabilistic solver; otherwise None.
     error
@@ -41,6 +43,7 @@ class Solution:
 
     points: Array
     heads: Array
+    nodes: Array
     covariance: Array | None
     error: float
     maps: xr.Dataset
@@ -49,6 +52,11 @@ class Solution:
     balance: list[dict[str, Any]]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    def _table(self) -> TextTable:
+        rows = [["nodes", str(len(self.nodes))], ["error in the heads", f"{self.error:.1e}"]]
+        rows += [[f"discharge of {name}", f"{flow:.4g}"] for name, flow in self.discharges.items()]
+        return TextTable("Solution", [], rows).shortened()
 
 
 def solve(problem: Problem, theta: Array) -> Solution:
@@ -60,8 +68,11 @@ def solve(problem: Problem, theta: Array) -> Solution:
             raise SolveError("the heads are not finite")
         heads = predicted[: len(model.probes)]
         error = float(np.abs(heads - model.finer().predicted_or_nan(theta)[: len(heads)]).max())
-        maps = drawn_maps(model, theta[None], request.grid).isel(draw=0)
     solved = Solved(model, theta[None], model.flow_or_nan(theta)[None])
+    places = request.grid.points
+    maps = request.grid.dataset(
+        {"log_kappa": solved.log_kappa(places)[0], "head": solved.heads(places)[0]}
+    )
     boundaries = [each.name for each in model.site.boundaries]
     warnings, mapped = problem.site_warnings, maps["head"].values[request.grid.inside]
     if not error <= HIGHEST_ERROR * np.ptp(mapped) + 1e-9 * np.abs(mapped).max():
@@ -72,6 +83,7 @@ def solve(problem: Problem, theta: Array) -> Solution:
     return Solution(
         points=model.probes,
         heads=heads,
+        nodes=model.node_points,
         covariance=covariance,
         error=error,
         maps=maps,

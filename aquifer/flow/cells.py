@@ -75,7 +75,7 @@ def find_cells(points: Array, polygon: shapely.Polygon) -> Cells:
     pairs, face = np.unique(np.sort([start, end], axis=0).T, axis=0, return_inverse=True)
     reach = np.zeros((len(pairs), 2))
     on_left = (turn.imag > 0) == (start < end)
-    reach[face, on_left * 1] = np.where(on_left, 1, -1) * turn.real / np.abs(turn.imag) / 2
+    reach[face.ravel(), on_left * 1] = np.where(on_left, 1, -1) * turn.real / np.abs(turn.imag) / 2
 
     real = reach[:, 1] - reach[:, 0] > 1e-9
     cells = Cells(points, pairs[real].astype(np.intp), reach[real])

@@ -6,11 +6,11 @@ two-point rule of `faces`. So heads stay between the boundary's, whatever the co
 
 import numpy as np
 import shapely
-from scipy.spatial import Voronoi
 
 from aquifer.base import Array, Indices
 from aquifer.flow.adjoint import Linear, Pullback
 from aquifer.flow.banded import BandedPattern
+from aquifer.flow.cells import find_cells
 from aquifer.flow.faces import bernoulli
 from aquifer.flow.lattice import Nodes
 from aquifer.flow.stencils import interpolation
@@ -56,16 +56,6 @@ def _totals(nodes: Indices, values: Array) -> Array:
 def _faces(nodes: Nodes) -> tuple[Indices, Array]:
     """Pairs of neighbouring nodes, and the length of their common face over their distance."""
     centre = nodes.points.mean(axis=0)
-    points = nodes.points - centre
-    # Four distant points close the outermost cells.
-    distant = 10 * np.abs(points).max() * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-    diagram = Voronoi(np.concatenate([points, distant]))
-    inner = diagram.ridge_points.max(axis=1) < len(points)
-    ends = diagram.ridge_points[inner].astype(np.intp)
-    tips = diagram.vertices[np.array(diagram.ridge_vertices)[inner]]
-    site = shapely.Polygon(nodes.site.outline - centre)
-    length = np.linalg.norm(tips[:, 0] - tips[:, 1], axis=1)
-    cut = ~shapely.contains_xy(site, tips[..., 0], tips[..., 1]).all(axis=1)
-    length[cut] = shapely.length(shapely.intersection(shapely.linestrings(tips[cut]), site))
-    shape = length / np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1)
-    return ends[shape > 1e-6], shape[shape > 1e-6]
+    cells = find_cells(nodes.points - centre, shapely.Polygon(nodes.site.outline - centre))
+    real = cells.shapes > 1e-6  # Rounding leaves slivers between diagonal neighbours.
+    return cells.pairs[real], cells.shapes[real]

@@ -8,6 +8,8 @@ import numpy as np
 from aquifer.base import Array, SolveError
 from aquifer.flow.adjoint import Differentiable, Linear, Prediction, Pullback, with_adjoint
 from aquifer.flow.built import lattice_solver, subdomain_solver
+from aquifer.flow.lattice import place_nodes
+from aquifer.flow.rectangle import as_rectangle
 from aquifer.flow.site import Site
 from aquifer.flow.solvers import Solver
 from aquifer.flow.subdomain import CORRECTIONS, SubdomainSolver
@@ -105,6 +107,14 @@ class Model:
         nodes = max(min(4 * self.nodes, FINE_NODES), 2 * self.nodes, fewest)
         corrections = max(self.corrections, CORRECTIONS)
         return replace(self, solver="collocation", nodes=nodes, corrections=corrections)
+
+    @property
+    def node_points(self) -> Array:
+        """The nodes behind `predict`."""
+        rectangle = as_rectangle(self.site) if self.rectangle else None
+        return (
+            place_nodes(rectangle, self.nodes).points if rectangle else self.subdomain.points.copy()
+        )
 
     @property
     def most_nodes(self) -> int:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from aquifer.experiments.result import Result
-from aquifer.report.table import TextTable, is_coefficient
+from aquifer.report.table import is_coefficient
+from stein_cf.display import TextTable
 from stein_cf.result import with_error
 
 KINDS = {
@@ -38,9 +39,7 @@ def prediction_table(result: Result) -> TextTable:
     cells = [
         [
             name,
-            "n/a"
-            if None in (row["mean"], row["stderr"])
-            else with_error(row["mean"], row["stderr"]),
+            with_error(row["mean"], row["stderr"]),
             f"{_rounded(row['lower'], row['sd'])} to {_rounded(row['upper'], row['sd'])}",
             *([_rounded(row["truth"], row["sd"])] if truth else []),
         ]

@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 
@@ -16,9 +17,10 @@ def rendered(template: str, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
-def embedded(figure: Figure) -> str:
+def embedded(picture: Figure | Axes) -> str:
     """As an image's source. A name in a script that the font lacks is still in the tables."""
-    buffer = io.BytesIO()
+    buffer, figure = io.BytesIO(), picture.figure
+    assert isinstance(figure, Figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(buffer, format="png", dpi=140, bbox_inches="tight")

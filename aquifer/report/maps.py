@@ -1,182 +1,114 @@
-"""Maps: of fields, of the flow, and of values at wells. `site` is a result's group of that name."""
+"""Maps of a result, of one solution, or of draws from the prior."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
-from matplotlib.contour import ContourSet
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.path import Path
-from matplotlib.ticker import MaxNLocator
-from scipy.ndimage import distance_transform_edt
 
 from aquifer.base import Array
-from aquifer.report.figures import COLOURS
+from aquifer.experiments.preview import PriorDraws
+from aquifer.experiments.result import Result
+from aquifer.experiments.solution import Solution
+from aquifer.report import drawing
+from aquifer.report.fit import fit_of
+from aquifer.report.style import BLUE, check_name, given_or_new
 
-EDGES = {
-    "head": ("fixed head", COLOURS[0]),
-    "river": ("river", COLOURS[4]),
-    "flux": ("given flux", COLOURS[3]),
+Mapped = Result | Solution | PriorDraws | xr.Dataset
+
+TITLES = {
+    "log_kappa": "Log-permeability",
+    "head": "Head",
+    "true": "Truth",
+    "mean": "Posterior mean",
+    "estimate": "Posterior mean",
+    "stderr": "Standard error of the mean",
+    "sd": "Posterior sd",
+    "prior_sd": "Prior sd",
+    "lower": "Lower end of the interval",
+    "upper": "Upper end of the interval",
 }
-PUMP: dict[str, Any] = {"marker": "v", "mfc": "white", "mec": "black", "ms": 7, "ls": "none"}
-MOST_LABELLED = 3
 
 
-def map_figure(like: xr.Dataset, panels: int = 1) -> tuple[Figure, list[Axes]]:
-    """A row of axes, each the right size for one of these maps with its colour bar."""
-    shape = np.ptp(like["y"].values) / np.ptp(like["x"].values)
-    figure = Figure(
-        figsize=(5.2 * panels, np.clip(1.1 + 3.3 * shape, 2.6, 4.2 if shape < 1.2 else 5.5)),
-        layout="constrained",
-    )
-    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
-
-
-def contours(
-    ax: Axes, field: xr.DataArray, site: xr.Dataset | None, *, filled: bool = True, **style: Any
-) -> ContourSet:
-    """Contours that reach the outline, though the grid stops short of it, and go no further."""
-    missing = ~np.isfinite(field.values)
-    nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
-    values = np.nan_to_num(field.values[tuple(nearest)])
-    drawn = (ax.contourf if filled else ax.contour)(field["x"], field["y"], values, **style)
-    if site is not None:
-        rings = [Path(np.vstack([ring, ring[:1]]), closed=True) for ring in _rings(site)]
-        drawn.set_clip_path(Path.make_compound_path(*rings), ax.transData)
-    return drawn
-
-
-def levels(*fields: xr.DataArray) -> Array:
-    """Round levels that span the fields."""
-    values = np.concatenate([np.ravel(field) for field in fields])
-    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-    least = 1e-9 * np.abs(values).max() + 1e-100
-    slack = least if np.ptp(values) < least else 0  # A level field still needs a scale.
-    return np.asarray(MaxNLocator(24).tick_values(values.min() - slack, values.max() + slack))
-
-
-def draw_field(
-    ax: Axes,
-    field: xr.DataArray,
-    title: str,
-    site: xr.Dataset | None,
+def field(
+    source: Mapped,
+    name: str | None = None,
     *,
-    like: list[xr.DataArray] | None = None,
-    colours: str = "viridis",
-    label: str = r"$\log\kappa$",
-) -> None:
-    """Map a field, on a colour scale that also spans the fields in `like`."""
-    filled = contours(ax, field, site, levels=levels(field, *(like or [])), cmap=colours)
-    draw_outline(ax, site)
-    _finish(ax, filled, title, label)
+    like: Sequence[str | xr.DataArray] = (),
+    draw: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """One map, with its colour bar.
 
-
-def draw_flow(ax: Axes, head: xr.DataArray, wells: Array, site: xr.Dataset | None) -> None:
-    """Map the heads, with flow lines, the boundaries and the wells."""
-    x, y = head["x"].values, head["y"].values
-    filled = contours(ax, head, site, levels=levels(head), cmap="cividis")
-    # The flux is -kappa grad w, and a positive factor does not bend its lines.
-    along_y, along_x = np.gradient(head.values, y, x, edge_order=2)
-    inside = head.values[np.isfinite(head.values)]
-    if len(inside) and np.ptp(inside) > 1e-9 * np.abs(inside).max():
-        ax.streamplot(x, y, -along_x, -along_y, color="white", density=0.8, linewidth=0.7)
-    size = 18 if len(wells) < 80 else 6
-    ax.scatter(wells[:, 0], wells[:, 1], s=size, c=COLOURS[5], edgecolors="black", lw=0.4, zorder=3)
-    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
-    draw_outline(ax, site)
-    if site is not None:
-        _draw_conditions(ax, site)
-    _finish(ax, filled, "Heads, flow lines and wells", "head")
-
-
-def draw_residuals(
-    ax: Axes, wells: Array, residuals: Array, names: list[str], site: xr.Dataset
-) -> None:
-    """Observed less predicted head at each well. Outliers do not set the scale, but are named."""
-    order = np.argsort(np.abs(residuals))
-    limit = np.quantile(np.abs(residuals), 0.95 if len(wells) > 40 else 1) + 1e-300
-    scale: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-    size = 40 if len(wells) < 80 else 16
-    x, y = wells[order].T
-    dots = ax.scatter(x, y, size, residuals[order], edgecolors="black", lw=0.4, zorder=3, **scale)
-    draw_outline(ax, site)
-    for at in order[-MOST_LABELLED:]:
-        side = 1 if wells[at, 0] < np.mean(ax.get_xlim()) else -1
-        ax.annotate(
-            names[at][:18],
-            wells[at],
-            (5 * side, 4),
-            textcoords="offset points",
-            ha="left" if side > 0 else "right",
-            size=7,
-            parse_math=False,
-        )
-    _finish(ax, dots, "Residuals", "observed - predicted", "both" if len(wells) > 40 else "neither")
-
-
-def draw_outline(ax: Axes, site: xr.Dataset | None) -> None:
-    """The rings, on axes that leave a little room round them."""
-    if site is not None:
-        rings = _rings(site)
-        for ring in rings:
-            ax.plot(*np.vstack([ring, ring[:1]]).T, color="black", linewidth=0.6)
-        lower, upper = rings[0].min(axis=0), rings[0].max(axis=0)
-        x, y = np.transpose([lower - 0.02 * (upper - lower), upper + 0.02 * (upper - lower)])
-        ax.set(xlim=x, ylim=y)
-    true, shown = np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim()), _shape(ax)
-    ax.set(xlabel="x", ylabel="y" if shown == true else "y (not to scale)", aspect=shown / true)
-    ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
-    across = 5 if np.abs(ax.get_xlim()).max() < 1e4 else 3
-    ax.xaxis.set_major_locator(MaxNLocator(max(round(across * min(1.5 / shown, 1)), 1)))
-    ax.yaxis.set_major_locator(MaxNLocator(max(round(5 * min(shown, 1)), 2)))
-
-
-def solution_figure(maps: xr.Dataset, wells: Array, site: xr.Dataset) -> Figure:
-    """A field beside the flow through it."""
-    figure, (left, right) = map_figure(maps, 2)
-    draw_field(left, maps["log_kappa"], "Log-permeability", site)
-    draw_flow(right, maps["head"], wells, site)
-    return figure
-
-
-def _shape(ax: Axes) -> float:
-    """A map's height over its width. A very long site is drawn wider than it is."""
-    return float(np.clip(np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim()), 1 / 6, 4))
-
-
-def _rings(site: xr.Dataset) -> list[Array]:
-    starts = np.flatnonzero(np.diff(site["ring"].values)) + 1
-    return np.split(np.column_stack([site["x"], site["y"]]), starts)
-
-
-def _draw_conditions(ax: Axes, site: xr.Dataset) -> None:
-    edges = np.vstack(
-        [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in _rings(site)]
+    Parameters
+    ----------
+    source
+        A result, a solution, draws from the prior, or one of a study's `maps`.
+    name
+        Such as ``"log_kappa_sd"`` or ``"head"``. By default log kappa, or its posterior mean.
+    like
+        Other maps, or their names, that the colour scale must span too.
+    draw
+        Which of the prior's draws to show.
+    """
+    maps, site = maps_of(source, draw)
+    name = name or ("log_kappa" if "log_kappa" in maps else "log_kappa_mean")
+    for each in (each for each in (name, *like) if isinstance(each, str)):
+        check_name(each, list(map(str, maps)), "map")
+    others = [maps[each] if isinstance(each, str) else each for each in like]
+    ax, is_head = given_or_new(ax, drawing.map_size(maps)), name.startswith("head")
+    colours = "magma" if name.endswith(("sd", "stderr")) else "cividis" if is_head else "viridis"
+    filled = drawing.contours(
+        ax, maps[name], site, levels=drawing.levels(maps[name], *others), cmap=colours
     )
-    kinds, keys = np.append(site["kind"].values, "sealed")[site["owner"].values], []
-    for kind, (label, colour) in EDGES.items():
-        if kind in kinds:
-            lines = LineCollection(
-                list(edges[kinds == kind]), color=colour, lw=2.5, capstyle="round"
-            )
-            ax.add_collection(lines)
-            keys.append(Line2D([], [], color=colour, lw=2.5, label=label))
-    if "well_x" in site:
-        keys += ax.plot(site["well_x"], site["well_y"], label="pump", zorder=4, **PUMP)
-    legend = {"ncols": 4, "frameon": False, "fontsize": 8, "columnspacing": 1}
-    ax.figure.legend(handles=keys, loc="outside lower right", **legend)
+    drawing.outline(ax, site)
+    title = TITLES.get(name.removeprefix("head_").removeprefix("log_kappa_"), name)
+    drawing.finish(ax, filled, title, "head" if is_head else r"$\log\kappa$")
+    return ax
 
 
-def _finish(
-    ax: Axes, shown: ScalarMappable, title: str, label: str, extend: str | None = None
-) -> None:
-    ax.set_title(title)
-    # Beside a low map the bar stands taller than the axes, and beside a narrow one, wider.
-    height, width = max(0.45 / _shape(ax), 1), 0.05 * max(_shape(ax), 1)
-    bar = ax.inset_axes((1 + width, (1 - height) / 2, width, height))
-    ax.figure.colorbar(shown, cax=bar, label=label, extend=extend, ticks=MaxNLocator(6))
-    bar.ticklabel_format(useOffset=False)
+def flow(source: Result | Solution | PriorDraws, *, draw: int = 0, ax: Axes | None = None) -> Axes:
+    """The heads, with flow lines, the boundaries and the wells. For a result, the mean heads."""
+    (maps, site), wells = maps_of(source, draw), _wells(source)
+    ax, head = given_or_new(ax, drawing.map_size(maps)), maps.get("head_estimate", maps["head"])
+    drawing.flow(ax, head, wells, site)
+    return ax
+
+
+def residuals(result: Result, *, ax: Axes | None = None) -> Axes:
+    """The observed less the predicted head at each well. The worst are named."""
+    (maps, site), (observed, fit) = maps_of(result), fit_of(result)
+    ax, names = (
+        given_or_new(ax, drawing.map_size(maps)),
+        np.asarray(result.data["constant_data/name"]),
+    )
+    drawing.residuals(ax, _wells(result), observed - fit["mean"].values, names.tolist(), site)
+    return ax
+
+
+def nodes(solution: Solution, *, ax: Axes | None = None) -> Axes:
+    """The nodes on which the heads at the wells were solved for."""
+    ax = given_or_new(ax, drawing.map_size(solution.maps))
+    x, y = solution.nodes.T
+    ax.scatter(x, y, s=min(2000 / len(solution.nodes), 9), c=BLUE, lw=0)
+    drawing.outline(ax, solution.site)
+    ax.set_title(f"{len(solution.nodes)} nodes")
+    return ax
+
+
+def maps_of(source: Mapped, draw: int = 0) -> tuple[xr.Dataset, xr.Dataset | None]:
+    """The maps, and the site if that is known."""
+    if isinstance(source, xr.Dataset):
+        return source, None
+    if isinstance(source, Result):
+        groups = source.data.children
+        return groups["maps"].to_dataset(), groups[
+            "site"
+        ].to_dataset() if "site" in groups else None
+    return source.maps.isel(draw=draw, missing_dims="ignore"), source.site
+
+
+def _wells(source: Result | Solution | PriorDraws) -> Array:
+    if isinstance(source, Result):
+        return np.column_stack([source.data[f"constant_data/{axis}"].data for axis in "xy"])
+    return source.points

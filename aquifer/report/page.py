@@ -1,21 +1,21 @@
 """The report: one HTML page that needs no other file."""
 
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import xarray as xr
+from matplotlib.axes import Axes
 
 from aquifer.experiments.files import check_writable, write_text
 from aquifer.experiments.result import Result
-from aquifer.report import figures, maps
-from aquifer.report.fit import balance_figure, fit_figure
+from aquifer.report import draws, fit, maps, sheets
+from aquifer.report.drawing import map_size
 from aquifer.report.flow_tables import balance_table, flowing, prediction_table, residual_tables
 from aquifer.report.html import embedded, rendered
-from aquifer.report.prior import marginals_figure, narrowing_figure
 from aquifer.report.study_page import study_page
+from aquifer.report.style import offscreen
 from aquifer.report.table import (
     BUDGET_NOTE,
     further_table,
@@ -29,13 +29,9 @@ from aquifer.report.table import (
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
 
+MOST_SHOWN = 6  # Unknowns in the traces and the pair plot.
 # The maps in each group share a colour scale. The prior's sd would drown the posterior's.
-FIELD_MAPS = [
-    ("viridis", {"log_kappa_true": "Truth", "log_kappa_mean": "Posterior mean"}),
-    ("magma", {"log_kappa_prior_sd": "Prior sd"}),
-    ("magma", {"log_kappa_sd": "Posterior sd"}),
-]
-HEAD_MAPS = [("magma", {"head_sd": "Posterior sd of the head"})]
+FIELDS = [("log_kappa_true", "log_kappa_mean"), ("log_kappa_prior_sd",), ("log_kappa_sd",)]
 
 
 def write_report(
@@ -60,7 +56,6 @@ def write_report(
 
 
 def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
-    groups = {name: node.to_dataset() for name, node in result.data.children.items()}
     terms = flowing(result.summary.get("balance", []))
     return rendered(
         "report.html",
@@ -75,65 +70,42 @@ def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
         predictions=prediction_table(result),
         residuals=residual_tables(result),
         balance=balance_table(terms),
-        bars=terms and embedded(balance_figure(terms)),
-        fields=_map_images(groups, FIELD_MAPS, r"$\log\kappa$"),
-        flow=_flow_images(groups),
-        fit=_fit_images(groups, result.summary["level"]) if "fit" in groups else {},
+        bars=terms and embedded(fit.balance(result, ax=offscreen(fit.balance_size(len(terms))))),
         notes=prior_notes(result),
         experiment=result.data.attrs["experiment"],
+        **_map_images(result),
         **_theta_images(result),
     )
 
 
-def _theta_images(result: Result) -> dict[str, Any]:
-    names, rows = list(result.estimates), list(result.estimates.values())
-    shown = most_telling(names, figures.MOST_SHOWN)
-    labels = [figures.label_of(names[at]) for at in shown]
-    truth = [rows[at]["truth"] for at in shown if "truth" in rows[at]]
-    prior, posterior = (
-        np.reshape(result.data[f"{name}/theta"].data, (-1, len(names)))
-        for name in ("prior", "posterior")
-    )
-    return {
-        "truth_known": bool(truth),
-        "most_shown": figures.MOST_SHOWN,
-        "marginals": embedded(marginals_figure(prior[:, shown], posterior[:, shown], labels)),
-        "narrowing": len(names) > len(shown) and embedded(narrowing_figure(prior, posterior)),
-        "traces": embedded(figures.trace_figure(result.draws[..., shown], labels)),
-        "pairs": embedded(figures.pair_figure(result.draws[..., shown], labels, truth or None)),
-    }
-
-
-def _map_images(groups: dict[str, xr.Dataset], wanted: list, label: str) -> dict[str, str]:
+def _map_images(result: Result) -> dict[str, dict[str, str]]:
     """One image for each map, so that they can wrap on a narrow screen."""
-    grids, images = groups["maps"], {}
-    for colours, titles in wanted:
-        fields = {title: grids[name] for name, title in titles.items() if name in grids}
-        for title, field in fields.items():
-            figure, (ax,) = maps.map_figure(grids)
-            like, site = list(fields.values()), groups.get("site")
-            maps.draw_field(ax, field, title, site, like=like, colours=colours, label=label)
-            images[title] = embedded(figure)
-    return images
+    grids = maps.maps_of(result)[0]
+    new = partial(offscreen, map_size(grids))
+    present = [[name for name in group if name in grids] for group in FIELDS]
+    drawn: dict[str, list[Axes]] = {
+        "fields": [maps.field(result, n, like=like, ax=new()) for like in present for n in like],
+        "flow": [maps.flow(result, ax=new())],
+        "fit": [],
+    }
+    if "fit" in result.data:
+        drawn["flow"].append(maps.field(result, "head_sd", ax=new()))
+        drawn["fit"] = [
+            maps.residuals(result, ax=new()),
+            fit.fit(result, ax=offscreen(fit.FIT_SIZE)),
+        ]
+    return {part: {ax.get_title(): embedded(ax) for ax in axes} for part, axes in drawn.items()}
 
 
-def _flow_images(groups: dict[str, xr.Dataset]) -> dict[str, str]:
-    grids, wells = groups["maps"], groups["constant_data"]
-    figure, (ax,) = maps.map_figure(grids)
-    head = grids.get("head_estimate", grids["head"])
-    maps.draw_flow(ax, head, np.column_stack([wells["x"], wells["y"]]), groups.get("site"))
-    return {ax.get_title(): embedded(figure), **_map_images(groups, HEAD_MAPS, "head")}
-
-
-def _fit_images(groups: dict[str, xr.Dataset], level: float) -> dict[str, str]:
-    wells, observed = groups["constant_data"], groups["observed_data"]["head"].values
-    figure, (ax,) = maps.map_figure(groups["maps"])
-    points, residuals = (
-        np.column_stack([wells["x"], wells["y"]]),
-        observed - groups["fit"]["mean"].values,
-    )
-    maps.draw_residuals(ax, points, residuals, wells["name"].values.tolist(), groups["site"])
+def _theta_images(result: Result) -> dict[str, Any]:
+    names = list(result.estimates)
+    shown = [names[at] for at in most_telling(names, MOST_SHOWN)]
+    many = len(names) > len(shown)
     return {
-        "Residuals on the map": embedded(figure),
-        "Predicted against observed heads": embedded(fit_figure(observed, groups["fit"], level)),
+        "truth_known": "truth" in result.estimates[names[0]],
+        "most_shown": MOST_SHOWN,
+        "marginals": embedded(sheets.marginals(result, shown)),
+        "narrowing": many and embedded(draws.narrowing(result, ax=offscreen(draws.STRIP))),
+        "traces": embedded(sheets.traces(result, shown)),
+        "pairs": embedded(sheets.pairs(result, shown)),
     }

@@ -1,11 +1,11 @@
 """A study's tables, as text that the terminal and the page share."""
 
-import numpy as np
 import pandas as pd
 
-from aquifer.report.table import TextTable, most_telling
+from aquifer.report.table import most_telling
 from aquifer.studies.analysis import POOLED
 from aquifer.studies.result import StudyResult
+from stein_cf.display import TextTable
 from stein_cf.result import with_error
 
 MOST_ROWS = 500
@@ -13,11 +13,16 @@ MOST_QUANTITIES = 6  # Of the unknowns, and again of the predictions.
 
 
 def posteriors(study: StudyResult) -> pd.DataFrame:
-    """For each cell and a few quantities: the best estimate from the first replicate."""
+    """For each cell and quantity, the best estimate from the first replicate."""
     rows = study.table[study.table["failure"] == ""]
     order = rows.assign(lesser=rows["estimator"] != "auto", fewer=-rows["draws"])
     order = order.sort_values(["lesser", "replicate", "fewer"], kind="stable")
-    rows = order.drop_duplicates(["cell", "quantity"]).sort_index()
+    return order.drop_duplicates(["cell", "quantity"]).sort_index()
+
+
+def telling(study: StudyResult) -> pd.DataFrame:
+    """The same, for a few of the quantities."""
+    rows = posteriors(study)
     unknowns, predicted = (
         list(rows["quantity"][rows["kind"] == kind].unique()) for kind in ("unknown", "prediction")
     )
@@ -32,8 +37,8 @@ def pooled(frame: pd.DataFrame) -> pd.DataFrame:
 
 def means_table(study: StudyResult) -> TextTable:
     rows = [
-        [row.cell, row.quantity, _with_error(row.mean, row.stderr), f"{row.sd:#.3g}"]
-        for row in posteriors(study)[:MOST_ROWS].itertuples()
+        [row.cell, row.quantity, with_error(row.mean, row.stderr), f"{row.sd:#.3g}"]
+        for row in telling(study)[:MOST_ROWS].itertuples()
     ]
     return TextTable("Posterior means", ["cell", "quantity", "mean", "sd"], rows)
 
@@ -42,7 +47,7 @@ def errors_table(study: StudyResult) -> TextTable:
     rows = [
         [
             *(row.cell, f"{row.draws:.0f}", row.estimator),
-            *(_with_error(row.rmse, row.rmse_error), f"{row.coverage:.0%}"),
+            *(with_error(row.rmse, row.rmse_error), f"{row.coverage:.0%}"),
         ]
         for row in pooled(study.errors)[:MOST_ROWS].itertuples()
     ]
@@ -56,7 +61,7 @@ def rates_table(study: StudyResult) -> TextTable:
         [
             row.cell,
             row.estimator,
-            _with_error(row.rate, row.rate_error) + " (blurred)" * (not row.resolved),
+            with_error(row.rate, row.rate_error) + " (blurred)" * (not row.resolved),
         ]
         for row in pooled(study.rates)[:MOST_ROWS].itertuples()
     ]
@@ -71,7 +76,3 @@ def failures_table(study: StudyResult) -> TextTable:
 def study_notes(study: StudyResult) -> list[str]:
     runs, failed = study.summary["runs"], study.summary["failed_runs"]
     return [f"{runs - failed} of {runs} runs are done.", *study.summary["notes"]]
-
-
-def _with_error(value: float, error: float) -> str:
-    return with_error(value, error) if np.isfinite([value, error]).all() else f"{value:.3g}"

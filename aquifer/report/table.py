@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from aquifer.experiments.result import Result
+from stein_cf.display import TextTable
 from stein_cf.result import Estimate, with_error
 
 MOST_NAMED = 6
@@ -31,13 +31,6 @@ DRAWS = {
     "rhat": ("R-hat", ".3f"),
     "ess": ("ESS", ".0f"),
 }
-
-
-@dataclass(frozen=True)
-class TextTable:
-    caption: str
-    titles: list[str]
-    rows: list[list[str]]
 
 
 def is_coefficient(name: str) -> bool:
@@ -123,7 +116,5 @@ def _compared(caption: str, estimates: dict[str, dict[str, Any]]) -> TextTable:
 
 def _cell(row: dict[str, Any], prefix: str) -> str:
     mean, stderr = row[prefix + "mean"], row[prefix + "stderr"]
-    if mean is None or stderr is None:
-        return "n/a"
     plain = not prefix and mean == row["mc_mean"] + (row.get("correction") or 0)
     return with_error(mean, stderr) + f" {NO_GAIN}" * plain

@@ -18,7 +18,6 @@ from aquifer.report.flow_tables import balance_table, flowing, prediction_table
 from aquifer.report.table import (
     BUDGET_NOTE,
     NO_GAIN,
-    TextTable,
     further_table,
     further_warnings,
     most_telling,
@@ -31,6 +30,7 @@ from aquifer.sampling import chains
 from aquifer.sampling.laplace import Laplace
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
+from stein_cf.display import TextTable
 
 MOST_ROWS = 12  # Of a run's tables. The report has them all.
 MOST_STUDY_ROWS = 40

@@ -44,7 +44,7 @@ def diagnose(chains: Chains, names: list[str]) -> Diagnostics:
     if not np.all(rhat <= HIGHEST_RHAT):
         worst = int(np.argmax(rhat))
         warnings.append(
-            f"The chains have not mixed: R-hat is {rhat[worst]:.2f} for {names[worst]}, and should "
+            f"The chains have not mixed: R-hat is {rhat[worst]:.3f} for {names[worst]}, and should "
             f"be below {HIGHEST_RHAT}. The means may be off by more than their standard errors. "
             "Raise sampler.warmup and sampler.draws."
         )

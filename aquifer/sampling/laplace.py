@@ -10,13 +10,14 @@ from aquifer.base import Array
 from aquifer.sampling.mixture import normalised
 from aquifer.sampling.target import State, Target
 from aquifer.sampling.workers import Map
+from stein_cf.display import Displayed, TextTable
 
 STARTS = 4
 CHECKED_DRAWS = 400
 
 
-@dataclass(frozen=True, kw_only=True)
-class Laplace:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Laplace(Displayed):
     """The MAP estimate and the Laplace approximation.
 
     Attributes
@@ -42,6 +43,10 @@ class Laplace:
     def sd(self) -> Array:
         """The standard deviation of each coefficient."""
         return np.sqrt(np.diag(self.covariance))
+
+    def _table(self) -> TextTable:
+        rows = [[f"{mode:.5g}", f"{sd:#.3g}"] for mode, sd in zip(self.mode, self.sd, strict=True)]
+        return TextTable("Laplace approximation", ["MAP", "sd"], rows).shortened()
 
 
 def approximate(target: Target, rng: np.random.Generator, spread: Map) -> Laplace:

@@ -14,14 +14,15 @@ from aquifer.base import Array, InputError
 from aquifer.sampling.laplace import approximate
 from aquifer.sampling.target import Target
 from aquifer.sampling.workers import Map, in_batches
+from stein_cf.display import Displayed, TextTable
 
 # Points on each axis in successive rules, by dimension.
 ORDERS = {1: (24, 36, 54, 80, 120, 180, 400), 2: (20, 30, 44, 64, 96, 144), 3: (16, 24, 34, 48, 64)}
 BATCH = 500  # Points evaluated in one task.
 
 
-@dataclass(frozen=True, kw_only=True)
-class Moments:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Moments(Displayed):
     """Posterior moments by quadrature.
 
     Attributes
@@ -38,6 +39,10 @@ class Moments:
     sd: Array
     error: float
     warnings: tuple[str, ...]
+
+    def _table(self) -> TextTable:
+        rows = [[f"{mean:.6g}", f"{sd:#.4g}"] for mean, sd in zip(self.mean, self.sd, strict=True)]
+        return TextTable(f"Theta by quadrature, to about {self.error:.0e}", ["mean", "sd"], rows)
 
 
 def integrate(target: Target, tolerance: float, spread: Map) -> Moments:

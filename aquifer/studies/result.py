@@ -14,6 +14,7 @@ from aquifer.base import InputError
 from aquifer.experiments.files import netcdf_bytes, write_together
 from aquifer.experiments.result import read_netcdf
 from aquifer.experiments.settings import check_version
+from stein_cf.display import Displayed, TextTable
 from stein_cf.tables import table_text
 
 STUDY, TABLES = "study.nc", ("table", "errors", "rates")
@@ -21,7 +22,7 @@ FILES = (STUDY, *(f"{name}.csv" for name in TABLES))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class StudyResult:
+class StudyResult(Displayed):
     """What a study found. `run_study` and `load_study` make these.
 
     Attributes
@@ -46,6 +47,11 @@ class StudyResult:
     def warnings(self) -> list[str]:
         """Failures, and reasons to doubt the rest. Read these first."""
         return self.summary["warnings"]
+
+    def _table(self) -> TextTable:
+        rows = [[name, f"{len(getattr(self, name))} rows"] for name in TABLES]
+        rows.insert(0, ["axes", ", ".join(self.summary["axes"]) or "none"])
+        return TextTable(f"A study of {self.summary['runs']} runs", [], rows)
 
 
 def write_study(result: StudyResult, folder: Path) -> None:

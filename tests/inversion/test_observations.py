@@ -96,12 +96,12 @@ def test_columns_and_sheets_can_be_named(tmp_path):
         read(tmp_path, book, sheet="newer")
 
 
-@given(st.lists(st.text("=+-@'\",;a7é <", min_size=1).map(str.strip).filter(bool), min_size=1))
+@given(st.lists(st.text("=+-@'\",;a7é <", min_size=1).filter(str.strip).map(str.strip), min_size=1))
 def test_written_text_is_no_formula_and_reads_back(tmp_path_factory, names):
     path = tmp_path_factory.getbasetemp() / "names.csv"
     text = table_text(("a", "name"), [(1.5, name) for name in names])
     path.write_text(text, encoding="utf-8")
-    assert not any(row[1][0] in "=+-@" for row in csv.reader(text.splitlines()))
+    assert not any(row[1].startswith(tuple("=+-@")) for row in csv.reader(text.splitlines()))
     assert read_table(path, lambda row: row[:1], "a", texts=["name"]).texts["name"] == names
 
 

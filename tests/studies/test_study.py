@@ -67,12 +67,12 @@ def test_a_study_from_the_command_line_finds_errors_and_rates(tmp_path, monkeypa
         assert abs(rate.rate + 0.5) < 3 * rate.rate_error
 
     written = pd.read_csv("runs/s/table.csv")
-    assert np.allclose(written["mean"], table["mean"], 1e-14, 0)
+    assert np.allclose(written["mean"], table["mean"], 0, 1e-15)
     assert "'=cubic <b>" in set(written["estimator"])
     with xr.open_dataset("runs/s/study.nc", engine="h5netcdf") as stored:
         assert np.array_equal(stored["mean"], table["mean"])
     page = (tmp_path / "runs/s/report.html").read_text("utf-8")
-    assert "=cubic &lt;b&gt;" in page and "<b>" not in page and page.count("<img") == 7
+    assert "=cubic &lt;b&gt;" in page and "<b>" not in page and page.count("<img") == 8
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
 
 

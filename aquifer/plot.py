@@ -1,0 +1,26 @@
+"""Every picture in the reports, as a function.
+
+Each draws on the matplotlib axes `ax`, or on a new pyplot figure, and returns the axes.
+"""
+
+from aquifer.report.comparisons import convergence, errors, intervals
+from aquifer.report.draws import marginal, narrowing, pair, trace
+from aquifer.report.fit import balance, fit, prior_heads
+from aquifer.report.maps import field, flow, nodes, residuals
+
+__all__ = [
+    "balance",
+    "convergence",
+    "errors",
+    "field",
+    "fit",
+    "flow",
+    "intervals",
+    "marginal",
+    "narrowing",
+    "nodes",
+    "pair",
+    "prior_heads",
+    "residuals",
+    "trace",
+]
