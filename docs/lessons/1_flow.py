@@ -1,0 +1,158 @@
+# ---
+# jupyter:
+#   jupytext:
+#     cell_metadata_filter: -all
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 1. Darcy flow, without a mesh
+#
+# Groundwater moves from high head $w$ to low, at the rate $-\kappa\nabla w$. If none is stored or
+# added, then
+#
+# $$\nabla\cdot(\kappa\nabla w) = 0.$$
+#
+# We solve this on the unit square. The head is given on the bottom and the top, and the sides are
+# sealed. The permeability is $\log\kappa = \sum_i\theta_i\kappa_i$, where the $\kappa_i$ are waves.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.integrate import quad
+
+import aquifer
+from aquifer import plot
+
+plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
+
+experiment = aquifer.load(overrides={"field.dimension": 4})
+solution = experiment.solve([1, 1, 1, 1])
+
+_, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2))
+plot.field(solution, ax=left)
+plot.flow(solution, ax=right)
+plt.show()
+
+# %% [markdown]
+# The head is nearly level in permeable ground, and falls steeply across tight ground. That is how
+# water levels tell of permeability.
+#
+# ## Derivatives from scattered points
+#
+# Collocation asks the equation to hold at each of some nodes. So we need the Laplacian at a node as
+# a weighted sum of the heads at its neighbours. We choose the weights to be exact for the
+# polynomials up to some degree, and for a spline $r^5$ about each neighbour. Nothing here needs a
+# mesh: it is one small linear system.
+
+
+# %%
+def laplacian_weights(points, degree=4):
+    """Weights that give the Laplacian at the origin from values at the points."""
+    powers = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
+    polynomials = np.array([np.prod(points**power, axis=1) for power in powers])
+    splines = np.linalg.norm(points[:, None] - points, axis=-1) ** 5
+    system = np.block([[splines, polynomials.T], [polynomials, np.zeros((len(powers),) * 2)]])
+    # At the origin, the Laplacian of r^5 is 25 r^3, and that of x^2 or y^2 is 2.
+    exact = [2 * (power in [(2, 0), (0, 2)]) for power in powers]
+    right_side = np.r_[25 * np.linalg.norm(points, axis=1) ** 3, exact]
+    return np.linalg.solve(system, right_side)[: len(points)]
+
+
+grid = np.indices((5, 5)).reshape(2, -1).T - 2
+points = 0.05 * (
+    grid + np.random.default_rng(0).uniform(-0.3, 0.3, grid.shape) * grid.any(axis=1)[:, None]
+)
+weights = laplacian_weights(points)
+laplacian = weights @ np.exp(points @ [1, 2])
+print(f"The Laplacian of exp(x + 2y) at the origin is 5. The stencil gives {laplacian:.5f}.")
+
+site = {
+    "domain.outline": [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]],
+    "boundary": [{"edges": [1], "head": 0}, {"edges": [4], "head": 1}],
+    "sources.wells": [{"x": 0.5, "y": 0.5, "rate": -0.5}],
+    "solver.nodes": 400,
+    "observations.points": [[1.5, 0.5]],
+}
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2))
+limit = np.abs(weights).max()
+dots = left.scatter(*points.T, 150, weights, cmap="RdBu_r", vmin=-limit, vmax=limit, ec="black")
+left.set(title="One stencil", xlabel="x", ylabel="y", aspect=1)
+figure.colorbar(dots, label="weight")
+plot.nodes(aquifer.load(overrides=site).solve([0, 0]), ax=right)
+plt.show()
+
+# %% [markdown]
+# The weights look like those of finite differences: negative at the centre, and positive round it.
+# But the nodes may lie anywhere, so on the right they crowd where the head bends most: at a well,
+# and at the inner corner.
+#
+# ## Convergence
+#
+# Never trust a solver that you have not tested against a known answer. With $\theta_2$ alone, the
+# ground is layered: $\log\kappa = \theta_2\cos 2\pi y$. Hold the head at 0 on the bottom and at 1
+# on the top. The flux is then the same through every layer, and so
+#
+# $$w(y) = \int_0^y \kappa^{-1} \Big/ \int_0^1 \kappa^{-1}.$$
+
+# %%
+layers = {"boundary": [{"edges": [0], "head": 0}, {"edges": [2], "head": 1}]}
+
+
+def resistance(y):
+    return quad(lambda t: np.exp(-np.cos(2 * np.pi * t)), 0, y)[0]
+
+
+counts, errors = np.array([15, 21, 30, 42]) ** 2, []
+for count in counts:
+    layered = aquifer.load(overrides={**layers, "solver.nodes": count})
+    exact = np.array([resistance(y) for y in layered.points[:, 1]]) / resistance(1)
+    errors.append(np.abs(layered.heads([0, 1]) - exact).max())
+
+spacings = 1 / (np.sqrt(counts) - 1)
+order = np.polyfit(np.log(spacings), np.log(errors), 1)[0]
+_, ax = plt.subplots()
+ax.loglog(spacings, errors, "o-", label=f"measured: order {order:.1f}")
+ax.loglog(spacings, errors[0] * (spacings / spacings[0]) ** 2, "--", label="second order")
+ax.set(xlabel="spacing of the nodes", ylabel="largest error in the head")
+ax.legend()
+plt.show()
+
+# %% [markdown]
+# ## A solver that knows its error
+#
+# Usually there is no known answer. The probabilistic solver puts a Gaussian process prior on the
+# head, and conditions it on the equation at the nodes. Its mean is a collocation solution, and its
+# covariance says what the nodes have left undecided.
+
+# %%
+fine = experiment.heads([1, 1, 1, 1])
+_, axes = plt.subplots(1, 2, figsize=(10, 3.5), sharey=True)
+covered = []
+for ax, count in zip(axes, [144, 441], strict=True):
+    settings = {"field.dimension": 4, "solver.kind": "probabilistic", "solver.nodes": count}
+    rough = aquifer.load(overrides=settings).solve([1, 1, 1, 1])
+    sd = np.sqrt(np.diag(rough.covariance))
+    ax.bar(range(36), 4 * sd, bottom=-2 * sd, color="0.8", label="± 2 sd")
+    ax.plot(rough.heads - fine, "o", label="real error")
+    ax.set(title=f"{count} nodes", xlabel="well", ylabel="error in the head")
+    covered.append(np.mean(np.abs(rough.heads - fine) < 2 * sd))
+axes[1].use_sticky_edges = axes[0].use_sticky_edges = False
+axes[1].legend()
+plt.show()
+print("Two sds cover", *(f"{share:.0%}" for share in covered), "of the errors.")
+
+# %% [markdown]
+# The solver's doubt is of the right size, if somewhat hopeful, and it shrinks with the error. In an
+# inversion it is added to the noise, so a coarse solver widens the posterior instead of only
+# misplacing it.
+#
+# ## Exercises
+#
+# 1. In the layered aquifer, find the discharge through the bottom in closed form, and compare it
+#    with `solve(theta).discharges`. Which average of $\kappa$ does the flow feel?
+# 2. Try the probabilistic solver on the steep field $\theta = (-8, 6, 7, -9)$. Is its doubt still
+#    honest? What does the solution's `warnings` say?

@@ -1,0 +1,132 @@
+# ---
+# jupyter:
+#   jupytext:
+#     cell_metadata_filter: -all
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 3. MALA, and whether to believe it
+#
+# A Markov chain wanders so that it spends its time in proportion to the posterior $\pi$. The
+# Metropolis-adjusted Langevin algorithm proposes a step uphill, along the *score*
+# $s = \nabla\log\pi$, plus noise:
+#
+# $$\theta' = \theta + \tfrac{h^2}{2}\,s(\theta) + h z.$$
+#
+# It then accepts or rejects, by Metropolis's rule, which makes it exact for any step $h$. The score
+# costs much less than a second solve, since its adjoint problem reuses the first one's
+# factorisation.
+
+# %%
+import os
+
+import autograd
+import matplotlib.pyplot as plt
+import numpy as np
+
+import aquifer
+from aquifer import plot
+
+plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
+QUICK = "AQUIFER_QUICK" in os.environ  # A rough version, for the tests.
+
+small = {"solver.nodes": 400 if QUICK else 841, "predictions.solves": 0}
+experiment = aquifer.load(overrides=small)
+
+
+def mala(log_density, theta, h, count, rng):
+    evaluate = autograd.value_and_grad(log_density)
+    (value, score), draws = evaluate(theta), []
+    for _ in range(count):
+        z = rng.standard_normal(len(theta))
+        proposal = theta + h**2 / 2 * score + h * z
+        new_value, new_score = evaluate(proposal)
+        back = z + h / 2 * (score + new_score)  # Minus the noise that would lead back.
+        if np.log(rng.random()) < new_value - value + (z @ z - back @ back) / 2:
+            theta, value, score = proposal, new_value, new_score
+        draws.append(theta)
+    return np.array(draws)
+
+
+_, axes = plt.subplots(1, 3, figsize=(11, 3), sharey=True)
+rates = []
+for ax, h in zip(axes, [0.05, 0.5, 2], strict=True):
+    draws = mala(
+        experiment.log_density, np.ones(2), h, 200 if QUICK else 600, np.random.default_rng(0)
+    )
+    rates.append(np.mean(np.diff(draws[:, 0]) != 0))
+    ax.plot(draws[:, 0], linewidth=0.8)
+    ax.set(title=f"h = {h}: {rates[-1]:.0%} accepted", xlabel="draw", ylabel=r"$\theta_1$")
+plt.show()
+
+# %% [markdown]
+# Small steps are accepted, but go nowhere. Large ones are rejected, and the chain stands still. A
+# real sampler tunes the step, and a covariance, in a warm-up that is then thrown away.
+#
+# ## Two samplers, and two diagnostics
+#
+# `run()` does that, for several chains from different starts. In a few dimensions it also mixes in
+# long jumps. emcee works in quite another way, with no gradients, so it is a good check.
+#
+# - **R-hat** compares the spread between the chains with that within them. It should be under 1.05.
+# - The **effective sample size** is how many independent draws they are worth.
+
+# %%
+ours = aquifer.load(overrides={**small, "sampler.draws": 150 if QUICK else 1000}).run()
+settings = {
+    "sampler.kind": "emcee",
+    "sampler.draws": 60 if QUICK else 1000,
+    "sampler.warmup": 60 if QUICK else 300,
+}
+theirs = aquifer.load(overrides=small | settings).run()
+
+_, axes = plt.subplots(2, 2, figsize=(11, 6), width_ratios=(2, 1), sharey=True)
+for (left, right), (name, result) in zip(
+    axes, {"MALA": ours, "emcee": theirs}.items(), strict=True
+):
+    row, solves = result.estimates["theta_1"], result.summary["diagnostics"]["solves"]
+    title = (
+        f"{name}: R-hat {row['rhat']:.3f}, {row['ess']:.0f} effective draws from {solves} solves"
+    )
+    plot.trace(result, "theta_1", ax=left).set_title(title)
+    plot.pair(result, "theta_2", "theta_1", ax=right)
+    print(f"{name}: the average is {row['mc_mean']:.3f} ± {row['mc_stderr']:.3f}")
+plt.show()
+
+# %% [markdown]
+# Good chains overlap, and look like noise. emcee's pass both tests only narrowly, and visit the far
+# ends of the ridge too seldom, so its average is the less sure. That ± is how well we have
+# *computed* the mean, and falls with more draws. It is not the posterior's sd, which only more data
+# can lower.
+#
+# ## A bad run
+#
+# With four coefficients the posterior has long, curved arms. Here is plain MALA, with too few
+# draws.
+
+# %%
+hasty = {
+    "field.dimension": 4,
+    "sampler.kind": "plain-mala",
+    "sampler.warmup": 50,
+    "sampler.draws": 300,
+}
+bad = aquifer.load(overrides=small | hasty).run()
+plot.trace(bad, "theta_1")
+plt.show()
+print(*bad.warnings, sep="\n")
+
+# %% [markdown]
+# The colours keep apart, and drift slowly. Any one of these chains, taken alone, would give a
+# confident and wrong mean. So run several, look at them, and read the warnings first.
+#
+# ## Exercises
+#
+# 1. Leave out Metropolis's rule, and accept every proposal. For a standard normal target, work out
+#    the variance that the chain settles to, and check it.
+# 2. For a standard normal in 20 dimensions, plot MALA's mean squared jump against its acceptance
+#    rate as $h$ varies. Which rate is best?

@@ -1,0 +1,56 @@
+# ---
+# jupyter:
+#   jupytext:
+#     cell_metadata_filter: -all
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Solutions to lesson 2
+#
+# ## 1. Less noise
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+
+import aquifer
+
+plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
+
+noises, exact, gaussian = 0.2 / 2 ** np.arange(5), [], []
+for noise in noises:
+    settings = {"field.dimension": 1, "solver.nodes": 400, "observations.noise": noise}
+    experiment = aquifer.load(overrides=settings)
+    exact.append(experiment.quadrature(workers=1).sd[0])
+    gaussian.append(experiment.laplace(workers=1).sd[0])
+
+_, ax = plt.subplots()
+ax.loglog(noises, exact, "o-", label="quadrature")
+ax.loglog(noises, gaussian, "s--", label="Laplace")
+ax.set(xlabel="noise", ylabel="posterior sd")
+ax.set_xticks(noises, map(str, noises))
+ax.set_xticks([], minor=True)
+ax.legend()
+plt.show()
+
+# %% [markdown]
+# With little noise the posterior is narrow, the model is nearly linear across it, and so it is
+# nearly Gaussian, with an sd in proportion to the noise. With much noise it reaches the level part
+# of the likelihood, and Laplace's sd is far too small.
+#
+# ## 2. A constant factor
+
+# %%
+plain, scaled = (aquifer.load(overrides={"field.mean": mean}).solve([1, 1]) for mean in (0, 3))
+change = np.abs(scaled.heads - plain.heads).max()
+ratio = scaled.balance[-1]["inflow"] / plain.balance[-1]["inflow"]
+print(f"The heads change by {change:.0e}, and the flow by a factor of {ratio:.2f}, which is e^3.")
+
+# %% [markdown]
+# A constant factor cancels from $\nabla\cdot(\kappa\nabla w) = 0$, so no number of heads can tell
+# it. The flow is in proportion to it. One measured discharge would identify it, and so would the
+# drawdown at a well that is pumped at a known rate, as in lesson 6.

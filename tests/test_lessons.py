@@ -1,0 +1,121 @@
+"""Each lesson and each solution runs, in its quick mode, and shows what its text says."""
+
+import re
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import jupytext
+import nbformat
+import numpy as np
+import pytest
+from nbclient import NotebookClient
+from pytest import approx
+from scipy.special import i0
+
+LESSONS = Path(__file__).parents[1] / "docs/lessons"
+
+
+@pytest.fixture
+def run(monkeypatch, pyplot, tmp_path):
+    def check_and_close():
+        for number in pyplot.get_fignums():
+            shown.append(figure := pyplot.figure(number))
+            drawn = [ax for ax in figure.axes if ax.has_data() and ax.get_label() != "<colorbar>"]
+            assert all(ax.get_xlabel() for ax in drawn) and drawn[0].get_ylabel()
+        pyplot.close("all")
+
+    shown = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("AQUIFER_QUICK", "1")
+    monkeypatch.setattr(pyplot, "show", check_and_close)
+    monkeypatch.setattr("aquifer.sampling.workers.cpu_count", lambda: 1)
+    return lambda name: SimpleNamespace(**runpy.run_path(str(LESSONS / name)), pictures=len(shown))
+
+
+def test_flow(run):
+    lesson, solved = run("1_flow.py"), run("solutions/1_flow.py")
+    assert lesson.laplacian == approx(5, abs=0.01) and lesson.order > 3 and lesson.pictures == 4
+    assert min(lesson.covered) > 0.5 and solved.covered < 0.2 and solved.rough.warnings
+    assert solved.discharges == approx(1 / i0(solved.theta), rel=0.03)
+
+
+def test_inverse_problem(run):
+    lesson, solved = run("2_inverse_problem.py"), run("solutions/2_inverse_problem.py")
+    assert lesson.mean == approx(lesson.exact.mean[0], abs=1e-3)
+    assert lesson.widths.min() < 1 and lesson.widths.max() > 20 / np.sqrt(12)
+    assert solved.exact[-1] == approx(solved.gaussian[-1], rel=0.01)
+    assert solved.exact[0] > 1.5 * solved.gaussian[0]
+    assert solved.change < 1e-9 and solved.ratio == approx(np.exp(3))
+
+
+def test_sampling(run):
+    lesson, solved = run("3_sampling.py"), run("solutions/3_sampling.py")
+    assert lesson.rates[0] > 0.9 > lesson.rates[1] > 0.2 > lesson.rates[2]
+    ours, theirs = (each.estimates["theta_1"] for each in (lesson.ours, lesson.theirs))
+    assert abs(ours["mean"] - theirs["mc_mean"]) < 4 * theirs["mc_stderr"]
+    assert "have not mixed" in " ".join(lesson.bad.warnings)
+    assert solved.variances == approx(1 / (1 - solved.steps**2 / 4), rel=0.06)
+    assert solved.best == approx(0.57, abs=0.07)
+
+
+def test_stein(run):
+    lesson, solved = run("4_stein.py"), run("solutions/4_stein.py")
+    wrong, right = (each[-1] for each in lesson.found.values())
+    assert right.mean == approx(np.sqrt(2 / np.pi), abs=1e-3) and lesson.gain > 10
+    assert abs(wrong.mean - right.mean) > 0.3 and wrong.warnings
+    assert abs(lesson.estimate.mean[0] - lesson.quadrature) < 3 * lesson.estimate.stderr[0]
+    assert lesson.saving > 100 and solved.square.mean == approx(1)
+    assert solved.sine.mean == approx(np.e - 1, abs=1e-4)
+    assert all(abs(each.mean - 4) < 3 * each.stderr + 1e-6 for each in solved.gamma)
+
+
+def test_rates(run):
+    lesson, solved = run("5_rates.py"), run("solutions/5_rates.py")
+    smoothness, dimension = ({k: v[-1] for k, v in each.items()} for each in lesson.curves.values())
+    assert smoothness["b = 2"] < smoothness["b = 0"] < smoothness["Monte Carlo"]
+    assert dimension["d = 2"] < dimension["d = 8"] / 100
+    assert solved.errors["smooth"][-1] < solved.errors["kink"][-1] < solved.errors["step"][-1]
+    assert solved.wide.mean == approx(np.exp(1 / 60), abs=3 * solved.wide.stderr)
+    assert solved.wide.stderr < solved.wide.mc_stderr / 3
+
+
+def test_priors(run):
+    lesson, solved = run("6_priors.py"), run("solutions/6_priors.py")
+    misses = {
+        k: abs(row["mean"] - lesson.true.heads[0]) / row["sd"] for k, row in lesson.wetland.items()
+    }
+    assert max(misses["lenses"], misses["Gaussian field"]) < 3 < misses["too smooth"]
+    assert "does not fit" in " ".join(lesson.results["too smooth"].warnings)
+    assert solved.means["Gaussian"] < 2 < solved.means["Student's t"]
+    assert solved.sds[-900] < solved.sds[0] / 3
+
+
+@pytest.mark.parametrize("path", sorted(LESSONS.rglob("*.py")), ids=lambda path: path.stem)
+def test_a_lesson_is_a_notebook_on_the_public_names(path):
+    cells = jupytext.read(path).cells
+    code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
+    assert not re.search(r"\._|(from|import) (aquifer|stein_cf)\.", code)
+    if path.parent == LESSONS:
+        exercises = re.findall(
+            r"^\d\. ", cells[-1].source.partition("## Exercises")[2], re.MULTILINE
+        )
+        answers = re.findall(r"## \d\. ", (LESSONS / "solutions" / path.name).read_text("utf-8"))
+        assert len(exercises) == len(answers) in (2, 3)
+
+
+def test_a_lesson_runs_in_a_real_kernel_and_its_objects_display(monkeypatch, tmp_path):
+    monkeypatch.setenv("AQUIFER_QUICK", "1")
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = jupytext.read(LESSONS / "4_stein.py")
+    objects = ["experiment", "result", "result.estimates", "estimate"]
+    own = (
+        "aquifer.load(overrides={**settings, 'field.basis': lambda x: x[:, :1]}).laplace(workers=2)"
+    )
+    notebook.cells += map(nbformat.v4.new_code_cell, [*objects, own])
+    NotebookClient(notebook, timeout=300).execute(cwd=tmp_path)
+    shown = [
+        out["data"] for cell in notebook.cells for out in cell.get("outputs", []) if "data" in out
+    ]
+    assert sum("image/png" in each for each in shown) == 3
+    assert all("<table>" in each["text/html"] for each in shown[-5:])
