@@ -114,7 +114,7 @@ def summarise(file, picture):
         if own := found["aquifer"][1]:
             peer = min(found[name][1][0] for name in ("emcee", "CUQIpy NUTS"))
             print(f"  The faster peer takes {peer / own[0]:.0f} times as long.")
-    axes[0, 0].set(xlim=(0.1, 3e4), ylim=(2e-4, 2))
+    axes[0, 0].set(xlim=(0.05, 6e4), ylim=(5e-4, 2))
     figure.supxlabel("seconds on one core (dotted: extrapolated)", fontsize=10)
     figure.supylabel("RMSE of the posterior means", fontsize=10)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)

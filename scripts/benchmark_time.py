@@ -2,7 +2,7 @@
 
 Every run is a new process with one core, whose libraries are already imported. Seed by seed, the
 methods take turns on the same cores. The records are saved, for `benchmark_summary.py` to tabulate
-and draw. It needs the extra `benchmark`, and takes about 40 minutes on two cores.
+and draw. It needs the extra `benchmark`, and takes about 30 minutes on two cores.
 """
 
 import argparse

@@ -2,21 +2,13 @@ import pytest
 
 import aquifer
 from aquifer.experiments.schema import Settings
-from aquifer.experiments.settings import keys, parse_override, read_settings, template_text
-
-PAGES = ("experiments", "priors", "sites", "field-data", "predictions")
+from aquifer.experiments.settings import parse_override, read_settings, template_text
 
 
 @pytest.mark.parametrize("text", ["", "\ufeffseed = 1\r\n", template_text()])
 def test_empty_file_and_template_are_the_reference_problem(tmp_path, text):
     (tmp_path / "a.toml").write_bytes(text.encode())
     assert read_settings(tmp_path / "a.toml", {}) == Settings()
-
-
-def test_the_manual_lists_every_key(pytestconfig):
-    pages = [pytestconfig.rootpath / f"docs/{name}.md" for name in PAGES]
-    page = "".join(path.read_text(encoding="utf-8") for path in pages)
-    assert [key for key, _ in keys() if f"`{key}`" not in page] == []
 
 
 def test_paths_are_relative_to_the_file_or_for_overrides_to_the_user(tmp_path, monkeypatch):

@@ -1,0 +1,196 @@
+"""The manual's code is run, page by page, with the sizes cut down."""
+
+import json
+import os
+import re
+import runpy
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import aquifer
+import stein_cf
+from aquifer.cli import app
+from aquifer.experiments.schema import Settings
+from aquifer.experiments.settings import changed, keys
+from aquifer.studies.schema import StudyFile, StudySection
+from stein_cf.cli import app as stein_app
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+INSTALLING = ("python3 -m venv", "source .venv", "pip install", "bash .ci/run")  # As CI has done.
+CAPS = {"solver.nodes": 225, "sampler.chains": 2, "sampler.warmup": 40, "sampler.max_solves": 1500}
+CAPS |= {"predictions.grid": 10, "predictions.solves": 40, "field.dimension": 4}
+
+
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def shrunk(table, validate=Settings.model_validate):
+    settings = validate(table)
+    settings = changed(settings, "sampler.draws", min(settings.sampler.draws or 50, 70))
+    for key, cap in CAPS.items():
+        section, name = key.split(".")
+        if (value := getattr(getattr(settings, section), name)) is not None or name != "dimension":
+            settings = changed(settings, key, cap if value is None else min(value, cap))
+    return settings
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch, pyplot):
+    def once(table, validate=StudyFile.model_validate):
+        return validate({"study": table["study"] | {"replicates": 1}})
+
+    shutil.copytree(ROOT / "data", tmp_path / "data", ignore=shutil.ignore_patterns("snake*"))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Settings, "model_validate", shrunk)
+    monkeypatch.setattr(StudyFile, "model_validate", once)
+    monkeypatch.setattr("aquifer.sampling.workers.cpu_count", lambda: 1)
+    for page in ("_run_page", "study_page"):  # These are slow, and have tests of their own.
+        monkeypatch.setattr(f"aquifer.report.page.{page}", lambda *given: "a page")
+
+
+def run_page(page):
+    """What its Python defines, with what its commands print as "printed"."""
+    names = {"aquifer": aquifer, "printed": []}
+    for number, (language, code) in enumerate(BLOCK.findall(text_of(page))):
+        Path(file := f"data/block_{number}.{language}").write_text(code, encoding="utf-8")
+        if "SLURMCluster" in code:  # There is none here.
+            compile(code, file, "exec")
+        elif language == "python":
+            names = runpy.run_path(file, names)
+        elif language == "sh":
+            names["printed"] += run_commands(code)
+        elif language == "text":
+            names["loaded"] = aquifer.load(overrides={"observations.file": file})
+        else:
+            names["loaded"] = (aquifer.run_study if "[study]" in code else aquifer.load)(file)
+    return names
+
+
+def run_commands(code):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port, printed = str(free.getsockname()[1]), []
+    with ExitStack() as stack:
+        for line in code.replace("8786", port).splitlines():
+            if line.startswith(INSTALLING):
+                continue
+            program, *arguments = shlex.split(line, comments=True)
+            if program == "dask":
+                arguments[-1:] = ["--dashboard-address=127.0.0.1:0", "--no-dashboard"]
+                arguments += [f"--port={port}"] * ("scheduler" in arguments)
+                command = [sys.executable, "-m", "dask", *arguments]
+                process = stack.enter_context(subprocess.Popen(command, start_new_session=True))
+                stack.callback(os.killpg, process.pid, signal.SIGKILL)
+                continue
+            application = {"aquifer": app, "stein-cf": stein_app}[program]
+            outcome = CliRunner().invoke(application, arguments, catch_exceptions=False)
+            assert outcome.exit_code == 0, f"{line}\n{outcome.output}"
+            printed.append(outcome.stdout)
+    return printed
+
+
+def near_truth(row):
+    return abs(row["mean"] - row["truth"]) < 4 * row["sd"]
+
+
+CHECKS = {
+    "README": lambda n: (
+        near_truth(n["result"].estimates["theta_1"]) and "9 of 9" in n["printed"][-1]
+    ),
+    "clusters": lambda n: "9 of 9 runs are done" in n["printed"][0],
+    "errors": lambda n: aquifer.load_result("runs/reference-1").summary["target"]["error"] == 0.01,
+    "field-data": lambda n: n["loaded"].observed.tolist() == [0.431, 0.566],
+    "getting-started": lambda n: (
+        len(n["loaded"].observed) == 25 and Path("seen/prior.png").exists()
+    ),
+    "predictions": lambda n: near_truth(n["result"].predictions["discharge"]["river"]),
+    "priors": lambda n: (
+        n["experiment"].log_density([-1, 1]) == -np.inf and n["gamma"](np.ones(2)) == -2
+    ),
+    "python": lambda n: (
+        n["result"].estimates["theta_1"]["mean"]
+        == pytest.approx(n["experiment"].quadrature().mean[0], abs=0.03)
+    ),
+    "resuming": lambda n: (
+        "secf" in n["printed"][-1] and aquifer.load_result("my-run").draws.shape[1] > 70
+    ),
+    "sites": lambda n: np.all(np.abs(n["loaded"].heads([0, 0]) - 13.25) <= 0.75),
+    "studies": lambda n: (
+        n["loaded"].summary["runs"] == 12 and not n["loaded"].summary["failed_runs"]
+    ),
+    "valley": lambda n: all(
+        map(near_truth, aquifer.load_result("runs/valley-1").estimates.values())
+    ),
+}
+
+
+@pytest.mark.parametrize("page", CHECKS)
+def test_a_page_runs(page, clone):
+    if page == "clusters" and sys.platform == "win32":
+        pytest.skip("needs process groups")
+    assert CHECKS[page](run_page(page))
+
+
+def test_the_page_on_stein_cf_runs(clone, result):
+    result.save("runs/reference-1")
+    sigma = np.random.default_rng(0).exponential(size=300)
+    table = np.c_[sigma, -np.ones(300), sigma**2]
+    np.savetxt("draws.csv", table, delimiter=",", header="sigma,score_sigma,prediction")
+    names = run_page("stein_cf")
+    assert names["result"].mean == pytest.approx(np.exp(-1 / 2), abs=2e-3)
+    assert float(names["printed"][0].splitlines()[1].split()[1]) == pytest.approx(2, abs=0.01)
+    stored = result.estimates["theta_1"]["mc_mean"]
+    assert json.loads(names["printed"][1])["estimates"]["theta[0]"]["mc_mean"] == pytest.approx(
+        stored
+    )
+
+
+def test_no_page_with_code_is_left_out():
+    coded = {page for page in PAGES if BLOCK.search(text_of(page))}
+    assert coded == {*CHECKS, "stein_cf", "code"}
+    assert not [out for _, code in BLOCK.findall(text_of("code")) for out in run_commands(code)]
+
+
+def test_the_page_of_keys_is_true_to_the_schema():
+    rows = dict(re.findall(r"^\| `([\w.]+)` \| (.*?) \|", text_of("keys"), re.MULTILINE))
+    schema = dict(keys()) | {f"study.{k}": info for k, info in StudySection.model_fields.items()}
+    assert set(rows) == set(schema)
+    for key, info in schema.items():
+        if isinstance(info.default, str):
+            assert rows[key] == f'`"{info.default}"`', key
+        elif isinstance(info.default, int | float):
+            assert float(rows[key].replace(",", "")) == info.default, key
+
+
+def test_the_public_names_are_those_in_the_manual():
+    listed = set(re.findall(r"`(\w+)[`(]", text_of("python")))
+    for owner in (aquifer, aquifer.plot):
+        assert set(owner.__all__) <= listed
+    for kind in (aquifer.Experiment, aquifer.Result, aquifer.StudyResult):
+        assert {name for name in dir(kind) if not name.startswith("_")} <= listed
+    assert stein_cf.__all__ == ["Estimate", "estimate"]
+
+
+@pytest.mark.parametrize(
+    "path", [*PAGES.values(), ROOT / "docs/lessons/README.md"], ids=lambda p: p.stem
+)
+def test_every_link_leads_somewhere(path):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+        target = path.parent / file if file else path
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
