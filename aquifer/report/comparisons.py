@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
 
 from aquifer.base import InputError
 from aquifer.report.study_tables import pooled, posteriors
@@ -58,12 +59,14 @@ def convergence(study: StudyResult, cell: str | None = None, *, ax: Axes | None 
         for name, each, style in _by_estimator(rows)
     }
     ax.legend(lines.values(), lines, fontsize=9)
-    if (blurred := RESOLVED * rows["reference_error"].max()) > (limits := ax.get_ylim())[0]:
-        ax.axhspan(limits[0], blurred, color="0.9", zorder=0)
+    # Added as a bare artist, the band has no say in the limits of the axes.
+    band = Rectangle((0, 1e-99), 1, RESOLVED * rows["reference_error"].max(), color="0.9", zorder=0)
+    band.set_transform(ax.get_yaxis_transform())
+    ax.add_artist(band)
     sizes = np.unique(rows["draws"].round().astype(int))
     ax.set_xticks(sizes := sizes[:: -(-len(sizes) // 6)], map(str, sizes))
     ax.set_xticks([], minor=True)
-    ax.set(xlabel="draws, in all chains", ylabel="RMSE", ylim=limits)
+    ax.set(xlabel="draws, in all chains", ylabel="RMSE")
     ax.set_title(wrapped(cell, 50), fontsize=10)
     return ax
 

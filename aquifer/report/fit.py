@@ -35,11 +35,9 @@ def prior_heads(draws: PriorDraws, *, ax: Axes | None = None) -> Axes:
     """The heads that the prior implies at each well, beside the one observed."""
     ax, wells = given_or_new(ax, (8.6, 3.2)), np.arange(1, len(draws.observed) + 1)
     low, middle, high = np.nanquantile(draws.heads, [0.025, 0.5, 0.975], axis=0)
-    ax.bar(wells, high - low, bottom=low, color=GREY, label="prior: central 95%")
-    ax.plot(wells, middle, "_", color="black", label="prior: median")
-    ax.errorbar(
-        wells, draws.observed, draws.noise, fmt="o", ms=3, color=RED, label="observed ± 1 sd"
-    )
+    ax.bar(wells, high - low, bottom=low, color=GREY, label="prior's 95%")
+    ax.plot(wells, middle, "_", color="black", label="median")
+    ax.errorbar(wells, draws.observed, draws.noise, fmt="o", ms=3, color=RED, label="observed ± sd")
     ax.use_sticky_edges = False
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="well, in the order of the data", ylabel="head")

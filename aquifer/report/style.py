@@ -33,9 +33,13 @@ def offscreen(size: Size) -> Axes:
 
 
 def legend_above(ax: Axes, *entries: Any) -> None:
-    ax.legend(
-        *entries, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9
-    )
+    tight: dict[str, Any] = {
+        "fontsize": 9,
+        "columnspacing": 1,
+        "handlelength": 1.2,
+        "frameon": False,
+    }
+    ax.legend(*entries, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), **tight)
 
 
 def check_name(name: str, known: Collection[str], noun: str) -> None:

@@ -80,6 +80,8 @@ for ax, (title, lines) in zip(axes, curves.items(), strict=True):
         slope = np.polyfit(np.log(sizes), np.log(errors), 1)[0]
         ax.loglog(sizes, errors, "o-", label=f"{name}: slope {slope:.1f}")
     ax.set(title=title, xlabel="draws", ylabel="mean square error")
+    ax.set_xticks(sizes, map(str, sizes))
+    ax.set_xticks([], minor=True)
     ax.legend()
 plt.show()
 
@@ -98,11 +100,11 @@ study = {
     "estimators": ["mc", "auto"],
     "grid": {
         "field.dimension": [1] if QUICK else [1, 2],
-        "sampler.draws": [50, 200] if QUICK else [50, 100, 200, 400],
+        "sampler.draws": [50, 200] if QUICK else [50, 100, 200],
     },
-    "tolerance": 1e-5,
+    "tolerance": 3e-5,
 }
-settings = {"solver.nodes": 225 if QUICK else 625, "sampler.chains": 2, "study": study}
+settings = {"solver.nodes": 225 if QUICK else 400, "sampler.chains": 2, "study": study}
 with TemporaryDirectory() as folder:
     found = aquifer.run_study(out=folder, overrides=settings, workers=1 if QUICK else None)
 

@@ -73,14 +73,15 @@ priors = {
     "lenses": {"field.basis": lenses, "prior.kind": mostly_absent},
     "Gaussian field": {
         "field.basis": "karhunen-loeve",
-        "field.dimension": 12,
+        "field.dimension": 8,
         "field.lengths": 600,
     },
     "too smooth": {"field.basis": "karhunen-loeve", "field.dimension": 3, "field.lengths": 3000},
 }
 
 # %% [markdown]
-# We make data from one clay lens and one of gravel, and save them as field data would come.
+# We make data from one clay lens and one of gravel, and save them as field data would come. The
+# star marks the wetland.
 
 # %%
 wells = np.random.default_rng(4).uniform([450, 100], [1900, 900], (15, 2))
@@ -136,7 +137,7 @@ _, ax = plt.subplots(figsize=(7, 2.4))
 for name, row in wetland.items():
     ax.plot([row["lower"], row["mean"], row["upper"]], [name] * 3, "|-", color="C0", markersize=12)
 ax.axvline(true.heads[0], color="C1", linestyle="--", label="truth")
-ax.set(xlabel="head under the wetland, with its 90% interval (m)", ylabel="prior")
+ax.set(xlabel="head under the wetland, with its 90% interval (m)", ylabel="prior", ylim=(-0.5, 2.5))
 ax.legend()
 plt.show()
 for name, result in results.items():

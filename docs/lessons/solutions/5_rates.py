@@ -42,6 +42,8 @@ for name, (f, exact) in integrands.items():
     ax.loglog(sizes, errors[name], "o-", label=name)
 ax.loglog(sizes, 0.3 / np.sqrt(sizes), "k--", label="Monte Carlo, roughly")
 ax.set(xlabel="draws", ylabel="median error")
+ax.set_xticks(sizes, map(str, sizes))
+ax.set_xticks([], minor=True)
 ax.legend()
 plt.show()
 
