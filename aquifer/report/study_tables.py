@@ -21,8 +21,9 @@ def posteriors(study: StudyResult) -> pd.DataFrame:
 
 
 def telling(study: StudyResult) -> pd.DataFrame:
-    """The same, for a few of the quantities."""
+    """The same, for a few of the quantities. A flow that was simply given is not among them."""
     rows = posteriors(study)
+    rows = rows[(rows["kind"] == "unknown") | (rows["sd"] > 1e-9 * rows["mean"].abs())]
     unknowns, predicted = (
         list(rows["quantity"][rows["kind"] == kind].unique()) for kind in ("unknown", "prediction")
     )

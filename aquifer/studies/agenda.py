@@ -87,6 +87,7 @@ class Agenda:
             update = {
                 "target_error": 1 / (SHARPER * demand),
                 "max_solves": LONGER * sampler.max_solves,
+                "draws": self._study.reference_draws,
             }
             return sampler.model_copy(update=update)
         most = min(MOST_STORED // (2 * sampler.chains * (settings.field.count or 2)), 1_000_000)

@@ -63,13 +63,20 @@ def fitted_slope(sizes: Array, squares: Array) -> tuple[float, float]:
     """The slope of the log mean of (replicates, sizes) squared errors, and its standard error.
 
     A replicate's sizes share their draws, so their errors are not independent. The jackknife over
-    whole replicates allows for that.
+    whole replicates allows for that. From few replicates it can be small by luck, so it is taken
+    to be no less than it would be for Gaussian errors in the averages of such nested draws.
     """
+    centred = np.log(sizes) - np.log(sizes).mean()
+    weights = centred / (centred @ centred)
 
     def slope(means: Array) -> Array:
-        return np.polyfit(np.log(sizes), np.log(np.maximum(means, 1e-300)).T, 1)[0]
+        return np.log(np.maximum(means, 1e-300)) @ weights
 
     count, total = len(squares), squares.sum(axis=0)
     if count < 3:
         return float(slope(total)), np.nan
-    return float(slope(total)), float(np.sqrt(count - 1) * slope(total - squares).std())
+    shared = np.minimum.outer(sizes, sizes) / np.maximum.outer(sizes, sizes)
+    variance = max(
+        (count - 1) * slope(total - squares).var(), 2 / count * weights @ shared @ weights
+    )
+    return float(slope(total)), float(np.sqrt(variance))

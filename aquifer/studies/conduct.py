@@ -69,7 +69,7 @@ def _warnings(found: Findings, errors: pd.DataFrame, run: list[str]) -> list[str
         "failure": ("failed", "Mend the cause and run the study again: only they are redone."),
         "warnings": (
             "gave warnings",
-            "Read the table's column `warnings` before you rely on them.",
+            "Read them in the table before you rely on those runs.",
         ),
     }
     for column, (verb, remedy) in remedies.items():

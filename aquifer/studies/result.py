@@ -108,7 +108,7 @@ def _dataset(frame: pd.DataFrame, axis: str) -> xr.Dataset:
     for name, column in frame.items():
         values: Any = column.to_numpy() if len(column) else np.empty(0)
         if values.dtype == object:
-            values = np.array([text.replace("\0", "") for text in values], object)
+            values = np.array([str(text).replace("\0", "") for text in values], object)
         variables[str(name).replace("/", "_")] = axis, values, {"long_name": name}
     return xr.Dataset(variables)
 

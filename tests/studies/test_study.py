@@ -158,9 +158,11 @@ def test_a_study_leaves_others_files_alone(tmp_path):
     assert (tmp_path / "table.csv").read_text() == "mine"
 
 
-def test_a_rate_s_error_is_honest_though_sizes_share_their_draws():
+@pytest.mark.parametrize("count", [5, 30])
+def test_a_rate_s_error_is_honest_though_sizes_share_their_draws(count):
     sizes, rng = np.array([10, 20, 40, 80]), np.random.default_rng(0)
-    means = rng.standard_normal((400, 30, 80)).cumsum(axis=2)[..., sizes - 1] / sizes
+    means = rng.standard_normal((400, count, 80)).cumsum(axis=2)[..., sizes - 1] / sizes
     slopes, errors = np.transpose([fitted_slope(sizes, each**2) for each in means])
-    assert slopes.mean() == pytest.approx(-1, abs=0.03)
-    assert np.sqrt(np.mean(errors**2)) == pytest.approx(slopes.std(), rel=0.15)
+    assert slopes.mean() == pytest.approx(-1, abs=0.05)
+    assert np.mean(np.abs(slopes + 1) < 2 * errors) > 0.93
+    assert np.median(errors) == pytest.approx(slopes.std(), rel=0.2)
