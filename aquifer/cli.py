@@ -3,14 +3,13 @@
 The numerical modules are imported inside the commands, so that ``--help`` answers at once.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import aquifer
+from aquifer.guards import advising, destination, plain_errors, resumable
 
 REPORT = "report.html"
 
@@ -50,10 +49,10 @@ def run(
     """Sample the posterior, estimate its means, and write a report."""
     from aquifer.report.terminal import progress_bars
 
-    with _plain_errors():
+    with plain_errors():
         experiment = _load(file, overrides)
         stem = file.stem if file else "reference"
-        with _destination(out, stem, (), overwrite) as folder, _resumable(folder):
+        with destination(out, stem, (), overwrite) as folder, resumable(folder):
             with progress_bars() as progress:
                 result = experiment.run(
                     out=folder, overwrite=overwrite, workers=workers, progress=progress
@@ -81,7 +80,7 @@ def resume(
     """Continue an interrupted run from its checkpoint, or lengthen a finished one."""
     from aquifer.report.terminal import progress_bars
 
-    with _plain_errors(), _resumable(folder):
+    with plain_errors(), resumable(folder):
         with progress_bars() as progress:
             result = aquifer.resume(
                 folder,
@@ -108,9 +107,10 @@ def report(
     """Rebuild the report of a run or a study from its stored result, with no sampling."""
     from aquifer.report.terminal import print_further
     from aquifer.studies.records import RECORDS
+    from aquifer.studies.result import STUDY
 
-    with _plain_errors():
-        if (folder / "study.nc").exists() or (folder / RECORDS).is_dir():
+    with plain_errors():
+        if (folder / STUDY).exists() or (folder / RECORDS).is_dir():
             if methods:
                 raise aquifer.InputError("for a study, add to study.estimators and run it again")
             aquifer.write_report(aquifer.load_study(folder), folder / REPORT, overwrite=True)
@@ -142,7 +142,7 @@ def study(
     from aquifer.report.terminal import print_study, progress_bars
     from aquifer.study import study_folder
 
-    with _plain_errors(), _advising("Finished runs are kept: the same command does the rest."):
+    with plain_errors(), advising("Finished runs are kept: the same command does the rest."):
         with progress_bars() as progress:
             result = aquifer.run_study(
                 file,
@@ -173,12 +173,12 @@ def solve(
     from aquifer.report.sheets import SOLUTION_FILES, write_solution
     from aquifer.report.terminal import print_solution
 
-    with _plain_errors():
+    with plain_errors():
         values = None if theta is None else _numbers(theta)
         # With no file to fix the dimension, theta sets it.
         implied = [f"field.dimension={len(values)}"] if values and not file else []
         experiment = _load(file, implied + (overrides or []))
-        with _destination(out, "solve", SOLUTION_FILES, overwrite) as folder:
+        with destination(out, "solve", SOLUTION_FILES, overwrite) as folder:
             solution = experiment.solve(values)
             print_solution(solution)
             write_solution(solution, folder)
@@ -197,9 +197,9 @@ def prior(
     from aquifer.report.sheets import PRIOR_FILES, write_prior
     from aquifer.report.terminal import print_prior
 
-    with _plain_errors():
+    with plain_errors():
         experiment = _load(file, overrides)
-        with _destination(out, "prior", PRIOR_FILES, overwrite) as folder:
+        with destination(out, "prior", PRIOR_FILES, overwrite) as folder:
             draws = experiment.draw_prior(count)
             print_prior(draws)
             write_prior(draws, folder)
@@ -211,7 +211,7 @@ def laplace(file: File = None, overrides: Overrides = None, workers: Workers = N
     """Print the MAP estimate and the Laplace approximation, without sampling."""
     from aquifer.report.terminal import print_laplace
 
-    with _plain_errors():
+    with plain_errors():
         experiment = _load(file, overrides)
         print_laplace(experiment.laplace(workers=workers), experiment.names)
 
@@ -225,7 +225,7 @@ def init(
     from aquifer.experiments.files import check_writable, write_text
     from aquifer.experiments.settings import template_text
 
-    with _plain_errors():
+    with plain_errors():
         check_writable([file], overwrite=overwrite)
         write_text(file, template_text())
         typer.echo(f"Wrote {file}. Edit it, then: aquifer run {file}")
@@ -259,53 +259,3 @@ def _numbers(text: str) -> list[float]:
         return [float(part) for part in text.strip("[]() ").replace(",", " ").split()]
     except ValueError:
         raise aquifer.InputError(f"--theta {text}: expected numbers, such as 1,-0.5") from None
-
-
-@contextmanager
-def _destination(
-    out: Path | None, stem: str, names: tuple[str, ...], overwrite: bool
-) -> Iterator[Path]:
-    """The folder to write in, checked before the work. One made here is removed if left empty."""
-    from aquifer.experiments.files import check_writable, new_folder
-
-    folder = out or new_folder(Path("runs"), stem)
-    check_writable([folder / name for name in names], overwrite=overwrite)
-    try:
-        yield folder
-    finally:
-        if out is None and not any(folder.iterdir()):
-            folder.rmdir()
-
-
-@contextmanager
-def _resumable(folder: Path) -> Iterator[None]:
-    from aquifer.experiments.manifest import CHECKPOINT, MANIFEST
-
-    advice = f"The work so far is kept. To go on: aquifer resume {folder}"
-    with _advising(advice, folder / CHECKPOINT / MANIFEST):
-        yield
-
-
-@contextmanager
-def _advising(advice: str, proof: Path = Path()) -> Iterator[None]:
-    """After Ctrl-C or a failed write, say how to go on, if the `proof` that one can is there."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        typer.echo("Interrupted." + f" {advice}" * proof.exists(), err=True)
-        raise typer.Exit(130) from None
-    except OSError as error:
-        raise OSError(f"{error}." + f" {advice}" * proof.exists()) from None
-
-
-@contextmanager
-def _plain_errors() -> Iterator[None]:
-    """Turn the errors that a user can mend into a message and an exit status."""
-    try:
-        yield
-    except aquifer.SolveError as error:
-        typer.echo(f"Error: {error}; use a smaller theta, or raise solver.nodes", err=True)
-        raise typer.Exit(1) from None
-    except (aquifer.InputError, OSError) as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(2 if isinstance(error, aquifer.InputError) else 1) from None

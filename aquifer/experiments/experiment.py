@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 import autograd.numpy as anp
@@ -16,6 +15,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from aquifer.base import Array, InputError
+from aquifer.experiments.description import description
 from aquifer.experiments.inputs import Inputs, gather, versions
 from aquifer.experiments.problem import build_problem
 from aquifer.experiments.schema import SamplerSection
@@ -206,28 +206,7 @@ class Experiment(Displayed):
         return result
 
     def _table(self) -> TextTable:
-        settings, site = self._problem.prior.settings, self._problem.survey.site
-        field, sampler, data = settings.field, settings.sampler, settings.observations.file
-        basis, kind = (
-            getattr(each, "__name__", each) for each in (field.basis, settings.prior.kind)
-        )
-        length = (
-            f"a target error of {sampler.target_error}"
-            if sampler.target_error
-            else f"{sampler.draw_count(self.dimension)} draws"
-        )
-        rows = {
-            "site": f"area {site.polygon.area:.4g}, {len(site.boundaries)} boundaries, "
-            f"{len(site.wells)} pumped wells",
-            "data": f"{len(self.observed)} heads, "
-            + (f"from {Path(data).name}" if data else "synthetic"),
-            "field": f"{basis}, with {field.dimension} coefficients",
-            "further unknowns": shorten(", ".join(self.names[field.dimension :]), 80) or "none",
-            "prior": str(kind),
-            "solver": f"{settings.solver.kind}, on about {settings.solver.node_count} nodes",
-            "sampler": f"{sampler.kind}, {sampler.chains} chains, {length}",
-        }
-        return TextTable("Experiment", [], list(map(list, rows.items())))
+        return description(self._problem)
 
     def _warnings(self) -> list[str]:
         return self._problem.site_warnings

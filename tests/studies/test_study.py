@@ -151,6 +151,15 @@ def test_a_bad_study_is_refused_before_any_work(text, message, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_format_1_still_opens(reference, tmp_path):
+    study = aquifer.load_study(reference / "format_1_study")
+    rows = study.table.query("estimator == 'mc' and draws == 60")
+    rmse = study.errors.query("estimator == 'mc' and draws == 60")["rmse"]
+    assert len(study.table) == 12 and list(study.maps) == ["the experiment"]
+    assert rmse.to_numpy() == pytest.approx(np.sqrt(np.mean(rows["error"] ** 2)))
+    aquifer.write_report(study, tmp_path / "report.html")
+
+
 def test_a_study_leaves_others_files_alone(tmp_path):
     (tmp_path / "table.csv").write_text("mine")
     with pytest.raises(aquifer.InputError, match="choose another folder"):

@@ -1,0 +1,59 @@
+"""What surrounds each command: a folder to write in, and plain words when it goes wrong."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import typer
+
+import aquifer
+
+
+@contextmanager
+def destination(
+    out: Path | None, stem: str, names: tuple[str, ...], overwrite: bool
+) -> Iterator[Path]:
+    """The folder to write in, checked before the work. One made here is removed if left empty."""
+    from aquifer.experiments.files import check_writable, new_folder
+
+    folder = out or new_folder(Path("runs"), stem)
+    check_writable([folder / name for name in names], overwrite=overwrite)
+    try:
+        yield folder
+    finally:
+        if out is None and not any(folder.iterdir()):
+            folder.rmdir()
+
+
+@contextmanager
+def resumable(folder: Path) -> Iterator[None]:
+    from aquifer.experiments.manifest import CHECKPOINT, MANIFEST
+
+    advice = f"The work so far is kept. To go on: aquifer resume {folder}"
+    with advising(advice, folder / CHECKPOINT / MANIFEST):
+        yield
+
+
+@contextmanager
+def advising(advice: str, proof: Path = Path()) -> Iterator[None]:
+    """After Ctrl-C or a failed write, say how to go on, if the `proof` that one can is there."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        typer.echo("Interrupted." + f" {advice}" * proof.exists(), err=True)
+        raise typer.Exit(130) from None
+    except OSError as error:
+        raise OSError(f"{error}." + f" {advice}" * proof.exists()) from None
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Turn the errors that a user can mend into a message and an exit status."""
+    try:
+        yield
+    except aquifer.SolveError as error:
+        typer.echo(f"Error: {error}; use a smaller theta, or raise solver.nodes", err=True)
+        raise typer.Exit(1) from None
+    except (aquifer.InputError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(2 if isinstance(error, aquifer.InputError) else 1) from None
