@@ -3,6 +3,7 @@
 Only a few tasks are out at a time, so a large study takes no more memory than a small one.
 """
 
+import logging
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import ExitStack
@@ -98,6 +99,10 @@ def connected(client: Any, stack: ExitStack) -> Any:
         raise InputError(
             "a scheduler needs Dask: install aquifer-uq with the extra `cluster`"
         ) from None
+    # Dask would log a traceback for a lost connection, which is reported in words here.
+    log = logging.getLogger("distributed.client")
+    stack.callback(log.setLevel, log.level)
+    log.setLevel(logging.CRITICAL)
     try:
         return stack.enter_context(Client(client, timeout=CONNECT_SECONDS, set_as_default=False))
     except (OSError, ValueError) as error:
