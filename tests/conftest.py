@@ -24,6 +24,13 @@ def one_blas_thread():
 
 
 @pytest.fixture
+def no_report(monkeypatch):
+    """Blank pages. Drawing takes longer than a quick run does, and has tests of its own."""
+    for page in ("_run_page", "study_page"):
+        monkeypatch.setattr(f"aquifer.report.page.{page}", lambda *given: "")
+
+
+@pytest.fixture
 def pyplot():
     """With its figures closed afterwards, and its style put back."""
     from matplotlib import pyplot

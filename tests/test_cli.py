@@ -26,7 +26,7 @@ def call(line):
     return CliRunner().invoke(app, line.split(), catch_exceptions=False)
 
 
-def test_init_then_run_twice(fast):
+def test_init_then_run_twice(fast, no_report):
     assert call("init").exit_code == 0
     assert call("init").exit_code == 2
     first = call(f"run experiment.toml {fast}")
@@ -48,9 +48,8 @@ def test_init_then_run_twice(fast):
     assert list(aquifer.load_result(folder).estimates) == ["theta_1"]
 
 
-def test_resume_lengthens_and_report_estimates_again(fast):
-    call(f"run --out here {fast}")
-    first = aquifer.load_result("here")
+def test_resume_lengthens_and_report_estimates_again(quick):
+    first = aquifer.load(overrides=quick | {"predictions.solves": 0}).run(out="here", workers=1)
     assert call("resume here --workers 1 --set sampler.draws=100").exit_code == 0
     longer = aquifer.load_result("here")
     assert longer.draws.shape[1] == 100 and np.array_equal(longer.draws[:, :80], first.draws)

@@ -17,7 +17,7 @@ LESSONS = Path(__file__).parents[1] / "docs/lessons"
 
 
 @pytest.fixture
-def run(monkeypatch, pyplot, tmp_path):
+def run(monkeypatch, pyplot, tmp_path, no_report):
     def check_and_close():
         for number in pyplot.get_fignums():
             shown.append(figure := pyplot.figure(number))

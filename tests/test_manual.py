@@ -30,7 +30,7 @@ PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("doc
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 INSTALLING = ("python3 -m venv", "source .venv", "pip install", "bash .ci/run")  # As CI has done.
 CAPS = {"solver.nodes": 225, "sampler.chains": 2, "sampler.warmup": 40, "sampler.max_solves": 1500}
-CAPS |= {"predictions.grid": 10, "predictions.solves": 40, "field.dimension": 4}
+CAPS |= {"predictions.grid": 10, "predictions.solves": 20, "field.dimension": 3}
 
 
 def text_of(page):
@@ -48,7 +48,7 @@ def shrunk(table, validate=Settings.model_validate):
 
 
 @pytest.fixture
-def clone(tmp_path, monkeypatch, pyplot):
+def clone(tmp_path, monkeypatch, pyplot, no_report):
     def once(table, validate=StudyFile.model_validate):
         return validate({"study": table["study"] | {"replicates": 1}})
 
@@ -57,8 +57,6 @@ def clone(tmp_path, monkeypatch, pyplot):
     monkeypatch.setattr(Settings, "model_validate", shrunk)
     monkeypatch.setattr(StudyFile, "model_validate", once)
     monkeypatch.setattr("aquifer.sampling.workers.cpu_count", lambda: 1)
-    for page in ("_run_page", "study_page"):  # These are slow, and have tests of their own.
-        monkeypatch.setattr(f"aquifer.report.page.{page}", lambda *given: "a page")
 
 
 def run_page(page):

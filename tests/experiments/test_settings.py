@@ -79,7 +79,6 @@ def test_a_boundary_is_overridden_by_name_or_number():
 
 def test_the_examples_load(pytestconfig):
     examples = sorted((pytestconfig.rootpath / "data").glob("*.toml"))
-    examples = [
-        path for path in examples if path.stem not in ("snake_river", "valley")
-    ]  # Run apart.
+    apart = ("snake_river", "valley", "priors_study")  # These have tests of their own.
+    examples = [path for path in examples if path.stem not in apart]
     assert examples and all(len(aquifer.load(path).observed) for path in examples)

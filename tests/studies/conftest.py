@@ -6,9 +6,3 @@ def tiny():
     """Overrides for a study whose runs take a fraction of a second."""
     sampler = {"sampler.warmup": 30, "sampler.chains": 2}
     return {"solver.nodes": 100, "field.dimension": 1, "predictions.grid": 8, **sampler}
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """Drawing takes longer than these studies do."""
-    monkeypatch.setattr("aquifer.study.write_report", lambda *arguments, **options: None)
