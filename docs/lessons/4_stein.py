@@ -64,7 +64,7 @@ for ax, count in zip(axes, [0, 1, 6], strict=True):
     ax.plot(x, f(x), "k.", markersize=4)
     left_over = np.std(f(x) - polynomials(x, count) @ fit)
     ax.set(
-        title=f"{count} control variates leave an sd of {left_over:.2f}", xlabel="x", ylim=(-1, 5)
+        title=f"{count} control variates leave an sd of {left_over:.3f}", xlabel="x", ylim=(-1, 5)
     )
 axes[0].set_ylabel("f")
 axes[0].legend()

@@ -115,8 +115,9 @@ plt.show()
 print(found.rates.query("quantity == 'theta'")[["cell", "estimator", "rate", "rate_error"]])
 
 # %% [markdown]
-# These rates are of the *root* mean square error, so Monte Carlo's is $-1/2$. The gain is large,
-# but less than on the cube: this posterior has long tails, and there the draws are few.
+# These rates are of the *root* mean square error, so Monte Carlo's should be $-1/2$. Six replicates
+# fix them only roughly, as `rate_error` says. The gain is large, but less than on the cube: this
+# posterior has long tails, and there the draws are few.
 #
 # ## Exercises
 #

@@ -144,10 +144,10 @@ for name, result in results.items():
     print(f"{name}:", *(result.warnings or ["no warnings"]), sep="\n  ")
 
 # %% [markdown]
-# The lenses happen to be the true form, and give the sharpest honest answer. The Gaussian field
-# admits that it knows little of the north-west, where there are no wells. The smooth prior is the
-# most certain, and wrong: **a narrow posterior is not a correct one**. Its only sign of trouble is
-# that it cannot fit the data, and the run says so.
+# The lenses happen to be the true form, and recover the field best. Both they and the Gaussian
+# field admit that they know little of the north-west, where there are no wells. The smooth prior is
+# the most certain, and wrong: **a narrow posterior is not a correct one**. Its only sign of trouble
+# is that it cannot fit the data, and the run says so.
 #
 # ## Exercises
 #
