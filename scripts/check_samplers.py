@@ -53,9 +53,12 @@ def reference(arguments):
 def priors(arguments):
     for dimension, name, seed in product(arguments.dimensions, PRIORS, arguments.seeds):
         if dimension == 2 or "covariance" not in PRIORS[name]:
-            experiment = load(dimension, seed, prior=PRIORS[name])
+            experiment = load(dimension, seed, prior=PRIORS[name], predictions={"solves": 0})
             exact = experiment.quadrature(tolerance=2e-4)
-            compare(f"d = {dimension}, {name}", experiment.run(), exact.mean, exact.error)
+            result = experiment.run()
+            for row in result.estimates.values():  # Quadrature shares the solver, and its error.
+                row |= {"mean": row["mean"] - row["correction"], "stderr": row["sampling_error"]}
+            compare(f"d = {dimension}, {name}", result, exact.mean, exact.error)
             print(*(f"  quadrature: {text}\n" for text in exact.warnings), end="")
 
 
