@@ -13,7 +13,7 @@ from typing import Any
 
 from aquifer.experiments.priors import resolved_prior
 from aquifer.experiments.schema import Settings
-from aquifer.experiments.settings import with_files
+from aquifer.experiments.settings import plain_table, with_files
 from aquifer.priors.packing import fingerprint
 from aquifer.priors.scripts import neighbours
 from stein_cf.sheets import carrying, read_bytes
@@ -36,11 +36,13 @@ class Inputs:
                 names = [name, *(neighbours(Path(name)) if function else [])]
             return " ".join([function, *(_file_hash(self.files[each]) for each in names)])
 
-        table = with_files(_normal(self.settings).model_dump(exclude_defaults=True), contents)
+        table = with_files(
+            plain_table(_normal(self.settings), fingerprint, exclude_defaults=True), contents
+        )
         for section, _, key in (each.rpartition(".") for each in without):
             (table.get(section, {}) if section else table).pop(key, None)
         table = {key: value for key, value in table.items() if value != {}}
-        return hashed(json.dumps(table, sort_keys=True, default=fingerprint).encode())
+        return hashed(json.dumps(table, sort_keys=True).encode())
 
 
 def gather(settings: Settings, known: dict[str, bytes]) -> Inputs:
@@ -54,7 +56,7 @@ def gather(settings: Settings, known: dict[str, bytes]) -> Inputs:
                 files.update({each: read_bytes(Path(each)) for each in neighbours(Path(name))})
         return name
 
-    with_files(settings.model_dump(), read)
+    with_files(plain_table(settings), read)
     return Inputs(settings, files)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from aquifer.base import InputError
 from aquifer.experiments.files import write_bytes, write_text
 from aquifer.experiments.inputs import Inputs, hashed
-from aquifer.experiments.prior_schema import OBJECT
 from aquifer.experiments.problem import Problem
+from aquifer.experiments.settings import plain_table
 from aquifer.sampling.checkpoint import FORMAT
 
 CHECKPOINT, MANIFEST = "checkpoint", "run.json"
@@ -46,7 +46,7 @@ class Manifest:
     saved: dict[str, str] = field(default_factory=dict)
 
     def write(self, folder: Path) -> None:
-        content = json.loads(json.dumps(vars(self), default=lambda function: OBJECT))
+        content = vars(self)
         stored = {"checkpoint_format": FORMAT, "hash": _digest(content), **content}
         write_text(folder / CHECKPOINT / MANIFEST, json.dumps(stored, indent=2) + "\n")
 
@@ -91,7 +91,7 @@ def new_manifest(inputs: Inputs, problem: Problem, folder: Path, overwrite: bool
         files[name] = [str(origin.absolute()), copy, hashed(data)]
     theta = np.median(problem.prior.distribution.draw(np.random.default_rng(0), 9), axis=0)
     probe = theta.tolist(), problem.posterior.target.value(theta)
-    return Manifest(inputs.settings.model_dump(exclude_unset=True), files, probe, overwrite)
+    return Manifest(plain_table(inputs.settings, exclude_unset=True), files, probe, overwrite)
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -13,7 +13,7 @@ from aquifer.experiments.folders import locked
 from aquifer.experiments.inputs import Inputs
 from aquifer.experiments.manifest import read_manifest
 from aquifer.experiments.result import Result, load_result
-from aquifer.experiments.settings import CODE_KEYS, settings_from
+from aquifer.experiments.settings import CODE_KEYS, plain_table, settings_from
 from aquifer.sampling.chains import Progress
 
 DRAWS, TARGET, BUDGET = LENGTHS = ("sampler.draws", "sampler.target_error", "sampler.max_solves")
@@ -66,7 +66,7 @@ def resume(
         settings = settings_from(manifest.settings, None, overrides)
         experiment = Experiment(Inputs(settings, files))
         manifest.check(experiment._problem)
-        manifest = replace(manifest, settings=settings.model_dump(exclude_unset=True))
+        manifest = replace(manifest, settings=plain_table(settings, exclude_unset=True))
         return carry_on(
             folder,
             manifest,

@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
@@ -15,7 +16,7 @@ from pydantic.fields import FieldInfo
 
 from aquifer.base import InputError
 from aquifer.experiments.explain import explain
-from aquifer.experiments.prior_schema import IN_FILE
+from aquifer.experiments.prior_schema import IN_FILE, OBJECT
 from aquifer.experiments.schema import FORMAT_VERSION, Settings
 from aquifer.experiments.section import Section
 from stein_cf.sheets import read_text
@@ -66,6 +67,22 @@ def changed(settings: Settings, key: str, value: Any) -> Settings:
     section, name = key.split(".")
     inner = getattr(settings, section).model_copy(update={name: value})
     return settings.model_copy(update={section: inner})
+
+
+def plain_table(
+    settings: Settings, named: Callable[[Any], str] = lambda function: OBJECT, **options: Any
+) -> dict[str, Any]:
+    """The settings as plain data, with each function that was given as an object `named`."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(plain, value))
+        return named(value) if callable(value) else value
+
+    for key in CODE_KEYS:
+        if (value := attrgetter(key)(settings)) != (text := plain(value)):
+            settings = changed(settings, key, text)
+    return settings.model_dump(**options)
 
 
 def check_version(version: object, path: Path | None) -> None:

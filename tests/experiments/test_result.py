@@ -1,4 +1,5 @@
 import json
+from dataclasses import dataclass
 
 import autograd
 import numpy as np
@@ -100,6 +101,20 @@ def test_a_function_s_hash_sees_its_code_and_values_but_not_its_line():
     second.__qualname__ = first.__qualname__
     assert fingerprint(first) == fingerprint(second) != fingerprint(scaled(3))
     assert fingerprint(lambda x: x + 1) != fingerprint(lambda x: x - 1)
+
+
+def test_a_callable_object_is_hashed_by_what_it_holds(quick):
+    @dataclass
+    class Ramp:
+        slopes: dict
+
+        def __call__(self, points):
+            return self.slopes[0, 0] * points[:, :1]
+
+    first, second = (
+        aquifer.load(overrides={**quick, "field.basis": Ramp({(0, 0): n})}) for n in (1, 2)
+    )
+    assert first._digest != second._digest
 
 
 def test_format_1_still_opens(reference, tmp_path):
