@@ -7,11 +7,11 @@ from pathlib import Path
 
 from aquifer.base import InputError
 from aquifer.experiments.exports import OBSERVATIONS
-from aquifer.experiments.files import check_writable
+from aquifer.experiments.files import check_writable, write_together
 from aquifer.experiments.folders import PieceFolder, clear_scratch, locked
 from aquifer.experiments.inputs import hashed
 from aquifer.experiments.manifest import CHECKPOINT, MANIFEST, Manifest
-from aquifer.experiments.result import COPIES, EXPERIMENT, FILES, SUMMARY, Result, write_result
+from aquifer.experiments.result import COPIES, EXPERIMENT, FILES, SUMMARY, Result, result_files
 from aquifer.sampling.checkpoint import DamagedPieceError, Pieces
 
 REPORT = "report.html"
@@ -45,9 +45,9 @@ def carry_on(folder: Path, manifest: Manifest, run: Callable[[Pieces], Result]) 
         result = run(pieces)
     except DamagedPieceError as error:
         raise InputError(f"{pieces.set_aside(error)}: aquifer resume {folder}") from None
+    files = result_files(result)
     if not manifest.overwrite:
-        copies = [str(name) for name in result.data.attrs if COPIES.fullmatch(str(name))]
-        taken = [folder / n for n in (*FILES, REPORT, *copies) if (folder / n).exists()]
+        taken = [folder / n for n in (*FILES, REPORT, *files) if (folder / n).exists()]
         if taken:
             raise InputError(
                 f"{taken[0]} is in the way of the result. The draws are kept: move that file, "
@@ -55,7 +55,7 @@ def carry_on(folder: Path, manifest: Manifest, run: Callable[[Pieces], Result]) 
             )
         (manifest := replace(manifest, overwrite=True)).write(folder)
     (folder / REPORT).unlink(missing_ok=True)  # It would describe the result that is replaced.
-    names = write_result(result, folder)
-    inputs = [n for n in names if n in (EXPERIMENT, OBSERVATIONS) or COPIES.fullmatch(n)]
-    replace(manifest, saved={n: hashed((folder / n).read_bytes()) for n in inputs}).write(folder)
+    write_together({folder / name: data for name, data in files.items()})
+    inputs = [n for n in files if n in (EXPERIMENT, OBSERVATIONS) or COPIES.fullmatch(n)]
+    replace(manifest, saved={name: hashed(files[name]) for name in inputs}).write(folder)
     return result

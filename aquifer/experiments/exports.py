@@ -46,8 +46,12 @@ def table_texts(summary: dict[str, Any], data: xr.DataTree) -> dict[str, str]:
             for name, row in found.items()
         ]
         texts[PREDICTIONS] = table_text(["quantity", "name", *PREDICTED], rows)
-    # Without a byte-order mark, Excel misreads letters beyond ASCII.
-    return {name: text if text.isascii() else "\ufeff" + text for name, text in texts.items()}
+    return {name: marked(text) for name, text in texts.items()}
+
+
+def marked(text: str) -> str:
+    """With a byte-order mark if it has letters beyond ASCII, which Excel would else misread."""
+    return text if text.isascii() else "\ufeff" + text
 
 
 def _columns_text(columns: dict[str, Any]) -> str:

@@ -113,43 +113,34 @@ class Result(Displayed):
         Raises `InputError` if one of those files exists, unless `overwrite` is true.
         """
         folder = Path(folder)
-        check_writable(
-            [folder / name for name in self._texts() | dict.fromkeys((POSTERIOR, MAPS))],
-            overwrite=overwrite,
-        )
+        contents = {folder / name: data for name, data in result_files(self).items()}
+        check_writable(contents, overwrite=overwrite)
         # Only a folder with a checkpoint can have a run at work in it.
         with locked(folder) if (folder / CHECKPOINT).exists() else nullcontext():
-            write_result(self, folder)
+            write_together(contents)
 
     def _table(self) -> TextTable:
         chains, length, _ = self.draws.shape
-        return (
-            Means(self.estimates)
-            .table(f"Posterior means, from {chains} chains of {length} draws")
-            .shortened()
-        )
-
-    def _texts(self) -> dict[str, str]:
-        return {
-            SUMMARY: json.dumps(self.summary, indent=2, allow_nan=False) + "\n",
-            EXPERIMENT: self.data.attrs["experiment"],
-            **table_texts(self.summary, self.data),
-            **{str(k): text for k, text in self.data.attrs.items() if COPIES.fullmatch(str(k))},
-        }
+        caption = f"Posterior means, from {chains} chains of {length} draws"
+        return Means(self.summary["estimates"]).table(caption).shortened()
 
 
-def write_result(result: Result, folder: Path) -> list[str]:
-    """Write the files, and return their names.
+def result_files(result: Result) -> dict[str, bytes]:
+    """The contents of each file, by its name, with the summary first.
 
     The draws' file holds the summary too, so that a reader never mixes two results, even while one
     is replacing the other.
     """
-    texts, data = result._texts(), result.data.copy()
+    data = result.data.copy()
+    texts = {
+        SUMMARY: json.dumps(result.summary, indent=2, allow_nan=False) + "\n",
+        EXPERIMENT: data.attrs["experiment"],
+        **table_texts(result.summary, data),
+        **{str(k): text for k, text in data.attrs.items() if COPIES.fullmatch(str(k))},
+    }
     data.attrs["summary"] = texts[SUMMARY]
-    contents = {name: text.encode() for name, text in texts.items()}
-    contents |= {POSTERIOR: netcdf_bytes(data), MAPS: netcdf_bytes(data["maps"].to_dataset())}
-    write_together({folder / name: content for name, content in contents.items()})
-    return list(contents)
+    arrays = {POSTERIOR: netcdf_bytes(data), MAPS: netcdf_bytes(data["maps"].to_dataset())}
+    return {name: text.encode() for name, text in texts.items()} | arrays
 
 
 def read_netcdf(path: Path) -> xr.DataTree:

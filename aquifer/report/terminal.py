@@ -75,7 +75,7 @@ def print_further(estimates: Mapping[str, Estimate]) -> None:
 
 
 def print_study(study: StudyResult) -> None:
-    """The rates or else the errors, or with no reference the means; and the warnings."""
+    """The errors and the rates, or with no reference the means; and the warnings."""
     tables = [study_tables.errors_table(study), study_tables.rates_table(study)]
     tables = tables if tables[0].rows else [study_tables.means_table(study)]
     notes = study_tables.study_notes(study)

@@ -53,7 +53,7 @@ def conduct(grid: Grid, folder: Path, workers: int, client: Any, progress: Progr
         "runs": runs,
         "new_runs": ran,
         "failed_runs": len(found.table[found.table["failure"] != ""].drop_duplicates(run)),
-        "warnings": _warnings(found, errors, run),
+        "warnings": _warnings(found, errors, run, runs),
         "notes": ["The cells do not all have the same data."] * (len(set(found.data.values())) > 1),
         "study": grid.design.text,
     }
@@ -62,9 +62,8 @@ def conduct(grid: Grid, folder: Path, workers: int, client: Any, progress: Progr
     )
 
 
-def _warnings(found: Findings, errors: pd.DataFrame, run: list[str]) -> list[str]:
+def _warnings(found: Findings, errors: pd.DataFrame, run: list[str], runs: int) -> list[str]:
     table, warnings = found.table, []
-    runs = len(table.drop_duplicates(run))
     remedies = {
         "failure": ("failed", "Mend the cause and run the study again: only they are redone."),
         "warnings": (

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from aquifer.base import InputError
+from aquifer.experiments.exports import marked
 from aquifer.experiments.files import netcdf_bytes, write_together
 from aquifer.experiments.result import read_netcdf
 from aquifer.experiments.settings import check_version
@@ -72,7 +73,7 @@ def write_study(result: StudyResult, folder: Path) -> None:
     contents = {folder / STUDY: netcdf_bytes(tree)}
     for name, frame in frames.items():
         text = table_text(list(frame.columns), frame.itertuples(index=False))
-        contents[folder / f"{name}.csv"] = text.encode("ascii" if text.isascii() else "utf-8-sig")
+        contents[folder / f"{name}.csv"] = marked(text).encode()
     write_together(contents)
 
 
