@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import time
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,18 @@ from aquifer.sampling.workers import worker_pool
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+if os.environ.get("AQUIFER_SEED_SHIFT") and np.random.default_rng.__module__.startswith("numpy"):
+    seeds = Path(__file__).parent / "seeds"
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(seeds), os.getenv("PYTHONPATH")]))
+    spec = spec_from_file_location("sitecustomize", seeds / "sitecustomize.py")
+    spec.loader.exec_module(module_from_spec(spec))
+
+
+@pytest.fixture
+def unshifted(monkeypatch):
+    """For stored experiments, whose synthetic data must come again from their own seeds."""
+    monkeypatch.delenv("AQUIFER_SEED_SHIFT", raising=False)
 
 
 @pytest.fixture(scope="session", autouse=True)

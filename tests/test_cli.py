@@ -88,7 +88,8 @@ def test_bad_input_gets_a_message_and_leaves_no_run(line, message):
     assert not list(Path().glob("runs/*"))
 
 
-def test_help_needs_no_numerical_library():
+def test_help_needs_no_numerical_library(monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)  # Shifting the seeds imports numpy.
     command = [sys.executable, "-X", "importtime", "-m", "aquifer", "--help"]
     outcome = subprocess.run(command, capture_output=True, check=True)
     assert b"solve" in outcome.stdout and b"numpy" not in outcome.stderr

@@ -117,7 +117,7 @@ def test_a_callable_object_is_hashed_by_what_it_holds(quick):
     assert first._digest != second._digest
 
 
-def test_format_1_still_opens(reference, tmp_path):
+def test_format_1_still_opens(reference, tmp_path, unshifted):
     stored = aquifer.load_result(reference / "format_1")
     assert stored.draws.shape == stored.scores.shape == (2, 20, 2)
     assert stored.estimates["theta_2"]["mc_mean"] == pytest.approx(stored.draws[..., 1].mean())
@@ -126,7 +126,7 @@ def test_format_1_still_opens(reference, tmp_path):
     aquifer.write_report(stored, tmp_path / "report.html")
 
 
-def test_format_1_with_a_site_and_predictions_still_opens(reference, tmp_path):
+def test_format_1_with_a_site_and_predictions_still_opens(reference, tmp_path, unshifted):
     stored = aquifer.load_result(reference / "format_1_site")
     heads = stored.data["predictions/head"].values
     assert stored.predictions["head"]["spring"]["mc_mean"] == pytest.approx(heads.mean())

@@ -33,7 +33,7 @@ def test_density_and_draws_match_scipy(case):
     likelihood = stats.norm(experiment.heads(theta), 0.1).logpdf(experiment.observed).sum()
     assert experiment.log_density(theta) - likelihood == pytest.approx(np.sum(exact.logpdf(theta)))
     ours = experiment.draw_prior(600).theta
-    theirs = exact.rvs(5000 if "full" in case else (5000, 2), random_state=0)
+    theirs = exact.rvs(5000 if "full" in case else (5000, 2), random_state=np.random.default_rng(0))
     for direction in ([1, 0], [0, 1], [1, -1]):
         assert stats.ks_2samp(ours @ direction, theirs @ direction).pvalue > 1e-3
 

@@ -91,7 +91,10 @@ def test_the_default_weighs_two_distant_peaks():
 
 @pytest.mark.parametrize("kind", ["mala", "nuts", "pcn"])
 def test_steps_do_not_shrink_on_a_gaussian_in_forty_dimensions(kind):
-    axes, sd = stats.ortho_group.rvs(40, random_state=0), np.geomspace(0.02, 1, 40)
+    axes, sd = (
+        stats.ortho_group.rvs(40, random_state=np.random.default_rng(0)),
+        np.geomspace(0.02, 1, 40),
+    )
     walls = np.full((2, 40), np.inf) * [[-1], [1]]
     target = Target(
         traced(lambda x: -anp.sum((anp.dot(x, axes) / sd) ** 2) / 2),

@@ -60,8 +60,9 @@ def test_datasets_are_matched_by_name():
 
 def test_an_emcee_sampler_with_functions():
     sampler = emcee.EnsembleSampler(8, 2, lambda x: -x @ x / 2)
-    start = np.random.default_rng(1).normal(size=(8, 2))
-    sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(1).get_state()), 200)
+    rng = np.random.default_rng(1)
+    start, state = rng.normal(size=(8, 2)), np.random.RandomState(rng.integers(2**32)).get_state()
+    sampler.run_mcmc(emcee.State(start, random_state=state), 200)
     result = estimate(lambda x: np.cos(x[0]), sampler, lambda x: -x, discard=50)
     assert result.mc_mean == pytest.approx(np.cos(sampler.get_chain(discard=50)[..., 0]).mean())
     assert abs(result.mean - np.exp(-0.5)) < 3 * result.stderr < result.mc_stderr

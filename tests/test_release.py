@@ -1,0 +1,48 @@
+"""The two promises: released programs keep working, and what a release stored keeps opening."""
+
+import runpy
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import aquifer
+
+pytestmark = pytest.mark.usefixtures("unshifted")
+
+
+def test_the_released_program_runs_unchanged(reference, tmp_path, monkeypatch, pyplot, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(reference / "format_1_program.py"), run_name="__main__")
+    assert "ran to its end" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["surrogate", "target", "student_t", "site", "emcee"])
+def test_an_interrupted_run_loses_no_finished_draw(name, reference, tmp_path):
+    folder = shutil.copytree(reference / "format_1_interrupted" / name, tmp_path / name)
+    finished = np.load(folder / "finished_draws.npy")
+    result = aquifer.resume(folder, workers=1)
+    assert result.draws.shape[1] > finished.shape[1]
+    np.testing.assert_array_equal(result.draws[:, : finished.shape[1]], finished)
+
+    # The old draws and the new belong to one posterior: that of the stored experiment.
+    experiment = aquifer.load(folder / "experiment.toml")
+    for draw in (0, -1):
+        stored = float(result.data["sample_stats/lp"][0, draw])
+        assert experiment.log_density(result.draws[0, draw]) == pytest.approx(stored, abs=1e-7)
+
+
+def test_a_stored_study_redoes_no_cell_and_goes_on_from_its_chains(reference, tmp_path, no_report):
+    folder = shutil.copytree(reference / "format_1_whole_study", tmp_path / "copy")
+    file, out = folder / "study.toml", folder / "study"
+    stored = aquifer.load_study(out)
+    work = {path: path.read_bytes() for path in [*out.glob("records/*"), *out.rglob("*.npz")]}
+    again = aquifer.run_study(file, out=out, workers=1)
+    assert again.summary["new_runs"] == 0
+    pd.testing.assert_frame_equal(again.table, stored.table)
+
+    longer = aquifer.run_study(file, out=out, overrides={"sampler.draws": 35}, workers=1)
+    assert (longer.summary["new_runs"], longer.summary["failed_runs"]) == (3, 0)
+    assert all(path.read_bytes() == data for path, data in work.items())
+    assert len(set(out.rglob("*.npz")) - set(work)) == 3  # Five more steps for each cell.
