@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from aquifer import plot
     from aquifer.base import InputError, SolveError
     from aquifer.experiments.experiment import Experiment, load
-    from aquifer.experiments.result import Result, load_result
     from aquifer.experiments.resuming import resume
     from aquifer.report.page import write_report
+    from aquifer.storage.result import Result, load_result
     from aquifer.studies.result import StudyResult, load_study
     from aquifer.study import run_study
 

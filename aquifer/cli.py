@@ -170,7 +170,7 @@ def solve(
     overwrite: Overwrite = False,
 ) -> None:
     """Solve for one theta: print the heads and the water balance, and draw the flow."""
-    from aquifer.report.sheets import SOLUTION_FILES, write_solution
+    from aquifer.report.pictures.sheets import SOLUTION_FILES, write_solution
     from aquifer.report.terminal import print_solution
 
     with plain_errors():
@@ -194,7 +194,7 @@ def prior(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw fields from the prior, and set the heads they imply beside the data."""
-    from aquifer.report.sheets import PRIOR_FILES, write_prior
+    from aquifer.report.pictures.sheets import PRIOR_FILES, write_prior
     from aquifer.report.terminal import print_prior
 
     with plain_errors():
@@ -222,8 +222,8 @@ def init(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a commented experiment file that holds the defaults."""
-    from aquifer.experiments.files import check_writable, write_text
-    from aquifer.experiments.settings import template_text
+    from aquifer._support.files import check_writable, write_text
+    from aquifer.config.settings import template_text
 
     with plain_errors():
         check_writable([file], overwrite=overwrite)
@@ -241,7 +241,7 @@ def _load(file: Path | None, overrides: list[str] | None) -> "aquifer.Experiment
 
 
 def _parsed(overrides: list[str] | None) -> dict[str, Any]:
-    from aquifer.experiments.settings import parse_override
+    from aquifer.config.settings import parse_override
 
     return dict(map(parse_override, overrides or []))
 

@@ -14,7 +14,7 @@ def destination(
     out: Path | None, stem: str, names: tuple[str, ...], overwrite: bool
 ) -> Iterator[Path]:
     """The folder to write in, checked before the work. One made here is removed if left empty."""
-    from aquifer.experiments.files import check_writable, new_folder
+    from aquifer._support.files import check_writable, new_folder
 
     folder = out or new_folder(Path("runs"), stem)
     check_writable([folder / name for name in names], overwrite=overwrite)
@@ -27,7 +27,7 @@ def destination(
 
 @contextmanager
 def resumable(folder: Path) -> Iterator[None]:
-    from aquifer.experiments.manifest import CHECKPOINT, MANIFEST
+    from aquifer.storage.manifest import CHECKPOINT, MANIFEST
 
     advice = f"The work so far is kept. To go on: aquifer resume {folder}"
     with advising(advice, folder / CHECKPOINT / MANIFEST):

@@ -3,10 +3,10 @@
 Each draws on the matplotlib axes `ax`, or on a new pyplot figure, and returns the axes.
 """
 
-from aquifer.report.comparisons import convergence, errors, intervals
-from aquifer.report.draws import marginal, narrowing, pair, trace
-from aquifer.report.fit import balance, fit, prior_heads
-from aquifer.report.maps import field, flow, nodes, residuals
+from aquifer.report.pictures.comparisons import convergence, errors, intervals
+from aquifer.report.pictures.draws import marginal, narrowing, pair, trace
+from aquifer.report.pictures.fit import balance, fit, prior_heads
+from aquifer.report.pictures.maps import field, flow, nodes, residuals
 
 __all__ = [
     "balance",

@@ -6,19 +6,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from aquifer._support.files import check_writable
+from aquifer._support.workers import worker_count
 from aquifer.base import InputError
-from aquifer.experiments.durable import REPORT
-from aquifer.experiments.files import check_writable
-from aquifer.experiments.folders import locked
 from aquifer.report.page import write_report
 from aquifer.sampling.chains import Progress, silent
-from aquifer.sampling.workers import worker_count
+from aquifer.storage.folders import locked
+from aquifer.storage.run_folder import REPORT
 from aquifer.studies.cells import Grid
-from aquifer.studies.conduct import conduct
 from aquifer.studies.design import read_design
 from aquifer.studies.pools import connected
 from aquifer.studies.records import RECORDS
 from aquifer.studies.result import FILES, StudyResult, write_study
+from aquifer.studies.run import conduct
 
 
 def run_study(

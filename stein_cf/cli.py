@@ -9,8 +9,8 @@ import typer
 
 from stein_cf.base import InputError
 from stein_cf.estimators import estimate
+from stein_cf.io.tables import column_name
 from stein_cf.result import Estimate
-from stein_cf.tables import column_name
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
@@ -48,7 +48,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
     """Estimate posterior means from MCMC draws and the gradients of their log density."""
-    from stein_cf.files import PREFIX, read_draws
+    from stein_cf.io.files import PREFIX, read_draws
 
     try:
         wanted = list(map(column_name, integrands or []))

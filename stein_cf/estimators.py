@@ -12,11 +12,11 @@ from stein_cf.base import Array, InputError
 from stein_cf.boundary import BOUNDARIES, own
 from stein_cf.checks import chain_warnings, score_warnings
 from stein_cf.draws import FEWEST_DRAWS, Bounds, Draws, check_draws
+from stein_cf.fits.methods import METHODS, mc
+from stein_cf.fits.options import Options, Outcome
+from stein_cf.io.sources import gather
 from stein_cf.kernels import KERNELS
-from stein_cf.methods import METHODS, mc
-from stein_cf.options import Options, Outcome
 from stein_cf.result import Estimate
-from stein_cf.sources import gather
 
 FEWEST_FOR_AUTO = 20  # Distinct draws. Fewer cannot be cross-validated.
 CONTRADICTION = 4  # Standard errors between an estimate and Monte Carlo's.

@@ -29,7 +29,7 @@ def run(monkeypatch, pyplot, tmp_path, no_report):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("AQUIFER_QUICK", "1")
     monkeypatch.setattr(pyplot, "show", check_and_close)
-    monkeypatch.setattr("aquifer.sampling.workers.cpu_count", lambda: 1)
+    monkeypatch.setattr("aquifer._support.workers.cpu_count", lambda: 1)
     return lambda name: SimpleNamespace(**runpy.run_path(str(LESSONS / name)), pictures=len(shown))
 
 

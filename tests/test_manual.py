@@ -20,8 +20,8 @@ from typer.testing import CliRunner
 import aquifer
 import stein_cf
 from aquifer.cli import app
-from aquifer.experiments.schema import Settings
-from aquifer.experiments.settings import changed, keys
+from aquifer.config.schema.experiment import Settings
+from aquifer.config.settings import changed, keys
 from aquifer.studies.schema import StudyFile, StudySection
 from stein_cf.cli import app as stein_app
 
@@ -56,7 +56,7 @@ def clone(tmp_path, monkeypatch, pyplot, no_report):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Settings, "model_validate", shrunk)
     monkeypatch.setattr(StudyFile, "model_validate", once)
-    monkeypatch.setattr("aquifer.sampling.workers.cpu_count", lambda: 1)
+    monkeypatch.setattr("aquifer._support.workers.cpu_count", lambda: 1)
 
 
 def run_page(page):

@@ -3,7 +3,7 @@
 from pathlib import Path
 from textwrap import shorten
 
-from aquifer.experiments.problem import Problem
+from aquifer.config.problem import Problem
 from stein_cf.display import TextTable
 
 

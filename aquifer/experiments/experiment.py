@@ -14,24 +14,24 @@ from autograd.tracer import getval, isbox
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from aquifer._support.workers import worker_pool
 from aquifer.base import Array, InputError
+from aquifer.config.inputs import Inputs, gather, versions
+from aquifer.config.problem import build_problem
+from aquifer.config.schema.experiment import SamplerSection
+from aquifer.config.settings import read_settings
 from aquifer.experiments.description import description
-from aquifer.experiments.inputs import Inputs, gather, versions
-from aquifer.experiments.problem import build_problem
-from aquifer.experiments.schema import SamplerSection
-from aquifer.experiments.settings import read_settings
 from aquifer.sampling.chains import Job, Progress, silent
 from aquifer.sampling.laplace import Laplace, approximate, checked
 from aquifer.sampling.quadrature import Moments, integrate
-from aquifer.sampling.workers import worker_pool
 from stein_cf.display import Displayed, TextTable
-from stein_cf.sheets import carrying, read_bytes
+from stein_cf.io.sheets import carrying, read_bytes
 
 if TYPE_CHECKING:
-    from aquifer.experiments.preview import PriorDraws
-    from aquifer.experiments.result import Result
-    from aquifer.experiments.solution import Solution
+    from aquifer.inversion.prior_predictive import PriorDraws
+    from aquifer.inversion.solution import Solution
     from aquifer.sampling.checkpoint import Pieces
+    from aquifer.storage.result import Result
 
 # Each use of the seed has its own stream, so changing one leaves the other as it was.
 DATA_STREAM, SAMPLER_STREAM, PRIOR_STREAM = range(3)
@@ -113,7 +113,7 @@ class Experiment(Displayed):
 
     def solve(self, theta: ArrayLike | None = None) -> "Solution":
         """Solve for one theta, by default the true one, and check against a finer solve."""
-        from aquifer.experiments.solution import solve
+        from aquifer.inversion.solution import solve
 
         truth = self._problem.truth
         if theta is None and truth is None:
@@ -122,7 +122,7 @@ class Experiment(Displayed):
 
     def draw_prior(self, count: int = 200) -> "PriorDraws":
         """Draw `count` fields from the prior, and solve for the heads that each implies."""
-        from aquifer.experiments.preview import preview
+        from aquifer.inversion.prior_predictive import preview
 
         if not (isinstance(count, int | np.integer) and 1 <= count <= MOST_PRIOR_DRAWS):
             raise InputError(f"count must be a whole number from 1 to {MOST_PRIOR_DRAWS}")
@@ -177,8 +177,8 @@ class Experiment(Displayed):
         """
         if out is None:
             return self._run(workers, progress)
-        from aquifer.experiments.durable import carry_on, claimed
-        from aquifer.experiments.manifest import new_manifest
+        from aquifer.storage.manifest import new_manifest
+        from aquifer.storage.run_folder import carry_on, claimed
 
         with claimed(folder := Path(out), overwrite=overwrite):
             manifest = new_manifest(self._inputs, self._problem, folder, overwrite)

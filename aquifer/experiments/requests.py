@@ -4,16 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
+from aquifer._support.columns import check_inside, filled_names, read_columns, whole_columns
+from aquifer._support.own import load_own
 from aquifer.base import Array, InputError
-from aquifer.experiments.data_schema import MOST_POINTS, NamedPoint, PredictionsSection
-from aquifer.experiments.sites import check_distinct
+from aquifer.config.schema.data import MOST_POINTS, NamedPoint, PredictionsSection
+from aquifer.config.site import check_distinct
+from aquifer.estimation.quantities import Request, solve_all
 from aquifer.experiments.unknowns import Unknown
-from aquifer.flow.site import Site
-from aquifer.inversion.columns import check_inside, filled_names, read_columns, whole_columns
-from aquifer.inversion.maps import lay_grid
-from aquifer.inversion.model import Model
-from aquifer.inversion.quantities import Request, solve_all
-from aquifer.priors.own import load_own
+from aquifer.inversion.darcy import Model
+from aquifer.site.grid import lay_grid
+from aquifer.site.site import Site
 
 
 def build_request(

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from aquifer.base import InputError
-from aquifer.experiments.durable import carry_on
+from aquifer.config.inputs import Inputs
+from aquifer.config.settings import CODE_KEYS, plain_table, settings_from
 from aquifer.experiments.experiment import Experiment
-from aquifer.experiments.folders import locked
-from aquifer.experiments.inputs import Inputs
-from aquifer.experiments.manifest import read_manifest
-from aquifer.experiments.result import Result, load_result
-from aquifer.experiments.settings import CODE_KEYS, plain_table, settings_from
 from aquifer.sampling.chains import Progress
+from aquifer.storage.folders import locked
+from aquifer.storage.manifest import read_manifest
+from aquifer.storage.result import Result, load_result
+from aquifer.storage.run_folder import carry_on
 
 DRAWS, TARGET, BUDGET = LENGTHS = ("sampler.draws", "sampler.target_error", "sampler.max_solves")
 

@@ -8,21 +8,21 @@ import numpy as np
 import xarray as xr
 
 from aquifer.base import Array
-from aquifer.experiments import layout
-from aquifer.experiments.problem import Problem
-from aquifer.experiments.result import Result
-from aquifer.experiments.schema import FORMAT_VERSION, MOST_STORED
-from aquifer.inversion.checks import misfit_warnings, solver_remarks, uninformed
-from aquifer.inversion.estimates import moments
+from aquifer.config.problem import Problem
+from aquifer.config.schema.experiment import FORMAT_VERSION, MOST_STORED
+from aquifer.estimation.checks import misfit_warnings, solver_remarks, uninformed
+from aquifer.estimation.moments import moments
+from aquifer.estimation.predictions import Predictions, predict
+from aquifer.estimation.quantities import balance_terms
+from aquifer.estimation.target_error import Goal, Pursuit
 from aquifer.inversion.posterior import Posterior
-from aquifer.inversion.predictions import Predictions, predict
-from aquifer.inversion.pursuit import Goal, Pursuit
-from aquifer.inversion.quantities import balance_terms
 from aquifer.sampling.chains import Chains, Extend, Job, Plan, forget
 from aquifer.sampling.checkpoint import Checkpoint, Pieces
 from aquifer.sampling.laplace import climb
 from aquifer.sampling.samplers import SAMPLERS
 from aquifer.sampling.target import State
+from aquifer.storage import layout
+from aquifer.storage.result import Result
 
 PRIOR_DRAWS = 2000
 UNPREDICTED = "Nothing was predicted: the flow could not be solved at some draws. Narrow the prior."

@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.experiments.section import Uncertain
-from aquifer.experiments.sites import Survey
+from aquifer.config.schema.section import Uncertain
+from aquifer.config.site import Survey
 from aquifer.inversion.likelihood import DEGREES, NOISE
-from aquifer.inversion.unknowns import PartlyKnown
+from aquifer.priors.unknowns import PartlyKnown
 
 Use = Literal["field", "forcing", "likelihood"]
 

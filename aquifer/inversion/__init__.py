@@ -1,1 +1,1 @@
-"""Observations, the forward model, and the posterior that joins them to a prior."""
+"""Bayes's rule: the forward model, the likelihood, and the posterior that joins them to a prior."""

@@ -8,8 +8,8 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.special import digamma, gammaln, ndtri, stdtr
 
 from aquifer.base import Array, SolveError
-from aquifer.inversion.observations import Observations
-from aquifer.inversion.unknowns import PartlyKnown
+from aquifer.config.readers.observations import Observations
+from aquifer.priors.unknowns import PartlyKnown
 
 NOISE, DEGREES = range(2)
 

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from aquifer._support.adjoint import Pullback, with_adjoint
 from aquifer.base import Array
-from aquifer.flow.adjoint import Pullback, with_adjoint
-from aquifer.inversion.fitting import random_fit
+from aquifer.config.readers.observations import Observations
+from aquifer.inversion.darcy import Model
+from aquifer.inversion.gauss_newton import random_fit
 from aquifer.inversion.likelihood import Likelihood
-from aquifer.inversion.model import Model
-from aquifer.inversion.observations import Observations
 from aquifer.priors.distributions import Distribution
 from aquifer.sampling.target import Evaluation, Target
 

@@ -1,1 +1,1 @@
-"""Priors on the permeability field: a basis, and a distribution over its coefficients."""
+"""Priors: fields, from theta to log kappa; and distributions of theta."""

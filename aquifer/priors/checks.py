@@ -9,8 +9,8 @@ import autograd
 import autograd.numpy as anp
 import numpy as np
 
+from aquifer._support.own import PLAIN_NUMPY, Own
 from aquifer.base import Array, InputError
-from aquifer.priors.own import PLAIN_NUMPY, Own
 
 DIRECTIONS = 3  # Along which a gradient is compared with finite differences.
 

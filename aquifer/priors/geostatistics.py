@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 
 from aquifer.base import Array, InputError
-from aquifer.flow.site import Site
+from aquifer.site.site import Site
 
 BLOCK = 1000  # Points whose correlations are held at a time.
 

@@ -9,7 +9,7 @@ import shapely
 from scipy.special import ndtri, owens_t
 
 from aquifer.base import Array, InputError
-from aquifer.flow.site import Site
+from aquifer.site.site import Site
 
 FEWEST_SPACINGS = 2.5  # Between nodes, across the transition.
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from aquifer.experiments.result import Result
 from aquifer.report.table import is_coefficient
+from aquifer.storage.result import Result
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 def rendered(template: str, **values: Any) -> str:
     environment = Environment(
-        loader=PackageLoader("aquifer.report", "."), autoescape=True, undefined=StrictUndefined
+        loader=PackageLoader("aquifer.report"), autoescape=True, undefined=StrictUndefined
     )
     return environment.get_template(template).render(**values)
 

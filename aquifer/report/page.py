@@ -8,14 +8,13 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from aquifer.experiments.files import check_writable, write_text
-from aquifer.experiments.result import Result
-from aquifer.report import draws, fit, maps, sheets
-from aquifer.report.drawing import map_size
+from aquifer._support.files import check_writable, write_text
 from aquifer.report.flow_tables import balance_table, flowing, prediction_table, residual_tables
 from aquifer.report.html import embedded, rendered
+from aquifer.report.pictures import draws, fit, maps, sheets
+from aquifer.report.pictures.drawing import map_size
+from aquifer.report.pictures.style import offscreen
 from aquifer.report.study_page import study_page
-from aquifer.report.style import offscreen
 from aquifer.report.table import (
     BUDGET_NOTE,
     further_table,
@@ -26,6 +25,7 @@ from aquifer.report.table import (
     result_tables,
     target_note,
 )
+from aquifer.storage.result import Result
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
 

@@ -1,10 +1,11 @@
 """The report of a study, which compares its cells."""
 
-from aquifer.report import comparisons, maps, study_tables
-from aquifer.report.comparisons import CURVE_SIZE, MOST_DRAWN, rows_size
-from aquifer.report.drawing import map_size
+from aquifer.report import study_tables
 from aquifer.report.html import embedded, rendered
-from aquifer.report.style import offscreen, wrapped
+from aquifer.report.pictures import comparisons, maps
+from aquifer.report.pictures.comparisons import CURVE_SIZE, MOST_DRAWN, rows_size
+from aquifer.report.pictures.drawing import map_size
+from aquifer.report.pictures.style import offscreen, wrapped
 from aquifer.studies.result import StudyResult
 
 

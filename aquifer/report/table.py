@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aquifer.experiments.result import Result
+from aquifer.storage.result import Result
 from stein_cf.display import TextTable
 from stein_cf.result import Estimate, with_error
 

@@ -10,9 +10,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeElapsedColumn
 from rich.table import Table
 
-from aquifer.experiments.preview import PriorDraws
-from aquifer.experiments.result import Result
-from aquifer.experiments.solution import Solution
+from aquifer.inversion.prior_predictive import PriorDraws
+from aquifer.inversion.solution import Solution
 from aquifer.report import study_tables
 from aquifer.report.flow_tables import balance_table, flowing, prediction_table
 from aquifer.report.table import (
@@ -28,6 +27,7 @@ from aquifer.report.table import (
 )
 from aquifer.sampling import chains
 from aquifer.sampling.laplace import Laplace
+from aquifer.storage.result import Result
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
 from stein_cf.display import TextTable

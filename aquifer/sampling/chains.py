@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from aquifer._support.workers import Map
 from aquifer.base import Array
-from aquifer.sampling.kernel import Info
+from aquifer.sampling.kernels.kernel import Info
 from aquifer.sampling.target import State
-from aquifer.sampling.workers import Map
 
 MOST_OUTPUTS = 10_000_000  # Numbers held.
 

@@ -15,16 +15,16 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from aquifer.base import InputError
-from aquifer.sampling.emulator import Emulator, Frame
-from aquifer.sampling.ensemble import Ensemble
-from aquifer.sampling.jumps import Proposal
-from aquifer.sampling.kernel import Info
+from aquifer.sampling.adaptation import StepSize
+from aquifer.sampling.kernels.ensemble import Ensemble
+from aquifer.sampling.kernels.kernel import Info
 from aquifer.sampling.laplace import Laplace
-from aquifer.sampling.mixture import Mixture
 from aquifer.sampling.runner import Chain
-from aquifer.sampling.survey import Survey
+from aquifer.sampling.surrogate.delayed_acceptance import Proposal
+from aquifer.sampling.surrogate.emulator import Emulator, Frame
+from aquifer.sampling.surrogate.mixture import Mixture
+from aquifer.sampling.surrogate.training import Survey
 from aquifer.sampling.target import State, Waiting
-from aquifer.sampling.warmup import StepSize
 
 FORMAT = 1  # Raise it whenever a sampler's pieces change in content or in meaning.
 _STORED = (Chain, State, Waiting, StepSize, Info, Ensemble, Laplace)

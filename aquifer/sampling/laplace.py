@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from scipy.optimize import minimize
 
+from aquifer._support.workers import Map
 from aquifer.base import Array
-from aquifer.sampling.mixture import normalised
+from aquifer.sampling.surrogate.mixture import normalised
 from aquifer.sampling.target import State, Target
-from aquifer.sampling.workers import Map
 from stein_cf.display import Displayed, TextTable
 
 STARTS = 4

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
+from aquifer._support.workers import Map, in_batches
 from aquifer.base import Array, InputError
 from aquifer.sampling.laplace import approximate
 from aquifer.sampling.target import Target
-from aquifer.sampling.workers import Map, in_batches
 from stein_cf.display import Displayed, TextTable
 
 # Points on each axis in successive rules, by dimension.

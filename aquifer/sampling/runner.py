@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from aquifer.base import Array
+from aquifer.sampling.adaptation import StepSize, window_lengths
 from aquifer.sampling.chains import Chains, Job, Plan, Record, Steps, joined, stacked, stretch
-from aquifer.sampling.kernel import Info, Kernel
+from aquifer.sampling.kernels.kernel import Info, Kernel
 from aquifer.sampling.segments import Segments
 from aquifer.sampling.target import State
-from aquifer.sampling.warmup import StepSize, window_lengths
 
 
 @dataclass(frozen=True)

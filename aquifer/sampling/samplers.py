@@ -8,17 +8,17 @@ import numpy as np
 from scipy.linalg import cholesky
 
 from aquifer.base import Array
+from aquifer.sampling.adaptation import StepSize, covariance_root, matched_root
 from aquifer.sampling.chains import Extend, Job, Plan
-from aquifer.sampling.ensemble import run_emcee
-from aquifer.sampling.jumps import Jumping
+from aquifer.sampling.kernels.ensemble import run_emcee
+from aquifer.sampling.kernels.mala import Mala, PlainMala
+from aquifer.sampling.kernels.nuts import Nuts
+from aquifer.sampling.kernels.pcn import Pcn
 from aquifer.sampling.laplace import approximate
-from aquifer.sampling.mala import Mala, PlainMala
-from aquifer.sampling.nuts import Nuts
-from aquifer.sampling.pcn import Pcn
 from aquifer.sampling.starts import climbed, drawn, square_root, started, unbounded
-from aquifer.sampling.survey import MOST_DIMENSIONS, Survey, survey
+from aquifer.sampling.surrogate.delayed_acceptance import Jumping
+from aquifer.sampling.surrogate.training import MOST_DIMENSIONS, Survey, survey
 from aquifer.sampling.target import State, Target
-from aquifer.sampling.warmup import StepSize, covariance_root, matched_root
 
 Sampler = Callable[[Target, Plan, Job], Extend]
 

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from aquifer.base import Array
+from aquifer.sampling.adaptation import StepSize, matrix_power
 from aquifer.sampling.chains import Job, Plan
 from aquifer.sampling.laplace import climb
 from aquifer.sampling.runner import Chain, Runner
 from aquifer.sampling.target import CANDIDATES, State, Target
 from aquifer.sampling.unbounded import Unbounded
-from aquifer.sampling.warmup import StepSize, matrix_power
 
 
 def drawn(density: Target | Unbounded, rng: np.random.Generator) -> tuple[State, int]:

@@ -6,9 +6,9 @@ from functools import cached_property
 from itertools import product
 
 from aquifer.base import InputError
-from aquifer.experiments.explain import UNKNOWN_KEY
-from aquifer.experiments.inputs import Inputs, gather, hashed
-from aquifer.experiments.settings import changed, settings_from
+from aquifer.config.explain import UNKNOWN_KEY
+from aquifer.config.inputs import Inputs, gather, hashed
+from aquifer.config.settings import changed, settings_from
 from aquifer.studies.design import DRAWS, Choice, Design
 
 KEY_LENGTH = 20

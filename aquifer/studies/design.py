@@ -11,10 +11,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from aquifer.base import InputError
-from aquifer.experiments.explain import explain
-from aquifer.experiments.settings import anchored, override, read_table
+from aquifer.config.explain import explain
+from aquifer.config.settings import anchored, override, read_table
 from aquifer.studies.schema import StudyFile, StudySection
-from stein_cf.sheets import read_text
+from stein_cf.io.sheets import read_text
 
 MOST_RUNS = 100_000
 DRAWS = "sampler.draws"

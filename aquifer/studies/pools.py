@@ -10,10 +10,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+from aquifer._support.packing import packed
+from aquifer._support.workers import Process
 from aquifer.base import InputError
-from aquifer.priors.packing import packed
 from aquifer.sampling.chains import Progress
-from aquifer.sampling.workers import Process
 from aquifer.studies.records import Records
 from aquifer.studies.work import Outcome, Task, perform
 

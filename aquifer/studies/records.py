@@ -8,11 +8,11 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from aquifer.experiments.files import write_text
-from aquifer.experiments.folders import PieceFolder
-from aquifer.experiments.schema import FORMAT_VERSION
-from aquifer.experiments.settings import check_version
+from aquifer._support.files import write_text
+from aquifer.config.schema.experiment import FORMAT_VERSION
+from aquifer.config.settings import check_version
 from aquifer.sampling.checkpoint import FORMAT
+from aquifer.storage.folders import PieceFolder
 from aquifer.studies.schema import Estimator
 from aquifer.studies.work import Outcome, Record, Task
 

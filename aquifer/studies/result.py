@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from aquifer._support.files import netcdf_bytes, write_together
 from aquifer.base import InputError
-from aquifer.experiments.exports import marked
-from aquifer.experiments.files import netcdf_bytes, write_together
-from aquifer.experiments.result import read_netcdf
-from aquifer.experiments.settings import check_version
+from aquifer.config.settings import check_version
+from aquifer.storage.exports import marked
+from aquifer.storage.result import read_netcdf
 from stein_cf.display import Displayed, TextTable
-from stein_cf.tables import table_text
+from stein_cf.io.tables import table_text
 
 STUDY, TABLES = "study.nc", ("table", "errors", "rates")
 FILES = (STUDY, *(f"{name}.csv" for name in TABLES))

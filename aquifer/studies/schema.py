@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from aquifer.experiments.section import File, Name, Section, Size
-from aquifer.experiments.sites import check_distinct
+from aquifer.config.schema.section import File, Name, Section, Size
+from aquifer.config.site import check_distinct
 from stein_cf.boundary import BOUNDARIES
+from stein_cf.fits.methods import METHODS
 from stein_cf.kernels import KERNELS
-from stein_cf.methods import METHODS
 
 
 class Estimator(Section):

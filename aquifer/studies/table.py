@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from aquifer.studies.agenda import BEST, Agenda, record_name
 from aquifer.studies.cells import Cell, Grid
 from aquifer.studies.records import Records
 from aquifer.studies.schema import Estimator
+from aquifer.studies.tasks import BEST, Agenda, record_name
 from aquifer.studies.work import Record
 
 KINDS = {

@@ -10,12 +10,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from aquifer.base import InputError, SolveError
+from aquifer.config.inputs import Inputs, hashed
 from aquifer.experiments.experiment import Experiment
-from aquifer.experiments.folders import PieceFolder
-from aquifer.experiments.inputs import Inputs, hashed
-from aquifer.experiments.reestimate import reestimate
-from aquifer.experiments.result import Result
 from aquifer.sampling.checkpoint import DamagedPieceError
+from aquifer.storage.folders import PieceFolder
+from aquifer.storage.reestimate import reestimate
+from aquifer.storage.result import Result
 from aquifer.studies.schema import Estimator
 
 MOST_INTEGRATED = (

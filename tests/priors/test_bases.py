@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 import shapely
-from fem_baseline import MODES
 from hypothesis import given
 from hypothesis import strategies as st
+from oracles.fem_baseline import MODES
 from scipy.special import gamma, kv
 
-from aquifer.experiments.schema import Settings
-from aquifer.experiments.sites import build_site
+from aquifer.config.schema.experiment import Settings
+from aquifer.config.site import build_site
 from aquifer.priors.geostatistics import Correlation, even_points, karhunen_loeve, kriging
 from aquifer.priors.waves import Waves, cosine_modes, fourier_modes
 from aquifer.priors.zones import lay_out

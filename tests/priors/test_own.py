@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import aquifer
-from aquifer.priors.own import load_own
-from aquifer.sampling.workers import worker_pool
+from aquifer._support.own import load_own
+from aquifer._support.workers import worker_pool
 
 COARSE = {"solver.nodes": 144, "predictions.grid": 8, "predictions.solves": 20}
 
@@ -57,7 +57,7 @@ def test_a_basis_and_a_map_can_restate_the_default(forward):
 def test_functions_from_a_script_work_in_worker_processes(tmp_path):
     (tmp_path / "script.py").write_text(
         "import os, aquifer\n"
-        "from aquifer.sampling.workers import worker_pool\n"
+        "from aquifer._support.workers import worker_pool\n"
         "with worker_pool(2, 'aquifer.experiments.experiment') as spread:\n"
         "    while len(set(spread(lambda _: os.getpid(), 'ab'))) < 2: pass\n"
         "from autograd.numpy import cosh, log, sum, tanh\n"

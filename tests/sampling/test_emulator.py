@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import RBFInterpolator
 
-from aquifer.sampling.emulator import fit_emulator, frame_of
+from aquifer.sampling.surrogate.emulator import fit_emulator, frame_of
 
 
 @given(st.integers(0, 1000), st.integers(1, 4), st.integers(0, 2))

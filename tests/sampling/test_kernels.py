@@ -5,16 +5,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from aquifer.sampling.emulator import fit_emulator, frame_of
-from aquifer.sampling.jumps import Jumping, Proposal
+from aquifer.sampling.adaptation import matched_root
+from aquifer.sampling.kernels.mala import Mala, PlainMala
+from aquifer.sampling.kernels.nuts import Nuts
+from aquifer.sampling.kernels.pcn import Pcn
 from aquifer.sampling.laplace import approximate, checked
-from aquifer.sampling.mala import Mala, PlainMala
-from aquifer.sampling.mixture import Mixture
-from aquifer.sampling.nuts import Nuts
-from aquifer.sampling.pcn import Pcn
+from aquifer.sampling.surrogate.delayed_acceptance import Jumping, Proposal
+from aquifer.sampling.surrogate.emulator import fit_emulator, frame_of
+from aquifer.sampling.surrogate.mixture import Mixture
 from aquifer.sampling.target import Target, traced
 from aquifer.sampling.unbounded import Unbounded
-from aquifer.sampling.warmup import matched_root
 
 ONE = np.ones(1)
 GAMMA = Target(traced(lambda x: 2 * anp.log(x[0]) - x[0]), 0 * ONE, np.inf * ONE, None)

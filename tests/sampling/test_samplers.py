@@ -6,13 +6,13 @@ import pytest
 from scipy import stats
 
 import stein_cf
+from aquifer._support.workers import worker_pool
 from aquifer.base import InputError, SolveError
 from aquifer.sampling.chains import Chains, Job, Plan
 from aquifer.sampling.diagnostics import diagnose
 from aquifer.sampling.quadrature import integrate
 from aquifer.sampling.samplers import SAMPLERS
 from aquifer.sampling.target import Target, traced
-from aquifer.sampling.workers import worker_pool
 
 COVARIANCE = np.array([[4.0, 0.09], [0.09, 0.0025]])
 PRECISION = np.linalg.inv(COVARIANCE)

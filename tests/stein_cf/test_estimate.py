@@ -4,9 +4,9 @@ import sys
 
 import numpy as np
 import pytest
+from oracles.stein_targets import TARGETS
 from scipy.signal import lfilter
 from scipy.stats import truncnorm
-from stein_targets import TARGETS
 
 import stein_cf
 from stein_cf import estimate

@@ -8,8 +8,8 @@ from scipy.special import gamma, kv
 
 from stein_cf.boundary import BOUNDARIES, own, plateau
 from stein_cf.draws import check_draws
+from stein_cf.fits.polynomials import gradient_terms, vector_terms
 from stein_cf.kernels import KERNELS
-from stein_cf.polynomials import gradient_terms, vector_terms
 from stein_cf.stein import pairs, stein_points, symmetric_gram
 
 WALLS = {**BOUNDARIES, "own": partial(own, lambda x: np.prod(np.cos(np.pi * x / 2), axis=1))}

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import truncnorm
 
-from stein_cf import estimate, functional
+from stein_cf import estimate
+from stein_cf.fits import functional
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,9 @@ import pytest
 import xarray as xr
 from typer.testing import CliRunner
 
-from stein_cf import estimate, files
+from stein_cf import estimate
 from stein_cf.cli import app
+from stein_cf.io import files
 
 X = np.abs(np.random.default_rng(0).normal(size=(2, 60, 2)))
 EXPECTED = estimate(X, X, -X, bounds=(0, np.inf))

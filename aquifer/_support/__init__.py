@@ -1,0 +1,1 @@
+"""What is not our subject: atomic files, the process pool, arguments, and users' functions."""

@@ -1,0 +1,102 @@
+"""Running a user's Python file from its text, so that it runs the same on any machine."""
+
+import ast
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib.abc import SourceLoader
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import module_from_spec, spec_from_loader
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from aquifer.base import InputError
+from stein_cf.io.sheets import read_text
+
+
+@dataclass(frozen=True)
+class Script:
+    """A file's path and text, and those of its `neighbours`."""
+
+    path: str
+    text: str
+    beside: tuple[tuple[str, str], ...]
+
+
+def read_script(path: Path) -> Script:
+    beside = tuple((str(Path(name).absolute()), text) for name, text in neighbours(path).items())
+    return Script(str(path.absolute()), read_text(path), beside)
+
+
+def neighbours(path: Path) -> dict[str, str]:
+    """The texts of the Python files beside this one that it imports, or that those do."""
+    found, unread = dict[str, str](), [read_text(path)]
+    while unread:
+        for name in _imported(unread.pop()):
+            if str(file := path.with_name(f"{name}.py")) not in (*found, str(path)):
+                with suppress(InputError):
+                    found[str(file)] = text = read_text(file)
+                    unread.append(text)
+    return found
+
+
+@lru_cache(maxsize=16)
+def run_script(script: Script) -> ModuleType:
+    """Run it as a module. Its neighbours are run anew with it, in case they have been edited."""
+    name, loader = f"aquifer_own_{abs(hash(script))}", _Loader(script.path, script.text)
+    spec, finder = spec_from_loader(name, loader), _Finder(script)
+    assert spec
+    sys.modules[name] = module = module_from_spec(spec)
+    for path, _ in script.beside:
+        if isinstance(getattr(sys.modules.get(Path(path).stem), "__loader__", None), _Loader):
+            del sys.modules[Path(path).stem]
+    sys.meta_path.append(finder)
+    try:
+        loader.exec_module(module)
+    finally:
+        sys.meta_path.remove(finder)
+    return module
+
+
+def _imported(text: str) -> list[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(text)))
+    except (SyntaxError, ValueError):  # It is reported when the file is run.
+        return []
+    names = [each.name for node in nodes if isinstance(node, ast.Import) for each in node.names]
+    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
+    return [name for name in names if "." not in name]
+
+
+@dataclass
+class _Loader(SourceLoader):
+    """Runs a text, with no bytecode cache that could be stale."""
+
+    path: str
+    text: str
+
+    def get_filename(self, fullname: str | None = None) -> str:
+        return self.path
+
+    def get_data(self, path: str) -> Any:
+        return self.text  # As text, so that a declared encoding is not applied twice.
+
+    def get_source(self, fullname: str) -> str:
+        return self.text
+
+    __hash__ = object.__hash__
+
+
+@dataclass(frozen=True)
+class _Finder:
+    """Finds what is not installed among the script's neighbours, or else in its folder."""
+
+    script: Script
+
+    def find_spec(self, name: str, package: Any, target: Any = None) -> ModuleSpec | None:
+        for path, text in self.script.beside:
+            if Path(path).stem == name:
+                return spec_from_loader(name, _Loader(path, text))
+        return None if package else PathFinder.find_spec(name, [str(Path(self.script.path).parent)])

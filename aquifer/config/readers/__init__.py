@@ -1,0 +1,1 @@
+"""The files that an experiment names: outlines, and tables of wells, heads and points."""

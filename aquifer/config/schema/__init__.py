@@ -1,0 +1,1 @@
+"""The keys of an experiment file, with their defaults, limits and descriptions."""

@@ -1,0 +1,146 @@
+"""The keys of [observations] and [predictions]."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from aquifer.config.schema.prior import choice
+from aquifer.config.schema.section import (
+    Amount,
+    File,
+    Point,
+    Section,
+    Size,
+    Uncertain,
+    UncertainSize,
+)
+from aquifer.site.grid import LONGEST_GRID
+
+MOST_POINTS = 2000
+
+
+class NamedPoint(Section):
+    name: str = ""
+    x: Amount
+    y: Amount
+
+
+Points = Annotated[list[Point | NamedPoint], Field(min_length=1, max_length=MOST_POINTS)]
+
+
+class ColumnsSection(Section):
+    x: File | None = None
+    y: File | None = None
+    head: File | None = None
+    sd: File | None = None
+    name: File | None = None
+
+
+class FluxSection(Section):
+    boundary: str
+    discharge: Amount | None = None
+    sd: Size
+
+
+class ObservationsSection(Section):
+    file: File | None = Field(
+        default=None,
+        description="columns x, y, head and optionally sd; without it, data are synthetic",
+        examples=["heads.csv"],
+    )
+    columns: ColumnsSection | None = Field(
+        default=None,
+        description="where the file's names are unusual",
+        examples=[{"head": "WL 2008"}],
+    )
+    sheet: File | None = Field(default=None, description="of a workbook", examples=["2008"])
+    encoding: File | None = Field(
+        default=None, description="of a file that is not Unicode", examples=["cp1251"]
+    )
+    noise: Annotated[float, Field(gt=0)] | UncertainSize = Field(
+        default=0.1, description="the sd of a head that has none of its own; or a prior"
+    )
+    likelihood: Literal["gaussian", "student-t"] = Field(
+        default="gaussian", description='or "student-t", for outliers'
+    )
+    degrees: Annotated[float, Field(ge=0.5, le=1e6)] | UncertainSize | None = Field(
+        default=None, description="student-t: of freedom", examples=[4]
+    )
+    fluxes: list[FluxSection] | None = Field(
+        default=None,
+        max_length=MOST_POINTS,
+        description="measured outflows",
+        examples=[[{"boundary": "river", "discharge": 0.5, "sd": 0.05}]],
+    )
+    points: Points | File | None = Field(
+        default=None, description="synthetic data: the wells, or a file", examples=[[[0.3, 0.6]]]
+    )
+    truth: Amount | list[Amount] | Literal["prior"] | None = Field(
+        default=None,
+        description='the true theta: one number, d, or "prior"; for synthetic data, 1',
+        examples=[1.0],
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, name: str | None) -> str | None:
+        try:
+            b"a\xe9".decode(name or "utf-8", errors="replace")
+        except (LookupError, ValueError):
+            raise ValueError(f'{name!r} is no encoding; give one such as "cp1251"') from None
+        return name
+
+    @property
+    def freedom(self) -> float | Uncertain:
+        """The degrees of freedom, which for Gaussian noise are infinite."""
+        return (self.degrees or 4.0) if self.likelihood == "student-t" else float("inf")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.file and (self.truth == "prior" or self.points):
+            key = "points" if self.points else 'truth = "prior"'
+            raise ValueError(f"observations.{key} makes data; remove observations.file")
+        if self.degrees and self.likelihood != "student-t":
+            raise ValueError('observations.degrees needs observations.likelihood = "student-t"')
+        if (self.columns or self.sheet) and not self.file:
+            raise ValueError("observations.columns and observations.sheet need observations.file")
+        for flux in self.fluxes or []:
+            if (flux.discharge is None) == bool(self.file):
+                raise ValueError(
+                    f"observations.fluxes: give {flux.boundary!r} a discharge if there is an "
+                    "observations.file, and none if the data are synthetic"
+                )
+        return self
+
+
+class PredictionsSection(Section):
+    points: Points | File | None = Field(
+        default=None, description="for head and log kappa; or a file", examples=[[[0.5, 0.5]]]
+    )
+    functions: list[Any] | None = Field(
+        default=None, max_length=50, description="of the solution", examples=[["mine.py:drawdown"]]
+    )
+    level: float = Field(default=0.9, ge=0.01, le=0.999, description="of the credible intervals")
+    grid: int | None = Field(
+        default=None,
+        ge=8,
+        le=LONGEST_GRID,
+        description="points on a map's longer side",
+        examples=[49],
+    )
+    solves: int = Field(
+        default=1000, ge=0, le=100_000, description="the most draws to predict from; 0 for none"
+    )
+
+    @model_validator(mode="after")
+    def _enough(self) -> Self:
+        if 0 < self.solves < 20:
+            raise ValueError(f"predictions.solves must be 0 or at least 20, not {self.solves}")
+        if not self.solves and (self.points or self.functions):
+            raise ValueError("predictions.points and functions need predictions.solves above 0")
+        return self
+
+    @field_validator("functions")
+    @classmethod
+    def _known(cls, values: list[Any] | None) -> list[Any] | None:
+        return values and [choice("predictions.functions", value, ()) for value in values]

@@ -1,0 +1,184 @@
+"""The keys of [field] and [prior]. Which of them apply depends on the basis and the kind."""
+
+import re
+from collections.abc import Collection
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from aquifer.config.schema.section import (
+    MOST_DIMENSIONS,
+    Number,
+    Point,
+    Positive,
+    Section,
+    Size,
+    Uncertain,
+    Wall,
+)
+from aquifer.priors.waves import Mode
+
+SPATIAL = ("covariance", "smoothness", "lengths", "angle")
+BASIS_KEYS = {
+    "fourier": ("modes", "decay"),
+    "cosine": ("modes", "decay"),
+    "karhunen-loeve": (*SPATIAL, "variance"),
+    "pilot-points": (*SPATIAL, "points"),
+    "zones": ("zones", "transition"),
+}
+KIND_KEYS = {
+    "uniform": ("bounds",),
+    "gaussian": ("mean", "sd", "covariance"),
+    "truncated-gaussian": ("mean", "sd", "bounds"),
+    "student-t": ("mean", "sd", "degrees"),
+}
+OWN_KIND_KEYS = ("bounds", "start")
+IN_FILE = re.compile(r".+\.py:\w+")
+# Stands in a stored experiment for a function that was given as an object.
+OBJECT = "<given in Python>"
+
+Outline = Annotated[list[Point], Field(min_length=3, max_length=200)]
+Degrees = Annotated[float, Field(gt=2, le=1e6)]
+
+
+def is_own(choice: Any) -> bool:
+    """Whether a basis or a kind is the user's, rather than the name of one of ours."""
+    return choice is not None and choice not in (*BASIS_KEYS, *KIND_KEYS)
+
+
+def choice(key: str, value: Any, names: Collection[str]) -> Any:
+    """One of the names, a function, or "file.py:name"."""
+    if callable(value) or (isinstance(value, str) and (value in names or IN_FILE.fullmatch(value))):
+        return value
+    if value == OBJECT:
+        raise ValueError(f'{key} was given in Python; pass it again, as overrides={{"{key}": ...}}')
+    ours = f"one of {', '.join(names)}, or " if names else ""
+    raise ValueError(f'{key} is {value!r}; use {ours}"file.py:name"')
+
+
+class FieldSection(Section):
+    basis: Any = Field(
+        default="fourier", description='or cosine, karhunen-loeve, pilot-points, zones, "f.py:name"'
+    )
+    dimension: int | None = Field(
+        default=None, ge=1, le=MOST_DIMENSIONS, description="coefficients, d", examples=[2]
+    )
+    mean: Number | Uncertain = Field(default=0.0, description="of log kappa; or a prior")
+    modes: list[list[Any]] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=MOST_DIMENSIONS,
+        description="fourier, cosine: your own choice",
+        examples=[[[1, 0], [1, 0, "sin"]]],
+    )
+    decay: float = Field(default=0.0, ge=0, le=10, description="fourier, cosine: as |k|^-decay")
+    covariance: Literal["matern", "gaussian"] = Field(
+        default="matern", description='karhunen-loeve, pilot-points: or "gaussian"'
+    )
+    smoothness: float = Field(default=1.5, ge=0.5, le=10, description="of the Matern covariance")
+    variance: Positive = Field(default=1.0, description="karhunen-loeve: of log kappa")
+    lengths: Size | Annotated[list[Size], Field(min_length=2, max_length=2)] | None = Field(
+        default=None, description="of correlation: one, or along and across", examples=[0.3]
+    )
+    angle: Number = Field(default=0.0, description="of the first length, in degrees from x to y")
+    points: list[Point] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=MOST_DIMENSIONS,
+        description="pilot-points: by default, in even rows",
+        examples=[[[0.25, 0.5], [0.75, 0.5]]],
+    )
+    zones: list[Outline] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=100,
+        description="zones: a polygon for each",
+        examples=[[[[0, 0], [1, 0], [0, 1]]]],
+    )
+    transition: Size | None = Field(
+        default=None, description="zones: the width of their edges", examples=[0.15]
+    )
+
+    @property
+    def applicable(self) -> tuple[str, ...]:
+        """The keys that this basis reads."""
+        specific = () if is_own(self.basis) else BASIS_KEYS[self.basis]
+        smooth = ("smoothness",) if self.covariance == "gaussian" else ()
+        return ("basis", "dimension", "mean", *(key for key in specific if key not in smooth))
+
+    @property
+    def count(self) -> int | None:
+        """d, as stated or implied; None if only the user's own basis can tell."""
+        return self._listed[1] or self.dimension or (None if is_own(self.basis) else 2)
+
+    @property
+    def waves(self) -> list[Mode]:
+        return [(i, j, kind[0] if kind else "cos") for i, j, *kind in self.modes or []]
+
+    @property
+    def _listed(self) -> tuple[str, int]:
+        keys = [key for key in ("modes", "points", "zones") if key in self.applicable]
+        return (keys[0], len(getattr(self, keys[0]) or [])) if keys else ("", 0)
+
+    @field_validator("basis")
+    @classmethod
+    def _known(cls, value: Any) -> Any:
+        return choice("field.basis", value, BASIS_KEYS)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        key, count = self._listed
+        if isinstance(self.mean, Uncertain) and self.mean.median:
+            raise ValueError("field.mean is a logarithm already; give it a mean and an sd")
+        if key == "zones" and not count:
+            raise ValueError('field.basis = "zones" needs field.zones, a list of polygons')
+        if count and self.dimension not in (None, count):
+            raise ValueError(
+                f"field.{key} has {count} entries, but field.dimension is {self.dimension}; "
+                "leave the dimension out"
+            )
+        endings = [[], ["cos"]] + [["sin"]] * (self.basis != "cosine")
+        for mode in self.modes or []:
+            whole = [type(k) is int and abs(k) <= 100 for k in mode[:2]] == [True, True]
+            if not (whole and any(mode[:2]) and mode[2:] in endings):
+                raise ValueError(
+                    f"field.modes holds {mode}; a mode is [k_x, k_y], whole numbers up to 100 and "
+                    'not both 0, which for fourier may be followed by "cos" or "sin"'
+                )
+        return self
+
+
+class PriorSection(Section):
+    kind: Any = Field(
+        default=None,
+        description='or gaussian, truncated-gaussian, student-t, "f.py:name"',
+        examples=["uniform"],
+    )
+    bounds: list[Wall | list[Wall]] | None = Field(
+        default=None,
+        min_length=2,
+        max_length=2,
+        description="[lower, upper], each one number or d",
+        examples=[[-10, 10]],
+    )
+    mean: Number | list[Number] = Field(default=0.0, description="one number or d")
+    sd: Positive | list[Positive] = Field(default=1.0, description="one number or d")
+    covariance: list[list[float]] | None = Field(
+        default=None, description="gaussian: in place of sd", examples=[[[1, 0.5], [0.5, 1]]]
+    )
+    degrees: Degrees | list[Degrees] = Field(default=5.0, description="student-t: of freedom")
+    start: Number | list[Number] | None = Field(
+        default=None, description="your own density: a point of its support", examples=[0.0]
+    )
+
+    @property
+    def applicable(self) -> tuple[str, ...]:
+        """The keys that this kind reads, once it is resolved."""
+        specific = OWN_KIND_KEYS if is_own(self.kind) else KIND_KEYS[self.kind]
+        replaced = ("sd",) if self.covariance and "covariance" in specific else ()
+        return ("kind", *(key for key in specific if key not in replaced))
+
+    @field_validator("kind")
+    @classmethod
+    def _known(cls, value: Any) -> Any:
+        return choice("prior.kind", value, KIND_KEYS)

@@ -1,0 +1,211 @@
+"""Reading and writing experiment files."""
+
+import json
+import re
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from operator import attrgetter
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import tomli_w
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+
+from aquifer.base import InputError
+from aquifer.config.explain import explain
+from aquifer.config.schema.experiment import FORMAT_VERSION, Settings
+from aquifer.config.schema.prior import IN_FILE, OBJECT
+from aquifer.config.schema.section import Section
+from stein_cf.io.sheets import read_text
+
+# The keys at which text is the name of a file; and those at which it may be "file.py:name".
+FILE_KEYS = (
+    *("domain.outline", "domain.holes", "boundary.region", "sources.wells"),
+    *("observations.file", "observations.points", "predictions.points"),
+)
+CODE_KEYS = ("field.basis", "prior.kind", "predictions.functions")
+
+
+def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
+    """Read a file and apply overrides, given as {"section.key": value}.
+
+    A path in the file is relative to the file; one in an override, to the working directory.
+    """
+    return settings_from(read_table(path, path.parent) if path else {}, path, overrides)
+
+
+def read_table(path: Path, folder: Path) -> dict[str, Any]:
+    """A TOML file, with the names of files made to start from `folder`."""
+    try:
+        table = anchored(tomllib.loads(read_text(path)), folder)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    check_version(table.get("format_version", FORMAT_VERSION), path)
+    return table
+
+
+def settings_from(
+    table: dict[str, Any], path: Path | None, overrides: Mapping[str, Any]
+) -> Settings:
+    """Check a table that came from the file at `path`, with overrides. It is left as it was."""
+    if "study" in table:
+        raise InputError(f"{path} describes a study; run it with `aquifer study {path}`")
+    table = _plain(table)
+    for key, value in overrides.items():
+        override(table, key, value)
+    try:
+        return Settings.model_validate(table)
+    except ValidationError as error:
+        raise InputError(explain(error, table, path, overrides, Settings)) from None
+
+
+def changed(settings: Settings, key: str, value: Any) -> Settings:
+    """The same settings, but for one "section.key"."""
+    section, name = key.split(".")
+    inner = getattr(settings, section).model_copy(update={name: value})
+    return settings.model_copy(update={section: inner})
+
+
+def plain_table(
+    settings: Settings, named: Callable[[Any], str] = lambda function: OBJECT, **options: Any
+) -> dict[str, Any]:
+    """The settings as plain data, with each function that was given as an object `named`."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(plain, value))
+        return named(value) if callable(value) else value
+
+    for key in CODE_KEYS:
+        if (value := attrgetter(key)(settings)) != (text := plain(value)):
+            settings = changed(settings, key, text)
+    return settings.model_dump(**options)
+
+
+def check_version(version: object, path: Path | None) -> None:
+    """Refuse a file from a later release, rather than misread it."""
+    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format version {version} is newer than this release reads "
+            f"({FORMAT_VERSION}); upgrade aquifer-uq"
+        )
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """Split "section.key=value". The value is read as TOML, and failing that as plain text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {text}: expected section.key=value, such as sampler.draws=2000")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def resolved_text(settings: Settings, dimension: int) -> str:
+    """The settings with every default written out, so that no later default changes them."""
+    table = settings.model_dump(exclude_none=True)
+    table["solver"]["nodes"] = settings.solver.node_count
+    table["sampler"]["draws"] = settings.sampler.draw_count(dimension)
+    for name in ("field", "prior"):
+        applicable = getattr(settings, name).applicable
+        table[name] = {key: value for key, value in table[name].items() if key in applicable}
+    # Each list of plain numbers goes on one line.
+    numbers = r"\[\n((?: +[-+\w.]+,\n)+) *\]"
+    return re.sub(
+        numbers, lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(table)
+    )
+
+
+def template_text() -> str:
+    """A commented file that holds the defaults."""
+    lines = [
+        "# An aquifer experiment. As it stands, this is the reference problem.",
+        "# Every key may be left out. Paths are relative to this file.",
+        "# A prior in place of a number is { mean = 1, sd = 0.5 }, { bounds = [0, 2] } or, for a",
+        "# log-normal, { median = 1, factor = 3 }.",
+        "",
+    ]
+    current, boundary = "", Settings().boundary[0]
+    for key, info in keys():
+        section, _, name = key.rpartition(".")
+        if section != current:
+            lines += ["", "[[boundary]]" if section == "boundary" else f"[{section}]"]
+            current = section
+        default = getattr(boundary, name) if section == "boundary" else info.default
+        # Keys that only some priors read are left off, so that changing one line swaps the prior.
+        off = default is None or (section in ("field", "prior") and name != "basis")
+        value = json.dumps(info.examples[0] if info.examples else default)
+        entry = f"{'# ' * off}{name} = " + re.sub(r'"(\w+)":', r"\1 =", value)
+        lines.append(f"{entry:26} # {info.description}")
+    return "\n".join(lines) + "\n"
+
+
+def keys() -> Iterator[tuple[str, FieldInfo]]:
+    """Every key, as "section.key", with its definition."""
+    for name, info in Settings.model_fields.items():
+        model: Any = next(iter(get_args(info.annotation)), info.annotation)
+        if issubclass(model, Section):
+            yield from ((f"{name}.{key}", inner) for key, inner in model.model_fields.items())
+        else:
+            yield name, info
+
+
+def anchored(value: Any, folder: Path, key: str = "") -> Any:
+    """The same value, with the names of files starting from `folder`."""
+    return with_files(value, lambda name, function: f"{folder / name}{function}", key)
+
+
+def with_files(value: Any, change: Callable[[str, str], str], key: str = "") -> Any:
+    """The value at `key`, with ``change(file, function)`` in place of each mention of a file.
+
+    The function is ":name" for a Python file, and otherwise empty.
+    """
+    if isinstance(value, dict):
+        return {k: with_files(v, change, f"{key}.{k}".lstrip(".")) for k, v in value.items()}
+    if isinstance(value, list):
+        return [item if isinstance(item, list) else with_files(item, change, key) for item in value]
+    if isinstance(value, str) and key in CODE_KEYS and IN_FILE.fullmatch(value):
+        name, _, function = value.rpartition(":")
+        return change(str(Path(name)), f":{function}")
+    named = (
+        isinstance(value, str) and value and re.sub(r"(?<=^boundary\.).+\.", "", key) in FILE_KEYS
+    )
+    return change(str(Path(value)), "") if named else value
+
+
+def override(table: dict[str, Any], key: str, value: Any) -> None:
+    """Set a key. One of a list of tables is picked by its name, or its number from 1."""
+    *sections, name = key.split(".")
+    if sections[:1] == ["boundary"]:
+        table.setdefault(
+            "boundary", [each.model_dump(exclude_none=True) for each in Settings().boundary]
+        )
+    inner: Any = table
+    for section in sections:
+        if isinstance(inner, dict):
+            inner = inner.setdefault(section, {})
+        elif isinstance(inner, list):
+            tables = [(str(n), each) for n, each in enumerate(inner, 1) if isinstance(each, dict)]
+            inner = next((each for n, each in tables if section in (n, each.get("name"))), None)
+            if inner is None:
+                raise InputError(f"cannot set {key}: nothing there is named or numbered {section}")
+    if isinstance(inner, list) and sections == ["boundary"]:
+        raise InputError(f"cannot set {key}: say which boundary, as in boundary.1.{name}")
+    if not isinstance(inner, dict):
+        raise InputError(f"cannot set {key}: {sections[-1]} is not a section")
+    inner[name] = _plain(value)
+
+
+def _plain(value: Any) -> Any:
+    """Paths, tuples and numpy values as TOML would give them."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, tuple | list | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return str(value) if isinstance(value, PathLike) else value

@@ -1,0 +1,81 @@
+"""Posterior means, errors and intervals for many quantities at once.
+
+A map has thousands of values but few independent ways to vary. So only its leading principal
+components go to the control functional, and what they leave out is averaged plainly.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+import stein_cf
+from aquifer.base import Array, InputError
+from aquifer.estimation.budget import Budget
+
+MOST_COMPONENTS = 24
+SAMPLED = 200  # Draws from which the components are found.
+
+
+@dataclass(frozen=True)
+class _Reduced:
+    """Quantities = mc_mean + `components` @ `directions` + a rest, whose mean has this error."""
+
+    columns: dict[str, Array]
+    components: Array
+    directions: Array
+    rest_error: Array
+    budget: Budget
+
+
+def summarise(
+    blocks: Iterable[tuple[Array, Budget]],
+    draws: Array,
+    scores: Array,
+    bounds: tuple[Array, Array],
+    level: float,
+) -> Iterator[dict[str, Array]]:
+    """For each block, columns such as "mean" and "lower", with an entry for each quantity.
+
+    A block is the quantities' values, (chains, draws, m), and the solver's part in their errors.
+    """
+    reduced = [_reduce(*block, draws, scores, level) for block in blocks]
+    f = np.concatenate([each.components for each in reduced], axis=-1)
+    try:
+        best = stein_cf.estimate(f, draws, scores, bounds=bounds)
+    except InputError:  # Chains that hardly moved leave nothing to fit.
+        best = stein_cf.estimate(f, draws, scores, method="mc")
+    ends = np.cumsum([len(each.directions) for each in reduced])[:-1]
+    for each, mean, stderr in zip(
+        reduced, np.split(best.mean, ends), np.split(best.stderr, ends), strict=True
+    ):
+        sampling = np.sqrt(stderr**2 @ each.directions**2 + each.rest_error**2)
+        estimate = each.columns["mc_mean"] + mean @ each.directions
+        yield each.budget.columns(estimate, sampling) | each.columns
+
+
+def _reduce(values: Array, budget: Budget, draws: Array, scores: Array, level: float) -> _Reduced:
+    plain = stein_cf.estimate(values, draws, scores, method="mc")
+    centred = (values - plain.mean).reshape(-1, values.shape[-1])
+    sd = np.sqrt(np.mean(centred**2, axis=0))
+    directions = (
+        np.eye(values.shape[-1]) if values.shape[-1] <= MOST_COMPONENTS else _leading(centred)
+    )
+    components = centred @ directions.T
+    rest = np.sqrt(np.maximum(np.mean((centred - components @ directions) ** 2, axis=0), 0))
+    lower, upper = plain.mean + np.quantile(centred, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    columns = {
+        "mc_mean": plain.mean,
+        "mc_stderr": np.hypot(plain.stderr, budget.error(corrected=False)),
+        "sd": sd,
+        "lower": lower,
+        "upper": upper,
+    }
+    shaped = components.reshape(*values.shape[:2], -1)
+    return _Reduced(columns, shaped, directions, plain.stderr * rest / (sd + 1e-300), budget)
+
+
+def _leading(centred: Array) -> Array:
+    """Orthonormal rows that span most of the variation, and none that spans only rounding."""
+    _, sizes, rows = np.linalg.svd(centred[:: -(-len(centred) // SAMPLED)], full_matrices=False)
+    return rows[: np.clip(np.sum(sizes > 1e-6 * sizes[0]), 1, MOST_COMPONENTS)]

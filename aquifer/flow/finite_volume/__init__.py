@@ -1,0 +1,1 @@
+"""The solver for any site: finite volumes (subdomain collocation) on Voronoi cells."""

@@ -1,0 +1,88 @@
+"""The flow across the faces between cells, by two rules.
+
+The two-point rule is c (w_i - w_j), with
+
+    c = (face length / distance) / (mean of 1 / kappa between the nodes).
+
+The mean is exact if log kappa is linear between them (Scharfetter and Gummel's rule). It is only of
+second order, but every c is positive, so it is stable whatever the contrast. The stencil rule
+integrates -kappa dw/dn along the face at two Gauss points. It is far more accurate where the nodes
+resolve the field, and useless where they do not.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from aquifer._support.adjoint import Linear, Pullback
+from aquifer.base import Array
+from aquifer.flow.nodes.placement import Scatter
+from aquifer.flow.nodes.visibility import sighted_stencils
+from aquifer.flow.nodes.voronoi import Cells
+
+GAUSS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2
+STEEP = 2.0  # The change in log kappa from node to node at which the stencils' share is 1 / e.
+
+
+class TwoPointRule:
+    """`drop` takes heads to w_i - w_j, and `drop.back` takes flows to each cell's net outflow."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.drop = Linear(cells.difference)
+        self._shapes, self._here = cells.shapes, cells.pairs[:, 0].copy()
+
+    def conductance(self, log_kappa: Array) -> tuple[Array, Pullback]:
+        factor, slope = bernoulli(self.drop(log_kappa))
+        scale = self._shapes * np.exp(log_kappa)[self._here]
+
+        def pullback(cotangent: Array) -> Array:
+            own = np.bincount(self._here, cotangent * scale * factor, len(log_kappa))
+            return own + self.drop.back(cotangent * scale * slope)
+
+        return scale * factor, pullback
+
+
+class StencilRule:
+    """The flow is the sum of kappa * `slopes`(w) over the Gauss points, which lie on axis 0."""
+
+    def __init__(self, nodes: Scatter, cells: Cells) -> None:
+        self._drop, touching = Linear(cells.difference), abs(cells.difference)
+        self._to_faces = Linear(touching / 2)
+        self._to_nodes = Linear(sparse.diags_array(1 / touching.sum(axis=0)) @ touching.T)
+
+        local, sound = sighted_stencils(nodes, np.vstack([cells.on_faces(at) for at in GAUSS]))
+        self._sound = sound.reshape(2, -1).all(axis=0)
+        across = np.tile(-(self._sound * cells.shapes)[:, None] * cells.steps / 2, (2, 1))
+        self._values = Linear(local.matrix(local.value))
+        self._slopes = Linear(local.matrix(np.einsum("fkx,fx->fk", local.gradient, across)))
+
+    def slopes(self, head: Array) -> Array:
+        return self._slopes(head).reshape(2, -1)
+
+    def slopes_back(self, cotangent: Array) -> Array:
+        return self._slopes.back(cotangent.ravel())
+
+    def kappa(self, log_kappa: Array) -> tuple[Array, Pullback]:
+        """The permeability at the Gauss points."""
+        kappa = np.exp(self._values(log_kappa))
+        return kappa.reshape(2, -1), lambda cotangent: self._values.back(cotangent.ravel() * kappa)
+
+    def trust(self, log_kappa: Array) -> tuple[Array, Pullback]:
+        """This rule's share of each face's flow: 1, falling smoothly to 0 on steep ground."""
+        change = self._drop(log_kappa) / STEEP
+        squared = self._to_faces(self._to_nodes(change**2))
+        trust: Array = np.exp(-(squared**2)) * self._sound
+
+        def pullback(cotangent: Array) -> Array:
+            spread = self._to_nodes.back(self._to_faces.back(cotangent * trust * squared))
+            return self._drop.back(-4 / STEEP * change * spread)
+
+        return trust, pullback
+
+
+def bernoulli(t: Array) -> tuple[Array, Array]:
+    """B(t) = t / (e^t - 1) and its derivative; by their series near 0."""
+    small = np.abs(t) < 1e-4
+    safe = np.where(small, 1.0, t)
+    value = safe / np.expm1(np.minimum(safe, 700))
+    slope = value * (1 - value - safe) / safe
+    return np.where(small, 1 - t / 2 + t**2 / 12, value), np.where(small, t / 6 - 0.5, slope)

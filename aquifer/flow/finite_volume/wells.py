@@ -1,0 +1,57 @@
+"""The logarithm round a well.
+
+Near a well of rate Q the head is a smooth function plus (Q / kappa) S, with S = -log(r) / 2 pi. No
+rule gets the flow of S right, but the true flow across a face is known: Q times the share of a full
+turn that the face takes up, as seen from the well. So each rule's error on S is added back. That
+does not depend on kappa, and makes the rules exact for a well in uniform ground.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from aquifer.base import Array
+from aquifer.flow.nodes.placement import Scatter
+from aquifer.flow.nodes.voronoi import Cells
+
+REACH = 8.0  # Of the corrections, in the widest spacings. Further out S is smooth.
+NODE_RADIUS = 0.16  # At the well's own node, S is taken this many spacings away (after Peaceman).
+
+
+def missed_flow(nodes: Scatter, cells: Cells, rule: Callable[[Array], Array]) -> sparse.csr_array:
+    """The matrix from the wells' rates to the flow that a `rule` for unit kappa misses."""
+    start, end = (cells.on_faces(share) @ [1, 1j] for share in (0, 1))
+    columns = []
+    for well, at_nodes in _logarithms(nodes):
+        exact = np.angle((end - well) / (start - well)) / (2 * np.pi)
+        columns.append(_nearby(nodes, np.abs((start + end) / 2 - well), exact - rule(at_nodes)))
+    return _stacked(columns, len(start))
+
+
+def missed_head(nodes: Scatter, probes: Array, reading: sparse.csr_array) -> sparse.csr_array:
+    """The matrix from each well's Q / kappa to the head that interpolation misses at the probes."""
+    columns = []
+    for (well, at_nodes), given in zip(_logarithms(nodes), nodes.site.wells, strict=True):
+        r = np.abs(probes @ [1, 1j] - well)
+        exact = -np.log(np.maximum(r, given.radius / nodes.frame.size)) / (2 * np.pi)
+        columns.append(_nearby(nodes, r, exact - reading @ at_nodes))
+    return _stacked(columns, len(probes))
+
+
+def _logarithms(nodes: Scatter) -> Iterator[tuple[complex, Array]]:
+    """Each well's place as a complex number, and its S at the nodes."""
+    z = nodes.points @ [1, 1j]
+    for node in nodes.wells:
+        r = np.abs(z - z[node])
+        r[node] = NODE_RADIUS * np.partition(r, 6)[1:7].mean()
+        yield z[node], -np.log(r) / (2 * np.pi)
+
+
+def _nearby(nodes: Scatter, r: Array, values: Array) -> sparse.csc_array:
+    fade = np.exp(-((r / (REACH * nodes.spacing.widest)) ** 4))
+    return sparse.csc_array((np.where(fade > 1e-6, fade, 0) * values)[:, None])
+
+
+def _stacked(columns: list[sparse.csc_array], rows: int) -> sparse.csr_array:
+    return sparse.hstack([sparse.csc_array((rows, 0)), *columns], format="csr")

@@ -1,0 +1,1 @@
+"""Nodes for any site: their placement, which can see which, and their Voronoi cells."""

@@ -1,0 +1,107 @@
+"""A start for a chain: a quick fit to the data, by Gauss and Newton's method.
+
+The prior is replaced by a Gaussian of its own sds, about a draw from it, and fresh noise is added
+to the data. For a linear model the fit is then a draw from the posterior (randomised maximum
+likelihood), so starts are as far apart as R-hat needs. The noise is at first taken to be as large
+as the misfit, and halved at each step, which keeps the fit out of most local minima.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from aquifer.base import Array
+from aquifer.inversion.darcy import Model
+from aquifer.inversion.likelihood import Likelihood
+from aquifer.priors.distributions import Distribution
+
+MOST_HALVINGS, LAST_STEPS = 20, 6
+SHARES = (1, 0.5, 0.25, 0.1, 0.03, 0.01)  # Of a full step, in the order that they are tried.
+
+
+def random_fit(
+    model: Model, prior: Distribution, likelihood: Likelihood, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """A point of high posterior density, and roughly the posterior's covariance there."""
+    wide = prior.draw(rng, 1000)
+    centre, sd = wide.mean(axis=0), wide.std(axis=0)
+    box = prior.support[0] + 1e-3 * sd, prior.support[1] - 1e-3 * sd
+    noise = rng.standard_normal(len(likelihood.data.values))
+    fit = _Fit(model, likelihood, wide[0], sd, box, noise)
+
+    theta = np.clip(centre + 0.3 * (wide[0] - centre), *box)
+    theta[likelihood.parameters.sources] = centre[likelihood.parameters.sources]
+    with np.errstate(all="ignore"):
+        misfit = (likelihood.data.values - model.predicted_or_nan(theta)) / likelihood.scales(theta)
+        halvings = np.clip(np.nan_to_num(np.log2(np.abs(misfit).max())), 0, MOST_HALVINGS)
+        for widening in 2.0 ** np.arange(int(halvings), 0, -1):
+            theta, _ = fit.step(theta, widening)
+        for _ in range(LAST_STEPS):
+            theta, curvature = fit.step(theta, 1)
+            theta, of_noise = fit.noise_step(theta)
+    return theta, np.outer(sd, sd) * np.asarray(np.linalg.inv(curvature + np.diag(of_noise)), float)
+
+
+def _linearised(model: Model, theta: Array, sd: Array, weights: Array) -> tuple[Array, Array]:
+    """The predictions' derivatives, (d, n), and the posterior's curvature; in units of `sd`."""
+    nudged = np.array([model.predicted_or_nan(theta + nudge) for nudge in np.diag(1e-6 * sd)])
+    jacobian = (nudged - model.predicted_or_nan(theta)) / 1e-6
+    return jacobian, np.eye(len(theta)) + (jacobian * weights) @ jacobian.T
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """Steps and curvatures are in units of the prior's sds."""
+
+    model: Model
+    likelihood: Likelihood
+    anchor: Array
+    sd: Array
+    box: tuple[Array, Array]
+    noise: Array
+
+    def step(self, theta: Array, widening: float) -> tuple[Array, Array]:
+        """A step in all that moves the predictions, and the curvature that it used."""
+        likelihood, predict = self.likelihood, self.model.predicted_or_nan
+        scales, predicted = likelihood.scales(theta), predict(theta)
+        data, scales = likelihood.data.values + scales * self.noise, scales * widening
+        weights = likelihood.weights((data - predicted) / scales, theta) / scales**2
+        jacobian, curvature = _linearised(self.model, theta, self.sd, weights)
+        if not np.abs(curvature).max() < 1e15:  # A solve failed, or rounding would rule the step.
+            return theta, np.eye(len(theta))
+
+        def loss(point: Array, predicted: Array) -> float:
+            prior = np.sum(((point - self.anchor) / self.sd) ** 2)
+            return float(weights @ (data - predicted) ** 2 + prior)
+
+        descent = jacobian @ (weights * (data - predicted)) - (theta - self.anchor) / self.sd
+        walled = np.where(descent > 0, theta >= self.box[1], theta <= self.box[0])
+        free = np.setdiff1d(np.flatnonzero(~walled), likelihood.parameters.sources)
+        step = np.zeros(len(theta))
+        step[free] = self.sd[free] * np.linalg.solve(curvature[np.ix_(free, free)], descent[free])
+        for share in SHARES:
+            trial = np.clip(theta + share * step, *self.box)
+            if loss(trial, predict(trial)) < loss(theta, predicted):
+                return trial, curvature
+        return theta, curvature
+
+    def noise_step(self, theta: Array) -> tuple[Array, Array]:
+        """The best values of the likelihood's own unknowns, and its curvature in each."""
+        own, curvature = self.likelihood.parameters.sources, np.zeros(len(theta))
+        predicted, axes = self.model.predicted_or_nan(theta), np.diag(self.sd)[own]
+        if not (len(own) and np.isfinite(predicted).all()):
+            return theta, curvature
+
+        def loss(step: Array) -> float:
+            point = theta + step @ axes
+            prior = np.sum(((point - self.anchor) / self.sd)[own] ** 2) / 2
+            return float(prior - self.likelihood(predicted, point))
+
+        bounds = ((np.array(self.box) - theta) / self.sd).T[own]
+        best = minimize(
+            loss, np.zeros(len(own)), method="L-BFGS-B", bounds=np.clip(bounds, -3, 3)
+        ).x
+        bends = [loss(best + e) - 2 * loss(best) + loss(best - e) for e in 1e-4 * np.eye(len(own))]
+        curvature[own] = np.maximum(np.nan_to_num(bends) / 1e-8, 0)
+        return theta + best @ axes, curvature

@@ -1,0 +1,159 @@
+"""What maps are made of: contours, outlines, flow lines and wells. `site` is a result's group."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.contour import ContourSet
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+from scipy.ndimage import distance_transform_edt
+
+from aquifer.base import Array
+from aquifer.report.pictures.style import BLUE, PURPLE, RED, SKY, Size
+
+EDGES = {
+    "head": ("fixed head", BLUE),
+    "river": ("river", SKY),
+    "flux": ("given flux", PURPLE),
+}
+PUMP: dict[str, Any] = {"marker": "v", "mfc": "white", "mec": "black", "ms": 7, "ls": "none"}
+MOST_LABELLED = 3
+
+
+def map_size(maps: xr.Dataset) -> Size:
+    """The right size for one of these maps, with its colour bar."""
+    shape = np.ptp(maps["y"].values) / np.ptp(maps["x"].values)
+    return 5.2, float(np.clip(1.1 + 3.3 * shape, 2.6, 4.2 if shape < 1.2 else 5.5))
+
+
+def contours(
+    ax: Axes, field: xr.DataArray, site: xr.Dataset | None, *, filled: bool = True, **style: Any
+) -> ContourSet:
+    """Contours that reach the outline, though the grid stops short of it, and go no further."""
+    missing = ~np.isfinite(field.values)
+    nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
+    values = np.nan_to_num(field.values[tuple(nearest)])
+    drawn = (ax.contourf if filled else ax.contour)(field["x"], field["y"], values, **style)
+    if site is not None:
+        rings = [Path(np.vstack([ring, ring[:1]]), closed=True) for ring in _rings(site)]
+        drawn.set_clip_path(Path.make_compound_path(*rings), ax.transData)
+    return drawn
+
+
+def levels(*fields: xr.DataArray) -> Array:
+    """Round levels that span the fields."""
+    values = np.concatenate([np.ravel(field) for field in fields])
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    least = 1e-9 * np.abs(values).max() + 1e-100
+    slack = least if np.ptp(values) < least else 0  # A level field still needs a scale.
+    return np.asarray(MaxNLocator(24).tick_values(values.min() - slack, values.max() + slack))
+
+
+def flow(ax: Axes, head: xr.DataArray, wells: Array, site: xr.Dataset | None) -> None:
+    """Map the heads, with flow lines, the boundaries and the wells."""
+    x, y = head["x"].values, head["y"].values
+    filled = contours(ax, head, site, levels=levels(head), cmap="cividis")
+    # The flux is -kappa grad w, and a positive factor does not bend its lines.
+    along_y, along_x = np.gradient(head.values, y, x, edge_order=2)
+    inside = head.values[np.isfinite(head.values)]
+    if len(inside) and np.ptp(inside) > 1e-9 * np.abs(inside).max():
+        ax.streamplot(x, y, -along_x, -along_y, color="white", density=0.8, linewidth=0.7)
+    size = 18 if len(wells) < 80 else 6
+    ax.scatter(wells[:, 0], wells[:, 1], s=size, c=RED, edgecolors="black", lw=0.4, zorder=3)
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    outline(ax, site)
+    if site is not None:
+        _draw_conditions(ax, site)
+    finish(ax, filled, "Heads, flow lines and wells", "head")
+
+
+def residuals(
+    ax: Axes, wells: Array, misses: Array, names: list[str], site: xr.Dataset | None
+) -> None:
+    """Observed less predicted head at each well. Outliers do not set the scale, but are named."""
+    order = np.argsort(np.abs(misses))
+    limit = np.quantile(np.abs(misses), 0.95 if len(wells) > 40 else 1) + 1e-300
+    scale: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    size = 40 if len(wells) < 80 else 16
+    x, y = wells[order].T
+    dots = ax.scatter(x, y, size, misses[order], edgecolors="black", lw=0.4, zorder=3, **scale)
+    outline(ax, site)
+    for at in order[-MOST_LABELLED:]:
+        side = 1 if wells[at, 0] < np.mean(ax.get_xlim()) else -1
+        ax.annotate(
+            names[at][:18],
+            wells[at],
+            (5 * side, 4),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            size=7,
+            parse_math=False,
+        )
+    finish(ax, dots, "Residuals", "observed - predicted", "both" if len(wells) > 40 else "neither")
+
+
+def outline(ax: Axes, site: xr.Dataset | None) -> None:
+    """The rings, on axes that leave a little room round them."""
+    if site is not None:
+        rings = _rings(site)
+        for ring in rings:
+            ax.plot(*np.vstack([ring, ring[:1]]).T, color="black", linewidth=0.6)
+        lower, upper = rings[0].min(axis=0), rings[0].max(axis=0)
+        x, y = np.transpose([lower - 0.02 * (upper - lower), upper + 0.02 * (upper - lower)])
+        ax.set(xlim=x, ylim=y)
+    true, shown = np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim()), _shape(ax)
+    ax.set(xlabel="x", ylabel="y" if shown == true else "y (not to scale)", aspect=shown / true)
+    ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
+    across = 5 if np.abs(ax.get_xlim()).max() < 1e4 else 3
+    ax.xaxis.set_major_locator(MaxNLocator(max(round(across * min(1.5 / shown, 1)), 1)))
+    ax.yaxis.set_major_locator(MaxNLocator(max(round(5 * min(shown, 1)), 2)))
+
+
+def _shape(ax: Axes) -> float:
+    """A map's height over its width. A very long site is drawn wider than it is."""
+    return float(np.clip(np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim()), 1 / 6, 4))
+
+
+def _rings(site: xr.Dataset) -> list[Array]:
+    starts = np.flatnonzero(np.diff(site["ring"].values)) + 1
+    return np.split(np.column_stack([site["x"], site["y"]]), starts)
+
+
+def _draw_conditions(ax: Axes, site: xr.Dataset) -> None:
+    edges = np.vstack(
+        [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in _rings(site)]
+    )
+    kinds, keys = np.append(site["kind"].values, "sealed")[site["owner"].values], []
+    for kind, (label, colour) in EDGES.items():
+        if kind in kinds:
+            lines = LineCollection(
+                list(edges[kinds == kind]), color=colour, lw=2.5, capstyle="round"
+            )
+            ax.add_collection(lines)
+            keys.append(Line2D([], [], color=colour, lw=2.5, label=label))
+    if "well_x" in site:
+        keys += ax.plot(site["well_x"], site["well_y"], label="pump", zorder=4, **PUMP)
+    # Under the axis's label, however low the map is.
+    place: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "borderaxespad": 4.2,
+    }
+    ax.legend(handles=keys, ncols=4, frameon=False, fontsize=8, columnspacing=1, **place)
+
+
+def finish(
+    ax: Axes, shown: ScalarMappable, title: str, label: str, extend: str | None = None
+) -> None:
+    """Add the title and the colour bar."""
+    ax.set_title(title)
+    # Beside a low map the bar stands taller than the axes, and beside a narrow one, wider.
+    height, width = max(0.45 / _shape(ax), 1), 0.05 * max(_shape(ax), 1)
+    bar = ax.inset_axes((1 + width, (1 - height) / 2, width, height))
+    ax.figure.colorbar(shown, cax=bar, label=label, extend=extend, ticks=MaxNLocator(6))
+    bar.ticklabel_format(useOffset=False)

@@ -1,0 +1,82 @@
+"""Pictures of how the model fits the data, and of where its water goes."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from aquifer.base import Array, InputError
+from aquifer.inversion.prior_predictive import PriorDraws
+from aquifer.inversion.solution import Solution
+from aquifer.report.flow_tables import flowing
+from aquifer.report.pictures.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    SKY,
+    Size,
+    given_or_new,
+    legend_above,
+)
+from aquifer.storage.result import Result
+
+MOST_BARS = 12
+FIT_SIZE = (4.8, 3.9)
+UNPREDICTED = "this result has no predictions; run it with predictions.solves above 0"
+
+
+def fit(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Each well's predicted head, with its credible interval, against the one observed."""
+    (observed, found), ax = fit_of(result), given_or_new(ax, FIT_SIZE)
+    ax.axline((observed[0], observed[0]), slope=1, color="black", linewidth=0.8)
+    label = f"{100 * result.summary['level']:g}% interval, without noise"
+    ax.vlines(observed, found["lower"], found["upper"], color=SKY, label=label)
+    ax.plot(observed, found["mean"], "o", color=BLUE, ms=3, label="mean")
+    ax.set(title="Predicted against observed", xlabel="observed head", ylabel="predicted head")
+    ax.ticklabel_format(useOffset=False)
+    ax.locator_params(nbins=6)
+    ax.legend(frameon=False, fontsize=8, loc="upper left")
+    return ax
+
+
+def prior_heads(draws: PriorDraws, *, ax: Axes | None = None) -> Axes:
+    """The heads that the prior implies at each well, beside the one observed."""
+    ax, wells = given_or_new(ax, (8.6, 3.2)), np.arange(1, len(draws.observed) + 1)
+    low, middle, high = np.nanquantile(draws.heads, [0.025, 0.5, 0.975], axis=0)
+    ax.bar(wells, high - low, bottom=low, color=GREY, label="prior's 95%")
+    ax.plot(wells, middle, "_", color="black", label="median")
+    ax.errorbar(wells, draws.observed, draws.noise, fmt="o", ms=3, color=RED, label="observed ± sd")
+    ax.use_sticky_edges = False
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="well, in the order of the data", ylabel="head")
+    legend_above(ax)
+    return ax
+
+
+def balance(source: Result | Solution, *, ax: Axes | None = None) -> Axes:
+    """The largest terms of the water balance: inflow to the right, outflow to the left."""
+    terms = source.summary.get("balance") if isinstance(source, Result) else source.balance
+    if not terms:
+        raise InputError(UNPREDICTED)
+    shown = sorted(flowing(terms), key=lambda term: term["inflow"] + term["outflow"])[-MOST_BARS:]
+    ax, rows = given_or_new(ax, balance_size(len(shown))), np.arange(len(shown))
+    ax.barh(rows, [-term["outflow"] for term in shown], color=ORANGE, label="out of the aquifer")
+    ax.barh(rows, [term["inflow"] for term in shown], color=BLUE, label="into it")
+    ax.set_yticks(rows, [term["name"][:24] for term in shown], parse_math=False)
+    ax.axvline(0, color="black", linewidth=0.8)
+    ax.locator_params(axis="x", nbins=6)
+    ax.set(xlabel="volume per unit time", ylabel="term")
+    legend_above(ax)
+    return ax
+
+
+def balance_size(terms: int) -> Size:
+    return 6.4, 1.3 + 0.35 * min(terms, MOST_BARS)
+
+
+def fit_of(result: Result) -> tuple[Array, xr.Dataset]:
+    """The observed heads, and the model's."""
+    if "fit" not in result.data:
+        raise InputError(UNPREDICTED)
+    return np.asarray(result.data["observed_data/head"]), result.data["fit"].to_dataset()

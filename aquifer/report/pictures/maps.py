@@ -1,0 +1,114 @@
+"""Maps of a result, of one solution, or of draws from the prior."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from aquifer.base import Array
+from aquifer.inversion.prior_predictive import PriorDraws
+from aquifer.inversion.solution import Solution
+from aquifer.report.pictures import drawing
+from aquifer.report.pictures.fit import fit_of
+from aquifer.report.pictures.style import BLUE, check_name, given_or_new
+from aquifer.storage.result import Result
+
+Mapped = Result | Solution | PriorDraws | xr.Dataset
+
+TITLES = {
+    "log_kappa": "Log-permeability",
+    "head": "Head",
+    "true": "Truth",
+    "mean": "Posterior mean",
+    "estimate": "Posterior mean",
+    "stderr": "Standard error of the mean",
+    "sd": "Posterior sd",
+    "prior_sd": "Prior sd",
+    "lower": "Lower end of the interval",
+    "upper": "Upper end of the interval",
+}
+
+
+def field(
+    source: Mapped,
+    name: str | None = None,
+    *,
+    like: Sequence[str | xr.DataArray] = (),
+    draw: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """One map, with its colour bar.
+
+    Parameters
+    ----------
+    source
+        A result, a solution, draws from the prior, or one of a study's `maps`.
+    name
+        Such as ``"log_kappa_sd"`` or ``"head"``. By default log kappa, or its posterior mean.
+    like
+        Other maps, or their names, that the colour scale must span too.
+    draw
+        Which of the prior's draws to show.
+    """
+    maps, site = maps_of(source, draw)
+    name = name or ("log_kappa" if "log_kappa" in maps else "log_kappa_mean")
+    for each in (each for each in (name, *like) if isinstance(each, str)):
+        check_name(each, list(map(str, maps)), "map")
+    others = [maps[each] if isinstance(each, str) else each for each in like]
+    ax, is_head = given_or_new(ax, drawing.map_size(maps)), name.startswith("head")
+    colours = "magma" if name.endswith(("sd", "stderr")) else "cividis" if is_head else "viridis"
+    filled = drawing.contours(
+        ax, maps[name], site, levels=drawing.levels(maps[name], *others), cmap=colours
+    )
+    drawing.outline(ax, site)
+    title = TITLES.get(name.removeprefix("head_").removeprefix("log_kappa_"), name)
+    drawing.finish(ax, filled, title, "head" if is_head else r"$\log\kappa$")
+    return ax
+
+
+def flow(source: Result | Solution | PriorDraws, *, draw: int = 0, ax: Axes | None = None) -> Axes:
+    """The heads, with flow lines, the boundaries and the wells. For a result, the mean heads."""
+    (maps, site), wells = maps_of(source, draw), _wells(source)
+    ax, head = given_or_new(ax, drawing.map_size(maps)), maps.get("head_estimate", maps["head"])
+    drawing.flow(ax, head, wells, site)
+    return ax
+
+
+def residuals(result: Result, *, ax: Axes | None = None) -> Axes:
+    """The observed less the predicted head at each well. The worst are named."""
+    (maps, site), (observed, fit) = maps_of(result), fit_of(result)
+    ax, names = (
+        given_or_new(ax, drawing.map_size(maps)),
+        np.asarray(result.data["constant_data/name"]),
+    )
+    drawing.residuals(ax, _wells(result), observed - fit["mean"].values, names.tolist(), site)
+    return ax
+
+
+def nodes(solution: Solution, *, ax: Axes | None = None) -> Axes:
+    """The nodes on which the heads at the wells were solved for."""
+    ax = given_or_new(ax, drawing.map_size(solution.maps))
+    x, y = solution.nodes.T
+    ax.scatter(x, y, s=min(2000 / len(solution.nodes), 9), c=BLUE, lw=0)
+    drawing.outline(ax, solution.site)
+    ax.set_title(f"{len(solution.nodes)} nodes")
+    return ax
+
+
+def maps_of(source: Mapped, draw: int = 0) -> tuple[xr.Dataset, xr.Dataset | None]:
+    """The maps, and the site if that is known."""
+    if isinstance(source, xr.Dataset):
+        return source, None
+    if isinstance(source, Result):
+        groups = source.data.children
+        return groups["maps"].to_dataset(), groups[
+            "site"
+        ].to_dataset() if "site" in groups else None
+    return source.maps.isel(draw=draw, missing_dims="ignore"), source.site
+
+
+def _wells(source: Result | Solution | PriorDraws) -> Array:
+    if isinstance(source, Result):
+        return np.column_stack([source.data[f"constant_data/{axis}"].data for axis in "xy"])
+    return source.points

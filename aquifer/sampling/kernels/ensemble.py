@@ -1,0 +1,102 @@
+"""Sampling with emcee. Each walker is stored as a chain."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from aquifer.base import Array, InputError
+from aquifer.sampling.chains import Chains, Extend, Job, Plan, Record, Steps, stacked, stretch
+from aquifer.sampling.kernels.kernel import Info
+from aquifer.sampling.segments import Segments
+from aquifer.sampling.target import State, Target
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The walkers, emcee's generator, and each walker's latest state that has a score."""
+
+    positions: Array
+    log_densities: Array
+    random_state: tuple
+    scored: list[State]
+
+
+def run_emcee(target: Target, plan: Plan, job: Job) -> Extend:
+    """Sample with an ensemble of at least 2 d + 4 walkers, and compute the kept draws' scores.
+
+    The ensemble moves in one process: handing out a few solves at a time costs more than it saves.
+    """
+
+    def start() -> Ensemble:
+        states = job.spread(target.start, job.rng.spawn(walkers))
+        positions = np.array([state.position for state in states])
+        generator = tuple(np.random.RandomState(job.rng.integers(2**32)).get_state())
+        return Ensemble(positions, np.array([s.log_density for s in states]), generator, states)
+
+    def kept(ensemble: Ensemble, length: int) -> tuple[Ensemble, Steps]:
+        moved, steps = _walk(target, ensemble, length)
+        paths = np.hstack([ensemble.positions[:, None], steps["position"]])
+        states, stretches = zip(
+            *job.spread(partial(_scored, target), moved.scored, paths), strict=True
+        )
+        scored = stacked(stretches)
+        scored |= {name: scored[name] + steps[name] for name in ("evaluations", "failures")}
+        return replace(moved, scored=list(states)), scored
+
+    def extend(draws: int) -> Chains:
+        for steps in segments.take(kept, draws - record.length):
+            record.add(steps)
+            job.progress("sampling", record.length, draws)
+        return record.chains()
+
+    walkers, done = max(plan.chains, 2 * len(target.lower) + 4, 8), 0
+    job.progress("warm-up", 0, plan.warmup)
+    segments, record = Segments(job.keep("start", start), job.keep), Record()
+    for steps in segments.take(partial(_walk, target), plan.warmup):
+        record.spend(steps)
+        job.progress("warm-up", done := done + steps["position"].shape[1], plan.warmup)
+    return extend
+
+
+def _walk(target: Target, ensemble: Ensemble, length: int) -> tuple[Ensemble, Steps]:
+    """The walkers' positions. The solves of each step are all put down to the first walker."""
+    import emcee
+
+    def log_density(position: Array) -> float:
+        if not target.contains(position):
+            return -np.inf
+        value = target.value(position)
+        evaluations[0, len(positions)] += 1
+        failures[0, len(positions)] += value == -np.inf
+        return value
+
+    walkers, dimension = ensemble.positions.shape
+    evaluations, failures = np.zeros((2, walkers, length), int)
+    positions: list[Array] = []
+    # Differential evolution mixes several times faster here than stretching alone, but only a
+    # stretch brings in a walker that started far from the rest.
+    moves = [(emcee.moves.DEMove(), 0.7), (emcee.moves.StretchMove(), 0.3)]
+    sampler = emcee.EnsembleSampler(walkers, dimension, log_density, moves=moves)
+    first = emcee.State(ensemble.positions, ensemble.log_densities, None, ensemble.random_state)
+    for last in sampler.sample(
+        first, iterations=length, store=False, skip_initial_state_check=True
+    ):
+        positions.append(last.coords.copy())
+    steps = {"position": np.stack(positions, 1), "evaluations": evaluations, "failures": failures}
+    return Ensemble(last.coords, last.log_prob, last.random_state, ensemble.scored), steps
+
+
+def _scored(target: Target, latest: State, path: Array) -> tuple[State, Steps]:
+    """A walker's steps from the first point of its path, with a solve for each new position."""
+    states, infos = [], []
+    for position, moved in zip(path[1:], map(np.any, np.diff(path, axis=0)), strict=True):
+        solved = not np.array_equal(position, latest.position)
+        if (state := target.state(position) if solved else latest) is None:
+            raise InputError(
+                f"the posterior has no finite gradient at theta = {position.tolist()}; "
+                'narrow the prior, or set sampler.kind = "mala"'
+            )
+        states.append(latest := state)
+        infos.append(Info(accepted=bool(moved), evaluations=int(solved)))
+    return latest, stretch(states, infos)

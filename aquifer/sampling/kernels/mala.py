@@ -1,0 +1,84 @@
+"""The Metropolis-adjusted Langevin algorithm: the paper's, and one that does not stick.
+
+With a covariance L L', both propose, from x and a standard normal z,
+
+    y = x + s L (z + drift(x)),        drift = c L' score.
+
+The noise that would lead back from y to x is -(z + drift(x) + drift(y)), so the acceptance rule
+is exact for any s and any drift.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aquifer.base import Array
+from aquifer.sampling.kernels.kernel import Info, metropolis
+from aquifer.sampling.target import State, Target
+from aquifer.sampling.unbounded import Unbounded
+
+
+@dataclass(frozen=True)
+class PlainMala:
+    """s is the step size, and c = s / 2. `root` is L."""
+
+    target: Target
+    root: Array
+
+    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
+        scale = size * self.root
+        noise = rng.standard_normal(len(scale))
+        return _step(self.target, rng, state, noise, scale, lambda score: score @ scale / 2)
+
+
+@dataclass(frozen=True)
+class Mala:
+    """MALA with four changes.
+
+    - s = sin(angle) and c = tan(angle / 2). For small angles that is plain MALA, but it is always
+      accepted on a Gaussian of covariance L L', so steps need not shrink as d grows.
+    - The angle is random, so that some steps suit the narrow parts of the target.
+    - The drift is cut to a greatest length (Roberts and Tweedie's truncation): on the steep side
+      of a curved ridge the full drift overshoots, and the chain sticks.
+    - Most of the noise is carried over from step to step, and turned round on a rejection
+      (Horowitz's rule). Short steps then run on in one direction, rather than at random.
+    """
+
+    target: Unbounded
+    root: Array
+
+    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
+        angle = min(size * rng.uniform(0.4, 1.6), np.pi / 2)
+        c = np.tan(angle / 2)
+        longest = max(0.5, 1.5 * c) * np.sqrt(len(self.root))  # The noise is about sqrt(d) long.
+
+        def drift(score: Array) -> Array:
+            full = c * (score @ self.root)
+            return full * (longest / max(float(np.linalg.norm(full)), longest))
+
+        noise, fresh = rng.standard_normal(len(self.root)), angle / (np.pi / 2)
+        if state.noise is not None:
+            noise = np.sqrt(1 - fresh) * state.noise + np.sqrt(fresh) * noise
+        return _step(self.target, rng, state, noise, np.sin(angle) * self.root, drift)
+
+
+def _step(
+    target: Target | Unbounded,
+    rng: np.random.Generator,
+    state: State,
+    noise: Array,
+    scale: Array,
+    drift: Callable[[Array], Array],
+) -> tuple[State, Info]:
+    state = replace(state, noise=-noise)  # As it will be if the step is rejected.
+    push = noise + drift(state.score)
+    position = state.position + scale @ push
+    if not target.contains(position):
+        return state, Info(evaluations=0)
+    proposal = target.state(position)
+    if proposal is None:
+        return state, Info(failures=1)
+    back = push + drift(proposal.score)
+    proposal = replace(proposal, noise=back)
+    return metropolis(rng, state, proposal, float(noise @ noise - back @ back) / 2)

@@ -1,0 +1,50 @@
+"""Preconditioned Crank-Nicolson about a Gaussian reference (Pinski, Simpson, Stuart and Weber).
+
+In coordinates v in which the reference is standard normal, the proposal is
+
+    v' = cos(angle) v + sin(angle) z.
+
+That leaves the reference unchanged, so only the target's departure from it can cause a rejection.
+With a Gaussian prior and the Laplace approximation as reference, that departure lies in the few
+directions that the data inform, however many coefficients there are.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from aquifer.base import Array
+from aquifer.sampling.kernels.kernel import Info, metropolis
+from aquifer.sampling.target import State, Target
+
+# The share of plain random-walk steps. pCN alone misses, or sticks in, a tail that is heavier than
+# the reference's.
+WALKS = 0.2
+
+
+@dataclass(frozen=True)
+class Pcn:
+    """The reference has mean `centre`, and `root` is the Cholesky factor of its covariance."""
+
+    target: Target
+    centre: Array
+    root: Array
+
+    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
+        angle = min(size * rng.uniform(0.4, 1.6), np.pi / 2)
+        old = solve_triangular(self.root, state.position - self.centre, lower=True)
+        noise, walking = rng.standard_normal(len(old)), rng.random() < WALKS
+        if walking:
+            new = old + 2.4 / np.sqrt(len(old)) * noise
+        else:
+            new = np.cos(angle) * old + np.sin(angle) * noise
+        position = self.centre + self.root @ new
+        if not self.target.contains(position):
+            return state, Info(evaluations=0)
+        proposal = self.target.state(position)
+        if proposal is None:
+            return state, Info(failures=1)
+        correction = 0 if walking else (new @ new - old @ old) / 2
+        state, info = metropolis(rng, state, proposal, correction)
+        return state, replace(info, probability=None) if walking else info

@@ -1,0 +1,89 @@
+"""Jumps: proposals from an emulated picture of the whole target, wherever the chain may be.
+
+Local steps cross a long thin arm, or the gap to a second peak, only rarely. A jump does it at once.
+Candidates are drawn in batches from a mixture, and screened by the emulator, at a cost of
+microseconds each. Only a survivor is solved for, and Metropolis's rule then accepts or rejects it
+under the true density. This is delayed acceptance: a poor emulator costs time, but not correctness.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aquifer.base import Array
+from aquifer.sampling.kernels.kernel import Info, Kernel, metropolis
+from aquifer.sampling.surrogate.emulator import Emulator
+from aquifer.sampling.surrogate.mixture import Mixture
+from aquifer.sampling.target import State, Target, Waiting
+from aquifer.sampling.unbounded import Unbounded
+
+BATCH = 400  # Candidates screened at a time.
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """The emulated density, held between two multiples of the mixture's, inside the box.
+
+    `limits` has their logarithms. The upper lets it be drawn from by rejection. The lower keeps
+    some proposals going even where the emulator sees no mass.
+    """
+
+    mixture: Mixture
+    emulator: Emulator
+    limits: tuple[float, float]
+
+    def log_densities(self, target: Target, points: Array) -> tuple[Array, Array]:
+        """Its own, up to a constant, and the envelope's."""
+        floor, ceiling = np.add.outer(self.limits, self.mixture.log_density(points))
+        return np.clip(emulated(target, self.emulator, points), floor, ceiling), ceiling
+
+    def draw(self, target: Target, rng: np.random.Generator, fewest: int) -> tuple[Array, Array]:
+        """At least so many independent points, and their log densities."""
+        found, densities = np.empty((0, len(target.lower))), np.empty(0)
+        while len(found) < fewest:
+            points = self.mixture.draw(rng, BATCH)
+            points = points[target.contains(points)]
+            own, envelope = self.log_densities(target, points)
+            kept = own - envelope > -rng.exponential(size=len(points))
+            found, densities = np.vstack([found, points[kept]]), np.r_[densities, own[kept]]
+        return found, densities
+
+
+def emulated(target: Target, emulator: Emulator, points: Array) -> Array:
+    """The target's log density at points in its box, from emulated outputs."""
+    with np.errstate(all="ignore"):
+        values = target.given(points, emulator(points))
+    return np.where(np.isfinite(values), values, -np.inf)
+
+
+@dataclass(frozen=True)
+class Jumping:
+    """A local kernel, with `share` of its steps replaced by jumps.
+
+    Jumps are made in the target's own coordinates, where its ridges are straightest.
+    """
+
+    local: Kernel
+    free: Unbounded
+    proposal: Proposal
+    share: float
+
+    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
+        waiting = state.waiting or Waiting(np.empty(0), np.empty(0), None)
+        if rng.random() >= self.share:
+            state, info = self.local.step(rng, state, size)
+            return replace(state, waiting=replace(waiting, here=None)), info
+
+        target, old = self.free.target, state.original or state
+        points, densities, here = waiting.points, waiting.log_densities, waiting.here
+        if not len(points):
+            points, densities = self.proposal.draw(target, rng, 1)
+        if here is None:
+            here = self.proposal.log_densities(target, old.position[None])[0][0]
+        info = Info(failures=1)
+        if new := target.state(points[0]):
+            _, info = metropolis(rng, old, new, here - densities[0])
+            if info.accepted:
+                state, here = self.free.lifted(new), densities[0]
+        waiting = Waiting(points[1:], densities[1:], here)
+        return replace(state, waiting=waiting), replace(info, probability=None)

@@ -1,0 +1,1 @@
+"""What a hydrogeologist states: the outline, the boundary conditions and the sources."""

@@ -1,0 +1,1 @@
+"""Results and their files: formats, run folders, checkpoints and provenance."""

@@ -1,0 +1,61 @@
+"""A run in a folder, which survives any interruption."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from aquifer._support.files import check_writable, write_together
+from aquifer.base import InputError
+from aquifer.config.inputs import hashed
+from aquifer.sampling.checkpoint import DamagedPieceError, Pieces
+from aquifer.storage.exports import OBSERVATIONS
+from aquifer.storage.folders import PieceFolder, clear_scratch, locked
+from aquifer.storage.manifest import CHECKPOINT, MANIFEST, Manifest
+from aquifer.storage.result import COPIES, EXPERIMENT, FILES, SUMMARY, Result, result_files
+
+REPORT = "report.html"
+
+
+@contextmanager
+def claimed(folder: Path, *, overwrite: bool) -> Iterator[None]:
+    """Lock a folder for a new run, unless that would replace a result or a checkpoint unasked."""
+    manifest = folder / CHECKPOINT / MANIFEST
+    paths = [*(folder / name for name in (*FILES, REPORT)), manifest]
+    check_writable(paths, overwrite=overwrite or manifest.exists())
+    with locked(folder):
+        if manifest.exists() and not (overwrite or (folder / SUMMARY).exists()):
+            raise InputError(
+                f"{folder} holds an unfinished run. Go on with `aquifer resume {folder}`, or "
+                "replace it with --overwrite (overwrite=True in Python)"
+            )
+        check_writable(paths, overwrite=overwrite)
+        manifest.unlink(missing_ok=True)  # First, so that what is left of the rest is never used.
+        for piece in (folder / CHECKPOINT / "chains").glob("*.npz"):
+            piece.unlink()
+        yield
+
+
+def carry_on(folder: Path, manifest: Manifest, run: Callable[[Pieces], Result]) -> Result:
+    """Run from the folder's checkpoint, and save the result. The caller holds the lock."""
+    pieces = PieceFolder(folder / CHECKPOINT / "chains")
+    clear_scratch(folder, folder / CHECKPOINT, pieces.folder)
+    replace(manifest, saved={}).write(folder)
+    try:
+        result = run(pieces)
+    except DamagedPieceError as error:
+        raise InputError(f"{pieces.set_aside(error)}: aquifer resume {folder}") from None
+    files = result_files(result)
+    if not manifest.overwrite:
+        taken = [folder / n for n in (*FILES, REPORT, *files) if (folder / n).exists()]
+        if taken:
+            raise InputError(
+                f"{taken[0]} is in the way of the result. The draws are kept: move that file, "
+                f"then run `aquifer resume {folder}`"
+            )
+        (manifest := replace(manifest, overwrite=True)).write(folder)
+    (folder / REPORT).unlink(missing_ok=True)  # It would describe the result that is replaced.
+    write_together({folder / name: data for name, data in files.items()})
+    inputs = [n for n in files if n in (EXPERIMENT, OBSERVATIONS) or COPIES.fullmatch(n)]
+    replace(manifest, saved={name: hashed(files[name]) for name in inputs}).write(folder)
+    return result

@@ -1,0 +1,85 @@
+"""Time and solves from data to posterior means of a given accuracy: aquifer beside its peers.
+
+Every run is a new process with one core, whose libraries are already imported. Seed by seed, the
+methods take turns on the same cores. The records are saved, for `benchmark_summary.py` to tabulate
+and draw. It needs the extra `benchmark`, and takes about 30 minutes on two cores.
+"""
+
+import argparse
+import json
+import multiprocessing
+import time
+from pathlib import Path
+
+from benchmark_peers import PEERS, run_peer, run_quadrature
+from benchmark_summary import summarise
+from joblib import cpu_count
+from oracles.problems import DIMENSIONS, Stopwatch, load
+from threadpoolctl import threadpool_limits
+
+TARGETS = {1: [0.01], 2: [0.02, 0.01], 3: [0.02, 0.01]}  # For the others, LADDER.
+LADDER = [0.06, 0.02, 0.01]
+ORDERS = (8, 12, 16, 24, 32, 48, 64)
+IMPORTED = ["aquifer.experiments.run", "arviz_stats.base", "cuqi", "emcee", "skfem"]
+
+
+def run_aquifer(dimension, seed, target):
+    watch = Stopwatch()
+    experiment = load(dimension, seed=seed, **{"sampler.target_error": target})
+    result = experiment.run(workers=1, progress=watch)
+    summary, keys = result.summary, ("mean", "stderr", "mc_mean", "correction")
+    return {
+        "seconds": watch.reached["predictions"],
+        "whole": time.perf_counter() - watch.start,
+        "sampling": watch.sampling,
+        "draws": result.draws[..., 0].size,
+        "solves": summary["diagnostics"]["solves"],
+        "checks": sum(check["solves"] for check in summary["solver"]["checks"]),
+        "warnings": result.warnings,
+        **{key: [row[key] for row in result.estimates.values()] for key in keys},
+    }
+
+
+def measured(task):
+    method, dimension, seed, setting = task
+    with threadpool_limits(1):
+        if method == "aquifer":
+            found = run_aquifer(dimension, seed, setting)
+        elif method == "quadrature":
+            found = run_quadrature(dimension, setting)
+        else:
+            found = run_peer(method, dimension, seed, setting)
+    return {
+        "method": method,
+        "dimension": dimension,
+        "seed": seed,
+        "setting": setting,
+        "found": found,
+    }
+
+
+def tasks(dimension, seeds):
+    """With few coefficients an RMSE is noisy, so the peers make more runs, and shorter."""
+    repeats, solves = (3, 8000) if dimension <= 2 else (1, 24_000)
+    for seed in range(1, seeds + 1):
+        yield from (("aquifer", dimension, seed, each) for each in TARGETS.get(dimension, LADDER))
+        for again in range(repeats):
+            yield from ((name, dimension, seed + again * seeds, solves) for name in PEERS)
+    if dimension <= 2:
+        yield from (("quadrature", dimension, 0, order) for order in ORDERS)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dimensions", type=int, nargs="+", default=DIMENSIONS)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--out", type=Path, default=Path("runs/benchmark.jsonl"))
+    arguments = parser.parse_args()
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(IMPORTED)
+    every = [task for d in arguments.dimensions for task in tasks(d, arguments.seeds)]
+    with context.Pool(cpu_count(), maxtasksperchild=1) as pool, arguments.out.open("w") as out:
+        for record in pool.imap_unordered(measured, every):
+            print(json.dumps(record), file=out, flush=True)
+    summarise(arguments.out, arguments.out.with_suffix(".png"))

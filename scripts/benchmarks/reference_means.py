@@ -1,0 +1,110 @@
+"""Posterior means on finite elements alone: the rows of tests/reference/fine_means.csv.
+
+The posterior on a middling mesh is found first: by importance sampling at Sobol points for d <= 4,
+and by a long run of Hamiltonian Monte Carlo beyond. A sample of its points is then reweighted to
+finer and finer meshes. The uncertainty adds the first step's error, the noise in the others, and
+the last change. `coarse_mean` is the mean on the peers' mesh.
+"""
+
+import argparse
+from itertools import pairwise
+
+import numpy as np
+from oracles.problems import DIMENSIONS, PEER_CELLS, WALL, FemPosterior, load
+from scipy import stats
+from scipy.cluster.vq import kmeans2
+from scipy.optimize import minimize
+from scipy.special import softmax
+from threadpoolctl import threadpool_limits
+
+REWEIGHTED = {24: 24_000, 48: 3000, 96: 200}  # Points, for a mesh of so many cells a side.
+CLUSTERS, REPLICATES = 15, 8
+
+
+def by_importance(dimension, rng):
+    """A run of aquifer only shapes the proposal: a Gaussian for each cluster of its draws.
+
+    Each of those, and the uniform distribution on the box, gets its own scrambled Sobol points.
+    """
+    draws = load(dimension).run(workers=1).draws.reshape(-1, dimension)
+    labels = kmeans2(draws / draws.std(axis=0), CLUSTERS, minit="++", seed=rng)[1]
+    parts = [
+        stats.multivariate_normal(each.mean(axis=0), 2 * np.cov(each.T))
+        for each in (draws[labels == k] for k in range(CLUSTERS))
+        if len(each) > 3 * dimension
+    ]
+
+    def replicate(count):
+        cube = stats.qmc.Sobol(dimension, seed=rng).random(count)
+        normals = (stats.qmc.MultivariateNormalQMC(g.mean, g.cov, seed=rng) for g in parts)
+        return np.vstack([WALL * (2 * cube - 1), *(each.random(count) for each in normals)])
+
+    points = np.array([replicate(64 << dimension) for _ in range(REPLICATES)])
+    flat = points.reshape(-1, dimension)
+    proposal = np.log(sum(part.pdf(flat) for part in parts) + (2 * WALL) ** -dimension)
+    coarse, weights = (
+        softmax(np.array(list(map(FemPosterior(dimension, cells).value, flat))) - proposal)
+        for cells in (PEER_CELLS, 24)
+    )
+    mean = weights @ flat
+    shares = np.einsum("rn,rnd->rd", weights.reshape(REPLICATES, -1), points - mean)
+    error = np.sqrt(REPLICATES) * shares.std(axis=0, ddof=1)
+    return flat, weights, mean, error, coarse @ flat
+
+
+def by_sampling(dimension, rng, steps=60_000):
+    """HMC in the Laplace approximation's metric, with the score as a linear control variate."""
+    at = FemPosterior(dimension).value_and_score
+    x = minimize(lambda x: [-each for each in at(x)], np.zeros(dimension), jac=True).x
+    curvature = np.array([at(x - e)[1] - at(x + e)[1] for e in 1e-4 * np.eye(dimension)]) / 2e-4
+    root = np.linalg.cholesky(np.linalg.inv((curvature + curvature.T) / 2))
+    state, states = (x, *at(x)), []
+    for number in range(steps + 3000):
+        if number == 2000:
+            root = np.linalg.cholesky(np.cov([each[0] for each in states[200:]], rowvar=False))
+        (x, value, score), size = state, rng.uniform(0.2, 0.6) * (16 / dimension) ** 0.25
+        p = rng.standard_normal(dimension)
+        energy = p @ p / 2 - value
+        for _ in range(6):
+            p = p + size / 2 * score @ root
+            x = x + size * root @ p
+            value, score = at(x)
+            p = p + size / 2 * score @ root
+        if np.log(rng.random()) < energy - (p @ p / 2 - value):
+            state = x, value, score
+        states.append(state)
+    points, _, scores = map(np.array, zip(*states[3000:], strict=True))
+    slopes = np.linalg.lstsq(np.c_[np.ones(steps), scores], points)[0][1:]
+    batches = (points - scores @ slopes).reshape(30, -1, dimension).mean(axis=1)
+    error = batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
+    mean = batches.mean(axis=0)
+    return points, np.full(steps, 1 / steps), mean, error, mean
+
+
+def refinements(points, weights, mean, meshes, rng):
+    """For each finer mesh, how far it moves the mean, and the standard error of that."""
+    for coarse, fine in pairwise(meshes):
+        shares = (np.arange(REWEIGHTED[fine]) + rng.random()) / REWEIGHTED[fine]
+        chosen, copies = np.unique(np.searchsorted(np.cumsum(weights), shares), return_counts=True)
+        sample, both = points[chosen], [FemPosterior(len(mean), n) for n in (coarse, fine)]
+        change = np.array([both[1].value(x) - both[0].value(x) for x in sample])
+        before, after = copies / copies.sum(), softmax(change + np.log(copies))
+        terms = (after - before)[:, None] * (sample - mean)
+        yield terms.sum(axis=0), np.sqrt(np.sum(terms**2 / copies[:, None] ** 2, axis=0))
+        # The next step starts from this mesh's posterior.
+        points, weights = sample, after
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dimensions", type=int, nargs="+", default=DIMENSIONS)
+    print("dimension,coefficient,mean,uncertainty,sd,coarse_mean")
+    for d in parser.parse_args().dimensions:
+        rng, meshes = np.random.default_rng(d), [PEER_CELLS] * (d > 4) + list(REWEIGHTED)
+        with threadpool_limits(1):
+            points, weights, mean, error, coarse = (by_sampling if d > 4 else by_importance)(d, rng)
+            moves, noises = np.swapaxes(list(refinements(points, weights, mean, meshes, rng)), 0, 1)
+        sd = np.sqrt(weights @ (points - mean) ** 2)
+        uncertainty = np.linalg.norm([error, *noises, moves[-1]], axis=0)
+        for n, row in enumerate(np.c_[mean + moves.sum(axis=0), uncertainty, sd, coarse], start=1):
+            print(f"{d},{n},{row[0]:.5f},{row[1]:.5f},{row[2]:.3f},{row[3]:.5f}", flush=True)

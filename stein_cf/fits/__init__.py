@@ -1,0 +1,1 @@
+"""The estimators: each fits control variates to the integrand, and averages what is left."""

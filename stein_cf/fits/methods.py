@@ -1,0 +1,125 @@
+"""The named estimators."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stein_cf.base import Array, InputError
+from stein_cf.draws import Draws
+from stein_cf.fits.blend import RIDGES, auto, blend, candidates
+from stein_cf.fits.functional import Functional
+from stein_cf.fits.options import Options, Outcome
+from stein_cf.fits.polynomials import gradient_count, gradient_terms
+from stein_cf.fits.regression import Features, standardised
+from stein_cf.stderr import OUTERMOST, core, mean_and_stderr, refit_variance, refits
+from stein_cf.stein import stein_points
+
+MOST_TERMS = 2000
+MOST_REFITTED = 300  # Distinct draws. Refitting the bandwidth for each is quartic in their number.
+DRAWS_PER_TERM = 3  # With fewer distinct draws than this for each term, `zv` is regularised.
+
+
+def mc(draws: Draws, options: Options) -> Outcome:
+    """The plain average."""
+    mean, stderr = mean_and_stderr(draws.by_chain(draws.f))
+    return Outcome(mean, stderr**2)
+
+
+def split(draws: Draws, options: Options) -> Outcome:
+    """The paper's estimator: fit on the leading draws, and average the residual over the rest.
+
+    The held-out draws keep their repeats and play no part in the fit, so the estimate is
+    unbiased. But the residual is tiny wherever the chains went and large in the tails that they
+    missed, so its scatter alone understates the error, often tenfold. Two more terms are added:
+    the change when the halves swap roles, and the change when the outermost draws are dropped.
+    """
+    fraction = options.split
+    if isinstance(fraction, str):  # The paper's optimum, nu / (1 + nu) with nu = 2 b / d.
+        nu = 2 * options.kernel.smoothness / len(draws.moving)
+        fraction = float(np.clip(1 - 1 / (1 + nu), 0.1, 0.9))
+    cut = int(fraction * draws.length + 1e-9)
+    leading = np.arange(len(draws.x)) % draws.length < cut
+    fitted = len(np.unique(draws.original[leading]))
+    if fitted < 3 or draws.length - cut < 2:
+        raise InputError(
+            f"split={fraction:g} leaves {fitted} distinct draws of x to fit on and "
+            f"{draws.length - cut} a chain to average over; at least 3 and 2 are needed"
+        )
+    last, inner = leading[::-1], core(draws, OUTERMOST["interpolant"])
+    halves = [(leading, ~leading), (last, ~last), (leading & inner, ~leading & inner)]
+    halves = [(first, second) for first, second in halves if first.any() and second.any()]
+    fits = Functional(draws, options, leading).fits([first for first, _ in halves])
+    own, *others = (
+        fit.residual(np.flatnonzero(second)) for fit, (_, second) in zip(fits, halves, strict=True)
+    )
+    mean, scatter = mean_and_stderr(draws.by_chain(own))
+    return Outcome(mean, scatter**2 + sum((other.mean(axis=0) - mean) ** 2 for other in others))
+
+
+def loo(draws: Draws, options: Options) -> Outcome:
+    """The paper's leave-one-out estimator. It lies close to `cf`, and shares its error."""
+    if options.refit and len(draws.distinct) > MOST_REFITTED:
+        raise InputError(
+            f"refit is limited to {MOST_REFITTED} distinct draws, and x has {len(draws.distinct)}"
+        )
+    functional = Functional(draws, options, np.ones(len(draws.x), bool))
+    values = functional.leave_one_out(refit=options.refit)
+    mean, scatter = mean_and_stderr(draws.by_chain(values))
+    return Outcome(mean, scatter**2 + refit_variance(_refitted(draws, functional)))
+
+
+def cf(draws: Draws, options: Options) -> Outcome:
+    """The integral of the interpolant through all the draws."""
+    return _interpolated(draws, options, 0)
+
+
+def secf(draws: Draws, options: Options) -> Outcome:
+    """South et al.'s semi-exact control functional: `cf`, with the terms of `zv` fitted exactly."""
+    order = options.order or 1
+    terms = _count_terms(draws, order)
+    if 2 * terms > len(draws.distinct):
+        raise InputError(
+            f"order={order} has {terms} terms, too many for the {len(draws.distinct)} distinct "
+            'draws of x; lower it, or use method="zv", which regularises'
+        )
+    return _interpolated(draws, options, order)
+
+
+def zv(draws: Draws, options: Options) -> Outcome:
+    """Mira et al.'s zero-variance polynomials: least squares, with a ridge if draws are few."""
+    order = options.order or 2
+    supported = DRAWS_PER_TERM * _count_terms(draws, order) <= len(draws.distinct)
+    points = stein_points(draws, options.boundary, rescale=False)
+    features = Features(standardised(lambda at: gradient_terms(points[at], order), len(draws.x)))
+    ridges = (1e-14,) if supported else RIDGES
+    regression, fitted = candidates(draws, features, ridges, OUTERMOST["polynomial"])
+    # One ridge for all the integrands, so that they share their quadrature weights.
+    best = min(fitted, key=lambda candidate: np.log(candidate.loss).sum())
+    outcome = blend([best])
+    return Outcome(outcome.mean, outcome.variance, regression.quadrature(best.ridge, len(draws.x)))
+
+
+def _interpolated(draws: Draws, options: Options, order: int) -> Outcome:
+    functional = Functional(draws, options, np.ones(len(draws.x), bool), order)
+    means = _refitted(draws, functional)
+    return Outcome(means[0], refit_variance(means), functional.quadrature())
+
+
+def _refitted(draws: Draws, functional: Functional) -> Array:
+    subsets = refits(draws, OUTERMOST["interpolant"])
+    return np.array([fit.mean for fit in functional.fits(subsets)])
+
+
+def _count_terms(draws: Draws, order: int) -> int:
+    terms = gradient_count(len(draws.moving), order)
+    if terms > MOST_TERMS:
+        raise InputError(
+            f"order={order} has {terms} terms in {len(draws.moving)} dimensions; "
+            f"the limit is {MOST_TERMS}"
+        )
+    return terms
+
+
+METHODS: dict[str, Callable[[Draws, Options], Outcome]] = {
+    method.__name__: method for method in (auto, mc, split, loo, cf, secf, zv)
+}

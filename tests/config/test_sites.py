@@ -1,0 +1,169 @@
+import json
+
+import numpy as np
+import pytest
+from oracles.site_cases import L_SHAPE, SQUARE
+
+import aquifer
+from aquifer.config.settings import read_settings
+from aquifer.config.site import build_site
+from aquifer.priors.geostatistics import Correlation, even_points, karhunen_loeve
+
+HOLE = [[0.1, 0.1], [0.3, 0.1], [0.2, 0.3]]
+RINGS = [[*L_SHAPE.tolist(), [0, 0]], [*HOLE, HOLE[0]]]
+POLYGON = {"type": "Polygon", "coordinates": RINGS}
+ROWS = [(*point, number) for number, ring in enumerate(RINGS) for point in ring]
+
+
+def survey(**overrides):
+    return build_site(read_settings(None, overrides))
+
+
+def conditions(site):
+    """Each owned edge's ends, with its boundary and how far along that it is."""
+    return sorted(
+        (*ring.vertices[(n + end) % len(ring.owners)].round(9), owner, round(ring.along[n, end], 9))
+        for ring in site.rings
+        for n, owner in enumerate(ring.owners)
+        for end in (0, 1)
+        if owner >= 0
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.geojson", json.dumps(POLYGON)),
+        (
+            "a.JSON",
+            json.dumps(
+                {
+                    "type": "FeatureCollection",
+                    "features": [{"type": "Feature", "geometry": POLYGON}],
+                }
+            ),
+        ),
+        (
+            "a.geojson",
+            json.dumps(
+                {
+                    "type": "MultiPolygon",
+                    "coordinates": [[[[*p, 9] for p in ring[:-1]] for ring in RINGS]],
+                }
+            ),
+        ),
+        ("a.csv", "x,y,ring\n" + "".join(f"{x},{y},{n}\n" for x, y, n in ROWS)),
+        (
+            "a.txt",
+            "Title\n\nRing;Northing;Easting\n"
+            + "".join(f"{n};{y};{x}\n" for x, y, n in ROWS).replace(".", ","),
+        ),
+    ],
+)
+def test_files_give_the_same_domain(tmp_path, name, text):
+    (tmp_path / name).write_text(text, encoding="utf-16")
+    rings = survey(domain={"outline": tmp_path / name}).rings
+    assert [ring.tolist() for ring in rings] == [L_SHAPE.tolist(), HOLE]
+
+
+def test_an_outline_needs_no_header(tmp_path):
+    np.savetxt(tmp_path / "a.txt", L_SHAPE)
+    assert survey(domain={"outline": tmp_path / "a.txt"}).rings[0].tolist() == L_SHAPE.tolist()
+
+
+def test_either_way_round_and_repeated_vertices():
+    forwards = survey(domain={"outline": L_SHAPE}, boundary=[{"edges": [1], "head": [3, 4]}]).site
+    outline = np.insert(L_SHAPE[::-1], 1, L_SHAPE[-1], axis=0)
+    backwards = survey(domain={"outline": outline}, boundary=[{"edges": [4], "head": [4, 3]}]).site
+    assert conditions(forwards) == [(1, 0, 0, 0), (1, 0.5, 0, 1)]
+    assert conditions(backwards) == [(1, 0, 0, 1), (1, 0.5, 0, 0)]
+    assert backwards.polygon.exterior.is_ccw and len(backwards.rings[0].vertices) == 6
+
+
+def test_a_region_cuts_edges_and_later_boundaries_prevail():
+    corner = {"region": [[-1, -1], [0.75, 0.25]], "head": [0, 1]}
+    site = survey(boundary=[corner, {"region": [[0.5, 0], [2, 0.1]], "flux": 1}]).site
+    assert [row for row in conditions(site) if row[2] == 0] == [
+        (0, 0, 0, 0.25),
+        (0, 0, 0, 0.25),
+        (0, 0.25, 0, 0),
+        (0.5, 0, 0, 0.75),
+    ]
+
+
+def test_a_hole_is_chosen_whole_or_by_its_edges():
+    domain = {"outline": L_SHAPE, "holes": [HOLE]}
+    whole, each = (
+        survey(domain=domain, boundary=[{**chosen, "head": 1}]).site
+        for chosen in ({"hole": 0}, {"edges": [6, 7, 8]})
+    )
+    assert conditions(whole) == conditions(each) and len(conditions(each)) == 6
+
+
+def test_wells_come_from_a_file(tmp_path):
+    (tmp_path / "w.csv").write_text("Well;X;Y;Q (m3/d);radius\n007;0,5;0,5;-2;\n;0,2;0,3;1;0,01\n")
+    first, second = survey(sources={"wells": tmp_path / "w.csv"}).site.wells
+    assert (first.name, first.rate, second.name, second.radius) == ("007", -2, "well_2", 0.01)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"boundary": []}, "no unique solution"),
+        ({"boundary": [{"edges": "all", "flux": 0}]}, "no boundary has a head"),
+        ({"boundary.1.edges": [4]}, "edge 4, but the edges are 0 to 3"),
+        ({"boundary": [{"hole": 0, "head": 1}]}, "names hole 0"),
+        ({"boundary": [{"region": [[2, 2], [3, 3]], "head": 1}]}, "'boundary_1' has no edge"),
+        ({"boundary": [{"region": [[-1, 0.2], [2, 0.3]], "head": [1, 2]}]}, "2 separate"),
+        ({"boundary": [{"name": "a", "edges": [n], "head": 1} for n in (0, 1)]}, "named 'a'"),
+        ({"domain.outline": SQUARE[[0, 2, 1, 3]]}, r"crosses or touches itself at \(0.5, 0.5\)"),
+        ({"domain.outline": [[0, 0], [1, 1], [2, 2]]}, "lie in a line"),
+        ({"domain.outline": [[0, 0], [1, 1], [0, 0]]}, "at least 3"),
+        ({"domain.outline": SQUARE * [1e7, 1]}, "too thin"),
+        ({"domain.outline": np.zeros((50_001, 2))}, "at most 50000"),
+        ({"domain.outline": "nowhere.csv"}, "nowhere.csv: cannot be read"),
+        ({"domain.holes": [SQUARE + 0.5]}, "hole 0 .* not wholly inside"),
+        ({"domain.holes": [HOLE, HOLE]}, "holes 0 and 1"),
+        ({"sources.wells": [{"x": 2, "y": 0.5, "rate": 1}]}, "wells.1: the well at .* is outside"),
+        ({"sources.wells": [{"x": 1, "y": 0.5, "rate": 1}]}, "on the edge"),
+        ({"sources.wells": [{"x": 0.5, "y": 0.5, "rate": 1}] * 2}, "wells.2: there is already"),
+        ({"domain.holes": [HOLE], "predictions.points": [[0.2, 0.2]]}, "lies in a hole"),
+        ({"domain.outline": SQUARE * [3, 1], "observations.points": [[0.5, 2]]}, "swapped"),
+        ({"observations.fluxes": [{"boundary": "b", "sd": 1}]}, "no boundary is named 'b'"),
+        ({"solver.kind": "probabilistic", "sources.recharge": 1}, "takes only a rectangle"),
+        ({"boundary.1.head": {"mean": 0, "sd": 1, "count": 1000}}, "1002 unknowns in all"),
+    ],
+)
+def test_mistakes_are_explained(overrides, message):
+    with pytest.raises(aquifer.InputError, match=message):
+        aquifer.load(overrides=overrides)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("{\n[", "line 2: not valid JSON"),
+        ("[1, 2]", "not valid GeoJSON"),
+        ('{"type": "Point", "coordinates": [0, 0]}', "holds no Polygon"),
+        (json.dumps({"type": "MultiPolygon", "coordinates": [RINGS, RINGS]}), "holds 2 polygons"),
+    ],
+)
+def test_bad_geojson_is_explained(tmp_path, text, message):
+    (tmp_path / "a.geojson").write_text(text)
+    with pytest.raises(aquifer.InputError, match=f"a.geojson.*{message}"):
+        survey(domain={"outline": tmp_path / "a.geojson"})
+
+
+def test_doubtful_sites_are_warned_of():
+    assert not survey().warnings
+    assert "jumps from 1 to 0 at (1, 0)" in survey(**{"boundary.1.edges": [0, 1]}).warnings[0]
+    assert "longitude" in survey(domain={"outline": np.add(SQUARE, [-113, 43])}).warnings[0]
+    assert "no [[boundary]]" in survey(domain={"outline": L_SHAPE}).warnings[0]
+
+
+def test_bases_are_laid_over_the_domain():
+    site = survey(domain={"outline": L_SHAPE * [8000, 2000] + [5e5, 4e6]}).site
+    pilots = even_points(12, site)
+    assert site.contains(pilots).all() and np.ptp(pilots[:, 0]) > 6000
+    basis, kept = karhunen_loeve(Correlation(2.5, np.full(2, 2000.0)), 2, 40, site)
+    assert kept > 0.99 and np.sum(basis(pilots) ** 2, axis=1) == pytest.approx(2, abs=0.03)

@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles.problems import load, reference
+
+from aquifer.estimation import target_error as pursuit
+from aquifer.estimation.budget import reweighting
+from aquifer.sampling import chains
+
+BARE = {"predictions.solves": 0, "predictions.grid": 8, "solver.nodes": 225}
+
+
+def run(dimension, **sampler):
+    nodes = {"solver.nodes": sampler.pop("nodes")} if "nodes" in sampler else {}
+    return load(dimension, **BARE | nodes, sampler=sampler).run(workers=1)
+
+
+def column(result, key):
+    return np.array([row[key] for row in result.estimates.values()])
+
+
+@given(st.integers(0, 1000), st.sampled_from([0.01, 0.3, 3.0, 30.0]))
+def test_tilting_a_gaussian_moves_it_by_the_closed_form(seed, slope):
+    x = 2 * np.random.default_rng(seed).normal(size=(4, 2000, 1))
+    change = slope * x[..., 0] + 7
+    weights = reweighting(change, change, 0.25, 0.0)
+    budget = weights.budget(x)
+    assert budget.shift == pytest.approx(-4 * slope, rel=0.15)
+    assert budget.remainder == pytest.approx(np.abs(budget.shift) / 4)
+    assert weights.sound == (slope < 1)
+    assert budget.correction == (-budget.shift if weights.sound else 0)
+    assert budget.error(corrected=False) > np.abs(budget.shift)
+
+
+@pytest.mark.parametrize(("nodes", "remark"), [(225, "does not resolve"), (400, "will not help")])
+def test_the_shift_is_that_of_quadrature_and_the_correction_removes_it(nodes, remark):
+    exact, experiment = reference(1)["mean"], load(1, **BARE | {"solver.nodes": nodes})
+    shift = experiment.quadrature(tolerance=1e-4, workers=1).mean - exact
+    result = run(1, nodes=nodes, draws=300)
+    assert column(result, "solver_shift") == pytest.approx(shift, rel=0.3)
+    miss = np.abs(column(result, "mean") - exact)
+    assert miss < np.abs(shift) / 3 and miss < 2 * column(result, "stderr")
+    parts = column(result, "sampling_error"), column(result, "solver_error")
+    assert column(result, "stderr") == pytest.approx(np.hypot(*parts))
+    assert remark in " ".join(result.warnings + result.summary["notes"])
+
+
+def test_too_coarse_a_solver_warns_and_its_shift_is_right():
+    result = run(4, draws=400)
+    real = column(result, "mean") - column(result, "correction") - reference(4)["mean"]
+    assert abs(real[0]) > 0.2
+    assert 0.5 < column(result, "solver_shift")[0] / real[0] < 2
+    assert "does not resolve" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(("dimension", "nodes", "target"), [(1, 400, 2e-3), (2, 64, 0.01)])
+def test_the_target_is_reached_whatever_the_first_solver(dimension, nodes, target):
+    result = run(dimension, nodes=nodes, target_error=target)
+    errors, solver = column(result, "stderr"), result.summary["solver"]
+    assert result.summary["target"] == {"error": target, "met": True} and errors.max() < target
+    assert np.all(np.abs(column(result, "mean") - reference(dimension)["mean"]) < 3 * errors)
+    assert solver["nodes"] > nodes or len(solver["checks"]) > 1
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("kind", ["mala", "emcee"])
+def test_a_budget_that_ends_is_reported(kind):
+    result = run(2, kind=kind, warmup=40, target_error=1e-5, max_solves=2000)
+    assert not result.summary["target"]["met"] and result.draws.shape[1] > 80
+    assert "Raise sampler.max_solves" in " ".join(result.warnings)
+    assert result.summary["diagnostics"]["solves"] < 2100
+
+
+def test_one_lucky_error_bar_does_not_end_the_run(monkeypatch):
+    looks, honest = [], pursuit.best_estimate
+
+    def lucky(found, *arguments):
+        looks.append(found.draws.shape[1])
+        error = 0.05 * (80 / looks[-1]) ** 0.7 if len(looks) != 2 else 1e-6
+        return replace(honest(found, *arguments), stderr=np.full(2, error))
+
+    monkeypatch.setattr(pursuit, "best_estimate", lucky)
+    result = run(1, target_error=0.014)
+    assert len(looks) > 2 and 0.005 < column(result, "sampling_error") < 0.014
+
+
+def test_thinned_outputs_give_the_same_shift(monkeypatch):
+    settings = {**BARE, "predictions.solves": 100, "sampler.draws": 301}
+    whole = load(1, **settings).run(workers=1)
+    monkeypatch.setattr(chains, "MOST_OUTPUTS", 36 * 4 * 100)
+    thinned = load(1, **settings).run(workers=1)
+    assert np.array_equal(whole.draws, thinned.draws)
+    assert not np.any(thinned.data["predictions/draw"] % 4)
+    shifts = [column(each, "solver_shift") for each in (whole, thinned)]
+    assert shifts[0] != shifts[1] and shifts[1] == pytest.approx(shifts[0], rel=0.4)

@@ -1,0 +1,166 @@
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracles.fem_baseline import MODES, WELLS
+from oracles.site_cases import CASES, NOTCHED, SQUARE, errors
+
+import aquifer
+from aquifer.config.settings import read_settings
+from aquifer.config.site import build_site
+from aquifer.flow.finite_volume import cholesky
+from aquifer.flow.finite_volume import solver as subdomain
+from aquifer.flow.finite_volume.solver import SubdomainSolver
+from aquifer.flow.nodes.placement import scatter_nodes
+from aquifer.flow.nodes.visibility import in_sight
+
+HOLED = CASES["hole, river, flux, well"]
+
+
+def site_of(outline, boundary, holes=(), **sources):
+    domain = {"outline": outline, "holes": holes}
+    return build_site(
+        read_settings(None, {"domain": domain, "boundary": boundary, "sources": sources})
+    ).site
+
+
+def case_site(case):
+    wells = [{"x": x, "y": y, "rate": rate} for x, y, rate in case.wells]
+    return site_of(case.outline, case.boundaries, case.holes, recharge=case.recharge, wells=wells)
+
+
+def solved(site, log_kappa, points, count=1225, corrections=2):
+    solver = SubdomainSolver(scatter_nodes(site, count), corrections)
+    flow = solver.solve(log_kappa(*solver.points.T), site.forcing)[0]
+    return solver.reader(points)(flow), solver.discharges(flow)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_heads_and_discharges_match_closed_forms_and_finite_elements(name):
+    case = CASES[name]
+    heads, discharges = case.truth(cells=20)
+    found, outflows = solved(case_site(case), case.log_kappa, case.points)
+    assert np.abs(found - heads).max() <= (1e-3 if case.head else 5e-3) * np.ptp(heads)
+    assert np.abs(outflows - discharges).max() <= 0.01 * np.abs(discharges).max()
+
+
+def test_turning_scaling_and_moving_the_site_changes_nothing():
+    here, there = (
+        HOLED.load(*move, **{"solver.nodes": 300}) for move in ((), (2.2, 750, (6e5, 5e6)))
+    )
+    assert there.heads([1]) == pytest.approx(here.heads([1]), abs=1e-7)
+    head, discharge, balance = errors(there.solve([1]), *HOLED.truth(cells=20))
+    assert head < 5e-3 and discharge < 0.01 and balance < 1e-9
+
+
+def test_corrections_raise_the_order():
+    case, site = CASES["manufactured"], case_site(CASES["manufactured"])
+    error = {
+        (count, corrections): np.abs(
+            solved(site, case.log_kappa, case.points, count, corrections)[0] - case.truth()[0]
+        ).max()
+        for count in (250, 1000)
+        for corrections in (0, 2)
+    }
+    assert error[250, 0] > 2.5 * error[1000, 0] > 8 * error[1000, 2]
+    assert error[250, 2] > 5 * error[1000, 2]
+
+
+def test_the_logarithm_holds_right_up_to_the_bore(monkeypatch):
+    case = CASES["Thiem's well"]
+    points = np.array([[0.02, 0.01], [0, -1e-3], [0, 0]])
+    site = case_site(case)
+    exact = case.head(np.maximum(np.hypot(*points.T), site.wells[0].radius), 0)
+    assert solved(site, case.log_kappa, points, 400)[0] == pytest.approx(exact, abs=2e-4)
+    whole = subdomain.missed_flow
+    monkeypatch.setattr(subdomain, "missed_flow", lambda *arguments: 0 * whole(*arguments))
+    assert solved(site, case.log_kappa, points, 400)[0] != pytest.approx(exact, abs=2e-3)
+
+
+def test_steep_fields_match_the_reference_heads(forward):
+    site = site_of(SQUARE, [{"edges": [0, 2], "head": [0, 1]}])
+    solver = SubdomainSolver(scatter_nodes(site, 1225))
+    read, basis = solver.reader(WELLS), np.cos(2 * np.pi * solver.points @ MODES[:4].T)
+    for region, tolerance in (("near", 1e-3), ("box", 3e-2)):
+        for row in forward[region]:
+            assert read(solver.solve(basis @ row[:4], site.forcing)[0]) == pytest.approx(
+                row[4:], abs=tolerance
+            )
+
+
+@pytest.mark.parametrize(("corrections", "widest"), [(0, 120), (2, 120), (2, 0)])
+def test_gradients_match_finite_differences(corrections, widest, monkeypatch):
+    monkeypatch.setattr(cholesky, "WIDEST_BAND", widest)
+    site, rng = case_site(HOLED), np.random.default_rng(0)
+    solver = SubdomainSolver(scatter_nodes(site, 100), corrections)
+    weights = rng.normal(size=solver.flow_size)
+    point = [4 * HOLED.log_kappa(*solver.points.T), site.forcing]  # Steep enough to lose trust.
+
+    def total(log_kappa, forcing):
+        return weights @ solver.solve(log_kappa, forcing)[0]
+
+    gradients = solver.solve(*point)[1](weights)
+    for which, gradient in [*enumerate(gradients)] * 3:
+        step = 1e-4 * rng.normal(size=len(gradient))
+        ahead, behind = (
+            total(*(x + sign * step if n == which else x for n, x in enumerate(point)))
+            for sign in (1, -1)
+        )
+        assert gradient @ step == pytest.approx((ahead - behind) / 2, rel=1e-5)
+
+
+def test_the_band_and_the_sparse_factors_agree(monkeypatch):
+    banded = solved(case_site(HOLED), HOLED.log_kappa, HOLED.points, 100)[0]
+    monkeypatch.setattr(cholesky, "WIDEST_BAND", 0)
+    assert solved(case_site(HOLED), HOLED.log_kappa, HOLED.points, 100)[0] == pytest.approx(banded)
+
+
+def test_no_stencil_crosses_a_notch_and_nodes_crowd_its_tip():
+    nodes = scatter_nodes(site_of(NOTCHED, [{"edges": [0], "head": 1}]), 400)
+    centres = np.column_stack([np.full(20, 0.499), np.linspace(0, 0.6, 20)])
+    neighbours, seen = in_sight(nodes, nodes.frame.local(centres))
+    points = nodes.frame.original(nodes.points)
+    assert seen.all() and points[neighbours, 0].max() < 0.5001
+    near = [np.sum(np.hypot(*(points - at).T) < 0.05) for at in ([0.501, 0.7], [0.25, 0.7])]
+    assert near[0] > 5 * near[1]
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 10**6), st.sampled_from([3, 7, 25, 400]))
+def test_a_plane_is_exact_on_any_polygon_but_for_simplifying_it(seed, count):
+    rng = np.random.default_rng(seed)
+    angles = 2 * np.pi * (np.arange(count) + rng.uniform(0, 0.4, count)) / count
+    radii = rng.uniform(0.97 if count > 100 else 0.3, 1, count)
+    outline = (radii * [np.cos(angles), np.sin(angles)]).T[:: rng.choice([1, -1])] * [3, 1]
+    heads = outline @ [1, 2]
+    edges = [{"edges": [n], "head": [heads[n], heads[(n + 1) % count]]} for n in range(count)]
+    if count > 100:  # One boundary, so that the outline can be simplified.
+        arc = np.r_[0, np.cumsum(np.linalg.norm(outline - np.roll(outline, -1, 0), axis=1))]
+        values = np.interp(np.linspace(0, arc[-1], 9000), arc, np.r_[heads, heads[0]])
+        edges = [{"edges": "all", "head": values}]
+    points = rng.uniform(-1, 1, (100, 2)) * [3, 1]
+    points = points[shapely.contains_xy(shapely.Polygon(outline).buffer(-0.05), *points.T)]
+    found, discharges = solved(site_of(outline, edges), lambda x, y: 0 * x, points, 200)
+    assert found == pytest.approx(points @ [1, 2], abs=0.04 if count > 100 else 2e-4)
+    assert abs(discharges.sum()) < 1e-8
+
+
+def test_a_ragged_outline_is_simplified_and_keeps_its_inflow():
+    x = np.linspace(0, 1, 801)
+    ragged = np.column_stack([x, 0.002 * np.sin(400 * np.pi * x + 1)])
+    boundaries = [{"name": "in", "edges": range(800), "flux": 2.0}, {"edges": [801], "head": 0}]
+    overrides = {"domain.outline": np.r_[ragged, SQUARE[2:]], "boundary": boundaries}
+    solution = aquifer.load(overrides={**overrides, "solver.nodes": 200}).solve([0, 0])
+    length = np.linalg.norm(np.diff(ragged, axis=0), axis=1).sum()
+    assert "simplified" in solution.notes[0] and "from 803 vertices" in solution.notes[0]
+    assert solution.discharges["in"] == pytest.approx(-2 * length)
+    assert solution.heads == pytest.approx(2 * length * (1 - solution.points[:, 1]), abs=0.01)
+
+
+def test_simplifying_leaves_no_well_outside():
+    outline = [[0, 0], [0.5, -0.004], [1, 0], [1, 1], [0, 1]]
+    well = {"x": 0.25, "y": -0.001, "rate": -1}
+    site = site_of(outline, [{"edges": [3], "head": 0}], wells=[well])
+    heads, discharges = solved(site, lambda x, y: 0 * x, np.array([[0.5, 0.9]]), 200)
+    assert discharges == pytest.approx(-1) and heads == pytest.approx(-0.1, abs=0.002)

@@ -1,0 +1,1 @@
+"""Independent answers to test against: finite elements, closed forms and known targets."""
