@@ -1,49 +1,116 @@
 """Bayesian groundwater inversion. Only the names in ``__all__`` are public.
 
 They are imported on first use, so that the command line starts quickly.
+
+The examples in their docstrings have ``import aquifer as aq`` and ``import numpy as np``. Many take
+up the objects below, or a small ``experiment`` from `load`, or a ``study`` from `run_study`:
+
+>>> outline = [(0, 0), (1000, 0), (1000, 600), (0, 600)]
+>>> lakes = [aq.FixedHead(edges=[3], head=20), aq.FixedHead(edges=[1], head=16, name="east")]
+>>> site = aq.Site(outline, lakes, recharge=0.002)
+>>> field = aq.KarhunenLoeve(site, dimension=3, mean=np.log(500))
+>>> model = aq.Darcy(site, field, points=[(250, 300), (500, 300)], nodes=400)
+>>> posterior = aq.Posterior(model, aq.Gaussian(0, 1), aq.GaussianNoise([19.4, 18.5], sd=0.05))
+>>> result = aq.sample(posterior, draws=100, workers=1)
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from aquifer import plot
-    from aquifer.base import InputError, SolveError
-    from aquifer.experiments.experiment import Experiment, load
-    from aquifer.experiments.resuming import resume
-    from aquifer.report.page import write_report
-    from aquifer.storage.result import Result, load_result
-    from aquifer.studies.result import StudyResult, load_study
-    from aquifer.study import run_study
+    from aquifer import plot as plot
+    from aquifer.base import InputError as InputError, SolveError as SolveError
+    from aquifer.estimation.request import Predictions as Predictions
+    from aquifer.experiments.experiment import Experiment as Experiment, load as load
+    from aquifer.experiments.resuming import resume as resume
+    from aquifer.experiments.sample import sample as sample
+    from aquifer.inversion.darcy import Darcy as Darcy, solve as solve
+    from aquifer.inversion.flow import Flow as Flow
+    from aquifer.inversion.noise import (
+        GaussianNoise as GaussianNoise,
+        StudentTNoise as StudentTNoise,
+    )
+    from aquifer.inversion.posterior import Posterior as Posterior
+    from aquifer.inversion.prior_predictive import PriorDraws as PriorDraws
+    from aquifer.inversion.solution import Solution as Solution
+    from aquifer.priors.base import Distribution as Distribution
+    from aquifer.priors.density import Density as Density
+    from aquifer.priors.distributions import (
+        Gaussian as Gaussian,
+        LogNormal as LogNormal,
+        StudentT as StudentT,
+        TruncatedGaussian as TruncatedGaussian,
+        Uniform as Uniform,
+    )
+    from aquifer.priors.fields import Field as Field
+    from aquifer.priors.geostatistics import (
+        KarhunenLoeve as KarhunenLoeve,
+        PilotPoints as PilotPoints,
+    )
+    from aquifer.priors.waves import Cosine as Cosine, Fourier as Fourier
+    from aquifer.priors.zones import Zones as Zones
+    from aquifer.report.page import write_report as write_report
+    from aquifer.sampling.laplace import Laplace as Laplace
+    from aquifer.sampling.quadrature import Moments as Moments
+    from aquifer.sampling.samplers import (
+        Emcee as Emcee,
+        Mala as Mala,
+        Nuts as Nuts,
+        Pcn as Pcn,
+        PlainMala as PlainMala,
+        Sampler as Sampler,
+    )
+    from aquifer.site.boundaries import (
+        FixedFlux as FixedFlux,
+        FixedHead as FixedHead,
+        River as River,
+    )
+    from aquifer.site.site import Site as Site
+    from aquifer.site.wells import Well as Well
+    from aquifer.storage.result import Means as Means, Result as Result, load_result as load_result
+    from aquifer.studies.result import StudyResult as StudyResult, load_study as load_study
+    from aquifer.study import run_study as run_study
 
-__all__ = [
-    "Experiment",
-    "InputError",
-    "Result",
-    "SolveError",
-    "StudyResult",
-    "load",
-    "load_result",
-    "load_study",
-    "plot",
-    "resume",
-    "run_study",
-    "write_report",
-]
-
-_HOMES = {
-    "Experiment": "experiments.experiment",
-    "InputError": "base",
-    "Result": "experiments.result",
-    "SolveError": "base",
-    "StudyResult": "studies.result",
-    "load": "experiments.experiment",
-    "load_result": "experiments.result",
-    "load_study": "studies.result",
-    "resume": "experiments.resuming",
-    "run_study": "study",
-    "write_report": "report.page",
+# Each module, in the order that data flow, and its public names.
+_MODULES = {
+    "base": ["InputError", "SolveError"],
+    "site.site": ["Site"],
+    "site.boundaries": ["FixedFlux", "FixedHead", "River"],
+    "site.wells": ["Well"],
+    "priors.fields": ["Field"],
+    "priors.waves": ["Cosine", "Fourier"],
+    "priors.geostatistics": ["KarhunenLoeve", "PilotPoints"],
+    "priors.zones": ["Zones"],
+    "priors.base": ["Distribution"],
+    "priors.distributions": [
+        "Gaussian",
+        "LogNormal",
+        "StudentT",
+        "TruncatedGaussian",
+        "Uniform",
+    ],
+    "priors.density": ["Density"],
+    "inversion.darcy": ["Darcy", "solve"],
+    "inversion.flow": ["Flow"],
+    "inversion.solution": ["Solution"],
+    "inversion.noise": ["GaussianNoise", "StudentTNoise"],
+    "inversion.posterior": ["Posterior"],
+    "inversion.prior_predictive": ["PriorDraws"],
+    "sampling.samplers": ["Emcee", "Mala", "Nuts", "Pcn", "PlainMala", "Sampler"],
+    "sampling.laplace": ["Laplace"],
+    "sampling.quadrature": ["Moments"],
+    "estimation.request": ["Predictions"],
+    "storage.result": ["Means", "Result", "load_result"],
+    "experiments.sample": ["sample"],
+    "experiments.experiment": ["Experiment", "load"],
+    "experiments.resuming": ["resume"],
+    "studies.result": ["StudyResult", "load_study"],
+    "study": ["run_study"],
+    "report.page": ["write_report"],
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+__all__ = ["plot", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import aquifer
-from aquifer.guards import advising, destination, plain_errors, resumable
+from aquifer.guards import advise_on_failure, destination, plain_errors, resumable
 
 REPORT = "report.html"
 
@@ -84,7 +84,7 @@ def resume(
         with progress_bars() as progress:
             result = aquifer.resume(
                 folder,
-                overrides=_parsed(overrides),
+                overrides=_parse_overrides(overrides),
                 use_copies=use_copies,
                 workers=workers,
                 progress=progress,
@@ -142,12 +142,15 @@ def study(
     from aquifer.report.terminal import print_study, progress_bars
     from aquifer.study import study_folder
 
-    with plain_errors(), advising("Finished runs are kept: the same command does the rest."):
+    with (
+        plain_errors(),
+        advise_on_failure("Finished runs are kept: the same command does the rest."),
+    ):
         with progress_bars() as progress:
             result = aquifer.run_study(
                 file,
                 out=out,
-                overrides=_parsed(overrides),
+                overrides=_parse_overrides(overrides),
                 workers=workers,
                 client=scheduler,
                 progress=progress,
@@ -223,7 +226,7 @@ def init(
 ) -> None:
     """Write a commented experiment file that holds the defaults."""
     from aquifer._support.files import check_writable, write_text
-    from aquifer.config.settings import template_text
+    from aquifer.config.texts import template_text
 
     with plain_errors():
         check_writable([file], overwrite=overwrite)
@@ -237,10 +240,10 @@ def main() -> None:
 
 
 def _load(file: Path | None, overrides: list[str] | None) -> "aquifer.Experiment":
-    return aquifer.load(file, overrides=_parsed(overrides))
+    return aquifer.load(file, overrides=_parse_overrides(overrides))
 
 
-def _parsed(overrides: list[str] | None) -> dict[str, Any]:
+def _parse_overrides(overrides: list[str] | None) -> dict[str, Any]:
     from aquifer.config.settings import parse_override
 
     return dict(map(parse_override, overrides or []))

@@ -27,23 +27,27 @@ def destination(
 
 @contextmanager
 def resumable(folder: Path) -> Iterator[None]:
-    from aquifer.storage.manifest import CHECKPOINT, MANIFEST
+    from aquifer.storage.formats import CHECKPOINT, MANIFEST
 
     advice = f"The work so far is kept. To go on: aquifer resume {folder}"
-    with advising(advice, folder / CHECKPOINT / MANIFEST):
+    with advise_on_failure(advice, folder / CHECKPOINT / MANIFEST):
         yield
 
 
 @contextmanager
-def advising(advice: str, proof: Path = Path()) -> Iterator[None]:
+def advise_on_failure(advice: str, proof: Path = Path()) -> Iterator[None]:
     """After Ctrl-C or a failed write, say how to go on, if the `proof` that one can is there."""
+
+    def with_advice(message: str) -> str:
+        return f"{message} {advice}" if proof.exists() else message
+
     try:
         yield
     except KeyboardInterrupt:
-        typer.echo("Interrupted." + f" {advice}" * proof.exists(), err=True)
+        typer.echo(with_advice("Interrupted."), err=True)
         raise typer.Exit(130) from None
     except OSError as error:
-        raise OSError(f"{error}." + f" {advice}" * proof.exists()) from None
+        raise OSError(with_advice(f"{error}.")) from None
 
 
 @contextmanager

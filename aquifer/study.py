@@ -11,14 +11,14 @@ from aquifer._support.workers import worker_count
 from aquifer.base import InputError
 from aquifer.report.page import write_report
 from aquifer.sampling.chains import Progress, silent
-from aquifer.storage.folders import locked
-from aquifer.storage.run_folder import REPORT
+from aquifer.storage.folders import lock_folder
+from aquifer.storage.formats import REPORT
 from aquifer.studies.cells import Grid
 from aquifer.studies.design import read_design
-from aquifer.studies.pools import connected
+from aquifer.studies.pools import connect
 from aquifer.studies.records import RECORDS
 from aquifer.studies.result import FILES, StudyResult, write_study
-from aquifer.studies.run import conduct
+from aquifer.studies.run import run_and_tabulate
 
 
 def run_study(
@@ -39,7 +39,8 @@ def run_study(
     out
         The study's folder; by default ``runs/NAME``, after the file. Work found there is reused.
     overrides
-        Values that replace the file's, such as ``{"study.grid": {"field.dimension": [1, 2]}}``.
+        Values that replace the file's, such as ``{"study.grid": {"field.dimension": [1, 2]}}``. To
+        study a `Posterior` that you built, give it as ``"posterior"``, here or in a case.
     workers
         The number of processes here; by default, one for each core.
     client
@@ -52,9 +53,18 @@ def run_study(
     InputError
         If the study cannot be read, or another process has its folder. A run that fails is only
         recorded, in the table and the warnings.
+
+    Examples
+    --------
+    >>> posterior = aq.Posterior(lambda t: t, aq.Gaussian(0, 1), aq.GaussianNoise([2], sd=1))
+    >>> settings = {"posterior": posterior, "study.grid": {"sampler.draws": [50, 100]}}
+    >>> study = aq.run_study(out="sizes", overrides=settings, workers=1)
+    >>> study.table.query("estimator == 'auto'")["mean"].round(4).tolist()
+    [1.0, 1.0]
     """
     file = None if path is None else Path(path)
-    grid, count = Grid(read_design(file, overrides or {})), worker_count(workers)
+    grid = Grid(read_design(file, overrides or {}))
+    count = worker_count(workers)
     grid.check()
     folder = study_folder(file, out)
     ours = (folder / RECORDS).is_dir()
@@ -64,10 +74,9 @@ def run_study(
         )
     check_writable([folder / name for name in (*FILES, REPORT)], overwrite=True)
     with ExitStack() as stack:
-        cluster = None if client is None else connected(client, stack)
-        stack.enter_context(locked(folder))
-        (folder / RECORDS).mkdir(exist_ok=True)
-        result = conduct(grid, folder, count, cluster, progress or silent)
+        cluster = None if client is None else connect(client, stack)
+        stack.enter_context(lock_folder(folder))
+        result = run_and_tabulate(grid, folder, count, cluster, progress or silent)
         write_study(result, folder)
         write_report(result, folder / REPORT, overwrite=True)
     return result

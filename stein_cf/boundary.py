@@ -1,4 +1,4 @@
-"""Boundary functions, which vanish on the walls of the box so that Stein's identity holds.
+"""Boundary functions, which vanish on the bounds of the box so that Stein's identity holds.
 
 Component i of the test function is multiplied by a factor a_i(x). A boundary function returns
 the factors and their slopes d a_i / d x_i, both in the shape of x. Its arguments are the draws,
@@ -16,36 +16,39 @@ from stein_cf.base import Array, InputError
 Boundary = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
 
 
-def gentle(x: Array, lower: Array, upper: Array, spread: Array) -> tuple[Array, Array]:
-    """For each component, the product of its own distances from the walls on its own axis.
+def gentle(x: Array, lower: Array, upper: Array, sd: Array) -> tuple[Array, Array]:
+    """For each component, the product of its own distances from the bounds on its own axis.
 
     This is all that Stein's identity asks for, and being a parabola at most, it is easy to fit
     around. Each factor is scaled to a root mean square of 1.
     """
-    below, above = np.isfinite(lower), np.isfinite(upper)
-    rise, fall = np.where(below, x - lower, 1), np.where(above, upper - x, 1)
+    below = np.isfinite(lower)
+    above = np.isfinite(upper)
+    rise = np.where(below, x - lower, 1)
+    fall = np.where(above, upper - x, 1)
     rise_size, fall_size = (np.where(t.any(axis=0), t.max(axis=0), 1) for t in (rise, fall))
-    rise, fall = rise / rise_size, fall / fall_size
+    rise = rise / rise_size
+    fall = fall / fall_size
     size = np.sqrt(np.mean((rise * fall) ** 2, axis=0))
     size[size == 0] = 1
     return rise * fall / size, (below * fall / rise_size - above * rise / fall_size) / size
 
 
-def product(x: Array, lower: Array, upper: Array, spread: Array) -> tuple[Array, Array]:
+def product(x: Array, lower: Array, upper: Array, sd: Array) -> tuple[Array, Array]:
     """The paper's delta = prod_i t_i (1 - t_i), for all components, with the box as [0, 1]^d."""
-    factor, slope = gentle(x, lower, upper, spread)
+    factor, slope = gentle(x, lower, upper, sd)
     delta = np.prod(factor, axis=1, keepdims=True)
     others = [np.prod(np.delete(factor, i, axis=1), axis=1) for i in range(x.shape[1])]
     return np.broadcast_to(delta, x.shape), slope * np.column_stack(others)
 
 
-def plateau(x: Array, lower: Array, upper: Array, spread: Array) -> tuple[Array, Array]:
-    """The paper's delta, for all components: 1 on the inner nine tenths of each axis, 0 on walls.
+def plateau(x: Array, lower: Array, upper: Array, sd: Array) -> tuple[Array, Array]:
+    """The paper's delta, for all components: 1 on the inner nine tenths of each axis, 0 on bounds.
 
-    It is a product of smooth steps, one for each finite wall. A half-line has no tenth, so there
-    the step is as wide as `spread`, the standard deviation of the fitted draws.
+    It is a product of smooth steps, one for each finite bound. A half-line has no tenth, so there
+    the step is as wide as `sd`, the standard deviation of the fitted draws.
     """
-    width = np.where(np.isfinite(upper - lower), (upper - lower) / 20, spread)
+    width = np.where(np.isfinite(upper - lower), (upper - lower) / 20, sd)
     rise, rise_rate = _smooth_step((x - lower) / width)
     fall, fall_rate = _smooth_step((upper - x) / width)
     delta = np.prod(rise * fall, axis=-1, keepdims=True)
@@ -59,8 +62,8 @@ def _smooth_step(t: Array) -> tuple[Array, Array]:
     return step, (1 - step) * (1 / t**2 + 1 / (1 - t) ** 2)
 
 
-def own(
-    function: Callable[[Array], Any], x: Array, lower: Array, upper: Array, spread: Array
+def own_boundary(
+    function: Callable[[Array], Any], x: Array, lower: Array, upper: Array, sd: Array
 ) -> tuple[Array, Array]:
     """A user's delta, from (n, d) points to n values, differentiated by central differences."""
 
@@ -72,13 +75,14 @@ def own(
             raise InputError("boundary must take (n, d) points to n finite values")
         return values
 
-    values, slope = delta(x), np.empty_like(x)
+    values = delta(x)
+    slope = np.empty_like(x)
     for axis, column in enumerate(x.T):
-        for wall in filter(np.isfinite, (lower[axis], upper[axis])):
-            if np.abs(delta(x, axis, wall)).max() > 1e-8 * np.abs(values).max():
-                raise InputError(f"boundary must vanish on the wall x[{axis}] = {wall:g}")
-        behind = np.maximum(column - 1e-5 * spread[axis], lower[axis])
-        ahead = np.minimum(column + 1e-5 * spread[axis], upper[axis])
+        for bound in filter(np.isfinite, (lower[axis], upper[axis])):
+            if np.abs(delta(x, axis, bound)).max() > 1e-8 * np.abs(values).max():
+                raise InputError(f"boundary must vanish on the bound x[{axis}] = {bound:g}")
+        behind = np.maximum(column - 1e-5 * sd[axis], lower[axis])
+        ahead = np.minimum(column + 1e-5 * sd[axis], upper[axis])
         slope[:, axis] = (delta(x, axis, ahead) - delta(x, axis, behind)) / (ahead - behind)
     return np.broadcast_to(values[:, None], x.shape), slope
 

@@ -26,13 +26,13 @@ def score_warnings(draws: Draws) -> list[str]:
     if misfit.max() <= HIGHEST_MISFIT:
         return []
     worst = int(np.argmax(misfit)) % len(draws.moving)
-    # With no walls, the covariance of x and its score is -1.
+    # With no bounds, the covariance of x and its score is -1.
     if np.mean(points.b[:, worst] * points.x[:, worst]) > 0.5 * np.mean(points.a[:, worst]):
         advice = "The sign looks wrong: pass the gradient of the log density, not of its negative."
     else:
         advice = (
             "Check that the score is the gradient of the whole log posterior, prior included; "
-            "that bounds declares every wall; and that the chains have converged."
+            "that bounds declares every bound; and that the chains have converged."
         )
     return [
         f"The scores do not fit the draws: Stein's identity fails by {misfit.max():.0f} standard "

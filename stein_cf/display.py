@@ -17,14 +17,15 @@ class TextTable:
         rows = [row for row in (self.titles, *self.rows) if row]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-        return "\n".join([self.caption] * bool(self.caption) + lines)
+        return "\n".join([self.caption, *lines] if self.caption else lines)
 
     def html(self) -> str:
         def row(cells: list[str], tag: str) -> str:
             return "<tr>" + "".join(f"<{tag}>{_literal(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-        head, body = row(self.titles, "th"), "".join(row(cells, "td") for cells in self.rows)
-        caption = f"<p><b>{_literal(self.caption)}</b></p>" * bool(self.caption)
+        head = row(self.titles, "th")
+        body = "".join(row(cells, "td") for cells in self.rows)
+        caption = f"<p><b>{_literal(self.caption)}</b></p>" if self.caption else ""
         return f"{caption}<table><thead>{head}</thead><tbody>{body}</tbody></table>"
 
     def shortened(self) -> "TextTable":

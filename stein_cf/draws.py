@@ -50,7 +50,7 @@ class Draws:
         return np.flatnonzero(np.ptp(self.x, axis=0) > 0)
 
 
-def thinned(rows: Rows, at_most: int) -> Rows:
+def thin(rows: Rows, at_most: int) -> Rows:
     """Evenly spaced rows."""
     return rows[np.linspace(0, len(rows) - 1, min(at_most, len(rows))).round().astype(int)]
 
@@ -74,7 +74,8 @@ def check_draws(f: Array, x: Array, score: Array, bounds: Bounds) -> Draws:
             f"x{place.tolist()} = {x[tuple(place)]:g} is outside the bounds "
             f"[{lower[place[-1]]:g}, {upper[place[-1]]:g}]"
         )
-    shape, chains = (int(np.prod(leading)), -1), leading[0] if x.ndim == 3 else 1
+    shape = (int(np.prod(leading)), -1)
+    chains = leading[0] if x.ndim == 3 else 1
     return Draws(f.reshape(shape), x.reshape(shape), score.reshape(shape), lower, upper, chains)
 
 

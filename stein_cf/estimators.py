@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stein_cf.base import Array, InputError
-from stein_cf.boundary import BOUNDARIES, own
+from stein_cf.boundary import BOUNDARIES, own_boundary
 from stein_cf.checks import chain_warnings, score_warnings
 from stein_cf.draws import FEWEST_DRAWS, Bounds, Draws, check_draws
 from stein_cf.fits.methods import METHODS, mc
@@ -53,7 +53,7 @@ def estimate(
         ArviZ object it defaults to the variable ``score`` in ``sample_stats``.
     bounds
         The support, as (lower, upper): each a number or d numbers, which may be infinite.
-        Leaving out a wall at which the density is positive biases the estimate.
+        Leaving out a bound at which the density is positive biases the estimate.
     method
         ``"auto"`` blends kernels and polynomials by cross-validation, and falls back to ``"mc"``,
         the plain average, where they do not help. ``"split"`` and ``"loo"`` are the paper's
@@ -64,7 +64,7 @@ def estimate(
     bandwidth
         In the units of `x`. By default the coordinates are standardised and it is fitted.
     boundary
-        The function that vanishes on the walls: ``"gentle"``, ``"product"``, ``"plateau"``, or
+        The function that vanishes on the bounds: ``"gentle"``, ``"product"``, ``"plateau"``, or
         your own, from (n, d) points to n values. The default is ``"plateau"``, the paper's, for
         ``"split"`` on a box, and otherwise ``"gentle"``.
     split
@@ -116,22 +116,23 @@ def estimate(
     if boundary is None:  # The paper's delta is defined on boxes alone.
         boxed = np.array_equal(np.isfinite(draws.lower), np.isfinite(draws.upper))
         boundary = "plateau" if method == "split" and boxed else "gentle"
-    walls = partial(own, boundary) if callable(boundary) else BOUNDARIES[boundary]
-    options = Options(KERNELS[kernel], walls, bandwidth, split, order, constant, refit)
+    delta = partial(own_boundary, boundary) if callable(boundary) else BOUNDARIES[boundary]
+    options = Options(KERNELS[kernel], delta, bandwidth, split, order, constant, refit)
     plain = mc(draws, options)
     if method == "mc":
-        outcome, warnings = plain, chain_warnings(draws)
+        outcome = plain
+        warnings = chain_warnings(draws)
     else:
         outcome, warnings = _run(method, draws, options, plain, arrays.names)
 
-    def shaped(numbers: Array) -> Any:
+    def in_shape_of_f(numbers: Array) -> Any:
         return numbers if arrays.f.ndim == arrays.x.ndim else float(numbers[0])
 
     return Estimate(
-        mean=shaped(outcome.mean),
-        stderr=shaped(np.sqrt(outcome.variance)),
-        mc_mean=shaped(plain.mean),
-        mc_stderr=shaped(np.sqrt(plain.variance)),
+        mean=in_shape_of_f(outcome.mean),
+        stderr=in_shape_of_f(np.sqrt(outcome.variance)),
+        mc_mean=in_shape_of_f(plain.mean),
+        mc_stderr=in_shape_of_f(np.sqrt(plain.variance)),
         method="mc" if outcome is plain else method,
         names=arrays.names,
         weights=None if outcome.weights is None else outcome.weights.reshape(arrays.x.shape[:-1]),

@@ -47,12 +47,13 @@ def matern(p: int, z: Array, dimension: int) -> Profile:
 def wendland(b: int, z: Array, dimension: int) -> Profile:
     """Wendland's compactly supported functions, as tabulated in the paper's supplement.
 
-    D takes each to a multiple of the one before it, so one ladder holds them all.
+    D takes each to a multiple of the one before it, so one sequence holds them all.
     """
-    m, rest = dimension // 2 + b + 2, np.maximum(1 - z, 0)
+    m = dimension // 2 + b + 2
+    rest = np.maximum(1 - z, 0)
     base = rest ** (m - 1)
     cubic = [(m + 1) * (m + 3) * (m + 5) / 15, (2 * m**2 + 12 * m + 15) / 5, m + 3, 1]
-    ladder = [
+    sequence = [
         base / np.where(z > 0, z, np.inf),  # Only ever multiplies z^2, so 0 is right at z = 0.
         base * rest,
         base * rest**2 * ((m + 1) * z + 1),
@@ -60,7 +61,7 @@ def wendland(b: int, z: Array, dimension: int) -> Profile:
         base * rest**4 * np.polyval(cubic, z),
     ]
     step = [m, (m + 1) * (m + 2), (m + 3) * (m + 4) / 3, (m + 5) * (m + 6) / 5]
-    return ladder[b + 2], -step[b + 1] * ladder[b + 1], step[b + 1] * step[b] * ladder[b]
+    return sequence[b + 2], -step[b + 1] * sequence[b + 1], step[b + 1] * step[b] * sequence[b]
 
 
 def gaussian(z: Array, dimension: int) -> Profile:

@@ -14,7 +14,7 @@ from stein_cf.draws import Draws
 
 FOLDS = 10
 # Effective draws that `core` leaves out. A blend already counts the disagreement of its parts, and
-# an interpolant hides the most. They were set on the targets of scripts/benchmarks/benchmark_stein.py.
+# an interpolant hides the most. They were set on the targets of benchmark_stein.py.
 OUTERMOST = {"blend": 3, "polynomial": 7, "interpolant": 12}
 
 

@@ -10,7 +10,7 @@ Applied to both arguments of phi(r), with z = x - x' and D = (1/r) d/dr, it give
        + D phi  sum_i (z_i (a_i b'_i - b_i a'_i) - a_i a'_i)
        - D D phi  sum_i a_i a'_i z_i^2.
 
-Without walls (a = 1) the terms in a a' come to -phi'' - (d - 1) phi'/r. The paper's supplement
+Without bounds (a = 1) the terms in a a' come to -phi'' - (d - 1) phi'/r. The paper's supplement
 omits the second of these; without it the Gram matrix is not positive definite for d > 1.
 """
 
@@ -42,7 +42,7 @@ class SteinPoints:
         return SteinPoints(self.x[rows], self.a[rows], self.b[rows])
 
     @cached_property
-    def walled(self) -> bool:
+    def is_bounded(self) -> bool:
         return bool(np.any(self.a != 1))
 
 
@@ -55,10 +55,11 @@ def stein_points(
     coordinate is measured in its standard deviation.
     """
     known = draws.x[among]
-    spread = np.where(np.ptp(known, axis=0) > 0, known.std(axis=0), 1.0)
-    factor, slope = boundary(draws.x, draws.lower, draws.upper, spread)
-    unit = spread if rescale else 1.0
-    x, b = (draws.x - known.mean(axis=0)) / unit, (factor * draws.score + slope) * unit
+    sd = np.where(np.ptp(known, axis=0) > 0, known.std(axis=0), 1.0)
+    factor, slope = boundary(draws.x, draws.lower, draws.upper, sd)
+    unit = sd if rescale else 1.0
+    x = (draws.x - known.mean(axis=0)) / unit
+    b = (factor * draws.score + slope) * unit
     return SteinPoints(x[:, draws.moving], factor[:, draws.moving], b[:, draws.moving])
 
 
@@ -72,7 +73,8 @@ class Pairs:
 
     def gram(self, kernel: Kernel, bandwidth: float) -> Array:
         """k0 for every pair."""
-        result, step = np.empty_like(self.distance), TILE // max(self.distance.shape[1], 1) + 1
+        result = np.empty_like(self.distance)
+        step = TILE // max(self.distance.shape[1], 1) + 1
         for start in range(0, len(result), step):
             rows = slice(start, start + step)
             phi, d_phi, dd_phi = kernel.profile(self.distance[rows] / bandwidth, self.dimension)
@@ -90,8 +92,15 @@ def pairs(left: SteinPoints, right: SteinPoints) -> Pairs:
     Multiplying out z = x - x' turns each sum into one matrix product. The points are centred, so
     these do not cancel badly.
     """
-    x, a, b, x_, a_, b_ = left.x, left.a, left.b, right.x, right.a, right.b
-    dimension, one, one_ = x.shape[1], np.ones(len(x)), np.ones(len(x_))
+    x = left.x
+    a = left.a
+    b = left.b
+    x_ = right.x
+    a_ = right.a
+    b_ = right.b
+    dimension = x.shape[1]
+    one = np.ones(len(x))
+    one_ = np.ones(len(x_))
 
     def product(ours: list[Array], theirs: list[Array]) -> Array:
         return np.column_stack(ours) @ np.column_stack(theirs).T
@@ -99,15 +108,18 @@ def pairs(left: SteinPoints, right: SteinPoints) -> Pairs:
     if dimension <= FEW:
         squared = cdist(x, x_, "sqeuclidean")
     else:
-        length, length_ = np.sum(x**2, axis=1), np.sum(x_**2, axis=1)
+        length = np.sum(x**2, axis=1)
+        length_ = np.sum(x_**2, axis=1)
         squared = product([-2 * x, length, one], [x_, one_, length_])
         squared[squared < 1e-13 * length[:, None]] = 0  # Rounding, between a point and itself.
-    if left.walled or right.walled:
+    if left.is_bounded or right.is_bounded:
         first = product([x * a, -a, -x * b, b], [b_, x_ * b_ + a_, a_, x_ * a_])
         second = product([a * x**2, -2 * a * x, a], [a_, a_ * x_, a_ * x_**2])
     else:
-        own, own_ = np.sum(x * b, axis=1), np.sum(x_ * b_, axis=1)
-        first, second = product([x, b, -own - dimension, -one], [b_, x_, one_, own_]), squared
+        own = np.sum(x * b, axis=1)
+        own_ = np.sum(x_ * b_, axis=1)
+        first = product([x, b, -own - dimension, -one], [b_, x_, one_, own_])
+        second = squared
     return Pairs(dimension, np.sqrt(squared), (b @ b_.T, first, second))
 
 
@@ -118,5 +130,6 @@ def symmetric_gram(points: SteinPoints, kernel: Kernel, bandwidth: float) -> Arr
     for start in range(0, count, STRIP):
         end = min(start + STRIP, count)
         strip = pairs(points[np.arange(start, end)], points[np.arange(end)]).gram(kernel, bandwidth)
-        result[:end, start:end], result[start:end, :end] = strip.T, strip
+        result[:end, start:end] = strip.T
+        result[start:end, :end] = strip
     return result

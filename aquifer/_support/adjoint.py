@@ -21,7 +21,7 @@ Pullback = Callable[..., Any]
 
 
 class Prediction(NamedTuple):
-    """Heads or discharges, with a covariance if the solver models its own error.
+    """What a model gives for the data, with a covariance if its solver models its own error.
 
     The pullback takes a gradient for the values and, optionally, one for that covariance.
     """
@@ -65,14 +65,14 @@ class Linear:
 
 def with_adjoint(solve: Callable[[Array], tuple[Any, Pullback]], argument: Array) -> Any:
     """Call `solve`, which also returns a pullback, so that autograd can differentiate it once."""
-    return _recorded(solve, [], argument)
+    return _solve_and_record(solve, [], argument)
 
 
 @primitive
-def _recorded(solve: Callable, tape: list[Pullback], argument: Array) -> Any:
+def _solve_and_record(solve: Callable, tape: list[Pullback], argument: Array) -> Any:
     result, pullback = solve(argument)
     tape.append(pullback)
     return result
 
 
-defvjp_argnums(_recorded, lambda traced, result, given, options: lambda g: [given[1][0](g)])
+defvjp_argnums(_solve_and_record, lambda traced, result, given, options: lambda g: [given[1][0](g)])

@@ -1,16 +1,15 @@
-"""Tables of places, with their columns under whatever names people give them."""
+"""Finding columns under whatever names people give them, in a file or in a DataFrame."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from aquifer._support.arguments import brief_repr
 from aquifer.base import Array, InputError
-from aquifer.site.site import Site
-from stein_cf.io.sheets import CODE_PAGE
-from stein_cf.io.tables import Table, column_name, read_table
+from stein_cf.io import column_name
 
 # The first name of each is our own. Case, spaces, punctuation and units do not count.
 NAMES = {
@@ -19,6 +18,7 @@ NAMES = {
     "head": "head waterlevel level heads hydraulichead piezometrichead observedhead measuredhead "
     "groundwaterlevel gwlevel gwl wl watertable watertableelevation waterlevelelevation "
     "groundwaterelevation h",
+    "value": "value observed observation measured data",
     "sd": "sd std stdev stddev standarddeviation sigma uncertainty",
     "rate": "rate q",
     "radius": "radius",
@@ -26,33 +26,36 @@ NAMES = {
     "name": "name well wellname wellid wellno wellnumber borehole piezometer station stationid "
     "site siteid siteno id label point",
 }
-UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\xa0]")
 UNIT = re.compile(r"_(m|ft|km|masl|mamsl)$")
+UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\xa0]")
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Gives a row's cells our names. `given` has the user's own name for any of them."""
+    """Gives the cells of a header our names, or none if it lacks a required column.
 
-    path: Path
+    `given` has the user's own name for any column. `place` and `advice` are for messages.
+    """
+
+    place: str
     required: Sequence[str]
     optional: Sequence[str]
-    given: Mapping[str, str]
+    given: Mapping[str, str] = field(default_factory=dict)
+    advice: str = ""
 
     def __call__(self, cells: list[str]) -> list[str]:
         found = {key: self._matches(key, cells) for key in (*self.required, *self.optional)}
         names = [""] * len(cells)
         if not all(found[key] for key in (*self.required, *self.given)):
             return names
-        claimed = {found[key][0] for key in self.given}
+        taken = {found[key][0] for key in self.given}
         for key, places in found.items():
-            places = [at for at in places if key in self.given or at not in claimed]
+            places = [at for at in places if key in self.given or at not in taken]
             if len(places) > 1 and key != "name":
+                rivals = " and ".join(repr(cells[at]) for at in places[:3])
                 raise InputError(
-                    f"{self.path}: more than one column could be {key}: "
-                    f"{' and '.join(repr(cells[at]) for at in places[:3])}; keep one"
-                    + ", or name it in observations.columns"
-                    * ("head" in self.required)
+                    f"{self.place}: more than one column could be {key}: {rivals}; "
+                    f"keep one{self.advice}"
                 )
             if places:
                 names[places[0]] = key
@@ -71,74 +74,63 @@ class Columns:
         return next(filter(None, tiers), [])
 
 
-def read_columns(
-    path: Path,
-    required: Sequence[str],
-    optional: Sequence[str],
-    most_rows: int,
-    given: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    code_page: str | None = None,
-) -> Table:
-    """Read the columns. An optional "name" is text, and x and y alone need no header."""
-    given = given or {}
-
-    def choose(names: list[str]) -> list[str]:
-        numbers = [key for key in (*required, *optional) if key in names and key != "name"]
-        return numbers if set(required) <= set(names) else []
-
-    *most, last = (repr(given[k]) if k in given else k for k in dict.fromkeys([*required, *given]))
-    expected = f"{', '.join(most)} and {last}"
-    if "head" in required:
-        expected += " (for other names, set observations.columns)"
-    table = read_table(
-        path,
-        choose,
-        expected,
-        naming=Columns(path, required, optional, given),
-        texts=["name"],
-        sheet=sheet,
-        code_page=code_page or CODE_PAGE,
-        unnamed=required if len(required) == 2 else (),
-        most_rows=most_rows,
-    )
-    for names in table.texts.values():
-        names[:] = [UNPRINTABLE.sub(" ", name).strip() for name in names]
-    return table
+def is_table(given: Any) -> bool:
+    """A DataFrame, or a dictionary of columns."""
+    return hasattr(given, "columns") or isinstance(given, Mapping)
 
 
-def whole_columns(path: Path, table: Table, keys: Sequence[str]) -> Array:
-    """The columns side by side, where no value may be missing."""
-    values = np.column_stack([table.columns[key] for key in keys])
-    for row, column in np.argwhere(np.isnan(values)):
-        raise InputError(f"{path}, line {table.lines[row]}: {keys[column]} is missing")
-    if not len(values):
-        raise InputError(f"{path}: there are no rows under the column names")
-    return values
+def has_columns(table: Any, *keys: str) -> bool:
+    return any(Columns("the table", keys, ())([str(title) for title in _titles(table)]))
 
 
-def filled_names(names: Iterable[str], noun: str) -> tuple[str, ...]:
-    """The names, with one such as "well_3" in place of each blank."""
-    return tuple(name or f"{noun}_{number}" for number, name in enumerate(names, start=1))
+def table_columns(
+    name: str, table: Any, required: Sequence[str], optional: Sequence[str]
+) -> dict[str, np.ndarray]:
+    """The columns that it has: "name" as text, and the others as floats.
+
+    Only an optional column may have blanks, which are NaN, or empty names.
+    """
+    titles = _titles(table)
+    keys = Columns(name, required, optional)([str(title) for title in titles])
+    if not any(keys):
+        found = ", ".join(map(repr, titles[:20]))
+        raise InputError(f"{name} needs the columns {', '.join(required)}; it has {found}")
+    columns: dict[str, np.ndarray] = {}
+    for key, title in zip(keys, titles, strict=True):
+        if key == "name":
+            columns[key] = np.array([plain_name(cell) for cell in table[title]], dtype=object)
+        elif key:
+            columns[key] = _numbers(f"{name}, column {title!r}", table[title], key in required)
+    if len({len(column) for column in columns.values()}) > 1:
+        raise InputError(f"{name}: the columns differ in length")
+    return columns
 
 
-def check_inside(site: Site, points: Array, places: Sequence[str], noun: str) -> None:
-    """Refuse the first point that is outside the site, naming its place in the input."""
-    outside = np.flatnonzero(~site.contains(points))
-    if not len(outside):
-        return
-    (x, y), ((left, bottom), (right, top)) = points[outside[0]], site.extent
-    message = (
-        f"{places[outside[0]]}: the {noun} at ({x:.10g}, {y:.10g}) is outside the domain, which "
-        f"spans x = {left:.10g} to {right:.10g} and y = {bottom:.10g} to {top:.10g}"
-    )
-    if site.contains(points[:, ::-1]).all():
-        message += ". Are x and y swapped?"
-    elif len(outside) > 1:
-        message += f". In all, {len(outside)} of {len(points)} are outside"
-    elif left < x < right and bottom < y < top:
-        message += ". It lies in a hole, or beyond the outline"
-    raise InputError(message)
+def plain_name(cell: Any) -> str:
+    return "" if _is_blank(cell) else UNPRINTABLE.sub(" ", str(cell)).strip()
+
+
+def _titles(table: Any) -> list[Any]:
+    return list(getattr(table, "columns", table))
+
+
+def _numbers(place: str, column: Any, whole: bool) -> Array:
+    numbers = []
+    for row, cell in enumerate(np.atleast_1d(np.asarray(column, dtype=object))):
+        if _is_blank(cell) and whole:
+            raise InputError(f"{place}, row {row}: the value is missing; fill or drop the row")
+        try:
+            numbers.append(np.nan if _is_blank(cell) else float(cell))
+        except (TypeError, ValueError):
+            raise InputError(f"{place}, row {row}: {brief_repr(cell)} is not a number") from None
+        if np.isinf(numbers[-1]):
+            raise InputError(f"{place}, row {row}: the value is infinite")
+    return np.array(numbers)
+
+
+def _is_blank(cell: Any) -> bool:
+    """None, NaN, or pandas' own mark for a missing value."""
+    return cell is None or str(cell) in ("", "nan", "<NA>")
 
 
 def _same(left: str, right: str) -> bool:

@@ -33,7 +33,7 @@ def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """Yield a scratch file, which takes the place of `path` only once it is whole and on disk."""
     scratch = path.with_name(f"{SCRATCH}{os.getpid()}-{path.name}")
     try:
@@ -57,7 +57,7 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
     """Write files, of which none is moved into place until all are whole, and the first last."""
     with ExitStack() as stack:
         for path, data in contents.items():
-            stack.enter_context(replacing(path)).write_bytes(data)
+            stack.enter_context(atomic_write(path)).write_bytes(data)
 
 
 def write_bytes(path: Path, data: bytes) -> None:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from autograd.tracer import getval
 
-from aquifer._support.packing import packed
+from aquifer._support.arguments import brief_repr
+from aquifer._support.packing import pack_for_worker, why_not_portable
 from aquifer._support.scripts import Script, read_script, run_script
 from aquifer.base import InputError
 
@@ -31,7 +32,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Own:
-    """A function given for the setting `key`. Its failures name the setting and the arguments."""
+    """A user's function. Its failures name its `key`, such as a setting, and its arguments."""
 
     key: str
     function: Callable[..., Any]
@@ -47,6 +48,12 @@ class Own:
             theta = getval(arguments[-1])
             where = f" at theta = {theta.tolist()}" if theta.ndim == 1 else ""
             raise InputError(f"{self.key} failed{where}: {self.describe(error)}") from error
+
+    @property
+    def name(self) -> str:
+        if self.source:
+            return self.source.name
+        return getattr(self.function, "__name__", type(self.function).__name__)
 
     @property
     def arguments(self) -> int:
@@ -68,41 +75,57 @@ class Own:
         """For worker processes only. A file travels as its text, and is run again on arrival."""
         if self.source:
             return _from_source, (self.key, self.source)
-        return _from_bytes, (self.key, packed(self.function))
+        return _from_bytes, (self.key, pack_for_worker(self.function))
+
+
+def as_own(key: str, given: Any) -> Own:
+    """A function that was given as an object."""
+    if isinstance(given, Own):
+        return given
+    if not callable(given):
+        raise InputError(f"{key} must be a function, not {brief_repr(given)}")
+    if fault := why_not_portable(given):
+        raise InputError(
+            f"{key} cannot be sent to worker processes: {fault}. Let it refer only to arrays "
+            'and functions, or put it in a file and give "file.py:name"'
+        )
+    return Own(key, given)
 
 
 def load_own(key: str, given: str | Callable[..., Any]) -> Own:
     """Take a function as it is, or run the file in "file.py:name"."""
-    if callable(given):
-        try:
-            packed(given)
-        except (TypeError, pickle.PicklingError) as error:
-            raise InputError(
-                f"{key} cannot be sent to worker processes: {error}. Let it refer only to arrays "
-                'and functions, or put it in a file and give "file.py:name"'
-            ) from None
-        return Own(key, given)
+    return _from_source(key, read_source(given)) if isinstance(given, str) else as_own(key, given)
+
+
+def read_source(given: str) -> Source:
     path, _, name = given.rpartition(":")
-    return _from_source(key, Source(read_script(Path(path)), name))
+    return Source(read_script(Path(path)), name)
 
 
-def _from_source(key: str, source: Source) -> Own:
+def find_in_source(key: str, source: Source, noun: str, fits: Callable[[Any], bool]) -> Any:
+    """Run the file, and give what the name stands for, which must be such a `noun`."""
     path = source.script.path
     try:
         module = run_script(source.script)
     except (Exception, SystemExit) as error:
         raise InputError(f"{key} could not be loaded: {_describe(error, path)}") from error
-    if not callable(function := getattr(module, source.name, None)):
+    found = getattr(module, source.name, None)
+    if not fits(found):
         defined = [
             name
             for name, value in vars(module).items()
-            if getattr(value, "__module__", None) == module.__name__ and callable(value)
+            if fits(value)
+            and (not callable(value) or getattr(value, "__module__", None) == module.__name__)
         ]
         raise InputError(
-            f"{key}: {path} has no function {source.name!r}; "
-            f"it defines {', '.join(defined) or 'none'}"
+            f"{key}: {path} has no {noun} {source.name!r}; it defines "
+            + (", ".join(defined) or "none")
         )
-    return Own(key, function, source)
+    return found
+
+
+def _from_source(key: str, source: Source) -> Own:
+    return Own(key, find_in_source(key, source, "function", callable), source)
 
 
 def _describe(error: BaseException, path: str | None) -> str:

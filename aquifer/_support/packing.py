@@ -6,7 +6,6 @@ import io
 import pickle
 import site
 import sys
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -18,27 +17,36 @@ from cloudpickle.cloudpickle import list_registry_pickle_by_value
 from aquifer.base import InputError
 
 
-def packed(value: Any) -> bytes:
+def pack_for_worker(value: Any) -> bytes:
     """A pickle for another process to load, which may be on another machine."""
-    return _dumped(_Pickler, value)
+    return _dump(_Pickler, value)
 
 
-def fingerprint(function: Callable[..., Any]) -> str:
+def why_not_portable(value: Any) -> str:
+    """Nothing, if it can be packed."""
+    try:
+        pack_for_worker(value)
+    except (TypeError, ValueError, pickle.PicklingError) as error:
+        return str(error)
+    return ""
+
+
+def fingerprint(function: Any) -> str:
     """A hash that changes with a function's code and the values it holds.
 
     One from a package is pickled by its name alone, so its module's text is added.
     """
     try:
-        digest = hashlib.sha256(_dumped(_Hasher, function))
+        digest = hashlib.sha256(_dump(_Hasher, function))
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(f"{function!r} cannot be sent to worker processes: {error}") from None
-    if (module := inspect.getmodule(function)) and not _is_loose(module):
+    if (module := inspect.getmodule(function)) and not is_loose(module):
         with suppress(OSError, TypeError):
             digest.update(inspect.getsource(module).encode())
     return digest.hexdigest()
 
 
-def _dumped(kind: "type[_Pickler]", value: Any) -> bytes:
+def _dump(kind: "type[_Pickler]", value: Any) -> bytes:
     """What comes from a loose file is copied whole. If it cannot be, it must be imported there."""
     with suppress(TypeError, pickle.PicklingError), ExitStack() as copying:
         kind(buffer := io.BytesIO(), copying).dump(value)
@@ -47,11 +55,12 @@ def _dumped(kind: "type[_Pickler]", value: Any) -> bytes:
     return buffer.getvalue()
 
 
-def _is_loose(module: ModuleType) -> bool:
+def is_loose(module: ModuleType) -> bool:
     """Whether it is a script or a notebook, or a file that is neither installed nor a package."""
     if module.__name__ == "__main__":
         return True
-    file, homes = getattr(module, "__file__", None), {sys.prefix, sys.base_prefix, site.USER_BASE}
+    file = getattr(module, "__file__", None)
+    homes = {sys.prefix, sys.base_prefix, site.USER_BASE}
     if module.__package__ or not file:
         return False
     return not any(
@@ -78,7 +87,7 @@ class _Pickler(cloudpickle.Pickler):
                 raise pickle.PicklingError("the user's own primitive must go by name too")
         if self._copying and isinstance(obj, FunctionType | type):
             home = sys.modules.get(obj.__module__)
-            if home and _is_loose(home) and obj.__module__ not in list_registry_pickle_by_value():
+            if home and is_loose(home) and obj.__module__ not in list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(home)
                 self._copying.callback(cloudpickle.unregister_pickle_by_value, home)
         return super().reducer_override(obj)

@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from aquifer.base import InputError
-from stein_cf.io.sheets import read_text
+from stein_cf.io import read_text
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,10 @@ def read_script(path: Path) -> Script:
 
 def neighbours(path: Path) -> dict[str, str]:
     """The texts of the Python files beside this one that it imports, or that those do."""
-    found, unread = dict[str, str](), [read_text(path)]
+    found = dict[str, str]()
+    unread = [read_text(path)]
     while unread:
-        for name in _imported(unread.pop()):
+        for name in _imported_names(unread.pop()):
             if str(file := path.with_name(f"{name}.py")) not in (*found, str(path)):
                 with suppress(InputError):
                     found[str(file)] = text = read_text(file)
@@ -45,8 +46,10 @@ def neighbours(path: Path) -> dict[str, str]:
 @lru_cache(maxsize=16)
 def run_script(script: Script) -> ModuleType:
     """Run it as a module. Its neighbours are run anew with it, in case they have been edited."""
-    name, loader = f"aquifer_own_{abs(hash(script))}", _Loader(script.path, script.text)
-    spec, finder = spec_from_loader(name, loader), _Finder(script)
+    name = f"aquifer_own_{abs(hash(script))}"
+    loader = _Loader(script.path, script.text)
+    spec = spec_from_loader(name, loader)
+    finder = _Finder(script)
     assert spec
     sys.modules[name] = module = module_from_spec(spec)
     for path, _ in script.beside:
@@ -60,7 +63,7 @@ def run_script(script: Script) -> ModuleType:
     return module
 
 
-def _imported(text: str) -> list[str]:
+def _imported_names(text: str) -> list[str]:
     try:
         nodes = list(ast.walk(ast.parse(text)))
     except (SyntaxError, ValueError):  # It is reported when the file is run.

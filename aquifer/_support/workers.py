@@ -1,4 +1,4 @@
-"""Spreading work over the cores without changing its result.
+"""A parallel map: sharing work over the cores without changing its result.
 
 This process does its own share, beside a helper process for each further core. A helper takes a
 second to start, and until it has, the work goes on without it. So a short run never waits.
@@ -26,7 +26,7 @@ from threadpoolctl import threadpool_limits
 from aquifer.base import Array, InputError
 
 # Like the built-in `map`, but eager.
-Map = Callable[..., list[Any]]
+ParallelMap = Callable[..., list[Any]]
 
 IDLE_SECONDS = 120  # For which a helper is kept, for the next run.
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")}
@@ -90,7 +90,7 @@ _idle: list[_Helper] = []
 
 
 @contextmanager
-def worker_pool(workers: int | None, preload: str = __name__) -> Iterator[Map]:
+def parallel_map(workers: int | None, preload: str = __name__) -> Iterator[ParallelMap]:
     """A parallel map on `workers` processes, by default one for each core, that import `preload`.
 
     BLAS is held to one thread, here and in the helpers. On matrices this small that is faster,
@@ -100,7 +100,7 @@ def worker_pool(workers: int | None, preload: str = __name__) -> Iterator[Map]:
     helpers = [(_idle.pop() if _idle else _Helper()).wake(preload) for _ in range(count)]
     try:
         with threadpool_limits(1):
-            yield partial(_spread, helpers)
+            yield partial(_share_out, helpers)
     except BaseException:
         for helper in helpers:
             helper.process.kill()
@@ -108,15 +108,18 @@ def worker_pool(workers: int | None, preload: str = __name__) -> Iterator[Map]:
     _idle.extend(helpers)
 
 
-def in_batches(spread: Map, function: Callable[[Array], Any], points: Array, size: int) -> Array:
+def in_batches(
+    map_tasks: ParallelMap, function: Callable[[Array], Any], points: Array, size: int
+) -> Array:
     """The function at each point, with `size` points to a task."""
     batches = [points[start : start + size] for start in range(0, len(points), size)]
-    results = spread(lambda batch: [function(point) for point in batch], batches)
+    results = map_tasks(lambda batch: [function(point) for point in batch], batches)
     return np.array([result for batch in results for result in batch])
 
 
-def _spread(helpers: list[_Helper], function: Callable, *arguments: Iterable[Any]) -> list[Any]:
-    rows, results = list(zip(*arguments, strict=True)), list[Any]()
+def _share_out(helpers: list[_Helper], function: Callable, *arguments: Iterable[Any]) -> list[Any]:
+    rows = list(zip(*arguments, strict=True))
+    results = list[Any]()
     while len(results) < len(rows) and not all(helper.ready.done() for helper in helpers):
         results.append(function(*rows[len(results)]))
     rows = rows[len(results) :]

@@ -25,7 +25,9 @@ def explain(
     lines: dict[str, str] = {}
     # A key that takes a number or a list fails as both. The deeper failure is the telling one.
     for problem in sorted(error.errors(), key=_depth, reverse=True):
-        key, kind, reason = _key(problem["loc"], table), problem["type"], problem["msg"]
+        key = _key(problem["loc"], table)
+        kind = problem["type"]
+        reason = problem["msg"]
         if kind.endswith("_type") and any(other.startswith(f"{key}.") for other in lines):
             continue
         if kind == "extra_forbidden":
@@ -81,7 +83,8 @@ def _value(key: str, table: Any) -> Any:
 
 def _suggestion(key: str, model: type[Section]) -> str:
     place, _, name = key.rpartition(".")
-    section, name = re.sub(r"\.\d+", "", place), name.lower()
+    section = re.sub(r"\.\d+", "", place)
+    name = name.lower()
     known = list(dict.fromkeys(_all_keys(model, "")))
     options = [other for parent, other in known if parent == section]
     if close := get_close_matches(name, options, n=1, cutoff=0.7):

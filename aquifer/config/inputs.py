@@ -1,24 +1,21 @@
-"""An experiment with the contents of all its files, so that it can be hashed, kept and sent."""
+"""An experiment with the contents of all its files, so that it can be sha256, kept and sent."""
 
-import hashlib
 import json
-import platform
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from importlib.metadata import version
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from aquifer._support.hashing import object_hash, sha256
 from aquifer._support.packing import fingerprint
 from aquifer._support.scripts import neighbours
 from aquifer.config.prior import resolved_prior
 from aquifer.config.schema.experiment import Settings
-from aquifer.config.settings import plain_table, with_files
-from stein_cf.io.sheets import carrying, read_bytes
-
-PACKAGES = ("aquifer-uq", "numpy", "scipy", "autograd", "emcee")
+from aquifer.config.settings import plain_table, read_settings, with_files
+from aquifer.inversion.posterior import Posterior
+from stein_cf.io import read_bytes, using_contents
 
 
 @dataclass(frozen=True)
@@ -32,17 +29,20 @@ class Inputs:
         """A hash of all but these keys. It sees what the files hold, and not where they are."""
 
         def contents(name: str, function: str) -> str:
-            with carrying(self.files):
+            with using_contents(self.files):
                 names = [name, *(neighbours(Path(name)) if function else [])]
             return " ".join([function, *(_file_hash(self.files[each]) for each in names)])
 
         table = with_files(
-            plain_table(_normal(self.settings), fingerprint, exclude_defaults=True), contents
+            plain_table(
+                _with_usual_defaults(self.settings), _hash_of_object, exclude_defaults=True
+            ),
+            contents,
         )
         for section, _, key in (each.rpartition(".") for each in without):
             (table.get(section, {}) if section else table).pop(key, None)
         table = {key: value for key, value in table.items() if value != {}}
-        return hashed(json.dumps(table, sort_keys=True).encode())
+        return sha256(json.dumps(table, sort_keys=True).encode())
 
 
 def gather(settings: Settings, known: dict[str, bytes]) -> Inputs:
@@ -50,7 +50,7 @@ def gather(settings: Settings, known: dict[str, bytes]) -> Inputs:
     files: dict[str, bytes] = {}
 
     def read(name: str, function: str) -> str:
-        with carrying(ChainMap(files, known)):
+        with using_contents(ChainMap(files, known)):
             files[name] = read_bytes(Path(name))
             if function:
                 files.update({each: read_bytes(Path(each)) for each in neighbours(Path(name))})
@@ -60,20 +60,22 @@ def gather(settings: Settings, known: dict[str, bytes]) -> Inputs:
     return Inputs(settings, files)
 
 
-def hashed(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+def read_inputs(path: Path | None, overrides: Mapping[str, Any]) -> Inputs:
+    """From an experiment file, which is read only once, since it may be a pipe."""
+    source = {str(path): read_bytes(path)} if path else {}
+    with using_contents(source):
+        inputs = gather(read_settings(path, overrides), {})
+    return Inputs(inputs.settings, {**source, **inputs.files})
 
 
-_file_hash = lru_cache(maxsize=8)(hashed)  # A study asks for the same ones in every cell.
-_version = cache(version)
+_file_hash = lru_cache(maxsize=8)(sha256)  # A study asks for the same ones in every cell.
 
 
-def versions() -> dict[str, str]:
-    """Of all that the draws depend on."""
-    return {"python": platform.python_version(), **{name: _version(name) for name in PACKAGES}}
+def _hash_of_object(given: Any) -> str:
+    return object_hash(given) if isinstance(given, Posterior) else fingerprint(given)
 
 
-def _normal(settings: Settings) -> Settings:
+def _with_usual_defaults(settings: Settings) -> Settings:
     """With the commonest defaults spelt out, so that stating one does not change the hash."""
     update: dict[str, Any] = {
         "field": settings.field.model_copy(update={"dimension": settings.field.count}),

@@ -1,150 +1,134 @@
-"""From settings to the whole inverse problem."""
+"""From settings to the posterior, and to the plan for sampling it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from aquifer.base import Array, InputError
-from aquifer.config.prior import Prior, build_prior
-from aquifer.config.readers.observations import Observations, even_wells, read_observations
-from aquifer.config.schema.experiment import ObservationsSection, Settings
-from aquifer.config.schema.section import Uncertain, typical
-from aquifer.config.site import Survey, build_site
-from aquifer.estimation.quantities import Request
-from aquifer.experiments.requests import build_request, named_points, try_functions
-from aquifer.experiments.unknowns import Unknown, list_unknowns, partly_known
-from aquifer.flow.rectangle.geometry import as_rectangle
-from aquifer.inversion.darcy import FINE_NODES, MOST_ON_LATTICE, Model
-from aquifer.inversion.flow import boundary_number
-from aquifer.inversion.likelihood import DEGREES, Likelihood
+from aquifer._support.own import Source, find_in_source, load_own, read_source
+from aquifer.config.prior import build_field, build_prior, build_value, ignored_keys, resolved_prior
+from aquifer.config.readers.observations import Observations, read_observations
+from aquifer.config.schema.data import ObservationsSection, PredictionsSection
+from aquifer.config.schema.experiment import Settings
+from aquifer.config.site import boundary_warnings, build_points, build_site
+from aquifer.estimation.plan import Plan, check_room
+from aquifer.estimation.quantities import check_predictions
+from aquifer.estimation.request import Predictions
+from aquifer.estimation.target_error import Stopping
+from aquifer.inversion.darcy import Darcy
+from aquifer.inversion.noise import GaussianNoise, Noise, StudentTNoise
 from aquifer.inversion.posterior import Posterior
 from aquifer.site.site import Site
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Everything that a run needs. `truth` is theta, where that is known."""
+    """What the settings describe, but for the sampler.
 
-    survey: Survey
-    prior: Prior
+    Attributes
+    ----------
+    resolved
+        The settings, with the names and the defaults that depend on other keys filled in.
+    source
+        The file of the user's own posterior.
+    data_warnings, key_warnings
+        Doubts about the site and the data files; and keys that were given in vain.
+    """
+
     posterior: Posterior
-    request: Request
-    truth: Array | None
+    predictions: Predictions
+    resolved: Settings
+    source: Source | None = None
+    data_warnings: list[str] = field(default_factory=list)
+    key_warnings: list[str] = field(default_factory=list)
 
     @property
     def warnings(self) -> list[str]:
-        """Doubts about the input."""
-        return [*self.site_warnings, *self.prior.warnings]
-
-    @property
-    def site_warnings(self) -> list[str]:
-        """Those about the site and the wells."""
-        return [*self.survey.warnings, *self.posterior.observations.warnings]
-
-    @property
-    def notes(self) -> list[str]:
-        """What was done to the input."""
-        nodes, given = self.posterior.model.subdomain.nodes, sum(map(len, self.survey.rings))
-        if nodes.moved < 1e-6 * nodes.site.size:
-            return []
-        area = nodes.polygon.area - 1
-        return [
-            f"The outline was simplified to the node spacing, from {given} vertices to "
-            f"{nodes.vertices}. No edge moved by more than {nodes.moved:.3g}, and the area changed "
-            f"by {area:+.2%}. More solver.nodes keep more detail."
-        ]
+        return self.data_warnings + self.key_warnings
 
 
-def build_problem(settings: Settings, rng: np.random.Generator) -> Problem:
-    """Read the files, check everything, and make any synthetic data with `rng`."""
-    survey = build_site(settings)
-    site, data, solver = survey.site, settings.observations, settings.solver
-    unknowns = list_unknowns(survey)
-    prior = build_prior(survey.settings, site, unknowns)
-    truth, first = _truth(data, prior, unknowns, rng), prior.field.dimension - len(unknowns)
+def build_problem(settings: Settings) -> Problem:
+    """Read the files, run the user's, check everything, and make any synthetic data."""
+    if settings.posterior is not None:
+        return _own_problem(settings)
+    site, resolved = build_site(settings)
+    kappa, field_section = build_field(settings.field, site)
+    prior_section = resolved_prior(settings.prior, field_section)
+    prior = build_prior(prior_section, kappa.dimension)
 
-    boundaries = [each.name for each in site.boundaries]
-    gauges = tuple(boundary_number(boundaries, each.boundary) for each in data.fluxes or [])
-    observations = _observations(data, site)
-    model = Model(
-        site=site,
-        field=prior.field,
-        forcing=partly_known(site.forcing, unknowns, "forcing", first),
-        nodes=solver.node_count,
-        probes=observations.points,
-        gauges=gauges,
-        rectangle=_is_plain(settings, site, unknowns),
+    data, solver = settings.observations, settings.solver
+    measured = _read_heads(data, site)
+    points = build_points(data.points, site, "observations.points", "well") if data.points else None
+    model = Darcy(
+        site,
+        kappa,
+        measured.wells if measured else points,
+        discharges=[each.boundary for each in data.fluxes or []],
+        nodes=solver.nodes,
         solver=solver.kind,
         corrections=solver.corrections,
     )
-    parameters = partly_known(np.array([0, typical(data.freedom)]), unknowns, "likelihood", first)
-    likelihood = Likelihood(observations, parameters)
-    request = build_request(settings.predictions, site, unknowns, first)
-    if data.file is None:
-        assert truth is not None
-        likelihood = _synthetic(model, likelihood, truth, rng)
-    if request.functions:  # A draw from the user's own prior takes seconds, so only if needed.
-        try_functions(model, request, np.median(prior.distribution.draw(rng, 9), axis=0))
-    return Problem(survey, prior, Posterior(model, prior.distribution, likelihood), request, truth)
+    truth = 1.0 if data.truth is None and not measured else data.truth
+    posterior = Posterior(
+        model, prior, _likelihood(data, measured), truth=truth, seed=settings.seed
+    )
+    return Problem(
+        posterior=posterior,
+        predictions=_predictions(settings.predictions, posterior),
+        resolved=resolved.model_copy(update={"field": field_section, "prior": prior_section}),
+        data_warnings=boundary_warnings(settings, site) + (measured.warnings if measured else []),
+        key_warnings=ignored_keys(field_section, prior_section),
+    )
 
 
-def _truth(
-    data: ObservationsSection, prior: Prior, unknowns: list[Unknown], rng: np.random.Generator
-) -> Array | None:
-    if data.truth == "prior":
-        return prior.distribution.draw(rng, 1)[0]
-    if data.truth is None and data.file:
+def build_plan(settings: Settings, problem: Problem) -> Plan:
+    section = settings.sampler
+    dimension = problem.posterior.dimension
+    stopping = Stopping(section.draw_count(dimension), section.target_error, section.max_solves)
+    check_room(section.chains, stopping.draws, dimension)
+    seed = settings.seed if section.seed is None else section.seed
+    return Plan(section.algorithm, section.chains, stopping, problem.predictions, seed)
+
+
+def _own_problem(settings: Settings) -> Problem:
+    posterior = settings.posterior
+    source = None
+    if isinstance(posterior, str):
+        source = read_source(posterior)
+        posterior = find_in_source(
+            "posterior", source, "Posterior", lambda each: isinstance(each, Posterior)
+        )
+    return Problem(posterior, _predictions(settings.predictions, posterior), settings, source)
+
+
+def _read_heads(data: ObservationsSection, site: Site) -> Observations | None:
+    if not data.file:
         return None
-    whole, count = prior.field.dimension, prior.field.dimension - len(unknowns)
-    given = np.atleast_1d(np.asarray(1.0 if data.truth is None else data.truth, float))
-    if isinstance(data.truth, list) and len(given) == whole:
-        return given
-    if isinstance(data.truth, list) and len(given) != count:
-        raise InputError(
-            f"observations.truth has {len(given)} values, but field.dimension is {count}"
-            + f", and there are {whole} unknowns in all" * (whole > count)
-        )
-    if data.file and unknowns:
-        raise InputError(f"observations.truth must list all {whole} unknowns, or be left out")
-    return np.r_[np.full(count, given), [each.typical for each in unknowns]]
+    columns = data.columns.model_dump(exclude_none=True) if data.columns else None
+    return read_observations(Path(data.file), site, columns, data.sheet, data.encoding)
 
 
-def _observations(data: ObservationsSection, site: Site) -> Observations:
-    """The data; or if they are to be made, their places. An unknown noise adds to each sd."""
-    noise = 0.0 if isinstance(data.noise, Uncertain) else data.noise
-    if data.file:
-        columns = data.columns.model_dump(exclude_none=True) if data.columns else None
-        heads = read_observations(Path(data.file), site, noise, columns, data.sheet, data.encoding)
-    else:
-        given = data.points or even_wells(site).tolist()
-        points, names = named_points(given, site, "observations.points", "well")
-        heads = Observations(points, np.zeros(len(points)), np.full(len(points), noise), names)
-    fluxes = np.reshape([(each.discharge or 0.0, each.sd) for each in data.fluxes or []], (-1, 2))
-    return replace(heads, discharges=fluxes[:, 0], discharge_sd=fluxes[:, 1])
+def _likelihood(data: ObservationsSection, measured: Observations | None) -> list[Noise]:
+    """The heads' noise, and then the discharges'. They share their degrees of freedom."""
+    kind: Any = GaussianNoise
+    if data.likelihood == "student-t":
+        kind = partial(StudentTNoise, degrees=build_value(data.freedom))
+    heads = {"head": measured.heads, "sd": measured.sd} if measured else None
+    noises = [kind(heads, build_value(data.noise))]
+    if data.fluxes:
+        discharges = [each.discharge for each in data.fluxes] if measured else None
+        noises.append(kind(discharges, [each.sd for each in data.fluxes]))
+    return noises
 
 
-def _is_plain(settings: Settings, site: Site, unknowns: list[Unknown]) -> bool:
-    """Whether the problem is plain enough for the lattice solvers."""
-    data, solver = settings.observations, settings.solver
-    plain = not (unknowns or data.fluxes) and data.likelihood == "gaussian"
-    plain = plain and solver.node_count <= MOST_ON_LATTICE and as_rectangle(site) is not None
-    if solver.kind == "probabilistic" and not plain:
-        raise InputError(
-            'solver.kind = "probabilistic" takes only a rectangle with heads on two opposite '
-            "edges, with no sources, further unknowns, flux observations or Student t noise; "
-            'use "collocation"'
-        )
-    return plain
-
-
-def _synthetic(
-    model: Model, likelihood: Likelihood, truth: Array, rng: np.random.Generator
-) -> Likelihood:
-    """Noisy data from a finer solve, so that the inversion is not flattered by its own errors."""
-    exact = model.finer(FINE_NODES).predict(truth)[0]
-    degrees = likelihood.parameters(truth)[DEGREES]
-    count = len(exact)
-    errors = rng.standard_normal(count) if np.isinf(degrees) else rng.standard_t(degrees, count)
-    heads, discharges = np.split(exact + likelihood.scales(truth) * errors, [len(model.probes)])
-    return replace(likelihood, data=replace(likelihood.data, heads=heads, discharges=discharges))
+def _predictions(section: PredictionsSection, posterior: Posterior) -> Predictions:
+    site = posterior.darcy.site if posterior.darcy else None
+    predictions = Predictions(
+        build_points(section.points or [], site, "predictions.points", "point"),
+        [load_own("predictions.functions", each) for each in section.functions or []],
+        level=section.level,
+        grid=section.grid,
+        solves=section.solves,
+    )
+    check_predictions(posterior, predictions)
+    return predictions

@@ -1,32 +1,31 @@
-"""Reading and writing experiment files."""
+"""Reading experiment files, and changing their keys."""
 
-import json
 import re
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from operator import attrgetter
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
-import tomli_w
 from pydantic import ValidationError
-from pydantic.fields import FieldInfo
 
 from aquifer.base import InputError
 from aquifer.config.explain import explain
-from aquifer.config.schema.experiment import FORMAT_VERSION, Settings
+from aquifer.config.schema.experiment import Settings
 from aquifer.config.schema.prior import IN_FILE, OBJECT
-from aquifer.config.schema.section import Section
-from stein_cf.io.sheets import read_text
+from aquifer.config.schema.section import Uncertain
+from aquifer.inversion.posterior import Posterior
+from aquifer.storage.formats import FORMAT_VERSION, check_version
+from stein_cf.io import read_text
 
 # The keys at which text is the name of a file; and those at which it may be "file.py:name".
 FILE_KEYS = (
     *("domain.outline", "domain.holes", "boundary.region", "sources.wells"),
     *("observations.file", "observations.points", "predictions.points"),
 )
-CODE_KEYS = ("field.basis", "prior.kind", "predictions.functions")
+CODE_KEYS = ("posterior", "field.basis", "prior.kind", "predictions.functions")
 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
@@ -40,7 +39,7 @@ def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
 def read_table(path: Path, folder: Path) -> dict[str, Any]:
     """A TOML file, with the names of files made to start from `folder`."""
     try:
-        table = anchored(tomllib.loads(read_text(path)), folder)
+        table = with_paths_from(tomllib.loads(read_text(path)), folder)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     check_version(table.get("format_version", FORMAT_VERSION), path)
@@ -62,9 +61,11 @@ def settings_from(
         raise InputError(explain(error, table, path, overrides, Settings)) from None
 
 
-def changed(settings: Settings, key: str, value: Any) -> Settings:
-    """The same settings, but for one "section.key"."""
-    section, name = key.split(".")
+def with_key(settings: Settings, key: str, value: Any) -> Settings:
+    """The same settings, but for one key, such as "sampler.draws"."""
+    section, _, name = key.rpartition(".")
+    if not section:
+        return settings.model_copy(update={name: value})
     inner = getattr(settings, section).model_copy(update={name: value})
     return settings.model_copy(update={section: inner})
 
@@ -72,26 +73,35 @@ def changed(settings: Settings, key: str, value: Any) -> Settings:
 def plain_table(
     settings: Settings, named: Callable[[Any], str] = lambda function: OBJECT, **options: Any
 ) -> dict[str, Any]:
-    """The settings as plain data, with each function that was given as an object `named`."""
+    """The settings as plain data, with all that was given as an object `named`."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, list):
             return list(map(plain, value))
-        return named(value) if callable(value) else value
+        return named(value) if is_object(value) else value
 
     for key in CODE_KEYS:
-        if (value := attrgetter(key)(settings)) != (text := plain(value)):
-            settings = changed(settings, key, text)
+        value = attrgetter(key)(settings)
+        if (text := plain(value)) != value:
+            settings = with_key(settings, key, text)
     return settings.model_dump(**options)
 
 
-def check_version(version: object, path: Path | None) -> None:
-    """Refuse a file from a later release, rather than misread it."""
-    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: format version {version} is newer than this release reads "
-            f"({FORMAT_VERSION}); upgrade aquifer-uq"
-        )
+def is_object(value: Any) -> bool:
+    """Whether it is a function or a posterior, which no file can hold."""
+    return callable(value) or isinstance(value, Posterior)
+
+
+def with_first_release_solver(settings: Settings) -> Settings:
+    """For going on with work that the first release began.
+
+    It took finite volumes even on a rectangle, for Student's t, or an unknown noise or mean.
+    """
+    data = settings.observations
+    uncertain = isinstance(data.noise, Uncertain) or isinstance(settings.field.mean, Uncertain)
+    if settings.solver.kind == "collocation" and (uncertain or data.likelihood == "student-t"):
+        return with_key(settings, "solver.kind", "finite-volume")
+    return settings
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -105,56 +115,7 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key, value
 
 
-def resolved_text(settings: Settings, dimension: int) -> str:
-    """The settings with every default written out, so that no later default changes them."""
-    table = settings.model_dump(exclude_none=True)
-    table["solver"]["nodes"] = settings.solver.node_count
-    table["sampler"]["draws"] = settings.sampler.draw_count(dimension)
-    for name in ("field", "prior"):
-        applicable = getattr(settings, name).applicable
-        table[name] = {key: value for key, value in table[name].items() if key in applicable}
-    # Each list of plain numbers goes on one line.
-    numbers = r"\[\n((?: +[-+\w.]+,\n)+) *\]"
-    return re.sub(
-        numbers, lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(table)
-    )
-
-
-def template_text() -> str:
-    """A commented file that holds the defaults."""
-    lines = [
-        "# An aquifer experiment. As it stands, this is the reference problem.",
-        "# Every key may be left out. Paths are relative to this file.",
-        "# A prior in place of a number is { mean = 1, sd = 0.5 }, { bounds = [0, 2] } or, for a",
-        "# log-normal, { median = 1, factor = 3 }.",
-        "",
-    ]
-    current, boundary = "", Settings().boundary[0]
-    for key, info in keys():
-        section, _, name = key.rpartition(".")
-        if section != current:
-            lines += ["", "[[boundary]]" if section == "boundary" else f"[{section}]"]
-            current = section
-        default = getattr(boundary, name) if section == "boundary" else info.default
-        # Keys that only some priors read are left off, so that changing one line swaps the prior.
-        off = default is None or (section in ("field", "prior") and name != "basis")
-        value = json.dumps(info.examples[0] if info.examples else default)
-        entry = f"{'# ' * off}{name} = " + re.sub(r'"(\w+)":', r"\1 =", value)
-        lines.append(f"{entry:26} # {info.description}")
-    return "\n".join(lines) + "\n"
-
-
-def keys() -> Iterator[tuple[str, FieldInfo]]:
-    """Every key, as "section.key", with its definition."""
-    for name, info in Settings.model_fields.items():
-        model: Any = next(iter(get_args(info.annotation)), info.annotation)
-        if issubclass(model, Section):
-            yield from ((f"{name}.{key}", inner) for key, inner in model.model_fields.items())
-        else:
-            yield name, info
-
-
-def anchored(value: Any, folder: Path, key: str = "") -> Any:
+def with_paths_from(value: Any, folder: Path, key: str = "") -> Any:
     """The same value, with the names of files starting from `folder`."""
     return with_files(value, lambda name, function: f"{folder / name}{function}", key)
 

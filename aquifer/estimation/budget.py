@@ -1,4 +1,4 @@
-"""How far the solver has moved an estimate, and how much of that can be taken back.
+"""The error budget: how far the solver has moved an estimate, and how much of that can be undone.
 
 If a finer solver changes the log density by c(theta), its posterior is ours reweighted by exp(c).
 Each draw's weight gains the share g = exp(c) / mean(exp(c)) - 1, and so
@@ -11,11 +11,37 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.sampling.surrogate.mixture import normalised
+from aquifer.sampling.surrogate.mixture import normalise_weights
 from stein_cf.stderr import mean_and_stderr
 
-FEWEST_EFFECTIVE = 0.5  # The share of the draws that must still count, for reweighting to be sound.
+FEWEST_EFFECTIVE = 0.5  # The share of the draws that must still count, to correct by the weights.
 FEWEST_TO_SIZE = 0.03  # The share, of at least 100 draws, that is enough to size the shift.
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """For each of several quantities: a mean that is corrected for the solver, and its errors."""
+
+    mean: Array
+    sampling_error: Array
+    solver_error: Array
+    solver_shift: Array
+    correction: Array
+
+    @property
+    def stderr(self) -> Array:
+        return np.hypot(self.sampling_error, self.solver_error)
+
+    def columns(self) -> dict[str, Array]:
+        """Under the names that a result gives them."""
+        return {
+            "mean": self.mean,
+            "stderr": self.stderr,
+            "sampling_error": self.sampling_error,
+            "solver_error": self.solver_error,
+            "solver_shift": self.solver_shift,
+            "correction": self.correction,
+        }
 
 
 @dataclass(frozen=True)
@@ -26,31 +52,25 @@ class Budget:
     ----------
     shift, correction
         The estimate less what the finer solver would give, and what may be added to mend that.
-    noise, doubt, remainder
+    noise, emulation_error, remainder
         The shift's errors: from too few draws, too few finer solves, and the finer solver itself.
     """
 
     shift: Array
     correction: Array
     noise: Array
-    doubt: Array
+    emulation_error: Array
     remainder: Array
 
     def error(self, *, corrected: bool = True) -> Array:
         """The likely size of the solver's error, with the correction or without."""
-        left = np.abs(self.shift + corrected * self.correction) + self.remainder
-        return np.sqrt(left**2 + self.noise**2 + self.doubt**2)
+        left = np.abs(self.shift + self.correction if corrected else self.shift) + self.remainder
+        return np.sqrt(left**2 + self.noise**2 + self.emulation_error**2)
 
-    def columns(self, mean: Array, stderr: Array) -> dict[str, Array]:
-        """An estimate and its sampling error, corrected, with the parts of its whole error."""
-        return {
-            "mean": mean + self.correction,
-            "stderr": np.hypot(stderr, self.error()),
-            "sampling_error": stderr,
-            "solver_error": self.error(),
-            "solver_shift": self.shift,
-            "correction": self.correction,
-        }
+    def correct(self, mean: Array, sampling_error: Array) -> Corrected:
+        return Corrected(
+            mean + self.correction, sampling_error, self.error(), self.shift, self.correction
+        )
 
     def with_changes(self, changes: Array) -> "Budget":
         """For quantities that a finer solve itself `changes`, as seen at a few draws.
@@ -60,8 +80,8 @@ class Budget:
         changes = changes[np.isfinite(changes).all(axis=1)]
         if not len(changes):
             return self
-        doubt = np.hypot(self.doubt, changes.std(axis=0) / np.sqrt(len(changes)))
-        return replace(self, shift=self.shift - changes.mean(axis=0), doubt=doubt)
+        error = np.hypot(self.emulation_error, changes.std(axis=0) / np.sqrt(len(changes)))
+        return replace(self, shift=self.shift - changes.mean(axis=0), emulation_error=error)
 
 
 @dataclass(frozen=True)
@@ -72,40 +92,56 @@ class Reweighting:
     ----------
     gains, further
         g; and what refining without end would add to it, by Richardson's extrapolation.
-    doubt
-        The error that guessing c between the finer solves leaves in a mean, in posterior sds.
-    sound
-        Whether the weights are even enough to correct by.
+    emulation_error
+        What guessing c between the finer solves leaves in a mean, in posterior sds.
+    enough_effective
+        Whether enough of the draws still count under the weights, to correct by them.
     """
 
     gains: Array
     further: Array
-    doubt: float
-    sound: bool
+    emulation_error: float
+    enough_effective: bool
 
     def budget(self, values: Array, every: int = 1) -> Budget:
         """For (chains, draws, m) values, at these draws or at `every` so many."""
         departures = values - values.mean(axis=(0, 1))
         change, noise = mean_and_stderr(self.gains[:, ::every, None] * departures)
         further = np.tensordot(self.further[:, ::every], departures) / departures[..., 0].size
-        doubt = self.doubt * departures.std(axis=(0, 1))
-        return Budget(-change, self.sound * change, noise, doubt, np.abs(further))
+        return Budget(
+            shift=-change,
+            correction=change if self.enough_effective else np.zeros_like(change),
+            noise=noise,
+            emulation_error=self.emulation_error * departures.std(axis=(0, 1)),
+            remainder=np.abs(further),
+        )
 
 
-def reweighting(changes: Array, last: Array, ratio: float, doubt: float) -> Reweighting:
+def no_reweighting(shape: tuple[int, ...]) -> Reweighting:
+    """For a model that has no finer solver."""
+    return Reweighting(np.zeros(shape), np.zeros(shape), 0.0, enough_effective=True)
+
+
+def reweighting(changes: Array, last: Array, ratio: float, emulation_error: float) -> Reweighting:
     """From c, the part of c that the `last` refinement made, and the `ratio` of the rest to that.
 
     Weights too uneven to use are made for a fraction of c, and their effect is scaled up. For a
     Gaussian posterior that moves bodily, this is exact however far it moves.
     """
     changes = np.nan_to_num(changes, nan=0.0, posinf=0.0, neginf=-1e3)
+    last = np.nan_to_num(last, posinf=0.0, neginf=0.0)
     enough = min(max(FEWEST_TO_SIZE * changes.size, 100), FEWEST_EFFECTIVE * changes.size)
     for fraction in 0.7 ** np.arange(100):
-        if normalised(fraction * changes)[1] >= enough:
+        if normalise_weights(fraction * changes)[1] >= enough:
             break
-    gains, before = (
-        (changes.size * normalised(fraction * c)[0] - 1) / fraction
-        for c in (changes, changes - np.nan_to_num(last, posinf=0.0, neginf=0.0))
+
+    def gains(c: Array) -> Array:
+        return (c.size * normalise_weights(fraction * c)[0] - 1) / fraction
+
+    effective = normalise_weights(changes)[1]
+    return Reweighting(
+        gains=gains(changes),
+        further=ratio * (gains(changes) - gains(changes - last)),
+        emulation_error=emulation_error,
+        enough_effective=bool(effective >= FEWEST_EFFECTIVE * changes.size),
     )
-    sound = normalised(changes)[1] >= FEWEST_EFFECTIVE * changes.size
-    return Reweighting(gains, ratio * (gains - before), doubt, bool(sound))

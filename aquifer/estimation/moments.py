@@ -1,22 +1,58 @@
 """Posterior means and variances: by Monte Carlo, by the paper's estimator, and by `auto`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 import stein_cf
 from aquifer.base import Array, InputError
-from aquifer.estimation.budget import Reweighting
+from aquifer.estimation.budget import Budget, Corrected, Reweighting
 from aquifer.sampling.chains import Chains
 
 
-@dataclass(frozen=True)
-class Estimates:
-    """Columns such as "mean" and "mc_stderr", each with an entry for every coefficient."""
+class Uncorrected(NamedTuple):
+    """A mean as the draws give it. Its error includes the solver's whole shift."""
 
-    means: dict[str, Array]
-    variances: dict[str, Array]
+    mean: Array
+    stderr: Array
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Three estimates of the same expectations: by `auto`, by Monte Carlo, and the paper's."""
+
+    best: Corrected
+    monte_carlo: Uncorrected
+    split: Uncorrected
+
+    def columns(self) -> dict[str, Array]:
+        """Under the names that a result gives them."""
+        return {
+            **self.best.columns(),
+            "mc_mean": self.monte_carlo.mean,
+            "mc_stderr": self.monte_carlo.stderr,
+            "split_mean": self.split.mean,
+            "split_stderr": self.split.stderr,
+        }
+
+
+def estimate_means(
+    f: Any, draws: Array, scores: Array, bounds: tuple[Array, Array]
+) -> stein_cf.Estimate:
+    """By `auto`; or plainly, if there are no scores, or too few distinct draws to fit to."""
+    if scores.size:
+        try:
+            return stein_cf.estimate(f, draws, scores, bounds=bounds)
+        except InputError:
+            pass
+    return plain_means(f, draws)
+
+
+def plain_means(f: Any, draws: Array) -> stein_cf.Estimate:
+    """Monte Carlo's, which reads no score."""
+    return stein_cf.estimate(f, draws, np.zeros_like(draws), method="mc")
 
 
 def integrands(draws: Array) -> Array:
@@ -27,44 +63,74 @@ def integrands(draws: Array) -> Array:
 def best_estimate(
     chains: Chains, bounds: tuple[Array, Array], names: list[str]
 ) -> stein_cf.Estimate:
-    """The means of the `integrands`, by `auto`."""
+    """The means of the `integrands`."""
     labels = [*names, *(f"the variance of {name}" for name in names)]
-    columns = zip(labels, np.moveaxis(integrands(chains.draws), -1, 0), strict=True)
-    f = xr.Dataset({label: (("chain", "draw"), column) for label, column in columns})
-    try:
-        return stein_cf.estimate(f, chains.draws, chains.scores, bounds=bounds)
-    except InputError:  # Chains that hardly moved leave nothing to fit.
-        return stein_cf.estimate(f, chains.draws, chains.scores, method="mc")
-
-
-def moments(
-    chains: Chains, bounds: tuple[Array, Array], best: stein_cf.Estimate, weights: Reweighting
-) -> Estimates:
-    """The `best` estimate corrected for the solver, and the other two left as the draws give them.
-
-    With m the average of the draws, the variance is E[(theta - m)^2] - (E[theta] - m)^2.
-    """
-    f = integrands(chains.draws)
-    budget = weights.budget(f[:, :: chains.stride])
-    try:
-        split = stein_cf.estimate(f, chains.draws, chains.scores, bounds=bounds, method="split")
-        others = {"split_": (split.mean, split.stderr)}
-    except InputError:
-        others = {"split_": (np.nan * best.mean, np.nan * best.mean)}
-    columns = budget.columns(best.mean, best.stderr)
-    for prefix, (mean, stderr) in ({"mc_": (best.mc_mean, best.mc_stderr)} | others).items():
-        columns[prefix + "mean"] = mean
-        columns[prefix + "stderr"] = np.hypot(stderr, budget.error(corrected=False))
-    means, variances = (
-        {key: np.split(v, 2)[half] for key, v in columns.items()} for half in (0, 1)
+    return estimate_means(
+        with_labels(integrands(chains.draws), labels), chains.draws, chains.scores, bounds
     )
 
-    # Where the second moment gained nothing, the variance is Monte Carlo's throughout.
-    helped = np.split(best.mean != best.mc_mean, 2)[1]
-    for prefix, counted in (("", helped), ("split_", True)):
-        gap = counted * (means[prefix + "mean"] - means["mc_mean"])
-        variances[prefix + "mean"] = np.maximum(variances[prefix + "mean"] - gap**2, 0)
-        errors = ["split_stderr"] if prefix else ["stderr", "sampling_error", "solver_error"]
-        for key in errors:
-            variances[key] = np.hypot(variances[key], 2 * gap * means[key])
-    return Estimates(means, variances)
+
+def with_labels(values: Array, names: list[str]) -> xr.Dataset:
+    """(chains, draws, m) values, with names for `stein_cf` to report them under."""
+    axes = ("chain", "draw")
+    # A variable may not have the name of an axis.
+    labels = [f"{name} " if name in axes else name for name in names]
+    return xr.Dataset({label: (axes, values[..., at]) for at, label in enumerate(labels)})
+
+
+def means_and_variances(
+    chains: Chains, bounds: tuple[Array, Array], best: stein_cf.Estimate, weights: Reweighting
+) -> tuple[Comparison, Comparison]:
+    """From the `best` estimate of the `integrands`."""
+    f = integrands(chains.draws)
+    split = _papers_estimate(f, chains, bounds)
+
+    def compare(part: slice) -> Comparison:
+        budget: Budget = weights.budget(f[:, :: chains.stride, part])
+        whole_shift = budget.error(corrected=False)
+        return Comparison(
+            best=budget.correct(best.mean[part], best.stderr[part]),
+            monte_carlo=Uncorrected(
+                best.mc_mean[part], np.hypot(best.mc_stderr[part], whole_shift)
+            ),
+            split=Uncorrected(split.mean[part], np.hypot(split.stderr[part], whole_shift)),
+        )
+
+    dimension = chains.draws.shape[-1]
+    means = compare(slice(dimension))
+    squares = compare(slice(dimension, None))
+    helped = (best.mean != best.mc_mean)[dimension:]
+    return means, _variances(means, squares, helped)
+
+
+def _variances(means: Comparison, squares: Comparison, helped: np.ndarray) -> Comparison:
+    """The variance is E[(theta - m)^2] - gap^2, where m is the average of the draws.
+
+    Here gap = E[theta] - m, so an error e in the mean makes one of 2 gap e. For Monte Carlo the gap
+    is 0, and so it is where the control functional has not `helped` with the square.
+    """
+    gap = np.where(helped, means.best.mean - means.monte_carlo.mean, 0)
+    best = replace(
+        squares.best,
+        mean=np.maximum(squares.best.mean - gap**2, 0),
+        sampling_error=np.hypot(squares.best.sampling_error, 2 * gap * means.best.sampling_error),
+        solver_error=np.hypot(squares.best.solver_error, 2 * gap * means.best.solver_error),
+    )
+    gap = means.split.mean - means.monte_carlo.mean
+    split = Uncorrected(
+        mean=np.maximum(squares.split.mean - gap**2, 0),
+        stderr=np.hypot(squares.split.stderr, 2 * gap * means.split.stderr),
+    )
+    return Comparison(best, squares.monte_carlo, split)
+
+
+def _papers_estimate(f: Array, chains: Chains, bounds: tuple[Array, Array]) -> Uncorrected:
+    """NaN if there are no scores, or too few distinct draws."""
+    if chains.has_scores:
+        try:
+            found = stein_cf.estimate(f, chains.draws, chains.scores, bounds=bounds, method="split")
+            return Uncorrected(found.mean, found.stderr)
+        except InputError:
+            pass
+    missing = np.full(f.shape[-1], np.nan)
+    return Uncorrected(missing, missing)

@@ -1,107 +1,165 @@
-"""The posterior of all that follows from the flow: heads, discharges, maps, the user's own."""
+"""The posterior of all that follows from theta: heads, discharges, maps, the user's own."""
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from aquifer._support.workers import Map
+from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, Indices
 from aquifer.estimation.budget import Budget, Reweighting
-from aquifer.estimation.quantities import Request, Solved, blocks, solve_all
+from aquifer.estimation.quantities import Block, Solved, blocks, solve_all
+from aquifer.estimation.request import FEWEST_SOLVES, Predictions
 from aquifer.estimation.summaries import summarise
+from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
+from aquifer.site.grid import lay_grid
 
-MOST_HELD = 20_000_000  # Heads at nodes, over all the draws.
+MOST_HELD = 20_000_000  # Heads at nodes, over all the draws: 160 MB.
 WORST_BALANCE = 0.01
-PAIRED_DRAWS = 8  # Solved again by a finer solver.
+PAIRED_DRAWS = 8  # Solved again by a finer solver: enough to size its change, within a factor.
+
+Columns = dict[str, Array]
 
 
 @dataclass(frozen=True)
-class Predictions:
-    """By kind of quantity, as `quantities.blocks` names them.
+class WaterBalance:
+    """The average of `Flows.balance`; and over the draws, the worst |in - out| / in."""
 
-    Attributes
-    ----------
-    columns
-        "mean", "stderr", "lower", "upper" and more, with an entry for each quantity.
-    names, values, kept
-        For the quantities that have names: those, the values as (chains, draws, m), and the
-        numbers of those draws.
-    inflow, outflow, imbalance
-        The average of `Solved.balance`; and over the draws, the worst |in - out| / in.
-    """
-
-    columns: dict[str, dict[str, Array]]
-    names: dict[str, list[str]]
-    values: dict[str, Array]
-    kept: Indices
     inflow: Array
     outflow: Array
     imbalance: float
-    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """By kind of quantity, as `quantities.blocks` names them. The user's own model has only "fit".
+
+    Attributes
+    ----------
+    kept
+        The numbers of the draws that were used.
+    columns
+        "mean", "stderr", "lower", "upper" and more, with an entry for each quantity.
+    names, values
+        For the quantities that have names: those, and the values as (chains, draws, m).
+    """
+
+    kept: Indices
+    columns: dict[str, Columns]
+    names: dict[str, list[str]] = field(default_factory=dict)
+    values: dict[str, Array] = field(default_factory=dict)
+    balance: WaterBalance | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 def predict(
     posterior: Posterior,
-    request: Request,
+    wanted: Predictions,
     chains: Chains,
     weights: Reweighting,
-    truth: Array | None,
-    spread: Map,
-) -> Predictions | None:
-    """Solve at evenly spaced draws, and summarise. None if the flow cannot be solved at them."""
-    count, length, dimension = chains.draws.shape
-    most = min(request.solves, MOST_HELD // posterior.model.nodes) // count
-    every = -(-length // (chains.stride * max(most, 20)))
-    kept = np.arange(0, length, every * chains.stride)
-    draws, scores = chains.draws[:, kept], chains.scores[:, kept]
-    solved = solve_all(posterior.model, request, draws.reshape(-1, dimension), spread)
-    finer, paired = (
-        posterior.model.finer(),
-        slice(None, None, -(-len(solved.draws) // PAIRED_DRAWS)),
-    )
-    fine = solve_all(finer, request, solved.draws[paired])
-    true = None if truth is None else solve_all(finer, request, truth[None])
-    if not np.isfinite(solved.flows).all():
+    map_tasks: ParallelMap,
+) -> Predicted | None:
+    """Summarise the quantities at evenly spaced draws. None if the flow cannot be solved."""
+    model = posterior.darcy
+    count, length, _ = chains.draws.shape
+    most = min(wanted.solves, MOST_HELD // model.nodes) if model else wanted.solves
+    every = -(-length // (chains.stride * max(most // count, FEWEST_SOLVES)))
+    thinned = _Thinned(posterior, chains, weights, every, wanted.level)
+    if model:
+        return _predict_flow(posterior, model, wanted, thinned, map_tasks)
+    outputs = chains.outputs[:, ::every]  # The model's predictions came with the draws.
+    (fit,) = thinned.summarise(iter([(outputs, thinned.budget(outputs))]))
+    return Predicted(thinned.kept, {"fit": fit})
+
+
+class _Thinned:
+    """One in `every` so many of the draws whose outputs were kept."""
+
+    def __init__(
+        self, posterior: Posterior, chains: Chains, weights: Reweighting, every: int, level: float
+    ) -> None:
+        self.kept = np.arange(0, chains.draws.shape[1], every * chains.stride)
+        self.draws = chains.draws[:, self.kept]
+        self._scores = chains.scores[:, self.kept]
+        self._bounds = posterior.joint_prior.support
+        self._weights = weights
+        self._every = every
+        self._level = level
+
+    def budget(self, values: Array) -> Budget:
+        return self._weights.budget(values, self._every)
+
+    def summarise(self, parts: Iterator[tuple[Array, Budget]]) -> Iterator[Columns]:
+        return summarise(parts, self.draws, self._scores, self._bounds, self._level)
+
+
+def _predict_flow(
+    posterior: Posterior,
+    model: Darcy,
+    wanted: Predictions,
+    thinned: _Thinned,
+    map_tasks: ParallelMap,
+) -> Predicted | None:
+    draws = thinned.draws.reshape(-1, posterior.dimension)
+    unknowns = posterior.unknowns
+    functions = wanted.functions
+    solved = solve_all(model, unknowns, functions, draws, map_tasks)
+    if not all(np.isfinite(part).all() for part in solved.nodal):
         return None
+    finer = model.finer()
+    paired = slice(None, None, -(-len(draws) // PAIRED_DRAWS))
+    fine = solve_all(finer, unknowns, functions, draws[paired])
+    true = (
+        None
+        if posterior.truth is None
+        else solve_all(finer, unknowns, functions, posterior.truth[None])
+    )
 
     failures = {name: why for s in (solved, fine, true) if s for name, why in s.failures.items()}
-    parts = list(blocks(request, solved, [name for name in solved.own if name not in failures]))
+    own = {name: values for name, values in solved.own.items() if name not in failures}
+    parts = list(blocks(model, unknowns, wanted, lay_grid(model.site, wanted.grid), own))
     names: dict[str, list[str]] = defaultdict(list)
-    values, pieces = defaultdict(list), defaultdict(list)
+    values: dict[str, list[Array]] = defaultdict(list)
 
-    def evaluated() -> Iterator[tuple[Array, Budget]]:
-        for part in parts:
-            found = part.read(solved)
-            shaped = found.reshape(count, len(kept), -1)
-            if part.names:
-                names[part.kind] += part.names
-                values[part.kind].append(shaped)
-            changes = part.read(fine) - found[paired]
-            yield shaped, weights.budget(shaped, every).with_changes(changes)
+    def read(part: Block) -> tuple[Array, Budget]:
+        found = part.read(solved)
+        by_chain = found.reshape(*thinned.draws.shape[:2], -1)
+        if part.names:
+            names[part.kind] += part.names
+            values[part.kind].append(by_chain)
+        return by_chain, thinned.budget(by_chain).with_changes(part.read(fine) - found[paired])
 
-    summaries = summarise(evaluated(), draws, scores, posterior.prior.support, request.level)
-    for part, columns in zip(parts, summaries, strict=True):
-        pieces[part.kind].append(columns | ({"truth": part.read(true)[0]} if true else {}))
-    joined = {
-        kind: {key: np.concatenate([each[key] for each in found]) for key in found[0]}
-        for kind, found in pieces.items()
-    }
-    drawn = {kind: np.concatenate(found, axis=-1) for kind, found in values.items()}
-    imbalance = _imbalance(solved)
+    pieces: dict[str, list[Columns]] = defaultdict(list)
+    for part, columns in zip(parts, thinned.summarise(map(read, parts)), strict=True):
+        pieces[part.kind].append(columns | {"truth": part.read(true)[0]} if true else columns)
+
+    balance = _water_balance(solved)
     warnings = [f"Not predicted: {why}. Mend predictions.functions." for why in failures.values()]
-    if imbalance > WORST_BALANCE:
+    if balance.imbalance > WORST_BALANCE:
         warnings.append(
-            f"At some draws the water balance is out by {imbalance:.0%}: the contrast in "
+            f"At some draws the water balance is out by {balance.imbalance:.0%}: the contrast in "
             "permeability is so great that rounding spoils the discharges. Narrow the prior."
         )
-    inflow, outflow = (side.mean(axis=0) for side in solved.balance())
-    return Predictions(joined, dict(names), drawn, kept, inflow, outflow, imbalance, warnings)
+    return Predicted(
+        kept=thinned.kept,
+        columns={kind: _end_to_end(found) for kind, found in pieces.items()},
+        names=dict(names),
+        values={kind: np.concatenate(found, axis=-1) for kind, found in values.items()},
+        balance=balance,
+        warnings=warnings,
+    )
 
 
-def _imbalance(solved: Solved) -> float:
-    inflow, outflow = (side.sum(axis=1) for side in solved.balance())
-    return float(np.max(np.abs(inflow - outflow) / (np.maximum(inflow, outflow) + 1e-300)))
+def _end_to_end(pieces: list[Columns]) -> Columns:
+    return {key: np.concatenate([each[key] for each in pieces]) for key in pieces[0]}
+
+
+def _water_balance(solved: Solved) -> WaterBalance:
+    inflow, outflow = solved.balance()
+    total_in = inflow.sum(axis=1)
+    total_out = outflow.sum(axis=1)
+    imbalance = np.abs(total_in - total_out) / (np.maximum(total_in, total_out) + 1e-300)
+    return WaterBalance(inflow.mean(axis=0), outflow.mean(axis=0), float(imbalance.max()))

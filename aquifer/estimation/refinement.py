@@ -1,92 +1,105 @@
-"""A ladder of finer solvers, each tried at a few of the draws.
+"""The discretisation error, from refinement levels: finer solvers, each tried at a few draws.
 
-What a rung changes in the predictions is a smooth function of theta. An emulator carries it from
+What a level changes in the predictions is a smooth function of theta. An emulator carries it from
 those few draws to all the others, and the likelihood turns it into a change in log density.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from aquifer._support.workers import Map
+from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.estimation.budget import Reweighting, reweighting
-from aquifer.inversion.darcy import Model
+from aquifer.inversion.darcy import Darcy
+from aquifer.inversion.model import predict_or_nan
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 from aquifer.sampling.surrogate.emulator import Emulator, degrees_for, fit_emulator, frame_of
 
-GOLDEN = (np.sqrt(5) - 1) / 2
+GOLDEN = (np.sqrt(5) - 1) / 2  # Its multiples, less whole numbers, stay evenly spread as they grow.
 
 
 @dataclass(frozen=True)
-class Rung:
+class Level:
     """A model's predictions at the first so many of the checked draws; NaN where it failed.
 
-    `change` emulates their difference from the rung below. What it misses of the log density has
-    the `trend`, a slope in the draws' own frame, and leaves the `doubt` in a mean, in sds.
+    `change` emulates their difference from the level below. What it misses of the log density has
+    the `trend`, a slope in the draws' own frame, and leaves the `emulation_error` in a mean, in
+    posterior sds.
     """
 
-    model: Model
+    model: Darcy
     predicted: Array
     change: Emulator | None = None
     trend: Array | float = 0.0
-    doubt: float = 0.0
+    emulation_error: float = 0.0
 
 
-class Ladder:
-    """The posterior's own model is the lowest of the `rungs`. The higher, the fewer draws."""
+class RefinementLevels:
+    """The posterior's own `model` is the first of the `levels`. The finer, the fewer draws."""
 
-    def __init__(self, posterior: Posterior, chains: Chains, spread: Map) -> None:
-        self._posterior, self._spread = posterior, spread
+    def __init__(
+        self, posterior: Posterior, model: Darcy, chains: Chains, map_tasks: ParallelMap
+    ) -> None:
         draws = chains.draws.reshape(-1, chains.draws.shape[-1])
-        self._frame, self._checked = frame_of(draws), draws[:0]
-        self.rungs = [Rung(posterior.model, chains.outputs[0, :0])]
+        self._posterior = posterior
+        self._map_tasks = map_tasks
+        self._frame = frame_of(draws)
+        self._checked = draws[:0]
+        self.levels = [Level(model, chains.outputs[0, :0])]
 
-    def add_rung(self, model: Model, count: int, chains: Chains) -> None:
+    def add_level(self, model: Darcy, count: int, chains: Chains) -> None:
         model.build()
-        self.rungs.append(Rung(model, chains.outputs[0, :0]))
-        self.widen(len(self.rungs) - 1, count, chains)
+        self.levels.append(Level(model, chains.outputs[0, :0]))
+        self.check_more_draws(len(self.levels) - 1, count, chains)
 
-    def widen(self, level: int, count: int, chains: Chains) -> None:
-        """Bring a rung, and those below it, up to `count` draws, if the chains have so many."""
-        self._choose(count, chains)
-        for number in range(1, level + 1):
-            below, rung = self.rungs[number - 1 : number + 1]
-            if len(new := self._checked[len(rung.predicted) : count]):
-                predicted = np.vstack(
-                    [rung.predicted, *self._spread(rung.model.predicted_or_nan, new)]
-                )
-                self.rungs[number] = self._fitted(rung.model, predicted, below.predicted)
+    def check_more_draws(self, finest: int, count: int, chains: Chains) -> None:
+        """Bring a level, and those below it, up to `count` draws, if the chains have so many."""
+        self._choose_draws(count, chains)
+        for number in range(1, finest + 1):
+            below = self.levels[number - 1]
+            level = self.levels[number]
+            new = self._checked[len(level.predicted) : count]
+            if len(new):
+                more = self._map_tasks(partial(predict_or_nan, level.model), new)
+                predicted = np.vstack([level.predicted, *more])
+                self.levels[number] = self._fit_level(level.model, predicted, below.predicted)
 
     @property
     def head_error(self) -> float:
-        """The first rung's largest change in a prediction, in sds of its noise, on average."""
-        coarse, fine = (rung.predicted for rung in self.rungs[:2])
-        changes = (fine - coarse) / self._posterior.likelihood.scales(self._checked)
+        """The first refinement's largest change in a prediction, in noise sds, on average."""
+        coarse, fine = (level.predicted for level in self.levels[:2])
+        changes = (fine - coarse) / self._posterior.joint_likelihood.scales(self._checked)
         solved = np.isfinite(changes).all(axis=1)
         weights = 1 / (1 + self._radius(self._checked[solved]))
         worst = np.max(changes[solved] ** 2, axis=1)
         return float(np.sqrt(np.average(worst, weights=weights))) if solved.any() else np.inf
 
     def reweighting(self, chains: Chains) -> Reweighting:
-        """To the highest rung, for the draws whose outputs were kept."""
-        draws, before = chains.draws[:, :: chains.stride], chains.log_density[:, :: chains.stride]
-        flat, predicted = (each.reshape(before.size, -1) for each in (draws, chains.outputs))
-        values, trend, z = [before], np.zeros(flat.shape[1]), self._frame(flat)
-        for rung in self.rungs[1:]:
-            predicted = predicted + (rung.change(flat) if rung.change else 0)
-            trend += rung.trend
-            finer = self._posterior.given(flat, predicted) + z @ trend
-            values.append(finer.reshape(before.shape))
+        """To the finest level, for the draws whose outputs were kept."""
+        own = chains.log_density[:, :: chains.stride]
+        draws = chains.draws[:, :: chains.stride].reshape(own.size, -1)
+        predicted = chains.outputs.reshape(own.size, -1)
+        z = self._frame(draws)
+        trend = np.zeros(draws.shape[1])
+        log_densities = [own]
+        for level in self.levels[1:]:
+            predicted = predicted + (level.change(draws) if level.change else 0)
+            trend += level.trend
+            finer = self._posterior.log_density_given(draws, predicted) + z @ trend
+            log_densities.append(finer.reshape(own.shape))
         # The error is taken to fall as the square of the spacing, the least that any scheme does.
-        lower, upper = (rung.model.nodes for rung in self.rungs[-2:])
-        doubt = float(np.linalg.norm([rung.doubt for rung in self.rungs]))
+        coarser, finest = (level.model.nodes for level in self.levels[-2:])
         return reweighting(
-            values[-1] - before, values[-1] - values[-2], lower / (upper - lower), doubt
+            changes=log_densities[-1] - own,
+            last=log_densities[-1] - log_densities[-2],
+            ratio=coarser / (finest - coarser),
+            emulation_error=float(np.linalg.norm([level.emulation_error for level in self.levels])),
         )
 
-    def _choose(self, count: int, chains: Chains) -> None:
+    def _choose_draws(self, count: int, chains: Chains) -> None:
         """Check draws at all radii, but more of them in the tails, which shift the most."""
         if count <= len(self._checked):
             return
@@ -100,25 +113,29 @@ class Ladder:
         fresh = np.sort(np.unique(every, axis=0, return_index=True)[1])[len(self._checked) : count]
         outputs = chains.outputs.reshape(len(draws), -1)[picked[fresh - len(self._checked)]]
         self._checked = np.vstack([self._checked, every[fresh]])
-        self.rungs[0] = Rung(self._posterior.model, np.vstack([self.rungs[0].predicted, outputs]))
+        own = self.levels[0]
+        self.levels[0] = Level(own.model, np.vstack([own.predicted, outputs]))
 
-    def _fitted(self, model: Model, predicted: Array, below: Array) -> Rung:
+    def _fit_level(self, model: Darcy, predicted: Array, below: Array) -> Level:
         """With the emulator that best predicts the change in log density at draws left out."""
         changes = predicted - below[: len(predicted)]
         solved = np.flatnonzero(np.isfinite(changes).all(axis=1))
         if not len(solved):
-            return Rung(model, predicted)
-        draws, fine, given = self._checked[solved], predicted[solved], self._posterior.given
-        z, weights = self._frame(draws), 1 / (1 + self._radius(draws))
-        rungs = []
+            return Level(model, predicted)
+        draws = self._checked[solved]
+        fine = predicted[solved]
+        log_density = partial(self._posterior.log_density_given, draws)
+        z = self._frame(draws)
+        weights = 1 / (1 + self._radius(draws))  # They undo the leaning towards the tails.
+        candidates = []
         for degree in degrees_for(*draws.shape):
             change = fit_emulator(draws, changes[solved], self._frame, degree)
-            misses = given(draws, fine) - given(draws, fine - change.misses)
+            misses = log_density(fine) - log_density(fine - change.misses)
             misses -= np.average(misses, weights=weights)
             terms = (weights * misses / weights.sum())[:, None] * z
-            doubt = float(np.linalg.norm(terms) / np.sqrt(z.shape[1]))
-            rungs.append(Rung(model, predicted, change, terms.sum(axis=0), doubt))
-        return min(rungs, key=lambda rung: rung.doubt)
+            error = float(np.linalg.norm(terms) / np.sqrt(z.shape[1]))
+            candidates.append(Level(model, predicted, change, terms.sum(axis=0), error))
+        return min(candidates, key=lambda level: level.emulation_error)
 
     def _radius(self, draws: Array) -> Array:
         return np.mean(self._frame(draws) ** 2, axis=1)

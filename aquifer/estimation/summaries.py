@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-import stein_cf
-from aquifer.base import Array, InputError
+from aquifer.base import Array
 from aquifer.estimation.budget import Budget
+from aquifer.estimation.moments import estimate_means, plain_means
 
-MOST_COMPONENTS = 24
+MOST_COMPONENTS = 24  # A smooth map's further components hold too little to matter.
 SAMPLED = 200  # Draws from which the components are found.
 
 
@@ -39,27 +39,26 @@ def summarise(
 
     A block is the quantities' values, (chains, draws, m), and the solver's part in their errors.
     """
-    reduced = [_reduce(*block, draws, scores, level) for block in blocks]
+    reduced = [_reduce(*block, draws, level) for block in blocks]
     f = np.concatenate([each.components for each in reduced], axis=-1)
-    try:
-        best = stein_cf.estimate(f, draws, scores, bounds=bounds)
-    except InputError:  # Chains that hardly moved leave nothing to fit.
-        best = stein_cf.estimate(f, draws, scores, method="mc")
+    best = estimate_means(f, draws, scores, bounds)
     ends = np.cumsum([len(each.directions) for each in reduced])[:-1]
     for each, mean, stderr in zip(
         reduced, np.split(best.mean, ends), np.split(best.stderr, ends), strict=True
     ):
         sampling = np.sqrt(stderr**2 @ each.directions**2 + each.rest_error**2)
         estimate = each.columns["mc_mean"] + mean @ each.directions
-        yield each.budget.columns(estimate, sampling) | each.columns
+        yield each.budget.correct(estimate, sampling).columns() | each.columns
 
 
-def _reduce(values: Array, budget: Budget, draws: Array, scores: Array, level: float) -> _Reduced:
-    plain = stein_cf.estimate(values, draws, scores, method="mc")
+def _reduce(values: Array, budget: Budget, draws: Array, level: float) -> _Reduced:
+    plain = plain_means(values, draws)
     centred = (values - plain.mean).reshape(-1, values.shape[-1])
     sd = np.sqrt(np.mean(centred**2, axis=0))
     directions = (
-        np.eye(values.shape[-1]) if values.shape[-1] <= MOST_COMPONENTS else _leading(centred)
+        np.eye(values.shape[-1])
+        if values.shape[-1] <= MOST_COMPONENTS
+        else _leading_directions(centred)
     )
     components = centred @ directions.T
     rest = np.sqrt(np.maximum(np.mean((centred - components @ directions) ** 2, axis=0), 0))
@@ -75,7 +74,7 @@ def _reduce(values: Array, budget: Budget, draws: Array, scores: Array, level: f
     return _Reduced(columns, shaped, directions, plain.stderr * rest / (sd + 1e-300), budget)
 
 
-def _leading(centred: Array) -> Array:
+def _leading_directions(centred: Array) -> Array:
     """Orthonormal rows that span most of the variation, and none that spans only rounding."""
     _, sizes, rows = np.linalg.svd(centred[:: -(-len(centred) // SAMPLED)], full_matrices=False)
     return rows[: np.clip(np.sum(sizes > 1e-6 * sizes[0]), 1, MOST_COMPONENTS)]

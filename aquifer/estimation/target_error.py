@@ -1,75 +1,82 @@
-"""Sampling until the error is small enough: with more draws, more checks, or a finer solver."""
+"""Running to a target error: with more draws, more finer solves, or a finer solver."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from aquifer._support.workers import Map
+from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
-from aquifer.estimation.budget import Budget, Reweighting
+from aquifer.estimation.budget import Budget, Reweighting, no_reweighting
 from aquifer.estimation.checks import HIGHEST_HEAD_ERROR, HIGHEST_SHIFT
 from aquifer.estimation.moments import best_estimate
-from aquifer.estimation.refinement import Ladder
-from aquifer.inversion.darcy import RESOLVED_NODES
+from aquifer.estimation.refinement import Level, RefinementLevels
+from aquifer.flow.choice import RESOLVED_NODES
 from aquifer.inversion.posterior import Posterior
-from aquifer.sampling.chains import Extend
+from aquifer.sampling.chains import MOST_STORED, Extend
 from aquifer.sampling.diagnostics import diagnose
 
-FIRST_NODES = 400  # On a plain rectangle, a target is first sought on as few as these.
 MOST_CORRECTED = 8  # Times the target. A larger shift is cheaper to avoid than to pin down.
-MOST_CHECKED = 512  # Draws on one rung of the ladder.
+MOST_CHECKED = 512  # Draws on one refinement level. Beyond that, a finer solver is cheaper.
 SOLVERS_SHARE = 0.55  # Of the target. A smaller error is left for the draws to make up.
 # Control functionals' errors fall as a power of the draws between these two.
 SLOWEST, FASTEST = 0.5, 1.0
 GROWTH = (1.3, 4.0)  # The least and the most by which the draws are multiplied.
 FIRST_MARGIN = 1.5  # By which an error that no earlier one confirms must beat the target.
 
+Obstacle = Literal["budget", "solver"]
+
 
 @dataclass(frozen=True)
-class Goal:
-    """The draws for each chain at first; any `error` to reach; and limits on the way.
+class Stopping:
+    """The `draws` of each chain at first, any `target_error` to go on to, and the budget for that.
 
-    A solve on k times the experiment's nodes counts as k of the `most_solves`. The draws
-    may hold `most_stored` numbers. If some are in hand already, they were made on `nodes`.
+    A solve on k times the model's own nodes counts as k of the `max_solves`.
     """
 
     draws: int
-    error: float | None
-    most_solves: int
-    most_stored: int
-    nodes: int | None = None
+    target_error: float | None
+    max_solves: int
 
 
-class Pursuit:
+class Sampling:
     """The latest `posterior`, its `chains`, and what is known of their errors.
 
+    Making one does the sampling. It starts on the given `nodes`, if a checkpoint's draws were made
+    on those. Afterwards, `obstacle` says why any target was missed.
+
     An error bar can be small by luck, and a run that stopped at the first small one would claim
-    too much. So from one look to the next, the `estimate`'s never falls faster than a real one can.
+    too much. So from one `estimate` to the next, the error never falls faster than a real one can.
     """
 
     def __init__(
         self,
         posterior: Posterior,
-        sampler: Callable[[Posterior], Extend],
-        goal: Goal,
-        names: list[str],
-        spread: Map,
+        warm_up: Callable[[Posterior], Extend],
+        stopping: Stopping,
+        map_tasks: ParallelMap,
+        nodes: int | None = None,
     ) -> None:
-        self._sampler, self._goal, self._names, self._spread = sampler, goal, names, spread
-        self._unit, self._abandoned = posterior.model.nodes, list[tuple[int, int]]()
-        nodes, model = self._unit, posterior.model
-        if goal.error and model.rectangle and model.solver == "collocation":
-            nodes = min(nodes, max(nodes // 3, FIRST_NODES))
-        self._start(_on_nodes(posterior, goal.nodes or nodes))
+        self._warm_up = warm_up
+        self._stopping = stopping
+        self._map_tasks = map_tasks
+        self._own_nodes = nodes_of(posterior)
+        self._abandoned: list[tuple[int, int]] = []  # As in `_work`, on solvers since given up.
+        if model := posterior.darcy:
+            usual = model.discretisation.first_nodes if stopping.target_error else model.nodes
+            posterior = posterior.with_model(model.on_nodes(nodes or usual))
+        self._start(posterior)
+        self.obstacle = self._run_to_target()
 
-    def reach(self) -> str | None:
-        """Go on until the goal is met. If it cannot be, say why."""
-        while (target := self._goal.error) is not None:
+    def _run_to_target(self) -> Obstacle | None:
+        """Go on until any target is met. If it cannot be, say why."""
+        target = self._stopping.target_error
+        while target is not None:
             budget = self.weights.budget(self._draws)
-            if self._too_coarse(budget, target) and self._refine():
+            if self._is_too_coarse(budget, target) and self._restart_finer():
                 continue
-            sampling = self._margin * self.estimate.stderr[: len(self._names)]
+            sampling = self._margin * self.estimate.stderr[: self.posterior.dimension]
             over = np.hypot(sampling, budget.error()) > target
             if self.diagnostics.mixed and not over.any():
                 return None
@@ -78,114 +85,140 @@ class Pursuit:
             fixed = np.sqrt(np.maximum(budget.error() ** 2 - budget.noise**2, 0))
             room = np.sqrt(target**2 - np.minimum(fixed, SOLVERS_SHARE * target) ** 2)
             if not self.diagnostics.mixed or np.any(falling > room):
-                if not self._lengthen(float(np.max(falling / room)) / self._margin):
-                    return "budget"
-            elif not (self._sharpen(budget, int(np.argmax(over * fixed))) or self._refine()):
-                if fixed.max() > 0.95 * target:
-                    return "solver"
-                if not self._lengthen(float(np.max(falling / np.sqrt(target**2 - fixed**2)))):
-                    return "budget"
+                excess = float(np.max(falling / room)) / self._margin
+            elif self._check_more(budget, int(np.argmax(over * fixed))) or self._restart_finer():
+                continue
+            elif fixed.max() > 0.95 * target:
+                return "solver"
+            else:
+                excess = float(np.max(falling / np.sqrt(target**2 - fixed**2)))
+            if not self._draw_more(excess):
+                return "budget"
         return None
 
     @property
-    def solves(self) -> tuple[int, int]:
-        """Those for sampling, with any on solvers since given up; and those on the ladder."""
-        counts = [count for count, _ in self._work]
-        finer = sum(counts[len(counts) - len(self.ladder.rungs) + 1 :])
-        return sum(counts) - finer, finer
+    def finer_levels(self) -> list[Level]:
+        return self.refinement.levels[1:] if self.refinement else []
+
+    @property
+    def solves(self) -> int:
+        """Those for sampling, with all that were made on solvers since given up."""
+        return self.chains.evaluations + sum(count for count, _ in self._abandoned)
 
     def _start(self, posterior: Posterior) -> None:
         posterior.build()
-        self.posterior, self._extend = posterior, self._sampler(posterior)
-        self._look(self._goal.draws, None)
-        self._first_cost, self._rate = self.chains.evaluations, FASTEST
-        self.ladder = Ladder(posterior, self.chains, self._spread)
-        count = min(16 * len(self._names), 64)
-        self.ladder.add_rung(posterior.model.finer(RESOLVED_NODES), count, self.chains)
-        self.weights: Reweighting = self.ladder.reweighting(self.chains)
+        self.posterior = posterior
+        self._extend = self._warm_up(posterior)
+        self._draw_and_estimate(self._stopping.draws, None)
+        self._first_cost = self.chains.evaluations
+        self._rate = FASTEST
+        self.refinement: RefinementLevels | None = None
+        if model := posterior.darcy:
+            self.refinement = RefinementLevels(posterior, model, self.chains, self._map_tasks)
+            count = min(16 * posterior.dimension, 64)
+            self.refinement.add_level(model.finer(RESOLVED_NODES), count, self.chains)
+        self.weights = self._reweighting()
 
-    def _look(self, draws: int, least: Array | None) -> None:
+    def _draw_and_estimate(self, draws: int, least_error: Array | None) -> None:
         self.chains = self._extend(draws)
-        self.diagnostics = diagnose(self.chains, self._names)
-        found = best_estimate(self.chains, self.posterior.prior.support, self._names)
-        self._margin = FIRST_MARGIN if least is None else 1.0
+        self.diagnostics = diagnose(self.chains, self.posterior.names)
+        found = best_estimate(self.chains, self.posterior.joint_prior.support, self.posterior.names)
         self._own_error = found.stderr
-        floor = 0 if least is None else least
+        self._margin = FIRST_MARGIN if least_error is None else 1.0
+        floor = 0 if least_error is None else least_error
         self.estimate = replace(found, stderr=np.maximum(found.stderr, floor))
 
-    def _lengthen(self, excess: float) -> bool:
-        """Draw enough more to cut the error by this factor, as far as the limits allow."""
+    def _draw_more(self, excess: float) -> bool:
+        """Enough to cut the error by this factor, as far as the limits allow."""
         length = self.chains.draws.shape[1]
-        before, trusted = self._own_error, self.diagnostics.mixed
-        growth = np.clip((1.1 * excess) ** (1 / self._rate), *GROWTH) if trusted else 2
-        affordable = 1 + self._left(self.posterior.model.nodes) / self.chains.evaluations
-        storable = self._goal.most_stored / self.chains.draws.size
+        before = self._own_error
+        trusted = self.diagnostics.mixed
+        fastest = FASTEST if self.chains.has_scores else SLOWEST
+        rate = min(self._rate, fastest)
+        growth = np.clip((1.1 * excess) ** (1 / rate), *GROWTH) if trusted else 2
+        affordable = 1 + self._solves_left(nodes_of(self.posterior)) / self.chains.evaluations
+        storable = MOST_STORED / self.chains.draws.size
         draws = int(length * min(growth, affordable, storable))
         if draws < 1.05 * length:
             return False
-        self._look(draws, before * (length / draws) ** FASTEST if trusted else None)
-        then, now = (each[: len(self._names)].max() + 1e-300 for each in (before, self._own_error))
-        self._rate = float(np.clip(np.log(then / now) / np.log(draws / length), SLOWEST, FASTEST))
-        self.weights = self.ladder.reweighting(self.chains)
+        self._draw_and_estimate(draws, before * (length / draws) ** fastest if trusted else None)
+        means = slice(self.posterior.dimension)
+        fall = (before[means].max() + 1e-300) / (self._own_error[means].max() + 1e-300)
+        self._rate = float(np.clip(np.log(fall) / np.log(draws / length), SLOWEST, FASTEST))
+        self.weights = self._reweighting()
         return True
 
-    def _sharpen(self, budget: Budget, worst: int) -> bool:
-        """Pin down the solver's shift: by a higher rung, or by more draws on the weakest."""
-        rungs, before = self.ladder.rungs, self.solves[1]
-        if not self.weights.sound:
+    def _check_more(self, budget: Budget, worst: int) -> bool:
+        """Pin down the solver's shift: by a finer level, or by more draws on the weakest."""
+        if not (self.refinement and self.weights.enough_effective):
             return False
-        if budget.remainder[worst] > budget.doubt[worst]:
-            top, count = rungs[-1].model, min(len(rungs[-1].predicted), 32)
-            if top.nodes > top.most_nodes or count > self._left(2 * top.nodes):
+        levels = self.refinement.levels
+        before = self._work
+        if budget.remainder[worst] > budget.emulation_error[worst]:
+            finest = levels[-1].model
+            count = min(len(levels[-1].predicted), 32)
+            too_fine = finest.nodes > finest.discretisation.most_nodes
+            if too_fine or count > self._solves_left(2 * finest.nodes):
                 return False
-            self.ladder.add_rung(replace(top, nodes=2 * top.nodes), count, self.chains)
+            self.refinement.add_level(finest.on_nodes(2 * finest.nodes), count, self.chains)
         else:
-            level = int(np.argmax([rung.doubt for rung in rungs]))
-            count = 2 * len(rungs[level].predicted)
-            if count > min(MOST_CHECKED, self._left(rungs[level].model.nodes)):
+            weakest = int(np.argmax([level.emulation_error for level in levels]))
+            count = 2 * len(levels[weakest].predicted)
+            if count > min(MOST_CHECKED, self._solves_left(levels[weakest].model.nodes)):
                 return False
-            self.ladder.widen(level, count, self.chains)
-        self.weights = self.ladder.reweighting(self.chains)
-        return self.solves[1] > before
+            self.refinement.check_more_draws(weakest, count, self.chains)
+        self.weights = self._reweighting()
+        return self._work != before
 
-    def _refine(self) -> bool:
-        """Start again on a finer solver, if there is one and twice the first look is affordable."""
-        model = self.posterior.model
+    def _restart_finer(self) -> bool:
+        """Start again on a finer solver, if there is one and the budget has room to spare."""
+        model = self.posterior.darcy
+        if not model:
+            return False
         nodes = max(2 * model.nodes, min(4 * model.nodes, RESOLVED_NODES))
-        if nodes > model.most_nodes or 2 * self._first_cost > self._left(nodes):
+        if nodes > model.discretisation.most_nodes or 2 * self._first_cost > self._solves_left(
+            nodes
+        ):
             return False
         self._abandoned = self._work
-        self._start(_on_nodes(self.posterior, nodes))
+        self._start(self.posterior.with_model(model.on_nodes(nodes)))
         return True
 
-    def _too_coarse(self, budget: Budget, target: float) -> bool:
+    def _is_too_coarse(self, budget: Budget, target: float) -> bool:
+        """On fewer nodes than the user asked for, the solver gets no benefit of any uncertainty."""
+        if not self.refinement:
+            return False
         largest = np.minimum(HIGHEST_SHIFT * self._draws.std(axis=(0, 1)), MOST_CORRECTED * target)
-        reduced = self.posterior.model.nodes < self._unit
+        reduced = nodes_of(self.posterior) < self._own_nodes
+        shift = np.abs(budget.shift) if reduced else np.abs(budget.shift) - 2 * budget.noise
         return bool(
-            not self.weights.sound
-            or np.any(np.abs(budget.shift) - (0 if reduced else 2) * budget.noise > largest)
-            or (reduced and self.ladder.head_error > HIGHEST_HEAD_ERROR)
+            not self.weights.enough_effective
+            or np.any(shift > largest)
+            or (reduced and self.refinement.head_error > HIGHEST_HEAD_ERROR)
         )
 
-    def _left(self, nodes: int) -> float:
-        """How many more solves can be afforded on so many nodes."""
-        return (
-            self._goal.most_solves * self._unit - sum(n * size for n, size in self._work)
-        ) / nodes
+    def _reweighting(self) -> Reweighting:
+        if self.refinement:
+            return self.refinement.reweighting(self.chains)
+        return no_reweighting(self._draws.shape[:2])
+
+    def _solves_left(self, nodes: int) -> float:
+        """How many more can be afforded on so many nodes."""
+        spent = sum(count * size for count, size in self._work)
+        return (self._stopping.max_solves * self._own_nodes - spent) / nodes
 
     @property
     def _work(self) -> list[tuple[int, int]]:
         """How many solves were made, and on how many nodes."""
-        finer = [(len(rung.predicted), rung.model.nodes) for rung in self.ladder.rungs[1:]]
-        return [*self._abandoned, (self.chains.evaluations, self.posterior.model.nodes), *finer]
+        finer = [(len(level.predicted), level.model.nodes) for level in self.finer_levels]
+        return [*self._abandoned, (self.chains.evaluations, nodes_of(self.posterior)), *finer]
 
     @property
     def _draws(self) -> Array:
+        """Those whose outputs were kept."""
         return self.chains.draws[:, :: self.chains.stride]
 
 
-def _on_nodes(posterior: Posterior, nodes: int) -> Posterior:
-    if nodes == (model := posterior.model).nodes:
-        return posterior
-    kind = model.finer() if nodes > model.nodes else model
-    return replace(posterior, model=replace(kind, nodes=nodes))
+def nodes_of(posterior: Posterior) -> int:
+    """The cost of a solve. The user's own model has only one resolution, which counts as 1."""
+    return posterior.darcy.nodes if posterior.darcy else 1

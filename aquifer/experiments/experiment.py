@@ -1,41 +1,38 @@
-"""An experiment: settings, turned into a posterior that can be evaluated, integrated or sampled."""
+"""An experiment: the posterior that a file describes, and the plan for sampling it."""
 
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from textwrap import shorten
+from typing import Any
 
-import autograd.numpy as anp
-import numpy as np
-from autograd.tracer import getval, isbox
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from aquifer._support.workers import worker_pool
 from aquifer.base import Array, InputError
-from aquifer.config.inputs import Inputs, gather, versions
-from aquifer.config.problem import build_problem
+from aquifer.config.inputs import Inputs, read_inputs
+from aquifer.config.problem import build_plan, build_problem
+from aquifer.config.record import record_experiment
 from aquifer.config.schema.experiment import SamplerSection
-from aquifer.config.settings import read_settings
-from aquifer.experiments.description import description
-from aquifer.sampling.chains import Job, Progress, silent
-from aquifer.sampling.laplace import Laplace, approximate, checked
-from aquifer.sampling.quadrature import Moments, integrate
+from aquifer.estimation.request import Predictions
+from aquifer.experiments.run import Run
+from aquifer.inversion.darcy import Darcy
+from aquifer.inversion.model import as_theta
+from aquifer.inversion.posterior import Posterior
+from aquifer.inversion.prior_predictive import PriorDraws
+from aquifer.inversion.solution import Solution
+from aquifer.priors.base import Distribution
+from aquifer.priors.fields import Field
+from aquifer.sampling.chains import Progress
+from aquifer.sampling.laplace import Laplace
+from aquifer.sampling.quadrature import Moments
+from aquifer.sampling.samplers import Sampler
+from aquifer.site.site import Site
+from aquifer.storage.result import Result
 from stein_cf.display import Displayed, TextTable
-from stein_cf.io.sheets import carrying, read_bytes
-
-if TYPE_CHECKING:
-    from aquifer.inversion.prior_predictive import PriorDraws
-    from aquifer.inversion.solution import Solution
-    from aquifer.sampling.checkpoint import Pieces
-    from aquifer.storage.result import Result
-
-# Each use of the seed has its own stream, so changing one leaves the other as it was.
-DATA_STREAM, SAMPLER_STREAM, PRIOR_STREAM = range(3)
-MOST_PRIOR_DRAWS = 10_000
+from stein_cf.io import using_contents
 
 
 def load(
@@ -49,109 +46,176 @@ def load(
         A TOML file. If it names a Python file, that is run.
     overrides
         Values that replace the file's, such as ``{"field.dimension": 4}``. ``"field.basis"``,
-        ``"prior.kind"`` and ``"predictions.functions"`` may be given your own functions.
+        ``"prior.kind"`` and ``"predictions.functions"`` may be given your own functions, and
+        ``"posterior"`` a `Posterior`.
+
+    Returns
+    -------
+    Experiment
 
     Raises
     ------
     InputError
         If the file, an override or the observations cannot be used.
+
+    Examples
+    --------
+    >>> aq.load(overrides={"field.dimension": 3}).names
+    ['theta_1', 'theta_2', 'theta_3']
     """
-    file = None if path is None else Path(path)
-    source = {str(file): read_bytes(file)} if file else {}
-    with carrying(source):
-        inputs = gather(read_settings(file, overrides or {}), {})
-    return Experiment(Inputs(inputs.settings, {**source, **inputs.files}))
+    return Experiment(read_inputs(None if path is None else Path(path), overrides or {}))
 
 
 class Experiment(Displayed):
-    """An inverse problem and the plan for solving it. Make one with `load`."""
+    """An inverse problem and the plan for solving it. Make one with `load`.
+
+    Its parts are the objects that you could have built yourself, and can be combined with others.
+
+    Examples
+    --------
+    >>> experiment = aq.load()
+    >>> experiment.prior
+    Uniform(lower=[-10, -10], upper=[10, 10])
+    >>> swapped = aq.Posterior(experiment.model, aq.Gaussian(0, 2), experiment.likelihood)
+    """
 
     def __init__(self, inputs: Inputs) -> None:
-        self._inputs = inputs
         # With one thread, rounding, and so every draw, is the same on any cores.
-        with threadpool_limits(1), carrying(inputs.files):
-            self._problem = build_problem(inputs.settings, self._stream(DATA_STREAM))
-        self._posterior, self._digest = self._problem.posterior, inputs.digest()
+        with threadpool_limits(1), using_contents(inputs.files):
+            self._problem = build_problem(inputs.settings)
+        self._take_plan_from(inputs)
+
+    @property
+    def posterior(self) -> Posterior:
+        """The `Posterior` that it samples."""
+        return self._problem.posterior
+
+    @property
+    def model(self) -> Any:
+        """The forward model: a `Darcy` model, unless the posterior has your own."""
+        return self.posterior.model
+
+    @property
+    def site(self) -> Site:
+        """The Darcy model's `Site`."""
+        return self._darcy("site").site
+
+    @property
+    def field(self) -> Field:
+        """The Darcy model's `Field`."""
+        return self._darcy("field").field
+
+    @property
+    def prior(self) -> Distribution:
+        """The distribution of the field's coefficients."""
+        return self.posterior.prior
+
+    @property
+    def likelihood(self) -> Any:
+        """The noise, with the data. If discharges are observed, a list: the heads', then theirs."""
+        return self.posterior.likelihood
+
+    @property
+    def sampler(self) -> Sampler:
+        """Such as `Mala`."""
+        return self._plan.sampler
+
+    @property
+    def predictions(self) -> Predictions:
+        """What `run` predicts."""
+        return self._plan.predictions
 
     @property
     def dimension(self) -> int:
         """The length of theta: the field's d coefficients, and any further unknowns."""
-        return len(self.names)
+        return self.posterior.dimension
 
     @property
     def names(self) -> list[str]:
         """The name of each entry of theta."""
-        return list(self._problem.prior.names)
+        return list(self.posterior.names)
 
     @property
     def points(self) -> Array:
         """Where the heads were observed, (n, 2), in the file's order."""
-        return self._posterior.observations.points.copy()
+        return self._darcy("points").points
 
     @property
     def observed(self) -> Array:
         """The heads observed at `points`."""
-        return self._posterior.observations.heads.copy()
+        return self.posterior.observed[: self.posterior.forward.sizes[0]]
 
     def heads(self, theta: ArrayLike) -> Array:
         """The heads at `points`. Differentiable once, through autograd.
 
         Raises `SolveError` if the flow equations cannot be solved.
+
+        Examples
+        --------
+        >>> aq.load().heads([1, 1])[:2].round(3)
+        array([0.389, 0.469])
         """
-        return self._posterior.model.heads(self._checked(theta))
+        model = self._darcy("heads")
+        return model(as_theta(theta, self.names)[: model.dimension])[: len(model.wells)]
 
     def log_density(self, theta: ArrayLike) -> float:
-        """Log prior plus log likelihood. Differentiable once, through autograd.
+        """Log prior plus log likelihood, as `Posterior.log_density` gives it.
 
-        Outside the prior's support it is minus infinity, with a zero gradient, and nothing is
-        solved. Raises `SolveError` if the flow equations cannot be solved.
+        Examples
+        --------
+        >>> float(aq.load().log_density([11, 0]))
+        -inf
         """
-        checked = self._checked(theta)
-        if not self._posterior.target.contains(getval(checked)):
-            return anp.sum(0 * checked) - np.inf
-        return self._posterior.log_density(checked)
+        return self.posterior.log_density(theta)
 
-    def solve(self, theta: ArrayLike | None = None) -> "Solution":
-        """Solve for one theta, by default the true one, and check against a finer solve."""
-        from aquifer.inversion.solution import solve
+    def solve(self, theta: ArrayLike | None = None) -> Solution:
+        """Solve for one theta, by default the true one, and check against a finer solve.
 
-        truth = self._problem.truth
-        if theta is None and truth is None:
+        Examples
+        --------
+        >>> aq.load().solve([1, 1]).error < 1e-3
+        True
+        """
+        model = self._darcy("flow to solve for")
+        theta = self.posterior.truth if theta is None else theta
+        if theta is None:
             raise InputError("give theta: the experiment has no observations.truth to default to")
-        return solve(self._problem, self._checked(truth if theta is None else theta))
+        own = as_theta(theta, self.names)[: model.dimension]
+        found = model.solve(own, grid=self.predictions.grid)
+        return replace(found, warnings=(*self._problem.data_warnings, *found.warnings))
 
-    def draw_prior(self, count: int = 200) -> "PriorDraws":
-        """Draw `count` fields from the prior, and solve for the heads that each implies."""
-        from aquifer.inversion.prior_predictive import preview
+    def draw_prior(self, count: int = 200) -> PriorDraws:
+        """Draw `count` fields from the prior, and solve for the heads that each implies.
 
-        if not (isinstance(count, int | np.integer) and 1 <= count <= MOST_PRIOR_DRAWS):
-            raise InputError(f"count must be a whole number from 1 to {MOST_PRIOR_DRAWS}")
-        with threadpool_limits(1):
-            return preview(self._problem, count, self._stream(PRIOR_STREAM))
+        Examples
+        --------
+        >>> aq.load().draw_prior(10).heads.shape
+        (10, 36)
+        """
+        seed = self._inputs.settings.seed
+        found = self.posterior.draw_prior(count, seed=seed, grid=self.predictions.grid)
+        return replace(found, warnings=(*self._problem.warnings, *found.warnings))
 
     def laplace(self, *, workers: int | None = None) -> Laplace:
-        """The MAP estimate, and the Gaussian that matches the posterior's curvature there."""
-        rng, target = self._stream(SAMPLER_STREAM), self._posterior.target
-        with worker_pool(workers, __name__) as spread:
-            self._posterior.build()
-            found = checked(approximate(target, rng, spread), target, rng)
-        return replace(found, warnings=(*self._problem.site_warnings, *found.warnings))
+        """The MAP estimate and the Laplace approximation, as `Posterior.laplace` gives them.
+
+        Examples
+        --------
+        >>> experiment.laplace(workers=1).mode.shape
+        (1,)
+        """
+        found = self.posterior.laplace(seed=self._plan.seed, workers=workers)
+        return replace(found, warnings=(*self._problem.data_warnings, *found.warnings))
 
     def quadrature(self, *, tolerance: float = 1e-3, workers: int | None = None) -> Moments:
-        """The posterior mean and sd of theta by quadrature, for d up to 3.
+        """The posterior mean and sd of theta, as `Posterior.quadrature` gives them.
 
-        Parameters
-        ----------
-        tolerance
-            The rule is refined until neither changes by more than this.
-        workers
-            The number of processes; by default, one for each core.
+        Examples
+        --------
+        >>> experiment.quadrature(workers=1).error < 1e-3
+        True
         """
-        if not tolerance > 0:
-            raise InputError(f"tolerance must be positive, not {tolerance}")
-        with worker_pool(workers, __name__) as spread:
-            self._posterior.build()
-            return integrate(self._posterior.target, tolerance, spread)
+        return self.posterior.quadrature(tolerance=tolerance, workers=workers)
 
     def run(
         self,
@@ -160,7 +224,7 @@ class Experiment(Displayed):
         overwrite: bool = False,
         workers: int | None = None,
         progress: Progress | None = None,
-    ) -> "Result":
+    ) -> Result:
         """Sample the posterior, estimate its means, and predict.
 
         Parameters
@@ -174,78 +238,51 @@ class Experiment(Displayed):
             The number of processes; by default, one for each core. It does not change the result.
         progress
             Called as ``progress(stage, done, total)`` while the run goes on.
+
+        Examples
+        --------
+        >>> experiment.run(workers=1).draws.shape
+        (2, 50, 1)
         """
-        if out is None:
-            return self._run(workers, progress)
-        from aquifer.storage.manifest import new_manifest
-        from aquifer.storage.run_folder import carry_on, claimed
+        run = self._prepare_run(workers, progress)
+        return run.execute() if out is None else run.in_folder(Path(out), overwrite=overwrite)
 
-        with claimed(folder := Path(out), overwrite=overwrite):
-            manifest = new_manifest(self._inputs, self._problem, folder, overwrite)
-            return carry_on(folder, manifest, partial(self._run, workers, progress))
-
-    def _run(
-        self,
-        workers: int | None,
-        progress: Progress | None,
-        pieces: "Pieces | None" = None,
-        nodes: int | None = None,
-    ) -> "Result":
-        from aquifer.experiments.run import run
-
-        with worker_pool(workers, __name__) as spread:
-            job = Job(self._stream(SAMPLER_STREAM), spread, progress or silent)
-            result = run(self._problem, job, pieces, nodes)
-        settings = self._inputs.settings
-        result.summary["provenance"] = {
-            "seed": settings.seed,
-            "sampler_seed": self._seed(SAMPLER_STREAM),
-            "inputs_hash": self._digest,
-            "versions": versions(),
-        }
-        return result
-
-    def _table(self) -> TextTable:
-        return description(self._problem)
-
-    def _warnings(self) -> list[str]:
-        return self._problem.site_warnings
+    def _prepare_run(self, workers: int | None, progress: Progress | None) -> Run:
+        return Run(self.posterior, self._plan, self._origin, workers, progress)
 
     def _with_sampler(self, sampler: SamplerSection) -> "Experiment":
         """The same problem, with all its set-up, sampled in another way."""
-        other, prior = copy(self), self._problem.prior
-        settings = prior.settings.model_copy(update={"sampler": sampler})
-        settings.check_sizes(self.dimension)
-        other._problem = replace(self._problem, prior=replace(prior, settings=settings))
-        given = self._inputs.settings.model_copy(update={"sampler": sampler})
-        other._inputs = replace(self._inputs, settings=given)
-        other._digest = other._inputs.digest()
+        other = copy(self)
+        settings = self._inputs.settings.model_copy(update={"sampler": sampler})
+        other._take_plan_from(replace(self._inputs, settings=settings))
         return other
 
-    def _seed(self, stream: int) -> int:
-        settings = self._inputs.settings
-        own = settings.sampler.seed if stream == SAMPLER_STREAM else None
-        return settings.seed if own is None else own
+    def _take_plan_from(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._plan = build_plan(inputs.settings, self._problem)
+        self._origin = record_experiment(inputs, self._problem)
 
-    def _stream(self, number: int) -> np.random.Generator:
-        return np.random.default_rng([self._seed(number), number])
+    def _darcy(self, wanted: str) -> Darcy:
+        if self.posterior.darcy is None:
+            raise InputError(f"this experiment's model is your own, so it has no {wanted}")
+        return self.posterior.darcy
 
-    def _checked(self, theta: Any) -> Array:
-        try:
-            array = theta if isbox(theta) and hasattr(theta, "shape") else _as_array(theta)
-        except (TypeError, ValueError):
-            raise InputError(f"theta must be {self.dimension} numbers, not {theta!r}") from None
-        if array.shape != (self.dimension,):
-            further = "".join(f", then {name}" for name in list(self._problem.request.unknowns)[:9])
-            raise InputError(
-                f"theta must hold {self.dimension} values (field.dimension{further}), "
-                f"but has shape {array.shape}"
-            )
-        if not np.isfinite(getval(array)).all():
-            raise InputError(f"theta must be finite, not {getval(array).tolist()}")
-        return array
+    def _table(self) -> TextTable:
+        plan = self._plan
+        rows = self.posterior._table().rows
+        if model := self.posterior.darcy:
+            site = [
+                ["area", f"{model.site.polygon.area:.4g}"],
+                ["boundaries", shorten(", ".join(model.site.boundary_names), 70)],
+                ["pumped wells", str(len(model.site.wells))],
+                ["field", str(model.field)],
+            ]
+            rows = site + rows
+        length = f"{plan.stopping.draws} draws"
+        if plan.stopping.target_error:
+            length = f"a target error of {plan.stopping.target_error}"
+        rows.append(["sampler", f"{plan.sampler.name}, {plan.chains} chains, {length}"])
+        return TextTable("Experiment", [], rows)
 
-
-def _as_array(values: Any) -> Array:
-    """A sequence as an array of floats, even while autograd is tracing its items."""
-    return anp.array([1.0 * value for value in values])
+    def _warnings(self) -> list[str]:
+        return [*self.posterior.forward.warnings, *self._problem.data_warnings]

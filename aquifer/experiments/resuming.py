@@ -8,13 +8,12 @@ from typing import Any
 
 from aquifer.base import InputError
 from aquifer.config.inputs import Inputs
-from aquifer.config.settings import CODE_KEYS, plain_table, settings_from
+from aquifer.config.settings import CODE_KEYS, is_object, settings_from, with_first_release_solver
 from aquifer.experiments.experiment import Experiment
 from aquifer.sampling.chains import Progress
-from aquifer.storage.folders import locked
-from aquifer.storage.manifest import read_manifest
+from aquifer.storage.folders import lock_folder
+from aquifer.storage.manifest import Manifest, read_manifest
 from aquifer.storage.result import Result, load_result
-from aquifer.storage.run_folder import carry_on
 
 DRAWS, TARGET, BUDGET = LENGTHS = ("sampler.draws", "sampler.target_error", "sampler.max_solves")
 
@@ -32,10 +31,11 @@ def resume(
     Parameters
     ----------
     folder
-        Where ``aquifer run`` or ``Experiment.run(out=...)`` wrote.
+        Where ``aquifer run``, ``Experiment.run(out=...)`` or ``sample(out=...)`` wrote.
     overrides
         To lengthen the run: ``"sampler.draws"``, ``"sampler.target_error"`` or
-        ``"sampler.max_solves"``. Functions that were given as objects must be given again.
+        ``"sampler.max_solves"``. What was given as an object must be given again, such as the
+        ``"posterior"`` of a call to `sample`.
     use_copies
         Go on with the checkpoint's copies of the input files, even if the originals have changed.
     workers, progress
@@ -45,38 +45,52 @@ def resume(
     ------
     InputError
         If the inputs have changed, the checkpoint is damaged, or another process has the folder.
+
+    Examples
+    --------
+    >>> first = experiment.run(out="short", workers=1)
+    >>> aq.resume("short", overrides={"sampler.draws": 80}, workers=1).draws.shape
+    (2, 80, 1)
     """
-    folder, overrides = Path(folder), dict(overrides or {})
+    folder = Path(folder)
+    overrides = dict(overrides or {})
     for key, value in overrides.items():
-        functions = value if isinstance(value, list | tuple) else [value]
-        if not (key in LENGTHS or (key in CODE_KEYS and any(map(callable, functions)))):
+        given = value if isinstance(value, list | tuple) else [value]
+        if not (key in LENGTHS or (key in CODE_KEYS and any(map(is_object, given)))):
             raise InputError(
                 f"a resumed run cannot change {key}, only {', '.join(LENGTHS)}; start a new run"
             )
     read_manifest(folder)  # So that no lock is left in a folder that is not a run's.
-    with locked(folder):
+    with lock_folder(folder):
         manifest = read_manifest(folder)
         files = manifest.read_files(folder, use_copies=use_copies)
         if manifest.saved:
             finished = load_result(folder)
             if not overrides.keys() & set(LENGTHS):
                 return finished
-            overrides = _lengthened(finished, overrides)
-            manifest = replace(manifest, nodes=finished.summary["solver"]["nodes"])
-        settings = settings_from(manifest.settings, None, overrides)
-        experiment = Experiment(Inputs(settings, files))
-        manifest.check(experiment._problem)
-        manifest = replace(manifest, settings=plain_table(settings, exclude_unset=True))
-        return carry_on(
-            folder,
-            manifest,
-            lambda pieces: experiment._run(workers, progress, pieces, manifest.nodes),
-        )
+            overrides = _longer_settings(finished, overrides)
+            solver = finished.summary["solver"]
+            manifest = replace(manifest, nodes=solver["nodes"] if solver else None)
+        inputs = Inputs(settings_from(manifest.settings, None, overrides), files)
+        run = _on_its_own_solver(inputs, manifest)._prepare_run(workers, progress)
+        return run.continue_from(folder, manifest)
 
 
-def _lengthened(finished: Result, overrides: dict[str, Any]) -> dict[str, Any]:
+def _on_its_own_solver(inputs: Inputs, manifest: Manifest) -> Experiment:
+    """The draws in hand belong to the solver that made them, whatever would be chosen now."""
+    experiment = Experiment(inputs)
+    model = experiment.posterior.darcy
+    if manifest.method is None and model and model.method != "finite-volume":
+        settings = with_first_release_solver(inputs.settings)
+        if settings is not inputs.settings:
+            return Experiment(replace(inputs, settings=settings))
+    return experiment
+
+
+def _longer_settings(finished: Result, overrides: dict[str, Any]) -> dict[str, Any]:
     """Start from the draws in hand. Asking for a number of draws alone drops any target."""
-    length, wanted = finished.draws.shape[1], overrides.get(DRAWS)
+    length = finished.draws.shape[1]
+    wanted = overrides.get(DRAWS)
     if wanted is None:
         return overrides | {DRAWS: length}
     if isinstance(wanted, int) and wanted < length:

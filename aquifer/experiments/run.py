@@ -1,165 +1,122 @@
-"""A run: sample, estimate, check, predict, and gather the result."""
+"""A run: sample, estimate, predict, and gather the result."""
 
-from dataclasses import replace
-from importlib.metadata import version
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 
-import numpy as np
-import xarray as xr
-
-from aquifer.base import Array
-from aquifer.config.problem import Problem
-from aquifer.config.schema.experiment import FORMAT_VERSION, MOST_STORED
-from aquifer.estimation.checks import misfit_warnings, solver_remarks, uninformed
-from aquifer.estimation.moments import moments
-from aquifer.estimation.predictions import Predictions, predict
-from aquifer.estimation.quantities import balance_terms
-from aquifer.estimation.target_error import Goal, Pursuit
+from aquifer._support.seeds import Stream, generator
+from aquifer.estimation.findings import analyse_draws
+from aquifer.estimation.plan import Plan
+from aquifer.estimation.predictions import predict
+from aquifer.estimation.target_error import Sampling, nodes_of
 from aquifer.inversion.posterior import Posterior
-from aquifer.sampling.chains import Chains, Extend, Job, Plan, forget
+from aquifer.sampling.chains import Extend, Job, Progress, silent
 from aquifer.sampling.checkpoint import Checkpoint, Pieces
-from aquifer.sampling.laplace import climb
-from aquifer.sampling.samplers import SAMPLERS
-from aquifer.sampling.target import State
-from aquifer.storage import layout
+from aquifer.storage.folders import lock_folder
+from aquifer.storage.layout import result_tree
+from aquifer.storage.manifest import Manifest, new_manifest, read_manifest
+from aquifer.storage.provenance import Origin
 from aquifer.storage.result import Result
+from aquifer.storage.run_folder import is_unfinished, lock_for_new_run, run_from_checkpoint
+from aquifer.storage.summary import summary_of
 
-PRIOR_DRAWS = 2000
 UNPREDICTED = "Nothing was predicted: the flow could not be solved at some draws. Narrow the prior."
+WORKERS_MODULE = "aquifer.estimation.quantities"  # It imports all that a worker is asked to do.
 
 
-def run(problem: Problem, job: Job, pieces: Pieces | None, nodes: int | None = None) -> Result:
-    """Carry out an experiment, with any checkpoint's `pieces`, which may be on other `nodes`."""
-    prior, truth, sampler = problem.prior, problem.truth, problem.prior.settings.sampler
-    names, level = prior.names, problem.request.level
-    plan, rng, spread, progress = (
-        Plan(sampler.chains, sampler.warmup),
-        job.rng,
-        job.spread,
-        job.progress,
-    )
+@dataclass(frozen=True)
+class Run:
+    """A `posterior`, the `plan` for it, and their `origin`. The rest does not change the result."""
 
-    def start(posterior: Posterior) -> Extend:
-        keep = forget if pieces is None else Checkpoint(pieces, str(posterior.model.nodes), rng)
-        return SAMPLERS[sampler.kind](posterior.target, plan, replace(job, keep=keep))
+    posterior: Posterior
+    plan: Plan
+    origin: Origin
+    workers: int | None = None
+    progress: Progress | None = None
 
-    first = sampler.draw_count(len(names))
-    goal = Goal(first, sampler.target_error, sampler.max_solves, MOST_STORED, nodes)
-    pursuit = Pursuit(problem.posterior, start, goal, names, spread)
-    shortfall = pursuit.reach()
-    progress("estimates", 0, 1)
-    posterior, chains, best = pursuit.posterior, pursuit.chains, pursuit.estimate
-    draws, diagnostics = chains.draws.reshape(-1, len(names)), pursuit.diagnostics
-    estimate = moments(chains, prior.distribution.support, best, pursuit.weights)
-    before = prior.distribution.draw(rng, PRIOR_DRAWS)
-    mode = climb(posterior.target, _highest(chains), before.std(axis=0))[0].position
-    columns = {
-        **estimate.means,
-        "sd": draws.std(axis=0, ddof=1),
-        "lower": np.quantile(draws, (1 - level) / 2, axis=0),
-        "upper": np.quantile(draws, (1 + level) / 2, axis=0),
-        "map": mode,
-        "prior_mean": before.mean(axis=0),
-        "prior_sd": before.std(axis=0, ddof=1),
-        "rhat": diagnostics.rhat,
-        "ess": diagnostics.ess,
-        **({} if truth is None else {"truth": truth}),
-    }
-    met = goal.error is not None and not shortfall
-    warnings, notes = solver_remarks(pursuit.ladder, columns, names, on_target=bool(goal.error))
-    if (nodes := posterior.model.nodes) > problem.posterior.model.nodes:
-        notes.append(f"To reach the target, the solver was refined to {nodes} nodes.")
-        problem = replace(problem, posterior=posterior)
-    progress("estimates", 1, 1)
+    def __post_init__(self) -> None:
+        if self.plan.sampler.needs_gradient:
+            self.posterior.require_gradient(
+                f'the sampler "{self.plan.sampler.name}"',
+                'Or do without: the samplers "pcn" and "emcee" need none, and give plain means.',
+            )
 
-    progress("predictions", 0, 1)
-    found = None
-    if problem.request.solves:
-        found = predict(problem.posterior, problem.request, chains, pursuit.weights, truth, spread)
-        warnings += found.warnings if found else [UNPREDICTED]
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "aquifer_version": version("aquifer-uq"),
-        "method": best.method,
-        "level": level,
-        "estimates": _by_name(names, columns),
-        "variances": _by_name(names, estimate.variances),
-        "predictions": _predictions(problem, found) if found else {},
-        "balance": balance_terms(posterior.model.site, found.inflow, found.outflow)
-        if found
-        else [],
-        "prior": {
-            "variance_kept": prior.variance_kept,
-            "uninformed": [names[index] for index in uninformed(before, draws)],
-        },
-        "diagnostics": {
-            "acceptance": float(chains.accepted.mean()),
-            "solves": pursuit.solves[0],
-            "failed_solves": chains.failures,
-            "head_error": _number(pursuit.ladder.head_error),
-            "imbalance": _number(found.imbalance) if found else None,
-        },
-        "solver": {
-            "nodes": nodes,
-            "checks": [
-                {"nodes": rung.model.nodes, "solves": len(rung.predicted)}
-                for rung in pursuit.ladder.rungs[1:]
-            ],
-        },
-        "target": {"error": goal.error, "met": met} if goal.error else None,
-        "notes": [*problem.notes, *notes],
-        "warnings": [
-            *problem.warnings,
-            *misfit_warnings(posterior, mode),
-            *diagnostics.warnings,
-            *([_missed(shortfall, goal, columns["stderr"], names)] if shortfall else []),
-            *warnings,
-            # A fall-back for some integrands is no cause for doubt, and shows in the columns.
-            *(best.warnings if best.method == "mc" else ()),
-        ],
-    }
-    groups = layout.sampled_groups(problem, chains, before)
-    groups["maps"] = layout.maps_group(problem, draws, before, found)
-    if found:
-        groups |= layout.predicted_groups(problem, found, draws)
-    progress("predictions", 1, 1)
-    return Result(summary, xr.DataTree.from_dict(groups), layout.stored_inputs(problem))
+    def in_folder(self, folder: Path, *, overwrite: bool) -> Result:
+        """With a checkpoint there as it goes, and the result's files at the end."""
+        with lock_for_new_run(folder, overwrite=overwrite):
+            manifest = new_manifest(self.origin, self.posterior, folder, overwrite)
+            return run_from_checkpoint(folder, manifest, self.execute)
 
+    def was_interrupted_in(self, folder: Path) -> bool:
+        """Whether the folder holds an unfinished run with the same settings."""
+        return is_unfinished(folder) and read_manifest(folder).settings == self.origin.settings
 
-def _missed(cause: str, goal: Goal, errors: Array, names: list[str]) -> str:
-    remedy = {
-        "solver": "The solver's error is the cause, and it could not be refined within its limits "
-        "and sampler.max_solves. Raise that, or the target.",
-        "budget": f"The budget of {goal.most_solves:,} solves, or the room for draws, ran out. "
-        "Raise sampler.max_solves, or the target.",
-    }
-    return (
-        f"sampler.target_error = {goal.error:g} was not reached with confidence: the largest error "
-        f"is {errors.max():.2g}, for {names[np.argmax(errors)]}. {remedy[cause]}"
-    )
+    def go_on_in(self, folder: Path) -> Result:
+        """From the checkpoint of such a run."""
+        with lock_folder(folder):
+            return self.continue_from(folder, read_manifest(folder))
 
+    def continue_from(self, folder: Path, manifest: Manifest) -> Result:
+        """The caller holds the folder's lock."""
+        manifest.check(self.posterior)
+        manifest = replace(manifest, settings=self.origin.settings)
+        return run_from_checkpoint(folder, manifest, partial(self.execute, nodes=manifest.nodes))
 
-def _highest(chains: Chains) -> State:
-    at = np.unravel_index(np.argmax(chains.log_density), chains.log_density.shape)
-    return State(chains.draws[at], float(chains.log_density[at]), chains.scores[at])
+    def execute(self, pieces: Pieces | None = None, nodes: int | None = None) -> Result:
+        """With any checkpoint's `pieces`, whose draws may have been made on other `nodes`."""
+        plan = self.plan
+        progress = self.progress or silent
+        rng = generator(plan.seed, Stream.SAMPLER)
+        with self.posterior.on_cores(self.workers, WORKERS_MODULE) as map_tasks:
 
+            def warm_up(posterior: Posterior) -> Extend:
+                job = Job(rng, map_tasks, progress)
+                if pieces is not None:
+                    job = replace(job, memo=Checkpoint(pieces, str(nodes_of(posterior)), rng))
+                return plan.sampler.warm_up(posterior.target, plan.chains, job)
 
-def _predictions(problem: Problem, found: Predictions) -> dict[str, Any]:
-    x, y = problem.request.points.T
-    places = {kind: {"x": x, "y": y} for kind in ("head", "log_kappa")}
-    return {
-        kind: _by_name(names, places.get(kind, {}) | found.columns[kind])
-        for kind, names in found.names.items()
-    }
+            sampling = Sampling(self.posterior, warm_up, plan.stopping, map_tasks, nodes)
 
+            progress("estimates", 0, 1)
+            findings = analyse_draws(sampling, plan.stopping, plan.predictions.level, rng)
+            progress("estimates", 1, 1)
 
-def _by_name(names: list[str], columns: dict[str, Array]) -> dict[str, Any]:
-    return {
-        name: {key: _number(values[index]) for key, values in columns.items()}
-        for index, name in enumerate(names)
-    }
+            # Predict with the finer of the model that was asked for and the one that was sampled.
+            progress("predictions", 0, 1)
+            posterior = max(self.posterior, sampling.posterior, key=nodes_of)
+            predicted = None
+            warnings = [*self._input_warnings, *findings.remarks.warnings]
+            if plan.predictions.solves:
+                predicted = predict(
+                    posterior, plan.predictions, sampling.chains, sampling.weights, map_tasks
+                )
+                warnings += predicted.warnings if predicted else [UNPREDICTED]
 
+            summary = summary_of(sampling, findings, predicted, plan, self.origin)
+            summary["notes"] = [*findings.remarks.notes, *self._notes(posterior)]
+            summary["warnings"] = warnings
+            data = result_tree(
+                posterior, sampling.chains, findings.prior_draws, predicted, plan.predictions.grid
+            )
+            progress("predictions", 1, 1)
+        return Result(summary, data, self.origin.texts)
 
-def _number(value: float) -> float | None:
-    """JSON has no NaN or infinity."""
-    return float(value) if np.isfinite(value) else None
+    @property
+    def _input_warnings(self) -> list[str]:
+        model, prior = self.posterior.forward, self.posterior.joint_prior
+        return [*model.warnings, *self.origin.warnings, *prior.warnings]
+
+    def _notes(self, predicting: Posterior) -> list[str]:
+        """What was done to the model."""
+        model = predicting.darcy
+        if model is None:
+            fault = predicting.why_one_process()
+            return (
+                [f"One core was used, since the model cannot be sent to others: {fault}."]
+                if fault
+                else []
+            )
+        notes = model.flow_solver.notes
+        if model.nodes > nodes_of(self.posterior):
+            notes.append(f"To reach the target, the solver was refined to {model.nodes} nodes.")
+        return notes

@@ -1,38 +1,143 @@
-"""Solvers for a site. Setting one up costs hundreds of solves, so the latest few are kept."""
+"""Choosing a solver, and building it. Nothing else knows which sites suit which solver."""
 
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
-from aquifer.base import Array
-from aquifer.flow.finite_volume.solver import SubdomainSolver
-from aquifer.flow.nodes.placement import scatter_nodes
-from aquifer.flow.rectangle.geometry import as_rectangle
-from aquifer.flow.rectangle.lattice import place_nodes
-from aquifer.flow.solver import SOLVERS, Solver
+from aquifer._support.arguments import as_count, check_choice
+from aquifer.base import Array, InputError
+from aquifer.flow.finite_volume.scheme import FiniteVolumes
+from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
+from aquifer.flow.nodes.placement import place_nodes
+from aquifer.flow.rectangle.collocation import CollocationSolver
+from aquifer.flow.rectangle.geometry import as_rectangle, is_rectangle
+from aquifer.flow.rectangle.lattice import lay_lattice
+from aquifer.flow.rectangle.probabilistic import ProbabilisticSolver
+from aquifer.flow.solver import Solver
 from aquifer.site.site import Site
+from aquifer.site.values import is_prior
 
-MOST_KEPT_NODES = 5000  # Such a solver takes about 20 MB.
+Method = Literal["rbf-fd", "probabilistic", "finite-volume"]
+
+FEWEST_NODES = 64
+RESOLVED_NODES = 1225  # Enough for the reference problem's heads to 1e-3. No check has fewer.
+FINE_NODES = 4900  # Half that spacing. No synthetic data are made on fewer.
+FIRST_NODES = 400  # With fourth-order stencils, a target error is often met on as few as these.
+MOST_ON_LATTICE = 10_000  # Beyond this, the banded LU is too dear.
+MOST_KEPT_NODES = 5000  # Setting up costs hundreds of solves, so solvers under 20 MB are kept.
+CORRECTIONS = 2  # Of finite volumes. A third gains little for its two further solves.
+MOST_CORRECTIONS = 4
+
+# By the kind that a user may ask for. The probabilistic solver's matrix is dense.
+DEFAULT_NODES = {
+    "collocation": RESOLVED_NODES,
+    "finite-volume": RESOLVED_NODES,
+    "probabilistic": 441,
+}
+MOST_NODES = {"collocation": 50_000, "finite-volume": 50_000, "probabilistic": 1600}
 
 
-def subdomain_solver(site: Site, nodes: int, corrections: int) -> SubdomainSolver:
-    build = _subdomain if nodes <= MOST_KEPT_NODES else _subdomain.__wrapped__
-    return build(site, nodes, corrections)
+@dataclass(frozen=True)
+class Discretisation:
+    """A method, on about so many `nodes`. Finite volumes make so many defect `corrections`."""
+
+    method: Method
+    nodes: int
+    corrections: int
+
+    def finer(self, fewest: int = 0) -> "Discretisation":
+        """A more accurate one: on half the spacing unless that is dear, and on `fewest` nodes."""
+        return self.on_nodes(max(min(4 * self.nodes, FINE_NODES), 2 * self.nodes, fewest))
+
+    def on_nodes(self, nodes: int) -> "Discretisation":
+        """On more nodes, it also gives up any choice that traded accuracy for something else."""
+        if nodes <= self.nodes:
+            return replace(self, nodes=nodes)
+        method = "rbf-fd" if self.method == "probabilistic" else self.method
+        return Discretisation(method, nodes, max(self.corrections, CORRECTIONS))
+
+    @property
+    def first_nodes(self) -> int:
+        """Where a run to a target error starts."""
+        if self.method == "rbf-fd":
+            return min(self.nodes, max(self.nodes // 3, FIRST_NODES))
+        return self.nodes
+
+    @property
+    def most_nodes(self) -> int:
+        """For sampling. A check may have twice as many."""
+        return MOST_NODES[self.method] if self.method == "finite-volume" else MOST_ON_LATTICE
 
 
-def lattice_solver(site: Site, nodes: int, kind: str, probes: Array) -> Solver:
-    """For a site that is a plain rectangle. The probabilistic solver is too large to keep."""
-    small = nodes <= MOST_KEPT_NODES and kind == "collocation"
-    return (_lattice if small else _lattice.__wrapped__)(site, nodes, kind, probes.tobytes())
+def choose_solver(
+    site: Site, observes_discharges: bool, kind: str, nodes: int | None, corrections: int
+) -> Discretisation:
+    """For the kind "collocation": RBF-FD where the lattice can do the job, else finite volumes.
+
+    A feature that is added to sites is handled by finite volumes alone until it is listed here.
+    """
+    check_choice("solver", kind, DEFAULT_NODES)
+    nodes = DEFAULT_NODES[kind] if nodes is None else nodes
+    nodes = as_count("nodes", nodes, FEWEST_NODES, MOST_NODES[kind])
+    corrections = as_count("corrections", corrections, 0, MOST_CORRECTIONS)
+
+    driven_by_known_heads = all(
+        not is_prior(each.value) and (each.part == "values" or each.value == 0)
+        for each in site.stated_values()
+    )
+    lattice_can = (
+        is_rectangle(site)
+        and driven_by_known_heads
+        and not site.wells
+        and not observes_discharges
+        and nodes <= MOST_ON_LATTICE
+    )
+    if kind == "probabilistic":
+        if not lattice_can:
+            raise InputError(
+                "the probabilistic solver takes only a rectangle with known heads on two opposite "
+                'edges, no sources and no observed discharges; use "collocation"'
+            )
+        return Discretisation("probabilistic", nodes, corrections)
+    on_lattice = lattice_can and kind == "collocation"
+    return Discretisation("rbf-fd" if on_lattice else "finite-volume", nodes, corrections)
+
+
+def build_solver(
+    site: Site, discretisation: Discretisation, points: Array, gauges: tuple[int, ...]
+) -> Solver:
+    """For the heads at these points, and the discharges through the boundaries of these numbers."""
+    if discretisation.method == "finite-volume":
+        return FiniteVolumeSolver(finite_volumes(site, discretisation), points, gauges)
+    if discretisation.method == "probabilistic":
+        return ProbabilisticSolver(lay_lattice(as_rectangle(site), discretisation.nodes), points)
+    build = _collocation if discretisation.nodes <= MOST_KEPT_NODES else _collocation.__wrapped__
+    return build(_Geometry(site.geometry, site), discretisation.nodes, points.tobytes())
+
+
+def finite_volumes(site: Site, discretisation: Discretisation) -> FiniteVolumes:
+    """The scheme that gives whole flows, for maps and discharges, whatever the chosen method."""
+    build = _volumes if discretisation.nodes <= MOST_KEPT_NODES else _volumes.__wrapped__
+    return build(_Geometry(site.geometry, site), discretisation.nodes, discretisation.corrections)
+
+
+@dataclass(frozen=True)
+class _Geometry:
+    """A site, as the key of a cache that does not see its numbers or names."""
+
+    key: Hashable
+    site: Site = field(compare=False)
 
 
 @lru_cache(maxsize=4)
-def _subdomain(site: Site, nodes: int, corrections: int) -> SubdomainSolver:
-    return SubdomainSolver(scatter_nodes(site, nodes), corrections)
+def _volumes(geometry: _Geometry, nodes: int, corrections: int) -> FiniteVolumes:
+    return FiniteVolumes(place_nodes(geometry.site, nodes), corrections)
 
 
 @lru_cache(maxsize=4)
-def _lattice(site: Site, nodes: int, kind: str, probes: bytes) -> Solver:
-    rectangle = as_rectangle(site)
-    assert rectangle
-    return SOLVERS[kind](place_nodes(rectangle, nodes), np.frombuffer(probes).reshape(-1, 2))
+def _collocation(geometry: _Geometry, nodes: int, points: bytes) -> CollocationSolver:
+    lattice = lay_lattice(as_rectangle(geometry.site), nodes)
+    return CollocationSolver(lattice, np.frombuffer(points).reshape(-1, 2))

@@ -1,26 +1,47 @@
-"""The interface that the lattice solvers share, and the table of them."""
+"""What every solver does, in two steps.
 
-from collections.abc import Callable
-from typing import Protocol
+    equations = solver.factorise(log_kappa, conductances)    # The costly step, once for a field.
+    values, covariance, pullback = equations.predict(forcing)
+
+A second forcing, and every gradient, reuses the factorisation. `choice` picks a solver for a site.
+"""
+
+from typing import NamedTuple, Protocol
 
 from aquifer._support.adjoint import Prediction
 from aquifer.base import Array
-from aquifer.flow.rectangle.collocation import CollocationSolver
-from aquifer.flow.rectangle.lattice import Nodes
-from aquifer.flow.rectangle.probabilistic import ProbabilisticSolver
+from aquifer.site.site import Forcing
 
 
-class Solver(Protocol):
-    """Built once from nodes and probes; then maps log kappa at `points` to heads at the probes."""
+class Gradient(NamedTuple):
+    """What a prediction's pullback gives. A solver for a known forcing gives only the first."""
 
-    points: Array
+    log_kappa: Array
+    conductances: Array | None = None
+    forcing: Forcing | None = None
 
-    def solve(self, log_kappa: Array) -> Prediction:
-        """Raises `SolveError` if there is no solution."""
+
+class Equations(Protocol):
+    """The discrete flow equations for one field."""
+
+    def predict(self, forcing: Forcing) -> Prediction:
+        """The observed heads and then the discharges, with their pullback to a `Gradient`."""
         ...
 
 
-SOLVERS: dict[str, Callable[[Nodes, Array], Solver]] = {
-    "collocation": CollocationSolver,
-    "probabilistic": ProbabilisticSolver,
-}
+class Solver(Protocol):
+    """Built once for a site and for what is observed on it."""
+
+    @property
+    def nodes(self) -> Array:
+        """Where the head is solved for, (n, 2)."""
+        ...
+
+    @property
+    def field_points(self) -> Array:
+        """Where it needs log kappa."""
+        ...
+
+    def factorise(self, log_kappa: Array, conductances: Array) -> Equations:
+        """With a conductance for each boundary. Raises `SolveError` if there is no solution."""
+        ...

@@ -1,4 +1,4 @@
-"""Local radial-basis stencils (RBF-FD).
+"""Local radial-basis stencils: RBF-FD (Flyer, Fornberg, Bayona and Barnett, 2016).
 
 Around each centre, values at the nearest nodes are interpolated by polyharmonic splines r^m
 plus polynomials. A derivative of that interpolant is a weighted sum of the values, with weights
@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 from aquifer.base import Array, Indices, Mask
 
 BLOCK = 64  # Systems solved at a time, to bound the memory.
-NOISE = 1e-6
+NOISE = 1e-6  # Keeps a system regular when two nodes all but coincide.
 
 
 @dataclass(frozen=True)
@@ -80,15 +80,17 @@ def stencils(
             weights[block] = _weights(offsets[first[block]], int(each), power, part)
     weights = weights[copies]
     weights /= radius ** np.array([0, 1, 1, 2])
-    value, gradient, laplacian = weights[..., 0], weights[..., 1:3], weights[..., 3]
+    value = weights[..., 0]
+    gradient = weights[..., 1:3]
+    laplacian = weights[..., 3]
     return Stencils(len(nodes), neighbours, value.copy(), gradient.copy(), laplacian.copy())
 
 
 def interpolation(
-    nodes: Array, probes: Array, *, size: int, degree: int, power: int
+    nodes: Array, places: Array, *, size: int, degree: int, power: int
 ) -> sparse.csr_array:
-    """The matrix from values at the nodes to values at the probes."""
-    local = stencils(nodes, probes, nearest(nodes, probes, size), degree=degree, power=power)
+    """The matrix from values at the nodes to values at the places."""
+    local = stencils(nodes, places, nearest(nodes, places, size), degree=degree, power=power)
     return local.matrix(local.value)
 
 

@@ -1,143 +1,283 @@
-"""The forward model: from theta to heads and discharges."""
+"""The Darcy model: from theta to heads and discharges."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from aquifer._support.adjoint import Differentiable, Linear, Prediction, Pullback, with_adjoint
-from aquifer.base import Array, SolveError
-from aquifer.flow.choice import lattice_solver, subdomain_solver
-from aquifer.flow.finite_volume.solver import CORRECTIONS, SubdomainSolver
-from aquifer.flow.rectangle.geometry import as_rectangle
-from aquifer.flow.rectangle.lattice import place_nodes
+from aquifer._support.adjoint import Differentiable, Prediction, Pullback, with_adjoint
+from aquifer._support.arguments import as_list
+from aquifer.base import Array, InputError
+from aquifer.flow.choice import CORRECTIONS, Discretisation, build_solver, choose_solver
 from aquifer.flow.solver import Solver
-from aquifer.priors.fields import Field
-from aquifer.priors.unknowns import PartlyKnown
+from aquifer.inversion.flow import FlowSolver, SiteValues
+from aquifer.inversion.model import as_theta, coefficient_names
+from aquifer.inversion.solution import Solution, solve_and_check
+from aquifer.priors.fields import Field, KnownField, check_site
+from aquifer.priors.unknowns import find_unknowns
+from aquifer.site.grid import lay_grid
+from aquifer.site.points import MOST_POINTS, as_points, even_wells
 from aquifer.site.site import Site
-
-# No check is made on fewer nodes than the first, and no synthetic data on fewer than the second.
-RESOLVED_NODES, FINE_NODES = 1225, 4900
-MOST_NODES, MOST_ON_LATTICE = 50_000, 10_000  # Beyond the second, the banded LU is too dear.
-MOST_READERS = 256
+from aquifer.site.values import is_prior
+from stein_cf.display import Displayed, TextTable
 
 
-@dataclass(frozen=True)
-class Model:
-    """A field on a site, solved on about `nodes` nodes.
+class Darcy(Displayed):
+    """Steady Darcy flow through a field on a site: a forward model, from theta to the heads.
+
+    Theta holds the field's coefficients, and then each value of the field or the site that was
+    given a prior. Calling the model gives the predictions, and autograd can differentiate them.
+
+    Parameters
+    ----------
+    site
+        The `Site`.
+    field
+        A `Field`, such as `KarhunenLoeve`; or a basis function, as `Field` takes it.
+    points
+        Where heads are observed: rows of (x, y); a table with columns x, y and optionally name; or
+        ``{name: (x, y)}``. By default, an even grid of at least 18.
+    discharges
+        The names of boundaries whose outflow is observed. Those predictions follow the heads.
+    nodes
+        About how many the solver has. By default 1225, and 441 for the probabilistic solver.
+    solver
+        ``"collocation"`` takes RBF-FD on the paper's kind of rectangle, and finite volumes on any
+        other site. ``"finite-volume"`` takes those always. ``"probabilistic"`` is the paper's.
+    corrections
+        The defect corrections of finite volumes, up to 4. With 0 they take half the time, and are
+        only of second order.
 
     Attributes
     ----------
-    probes, gauges
-        The points whose heads are observed, and the boundaries whose discharges are.
-    rectangle, solver
-        Whether the site is a plain rectangle; and if so, the lattice solver for its probes.
-        All else is by subdomain collocation, with so many `corrections`.
+    site, field, points
+        As given. `points` is an array.
+    dimension, names
+        The length of theta, and the name of each entry.
+    method
+        What was chosen: ``"rbf-fd"``, ``"finite-volume"`` or ``"probabilistic"``.
+
+    Examples
+    --------
+    >>> field = aq.KarhunenLoeve(site, dimension=3, mean=np.log(500))
+    >>> model = aq.Darcy(site, field, points=[(250, 300), (500, 300)], discharges=["east"])
+    >>> model([0, 0, 0]).round(2)  # Two heads, and a discharge.
+    array([  19.37,   18.5 , 1800.  ])
     """
 
-    site: Site
-    field: Field
-    forcing: PartlyKnown
-    nodes: int
-    probes: Array
-    gauges: tuple[int, ...]
-    rectangle: bool
-    solver: str
-    corrections: int
+    gradient_fault = ""
 
-    def predict(self, theta: Array) -> Prediction:
-        """The heads and then the discharges, with their pullback to theta."""
-        if self.rectangle:
-            solver, log_kappa = self._on_lattice
-            heads, covariance, back = solver.solve(log_kappa(theta))
-            return Prediction(heads, covariance, lambda *d: log_kappa.back(theta, back(*d)))
-        flow, back = self.subdomain.solve(self._log_kappa(theta), self.forcing(theta))
+    def __init__(
+        self,
+        site: Site,
+        field: Field | Callable[[Array], Array],
+        points: Any = None,
+        *,
+        discharges: Sequence[str] = (),
+        nodes: int | None = None,
+        solver: str = "collocation",
+        corrections: int = CORRECTIONS,
+    ) -> None:
+        check_site(site)
+        self.site = site
+        self.field = field if isinstance(field, Field) else Field(site, field)
+        self.wells = even_wells(site) if points is None else as_points("points", points, "well")
+        if not len(self.wells):
+            raise InputError("points is empty; give at least one (x, y)")
+        self.wells.check_inside(site, "points", "well")
+        self.gauges = tuple(
+            map(site.boundary_number, as_list("discharges", discharges, MOST_POINTS))
+        )
+        self.discretisation = choose_solver(site, bool(self.gauges), solver, nodes, corrections)
+        self.field.check_resolved(site, self.discretisation.nodes)
 
-        def pullback(cotangent: Array) -> Array:
-            d_log_kappa, d_forcing = back(self._observe.back(cotangent))
-            return self._log_kappa.back(theta, d_log_kappa) + self.forcing.back(theta, d_forcing)
+        stated = [(each.name, each.value) for each in site.stated_values()]
+        self.coefficients = self.field.dimension
+        self.unknowns = find_unknowns([("mean_log_kappa", self.field.mean), *stated])
+        self._values = SiteValues(site, self.unknowns, first=self.coefficients)
 
-        return Prediction(self._observe(flow), None, pullback)
+    @property
+    def points(self) -> Array:
+        return self.wells.coordinates.copy()
 
-    def heads(self, theta: Array) -> Array:
-        """Differentiable through autograd."""
+    @property
+    def dimension(self) -> int:
+        return self.coefficients + len(self.unknowns)
 
+    @property
+    def names(self) -> list[str]:
+        return coefficient_names(self.coefficients) + [each.label for each in self.unknowns]
+
+    @property
+    def method(self) -> str:
+        return self.discretisation.method
+
+    def __call__(self, theta: ArrayLike) -> Array:
         def solve(plain: Array) -> tuple[Array, Pullback]:
-            values, _, pullback = self.predict(plain)
+            values, _, pullback = self.evaluate(plain)
             return values, pullback
 
-        return with_adjoint(solve, theta)[: len(self.probes)]
+        return with_adjoint(solve, as_theta(theta, self.names))
 
-    def predicted_or_nan(self, theta: Array) -> Array:
-        """The prediction, or NaN for each part of it if the solve fails."""
-        try:
-            return self.predict(theta)[0]
-        except SolveError:
-            return np.full(len(self.probes) + len(self.gauges), np.nan)
+    def predict(self, theta: ArrayLike) -> tuple[Array, Pullback]:
+        """The heads and then the discharges; and their pullback.
 
-    def flow(self, theta: Array) -> Array:
-        """The whole solution, for `subdomain` to read."""
-        return self.subdomain.solve(self._log_kappa(theta), self.forcing(theta))[0]
+        ``pullback(v)`` is the gradient of ``v @ predictions`` with respect to theta. It reuses the
+        solve's factorisation. Raises `SolveError` if the flow equations cannot be solved.
 
-    def reader(self, points: Array) -> Linear:
-        """The map from a flow to the heads at these points. The latest few are kept."""
-        if (key := points.tobytes()) not in self._readers:
-            if len(self._readers) == MOST_READERS:
-                self._readers.clear()
-            self._readers[key] = self.subdomain.reader(points)
-        return self._readers[key]
+        Examples
+        --------
+        >>> heads, pullback = model.predict([0, 0, 0])
+        >>> pullback(np.ones_like(heads)).shape
+        (3,)
+        """
+        values, _, pullback = self.evaluate(as_theta(theta, self.names))
+        return values, pullback
 
-    def flow_or_nan(self, theta: Array) -> Array:
-        try:
-            with np.errstate(all="ignore"):
-                return self.flow(theta)
-        except SolveError:
-            return np.full(self.subdomain.flow_size, np.nan)
+    def solve(self, theta: ArrayLike, *, grid: int | None = None) -> Solution:
+        """The whole flow for one theta, checked against a finer solve.
 
-    def build(self) -> None:
-        """Set up the solver now, rather than at the first prediction."""
-        _ = self._on_lattice if self.rectangle else (self._observe, self._log_kappa)
+        Parameters
+        ----------
+        theta
+            A value for each of the `names`.
+        grid
+            Points on the longer side of its maps. By default, about 2400 lie in the domain.
 
-    def build_flow(self) -> None:
-        """The same for `flow`."""
-        _ = self._log_kappa
+        Examples
+        --------
+        >>> round(model.solve([0, 0, 0]).discharges["east"])
+        1800
+        """
+        return solve_and_check(self, as_theta(theta, self.names), lay_grid(self.site, grid))
 
-    def finer(self, fewest: int = 0) -> "Model":
-        """A more accurate model, on half the spacing unless that is dear, and `fewest` nodes."""
-        nodes = max(min(4 * self.nodes, FINE_NODES), 2 * self.nodes, fewest)
-        corrections = max(self.corrections, CORRECTIONS)
-        return replace(self, solver="collocation", nodes=nodes, corrections=corrections)
+    # What follows is for the rest of the package: `Model`, and other resolutions.
 
-    @property
-    def node_points(self) -> Array:
-        """The nodes behind `predict`."""
-        rectangle = as_rectangle(self.site) if self.rectangle else None
-        return (
-            place_nodes(rectangle, self.nodes).points if rectangle else self.subdomain.points.copy()
-        )
+    def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Prediction:
+        equations = self.solver.factorise(self._log_kappa(theta), self._values.conductances(theta))
+        values, covariance, back = equations.predict(self._values.forcing(theta))
+        return Prediction(values, covariance, partial(self._pull_back, theta, back))
 
     @property
-    def most_nodes(self) -> int:
-        """For sampling. A check may have twice as many."""
-        return MOST_ON_LATTICE if self.rectangle else MOST_NODES
+    def sizes(self) -> list[int]:
+        return [len(self.wells), len(self.gauges)] if self.gauges else [len(self.wells)]
 
     @cached_property
-    def subdomain(self) -> SubdomainSolver:
-        return subdomain_solver(self.site, self.nodes, self.corrections)
+    def prediction_range(self) -> float:
+        """By the maximum principle, fixed heads alone keep every head between theirs."""
+        fixed = all(each.kind == "head" for each in self.site.boundaries)
+        known = not any(is_prior(each.value) for each in self.site.stated_values())
+        if fixed and known and not (self.site.recharge or self.site.wells or self.gauges):
+            return self.site.head_range
+        return np.inf
+
+    @property
+    def label(self) -> str:
+        return f"Darcy flow; {self.method}, on about {self.nodes} nodes"
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.site.warnings)
+
+    def describe(self, prediction: int) -> str:
+        if prediction >= len(self.wells):
+            boundary = self.site.boundaries[self.gauges[prediction - len(self.wells)]]
+            return f"the discharge of {boundary.name}"
+        x, y = self.wells.coordinates[prediction]
+        return f"({x:.7g}, {y:.7g}), {self.wells.names[prediction]}"
+
+    def build(self) -> None:
+        _ = self._log_kappa
+
+    @property
+    def nodes(self) -> int:
+        return self.discretisation.nodes
+
+    def on_nodes(self, nodes: int) -> "Darcy":
+        return self._with(self.discretisation.on_nodes(nodes))
+
+    def finer(self, fewest: int = 0) -> "Darcy":
+        """A more accurate model, on at least `fewest` nodes."""
+        return self._with(self.discretisation.finer(fewest))
+
+    @cached_property
+    def solver(self) -> Solver:
+        return build_solver(self.site, self.discretisation, self.wells.coordinates, self.gauges)
+
+    @cached_property
+    def flow_solver(self) -> FlowSolver:
+        """For whole flows, which maps and predictions are read from."""
+        return FlowSolver(self.site, self.field, self._values, self.discretisation)
 
     @cached_property
     def _log_kappa(self) -> Differentiable:
-        return self.field.at(self.subdomain.points)
+        return self.field.at(self.solver.field_points)
 
-    @cached_property
-    def _readers(self) -> dict[bytes, Linear]:
-        return {}
+    def _pull_back(self, theta: Array, back: Pullback, *cotangents: Array) -> Array:
+        gradient = back(*cotangents)
+        d_theta = np.zeros(len(theta))
+        d_theta[: self.field.entries] = self._log_kappa.back(theta, gradient.log_kappa)
+        self._values.add_gradient(d_theta, theta, gradient)
+        return d_theta
 
-    @cached_property
-    def _observe(self) -> Linear:
-        return self.subdomain.reader(self.probes, self.gauges)
+    def _with(self, discretisation: Discretisation) -> "Darcy":
+        if discretisation == self.discretisation:
+            return self
+        other = copy(self)
+        other.discretisation = discretisation
+        for built in ("solver", "flow_solver", "_log_kappa"):
+            vars(other).pop(built, None)
+        return other
 
-    @cached_property
-    def _on_lattice(self) -> tuple[Solver, Differentiable]:
-        solver = lattice_solver(self.site, self.nodes, self.solver, self.probes)
-        return solver, self.field.at(solver.points)
+    def _table(self) -> TextTable:
+        rows = [
+            ["field", str(self.field)],
+            ["further unknowns", str(len(self.unknowns))],
+            ["observed heads", str(len(self.wells))],
+            ["observed discharges", str(len(self.gauges))],
+            ["solver", f"{self.method}, on about {self.nodes} nodes"],
+        ]
+        return TextTable("Darcy model", [], rows)
+
+
+def solve(
+    site: Site,
+    log_kappa: float | Callable[[Array], ArrayLike] = 0.0,
+    points: Any = None,
+    *,
+    nodes: int | None = None,
+    solver: str = "collocation",
+) -> Solution:
+    """Solve for the flow through a known field. No inverse problem is needed.
+
+    Parameters
+    ----------
+    site
+        A `Site` whose values are all numbers.
+    log_kappa
+        The logarithm of the transmissivity: a number, or a function from (n, 2) points to n values.
+    points
+        Where to report the heads and check them against a finer solve, as for `Darcy`.
+    nodes, solver
+        As for `Darcy`.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> solution = aq.solve(site, log_kappa=np.log(500))
+    >>> print(f"{solution.head((500, 300)):.2f} m, {solution.discharges['east']:.0f} m3/day")
+    18.50 m, 1800 m3/day
+    """
+    model = Darcy(site, KnownField(site, log_kappa), points, nodes=nodes, solver=solver)
+    if model.unknowns:
+        raise InputError(
+            f"{model.unknowns[0].name} is given a prior; give it a number, or its value in theta "
+            "to Darcy(site, field).solve(theta)"
+        )
+    return model.solve([])

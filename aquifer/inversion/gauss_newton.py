@@ -1,4 +1,4 @@
-"""A start for a chain: a quick fit to the data, by Gauss and Newton's method.
+"""A start for a chain: a quick Gauss-Newton fit to the data.
 
 The prior is replaced by a Gaussian of its own sds, about a draw from it, and fresh noise is added
 to the data. For a linear model the fit is then a draw from the posterior (randomised maximum
@@ -7,33 +7,35 @@ as the misfit, and halved at each step, which keeps the fit out of most local mi
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
 from aquifer.base import Array
-from aquifer.inversion.darcy import Model
 from aquifer.inversion.likelihood import Likelihood
-from aquifer.priors.distributions import Distribution
+from aquifer.inversion.model import Model, predict_or_nan
+from aquifer.priors.base import Distribution
 
-MOST_HALVINGS, LAST_STEPS = 20, 6
+MOST_HALVINGS = 20  # So the first misfit may be a million times the noise.
+LAST_STEPS = 6  # At the true noise. A start need not have converged.
 SHARES = (1, 0.5, 0.25, 0.1, 0.03, 0.01)  # Of a full step, in the order that they are tried.
 
 
-def random_fit(
+def randomised_fit(
     model: Model, prior: Distribution, likelihood: Likelihood, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """A point of high posterior density, and roughly the posterior's covariance there."""
     wide = prior.draw(rng, 1000)
     centre, sd = wide.mean(axis=0), wide.std(axis=0)
     box = prior.support[0] + 1e-3 * sd, prior.support[1] - 1e-3 * sd
-    noise = rng.standard_normal(len(likelihood.data.values))
+    noise = rng.standard_normal(len(likelihood.observed))
     fit = _Fit(model, likelihood, wide[0], sd, box, noise)
 
     theta = np.clip(centre + 0.3 * (wide[0] - centre), *box)
-    theta[likelihood.parameters.sources] = centre[likelihood.parameters.sources]
+    theta[likelihood.entries] = centre[likelihood.entries]
     with np.errstate(all="ignore"):
-        misfit = (likelihood.data.values - model.predicted_or_nan(theta)) / likelihood.scales(theta)
+        misfit = (likelihood.observed - predict_or_nan(model, theta)) / likelihood.scales(theta)
         halvings = np.clip(np.nan_to_num(np.log2(np.abs(misfit).max())), 0, MOST_HALVINGS)
         for widening in 2.0 ** np.arange(int(halvings), 0, -1):
             theta, _ = fit.step(theta, widening)
@@ -43,10 +45,10 @@ def random_fit(
     return theta, np.outer(sd, sd) * np.asarray(np.linalg.inv(curvature + np.diag(of_noise)), float)
 
 
-def _linearised(model: Model, theta: Array, sd: Array, weights: Array) -> tuple[Array, Array]:
+def _linearise(model: Model, theta: Array, sd: Array, weights: Array) -> tuple[Array, Array]:
     """The predictions' derivatives, (d, n), and the posterior's curvature; in units of `sd`."""
-    nudged = np.array([model.predicted_or_nan(theta + nudge) for nudge in np.diag(1e-6 * sd)])
-    jacobian = (nudged - model.predicted_or_nan(theta)) / 1e-6
+    nudged = np.array([predict_or_nan(model, theta + nudge) for nudge in np.diag(1e-6 * sd)])
+    jacobian = (nudged - predict_or_nan(model, theta)) / 1e-6
     return jacobian, np.eye(len(theta)) + (jacobian * weights) @ jacobian.T
 
 
@@ -63,11 +65,14 @@ class _Fit:
 
     def step(self, theta: Array, widening: float) -> tuple[Array, Array]:
         """A step in all that moves the predictions, and the curvature that it used."""
-        likelihood, predict = self.likelihood, self.model.predicted_or_nan
-        scales, predicted = likelihood.scales(theta), predict(theta)
-        data, scales = likelihood.data.values + scales * self.noise, scales * widening
+        likelihood = self.likelihood
+        predict = partial(predict_or_nan, self.model)
+        scales = likelihood.scales(theta)
+        predicted = predict(theta)
+        data = likelihood.observed + scales * self.noise
+        scales = scales * widening
         weights = likelihood.weights((data - predicted) / scales, theta) / scales**2
-        jacobian, curvature = _linearised(self.model, theta, self.sd, weights)
+        jacobian, curvature = _linearise(self.model, theta, self.sd, weights)
         if not np.abs(curvature).max() < 1e15:  # A solve failed, or rounding would rule the step.
             return theta, np.eye(len(theta))
 
@@ -76,8 +81,8 @@ class _Fit:
             return float(weights @ (data - predicted) ** 2 + prior)
 
         descent = jacobian @ (weights * (data - predicted)) - (theta - self.anchor) / self.sd
-        walled = np.where(descent > 0, theta >= self.box[1], theta <= self.box[0])
-        free = np.setdiff1d(np.flatnonzero(~walled), likelihood.parameters.sources)
+        on_bound = np.where(descent > 0, theta >= self.box[1], theta <= self.box[0])
+        free = np.setdiff1d(np.flatnonzero(~on_bound), likelihood.entries)
         step = np.zeros(len(theta))
         step[free] = self.sd[free] * np.linalg.solve(curvature[np.ix_(free, free)], descent[free])
         for share in SHARES:
@@ -88,8 +93,10 @@ class _Fit:
 
     def noise_step(self, theta: Array) -> tuple[Array, Array]:
         """The best values of the likelihood's own unknowns, and its curvature in each."""
-        own, curvature = self.likelihood.parameters.sources, np.zeros(len(theta))
-        predicted, axes = self.model.predicted_or_nan(theta), np.diag(self.sd)[own]
+        own = self.likelihood.entries
+        curvature = np.zeros(len(theta))
+        predicted = predict_or_nan(self.model, theta)
+        axes = np.diag(self.sd)[own]
         if not (len(own) and np.isfinite(predicted).all()):
             return theta, curvature
 

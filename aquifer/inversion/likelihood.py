@@ -1,62 +1,117 @@
-"""The chance of the observations, given what the model predicts for them."""
+"""The likelihood: the density of all the observations, given what the model predicts for them.
 
-from collections.abc import Callable
+With z = (observed - predicted) / scale, the log likelihood of each is log p(z) - log scale.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.special import digamma, gammaln, ndtri, stdtr
 
-from aquifer.base import Array, SolveError
-from aquifer.config.readers.observations import Observations
-from aquifer.priors.unknowns import PartlyKnown
+from aquifer._support.arguments import as_list, check_kind
+from aquifer.base import Array, InputError, SolveError
+from aquifer.inversion.noise import GaussianNoise, Noise
+from aquifer.priors.unknowns import Named, PartlyKnown, find_unknowns, partly_known
 
-NOISE, DEGREES = range(2)
+MOST_NOISES = 100
 
 
 @dataclass(frozen=True)
-class Likelihood:
-    """Independent errors from Student's t, which for infinite degrees of freedom is the Gaussian.
+class _Part:
+    """The `rows` of the observations that one model of the noise is for."""
 
-    `parameters` gives the noise and the degrees. A head's scale is the root of the sum of the
-    squares of that noise and its own sd.
+    noise: Noise
+    rows: slice
+    sd: Array
+    shared_sd: PartlyKnown
+    degrees: PartlyKnown
+
+    def scales(self, theta: Array) -> Array:
+        return np.hypot(self.sd, self.shared_sd(theta)) if len(self.shared_sd.slots) else self.sd
+
+
+class Likelihood:
+    """One `Noise` for all the predictions, or several for one run of them after another.
+
+    Its own `unknowns` are theta's last `entries`, from the `first`. Before synthetic data are made,
+    the `observed` values are NaN.
     """
 
-    data: Observations
-    parameters: PartlyKnown
+    def __init__(self, given: Any, sizes: Sequence[int], first: int) -> None:
+        self.noises: list[Noise] = as_list("the likelihood", given, MOST_NOISES)
+        for noise in self.noises or [given]:
+            check_kind("the likelihood", noise, Noise, "such as GaussianNoise(observed, sd)")
+        counts = _counts(self.noises, sizes)
+        shared_sds = _name_values("noise", [each.shared_sd for each in self.noises])
+        degrees = _name_values("degrees", [each.degrees for each in self.noises])
+        self.unknowns = find_unknowns(dict(shared_sds + degrees).items())
+        self.entries = first + np.arange(len(self.unknowns))
+        entries = {each.name: at for at, each in enumerate(self.unknowns, first)}
+
+        self._parts = []
+        self.observed = np.full(sum(counts), np.nan)
+        for number, (noise, count) in enumerate(zip(self.noises, counts, strict=True)):
+            rows = slice(sum(counts[:number]), sum(counts[: number + 1]))
+            part = _Part(
+                noise=noise,
+                rows=rows,
+                sd=np.full(count, noise.sd.ravel()),
+                shared_sd=partly_known([shared_sds[number]], entries),
+                degrees=partly_known([degrees[number]], entries),
+            )
+            self._parts.append(part)
+            if noise.observed is not None:
+                self.observed[rows] = noise.observed.ravel()
+        self.sd = np.concatenate([part.sd for part in self._parts])  # The known part of the scales.
+
+    @property
+    def has_data(self) -> bool:
+        return not np.isnan(self.observed).any()
+
+    @property
+    def is_plain_gaussian(self) -> bool:
+        return not self.unknowns and all(isinstance(each, GaussianNoise) for each in self.noises)
 
     def __call__(self, predicted: Array, theta: Array) -> Array:
         """The logarithm, for one theta or for each of (n, d)."""
-        scales, nu = self.scales(theta), self.parameters(theta)[..., DEGREES]
-        squares, count = ((self.data.values - predicted) / scales) ** 2, scales.shape[-1]
-        if np.isinf(nu).all():
-            value = -(squares.sum(axis=-1) + count * np.log(2 * np.pi)) / 2
-        else:
-            constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(np.pi * nu) / 2
-            value = count * constant - (nu + 1) / 2 * np.log1p(squares / nu[..., None]).sum(axis=-1)
-        return value - np.log(scales).sum(axis=-1)
+        total: Any = 0.0
+        for part, z, scales in self._standard_errors(predicted, theta):
+            standard = part.noise.log_density(z, part.degrees(theta)[..., 0])
+            total = total + standard - np.log(scales).sum(axis=-1)
+        return total
 
     def gradients(self, predicted: Array, theta: Array) -> tuple[Array, Array]:
-        """Its gradients with respect to each argument."""
-        (noise, nu), scales = self.parameters(theta), self.scales(theta)
-        misfit = (self.data.values - predicted) / scales
-        pull = _weights(misfit, nu) * misfit
-        if not len(self.parameters.slots):
-            return pull / scales, np.zeros(len(theta))
-        d_noise, d_nu = noise * np.sum(((pull * misfit - 1) / scales**2)[: len(self.data.sd)]), 0.0
-        if np.isfinite(nu):
-            d_constant = digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / nu
-            d_nu = np.sum(d_constant - np.log1p(misfit**2 / nu) + pull * misfit / nu) / 2
-        return pull / scales, self.parameters.back(theta, np.array([d_noise, d_nu]))
+        """Its gradients with respect to each argument.
 
-    def correlated(self, heads: Array, covariance: Array) -> tuple[float, Callable[[], tuple]]:
+        With pull = -d log p / dz, the slope in a prediction is pull / scale, and that in a scale is
+        (pull z - 1) / scale. A scale's own slope in the shared sd is that sd / scale.
+        """
+        d_predicted = np.empty(len(predicted))
+        d_theta = np.zeros(len(theta))
+        for part, z, scales in self._standard_errors(predicted, theta):
+            nu = part.degrees(theta)[0]
+            pull = part.noise.weights(z, nu) * z
+            d_predicted[part.rows] = pull / scales
+            if self.unknowns:
+                d_shared = part.shared_sd(theta) * np.sum((pull * z - 1) / scales**2)
+                part.shared_sd.add_gradient(d_theta, theta, d_shared)
+                part.degrees.add_gradient(
+                    d_theta, theta, np.array([part.noise.slope_in_degrees(z, nu)])
+                )
+        return d_predicted, d_theta
+
+    def with_covariance(
+        self, predicted: Array, covariance: Array
+    ) -> tuple[float, Callable[[], tuple]]:
         """With a solver's covariance added to Gaussian noise: -(r' C^-1 r + log det 2 pi C) / 2.
 
         Its gradients with respect to each argument are computed on demand.
         """
-        misfit = self.data.heads - heads
+        misfit = self.observed - predicted
         try:
-            factor = cho_factor(covariance + np.diag(self.data.sd**2))
+            factor = cho_factor(covariance + np.diag(self.sd**2))
         except (np.linalg.LinAlgError, ValueError):
             raise SolveError("the solver's covariance is not positive definite") from None
         weighted = cho_solve(factor, misfit)
@@ -69,20 +124,69 @@ class Likelihood:
         return -0.5 * misfit @ weighted - volume, gradients
 
     def scales(self, theta: Array) -> Array:
-        noise = self.parameters(theta)[..., NOISE, None]
-        is_head = np.arange(len(self.data.values)) < len(self.data.sd)
-        return np.hypot(np.concatenate([self.data.sd, self.data.discharge_sd]), noise * is_head)
+        """Of each observation, for one theta or for each of (n, d)."""
+        scales = np.empty((*theta.shape[:-1], len(self.observed)))
+        for part in self._parts:
+            scales[..., part.rows] = part.scales(theta)
+        return scales
 
-    def weights(self, misfit: Array, theta: Array) -> Array:
+    def weights(self, z: Array, theta: Array) -> Array:
         """How much each misfit, in units of its scale, counts beside a Gaussian one."""
-        return _weights(misfit, self.parameters(theta)[DEGREES])
+        each = [part.noise.weights(z[part.rows], part.degrees(theta)[0]) for part in self._parts]
+        return np.concatenate(each)
 
     def normal_scores(self, predicted: Array, theta: Array) -> Array:
         """The sizes of the Gaussian misfits that would be as rare as these."""
-        misfit = np.abs(self.data.values - predicted) / self.scales(theta)
-        degrees = self.parameters(theta)[DEGREES]
-        return misfit if np.isinf(degrees) else -ndtri(stdtr(degrees, -misfit) + 1e-300)
+        each = [
+            part.noise.normal_scores(z, part.degrees(theta)[0])
+            for part, z, _ in self._standard_errors(predicted, theta)
+        ]
+        return np.concatenate(each)
+
+    def simulate(self, predicted: Array, theta: Array, rng: np.random.Generator) -> list[Noise]:
+        """The same models of noise, with data that are made from these predictions."""
+        noises = []
+        for part in self._parts:
+            z = part.noise.draw(rng, len(part.sd), part.degrees(theta)[0])
+            noises.append(part.noise.with_data(predicted[part.rows] + part.scales(theta) * z))
+        return noises
+
+    def _standard_errors(
+        self, predicted: Array, theta: Array
+    ) -> Iterator[tuple[_Part, Array, Array]]:
+        """Each part, its z, and its scales."""
+        misfit = self.observed - predicted
+        for part in self._parts:
+            scales = part.scales(theta)
+            yield part, misfit[..., part.rows] / scales, scales
 
 
-def _weights(misfit: Array, degrees: float) -> Array:
-    return (1 + 1 / degrees) / (1 + misfit**2 / degrees)
+def _counts(noises: list[Noise], sizes: Sequence[int]) -> list[int]:
+    """How many observations each is for. With no data, that follows from the model's `sizes`."""
+    total = sum(sizes)
+    with_data = [each.observed.size for each in noises if each.observed is not None]
+    if len(with_data) not in (0, len(noises)):
+        raise InputError("give every part of the likelihood its data, or none for synthetic data")
+    if with_data:
+        counts = with_data
+    elif all(each.sd.ndim for each in noises):
+        counts = [each.sd.size for each in noises]
+    else:
+        counts = [total] if len(noises) == 1 else list(sizes)
+    fits = len(counts) == len(noises) and sum(counts) == total
+    if not (fits and all(n.sd.size in (1, count) for n, count in zip(noises, counts, strict=True))):
+        made, given = (
+            " + ".join(map(str, each)) for each in (sizes, with_data or [n.sd.size for n in noises])
+        )
+        raise InputError(
+            f"the model makes {made} predictions, but the likelihood is for {given} observations"
+        )
+    return counts
+
+
+def _name_values(name: str, values: list[Any]) -> list[Named]:
+    """With "noise", "noise_2" and so on. The very same prior in two places is one unknown."""
+    firsts = [next(n for n, other in enumerate(values, 1) if other is each) for each in values]
+    return [
+        (name if n == 1 else f"{name}_{n}", each) for n, each in zip(firsts, values, strict=True)
+    ]

@@ -1,75 +1,337 @@
-"""The posterior density of theta."""
+"""Bayes's rule: the posterior density of theta."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
 from functools import partial
+from textwrap import shorten
+from typing import Any
 
+import autograd.numpy as anp
 import numpy as np
+from autograd.tracer import getval
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from aquifer._support.adjoint import Pullback, with_adjoint
-from aquifer.base import Array
-from aquifer.config.readers.observations import Observations
-from aquifer.inversion.darcy import Model
-from aquifer.inversion.gauss_newton import random_fit
+from aquifer._support.arguments import as_positive
+from aquifer._support.packing import why_not_portable
+from aquifer._support.seeds import Stream, generator
+from aquifer._support.workers import ParallelMap, parallel_map, worker_count
+from aquifer.base import Array, InputError
+from aquifer.inversion.darcy import Darcy
+from aquifer.inversion.gauss_newton import randomised_fit
 from aquifer.inversion.likelihood import Likelihood
-from aquifer.priors.distributions import Distribution
+from aquifer.inversion.model import Model, all_names, as_theta
+from aquifer.inversion.own_model import OwnModel, stated_dimension
+from aquifer.inversion.prior_predictive import PriorDraws, prior_predictive
+from aquifer.inversion.synthetic import as_truth, synthetic_data
+from aquifer.priors.base import Distribution
+from aquifer.priors.independent import Independent
+from aquifer.priors.unknowns import as_distribution
+from aquifer.sampling.laplace import Laplace, approximate, check_gaussian
+from aquifer.sampling.quadrature import Moments, integrate
 from aquifer.sampling.target import Evaluation, Target
+from stein_cf.display import Displayed, TextTable
+
+# If no theta can miss the data by more than this many sds, warm-up finds its way from the prior.
+# Otherwise the chains start from Gauss-Newton fits.
+WIDEST_MISFIT = 200
 
 
-@dataclass(frozen=True)
-class Posterior:
-    """The prior of theta, times the likelihood of what the model predicts from it."""
+class Posterior(Displayed):
+    """The prior of theta, times the likelihood of what the model predicts from it.
 
-    model: Model
-    prior: Distribution
-    likelihood: Likelihood
+    Parameters
+    ----------
+    model
+        A `Darcy` model. Or your own: a function from theta to the predictions, written with
+        ``autograd.numpy``; or an object whose ``predict(theta)`` gives the predictions and their
+        pullback. Its gradient is tested here. Without one, it can be sampled by pCN or emcee.
+    prior
+        Of the coefficients: a distribution such as `Gaussian`, one from ``scipy.stats``, a log
+        density, or a list of any for one part of theta after another. The number of coefficients
+        comes from the model's `dimension`, or else from the prior.
+    likelihood
+        Such as `GaussianNoise`; or a list of them, for one run of the predictions after another.
+    truth
+        The true theta, if it is known: one number, a list, or ``"prior"`` to draw it. If the
+        likelihood has no data, they are made from it; for a Darcy model, by a finer solve.
+    seed
+        For such synthetic data.
+    names
+        Of the coefficients. By default ``"theta_1"``, and so on.
+
+    Attributes
+    ----------
+    model, prior, likelihood
+        Its parts, with any synthetic data filled in.
+    dimension, names
+        The length of theta, and the name of each entry: the coefficients, and then the values of
+        the field, the site and the likelihood that were given a prior.
+    observed, truth
+        All the data, end to end; and the true theta, or None.
+
+    Examples
+    --------
+    >>> times = np.array([0.0, 1.0, 2.0])
+    >>> def line(theta):
+    ...     return theta[0] + theta[1] * times
+    >>> noise = aq.GaussianNoise([1.1, 2.9, 5.0], sd=0.1)
+    >>> posterior = aq.Posterior(line, aq.Gaussian([0, 0], sd=10), noise, names=["start", "rate"])
+    >>> posterior.laplace(workers=1).mode.round(2)
+    array([1.05, 1.95])
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        prior: Any,
+        likelihood: Any,
+        *,
+        truth: ArrayLike | str | None = None,
+        seed: int = 1,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        # With one thread, rounding, and so every draw, is the same on any number of cores.
+        with threadpool_limits(1):
+            self.prior, self.forward = _prior_and_model(as_distribution(prior), model)
+            first = self.forward.coefficients + len(self.forward.unknowns)
+            self.joint_likelihood = Likelihood(likelihood, self.forward.sizes, first)
+            self.unknowns = [*self.forward.unknowns, *self.joint_likelihood.unknowns]
+            self.names = all_names(names, self.forward.coefficients, self.unknowns)
+            factors = [self.prior, *(each.prior for each in self.unknowns)]
+            self.joint_prior = Independent(factors) if self.unknowns else self.prior
+
+            rng = generator(seed, Stream.DATA)
+            has_data = self.joint_likelihood.has_data
+            self.truth = as_truth(truth, self.joint_prior, self.prior.dimension, has_data, rng)
+            self._check_parts()
+            if self.truth is not None and not has_data:
+                noises = synthetic_data(self.forward, self.joint_likelihood, self.truth, rng)
+                self.joint_likelihood = Likelihood(noises, self.forward.sizes, first)
 
     @property
-    def observations(self) -> Observations:
-        return self.likelihood.data
+    def model(self) -> Any:
+        return self.forward.given if isinstance(self.forward, OwnModel) else self.forward
 
-    def evaluate(self, theta: Array) -> Evaluation:
-        """Log prior plus log likelihood, for theta in the prior's support."""
-        prior = float(self.prior.log_density(theta))
-        if not np.isfinite(prior):
-            return Evaluation(prior, np.empty(0), lambda: np.zeros(len(theta)))
-        predicted, covariance, back = self.model.predict(theta)
-        if covariance is not None:
-            value, gradients = self.likelihood.correlated(predicted, covariance)
-            return Evaluation(
-                prior + value, predicted, lambda: self.prior.score(theta) + back(*gradients())
-            )
+    @property
+    def likelihood(self) -> Any:
+        noises = self.joint_likelihood.noises
+        return list(noises) if len(noises) > 1 else noises[0]
 
-        def score() -> Array:
-            d_predicted, d_theta = self.likelihood.gradients(predicted, theta)
-            return self.prior.score(theta) + back(d_predicted) + d_theta
+    @property
+    def dimension(self) -> int:
+        return len(self.names)
 
-        return Evaluation(prior + float(self.likelihood(predicted, theta)), predicted, score)
+    @property
+    def observed(self) -> Array:
+        return self.joint_likelihood.observed.copy()
 
-    def log_density(self, theta: Array) -> float:
-        """The same, differentiable through autograd."""
+    def log_density(self, theta: ArrayLike) -> float:
+        """Log prior plus log likelihood. autograd can differentiate it once.
+
+        Outside the prior's support it is minus infinity, with a zero gradient, and nothing is
+        solved. Raises `SolveError` if the flow equations cannot be solved.
+
+        Examples
+        --------
+        >>> import autograd
+        >>> posterior = aq.Posterior(lambda t: t, aq.Gaussian(0, 1), aq.GaussianNoise([2], sd=1))
+        >>> autograd.grad(posterior.log_density)(np.array([0.0]))
+        array([2.])
+        """
+        checked = as_theta(theta, self.names)
+        if not self.target.contains(getval(checked)):
+            return anp.sum(0 * checked) - np.inf
+        if checked is getval(checked):
+            return self.evaluate(checked, for_gradient=False).log_density
+        self.require_gradient("differentiating the log density")
 
         def solve(plain: Array) -> tuple[float, Pullback]:
             found = self.evaluate(plain)
             return found.log_density, lambda cotangent: cotangent * found.score()
 
-        return with_adjoint(solve, theta)
+        return with_adjoint(solve, checked)
 
-    def given(self, theta: Array, predicted: Array) -> Array:
-        """The log density at (n, d) points, if these were the model's predictions there."""
-        return self.prior.log_density(theta) + self.likelihood(predicted, theta)
+    def draw_prior(self, count: int = 200, *, seed: int = 1, grid: int | None = None) -> PriorDraws:
+        """The prior predictive: draws from the prior, and what each predicts for the data.
 
-    def build(self) -> None:
-        """Do the set-up once, here, rather than in every worker's task."""
-        self.model.build()
-        self.prior.draw(np.random.default_rng(0), 1)
+        Parameters
+        ----------
+        count
+            Of draws, up to 10,000.
+        seed
+            For the draws.
+        grid
+            Points on the longer side of a Darcy model's maps.
+
+        Examples
+        --------
+        >>> posterior.draw_prior(count=20).heads.shape
+        (20, 2)
+        """
+        with threadpool_limits(1):
+            return prior_predictive(self, count, generator(seed, Stream.PRIOR), grid)
+
+    def laplace(self, *, seed: int = 1, workers: int | None = None) -> Laplace:
+        """The MAP estimate, and the Gaussian that matches the posterior's curvature there.
+
+        Parameters
+        ----------
+        seed
+            For the starts of the search.
+        workers
+            The number of processes; by default, one for each core.
+
+        Examples
+        --------
+        >>> posterior.laplace(workers=1).covariance.shape
+        (3, 3)
+        """
+        rng = generator(seed, Stream.SAMPLER)
+        with self.on_cores(workers) as map_tasks:
+            self.build()
+            found = check_gaussian(approximate(self.target, rng, map_tasks), self.target, rng)
+        return replace(found, warnings=(*self.forward.warnings, *found.warnings))
+
+    def quadrature(self, *, tolerance: float = 1e-3, workers: int | None = None) -> Moments:
+        """The posterior mean and sd of theta by quadrature, for up to three unknowns.
+
+        Parameters
+        ----------
+        tolerance
+            The rule is refined until neither changes by more than this.
+        workers
+            The number of processes; by default, one for each core.
+
+        Examples
+        --------
+        >>> posterior = aq.Posterior(lambda t: t, aq.Uniform(0, 9), aq.GaussianNoise([0], sd=1))
+        >>> posterior.quadrature(workers=1).mean.round(3)  # That of a half-normal.
+        array([0.798])
+        """
+        if tolerance != np.inf:
+            as_positive("tolerance", tolerance)
+        with self.on_cores(workers) as map_tasks:
+            self.build()
+            return integrate(self.target, tolerance, map_tasks)
+
+    # What follows is for the rest of the package.
+
+    def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Evaluation:
+        """Log prior plus log likelihood, for theta in the prior's support."""
+        prior, likelihood = self.joint_prior, self.joint_likelihood
+        log_prior = float(prior.log_density(theta))
+        if not np.isfinite(log_prior):
+            return Evaluation(log_prior, np.empty(0), lambda: np.zeros(len(theta)))
+        own = slice(len(theta) - len(likelihood.unknowns))  # The model's part of theta.
+        predicted, covariance, pullback = self.forward.evaluate(
+            theta[own], for_gradient=for_gradient
+        )
+        if covariance is not None:
+            value, gradients = likelihood.with_covariance(predicted, covariance)
+            return Evaluation(
+                log_prior + value, predicted, lambda: prior.score(theta) + pullback(*gradients())
+            )
+
+        def score() -> Array:
+            if self.forward.gradient_fault:
+                return np.empty(0)
+            d_predicted, d_theta = likelihood.gradients(predicted, theta)
+            d_theta[own] = pullback(d_predicted)
+            return prior.score(theta) + d_theta
+
+        return Evaluation(log_prior + float(likelihood(predicted, theta)), predicted, score)
+
+    def log_density_given(self, theta: Array, predicted: Array) -> Array:
+        """At (n, d) points, if these were the model's predictions there."""
+        return self.joint_prior.log_density(theta) + self.joint_likelihood(predicted, theta)
 
     @property
     def target(self) -> Target:
-        """The posterior as a sampler sees it.
+        """The posterior as a sampler sees it."""
+        prior, likelihood = self.joint_prior, self.joint_likelihood
+        near = self.forward.prediction_range <= WIDEST_MISFIT * likelihood.sd.min()
+        fit = partial(randomised_fit, self.forward, prior, likelihood)
+        return Target(
+            self.evaluate,
+            *prior.support,
+            draw=prior.draw,
+            guess=None if near and not likelihood.unknowns else fit,
+            given=self.log_density_given,
+            has_score=not self.forward.gradient_fault,
+            evaluate_unscored=partial(self.evaluate, for_gradient=False),
+        )
 
-        Fixed heads alone bound the misfit of any field, and warm-up finds its way from the prior.
-        With sources, a draw from the prior can miss the data by thousands of sds.
-        """
-        fit = partial(random_fit, self.model, self.prior, self.likelihood)
-        guess = None if self.model.rectangle else fit
-        return Target(self.evaluate, *self.prior.support, self.prior.draw, guess, self.given)
+    @property
+    def darcy(self) -> Darcy | None:
+        """The model, if it has a site and finer solvers."""
+        return self.forward if isinstance(self.forward, Darcy) else None
+
+    def with_model(self, model: Darcy) -> "Posterior":
+        """For the same model at another resolution."""
+        other = copy(self)
+        other.forward = model
+        return other
+
+    def build(self) -> None:
+        """Do the set-up once, here, rather than in every worker's task."""
+        self.forward.build()
+        self.joint_prior.draw(np.random.default_rng(0), 1)
+
+    def require_gradient(self, purpose: str, remedy: str = "") -> None:
+        if self.forward.gradient_fault:
+            message = f"{purpose} needs the model's gradient. {self.forward.gradient_fault}"
+            raise InputError(f"{message} {remedy}".strip())
+
+    def why_one_process(self) -> str:
+        """Nothing, if the model can be sent to other processes."""
+        return "" if self.darcy else why_not_portable(self.forward)
+
+    @contextmanager
+    def on_cores(self, workers: int | None, preload: str = __name__) -> Iterator[ParallelMap]:
+        count = worker_count(workers)
+        with parallel_map(
+            1 if count > 1 and self.why_one_process() else count, preload
+        ) as map_tasks:
+            yield map_tasks
+
+    def _check_parts(self) -> None:
+        """That the model and the likelihood suit each other."""
+        likelihood = self.joint_likelihood
+        if self.darcy and self.darcy.method == "probabilistic" and not likelihood.is_plain_gaussian:
+            raise InputError(
+                "the probabilistic solver takes only Gaussian noise of a known sd, to which it "
+                'adds its own covariance; use "collocation"'
+            )
+        if isinstance(self.forward, OwnModel):
+            if len(likelihood.noises) == 1:
+                self.forward.check_shape(likelihood.noises[0].observed)
+            self.forward.check_gradient(likelihood.scales(self.joint_prior.typical))
+
+    def _table(self) -> TextTable:
+        further = ", ".join(each.label for each in self.unknowns)
+        rows = [
+            ["model", self.forward.label],
+            ["coefficients", str(self.forward.coefficients)],
+            ["prior", shorten(repr(self.prior), 70)],
+            ["further unknowns", shorten(further, 70) or "none"],
+            ["observations", str(len(self.observed))],
+            ["likelihood", shorten("; ".join(map(str, self.joint_likelihood.noises)), 70)],
+        ]
+        return TextTable("Posterior", [], rows)
+
+    def _warnings(self) -> list[str]:
+        return self.forward.warnings
+
+
+def _prior_and_model(prior: Distribution, model: Any) -> tuple[Distribution, Model]:
+    """The prior at the model's size, and the model once it has been tried at draws from that."""
+    if isinstance(model, Darcy):
+        prior = prior.with_dimension(model.coefficients)
+        model.field.check_with(prior)
+        return prior, model
+    prior = prior.with_dimension(stated_dimension(model) or prior.dimension)
+    return prior, OwnModel(model, prior)

@@ -1,92 +1,121 @@
-"""Seeing a prior: fields drawn from it, and the heads they imply beside the data."""
+"""The prior predictive: draws from the prior, and what they predict beside the data."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
+from aquifer._support.arguments import as_count
 from aquifer.base import Array, InputError
-from aquifer.config.problem import Problem
-from aquifer.site.grid import drawn_maps
-from aquifer.storage.layout import site_dataset
+from aquifer.inversion.darcy import Darcy
+from aquifer.inversion.model import predict_or_nan
+from aquifer.site.dataset import site_dataset
+from aquifer.site.grid import Grid, lay_grid
 from stein_cf.display import Displayed, TextTable
 
-MAPPED = 6
-FEWEST_COVERED = 0.75
+if TYPE_CHECKING:
+    from aquifer.inversion.posterior import Posterior
+
+MOST_DRAWS = 10_000
+MAPPED = 6  # Draws, as many as one picture shows.
+FEWEST_COVERED = 0.75  # Well under 95%, since the heads of one site miss together.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class PriorDraws(Displayed):
-    """Draws from the prior.
+    """Draws from the prior. For your own model, `points`, `maps` and `site` are None.
 
     Attributes
     ----------
     theta, heads
-        The coefficients, (count, d), and the heads at the wells, with NaN where a solve failed.
+        The draws, (count, d), and the heads at the wells, or your own model's predictions. They are
+        NaN where a solve failed.
     points, observed, noise
-        The wells, the heads observed there, and their standard deviations.
+        The wells, the values observed there, and their standard deviations.
     covered
-        The share of observed heads inside the central 95% of the drawn ones, noise added.
+        The share of the observed values inside the central 95% of the drawn ones, noise added.
     maps
         `log_kappa` and `head` on a grid, for the first six draws that were solved.
     site
         The outline, the boundaries and the pumped wells, as a result stores them.
     variance_kept
-        For a Karhunen-Loève basis, the share of the field's variance that it holds.
+        For a Karhunen-Loève field, the share of its variance that the modes hold.
     warnings
         Reasons to doubt the prior.
+
+    Examples
+    --------
+    >>> posterior.draw_prior(50).covered
+    1.0
     """
 
     theta: Array
     heads: Array
-    points: Array
+    points: Array | None
     observed: Array
     noise: Array
     covered: float
-    maps: xr.Dataset
-    site: xr.Dataset
+    maps: xr.Dataset | None
+    site: xr.Dataset | None
     variance_kept: float | None
     warnings: tuple[str, ...]
 
     def _table(self) -> TextTable:
-        rows = [["observed heads in their central 95%", f"{self.covered:.0%}"]]
+        rows = [["observations in their central 95%", f"{self.covered:.0%}"]]
         return TextTable(f"{len(self.theta)} draws from the prior", [], rows)
 
 
-def preview(problem: Problem, count: int, rng: np.random.Generator) -> PriorDraws:
-    """Draw and solve."""
-    prior, posterior = problem.prior, problem.posterior
-    theta, data = prior.distribution.draw(rng, count), posterior.observations
+def prior_predictive(
+    posterior: "Posterior", count: int, rng: np.random.Generator, grid: int | None
+) -> PriorDraws:
+    darcy = posterior.darcy
+    shown = slice(posterior.forward.sizes[0])  # The heads, and not the discharges.
+    theta = posterior.joint_prior.draw(rng, as_count("count", count, 1, MOST_DRAWS))
     with np.errstate(all="ignore"):
-        heads = np.array(list(map(posterior.model.predicted_or_nan, theta)))[:, : len(data.heads)]
+        heads = np.array([predict_or_nan(posterior.forward, each)[shown] for each in theta])
         solved = np.isfinite(heads).all(axis=1)
         if not solved.any():
             raise InputError(f"none of {count} draws from the prior could be solved; narrow it")
-        maps = drawn_maps(posterior.model, theta[solved][:MAPPED], problem.request.grid)
-    # The chance, over the draws and the noise, of a head below the one observed.
-    noise = np.array(list(map(posterior.likelihood.scales, theta)))[:, : len(data.heads)]
-    below = ndtr(((data.heads - heads) / noise)[solved]).mean(axis=0)
+        maps = _maps(darcy, theta[solved][:MAPPED], lay_grid(darcy.site, grid)) if darcy else None
+
+    # The chance, over the draws and the noise, of a value below the one observed.
+    observed = posterior.observed[shown]
+    noise = posterior.joint_likelihood.scales(theta)[:, shown]
+    below = ndtr(((observed - heads) / noise)[solved]).mean(axis=0)
     covered = float(np.mean(np.abs(below - 0.5) <= 0.475))
-    warnings = problem.warnings
+
+    warnings = [*posterior.forward.warnings, *posterior.joint_prior.warnings]
     if not solved.all():
         warnings.append(
-            f"{np.sum(~solved)} of {count} fields could not be solved. Narrow the prior."
+            f"{np.sum(~solved)} of {count} draws could not be solved. Narrow the prior."
         )
     if covered < FEWEST_COVERED:
         warnings.append(
-            f"Only {covered:.0%} of the observed heads are in the range that this prior predicts. "
-            "Widen the prior, or check the heads and observations.noise."
+            f"Only {covered:.0%} of the observations are in the range that this prior predicts. "
+            "Widen the prior, or check the data and their noise."
         )
     return PriorDraws(
         theta=theta,
         heads=heads,
-        points=data.points,
-        observed=data.heads,
+        points=darcy.points if darcy else None,
+        observed=observed,
         noise=np.median(noise, axis=0),
         covered=covered,
         maps=maps,
-        site=site_dataset(problem.survey.site),
-        variance_kept=prior.variance_kept,
+        site=site_dataset(darcy.site) if darcy else None,
+        variance_kept=darcy.field.variance_kept if darcy else None,
         warnings=tuple(warnings),
     )
+
+
+def _maps(model: Darcy, draws: Array, grid: Grid) -> xr.Dataset:
+    """log kappa and the heads, for each of the (n, d) draws."""
+    log_kappa = model.field.at(grid.points)
+    solver = model.flow_solver
+    each = [
+        {"log_kappa": log_kappa(theta), "head": solver.heads(solver(theta), grid.points)}
+        for theta in draws
+    ]
+    return xr.concat([grid.dataset(maps) for maps in each], "draw")

@@ -1,30 +1,35 @@
 """One forward solve, with its error."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from aquifer.base import Array, SolveError
-from aquifer.config.problem import Problem
-from aquifer.estimation.quantities import Solved, balance_terms
-from aquifer.storage.layout import site_dataset
+from aquifer.flow.finite_volume.nodal_flow import side_by_side
+from aquifer.inversion.flow import Flow, Flows, balance_terms, unknown_values
+from aquifer.inversion.model import predict_or_nan
+from aquifer.site.dataset import site_dataset
+from aquifer.site.grid import Grid
 from stein_cf.display import Displayed, TextTable
 
-HIGHEST_ERROR = 0.005  # As a share of the range of the heads.
+if TYPE_CHECKING:
+    from aquifer.inversion.darcy import Darcy
+
+HIGHEST_ERROR = 0.005  # As a share of the range of the heads: about a line's width on a map.
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Solution(Displayed):
-    """The flow for one theta.
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Solution(Displayed, Flow):
+    """A `Flow`, with its maps, its water balance and its error. `solve` gives one.
 
     Attributes
     ----------
     points, heads
         The observation points, and the heads there.
-    nodes
-        The points, (n, 2), on which those heads were solved for.
+    method, nodes
+        The solver that gave those heads, and its nodes, (n, 2). All else is by finite volumes.
     covariance
         Of those heads, from the probabilistic solver; otherwise None.
     error
@@ -39,10 +44,17 @@ class Solution(Displayed):
         For each source and boundary, its "name", "kind", "inflow" and "outflow".
     notes, warnings
         What was done to the input, and reasons to doubt the result.
+
+    Examples
+    --------
+    >>> solution = aq.solve(site, np.log(500), points=[(500, 300)])
+    >>> solution.heads.round(2), solution.method, solution.error < 1e-3
+    (array([18.5]), 'finite-volume', True)
     """
 
     points: Array
     heads: Array
+    method: str
     nodes: Array
     covariance: Array | None
     error: float
@@ -54,42 +66,49 @@ class Solution(Displayed):
     warnings: tuple[str, ...]
 
     def _table(self) -> TextTable:
-        rows = [["nodes", str(len(self.nodes))], ["error in the heads", f"{self.error:.1e}"]]
-        rows += [[f"discharge of {name}", f"{flow:.4g}"] for name, flow in self.discharges.items()]
+        rows = [
+            ["solver", f"{self.method}, on {len(self.nodes)} nodes"],
+            ["error in the heads", f"{self.error:.1e}"],
+            *([f"discharge of {name}", f"{flow:.4g}"] for name, flow in self.discharges.items()),
+        ]
         return TextTable("Solution", [], rows).shortened()
 
 
-def solve(problem: Problem, theta: Array) -> Solution:
+def solve_and_check(model: "Darcy", theta: Array, grid: Grid) -> Solution:
     """Solve, and compare with a finer model."""
-    model, request = problem.posterior.model, problem.request
     with np.errstate(all="ignore"):
-        predicted, covariance, _ = model.predict(theta)
+        predicted, covariance, _ = model.evaluate(theta)
         if not np.isfinite(predicted).all():
             raise SolveError("the heads are not finite")
-        heads = predicted[: len(model.probes)]
-        error = float(np.abs(heads - model.finer().predicted_or_nan(theta)[: len(heads)]).max())
-    solved = Solved(model, theta[None], model.flow_or_nan(theta)[None])
-    places = request.grid.points
-    maps = request.grid.dataset(
-        {"log_kappa": solved.log_kappa(places)[0], "head": solved.heads(places)[0]}
-    )
-    boundaries = [each.name for each in model.site.boundaries]
-    warnings, mapped = problem.site_warnings, maps["head"].values[request.grid.inside]
+        heads = predicted[: len(model.wells)]
+        error = float(np.abs(heads - predict_or_nan(model.finer(), theta)[: len(heads)]).max())
+    nodal = model.flow_solver(theta)
+    flows = Flows(model.flow_solver, theta[None], side_by_side([nodal]))
+    mapped = flows.heads(grid.points)[0]
+    warnings = model.warnings
     if not error <= HIGHEST_ERROR * np.ptp(mapped) + 1e-9 * np.abs(mapped).max():
         warnings.append(
             f"The solver does not resolve this field: a finer solve moves the heads by up to "
-            f"{error:.2g}. Raise solver.nodes from {model.nodes}, or use a smaller theta."
+            f"{error:.2g}. Raise solver.nodes from {model.nodes}, or make the field less steep."
         )
+    inflow, outflow = flows.balance()
     return Solution(
-        points=model.probes,
+        theta=theta,
+        unknowns=unknown_values(model.unknowns, theta[model.coefficients :]),
+        _solver=model.flow_solver,
+        _nodal=nodal,
+        points=model.points,
         heads=heads,
-        nodes=model.node_points,
+        method=model.method,
+        nodes=model.solver.nodes.copy(),
         covariance=covariance,
         error=error,
-        maps=maps,
-        site=site_dataset(problem.survey.site),
-        discharges=dict(zip(boundaries, solved.discharges()[0].tolist(), strict=True)),
-        balance=balance_terms(model.site, *(side[0] for side in solved.balance())),
-        notes=tuple(problem.notes),
+        maps=grid.dataset({"log_kappa": flows.log_kappa(grid.points)[0], "head": mapped}),
+        site=site_dataset(model.site),
+        discharges=dict(
+            zip(model.site.boundary_names, flows.discharges()[0].tolist(), strict=True)
+        ),
+        balance=balance_terms(model.site, inflow[0], outflow[0]),
+        notes=tuple(model.flow_solver.notes),
         warnings=tuple(warnings),
     )

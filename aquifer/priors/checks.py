@@ -9,6 +9,7 @@ import autograd
 import autograd.numpy as anp
 import numpy as np
 
+from aquifer._support.differences import gradient_agrees
 from aquifer._support.own import PLAIN_NUMPY, Own
 from aquifer.base import Array, InputError
 
@@ -50,7 +51,7 @@ def check_map(function: Own, points: Array, draws: Array, support: tuple[Array, 
 def check_density(density: Own, start: Array, support: tuple[Array, Array]) -> None:
     """Try a log density at its start, and close by."""
     if not np.all((support[0] <= start) & (start <= support[1])):
-        raise InputError(f"prior.start is {start.tolist()}, which is outside prior.bounds")
+        raise InputError(f"the prior's start is {start.tolist()}, which is outside its bounds")
     value = _numbers(density, start)
     if value.shape != ():
         raise InputError(
@@ -60,7 +61,7 @@ def check_density(density: Own, start: Array, support: tuple[Array, Array]) -> N
     if not np.isfinite(value):
         raise InputError(
             f"{density.key} is {value} at the start, theta = {start.tolist()}, which must be "
-            "inside its support. Declare the support in prior.bounds, or move prior.start"
+            "inside its support. Give the prior its bounds, or another start"
         )
     near = np.clip(start + 1e-3 * np.random.default_rng(0).normal(size=(3, len(start))), *support)
     usable = [theta for theta in near if np.isfinite(_numbers(density, theta))]
@@ -76,7 +77,7 @@ def _numbers(own: Own, *arguments: Array) -> Array:
         raise InputError(f"{own.key} failed: {own.describe(error)}") from error
     except InputError as error:
         if isinstance(error.__cause__, IndexError | ValueError) and arguments[-1].ndim == 1:
-            hint = f"Is field.dimension right? It is {len(arguments[-1])}"
+            hint = f"Is the length of theta (field.dimension) right? It is {len(arguments[-1])}"
             raise InputError(f"{error}. {hint}") from error.__cause__
         raise
     if isinstance(result, list | tuple) or np.asarray(result).dtype.kind not in "fiub":
@@ -124,15 +125,9 @@ def _check_gradient(
 def _agrees(
     function: Callable[[Array], Any], support: tuple[Array, Array], theta: Array, gradient: Array
 ) -> bool:
-    def close(step: Array) -> bool:
-        ahead, behind = np.clip(theta + step, *support), np.clip(theta - step, *support)
-        with np.errstate(all="ignore"):
-            values = np.array([function(ahead), function(behind)], float)
-            error = abs(values[0] - values[1] - gradient @ (ahead - behind))
-        allowed = 1e-3 * np.abs(gradient) @ np.abs(step) + 1e-13 * np.abs(values).max()
-        return not error > allowed
-
     # Only a long step sees a jump, so where there is no gradient at all, a long one is taken.
     sizes = (1e-5, 1e-7) if gradient.any() else (0.1,)
     directions = np.random.default_rng(1).normal(size=(DIRECTIONS, len(theta)))
-    return any(all(close(size * each) for each in directions) for size in sizes)
+    return any(
+        gradient_agrees(function, theta, gradient, size * directions, support) for size in sizes
+    )

@@ -1,71 +1,126 @@
 """A prior known only by its log density. Its draws come from MCMC, which needs no solves."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from autograd import grad
+from numpy.typing import ArrayLike
 
-from aquifer._support.workers import worker_pool
+from aquifer._support.own import Own, as_own
+from aquifer._support.workers import parallel_map
 from aquifer.base import Array, InputError
-from aquifer.sampling.chains import Chains, Job, Plan
+from aquifer.priors.base import Distribution
+from aquifer.priors.checks import check_density
+from aquifer.sampling.chains import Chains, Job
 from aquifer.sampling.diagnostics import diagnose
-from aquifer.sampling.samplers import run_mala
-from aquifer.sampling.target import Target, traced
+from aquifer.sampling.samplers import FullyWarmedMala
+from aquifer.sampling.target import Target, autograd_density
 
-PLAN, DRAWS = Plan(chains=4, warmup=300, hurry=False), 1000
+CHAINS, DRAWS = 4, 1000  # Enough for starts, sds and pictures, in a few seconds.
 HIGHEST_RHAT = 1.1
-FURTHEST = 1e7  # Ten times the largest number that an experiment file may hold.
+FURTHEST = 1e7  # Ten times the largest bound that an experiment file may hold.
 
 
-@dataclass(frozen=True)
-class OwnPrior:
-    """A `Distribution` that is sampled once, when first drawn from. It need not be normalised."""
+class Density(Distribution):
+    """Your own prior. It is tried when the posterior is built, and sampled once by MCMC.
 
-    function: Callable[[Array], float]
-    support: tuple[Array, Array]
+    Parameters
+    ----------
+    log_density
+        From theta to one number, up to a constant, written with ``autograd.numpy``.
+    lower, upper
+        Its bounds: each one number, or one for each entry of theta.
+    start
+        A point where it and its gradient are finite. By default 0, or near that inside the bounds.
+
+    Examples
+    --------
+    >>> import autograd.numpy as anp
+    >>> def gamma(theta):
+    ...     return anp.sum(anp.log(theta) - theta)
+    >>> aq.Density(gamma, lower=0)
+    Density(gamma)
+    """
+
+    parameters = ("lower", "upper", "start")
+    lower: Array
+    upper: Array
     start: Array
 
+    def __init__(
+        self,
+        log_density: Callable[[Array], float] | Own,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        *,
+        start: ArrayLike | None = None,
+    ) -> None:
+        self.function = as_own("the prior's log density", log_density)
+        self._set_parameters([lower, upper, 0.0 if start is None else start])
+        self._require("upper", self.upper > self.lower, "above the lower bound")
+        if start is None:
+            margin = np.minimum((self.upper - self.lower) / 2, 1)
+            self.start = np.clip(0, self.lower + margin, self.upper - margin)
+
+    def with_dimension(self, dimension: int) -> Self:
+        """Only now is the length of theta known, so that the function can be tried."""
+        larger = super().with_dimension(dimension)
+        larger.function = self.function
+        check_density(larger.function, larger.start, larger.support)
+        return larger
+
     def log_density(self, theta: Array) -> Array:
-        values = [self.function(point) for point in theta.reshape(-1, len(self.start))]
+        values = [self.function(point) for point in theta.reshape(-1, self.dimension)]
         return np.array(values, float).reshape(theta.shape[:-1])
 
     def score(self, theta: Array) -> Array:
-        return grad(self._traced)(theta)
+        return grad(self._differentiable)(theta)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        pool = self._chains.draws.reshape(-1, len(self.start))
+        pool = self._chains.draws.reshape(-1, self.dimension)
         return rng.choice(pool, count, replace=count > len(pool))
 
     @property
+    def typical(self) -> Array:
+        return self.start
+
+    @property
+    def support(self) -> tuple[Array, Array]:
+        return self.lower, self.upper
+
+    @property
     def warnings(self) -> list[str]:
-        if np.all(diagnose(self._chains, [""] * len(self.start)).rhat <= HIGHEST_RHAT):
+        if np.all(diagnose(self._chains, [""] * self.dimension).rhat <= HIGHEST_RHAT):
             return []
         return [
             "Draws from your prior alone did not mix, so its sd and its pictures are rough. Check "
-            "that it has a finite integral, and declare any walls in prior.bounds."
+            "that it has a finite integral, and declare any bounds that it has."
         ]
+
+    def __repr__(self) -> str:
+        return f"Density({self.function.name})"
 
     @cached_property
     def _chains(self) -> Chains:
-        target = Target(traced(self._traced), *self.support, self._near_start)
-        with worker_pool(1) as spread, np.errstate(all="ignore"):
-            chains = run_mala(target, PLAN, Job(np.random.default_rng(0), spread))(DRAWS)
+        target = Target(autograd_density(self._differentiable), *self.support, self._near_start)
+        with parallel_map(1) as map_tasks, np.errstate(all="ignore"):
+            job = Job(np.random.default_rng(0), map_tasks)
+            chains = FullyWarmedMala().warm_up(target, CHAINS, job)(DRAWS)
         if not np.median(np.abs(chains.draws), axis=(0, 1)).max() < FURTHEST:
             raise InputError(
-                "draws from prior.kind run off to infinity, so it has no finite integral; "
-                "check its sign, or give prior.bounds"
+                f"draws from {self.function.key} run off to infinity, so it has no finite "
+                "integral; check its sign, or give it bounds"
             )
         return chains
 
-    def _traced(self, theta: Array) -> float:
+    def _differentiable(self, theta: Array) -> float:
         return self.function(theta) + 0 * theta[0]  # So that a constant has a gradient too.
 
     def _near_start(self, rng: np.random.Generator, count: int) -> Array:
         """At many scales, since the prior's own is not yet known."""
-        lower, upper = self.support
-        reach = np.minimum(upper - lower, 2) * 10 ** rng.uniform(-3, 0, (count, 1))
+        reach = np.minimum(self.upper - self.lower, 2) * 10 ** rng.uniform(-3, 0, (count, 1))
         return rng.uniform(
-            np.maximum(self.start - reach, lower), np.minimum(self.start + reach, upper)
+            np.maximum(self.start - reach, self.lower), np.minimum(self.start + reach, self.upper)
         )

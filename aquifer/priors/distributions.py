@@ -1,85 +1,153 @@
-"""Distributions over the coefficients theta. Each parameter has a value for every coefficient."""
+"""The standard distributions: of theta, or of any one value that is unknown."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import cholesky
 from scipy.special import gammaln
 
-from aquifer.base import Array
+from aquifer._support.arguments import as_array
+from aquifer.base import Array, InputError
+from aquifer.priors.base import Distribution
 
 
-class Distribution(Protocol):
-    """A density on a box. The sampler and the boundary function follow from that box."""
+class Uniform(Distribution):
+    """The uniform distribution on a box.
 
-    @property
-    def support(self) -> tuple[Array, Array]:
-        """The lower and upper bounds, which may be infinite."""
-        ...
+    Parameters
+    ----------
+    lower, upper
+        Each one number, or one for each entry of theta.
+
+    Examples
+    --------
+    >>> aq.Uniform(-10, 10)
+    Uniform(lower=-10, upper=10)
+    """
+
+    parameters = ("lower", "upper")
+    lower: Array
+    upper: Array
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        self._set_parameters([lower, upper])
+        self._require("lower", np.isfinite(self.lower), "finite")
+        self._require("upper", np.isfinite(self.upper), "finite")
+        self._require("upper", self.upper > self.lower, "above the lower bound")
 
     def log_density(self, theta: Array) -> Array:
-        """At one point in the box, or at each of (n, d)."""
-        ...
-
-    def score(self, theta: Array) -> Array:
-        """Its gradient at one point."""
-        ...
-
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """Draws, (count, d)."""
-        ...
-
-
-@dataclass(frozen=True)
-class Uniform:
-    """The uniform distribution on a finite box."""
-
-    support: tuple[Array, Array]
-
-    def log_density(self, theta: Array) -> Array:
-        return np.zeros(theta.shape[:-1]) - np.log(self.support[1] - self.support[0]).sum()
+        return np.zeros(theta.shape[:-1]) - np.log(self.upper - self.lower).sum()
 
     def score(self, theta: Array) -> Array:
         return np.zeros(len(theta))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        return rng.uniform(*self.support, (count, len(self.support[0])))
+        return rng.uniform(self.lower, self.upper, (count, self.dimension))
 
-
-@dataclass(frozen=True)
-class Gaussian:
-    """`root` is the Cholesky factor of the covariance."""
-
-    mean: Array
-    root: Array
+    @property
+    def typical(self) -> Array:
+        return (self.lower + self.upper) / 2
 
     @property
     def support(self) -> tuple[Array, Array]:
-        return _everywhere(self.mean)
+        return self.lower, self.upper
+
+
+class Gaussian(Distribution):
+    """The Gaussian distribution.
+
+    Parameters
+    ----------
+    mean, sd
+        Each one number, or one for each entry of theta. By default, 0 and 1.
+    covariance
+        A matrix, in place of `sd`, for entries that are correlated.
+
+    Examples
+    --------
+    >>> aq.Gaussian([0, 5], sd=2)
+    Gaussian(mean=[0, 5], sd=[2, 2])
+    >>> aq.Gaussian(covariance=[[4, 1], [1, 1]]).sd
+    array([2., 1.])
+    """
+
+    parameters = ("mean", "sd")
+    mean: Array
+    sd: Array
+    covariance: Array | None = None
+
+    def __init__(
+        self,
+        mean: ArrayLike = 0.0,
+        sd: ArrayLike | None = None,
+        *,
+        covariance: ArrayLike | None = None,
+    ) -> None:
+        if covariance is not None:
+            if sd is not None:
+                raise InputError("Gaussian: give either sd or covariance")
+            self.covariance = _as_covariance(covariance)
+            sd = np.sqrt(np.diag(self.covariance))
+        self._set_parameters([mean, 1.0 if sd is None else sd])
+        self._require("sd", self.sd > 0, "positive")
+        if self.covariance is not None and len(self.covariance) != self.dimension:
+            raise InputError(f"covariance must have {self.dimension} rows, as mean has")
 
     def log_density(self, theta: Array) -> Array:
-        volume = np.log(np.sqrt(2 * np.pi) * np.diag(self.root)).sum()
+        volume = np.log(np.sqrt(2 * np.pi) * np.diag(self._factor)).sum()
         return -np.sum(((theta - self.mean) @ self._whiten.T) ** 2, axis=-1) / 2 - volume
 
     def score(self, theta: Array) -> Array:
         return self._whiten @ (self.mean - theta) @ self._whiten
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        return self.mean + rng.standard_normal((count, len(self.mean))) @ self.root.T
+        return self.mean + rng.standard_normal((count, self.dimension)) @ self._factor.T
+
+    @property
+    def typical(self) -> Array:
+        return self.mean
+
+    @cached_property
+    def _factor(self) -> Array:
+        """Cholesky's, of the covariance."""
+        return (
+            np.diag(self.sd) if self.covariance is None else cholesky(self.covariance, lower=True)
+        )
 
     @cached_property
     def _whiten(self) -> Array:
-        return np.asarray(np.linalg.inv(self.root), float)
+        return np.asarray(np.linalg.inv(self._factor), float)
 
 
-@dataclass(frozen=True)
-class TruncatedGaussian:
-    """Independent Gaussians, cut to a box. `mean` and `sd` are those before the cut."""
+class TruncatedGaussian(Distribution):
+    """Independent Gaussians, cut to a box.
 
+    Parameters
+    ----------
+    mean, sd
+        Before the cut. Each one number, or one for each entry of theta.
+    lower, upper
+        Likewise. Either may be infinite.
+
+    Examples
+    --------
+    >>> aq.TruncatedGaussian(1, 2, lower=0)
+    TruncatedGaussian(mean=1, sd=2, lower=0, upper=inf)
+    """
+
+    parameters = ("mean", "sd", "lower", "upper")
     mean: Array
     sd: Array
-    support: tuple[Array, Array]
+    lower: Array
+    upper: Array
+
+    def __init__(
+        self, mean: ArrayLike, sd: ArrayLike, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> None:
+        self._set_parameters([mean, sd, lower, upper])
+        self._require("sd", self.sd > 0, "positive")
+        self._require("upper", self.upper > self.lower, "above the lower bound")
 
     def log_density(self, theta: Array) -> Array:
         return self._constant - np.sum(((theta - self.mean) / self.sd) ** 2, axis=-1) / 2
@@ -88,12 +156,24 @@ class TruncatedGaussian:
         return (self.mean - theta) / self.sd**2
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        from scipy.stats import truncnorm
+        from scipy.stats import truncnorm  # It takes half a second to import.
 
-        return truncnorm.ppf(rng.random((count, len(self.mean))), *self._shape)
+        return truncnorm.ppf(rng.random((count, self.dimension)), *self._shape)
+
+    @property
+    def typical(self) -> Array:
+        """The mean; or if that is cut off, a little inside the nearer bound."""
+        margin = np.minimum(self.sd, self.upper - self.lower) / 2
+        cut_off = [self.mean <= self.lower, self.mean >= self.upper]
+        return np.select(cut_off, [self.lower + margin, self.upper - margin], self.mean)
+
+    @property
+    def support(self) -> tuple[Array, Array]:
+        return self.lower, self.upper
 
     @property
     def _shape(self) -> tuple[Array, ...]:
+        """The arguments of scipy's `truncnorm`."""
         return *((side - self.mean) / self.sd for side in self.support), self.mean, self.sd
 
     @cached_property
@@ -105,20 +185,38 @@ class TruncatedGaussian:
         return float(np.sum(truncnorm.logpdf(inside, *self._shape) + exponent))
 
 
-@dataclass(frozen=True)
-class StudentT:
-    """Independent t distributions, scaled to have the standard deviations `sd`."""
+class StudentT(Distribution):
+    """Independent t distributions: like Gaussians, but with heavy tails.
 
+    Parameters
+    ----------
+    mean, sd
+        Each one number, or one for each entry of theta. `sd` is the standard deviation, and not
+        the scale.
+    degrees
+        Of freedom; more than 2, so that there is a standard deviation.
+
+    Examples
+    --------
+    >>> aq.StudentT(0, 0.3, degrees=3)
+    StudentT(mean=0, sd=0.3, degrees=3)
+    """
+
+    parameters = ("mean", "sd", "degrees")
     mean: Array
     sd: Array
     degrees: Array
 
-    @property
-    def support(self) -> tuple[Array, Array]:
-        return _everywhere(self.mean)
+    def __init__(
+        self, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0, degrees: ArrayLike = 5.0
+    ) -> None:
+        self._set_parameters([mean, sd, degrees])
+        self._require("sd", self.sd > 0, "positive")
+        self._require("degrees", self.degrees > 2, "more than 2")
 
     def log_density(self, theta: Array) -> Array:
-        width, power = self.sd * np.sqrt(self.degrees - 2), (self.degrees + 1) / 2
+        width = self.sd * np.sqrt(self.degrees - 2)
+        power = (self.degrees + 1) / 2
         constant = gammaln(power) - gammaln(self.degrees / 2) - np.log(np.sqrt(np.pi) * width)
         return np.sum(constant - power * np.log1p(((theta - self.mean) / width) ** 2), axis=-1)
 
@@ -127,9 +225,74 @@ class StudentT:
         return (self.degrees + 1) * gap / (self.sd**2 * (self.degrees - 2) + gap**2)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        standard = rng.standard_t(self.degrees, (count, len(self.mean)))
+        standard = rng.standard_t(self.degrees, (count, self.dimension))
         return self.mean + self.sd * np.sqrt(1 - 2 / self.degrees) * standard
 
+    @property
+    def typical(self) -> Array:
+        return self.mean
 
-def _everywhere(like: Array) -> tuple[Array, Array]:
-    return np.full_like(like, -np.inf), np.full_like(like, np.inf)
+
+class LogNormal(Distribution):
+    """Positive numbers whose logarithms are independent Gaussians.
+
+    In place of a value, such as a site's recharge, it puts the logarithm in theta, under a name
+    such as ``"log_recharge"``.
+
+    Parameters
+    ----------
+    median
+        One number, or one for each entry of theta.
+    factor
+        One standard deviation of the logarithm is this factor up or down. It is more than 1.
+
+    Examples
+    --------
+    >>> aq.LogNormal(5e-4, factor=2)
+    LogNormal(median=0.0005, factor=2)
+    """
+
+    parameters = ("median", "factor")
+    median: Array
+    factor: Array
+
+    def __init__(self, median: ArrayLike, factor: ArrayLike) -> None:
+        self._set_parameters([median, factor])
+        self._require("median", self.median > 0, "positive")
+        self._require("factor", self.factor > 1, "more than 1")
+
+    @cached_property
+    def of_logarithm(self) -> Gaussian:
+        return Gaussian(np.log(self.median), np.log(self.factor))
+
+    def log_density(self, theta: Array) -> Array:
+        """p(x) = p(log x) / x."""
+        logarithm = np.log(np.maximum(theta, np.finfo(float).tiny))
+        return self.of_logarithm.log_density(logarithm) - logarithm.sum(axis=-1)
+
+    def score(self, theta: Array) -> Array:
+        return (self.of_logarithm.score(np.log(theta)) - 1) / theta
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        return np.exp(self.of_logarithm.draw(rng, count))
+
+    @property
+    def typical(self) -> Array:
+        return self.median
+
+    @property
+    def support(self) -> tuple[Array, Array]:
+        return np.zeros(self.dimension), np.full(self.dimension, np.inf)
+
+
+def _as_covariance(given: ArrayLike) -> Array:
+    matrix = np.atleast_2d(as_array("covariance", given))
+    if matrix.shape != (len(matrix),) * 2:
+        raise InputError(f"covariance must be a square matrix, not of shape {matrix.shape}")
+    if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
+        raise InputError("covariance must be symmetric")
+    try:
+        cholesky(matrix, lower=True)
+    except np.linalg.LinAlgError:
+        raise InputError("covariance must be positive definite") from None
+    return matrix

@@ -1,85 +1,220 @@
-"""From coefficients to log-permeability."""
+"""Fields: from theta to the log-permeability."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aquifer._support.adjoint import Differentiable
-from aquifer.base import Array
-
-# From (n, 2) points to the values of d functions there, (n, d).
-Basis = Callable[[Array], Array]
+from aquifer._support.arguments import as_array, as_count, as_number, check_kind
+from aquifer._support.own import Own, as_own
+from aquifer.base import Array, InputError
+from aquifer.priors.base import MOST_DIMENSIONS, Distribution
+from aquifer.priors.checks import check_basis, check_map
+from aquifer.priors.distributions import LogNormal
+from aquifer.site.grid import lay_grid
+from aquifer.site.site import Site
+from aquifer.site.values import Value, as_value, is_prior
+from stein_cf.display import Displayed, TextTable
 
 MOST_MAPPED = 2000  # Draws behind the moments of a field that is not linear.
+TRIAL_GRID = 35  # Points on a side, where the user's function is tried: as many as the nodes.
 
 
-class Field(Protocol):
+class Basis:
+    """One of our own sets of functions: from (n, 2) points to their values there, (n, d)."""
+
     @property
-    def dimension(self) -> int: ...
+    def dimension(self) -> int:
+        raise NotImplementedError
+
+    def __call__(self, points: Array) -> Array:
+        raise NotImplementedError
+
+
+class Field(Displayed):
+    """A log-permeability field from your own function. The built-in fields are of this class too.
+
+    Parameters
+    ----------
+    site
+        The site, on which the function is tried.
+    function
+        A basis, ``function(points)``, from (n, 2) points to (n, d) values: log kappa is then
+        `mean` plus the sum of theta_i times column i. Or any smooth map, ``function(points,
+        theta)``, to n values that are added to `mean`. A map is written with ``autograd.numpy``.
+    dimension
+        For a map, the number of coefficients in theta.
+    mean
+        Of log kappa; or a prior on it, which adds the unknown ``"mean_log_kappa"``.
+
+    Attributes
+    ----------
+    dimension, mean
+        As given, or as found.
+    variance_kept
+        For `KarhunenLoeve`, the share of the field's variance that its modes hold. Otherwise None.
+
+    Examples
+    --------
+    >>> field = aq.Field(site, lambda points: points / 1000, mean=6)
+    >>> field.log_kappa([(500, 300)], theta=[1, 2])
+    array([7.1])
+    """
+
+    variance_kept: float | None = None
+
+    def __init__(
+        self,
+        site: Site,
+        function: Callable[..., Any] | Own,
+        dimension: int | None = None,
+        *,
+        mean: Value = 0.0,
+    ) -> None:
+        check_site(site)
+        if isinstance(mean, LogNormal):
+            raise InputError("a field's mean is a logarithm already; give it a Gaussian prior")
+        self.mean = as_value("mean", mean)
+        if isinstance(function, Basis):
+            self.function: Basis | Own = function
+            self.linear = True
+            count = function.dimension
+        else:
+            self.function = as_own("the field's function", function)
+            self.linear = self.function.arguments == 1
+            self._trial_points = lay_grid(site, TRIAL_GRID).points
+            count = self._own_dimension(self.function, dimension)
+        self.dimension = as_count("the field's dimension", count, 1, MOST_DIMENSIONS)
+
+    def log_kappa(self, points: ArrayLike, theta: ArrayLike) -> Array:
+        """The field at (n, 2) points, for these coefficients and then any unknown mean."""
+        theta = np.atleast_1d(as_array("theta", theta))
+        if theta.ndim > 1 or len(theta) < self.entries:
+            raise InputError(f"theta must hold {self.entries} values, but has shape {theta.shape}")
+        places = as_array("points", points)
+        if places.shape[-1:] != (2,):
+            raise InputError(f"points must be (x, y) or rows of them, not of shape {places.shape}")
+        return self.at(places.reshape(-1, 2))(theta).reshape(places.shape[:-1])[()]
+
+    @property
+    def entries(self) -> int:
+        """How many of theta's first entries are its own: the coefficients, and an unknown mean."""
+        return self.dimension + int(is_prior(self.mean))
 
     def at(self, points: Array) -> Differentiable:
-        """The map from theta to log kappa at fixed points."""
-        ...
+        """From theta to log kappa at fixed points. Its gradient has the field's `entries`."""
+        entries, level = self.entries, self._known_mean
+        if self.linear:
+            columns = self._columns(points)
+            return Differentiable(
+                lambda theta: level + columns @ theta[:entries],
+                lambda theta, cotangent: cotangent @ columns,
+            )
 
-    def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
-        """The mean and sd of log kappa at the points, over (n, d) draws."""
-        ...
+        def field(own: Array) -> Array:
+            mean = own[-1] if entries > self.dimension else level
+            return mean + self.function(points, own[: self.dimension])  # type: ignore[call-arg]
 
-
-@dataclass(frozen=True)
-class LinearField:
-    """log kappa(x) = mean + sum of theta_i basis_i(x)."""
-
-    basis: Basis
-    dimension: int
-    mean: float = 0.0
-
-    def at(self, points: Array) -> Differentiable:
-        functions = self.basis(points)
+        traced = Differentiable(field)
         return Differentiable(
-            lambda theta: self.mean + functions @ theta, lambda _, cotangent: cotangent @ functions
+            lambda theta: field(theta[:entries]),
+            lambda theta, cotangent: traced.back(theta[:entries], cotangent),
         )
 
     def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
-        functions, centre = self.basis(points), draws.mean(axis=0)
-        covariance = (draws - centre).T @ (draws - centre) / len(draws)
-        variance = np.sum((functions @ covariance) * functions, axis=1)
-        return self.mean + functions @ centre, np.sqrt(np.maximum(variance, 0))
+        """The mean and sd of log kappa at the points, over (n, d) draws."""
+        if not self.linear:
+            fields = np.array(list(map(self.at(points), draws[:: -(-len(draws) // MOST_MAPPED)])))
+            return fields.mean(axis=0), fields.std(axis=0)
+        columns = self._columns(points)
+        own = draws[:, : self.entries]
+        centre = own.mean(axis=0)
+        covariance = (own - centre).T @ (own - centre) / len(own)
+        variance = np.sum((columns @ covariance) * columns, axis=1)
+        return self._known_mean + columns @ centre, np.sqrt(np.maximum(variance, 0))
+
+    def check_with(self, prior: Distribution) -> None:
+        """Try the user's map, and its gradient, at draws from the prior of the coefficients."""
+        if isinstance(self.function, Own) and not self.linear:
+            draws = prior.draw(np.random.default_rng(0), 5)
+            check_map(self.function, self._trial_points, draws, prior.support)
+
+    def check_resolved(self, site: Site, nodes: int) -> None:
+        """Refuse so few nodes that they are known to miss the field's features."""
+
+    def __str__(self) -> str:
+        name = self.function.name if isinstance(self.function, Own) else type(self).__name__
+        return f"{name}, d = {self.dimension}"
+
+    @property
+    def _known_mean(self) -> float:
+        return 0.0 if is_prior(self.mean) else self.mean
+
+    def _columns(self, points: Array) -> Array:
+        """The basis; and for an unknown mean, a column of ones."""
+        columns = self.function(points)
+        return np.c_[columns, np.ones(len(points))] if is_prior(self.mean) else columns
+
+    def _own_dimension(self, function: Own, stated: int | None) -> int:
+        if not self.linear:
+            if stated is None:
+                raise InputError(f"{function.key} takes theta, so give the field's dimension")
+            return stated
+        count = check_basis(function, self._trial_points)
+        if stated not in (None, count):
+            raise InputError(
+                f"{function.key} gives {count} functions, but the dimension is {stated}; leave "
+                "the dimension out"
+            )
+        return count
+
+    def _table(self) -> TextTable:
+        rows = [["functions", str(self)], ["mean", str(self.mean)]]
+        if self.variance_kept is not None:
+            rows.append(["variance kept", f"{self.variance_kept:.1%}"])
+        return TextTable("Field", [], rows)
 
 
-@dataclass(frozen=True)
-class MappedField:
-    """log kappa(x) = mean + function(x, theta)."""
+class KnownField(Field):
+    """A field with no unknowns: a number, or a function from (n, 2) points to n values."""
 
-    function: Callable[[Array, Array], Array]
-    dimension: int
-    mean: float = 0.0
+    def __init__(self, site: Site, log_kappa: float | Callable[[Array], ArrayLike]) -> None:
+        check_site(site)
+        self.dimension = 0
+        self.mean = 0.0
+        self._given = (
+            Own("log_kappa", log_kappa)
+            if callable(log_kappa)
+            else as_number("log_kappa", log_kappa)
+        )
 
     def at(self, points: Array) -> Differentiable:
-        return Differentiable(lambda theta: self.mean + self.function(points, theta))
+        given = self._given(points) if isinstance(self._given, Own) else self._given
+        values = as_array("log_kappa", given)
+        if values.shape not in ((), (len(points),)):
+            raise InputError(
+                f"log_kappa must take (n, 2) points to n values; for n = {len(points)} it gave the "
+                f"shape {values.shape}"
+            )
+        return Differentiable(lambda theta: np.full(len(points), values))
 
-    def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
-        thinned = draws[:: -(-len(draws) // MOST_MAPPED)]
-        fields = np.array([self.mean + self.function(points, theta) for theta in thinned])
-        return fields.mean(axis=0), fields.std(axis=0)
+    def __str__(self) -> str:
+        return "known"
 
 
-def extended(field: Field, constants: Array) -> Field:
-    """The field for a longer theta. Each further unknown adds itself times one of `constants`."""
-    if not len(constants):
-        return field
-    count, dimension = field.dimension, field.dimension + len(constants)
-    if isinstance(field, LinearField):
+def check_site(site: Any) -> None:
+    check_kind("the first argument", site, Site, "a Site")
 
-        def basis(points: Array) -> Array:
-            return np.hstack([field.basis(points), np.tile(constants, (len(points), 1))])
 
-        return LinearField(basis, dimension, field.mean)
-
-    def function(points: Array, theta: Array) -> Array:
-        return field.at(points)(theta[:count]) + anp.dot(constants, theta[count:])
-
-    return MappedField(function, dimension)
+def stated_dimension(dimension: int | None, listed: int | None, plural: str) -> int:
+    """From a `dimension`, or from the number of modes or points that were `listed` instead."""
+    if listed is None:
+        return as_count("dimension", dimension, 1, MOST_DIMENSIONS)
+    if dimension not in (None, listed):
+        raise InputError(
+            f"there are {listed} {plural}, but the dimension is {dimension}; "
+            "leave the dimension out"
+        )
+    return as_count(f"the number of {plural}", listed, 1, MOST_DIMENSIONS)

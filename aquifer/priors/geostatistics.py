@@ -1,6 +1,7 @@
-"""Bases built on a spatial covariance: Karhunen-Loève modes, and kriging from pilot points."""
+"""Fields built on a spatial covariance: Karhunen-Loève modes, and kriging from pilot points."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
@@ -8,10 +9,15 @@ from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 
+from aquifer._support.arguments import as_list, as_number, as_positive, check_choice
 from aquifer.base import Array, InputError
+from aquifer.priors.fields import Basis, Field, check_site, stated_dimension
+from aquifer.site.points import as_points
 from aquifer.site.site import Site
+from aquifer.site.values import Value
 
 BLOCK = 1000  # Points whose correlations are held at a time.
+LENGTH = 0.3  # By default, as a share of the site's size: a few features across it.
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,8 @@ class Correlation:
     def __call__(self, left: Array, right: Array) -> Array:
         cos, sin = np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))
         axes = np.array([[cos, -sin], [sin, cos]]) / self.lengths
-        r, nu = cdist((left - right[0]) @ axes, (right - right[0]) @ axes), self.smoothness
+        r = cdist((left - right[0]) @ axes, (right - right[0]) @ axes)
+        nu = self.smoothness
         if nu == np.inf:
             return np.exp(-(r**2) / 2)
         t = np.maximum(np.sqrt(2 * nu) * r, 1e-12)
@@ -39,16 +46,122 @@ class Correlation:
 
 
 @dataclass(frozen=True)
-class Sections:
+class Sections(Basis):
     """Functions that are weighted sums of the correlation with fixed `centres`."""
 
     correlation: Correlation
     centres: Array
     weights: Array
 
+    @property
+    def dimension(self) -> int:
+        return self.weights.shape[1]
+
     def __call__(self, points: Array) -> Array:
         blocks = np.array_split(points, -(-len(points) // BLOCK))
         return np.vstack([self.correlation(block, self.centres) @ self.weights for block in blocks])
+
+
+class KarhunenLoeve(Field):
+    """The leading modes of a Gaussian random field. Give them the prior ``Gaussian(0, 1)``.
+
+    Parameters
+    ----------
+    site
+        The site.
+    dimension
+        The number of modes. `variance_kept` then says how much of the field they hold.
+    lengths
+        Of correlation: one, or two for along and across. By default, 0.3 sqrt(area).
+    variance
+        Of log kappa, before the modes are cut off.
+    mean
+        Of log kappa; or a prior on it.
+    covariance
+        ``"matern"``, in sqrt(2 smoothness) r; or ``"gaussian"``, exp(-r^2 / 2). The distance r is
+        in units of the lengths.
+    smoothness
+        Matérn's nu, from 0.5 to 10.
+    angle
+        Of the first length, in degrees anticlockwise from x.
+
+    Examples
+    --------
+    >>> field = aq.KarhunenLoeve(site, dimension=16, lengths=600, mean=6)
+    >>> round(field.variance_kept, 2)
+    0.99
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        dimension: int,
+        *,
+        lengths: Any = None,
+        variance: float = 1.0,
+        mean: Value = 0.0,
+        covariance: str = "matern",
+        smoothness: float = 1.5,
+        angle: float = 0.0,
+    ) -> None:
+        correlation = _correlation(site, covariance, smoothness, lengths, angle)
+        count = stated_dimension(dimension, None, "modes")
+        basis, kept = karhunen_loeve(correlation, as_positive("variance", variance), count, site)
+        super().__init__(site, basis, mean=mean)
+        self.variance_kept = kept
+
+
+class PilotPoints(Field):
+    """Simple kriging between pilot points: theta_i is the departure from the mean at point i.
+
+    Parameters
+    ----------
+    site
+        The site.
+    dimension
+        The number of points, which are then spread evenly.
+    points
+        In place of `dimension`: rows of (x, y), or a table with those columns.
+    lengths, mean, covariance, smoothness, angle
+        As for `KarhunenLoeve`.
+
+    Examples
+    --------
+    >>> field = aq.PilotPoints(site, points=[(250, 300), (750, 300)], mean=6)
+    >>> field.log_kappa([(250, 300), (750, 300)], theta=[1, -1]).round(6)
+    array([7., 5.])
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        dimension: int | None = None,
+        *,
+        points: Any = None,
+        lengths: Any = None,
+        mean: Value = 0.0,
+        covariance: str = "matern",
+        smoothness: float = 1.5,
+        angle: float = 0.0,
+    ) -> None:
+        correlation = _correlation(site, covariance, smoothness, lengths, angle)
+        if points is None:
+            pilots = even_points(stated_dimension(dimension, None, "points"), site)
+        else:
+            pilots = as_points("points", points, "point").coordinates
+            stated_dimension(dimension, len(pilots), "points")
+        super().__init__(site, kriging(correlation, pilots), mean=mean)
+
+
+def _correlation(
+    site: Site, covariance: str, smoothness: float, lengths: Any, angle: float
+) -> Correlation:
+    check_site(site)
+    check_choice("covariance", covariance, ("matern", "gaussian"))
+    nu = np.inf if covariance == "gaussian" else as_number("smoothness", smoothness, 0.5, 10)
+    listed = as_list("lengths", LENGTH * site.size if lengths is None else lengths, 2) or [None]
+    along_and_across = np.full(2, [as_positive("lengths", each) for each in listed])
+    return Correlation(nu, along_and_across, as_number("angle", angle))
 
 
 def karhunen_loeve(
@@ -63,16 +176,18 @@ def karhunen_loeve(
     # A symmetric site has equal eigenvalues, and rounding would pick their vectors. A slight tilt
     # in the rule's weights, and a fixed rule for signs, give theta one meaning on every machine.
     tilt = np.exp(3 * unit[:, 0] ** 2 + unit[:, 1] + unit.prod(axis=1) / 2)
-    root = np.sqrt((1 + 1e-5 * (tilt - tilt.mean())) / len(unit))
-    values, vectors = eigh(root[:, None] * correlation(centres, centres) * root)
-    values, vectors = values[::-1][:dimension], vectors[:, ::-1][:, :dimension]
-    if (usable := int(np.sum(values > 1e-13))) < dimension:
+    sqrt_weights = np.sqrt((1 + 1e-5 * (tilt - tilt.mean())) / len(unit))
+    values, vectors = eigh(sqrt_weights[:, None] * correlation(centres, centres) * sqrt_weights)
+    values = values[::-1][:dimension]
+    vectors = vectors[:, ::-1][:, :dimension]
+    usable = int(np.sum(values > 1e-13))
+    if usable < dimension:
         raise InputError(
-            f"field.dimension is {dimension}, but this covariance has only {usable} modes above "
-            "rounding error; lower it, or shorten field.lengths"
+            f"the field's dimension is {dimension}, but this covariance has only {usable} modes "
+            "above rounding error; lower it, or shorten its lengths"
         )
     signs = np.where(np.exp(-unit @ [9.0, 13.0]) @ vectors < 0, -1, 1)
-    weights = root[:, None] * vectors * signs * np.sqrt(variance / values)
+    weights = sqrt_weights[:, None] * vectors * signs * np.sqrt(variance / values)
     return Sections(correlation, centres, weights), float(values.sum())
 
 
@@ -82,7 +197,7 @@ def kriging(correlation: Correlation, pilots: Array) -> Sections:
     if np.linalg.cond(matrix) > 1e12:
         raise InputError(
             "the pilot points are too close for this covariance; remove any that repeat, "
-            "shorten field.lengths, or lower field.smoothness"
+            "shorten the field's lengths, or lower its smoothness"
         )
     return Sections(correlation, pilots, np.asarray(np.linalg.inv(matrix), float))
 
@@ -100,7 +215,8 @@ def even_points(count: int, site: Site) -> Array:
         return site.extent[0] + np.array(unit) * sides
     # Each point is first the furthest from those before it, then moves to the middle of its share.
     cells = _cell_centres(site, int(5 * np.sqrt(count)) + 20)[1]
-    points, gaps = np.empty((count, 2)), np.full(len(cells), np.inf)
+    points = np.empty((count, 2))
+    gaps = np.full(len(cells), np.inf)
     for number in range(count):
         points[number] = cells[np.argmax(gaps)]
         gaps = np.minimum(gaps, np.linalg.norm(cells - points[number], axis=1))

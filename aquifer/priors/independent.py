@@ -1,59 +1,76 @@
-"""Unknowns beyond the field's coefficients. They follow those in theta, each with its own prior."""
+"""Independent distributions side by side: the coefficients' and then each further unknown's."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 
 import numpy as np
 
-from aquifer.base import Array
-from aquifer.priors.distributions import Distribution, TruncatedGaussian, Uniform
+from aquifer.base import Array, Indices
+from aquifer.priors.base import Distribution
+from aquifer.priors.distributions import Gaussian, TruncatedGaussian, Uniform
 
 
-@dataclass(frozen=True)
-class Joint:
-    """The coefficients' distribution, times a Gaussian on an interval for each further unknown.
+class Independent(Distribution):
+    """The product of the `factors`, each on the next entries of theta."""
 
-    One whose `sd` is infinite is uniform on its interval.
-    """
+    def __init__(self, factors: Sequence[Distribution]) -> None:
+        self.factors = list(factors)
+        self.dimension = sum(each.dimension for each in factors)
+        self._parts = _merge(self.factors)
 
-    first: Distribution
-    mean: Array
-    sd: Array
-    lower: Array
-    upper: Array
+    def log_density(self, theta: Array) -> Array:
+        return np.sum([part.log_density(theta[..., at]) for at, part in self._parts], axis=0)
+
+    def score(self, theta: Array) -> Array:
+        score = np.empty(self.dimension)
+        for entries, part in self._parts:
+            score[entries] = part.score(theta[entries])
+        return score
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        draws = np.empty((count, self.dimension))
+        for entries, part in self._parts:
+            draws[:, entries] = part.draw(rng, count)
+        return draws
+
+    @property
+    def typical(self) -> Array:
+        return np.concatenate([each.typical for each in self.factors])
 
     @property
     def support(self) -> tuple[Array, Array]:
-        lower, upper = self.first.support
-        return np.r_[lower, self.lower], np.r_[upper, self.upper]
-
-    def log_density(self, theta: Array) -> Array:
-        first, rest = theta[..., : -len(self.mean)], theta[..., -len(self.mean) :]
-        exponent = np.sum(((rest - self.mean) / self.sd) ** 2, axis=-1) / 2
-        return self.first.log_density(first) + self._constant - exponent
-
-    def score(self, theta: Array) -> Array:
-        first, rest = theta[: -len(self.mean)], theta[-len(self.mean) :]
-        return np.concatenate([self.first.score(first), (self.mean - rest) / self.sd**2])
-
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        first, rest = self.first.draw(rng, count), np.empty((count, len(self.mean)))
-        for columns, part in self._parts:
-            rest[:, columns] = part.draw(rng, count)
-        return np.hstack([first, rest])
-
-    @cached_property
-    def _constant(self) -> float:
-        inside = np.clip(self.mean, self.lower, self.upper)
-        value = sum(part.log_density(inside[columns]) for columns, part in self._parts)
-        return float(value + np.sum(((inside - self.mean) / self.sd) ** 2) / 2)
+        lower, upper = np.hstack([each.support for each in self.factors])
+        return lower, upper
 
     @property
-    def _parts(self) -> list[tuple[np.ndarray, Distribution]]:
-        flat, bell = np.isinf(self.sd), np.isfinite(self.sd)
-        walls = self.lower[bell], self.upper[bell]
-        parts: list[tuple[np.ndarray, Distribution]] = [
-            (flat, Uniform((self.lower[flat], self.upper[flat]))),
-            (bell, TruncatedGaussian(self.mean[bell], self.sd[bell], walls)),
-        ]
-        return [(columns, part) for columns, part in parts if columns.any()]
+    def warnings(self) -> list[str]:
+        return [text for each in self.factors for text in each.warnings]
+
+    def __repr__(self) -> str:
+        return repr(self.factors)
+
+
+def _merge(factors: list[Distribution]) -> list[tuple[Indices, Distribution]]:
+    """Parts of theta, each with its distribution.
+
+    A site may have hundreds of unknowns, so after the first factor the uniform ones become one
+    part, and the Gaussian ones another. Stored experiments draw their truth from the parts in this
+    order, so it is fixed.
+    """
+    ends = np.cumsum([each.dimension for each in factors])
+    first, *rest = zip(np.split(np.arange(ends[-1]), ends[:-1]), factors, strict=True)
+    uniform = []
+    gaussian = []
+    others = []
+    for entries, each in rest:
+        if isinstance(each, Uniform):
+            uniform.append([entries, *each.support])
+        elif isinstance(each, Gaussian | TruncatedGaussian) and len(entries) == 1:
+            gaussian.append([entries, each.mean, each.sd, *each.support])
+        else:
+            others.append((entries, each))
+    parts = [first]
+    for kind, rows in ((Uniform, uniform), (TruncatedGaussian, gaussian)):
+        if rows:
+            entries, *parameters = map(np.concatenate, zip(*rows, strict=True))
+            parts.append((entries, kind(*parameters)))
+    return parts + others

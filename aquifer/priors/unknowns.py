@@ -1,32 +1,100 @@
-"""Numbers of the problem that are partly given and partly taken from theta."""
+"""Further unknowns: values that were given a prior. They follow the coefficients in theta."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from aquifer.base import Array, Indices, Mask
+from aquifer._support.arguments import brief_repr
+from aquifer.base import Array, Indices, InputError, Mask
+from aquifer.priors.base import Distribution
+from aquifer.priors.density import Density
+from aquifer.priors.distributions import LogNormal
+from aquifer.priors.from_scipy import from_scipy
+from aquifer.priors.independent import Independent
+from aquifer.site.values import Value, is_prior, typical
+
+Named = tuple[str, Value]
+
+
+def as_distribution(given: Any) -> Distribution:
+    """From one of ours or of scipy's, a function that is a log density, or a list of any."""
+    if isinstance(given, Distribution):
+        return given
+    if hasattr(given, "logpdf") or hasattr(given, "logpmf"):
+        return from_scipy(given)
+    if isinstance(given, list | tuple) and given:
+        factors = [each.with_dimension(each.dimension) for each in map(as_distribution, given)]
+        return Independent(factors) if len(factors) > 1 else factors[0]
+    if callable(given) and not isinstance(given, type):
+        return Density(given)
+    raise InputError(
+        f"the prior must be a distribution, such as Gaussian(0, 1), not {brief_repr(given)}"
+    )
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A value, and the `prior` of its entry in theta, which may be its logarithm."""
+
+    name: str
+    prior: Distribution
+    logarithmic: bool
+
+    @property
+    def label(self) -> str:
+        """The name of that entry."""
+        return f"log_{self.name}" if self.logarithmic else self.name
+
+
+def find_unknowns(values: Iterable[Named]) -> list[Unknown]:
+    """Those of the values that are priors, in order."""
+    unknowns = []
+    for name, value in values:
+        if isinstance(value, LogNormal):
+            unknowns.append(Unknown(name, value.of_logarithm, logarithmic=True))
+        elif is_prior(value):
+            unknowns.append(
+                Unknown(name, as_distribution(value).with_dimension(1), logarithmic=False)
+            )
+    return unknowns
 
 
 @dataclass(frozen=True)
 class PartlyKnown:
-    """`values`, but that each of the `slots` takes its `source` in theta, or that one's exp."""
+    """`values`, but that each of the `slots` takes one of the `entries` of theta, or its exp."""
 
     values: Array
-    slots: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
-    sources: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
-    logarithmic: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    slots: Indices
+    entries: Indices
+    logarithmic: Mask
 
     def __call__(self, theta: Array) -> Array:
         """For one theta, or for each of (n, d). If nothing is unknown, one row serves all."""
         if not len(self.slots):
             return self.values
-        values, taken = np.tile(self.values, (*theta.shape[:-1], 1)), theta[..., self.sources]
+        values = np.empty((*theta.shape[:-1], len(self.values)))
+        values[:] = self.values
+        taken = theta[..., self.entries]
         values[..., self.slots] = np.where(
             self.logarithmic, np.exp(self.logarithmic * taken), taken
         )
         return values
 
-    def back(self, theta: Array, cotangent: Array) -> Array:
-        """From a gradient with respect to the values to one with respect to theta."""
-        slopes = np.exp(self.logarithmic * theta[self.sources])
-        return np.bincount(self.sources, cotangent[self.slots] * slopes, len(theta)).astype(float)
+    def add_gradient(self, d_theta: Array, theta: Array, d_values: Array) -> None:
+        """The chain rule: add to a gradient in theta what comes through the values."""
+        if len(self.slots):
+            slopes = np.exp(self.logarithmic * theta[self.entries])
+            d_theta[self.entries] += d_values[self.slots] * slopes
+
+
+def partly_known(values: Sequence[Named], entries: Mapping[str, int]) -> PartlyKnown:
+    """`entries` has each unknown's place in theta, by its name."""
+    slots = [slot for slot, (_, value) in enumerate(values) if is_prior(value)]
+    return PartlyKnown(
+        values=np.array([typical(value) for _, value in values], float),
+        slots=np.array(slots, np.intp),
+        entries=np.array([entries[values[slot][0]] for slot in slots], np.intp),
+        logarithmic=np.array([isinstance(values[slot][1], LogNormal) for slot in slots], bool),
+    )

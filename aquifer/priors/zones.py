@@ -3,19 +3,71 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import shapely
 from scipy.special import ndtri, owens_t
 
+from aquifer._support.arguments import as_array, as_list, as_positive
 from aquifer.base import Array, InputError
+from aquifer.priors.fields import Basis, Field, check_site
 from aquifer.site.site import Site
+from aquifer.site.values import Value
 
 FEWEST_SPACINGS = 2.5  # Between nodes, across the transition.
+TRANSITION = 0.15  # By default, as a share of the site's size: five spacings of the default nodes.
+MOST_ZONES = 100
+
+
+class Zones(Field):
+    """Polygons with smooth edges: theta_i is the departure from the mean in polygon i.
+
+    Parameters
+    ----------
+    site
+        The site.
+    zones
+        Each a list of vertices, or a shapely polygon. Where two overlap, the later prevails.
+    transition
+        The distance in which an edge rises from 10% to 90%. By default, 0.15 sqrt(area). It must be at least 2.5 node spacings.
+    mean
+        Of log kappa; or a prior on it.
+
+    Examples
+    --------
+    >>> east = [(500, 0), (1000, 0), (1000, 600), (500, 600)]
+    >>> field = aq.Zones(site, [east], transition=100)
+    >>> field.log_kappa([(450, 300), (550, 300)], theta=[1]).round(3)
+    array([0.1, 0.9])
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        zones: Sequence[Any],
+        *,
+        transition: float | None = None,
+        mean: Value = 0.0,
+    ) -> None:
+        check_site(site)
+        width = TRANSITION * site.size if transition is None else transition
+        self.transition = as_positive("transition", width)
+        basis = lay_out(as_list("zones", zones, MOST_ZONES), site, self.transition)
+        super().__init__(site, basis, mean=mean)
+
+    def check_resolved(self, site: Site, nodes: int) -> None:
+        narrowest = FEWEST_SPACINGS * site.size / (np.sqrt(nodes) - 1)
+        if narrowest > self.transition:
+            needed = (np.sqrt(nodes) * narrowest / self.transition + 1) ** 2
+            raise InputError(
+                f"field.transition is {self.transition:g}, which the nodes do not resolve; "
+                f"widen it to {1.01 * narrowest:.3g}, or raise solver.nodes to {needed:.0f}"
+            )
 
 
 @dataclass(frozen=True)
-class Zones:
+class BlurredZones(Basis):
     """Function i is zone i's share of a Gaussian window on the site.
 
     Across a straight edge it rises from 0.1 to 0.9 in the distance `transition`. It is infinitely
@@ -26,29 +78,39 @@ class Zones:
     site: shapely.Polygon
     transition: float
 
+    @property
+    def dimension(self) -> int:
+        return len(self.shapes)
+
     def __call__(self, points: Array) -> Array:
         sd = self.transition / (2 * ndtri(0.9))
         whole, *parts = (_mass(shape, points, sd) for shape in (self.site, *self.shapes))
         return np.column_stack(parts) / whole[:, None]
 
 
-def lay_out(outlines: Sequence[Sequence[Sequence[float]]], site: Site, transition: float) -> Zones:
+def lay_out(outlines: Sequence[Any], site: Site, transition: float) -> BlurredZones:
     """Cut the zones to the site. Where two overlap, the later one prevails."""
     shapes: list[shapely.Geometry] = []
     # Detail far finer than the blur would only cost time.
     whole = free = site.polygon.simplify(transition / 100)
     for number, outline in reversed(list(enumerate(outlines, start=1))):
-        polygon = shapely.Polygon(outline)
-        if not polygon.is_valid:
-            raise InputError(
-                f"field.zones: zone {number} is no simple polygon: "
-                f"{shapely.is_valid_reason(polygon)}"
-            )
+        polygon = _as_zone(f"zone {number}", outline)
         shapes.insert(0, polygon & free)
         if shapes[0].area <= 1e-9 * site.polygon.area:
-            raise InputError(f"field.zones: zone {number} is outside the site or under later zones")
+            raise InputError(f"zone {number} is outside the site or under later zones")
         free -= polygon
-    return Zones(shapes, whole, transition)
+    return BlurredZones(shapes, whole, transition)
+
+
+def _as_zone(name: str, given: Any) -> shapely.Geometry:
+    if not isinstance(given, shapely.Polygon | shapely.MultiPolygon):
+        vertices = as_array(name, given)
+        if vertices.shape[1:] != (2,) or len(vertices) < 3:
+            raise InputError(f"{name} must be a polygon, or at least three rows of (x, y)")
+        given = shapely.Polygon(vertices)
+    if not given.is_valid:
+        raise InputError(f"{name} is no simple polygon: {shapely.is_valid_reason(given)}")
+    return given
 
 
 def _mass(shape: shapely.Geometry, points: Array, sd: float) -> Array:

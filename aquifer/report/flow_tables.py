@@ -1,14 +1,18 @@
 """The tables of predictions, of residuals and of the water balance."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from aquifer.report.table import is_coefficient
+from aquifer.report.table import has_site, is_coefficient
 from aquifer.storage.result import Result
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
 
+MOST_RESIDUALS = (
+    100  # Of the user's own model, which may have thousands. The CSV file has them all.
+)
 KINDS = {
     "head": "head at {}",
     "log_kappa": "log kappa at {}",
@@ -20,32 +24,26 @@ KINDS = {
 
 
 def prediction_table(result: Result) -> TextTable:
-    """The predictions and the further unknowns, but not those that were simply given."""
+    """The predictions and the further unknowns, but not those that were simply given.
+
+    The user's own model has no predictions, so for that the table has all the unknowns.
+    """
+    if not has_site(result):
+        return _intervals("Credible intervals", list(result.estimates.items()), result)
     found = result.predictions
     rows = [
         (form.format(name), row)
         for kind, form in KINDS.items()
         for name, row in found.get(kind, {}).items()
-        if not _given(kind, row)
+        if not _is_given(kind, row)
     ]
     logs = {f"log_{name}" for name in found.get("unknown", ())}
     rows += [
-        each
-        for each in result.estimates.items()
-        if not (is_coefficient(each[0]) or each[0] in logs)
+        (name, row)
+        for name, row in result.estimates.items()
+        if not (is_coefficient(name) or name in logs)
     ]
-    truth = any("truth" in row for _, row in rows)
-    interval = f"{100 * result.summary.get('level', 0):g}% interval"
-    cells = [
-        [
-            name,
-            with_error(row["mean"], row["stderr"]),
-            f"{_rounded(row['lower'], row['sd'])} to {_rounded(row['upper'], row['sd'])}",
-            *([_rounded(row["truth"], row["sd"])] if truth else []),
-        ]
-        for name, row in rows
-    ]
-    return TextTable("Predictions", ["", "mean", interval, *["truth"] * truth], cells)
+    return _intervals("Predictions", rows, result)
 
 
 def residual_tables(result: Result) -> list[TextTable]:
@@ -55,6 +53,11 @@ def residual_tables(result: Result) -> list[TextTable]:
     given, observed, fit = (
         result.data[n].to_dataset() for n in ("constant_data", "observed_data", "fit")
     )
+    if not has_site(result):
+        numbered = [[str(at)] for at in range(observed.sizes["observation"])]
+        numbers = observed["value"].values, fit["mean"].values, fit["noise"].values
+        table = _residuals("The observations that are fitted worst", ["index"], numbered, *numbers)
+        return [replace(table, rows=table.rows[:MOST_RESIDUALS])]
     places = zip(given["name"].values, given["x"].values, given["y"].values, strict=True)
     wells = [[str(name), f"{x:.8g}", f"{y:.8g}"] for name, x, y in places]
     numbers = observed["head"].values, fit["mean"].values, fit["noise"].values
@@ -67,7 +70,7 @@ def residual_tables(result: Result) -> list[TextTable]:
     return tables
 
 
-def flowing(terms: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def flowing_terms(terms: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """The terms of a balance through which any water passes."""
     return [term for term in terms if term["inflow"] or term["outflow"]]
 
@@ -75,17 +78,33 @@ def flowing(terms: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def balance_table(terms: list[dict[str, Any]]) -> TextTable:
     total = {side: sum(term[side] for term in terms) for side in ("inflow", "outflow")}
     rows = [
-        [term["name"], term["kind"], *(_rounded(term[side], total[side] / 100) for side in total)]
+        [term["name"], term["kind"], *(_round_to(term[side], total[side] / 100) for side in total)]
         for term in [*terms, {"name": "total", "kind": "", **total}]
     ]
     return TextTable("Water balance", ["", "kind", "in", "out"], rows if terms else [])
 
 
-def _given(kind: str, row: dict[str, Any]) -> bool:
+def _is_given(kind: str, row: dict[str, Any]) -> bool:
     """Whether this is a flow that the data have no say in. The water balance shows those."""
-    return kind in ("source", "discharge") and row["upper"] - row["lower"] <= 1e-9 * abs(
-        row["mean"]
-    )
+    is_constant = row["upper"] - row["lower"] <= 1e-9 * abs(row["mean"])
+    return kind in ("source", "discharge") and is_constant
+
+
+def _intervals(caption: str, rows: list[tuple[str, dict[str, Any]]], result: Result) -> TextTable:
+    titles = ["", "mean", f"{100 * result.summary.get('level', 0):g}% interval"]
+    cells = [
+        [
+            name,
+            with_error(row["mean"], row["stderr"]),
+            f"{_round_to(row['lower'], row['sd'])} to {_round_to(row['upper'], row['sd'])}",
+        ]
+        for name, row in rows
+    ]
+    if any("truth" in row for _, row in rows):
+        titles.append("truth")
+        for each, (_, row) in zip(cells, rows, strict=True):
+            each.append(_round_to(row["truth"], row["sd"]))
+    return TextTable(caption, titles, cells)
 
 
 def _residuals(
@@ -94,13 +113,13 @@ def _residuals(
     observed, predicted, noise = numbers
     columns = np.column_stack([observed, predicted, observed - predicted, noise])
     rows = [
-        [*labels[at], *(_rounded(value, noise[at]) for value in columns[at])]
+        [*labels[at], *(_round_to(value, noise[at]) for value in columns[at])]
         for at in np.argsort(-np.abs(columns[:, 2]) / noise)
     ]
     return TextTable(caption, [*titles, "observed", "predicted", "residual", "noise"], rows)
 
 
-def _rounded(value: float | None, scale: float | None) -> str:
+def _round_to(value: float | None, scale: float | None) -> str:
     """To the second digit of the scale."""
     if not value:
         return "n/a" if value is None else "0"

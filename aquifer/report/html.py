@@ -10,16 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 
-def rendered(template: str, **values: Any) -> str:
+def render(template: str, **values: Any) -> str:
     environment = Environment(
         loader=PackageLoader("aquifer.report"), autoescape=True, undefined=StrictUndefined
     )
     return environment.get_template(template).render(**values)
 
 
-def embedded(picture: Figure | Axes) -> str:
+def embed(picture: Figure | Axes) -> str:
     """As an image's source. A name in a script that the font lacks is still in the tables."""
-    buffer, figure = io.BytesIO(), picture.figure
+    buffer = io.BytesIO()
+    figure = picture.figure
     assert isinstance(figure, Figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")

@@ -1,7 +1,6 @@
 """The report: one HTML page that needs no other file."""
 
 from collections.abc import Mapping
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,8 +8,13 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from aquifer._support.files import check_writable, write_text
-from aquifer.report.flow_tables import balance_table, flowing, prediction_table, residual_tables
-from aquifer.report.html import embedded, rendered
+from aquifer.report.flow_tables import (
+    balance_table,
+    flowing_terms,
+    prediction_table,
+    residual_tables,
+)
+from aquifer.report.html import embed, render
 from aquifer.report.pictures import draws, fit, maps, sheets
 from aquifer.report.pictures.drawing import map_size
 from aquifer.report.pictures.style import offscreen
@@ -20,7 +24,10 @@ from aquifer.report.table import (
     further_table,
     further_warnings,
     has_budget,
-    most_telling,
+    has_scores,
+    has_site,
+    headline_unknowns,
+    methods_note,
     prior_notes,
     result_tables,
     target_note,
@@ -43,23 +50,38 @@ def write_report(
 ) -> None:
     """Write the report of a run or of a study, as one self-contained HTML page.
 
-    A run's may also show further `estimates` from `Result.estimate`, each under its name.
-    Raises `InputError` if the file exists, unless `overwrite` is true.
+    Parameters
+    ----------
+    result
+        A `Result` or a `StudyResult`.
+    path
+        The file to write.
+    overwrite
+        Replace it if it exists. Otherwise that raises `InputError`.
+    estimates
+        For a run: further estimates from `Result.estimate`, each to be shown under its name.
+
+    Examples
+    --------
+    >>> aq.write_report(result, "report.html", estimates={"zv": result.estimate(method="zv")})
     """
     check_writable([Path(path)], overwrite=overwrite)
-    write_text(
-        Path(path),
-        study_page(result)
-        if isinstance(result, StudyResult)
-        else _run_page(result, estimates or {}),
-    )
+    if isinstance(result, StudyResult):
+        page = study_page(result)
+    else:
+        page = _run_page(result, estimates or {})
+    write_text(Path(path), page)
 
 
 def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
-    terms = flowing(result.summary.get("balance", []))
-    return rendered(
+    terms = flowing_terms(result.summary.get("balance", []))
+    return render(
         "report.html",
         title="Inversion report",
+        has_site=has_site(result),
+        has_scores=has_scores(result),
+        checked="on mixing, on the solver" if has_site(result) else "on mixing",
+        methods=methods_note(result),
         again=estimates and further_table(estimates),
         again_warnings=further_warnings(estimates),
         summary=result.summary,
@@ -70,7 +92,7 @@ def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
         predictions=prediction_table(result),
         residuals=residual_tables(result),
         balance=balance_table(terms),
-        bars=terms and embedded(fit.balance(result, ax=offscreen(fit.balance_size(len(terms))))),
+        bars=terms and embed(fit.balance(result, ax=offscreen(fit.balance_size(len(terms))))),
         notes=prior_notes(result),
         experiment=result.data.attrs["experiment"],
         **_map_images(result),
@@ -80,32 +102,32 @@ def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
 
 def _map_images(result: Result) -> dict[str, dict[str, str]]:
     """One image for each map, so that they can wrap on a narrow screen."""
-    grids = maps.maps_of(result)[0]
-    new = partial(offscreen, map_size(grids))
-    present = [[name for name in group if name in grids] for group in FIELDS]
-    drawn: dict[str, list[Axes]] = {
-        "fields": [maps.field(result, n, like=like, ax=new()) for like in present for n in like],
-        "flow": [maps.flow(result, ax=new())],
-        "fit": [],
-    }
+    drawn: dict[str, list[Axes]] = {"fields": [], "flow": [], "fit": []}
+    size = fit.FIT_SIZE
+    if has_site(result):
+        grids = maps.maps_of(result)[0]
+        size = map_size(grids)
+        for group in FIELDS:
+            like = [name for name in group if name in grids]
+            drawn["fields"] += [maps.field(result, n, like=like, ax=offscreen(size)) for n in like]
+        drawn["flow"].append(maps.flow(result, ax=offscreen(size)))
+        if "head_sd" in grids:
+            drawn["flow"].append(maps.field(result, "head_sd", ax=offscreen(size)))
     if "fit" in result.data:
-        drawn["flow"].append(maps.field(result, "head_sd", ax=new()))
-        drawn["fit"] = [
-            maps.residuals(result, ax=new()),
-            fit.fit(result, ax=offscreen(fit.FIT_SIZE)),
-        ]
-    return {part: {ax.get_title(): embedded(ax) for ax in axes} for part, axes in drawn.items()}
+        drawn["fit"].append(maps.residuals(result, ax=offscreen(size)))
+        drawn["fit"].append(fit.fit(result, ax=offscreen(fit.FIT_SIZE)))
+    return {part: {ax.get_title(): embed(ax) for ax in axes} for part, axes in drawn.items()}
 
 
 def _theta_images(result: Result) -> dict[str, Any]:
     names = list(result.estimates)
-    shown = [names[at] for at in most_telling(names, MOST_SHOWN)]
+    shown = [names[at] for at in headline_unknowns(names, MOST_SHOWN)]
     many = len(names) > len(shown)
     return {
         "truth_known": "truth" in result.estimates[names[0]],
         "most_shown": MOST_SHOWN,
-        "marginals": embedded(sheets.marginals(result, shown)),
-        "narrowing": many and embedded(draws.narrowing(result, ax=offscreen(draws.STRIP))),
-        "traces": embedded(sheets.traces(result, shown)),
-        "pairs": embedded(sheets.pairs(result, shown)),
+        "marginals": embed(sheets.marginals(result, shown)),
+        "narrowing": many and embed(draws.narrowing(result, ax=offscreen(draws.STRIP))),
+        "traces": embed(sheets.traces(result, shown)),
+        "pairs": embed(sheets.pairs(result, shown)),
     }

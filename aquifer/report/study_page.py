@@ -1,23 +1,24 @@
 """The report of a study, which compares its cells."""
 
 from aquifer.report import study_tables
-from aquifer.report.html import embedded, rendered
+from aquifer.report.html import embed, render
 from aquifer.report.pictures import comparisons, maps
 from aquifer.report.pictures.comparisons import CURVE_SIZE, MOST_DRAWN, rows_size
 from aquifer.report.pictures.drawing import map_size
-from aquifer.report.pictures.style import offscreen, wrapped
+from aquifer.report.pictures.style import offscreen, wrap_label
 from aquifer.studies.result import StudyResult
 
 
 def study_page(study: StudyResult) -> str:
-    cells = study_tables.telling(study).groupby("quantity", sort=False).size()
-    return rendered(
+    cells = study_tables.headline_rows(study).groupby("quantity", sort=False).size()
+    return render(
         "study.html",
         title="Study report",
         summary=study.summary,
+        checked="on mixing, on the solver" if study.maps else "on mixing",
         remarks=study_tables.study_notes(study),
         intervals={
-            name: embedded(comparisons.intervals(study, name, ax=offscreen(rows_size(count))))
+            name: embed(comparisons.intervals(study, name, ax=offscreen(rows_size(count))))
             for name, count in cells.items()
         },
         maps=_map_images(study),
@@ -39,7 +40,7 @@ def _error_images(study: StudyResult) -> dict[str, str]:
         images[f"against the draws, for {cell}"] = comparisons.convergence(
             study, cell, ax=offscreen(CURVE_SIZE)
         )
-    return {title: embedded(ax) for title, ax in images.items()}
+    return {title: embed(ax) for title, ax in images.items()}
 
 
 def _map_images(study: StudyResult) -> dict[str, str]:
@@ -49,6 +50,6 @@ def _map_images(study: StudyResult) -> dict[str, str]:
             like = [each[name] for each in study.maps.values()]
             ax = maps.field(grids, name, like=like, ax=offscreen(map_size(grids)))
             title = ax.get_title()
-            ax.set_title(f"{wrapped(cell, 40)}\n{title}", fontsize=10)
-            images[f"{cell}: {title}"] = embedded(ax)
+            ax.set_title(f"{wrap_label(cell, 40)}\n{title}", fontsize=10)
+            images[f"{cell}: {title}"] = embed(ax)
     return images

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from aquifer.report.table import most_telling
+from aquifer.report.table import headline_unknowns
 from aquifer.studies.analysis import POOLED
 from aquifer.studies.result import StudyResult
 from stein_cf.display import TextTable
@@ -12,7 +12,7 @@ MOST_ROWS = 500
 MOST_QUANTITIES = 6  # Of the unknowns, and again of the predictions.
 
 
-def posteriors(study: StudyResult) -> pd.DataFrame:
+def best_rows(study: StudyResult) -> pd.DataFrame:
     """For each cell and quantity, the best estimate from the first replicate."""
     rows = study.table[study.table["failure"] == ""]
     order = rows.assign(lesser=rows["estimator"] != "auto", fewer=-rows["draws"])
@@ -20,18 +20,18 @@ def posteriors(study: StudyResult) -> pd.DataFrame:
     return order.drop_duplicates(["cell", "quantity"]).sort_index()
 
 
-def telling(study: StudyResult) -> pd.DataFrame:
+def headline_rows(study: StudyResult) -> pd.DataFrame:
     """The same, for a few of the quantities. A flow that was simply given is not among them."""
-    rows = posteriors(study)
+    rows = best_rows(study)
     rows = rows[(rows["kind"] == "unknown") | (rows["sd"] > 1e-9 * rows["mean"].abs())]
     unknowns, predicted = (
         list(rows["quantity"][rows["kind"] == kind].unique()) for kind in ("unknown", "prediction")
     )
-    shown = [unknowns[at] for at in most_telling(unknowns, MOST_QUANTITIES)]
+    shown = [unknowns[at] for at in headline_unknowns(unknowns, MOST_QUANTITIES)]
     return rows[rows["quantity"].isin([*shown, *predicted[:MOST_QUANTITIES]])]
 
 
-def pooled(frame: pd.DataFrame) -> pd.DataFrame:
+def pooled_rows(frame: pd.DataFrame) -> pd.DataFrame:
     """The rows for all the unknowns together."""
     return frame[frame["quantity"] == POOLED]
 
@@ -39,7 +39,7 @@ def pooled(frame: pd.DataFrame) -> pd.DataFrame:
 def means_table(study: StudyResult) -> TextTable:
     rows = [
         [row.cell, row.quantity, with_error(row.mean, row.stderr), f"{row.sd:#.3g}"]
-        for row in telling(study)[:MOST_ROWS].itertuples()
+        for row in headline_rows(study)[:MOST_ROWS].itertuples()
     ]
     return TextTable("Posterior means", ["cell", "quantity", "mean", "sd"], rows)
 
@@ -50,7 +50,7 @@ def errors_table(study: StudyResult) -> TextTable:
             *(row.cell, f"{row.draws:.0f}", row.estimator),
             *(with_error(row.rmse, row.rmse_error), f"{row.coverage:.0%}"),
         ]
-        for row in pooled(study.errors)[:MOST_ROWS].itertuples()
+        for row in pooled_rows(study.errors)[:MOST_ROWS].itertuples()
     ]
     return TextTable(
         "RMSE of the unknowns", ["cell", "draws", "estimator", "RMSE", "covered"], rows
@@ -62,9 +62,9 @@ def rates_table(study: StudyResult) -> TextTable:
         [
             row.cell,
             row.estimator,
-            with_error(row.rate, row.rate_error) + " (blurred)" * (not row.resolved),
+            with_error(row.rate, row.rate_error) + ("" if row.resolved else " (blurred)"),
         ]
-        for row in pooled(study.rates)[:MOST_ROWS].itertuples()
+        for row in pooled_rows(study.rates)[:MOST_ROWS].itertuples()
     ]
     return TextTable("Convergence rates", ["cell", "estimator", "rate"], rows)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aquifer.storage.result import Result
+from aquifer.storage.result import Means, Result
 from stein_cf.display import TextTable
 from stein_cf.result import Estimate, with_error
 
@@ -18,6 +18,18 @@ BUDGET = {
     "solver_error": ("solver error", "#.2g"),
     "solver_shift": ("solver shift", "+#.2g"),
     "correction": ("correction", "+#.2g"),
+}
+SAMPLER_NAMES = {
+    "mala": "MALA",
+    "plain-mala": "plain MALA",
+    "nuts": "NUTS",
+    "pcn": "pCN",
+    "emcee": "emcee",
+}
+SOLVER_NAMES = {
+    "rbf-fd": "RBF-FD collocation",
+    "finite-volume": "finite volumes on Voronoi cells",
+    "probabilistic": "probabilistic collocation",
 }
 BUDGET_NOTE = (
     "The solver shift is how far discretisation moved each mean, and the correction is what was "
@@ -38,7 +50,7 @@ def is_coefficient(name: str) -> bool:
     return re.fullmatch(r"theta_\d+", name) is not None
 
 
-def most_telling(names: list[str], count: int) -> list[int]:
+def headline_unknowns(names: list[str], count: int) -> list[int]:
     """The places of the first coefficients and, for up to half, of the first further unknowns."""
     first = sum(map(is_coefficient, names))
     further = min(len(names) - first, max(count // 2, count - first))
@@ -48,11 +60,12 @@ def most_telling(names: list[str], count: int) -> list[int]:
 def result_tables(result: Result) -> list[TextTable]:
     """The draws, the variances, any error budget and the means, with a row for each coefficient."""
     budget = [_numbers("Error budget of the means", result, BUDGET)] if has_budget(result) else []
+    columns = ESTIMATORS if has_scores(result) else {"mc_": ESTIMATORS["mc_"]}
     return [
         _numbers("Draws", result, DRAWS),
-        _compared("Posterior variances", result.variances),
+        _comparison("Posterior variances", result.variances, columns),
         *budget,
-        _compared("Posterior means", result.estimates),
+        _comparison("Posterior means", result.estimates, columns),
     ]
 
 
@@ -68,14 +81,36 @@ def further_warnings(estimates: Mapping[str, Estimate]) -> list[str]:
 
 
 def has_budget(result: Result) -> bool:
-    return "solver" in result.summary
+    return bool(result.summary.get("solver"))
+
+
+def has_site(result: Result) -> bool:
+    """Whether the model was Darcy flow, and not the user's own."""
+    return "maps" in result.data
+
+
+def has_scores(result: Result) -> bool:
+    return "score" in result.data["sample_stats"]
+
+
+def methods_note(result: Result) -> list[str]:
+    """Which sampler and which solver ran. A result of the first release does not say."""
+    sampler = result.summary.get("sampler")
+    if not sampler:
+        return []
+    text = f"The sampler was {SAMPLER_NAMES[sampler['kind']]}"
+    if share := sampler["delayed_acceptance"]:
+        text += f", with {share:.0%} of its steps by delayed acceptance on a surrogate"
+    if solver := result.summary["solver"]:
+        text += f". The solver was {SOLVER_NAMES[solver['method']]}"
+    return [f"{text}."]
 
 
 def target_note(result: Result) -> list[str]:
-    target = result.summary.get("target") or {"met": False}
-    return (
-        [f"Every mean's error is below {target['error']:g}, the target."] if target["met"] else []
-    )
+    target = result.summary.get("target")
+    if target and target["met"]:
+        return [f"Every mean's error is below {target['error']:g}, the target."]
+    return []
 
 
 def prior_notes(result: Result) -> list[str]:
@@ -96,7 +131,9 @@ def _ranges(names: list[str], every: list[str]) -> str:
     """Some of the names, with each run of successive ones cut to its ends."""
     places = np.flatnonzero(np.isin(every, names))
     runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
-    return ", ".join(every[run[0]] + f" to {every[run[-1]]}" * (len(run) > 1) for run in runs)
+    return ", ".join(
+        f"{every[run[0]]} to {every[run[-1]]}" if len(run) > 1 else every[run[0]] for run in runs
+    )
 
 
 def _numbers(caption: str, result: Result, columns: dict[str, tuple[str, str]]) -> TextTable:
@@ -109,12 +146,14 @@ def _numbers(caption: str, result: Result, columns: dict[str, tuple[str, str]]) 
     return TextTable(caption, ["", *(columns[key][0] for key in keys)], rows)
 
 
-def _compared(caption: str, estimates: dict[str, dict[str, Any]]) -> TextTable:
-    rows = [[name, *(_cell(row, key) for key in ESTIMATORS)] for name, row in estimates.items()]
-    return TextTable(caption, ["", *ESTIMATORS.values()], rows)
+def _comparison(caption: str, estimates: Means, columns: dict[str, str]) -> TextTable:
+    """A column for each estimator: its title, under the prefix of its keys."""
+    rows = [[name, *(_cell(row, key) for key in columns)] for name, row in estimates.items()]
+    return TextTable(caption, ["", *columns.values()], rows)
 
 
 def _cell(row: dict[str, Any], prefix: str) -> str:
-    mean, stderr = row[prefix + "mean"], row[prefix + "stderr"]
-    plain = not prefix and mean == row["mc_mean"] + (row.get("correction") or 0)
-    return with_error(mean, stderr) + f" {NO_GAIN}" * plain
+    mean = row[prefix + "mean"]
+    text = with_error(mean, row[prefix + "stderr"])
+    fell_back = not prefix and mean == row["mc_mean"] + (row.get("correction") or 0)
+    return f"{text} {NO_GAIN}" if fell_back else text

@@ -13,13 +13,15 @@ from rich.table import Table
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.inversion.solution import Solution
 from aquifer.report import study_tables
-from aquifer.report.flow_tables import balance_table, flowing, prediction_table
+from aquifer.report.flow_tables import balance_table, flowing_terms, prediction_table
 from aquifer.report.table import (
     BUDGET_NOTE,
     NO_GAIN,
     further_table,
     further_warnings,
-    most_telling,
+    has_budget,
+    headline_unknowns,
+    methods_note,
     prior_notes,
     result_tables,
     target_note,
@@ -53,24 +55,28 @@ def progress_bars() -> Iterator[chains.Progress]:
 
 def print_result(result: Result) -> None:
     """The estimates and the warnings."""
-    notes = ["Each ± is one standard error; sd is the posterior's own spread.", BUDGET_NOTE]
+    notes = ["Each ± is one standard error; sd is the posterior's own spread."]
+    if has_budget(result):
+        notes.append(BUDGET_NOTE)
     tables = result_tables(result)
     if any(NO_GAIN in row[1] for table in tables for row in table.rows):
         notes.append("Where the control functional has no gain, Monte Carlo's estimate is used.")
-    chosen, predictions = most_telling(list(result.estimates), MOST_ROWS), prediction_table(result)
+    chosen = headline_unknowns(list(result.estimates), MOST_ROWS)
+    predictions = prediction_table(result)
     if max(len(result.estimates), len(predictions.rows)) > MOST_ROWS:
         notes.append(f"The report has all {len(result.estimates)} unknowns, and every prediction.")
     shown = [replace(table, rows=[table.rows[at] for at in chosen]) for table in tables]
     if predictions.rows:
         shown.append(replace(predictions, rows=predictions.rows[:MOST_ROWS]))
-        shown.append(balance_table(flowing(result.summary["balance"])))
-    notes += [*prior_notes(result), *target_note(result), *result.summary.get("notes", [])]
+        shown.append(balance_table(flowing_terms(result.summary["balance"])))
+    notes += [*methods_note(result), *prior_notes(result), *target_note(result)]
+    notes += result.summary.get("notes", [])
     _print(shown, notes, result.warnings)
 
 
 def print_further(estimates: Mapping[str, Estimate]) -> None:
     """Means that were estimated again."""
-    note = "Each is corrected for the solver, and each ± is one standard error."
+    note = "Each has the run's own correction for the solver, and each ± is one standard error."
     _print([further_table(estimates)], [note], further_warnings(estimates))
 
 
@@ -88,9 +94,9 @@ def print_study(study: StudyResult) -> None:
 
 
 def print_prior(draws: PriorDraws) -> None:
-    """How the prior's heads compare with the data."""
+    """How the prior's predictions compare with the data."""
     note = (
-        f"{draws.covered:.0%} of the observed heads lie in the central 95% that {len(draws.theta)} "
+        f"{draws.covered:.0%} of the observations lie in the central 95% that {len(draws.theta)} "
         "draws from the prior predict, noise included."
     )
     _print([], [note, *variance_note(draws.variance_kept)], draws.warnings)
@@ -113,7 +119,7 @@ def print_solution(solution: Solution) -> None:
     note = f"A finer solve moves these heads by at most {solution.error:.1e}."
     heads = TextTable("Heads at the wells", list(columns), rows)
     _print(
-        [heads, balance_table(flowing(solution.balance))],
+        [heads, balance_table(flowing_terms(solution.balance))],
         [note, *solution.notes],
         solution.warnings,
     )

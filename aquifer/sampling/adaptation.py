@@ -1,4 +1,4 @@
-"""Learning a step size and a covariance."""
+"""Adaptation: learning a step size, and a factor L of a covariance L L', during warm-up."""
 
 from dataclasses import dataclass, replace
 
@@ -33,35 +33,37 @@ def window_lengths(warmup: int) -> list[int]:
     return np.diff(ends, prepend=0).tolist()
 
 
-def covariance_root(root: Array, draws: Array, scores: Array) -> Array:
-    """A Cholesky factor of the covariance within (chains, steps, d) draws; `root` if none moved.
+def covariance_factor(factor: Array, draws: Array, scores: Array) -> Array:
+    """A Cholesky factor of the covariance within (chains, steps, d) draws; `factor` if none moved.
 
     Correlations are shrunk as far as the draws are too few to support them.
     """
     if not np.all(np.ptp(draws, axis=1).max(axis=0) > 0):
-        return root
-    covariance, dimension = _within(draws), len(root)
+        return factor
+    covariance = _within(draws)
+    dimension = len(factor)
     shrink = 5 * dimension / (5 * dimension + draws[..., 0].size)
     return cholesky((1 - shrink) * covariance + shrink * np.diag(np.diag(covariance)), lower=True)
 
 
-def matched_root(root: Array, draws: Array, scores: Array) -> Array:
-    """A root of the covariance M that fits both the draws and their scores: M S M = X.
+def matched_factor(factor: Array, draws: Array, scores: Array) -> Array:
+    """A factor of the covariance M that fits both the draws and their scores: M S M = X.
 
     X and S are the covariances of the draws and of the scores. For a Gaussian, M is exact as soon
-    as the draws span the space, however poorly they cover it (Seyboldt, Carlson and Carpenter);
-    X alone would take many times d independent draws. Directions not yet spanned keep `root`.
+    as the draws span the space, however poorly they cover it (as in nutpie);
+    X alone would take many times d independent draws. Directions not yet spanned keep `factor`.
     """
     if not np.ptp(draws, axis=1).any():
-        return root
-    x, s = _within(draws @ np.linalg.inv(root).T), _within(scores @ root)
+        return factor
+    x = _within(draws @ np.linalg.inv(factor).T)
+    s = _within(scores @ factor)
     ridge = 1e-3 * np.trace(x) / len(x) * np.eye(len(x))
     half = matrix_power(x + ridge, 1 / 2)
-    return root @ half @ matrix_power(half @ (s + ridge) @ half, -1 / 4)
+    return factor @ half @ matrix_power(half @ (s + ridge) @ half, -1 / 4)
 
 
 def _within(values: Array) -> Array:
-    """The covariance about each chain's own mean, so that a chain far away does not stretch it."""
+    """The covariance about each chain's own mean, so that a chain far away does not inflate it."""
     centred = (values - values.mean(axis=1, keepdims=True)).reshape(-1, values.shape[-1])
     return centred.T @ centred / len(centred)
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aquifer._support.workers import Map
+from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.sampling.kernels.kernel import Info
 from aquifer.sampling.target import State
 
-MOST_OUTPUTS = 10_000_000  # Numbers held.
+MOST_OUTPUTS = 10_000_000  # Of the model's outputs that are held: 80 MB.
+MOST_STORED = 20_000_000  # Chains times draws times unknowns. Draws and scores then take 320 MB.
 
 # Called with the name of a stage, the work done in it, and its total.
 Progress = Callable[[str, int, int], None]
@@ -22,12 +23,13 @@ def silent(stage: str, done: int, total: int) -> None:
     """Report no progress."""
 
 
-# Called with a name for some work and a function that does it, or finds it done. Gives the outcome.
-Keep = Callable[[str, Callable[[], Any]], Any]
+# Called with a name for some work and a function that does it. It gives the outcome, which a
+# checkpoint may already hold.
+Memo = Callable[[str, Callable[[], Any]], Any]
 
 
-def forget(name: str, work: Callable[[], Any]) -> Any:
-    """Keep no checkpoint."""
+def no_memo(name: str, work: Callable[[], Any]) -> Any:
+    """Do the work, and keep no checkpoint."""
     return work()
 
 
@@ -36,18 +38,9 @@ class Job:
     """What a sampler works with: a generator, the cores, a display and a checkpoint."""
 
     rng: np.random.Generator
-    spread: Map
+    map_tasks: ParallelMap
     progress: Progress = silent
-    keep: Keep = forget
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How many chains to run, and their steps of warm-up; in a `hurry`, only as many as needed."""
-
-    chains: int
-    warmup: int
-    hurry: bool = True
+    memo: Memo = no_memo
 
 
 @dataclass(frozen=True)
@@ -56,7 +49,8 @@ class Chains:
 
     `evaluations` counts the calls of the log density in warm-up and after, and `failures` those
     that failed. `divergences` counts the kept draws at which NUTS lost its trajectory. `outputs`
-    are the model's, at every `stride`-th draw.
+    are the model's, at every `stride`-th draw. With no gradient, the last axis of
+    `scores` is empty. `delayed_share` of the steps were by delayed acceptance.
     """
 
     draws: Array
@@ -68,6 +62,11 @@ class Chains:
     divergences: int
     outputs: Array
     stride: int
+    delayed_share: float = 0.0
+
+    @property
+    def has_scores(self) -> bool:
+        return self.scores.size > 0
 
 
 # Samples until each chain has so many draws, and returns them all. It may be called again for more.
@@ -77,17 +76,17 @@ Extend = Callable[[int], Chains]
 Steps = dict[str, NDArray[Any]]
 
 
-def stacked(chains: Sequence[Steps]) -> Steps:
+def stack_chains(chains: Sequence[Steps]) -> Steps:
     """The steps of several chains, side by side."""
     return {name: np.array([each[name] for each in chains]) for name in chains[0]}
 
 
-def joined(parts: Sequence[Steps]) -> Steps:
+def join_steps(parts: Sequence[Steps]) -> Steps:
     """Successive steps of the same chains, end to end."""
     return {name: np.hstack([each[name] for each in parts]) for name in parts[0]}
 
 
-def stretch(states: list[State], infos: list[Info]) -> Steps:
+def steps_of(states: list[State], infos: list[Info]) -> Steps:
     """Successive steps of one chain as arrays, in the target's own coordinates."""
     states = [state.original or state for state in states]
     columns = {name: [getattr(each, name) for each in states] for name in _OF_STATES}
@@ -114,18 +113,20 @@ class Record:
         self.failures += int(steps["failures"].sum())
 
     def add(self, steps: Steps) -> None:
-        """Keep a `stretch` of each chain. Outputs are thinned as they grow too many."""
-        self.spend(part := dict(steps))
+        """Keep some steps of each chain. Outputs are thinned as they grow too many."""
+        self.spend(steps)
+        part = dict(steps)
         for outputs in part.pop("outputs").swapaxes(0, 1):
             if self.length % self._stride == 0:
                 self._outputs.append(outputs.copy())
             if len(self._outputs) * outputs.size > MOST_OUTPUTS:
-                self._outputs, self._stride = self._outputs[::2], 2 * self._stride
+                self._outputs = self._outputs[::2]
+                self._stride = 2 * self._stride
             self.length += 1
         self._parts.append(part)
 
     def chains(self) -> Chains:
-        whole = joined(self._parts)
+        whole = join_steps(self._parts)
         self._parts = [whole]
         return Chains(
             draws=whole["position"],

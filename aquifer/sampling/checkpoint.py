@@ -23,13 +23,33 @@ from aquifer.sampling.runner import Chain
 from aquifer.sampling.surrogate.delayed_acceptance import Proposal
 from aquifer.sampling.surrogate.emulator import Emulator, Frame
 from aquifer.sampling.surrogate.mixture import Mixture
-from aquifer.sampling.surrogate.training import Survey
-from aquifer.sampling.target import State, Waiting
+from aquifer.sampling.surrogate.training import Surrogate
+from aquifer.sampling.target import ProposalBuffer, State
 
 FORMAT = 1  # Raise it whenever a sampler's pieces change in content or in meaning.
-_STORED = (Chain, State, Waiting, StepSize, Info, Ensemble, Laplace)
-_SURVEYED = (Survey, Proposal, Mixture, Emulator, Frame)
-KINDS: dict[str, type] = {kind.__name__: kind for kind in (*_STORED, *_SURVEYED)}
+
+# What a piece may hold, under its name in the format; and the fields that have another name there.
+KINDS: dict[str, type] = {
+    "Chain": Chain,
+    "State": State,
+    "Waiting": ProposalBuffer,
+    "StepSize": StepSize,
+    "Info": Info,
+    "Ensemble": Ensemble,
+    "Laplace": Laplace,
+    "Survey": Surrogate,
+    "Proposal": Proposal,
+    "Mixture": Mixture,
+    "Emulator": Emulator,
+    "Frame": Frame,
+}
+FIELDS = {
+    ("State", "waiting"): "buffer",
+    ("Mixture", "roots"): "factors",
+    ("Emulator", "sites"): "centres",
+}
+_STORED_KINDS = {kind: name for name, kind in KINDS.items()}
+_STORED_FIELDS = {(kind, field): stored for (kind, stored), field in FIELDS.items()}
 
 T = TypeVar("T")
 
@@ -48,14 +68,15 @@ class DamagedPieceError(InputError):
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A `Keep` for the sampler that draws from `rng`, whose pieces' names start with `prefix`."""
+    """A `Memo` for the sampler that draws from `rng`, whose pieces' names start with `prefix`."""
 
     pieces: Pieces
     prefix: str
     rng: np.random.Generator
 
     def __call__(self, name: str, work: Callable[[], T]) -> T:
-        name, seeds = f"{self.prefix}-{name}.npz", self.rng.bit_generator.seed_seq
+        name = f"{self.prefix}-{name}.npz"
+        seeds = self.rng.bit_generator.seed_seq
         assert isinstance(seeds, np.random.SeedSequence)
         if (data := self.pieces.get(name)) is None:
             outcome = work()
@@ -90,14 +111,13 @@ def pack(value: Any) -> bytes:
             case dict():
                 return {"dict": {key: plain(each) for key, each in item.items()}}
             case _ if type(item) in KINDS.values():
-                return {
-                    type(item).__name__: plain(
-                        {f.name: getattr(item, f.name) for f in fields(item)}
-                    )
-                }
+                kind = _STORED_KINDS[type(item)]
+                names = {_STORED_FIELDS.get((kind, f.name), f.name): f.name for f in fields(item)}
+                return {kind: plain({stored: getattr(item, n) for stored, n in names.items()})}
         return item
 
-    outline, buffer = json.dumps(plain(value)).encode(), io.BytesIO()
+    outline = json.dumps(plain(value)).encode()
+    buffer = io.BytesIO()
     np.savez(buffer, np.frombuffer(outline, np.uint8), *arrays)
     return buffer.getvalue()
 
@@ -105,9 +125,9 @@ def pack(value: Any) -> bytes:
 def unpack(data: bytes) -> Any:
     """The value that was packed. The archive's checksums reveal any damage."""
 
-    def built(item: Any) -> Any:
+    def rebuild(item: Any) -> Any:
         if not isinstance(item, dict):
-            return [built(each) for each in item] if isinstance(item, list) else item
+            return [rebuild(each) for each in item] if isinstance(item, list) else item
         [(kind, content)] = item.items()
         match kind:
             case "array":
@@ -117,10 +137,10 @@ def unpack(data: bytes) -> Any:
                 rng.bit_generator.state = content
                 return rng
             case "tuple":
-                return tuple(built(content))
+                return tuple(rebuild(content))
             case "dict":
-                return {key: built(each) for key, each in content.items()}
-        return KINDS[kind](**built(content))
+                return {key: rebuild(each) for key, each in content.items()}
+        return KINDS[kind](**{FIELDS.get((kind, k), k): v for k, v in rebuild(content).items()})
 
     with np.lib.npyio.NpzFile(io.BytesIO(data), allow_pickle=False) as archive:
-        return built(json.loads(archive["arr_0"].tobytes()))
+        return rebuild(json.loads(archive["arr_0"].tobytes()))

@@ -7,6 +7,7 @@ import numpy as np
 from aquifer.base import Array
 from aquifer.sampling.chains import Chains
 
+# Looser than the 1.01 and 400 of Vehtari et al. (2021), which short but good runs often miss.
 HIGHEST_RHAT = 1.05
 LOWEST_ESS = 200
 LONGEST_STAY = 0.1  # As a share of the chain.
@@ -40,7 +41,7 @@ def diagnose(chains: Chains, names: list[str]) -> Diagnostics:
         rhat = array_stats.rhat(compared, chain_axis=0, draw_axis=1)
         ess = array_stats.ess(compared, chain_axis=0, draw_axis=1)
 
-    warnings = _sticking(chains.draws)
+    warnings = _sticking_warnings(chains.draws)
     if not np.all(rhat <= HIGHEST_RHAT):
         worst = int(np.argmax(rhat))
         warnings.append(
@@ -58,8 +59,8 @@ def diagnose(chains: Chains, names: list[str]) -> Diagnostics:
         warnings.append(
             f"{chains.failures} of {chains.evaluations} solves, warm-up included, failed or were "
             "not finite, and those proposals were rejected. If the posterior has mass there, the "
-            "estimates miss it. Raise solver.nodes or narrow the prior; if your own prior has "
-            "walls, declare them in prior.bounds."
+            "estimates miss it. Narrow the prior, and declare any bounds of your own prior. For "
+            "a Darcy model, more solver.nodes may also help."
         )
     if chains.divergences > MOST_DIVERGENCES * count * length:
         warnings.append(
@@ -69,7 +70,7 @@ def diagnose(chains: Chains, names: list[str]) -> Diagnostics:
     return Diagnostics(rhat, ess, warnings)
 
 
-def _sticking(draws: Array) -> list[str]:
+def _sticking_warnings(draws: Array) -> list[str]:
     length = draws.shape[1]
     warnings = []
     for index, chain in enumerate(draws):

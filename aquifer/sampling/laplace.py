@@ -6,14 +6,19 @@ from functools import partial
 import numpy as np
 from scipy.optimize import minimize
 
-from aquifer._support.workers import Map
+from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
-from aquifer.sampling.surrogate.mixture import normalised
+from aquifer.sampling.surrogate.mixture import normalise_weights
 from aquifer.sampling.target import State, Target
 from stein_cf.display import Displayed, TextTable
 
-STARTS = 4
-CHECKED_DRAWS = 400
+STARTS = 4  # Enough to notice a second peak now and then.
+CHECKED_DRAWS = 400  # They give the importance sampler's efficiency to a few per cent.
+LOWEST_EFFICIENCY = 0.8
+# Steps of finite differences, in sds of the prior: of the score, for the curvature. With no
+# gradient the score is itself a difference, and both steps must stand clear of its noise.
+SCORE_STEP = 1e-5
+STEPS_WITH_NO_GRADIENT = (1e-4, 1e-2)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -28,9 +33,16 @@ class Laplace(Displayed):
         The inverse of the curvature at the mode. In a direction with next to no curvature, it is
         capped at four times the prior's.
     solves
-        The evaluations that the climbs and the curvature took.
+        The evaluations that the maximisations and the curvature took.
     warnings
         Reasons to doubt that this Gaussian describes the posterior.
+
+    Examples
+    --------
+    >>> noise = aq.GaussianNoise([2.0], sd=1)
+    >>> laplace = aq.Posterior(lambda theta: theta, aq.Gaussian(0, 1), noise).laplace(workers=1)
+    >>> laplace.mode.round(3), laplace.sd.round(3)
+    (array([1.]), array([0.707]))
     """
 
     mode: Array
@@ -49,32 +61,37 @@ class Laplace(Displayed):
         return TextTable("Laplace approximation", ["MAP", "sd"], rows).shortened()
 
 
-def approximate(target: Target, rng: np.random.Generator, spread: Map) -> Laplace:
-    """Climb from several starts, and difference the score at the highest point."""
+def approximate(target: Target, rng: np.random.Generator, map_tasks: ParallelMap) -> Laplace:
+    """Maximise from several starts, and difference the score at the highest point."""
     scale = target.draw(rng, 1000).std(axis=0)
-    climbs = spread(lambda own: climb(target, target.start(own), scale), rng.spawn(STARTS))
-    peak = max((state for state, _ in climbs), key=lambda state: state.log_density)
+    step = SCORE_STEP
+    solves_for_a_score = 1
+    if not target.has_score:
+        step = STEPS_WITH_NO_GRADIENT[1]
+        solves_for_a_score = 2 * len(scale) + 1
+    tops = map_tasks(lambda own: maximise(target, target.start(own), scale), rng.spawn(STARTS))
+    peak = max((state for state, _ in tops), key=lambda state: state.log_density)
 
     # Curvature in units of the prior's spread. Steps point inwards, so they stay in the box.
-    inward = np.where(target.upper - peak.position < peak.position - target.lower, -1e-5, 1e-5)
-    moved = map(target.state, peak.position + np.diag(inward * scale))
+    inward = np.where(target.upper - peak.position < peak.position - target.lower, -step, step)
+    moved = map(_with_score(target, scale).state, peak.position + np.diag(inward * scale))
     changes = np.array([peak.score - (state or peak).score for state in moved])
     curvature = changes * scale / inward[:, None]
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     axes = scale[:, None] * vectors / np.sqrt(np.maximum(values, 0.25))
 
     warnings = []
-    on_wall = (peak.position <= target.lower) | (peak.position >= target.upper)
-    if on_wall.any():
+    on_bound = (peak.position <= target.lower) | (peak.position >= target.upper)
+    if on_bound.any():
         warnings.append(
-            f"The mode lies on a wall in coefficient {np.argmax(on_wall) + 1}, where no Gaussian "
+            f"The mode lies on a bound in coefficient {np.argmax(on_bound) + 1}, where no Gaussian "
             "can describe the posterior. Sample it instead, or widen prior.bounds."
         )
-    for state, _ in climbs:
+    for state, _ in tops:
         distance = np.linalg.norm(np.linalg.solve(axes, state.position - peak.position))
         if distance > 1 and state.log_density > peak.log_density - 5:
             warnings.append(
-                "Climbs from different starts ended far apart at like heights: the posterior has "
+                "Searches from different starts ended far apart at like heights: the posterior has "
                 "several peaks or a flat ridge. Sample it instead."
             )
             break
@@ -83,18 +100,20 @@ def approximate(target: Target, rng: np.random.Generator, spread: Map) -> Laplac
         log_density=peak.log_density,
         covariance=axes @ axes.T,
         warnings=tuple(warnings),
-        solves=sum(count for _, count in climbs) + len(scale),
+        solves=sum(count for _, count in tops) + len(scale) * solves_for_a_score,
     )
 
 
-def checked(laplace: Laplace, target: Target, rng: np.random.Generator) -> Laplace:
+def check_gaussian(laplace: Laplace, target: Target, rng: np.random.Generator) -> Laplace:
     """Add a warning if importance weights show that the target is not near this Gaussian."""
     noise = rng.standard_normal((CHECKED_DRAWS, len(laplace.mode)))
     points = laplace.mode + noise @ np.linalg.cholesky(laplace.covariance).T
     values = np.array([target.value(x) if target.contains(x) else -np.inf for x in points])
     finite = np.isfinite(values).any()
-    share = normalised(values + np.sum(noise**2, axis=1) / 2)[1] / CHECKED_DRAWS if finite else 0
-    if share >= 0.8:
+    share = (
+        normalise_weights(values + np.sum(noise**2, axis=1) / 2)[1] / CHECKED_DRAWS if finite else 0
+    )
+    if share >= LOWEST_EFFICIENCY:
         return laplace
     warning = (
         f"The posterior is not Gaussian: as importance samples, draws from this approximation are "
@@ -103,14 +122,24 @@ def checked(laplace: Laplace, target: Target, rng: np.random.Generator) -> Lapla
     return replace(laplace, warnings=(*laplace.warnings, warning))
 
 
-def climb(target: Target, start: State, scale: Array, steps: int = 500) -> tuple[State, int]:
+def maximise(target: Target, start: State, scale: Array, steps: int = 500) -> tuple[State, int]:
     """The top of the hill that `start` is on, or as near as `steps` go; and the evaluations."""
+    solves_for_a_score = 1 if target.has_score else 2 * len(scale) + 1
+    if not target.has_score:
+        target = _with_score(target, scale)
+        start = target.state(start.position) or replace(start, score=np.zeros(len(scale)))
     states = [start]
     box = (np.column_stack([target.lower, target.upper]) - start.position[:, None]) / scale[:, None]
     loss = partial(_loss, target, states, scale, box)
     options = {"maxiter": steps, "ftol": 1e-12, "gtol": 1e-6}
     count = minimize(loss, 0 * scale, jac=True, method="L-BFGS-B", bounds=box, options=options).nfev
-    return max(states, key=lambda state: state.log_density), count
+    return max(states, key=lambda state: state.log_density), count * solves_for_a_score
+
+
+def _with_score(target: Target, scale: Array) -> Target:
+    return (
+        target if target.has_score else target.with_differences(STEPS_WITH_NO_GRADIENT[0] * scale)
+    )
 
 
 def _loss(

@@ -1,7 +1,7 @@
 """Means by quadrature, for checking samplers in up to three dimensions.
 
 Each axis of the box is mapped by x = centre + scale sinh(t), and a Gauss-Legendre rule is laid in
-t. That crowds the points onto the peak and still reaches the walls, as heavy tails require. The
+t. That crowds the points onto the peak and still reaches the bounds, as heavy tails require. The
 rule is refined, and moved to the latest mean and sd, until two rules in a row agree.
 """
 
@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
-from aquifer._support.workers import Map, in_batches
+from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.base import Array, InputError
 from aquifer.sampling.laplace import approximate
 from aquifer.sampling.target import Target
@@ -33,6 +33,13 @@ class Moments(Displayed):
         The largest change in either at the last refinement. It leaves out the solver's error.
     warnings
         Reasons to doubt the result.
+
+    Examples
+    --------
+    >>> noise = aq.GaussianNoise([2.0], sd=1)
+    >>> moments = aq.Posterior(lambda theta: theta, aq.Gaussian(0, 1), noise).quadrature(workers=1)
+    >>> moments.mean.round(3), moments.sd.round(3)
+    (array([1.]), array([0.707]))
     """
 
     mean: Array
@@ -45,7 +52,7 @@ class Moments(Displayed):
         return TextTable(f"Theta by quadrature, to about {self.error:.0e}", ["mean", "sd"], rows)
 
 
-def integrate(target: Target, tolerance: float, spread: Map) -> Moments:
+def integrate(target: Target, tolerance: float, map_tasks: ParallelMap) -> Moments:
     """The target's mean and sd."""
     dimension = len(target.lower)
     if dimension not in ORDERS:
@@ -54,20 +61,21 @@ def integrate(target: Target, tolerance: float, spread: Map) -> Moments:
             "sample instead"
         )
     rng = np.random.default_rng(0)
-    peak = approximate(target, rng, spread)
+    peak = approximate(target, rng, map_tasks)
     mean, sd = peak.mode, peak.sd
     # An open side is closed at twice the reach of many prior draws, or well beyond the peak.
     low, middle, high = np.quantile(target.draw(rng, 20_000), [0, 0.5, 1], axis=0)
     target = replace(
         target,
-        lower=_or(target.lower, np.minimum(2 * low - middle, mean - 8 * sd)),
-        upper=_or(target.upper, np.maximum(2 * high - middle, mean + 8 * sd)),
+        lower=_finite_or(target.lower, np.minimum(2 * low - middle, mean - 8 * sd)),
+        upper=_finite_or(target.upper, np.maximum(2 * high - middle, mean + 8 * sd)),
     )
     for order in ORDERS[dimension]:
         points, log_weights = _rule(target, mean, sd, order)
-        values = in_batches(spread, target.value, points, BATCH)
+        values = in_batches(map_tasks, target.value, points, BATCH)
         weights = softmax(log_weights + values)
-        previous, mean = np.array([mean, sd]), weights @ points
+        previous = np.array([mean, sd])
+        mean = weights @ points
         # A rule that misses a narrow peak sees no spread at all: close in by steps.
         sd = np.maximum(np.sqrt(weights @ (points - mean) ** 2), sd / 100)
         error = float(np.abs([mean, sd] - previous).max())
@@ -82,19 +90,19 @@ def integrate(target: Target, tolerance: float, spread: Map) -> Moments:
     if failures := int(np.isinf(values).sum()):
         warnings.append(
             f"The density failed at {failures} of {len(values)} points, which were given no "
-            "weight. Raise solver.nodes or narrow the prior."
+            "weight. Narrow the prior; for a Darcy model, more solver.nodes may also help."
         )
     return Moments(mean=mean, sd=sd, error=error, warnings=tuple(warnings))
 
 
-def _or(walls: Array, otherwise: Array) -> Array:
-    return np.where(np.isfinite(walls), walls, otherwise)
+def _finite_or(bounds: Array, otherwise: Array) -> Array:
+    return np.where(np.isfinite(bounds), bounds, otherwise)
 
 
 def _rule(target: Target, centre: Array, scale: Array, order: int) -> tuple[Array, Array]:
     """The product rule's points, and their log weights up to a constant."""
-    roots, weights = np.polynomial.legendre.leggauss(order)
+    abscissae, weights = np.polynomial.legendre.leggauss(order)
     start, end = np.arcsinh((np.array([target.lower, target.upper]) - centre) / scale)
     index = np.indices([order] * len(centre)).reshape(len(centre), -1).T
-    t = start + (end - start) * (roots[index] + 1) / 2
+    t = start + (end - start) * (abscissae[index] + 1) / 2
     return centre + scale * np.sinh(t), np.log(weights[index] * np.cosh(t)).sum(axis=1)

@@ -12,10 +12,12 @@ import numpy as np
 
 from aquifer.base import Array
 from aquifer.sampling.adaptation import StepSize, window_lengths
-from aquifer.sampling.chains import Chains, Job, Plan, Record, Steps, joined, stacked, stretch
+from aquifer.sampling.chains import Chains, Job, Record, Steps, join_steps, stack_chains, steps_of
 from aquifer.sampling.kernels.kernel import Info, Kernel
 from aquifer.sampling.segments import Segments
 from aquifer.sampling.target import State
+
+DELAYED = "jump"  # Whether a step was by delayed acceptance, under its name in a checkpoint.
 
 
 @dataclass(frozen=True)
@@ -30,29 +32,32 @@ class Chain:
 class Runner:
     """A set of chains, and the `record` of what they have done."""
 
-    def __init__(self, chains: list[Chain], plan: Plan, job: Job) -> None:
-        self._segments, self._plan, self._job = Segments(chains, job.keep), plan, job
+    def __init__(self, chains: list[Chain], warmup: int, job: Job) -> None:
+        self._segments = Segments(chains, job.memo)
+        self._warmup = warmup
+        self._job = job
         self.record = Record()
 
     def warm_up(
         self,
         kernel: Callable[[Array], Kernel],
-        root: Array,
+        factor: Array,
         learn: Callable[[Array, Array, Array], Array],
     ) -> tuple[Array, Array]:
-        """Tune the step size, and `learn` the kernel's root from draws and scores, in windows.
+        """Tune the step size, and `learn` the kernel's factor from draws and scores, in windows.
 
-        Returns the root, and the positions in the last window, in the target's own coordinates.
+        Returns the factor, and the positions in the last window, in the target's own coordinates.
         """
-        windows, done = window_lengths(self._plan.warmup), 0
+        windows = window_lengths(self._warmup)
+        done = 0
         for number, length in enumerate(windows):
-            steps = self.tune(kernel(root), length, done)
+            steps = self.tune(kernel(factor), length, done)
             done += length
             if number < len(windows) - 1:
                 # The first window starts far out, so only its second half says much of the target.
                 recent = np.s_[:, length // 2 if number == 0 else 0 :]
-                root = learn(root, steps["position"][recent], steps["score"][recent])
-        return root, steps["original"]
+                factor = learn(factor, steps["position"][recent], steps["score"][recent])
+        return factor, steps["original"]
 
     def tune(self, kernel: Kernel, count: int, done: int | None = None) -> Steps:
         """Take steps that are not kept; progress is reported if they follow so many `done`.
@@ -65,12 +70,12 @@ class Runner:
             self.record.spend(steps)
             if done is not None:
                 done += steps["position"].shape[1]
-                self._job.progress("warm-up", done, self._plan.warmup)
+                self._job.progress("warm-up", done, self._warmup)
         chains = self._segments.state
         value = float(np.median([chain.size.value for chain in chains]))
         size = replace(chains[0].size, value=value, count=0)
-        self._segments.state = [Chain(c.rng, replace(c.state, waiting=None), size) for c in chains]
-        return joined(parts)
+        self._segments.state = [Chain(c.rng, replace(c.state, buffer=None), size) for c in chains]
+        return join_steps(parts)
 
     def sample(self, kernel: Kernel, draws: int) -> Chains:
         """Go on until each chain has `draws` kept ones."""
@@ -82,31 +87,32 @@ class Runner:
 
     def _take(self, kernel: Kernel, count: int, *, tuning: bool) -> Iterator[Steps]:
         def walk(chains: list[Chain], length: int) -> tuple[list[Chain], Steps]:
-            moved = self._job.spread(partial(_walk, kernel, length, tuning), chains)
-            return [chain for chain, _ in moved], stacked([steps for _, steps in moved])
+            moved = self._job.map_tasks(partial(_walk, kernel, length, tuning), chains)
+            return [chain for chain, _ in moved], stack_chains([steps for _, steps in moved])
 
         return self._segments.take(walk, count)
 
 
 def _walk(kernel: Kernel, length: int, tuning: bool, chain: Chain) -> tuple[Chain, Steps]:
     state, size = chain.state, chain.size
-    states, infos = [], []
+    states = []
+    infos = []
     for _ in range(length):
         state, info = kernel.step(chain.rng, state, size.value)
         if tuning and info.probability is not None:
             size = size.update(info.probability)
         states.append(state)
         infos.append(info)
-    return Chain(chain.rng, state, size), (_trial if tuning else stretch)(states, infos)
+    return Chain(chain.rng, state, size), (_warm_up_steps if tuning else steps_of)(states, infos)
 
 
-def _trial(states: list[State], infos: list[Info]) -> Steps:
-    """What warm-up learns from: steps in the kernel's coordinates, and which were jumps."""
-    steps = stretch(states, infos)
+def _warm_up_steps(states: list[State], infos: list[Info]) -> Steps:
+    """What warm-up learns from: steps in the kernel's coordinates, and which took no step size."""
+    steps = steps_of(states, infos)
     return {
         "position": np.array([state.position for state in states]),
         "score": np.array([state.score for state in states]),
         "original": steps["position"],
-        "jump": np.array([info.probability is None for info in infos]),
+        DELAYED: np.array([info.probability is None for info in infos]),
         **{name: steps[name] for name in ("accepted", "evaluations", "failures")},
     }

@@ -1,116 +1,273 @@
 """The samplers: for each, its kernel and how that is warmed up."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import cholesky
 
+from aquifer._support.arguments import as_count, check_choice
 from aquifer.base import Array
-from aquifer.sampling.adaptation import StepSize, covariance_root, matched_root
-from aquifer.sampling.chains import Extend, Job, Plan
+from aquifer.sampling.adaptation import StepSize, covariance_factor, matched_factor
+from aquifer.sampling.chains import Chains, Extend, Job
 from aquifer.sampling.kernels.ensemble import run_emcee
-from aquifer.sampling.kernels.mala import Mala, PlainMala
-from aquifer.sampling.kernels.nuts import Nuts
-from aquifer.sampling.kernels.pcn import Pcn
+from aquifer.sampling.kernels.mala import MalaKernel, PlainMalaKernel
+from aquifer.sampling.kernels.nuts import NutsKernel
+from aquifer.sampling.kernels.pcn import PcnKernel
 from aquifer.sampling.laplace import approximate
-from aquifer.sampling.starts import climbed, drawn, square_root, started, unbounded
-from aquifer.sampling.surrogate.delayed_acceptance import Jumping
-from aquifer.sampling.surrogate.training import MOST_DIMENSIONS, Survey, survey
+from aquifer.sampling.runner import DELAYED, Runner
+from aquifer.sampling.starts import (
+    dispersed_start,
+    remove_bounds,
+    square_root,
+    start_chains,
+    uphill_start,
+)
+from aquifer.sampling.surrogate.delayed_acceptance import DelayedAcceptance
+from aquifer.sampling.surrogate.training import MOST_DIMENSIONS, Surrogate, train_surrogate
 from aquifer.sampling.target import State, Target
 
-Sampler = Callable[[Target, Plan, Job], Extend]
+FEWEST_STEPS, MOST_STEPS = 20, 1_000_000  # Of a chain, in warm-up or after.
 
-MOST_JUMPS = 0.9  # As a share of the steps.
-# Warm-up ends early if the emulator's error is under the first, and jumps pass at the second rate.
-TRUSTED, PASSING = 1.0, 0.6
+# The share of the steps that are by delayed acceptance: while it is on trial, and at most. The rest
+# are Langevin steps, which keep a chain moving where the surrogate is poor.
+TRIAL_SHARE, MOST_SHARE = 0.6, 0.9
+# Warm-up stops early if the emulator's error in the log density is under the first, and its
+# proposals are accepted at the second rate.
+TRUSTED_ERROR, TRUSTED_RATE = 1.0, 0.6
 
 
-def run_mala(target: Target, plan: Plan, job: Job) -> Extend:
-    """MALA without walls, which in a few dimensions also jumps.
+@dataclass(frozen=True, kw_only=True)
+class Sampler:
+    """What the samplers share. Each discards `warmup` steps of every chain, and tunes in those."""
 
-    A survey from the prior alone usually gives jumps so good that little else needs tuning. To test
-    them, each chain first climbs a hill of its own, and would stick on one that the survey missed.
-    If they fail, the chains warm up in full, and a second survey starts from where they went.
+    name: ClassVar[str]
+    needs_gradient: ClassVar[bool] = True
+    one_solve_a_step: ClassVar[bool] = True
+
+    warmup: int = 300
+
+    def __post_init__(self) -> None:
+        as_count("warmup", self.warmup, FEWEST_STEPS, MOST_STEPS)
+
+    def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
+        """Start and tune the chains. What it returns goes on to sample."""
+        raise NotImplementedError
+
+    def default_draws(self, dimension: int, chains: int, *, to_a_target: bool) -> int:
+        """For each chain. A step of one solve goes less far as d grows."""
+        if to_a_target:  # Only enough for a first estimate of the error.
+            return max((320 if dimension <= MOST_DIMENSIONS else 1600) // chains, 50)
+        if dimension <= 4 or not self.one_solve_a_step:
+            return 1000
+        return min(400 * dimension, 4000, 1_000_000 // dimension)
+
+
+class Mala(Sampler):
+    """The default, ``"mala"``: Langevin steps, and for d <= 8 mostly delayed acceptance.
+
+    With up to eight unknowns it first trains a surrogate of the model. Up to nine steps in ten are
+    then independent proposals that the surrogate has screened, which the true posterior accepts or
+    rejects. The other steps, and all of them for more unknowns, are those of the
+    Metropolis-adjusted Langevin algorithm. Either way the draws are exact.
+
+    Parameters
+    ----------
+    warmup
+        Steps that are discarded from each chain. It takes fewer if the surrogate is good.
+
+    Examples
+    --------
+    >>> aq.Mala(warmup=500)
+    Mala(warmup=500)
     """
-    free, root = unbounded(target, job)
-    size, dimension = StepSize(0.1, wanted=0.8, largest=np.pi), len(root)
-    few = dimension <= MOST_DIMENSIONS
-    start = partial(climbed, free) if few and plan.hurry else partial(drawn, free)
-    runner = started(start, size, plan, job)
 
-    def surveyed(name: str, paths: list[Array]) -> Survey:
-        found = job.keep(name, partial(survey, target, paths, plan.warmup * dimension, job))
-        runner.record.evaluations += found.cost.evaluations
-        runner.record.failures += found.cost.failures
-        return found
+    name = "mala"
+    early_stop: ClassVar[bool] = True
 
-    def passing(jumps: Jumping) -> Array:
-        """Let the chains jump home and tune their local steps; the share of jumps each accepts."""
-        steps = runner.tune(jumps, max(plan.warmup // 25, 12))
-        tried, passed = steps["jump"].sum(axis=1), (steps["jump"] & steps["accepted"]).sum(axis=1)
-        return np.where(tried, passed / np.maximum(tried, 1), 1)
+    def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
+        # A surrogate trained from the prior alone is usually so good that little else needs tuning.
+        # To test it, each chain first goes up a hill of its own, and would stick on one that the
+        # training missed. If it fails, the chains warm up in full, and it is trained again from
+        # where they went. A checkpoint holds the two under the names "survey" and "second-survey".
+        free, factor = remove_bounds(target, job)
+        dimension = len(factor)
+        with_surrogate = dimension <= MOST_DIMENSIONS
+        early_stop = with_surrogate and self.early_stop
+        start = partial(uphill_start if early_stop else dispersed_start, free)
+        size = StepSize(0.1, wanted=0.8, largest=np.pi)
+        runner = start_chains(start, size, chains, self.warmup, job)
 
-    if few and plan.hurry and (found := surveyed("survey", [])).proposal and found.error < TRUSTED:
-        points = found.proposal.draw(target, job.rng, 50 * dimension)[0]
-        local = Mala(free, square_root(np.atleast_2d(np.cov(free.coordinates(points).T))))
-        shares = passing(Jumping(local, free, found.proposal, 0.6))
-        if shares.mean() > PASSING and shares.all():
-            job.progress("warm-up", plan.warmup, plan.warmup)
-            return partial(runner.sample, Jumping(local, free, found.proposal, MOST_JUMPS))
-    root, paths = runner.warm_up(partial(Mala, free), root, matched_root)
-    if few and (proposal := surveyed("second-survey", list(paths)).proposal):
-        jumps = Jumping(Mala(free, root), free, proposal, 0.6)
-        share = float(np.clip(2 * passing(jumps).mean(), 0.1, MOST_JUMPS))
-        return partial(runner.sample, replace(jumps, share=share))
-    return partial(runner.sample, Mala(free, root))
+        if early_stop:
+            surrogate = self._train("survey", target, [], runner, job)
+            if surrogate.proposal and surrogate.error < TRUSTED_ERROR:
+                points = surrogate.proposal.draw(target, job.rng, 50 * dimension)[0]
+                covariance = np.atleast_2d(np.cov(free.coordinates(points).T))
+                local = MalaKernel(free, square_root(covariance))
+                kernel = DelayedAcceptance(local, free, surrogate.proposal, TRIAL_SHARE)
+                rates = self._acceptance_rates(kernel, runner)
+                if rates.mean() > TRUSTED_RATE and rates.all():
+                    job.progress("warm-up", self.warmup, self.warmup)
+                    return partial(_sample_delayed, runner, replace(kernel, share=MOST_SHARE))
 
+        factor, paths = runner.warm_up(partial(MalaKernel, free), factor, matched_factor)
+        local = MalaKernel(free, factor)
+        if with_surrogate:
+            surrogate = self._train("second-survey", target, list(paths), runner, job)
+            if surrogate.proposal:
+                kernel = DelayedAcceptance(local, free, surrogate.proposal, TRIAL_SHARE)
+                share = np.clip(2 * self._acceptance_rates(kernel, runner).mean(), 0.1, MOST_SHARE)
+                return partial(_sample_delayed, runner, replace(kernel, share=float(share)))
+        return partial(runner.sample, local)
 
-def run_plain_mala(target: Target, plan: Plan, job: Job) -> Extend:
-    """The paper's MALA, tuned to the acceptance rate that is best for Gaussians."""
-    size = StepSize(0.1, wanted=0.574)
-    runner = started(partial(drawn, target), size, plan, job)
-    first = np.diag(target.draw(job.rng, 1000).std(axis=0))
-    if target.guess:
-        first = square_root(job.keep("guess", partial(target.guess, job.rng))[1])
-    root, _ = runner.warm_up(partial(PlainMala, target), first, covariance_root)
-    return partial(runner.sample, PlainMala(target, root))
+    def _train(
+        self, name: str, target: Target, paths: list[Array], runner: Runner, job: Job
+    ) -> Surrogate:
+        budget = self.warmup * len(target.lower)
+        surrogate = job.memo(name, partial(train_surrogate, target, paths, budget, job))
+        runner.record.evaluations += surrogate.cost.evaluations
+        runner.record.failures += surrogate.cost.failures
+        return surrogate
 
-
-def run_nuts(target: Target, plan: Plan, job: Job) -> Extend:
-    """NUTS without walls."""
-    free, first = unbounded(target, job)
-    size = StepSize(0.1, wanted=0.85)
-    runner = started(partial(drawn, free), size, plan, job)
-    # Until the covariance is known, steps are tiny, and full trajectories would take hundreds.
-    kernel = partial(Nuts, free, most_doublings=6 if target.guess else 4)
-    root, _ = runner.warm_up(kernel, first, matched_root)
-    return partial(runner.sample, Nuts(free, root))
-
-
-def run_pcn(target: Target, plan: Plan, job: Job) -> Extend:
-    """pCN about the Laplace approximation."""
-    laplace = job.keep("laplace", partial(approximate, target, job.rng, job.spread))
-    kernel = Pcn(target, laplace.mode, cholesky(laplace.covariance, lower=True))
-
-    def start(own: np.random.Generator) -> tuple[State, int]:
-        # Far out, the reference's tail is lighter than the target's, and a chain would stick.
-        position = kernel.centre + kernel.root @ own.standard_normal(len(kernel.centre))
-        state = target.state(position) if target.contains(position) else None
-        return state or target.state(laplace.mode) or target.start(own), 1
-
-    size = StepSize(0.5, wanted=0.35, largest=np.pi)
-    runner = started(start, size, plan, job)
-    runner.record.evaluations += laplace.solves
-    runner.warm_up(lambda root: kernel, kernel.root, lambda root, draws, scores: root)
-    return partial(runner.sample, kernel)
+    def _acceptance_rates(self, kernel: DelayedAcceptance, runner: Runner) -> Array:
+        """Take a few steps, which tune the Langevin ones; each chain's rate for the others."""
+        steps = runner.tune(kernel, max(self.warmup // 25, 12))
+        tried = steps[DELAYED].sum(axis=1)
+        accepted = (steps[DELAYED] & steps["accepted"]).sum(axis=1)
+        return np.where(tried, accepted / np.maximum(tried, 1), 1)
 
 
-SAMPLERS: dict[str, Sampler] = {
-    "mala": run_mala,
-    "plain-mala": run_plain_mala,
-    "nuts": run_nuts,
-    "pcn": run_pcn,
-    "emcee": run_emcee,
+def _sample_delayed(runner: Runner, kernel: DelayedAcceptance, draws: int) -> Chains:
+    return replace(runner.sample(kernel, draws), delayed_share=kernel.share)
+
+
+class FullyWarmedMala(Mala):
+    """For a density whose scale is not known, so that no surrogate can be trained beforehand."""
+
+    early_stop = False
+
+
+class PlainMala(Sampler):
+    """The paper's sampler, ``"plain-mala"``: Langevin steps of one size. It sticks in heavy tails.
+
+    Parameters
+    ----------
+    warmup
+        Steps that are discarded from each chain.
+
+    Examples
+    --------
+    >>> aq.PlainMala()
+    PlainMala(warmup=300)
+    """
+
+    name = "plain-mala"
+
+    def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
+        size = StepSize(0.1, wanted=0.574)  # The best for Gaussians (Roberts and Rosenthal, 1998).
+        runner = start_chains(partial(dispersed_start, target), size, chains, self.warmup, job)
+        first = np.diag(target.draw(job.rng, 1000).std(axis=0))
+        if target.guess:
+            first = square_root(job.memo("guess", partial(target.guess, job.rng))[1])
+        factor, _ = runner.warm_up(partial(PlainMalaKernel, target), first, covariance_factor)
+        return partial(runner.sample, PlainMalaKernel(target, factor))
+
+
+class Nuts(Sampler):
+    """The No-U-Turn sampler, ``"nuts"``: for many unknowns and a posterior far from Gaussian.
+
+    Parameters
+    ----------
+    warmup
+        Steps that are discarded from each chain. A step takes up to 255 solves.
+
+    Examples
+    --------
+    >>> aq.Nuts(warmup=200)
+    Nuts(warmup=200)
+    """
+
+    name = "nuts"
+    one_solve_a_step = False
+
+    def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
+        free, first = remove_bounds(target, job)
+        size = StepSize(0.1, wanted=0.85)
+        runner = start_chains(partial(dispersed_start, free), size, chains, self.warmup, job)
+        # Until the covariance is known, steps are tiny, and full trajectories would take hundreds.
+        kernel = partial(NutsKernel, free, most_doublings=6 if target.guess else 4)
+        factor, _ = runner.warm_up(kernel, first, matched_factor)
+        return partial(runner.sample, NutsKernel(free, factor))
+
+
+class Pcn(Sampler):
+    """Preconditioned Crank-Nicolson, ``"pcn"``, about the Laplace approximation.
+
+    It suits a posterior that is nearly Gaussian, and it needs no gradient.
+
+    Parameters
+    ----------
+    warmup
+        Steps that are discarded from each chain.
+
+    Examples
+    --------
+    >>> aq.Pcn()
+    Pcn(warmup=300)
+    """
+
+    name = "pcn"
+    needs_gradient = False
+
+    def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
+        laplace = job.memo("laplace", partial(approximate, target, job.rng, job.map_tasks))
+        kernel = PcnKernel(target, laplace.mode, cholesky(laplace.covariance, lower=True))
+
+        def start(own: np.random.Generator) -> tuple[State, int]:
+            # Far out, the reference's tail is lighter than the target's, and a chain would stick.
+            position = kernel.centre + kernel.factor @ own.standard_normal(len(kernel.centre))
+            state = target.state(position) if target.contains(position) else None
+            return state or target.state(laplace.mode) or target.start(own), 1
+
+        size = StepSize(0.5, wanted=0.35, largest=np.pi)
+        runner = start_chains(start, size, chains, self.warmup, job)
+        runner.record.evaluations += laplace.solves
+        runner.warm_up(lambda factor: kernel, kernel.factor, lambda factor, draws, scores: factor)
+        return partial(runner.sample, kernel)
+
+
+class Emcee(Sampler):
+    """emcee's ensemble, ``"emcee"``: an independent check for a few unknowns. It needs no gradient.
+
+    Its walkers are the chains, raised to 8, or to 2 d + 4 if that is more.
+
+    Parameters
+    ----------
+    warmup
+        Steps that are discarded from each walker.
+
+    Examples
+    --------
+    >>> aq.Emcee(warmup=1000)
+    Emcee(warmup=1000)
+    """
+
+    name = "emcee"
+    needs_gradient = False
+    one_solve_a_step = False
+
+    def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
+        return run_emcee(target, chains, self.warmup, job)
+
+
+SAMPLERS: dict[str, type[Sampler]] = {
+    each.name: each for each in (Mala, PlainMala, Nuts, Pcn, Emcee)
 }
+
+
+def as_sampler(given: str | Sampler) -> Sampler:
+    if isinstance(given, Sampler):
+        return given
+    check_choice("sampler", given, SAMPLERS)
+    return SAMPLERS[given]()

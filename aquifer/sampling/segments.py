@@ -9,10 +9,11 @@ from functools import partial
 from time import perf_counter
 from typing import Generic, TypeVar
 
-from aquifer.sampling.chains import Keep, Steps
+from aquifer.sampling.chains import Memo, Steps
 
-SECONDS = 5
-FIRST, LONGEST = 12, 250  # Steps.
+SECONDS = 5  # The most work that an interruption should cost.
+FIRST = 12  # Steps in the segment that is timed first.
+LONGEST = 250  # Steps in any segment, so that progress shows.
 
 S = TypeVar("S")
 
@@ -20,25 +21,30 @@ S = TypeVar("S")
 class Segments(Generic[S]):
     """The `state` of a set of chains, generators included, after the steps taken so far."""
 
-    def __init__(self, state: S, keep: Keep) -> None:
-        self.state, self._keep = state, keep
-        self._taken, self._length = 0, FIRST
+    def __init__(self, state: S, memo: Memo) -> None:
+        self.state = state
+        self._memo = memo
+        self._taken = 0
+        self._length = FIRST
         self._ahead: Steps = {}  # From a checkpoint that went further than was asked.
 
     def take(self, walk: Callable[[S, int], tuple[S, Steps]], count: int) -> Iterator[Steps]:
         """The next `count` steps. ``walk(state, n)`` takes n, and returns the new state too."""
         while count > 0:
             if not self._ahead:
-                timed = partial(self._timed, walk, min(count, self._length))
-                self.state, self._ahead = self._keep(f"step-{self._taken}", timed)
+                timed = partial(self._walk_and_time, walk, min(count, self._length))
+                self.state, self._ahead = self._memo(f"step-{self._taken}", timed)
             steps = {name: values[:, :count] for name, values in self._ahead.items()}
             rest = {name: values[:, count:] for name, values in self._ahead.items()}
             self._ahead = rest if rest["position"].size else {}
-            self._taken += (length := steps["position"].shape[1])
+            length = steps["position"].shape[1]
+            self._taken += length
             count -= length
             yield steps
 
-    def _timed(self, walk: Callable[[S, int], tuple[S, Steps]], length: int) -> tuple[S, Steps]:
+    def _walk_and_time(
+        self, walk: Callable[[S, int], tuple[S, Steps]], length: int
+    ) -> tuple[S, Steps]:
         start = perf_counter()
         outcome = walk(self.state, length)
         self._length = int(min(1 + length * SECONDS / (perf_counter() - start + 1e-6), LONGEST))

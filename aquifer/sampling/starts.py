@@ -7,56 +7,58 @@ import numpy as np
 
 from aquifer.base import Array
 from aquifer.sampling.adaptation import StepSize, matrix_power
-from aquifer.sampling.chains import Job, Plan
-from aquifer.sampling.laplace import climb
+from aquifer.sampling.chains import Job
+from aquifer.sampling.laplace import maximise
 from aquifer.sampling.runner import Chain, Runner
 from aquifer.sampling.target import CANDIDATES, State, Target
 from aquifer.sampling.unbounded import Unbounded
 
+# From a chain's own generator to its first state, and the evaluations that finding it took.
+Start = Callable[[np.random.Generator], tuple[State, int]]
 
-def drawn(density: Target | Unbounded, rng: np.random.Generator) -> tuple[State, int]:
-    """The target's own start, and the evaluations that it took, unless it was a guess."""
+
+def dispersed_start(density: Target | Unbounded, rng: np.random.Generator) -> tuple[State, int]:
+    """The target's own start. The evaluations behind a guess are not counted."""
     if isinstance(density, Target):
         return density.start(rng), 1 if density.guess else CANDIDATES + 1
-    state, cost = drawn(density.target, rng)
-    return density.lifted(state), cost
+    state, cost = dispersed_start(density.target, rng)
+    return density.transformed(state), cost
 
 
-def climbed(free: Unbounded, rng: np.random.Generator) -> tuple[State, int]:
-    """A guess; or else a start some way uphill from a few prior draws, and off the walls."""
-    target, dimension = free.target, len(free.scale)
+def uphill_start(free: Unbounded, rng: np.random.Generator) -> tuple[State, int]:
+    """A guess; or else a start some way uphill from a few prior draws, and off the bounds."""
+    target = free.target
+    dimension = len(free.scale)
     if target.guess:
-        return drawn(free, rng)
+        return dispersed_start(free, rng)
     tries = min(4 * dimension, CANDIDATES)
     first = target.start(rng, tries)
-    top, cost = climb(target, first, free.scale, 4 * dimension)
+    top, cost = maximise(target, first, free.scale, 4 * dimension)
     inside = target.state(top.position + 1e-3 * (first.position - top.position))
-    return free.lifted(inside or first), tries + cost + 2
+    return free.transformed(inside or first), tries + cost + 2
 
 
-def started(
-    start: Callable[[np.random.Generator], tuple[State, int]], size: StepSize, plan: Plan, job: Job
-) -> Runner:
+def start_chains(start: Start, size: StepSize, chains: int, warmup: int, job: Job) -> Runner:
     """Chains from the states, and at the costs, that `start` gives."""
 
-    def begin() -> list[tuple[np.random.Generator, State, int]]:
-        return job.spread(lambda own: (own, *start(own)), job.rng.spawn(plan.chains))
+    def find_starts() -> list[tuple[np.random.Generator, State, int]]:
+        return job.map_tasks(lambda own: (own, *start(own)), job.rng.spawn(chains))
 
-    job.progress("warm-up", 0, plan.warmup)
-    found = job.keep("start", begin)
-    runner = Runner([Chain(own, state, size) for own, state, _ in found], plan, job)
+    job.progress("warm-up", 0, warmup)
+    found = job.memo("start", find_starts)
+    runner = Runner([Chain(own, state, size) for own, state, _ in found], warmup, job)
     runner.record.evaluations += sum(cost for *_, cost in found)
     return runner
 
 
-def unbounded(target: Target, job: Job) -> tuple[Unbounded, Array]:
-    """The target without its walls, and a first root in those coordinates."""
-    scale, root = job.keep("scales", partial(_scales, target, job.rng))
-    return Unbounded(target, scale), root
+def remove_bounds(target: Target, job: Job) -> tuple[Unbounded, Array]:
+    """The target in unbounded coordinates, and a first factor of its covariance in those."""
+    scale, factor = job.memo("scales", partial(_scales, target, job.rng))
+    return Unbounded(target, scale), factor
 
 
 def _scales(target: Target, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The prior's spread; and as the root, that again, or the target's guess where narrower."""
+    """The prior's spread; and as the factor, that again, or the target's guess where narrower."""
     wide = target.draw(rng, 1000)
     free = Unbounded(target, wide.std(axis=0))
     widest = free.coordinates(wide).std(axis=0)

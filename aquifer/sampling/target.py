@@ -1,7 +1,8 @@
 """The density that is sampled."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,18 +10,21 @@ from autograd import grad
 
 from aquifer.base import Array, InputError, Mask
 
-CANDIDATES = 16  # Prior draws tried for each start.
+CANDIDATES = 16  # Prior draws tried for each start. More would leave the starts too alike.
 
 
 class Evaluation(NamedTuple):
-    """A log density, the costly `outputs` of a model that it rests on, and its score on demand."""
+    """A log density, the costly `outputs` of a model that it rests on, and its score on demand.
+
+    A density that has no gradient gives a score with no entries.
+    """
 
     log_density: float
     outputs: Array
     score: Callable[[], Array]
 
 
-def traced(log_density: Callable[[Array], float]) -> Callable[[Array], Evaluation]:
+def autograd_density(log_density: Callable[[Array], float]) -> Callable[[Array], Evaluation]:
     """For a density that is written in `autograd.numpy`. It is its own only output."""
 
     def evaluate(position: Array) -> Evaluation:
@@ -31,7 +35,7 @@ def traced(log_density: Callable[[Array], float]) -> Callable[[Array], Evaluatio
 
 
 @dataclass(frozen=True)
-class Waiting:
+class ProposalBuffer:
     """Proposals drawn ahead of need, their log densities, and that of the state `here` if known."""
 
     points: Array
@@ -43,8 +47,8 @@ class Waiting:
 class State:
     """A point, with its log density and score so that neither is computed twice.
 
-    In transformed coordinates, `original` is the same point in the target's own. `noise` and
-    `waiting` are what a kernel carries over to its next step.
+    In transformed coordinates, `original` is the same point in the target's own. MALA carries its
+    `noise` over to its next step, and delayed acceptance its `buffer`.
     """
 
     position: Array
@@ -53,7 +57,7 @@ class State:
     outputs: Array | None = None
     original: "State | None" = None
     noise: Array | None = None
-    waiting: Waiting | None = None
+    buffer: ProposalBuffer | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,10 @@ class Target:
         If given, ``guess(rng)`` gives a random point of high density, and a rough covariance.
     given
         ``given(points, outputs)`` is the log density at many points, cheaply, from outputs.
+    has_score
+        False for a density with no gradient, which only some samplers can take.
+    evaluate_unscored
+        If given, a cheaper `evaluate` for when the score will not be asked for.
     """
 
     evaluate: Callable[[Array], Evaluation]
@@ -79,6 +87,8 @@ class Target:
     draw: Callable[[np.random.Generator, int], Array]
     guess: Callable[[np.random.Generator], tuple[Array, Array]] | None = None
     given: Callable[[Array, Array], Array] = lambda points, outputs: outputs[:, 0]
+    has_score: bool = True
+    evaluate_unscored: Callable[[Array], Evaluation] | None = None
 
     def contains(self, position: Array) -> Mask:
         """For one point, or for each of (n, d)."""
@@ -91,15 +101,29 @@ class Target:
 
     def state(self, position: Array, *, scored: bool = True) -> State | None:
         """The log density and, if `scored`, its gradient; or None if either fails."""
+        evaluate = self.evaluate if scored else self.evaluate_unscored or self.evaluate
         try:
             with np.errstate(all="ignore"):
-                value, outputs, gradient = self.evaluate(position)
+                value, outputs, gradient = evaluate(position)
                 if not np.isfinite(value):
                     return None
                 score = gradient() if scored else np.empty(0)
         except ArithmeticError:
             return None
         return State(position, value, score, outputs) if np.isfinite(score).all() else None
+
+    def with_differences(self, steps: Array) -> "Target":
+        """The same density, with a score from central differences, at 2 d solves for each."""
+        return replace(self, evaluate=partial(self._evaluate_by_differences, steps), has_score=True)
+
+    def _evaluate_by_differences(self, steps: Array, position: Array) -> Evaluation:
+        def score() -> Array:
+            ahead = np.minimum(position + np.diag(steps), self.upper)
+            behind = np.maximum(position - np.diag(steps), self.lower)
+            rises = [self.value(a) - self.value(b) for a, b in zip(ahead, behind, strict=True)]
+            return np.array(rises) / np.diag(ahead - behind)
+
+        return self.evaluate(position)._replace(score=score)
 
     def start(self, rng: np.random.Generator, candidates: int = CANDIDATES) -> State:
         """A guess, or else the best of a few widely spread points.

@@ -1,8 +1,8 @@
-"""The target in coordinates u that have no walls.
+"""The target in coordinates u that are unbounded.
 
 On an interval, x = lower + (upper - lower) expit(u). On a half-line, x is lower + scale
-softplus(u) or its mirror image, which leaves the far tail as it was. Elsewhere, x = scale u. A wall
-then turns into an exponential tail, and no proposal is lost beyond it.
+softplus(u) or its mirror image, which leaves the far tail as it was. Elsewhere, x = scale u.
+A bound then turns into an exponential tail, and no proposal is lost beyond it.
 """
 
 from dataclasses import dataclass
@@ -27,28 +27,28 @@ class Unbounded:
 
     def state(self, position: Array) -> State | None:
         original = self.target.state(self._point(position))
-        return None if original is None else self.lifted(original, position)
+        return None if original is None else self.transformed(original, position)
 
-    def lifted(self, original: State, u: Array | None = None) -> State:
+    def transformed(self, original: State, u: Array | None = None) -> State:
         """A state of the target, as a state of this density."""
         u = self.coordinates(original.position) if u is None else u
-        below, above, _, _ = self._walls
+        below, above, _, _ = self._bounds
         log_slope = self.log_slope(u)
         bend = below * expit(-u) - above * expit(u)  # Its derivative.
         score = original.score * np.exp(log_slope) + bend
         return State(u, original.log_density + float(log_slope.sum()), score, original=original)
 
     def log_slope(self, u: Array) -> Array:
-        """log dx/du. A lower wall squeezes x as u falls; an upper, as u rises."""
-        below, above, _, size = self._walls
+        """log dx/du. A lower bound squeezes x as u falls; an upper, as u rises."""
+        below, above, _, size = self._bounds
         return np.log(size) + below * log_expit(u) + above * log_expit(-u)
 
     def coordinates(self, x: Array) -> Array:
         """u, for one point or many."""
-        below, above, _, _ = self._walls
+        below, above, _, _ = self._bounds
         rise, fall = (
-            np.where(wall, np.maximum(gap / self.scale, 1e-12), 1)
-            for wall, gap in ((below, x - self.target.lower), (above, self.target.upper - x))
+            np.where(bound, np.maximum(gap / self.scale, 1e-12), 1)
+            for bound, gap in ((below, x - self.target.lower), (above, self.target.upper - x))
         )
         gap = rise * fall
         half_line = np.where(below, 1, -1) * (gap + np.log(-np.expm1(-gap)))
@@ -56,15 +56,16 @@ class Unbounded:
         return np.where(below & above, np.log(rise / fall), open_ended)
 
     def _point(self, u: Array) -> Array:
-        below, above, origin, size = self._walls
+        below, above, origin, size = self._bounds
         softplus: Array = below * np.logaddexp(0, u) - above * np.logaddexp(0, -u)
         shape = np.where(below & above, expit(u), np.where(below | above, softplus, u))
         return np.clip(origin + size * shape, self.target.lower, self.target.upper)
 
     @cached_property
-    def _walls(self) -> tuple[Mask, Mask, Array, Array]:
-        """Which axes have a lower and an upper wall; and the origin and the unit of each."""
+    def _bounds(self) -> tuple[Mask, Mask, Array, Array]:
+        """Which axes have a lower and an upper bound; and the origin and the unit of each."""
         lower, upper = self.target.lower, self.target.upper
-        below, above = np.isfinite(lower), np.isfinite(upper)
+        below = np.isfinite(lower)
+        above = np.isfinite(upper)
         origin = np.where(below, lower, np.where(above, upper, 0))
         return below, above, origin, np.where(below & above, upper - lower, self.scale)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from aquifer._support.arguments import as_count
 from aquifer.base import Array, Mask
-from aquifer.inversion.darcy import Model
-from aquifer.site.site import Site
+from aquifer.site.domain import Domain
 
 SQUARE_GRID = 49  # Points on each side of a square site.
-LONGEST_GRID = 400
+SHORTEST_GRID, LONGEST_GRID = 8, 400
 
 
 @dataclass(frozen=True)
@@ -32,19 +32,12 @@ class Grid:
         return xr.Dataset(named, coords={"x": self.x, "y": self.y})
 
 
-def lay_grid(site: Site, longer: int | None = None) -> Grid:
+def lay_grid(site: Domain, longer: int | None = None) -> Grid:
     """Square cells: `longer` points on the longer side, or as many inside as a square has."""
+    if longer is not None:
+        as_count("grid", longer, SHORTEST_GRID, LONGEST_GRID)
     sides = site.extent[1] - site.extent[0]
     longer = longer or min(round((SQUARE_GRID - 1) * sides.max() / site.size) + 1, LONGEST_GRID)
     counts = np.maximum(np.round((longer - 1) * sides / sides.max()).astype(int) + 1, 5)
     x, y = map(np.linspace, *site.extent, counts)
     return Grid(x, y, site.contains(np.stack(np.meshgrid(x, y), axis=-1)))
-
-
-def drawn_maps(model: Model, draws: Array, grid: Grid) -> xr.Dataset:
-    """log kappa and the heads, for each of the (n, d) draws."""
-    log_kappa, head = model.field.at(grid.points), model.reader(grid.points)
-    each = [
-        {"log_kappa": log_kappa(theta), "head": head(model.flow_or_nan(theta))} for theta in draws
-    ]
-    return xr.concat([grid.dataset(maps) for maps in each], "draw")

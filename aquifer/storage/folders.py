@@ -15,7 +15,7 @@ LOCK = ".lock"
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def lock_folder(folder: Path) -> Iterator[None]:
     """Keep other writers out. The system lifts the lock when this process ends, however it ends."""
     folder.mkdir(parents=True, exist_ok=True)
     try:

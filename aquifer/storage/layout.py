@@ -1,165 +1,122 @@
-"""The groups of ``posterior.nc``, and the inputs that are stored with them."""
+"""The groups of ``posterior.nc``."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from aquifer._support.own import Own
 from aquifer.base import Array
-from aquifer.config.problem import Problem
-from aquifer.config.readers.outlines import geojson_text
-from aquifer.config.schema.data import NamedPoint
-from aquifer.config.schema.prior import OBJECT
-from aquifer.config.settings import changed, resolved_text
-from aquifer.estimation.predictions import Predictions
+from aquifer.estimation.predictions import Predicted
+from aquifer.inversion.darcy import Darcy
+from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
-from aquifer.site.site import Site
-from aquifer.storage.exports import OBSERVATIONS
+from aquifer.site.dataset import site_dataset, text_array
+from aquifer.site.grid import Grid, lay_grid
 
-DOMAIN = "domain.geojson"
-OWN_FILES = {"field.basis": "own_basis.py", "prior.kind": "own_density.py"}
 # The name of each map, for the column of the predictions that it shows.
-MAPPED = {"mean": "estimate", "stderr": "stderr", "lower": "lower", "upper": "upper"}
+LOG_KAPPA_MAPS = {"mean": "estimate", "stderr": "stderr", "lower": "lower", "upper": "upper"}
+HEAD_MAPS = LOG_KAPPA_MAPS | {"mc_mean": "mean", "sd": "sd", "truth": "true"}
 FITTED = ("mean", "stderr", "sd", "lower", "upper")
 
-
-def site_dataset(site: Site) -> xr.Dataset:
-    """Each edge's start, ring and boundary (-1 for none); the boundaries; the pumped wells."""
-    x, y = np.vstack([ring.vertices for ring in site.rings]).T
-    edges = {
-        "x": x,
-        "y": y,
-        "ring": np.repeat(np.arange(len(site.rings)), [len(ring.owners) for ring in site.rings]),
-        "owner": np.concatenate([ring.owners for ring in site.rings]),
-    }
-    variables: dict[str, Any] = {name: ("edge", values) for name, values in edges.items()}
-    variables["kind"] = ("boundary", _text([each.kind for each in site.boundaries]))
-    coords = {"boundary": _text([each.name for each in site.boundaries])}
-    if site.wells:
-        x, y = site.well_points.T
-        variables |= {"well_x": ("source", x), "well_y": ("source", y)}
-        coords["source"] = _text(site.source_names[1:])
-    return xr.Dataset(variables, coords)
+Groups = dict[str, xr.Dataset]
 
 
-def sampled_groups(problem: Problem, chains: Chains, prior: Array) -> dict[str, xr.Dataset]:
-    """The draws and the data, in ArviZ's layout, and the site."""
+def result_tree(
+    posterior: Posterior,
+    chains: Chains,
+    prior: Array,
+    predicted: Predicted | None,
+    grid: int | None,
+) -> xr.DataTree:
+    """From the `chains`, and (n, d) draws from the `prior`. The first groups are ArviZ's."""
+    model = posterior.darcy
+    draws = chains.draws.reshape(-1, posterior.dimension)
+    groups = _draws_groups(posterior, chains, prior)
+    if model:
+        groups |= _well_groups(posterior, model)
+        groups["site"] = site_dataset(model.site)
+        maps_grid = lay_grid(model.site, grid)
+        groups["maps"] = _maps(model, maps_grid, draws, prior, posterior.truth, predicted)
+    else:
+        groups["observed_data"] = xr.Dataset({"value": ("observation", posterior.observed)})
+        groups["constant_data"] = xr.Dataset({"sd": ("observation", posterior.joint_likelihood.sd)})
+    if predicted:
+        fit = {key: predicted.columns["fit"][key] for key in FITTED}
+        scales = posterior.joint_likelihood.scales(np.median(draws, axis=0))
+        fit["noise"] = scales[: len(fit["mean"])]
+        axis = "well" if model else "observation"
+        groups["fit"] = xr.Dataset({key: (axis, values) for key, values in fit.items()})
+    if predicted and predicted.names:
+        groups["predictions"] = _predictions(predicted, len(chains.draws))
+    return xr.DataTree.from_dict(groups)
+
+
+def _draws_groups(posterior: Posterior, chains: Chains, prior: Array) -> Groups:
     count, length, _ = chains.draws.shape
-    coords = {
-        "chain": np.arange(count),
-        "draw": np.arange(length),
-        "coefficient": problem.prior.names,
-    }
-    axes, data, model = tuple(coords), problem.posterior.observations, problem.posterior.model
-    statistics = {
-        "score": (axes, chains.scores),
-        "lp": (axes[:2], chains.log_density),
-        "accepted": (axes[:2], chains.accepted),
-    }
-    wells = {
-        "x": data.points[:, 0],
-        "y": data.points[:, 1],
-        "sd": data.sd,
-        "name": _text(data.names),
-    }
-    constant = {name: ("well", values) for name, values in wells.items()}
-    observed = {"head": ("well", data.heads)}
-    if model.gauges:
-        names = _text([model.site.boundaries[number].name for number in model.gauges])
-        constant |= {"boundary": ("gauge", names), "discharge_sd": ("gauge", data.discharge_sd)}
-        observed["discharge"] = ("gauge", data.discharges)
+    coords = {"chain": np.arange(count), "draw": np.arange(length), "coefficient": posterior.names}
+    axes = tuple(coords)
+    statistics: dict[str, Any] = {"score": (axes, chains.scores)} if chains.has_scores else {}
+    statistics |= {"lp": (axes[:2], chains.log_density), "accepted": (axes[:2], chains.accepted)}
+    lower, upper = posterior.joint_prior.support
     return {
         "posterior": xr.Dataset({"theta": (axes, chains.draws)}, coords),
         "sample_stats": xr.Dataset(statistics, coords),
         "prior": xr.Dataset(
             {"theta": (axes, prior[None])}, {**coords, "chain": [0], "draw": np.arange(len(prior))}
         ),
-        "observed_data": xr.Dataset(observed),
-        "constant_data": xr.Dataset(constant),
-        "site": site_dataset(problem.survey.site),
+        "bounds": xr.Dataset(
+            {"lower": ("coefficient", lower.copy()), "upper": ("coefficient", upper.copy())},
+            {"coefficient": posterior.names},
+        ),
     }
 
 
-def predicted_groups(problem: Problem, found: Predictions, draws: Array) -> dict[str, xr.Dataset]:
-    """The predictions at each draw that was solved, and the fit at the wells."""
+def _well_groups(posterior: Posterior, model: Darcy) -> Groups:
+    """The observed heads and discharges, and where they were observed."""
+    heads, discharges = np.split(posterior.observed, [len(model.wells)])
+    head_sd, discharge_sd = np.split(posterior.joint_likelihood.sd, [len(model.wells)])
+    x, y = model.points.T
+    wells = {"x": x, "y": y, "sd": head_sd, "name": text_array(model.wells.names)}
+    constant = {name: ("well", values) for name, values in wells.items()}
+    observed = {"head": ("well", heads)}
+    if model.gauges:
+        names = text_array(model.site.boundary_names[number] for number in model.gauges)
+        constant |= {"boundary": ("gauge", names), "discharge_sd": ("gauge", discharge_sd)}
+        observed["discharge"] = ("gauge", discharges)
+    return {"observed_data": xr.Dataset(observed), "constant_data": xr.Dataset(constant)}
+
+
+def _predictions(predicted: Predicted, chains: int) -> xr.Dataset:
+    """The named quantities, at each draw that was solved."""
     variables = {
-        kind: (("chain", "draw", f"{kind}_name"), found.values[kind]) for kind in found.names
+        kind: (("chain", "draw", f"{kind}_name"), values)
+        for kind, values in predicted.values.items()
     }
-    coords = {f"{kind}_name": _text(labels) for kind, labels in found.names.items()}
-    numbers = {"chain": np.arange(len(found.values["source"])), "draw": found.kept}
-    fit = {key: found.columns["fit"][key] for key in FITTED}
-    fit["noise"] = problem.posterior.likelihood.scales(np.median(draws, axis=0))[: len(fit["sd"])]
-    return {
-        "predictions": xr.Dataset(variables, coords | numbers),
-        "fit": xr.Dataset({key: ("well", values) for key, values in fit.items()}),
-    }
+    coords = {f"{kind}_name": text_array(names) for kind, names in predicted.names.items()}
+    return xr.Dataset(variables, coords | {"chain": np.arange(chains), "draw": predicted.kept})
 
 
-def maps_group(
-    problem: Problem, draws: Array, prior: Array, found: Predictions | None
+def _maps(
+    model: Darcy,
+    grid: Grid,
+    draws: Array,
+    prior: Array,
+    truth: Array | None,
+    predicted: Predicted | None,
 ) -> xr.Dataset:
-    """Maps from (n, d) draws of the posterior and of the prior, and from the predictions."""
-    model, grid = problem.posterior.model, problem.request.grid
+    """From (n, d) draws of the posterior and of the prior, and from the predictions."""
     mean, sd = model.field.moments(grid.points, draws)
+    solver = model.flow_solver
     maps = {
         "log_kappa_mean": mean,
         "log_kappa_sd": sd,
         "log_kappa_prior_sd": model.field.moments(grid.points, prior)[1],
-        "head": model.reader(grid.points)(model.flow_or_nan(draws.mean(axis=0))),
+        "head": solver.heads(solver(draws.mean(axis=0)), grid.points),
     }
-    if problem.truth is not None:
-        maps["log_kappa_true"] = model.field.at(grid.points)(problem.truth)
-    if found:
-        log_kappa, head = found.columns["log_kappa map"], found.columns["head map"]
-        maps |= {f"log_kappa_{name}": log_kappa[key] for key, name in MAPPED.items()}
-        names = MAPPED | {"mc_mean": "mean", "sd": "sd", "truth": "true"}
-        maps |= {f"head_{name}": head[key] for key, name in names.items() if key in head}
+    if truth is not None:
+        maps["log_kappa_true"] = model.field.at(grid.points)(truth)
+    if predicted:
+        log_kappa, head = predicted.columns["log_kappa map"], predicted.columns["head map"]
+        maps |= {f"log_kappa_{name}": log_kappa[key] for key, name in LOG_KAPPA_MAPS.items()}
+        maps |= {f"head_{name}": head[key] for key, name in HEAD_MAPS.items() if key in head}
     return grid.dataset(maps)
-
-
-def stored_inputs(problem: Problem) -> dict[str, str]:
-    """The experiment's text, pointed at the result's own copies of its files, and those copies."""
-    settings, request, texts = problem.prior.settings, problem.request, {}
-    given, data = settings.observations, problem.posterior.observations
-
-    def copied(own: Own, name: str) -> str:
-        if not own.source:
-            return OBJECT
-        texts[name] = own.source.script.text
-        return f"{name}:{own.source.name}"
-
-    changes: dict[str, Any] = {
-        own.key: copied(own, OWN_FILES[own.key]) for own in problem.prior.own
-    }
-    if functions := list(enumerate(request.functions.values(), start=1)):
-        changes["predictions.functions"] = [
-            copied(f, f"own_prediction_{n}.py") for n, f in functions
-        ]
-    if given.file:
-        changes |= {"observations.file": OBSERVATIONS}
-        changes |= {f"observations.{key}": None for key in ("columns", "sheet", "encoding")}
-    if given.likelihood == "student-t":
-        changes["observations.degrees"] = given.freedom
-    if isinstance(given.points, str):
-        changes["observations.points"] = _listed(data.points, data.names)
-    if isinstance(settings.predictions.points, str):
-        changes["predictions.points"] = _listed(request.points, request.point_names)
-    if any(
-        isinstance(each, str) for each in [settings.domain.outline, *(settings.domain.holes or [])]
-    ):
-        texts[DOMAIN] = geojson_text(problem.survey.rings)
-        changes |= {"domain.outline": DOMAIN, "domain.holes": None}
-    for key, value in changes.items():
-        settings = changed(settings, key, value)
-    return {"experiment": resolved_text(settings, len(problem.prior.names)), **texts}
-
-
-def _listed(points: Array, names: Any) -> list[NamedPoint]:
-    rows = zip(names, points.tolist(), strict=True)
-    return [NamedPoint(name=name, x=x, y=y) for name, (x, y) in rows]
-
-
-def _text(words: Any) -> np.ndarray:
-    """netCDF's strings cannot hold a null."""
-    return np.array([word.replace("\0", "") for word in words])

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from aquifer._support.files import write_bytes, write_text
+from aquifer._support.hashing import sha256
 from aquifer.base import InputError
-from aquifer.config.inputs import Inputs, hashed
-from aquifer.config.problem import Problem
-from aquifer.config.settings import plain_table
+from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.checkpoint import FORMAT
-
-CHECKPOINT, MANIFEST = "checkpoint", "run.json"
+from aquifer.storage.formats import CHECKPOINT, EXPERIMENT, MANIFEST, SUMMARY
+from aquifer.storage.provenance import Origin
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,8 @@ class Manifest:
         Of the draws that are being lengthened.
     saved
         Once the run has finished, the hashes of the inputs that its result holds.
+    method
+        The solver's, or "own" for the user's model. The first release did not record it.
     """
 
     settings: dict[str, Any]
@@ -44,6 +45,7 @@ class Manifest:
     overwrite: bool
     nodes: int | None = None
     saved: dict[str, str] = field(default_factory=dict)
+    method: str | None = None
 
     def write(self, folder: Path) -> None:
         content = vars(self)
@@ -52,7 +54,8 @@ class Manifest:
 
     def read_files(self, folder: Path, *, use_copies: bool) -> dict[str, bytes]:
         """The inputs as they were. An original may be gone, but may not differ."""
-        files, watched = {}, {folder / name: digest for name, digest in self.saved.items()}
+        files = {}
+        watched = {folder / name: digest for name, digest in self.saved.items()}
         for name, (origin, copy, digest) in self.files.items():
             kept = [p for p in (folder / CHECKPOINT / copy, Path(origin)) if _hash_of(p) == digest]
             if not kept:
@@ -60,7 +63,8 @@ class Manifest:
                     f"{folder / CHECKPOINT / copy} is missing or damaged; put back {origin} as it "
                     "was when the run began"
                 )
-            files[name], watched[Path(origin)] = kept[0].read_bytes(), digest
+            files[name] = kept[0].read_bytes()
+            watched[Path(origin)] = digest
         for path, digest in watched.items():
             if not use_copies and _hash_of(path) not in (None, digest):
                 raise InputError(
@@ -70,48 +74,49 @@ class Manifest:
                 )
         return files
 
-    def check(self, problem: Problem) -> None:
-        theta, before = np.array(self.probe[0]), self.probe[1]
-        same = len(theta) == len(problem.prior.names)
-        if not (same and np.isclose(problem.posterior.target.value(theta), before, 1e-7, 1e-6)):
+    def check(self, posterior: Posterior) -> None:
+        theta = np.array(self.probe[0])
+        before = self.probe[1]
+        same = len(theta) == posterior.dimension
+        if not (same and np.isclose(posterior.target.value(theta), before, 1e-7, 1e-6)):
             raise InputError(
                 "the posterior has changed since the run began: one of your own functions, or "
                 "something that it reads, is not as it was. Put that back, or start a new run"
             )
 
 
-def new_manifest(inputs: Inputs, problem: Problem, folder: Path, overwrite: bool) -> Manifest:
+def new_manifest(origin: Origin, posterior: Posterior, folder: Path, overwrite: bool) -> Manifest:
     """Copy the inputs into the checkpoint, and list them."""
     files = {}
-    for number, (name, data) in enumerate(inputs.files.items(), start=1):
+    for number, (name, data) in enumerate(origin.files.items(), start=1):
         copy = f"inputs/{number}-{Path(name).name}"
         write_bytes(folder / CHECKPOINT / copy, data)
         # A pipe cannot be read twice.
-        origin = Path(name) if Path(name).is_file() else folder / CHECKPOINT / copy
-        files[name] = [str(origin.absolute()), copy, hashed(data)]
-    theta = np.median(problem.prior.distribution.draw(np.random.default_rng(0), 9), axis=0)
-    probe = theta.tolist(), problem.posterior.target.value(theta)
-    return Manifest(plain_table(inputs.settings, exclude_unset=True), files, probe, overwrite)
+        original = Path(name) if Path(name).is_file() else folder / CHECKPOINT / copy
+        files[name] = [str(original.absolute()), copy, sha256(data)]
+    theta = np.median(posterior.joint_prior.draw(np.random.default_rng(0), 9), axis=0)
+    probe = theta.tolist(), posterior.target.value(theta)
+    method = posterior.darcy.method if posterior.darcy else "own"
+    return Manifest(origin.settings, files, probe, overwrite, method=method)
 
 
 def read_manifest(folder: Path) -> Manifest:
     path = folder / CHECKPOINT / MANIFEST
-    again = f"aquifer run {folder / 'experiment.toml'} --set sampler.draws=..."
     if not path.is_file():
-        finished = (folder / "summary.json").is_file()
-        raise InputError(
-            f"{folder} holds no checkpoint to resume; "
-            + (
-                f"for more draws, start anew: {again}"
-                if finished
-                else "start the run or study again"
+        remedy = "start the run or study again"
+        if (folder / SUMMARY).is_file():
+            remedy = (
+                f"for more draws, start anew: aquifer run {folder / EXPERIMENT} "
+                "--set sampler.draws=..."
             )
-        )
+        raise InputError(f"{folder} holds no checkpoint to resume; {remedy}")
     try:
         content = json.loads(path.read_bytes())
         version, digest = content.pop("checkpoint_format"), content.pop("hash")
     except (ValueError, KeyError, TypeError, AttributeError):
-        version, digest, content = FORMAT, "", {}
+        version = FORMAT
+        digest = ""
+        content = {}
     if version != FORMAT:
         raise InputError(f"{path} is from another release of aquifer; use that, or start a new run")
     if digest != _digest(content):
@@ -123,8 +128,8 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def _digest(content: Mapping[str, Any]) -> str:
-    return hashed(json.dumps(content, sort_keys=True).encode())
+    return sha256(json.dumps(content, sort_keys=True).encode())
 
 
 def _hash_of(path: Path) -> str | None:
-    return hashed(path.read_bytes()) if path.is_file() else None
+    return sha256(path.read_bytes()) if path.is_file() else None

@@ -1,7 +1,7 @@
 """Estimating again from stored draws, by any of `stein_cf`'s methods."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,46 +10,66 @@ import xarray as xr
 
 import stein_cf
 from aquifer.base import Array, InputError
-from aquifer.config.settings import settings_from
-from aquifer.config.site import build_site
-from aquifer.experiments.unknowns import list_unknowns
-from stein_cf.io.sheets import carrying
+from aquifer.estimation.moments import with_labels
+
+NO_SCORES = "the model had no gradient, so there are no scores"
 
 
 def stored_bounds(data: xr.DataTree) -> tuple[Array, Array]:
-    """The prior's support, from the stored experiment. None of the user's code is run."""
+    """The prior's support."""
+    if "bounds" in data:
+        return np.asarray(data["bounds/lower"]), np.asarray(data["bounds/upper"])
+    # The first release stored them only in the text of the experiment.
     table = tomllib.loads(data.attrs["experiment"])
-    walls = table.pop("prior").get("bounds", (-np.inf, np.inf))
-    table["field"] = {"mean": table["field"].get("mean", 0.0)}
-    table["observations"].pop("truth", None)
-    del table["sampler"]
-    table.pop("predictions", None)
-    with carrying({str(k): v.encode() for k, v in data.attrs.items() if isinstance(v, str)}):
-        further = [
-            each.prior.shape[2:]
-            for each in list_unknowns(build_site(settings_from(table, None, {})))
-        ]
+    unbounded = (-np.inf, np.inf)
+    further = [each.get("bounds", unbounded) for each in _values(table) if isinstance(each, dict)]
     count = data["posterior/theta"].shape[-1] - len(further)
-    lower, upper = (np.r_[np.full(count, walls[n]), [each[n] for each in further]] for n in (0, 1))
+    of_coefficients = [np.full(count, side) for side in table["prior"].get("bounds", unbounded)]
+    lower, upper = np.hstack([of_coefficients, np.reshape(further, (-1, 2)).T])
     return lower, upper
+
+
+def _values(table: dict[str, Any]) -> Iterator[Any]:
+    """All of the first release's keys that may hold a prior, in the order that theta has them."""
+    sources = table.get("sources", {})
+    yield table["field"].get("mean")
+    yield sources.get("recharge")
+    for boundary in table.get("boundary", []):
+        given = boundary.get("head", boundary.get("flux"))
+        if isinstance(given, dict):
+            given = [given] * given.get("count", 1)
+        yield from given if isinstance(given, list) else [given]
+        yield boundary.get("conductance")
+    yield from (well["rate"] for well in sources.get("wells", []))
+    yield table["observations"].get("noise")
+    yield table["observations"].get("degrees")
 
 
 def reestimate(
     data: xr.DataTree, kind: str | None, names: list[str], options: dict[str, Any]
 ) -> stein_cf.Estimate:
     """The means of theta, or of one `kind` of prediction, as the draws' own solver gives them."""
-    x, score = (np.asarray(data[name]) for name in ("posterior/theta", "sample_stats/score"))
-    values = x
-    if kind:
-        kept = np.asarray(data["predictions/draw"])
-        values, x, score = np.asarray(data[f"predictions/{kind}"]), x[:, kept], score[:, kept]
     if "bounds" in options:
         raise InputError("a result knows its own bounds; leave them out")
-    f = xr.Dataset({name: (("chain", "draw"), values[..., n]) for n, name in enumerate(names)})
-    return stein_cf.estimate(f, x, score, bounds=stored_bounds(data), **options)
+    x = values = np.asarray(data["posterior/theta"])
+    if "score" in data["sample_stats"]:
+        score = np.asarray(data["sample_stats/score"])
+    elif options.get("method", "auto") in ("auto", "mc"):
+        score = np.zeros_like(x)
+        options = options | {"method": "mc"}
+    else:
+        raise InputError(f"{NO_SCORES}, and only plain means can be taken: use the method mc")
+    if kind:
+        kept = np.asarray(data["predictions/draw"])
+        values = np.asarray(data[f"predictions/{kind}"])
+        x = x[:, kept]
+        score = score[:, kept]
+    return stein_cf.estimate(
+        with_labels(values, names), x, score, bounds=stored_bounds(data), **options
+    )
 
 
-def corrected(found: stein_cf.Estimate, rows: Mapping[str, Any]) -> stein_cf.Estimate:
+def correct_for_solver(found: stein_cf.Estimate, rows: Mapping[str, Any]) -> stein_cf.Estimate:
     """With the correction for the solver, and the solver's error, from the summary's `rows`."""
     correction, error = (
         np.array([row.get(key) or 0.0 for row in rows.values()])

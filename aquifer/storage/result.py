@@ -1,7 +1,6 @@
 """The result of a run, in memory and on disk."""
 
 import json
-import re
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
@@ -13,45 +12,71 @@ import xarray as xr
 import stein_cf
 from aquifer._support.files import check_writable, netcdf_bytes, write_together
 from aquifer.base import Array, InputError
-from aquifer.config.settings import check_version
-from aquifer.storage.exports import TABLES, table_texts
-from aquifer.storage.folders import locked
-from aquifer.storage.manifest import CHECKPOINT, MANIFEST
-from aquifer.storage.reestimate import corrected, reestimate
+from aquifer.storage.exports import table_texts
+from aquifer.storage.folders import lock_folder
+from aquifer.storage.formats import (
+    CHECKPOINT,
+    COPIES,
+    EXPERIMENT,
+    FILES,
+    MANIFEST,
+    MAPS,
+    POSTERIOR,
+    SUMMARY,
+    check_version,
+)
+from aquifer.storage.reestimate import NO_SCORES, correct_for_solver, reestimate, stored_bounds
 from stein_cf.display import Displayed, TextTable
-from stein_cf.io.sheets import read_text
+from stein_cf.io import read_text
 from stein_cf.result import with_error
-
-SUMMARY, POSTERIOR, MAPS, EXPERIMENT = "summary.json", "posterior.nc", "maps.nc", "experiment.toml"
-FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES)
-COPIES = re.compile(r"own_\w+\.py|domain\.geojson")  # Of the user's files, kept as attributes.
 
 
 class Means(dict[str, dict[str, Any]]):
-    """A dictionary of rows, by name, that a notebook shows as a table."""
+    """A dictionary of rows, by name, that a notebook shows as a table. `Result` gives these.
 
-    def table(self, caption: str = "") -> TextTable:
-        spread = all("sd" in row for row in self.values())
+    Examples
+    --------
+    >>> sorted(result.estimates["theta_1"])[:4]
+    ['correction', 'ess', 'lower', 'map']
+    """
+
+    def _table(self, caption: str = "") -> TextTable:
+        titles = ["", "mean", "Monte Carlo"]
         rows = [
-            [name, *(with_error(row[f"{by}mean"], row[f"{by}stderr"]) for by in ("", "mc_"))]
-            + ([f"{row['sd']:#.3g}"] if spread else [])
+            [
+                name,
+                with_error(row["mean"], row["stderr"]),
+                with_error(row["mc_mean"], row["mc_stderr"]),
+            ]
             for name, row in self.items()
         ]
-        return TextTable(caption, ["", "mean", "Monte Carlo", *["sd"] * spread], rows)
+        if all("sd" in row for row in self.values()):
+            titles.append("sd")
+            for cells, row in zip(rows, self.values(), strict=True):
+                cells.append(f"{row['sd']:#.3g}")
+        return TextTable(caption, titles, rows)
 
     def _repr_html_(self) -> str:
-        return self.table().html()
+        return self._table().html()
 
 
 class Result(Displayed):
-    """What a run found. `Experiment.run` and `load_result` make these.
+    """What a run found. `sample`, `Experiment.run` and `load_result` make these.
 
     Attributes
     ----------
     summary
         The contents of ``summary.json``.
     data
-        The contents of ``posterior.nc``: ArviZ's groups, and ``maps``, ``fit`` and ``site``.
+        The contents of ``posterior.nc``: ArviZ's groups, and ``bounds``, ``maps``, ``fit`` and
+        ``site``.
+
+    Examples
+    --------
+    >>> result.draws.shape
+    (4, 100, 3)
+    >>> list(result.estimates)
+    ['theta_1', 'theta_2', 'theta_3']
     """
 
     def __init__(self, summary: dict[str, Any], data: xr.DataTree, inputs: dict[str, str]) -> None:
@@ -60,17 +85,17 @@ class Result(Displayed):
         self.data.attrs.update(format_version=summary["format_version"], **inputs)
 
     @property
-    def estimates(self) -> dict[str, dict[str, Any]]:
+    def estimates(self) -> Means:
         """For "theta_1" and so on: "mean", "stderr", "mc_mean", "mc_stderr", "sd" and more."""
         return Means(self.summary["estimates"])
 
     @property
-    def variances(self) -> dict[str, dict[str, Any]]:
+    def variances(self) -> Means:
         """Like `estimates`, but each "mean" estimates the coefficient's posterior variance."""
         return Means(self.summary["variances"])
 
     @property
-    def predictions(self) -> dict[str, dict[str, dict[str, Any]]]:
+    def predictions(self) -> dict[str, Means]:
         """By kind, such as "head" or "discharge", then by name: "mean", "lower" and more."""
         return {kind: Means(rows) for kind, rows in self.summary.get("predictions", {}).items()}
 
@@ -86,8 +111,15 @@ class Result(Displayed):
 
     @property
     def scores(self) -> Array:
-        """The gradient of the log posterior at each draw."""
+        """The gradient of the log posterior at each draw. Raises `InputError` if it had none."""
+        if "score" not in self.data["sample_stats"]:
+            raise InputError(NO_SCORES)
         return np.asarray(self.data["sample_stats/score"])
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """The lower and upper bounds of theta, as `stein_cf.estimate` takes them."""
+        return stored_bounds(self.data)
 
     def estimate(self, kind: str | None = None, **options: Any) -> stein_cf.Estimate:
         """Estimate the posterior means again from the stored draws, with no solves.
@@ -100,29 +132,40 @@ class Result(Displayed):
             A kind of prediction, such as ``"head"``. By default, theta.
         **options
             Those of `stein_cf.estimate`, such as ``method="zv"`` or ``kernel="gaussian"``.
+
+        Examples
+        --------
+        >>> result.estimate(method="zv", order=1).mean.shape
+        (3,)
         """
         if kind is not None and kind not in self.predictions:
             known = ", ".join(self.predictions) or "none"
             raise InputError(f"there are no predictions of kind {kind!r}; the result has {known}")
         rows = self.predictions[kind] if kind else self.estimates
-        return corrected(reestimate(self.data, kind, list(rows), options), rows)
+        return correct_for_solver(reestimate(self.data, kind, list(rows), options), rows)
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the summary, the draws, the tables, the resolved experiment and the files it reads.
 
         Raises `InputError` if one of those files exists, unless `overwrite` is true.
+
+        Examples
+        --------
+        >>> result.save("kept")
+        >>> Path("kept/summary.json").exists()
+        True
         """
         folder = Path(folder)
-        contents = {folder / name: data for name, data in result_files(self).items()}
-        check_writable(contents, overwrite=overwrite)
+        files = result_files(self)
+        check_writable([folder / name for name in files], overwrite=overwrite)
         # Only a folder with a checkpoint can have a run at work in it.
-        with locked(folder) if (folder / CHECKPOINT).exists() else nullcontext():
-            write_together(contents)
+        with lock_folder(folder) if (folder / CHECKPOINT).exists() else nullcontext():
+            write_result(folder, files)
 
     def _table(self) -> TextTable:
         chains, length, _ = self.draws.shape
         caption = f"Posterior means, from {chains} chains of {length} draws"
-        return Means(self.summary["estimates"]).table(caption).shortened()
+        return Means(self.summary["estimates"])._table(caption).shortened()
 
 
 def result_files(result: Result) -> dict[str, bytes]:
@@ -139,8 +182,18 @@ def result_files(result: Result) -> dict[str, bytes]:
         **{str(k): text for k, text in data.attrs.items() if COPIES.fullmatch(str(k))},
     }
     data.attrs["summary"] = texts[SUMMARY]
-    arrays = {POSTERIOR: netcdf_bytes(data), MAPS: netcdf_bytes(data["maps"].to_dataset())}
-    return {name: text.encode() for name, text in texts.items()} | arrays
+    files = {name: text.encode() for name, text in texts.items()} | {POSTERIOR: netcdf_bytes(data)}
+    if "maps" in data:
+        files[MAPS] = netcdf_bytes(data["maps"].to_dataset())
+    return files
+
+
+def write_result(folder: Path, files: dict[str, bytes]) -> None:
+    """If this replaces a result, those of its files that the new one lacks go with it."""
+    stale = [name for name in FILES if name not in files] if (folder / SUMMARY).exists() else []
+    write_together({folder / name: data for name, data in files.items()})
+    for name in stale:
+        (folder / name).unlink(missing_ok=True)
 
 
 def read_netcdf(path: Path) -> xr.DataTree:
@@ -152,7 +205,14 @@ def read_netcdf(path: Path) -> xr.DataTree:
 def load_result(folder: str | PathLike[str]) -> Result:
     """Read a result that `Result.save` or ``aquifer run`` wrote.
 
-    Raises `InputError` if a file is missing or damaged, or comes from a later release.
+    Raises `InputError` if a file is missing or damaged, or comes from a later release. None of
+    the user's code is run.
+
+    Examples
+    --------
+    >>> result.save("stored")
+    >>> aq.load_result("stored").summary == result.summary
+    True
     """
     path = Path(folder) / SUMMARY
     if not path.exists() and (Path(folder) / CHECKPOINT / MANIFEST).exists():

@@ -5,26 +5,37 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from aquifer._support.files import check_writable, write_together
+from aquifer._support.files import check_writable
+from aquifer._support.hashing import sha256
 from aquifer.base import InputError
-from aquifer.config.inputs import hashed
 from aquifer.sampling.checkpoint import DamagedPieceError, Pieces
-from aquifer.storage.exports import OBSERVATIONS
-from aquifer.storage.folders import PieceFolder, clear_scratch, locked
-from aquifer.storage.manifest import CHECKPOINT, MANIFEST, Manifest
-from aquifer.storage.result import COPIES, EXPERIMENT, FILES, SUMMARY, Result, result_files
+from aquifer.storage.folders import PieceFolder, clear_scratch, lock_folder
+from aquifer.storage.formats import (
+    CHECKPOINT,
+    COPIES,
+    EXPERIMENT,
+    FILES,
+    MANIFEST,
+    OBSERVATIONS,
+    REPORT,
+    SUMMARY,
+)
+from aquifer.storage.manifest import Manifest
+from aquifer.storage.result import Result, result_files, write_result
 
-REPORT = "report.html"
+
+def is_unfinished(folder: Path) -> bool:
+    return (folder / CHECKPOINT / MANIFEST).exists() and not (folder / SUMMARY).exists()
 
 
 @contextmanager
-def claimed(folder: Path, *, overwrite: bool) -> Iterator[None]:
+def lock_for_new_run(folder: Path, *, overwrite: bool) -> Iterator[None]:
     """Lock a folder for a new run, unless that would replace a result or a checkpoint unasked."""
     manifest = folder / CHECKPOINT / MANIFEST
     paths = [*(folder / name for name in (*FILES, REPORT)), manifest]
     check_writable(paths, overwrite=overwrite or manifest.exists())
-    with locked(folder):
-        if manifest.exists() and not (overwrite or (folder / SUMMARY).exists()):
+    with lock_folder(folder):
+        if is_unfinished(folder) and not overwrite:
             raise InputError(
                 f"{folder} holds an unfinished run. Go on with `aquifer resume {folder}`, or "
                 "replace it with --overwrite (overwrite=True in Python)"
@@ -36,7 +47,9 @@ def claimed(folder: Path, *, overwrite: bool) -> Iterator[None]:
         yield
 
 
-def carry_on(folder: Path, manifest: Manifest, run: Callable[[Pieces], Result]) -> Result:
+def run_from_checkpoint(
+    folder: Path, manifest: Manifest, run: Callable[[Pieces], Result]
+) -> Result:
     """Run from the folder's checkpoint, and save the result. The caller holds the lock."""
     pieces = PieceFolder(folder / CHECKPOINT / "chains")
     clear_scratch(folder, folder / CHECKPOINT, pieces.folder)
@@ -53,9 +66,10 @@ def carry_on(folder: Path, manifest: Manifest, run: Callable[[Pieces], Result]) 
                 f"{taken[0]} is in the way of the result. The draws are kept: move that file, "
                 f"then run `aquifer resume {folder}`"
             )
-        (manifest := replace(manifest, overwrite=True)).write(folder)
+        manifest = replace(manifest, overwrite=True)
+        manifest.write(folder)
     (folder / REPORT).unlink(missing_ok=True)  # It would describe the result that is replaced.
-    write_together({folder / name: data for name, data in files.items()})
+    write_result(folder, files)
     inputs = [n for n in files if n in (EXPERIMENT, OBSERVATIONS) or COPIES.fullmatch(n)]
-    replace(manifest, saved={name: hashed(files[name]) for name in inputs}).write(folder)
+    replace(manifest, saved={name: sha256(files[name]) for name in inputs}).write(folder)
     return result

@@ -21,7 +21,7 @@ def by_replicate(table: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
     keys = ["cell", *axes, "estimator", "quantity", "replicate"]
     each = rows[[*keys, "draws"]].assign(
         square=rows["error"] ** 2,
-        doubt=rows["reference_error"] ** 2,
+        reference_square=rows["reference_error"] ** 2,
         covered=1.0 * (rows["error"].abs() <= 2 * bar),
     )
     pooled = each[rows["kind"] == "unknown"].assign(quantity=POOLED)
@@ -35,26 +35,29 @@ def errors_table(squares: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
         draws=("draws", "mean"),
         replicates=("square", "size"),
         square=("square", "mean"),
-        scatter=("square", "sem"),
+        square_stderr=("square", "sem"),
         coverage=("covered", "mean"),
-        doubt=("doubt", "mean"),
+        reference_square=("reference_square", "mean"),
     )
     rmse = np.sqrt(found["square"])
     found = found.assign(
-        rmse=rmse, rmse_error=found["scatter"] / (2 * rmse), reference_error=np.sqrt(found["doubt"])
+        rmse=rmse,
+        rmse_error=found["square_stderr"] / (2 * rmse),
+        reference_error=np.sqrt(found["reference_square"]),
     )
     return found[[*keys, *ERRORS]]
 
 
 def rates_table(squares: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
     """The slope of log RMSE against log draws, from the replicates that have every size."""
-    keys, rows = ["cell", *(axis for axis in axes if axis != DRAWS), "estimator", "quantity"], []
+    keys = ["cell", *(axis for axis in axes if axis != DRAWS), "estimator", "quantity"]
+    rows = []
     for labels, group in squares.groupby(keys, sort=False) if DRAWS in axes else ():
         square = group.pivot(index="replicate", columns=DRAWS, values="square").dropna().to_numpy()
         draws = group.groupby(DRAWS)["draws"].mean().to_numpy()
         if len(square) and np.ptp(draws) > 0 and square.mean(axis=0).min() > 0:
             slope, error = fitted_slope(draws, square)
-            resolved = square.mean(axis=0).min() > RESOLVED**2 * group["doubt"].mean()
+            resolved = square.mean(axis=0).min() > RESOLVED**2 * group["reference_square"].mean()
             rows.append((*labels, len(draws), slope / 2, error / 2, int(resolved)))
     return pd.DataFrame(rows, columns=[*keys, *RATES])
 
@@ -72,7 +75,8 @@ def fitted_slope(sizes: Array, squares: Array) -> tuple[float, float]:
     def slope(means: Array) -> Array:
         return np.log(np.maximum(means, 1e-300)) @ weights
 
-    count, total = len(squares), squares.sum(axis=0)
+    count = len(squares)
+    total = squares.sum(axis=0)
     if count < 3:
         return float(slope(total)), np.nan
     shared = np.minimum.outer(sizes, sizes) / np.maximum.outer(sizes, sizes)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
+from aquifer._support.hashing import sha256
 from aquifer.base import InputError
 from aquifer.config.explain import UNKNOWN_KEY
-from aquifer.config.inputs import Inputs, gather, hashed
-from aquifer.config.settings import changed, settings_from
+from aquifer.config.inputs import Inputs, gather
+from aquifer.config.settings import settings_from, with_key
 from aquifer.studies.design import DRAWS, Choice, Design
 
 KEY_LENGTH = 20
@@ -55,7 +56,7 @@ class Cell:
 
 
 def seed_of(text: str) -> int:
-    return int(hashed(text.encode())[:SEED_DIGITS], 16)
+    return int(sha256(text.encode())[:SEED_DIGITS], 16)
 
 
 class Grid:
@@ -65,7 +66,8 @@ class Grid:
     """
 
     def __init__(self, design: Design) -> None:
-        self.design, self._files = design, dict[str, bytes]()
+        self.design = design
+        self._files = dict[str, bytes]()
 
     def __iter__(self) -> Iterator[list[Cell]]:
         axes = self.design.axes
@@ -76,11 +78,13 @@ class Grid:
 
     def check(self) -> None:
         """Refuse a misspelt key, or a study in which no cell could run."""
-        first, usable = "", False
+        first = ""
+        usable = False
         for cell in (cell for group in self for cell in group):
             if UNKNOWN_KEY in cell.fault:
                 raise InputError(cell.fault)
-            first, usable = first or cell.fault, usable or not cell.fault
+            first = first or cell.fault
+            usable = usable or not cell.fault
         if not usable:
             raise InputError(first)
 
@@ -92,7 +96,7 @@ class Grid:
         try:
             settings = settings_from(self.design.table, None, changes)
             if not settings.predictions.model_fields_set & {"points", "functions", "solves"}:
-                settings = changed(settings, "predictions.solves", 0)
+                settings = with_key(settings, "predictions.solves", 0)
             inputs = gather(settings, self._files)
         except InputError as error:
             return Cell(labels, None, str(error))

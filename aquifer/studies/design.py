@@ -12,9 +12,9 @@ from pydantic import ValidationError
 
 from aquifer.base import InputError
 from aquifer.config.explain import explain
-from aquifer.config.settings import anchored, override, read_table
+from aquifer.config.settings import is_object, override, read_table, with_paths_from
 from aquifer.studies.schema import StudyFile, StudySection
-from stein_cf.io.sheets import read_text
+from stein_cf.io import read_text
 
 MOST_RUNS = 100_000
 DRAWS = "sampler.draws"
@@ -65,7 +65,10 @@ def read_design(path: Path | None, overrides: Mapping[str, Any]) -> Design:
     axes = {}
     if study.cases:
         axes["case"] = [
-            Choice(name, {k: anchored(v, home(f"cases.{name}.{k}"), k) for k, v in _entries(case)})
+            Choice(
+                name,
+                {k: with_paths_from(v, home(f"cases.{name}.{k}"), k) for k, v in _entries(case)},
+            )
             for name, case in study.cases.items()
         ]
     for key, values in _lists(study.grid):
@@ -81,9 +84,9 @@ def read_design(path: Path | None, overrides: Mapping[str, Any]) -> Design:
         raise InputError(f"the study has {runs:,} runs; the limit is {MOST_RUNS:,}")
     lines = [
         read_text(path) if path else "",
-        *(f"# Set: {k} = {_shown(v)}" for k, v in overrides.items()),
+        *(f"# Set: {k} = {_as_text(v)}" for k, v in overrides.items()),
     ]
-    return Design(study, anchored(table, here), axes, "\n".join(lines).strip())
+    return Design(study, with_paths_from(table, here), axes, "\n".join(lines).strip())
 
 
 def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -110,20 +113,20 @@ def _lists(grid: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, list[A
 
 def _axis(key: str, values: list[Any], folder: Path) -> list[Choice]:
     numbers = all(type(value) in (int, float) for value in values)
-    labels: list[Any] = values if numbers else list(map(_shown, values))
-    for label, count in Counter(labels).items():
-        if count > 1:
-            raise InputError(
-                f"study.grid.{key} lists {label} twice; for repeats set study.replicates, and to "
-                "name functions use study.cases"
-            )
+    labels: list[Any] = values if numbers else list(map(_as_text, values))
+    repeated = [label for label, count in Counter(labels).items() if count > 1]
+    if repeated:
+        raise InputError(
+            f"study.grid.{key} lists {repeated[0]} twice; for repeats set study.replicates, and to "
+            "name functions or posteriors use study.cases"
+        )
     pairs = zip(labels, values, strict=True)
-    return [Choice(label, {key: anchored(value, folder, key)}) for label, value in pairs]
+    return [Choice(label, {key: with_paths_from(value, folder, key)}) for label, value in pairs]
 
 
-def _shown(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_shown(each)}" for key, each in value.items()) + "}"
+        return "{" + ", ".join(f"{key} = {_as_text(each)}" for key, each in value.items()) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_shown, value)) + "]"
-    return getattr(value, "__name__", type(value).__name__) if callable(value) else str(value)
+        return "[" + ", ".join(map(_as_text, value)) + "]"
+    return getattr(value, "__name__", type(value).__name__) if is_object(value) else str(value)

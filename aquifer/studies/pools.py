@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from aquifer._support.packing import packed
+from aquifer._support.packing import pack_for_worker
 from aquifer._support.workers import Process
 from aquifer.base import InputError
 from aquifer.sampling.chains import Progress
@@ -25,7 +25,7 @@ DIED = "the worker process died each time it ran this; it may have run out of me
 
 def serially(tasks: Iterator[Task], records: Records) -> Done:
     for task in tasks:
-        yield task, perform(packed(replace(task, pieces=records.pieces(task.chain))))
+        yield task, perform(pack_for_worker(replace(task, pieces=records.pieces(task.chain))))
 
 
 def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
@@ -37,7 +37,7 @@ def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
         process = idle.pop() if idle else Process()
         try:
             future = process.submit(
-                perform, packed(replace(task, pieces=records.pieces(task.chain)))
+                perform, pack_for_worker(replace(task, pieces=records.pieces(task.chain)))
             )
         except BrokenExecutor:  # It died while idle.
             return start(task, again)
@@ -55,7 +55,7 @@ def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
                     idle.append(process)
                     yield task, future.result()
                 elif again:
-                    yield task, _failed(task, DIED)
+                    yield task, _failure(task, DIED)
                 else:
                     start(task, True)
     finally:
@@ -65,7 +65,8 @@ def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
 
 def on_cluster(tasks: Iterator[Task], records: Records, client: Any, progress: Progress) -> Done:
     """Files and checkpoints travel with each task. Dask itself reruns the task of a dead worker."""
-    executor, busy = client.get_executor(pure=False), dict[Future, Task]()
+    executor = client.get_executor(pure=False)
+    busy = dict[Future, Task]()
     try:
         while True:
             try:
@@ -73,19 +74,19 @@ def on_cluster(tasks: Iterator[Task], records: Records, client: Any, progress: P
             except Exception as error:  # Dask has several ways to say that it has no connection.
                 raise _lost() from error
             while len(busy) < 2 * max(workers, 1) and (task := next(tasks, None)):
-                payload = packed(replace(task, pieces=records.pieces(task.chain).every()))
+                payload = pack_for_worker(replace(task, pieces=records.pieces(task.chain).every()))
                 busy[executor.submit(perform, payload)] = task
             if not busy:
                 return
             progress("workers connected", workers, max(workers, 1))
             for future in wait(busy, 1, FIRST_COMPLETED).done:
                 task = busy.pop(future)
-                yield task, _received(task, future)
+                yield task, _receive(task, future)
     finally:
         executor.shutdown(wait=False)
 
 
-def connected(client: Any, stack: ExitStack) -> Any:
+def connect(client: Any, stack: ExitStack) -> Any:
     """A client as it is; or for an address, a new one that closes with the `stack`."""
     if not isinstance(client, str):
         if not hasattr(client, "get_executor"):
@@ -112,24 +113,24 @@ def connected(client: Any, stack: ExitStack) -> Any:
         ) from None
 
 
-def _received(task: Task, future: Future) -> Outcome:
+def _receive(task: Task, future: Future) -> Outcome:
     from distributed import KilledWorker
 
     try:
         return future.result()
     except KilledWorker:
-        return _failed(task, DIED)
+        return _failure(task, DIED)
     except CancelledError:
         raise _lost() from None
     except Exception as error:
-        return _failed(
+        return _failure(
             task,
             f"the cluster could not run this ({type(error).__name__}: {error}). The scheduler and "
             "the workers need this release of aquifer, and all that your own functions import",
         )
 
 
-def _failed(task: Task, cause: str) -> Outcome:
+def _failure(task: Task, cause: str) -> Outcome:
     return Outcome({order.name: {"failure": cause} for order in task.orders}, {})
 
 

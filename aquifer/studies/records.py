@@ -6,22 +6,34 @@ A record holds a "failure", or else the run's "draws", "solves" and "warnings", 
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from aquifer._support.files import write_text
-from aquifer.config.schema.experiment import FORMAT_VERSION
-from aquifer.config.settings import check_version
 from aquifer.sampling.checkpoint import FORMAT
 from aquifer.storage.folders import PieceFolder
+from aquifer.storage.formats import FORMAT_VERSION, check_version
 from aquifer.studies.schema import Estimator
 from aquifer.studies.work import Outcome, Record, Task
 
 RECORDS, CHAINS = "records", "chains"
+MARK = "solvers.txt"  # Among the records. The first release wrote none.
+MARK_TEXT = "The solvers of these runs were chosen from the site and from what is observed.\n"
 
 
 @dataclass(frozen=True)
 class Records:
     folder: Path
+
+    def open(self) -> None:
+        """Make the folder of records, if this is a new study."""
+        if not (self.folder / RECORDS).is_dir():
+            write_text(self.folder / RECORDS / MARK, MARK_TEXT)
+
+    @cached_property
+    def are_of_first_release(self) -> bool:
+        """If so, further work must be on the solvers that it chose, to fit its stored chains."""
+        return not (self.folder / RECORDS / MARK).exists()
 
     def read(self, name: str) -> Record:
         """Empty if it is missing or damaged, so that it is made again."""
@@ -46,7 +58,8 @@ class Records:
         for name, data in outcome.pieces.items():
             self.pieces(task.chain)[name] = data
         for order in task.orders:
-            name, new = order.name, outcome.records[order.name]
+            name = order.name
+            new = outcome.records[order.name]
             if "failure" not in new:  # Hashed here, since a function's copy hashes differently.
                 new = new | {"inputs_hash": order.inputs.digest()}
             old = {key: value for key, value in self.read(name).items() if key != "failure"}

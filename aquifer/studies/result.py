@@ -12,11 +12,11 @@ import xarray as xr
 
 from aquifer._support.files import netcdf_bytes, write_together
 from aquifer.base import InputError
-from aquifer.config.settings import check_version
-from aquifer.storage.exports import marked
+from aquifer.storage.exports import with_byte_order_mark
+from aquifer.storage.formats import check_version
 from aquifer.storage.result import read_netcdf
 from stein_cf.display import Displayed, TextTable
-from stein_cf.io.tables import table_text
+from stein_cf.io import table_text
 
 STUDY, TABLES = "study.nc", ("table", "errors", "rates")
 FILES = (STUDY, *(f"{name}.csv" for name in TABLES))
@@ -36,6 +36,11 @@ class StudyResult(Displayed):
         For the first few cells, by name: the posterior mean and sd of log kappa.
     summary
         The counts of runs, the warnings, the versions, and the study as it was given.
+
+    Examples
+    --------
+    >>> study.table[["estimator", "draws"]].drop_duplicates().shape
+    (4, 2)
     """
 
     table: pd.DataFrame
@@ -73,7 +78,7 @@ def write_study(result: StudyResult, folder: Path) -> None:
     contents = {folder / STUDY: netcdf_bytes(tree)}
     for name, frame in frames.items():
         text = table_text(list(frame.columns), frame.itertuples(index=False))
-        contents[folder / f"{name}.csv"] = marked(text).encode()
+        contents[folder / f"{name}.csv"] = with_byte_order_mark(text).encode()
     write_together(contents)
 
 
@@ -81,6 +86,11 @@ def load_study(folder: str | PathLike[str]) -> StudyResult:
     """Read what `run_study` or ``aquifer study`` wrote.
 
     Raises `InputError` if the file is missing or damaged, or comes from a later release.
+
+    Examples
+    --------
+    >>> aq.load_study(study_folder).summary["runs"]
+    4
     """
     path = Path(folder) / STUDY
     try:

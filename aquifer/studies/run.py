@@ -1,4 +1,4 @@
-"""Carrying out a study: what is missing is run, and then all of it is tabulated."""
+"""Running a study: what is missing is run, and then all of it is tabulated."""
 
 from contextlib import closing
 from pathlib import Path
@@ -6,32 +6,36 @@ from typing import Any
 
 import pandas as pd
 
-from aquifer.config.inputs import versions
-from aquifer.config.schema.experiment import FORMAT_VERSION
 from aquifer.sampling.chains import Progress
 from aquifer.storage.folders import clear_scratch
+from aquifer.storage.formats import FORMAT_VERSION
+from aquifer.storage.provenance import versions
 from aquifer.studies import analysis, pools
 from aquifer.studies.cells import Grid
 from aquifer.studies.records import RECORDS, Records
 from aquifer.studies.result import StudyResult
 from aquifer.studies.table import Findings, collect
-from aquifer.studies.tasks import Agenda
+from aquifer.studies.tasks import Tasks
 
 MOST_QUOTED = 3
 
 
-def conduct(grid: Grid, folder: Path, workers: int, client: Any, progress: Progress) -> StudyResult:
+def run_and_tabulate(
+    grid: Grid, folder: Path, workers: int, client: Any, progress: Progress
+) -> StudyResult:
     """On the client's cluster if there is one, and otherwise here. The caller holds the lock."""
-    clear_scratch(folder, folder / RECORDS)
     records = Records(folder)
-    agenda = Agenda(grid, records)
-    total, ran = sum(1 for _ in agenda.tasks()), 0
+    records.open()
+    clear_scratch(folder, folder / RECORDS)
+    tasks = Tasks(grid, records)
+    total = sum(1 for _ in tasks)
+    ran = 0
     if client:
-        outcomes = pools.on_cluster(agenda.tasks(), records, client, progress)
+        outcomes = pools.on_cluster(iter(tasks), records, client, progress)
     elif min(workers, total) > 1:
-        outcomes = pools.on_cores(agenda.tasks(), records, workers)
+        outcomes = pools.on_cores(iter(tasks), records, workers)
     else:
-        outcomes = pools.serially(agenda.tasks(), records)
+        outcomes = pools.serially(iter(tasks), records)
     progress("runs", 0, total)
     with closing(outcomes):
         for done, (task, outcome) in enumerate(outcomes, start=1):
@@ -40,11 +44,13 @@ def conduct(grid: Grid, folder: Path, workers: int, client: Any, progress: Progr
             progress("runs", done, total)
     progress("runs", 1, 1)
 
-    found, axes = collect(grid, agenda, records), list(grid.design.axes)
+    found = collect(grid, tasks, records)
+    axes = list(grid.design.axes)
     squares = analysis.by_replicate(found.table, axes)
     errors, rates = analysis.errors_table(squares, axes), analysis.rates_table(squares, axes)
     run = ["cell", *axes, "replicate"]
     runs = len(found.table.drop_duplicates(run))
+    same_data = len(set(found.data.values())) <= 1
     summary = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),
@@ -54,7 +60,7 @@ def conduct(grid: Grid, folder: Path, workers: int, client: Any, progress: Progr
         "new_runs": ran,
         "failed_runs": len(found.table[found.table["failure"] != ""].drop_duplicates(run)),
         "warnings": _warnings(found, errors, run, runs),
-        "notes": ["The cells do not all have the same data."] * (len(set(found.data.values())) > 1),
+        "notes": [] if same_data else ["The cells do not all have the same data."],
         "study": grid.design.text,
     }
     return StudyResult(
@@ -63,7 +69,8 @@ def conduct(grid: Grid, folder: Path, workers: int, client: Any, progress: Progr
 
 
 def _warnings(found: Findings, errors: pd.DataFrame, run: list[str], runs: int) -> list[str]:
-    table, warnings = found.table, []
+    table = found.table
+    warnings = []
     remedies = {
         "failure": ("failed", "Mend the cause and run the study again: only they are redone."),
         "warnings": (
@@ -78,10 +85,10 @@ def _warnings(found: Findings, errors: pd.DataFrame, run: list[str], runs: int) 
                 f"{len(rows)} of {runs} runs {verb}. {remedy} The first is {first['cell']}: "
                 f"{first[column]}"
             )
-    warnings += list(found.doubts.values())[:MOST_QUOTED]
-    if len(found.doubts) > MOST_QUOTED:
+    warnings += list(found.reference_warnings.values())[:MOST_QUOTED]
+    if len(found.reference_warnings) > MOST_QUOTED:
         warnings.append(
-            f"{len(found.doubts) - MOST_QUOTED} more references failed or gave warnings."
+            f"{len(found.reference_warnings) - MOST_QUOTED} more references failed or warned."
         )
     blurred = errors[errors["rmse"] < analysis.RESOLVED * errors["reference_error"]]
     if len(blurred := blurred[blurred["quantity"] == analysis.POOLED]):

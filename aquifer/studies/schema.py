@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from aquifer._support.arguments import check_distinct
 from aquifer.config.schema.section import File, Name, Section, Size
-from aquifer.config.site import check_distinct
 from stein_cf.boundary import BOUNDARIES
 from stein_cf.fits.methods import METHODS
 from stein_cf.kernels import KERNELS
@@ -36,10 +36,10 @@ class Estimator(Section):
     @property
     def label(self) -> str:
         further = ", ".join(f"{k} = {v}" for k, v in self.options.items() if k != "method")
-        return self.name or self.method + f" ({further})" * bool(further)
+        return self.name or (f"{self.method} ({further})" if further else self.method)
 
     @model_validator(mode="after")
-    def _known(self) -> Self:
+    def _check_known(self) -> Self:
         known = {"method": [*METHODS], "kernel": [*KERNELS], "boundary": [*BOUNDARIES]}
         for key, choices in known.items():
             if (value := getattr(self, key)) not in (None, *choices):

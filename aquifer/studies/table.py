@@ -12,7 +12,7 @@ import xarray as xr
 from aquifer.studies.cells import Cell, Grid
 from aquifer.studies.records import Records
 from aquifer.studies.schema import Estimator
-from aquifer.studies.tasks import BEST, Agenda, record_name
+from aquifer.studies.tasks import BEST, Tasks, record_name
 from aquifer.studies.work import Record
 
 KINDS = {
@@ -33,26 +33,30 @@ class Findings:
     ----------
     maps, data
         For the first few problems, by the name of a cell: the maps, and a hash of the heads.
-    doubts
-        About the references.
+    reference_warnings
+        By the name of a reference's record: its failure or its warnings.
     """
 
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     maps: dict[str, xr.Dataset] = field(default_factory=dict)
     data: dict[str, str] = field(default_factory=dict)
-    doubts: dict[str, str] = field(default_factory=dict)
+    reference_warnings: dict[str, str] = field(default_factory=dict)
 
 
-def collect(grid: Grid, agenda: Agenda, records: Records) -> Findings:
-    study, found, mapped = grid.design.study, Findings(), set[str]()
+def collect(grid: Grid, tasks: Tasks, records: Records) -> Findings:
+    study = grid.design.study
+    found = Findings()
+    mapped = set[str]()
     columns: dict[str, list[Any]] = {name: [] for name in ("cell", *grid.design.axes, *KINDS)}
     for group in grid:
         longest: Record = {"draws": 0}
         for cell in group:
-            name = agenda.reference_name(cell)
+            name = tasks.reference_name(cell)
             reference = records.read(name) if name else {}
-            if name and (doubt := reference.get("failure") or " ".join(reference["warnings"])):
-                found.doubts.setdefault(name, f"The reference for {cell.name}: {doubt}")
+            if name and (trouble := reference.get("failure") or " ".join(reference["warnings"])):
+                found.reference_warnings.setdefault(
+                    name, f"The reference for {cell.name}: {trouble}"
+                )
             for replicate in range(1, study.replicates + 1):
                 record = records.read(record_name(cell, replicate)) if cell.inputs else {}
                 seed = cell.seed(replicate) if cell.inputs else 0

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from aquifer.config.inputs import Inputs
-from aquifer.config.schema.experiment import MOST_STORED, SamplerSection
-from aquifer.config.settings import changed
+from aquifer.config.schema.experiment import SamplerSection
+from aquifer.config.settings import with_key
+from aquifer.sampling.chains import MOST_STORED
 from aquifer.studies.cells import Cell, Grid, seed_of
 from aquifer.studies.records import Records
 from aquifer.studies.schema import Estimator
@@ -20,11 +21,13 @@ def record_name(cell: Cell, replicate: int) -> str:
     return f"{cell.key}-{replicate}"
 
 
-class Agenda:
-    """The `tasks` of a grid, less what the records hold."""
+class Tasks:
+    """Iterating over it gives the tasks of a grid, less what the records hold."""
 
     def __init__(self, grid: Grid, records: Records) -> None:
-        self._grid, self._records, self._study = grid, records, grid.design.study
+        self._grid = grid
+        self._records = records
+        self._study = grid.design.study
         self._kind = self._study.reference
         if self._kind == "auto" and self._study.replicates == 1:
             self._kind = "none"
@@ -33,12 +36,13 @@ class Agenda:
             key, demand = _demand(cell)
             self._demands[key] = max(demand, self._demands.get(key, 0))
 
-    def tasks(self) -> Iterator[Task]:
+    def __iter__(self) -> Iterator[Task]:
         """The references come first, since they take the longest."""
         seen = set()
         for cell in (cell for group in self._grid for cell in group if cell.inputs):
-            if (task := self._reference(cell)) and (name := task.orders[0].name) not in seen:
-                seen.add(name)
+            task = self._reference(cell)
+            if task and task.orders[0].name not in seen:
+                seen.add(task.orders[0].name)
                 if not self._has(task.orders[0]):
                     yield task
         for group in self._grid:
@@ -46,31 +50,36 @@ class Agenda:
             for replicate in range(1, self._study.replicates + 1):
                 orders = [self._order(cell, replicate) for cell in cells]
                 if orders := [order for order in orders if order.estimators]:
-                    yield Task(cells[0].problem, f"{cells[0].chain}-{replicate}", orders)
+                    yield self._task(cells[0].problem, f"{cells[0].chain}-{replicate}", orders)
 
     def reference_name(self, cell: Cell) -> str | None:
         task = self._reference(cell)
         return task.orders[0].name if task else None
 
+    def _task(self, problem: str, chain: str, orders: list[Order]) -> Task:
+        return Task(problem, chain, orders, self._records.are_of_first_release)
+
     def _order(self, cell: Cell, replicate: int) -> Order:
         assert cell.inputs
         name = record_name(cell, replicate)
-        settings = changed(cell.inputs.settings, "sampler.seed", cell.seed(replicate))
+        settings = with_key(cell.inputs.settings, "sampler.seed", cell.seed(replicate))
         missing = self._records.missing(name, self._study.estimators)
         return Order(name, replace(cell.inputs, settings=settings), missing, replicate == 1)
 
     def _reference(self, cell: Cell) -> Task | None:
         if self._kind == "none" or not cell.inputs:
             return None
-        settings, key, tolerance = cell.inputs.settings, _demand(cell)[0], self._study.tolerance
+        settings = cell.inputs.settings
+        key = _demand(cell)[0]
+        tolerance = self._study.tolerance
         sampler = self._long_run(cell, self._demands[key])
         inputs = Inputs(settings.model_copy(update={"sampler": sampler}), cell.inputs.files)
         # Quadrature gives neither predictions nor the solver's error.
         plain = not (settings.predictions.solves or settings.sampler.target_error)
         rule = self._kind if self._kind == "quadrature" or (self._kind == "auto" and plain) else ""
         name = f"reference-{cell.problem}-{rule or 'long'}-{'target' if key[1] else tolerance}"
-        order = Order(name, inputs, [BEST], quadrature=rule, tolerance=tolerance)
-        return Task(cell.problem, f"{Cell({}, inputs).chain}-reference", [order])
+        order = Order(name, inputs, [BEST], quadrature=rule, tolerance=tolerance, is_reference=True)
+        return self._task(cell.problem, f"{Cell({}, inputs).chain}-reference", [order])
 
     def _has(self, reference: Order) -> bool:
         """Quadrature serves any number of draws, but a long run must grow with the grid."""
@@ -80,7 +89,8 @@ class Agenda:
 
     def _long_run(self, cell: Cell, demand: float) -> SamplerSection:
         assert cell.inputs
-        settings, seed = cell.inputs.settings, seed_of(f"{cell.problem} reference")
+        settings = cell.inputs.settings
+        seed = seed_of(f"{cell.problem} reference")
         usual = self._grid.design.table.get("sampler", {})
         sampler = SamplerSection(kind="nuts" if usual.get("kind") == "nuts" else "mala", seed=seed)
         if settings.sampler.target_error:

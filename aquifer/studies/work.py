@@ -2,15 +2,17 @@
 
 import pickle
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from threading import Lock
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from aquifer._support.hashing import sha256
 from aquifer.base import InputError, SolveError
-from aquifer.config.inputs import Inputs, hashed
+from aquifer.config.inputs import Inputs
+from aquifer.config.settings import with_first_release_solver
 from aquifer.experiments.experiment import Experiment
 from aquifer.sampling.checkpoint import DamagedPieceError
 from aquifer.storage.folders import PieceFolder
@@ -18,9 +20,7 @@ from aquifer.storage.reestimate import reestimate
 from aquifer.storage.result import Result
 from aquifer.studies.schema import Estimator
 
-MOST_INTEGRATED = (
-    2  # Unknowns, unless quadrature is asked for by name. With three it takes minutes.
-)
+MOST_INTEGRATED = 2  # Unknowns, unless quadrature is asked for by name. Three take minutes.
 DESCRIBED = ("correction", "solver_error", "sd", "lower", "upper", "truth", "rhat", "ess")
 
 Record = dict[str, Any]  # Plain data, as JSON holds it. `records` describes it.
@@ -44,15 +44,20 @@ class Order:
     mapped: bool = False
     quadrature: str = ""
     tolerance: float = 0.0
+    is_reference: bool = False
 
 
 @dataclass(frozen=True)
 class Task:
-    """Runs that share a `problem` and the chains named `chain`, whose `pieces` may be in hand."""
+    """Runs that share a `problem` and the chains named `chain`, whose `pieces` may be in hand.
+
+    A study that the first release began goes on with that release's choice of solver.
+    """
 
     problem: str
     chain: str
     orders: list[Order]
+    on_first_release_solver: bool
     pieces: PieceFolder | dict[str, bytes] = field(default_factory=dict)
 
 
@@ -64,12 +69,12 @@ class Outcome:
     pieces: dict[str, bytes]
 
 
-_latest: dict[str, Experiment] = {}
+_latest: dict[tuple[str, bool], Experiment] = {}
 _turn = Lock()  # The limit on BLAS's threads, and so the rounding, is one for the whole process.
 
 
 def perform(payload: bytes) -> Outcome:
-    """Carry out a `packed` task. Only a failure to write is raised; any other is recorded."""
+    """Carry out a `pack_for_worker` task. A failure to write is raised; any other is recorded."""
     with _turn, threadpool_limits(1):
         task: Task = pickle.loads(payload)
         pieces = task.pieces if isinstance(task.pieces, dict) else {}
@@ -91,15 +96,12 @@ def _attempt(task: Task, order: Order) -> Record:
 
 
 def _record(task: Task, order: Order) -> Record:
-    if task.problem not in _latest:
-        _latest.clear()
-        _latest[task.problem] = Experiment(order.inputs)
-    experiment = _latest[task.problem]._with_sampler(order.inputs.settings.sampler)
+    experiment = _experiment(task, order)
     cheap = experiment.dimension <= MOST_INTEGRATED
     if order.quadrature == "quadrature" or (order.quadrature == "auto" and cheap):
-        return _integrated(experiment, order)
+        return _record_quadrature(experiment, order)
 
-    result = experiment._run(1, None, task.pieces)
+    result = experiment._prepare_run(1, None).execute(task.pieces)
     record = {
         "draws": result.draws[..., 0].size,
         "solves": result.summary["diagnostics"]["solves"],
@@ -109,16 +111,31 @@ def _record(task: Task, order: Order) -> Record:
         "quantities": {
             name: {key: row.get(key) for key in DESCRIBED} for name, row in _rows(result)
         },
-        "estimates": {each.key: _estimated(result, each) for each in order.estimators},
+        "estimates": {each.key: _record_estimates(result, each) for each in order.estimators},
     }
-    if order.mapped:
+    if order.mapped and "maps" in result.data:
         maps = result.data["maps"].to_dataset()[["log_kappa_mean", "log_kappa_sd"]]
         record["maps"] = maps.round(6).to_dict()
-        record["data"] = hashed(np.float32(experiment.observed).tobytes())
+        record["data"] = sha256(np.float32(experiment.observed).tobytes())
     return record
 
 
-def _integrated(experiment: Experiment, order: Order) -> Record:
+def _experiment(task: Task, order: Order) -> Experiment:
+    """The latest problem's set-up is kept, since the next task is often for the same."""
+    key = (task.problem, task.on_first_release_solver)
+    settings = order.inputs.settings
+    if key not in _latest:
+        _latest.clear()
+        if task.on_first_release_solver:
+            settings = with_first_release_solver(settings)
+        _latest[key] = Experiment(replace(order.inputs, settings=settings))
+    sampler = settings.sampler
+    if order.is_reference and _latest[key].posterior.forward.gradient_fault:
+        sampler = sampler.model_copy(update={"kind": "pcn"})
+    return _latest[key]._with_sampler(sampler)
+
+
+def _record_quadrature(experiment: Experiment, order: Order) -> Record:
     found = experiment.quadrature(tolerance=order.tolerance, workers=1)
     pairs = [[mean, found.error] for mean in found.mean.tolist()]
     return {
@@ -135,7 +152,7 @@ def _rows(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
         yield from ((f"{kind} {name}", row) for name, row in rows.items())
 
 
-def _estimated(result: Result, estimator: Estimator) -> Record:
+def _record_estimates(result: Result, estimator: Estimator) -> Record:
     """Each quantity's mean, not corrected for the solver, and its sampling error."""
     if estimator.options == {"method": "auto"}:  # The run has made these.
         keys = ("mean", "correction", "sampling_error")

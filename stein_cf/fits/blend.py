@@ -16,10 +16,10 @@ from functools import partial
 import numpy as np
 
 from stein_cf.base import Array, Rows
-from stein_cf.draws import Draws, thinned
+from stein_cf.draws import Draws, thin
 from stein_cf.fits.options import Options, Outcome
 from stein_cf.fits.polynomials import vector_count, vector_terms
-from stein_cf.fits.regression import Features, Regression, kernel_features, standardised
+from stein_cf.fits.regression import Features, Regression, kernel_features, standardise
 from stein_cf.stderr import OUTERMOST, folds, refit_variance, refits
 from stein_cf.stein import SteinPoints, stein_points
 
@@ -59,7 +59,8 @@ def candidates(
         fold * STRETCHES + within * STRETCHES // sizes[fold], return_index=True, return_inverse=True
     )
     regression = Regression(features, draws.f, refits(draws, outermost), stretch)
-    observed, counts = np.add.reduceat(draws.f, starts), regression.sums[:, :1]
+    observed = np.add.reduceat(draws.f, starts)
+    counts = regression.sums[:, :1]
 
     fitted = []
     for ridge in ridges:
@@ -91,8 +92,8 @@ def _families(draws: Draws, options: Options) -> Iterator[Features]:
     size = int(np.clip(len(draws.distinct) // 10, 200, 400))
     for degree in range(3):
         if vector_count(dimension, degree) <= (size if degree else 1000):
-            yield Features(standardised(partial(_polynomials, points, degree), count))
-    centres = thinned(draws.distinct, size)
+            yield Features(standardise(partial(_polynomials, points, degree), count))
+    centres = thin(draws.distinct, size)
     scanned = np.sqrt(dimension) * np.array(BANDWIDTHS)
     for bandwidth in [options.bandwidth] if options.bandwidth else scanned:
         yield Features(kernel_features(points, centres, options.kernel, bandwidth))

@@ -7,11 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from stein_cf.base import Array, Mask, Rows
-from stein_cf.draws import Draws, thinned
+from stein_cf.draws import Draws, thin
 from stein_cf.fits.interpolation import Interpolant, best_bandwidth
 from stein_cf.fits.options import Options
 from stein_cf.fits.polynomials import gradient_terms
-from stein_cf.fits.regression import Features, Regression, blocks, kernel_features, standardised
+from stein_cf.fits.regression import Features, Regression, blocks, kernel_features, standardise
 from stein_cf.stein import pairs, stein_points, symmetric_gram
 
 MOST_EXACT = 2000  # Distinct draws. The exact fit is cubic in their number.
@@ -32,13 +32,14 @@ class Functional:
     """The kernel, plus polynomials up to `order`, tuned on the draws `among` alone."""
 
     def __init__(self, draws: Draws, options: Options, among: Mask, order: int = 0) -> None:
-        self._draws, self._options = draws, options
+        self._draws = draws
+        self._options = options
         self._distinct = rows = np.unique(draws.original[among])
         self._points = stein_points(
             draws, options.boundary, rescale=options.bandwidth is None, among=rows
         )
         plain = stein_points(draws, options.boundary, rescale=False, among=rows)
-        self._terms = standardised(lambda at: gradient_terms(plain[at], order), len(draws.x))
+        self._terms = standardise(lambda at: gradient_terms(plain[at], order), len(draws.x))
         self._free = self._terms(rows[:1]).shape[1]
         self.exact = len(rows) <= MOST_EXACT
         self.bandwidth = options.bandwidth or self._search(rows)
@@ -61,7 +62,8 @@ class Functional:
 
     def leave_one_out(self, *, refit: bool = False) -> Array:
         """At each draw, f minus the control functional fitted without it and its copies."""
-        draws, rows = self._draws, self._draws.distinct
+        draws = self._draws
+        rows = self._draws.distinct
         values = np.zeros_like(draws.f)
         if refit:
             for row in rows:
@@ -71,7 +73,8 @@ class Functional:
             values[rows] = self._interpolate(rows).leave_one_out()
         else:
             # The same formula as the exact one, in the regression's leverages.
-            inverse, coefficients = self._whole.inverse(RIDGE), self._whole.coefficients(RIDGE)[0]
+            inverse = self._whole.inverse(RIDGE)
+            coefficients = self._whole.coefficients(RIDGE)[0]
             for block in blocks(rows):
                 design = self._features.design(block)
                 pull = self._copies[block, None] * design @ inverse
@@ -81,8 +84,9 @@ class Functional:
         return values[draws.original]
 
     def _search(self, rows: Rows) -> float:
-        rows = thinned(rows, MOST_SEARCHED + self._free)
-        among, terms = pairs(self._points[rows], self._points[rows]), self._terms(rows)
+        rows = thin(rows, MOST_SEARCHED + self._free)
+        among = pairs(self._points[rows], self._points[rows])
+        terms = self._terms(rows)
 
         def fit(bandwidth: float) -> Interpolant:
             gram = among.gram(self._options.kernel, bandwidth)
@@ -99,12 +103,13 @@ class Functional:
             places = np.searchsorted(self._distinct, rows)
             gram = self._own_gram[np.ix_(places, places)]
         else:
-            points, kernel = self._points[rows], self._options.kernel
+            points = self._points[rows]
+            kernel = self._options.kernel
             gram = symmetric_gram(points, kernel, bandwidth or self.bandwidth)
         return Interpolant(gram, self._terms(rows), self._draws.f[rows], self._options.constant)
 
     def _exact_fit(self, rows: Rows, bandwidth: float | None = None) -> Fit:
-        rows = thinned(rows, MOST_EXACT)
+        rows = thin(rows, MOST_EXACT)
         fit = self._interpolate(rows, bandwidth)
 
         def features(at: Rows) -> Array:
@@ -122,7 +127,7 @@ class Functional:
 
     @cached_property
     def _features(self) -> Features:
-        centres = thinned(self._distinct, RANK)
+        centres = thin(self._distinct, RANK)
         kernel = kernel_features(self._points, centres, self._options.kernel, self.bandwidth)
         return Features(lambda at: np.column_stack([self._terms(at), kernel(at)]), self._free)
 

@@ -34,7 +34,8 @@ class Interpolant:
     """
 
     def __init__(self, gram: Array, terms: Array, f: Array, constant: float) -> None:
-        self._f, self._constant = f, constant
+        self._f = f
+        self._constant = constant
         self._factor = _cholesky(gram)
         design = np.column_stack([np.ones(len(f)), terms])
         self._solved = cho_solve(self._factor, design)

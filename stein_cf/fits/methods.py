@@ -10,7 +10,7 @@ from stein_cf.fits.blend import RIDGES, auto, blend, candidates
 from stein_cf.fits.functional import Functional
 from stein_cf.fits.options import Options, Outcome
 from stein_cf.fits.polynomials import gradient_count, gradient_terms
-from stein_cf.fits.regression import Features, standardised
+from stein_cf.fits.regression import Features, standardise
 from stein_cf.stderr import OUTERMOST, core, mean_and_stderr, refit_variance, refits
 from stein_cf.stein import stein_points
 
@@ -30,7 +30,7 @@ def split(draws: Draws, options: Options) -> Outcome:
 
     The held-out draws keep their repeats and play no part in the fit, so the estimate is
     unbiased. But the residual is tiny wherever the chains went and large in the tails that they
-    missed, so its scatter alone understates the error, often tenfold. Two more terms are added:
+    missed, so its variance alone understates the error, often tenfold. Two more terms are added:
     the change when the halves swap roles, and the change when the outermost draws are dropped.
     """
     fraction = options.split
@@ -45,15 +45,16 @@ def split(draws: Draws, options: Options) -> Outcome:
             f"split={fraction:g} leaves {fitted} distinct draws of x to fit on and "
             f"{draws.length - cut} a chain to average over; at least 3 and 2 are needed"
         )
-    last, inner = leading[::-1], core(draws, OUTERMOST["interpolant"])
+    last = leading[::-1]
+    inner = core(draws, OUTERMOST["interpolant"])
     halves = [(leading, ~leading), (last, ~last), (leading & inner, ~leading & inner)]
     halves = [(first, second) for first, second in halves if first.any() and second.any()]
     fits = Functional(draws, options, leading).fits([first for first, _ in halves])
     own, *others = (
         fit.residual(np.flatnonzero(second)) for fit, (_, second) in zip(fits, halves, strict=True)
     )
-    mean, scatter = mean_and_stderr(draws.by_chain(own))
-    return Outcome(mean, scatter**2 + sum((other.mean(axis=0) - mean) ** 2 for other in others))
+    mean, stderr = mean_and_stderr(draws.by_chain(own))
+    return Outcome(mean, stderr**2 + sum((other.mean(axis=0) - mean) ** 2 for other in others))
 
 
 def loo(draws: Draws, options: Options) -> Outcome:
@@ -64,13 +65,13 @@ def loo(draws: Draws, options: Options) -> Outcome:
         )
     functional = Functional(draws, options, np.ones(len(draws.x), bool))
     values = functional.leave_one_out(refit=options.refit)
-    mean, scatter = mean_and_stderr(draws.by_chain(values))
-    return Outcome(mean, scatter**2 + refit_variance(_refitted(draws, functional)))
+    mean, stderr = mean_and_stderr(draws.by_chain(values))
+    return Outcome(mean, stderr**2 + refit_variance(_refitted_means(draws, functional)))
 
 
 def cf(draws: Draws, options: Options) -> Outcome:
     """The integral of the interpolant through all the draws."""
-    return _interpolated(draws, options, 0)
+    return _interpolate(draws, options, 0)
 
 
 def secf(draws: Draws, options: Options) -> Outcome:
@@ -82,7 +83,7 @@ def secf(draws: Draws, options: Options) -> Outcome:
             f"order={order} has {terms} terms, too many for the {len(draws.distinct)} distinct "
             'draws of x; lower it, or use method="zv", which regularises'
         )
-    return _interpolated(draws, options, order)
+    return _interpolate(draws, options, order)
 
 
 def zv(draws: Draws, options: Options) -> Outcome:
@@ -90,7 +91,7 @@ def zv(draws: Draws, options: Options) -> Outcome:
     order = options.order or 2
     supported = DRAWS_PER_TERM * _count_terms(draws, order) <= len(draws.distinct)
     points = stein_points(draws, options.boundary, rescale=False)
-    features = Features(standardised(lambda at: gradient_terms(points[at], order), len(draws.x)))
+    features = Features(standardise(lambda at: gradient_terms(points[at], order), len(draws.x)))
     ridges = (1e-14,) if supported else RIDGES
     regression, fitted = candidates(draws, features, ridges, OUTERMOST["polynomial"])
     # One ridge for all the integrands, so that they share their quadrature weights.
@@ -99,13 +100,13 @@ def zv(draws: Draws, options: Options) -> Outcome:
     return Outcome(outcome.mean, outcome.variance, regression.quadrature(best.ridge, len(draws.x)))
 
 
-def _interpolated(draws: Draws, options: Options, order: int) -> Outcome:
+def _interpolate(draws: Draws, options: Options, order: int) -> Outcome:
     functional = Functional(draws, options, np.ones(len(draws.x), bool), order)
-    means = _refitted(draws, functional)
+    means = _refitted_means(draws, functional)
     return Outcome(means[0], refit_variance(means), functional.quadrature())
 
 
-def _refitted(draws: Draws, functional: Functional) -> Array:
+def _refitted_means(draws: Draws, functional: Functional) -> Array:
     subsets = refits(draws, OUTERMOST["interpolant"])
     return np.array([fit.mean for fit in functional.fits(subsets)])
 

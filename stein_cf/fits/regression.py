@@ -12,7 +12,7 @@ from scipy.linalg import eigh
 from scipy.linalg.lapack import dposv
 
 from stein_cf.base import Array, Mask, Rows
-from stein_cf.draws import thinned
+from stein_cf.draws import thin
 from stein_cf.kernels import Kernel
 from stein_cf.stein import SteinPoints, pairs, symmetric_gram
 
@@ -35,9 +35,9 @@ def blocks(rows: Rows) -> Iterator[Rows]:
     return (rows[start : start + BLOCK] for start in range(0, len(rows), BLOCK))
 
 
-def standardised(terms: Callable[[Rows], Array], count: int) -> Callable[[Rows], Array]:
+def standardise(terms: Callable[[Rows], Array], count: int) -> Callable[[Rows], Array]:
     """Scale each term to a mean square of 1, among `count` draws."""
-    size = np.sqrt(np.mean(terms(thinned(np.arange(count), SAMPLE)) ** 2, axis=0))
+    size = np.sqrt(np.mean(terms(thin(np.arange(count), SAMPLE)) ** 2, axis=0))
     size[size == 0] = 1
     return lambda rows: terms(rows) / size
 

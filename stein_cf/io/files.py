@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from stein_cf.base import Array, InputError
-from stein_cf.io.sources import labelled
+from stein_cf.io.sources import columns_and_labels
 from stein_cf.io.tables import column_name, read_table
 
 MOST_BYTES = 100_000_000  # Of a text file.
@@ -34,10 +34,10 @@ class DrawsFile:
             self.require(name, np.isfinite(self.columns[name]), "missing or not finite")
         return xr.Dataset({name: (("chain", "draw"), self.columns[name]) for name in names})
 
-    def require(self, name: str, sound: np.ndarray, fault: str) -> None:
-        """Name the first draw that is not `sound`."""
-        if not sound.all():
-            raise InputError(f"{self.place(*np.argwhere(~sound)[0])}: {name} is {fault}")
+    def require(self, name: str, valid: np.ndarray, fault: str) -> None:
+        """Name the first draw that is not `valid`."""
+        if not valid.all():
+            raise InputError(f"{self.place(*np.argwhere(~valid)[0])}: {name} is {fault}")
 
 
 def read_draws(path: Path, integrands: Sequence[str]) -> DrawsFile:
@@ -51,7 +51,7 @@ def _parameters(path: Path, names: Sequence[str], integrands: Sequence[str]) -> 
     scored = [name.removeprefix(PREFIX) for name in names if name.startswith(PREFIX)]
     for name in [*scored, *integrands] if scored else []:
         if name not in names:
-            known = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
+            known = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
             raise InputError(f"{path}: nothing is named {name!r}; there are {known}")
     return [name for name in names if name in scored]
 
@@ -90,13 +90,15 @@ def _read_netcdf(path: Path, integrands: Sequence[str]) -> DrawsFile:
     groups = _load_groups(path)
     columns: dict[str, Array] = {}
     for group in groups.values():
-        values, labels = labelled(str(path), group)
+        values, labels = columns_and_labels(str(path), group)
         columns.update(zip(map(column_name, labels), np.moveaxis(values, -1, 0), strict=True))
     if len({column.shape for column in columns.values()}) > 1:
         raise InputError(f"{path}: the groups differ in their numbers of chains or draws")
     if "posterior" in groups and "score" in groups.get("sample_stats", ()):
-        names = labelled(str(path), groups["posterior"])[1]
-        scores = np.moveaxis(labelled(str(path), groups["sample_stats"]["score"])[0], -1, 0)
+        names = columns_and_labels(str(path), groups["posterior"])[1]
+        scores = np.moveaxis(
+            columns_and_labels(str(path), groups["sample_stats"]["score"])[0], -1, 0
+        )
         if len(scores) != len(names):
             raise InputError(f"{path}: there are {len(names)} parameters but {len(scores)} scores")
         columns.update(zip((PREFIX + column_name(name) for name in names), scores, strict=True))

@@ -33,7 +33,7 @@ _carried = ContextVar[Mapping[str, bytes] | None]("carried", default=None)
 
 
 @contextmanager
-def carrying(files: Mapping[str, bytes]) -> Iterator[None]:
+def using_contents(files: Mapping[str, bytes]) -> Iterator[None]:
     """Read these contents in place of the files of these names, which need not exist here."""
     token = _carried.set(files)
     try:
@@ -47,7 +47,7 @@ def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     data = read_bytes(path, most_bytes)
     if data.startswith((ZIP, OLD_OFFICE)):
         raise InputError(f"{path}: this is a workbook or an archive, not text")
-    return _decoded(data, CODE_PAGE)
+    return _decode(data, CODE_PAGE)
 
 
 def readings(
@@ -58,7 +58,7 @@ def readings(
     if data.startswith(OLD_OFFICE):
         raise InputError(f"{path}: an old or encrypted workbook; save it as CSV or xlsx")
     if not data.startswith(ZIP):
-        text = _decoded(data, code_page)
+        text = _decode(data, code_page)
         return {separator: partial(_text_rows, path, text, separator) for separator in ",;\t| "}
     sheets = _open_workbook(path, data, UNPACKED * most_bytes)
     chosen = [each for each in sheets if not sheet or each.title.casefold() == sheet.casefold()]
@@ -80,7 +80,7 @@ def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
     return data
 
 
-def _decoded(data: bytes, code_page: str) -> str:
+def _decode(data: bytes, code_page: str) -> str:
     encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -34,7 +34,7 @@ def gather(f: Any, x: Any, score: Any, discard: int) -> Arrays:
     if set(getattr(x, "data_vars", ())) == set(getattr(score, "data_vars", [None])):
         score = score[list(x.data_vars)]  # Match the variables by name, not by their order.
     if hasattr(x, "dims"):
-        x, names = labelled("x", x)
+        x, names = columns_and_labels("x", x)
     x = finite("x", x)
     if x.ndim not in (2, 3) or x.size == 0:
         raise InputError(
@@ -53,7 +53,7 @@ def gather(f: Any, x: Any, score: Any, discard: int) -> Arrays:
     def values(name: str, given: Any) -> tuple[Array, list[str]]:
         if callable(given):
             return finite(name, _evaluate(name, given, x[kept])), []
-        given, labels = labelled(name, given) if hasattr(given, "dims") else (given, [])
+        given, labels = columns_and_labels(name, given) if hasattr(given, "dims") else (given, [])
         array = finite(name, given)
         if discard and array.shape[: x.ndim - 1] != x.shape[:-1]:
             raise InputError(f"{name} must have the leading axes {x.shape[:-1]}, not {array.shape}")
@@ -61,7 +61,8 @@ def gather(f: Any, x: Any, score: Any, discard: int) -> Arrays:
 
     integrands, labels = (x[kept], names) if f is None else values("f", f)
     if not labels:
-        stem, count = "x" if f is None else "f", integrands.shape[-1] if integrands.ndim else 0
+        stem = "x" if f is None else "f"
+        count = integrands.shape[-1] if integrands.ndim else 0
         labels = [f"{stem}[{i}]" for i in range(count)] if integrands.ndim == x.ndim else [stem]
     scores = values("score", score)[0]
     if scores.shape == x[kept].shape[:-1] and x.shape[-1] == 1:
@@ -69,10 +70,11 @@ def gather(f: Any, x: Any, score: Any, discard: int) -> Arrays:
     return Arrays(integrands, x[kept], scores, tuple(labels))
 
 
-def labelled(name: str, data: Any) -> tuple[Array, list[str]]:
+def columns_and_labels(name: str, data: Any) -> tuple[Array, list[str]]:
     """An xarray Dataset or DataArray as (chains, draws, columns), variables side by side."""
     variables = dict(data.data_vars) if hasattr(data, "data_vars") else {data.name or name: data}
-    columns, labels = [], []
+    columns = []
+    labels = []
     for label, variable in variables.items():
         if not {"chain", "draw"} <= set(variable.dims):
             raise InputError(f"{name}: the variable {label!r} has no dimensions 'chain' and 'draw'")

@@ -97,7 +97,7 @@ def read_table(
         values.append([_number(row.get(name, ""), f"{path}, line {line}", name) for name in wanted])
         lines.append(line)
         for name, column in words.items():
-            column.append(_unquoted(row.get(name, "")))
+            column.append(_unquote(row.get(name, "")))
         for cell in (row.get(name, "") for name in wanted):
             for kind in {".", ","} & set(cell):
                 marks.setdefault("?" if THOUSANDS.fullmatch(cell) else kind, (line, cell))
@@ -112,14 +112,14 @@ def table_text(names: Sequence[str], rows: Array | Iterable[Sequence[object]]) -
     Text that a spreadsheet would take for a formula gets an apostrophe, which `read_table` drops.
     """
 
-    def written(cell: object) -> object:
+    def as_cell(cell: object) -> object:
         if isinstance(cell, str):
             return "'" + cell if FORMULA.match(cell) else cell
         return None if cell != cell else cell
 
     text = io.StringIO()
     listed = rows.tolist() if isinstance(rows, np.ndarray) else rows
-    csv.writer(text, lineterminator="\n").writerows(map(written, row) for row in [names, *listed])
+    csv.writer(text, lineterminator="\n").writerows(map(as_cell, row) for row in [names, *listed])
     return text.getvalue()
 
 
@@ -127,7 +127,7 @@ def _is_units(cells: list[str]) -> bool:
     return all(map(LENGTH_UNIT.fullmatch, cells)) and any(cell.strip("-") for cell in cells)
 
 
-def _unquoted(cell: str) -> str:
+def _unquote(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
 
 
@@ -140,13 +140,13 @@ def _find_header(
 ) -> tuple[str, list[str], Rows]:
     """The way of reading that shows a header, the header, and the rows after it."""
 
-    def headed() -> Iterator[tuple[str, list[str], Rows]]:
+    def tables_with_headers() -> Iterator[tuple[str, list[str], Rows]]:
         for way, read in ways.items():
             rows = read()
             if top := next((c for _, c in islice(rows, MOST_TITLE_ROWS) if is_header(c)), None):
                 yield way, top, rows
 
-    found = headed()
+    found = tables_with_headers()
     if first := next(found, None):
         if first[0].startswith("sheet") and (second := next(found, None)):
             raise InputError(

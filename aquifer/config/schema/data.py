@@ -14,9 +14,9 @@ from aquifer.config.schema.section import (
     Uncertain,
     UncertainSize,
 )
-from aquifer.site.grid import LONGEST_GRID
-
-MOST_POINTS = 2000
+from aquifer.estimation.request import FEWEST_SOLVES, MOST_FUNCTIONS, MOST_SOLVES
+from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
+from aquifer.site.points import MOST_POINTS
 
 
 class NamedPoint(Section):
@@ -83,7 +83,7 @@ class ObservationsSection(Section):
 
     @field_validator("encoding")
     @classmethod
-    def _known(cls, name: str | None) -> str | None:
+    def _check_known(cls, name: str | None) -> str | None:
         try:
             b"a\xe9".decode(name or "utf-8", errors="replace")
         except (LookupError, ValueError):
@@ -118,29 +118,34 @@ class PredictionsSection(Section):
         default=None, description="for head and log kappa; or a file", examples=[[[0.5, 0.5]]]
     )
     functions: list[Any] | None = Field(
-        default=None, max_length=50, description="of the solution", examples=[["mine.py:drawdown"]]
+        default=None,
+        max_length=MOST_FUNCTIONS,
+        description="of the solution",
+        examples=[["mine.py:drawdown"]],
     )
     level: float = Field(default=0.9, ge=0.01, le=0.999, description="of the credible intervals")
     grid: int | None = Field(
         default=None,
-        ge=8,
+        ge=SHORTEST_GRID,
         le=LONGEST_GRID,
         description="points on a map's longer side",
         examples=[49],
     )
     solves: int = Field(
-        default=1000, ge=0, le=100_000, description="the most draws to predict from; 0 for none"
+        default=1000, ge=0, le=MOST_SOLVES, description="the most draws to predict from; 0 for none"
     )
 
     @model_validator(mode="after")
     def _enough(self) -> Self:
-        if 0 < self.solves < 20:
-            raise ValueError(f"predictions.solves must be 0 or at least 20, not {self.solves}")
+        if 0 < self.solves < FEWEST_SOLVES:
+            raise ValueError(
+                f"predictions.solves must be 0 or at least {FEWEST_SOLVES}, not {self.solves}"
+            )
         if not self.solves and (self.points or self.functions):
             raise ValueError("predictions.points and functions need predictions.solves above 0")
         return self
 
     @field_validator("functions")
     @classmethod
-    def _known(cls, values: list[Any] | None) -> list[Any] | None:
+    def _check_known(cls, values: list[Any] | None) -> list[Any] | None:
         return values and [choice("predictions.functions", value, ()) for value in values]

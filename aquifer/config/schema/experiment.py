@@ -1,29 +1,34 @@
-"""The keys of an experiment file, with their defaults, limits and descriptions."""
+"""The keys of [solver] and [sampler], and the experiment file as a whole."""
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from aquifer.base import InputError
 from aquifer.config.schema.data import ObservationsSection, PredictionsSection
-from aquifer.config.schema.prior import FieldSection, PriorSection
+from aquifer.config.schema.prior import IN_FILE, OBJECT, FieldSection, PriorSection
 from aquifer.config.schema.section import Section
 from aquifer.config.schema.site import (
-    MOST_BOUNDARIES,
     REFERENCE_BOUNDARIES,
     BoundarySection,
     DomainSection,
     SourcesSection,
 )
-from aquifer.flow.finite_volume.solver import CORRECTIONS
-from aquifer.inversion import darcy as model
-from aquifer.sampling.surrogate.training import MOST_DIMENSIONS
+from aquifer.estimation import plan
+from aquifer.flow.choice import (
+    CORRECTIONS,
+    DEFAULT_NODES,
+    FEWEST_NODES,
+    MOST_CORRECTIONS,
+    MOST_NODES,
+)
+from aquifer.inversion.posterior import Posterior
+from aquifer.sampling.samplers import FEWEST_STEPS, MOST_STEPS, SAMPLERS, Sampler
+from aquifer.site.site import MOST_BOUNDARIES
+from aquifer.storage.formats import FORMAT_VERSION
 
-FORMAT_VERSION = 1  # Of experiment files and of stored results.
-
-DEFAULT_NODES = {"collocation": model.RESOLVED_NODES, "probabilistic": 441}
-MOST_NODES = {"collocation": model.MOST_NODES, "probabilistic": 1600}
-MOST_STORED = 20_000_000  # chains x draws x dimension
+# The sections that describe the posterior, and so cannot stand beside the key of that name.
+POSTERIOR_SECTIONS = ("domain", "boundary", "sources", "field", "prior", "observations", "solver")
 
 
 def check_length(key: str, values: Any, dimension: int) -> None:
@@ -33,17 +38,20 @@ def check_length(key: str, values: Any, dimension: int) -> None:
 
 
 class SolverSection(Section):
-    kind: Literal["collocation", "probabilistic"] = Field(
-        default="collocation", description='or "probabilistic", the paper\'s'
+    kind: Literal["collocation", "finite-volume", "probabilistic"] = Field(
+        default="collocation", description='or "finite-volume" on every site, or "probabilistic"'
     )
     nodes: int | None = Field(
         default=None,
-        ge=64,
+        ge=FEWEST_NODES,
         description="about how many; by default 1225, and 441 for the probabilistic solver",
         examples=[1225],
     )
     corrections: int = Field(
-        default=CORRECTIONS, ge=0, le=4, description="on scattered nodes; 0 is fast, but rough"
+        default=CORRECTIONS,
+        ge=0,
+        le=MOST_CORRECTIONS,
+        description="of finite volumes; 0 is fast, but rough",
     )
 
     @property
@@ -65,16 +73,21 @@ class SamplerSection(Section):
         default="mala", description="or plain-mala, nuts, pcn, emcee"
     )
     chains: int = Field(
-        default=4,
+        default=plan.CHAINS,
         ge=1,
-        le=256,
+        le=plan.MOST_CHAINS,
         description="for emcee, walkers: raised to 8, or to 2 d + 4 if more",
     )
-    warmup: int = Field(default=300, ge=20, le=1_000_000, description="steps discarded, per chain")
+    warmup: int = Field(
+        default=Sampler.warmup,
+        ge=FEWEST_STEPS,
+        le=MOST_STEPS,
+        description="steps discarded, per chain",
+    )
     draws: int | None = Field(
         default=None,
-        ge=20,
-        le=1_000_000,
+        ge=FEWEST_STEPS,
+        le=MOST_STEPS,
         description="steps kept, per chain; by default 1000, and up to 4000 as d grows",
         examples=[1000],
     )
@@ -88,16 +101,21 @@ class SamplerSection(Section):
         examples=[0.01],
     )
     max_solves: int = Field(
-        default=200_000, ge=100, le=10**9, description="the budget for target_error"
+        default=plan.MAX_SOLVES,
+        ge=plan.FEWEST_MAX_SOLVES,
+        le=plan.MOST_MAX_SOLVES,
+        description="the budget for target_error",
     )
 
+    @property
+    def algorithm(self) -> Sampler:
+        return SAMPLERS[self.kind](warmup=self.warmup)
+
     def draw_count(self, dimension: int) -> int:
-        """One-solve steps go less far as d grows. A step of NUTS or emcee takes more solves."""
-        if self.target_error and not self.draws:  # Only for a first look.
-            return max((320 if dimension <= MOST_DIMENSIONS else 1600) // self.chains, 50)
-        if self.draws or self.kind in ("nuts", "emcee") or dimension <= 4:
-            return self.draws or 1000
-        return min(400 * dimension, 4000, 1_000_000 // dimension)
+        to_a_target = bool(self.target_error)
+        return self.draws or self.algorithm.default_draws(
+            dimension, self.chains, to_a_target=to_a_target
+        )
 
 
 class Settings(Section):
@@ -106,6 +124,11 @@ class Settings(Section):
     format_version: int = Field(default=FORMAT_VERSION, ge=1, description="of this file")
     seed: int = Field(
         default=1, ge=0, lt=2**63, description="for the synthetic data and the sampler"
+    )
+    posterior: Any = Field(
+        default=None,
+        description="your own, in place of all but [predictions] and [sampler]",
+        examples=["mine.py:posterior"],
     )
     domain: DomainSection = DomainSection()
     boundary: list[BoundarySection] = Field(
@@ -119,20 +142,29 @@ class Settings(Section):
     solver: SolverSection = SolverSection()
     sampler: SamplerSection = SamplerSection()
 
+    @field_validator("posterior")
+    @classmethod
+    def _check_known(cls, value: Any) -> Any:
+        if isinstance(value, str) and value == OBJECT:
+            raise ValueError(
+                'posterior was given in Python; pass it again, as overrides={"posterior": ...}'
+            )
+        in_file = isinstance(value, str) and IN_FILE.fullmatch(value)
+        if not (value is None or in_file or isinstance(value, Posterior)):
+            raise ValueError('posterior must be "file.py:name", or in Python a Posterior')
+        return value
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.field.count:
-            self.check_sizes(self.field.count)
+        if self.posterior is not None:
+            for name in POSTERIOR_SECTIONS:
+                if getattr(self, name) != Settings.model_fields[name].default:
+                    raise ValueError(
+                        f"the posterior is your own, so {name} would be ignored; remove it"
+                    )
+        elif count := self.field.count:
+            plan.check_room(self.sampler.chains, self.sampler.draw_count(count), count)
             truth = self.observations.truth
-            if isinstance(truth, list) and len(truth) < self.field.count:
-                check_length("observations.truth", truth, self.field.count)
+            if isinstance(truth, list) and len(truth) < count:
+                check_length("observations.truth", truth, count)
         return self
-
-    def check_sizes(self, dimension: int) -> None:
-        """Check for this many unknowns, which the user's own basis tells only once it has run."""
-        stored = self.sampler.chains * self.sampler.draw_count(dimension) * dimension
-        if stored > MOST_STORED:
-            raise InputError(
-                f"sampler.chains x sampler.draws x the number of unknowns is {stored:,}; "
-                f"the limit is {MOST_STORED:,}"
-            )

@@ -7,16 +7,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from aquifer.config.schema.section import (
-    MOST_DIMENSIONS,
+    Bound,
     Number,
     Point,
     Positive,
     Section,
     Size,
     Uncertain,
-    Wall,
 )
-from aquifer.priors.waves import Mode
+from aquifer.priors.base import MOST_DIMENSIONS
+from aquifer.priors.waves import as_mode
+from aquifer.priors.zones import MOST_ZONES
 
 SPATIAL = ("covariance", "smoothness", "lengths", "angle")
 BASIS_KEYS = {
@@ -34,7 +35,7 @@ KIND_KEYS = {
 }
 OWN_KIND_KEYS = ("bounds", "start")
 IN_FILE = re.compile(r".+\.py:\w+")
-# Stands in a stored experiment for a function that was given as an object.
+# Stands in a stored experiment for a function, or a posterior, that was given as an object.
 OBJECT = "<given in Python>"
 
 Outline = Annotated[list[Point], Field(min_length=3, max_length=200)]
@@ -91,7 +92,7 @@ class FieldSection(Section):
     zones: list[Outline] | None = Field(
         default=None,
         min_length=1,
-        max_length=100,
+        max_length=MOST_ZONES,
         description="zones: a polygon for each",
         examples=[[[[0, 0], [1, 0], [0, 1]]]],
     )
@@ -109,25 +110,21 @@ class FieldSection(Section):
     @property
     def count(self) -> int | None:
         """d, as stated or implied; None if only the user's own basis can tell."""
-        return self._listed[1] or self.dimension or (None if is_own(self.basis) else 2)
+        return self._listed_key[1] or self.dimension or (None if is_own(self.basis) else 2)
 
     @property
-    def waves(self) -> list[Mode]:
-        return [(i, j, kind[0] if kind else "cos") for i, j, *kind in self.modes or []]
-
-    @property
-    def _listed(self) -> tuple[str, int]:
+    def _listed_key(self) -> tuple[str, int]:
         keys = [key for key in ("modes", "points", "zones") if key in self.applicable]
         return (keys[0], len(getattr(self, keys[0]) or [])) if keys else ("", 0)
 
     @field_validator("basis")
     @classmethod
-    def _known(cls, value: Any) -> Any:
+    def _check_known(cls, value: Any) -> Any:
         return choice("field.basis", value, BASIS_KEYS)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        key, count = self._listed
+        key, count = self._listed_key
         if isinstance(self.mean, Uncertain) and self.mean.median:
             raise ValueError("field.mean is a logarithm already; give it a mean and an sd")
         if key == "zones" and not count:
@@ -137,14 +134,8 @@ class FieldSection(Section):
                 f"field.{key} has {count} entries, but field.dimension is {self.dimension}; "
                 "leave the dimension out"
             )
-        endings = [[], ["cos"]] + [["sin"]] * (self.basis != "cosine")
         for mode in self.modes or []:
-            whole = [type(k) is int and abs(k) <= 100 for k in mode[:2]] == [True, True]
-            if not (whole and any(mode[:2]) and mode[2:] in endings):
-                raise ValueError(
-                    f"field.modes holds {mode}; a mode is [k_x, k_y], whole numbers up to 100 and "
-                    'not both 0, which for fourier may be followed by "cos" or "sin"'
-                )
+            as_mode("field.modes", mode, sines=self.basis != "cosine")
         return self
 
 
@@ -154,7 +145,7 @@ class PriorSection(Section):
         description='or gaussian, truncated-gaussian, student-t, "f.py:name"',
         examples=["uniform"],
     )
-    bounds: list[Wall | list[Wall]] | None = Field(
+    bounds: list[Bound | list[Bound]] | None = Field(
         default=None,
         min_length=2,
         max_length=2,
@@ -180,5 +171,5 @@ class PriorSection(Section):
 
     @field_validator("kind")
     @classmethod
-    def _known(cls, value: Any) -> Any:
+    def _check_known(cls, value: Any) -> Any:
         return choice("prior.kind", value, KIND_KEYS)

@@ -5,7 +5,6 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from aquifer.config.schema.section import (
-    MOST_DIMENSIONS,
     Amount,
     File,
     Name,
@@ -15,10 +14,10 @@ from aquifer.config.schema.section import (
     Uncertain,
     UncertainSize,
 )
+from aquifer.priors.base import MOST_DIMENSIONS
+from aquifer.site.outline import MOST_HOLES, MOST_VERTICES
+from aquifer.site.wells import MOST_WELLS
 
-MOST_VERTICES = 50_000
-MOST_BOUNDARIES = 2000
-MOST_HOLES = MOST_WELLS = 200
 UNIT_SQUARE = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]]
 
 Vertices = Annotated[list[Point], Field(max_length=MOST_VERTICES)]
@@ -68,10 +67,6 @@ class BoundarySection(Section):
     flux: Amount | Values | Repeated | None = Field(
         default=None, description="in place of head: inflow per unit length", examples=[0.1]
     )
-
-    @property
-    def kind(self) -> Literal["head", "flux", "river"]:
-        return "flux" if self.head is None else "head" if self.conductance is None else "river"
 
     @property
     def values(self) -> list[float | Uncertain]:

@@ -1,4 +1,4 @@
-"""The water balance of every cell, under the two-point rule."""
+"""The water balance of every Voronoi cell, under the two-point rule."""
 
 import numpy as np
 
@@ -16,7 +16,9 @@ class Balance:
     def __init__(
         self, pattern: SymmetricPattern, drop: Linear, conductance: Array, leak: Array
     ) -> None:
-        self._drop, self._conductance, self._leak = drop, conductance, leak
+        self._drop = drop
+        self._conductance = conductance
+        self._leak = leak
         touching = np.bincount(drop.matrix.indices, np.repeat(conductance, 2), len(leak))
         self._solve = pattern.factorise(-conductance, touching + leak)
 
@@ -24,6 +26,8 @@ class Balance:
         """What each cell is left with. One of fixed head sends it out through its boundary."""
         return supply - self._drop.back(self._conductance * self._drop(head)) - self._leak * head
 
-    def head(self, supply: Array, guess: Array) -> Array:
-        """The head that leaves no surplus, and keeps to the guess at the nodes of fixed head."""
+    def head(self, supply: Array, guess: Array | None = None) -> Array:
+        """The head that leaves no surplus. At the nodes of fixed head it is the guess, or 0."""
+        if guess is None:
+            return self._solve(supply)
         return guess + self._solve(self.surplus(supply, guess))

@@ -1,19 +1,35 @@
-"""A site's boundary conditions and sources, as linear maps from its `forcing` to its cells.
+"""A site's boundary conditions and sources, as linear maps from its forcing to its cells.
 
-Each segment of the rim has two halves, and each half belongs to the cell of the node at its end.
+Each segment between boundary nodes has two halves, and each half belongs to the cell of the node at
+its end. A Dirichlet condition fixes that node's head. Across any other half,
+
+    inflow = flux + leakance (stage - w),
+
+which is a Neumann condition if the leakance is 0, and otherwise a Robin condition: a river.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from aquifer._support.adjoint import Linear, Pullback
+from aquifer._support.adjoint import Linear
 from aquifer.base import Array, Indices, Mask
-from aquifer.flow.nodes.placement import Scatter
-from aquifer.site.site import Site
+from aquifer.flow.nodes.placement import Nodes
+from aquifer.site.site import Forcing, Site
 
 
-class Conditions:
-    """What is given. Across a half that has no fixed head, the inflow is gain - leakance * w.
+class Terms(NamedTuple):
+    """For each cell, its fixed head or 0, and its sources. For each half, its flux and stage."""
+
+    fixed_heads: Array
+    sources: Array
+    flux: Array
+    stage: Array
+
+
+class BoundaryConditions:
+    """What is given, laid out on the nodes.
 
     Attributes
     ----------
@@ -23,64 +39,78 @@ class Conditions:
         These add up values on the halves.
     shared
         This shares out values on the cells of fixed head among their halves.
+    leakance
+        From each boundary's conductance per unit length to each half's.
     """
 
-    def __init__(self, nodes: Scatter, areas: Array) -> None:
-        site, rim = nodes.site, nodes.rim
-        node = np.r_[np.arange(len(rim.points)), rim.following]
-        owner, length = np.tile(rim.owners, 2), np.tile(rim.lengths, 2) * nodes.frame.size / 2
-        kind = np.array([boundary.kind for boundary in site.boundaries] + ["sealed"])[owner]
-        at_node = rim.along.T.ravel()
-        at_middle = (3 * at_node + rim.along[:, ::-1].T.ravel()) / 4
+    def __init__(self, nodes: Nodes, areas: Array) -> None:
+        site, boundary = nodes.site, nodes.boundary
+        count = len(nodes.points)
+        # For each half: its node, its boundary, its length, and how far along that boundary it is.
+        node = np.r_[np.arange(len(boundary.points)), boundary.following]
+        owner = np.tile(boundary.owners, 2)
+        length = np.tile(boundary.lengths, 2) * nodes.frame.size / 2
+        at_node = boundary.along.T.ravel()
+        at_middle = (3 * at_node + boundary.along[:, ::-1].T.ravel()) / 4
+        fixed, flux, river = (site.edge_kinds[owner] == kind for kind in ("head", "flux", "river"))
 
-        count, width = len(nodes.points), len(site.forcing)
-        to_cells = _placed(node, 1.0, count)
-        to_boundaries = _placed(np.maximum(owner, 0), owner >= 0, len(site.boundaries))
+        to_cells = _one_in_each_column(node, 1.0, count)
+        to_boundaries = _one_in_each_column(np.maximum(owner, 0), owner >= 0, len(site.boundaries))
         # Where two fixed-head boundaries meet, the node's head and its outflow are shared.
-        fixed, river = kind == "head", kind == "river"
-        whole = to_cells @ (fixed * length)
-        shares = _placed(node, fixed * length / np.where(fixed, whole[node], 1), count)
-        self.free = np.flatnonzero(whole == 0)
-        self.to_cells, self.to_boundaries = Linear(to_cells), Linear(to_boundaries)
+        fixed_length = to_cells @ (fixed * length)
+        shares = _one_in_each_column(
+            node, fixed * length / np.where(fixed, fixed_length[node], 1), count
+        )
+        self.free = np.flatnonzero(fixed_length == 0)
+        self.to_cells = Linear(to_cells)
+        self.to_boundaries = Linear(to_boundaries)
         self.shared = Linear(shares.T)
+        self.leakance = Linear(sparse.diags_array(river * length) @ to_boundaries.T)
 
         # The recharge that simplifying the outline cuts off, or adds, is spread over the cells.
-        rain = areas * site.polygon.area / areas.sum()
-        sources = _placed(np.repeat(site.slots["recharge", 0], count), rain, width).T
-        sources += _placed(nodes.wells, 1.0, count) @ _placed(site.slots["rates", 0], 1.0, width).T
-        maps = [
+        self._areas = areas * site.polygon.area / areas.sum()
+        self._wells = nodes.wells
+        # The three maps from the boundaries' values are stacked, so one product applies them all.
+        profiles = [
             shares @ _profile(site, owner, at_node, fixed),
-            sources,
-            sparse.diags_array(length) @ _profile(site, owner, at_middle, kind == "flux"),
+            sparse.diags_array(length) @ _profile(site, owner, at_middle, flux),
             _profile(site, owner, at_node, river),
-            _placed(site.slots["conductances", 0][owner], river * length, width).T,
         ]
-        self._maps = Linear(sparse.vstack(maps))
-        self._ends = np.cumsum([each.shape[0] for each in maps[:-1]])
+        self._profiles = Linear(sparse.vstack(profiles))
+        self._ends = [count, count + len(node)]
 
-    def terms(self, forcing: Array) -> tuple[tuple[Array, ...], Pullback]:
-        """The fixed heads and the sources of each cell; the gain and the leakance of each half."""
-        fixed, sources, inflow, stage, leakance = np.split(self._maps(forcing), self._ends)
+    def terms(self, forcing: Forcing) -> Terms:
+        fixed_heads, flux, stage = np.split(self._profiles(forcing.values), self._ends)
+        sources = self._areas * forcing.recharge
+        sources[self._wells] += forcing.rates
+        return Terms(fixed_heads, sources, flux, stage)
 
-        def pullback(cotangents: tuple[Array, ...]) -> Array:
-            d_fixed, d_sources, d_gain, d_leakance = cotangents
-            parts = d_fixed, d_sources, d_gain, d_gain * leakance, d_leakance + d_gain * stage
-            return self._maps.back(np.concatenate(parts))
-
-        return (fixed, sources, inflow + leakance * stage, leakance), pullback
+    def terms_back(self, gradient: Terms) -> Forcing:
+        """The transpose of `terms`."""
+        profiles = np.concatenate([gradient.fixed_heads, gradient.flux, gradient.stage])
+        return Forcing(
+            recharge=np.array([self._areas @ gradient.sources]),
+            rates=gradient.sources[self._wells],
+            values=self._profiles.back(profiles),
+        )
 
 
 def _profile(site: Site, owner: Indices, along: Array, chosen: Mask) -> sparse.csr_array:
-    """The matrix from the forcing to the owner's value at each place, or 0 if it is not chosen."""
-    slots = [site.slots["values", number] for number in range(len(site.boundaries))]
-    first, last = np.array([(each[0], each[-1]) for each in slots])[owner].T
+    """The matrix from `Forcing.values` to the owner's value at each place, or 0 if not chosen."""
+    starts = site.value_starts
+    first = starts[:-1][owner]
+    last = starts[1:][owner] - 1
     below, share = np.divmod(first + along * (last - first), 1)
-    sides = (below, 1 - share), (np.minimum(below + 1, last), share)
-    left, right = (_placed(at.astype(np.intp), chosen * w, len(site.forcing)) for at, w in sides)
+    left = _one_in_each_column(below.astype(np.intp), chosen * (1 - share), starts[-1])
+    right = _one_in_each_column(
+        np.minimum(below + 1, last).astype(np.intp), chosen * share, starts[-1]
+    )
     return (left + right).T
 
 
-def _placed(rows: Indices, values: Array | Mask | float, height: int) -> sparse.csr_array:
+def _one_in_each_column(
+    rows: Indices, values: Array | Mask | float, height: int
+) -> sparse.csr_array:
     """The matrix with one entry in each column, in these rows."""
     entries = np.ones(len(rows)) * values, (rows, np.arange(len(rows)))
     matrix = sparse.csr_array(entries, shape=(height, len(rows)))

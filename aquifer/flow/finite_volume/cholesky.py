@@ -22,7 +22,8 @@ class SymmetricPattern:
 
     def __init__(self, pairs: Indices, free: Indices, points: Array) -> None:
         self._links = np.flatnonzero(np.isin(pairs, free).all(axis=1))
-        ends, count = np.searchsorted(free, pairs[self._links]), len(free)
+        ends = np.searchsorted(free, pairs[self._links])
+        count = len(free)
         # A matrix of the same pattern, and sure to be definite.
         graph = _symmetric(ends, np.full(len(ends), -1.0), np.full(count, float(count)))
         turns = np.linspace(0, np.pi, 12, endpoint=False) + 0.01
@@ -32,7 +33,8 @@ class SymmetricPattern:
         self._width = _width(np.argsort(order)[ends])
         if self._width > WIDEST_BAND:
             order = np.argsort(_lu(graph, "MMD_AT_PLUS_A").perm_c)
-        self._order, ends = free[order], np.sort(np.argsort(order)[ends], axis=1)
+        self._order = free[order]
+        ends = np.sort(np.argsort(order)[ends], axis=1)
 
         if self._width > WIDEST_BAND:  # Note where each value lands, by sending its number.
             numbers = np.arange(len(ends) + count) + 1.0
@@ -47,7 +49,7 @@ class SymmetricPattern:
         values = np.concatenate([links[self._links], diagonal[self._order]])
         if not np.isfinite(values).all():
             raise SolveError("the permeability is too large to represent")
-        ordered = (self._sparse if self._width > WIDEST_BAND else self._banded)(values)
+        ordered = (self._sparse if self._width > WIDEST_BAND else self._factorise_band)(values)
 
         def solve(right_side: Array) -> Array:
             result = np.zeros(len(right_side))
@@ -56,7 +58,7 @@ class SymmetricPattern:
 
         return solve
 
-    def _banded(self, values: Array) -> Callable[[Array], Array]:
+    def _factorise_band(self, values: Array) -> Callable[[Array], Array]:
         band = np.zeros((len(self._order), self._width + 1))
         band.ravel()[self._places] = values
         factor, failed = dpbtrf(band.T, lower=True, overwrite_ab=True)

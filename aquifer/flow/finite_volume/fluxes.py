@@ -1,10 +1,10 @@
-"""The flow across the faces between cells, by two rules.
+"""The fluxes across the faces between Voronoi cells, by two rules.
 
 The two-point rule is c (w_i - w_j), with
 
     c = (face length / distance) / (mean of 1 / kappa between the nodes).
 
-The mean is exact if log kappa is linear between them (Scharfetter and Gummel's rule). It is only of
+The mean is exact if log kappa is linear between them (Scharfetter and Gummel, 1969). It is only of
 second order, but every c is positive, so it is stable whatever the contrast. The stencil rule
 integrates -kappa dw/dn along the face at two Gauss points. It is far more accurate where the nodes
 resolve the field, and useless where they do not.
@@ -15,26 +15,29 @@ from scipy import sparse
 
 from aquifer._support.adjoint import Linear, Pullback
 from aquifer.base import Array
-from aquifer.flow.nodes.placement import Scatter
-from aquifer.flow.nodes.visibility import sighted_stencils
-from aquifer.flow.nodes.voronoi import Cells
+from aquifer.flow.nodes.placement import Nodes
+from aquifer.flow.nodes.visibility import visible_stencils
+from aquifer.flow.nodes.voronoi import VoronoiCells
 
-GAUSS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2
+GAUSS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2  # The two Gauss-Legendre points on [0, 1].
 STEEP = 2.0  # The change in log kappa from node to node at which the stencils' share is 1 / e.
 
 
 class TwoPointRule:
     """`drop` takes heads to w_i - w_j, and `drop.back` takes flows to each cell's net outflow."""
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: VoronoiCells) -> None:
         self.drop = Linear(cells.difference)
-        self._shapes, self._here = cells.shapes, cells.pairs[:, 0].copy()
+        self._shapes = cells.shapes
+        self._here = cells.pairs[:, 0].copy()
 
     def conductance(self, log_kappa: Array) -> tuple[Array, Pullback]:
+        """c = shape kappa_i B(log kappa_i - log kappa_j), where B is Bernoulli's function."""
         factor, slope = bernoulli(self.drop(log_kappa))
         scale = self._shapes * np.exp(log_kappa)[self._here]
 
         def pullback(cotangent: Array) -> Array:
+            # The product rule: one term from kappa_i, and one from the argument of B.
             own = np.bincount(self._here, cotangent * scale * factor, len(log_kappa))
             return own + self.drop.back(cotangent * scale * slope)
 
@@ -44,14 +47,15 @@ class TwoPointRule:
 class StencilRule:
     """The flow is the sum of kappa * `slopes`(w) over the Gauss points, which lie on axis 0."""
 
-    def __init__(self, nodes: Scatter, cells: Cells) -> None:
-        self._drop, touching = Linear(cells.difference), abs(cells.difference)
+    def __init__(self, nodes: Nodes, cells: VoronoiCells) -> None:
+        self._drop = Linear(cells.difference)
+        touching = abs(cells.difference)
         self._to_faces = Linear(touching / 2)
         self._to_nodes = Linear(sparse.diags_array(1 / touching.sum(axis=0)) @ touching.T)
 
-        local, sound = sighted_stencils(nodes, np.vstack([cells.on_faces(at) for at in GAUSS]))
-        self._sound = sound.reshape(2, -1).all(axis=0)
-        across = np.tile(-(self._sound * cells.shapes)[:, None] * cells.steps / 2, (2, 1))
+        local, usable = visible_stencils(nodes, np.vstack([cells.on_faces(at) for at in GAUSS]))
+        self._usable = usable.reshape(2, -1).all(axis=0)
+        across = np.tile(-(self._usable * cells.shapes)[:, None] * cells.steps / 2, (2, 1))
         self._values = Linear(local.matrix(local.value))
         self._slopes = Linear(local.matrix(np.einsum("fkx,fx->fk", local.gradient, across)))
 
@@ -66,17 +70,18 @@ class StencilRule:
         kappa = np.exp(self._values(log_kappa))
         return kappa.reshape(2, -1), lambda cotangent: self._values.back(cotangent.ravel() * kappa)
 
-    def trust(self, log_kappa: Array) -> tuple[Array, Pullback]:
-        """This rule's share of each face's flow: 1, falling smoothly to 0 on steep ground."""
+    def limiter(self, log_kappa: Array) -> tuple[Array, Pullback]:
+        """This rule's share of each face's flow: exp(-t^4), for a local change of t `STEEP`."""
         change = self._drop(log_kappa) / STEEP
         squared = self._to_faces(self._to_nodes(change**2))
-        trust: Array = np.exp(-(squared**2)) * self._sound
+        limiter: Array = np.exp(-(squared**2)) * self._usable
 
         def pullback(cotangent: Array) -> Array:
-            spread = self._to_nodes.back(self._to_faces.back(cotangent * trust * squared))
-            return self._drop.back(-4 / STEEP * change * spread)
+            # d exp(-s^2) = -2 s exp(-s^2) ds, and s averages change^2, whose slope is 2 change.
+            averaged = self._to_nodes.back(self._to_faces.back(cotangent * limiter * squared))
+            return self._drop.back(-4 / STEEP * change * averaged)
 
-        return trust, pullback
+        return limiter, pullback
 
 
 def bernoulli(t: Array) -> tuple[Array, Array]:

@@ -12,34 +12,39 @@ import numpy as np
 from scipy import sparse
 
 from aquifer.base import Array
-from aquifer.flow.nodes.placement import Scatter
-from aquifer.flow.nodes.voronoi import Cells
+from aquifer.flow.nodes.placement import Nodes
+from aquifer.flow.nodes.voronoi import VoronoiCells
 
 REACH = 8.0  # Of the corrections, in the widest spacings. Further out S is smooth.
-NODE_RADIUS = 0.16  # At the well's own node, S is taken this many spacings away (after Peaceman).
+NODE_RADIUS = 0.16  # At the well's own node, S is taken this many spacings away (Peaceman, 1978).
 
 
-def missed_flow(nodes: Scatter, cells: Cells, rule: Callable[[Array], Array]) -> sparse.csr_array:
+def missed_flow(
+    nodes: Nodes, cells: VoronoiCells, rule: Callable[[Array], Array]
+) -> sparse.csr_array:
     """The matrix from the wells' rates to the flow that a `rule` for unit kappa misses."""
     start, end = (cells.on_faces(share) @ [1, 1j] for share in (0, 1))
     columns = []
     for well, at_nodes in _logarithms(nodes):
         exact = np.angle((end - well) / (start - well)) / (2 * np.pi)
-        columns.append(_nearby(nodes, np.abs((start + end) / 2 - well), exact - rule(at_nodes)))
-    return _stacked(columns, len(start))
+        columns.append(
+            _fade_with_distance(nodes, np.abs((start + end) / 2 - well), exact - rule(at_nodes))
+        )
+    return _side_by_side(columns, len(start))
 
 
-def missed_head(nodes: Scatter, probes: Array, reading: sparse.csr_array) -> sparse.csr_array:
-    """The matrix from each well's Q / kappa to the head that interpolation misses at the probes."""
+def missed_head(nodes: Nodes, places: Array, reading: sparse.csr_array) -> sparse.csr_array:
+    """The matrix from each well's Q / kappa to the head that interpolation misses at the places."""
     columns = []
     for (well, at_nodes), given in zip(_logarithms(nodes), nodes.site.wells, strict=True):
-        r = np.abs(probes @ [1, 1j] - well)
-        exact = -np.log(np.maximum(r, given.radius / nodes.frame.size)) / (2 * np.pi)
-        columns.append(_nearby(nodes, r, exact - reading @ at_nodes))
-    return _stacked(columns, len(probes))
+        r = np.abs(places @ [1, 1j] - well)
+        bore = (given.radius or 0.0) / nodes.frame.size
+        exact = -np.log(np.maximum(r, bore)) / (2 * np.pi)
+        columns.append(_fade_with_distance(nodes, r, exact - reading @ at_nodes))
+    return _side_by_side(columns, len(places))
 
 
-def _logarithms(nodes: Scatter) -> Iterator[tuple[complex, Array]]:
+def _logarithms(nodes: Nodes) -> Iterator[tuple[complex, Array]]:
     """Each well's place as a complex number, and its S at the nodes."""
     z = nodes.points @ [1, 1j]
     for node in nodes.wells:
@@ -48,10 +53,10 @@ def _logarithms(nodes: Scatter) -> Iterator[tuple[complex, Array]]:
         yield z[node], -np.log(r) / (2 * np.pi)
 
 
-def _nearby(nodes: Scatter, r: Array, values: Array) -> sparse.csc_array:
+def _fade_with_distance(nodes: Nodes, r: Array, values: Array) -> sparse.csc_array:
     fade = np.exp(-((r / (REACH * nodes.spacing.widest)) ** 4))
     return sparse.csc_array((np.where(fade > 1e-6, fade, 0) * values)[:, None])
 
 
-def _stacked(columns: list[sparse.csc_array], rows: int) -> sparse.csr_array:
+def _side_by_side(columns: list[sparse.csc_array], rows: int) -> sparse.csr_array:
     return sparse.hstack([sparse.csc_array((rows, 0)), *columns], format="csr")

@@ -1,7 +1,8 @@
-"""The nodes on a site's rings.
+"""The boundary nodes: those on a site's outline and holes.
 
-No node may lie inside the circle that has two successive rim nodes as its diameter. Then the part
-of the site nearest to a node is all on that node's side of the rim, however thin a notch is.
+No node may lie inside the circle that has two successive ones as its diameter. Then each
+Voronoi cell is all on its own node's side of the boundary, however thin a notch is
+(Gabriel's rule).
 """
 
 from dataclasses import dataclass
@@ -12,13 +13,13 @@ from scipy.spatial import KDTree
 
 from aquifer.base import Array, Indices, InputError
 from aquifer.flow.nodes.spacing import Spacing
-from aquifer.site.site import Ring
+from aquifer.site.edges import Ring
 
-MOST_ROUNDS = 60
+MOST_ROUNDS = 60  # Of splitting segments. By then, halving has reached the limit of rounding.
 
 
 @dataclass(frozen=True)
-class Rim:
+class BoundaryNodes:
     """Segment i runs from node i to node `following[i]`, with the aquifer on its left.
 
     Attributes
@@ -42,16 +43,18 @@ class Rim:
         return (self.points + ends) / 2, np.linalg.norm(ends - self.points, axis=1) / 2
 
 
-def lay_rim(rings: list[Ring], kept: list[Indices], spacing: Spacing, wells: Array) -> Rim:
+def place_boundary_nodes(
+    rings: list[Ring], kept: list[Indices], spacing: Spacing, wells: Array
+) -> BoundaryNodes:
     """Nodes at the kept vertices and between them. A node's place is its distance round a ring."""
     arcs = [_divide(ring, each, spacing) for ring, each in zip(rings, kept, strict=True)]
     for _ in range(MOST_ROUNDS):
-        rim = _joined(rings, kept, arcs)
-        segments, shares = _intrusions(rim, np.concatenate([rim.points, wells]))
+        boundary = _join_rings(rings, kept, arcs)
+        segments, shares = _intrusions(boundary, np.concatenate([boundary.points, wells]))
         if not len(segments):
-            return rim
+            return boundary
         ring_of = np.repeat(np.arange(len(rings)), [len(arc) for arc in arcs])[segments]
-        new = np.concatenate(arcs)[segments] + shares * rim.lengths[segments]
+        new = np.concatenate(arcs)[segments] + shares * boundary.lengths[segments]
         arcs = [np.sort(np.r_[arc, new[ring_of == n]]) for n, arc in enumerate(arcs)]
     raise InputError(
         "the outline has a spike or a gap too thin to place nodes on; widen or remove it"
@@ -60,7 +63,8 @@ def lay_rim(rings: list[Ring], kept: list[Indices], spacing: Spacing, wells: Arr
 
 def _position(ring: Ring, kept: Indices, arc: Array) -> Array:
     """The points of the simplified ring at these distances round the true one."""
-    known, corners = ring.arc[kept], ring.vertices[kept].T
+    known = ring.arc[kept]
+    corners = ring.vertices[kept].T
     return np.column_stack([np.interp(arc, known, each, period=ring.arc[-1]) for each in corners])
 
 
@@ -84,8 +88,9 @@ def _divide(ring: Ring, kept: Indices, spacing: Spacing) -> Array:
     return np.interp(np.concatenate(ticks), count, fine)
 
 
-def _joined(rings: list[Ring], kept: list[Indices], arcs: list[Array]) -> Rim:
-    parts, first = [], 0
+def _join_rings(rings: list[Ring], kept: list[Indices], arcs: list[Array]) -> BoundaryNodes:
+    parts = []
+    first = 0
     for ring, each, arc in zip(rings, kept, arcs, strict=True):
         lengths = np.diff(arc, append=arc[0] + ring.arc[-1])
         # Each end is looked up from just inside the segment, as the condition may change there.
@@ -95,17 +100,18 @@ def _joined(rings: list[Ring], kept: list[Indices], arcs: list[Array]) -> Rim:
         following = first + np.roll(np.arange(len(arc)), -1)
         parts.append((_position(ring, each, arc), following, lengths, owners, along))
         first += len(arc)
-    return Rim(*map(np.concatenate, zip(*parts, strict=True)))
+    return BoundaryNodes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _intrusions(rim: Rim, nodes: Array) -> tuple[Indices, Array]:
+def _intrusions(boundary: BoundaryNodes, nodes: Array) -> tuple[Indices, Array]:
     """The segments whose circle holds a node, and how far along each to split it.
 
     It is split opposite the node nearest its middle, which then lies outside both new circles. If
-    that node is next along the rim, round a sharp corner, the corner's two sides are made equal.
+    that node is next along the boundary, round a sharp corner, its two sides are made equal.
     """
-    middles, radii = rim.circles
-    first, second = np.arange(len(middles)), rim.following
+    middles, radii = boundary.circles
+    first = np.arange(len(middles))
+    second = boundary.following
     distances, nearest = KDTree(nodes).query(middles, 3)
     distances[(nearest == first[:, None]) | (nearest == second[:, None])] = np.inf
     other = nearest[first, distances.argmin(axis=1)]

@@ -1,4 +1,4 @@
-"""Nodes for any site: along its rings, at its wells, and in triangular lattices between.
+"""Node placement for any site: along its rings, at its wells, and in triangular lattices between.
 
 They are laid out in the site's own frame, where it has unit area and its first edge lies along x.
 So turning, scaling or moving the site carries the nodes along, and large coordinates cost nothing.
@@ -12,15 +12,15 @@ import shapely
 from scipy.spatial import KDTree
 
 from aquifer.base import Array, Indices, InputError
-from aquifer.flow.nodes.boundary_nodes import Rim, lay_rim
+from aquifer.flow.nodes.boundary_nodes import BoundaryNodes, place_boundary_nodes
 from aquifer.flow.nodes.simplify import deviation, simplify
 from aquifer.flow.nodes.spacing import GROWTH, Spacing, at_corners
 from aquifer.site.site import Site
 
 AT_WELL = 0.33  # The spacing there, as a share of the widest.
-MARGIN = 0.61  # Between the rim and the other nodes, in spacings.
-MOST_PLACED = 400_000
-LATTICE = np.array([[1, 0], [1 / 2, np.sqrt(3) / 2]])
+MARGIN = 0.61  # Between the boundary and the other nodes, in spacings.
+MOST_PLACED = 400_000  # A solver on more would take several gigabytes.
+LATTICE = np.array([[1, 0], [1 / 2, np.sqrt(3) / 2]])  # The two steps of a triangular lattice.
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Scatter:
-    """Nodes in the site's frame: first the rim's, then one at each well, then the rest.
+class Nodes:
+    """Nodes in the site's frame: first those on the boundary, then one at each well, then the rest.
 
     Attributes
     ----------
@@ -53,7 +53,7 @@ class Scatter:
     site: Site
     frame: Frame
     polygon: shapely.Polygon
-    rim: Rim
+    boundary: BoundaryNodes
     points: Array
     spacing: Spacing
     vertices: int
@@ -61,14 +61,14 @@ class Scatter:
 
     @property
     def wells(self) -> Indices:
-        return len(self.rim.points) + np.arange(len(self.site.wells))
+        return len(self.boundary.points) + np.arange(len(self.site.wells))
 
     @cached_property
     def tree(self) -> KDTree:
         return KDTree(self.points)
 
 
-def scatter_nodes(site: Site, count: int) -> Scatter:
+def place_nodes(site: Site, count: int) -> Nodes:
     """About `count` evenly spaced nodes, and more where the head is not smooth."""
     origin, second = site.rings[0].vertices[:2]
     cos, sin = (second - origin) / np.linalg.norm(second - origin)
@@ -78,31 +78,30 @@ def scatter_nodes(site: Site, count: int) -> Scatter:
 
     spacing = Spacing(1 / np.sqrt(count * LATTICE[1, 1]))
     edges = shapely.multilinestrings([shapely.linearrings(ring.vertices) for ring in rings])
-    room = np.minimum(shapely.distance(edges, shapely.points(wells)), _apart(wells))
-    spacing = spacing.refined(wells, np.minimum(AT_WELL * spacing.widest, 0.43 * room))
+    room = np.minimum(shapely.distance(edges, shapely.points(wells)), _nearest_other(wells))
+    spacing = spacing.refine_at(wells, np.minimum(AT_WELL * spacing.widest, 0.43 * room))
     fewest = max(1.07 * np.sqrt(count), 13)  # On a ring: a small hole has as many as a whole side.
     own = [replace(spacing, widest=min(spacing.widest, ring.arc[-1] / fewest)) for ring in rings]
     kept = simplify(
         rings, list(own), shapely.union_all(shapely.buffer(shapely.points(wells), room / 2))
     )
-    kinds = np.array([boundary.kind for boundary in site.boundaries] + ["sealed"])
     for ring, each, around in zip(rings, kept, own, strict=True):
         corners = ring.vertices[each]
-        needed = at_corners(ring, each, kinds[ring.owners], around(corners))
-        spacing = spacing.refined(corners, needed)
+        needed = at_corners(ring, each, site.edge_kinds[ring.owners], around(corners))
+        spacing = spacing.refine_at(corners, needed)
 
     _check_count(sum(ring.arc[-1] for ring in rings) / spacing.widest + 50 * len(spacing.places))
     outline, *holes = (ring.vertices[each] for ring, each in zip(rings, kept, strict=True))
     polygon = shapely.Polygon(outline, holes)
-    rim = lay_rim(rings, kept, spacing, wells)
-    inner = _clear_of(_lattices(polygon, spacing), rim, wells, spacing)
-    points = np.concatenate([rim.points, wells, inner])
+    boundary = place_boundary_nodes(rings, kept, spacing, wells)
+    inner = _clear_of(_lattices(polygon, spacing), boundary, wells, spacing)
+    points = np.concatenate([boundary.points, wells, inner])
     _check_count(len(points))
     moved = frame.size * max(map(deviation, rings, kept))
-    return Scatter(site, frame, polygon, rim, points, spacing, sum(map(len, kept)), moved)
+    return Nodes(site, frame, polygon, boundary, points, spacing, sum(map(len, kept)), moved)
 
 
-def _apart(points: Array) -> Array:
+def _nearest_other(points: Array) -> Array:
     """The distance from each point to the nearest other."""
     return KDTree(points).query(points, [2])[0][:, 0]
 
@@ -139,10 +138,10 @@ def _box(lower: Array, upper: Array) -> Array:
     return np.stack(np.meshgrid(*ticks), axis=-1, dtype=float).reshape(-1, 2)
 
 
-def _clear_of(points: Array, rim: Rim, wells: Array, spacing: Spacing) -> Array:
-    """Those of the points that crowd neither the rim nor a well."""
-    middles, radii = rim.circles
-    taken = np.concatenate([rim.points, middles, wells])
+def _clear_of(points: Array, boundary: BoundaryNodes, wells: Array, spacing: Spacing) -> Array:
+    """Those of the points that crowd neither the boundary nor a well."""
+    middles, radii = boundary.circles
+    taken = np.concatenate([boundary.points, middles, wells])
     clear = KDTree(taken).query(points)[0] > MARGIN * spacing(points)
     for inside in KDTree(points).query_ball_point(middles, 1.07 * radii):
         clear[inside] = False

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from aquifer.base import Array, Indices
-from aquifer.site.site import Ring
+from aquifer.site.edges import Ring
 
 TOLERANCE = 0.15  # How far an edge may move, in node spacings.
 LONGEST = 1.37  # Of a chord that replaces a curve, in node spacings.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from aquifer.base import Array, Indices
-from aquifer.site.site import Ring
+from aquifer.site.edges import Ring
 
 GROWTH = 0.29  # Of the spacing, with distance from a place that needs close nodes.
 # The spacing at a corner, as a share of that round it.
@@ -28,10 +28,11 @@ class Spacing:
             result = np.minimum(result, closest + GROWTH * np.hypot(*(points - place).T))
         return result
 
-    def refined(self, places: Array, closest: Array) -> "Spacing":
+    def refine_at(self, places: Array, closest: Array) -> "Spacing":
         """Also `closest` at these places, where that would make a difference."""
         new = closest < 0.83 * self(places)
-        places, closest = np.r_[self.places, places[new]], np.r_[self.closest, closest[new]]
+        places = np.r_[self.places, places[new]]
+        closest = np.r_[self.closest, closest[new]]
         return Spacing(self.widest, places, closest)
 
 

@@ -1,4 +1,4 @@
-"""Each node's cell: the part of the site that is nearer to it than to any other node."""
+"""Each node's Voronoi cell: the part of the site that is nearer to it than to any other node."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from aquifer.base import Array, Indices, InputError
 
 
 @dataclass(frozen=True)
-class Cells:
+class VoronoiCells:
     """The faces between cells.
 
     Attributes
@@ -55,13 +55,13 @@ class Cells:
         return self.points[self.pairs].mean(axis=1) + left
 
 
-def find_cells(points: Array, polygon: shapely.Polygon) -> Cells:
-    """The cells of nodes that include a `Rim` of the polygon.
+def voronoi_cells(points: Array, polygon: shapely.Polygon) -> VoronoiCells:
+    """The cells of nodes that include the polygon's `BoundaryNodes`, by Delaunay's triangulation.
 
     Three cells meet at the centre of the circle through their nodes. From the side opposite an
     angle a of those three, that centre is cot(a) / 2 lengths away.
     """
-    # Four distant points keep the straight runs of the rim off the convex hull.
+    # Four distant points keep the straight runs of the boundary off the convex hull.
     distant = points.mean(axis=0) + 2 * np.ptp(points) * np.array(
         [[1, 0], [0, 1], [-1, 0], [0, -1]]
     )
@@ -75,10 +75,12 @@ def find_cells(points: Array, polygon: shapely.Polygon) -> Cells:
     pairs, face = np.unique(np.sort([start, end], axis=0).T, axis=0, return_inverse=True)
     reach = np.zeros((len(pairs), 2))
     on_left = (turn.imag > 0) == (start < end)
-    reach[face.ravel(), on_left * 1] = np.where(on_left, 1, -1) * turn.real / np.abs(turn.imag) / 2
+    reach[face.ravel(), on_left.astype(int)] = (
+        np.where(on_left, 1, -1) * turn.real / np.abs(turn.imag) / 2
+    )
 
     real = reach[:, 1] - reach[:, 0] > 1e-9
-    cells = Cells(points, pairs[real].astype(np.intp), reach[real])
+    cells = VoronoiCells(points, pairs[real].astype(np.intp), reach[real])
     if not (np.isclose(cells.areas.sum(), polygon.area, rtol=1e-6) and cells.areas.all()):
         raise InputError(
             "the outline has a spike or a gap too thin for the nodes; widen or remove it"

@@ -30,7 +30,8 @@ class BandedPattern:
         self, rows: Indices, columns: Indices, unknown: Indices, points: Array, directions: Array
     ) -> None:
         self._entries = np.flatnonzero(np.isin(rows, unknown) & np.isin(columns, unknown))
-        rows, columns = rows[self._entries], columns[self._entries]
+        rows = rows[self._entries]
+        columns = columns[self._entries]
 
         def ranks(order: Indices) -> Indices:
             rank = np.zeros(len(points), dtype=np.intp)
@@ -41,8 +42,10 @@ class BandedPattern:
         self._order = min(
             sweeps, key=lambda order: np.ptp(ranks(order)[rows] - ranks(order)[columns])
         )
-        row, column = ranks(self._order)[rows], ranks(self._order)[columns]
-        self._below, self._above = int(np.max(row - column)), int(np.max(column - row))
+        row = ranks(self._order)[rows]
+        column = ranks(self._order)[columns]
+        self._below = int(np.max(row - column))
+        self._above = int(np.max(column - row))
         # LAPACK keeps `below` spare diagonals on top, for the fill that pivoting makes.
         self._shape = (len(unknown), 2 * self._below + self._above + 1)
         self._places = column * self._shape[1] + self._below + self._above + row - column

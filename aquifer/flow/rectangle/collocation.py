@@ -1,7 +1,7 @@
-"""The solver for a plain rectangle: collocation at points, with a safeguard for steep fields.
+"""RBF-FD collocation at the points of a lattice, with a safeguard for steep fields.
 
 High-order stencils do not conserve water exactly. That is harmless until a permeable patch is
-walled in by tight ground: its head is then set by tiny fluxes, and the stencils' error swamps
+enclosed by tight ground: its head is then set by tiny fluxes, and the stencils' error swamps
 them. So as the field grows steep on the scale of the nodes, the solver hands over, smoothly, to
 a conservative scheme. Refining the nodes always brings the high-order scheme back.
 """
@@ -12,8 +12,10 @@ from aquifer._support.adjoint import Linear, Prediction
 from aquifer.base import Array
 from aquifer.flow.rectangle.conservative import ConservativeScheme
 from aquifer.flow.rectangle.high_order import HighOrderScheme
-from aquifer.flow.rectangle.lattice import Nodes
+from aquifer.flow.rectangle.lattice import Lattice
+from aquifer.flow.solver import Gradient
 from aquifer.flow.stencils import nearest, stencils
+from aquifer.site.site import Forcing
 
 # The change in log kappa from node to node at which the hand-over starts and ends. Over random
 # Fourier fields, the high-order scheme's worst errors overtake the other's in this range.
@@ -21,39 +23,58 @@ GENTLE, STEEP = 1.25, 1.75
 
 
 class CollocationSolver:
-    """Heads at `probes`, from log kappa at the nodes."""
+    """A `Solver` for the heads at the `observed` points."""
 
-    def __init__(self, nodes: Nodes, probes: Array) -> None:
-        self.points = nodes.points
-        self._spacing = nodes.spacing
+    def __init__(self, nodes: Lattice, observed: Array) -> None:
+        self.nodes = self.field_points = nodes.points
+        self.spacing = nodes.spacing
         neighbours = nearest(nodes.points, nodes.points, 30)
         local = stencils(nodes.points, nodes.points, neighbours, degree=4, power=7)
         parts = [local.matrix(local.gradient[..., axis]) for axis in (0, 1)]
-        self._gradient = Linear(sparse.vstack(parts))
-        self._high_order = HighOrderScheme(nodes, probes)
-        self._conservative = ConservativeScheme(nodes, probes)
+        self.gradient = Linear(sparse.vstack(parts))
+        self.high_order = HighOrderScheme(nodes, observed)
+        self.conservative = ConservativeScheme(nodes, observed)
 
-    def solve(self, log_kappa: Array) -> Prediction:
-        """The heads. This solver gives no covariance."""
-        slope = self._gradient(log_kappa).reshape(2, -1)
-        # The 8-norm of the change from node to node is a smooth stand-in for the largest.
-        squared = slope[0] ** 2 + slope[1] ** 2
-        total = squared**2 @ squared**2
-        steepness = self._spacing * (total / len(squared)) ** (1 / 8)
-        if steepness > GENTLE:
-            safe, safe_back = self._conservative.solve(log_kappa)
-            if steepness >= STEEP:
-                return Prediction(safe, None, safe_back)
-        heads, back = self._high_order.solve(slope)
-        if not steepness > GENTLE:
-            return Prediction(heads, None, lambda d: self._gradient.back(back(d).ravel()))
-        t = (steepness - GENTLE) / (STEEP - GENTLE)
+    def factorise(self, log_kappa: Array, conductances: Array) -> "_Blend":
+        """This site has no rivers, so there is no use for the conductances."""
+        return _Blend(self, log_kappa)
+
+
+class _Blend:
+    """heads = (1 - share) high-order + share conservative. A scheme with no share is skipped.
+
+    The share is a smooth step in the steepness, which is the 8-norm of the change in log kappa from
+    node to node: a smooth stand-in for the largest.
+    """
+
+    def __init__(self, solver: CollocationSolver, log_kappa: Array) -> None:
+        self._gradient = solver.gradient
+        self._slope = solver.gradient(log_kappa).reshape(2, -1)
+        self._squared = self._slope[0] ** 2 + self._slope[1] ** 2
+        self._total = self._squared**2 @ self._squared**2
+        self._steepness = solver.spacing * (self._total / len(self._squared)) ** (1 / 8)
+        if self._steepness > GENTLE:
+            self._conservative = solver.conservative.factorise(log_kappa)
+        if not self._steepness >= STEEP:
+            self._high_order = solver.high_order.factorise(self._slope)
+
+    def predict(self, forcing: Forcing) -> Prediction:
+        if self._steepness >= STEEP:
+            heads, back = self._conservative(forcing)
+            return Prediction(heads, None, lambda d: Gradient(back(d)))
+        heads, back = self._high_order(forcing)
+        if not self._steepness > GENTLE:
+            return Prediction(heads, None, lambda d: Gradient(self._gradient.back(back(d).ravel())))
+
+        safe, safe_back = self._conservative(forcing)
+        t = (self._steepness - GENTLE) / (STEEP - GENTLE)
         share = t**3 * (10 - 15 * t + 6 * t**2)
 
-        def pullback(cotangent: Array) -> Array:
+        def pullback(cotangent: Array) -> Gradient:
+            # Through each scheme, and through the share, whose slope in t is 30 (t - t^2)^2.
             d_steepness = cotangent @ (safe - heads) * 30 * (t - t**2) ** 2 / (STEEP - GENTLE)
             d_slope = (1 - share) * back(cotangent)
-            d_slope += d_steepness * steepness / total * squared**3 * slope
-            return share * safe_back(cotangent) + self._gradient.back(d_slope.ravel())
+            d_slope += d_steepness * self._steepness / self._total * self._squared**3 * self._slope
+            return Gradient(share * safe_back(cotangent) + self._gradient.back(d_slope.ravel()))
 
         return Prediction(heads + share * (safe - heads), None, pullback)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.flow.rectangle.geometry import Rectangle
+from aquifer.flow.rectangle.geometry import EdgeHeads, Rectangle
 
 
 @dataclass(frozen=True)
@@ -39,17 +39,17 @@ class Corner:
         return z, np.log(np.where(z == 0, 1, z))
 
 
-def singular_corners(site: Rectangle) -> list[Corner]:
+def singular_corners(site: Rectangle, heads: EdgeHeads) -> list[Corner]:
     """Find the singular corners of a site from its angles and boundary conditions."""
     tangents = site.edges / site.lengths[:, None]
     count = len(tangents)
     corners = []
-    for edge, (start, end) in site.heads.items():
+    for edge, (start, end) in heads.items():
         slope = (end - start) / site.lengths[edge]
         # At the edge's start, "away from the corner" is forwards; at its end, backwards.
         for away, vertex, other in ((1, edge, edge - 1), (-1, edge + 1, edge + 1)):
             axes = away * np.array([tangents[edge], -tangents[other % count]])
             right_angle = np.allclose(axes[1], -site.normals[edge])
-            if slope and right_angle and other % count not in site.heads:
+            if slope and right_angle and other % count not in heads:
                 corners.append(Corner(site.outline[vertex % count], axes, away * slope))
     return corners

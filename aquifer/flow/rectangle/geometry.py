@@ -1,4 +1,4 @@
-"""The plainest site, which is all that the lattice solvers handle."""
+"""The paper's kind of site, which is all that the solvers on a lattice handle."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,25 +6,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.site.site import SEALED, Site
+from aquifer.site.edges import NO_FLOW
+from aquifer.site.site import Site
 
 LONGEST = 20  # Over the width. Beyond that the lattice's rows crowd together.
+
+# For each fixed-head edge, by its number: the head at its start and at its end.
+EdgeHeads = Mapping[int, tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class Rectangle:
-    """A rectangle with a head given on two opposite edges, and no other water in or out.
+    """A rectangle with a head given on two opposite edges, and no flow across the others.
 
     Attributes
     ----------
     outline
         The vertices, counter-clockwise. Edge i runs from vertex i to vertex i + 1.
-    heads
-        For each fixed-head edge, the head at its start and at its end.
+    fixed
+        For each fixed-head edge: where its start and its end lie among `Forcing.values`. A place
+        between two values is a fraction.
     """
 
     outline: Array
-    heads: Mapping[int, tuple[float, float]]
+    fixed: Mapping[int, Array]
+
+    def edge_heads(self, values: Array) -> EdgeHeads:
+        """From the forcing's values."""
+        places = np.arange(len(values))
+        return {edge: tuple(np.interp(ends, places, values)) for edge, ends in self.fixed.items()}
 
     @property
     def edges(self) -> Array:
@@ -45,20 +55,26 @@ class Rectangle:
         return float(self.lengths[0] * self.lengths[1])
 
 
-def as_rectangle(site: Site) -> Rectangle | None:
-    """The site as a `Rectangle`, if it is one."""
-    ring, *holes = site.rings
-    plain = all(each.kind == "head" and len(each.values) <= 2 for each in site.boundaries)
-    given = np.flatnonzero(ring.owners != SEALED).tolist()
-    if holes or site.wells or site.recharge or not plain:
-        return None
-    if len(ring.vertices) != 4 or given not in ([0, 2], [1, 3]):
-        return None
-    heads = {}
-    for edge in given:
-        values = site.boundaries[ring.owners[edge]].values
-        start, end = np.interp(ring.along[edge], (0, 1), (values[0], values[-1]))
-        heads[edge] = (float(start), float(end))
-    shape = Rectangle(ring.vertices, heads)
-    square = np.abs(shape.normals[1:] - shape.edges[:-1] / shape.lengths[:-1, None]).max() < 1e-8
-    return shape if square and shape.lengths.max() < LONGEST * shape.lengths.min() else None
+def is_rectangle(site: Site) -> bool:
+    """Whether it has four right angles, no holes, and linear heads on two opposite edges alone."""
+    ring = site.rings[0]
+    linear_heads = all(each.kind == "head" and len(each.values) <= 2 for each in site.boundaries)
+    opposite = np.flatnonzero(ring.owners != NO_FLOW).tolist() in ([0, 2], [1, 3])
+    if not (len(site.rings) == 1 and len(ring.vertices) == 4 and linear_heads and opposite):
+        return False
+    shape = as_rectangle(site)
+    tangents = shape.edges / shape.lengths[:, None]
+    right_angled = np.abs(shape.normals[1:] - tangents[:-1]).max() < 1e-8
+    return bool(right_angled and shape.lengths.max() < LONGEST * shape.lengths.min())
+
+
+def as_rectangle(site: Site) -> Rectangle:
+    ring = site.rings[0]
+    starts = site.value_starts
+    fixed = {}
+    for edge, owner in enumerate(ring.owners):
+        if owner != NO_FLOW:
+            first = starts[owner]
+            last = starts[owner + 1] - 1
+            fixed[edge] = first + ring.along[edge] * (last - first)
+    return Rectangle(ring.vertices, fixed)

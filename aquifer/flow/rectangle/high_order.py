@@ -9,6 +9,9 @@ head is unknown. A node on a no-flow edge must also have n . grad w = 0; a ghost
 supplies the unknown for that second equation.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -16,83 +19,110 @@ from aquifer._support.adjoint import Linear, Pullback
 from aquifer.base import Array
 from aquifer.flow.rectangle.banded import BandedPattern
 from aquifer.flow.rectangle.corners import Corner, singular_corners
-from aquifer.flow.rectangle.lattice import Nodes
+from aquifer.flow.rectangle.geometry import EdgeHeads
+from aquifer.flow.rectangle.lattice import KnownTerms, Lattice
 from aquifer.flow.stencils import Stencils, interpolation, nearest, stencils
+from aquifer.site.site import Forcing
 
 CORNER_REACH = 0.25  # Of the shortest edge.
 
+Solve = Callable[[Forcing], tuple[Array, Pullback]]
+
+
+class _Known(NamedTuple):
+    """What the fixed heads and the corner terms add to each equation, and to the heads."""
+
+    laplacian: Array
+    gradient: Array
+    reading: Array
+
 
 class HighOrderScheme:
-    """Heads at `probes`, from g at the nodes."""
+    """Heads at the `observed` points, from g at the nodes."""
 
-    def __init__(self, nodes: Nodes, probes: Array) -> None:
-        ghosts = nodes.points[nodes.sealed] + nodes.spacing * nodes.normals
-        points = np.concatenate([nodes.points, ghosts])
-        free = nodes.free
+    def __init__(self, nodes: Lattice, observed: Array) -> None:
+        ghosts = nodes.points[nodes.no_flow] + nodes.spacing * nodes.normals
+        self._nodes = nodes
+        self._observed = observed
+        self._points = np.concatenate([nodes.points, ghosts])
+        self._free = nodes.free
         # One equation for each unknown: the flow equation for a node, no flow for a ghost.
-        unknown = np.concatenate([free, np.arange(len(nodes.points), len(points))])
-        centres = points[np.concatenate([free, nodes.sealed])]
-        local = _shallow_stencils(nodes, points, centres)
-        self._free, self._spacing, self._unknown = free, nodes.spacing, unknown
-        self._normals = nodes.normals.T * nodes.spacing
-        self._laplacian = (
-            (unknown < len(nodes.points))[:, None] * local.laplacian * nodes.spacing**2
+        self._unknown = np.concatenate(
+            [self._free, np.arange(len(nodes.points), len(self._points))]
         )
+        self._centres = self._points[np.concatenate([self._free, nodes.no_flow])]
+        local = _shallow_stencils(nodes, self._points, self._centres)
+        is_node = self._unknown < len(nodes.points)
+        self._normals = nodes.normals.T * nodes.spacing
+        self._laplacian = is_node[:, None] * local.laplacian * nodes.spacing**2
+        self._laplacian_of = Linear(local.matrix(self._laplacian))
         self._weights = np.moveaxis(local.gradient, -1, 0).copy()
         self._derivatives = Linear(sparse.vstack([local.matrix(each) for each in self._weights]))
-        rows = np.repeat(unknown, local.neighbours.shape[1])
+        rows = np.repeat(self._unknown, local.neighbours.shape[1])
         self._pattern = BandedPattern(
-            rows, local.neighbours.ravel(), unknown, points, nodes.site.normals
+            rows, local.neighbours.ravel(), self._unknown, self._points, nodes.site.normals
         )
-        self._read = Linear(interpolation(points, probes, size=45, degree=5, power=7))
+        self._read = Linear(interpolation(self._points, observed, size=45, degree=5, power=7))
+        self._known = KnownTerms(nodes.site, self._known_terms)
 
-        # The stencils act on w - S, and the corner term S is differentiated exactly. That only
-        # adds the stencils' error on S to the known side, together with the fixed heads.
-        self._lift = np.zeros(len(points))
-        self._lift[nodes.fixed] = nodes.heads
-        laplacian = local.matrix(self._laplacian)
-        self._known_laplacian = laplacian @ self._lift
-        self._known_gradient = self._gradient(self._lift)
-        self._known_reading = self._read(self._lift)
-        reach = CORNER_REACH * nodes.site.lengths.min()
-        for corner in singular_corners(nodes.site):
-            term, near = corner.value(points), _nearness(corner, centres, reach)
-            self._known_laplacian -= near * (laplacian @ term)
-            self._known_gradient -= near * (self._gradient(term) - corner.gradient(centres).T)
-            missed = corner.value(probes) - self._read(term)
-            self._known_reading += _nearness(corner, probes, reach) * missed
-
-    def solve(self, slope: Array) -> tuple[Array, Pullback]:
-        """The heads for g = `slope`, (2, nodes), and their pullback."""
+    def factorise(self, slope: Array) -> Solve:
+        """For g = `slope`, (2, nodes): the solve, which gives the heads and their pullback to g."""
+        area = self._nodes.spacing**2  # Each flow equation is scaled by this.
         # Each equation takes the gradient of the head along g, or along the normal.
-        along = np.hstack([self._spacing**2 * slope[:, self._free], self._normals])
+        along = np.hstack([area * slope[:, self._free], self._normals])
         matrix = self._laplacian + np.einsum("xe,xek->ek", along, self._weights)
-        solve = self._pattern.factorise(matrix.ravel())
-        known = np.zeros(len(self._lift))
-        known[self._unknown] = self._known_laplacian + np.sum(along * self._known_gradient, axis=0)
-        head = solve(-known, False)
+        inverse = self._pattern.factorise(matrix.ravel())
 
-        def pullback(cotangent: Array) -> Array:
-            adjoint = solve(self._read.back(cotangent), True)[self._free]
-            gradient = (self._gradient(head) + self._known_gradient)[:, : len(adjoint)]
-            result = np.zeros_like(slope)
-            result[:, self._free] = -(self._spacing**2) * adjoint * gradient
-            return result
+        def solve(forcing: Forcing) -> tuple[Array, Pullback]:
+            known = self._known(forcing)
+            right_side = np.zeros(len(self._points))
+            right_side[self._unknown] = -known.laplacian - np.sum(along * known.gradient, axis=0)
+            head = inverse(right_side, False)
 
-        return self._read(head) + self._known_reading, pullback
+            def pullback(cotangent: Array) -> Array:
+                # With A' v = dJ/dw, and g entering only as g . grad w: dJ/dg = -v grad w.
+                adjoint = inverse(self._read.back(cotangent), True)[self._free]
+                gradient = (self._gradient(head) + known.gradient)[:, : len(adjoint)]
+                result = np.zeros_like(slope)
+                result[:, self._free] = -area * adjoint * gradient
+                return result
+
+            return self._read(head) + known.reading, pullback
+
+        return solve
+
+    def _known_terms(self, heads: EdgeHeads) -> _Known:
+        """The stencils act on w - S, and the corner term S is differentiated exactly.
+
+        That only adds the stencils' error on S to the known side, together with the fixed heads.
+        """
+        lift = np.zeros(len(self._points))
+        lift[self._nodes.fixed] = self._nodes.fixed_heads(heads)
+        laplacian = self._laplacian_of(lift)
+        gradient = self._gradient(lift)
+        reading = self._read(lift)
+        reach = CORNER_REACH * self._nodes.site.lengths.min()
+        for corner in singular_corners(self._nodes.site, heads):
+            term = corner.value(self._points)
+            near = _nearness(corner, self._centres, reach)
+            laplacian -= near * self._laplacian_of(term)
+            gradient -= near * (self._gradient(term) - corner.gradient(self._centres).T)
+            missed = corner.value(self._observed) - self._read(term)
+            reading += _nearness(corner, self._observed, reach) * missed
+        return _Known(laplacian, gradient, reading)
 
     def _gradient(self, values: Array) -> Array:
         return self._derivatives(values).reshape(2, -1)
 
 
-def _shallow_stencils(nodes: Nodes, points: Array, centres: Array) -> Stencils:
+def _shallow_stencils(nodes: Lattice, points: Array, centres: Array) -> Stencils:
     """Stencils of 25 nodes that reach only two layers towards or away from a fixed-head edge.
 
     That reach sets the width of the matrix's band, and the factorisation's cost goes as its
     square. Beside the edge it leaves four layers, which support cubics but not quartics; one
     order less, so near a given head, does not lower the order of the whole.
     """
-    normal = nodes.site.normals[next(iter(nodes.site.heads))]
+    normal = nodes.site.normals[next(iter(nodes.site.fixed))]
     candidates = nearest(points, centres, 49)
     layer = (points[candidates] - centres[:, None]) @ normal / nodes.spacing
     chosen = np.argsort(np.abs(layer) > 2.6, axis=1, kind="stable")[:, :25]

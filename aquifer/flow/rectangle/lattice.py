@@ -1,34 +1,41 @@
 """Nodes in rows and columns on a rectangle, for collocation at points."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from aquifer.base import Array, Indices
-from aquifer.flow.rectangle.geometry import Rectangle
+from aquifer.flow.rectangle.geometry import EdgeHeads, Rectangle
+from aquifer.site.site import Forcing
+
+FEWEST_STEPS = 6  # Across the rectangle: a stencil of 25 nodes needs five rows, and room to lean.
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Nodes:
-    """Points that cover a site, and the condition that holds at each.
+class Lattice:
+    """Points that cover a rectangle, and the condition that holds at each.
 
     Attributes
     ----------
     points, spacing
         The nodes, (n, 2), and the typical distance between neighbours.
-    fixed, heads
-        The nodes on fixed-head edges, and the heads there.
-    sealed, normals
-        The other nodes on no-flow edges, and the outward normals there. A node where two such
-        edges meet is listed once for each.
+    fixed, fixed_edge, along
+        The nodes on fixed-head edges; the edge of each, and how far along it, from 0 to 1.
+    no_flow, normals
+        The other nodes on the edges, and the outward normals there.
     """
 
     site: Rectangle
     points: Array
     spacing: float
     fixed: Indices
-    heads: Array
-    sealed: Indices
+    fixed_edge: Indices
+    along: Array
+    no_flow: Indices
     normals: Array
 
     @property
@@ -36,20 +43,46 @@ class Nodes:
         """The nodes whose head is unknown."""
         return np.setdiff1d(np.arange(len(self.points)), self.fixed)
 
+    def fixed_heads(self, heads: EdgeHeads) -> Array:
+        """The head at each of the `fixed` nodes."""
+        result = np.empty(len(self.fixed))
+        for edge, ends in heads.items():
+            mine = self.fixed_edge == edge
+            result[mine] = np.interp(self.along[mine], (0, 1), ends)
+        return result
 
-def place_nodes(site: Rectangle, count: int) -> Nodes:
+
+def lay_lattice(site: Rectangle, count: int) -> Lattice:
     """About `count` nodes."""
-    edges, lengths = site.edges, site.lengths
     spacing = np.sqrt(site.area) / (np.sqrt(count) - 1)
-    ticks = [np.linspace(0, 1, max(round(length / spacing), 6) + 1) for length in lengths[:2]]
-    s, t = (grid.ravel() for grid in np.meshgrid(*ticks))
-    points = site.outline[0] + np.outer(s, edges[0]) + np.outer(t, edges[1])
+    steps = [max(round(length / spacing), FEWEST_STEPS) for length in site.lengths[:2]]
+    s, t = (grid.ravel() for grid in np.meshgrid(*(np.linspace(0, 1, n + 1) for n in steps)))
+    points = site.outline[0] + np.outer(s, site.edges[0]) + np.outer(t, site.edges[1])
 
     on_edge = np.array([t == 0, s == 1, t == 1, s == 0])
-    along_edge = [s, t, 1 - s, 1 - t]
-    head = np.full(len(points), np.nan)
-    for edge, ends in site.heads.items():
-        head[on_edge[edge]] = np.interp(along_edge[edge][on_edge[edge]], (0, 1), ends)
-    fixed = np.flatnonzero(~np.isnan(head))
-    sealed_edge, sealed = np.nonzero(on_edge & np.isnan(head))
-    return Nodes(site, points, spacing, fixed, head[fixed], sealed, site.normals[sealed_edge])
+    along_edge = np.array([s, t, 1 - s, 1 - t])
+    on_fixed_edge = on_edge & np.isin(range(4), list(site.fixed))[:, None]
+    fixed, fixed_edge = np.nonzero(on_fixed_edge.T)
+    no_flow_edge, no_flow = np.nonzero(on_edge & ~on_fixed_edge.any(axis=0))
+    along = along_edge[fixed_edge, fixed]
+    normals = site.normals[no_flow_edge]
+    return Lattice(site, points, spacing, fixed, fixed_edge, along, no_flow, normals)
+
+
+class KnownTerms(Generic[T]):
+    """From a forcing to what `build` makes of the fixed heads, which does not depend on the field.
+
+    The last is kept, since a sampler asks for the same at every step.
+    """
+
+    def __init__(self, site: Rectangle, build: Callable[[EdgeHeads], T]) -> None:
+        self._site = site
+        self._build = build
+        self._last: tuple[bytes, T] | None = None
+
+    def __call__(self, forcing: Forcing) -> T:
+        last = self._last
+        key = forcing.values.tobytes()
+        if last is None or last[0] != key:
+            last = self._last = key, self._build(self._site.edge_heads(forcing.values))
+        return last[1]

@@ -42,8 +42,12 @@ def covariance(left: Functionals, right: Functionals, rate: float) -> Array:
     laplacian_slope = 4 * k2 + r2 * k3  # grad laplacian k = z times this
     bilaplacian = 8 * k2 + 8 * r2 * k3 + r2**2 * k4
 
-    a, c, vz = left.a[:, None], left.c[:, None], np.einsum("ik,ijk->ij", left.v, z)
-    a_, c_, vz_ = right.a, right.c, np.einsum("jk,ijk->ij", right.v, z)
+    a = left.a[:, None]
+    c = left.c[:, None]
+    vz = np.einsum("ik,ijk->ij", left.v, z)
+    a_ = right.a
+    c_ = right.c
+    vz_ = np.einsum("jk,ijk->ij", right.v, z)
     return (
         a * a_ * k0
         + (a * c_ + c * a_) * laplacian

@@ -19,9 +19,9 @@ from aquifer.report.pictures.style import (
     given_or_new,
     label_of,
     legend_above,
-    wrapped,
+    wrap_label,
 )
-from aquifer.report.study_tables import pooled, posteriors
+from aquifer.report.study_tables import best_rows, pooled_rows
 from aquifer.studies.analysis import RESOLVED
 from aquifer.studies.result import StudyResult
 
@@ -30,11 +30,26 @@ CURVE_SIZE = (5.2, 3.8)
 
 
 def intervals(study: StudyResult, quantity: str = "theta_1", *, ax: Axes | None = None) -> Axes:
-    """A quantity's posterior mean and credible interval in each cell, with any truth dashed."""
-    rows = posteriors(study)
+    """A quantity's posterior mean and credible interval in each cell, with any truth dashed.
+
+    Parameters
+    ----------
+    study
+        A `StudyResult`.
+    quantity
+        An unknown or a prediction, as the study's table names it.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.intervals(study, "theta_1")
+    """
+    rows = best_rows(study)
     check_name(quantity, rows["quantity"].unique(), "quantity")
     rows = rows[rows["quantity"] == quantity][:MOST_DRAWN]
-    ax, places = given_or_new(ax, rows_size(len(rows))), np.arange(len(rows))
+    ax = given_or_new(ax, rows_size(len(rows)))
+    places = np.arange(len(rows))
     ax.hlines(places, rows["lower"], rows["upper"], color=BLUE, linewidth=2)
     ax.plot(rows["mean"], places, "o", color=BLUE)
     ax.vlines(rows["truth"], places - 0.5, places + 0.5, color=RED, linestyle="--")
@@ -43,16 +58,27 @@ def intervals(study: StudyResult, quantity: str = "theta_1", *, ax: Axes | None 
 
 
 def convergence(study: StudyResult, cell: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The unknowns' RMSE against the draws, in one `cell` of the table: by default, the first.
+    """The unknowns' RMSE against the draws, in one cell of a study.
 
     In the grey band, the reference's own error blurs it.
+
+    Parameters
+    ----------
+    study
+        A `StudyResult`.
+    cell
+        As the table of errors names it. By default, the first.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.convergence(study)
     """
     rows = _errors(study)
     check_name(cell := cell or rows["cell"].iloc[0], rows["cell"].unique(), "cell")
-    rows, ax = (
-        rows[rows["cell"] == cell].sort_values("draws", kind="stable"),
-        given_or_new(ax, CURVE_SIZE),
-    )
+    rows = rows[rows["cell"] == cell].sort_values("draws", kind="stable")
+    ax = given_or_new(ax, CURVE_SIZE)
     ax.set(xscale="log", yscale="log")
     lines = {
         name: ax.errorbar(each["draws"], each["rmse"], each["rmse_error"], **style)
@@ -67,17 +93,30 @@ def convergence(study: StudyResult, cell: str | None = None, *, ax: Axes | None 
     ax.set_xticks(sizes := sizes[:: -(-len(sizes) // 6)], map(str, sizes))
     ax.set_xticks([], minor=True)
     ax.set(xlabel="draws, in all chains", ylabel="RMSE")
-    ax.set_title(wrapped(cell, 50), fontsize=10)
+    ax.set_title(wrap_label(cell, 50), fontsize=10)
     return ax
 
 
 def errors(study: StudyResult, *, ax: Axes | None = None) -> Axes:
-    """The unknowns' RMSE in each cell, at its most draws, with the same grey band."""
+    """The unknowns' RMSE in each cell, at its most draws, with the same grey band.
+
+    Parameters
+    ----------
+    study
+        A `StudyResult`.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.errors(study)
+    """
     rows = _errors(study)
     cells = list(rows["cell"].unique()[:MOST_DRAWN])
     rows = rows[rows["cell"].isin(cells)].sort_values("draws", kind="stable")
     rows = rows.drop_duplicates(["cell", "estimator"], keep="last").sort_index()
-    ax, lines = given_or_new(ax, rows_size(len(cells) + 1)), {}
+    ax = given_or_new(ax, rows_size(len(cells) + 1))
+    lines = {}
     ax.set(xscale="log")
     for name, each, style in _by_estimator(rows):
         places = each["cell"].map(cells.index).to_numpy()
@@ -95,7 +134,7 @@ def rows_size(rows: int) -> Size:
 
 
 def _errors(study: StudyResult) -> pd.DataFrame:
-    if not len(rows := pooled(study.errors)):
+    if not len(rows := pooled_rows(study.errors)):
         raise InputError(
             "this study has no errors to draw; give it replicates, or a study.reference"
         )
@@ -105,10 +144,10 @@ def _errors(study: StudyResult) -> pd.DataFrame:
 def _by_estimator(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
     groups = rows.groupby("estimator", sort=False)
     for (name, each), colour, marker in zip(groups, cycle(COLOURS), cycle("os^Dv<>")):
-        yield wrapped(name), each, {"color": colour, "marker": marker}
+        yield wrap_label(name), each, {"color": colour, "marker": marker}
 
 
 def _by_cell(ax: Axes, cells: list[str]) -> Axes:
-    ax.set_yticks(range(len(cells)), map(wrapped, cells), fontsize=9)
+    ax.set_yticks(range(len(cells)), map(wrap_label, cells), fontsize=9)
     ax.set(ylabel="cell", ylim=(len(cells) - 0.5, -0.5))
     return ax

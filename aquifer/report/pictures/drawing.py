@@ -106,7 +106,8 @@ def outline(ax: Axes, site: xr.Dataset | None) -> None:
         lower, upper = rings[0].min(axis=0), rings[0].max(axis=0)
         x, y = np.transpose([lower - 0.02 * (upper - lower), upper + 0.02 * (upper - lower)])
         ax.set(xlim=x, ylim=y)
-    true, shown = np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim()), _shape(ax)
+    true = np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim())
+    shown = _shape(ax)
     ax.set(xlabel="x", ylabel="y" if shown == true else "y (not to scale)", aspect=shown / true)
     ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
     across = 5 if np.abs(ax.get_xlim()).max() < 1e4 else 3
@@ -128,7 +129,8 @@ def _draw_conditions(ax: Axes, site: xr.Dataset) -> None:
     edges = np.vstack(
         [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in _rings(site)]
     )
-    kinds, keys = np.append(site["kind"].values, "sealed")[site["owner"].values], []
+    kinds = np.append(site["kind"].values, "no-flow")[site["owner"].values]
+    keys = []
     for kind, (label, colour) in EDGES.items():
         if kind in kinds:
             lines = LineCollection(
@@ -153,7 +155,8 @@ def finish(
     """Add the title and the colour bar."""
     ax.set_title(title)
     # Beside a low map the bar stands taller than the axes, and beside a narrow one, wider.
-    height, width = max(0.45 / _shape(ax), 1), 0.05 * max(_shape(ax), 1)
+    height = max(0.45 / _shape(ax), 1)
+    width = 0.05 * max(_shape(ax), 1)
     bar = ax.inset_axes((1 + width, (1 - height) / 2, width, height))
     ax.figure.colorbar(shown, cax=bar, label=label, extend=extend, ticks=MaxNLocator(6))
     bar.ticklabel_format(useOffset=False)

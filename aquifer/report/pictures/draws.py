@@ -21,8 +21,23 @@ SQUARE, STRIP = (4.2, 3.6), (8.6, 2.4)
 
 
 def trace(result: Result, name: str = "theta_1", *, ax: Axes | None = None) -> Axes:
-    """An unknown against the draw's number, with a colour for each chain."""
-    values, ax = _drawn(result, name), given_or_new(ax, STRIP)
+    """An unknown against the draw's number, with a colour for each chain.
+
+    Parameters
+    ----------
+    result
+        A `Result`.
+    name
+        One of its `estimates`.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.trace(result, "theta_2")
+    """
+    values = _draws_of(result, name)
+    ax = given_or_new(ax, STRIP)
     steps = np.arange(0, values.shape[1], -(-values.shape[1] // MOST_POINTS))
     for number, chain in enumerate(values):
         ax.plot(steps, chain[steps], color=COLOURS[number % len(COLOURS)], linewidth=0.5, alpha=0.8)
@@ -33,12 +48,26 @@ def trace(result: Result, name: str = "theta_1", *, ax: Axes | None = None) -> A
 def marginal(
     result: Result, name: str = "theta_1", *, prior: bool = True, ax: Axes | None = None
 ) -> Axes:
-    """The histogram of an unknown, with any truth marked; and behind it, the `prior`'s."""
-    parts = [("prior", GREY)] * prior + [("posterior", BLUE)]
-    drawn, ax = (
-        [_drawn(result, name, group).ravel() for group, _ in parts],
-        given_or_new(ax, SQUARE),
-    )
+    """The histogram of an unknown, with any truth marked; and behind it, the `prior`'s.
+
+    Parameters
+    ----------
+    result
+        A `Result`.
+    name
+        One of its `estimates`.
+    prior
+        Whether to draw the prior's histogram.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.marginal(result, "theta_2", prior=False)
+    """
+    parts = [("prior", GREY), ("posterior", BLUE)] if prior else [("posterior", BLUE)]
+    drawn = [_draws_of(result, name, group).ravel() for group, _ in parts]
+    ax = given_or_new(ax, SQUARE)
     for values, (group, colour) in zip(drawn, parts, strict=True):
         span = tuple(np.quantile(values, [0.001, 0.999]))
         ax.hist(values, 30, range=span, density=True, color=colour, alpha=0.7, label=group)
@@ -54,9 +83,24 @@ def marginal(
 def pair(
     result: Result, first: str = "theta_1", second: str = "theta_2", *, ax: Axes | None = None
 ) -> Axes:
-    """The draws of two unknowns against each other, with any truth marked by a cross."""
-    x, y = (_drawn(result, name).ravel() for name in (first, second))
-    ax, every = given_or_new(ax, SQUARE), -(-len(x) // MOST_POINTS)
+    """The draws of two unknowns against each other, with any truth marked by a cross.
+
+    Parameters
+    ----------
+    result
+        A `Result`.
+    first, second
+        Two of its `estimates`: the one across, and the one upwards.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.pair(result, "theta_1", "theta_3")
+    """
+    x, y = (_draws_of(result, name).ravel() for name in (first, second))
+    ax = given_or_new(ax, SQUARE)
+    every = -(-len(x) // MOST_POINTS)
     ax.scatter(x[::every], y[::every], s=4, c=BLUE, alpha=0.3, lw=0)
     if None not in (truth := [result.estimates[name].get("truth") for name in (first, second)]):
         ax.plot(*np.array(truth), "X", color=RED, mec="white", ms=9)
@@ -65,11 +109,21 @@ def pair(
 
 
 def narrowing(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Each unknown's posterior sd over its prior sd. Near 1, the data say little of it."""
-    ax, ratio = (
-        given_or_new(ax, STRIP),
-        [r["sd"] / r["prior_sd"] for r in result.estimates.values()],
-    )
+    """Each unknown's posterior sd over its prior sd. Near 1, the data say little of it.
+
+    Parameters
+    ----------
+    result
+        A `Result`.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.narrowing(result)
+    """
+    ax = given_or_new(ax, STRIP)
+    ratio = [r["sd"] / r["prior_sd"] for r in result.estimates.values()]
     ax.bar(np.arange(1, len(ratio) + 1), ratio, color=BLUE)
     ax.axhline(1, color="black", linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -77,6 +131,6 @@ def narrowing(result: Result, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _drawn(result: Result, name: str, group: str = "posterior") -> Array:
+def _draws_of(result: Result, name: str, group: str = "posterior") -> Array:
     check_name(name, result.estimates, "unknown")
     return np.asarray(result.data[f"{group}/theta"])[..., list(result.estimates).index(name)]

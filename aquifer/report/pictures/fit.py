@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from aquifer.base import Array, InputError
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.inversion.solution import Solution
-from aquifer.report.flow_tables import flowing
+from aquifer.report.flow_tables import flowing_terms
 from aquifer.report.pictures.style import (
     BLUE,
     GREY,
@@ -19,6 +19,7 @@ from aquifer.report.pictures.style import (
     given_or_new,
     legend_above,
 )
+from aquifer.report.table import has_site
 from aquifer.storage.result import Result
 
 MOST_BARS = 12
@@ -27,13 +28,29 @@ UNPREDICTED = "this result has no predictions; run it with predictions.solves ab
 
 
 def fit(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Each well's predicted head, with its credible interval, against the one observed."""
-    (observed, found), ax = fit_of(result), given_or_new(ax, FIT_SIZE)
+    """Each prediction, with its credible interval, against the value observed.
+
+    Parameters
+    ----------
+    result
+        A `Result`.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.fit(result)
+    """
+    observed, found = fit_of(result)
+    ax = given_or_new(ax, FIT_SIZE)
+    noun = "head" if has_site(result) else "value"
     ax.axline((observed[0], observed[0]), slope=1, color="black", linewidth=0.8)
     label = f"{100 * result.summary['level']:g}% interval, without noise"
     ax.vlines(observed, found["lower"], found["upper"], color=SKY, label=label)
     ax.plot(observed, found["mean"], "o", color=BLUE, ms=3, label="mean")
-    ax.set(title="Predicted against observed", xlabel="observed head", ylabel="predicted head")
+    ax.set(
+        title="Predicted against observed", xlabel=f"observed {noun}", ylabel=f"predicted {noun}"
+    )
     ax.ticklabel_format(useOffset=False)
     ax.locator_params(nbins=6)
     ax.legend(frameon=False, fontsize=8, loc="upper left")
@@ -41,26 +58,59 @@ def fit(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def prior_heads(draws: PriorDraws, *, ax: Axes | None = None) -> Axes:
-    """The heads that the prior implies at each well, beside the one observed."""
-    ax, wells = given_or_new(ax, (8.6, 3.2)), np.arange(1, len(draws.observed) + 1)
+    """The prior predictive: what the prior implies for each observation, beside its value.
+
+    Parameters
+    ----------
+    draws
+        From `Posterior.draw_prior`.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.prior_heads(posterior.draw_prior(20))
+    """
+    ax = given_or_new(ax, (8.6, 3.2))
+    wells = np.arange(1, len(draws.observed) + 1)
     low, middle, high = np.nanquantile(draws.heads, [0.025, 0.5, 0.975], axis=0)
     ax.bar(wells, high - low, bottom=low, color=GREY, label="prior's 95%")
     ax.plot(wells, middle, "_", color="black", label="median")
     ax.errorbar(wells, draws.observed, draws.noise, fmt="o", ms=3, color=RED, label="observed ± sd")
     ax.use_sticky_edges = False
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="well, in the order of the data", ylabel="head")
+    if draws.site is None:
+        ax.set(xlabel="observation, in the order of the data", ylabel="value")
+    else:
+        ax.set(xlabel="well, in the order of the data", ylabel="head")
     legend_above(ax)
     return ax
 
 
 def balance(source: Result | Solution, *, ax: Axes | None = None) -> Axes:
-    """The largest terms of the water balance: inflow to the right, outflow to the left."""
+    """The largest terms of the water balance: inflow to the right, outflow to the left.
+
+    Parameters
+    ----------
+    source
+        A `Result` or a `Solution`.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.balance(result)
+    """
+    if isinstance(source, Result) and not has_site(source):
+        raise InputError("this result's model is your own, so it has no water balance")
     terms = source.summary.get("balance") if isinstance(source, Result) else source.balance
     if not terms:
         raise InputError(UNPREDICTED)
-    shown = sorted(flowing(terms), key=lambda term: term["inflow"] + term["outflow"])[-MOST_BARS:]
-    ax, rows = given_or_new(ax, balance_size(len(shown))), np.arange(len(shown))
+    shown = sorted(flowing_terms(terms), key=lambda term: term["inflow"] + term["outflow"])[
+        -MOST_BARS:
+    ]
+    ax = given_or_new(ax, balance_size(len(shown)))
+    rows = np.arange(len(shown))
     ax.barh(rows, [-term["outflow"] for term in shown], color=ORANGE, label="out of the aquifer")
     ax.barh(rows, [term["inflow"] for term in shown], color=BLUE, label="into it")
     ax.set_yticks(rows, [term["name"][:24] for term in shown], parse_math=False)
@@ -71,12 +121,30 @@ def balance(source: Result | Solution, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def residuals_in_order(result: Result, ax: Axes | None) -> Axes:
+    """For data that have no place on a map."""
+    observed, found = fit_of(result)
+    ax = given_or_new(ax, FIT_SIZE)
+    index = np.arange(len(observed))
+    noise = found["noise"].values
+    edges = np.arange(len(observed) + 1) - 0.5
+    ax.stairs(2 * noise, edges, baseline=-2 * noise, fill=True, color="0.9", label="± 2 noise sd")
+    ax.axhline(0, color="black", linewidth=0.8)
+    ax.plot(index, observed - found["mean"].values, "o", color=BLUE, ms=3)
+    ax.use_sticky_edges = False
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(title="Residuals", xlabel="index in the data", ylabel="observed - predicted")
+    ax.legend(frameon=False, fontsize=8, loc="upper left")
+    return ax
+
+
 def balance_size(terms: int) -> Size:
     return 6.4, 1.3 + 0.35 * min(terms, MOST_BARS)
 
 
 def fit_of(result: Result) -> tuple[Array, xr.Dataset]:
-    """The observed heads, and the model's."""
+    """The observed heads or values, and the model's."""
     if "fit" not in result.data:
         raise InputError(UNPREDICTED)
-    return np.asarray(result.data["observed_data/head"]), result.data["fit"].to_dataset()
+    key = "head" if has_site(result) else "value"
+    return np.asarray(result.data[f"observed_data/{key}"]), result.data["fit"].to_dataset()

@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from aquifer.base import Array
+from aquifer.base import Array, InputError
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.inversion.solution import Solution
 from aquifer.report.pictures import drawing
-from aquifer.report.pictures.fit import fit_of
+from aquifer.report.pictures.fit import fit_of, residuals_in_order
 from aquifer.report.pictures.style import BLUE, check_name, given_or_new
+from aquifer.report.table import has_site
 from aquifer.storage.result import Result
 
 Mapped = Result | Solution | PriorDraws | xr.Dataset
@@ -50,13 +51,21 @@ def field(
         Other maps, or their names, that the colour scale must span too.
     draw
         Which of the prior's draws to show.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> aq.plot.field(result, "log_kappa_sd").get_title()
+    'Posterior sd'
     """
     maps, site = maps_of(source, draw)
     name = name or ("log_kappa" if "log_kappa" in maps else "log_kappa_mean")
     for each in (each for each in (name, *like) if isinstance(each, str)):
         check_name(each, list(map(str, maps)), "map")
     others = [maps[each] if isinstance(each, str) else each for each in like]
-    ax, is_head = given_or_new(ax, drawing.map_size(maps)), name.startswith("head")
+    ax = given_or_new(ax, drawing.map_size(maps))
+    is_head = name.startswith("head")
     colours = "magma" if name.endswith(("sd", "stderr")) else "cividis" if is_head else "viridis"
     filled = drawing.contours(
         ax, maps[name], site, levels=drawing.levels(maps[name], *others), cmap=colours
@@ -68,26 +77,66 @@ def field(
 
 
 def flow(source: Result | Solution | PriorDraws, *, draw: int = 0, ax: Axes | None = None) -> Axes:
-    """The heads, with flow lines, the boundaries and the wells. For a result, the mean heads."""
-    (maps, site), wells = maps_of(source, draw), _wells(source)
-    ax, head = given_or_new(ax, drawing.map_size(maps)), maps.get("head_estimate", maps["head"])
-    drawing.flow(ax, head, wells, site)
+    """The heads, with flow lines, the boundaries and the wells. For a result, the mean heads.
+
+    Parameters
+    ----------
+    source
+        A `Result`, a `Solution` or `PriorDraws`.
+    draw
+        Which of the prior's draws to show.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.flow(aq.solve(site, np.log(500)))
+    """
+    maps, site = maps_of(source, draw)
+    ax = given_or_new(ax, drawing.map_size(maps))
+    head = maps.get("head_estimate", maps["head"])
+    drawing.flow(ax, head, _wells(source), site)
     return ax
 
 
 def residuals(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The observed less the predicted head at each well. The worst are named."""
-    (maps, site), (observed, fit) = maps_of(result), fit_of(result)
-    ax, names = (
-        given_or_new(ax, drawing.map_size(maps)),
-        np.asarray(result.data["constant_data/name"]),
-    )
+    """The observed less the predicted values: on a map, or for your own model in their order.
+
+    Parameters
+    ----------
+    result
+        A `Result`.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.residuals(result)
+    """
+    if not has_site(result):
+        return residuals_in_order(result, ax)
+    maps, site = maps_of(result)
+    observed, fit = fit_of(result)
+    names = np.asarray(result.data["constant_data/name"])
+    ax = given_or_new(ax, drawing.map_size(maps))
     drawing.residuals(ax, _wells(result), observed - fit["mean"].values, names.tolist(), site)
     return ax
 
 
 def nodes(solution: Solution, *, ax: Axes | None = None) -> Axes:
-    """The nodes on which the heads at the wells were solved for."""
+    """The nodes on which the heads at the wells were solved for.
+
+    Parameters
+    ----------
+    solution
+        A `Solution`.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> ax = aq.plot.nodes(model.solve([0, 0, 0]))
+    """
     ax = given_or_new(ax, drawing.map_size(solution.maps))
     x, y = solution.nodes.T
     ax.scatter(x, y, s=min(2000 / len(solution.nodes), 9), c=BLUE, lw=0)
@@ -102,13 +151,15 @@ def maps_of(source: Mapped, draw: int = 0) -> tuple[xr.Dataset, xr.Dataset | Non
         return source, None
     if isinstance(source, Result):
         groups = source.data.children
-        return groups["maps"].to_dataset(), groups[
-            "site"
-        ].to_dataset() if "site" in groups else None
-    return source.maps.isel(draw=draw, missing_dims="ignore"), source.site
+        if "maps" in groups:
+            site = groups["site"].to_dataset() if "site" in groups else None
+            return groups["maps"].to_dataset(), site
+    elif source.maps is not None:
+        return source.maps.isel(draw=draw, missing_dims="ignore"), source.site
+    raise InputError("the model is your own, so there is no site to draw a map of")
 
 
 def _wells(source: Result | Solution | PriorDraws) -> Array:
     if isinstance(source, Result):
         return np.column_stack([source.data[f"constant_data/{axis}"].data for axis in "xy"])
-    return source.points
+    return np.asarray(source.points)

@@ -3,14 +3,15 @@
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
+import xarray as xr
+from matplotlib.figure import Figure, SubFigure
 
-from aquifer._support.files import replacing, write_text
+from aquifer._support.files import atomic_write, write_text
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.inversion.solution import Solution
 from aquifer.report.pictures import drawing, draws, fit, maps
 from aquifer.storage.result import Result
-from stein_cf.io.tables import table_text
+from stein_cf.io import table_text
 
 PRIOR_FILES, SOLUTION_FILES = ("prior.png",), ("heads.csv", "flow.png")
 
@@ -52,24 +53,32 @@ def pairs(result: Result, names: list[str]) -> Figure:
 
 
 def write_prior(drawn: PriorDraws, folder: Path) -> None:
-    """Drawn fields with their head contours, above the drawn heads beside the data."""
-    figure = Figure(figsize=(10, 9.6), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=(2, 1), squeeze=False)[:, 0]
-    axes = top.subplots(2, 3, sharex=True, sharey=True, squeeze=False)
-    fields = drawn.maps["log_kappa"]
-    for ax, field, head in zip(axes.flat, fields, drawn.maps["head"], strict=False):
-        filled = drawing.contours(ax, field, drawn.site, levels=drawing.levels(fields))
+    """Any drawn fields with their head contours, above the predictions beside the data."""
+    if drawn.maps is None:
+        figure = Figure(figsize=(10, 3.6), layout="constrained")
+        fit.prior_heads(drawn, ax=figure.subplots())
+    else:
+        figure = Figure(figsize=(10, 9.6), layout="constrained")
+        top, bottom = figure.subfigures(2, 1, height_ratios=(2, 1), squeeze=False)[:, 0]
+        _draw_fields(top, drawn.maps, drawn.site)
+        fit.prior_heads(drawn, ax=bottom.subplots())
+    with atomic_write(folder / PRIOR_FILES[0]) as scratch:
+        figure.savefig(scratch, dpi=130)
+
+
+def _draw_fields(figure: SubFigure, drawn: xr.Dataset, site: xr.Dataset | None) -> None:
+    axes = figure.subplots(2, 3, sharex=True, sharey=True, squeeze=False)
+    fields = drawn["log_kappa"]
+    for ax, field, head in zip(axes.flat, fields, drawn["head"], strict=False):
+        filled = drawing.contours(ax, field, site, levels=drawing.levels(fields))
         lines = {"levels": drawing.levels(head)[::2], "colors": "white", "linewidths": 0.7}
-        drawing.contours(ax, head, drawn.site, filled=False, linestyles="solid", **lines)
-        drawing.outline(ax, drawn.site)
+        drawing.contours(ax, head, site, filled=False, linestyles="solid", **lines)
+        drawing.outline(ax, site)
         ax.label_outer()
     for ax in axes.flat[len(fields) :]:
         ax.set_axis_off()
-    top.colorbar(filled, ax=axes, label=r"$\log\kappa$", shrink=0.8)
-    top.suptitle("Fields drawn from the prior, with their head contours")
-    fit.prior_heads(drawn, ax=bottom.subplots())
-    with replacing(folder / PRIOR_FILES[0]) as scratch:
-        figure.savefig(scratch, dpi=130)
+    figure.colorbar(filled, ax=axes, label=r"$\log\kappa$", shrink=0.8)
+    figure.suptitle("Fields drawn from the prior, with their head contours")
 
 
 def write_solution(solution: Solution, folder: Path) -> None:
@@ -80,5 +89,5 @@ def write_solution(solution: Solution, folder: Path) -> None:
     figure = Figure(figsize=(2 * width, height), layout="constrained")
     maps.field(solution, ax=figure.add_subplot(1, 2, 1))
     maps.flow(solution, ax=figure.add_subplot(1, 2, 2))
-    with replacing(picture) as scratch:
+    with atomic_write(picture) as scratch:
         figure.savefig(scratch, dpi=140, bbox_inches="tight")

@@ -55,7 +55,7 @@ def label_of(name: str) -> str:
     return literal("\n".join(wrap(name.replace("_", " "), 14)[:3]))
 
 
-def wrapped(text: object, width: int = 30) -> str:
+def wrap_label(text: object, width: int = 30) -> str:
     return literal(fill(str(text), width, max_lines=3, placeholder="…"))
 
 

@@ -1,4 +1,4 @@
-"""Sampling with emcee. Each walker is stored as a chain."""
+"""Sampling with emcee (Foreman-Mackey and others, 2013). Each walker is stored as a chain."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from aquifer.base import Array, InputError
-from aquifer.sampling.chains import Chains, Extend, Job, Plan, Record, Steps, stacked, stretch
+from aquifer.sampling.chains import Chains, Extend, Job, Record, Steps, stack_chains, steps_of
 from aquifer.sampling.kernels.kernel import Info
 from aquifer.sampling.segments import Segments
 from aquifer.sampling.target import State, Target
@@ -22,40 +22,42 @@ class Ensemble:
     scored: list[State]
 
 
-def run_emcee(target: Target, plan: Plan, job: Job) -> Extend:
+def run_emcee(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     """Sample with an ensemble of at least 2 d + 4 walkers, and compute the kept draws' scores.
 
     The ensemble moves in one process: handing out a few solves at a time costs more than it saves.
     """
 
     def start() -> Ensemble:
-        states = job.spread(target.start, job.rng.spawn(walkers))
+        states = job.map_tasks(target.start, job.rng.spawn(walkers))
         positions = np.array([state.position for state in states])
         generator = tuple(np.random.RandomState(job.rng.integers(2**32)).get_state())
         return Ensemble(positions, np.array([s.log_density for s in states]), generator, states)
 
-    def kept(ensemble: Ensemble, length: int) -> tuple[Ensemble, Steps]:
+    def walk_and_score(ensemble: Ensemble, length: int) -> tuple[Ensemble, Steps]:
         moved, steps = _walk(target, ensemble, length)
         paths = np.hstack([ensemble.positions[:, None], steps["position"]])
-        states, stretches = zip(
-            *job.spread(partial(_scored, target), moved.scored, paths), strict=True
-        )
-        scored = stacked(stretches)
+        outcomes = job.map_tasks(partial(_with_scores, target), moved.scored, paths)
+        states, parts = zip(*outcomes, strict=True)
+        scored = stack_chains(parts)
         scored |= {name: scored[name] + steps[name] for name in ("evaluations", "failures")}
         return replace(moved, scored=list(states)), scored
 
     def extend(draws: int) -> Chains:
-        for steps in segments.take(kept, draws - record.length):
+        for steps in segments.take(walk_and_score, draws - record.length):
             record.add(steps)
             job.progress("sampling", record.length, draws)
         return record.chains()
 
-    walkers, done = max(plan.chains, 2 * len(target.lower) + 4, 8), 0
-    job.progress("warm-up", 0, plan.warmup)
-    segments, record = Segments(job.keep("start", start), job.keep), Record()
-    for steps in segments.take(partial(_walk, target), plan.warmup):
+    walkers = max(chains, 2 * len(target.lower) + 4, 8)
+    done = 0
+    job.progress("warm-up", 0, warmup)
+    segments = Segments(job.memo("start", start), job.memo)
+    record = Record()
+    for steps in segments.take(partial(_walk, target), warmup):
         record.spend(steps)
-        job.progress("warm-up", done := done + steps["position"].shape[1], plan.warmup)
+        done += steps["position"].shape[1]
+        job.progress("warm-up", done, warmup)
     return extend
 
 
@@ -87,9 +89,10 @@ def _walk(target: Target, ensemble: Ensemble, length: int) -> tuple[Ensemble, St
     return Ensemble(last.coords, last.log_prob, last.random_state, ensemble.scored), steps
 
 
-def _scored(target: Target, latest: State, path: Array) -> tuple[State, Steps]:
+def _with_scores(target: Target, latest: State, path: Array) -> tuple[State, Steps]:
     """A walker's steps from the first point of its path, with a solve for each new position."""
-    states, infos = [], []
+    states = []
+    infos = []
     for position, moved in zip(path[1:], map(np.any, np.diff(path, axis=0)), strict=True):
         solved = not np.array_equal(position, latest.position)
         if (state := target.state(position) if solved else latest) is None:
@@ -97,6 +100,7 @@ def _scored(target: Target, latest: State, path: Array) -> tuple[State, Steps]:
                 f"the posterior has no finite gradient at theta = {position.tolist()}; "
                 'narrow the prior, or set sampler.kind = "mala"'
             )
-        states.append(latest := state)
+        latest = state
+        states.append(state)
         infos.append(Info(accepted=bool(moved), evaluations=int(solved)))
-    return latest, stretch(states, infos)
+    return latest, steps_of(states, infos)

@@ -20,47 +20,48 @@ from aquifer.sampling.unbounded import Unbounded
 
 
 @dataclass(frozen=True)
-class PlainMala:
-    """s is the step size, and c = s / 2. `root` is L."""
+class PlainMalaKernel:
+    """s is the step size, and c = s / 2. `factor` is L."""
 
     target: Target
-    root: Array
+    factor: Array
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
-        scale = size * self.root
+        scale = size * self.factor
         noise = rng.standard_normal(len(scale))
         return _step(self.target, rng, state, noise, scale, lambda score: score @ scale / 2)
 
 
 @dataclass(frozen=True)
-class Mala:
+class MalaKernel:
     """MALA with four changes.
 
     - s = sin(angle) and c = tan(angle / 2). For small angles that is plain MALA, but it is always
       accepted on a Gaussian of covariance L L', so steps need not shrink as d grows.
     - The angle is random, so that some steps suit the narrow parts of the target.
-    - The drift is cut to a greatest length (Roberts and Tweedie's truncation): on the steep side
+    - The drift is cut to a greatest length (Roberts and Tweedie, 1996): on the steep side
       of a curved ridge the full drift overshoots, and the chain sticks.
     - Most of the noise is carried over from step to step, and turned round on a rejection
-      (Horowitz's rule). Short steps then run on in one direction, rather than at random.
+      (Horowitz, 1991). Short steps then run on in one direction, rather than at random.
     """
 
     target: Unbounded
-    root: Array
+    factor: Array
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
         angle = min(size * rng.uniform(0.4, 1.6), np.pi / 2)
         c = np.tan(angle / 2)
-        longest = max(0.5, 1.5 * c) * np.sqrt(len(self.root))  # The noise is about sqrt(d) long.
+        longest = max(0.5, 1.5 * c) * np.sqrt(len(self.factor))  # The noise is about sqrt(d) long.
 
         def drift(score: Array) -> Array:
-            full = c * (score @ self.root)
+            full = c * (score @ self.factor)
             return full * (longest / max(float(np.linalg.norm(full)), longest))
 
-        noise, fresh = rng.standard_normal(len(self.root)), angle / (np.pi / 2)
+        noise = rng.standard_normal(len(self.factor))
+        fresh = angle / (np.pi / 2)
         if state.noise is not None:
             noise = np.sqrt(1 - fresh) * state.noise + np.sqrt(fresh) * noise
-        return _step(self.target, rng, state, noise, np.sin(angle) * self.root, drift)
+        return _step(self.target, rng, state, noise, np.sin(angle) * self.factor, drift)
 
 
 def _step(

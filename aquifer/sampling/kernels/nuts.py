@@ -1,4 +1,4 @@
-"""Hoffman and Gelman's No-U-Turn sampler, in Betancourt's multinomial form.
+"""The No-U-Turn sampler (Hoffman and Gelman, 2014), in Betancourt's (2017) multinomial form.
 
 A leapfrog trajectory is doubled, forwards or backwards at random, until it turns back on itself.
 The next state is drawn from the trajectory in proportion to exp(-energy). Momenta are kept in
@@ -42,20 +42,22 @@ class Tree:
 
 
 @dataclass(frozen=True)
-class Nuts:
-    """The transition kernel. `root` is L."""
+class NutsKernel:
+    """The transition kernel. `factor` is L."""
 
     target: Unbounded
-    root: Array
+    factor: Array
     most_doublings: int = 8
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
-        start = Point(state, rng.standard_normal(len(self.root)))
+        start = Point(state, rng.standard_normal(len(self.factor)))
         path = _Path(self, rng, start.energy)
-        tree, step = Tree(start, start, start.momentum, 0.0, state), size * rng.uniform(0.7, 1.3)
+        tree = Tree(start, start, start.momentum, 0.0, state)
+        step = size * rng.uniform(0.7, 1.3)
         for depth in range(self.most_doublings):
             if rng.random() < 0.5:
-                tree, step = tree.reversed(), -step
+                tree = tree.reversed()
+                step = -step
             more = path.grow(tree.last, step, depth)
             if more is None:
                 break
@@ -63,7 +65,8 @@ class Nuts:
             tree, turned = _join(tree, more, rng, more.log_weight - tree.log_weight)
             if turned:
                 break
-        probability, moved = float(np.mean(path.probabilities)), tree.chosen is not state
+        probability = float(np.mean(path.probabilities))
+        moved = tree.chosen is not state
         count = len(path.probabilities)
         return tree.chosen, Info(probability, moved, count, path.failures, path.diverged)
 
@@ -72,7 +75,7 @@ class Nuts:
 class _Path:
     """Builds the pieces of one trajectory, and keeps count of what happens on it."""
 
-    kernel: Nuts
+    kernel: NutsKernel
     rng: np.random.Generator
     energy: float
     probabilities: list[float] = field(default_factory=list)
@@ -92,7 +95,7 @@ class _Path:
         return None if turned else tree
 
     def _leapfrog(self, start: Point, step: float) -> Tree | None:
-        scale = step * self.kernel.root
+        scale = step * self.kernel.factor
         halfway = start.momentum + start.state.score @ scale / 2
         state = self.kernel.target.state(start.state.position + scale @ halfway)
         if state is None:

@@ -1,4 +1,4 @@
-"""Preconditioned Crank-Nicolson about a Gaussian reference (Pinski, Simpson, Stuart and Weber).
+"""Preconditioned Crank-Nicolson about a Gaussian reference (Pinski et al., 2015).
 
 In coordinates v in which the reference is standard normal, the proposal is
 
@@ -24,22 +24,23 @@ WALKS = 0.2
 
 
 @dataclass(frozen=True)
-class Pcn:
-    """The reference has mean `centre`, and `root` is the Cholesky factor of its covariance."""
+class PcnKernel:
+    """The reference has mean `centre`, and `factor` is the Cholesky factor of its covariance."""
 
     target: Target
     centre: Array
-    root: Array
+    factor: Array
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
         angle = min(size * rng.uniform(0.4, 1.6), np.pi / 2)
-        old = solve_triangular(self.root, state.position - self.centre, lower=True)
-        noise, walking = rng.standard_normal(len(old)), rng.random() < WALKS
+        old = solve_triangular(self.factor, state.position - self.centre, lower=True)
+        noise = rng.standard_normal(len(old))
+        walking = rng.random() < WALKS
         if walking:
             new = old + 2.4 / np.sqrt(len(old)) * noise
         else:
             new = np.cos(angle) * old + np.sin(angle) * noise
-        position = self.centre + self.root @ new
+        position = self.centre + self.factor @ new
         if not self.target.contains(position):
             return state, Info(evaluations=0)
         proposal = self.target.state(position)

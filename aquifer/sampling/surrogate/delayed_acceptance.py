@@ -1,9 +1,13 @@
-"""Jumps: proposals from an emulated picture of the whole target, wherever the chain may be.
+"""Delayed acceptance (Christen and Fox, 2005), with independent proposals from a surrogate.
 
-Local steps cross a long thin arm, or the gap to a second peak, only rarely. A jump does it at once.
-Candidates are drawn in batches from a mixture, and screened by the emulator, at a cost of
-microseconds each. Only a survivor is solved for, and Metropolis's rule then accepts or rejects it
-under the true density. This is delayed acceptance: a poor emulator costs time, but not correctness.
+Local steps cross a long thin arm, or the gap to a second peak, only rarely. An independent proposal
+does it at once. Candidates are drawn in batches from a mixture, and screened by the emulator, at a
+cost of microseconds each. Survivors follow the emulated density q. Only a survivor y is solved for,
+and it replaces the state x with probability
+
+    min(1, p(y) q(x) / (p(x) q(y))),
+
+where p is the true density. So a poor emulator costs time, but not correctness.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +18,7 @@ from aquifer.base import Array
 from aquifer.sampling.kernels.kernel import Info, Kernel, metropolis
 from aquifer.sampling.surrogate.emulator import Emulator
 from aquifer.sampling.surrogate.mixture import Mixture
-from aquifer.sampling.target import State, Target, Waiting
+from aquifer.sampling.target import ProposalBuffer, State, Target
 from aquifer.sampling.unbounded import Unbounded
 
 BATCH = 400  # Candidates screened at a time.
@@ -35,21 +39,23 @@ class Proposal:
     def log_densities(self, target: Target, points: Array) -> tuple[Array, Array]:
         """Its own, up to a constant, and the envelope's."""
         floor, ceiling = np.add.outer(self.limits, self.mixture.log_density(points))
-        return np.clip(emulated(target, self.emulator, points), floor, ceiling), ceiling
+        return np.clip(emulated_log_density(target, self.emulator, points), floor, ceiling), ceiling
 
     def draw(self, target: Target, rng: np.random.Generator, fewest: int) -> tuple[Array, Array]:
         """At least so many independent points, and their log densities."""
-        found, densities = np.empty((0, len(target.lower))), np.empty(0)
+        found = np.empty((0, len(target.lower)))
+        densities = np.empty(0)
         while len(found) < fewest:
             points = self.mixture.draw(rng, BATCH)
             points = points[target.contains(points)]
             own, envelope = self.log_densities(target, points)
             kept = own - envelope > -rng.exponential(size=len(points))
-            found, densities = np.vstack([found, points[kept]]), np.r_[densities, own[kept]]
+            found = np.vstack([found, points[kept]])
+            densities = np.r_[densities, own[kept]]
         return found, densities
 
 
-def emulated(target: Target, emulator: Emulator, points: Array) -> Array:
+def emulated_log_density(target: Target, emulator: Emulator, points: Array) -> Array:
     """The target's log density at points in its box, from emulated outputs."""
     with np.errstate(all="ignore"):
         values = target.given(points, emulator(points))
@@ -57,10 +63,10 @@ def emulated(target: Target, emulator: Emulator, points: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Jumping:
-    """A local kernel, with `share` of its steps replaced by jumps.
+class DelayedAcceptance:
+    """A local kernel, with `share` of its steps replaced by screened proposals.
 
-    Jumps are made in the target's own coordinates, where its ridges are straightest.
+    These are made in the target's own coordinates, where its ridges are straightest.
     """
 
     local: Kernel
@@ -69,13 +75,14 @@ class Jumping:
     share: float
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
-        waiting = state.waiting or Waiting(np.empty(0), np.empty(0), None)
+        buffer = state.buffer or ProposalBuffer(np.empty(0), np.empty(0), None)
         if rng.random() >= self.share:
             state, info = self.local.step(rng, state, size)
-            return replace(state, waiting=replace(waiting, here=None)), info
+            return replace(state, buffer=replace(buffer, here=None)), info
 
-        target, old = self.free.target, state.original or state
-        points, densities, here = waiting.points, waiting.log_densities, waiting.here
+        target = self.free.target
+        old = state.original or state
+        points, densities, here = buffer.points, buffer.log_densities, buffer.here
         if not len(points):
             points, densities = self.proposal.draw(target, rng, 1)
         if here is None:
@@ -84,6 +91,7 @@ class Jumping:
         if new := target.state(points[0]):
             _, info = metropolis(rng, old, new, here - densities[0])
             if info.accepted:
-                state, here = self.free.lifted(new), densities[0]
-        waiting = Waiting(points[1:], densities[1:], here)
-        return replace(state, waiting=waiting), replace(info, probability=None)
+                state = self.free.transformed(new)
+                here = densities[0]
+        buffer = ProposalBuffer(points[1:], densities[1:], here)
+        return replace(state, buffer=buffer), replace(info, probability=None)

@@ -1,4 +1,4 @@
-"""A reduced model: a costly function of a few coordinates, interpolated between known values.
+"""An emulator: a costly function of a few coordinates, interpolated between known values.
 
 The interpolant is a polyharmonic spline, sum_j w_j |z - z_j|^(2k + 1), plus a polynomial of degree
 k, in coordinates z that have unit covariance over the region of interest. It has no parameter to
@@ -15,7 +15,7 @@ from aquifer.base import Array
 from aquifer.sampling.adaptation import matrix_power
 
 BLOCK = 256  # Points at a time, so that their distances stay in the cache.
-NUGGET = 1e-9
+NUGGET = 1e-9  # Far below any error that matters to a proposal.
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Emulator:
     """
 
     frame: Frame
-    sites: Array
+    centres: Array
     degree: int
     weights: Array
     limits: Array
@@ -58,7 +58,7 @@ class Emulator:
 
     def terms(self, z: Array) -> Array:
         """The splines, signed so as to be a covariance, and then the monomials."""
-        squared = z @ (-2 * self.sites.T) + np.sum(self.sites**2, axis=1)
+        squared = z @ (-2 * self.centres.T) + np.sum(self.centres**2, axis=1)
         squared += np.sum(z**2, axis=1)[:, None]
         splines = np.sqrt(np.abs(squared))
         for _ in range(self.degree):
@@ -75,14 +75,16 @@ def degrees_for(count: int, dimension: int) -> list[int]:
 
 
 def fit_emulator(points: Array, values: Array, frame: Frame, degree: int) -> Emulator:
-    """Interpolate (n, m) values. Rippa's formula gives all the misses from one inverse."""
-    count, level = len(points), values.mean(axis=0)
+    """Interpolate (n, m) values. Rippa's (1999) formula gives all the misses from one inverse."""
+    count = len(points)
+    level = values.mean(axis=0)
     limits = np.array([values.min(axis=0), values.max(axis=0)])
     limits += np.outer([-1, 1], np.ptp(values, axis=0)) / 2
     blank = Emulator(frame, frame(points), degree, np.empty(0), limits, np.empty(0))
-    terms = blank.terms(blank.sites)
+    terms = blank.terms(blank.centres)
     system = np.zeros((terms.shape[1],) * 2)
-    system[:count], system[:, :count] = terms, terms.T
+    system[:count] = terms
+    system[:, :count] = terms.T
     # The nugget keeps the system regular, even if points coincide or all lie in a plane.
     system += np.diag(np.where(np.arange(len(system)) < count, NUGGET, -NUGGET))
     inverse = np.linalg.inv(system)

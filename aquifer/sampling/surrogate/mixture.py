@@ -9,8 +9,8 @@ from scipy.special import logsumexp, softmax
 from aquifer.base import Array
 
 DEGREES = 5  # Tails heavier than the target's keep a chain from sticking out there.
-ITERATIONS = 12
-MOST_COMPONENTS = 16
+ITERATIONS = 12  # Of expectation-maximisation. A proposal need not be a converged fit.
+MOST_COMPONENTS = 16  # Enough for the arms of the reference posterior in four dimensions.
 
 
 @dataclass(frozen=True)
@@ -19,13 +19,13 @@ class Mixture:
 
     weights: Array
     centres: Array
-    roots: Array
+    factors: Array
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         chosen = rng.choice(len(self.weights), count, p=self.weights)
         noise = rng.standard_normal((count, self.centres.shape[1]))
         noise /= np.sqrt(rng.chisquare(DEGREES, (count, 1)) / DEGREES)
-        return self.centres[chosen] + np.einsum("nij,nj->ni", self.roots[chosen], noise)
+        return self.centres[chosen] + np.einsum("nij,nj->ni", self.factors[chosen], noise)
 
     def log_density(self, points: Array) -> Array:
         """At (n, d) points, up to a constant that depends on d alone."""
@@ -39,7 +39,7 @@ class Mixture:
         whitened = self._inverses @ (np.ascontiguousarray(points.T) - self.centres[..., None])
         squared = np.einsum("cin,cin->cn", whitened, whitened)
         decay = np.log(1 + squared / DEGREES) * (DEGREES + points.shape[1]) / 2
-        volumes = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        volumes = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
         return (np.log(self.weights) - volumes)[:, None] - decay
 
     def plus(self, other: "Mixture", share: float) -> "Mixture":
@@ -47,12 +47,12 @@ class Mixture:
         return Mixture(
             np.concatenate([(1 - share) * self.weights, share * other.weights]),
             np.concatenate([self.centres, other.centres]),
-            np.concatenate([self.roots, other.roots]),
+            np.concatenate([self.factors, other.factors]),
         )
 
     @cached_property
     def _inverses(self) -> Array:
-        return np.asarray(np.linalg.inv(self.roots), float)
+        return np.asarray(np.linalg.inv(self.factors), float)
 
 
 def fit_weighted(
@@ -61,7 +61,7 @@ def fit_weighted(
     """As many components as the weights support. Weights too uneven for one are evened out."""
     dimension = points.shape[1]
     for power in 0.7 ** np.arange(200):
-        weights, effective = normalised(power * log_weights)
+        weights, effective = normalise_weights(power * log_weights)
         if effective >= 10 * dimension:
             break
     count = int(np.clip(effective / (6 * dimension), 1, min(most, 4 * dimension)))
@@ -74,13 +74,14 @@ def _fit(rng: np.random.Generator, points: Array, weights: Array, count: int) ->
     Each scale matrix is the covariance of the component's points, which makes the mixture a little
     wider than they are. One with few effective points borrows from the covariance of them all.
     """
-    points, dimension = np.asfortranarray(points), points.shape[1]
+    points = np.asfortranarray(points)
+    dimension = points.shape[1]
     whole = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0))
     whole += np.diag(1e-9 * np.diag(whole) + 1e-24)
-    # Seeds are drawn by the root of the weights, so that thin arms get components too.
+    # Seeds are drawn by the square root of the weights, so that thin arms get components too.
     seeds = rng.choice(points, count, replace=False, p=np.sqrt(weights) / np.sqrt(weights).sum())
-    roots = np.tile(np.linalg.cholesky(whole) / 2, (count, 1, 1))
-    mixture = Mixture(np.full(count, 1 / count), seeds, roots)
+    factors = np.tile(np.linalg.cholesky(whole) / 2, (count, 1, 1))
+    mixture = Mixture(np.full(count, 1 / count), seeds, factors)
     for _ in range(ITERATIONS if count > 1 else 1):
         shares = softmax(mixture.parts(points), axis=0) * weights + 1e-100
         totals = shares.sum(axis=1)
@@ -90,12 +91,12 @@ def _fit(rng: np.random.Generator, points: Array, weights: Array, count: int) ->
         own = (offsets * shares[:, None]) @ offsets.swapaxes(1, 2)
         effective = 1 / np.sum(shares**2, axis=1)[:, None, None]
         borrowed = dimension * whole / count ** (2 / dimension)
-        roots = np.linalg.cholesky((effective * own + borrowed) / (effective + dimension))
-        mixture = Mixture(totals / totals.sum(), centres, roots)
+        factors = np.linalg.cholesky((effective * own + borrowed) / (effective + dimension))
+        mixture = Mixture(totals / totals.sum(), centres, factors)
     return mixture
 
 
-def normalised(log_weights: Array) -> tuple[Array, float]:
+def normalise_weights(log_weights: Array) -> tuple[Array, float]:
     """Weights that sum to 1, and the effective number of points behind them."""
     weights = np.exp(log_weights - logsumexp(log_weights))
     return weights, float(1 / np.sum(weights**2))

@@ -1,4 +1,4 @@
-"""A survey of a target in a few dimensions, which yields a proposal for jumps.
+"""Surrogate training: an emulator and a mixture for a target in a few dimensions.
 
 Each round fits an emulator to the points solved so far, fits a mixture to the emulated density by
 importance sampling, and solves at new points in the widest gaps. Those points test the emulator
@@ -17,15 +17,15 @@ from scipy.special import logsumexp
 from aquifer.base import Array
 from aquifer.sampling.chains import Job
 from aquifer.sampling.kernels.kernel import Info
-from aquifer.sampling.surrogate.delayed_acceptance import Proposal, emulated
+from aquifer.sampling.surrogate.delayed_acceptance import Proposal, emulated_log_density
 from aquifer.sampling.surrogate.emulator import Emulator, Frame, degrees_for, fit_emulator, frame_of
-from aquifer.sampling.surrogate.mixture import Mixture, fit_weighted, normalised
+from aquifer.sampling.surrogate.mixture import Mixture, fit_weighted, normalise_weights
 from aquifer.sampling.target import State, Target
 
 MOST_DIMENSIONS = 8  # Beyond this, a thousand points see too little.
-MOST_SITES = 1500
+MOST_POINTS = 1500  # The emulator's dense system then takes about a second.
 FIRST, CANDIDATES = 16, 600  # For each dimension: points solved at first, and emulated in a round.
-MIXTURE_POWER, DESIGN_POWER = 0.4, 0.25
+MIXTURE_POWER, DESIGN_POWER = 0.4, 0.25  # Of the density. The design reaches furthest.
 GOOD_ENOUGH = 0.12  # The emulator's error in the log density, as a root mean square.
 DEEPEST = 300  # A fall in log density. Points further down would only distort the emulator.
 # Shares of the final mixture: fitted to a power of the density, and as wide as the prior.
@@ -34,7 +34,7 @@ FLOOR, CEILING = 0.03, 30  # Limits on the emulated density over the mixture's, 
 
 
 @dataclass(frozen=True)
-class Survey:
+class Surrogate:
     """A proposal, if one was found; its emulator's error in the last test; and the cost."""
 
     proposal: Proposal | None
@@ -42,9 +42,11 @@ class Survey:
     cost: Info
 
 
-def survey(target: Target, paths: list[Array], budget: int, job: Job) -> Survey:
+def train_surrogate(target: Target, paths: list[Array], budget: int, job: Job) -> Surrogate:
     """Solve at up to `budget` points, starting from the prior's spread and any chains' `paths`."""
-    rng, dimension, budget = job.rng, len(target.lower), min(budget, MOST_SITES)
+    rng = job.rng
+    dimension = len(target.lower)
+    budget = min(budget, MOST_POINTS)
     wide = target.draw(rng, 1000)
     broad, *local = (fit_weighted(rng, each, np.zeros(len(each)), 1) for each in (wide, *paths))
     mixture = broad
@@ -52,20 +54,23 @@ def survey(target: Target, paths: list[Array], budget: int, job: Job) -> Survey:
         mixture = mixture.plus(component, 1 / (index + 2))
     frame = frame_of(np.vstack(paths or [wide]))
     tried = np.vstack([wide[: FIRST * dimension], *(path[-8 * dimension :: 2] for path in paths)])
-    solve = partial(job.spread, partial(target.state, scored=False))
+    solve = partial(job.map_tasks, partial(target.state, scored=False))
     known = [state for state in solve(tried) if state]
-    failures, errors = 0, [np.inf, np.inf]
+    failures = 0
+    errors = [np.inf, np.inf]
 
     while len(known) >= FIRST * dimension / 2:
-        job.progress("survey", min(len(tried), budget), budget)
+        job.progress("surrogate training", min(len(tried), budget), budget)
         emulator = _fit(known, frame)
-        sample = partial(_sample, rng, target, partial(emulated, target, emulator))
+        sample = partial(_sample, rng, target, partial(emulated_log_density, target, emulator))
         for _ in range(6):  # The mixture closes in on a narrow peak by steps.
-            candidates, values, drawn = sample(mixture, CANDIDATES * dimension)
+            candidates, values, proposed = sample(mixture, CANDIDATES * dimension)
             if len(values) < 20 * dimension:
-                return Survey(None, np.inf, Info(None, evaluations=len(tried), failures=failures))
-            weights, effective = normalised(MIXTURE_POWER * values - drawn)
-            mixture = fit_weighted(rng, candidates, MIXTURE_POWER * values - drawn)
+                return Surrogate(
+                    None, np.inf, Info(None, evaluations=len(tried), failures=failures)
+                )
+            weights, effective = normalise_weights(MIXTURE_POWER * values - proposed)
+            mixture = fit_weighted(rng, candidates, MIXTURE_POWER * values - proposed)
             mixture = mixture.plus(broad, BROAD)
             if effective > len(values) / 20:
                 frame = frame_of(candidates, weights)
@@ -76,20 +81,22 @@ def survey(target: Target, paths: list[Array], budget: int, job: Job) -> Survey:
         chosen = _in_gaps(frame(candidates), values, frame(tried), count)
         states = solve(candidates[chosen])
         errors.append(_error(values[chosen], [s.log_density if s else -np.inf for s in states]))
-        tried, failures = np.vstack([tried, candidates[chosen]]), failures + states.count(None)
+        tried = np.vstack([tried, candidates[chosen]])
+        failures = failures + states.count(None)
         known += [state for state in states if state]
-    job.progress("survey", budget, budget)
+    job.progress("surrogate training", budget, budget)
 
     cost = Info(None, evaluations=len(tried), failures=failures)
     if len(known) < FIRST * dimension / 2:
-        return Survey(None, np.inf, cost)
-    mixture = fit_weighted(rng, candidates, values - drawn).plus(mixture, FLATTENED)
-    _, values, drawn = sample(mixture, CANDIDATES * dimension)
-    return Survey(Proposal(mixture, emulator, _limits(values - drawn)), errors[-1], cost)
+        return Surrogate(None, np.inf, cost)
+    mixture = fit_weighted(rng, candidates, values - proposed).plus(mixture, FLATTENED)
+    _, values, proposed = sample(mixture, CANDIDATES * dimension)
+    return Surrogate(Proposal(mixture, emulator, _limits(values - proposed)), errors[-1], cost)
 
 
 def _fit(known: list[State], frame: Frame) -> Emulator:
-    dimension, best = len(frame.centre), sorted(known, key=lambda state: -state.log_density)
+    dimension = len(frame.centre)
+    best = sorted(known, key=lambda state: -state.log_density)
     near = sum(state.log_density > best[0].log_density - DEEPEST for state in best)
     best = best[: max(near, FIRST * dimension)]
     points, outputs = np.array([s.position for s in best]), np.array([s.outputs for s in best])
@@ -107,14 +114,16 @@ def _sample(
     points = mixture.draw(rng, count)
     points = points[target.contains(points)]
     values = density(points)
-    points, values = points[np.isfinite(values)], values[np.isfinite(values)]
+    points = points[np.isfinite(values)]
+    values = values[np.isfinite(values)]
     return points, values, mixture.log_density(points)
 
 
 def _in_gaps(candidates: Array, values: Array, taken: Array, count: int) -> list[int]:
     """Candidates far from all before them, packed in proportion to a power of the density."""
     reach = np.exp(2 * DESIGN_POWER * (values - values.max()) / candidates.shape[1])
-    gaps, chosen = cdist(candidates, taken, "sqeuclidean").min(axis=1), []
+    gaps = cdist(candidates, taken, "sqeuclidean").min(axis=1)
+    chosen = []
     for _ in range(count):
         chosen.append(int(np.argmax(gaps * reach)))
         gaps = np.minimum(gaps, cdist(candidates[chosen[-1:]], candidates, "sqeuclidean")[0])
@@ -123,13 +132,13 @@ def _in_gaps(candidates: Array, values: Array, taken: Array, count: int) -> list
 
 def _error(expected: Array, found: list[float]) -> float:
     """The typical miss in the log density, weighted back from the design to the density."""
-    weights = normalised((1 - DESIGN_POWER) * np.maximum(expected, found))[0]
+    weights = normalise_weights((1 - DESIGN_POWER) * np.maximum(expected, found))[0]
     return float(np.sqrt(weights @ np.minimum(np.abs(expected - found), 10) ** 2))
 
 
 def _limits(log_weights: Array) -> tuple[float, float]:
     """Limits on an importance weight. The upper is passed by few, unless that would be slow."""
     average = float(logsumexp(log_weights) - np.log(len(log_weights)))
-    weights = normalised(log_weights)[0]
+    weights = normalise_weights(log_weights)[0]
     high = np.quantile(log_weights, 0.995, weights=weights, method="inverted_cdf")
     return average + np.log(FLOOR), min(float(high) + 0.3, average + np.log(CEILING))

@@ -1,0 +1,97 @@
+"""Checking the arguments of the public objects. Each error names the argument."""
+
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from textwrap import shorten
+from typing import Any
+
+import numpy as np
+
+from aquifer.base import Array, InputError
+
+LARGEST = 1e15  # Beyond this, in any units, a number is a slip; and its square nears overflow.
+
+
+def as_array(name: str, given: Any, *, finite: bool = True) -> Array:
+    """A copy as floats. NaN is never allowed, and infinity only if not `finite`."""
+    try:
+        if np.iscomplexobj(given) or np.ma.is_masked(given) or given is None:
+            raise TypeError
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, not {brief_repr(given)}") from None
+    bad = np.argwhere(~np.isfinite(values) if finite else np.isnan(values))
+    if len(bad):
+        place = bad[0].tolist() or ""
+        raise InputError(f"{name}{place} is {values[tuple(bad[0])]}, which is not a finite number")
+    return values
+
+
+def as_number(name: str, given: Any, lowest: float = -LARGEST, highest: float = LARGEST) -> float:
+    if isinstance(given, np.ndarray) and given.ndim == 0:
+        given = given.item()
+    if isinstance(given, bool) or not isinstance(given, Real):
+        raise InputError(f"{name} must be a number, not {brief_repr(given)}")
+    if not lowest <= float(given) <= highest:
+        raise InputError(f"{name} is {given}; it must be from {lowest:g} to {highest:g}")
+    return float(given)
+
+
+def as_positive(name: str, given: Any) -> float:
+    number = as_number(name, given)
+    if number <= 0:
+        raise InputError(f"{name} is {number:g}; it must be positive")
+    return number
+
+
+def as_count(name: str, given: Any, fewest: int, most: int) -> int:
+    if isinstance(given, bool) or not (
+        isinstance(given, Integral) and fewest <= int(given) <= most
+    ):
+        raise InputError(
+            f"{name} must be a whole number from {fewest:,} to {most:,}, not {brief_repr(given)}"
+        )
+    return int(given)
+
+
+def as_list(name: str, given: Any, most: int) -> list[Any]:
+    """The items of a list, a tuple or an array. Anything else is one item."""
+    several = isinstance(given, Iterable) and not isinstance(given, str | dict)
+    items = list(given) if several and getattr(given, "shape", None) != () else [given]
+    if len(items) > most:
+        raise InputError(f"{name} has {len(items):,} entries; the limit is {most:,}")
+    return items
+
+
+def check_choice(name: str, given: Any, choices: Collection[str]) -> None:
+    if not (isinstance(given, str) and given in choices):
+        listed = ", ".join(map(repr, choices))
+        raise InputError(f"{name} must be one of {listed}, not {brief_repr(given)}")
+
+
+def check_kind(name: str, given: Any, kind: type, example: str) -> None:
+    if not isinstance(given, kind):
+        raise InputError(f"{name} must be {example}, not {brief_repr(given)}")
+
+
+def check_label(name: str, given: Any) -> None:
+    """A name that a table can show."""
+    if not (isinstance(given, str) and 0 < len(given) <= 80 and given.isprintable()):
+        raise InputError(
+            f"{name} must be printable text of 1 to 80 letters, not {brief_repr(given)}"
+        )
+
+
+def check_distinct(names: Iterable[str], plural: str) -> None:
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"two {plural} are named {name!r}; rename one")
+        seen.add(name)
+
+
+def brief_repr(given: Any) -> str:
+    """Enough of a value to recognise it in a message."""
+    if isinstance(given, type):
+        return f"the class {given.__name__} itself"
+    return shorten(repr(given), 60, placeholder=" ...")

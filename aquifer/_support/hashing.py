@@ -1,0 +1,94 @@
+"""Hashes by which a run's inputs are recognised again, in any process."""
+
+import hashlib
+import inspect
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import shapely
+
+from aquifer._support.own import Own
+from aquifer._support.packing import fingerprint, is_loose
+
+
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def object_hash(value: Any) -> str:
+    """Of one of our objects, such as a posterior, with the user's code and values inside it.
+
+    A pickle of it would not do: that changes with what has been cached, and with the process.
+    """
+    return sha256(repr(_contents(value, ())).encode())
+
+
+def _contents(value: Any, within: tuple[int, ...]) -> Any:
+    """As nested lists of text and numbers. `within` has the objects on the way to this one."""
+    if id(value) in within:
+        return within.index(id(value))
+    inner = partial(_contents, within=(*within, id(value)))
+    match value:
+        case None | bool() | int() | float() | str() | bytes():
+            return value
+        case np.ndarray() | np.generic() if value.dtype != object:
+            return [str(value.dtype), value.shape, sha256(value.tobytes())]
+        case shapely.Geometry():
+            return sha256(value.wkb)
+        case list() | tuple():
+            return [inner(each) for each in value]
+        case set() | frozenset():
+            return sorted(repr(inner(each)) for each in value)
+        case Mapping():
+            return [[inner(key), inner(each)] for key, each in value.items()]
+        case Own():
+            source = value.source
+            return [source.script.text, source.name] if source else inner(value.function)
+        case _ if inspect.ismethod(value):
+            return [inner(value.__self__), value.__name__]
+        case _ if hasattr(value, "dist") and hasattr(value, "kwds"):  # A frozen one of scipy's.
+            frozen: Any = value
+            return [frozen.dist.name, inner(frozen.args), inner(frozen.kwds)]
+        case _ if type(value).__module__.startswith("aquifer."):
+            stated = {k: v for k, v in _attributes(value).items() if not k.startswith("_")}
+            return [type(value).__name__, inner(stated)]
+        case _ if _is_users_class(type(value)) and hasattr(value, "__dict__"):
+            return [_class_contents(type(value)), inner(_attributes(value))]
+    return fingerprint(value)
+
+
+def _attributes(value: Any) -> dict[str, Any]:
+    """Those that were set, and not cached."""
+    kind = type(value)
+    return {
+        name: each
+        for name, each in vars(value).items()
+        if not isinstance(getattr(kind, name, None), cached_property)
+    }
+
+
+def _is_users_class(kind: type) -> bool:
+    module = inspect.getmodule(kind)
+    return module is None or is_loose(module) or "<locals>" in kind.__qualname__
+
+
+def _class_contents(kind: type) -> list[Any]:
+    """The code and the constants of a class and of its bases."""
+    members = []
+    for base in filter(_is_users_class, kind.__mro__):
+        for name, member in vars(base).items():
+            function = getattr(member, "__func__", getattr(member, "fget", member))
+            if inspect.isfunction(function):
+                members.append([name, _function_contents(function)])
+            elif isinstance(member, int | float | tuple | list | np.ndarray) and name[0] != "_":
+                members.append([name, _contents(member, ())])
+    return members
+
+
+def _function_contents(function: Any) -> Any:
+    """A method that calls `super()` holds its own class, which has no steady fingerprint."""
+    if "__class__" in function.__code__.co_freevars:
+        return fingerprint(function.__code__)
+    return fingerprint(function)

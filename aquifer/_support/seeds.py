@@ -1,0 +1,23 @@
+"""Each use of a seed has its own stream, so that changing one leaves the others as they were."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from aquifer._support.arguments import as_count
+
+
+class Stream(IntEnum):
+    """Stored experiments make their synthetic data again from these numbers, so they are fixed."""
+
+    DATA = 0
+    SAMPLER = 1
+    PRIOR = 2
+
+
+def as_seed(given: object) -> int:
+    return as_count("seed", given, 0, 2**63 - 1)
+
+
+def generator(seed: int, stream: Stream) -> np.random.Generator:
+    return np.random.default_rng([as_seed(seed), int(stream)])

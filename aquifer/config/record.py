@@ -1,0 +1,112 @@
+"""The record that a run keeps of its inputs, so that it can be repeated or resumed without them."""
+
+from typing import Any
+
+from aquifer._support.own import Own, Source
+from aquifer.base import InputError
+from aquifer.config.inputs import Inputs
+from aquifer.config.problem import Problem
+from aquifer.config.readers.outlines import geojson_text
+from aquifer.config.schema.data import NamedPoint
+from aquifer.config.schema.prior import OBJECT
+from aquifer.config.settings import plain_table, settings_from, with_key
+from aquifer.config.texts import resolved_text
+from aquifer.estimation.plan import Plan
+from aquifer.inversion.darcy import Darcy
+from aquifer.inversion.posterior import Posterior
+from aquifer.site.points import Points
+from aquifer.storage.formats import OBSERVATIONS
+from aquifer.storage.provenance import Origin
+
+DOMAIN = "domain.geojson"
+
+
+def record_experiment(inputs: Inputs, problem: Problem) -> Origin:
+    try:
+        digest = inputs.digest()
+    except InputError:  # The user's model cannot be pickled, and so runs in one process.
+        digest = None
+    settings = plain_table(inputs.settings, exclude_unset=True)
+    texts = _stored_texts(inputs, problem)
+    return Origin(settings, inputs.files, texts, inputs.settings.seed, digest, problem.warnings)
+
+
+def record_objects(posterior: Posterior, plan: Plan) -> Origin:
+    """As for the experiment whose key `posterior` is given this one, so that `resume` knows it."""
+    stopping, wanted = plan.stopping, plan.predictions
+    table = {
+        "seed": plan.seed,
+        "posterior": posterior,
+        "sampler": {
+            "kind": plan.sampler.name,
+            "warmup": int(plan.sampler.warmup),
+            "chains": plan.chains,
+            "draws": stopping.draws,
+            "target_error": stopping.target_error,
+            "max_solves": stopping.max_solves,
+        },
+        "predictions": {
+            "points": [each.model_dump() for each in _named_points(wanted.points)] or None,
+            "functions": [own.function for own in wanted.functions.values()] or None,
+            "level": wanted.level,
+            "grid": wanted.grid,
+            "solves": wanted.solves,
+        },
+    }
+    settings = settings_from(table, None, {})
+    return record_experiment(Inputs(settings, {}), Problem(posterior, wanted, settings))
+
+
+def _stored_texts(inputs: Inputs, problem: Problem) -> dict[str, str]:
+    """The experiment's text, pointed at the result's own copies of its files, and those copies."""
+    settings = with_key(problem.resolved, "sampler", inputs.settings.sampler)
+    posterior, wanted = problem.posterior, problem.predictions
+    texts: dict[str, str] = {}
+    changes: dict[str, Any] = {}
+
+    def copy_of(source: Source | None, name: str) -> str:
+        if source is None:
+            return OBJECT
+        texts[name] = source.script.text
+        return f"{name}:{source.name}"
+
+    if settings.posterior is not None:
+        changes["posterior"] = copy_of(problem.source, "own_posterior.py")
+    elif model := posterior.darcy:
+        if isinstance(basis := model.field.function, Own):
+            changes["field.basis"] = copy_of(basis.source, "own_basis.py")
+        if isinstance(density := getattr(posterior.prior, "function", None), Own):
+            changes["prior.kind"] = copy_of(density.source, "own_density.py")
+        changes |= _data_keys(problem, model)
+        domain = settings.domain
+        if any(isinstance(each, str) for each in [domain.outline, *(domain.holes or [])]):
+            texts[DOMAIN] = geojson_text(model.site.outlines)
+            changes |= {"domain.outline": DOMAIN, "domain.holes": None}
+    if wanted.functions:
+        changes["predictions.functions"] = [
+            copy_of(own.source, f"own_prediction_{number}.py")
+            for number, own in enumerate(wanted.functions.values(), start=1)
+        ]
+    if isinstance(settings.predictions.points, str):
+        changes["predictions.points"] = _named_points(wanted.points)
+    for key, value in changes.items():
+        settings = with_key(settings, key, value)
+    return {"experiment": resolved_text(settings, posterior.dimension), **texts}
+
+
+def _data_keys(problem: Problem, model: Darcy) -> dict[str, Any]:
+    data = problem.resolved.observations
+    changes: dict[str, Any] = {}
+    if data.file:
+        changes["observations.file"] = OBSERVATIONS
+        changes |= {f"observations.{key}": None for key in ("columns", "sheet", "encoding")}
+    if data.likelihood == "student-t":
+        changes["observations.degrees"] = data.freedom
+    if isinstance(data.points, str):
+        changes["observations.points"] = _named_points(model.wells)
+    return changes
+
+
+def _named_points(points: Points) -> list[NamedPoint]:
+    rows = zip(points.names, points.coordinates.tolist(), strict=True)
+    return [NamedPoint(name=name, x=x, y=y) for name, (x, y) in rows]

@@ -1,0 +1,67 @@
+"""Writing experiment files: a run's own, with every default spelt out, and the template."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any, get_args
+
+import tomli_w
+from pydantic.fields import FieldInfo
+
+from aquifer.config.schema.experiment import POSTERIOR_SECTIONS, Settings
+from aquifer.config.schema.section import Section
+
+
+def resolved_text(settings: Settings, dimension: int) -> str:
+    """The settings with every default written out, so that no later default changes them."""
+    table = settings.model_dump(exclude_none=True)
+    table["sampler"]["draws"] = settings.sampler.draw_count(dimension)
+    if settings.posterior is not None:
+        table = {key: value for key, value in table.items() if key not in POSTERIOR_SECTIONS}
+    else:
+        table["solver"]["nodes"] = settings.solver.node_count
+        for name in ("field", "prior"):
+            applicable = getattr(settings, name).applicable
+            table[name] = {key: value for key, value in table[name].items() if key in applicable}
+    # Each list of plain numbers goes on one line.
+    numbers = r"\[\n((?: +[-+\w.]+,\n)+) *\]"
+    return re.sub(
+        numbers, lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(table)
+    )
+
+
+def template_text() -> str:
+    """A commented file that holds the defaults."""
+    lines = [
+        "# An aquifer experiment. As it stands, this is the reference problem.",
+        "# Every key may be left out. Paths are relative to this file.",
+        "# A prior in place of a number is { mean = 1, sd = 0.5 }, { bounds = [0, 2] } or, for a",
+        "# log-normal, { median = 1, factor = 3 }.",
+        "",
+    ]
+    current = ""
+    boundary = Settings().boundary[0]
+    for key, info in keys():
+        section, _, name = key.rpartition(".")
+        if section != current:
+            lines += ["", "[[boundary]]" if section == "boundary" else f"[{section}]"]
+            current = section
+        default = getattr(boundary, name) if section == "boundary" else info.default
+        # Keys that only some priors read are left off, so that changing one line swaps the prior.
+        off = default is None or (section in ("field", "prior") and name != "basis")
+        value = json.dumps(info.examples[0] if info.examples else default)
+        entry = f"{name} = " + re.sub(r'"(\w+)":', r"\1 =", value)
+        if off:
+            entry = f"# {entry}"
+        lines.append(f"{entry:26} # {info.description}")
+    return "\n".join(lines) + "\n"
+
+
+def keys() -> Iterator[tuple[str, FieldInfo]]:
+    """Every key, as "section.key", with its definition."""
+    for name, info in Settings.model_fields.items():
+        model: Any = next(iter(get_args(info.annotation)), info.annotation)
+        if isinstance(model, type) and issubclass(model, Section):
+            yield from ((f"{name}.{key}", inner) for key, inner in model.model_fields.items())
+        else:
+            yield name, info

@@ -1,0 +1,111 @@
+"""All that the draws say about theta, with every reason to doubt it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aquifer.base import Array
+from aquifer.estimation.checks import Remarks, misfit_warnings, solver_remarks, uninformed
+from aquifer.estimation.moments import Comparison, means_and_variances
+from aquifer.estimation.target_error import Obstacle, Sampling, Stopping
+from aquifer.sampling.chains import Chains
+from aquifer.sampling.laplace import maximise
+from aquifer.sampling.target import State
+
+PRIOR_DRAWS = 2000  # They give the prior's sds to 2%.
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Each array has an entry for each unknown, but for the (n, d) `prior_draws`.
+
+    Attributes
+    ----------
+    lower, upper
+        The central credible interval.
+    mode
+        The MAP estimate.
+    uninformed
+        The names of the unknowns for which the posterior repeats the prior.
+    """
+
+    means: Comparison
+    variances: Comparison
+    sd: Array
+    lower: Array
+    upper: Array
+    mode: Array
+    prior_draws: Array
+    uninformed: list[str]
+    remarks: Remarks
+
+
+def analyse_draws(
+    sampling: Sampling, stopping: Stopping, level: float, rng: np.random.Generator
+) -> Findings:
+    """From the finished `sampling`. The intervals have the probability `level`."""
+    posterior, chains, best = sampling.posterior, sampling.chains, sampling.estimate
+    draws = chains.draws.reshape(-1, posterior.dimension)
+    means, variances = means_and_variances(
+        chains, posterior.joint_prior.support, best, sampling.weights
+    )
+    prior_draws = posterior.joint_prior.draw(rng, PRIOR_DRAWS)
+    mode = maximise(posterior.target, _best_draw(chains), prior_draws.std(axis=0))[0].position
+    sd = draws.std(axis=0, ddof=1)
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+
+    warnings = [*misfit_warnings(posterior, mode), *sampling.diagnostics.warnings]
+    if sampling.obstacle:
+        warnings.append(
+            _missed_target(sampling.obstacle, stopping, means.best.stderr, posterior.names)
+        )
+    notes: list[str] = []
+    if sampling.refinement:
+        to_a_target = stopping.target_error is not None
+        of_solver = solver_remarks(
+            sampling.refinement, means.best, sd, posterior.names, to_a_target=to_a_target
+        )
+        warnings += of_solver.warnings
+        notes += of_solver.notes
+    else:
+        notes.append(
+            "This model is your own, so there are no maps, discharges or water balance, and no "
+            "finer solver to check it by. The errors are those of sampling alone: any error in the "
+            "model's own numerics comes on top."
+        )
+    if not chains.has_scores:
+        notes.append(
+            "The means are plain averages, since control functionals need the model's gradient. "
+            + posterior.forward.gradient_fault
+        )
+    if best.method == "mc":  # A fall-back for only some integrands is no cause for doubt.
+        warnings += best.warnings
+    return Findings(
+        means=means,
+        variances=variances,
+        sd=sd,
+        lower=lower,
+        upper=upper,
+        mode=mode,
+        prior_draws=prior_draws,
+        uninformed=[posterior.names[at] for at in uninformed(prior_draws, draws)],
+        remarks=Remarks(tuple(warnings), tuple(notes)),
+    )
+
+
+def _best_draw(chains: Chains) -> State:
+    at = np.unravel_index(np.argmax(chains.log_density), chains.log_density.shape)
+    return State(chains.draws[at], float(chains.log_density[at]), chains.scores[at])
+
+
+def _missed_target(obstacle: Obstacle, stopping: Stopping, errors: Array, names: list[str]) -> str:
+    remedies = {
+        "solver": "The solver's error is the cause, and it could not be refined within its limits "
+        "and sampler.max_solves. Raise that, or the target.",
+        "budget": f"The budget of {stopping.max_solves:,} solves, or the room for draws, ran out. "
+        "Raise sampler.max_solves, or the target.",
+    }
+    return (
+        f"sampler.target_error = {stopping.target_error:g} was not reached with confidence: the "
+        f"largest error is {errors.max():.2g}, for {names[np.argmax(errors)]}. {remedies[obstacle]}"
+    )

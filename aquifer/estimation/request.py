@@ -1,0 +1,81 @@
+"""What a run is asked to predict."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from aquifer._support.arguments import as_count, as_list, as_number, check_distinct
+from aquifer._support.own import Own, as_own
+from aquifer.base import InputError
+from aquifer.inversion.flow import Flow
+from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
+from aquifer.site.points import as_points
+from stein_cf.display import Displayed, TextTable
+
+MOST_FUNCTIONS = 50
+FEWEST_SOLVES = 20  # Fewer draws give no interval worth the name.
+MOST_SOLVES = 100_000
+
+
+class Predictions(Displayed):
+    """What `sample` is to predict, beyond a Darcy model's maps, discharges and water balance.
+
+    Parameters
+    ----------
+    points
+        Where to predict the head and log kappa: rows of (x, y); a table with columns x, y and
+        optionally name; or ``{name: (x, y)}``.
+    functions
+        Each takes the `Flow` of one draw, and gives a number or a row of up to 1000. It may use
+        plain numpy.
+    level
+        The probability of the central credible intervals.
+    grid
+        Points on a map's longer side. By default, about 2400 lie in the domain.
+    solves
+        The most draws to predict from, evenly spaced. At least 20; or 0, to predict nothing.
+
+    Examples
+    --------
+    >>> def lift(flow):
+    ...     return 30 - flow.head((500, 300))
+    >>> aq.Predictions({"wetland": (250, 500)}, functions=[lift], level=0.95).level
+    0.95
+    """
+
+    def __init__(
+        self,
+        points: Any = None,
+        functions: Sequence[Callable[[Flow], Any] | Own] = (),
+        *,
+        level: float = 0.9,
+        grid: int | None = None,
+        solves: int = 1000,
+    ) -> None:
+        self.points = as_points(
+            "the predictions' points", [] if points is None else points, "point"
+        )
+        check_distinct(self.points.names, "of the predictions' points")
+        listed = as_list("functions", functions, MOST_FUNCTIONS)
+        owns = [as_own("a prediction's function", each) for each in listed]
+        names = [
+            own.name if hasattr(own.function, "__name__") or own.source else "<lambda>"
+            for own in owns
+        ]
+        names = [f"function_{n}" if name == "<lambda>" else name for n, name in enumerate(names, 1)]
+        check_distinct(names, "of the predictions' functions")
+        self.functions = dict(zip(names, owns, strict=True))
+        self.level = as_number("level", level, 0.01, 0.999)
+        self.grid = None if grid is None else as_count("grid", grid, SHORTEST_GRID, LONGEST_GRID)
+        self.solves = as_count("solves", solves, 0, MOST_SOLVES)
+        if 0 < self.solves < FEWEST_SOLVES:
+            raise InputError(f"solves must be 0 or at least {FEWEST_SOLVES}, not {solves}")
+        if not self.solves and (self.points or self.functions):
+            raise InputError("to predict at points, or by functions, solves must be above 0")
+
+    def _table(self) -> TextTable:
+        rows = [
+            ["points", str(len(self.points))],
+            ["functions", ", ".join(self.functions) or "none"],
+            ["intervals", f"{100 * self.level:g}%, from up to {self.solves} draws"],
+        ]
+        return TextTable("Predictions", [], rows)

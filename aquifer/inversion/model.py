@@ -1,0 +1,105 @@
+"""What a posterior needs of a forward model: the map from theta to what is observed."""
+
+from collections.abc import Sequence
+from textwrap import shorten
+from typing import Any, Protocol
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.tracer import getval, isbox
+
+from aquifer._support.adjoint import Prediction
+from aquifer._support.arguments import as_list, brief_repr, check_distinct, check_label
+from aquifer.base import Array, InputError
+from aquifer.priors.base import MOST_DIMENSIONS
+from aquifer.priors.unknowns import Unknown
+
+
+class Model(Protocol):
+    """`Darcy`, or `OwnModel` round the user's.
+
+    Its part of theta comes first: the `coefficients`, which the user's prior is for, and then its
+    further `unknowns`, each of which brings its own prior.
+    """
+
+    coefficients: int
+    unknowns: list[Unknown]
+
+    @property
+    def sizes(self) -> list[int]:
+        """How many predictions there are of each kind, such as heads and discharges."""
+        ...
+
+    @property
+    def prediction_range(self) -> float:
+        """How far apart two predictions can be, whatever theta is. It may be infinite."""
+        ...
+
+    @property
+    def gradient_fault(self) -> str:
+        """Why it has no gradient; or nothing, if it has one."""
+        ...
+
+    @property
+    def label(self) -> str:
+        """What it is, in a few words."""
+        ...
+
+    @property
+    def warnings(self) -> list[str]: ...
+
+    def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Prediction:
+        """Raises an `ArithmeticError` if it cannot. There is a pullback only `for_gradient`."""
+        ...
+
+    def describe(self, prediction: int) -> str:
+        """Which observation this is, for a message."""
+        ...
+
+    def build(self) -> None:
+        """Do any set-up now, rather than at the first prediction."""
+        ...
+
+
+def predict_or_nan(model: Model, theta: Array) -> Array:
+    """The predictions, or NaN for each if they cannot be made. Theta may go on past the model's."""
+    try:
+        own = theta[: model.coefficients + len(model.unknowns)]
+        return model.evaluate(own, for_gradient=False).values
+    except ArithmeticError:
+        return np.full(sum(model.sizes), np.nan)
+
+
+def coefficient_names(count: int) -> list[str]:
+    return [f"theta_{number}" for number in range(1, count + 1)]
+
+
+def all_names(given: Sequence[str] | None, count: int, unknowns: Sequence[Unknown]) -> list[str]:
+    """For each entry of theta: `count` coefficients, and then the further unknowns."""
+    names = coefficient_names(count) if given is None else as_list("names", given, MOST_DIMENSIONS)
+    if len(names) != count:
+        raise InputError(f"there are {len(names)} names for {count} coefficients")
+    for name in names:
+        check_label("each name", name)
+    names = [str(name) for name in names] + [each.label for each in unknowns]
+    if len(names) > MOST_DIMENSIONS:
+        raise InputError(f"there are {len(names)} unknowns in all; the limit is {MOST_DIMENSIONS}")
+    check_distinct(names, "unknowns")
+    return names
+
+
+def as_theta(given: Any, names: Sequence[str]) -> Array:
+    """A value for each name, as an array, even while autograd is tracing it or its items."""
+    try:
+        is_traced_array = isbox(given) and hasattr(given, "shape")
+        theta = given if is_traced_array else anp.array([1.0 * value for value in given])
+    except (TypeError, ValueError):
+        raise InputError(f"theta must be {len(names)} numbers, not {brief_repr(given)}") from None
+    if theta.shape != (len(names),):
+        listed = shorten(", ".join(names), 200, placeholder=f" ... {names[-1]}")
+        raise InputError(
+            f"theta must hold {len(names)} values ({listed}), but has shape {theta.shape}"
+        )
+    if not np.isfinite(getval(theta)).all():
+        raise InputError(f"theta must be finite, not {getval(theta).tolist()}")
+    return theta

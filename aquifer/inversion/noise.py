@@ -1,0 +1,177 @@
+"""Models of the noise: an observation is its prediction, plus a scale times a standard error z."""
+
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import digamma, gammaln, ndtri, stdtr
+
+from aquifer._support.arguments import as_array, as_number, as_positive
+from aquifer._support.columns import has_columns, is_table, table_columns
+from aquifer.base import Array, InputError
+from aquifer.site.values import Value, as_value, is_prior
+from stein_cf.display import Displayed, TextTable
+
+
+class Noise(Displayed):
+    """What the models of noise share.
+
+    An observation's scale is sqrt(sd^2 + shared_sd^2). Its own `sd` is known, and `shared_sd` is 0
+    or a prior.
+    """
+
+    degrees: Value = np.inf
+
+    def __init__(self, observed: Any = None, sd: Any = None) -> None:
+        own_sd: Array | float = np.nan
+        if is_table(observed):
+            key = (
+                "value"
+                if has_columns(observed, "value") and not has_columns(observed, "head")
+                else "head"
+            )
+            columns = table_columns("observed", observed, [key], ["sd"])
+            observed = columns[key]
+            own_sd = columns.get("sd", np.nan)
+        self.observed = None if observed is None else as_array("observed", observed)
+        self.shared_sd = as_value("sd", sd, positive=True) if is_prior(sd) else 0.0
+
+        if sd is None and np.isnan(own_sd).any():
+            raise InputError("give sd, the size of the noise: a number, an array or a prior")
+        stated = 0.0 if sd is None or is_prior(sd) else _as_sds(sd, self.observed)
+        if np.any(np.asarray(own_sd) <= 0):
+            row = int(np.argmax(np.asarray(own_sd) <= 0))
+            raise InputError(f"observed, row {row}: sd must be positive")
+        self.sd: Array = np.where(np.isnan(own_sd), stated, own_sd)
+
+    def with_data(self, observed: Array) -> Self:
+        other = copy(self)
+        other.observed = observed
+        return other
+
+    def log_density(self, z: Array, degrees: Array) -> Array:
+        """Of the standard errors along the last axis."""
+        raise NotImplementedError
+
+    def weights(self, z: Array, degrees: float) -> Array:
+        """The slope of that log density is -weight z. So they say how much each misfit counts."""
+        raise NotImplementedError
+
+    def slope_in_degrees(self, z: Array, degrees: float) -> float:
+        raise NotImplementedError
+
+    def normal_scores(self, z: Array, degrees: float) -> Array:
+        """The sizes of the Gaussian errors that would be as rare as these."""
+        raise NotImplementedError
+
+    def draw(self, rng: np.random.Generator, count: int, degrees: float) -> Array:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        if is_prior(self.shared_sd):
+            return f"{type(self).__name__}, sd unknown"
+        least, most = self.sd.min(), self.sd.max()
+        sizes = f"{least:g}" if least == most else f"{least:g} to {most:g}"
+        return f"{type(self).__name__}, sd {sizes}"
+
+    def _table(self) -> TextTable:
+        count = "to be made" if self.observed is None else str(self.observed.size)
+        return TextTable(str(self), [], [["observations", count]])
+
+
+class GaussianNoise(Noise):
+    """The likelihood of data that are the model's predictions plus independent Gaussian errors.
+
+    Parameters
+    ----------
+    observed
+        The data, in the order of the predictions. Or a table with the column "head" or "value", and
+        optionally "sd". Leave it out to have `Posterior` make synthetic data.
+    sd
+        The errors' standard deviation: one number, or one for each. It fills any blanks in a
+        table's column. Or a prior, which adds the unknown ``"noise"``; that is the error which the
+        column leaves out, and the two add in quadrature.
+
+    Attributes
+    ----------
+    observed, sd
+        As arrays. With a prior, `sd` is the known part.
+
+    Examples
+    --------
+    >>> print(aq.GaussianNoise([19.4, 18.5], sd=0.05))
+    GaussianNoise, sd 0.05
+    >>> unknown_size = aq.GaussianNoise([19.4, 18.5], sd=aq.LogNormal(0.05, factor=2))
+    """
+
+    def log_density(self, z: Array, degrees: Array) -> Array:
+        return -((z**2).sum(axis=-1) + z.shape[-1] * np.log(2 * np.pi)) / 2
+
+    def weights(self, z: Array, degrees: float) -> Array:
+        return np.ones(len(z))
+
+    def slope_in_degrees(self, z: Array, degrees: float) -> float:
+        return 0.0
+
+    def normal_scores(self, z: Array, degrees: float) -> Array:
+        return np.abs(z)
+
+    def draw(self, rng: np.random.Generator, count: int, degrees: float) -> Array:
+        return rng.standard_normal(count)
+
+
+class StudentTNoise(Noise):
+    """The likelihood for independent Student t errors, under which outliers count for little.
+
+    Parameters
+    ----------
+    observed, sd
+        As for `GaussianNoise`, but that `sd` is the t's scale.
+    degrees
+        Of freedom, from 0.5; or a prior, which adds the unknown ``"degrees"``.
+
+    Examples
+    --------
+    >>> aq.StudentTNoise([19.4, 18.5, 25.0], sd=0.05, degrees=4).degrees
+    4.0
+    """
+
+    def __init__(self, observed: Any = None, sd: Any = None, degrees: Value = 4.0) -> None:
+        super().__init__(observed, sd)
+        self.degrees = as_value("degrees", degrees, positive=True)
+        if not is_prior(degrees):
+            as_number("degrees", degrees, 0.5, 1e6)
+
+    def log_density(self, z: Array, degrees: Array) -> Array:
+        """p(z) = constant (1 + z^2 / nu)^(-(nu + 1) / 2)."""
+        nu = np.asarray(degrees)
+        constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(np.pi * nu) / 2
+        return z.shape[-1] * constant - (nu + 1) / 2 * np.log1p(z**2 / nu[..., None]).sum(axis=-1)
+
+    def weights(self, z: Array, degrees: float) -> Array:
+        return (1 + 1 / degrees) / (1 + z**2 / degrees)
+
+    def slope_in_degrees(self, z: Array, degrees: float) -> float:
+        nu = degrees
+        of_constant = digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / nu
+        return np.sum(of_constant - np.log1p(z**2 / nu) + self.weights(z, nu) * z**2 / nu) / 2
+
+    def normal_scores(self, z: Array, degrees: float) -> Array:
+        return -ndtri(stdtr(degrees, -np.abs(z)) + 1e-300)
+
+    def draw(self, rng: np.random.Generator, count: int, degrees: float) -> Array:
+        return rng.standard_t(degrees, count)
+
+
+def _as_sds(given: Any, observed: Array | None) -> Array:
+    sd = as_array("sd", given)
+    as_positive("sd", sd.min(initial=1))
+    if observed is None or sd.ndim == 0:
+        return sd
+    try:
+        return np.broadcast_to(sd, observed.shape)
+    except ValueError:
+        raise InputError(
+            f"sd has the shape {sd.shape}, but observed has {observed.shape}; give one number, or "
+            "one for each"
+        ) from None

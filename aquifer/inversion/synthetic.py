@@ -1,0 +1,58 @@
+"""A known truth, and synthetic data from it."""
+
+from typing import Any
+
+import numpy as np
+
+from aquifer._support.arguments import as_array, check_choice
+from aquifer.base import Array, InputError, SolveError
+from aquifer.flow.choice import FINE_NODES
+from aquifer.inversion.darcy import Darcy
+from aquifer.inversion.likelihood import Likelihood
+from aquifer.inversion.model import Model
+from aquifer.inversion.noise import Noise
+from aquifer.priors.base import Distribution
+
+
+def as_truth(
+    given: Any, prior: Distribution, coefficients: int, has_data: bool, rng: np.random.Generator
+) -> Array | None:
+    """The whole of theta. For synthetic data, unknowns that are left out take a typical value."""
+    if given is None:
+        if not has_data:
+            raise InputError(
+                "the likelihood has no data. Give it the observed values; or for synthetic data, "
+                'give the posterior a truth, such as truth="prior"'
+            )
+        return None
+    if isinstance(given, str):
+        check_choice("truth", given, ["prior"])
+        if has_data:
+            raise InputError('truth="prior" makes the data, so give the likelihood none')
+        return prior.draw(rng, 1)[0]
+    values = as_array("truth", given)
+    if values.shape == (prior.dimension,):
+        return values
+    if values.shape not in ((), (coefficients,)):
+        further = (
+            f", and {prior.dimension} unknowns in all" if prior.dimension > coefficients else ""
+        )
+        raise InputError(
+            f"the truth has {values.size} values, but there are {coefficients} "
+            f"coefficients{further}"
+        )
+    if has_data and prior.dimension > coefficients:
+        raise InputError(f"the truth must list all {prior.dimension} unknowns, or be left out")
+    return np.r_[np.full(coefficients, values), prior.typical[coefficients:]]
+
+
+def synthetic_data(
+    model: Model, likelihood: Likelihood, truth: Array, rng: np.random.Generator
+) -> list[Noise]:
+    """Noisy data; from a finer solve if there is one, so that the solver's errors do not cancel."""
+    maker = model.finer(FINE_NODES) if isinstance(model, Darcy) else model
+    own = truth[: len(truth) - len(likelihood.unknowns)]
+    exact = maker.evaluate(own, for_gradient=False).values
+    if not np.isfinite(exact).all():
+        raise SolveError("the predictions for the true theta are not finite")
+    return likelihood.simulate(exact, truth, rng)

@@ -1,0 +1,54 @@
+"""The ground that a site covers, and which points lie on it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from aquifer.base import Array, InputError, Mask
+
+
+class Domain:
+    """A `polygon`, from the vertices of its outline and then of each hole."""
+
+    def __init__(self, rings: Sequence[Array]) -> None:
+        self.polygon = shapely.Polygon(rings[0], rings[1:])
+
+    @property
+    def extent(self) -> Array:
+        """The lower left and upper right corners of the bounding box."""
+        return np.reshape(self.polygon.bounds, (2, 2))
+
+    @property
+    def size(self) -> float:
+        """The side of a square of the same area."""
+        return float(np.sqrt(self.polygon.area))
+
+    def contains(self, points: Array) -> Mask:
+        """Whether each point is inside or, to rounding, on an edge."""
+        return shapely.contains_xy(self._padded_polygon, points[..., 0], points[..., 1])
+
+    def check_inside(self, points: Array, places: Sequence[str], noun: str) -> None:
+        """Refuse the first point that is outside, naming its place in the input."""
+        outside = np.flatnonzero(~self.contains(points))
+        if not len(outside):
+            return
+        x, y = points[outside[0]]
+        (left, bottom), (right, top) = self.extent
+        message = (
+            f"{places[outside[0]]}: the {noun} at ({x:.10g}, {y:.10g}) is outside the domain, "
+            f"which spans x = {left:.10g} to {right:.10g} and y = {bottom:.10g} to {top:.10g}"
+        )
+        if self.contains(points[:, ::-1]).all():
+            message += ". Are x and y swapped?"
+        elif len(outside) > 1:
+            message += f". In all, {len(outside)} of {len(points)} are outside"
+        elif left < x < right and bottom < y < top:
+            message += ". It lies in a hole, or beyond the outline"
+        raise InputError(message)
+
+    @cached_property
+    def _padded_polygon(self) -> shapely.Polygon:
+        slack = 1e-9 * self.polygon.length + 16 * np.spacing(np.abs(self.extent).max())
+        return self.polygon.buffer(slack, quad_segs=2)

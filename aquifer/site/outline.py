@@ -1,0 +1,90 @@
+"""Polygons: a site's outline and holes, and the regions that pick its edges."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+
+from aquifer._support.arguments import LARGEST, as_array
+from aquifer._support.columns import is_table, table_columns
+from aquifer.base import Array, InputError
+
+MOST_VERTICES = 50_000
+MOST_HOLES = 200
+THINNEST = 1000  # The perimeter over the square root of the area. More suggests mixed units.
+
+
+def as_rings(name: str, given: Any) -> list[Array]:
+    """The outline and any holes of a shapely polygon; or the one ring of vertices or a table."""
+    if isinstance(given, shapely.MultiPolygon) and len(given.geoms) == 1:
+        given = given.geoms[0]
+    if isinstance(given, shapely.Polygon) and not given.is_empty:
+        outline, *holes = map(shapely.get_coordinates, shapely.get_rings(given))
+        inner = [simple_ring(hole, f"{name}, hole {n}") for n, hole in enumerate(holes)]
+        return [simple_ring(outline, name), *inner]
+    if isinstance(given, shapely.LineString):
+        given = shapely.get_coordinates(given)
+    if isinstance(given, shapely.Geometry):
+        raise InputError(f"{name} must be one polygon, not this {given.geom_type}")
+    if is_table(given):
+        columns = table_columns(name, given, ("x", "y"), ())
+        given = np.column_stack([columns["x"], columns["y"]])
+    vertices = as_array(name, given)
+    if vertices.size and vertices.shape[1:] != (2,):
+        raise InputError(f"{name} must be rows of (x, y), not of shape {vertices.shape}")
+    return [simple_ring(vertices.reshape(-1, 2), name)]
+
+
+def as_region(name: str, given: Any) -> shapely.Polygon:
+    """A polygon with no holes, or the box with two given corners."""
+    if not (isinstance(given, shapely.Geometry) or is_table(given)):
+        given = as_array(name, given)
+        if given.shape == (2, 2):
+            (x0, y0), (x1, y1) = given
+            given = [[x0, y0], [x1, y0], [x1, y1], [x0, y1]]
+    outline, *holes = as_rings(name, given)
+    if holes:
+        raise InputError(f"{name}: a region may have no holes")
+    return shapely.Polygon(outline)
+
+
+def simple_ring(vertices: Array, place: str) -> Array:
+    """A ring that does not cross itself, without the last vertex if that repeats the first."""
+    if len(vertices) > MOST_VERTICES + 1:
+        raise InputError(f"{place}: {len(vertices):,} vertices; the limit is {MOST_VERTICES:,}")
+    if not np.abs(vertices).max(initial=0) <= LARGEST:
+        raise InputError(f"{place}: a coordinate is not finite, or is absurdly large")
+    if len(vertices) > 1 and np.array_equal(vertices[0], vertices[-1]):
+        vertices = vertices[:-1]
+    if len(np.unique(vertices, axis=0)) < 3:
+        raise InputError(f"{place}: a polygon needs at least 3 different vertices")
+    polygon = shapely.Polygon(vertices)
+    if polygon.convex_hull.area <= 1e-12 * polygon.length**2:
+        raise InputError(f"{place}: the vertices lie in a line, and enclose no area")
+    if not polygon.is_valid:
+        where = shapely.is_valid_reason(polygon).partition("[")[2].rstrip("]").replace(" ", ", ")
+        raise InputError(
+            f"{place}: the line crosses or touches itself at ({where}); list the vertices in "
+            "order round the polygon"
+        )
+    return vertices
+
+
+def check_domain(rings: Sequence[Array]) -> None:
+    """The holes must lie inside the outline, and apart."""
+    count = sum(map(len, rings))
+    if count > MOST_VERTICES or len(rings) > MOST_HOLES + 1:
+        raise InputError(
+            f"the domain has {count:,} vertices and {len(rings) - 1} holes; the limits are "
+            f"{MOST_VERTICES:,} and {MOST_HOLES}"
+        )
+    outline, *holes = map(shapely.Polygon, rings)
+    for number, hole in enumerate(holes):
+        if not outline.contains_properly(hole):
+            raise InputError(f"hole {number} of the domain is not wholly inside the outline")
+        touched = np.flatnonzero(shapely.intersects(hole, holes[:number]))
+        if len(touched):
+            raise InputError(f"holes {touched[0]} and {number} of the domain touch or overlap")
+    if outline.length > THINNEST * np.sqrt(outline.area):
+        raise InputError("the outline is too thin; check that x and y are in the same units")

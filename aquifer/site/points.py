@@ -1,0 +1,76 @@
+"""Named points on a site: where heads are observed, or predicted."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from aquifer._support.arguments import as_array
+from aquifer._support.columns import has_columns, is_table, plain_name, table_columns
+from aquifer.base import Array, InputError
+from aquifer.site.domain import Domain
+
+MOST_POINTS = 2000
+
+
+@dataclass(frozen=True)
+class Points:
+    """(n, 2) `coordinates`, and a name for each."""
+
+    coordinates: Array
+    names: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def check_inside(self, domain: Domain, argument: str, noun: str) -> None:
+        places = [f"{argument}[{row}]" for row in range(len(self))]
+        domain.check_inside(self.coordinates, places, noun)
+
+
+def name_points(coordinates: Array, names: Any, noun: str) -> Points:
+    """With a name such as "well_3" in place of each blank, or for all if `names` is None."""
+    return Points(
+        coordinates, filled_names([""] * len(coordinates) if names is None else names, noun)
+    )
+
+
+def filled_names(names: Sequence[str | None], noun: str) -> tuple[str, ...]:
+    return tuple(name or f"{noun}_{number}" for number, name in enumerate(names, start=1))
+
+
+def as_points(argument: str, given: Any, noun: str) -> Points:
+    """From rows of (x, y); a table with columns x, y and perhaps name; or {name: (x, y)}."""
+    if isinstance(given, Points):
+        return given
+    names: Any = None
+    if isinstance(given, Mapping) and not has_columns(given, "x", "y"):
+        names = [plain_name(name) for name in given]
+        given = list(given.values())
+    elif is_table(given):
+        columns = table_columns(argument, given, ("x", "y"), ("name",))
+        names = columns.get("name")
+        given = np.column_stack([columns["x"], columns["y"]])
+    elif isinstance(given, shapely.Point | shapely.MultiPoint):
+        given = shapely.get_coordinates(given)
+    coordinates = as_array(argument, given)
+    if coordinates.size and (coordinates.ndim > 2 or coordinates.shape[-1:] != (2,)):
+        raise InputError(f"{argument} must be rows of (x, y), not of shape {coordinates.shape}")
+    if coordinates.size > 2 * MOST_POINTS:
+        raise InputError(f"{argument} has {len(coordinates):,} rows; the limit is {MOST_POINTS}")
+    return name_points(coordinates.reshape(-1, 2), names, noun)
+
+
+def even_wells(domain: Domain) -> Points:
+    """Those of a grid over the extent that are inside: 6 by 6, or more until 18 are."""
+    lower, upper = domain.extent
+    side = 6
+    while True:
+        unit = (np.indices((side, side)).reshape(2, -1).T + 1) / (side + 1)
+        points = lower + unit * (upper - lower)
+        inside = domain.contains(points)
+        if inside.sum() >= 18:
+            return name_points(points[inside], None, "well")
+        side += 1 + side // 10

@@ -1,0 +1,101 @@
+"""Pumped wells."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from aquifer._support.arguments import as_list, as_number, as_positive, check_kind, check_label
+from aquifer._support.columns import is_table, table_columns
+from aquifer.base import Array, InputError
+from aquifer.site.domain import Domain
+from aquifer.site.values import Value, as_value
+
+MOST_WELLS = 200
+# As shares of the site's size: a well's radius by default, and the least room that nodes need
+# between a well and an edge or another well.
+RADIUS = 1e-4
+CLOSEST = 1e-5
+
+
+@dataclass(frozen=True)
+class Well:
+    """A point source.
+
+    Parameters
+    ----------
+    x, y
+        Its place, inside the site.
+    rate
+        The water that it adds, so negative for pumping; or a prior on that.
+    radius
+        Within it, the head is that in the bore. By default 1e-4 sqrt(area of the site).
+    name
+        For reports. By default ``"well_1"``, and so on.
+
+    Examples
+    --------
+    >>> aq.Well(500, 300, rate=-900, name="town")
+    Well(x=500.0, y=300.0, rate=-900.0, radius=None, name='town')
+    """
+
+    x: float
+    y: float
+    rate: Value
+    _: KW_ONLY
+    radius: float | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "x", as_number("a well's x", self.x))
+        object.__setattr__(self, "y", as_number("a well's y", self.y))
+        object.__setattr__(self, "rate", as_value("a well's rate", self.rate))
+        if self.radius is not None:
+            as_positive("a well's radius", self.radius)
+        if self.name is not None:
+            check_label("a well's name", self.name)
+
+
+def as_wells(given: Any) -> list[Well]:
+    """From a list of wells, or a table with columns x, y, rate, and optionally radius and name."""
+    if is_table(given):
+        given = wells_of(table_columns("wells", given, ("x", "y", "rate"), ("radius", "name")))
+    wells = as_list("wells", given, MOST_WELLS)
+    for well in wells:
+        check_kind("each of the wells", well, Well, "a Well(x, y, rate)")
+    return wells
+
+
+def wells_of(columns: dict[str, Any]) -> list[Well]:
+    """A well for each row. A radius may be NaN, and a name empty."""
+    count = len(columns["x"])
+    radii = columns.get("radius", np.full(count, np.nan))
+    names = columns.get("name", [""] * count)
+    return [
+        Well(x, y, rate, radius=None if np.isnan(radius) else float(radius), name=_label(name))
+        for x, y, rate, radius, name in zip(
+            columns["x"], columns["y"], columns["rate"], radii, names, strict=True
+        )
+    ]
+
+
+def well_points(wells: Sequence[Well]) -> Array:
+    return np.reshape([(well.x, well.y) for well in wells], (-1, 2))
+
+
+def check_wells(domain: Domain, wells: Sequence[Well], places: Sequence[str]) -> None:
+    """Each must be inside, and clear of the edges and of the others. `places` are for messages."""
+    points = well_points(wells)
+    domain.check_inside(points, places, "well")
+    to_edge = shapely.distance(domain.polygon.boundary, shapely.points(points))
+    for number, (place, point) in enumerate(zip(places, points, strict=True)):
+        if to_edge[number] < CLOSEST * domain.size:
+            raise InputError(f"{place}: the well is on the edge of the domain; move it inside")
+        if np.any(np.linalg.norm(points[:number] - point, axis=1) < CLOSEST * domain.size):
+            raise InputError(f"{place}: there is already a well here; give one, with both rates")
+
+
+def _label(name: str) -> str | None:
+    return "".join(filter(str.isprintable, " ".join(name.split())))[:80] or None

@@ -1,0 +1,33 @@
+"""The version of what we store, and the names of a result's files."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from aquifer.base import InputError
+
+FORMAT_VERSION = 1  # Of experiment files and of stored results.
+
+SUMMARY = "summary.json"
+POSTERIOR = "posterior.nc"
+MAPS = "maps.nc"
+EXPERIMENT = "experiment.toml"
+OBSERVATIONS = "observations.csv"
+PREDICTIONS = "predictions.csv"
+RESIDUALS = "residuals.csv"
+MAP_TABLE = "maps.csv"
+FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, OBSERVATIONS, PREDICTIONS, RESIDUALS, MAP_TABLE)
+COPIES = re.compile(r"own_\w+\.py|domain\.geojson")  # Of the user's files, kept as attributes.
+REPORT = "report.html"
+CHECKPOINT = "checkpoint"
+MANIFEST = "run.json"
+
+
+def check_version(version: object, path: Path | None) -> None:
+    """Refuse a file from a later release, rather than misread it."""
+    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format version {version} is newer than this release reads "
+            f"({FORMAT_VERSION}); upgrade aquifer-uq"
+        )

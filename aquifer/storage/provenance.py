@@ -1,0 +1,42 @@
+"""Where a run came from: all that is needed to recognise it, and to repeat or resume it."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+PACKAGES = ("aquifer-uq", "numpy", "scipy", "autograd", "emcee")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A run carries this along to its files, and reads nothing of its settings.
+
+    Attributes
+    ----------
+    settings, files
+        For the checkpoint: the experiment as plain data, and the contents of the files it names.
+    texts
+        For the result: the resolved "experiment", and the copies of the user's files by name.
+    seed, inputs_hash
+        The experiment's own seed; and a hash of the settings and files, if one could be made.
+    warnings
+        Doubts that arose in reading the input.
+    """
+
+    settings: dict[str, Any]
+    files: Mapping[str, bytes]
+    texts: dict[str, str]
+    seed: int
+    inputs_hash: str | None
+    warnings: Sequence[str]
+
+
+def versions() -> dict[str, str]:
+    """Of all that the draws depend on."""
+    return {"python": platform.python_version(), **{name: _version(name) for name in PACKAGES}}
+
+
+_version = cache(version)  # Looking one up reads the disk, and a study asks in every cell.

@@ -1,0 +1,111 @@
+"""The contents of ``summary.json``."""
+
+from typing import Any
+
+import numpy as np
+
+from aquifer.base import Array
+from aquifer.estimation.findings import Findings
+from aquifer.estimation.plan import Plan
+from aquifer.estimation.predictions import Predicted
+from aquifer.estimation.target_error import Sampling
+from aquifer.inversion.flow import balance_terms
+from aquifer.storage.formats import FORMAT_VERSION
+from aquifer.storage.provenance import Origin, versions
+
+
+def summary_of(
+    sampling: Sampling, findings: Findings, predicted: Predicted | None, plan: Plan, origin: Origin
+) -> dict[str, Any]:
+    """All but the notes and the warnings."""
+    posterior, chains = sampling.posterior, sampling.chains
+    model = posterior.darcy
+    balance = predicted.balance if predicted else None
+    target = plan.stopping.target_error
+    estimates = _estimates(sampling, findings)
+    variances = findings.variances.columns()
+    if not model:  # Nothing is known of the error of the user's own solver.
+        unknown = dict.fromkeys(
+            ("solver_error", "solver_shift"), np.full(posterior.dimension, np.nan)
+        )
+        estimates |= unknown
+        variances |= unknown
+    return {
+        "format_version": FORMAT_VERSION,
+        "aquifer_version": versions()["aquifer-uq"],
+        "method": sampling.estimate.method,
+        "level": plan.predictions.level,
+        "estimates": _by_name(posterior.names, estimates),
+        "variances": _by_name(posterior.names, variances),
+        "predictions": _predictions(predicted, plan) if predicted else {},
+        "balance": balance_terms(model.site, balance.inflow, balance.outflow)
+        if model and balance
+        else [],
+        "prior": {
+            "variance_kept": model.field.variance_kept if model else None,
+            "uninformed": findings.uninformed,
+        },
+        "diagnostics": {
+            "acceptance": float(chains.accepted.mean()),
+            "solves": sampling.solves,
+            "failed_solves": chains.failures,
+            "head_error": _number(sampling.refinement.head_error) if sampling.refinement else None,
+            "imbalance": _number(balance.imbalance) if balance else None,
+        },
+        "sampler": {"kind": plan.sampler.name, "delayed_acceptance": chains.delayed_share},
+        "solver": _solver(sampling),
+        "target": {"error": target, "met": sampling.obstacle is None} if target else None,
+        "provenance": {
+            "seed": origin.seed,
+            "sampler_seed": plan.seed,
+            "inputs_hash": origin.inputs_hash,
+            "versions": versions(),
+        },
+    }
+
+
+def _estimates(sampling: Sampling, findings: Findings) -> dict[str, Array]:
+    columns = {
+        **findings.means.columns(),
+        "sd": findings.sd,
+        "lower": findings.lower,
+        "upper": findings.upper,
+        "map": findings.mode,
+        "prior_mean": findings.prior_draws.mean(axis=0),
+        "prior_sd": findings.prior_draws.std(axis=0, ddof=1),
+        "rhat": sampling.diagnostics.rhat,
+        "ess": sampling.diagnostics.ess,
+    }
+    truth = sampling.posterior.truth
+    return columns if truth is None else columns | {"truth": truth}
+
+
+def _solver(sampling: Sampling) -> dict[str, Any] | None:
+    model = sampling.posterior.darcy
+    if not model:
+        return None
+    checks = [
+        {"nodes": each.model.nodes, "solves": len(each.predicted)} for each in sampling.finer_levels
+    ]
+    return {"method": model.method, "nodes": model.nodes, "checks": checks}
+
+
+def _predictions(predicted: Predicted, plan: Plan) -> dict[str, Any]:
+    x, y = plan.predictions.points.coordinates.T
+    places = {"head": {"x": x, "y": y}, "log_kappa": {"x": x, "y": y}}
+    return {
+        kind: _by_name(names, places.get(kind, {}) | predicted.columns[kind])
+        for kind, names in predicted.names.items()
+    }
+
+
+def _by_name(names: list[str], columns: dict[str, Array]) -> dict[str, Any]:
+    return {
+        name: {key: _number(values[index]) for key, values in columns.items()}
+        for index, name in enumerate(names)
+    }
+
+
+def _number(value: float) -> float | None:
+    """JSON has no NaN or infinity."""
+    return float(value) if np.isfinite(value) else None
