@@ -12,4 +12,10 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 
 class InputError(ValueError):
-    """Something that the user gave cannot be used. The message names the cause and the place."""
+    """Something that the user gave cannot be used. The message names the cause and the place.
+
+    Examples
+    --------
+    >>> issubclass(aq.InputError, ValueError)
+    True
+    """

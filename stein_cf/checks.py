@@ -32,7 +32,7 @@ def score_warnings(draws: Draws) -> list[str]:
     else:
         advice = (
             "Check that the score is the gradient of the whole log posterior, prior included; "
-            "that bounds declares every bound; and that the chains have converged."
+            "that no bound is left out of `bounds`; and that the chains have converged."
         )
     return [
         f"The scores do not fit the draws: Stein's identity fails by {misfit.max():.0f} standard "

@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import time
+from functools import lru_cache
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
@@ -11,7 +12,8 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 import aquifer
-from aquifer._support.workers import worker_pool
+from aquifer._support.workers import parallel_map
+from aquifer.flow import choice
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -36,6 +38,30 @@ def one_blas_thread():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_core():
+    """The tests already fill the cores. Those that are about several workers ask for them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("aquifer._support.workers.cpu_count", lambda: 1)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def more_solvers_kept():
+    """The tests go back and forth between more resolutions than a user does."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("_collocation", "_volumes"):
+            patch.setattr(choice, name, lru_cache(32)(getattr(choice, name).__wrapped__))
+        yield
+
+
+@pytest.fixture
+def no_images(monkeypatch):
+    """Whole pages, whose figures are made but not turned into pixels."""
+    for page in ("page", "study_page"):
+        monkeypatch.setattr(f"aquifer.report.{page}.embed", lambda picture: "data:,")
+
+
 @pytest.fixture
 def no_report(monkeypatch):
     """Blank pages. Drawing takes longer than a quick run does, and has tests of its own."""
@@ -56,9 +82,9 @@ def pyplot():
 @pytest.fixture
 def helper():
     """A second process that has started. Without one, a short run would do all its own work."""
-    with worker_pool(2, "aquifer.experiments.experiment") as spread:
+    with parallel_map(2, "aquifer.experiments.experiment") as map_tasks:
         for _ in range(600):
-            if len(set(spread(lambda _: os.getpid(), range(2)))) == 2:
+            if len(set(map_tasks(lambda _: os.getpid(), range(2)))) == 2:
                 return
             time.sleep(0.1)
     raise AssertionError("no helper started")

@@ -48,7 +48,7 @@ def test_init_then_run_twice(fast, no_report):
     assert list(aquifer.load_result(folder).estimates) == ["theta_1"]
 
 
-def test_resume_lengthens_and_report_estimates_again(quick):
+def test_resume_lengthens_and_report_estimates_again(quick, no_images):
     first = aquifer.load(overrides=quick | {"predictions.solves": 0}).run(out="here", workers=1)
     assert call("resume here --workers 1 --set sampler.draws=100").exit_code == 0
     longer = aquifer.load_result("here")

@@ -10,6 +10,7 @@ import nbformat
 import numpy as np
 import pytest
 from nbclient import NotebookClient
+from oracles.chance import ERRORS
 from pytest import approx
 from scipy.special import i0
 
@@ -29,7 +30,6 @@ def run(monkeypatch, pyplot, tmp_path, no_report):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("AQUIFER_QUICK", "1")
     monkeypatch.setattr(pyplot, "show", check_and_close)
-    monkeypatch.setattr("aquifer._support.workers.cpu_count", lambda: 1)
     return lambda name: SimpleNamespace(**runpy.run_path(str(LESSONS / name)), pictures=len(shown))
 
 
@@ -53,7 +53,7 @@ def test_sampling(run):
     lesson, solved = run("3_sampling.py"), run("solutions/3_sampling.py")
     assert lesson.rates[0] > 0.9 > lesson.rates[1] > 0.2 > lesson.rates[2]
     ours, theirs = (each.estimates["theta_1"] for each in (lesson.ours, lesson.theirs))
-    assert abs(ours["mean"] - theirs["mc_mean"]) < 4 * theirs["mc_stderr"]
+    assert abs(ours["mean"] - theirs["mc_mean"]) < ERRORS * theirs["mc_stderr"]
     assert "have not mixed" in " ".join(lesson.bad.warnings)
     assert solved.variances == approx(1 / (1 - solved.steps**2 / 4), rel=0.06)
     assert solved.best == approx(0.57, abs=0.07)
@@ -64,10 +64,10 @@ def test_stein(run):
     wrong, right = (each[-1] for each in lesson.found.values())
     assert right.mean == approx(np.sqrt(2 / np.pi), abs=1e-3) and lesson.gain > 10
     assert abs(wrong.mean - right.mean) > 0.3 and wrong.warnings
-    assert abs(lesson.estimate.mean[0] - lesson.quadrature) < 3 * lesson.estimate.stderr[0]
+    assert abs(lesson.estimate.mean[0] - lesson.quadrature) < ERRORS * lesson.estimate.stderr[0]
     assert lesson.saving > 100 and solved.square.mean == approx(1)
     assert solved.sine.mean == approx(np.e - 1, abs=1e-4)
-    assert all(abs(each.mean - 4) < 3 * each.stderr + 1e-6 for each in solved.gamma)
+    assert all(abs(each.mean - 4) < ERRORS * each.stderr + 1e-6 for each in solved.gamma)
 
 
 def test_rates(run):
@@ -76,7 +76,7 @@ def test_rates(run):
     assert smoothness["b = 2"] < smoothness["b = 0"] < smoothness["Monte Carlo"]
     assert dimension["d = 2"] < dimension["d = 8"] / 100
     assert solved.errors["smooth"][-1] < solved.errors["kink"][-1] < solved.errors["step"][-1]
-    assert solved.wide.mean == approx(np.exp(1 / 60), abs=3 * solved.wide.stderr)
+    assert solved.wide.mean == approx(np.exp(1 / 60), abs=ERRORS * solved.wide.stderr)
     assert solved.wide.stderr < solved.wide.mc_stderr / 3
 
 

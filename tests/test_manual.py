@@ -15,13 +15,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from oracles.chance import ERRORS
 from typer.testing import CliRunner
 
 import aquifer
 import stein_cf
 from aquifer.cli import app
 from aquifer.config.schema.experiment import Settings
-from aquifer.config.settings import changed, keys
+from aquifer.config.settings import with_key
+from aquifer.config.texts import keys
 from aquifer.studies.schema import StudyFile, StudySection
 from stein_cf.cli import app as stein_app
 
@@ -39,11 +41,11 @@ def text_of(page):
 
 def shrunk(table, validate=Settings.model_validate):
     settings = validate(table)
-    settings = changed(settings, "sampler.draws", min(settings.sampler.draws or 50, 70))
+    settings = with_key(settings, "sampler.draws", min(settings.sampler.draws or 50, 70))
     for key, cap in CAPS.items():
         section, name = key.split(".")
         if (value := getattr(getattr(settings, section), name)) is not None or name != "dimension":
-            settings = changed(settings, key, cap if value is None else min(value, cap))
+            settings = with_key(settings, key, cap if value is None else min(value, cap))
     return settings
 
 
@@ -56,7 +58,6 @@ def clone(tmp_path, monkeypatch, pyplot, no_report):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Settings, "model_validate", shrunk)
     monkeypatch.setattr(StudyFile, "model_validate", once)
-    monkeypatch.setattr("aquifer._support.workers.cpu_count", lambda: 1)
 
 
 def run_page(page):
@@ -88,7 +89,8 @@ def run_commands(code):
             program, *arguments = shlex.split(line, comments=True)
             if program == "dask":
                 arguments[-1:] = ["--dashboard-address=127.0.0.1:0", "--no-dashboard"]
-                arguments += [f"--port={port}"] * ("scheduler" in arguments)
+                if "scheduler" in arguments:
+                    arguments.append(f"--port={port}")
                 command = [sys.executable, "-m", "dask", *arguments]
                 process = stack.enter_context(subprocess.Popen(command, start_new_session=True))
                 stack.callback(os.killpg, process.pid, signal.SIGKILL)
@@ -101,7 +103,7 @@ def run_commands(code):
 
 
 def near_truth(row):
-    return abs(row["mean"] - row["truth"]) < 4 * row["sd"]
+    return abs(row["mean"] - row["truth"]) < ERRORS * row["sd"]
 
 
 CHECKS = {

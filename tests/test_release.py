@@ -12,7 +12,9 @@ import aquifer
 pytestmark = pytest.mark.usefixtures("unshifted")
 
 
-def test_the_released_program_runs_unchanged(reference, tmp_path, monkeypatch, pyplot, capsys):
+def test_the_released_program_runs_unchanged(
+    reference, tmp_path, monkeypatch, pyplot, capsys, no_images
+):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(reference / "format_1_program.py"), run_name="__main__")
     assert "ran to its end" in capsys.readouterr().out

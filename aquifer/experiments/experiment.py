@@ -153,7 +153,7 @@ class Experiment(Displayed):
         Examples
         --------
         >>> aq.load().heads([1, 1])[:2].round(3)
-        array([0.389, 0.469])
+        array([0.178, 0.253])
         """
         model = self._darcy("heads")
         return model(as_theta(theta, self.names)[: model.dimension])[: len(model.wells)]

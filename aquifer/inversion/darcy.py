@@ -64,8 +64,8 @@ class Darcy(Displayed):
     --------
     >>> field = aq.KarhunenLoeve(site, dimension=3, mean=np.log(500))
     >>> model = aq.Darcy(site, field, points=[(250, 300), (500, 300)], discharges=["east"])
-    >>> model([0, 0, 0]).round(2)  # Two heads, and a discharge.
-    array([  19.37,   18.5 , 1800.  ])
+    >>> model([0, 0, 0]).round(1)  # Two heads, and a discharge.
+    array([  19.4,   18.5, 1800. ])
     """
 
     gradient_fault = ""

@@ -30,7 +30,8 @@ class Zones(Field):
     zones
         Each a list of vertices, or a shapely polygon. Where two overlap, the later prevails.
     transition
-        The distance in which an edge rises from 10% to 90%. By default, 0.15 sqrt(area). It must be at least 2.5 node spacings.
+        The distance in which an edge rises from 10% to 90%. By default, 0.15 sqrt(area). It must
+        be at least 2.5 node spacings.
     mean
         Of log kappa; or a prior on it.
 

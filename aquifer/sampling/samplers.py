@@ -40,7 +40,13 @@ TRUSTED_ERROR, TRUSTED_RATE = 1.0, 0.6
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler:
-    """What the samplers share. Each discards `warmup` steps of every chain, and tunes in those."""
+    """What the samplers share. Each discards `warmup` steps of every chain, and tunes in those.
+
+    Examples
+    --------
+    >>> isinstance(aq.Nuts(warmup=200), aq.Sampler)
+    True
+    """
 
     name: ClassVar[str]
     needs_gradient: ClassVar[bool] = True

@@ -11,6 +11,7 @@ from autograd import grad
 from aquifer.base import Array, InputError, Mask
 
 CANDIDATES = 16  # Prior draws tried for each start. More would leave the starts too alike.
+MOST_TRIES = 320  # Before giving up. A density that fails on 95% of the prior is still found.
 
 
 class Evaluation(NamedTuple):
@@ -133,11 +134,11 @@ class Target:
         """
         if self.guess and (state := self.state(self.guess(rng)[0])):
             return state
-        for _ in range(-(-CANDIDATES // candidates)):
+        for _ in range(MOST_TRIES // candidates):
             for position in sorted(self.draw(rng, candidates), key=self.value, reverse=True):
                 if (state := self.state(position)) is not None:
                     return state
         raise InputError(
-            f"the posterior could not be evaluated at any of {CANDIDATES} draws from the "
+            f"the posterior could not be evaluated at any of some {MOST_TRIES} draws from the "
             "prior; narrow the prior"
         )

@@ -7,7 +7,7 @@ import os
 import time
 
 import numpy as np
-from oracles.problems import WALL, FemPosterior
+from oracles.problems import BOUND, FemPosterior
 from scipy.optimize import minimize
 from scipy.special import softmax
 
@@ -53,7 +53,7 @@ PEERS = {"emcee": emcee_steps, "CUQIpy NUTS": nuts_steps}
 def run_peer(name, dimension, seed, solves):
     """The seconds, solves and mean: at the end of burn-in, and after growing shares of the rest."""
     start, posterior = time.perf_counter(), FemPosterior(dimension)
-    box = [(-WALL, WALL)] * dimension
+    box = [(-BOUND, BOUND)] * dimension
 
     def loss(theta):
         return [-each for each in posterior.value_and_score(theta)]
@@ -78,6 +78,6 @@ def run_quadrature(dimension, order):
     start, posterior = time.perf_counter(), FemPosterior(dimension)
     roots, weights = np.polynomial.legendre.leggauss(order)
     index = np.indices([order] * dimension).reshape(dimension, -1).T
-    points = WALL * roots[index]
+    points = BOUND * roots[index]
     shares = softmax(list(map(posterior.value, points)) + np.log(weights[index]).sum(axis=1))
     return time.perf_counter() - start, posterior.solves, (shares @ points).tolist()

@@ -17,8 +17,8 @@ from joblib import cpu_count
 from oracles.problems import DIMENSIONS, Stopwatch, load
 from threadpoolctl import threadpool_limits
 
-TARGETS = {1: [0.01], 2: [0.02, 0.01], 3: [0.02, 0.01]}  # For the others, LADDER.
-LADDER = [0.06, 0.02, 0.01]
+TARGETS = {1: [0.01], 2: [0.02, 0.01], 3: [0.02, 0.01]}  # For the others, DEFAULT_TARGETS.
+DEFAULT_TARGETS = [0.06, 0.02, 0.01]
 ORDERS = (8, 12, 16, 24, 32, 48, 64)
 IMPORTED = ["aquifer.experiments.run", "arviz_stats.base", "cuqi", "emcee", "skfem"]
 
@@ -62,7 +62,9 @@ def tasks(dimension, seeds):
     """With few coefficients an RMSE is noisy, so the peers make more runs, and shorter."""
     repeats, solves = (3, 8000) if dimension <= 2 else (1, 24_000)
     for seed in range(1, seeds + 1):
-        yield from (("aquifer", dimension, seed, each) for each in TARGETS.get(dimension, LADDER))
+        yield from (
+            ("aquifer", dimension, seed, each) for each in TARGETS.get(dimension, DEFAULT_TARGETS)
+        )
         for again in range(repeats):
             yield from ((name, dimension, seed + again * seeds, solves) for name in PEERS)
     if dimension <= 2:

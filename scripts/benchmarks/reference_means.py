@@ -10,7 +10,7 @@ import argparse
 from itertools import pairwise
 
 import numpy as np
-from oracles.problems import DIMENSIONS, PEER_CELLS, WALL, FemPosterior, load
+from oracles.problems import BOUND, DIMENSIONS, PEER_CELLS, FemPosterior, load
 from scipy import stats
 from scipy.cluster.vq import kmeans2
 from scipy.optimize import minimize
@@ -37,11 +37,11 @@ def by_importance(dimension, rng):
     def replicate(count):
         cube = stats.qmc.Sobol(dimension, seed=rng).random(count)
         normals = (stats.qmc.MultivariateNormalQMC(g.mean, g.cov, seed=rng) for g in parts)
-        return np.vstack([WALL * (2 * cube - 1), *(each.random(count) for each in normals)])
+        return np.vstack([BOUND * (2 * cube - 1), *(each.random(count) for each in normals)])
 
     points = np.array([replicate(64 << dimension) for _ in range(REPLICATES)])
     flat = points.reshape(-1, dimension)
-    proposal = np.log(sum(part.pdf(flat) for part in parts) + (2 * WALL) ** -dimension)
+    proposal = np.log(sum(part.pdf(flat) for part in parts) + (2 * BOUND) ** -dimension)
     coarse, weights = (
         softmax(np.array(list(map(FemPosterior(dimension, cells).value, flat))) - proposal)
         for cells in (PEER_CELLS, 24)

@@ -23,7 +23,8 @@ def ranks(seed, overrides):
     result = experiment.run(workers=1)
     truth = [row["truth"] for row in result.estimates.values()]
     density = result.data["sample_stats/lp"].values < experiment.log_density(truth)
-    return [*np.mean(result.draws < truth, axis=(0, 1)), density.mean()]
+    below = [*np.sum(result.draws < truth, axis=(0, 1)), density.sum()]
+    return (np.array(below) + 0.5) / (density.size + 1)
 
 
 def calibrate(repeats, overrides, first=0):

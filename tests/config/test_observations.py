@@ -5,8 +5,7 @@ import io
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from aquifer import InputError
 from aquifer.config.readers.observations import read_observations
@@ -14,7 +13,7 @@ from aquifer.config.schema.experiment import Settings
 from aquifer.config.site import build_site
 from stein_cf.io.tables import read_table, table_text
 
-SQUARE = build_site(Settings()).site
+SQUARE = build_site(Settings())[0]
 CLEAN = "x,y,head\n0.25,0.5,-1.5\n1,0.75,2e-1\n"
 
 
@@ -41,7 +40,7 @@ CELLS = [
 def read(folder, content, **options):
     path = folder / "heads.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_observations(path, SQUARE, 0.1, **options)
+    return read_observations(path, SQUARE, **options)
 
 
 @pytest.mark.parametrize(
@@ -67,28 +66,28 @@ def read(folder, content, **options):
 )
 def test_ordinary_files_read_like_a_clean_one(tmp_path, content):
     observations = read(tmp_path, content)
-    assert observations.points.tolist() == [[0.25, 0.5], [1, 0.75]]
+    assert observations.wells.coordinates.tolist() == [[0.25, 0.5], [1, 0.75]]
     assert observations.heads.tolist() == [-1.5, 0.2]
     assert not observations.warnings
 
 
 def test_missing_values_are_skipped_and_counted(tmp_path):
     observations = read(tmp_path, "x,y,head,sd\n.1,.1,1,.3\n.2,.2,NA,\n.3,.3,3,\n")
-    assert observations.sd.tolist() == [0.3, 0.1]
+    assert np.array_equal(observations.sd, [0.3, np.nan], equal_nan=True)
     assert "1 of 3 rows" in observations.warnings[0] and "line 3" in observations.warnings[0]
 
 
 def test_names_in_another_code_page(tmp_path):
     content = "x,y,head,well\n0,0,1,Скважина\n".encode("cp1251")
     assert "observations.encoding" in read(tmp_path, content).warnings[0]
-    assert read(tmp_path, content, code_page="cp1251").names == ("Скважина",)
+    assert read(tmp_path, content, code_page="cp1251").wells.names == ("Скважина",)
 
 
 def test_columns_and_sheets_can_be_named(tmp_path):
     content = "E,N,WL (2008),WL (2009),Bore\n0.5,0.5,1,2,007\n0.1,0.1,3,-9999,=A1\n"
     columns = {"x": "e", "y": "N", "head": "wl (2009)", "name": "Bore"}
     observations = read(tmp_path, content, columns=columns)
-    assert (observations.heads.tolist(), observations.names) == ([2], ("007",))
+    assert (observations.heads.tolist(), observations.wells.names) == ([2], ("007",))
     assert "1 of 2 rows" in observations.warnings[0]
     book = workbook(old=CELLS, new=[["x", "y", "head"], [0, 0, 7]])
     assert read(tmp_path, book, sheet="NEW").heads.tolist() == [7]

@@ -2,7 +2,8 @@ import pytest
 
 import aquifer
 from aquifer.config.schema.experiment import Settings
-from aquifer.config.settings import parse_override, read_settings, template_text
+from aquifer.config.settings import parse_override, read_settings
+from aquifer.config.texts import template_text
 
 
 @pytest.mark.parametrize("text", ["", "\ufeffseed = 1\r\n", template_text()])
@@ -39,7 +40,7 @@ def test_paths_are_relative_to_the_file_or_for_overrides_to_the_user(tmp_path, m
         ("[field]\nmodes = [[1, 0]]\ndimension = 2", "leave the dimension out"),
         ("[prior]\nsd = [1, -1]", "prior.sd holds -1"),
         ("[prior]\ndegrees = 2", "greater than 2"),
-        ("[solver]\nkind = 'fem'", "'collocation' or 'probabilistic'"),
+        ("[solver]\nkind = 'fem'", "'collocation', 'finite-volume' or 'probabilistic'"),
         ("[solver]\nnodes = 1000000", "limit is 50000"),
         ("[sampler]\nchains = 200\ndraws = 1000000", "the limit is"),
         ("[boundary]\nedges = [0]", r"written \[\[boundary\]\]"),

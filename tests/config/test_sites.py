@@ -15,8 +15,8 @@ POLYGON = {"type": "Polygon", "coordinates": RINGS}
 ROWS = [(*point, number) for number, ring in enumerate(RINGS) for point in ring]
 
 
-def survey(**overrides):
-    return build_site(read_settings(None, overrides))
+def site_of(**overrides):
+    return build_site(read_settings(None, overrides))[0]
 
 
 def conditions(site):
@@ -62,19 +62,19 @@ def conditions(site):
 )
 def test_files_give_the_same_domain(tmp_path, name, text):
     (tmp_path / name).write_text(text, encoding="utf-16")
-    rings = survey(domain={"outline": tmp_path / name}).rings
+    rings = site_of(domain={"outline": tmp_path / name}).outlines
     assert [ring.tolist() for ring in rings] == [L_SHAPE.tolist(), HOLE]
 
 
 def test_an_outline_needs_no_header(tmp_path):
     np.savetxt(tmp_path / "a.txt", L_SHAPE)
-    assert survey(domain={"outline": tmp_path / "a.txt"}).rings[0].tolist() == L_SHAPE.tolist()
+    assert site_of(domain={"outline": tmp_path / "a.txt"}).outlines[0].tolist() == L_SHAPE.tolist()
 
 
 def test_either_way_round_and_repeated_vertices():
-    forwards = survey(domain={"outline": L_SHAPE}, boundary=[{"edges": [1], "head": [3, 4]}]).site
+    forwards = site_of(domain={"outline": L_SHAPE}, boundary=[{"edges": [1], "head": [3, 4]}])
     outline = np.insert(L_SHAPE[::-1], 1, L_SHAPE[-1], axis=0)
-    backwards = survey(domain={"outline": outline}, boundary=[{"edges": [4], "head": [4, 3]}]).site
+    backwards = site_of(domain={"outline": outline}, boundary=[{"edges": [4], "head": [4, 3]}])
     assert conditions(forwards) == [(1, 0, 0, 0), (1, 0.5, 0, 1)]
     assert conditions(backwards) == [(1, 0, 0, 1), (1, 0.5, 0, 0)]
     assert backwards.polygon.exterior.is_ccw and len(backwards.rings[0].vertices) == 6
@@ -82,7 +82,7 @@ def test_either_way_round_and_repeated_vertices():
 
 def test_a_region_cuts_edges_and_later_boundaries_prevail():
     corner = {"region": [[-1, -1], [0.75, 0.25]], "head": [0, 1]}
-    site = survey(boundary=[corner, {"region": [[0.5, 0], [2, 0.1]], "flux": 1}]).site
+    site = site_of(boundary=[corner, {"region": [[0.5, 0], [2, 0.1]], "flux": 1}])
     assert [row for row in conditions(site) if row[2] == 0] == [
         (0, 0, 0, 0.25),
         (0, 0, 0, 0.25),
@@ -94,7 +94,7 @@ def test_a_region_cuts_edges_and_later_boundaries_prevail():
 def test_a_hole_is_chosen_whole_or_by_its_edges():
     domain = {"outline": L_SHAPE, "holes": [HOLE]}
     whole, each = (
-        survey(domain=domain, boundary=[{**chosen, "head": 1}]).site
+        site_of(domain=domain, boundary=[{**chosen, "head": 1}])
         for chosen in ({"hole": 0}, {"edges": [6, 7, 8]})
     )
     assert conditions(whole) == conditions(each) and len(conditions(each)) == 6
@@ -102,7 +102,7 @@ def test_a_hole_is_chosen_whole_or_by_its_edges():
 
 def test_wells_come_from_a_file(tmp_path):
     (tmp_path / "w.csv").write_text("Well;X;Y;Q (m3/d);radius\n007;0,5;0,5;-2;\n;0,2;0,3;1;0,01\n")
-    first, second = survey(sources={"wells": tmp_path / "w.csv"}).site.wells
+    first, second = site_of(sources={"wells": tmp_path / "w.csv"}).wells
     assert (first.name, first.rate, second.name, second.radius) == ("007", -2, "well_2", 0.01)
 
 
@@ -151,18 +151,18 @@ def test_mistakes_are_explained(overrides, message):
 def test_bad_geojson_is_explained(tmp_path, text, message):
     (tmp_path / "a.geojson").write_text(text)
     with pytest.raises(aquifer.InputError, match=f"a.geojson.*{message}"):
-        survey(domain={"outline": tmp_path / "a.geojson"})
+        site_of(domain={"outline": tmp_path / "a.geojson"})
 
 
 def test_doubtful_sites_are_warned_of():
-    assert not survey().warnings
-    assert "jumps from 1 to 0 at (1, 0)" in survey(**{"boundary.1.edges": [0, 1]}).warnings[0]
-    assert "longitude" in survey(domain={"outline": np.add(SQUARE, [-113, 43])}).warnings[0]
-    assert "no [[boundary]]" in survey(domain={"outline": L_SHAPE}).warnings[0]
+    assert not site_of().warnings
+    assert "jumps from 1 to 0 at (1, 0)" in site_of(**{"boundary.1.edges": [0, 1]}).warnings[0]
+    assert "longitude" in site_of(domain={"outline": np.add(SQUARE, [-113, 43])}).warnings[0]
+    assert "no [[boundary]]" in repr(aquifer.load(overrides={"domain.outline": L_SHAPE}))
 
 
 def test_bases_are_laid_over_the_domain():
-    site = survey(domain={"outline": L_SHAPE * [8000, 2000] + [5e5, 4e6]}).site
+    site = site_of(domain={"outline": L_SHAPE * [8000, 2000] + [5e5, 4e6]})
     pilots = even_points(12, site)
     assert site.contains(pilots).all() and np.ptp(pilots[:, 0]) > 6000
     basis, kept = karhunen_loeve(Correlation(2.5, np.full(2, 2000.0)), 2, 40, site)

@@ -2,18 +2,19 @@ import shutil
 
 import numpy as np
 import pytest
+from oracles.chance import ERRORS
 from typer.testing import CliRunner
 
 import aquifer
 from aquifer.cli import app
 
 
-def test_the_valley_covers_its_truth_and_its_result_stands_alone(pytestconfig, tmp_path):
+def test_the_valley_covers_its_truth_and_its_result_stands_alone(pytestconfig, tmp_path, no_images):
     source = shutil.copytree(
         pytestconfig.rootpath / "data", tmp_path / "data", ignore=shutil.ignore_patterns("snake*")
     )
     small = {"solver.nodes": 150, "field.dimension": 5, "predictions.grid": 20}
-    small |= {"sampler.chains": 2, "sampler.warmup": 60, "sampler.draws": 200}
+    small |= {"sampler.chains": 2, "sampler.warmup": 60, "sampler.draws": 150}
     options = [f"--set={key}={value}" for key, value in small.items()]
     line = ["run", str(source / "valley.toml"), "--out", str(tmp_path), "--workers=1", *options]
     printed = CliRunner().invoke(app, line, catch_exceptions=False).output
@@ -27,9 +28,11 @@ def test_the_valley_covers_its_truth_and_its_result_stands_alone(pytestconfig, t
         maps["head_estimate"].sel(x=501900, y=4801900, method="nearest")
     )  # The outcrop.
     misses = np.abs(maps["log_kappa_estimate"] - maps["log_kappa_true"]) / maps["log_kappa_sd"]
-    assert misses.max() < 3.5 and (maps["log_kappa_sd"] < maps["log_kappa_prior_sd"] / 3).any()
+    assert (
+        misses.max() < 1 + ERRORS and (maps["log_kappa_sd"] < maps["log_kappa_prior_sd"] / 3).any()
+    )
     for row in result.predictions["function"]["lift"], result.predictions["unknown"]["recharge"]:
-        assert abs(row["mean"] - row["truth"]) < 3.5 * row["sd"]
+        assert abs(row["mean"] - row["truth"]) < ERRORS * row["sd"]
 
     shutil.rmtree(source)
     again = aquifer.load(tmp_path / "experiment.toml")

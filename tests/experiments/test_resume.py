@@ -3,7 +3,6 @@ import shutil
 import sys
 from pathlib import Path
 
-import autograd.numpy as anp
 import numpy as np
 import pytest
 from check_resume import interrupted
@@ -44,7 +43,7 @@ def test_real_signals_change_no_bit(tmp_path):
     assert_same(aquifer.resume(tmp_path, workers=1), settings)
 
 
-@pytest.mark.parametrize("more", [{}, {"sampler.target_error": 0.03, "solver.nodes": 100}])
+@pytest.mark.parametrize("more", [{}, {"sampler.target_error": 0.05, "solver.nodes": 100}])
 def test_a_moved_run_resumes_without_its_inputs(settings, more, tmp_path):
     cut_short(settings | more, tmp_path / "run").rename(tmp_path / "moved")
     with pytest.raises(aquifer.InputError, match="has not finished"):
@@ -86,15 +85,15 @@ def test_changed_inputs_are_refused(settings, tmp_path):
 
 
 def test_a_function_must_be_given_again_and_be_the_same(settings, tmp_path):
-    def prior(sd):
-        return {"prior.kind": lambda theta: -anp.sum(theta**2) / (2 * sd**2)}
+    def basis(size):
+        return {"field.basis": lambda points: size * np.cos(2 * np.pi * points)}
 
-    folder = cut_short(settings | prior(1), tmp_path / "run")
+    folder = cut_short(settings | basis(1), tmp_path / "run")
     with pytest.raises(aquifer.InputError, match="pass it again"):
         aquifer.resume(folder)
     with pytest.raises(aquifer.InputError, match="posterior has changed"):
-        aquifer.resume(folder, overrides=prior(2))
-    assert aquifer.resume(folder, overrides=prior(1), workers=1).draws.shape == (3, 80, 2)
+        aquifer.resume(folder, overrides=basis(2))
+    assert aquifer.resume(folder, overrides=basis(1), workers=1).draws.shape == (3, 80, 2)
 
 
 def test_a_truncated_checkpoint_is_named_and_the_rest_is_kept(settings, tmp_path):

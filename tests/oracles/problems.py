@@ -16,7 +16,7 @@ from oracles.fem_baseline import FemBaseline
 ROOT = Path(__file__).parents[2]
 DIMENSIONS = (1, 2, 3, 4, 16, 64)
 PEER_CELLS = 12
-WALL = 10
+BOUND = 10
 
 
 def load(dimension, **more):
@@ -62,7 +62,7 @@ class FemPosterior:
         self._fem = FemBaseline(cells, dimension, basis=None if self.boxed else basis)
 
     def value(self, theta):
-        if self.boxed and np.abs(theta).max() > WALL:
+        if self.boxed and np.abs(theta).max() > BOUND:
             return -np.inf
         self.solves += 1
         try:
@@ -72,7 +72,7 @@ class FemPosterior:
         return -(misfit @ misfit + (not self.boxed) * theta @ theta) / 2
 
     def value_and_score(self, theta):
-        if self.boxed and np.abs(theta).max() > WALL:
+        if self.boxed and np.abs(theta).max() > BOUND:
             return -np.inf, 0 * theta
         self.solves += 1
         try:
@@ -85,4 +85,4 @@ class FemPosterior:
 @cache
 def definition(dimension):
     experiment = load(dimension)
-    return experiment.observed, experiment._problem.prior.field.basis
+    return experiment.observed, experiment.field.function

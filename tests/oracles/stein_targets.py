@@ -94,7 +94,7 @@ TARGETS = {
         lambda x: np.stack([x[..., 0], x[..., 0] ** 2], -1),
         [0.0, 3.25],
     ),
-    "normal, mode on the wall": Target(
+    "normal, mode on the bound": Target(
         lambda rng, n: np.abs(rng.normal(size=(n, 2))),
         lambda x: positive(x, -(x**2) / 2),
         lambda x: -x,

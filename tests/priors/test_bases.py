@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from oracles.fem_baseline import MODES
 from scipy.special import gamma, kv
 
@@ -12,7 +11,7 @@ from aquifer.priors.geostatistics import Correlation, even_points, karhunen_loev
 from aquifer.priors.waves import Waves, cosine_modes, fourier_modes
 from aquifer.priors.zones import lay_out
 
-SQUARE = build_site(Settings()).site
+SQUARE = build_site(Settings())[0]
 UNIT = np.array([[0.0, 0.0], [1.0, 1.0]])
 
 

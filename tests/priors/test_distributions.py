@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from oracles.chance import ERRORS, RARE
 from scipy import stats
 
 import aquifer
@@ -35,7 +36,7 @@ def test_density_and_draws_match_scipy(case):
     ours = experiment.draw_prior(600).theta
     theirs = exact.rvs(5000 if "full" in case else (5000, 2), random_state=np.random.default_rng(0))
     for direction in ([1, 0], [0, 1], [1, -1]):
-        assert stats.ks_2samp(ours @ direction, theirs @ direction).pvalue > 1e-3
+        assert stats.ks_2samp(ours @ direction, theirs @ direction).pvalue > RARE
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -47,7 +48,7 @@ def test_a_run_agrees_with_quadrature(case):
     exact, result = experiment.quadrature(workers=1), experiment.run(workers=1)
     for row, mean in zip(result.estimates.values(), exact.mean, strict=True):
         miss = abs(row["mean"] - row["correction"] - mean)  # Quadrature has the same solver.
-        assert miss < 3 * row["sampling_error"] + exact.error < row["mc_stderr"]
+        assert miss < ERRORS * row["sampling_error"] + exact.error < row["mc_stderr"]
 
 
 @pytest.mark.parametrize(

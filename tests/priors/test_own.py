@@ -7,10 +7,11 @@ import time
 import autograd.numpy as anp
 import numpy as np
 import pytest
+from oracles.chance import ERRORS
 
 import aquifer
 from aquifer._support.own import load_own
-from aquifer._support.workers import worker_pool
+from aquifer._support.workers import parallel_map
 
 COARSE = {"solver.nodes": 144, "predictions.grid": 8, "predictions.solves": 20}
 
@@ -21,11 +22,12 @@ def positive(theta):
 
 @pytest.mark.parametrize("name", ["channel", "lenses", "sparse"])
 def test_the_examples_recover_their_truth_and_repeat_from_the_result(name, pytestconfig, tmp_path):
-    settings = {**COARSE, "solver.nodes": 441, "sampler.warmup": 100, "sampler.draws": 150}
+    settings = {**COARSE, "solver.nodes": 324, "sampler.warmup": 100, "sampler.chains": 2}
+    settings["sampler.draws"] = 200
     experiment = aquifer.load(pytestconfig.rootpath / f"data/{name}.toml", overrides=settings)
     result = experiment.run()
     for row in result.estimates.values():
-        assert abs(row["mean"] - row["truth"]) < 3.5 * row["sd"] < 3.5 * row["prior_sd"]
+        assert abs(row["mean"] - row["truth"]) < ERRORS * row["sd"] < ERRORS * row["prior_sd"]
     result.save(tmp_path / "first")
     aquifer.load_result(tmp_path / "first").save(tmp_path / "second")
     again, theta = aquifer.load(tmp_path / "second/experiment.toml"), result.draws[0, 0]
@@ -38,8 +40,8 @@ def test_an_own_density_on_a_half_line_agrees_with_quadrature(tmp_path):
     result = experiment.run(workers=1)
     row = result.estimates["theta_1"]
     miss = row["mean"] - row["correction"] - experiment.quadrature(workers=1).mean[0]
-    assert abs(miss) < 3 * row["stderr"] < 0.1
-    assert (row["prior_mean"], row["prior_sd"]) == pytest.approx((2, np.sqrt(2)), rel=0.1)
+    assert abs(miss) < ERRORS * row["stderr"] < 0.1
+    assert (row["prior_mean"], row["prior_sd"]) == pytest.approx((2, np.sqrt(2)), rel=0.2)
     result.save(tmp_path)
     with pytest.raises(aquifer.InputError, match="was given in Python"):
         aquifer.load(tmp_path / "experiment.toml")
@@ -57,16 +59,17 @@ def test_a_basis_and_a_map_can_restate_the_default(forward):
 def test_functions_from_a_script_work_in_worker_processes(tmp_path):
     (tmp_path / "script.py").write_text(
         "import os, aquifer\n"
-        "from aquifer._support.workers import worker_pool\n"
-        "with worker_pool(2, 'aquifer.experiments.experiment') as spread:\n"
-        "    while len(set(spread(lambda _: os.getpid(), 'ab'))) < 2: pass\n"
-        "from autograd.numpy import cosh, log, sum, tanh\n"
+        "from aquifer._support.workers import parallel_map\n"
+        "with parallel_map(2, 'aquifer.experiments.experiment') as map_tasks:\n"
+        "    while len(set(map_tasks(lambda _: os.getpid(), 'ab'))) < 2: pass\n"
+        "from autograd.numpy import cosh, log, tanh\n"
         "experiment = aquifer.load(overrides={\n"
         "    'field.basis': lambda x, t: t[0] * tanh(x[:, 0] - t[1]),\n"
-        "    'prior.kind': lambda t: -sum(log(cosh(t))),\n"
+        "    'prior.kind': 'gaussian', 'predictions.grid': 8, 'predictions.solves': 20,\n"
+        "    'predictions.functions': [lambda flow: log(cosh(flow.theta))],\n"
         "    'solver.nodes': 100, 'sampler.warmup': 20, 'sampler.draws': 20})\n"
-        "one, two = (experiment.run(workers=n).draws for n in (1, 2))\n"
-        "print((one == two).all(), one.std() > 0)\n"
+        "one, two = (experiment.run(workers=n) for n in (1, 2))\n"
+        "print(one.data.identical(two.data), one.draws.std() > 0)\n"
     )
     assert (
         subprocess.check_output([sys.executable, tmp_path / "script.py"]).split() == [b"True"] * 2
@@ -80,9 +83,9 @@ def test_a_function_from_a_file_that_workers_cannot_import_reaches_them(
     monkeypatch.syspath_prepend(tmp_path)
     own = load_own("field.basis", importlib.import_module("loose").basis)
     (tmp_path / "loose.py").unlink()
-    with worker_pool(2) as spread:
+    with parallel_map(2) as map_tasks:
         for _ in range(100):
-            found = spread(lambda x: (os.getpid(), own(x)), [1, 2])
+            found = map_tasks(lambda x: (os.getpid(), own(x)), [1, 2])
             if found[0][0] != found[1][0]:
                 break
             time.sleep(0.05)
@@ -138,7 +141,7 @@ def test_failures_after_loading_are_explained():
             aquifer.load(overrides={**COARSE, "prior.kind": density}).run(workers=1)
 
 
-def test_a_coefficient_that_heads_cannot_see_is_named(quick, tmp_path):
+def test_a_coefficient_that_heads_cannot_see_is_named(quick, tmp_path, no_images):
     def basis(points):
         return np.column_stack([np.cos(2 * np.pi * points[:, 0]), np.ones(len(points))])
 

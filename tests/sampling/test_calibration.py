@@ -1,7 +1,12 @@
-from calibrate import calibrate
+from calibrate import ranks
+from oracles.chance import RARE
+from scipy.stats import kstest
 
 
 def test_the_truth_ranks_uniformly_among_the_draws():
-    sampler = {"chains": 1, "warmup": 40, "draws": 60}
-    overrides = {"solver.nodes": 121, "sampler": sampler, "prior.bounds": [-2, 2]}
-    assert calibrate(16, overrides).min() > 0.01
+    """So few repeats catch only a gross fault, such as ignoring the data. The script makes more."""
+    overrides = {"solver.nodes": 121, "prior.bounds": [-2, 2], "observations.noise": 0.05}
+    overrides["sampler"] = {"chains": 1, "warmup": 30, "draws": 40}
+    overrides["predictions"] = {"grid": 8, "solves": 0}
+    found = [ranks(seed, overrides) for seed in range(14)]
+    assert kstest(found, "uniform").pvalue.min() > RARE

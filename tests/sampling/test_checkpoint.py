@@ -3,13 +3,12 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from aquifer.sampling import segments
-from aquifer.sampling.chains import Job, Plan
+from aquifer.sampling.chains import Job
 from aquifer.sampling.checkpoint import Checkpoint, DamagedPieceError, pack, unpack
-from aquifer.sampling.samplers import SAMPLERS
+from aquifer.sampling.samplers import SAMPLERS, FullyWarmedMala
 from aquifer.sampling.target import Evaluation, State, Target
 
 
@@ -25,7 +24,7 @@ class Fragile(dict):
         raise Cut
 
 
-def sample(kind, pieces, draws=40, *, hurry=True, calls=None):
+def sample(kind, pieces, draws=40, *, calls=None):
     def evaluate(x):
         (calls if calls is not None else []).append(x)
         value = -x @ x / 2 - x[0] ** 4
@@ -35,19 +34,19 @@ def sample(kind, pieces, draws=40, *, hurry=True, calls=None):
     target = Target(evaluate, -box, box, lambda rng, count: rng.uniform(-5, 5, (count, 2)))
     job = Job(rng := np.random.default_rng(3), lambda *arguments: list(map(*arguments)))
     if pieces is not None:
-        job = replace(job, keep=Checkpoint(pieces, "test", rng))
-    chains = SAMPLERS[kind](target, Plan(2, 40, hurry), job)(draws)
+        job = replace(job, memo=Checkpoint(pieces, "test", rng))
+    chains = kind(warmup=40).warm_up(target, 2, job)(draws)
     return asdict(chains) | {"next": [rng.random(), rng.spawn(1)[0].random()]}
 
 
-@pytest.mark.parametrize(("kind", "hurry"), [*((kind, True) for kind in SAMPLERS), ("mala", False)])
-def test_cuts_and_other_segments_change_no_bit_and_repeat_no_solve(kind, hurry, monkeypatch):
+@pytest.mark.parametrize("kind", [*SAMPLERS.values(), FullyWarmedMala])
+def test_cuts_and_other_segments_change_no_bit_and_repeat_no_solve(kind, monkeypatch):
     needed, spent, pieces = [], [], Fragile()
-    whole = sample(kind, None, hurry=hurry, calls=needed)
+    whole = sample(kind, None, calls=needed)
     monkeypatch.setattr(segments, "LONGEST", 7)
     while True:
         try:
-            resumed = sample(kind, pieces, hurry=hurry, calls=spent)
+            resumed = sample(kind, pieces, calls=spent)
             break
         except Cut:
             continue
@@ -55,7 +54,7 @@ def test_cuts_and_other_segments_change_no_bit_and_repeat_no_solve(kind, hurry, 
     assert len(pieces) > 6 and len(spent) == len(needed)
 
 
-@pytest.mark.parametrize("kind", ["mala", "emcee"])
+@pytest.mark.parametrize("kind", [SAMPLERS["mala"], SAMPLERS["emcee"]])
 def test_one_checkpoint_serves_shorter_and_longer_runs(kind):
     sample(kind, pieces := {}, 40)
     for draws in (23, 61):

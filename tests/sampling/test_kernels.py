@@ -1,53 +1,65 @@
 import autograd.numpy as anp
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
+from oracles.chance import RARE
 from scipy import stats
 
-from aquifer.sampling.adaptation import matched_root
-from aquifer.sampling.kernels.mala import Mala, PlainMala
-from aquifer.sampling.kernels.nuts import Nuts
-from aquifer.sampling.kernels.pcn import Pcn
-from aquifer.sampling.laplace import approximate, checked
-from aquifer.sampling.surrogate.delayed_acceptance import Jumping, Proposal
+from aquifer.sampling.adaptation import matched_factor
+from aquifer.sampling.kernels.mala import MalaKernel, PlainMalaKernel
+from aquifer.sampling.kernels.nuts import NutsKernel
+from aquifer.sampling.kernels.pcn import PcnKernel
+from aquifer.sampling.laplace import approximate, check_gaussian
+from aquifer.sampling.surrogate.delayed_acceptance import DelayedAcceptance, Proposal
 from aquifer.sampling.surrogate.emulator import fit_emulator, frame_of
 from aquifer.sampling.surrogate.mixture import Mixture
-from aquifer.sampling.target import Target, traced
+from aquifer.sampling.target import Evaluation, Target, autograd_density
 from aquifer.sampling.unbounded import Unbounded
 
 ONE = np.ones(1)
-GAMMA = Target(traced(lambda x: 2 * anp.log(x[0]) - x[0]), 0 * ONE, np.inf * ONE, None)
+
+
+def gamma_density(x):
+    value = 2 * np.log(x[0]) - x[0]
+    return Evaluation(value, np.array([value]), lambda: 2 / x - 1)
+
+
+GAMMA = Target(gamma_density, 0 * ONE, np.inf * ONE, None)
 FREE = Unbounded(GAMMA, 3 * ONE)
 POOR = Mixture(np.array([0.3, 0.7]), np.array([[0.0], [5.0]]), np.array([[[0.5]], [[2.0]]]))
 SITES = np.array([[0.5], [2], [4], [9]])
 WRONG = fit_emulator(SITES, np.array([[0.0], [-2], [1], [-4]]), frame_of(SITES), 1)
 KERNELS = {
-    "plain": (PlainMala(GAMMA, np.eye(1)), 3.0),
-    "mala": (Mala(FREE, 2 * np.eye(1)), 1.0),
-    "nuts": (Nuts(FREE, np.eye(1)), 1.2),
-    "pcn": (Pcn(GAMMA, ONE, 3 * np.eye(1)), 1.0),
-    "jumps": (Jumping(Mala(FREE, np.eye(1)), FREE, Proposal(POOR, WRONG, (0, 2)), 0.8), 1.0),
+    "plain": (PlainMalaKernel(GAMMA, np.eye(1)), 3.0),
+    "mala": (MalaKernel(FREE, 2 * np.eye(1)), 1.0),
+    "nuts": (NutsKernel(FREE, np.eye(1)), 1.2),
+    "pcn": (PcnKernel(GAMMA, ONE, 3 * np.eye(1)), 1.0),
+    "delayed acceptance": (
+        DelayedAcceptance(MalaKernel(FREE, np.eye(1)), FREE, Proposal(POOR, WRONG, (0, 2)), 0.8),
+        1.0,
+    ),
 }
 
 
 @pytest.mark.parametrize("name", KERNELS)
 def test_long_steps_keep_exact_draws_exact(name):
     (kernel, size), rng, ends = KERNELS[name], np.random.default_rng(1), []
-    starts = rng.gamma(3, size=(2000, 1))
+    starts = rng.gamma(3, size=(3000, 1))
     for start in starts:
-        state = GAMMA.state(start) if name in ("plain", "pcn") else FREE.lifted(GAMMA.state(start))
+        state = (
+            GAMMA.state(start) if name in ("plain", "pcn") else FREE.transformed(GAMMA.state(start))
+        )
         for _ in range(4):
             state, _ = kernel.step(rng, state, size)
         ends.append((state.original or state).position[0])
     assert np.mean(ends != starts[:, 0]) > 0.6
-    assert stats.kstest(ends, stats.gamma(3).cdf).pvalue > 0.005
+    assert stats.kstest(ends, stats.gamma(3).cdf).pvalue > RARE
 
 
 @given(st.integers(0, 1000))
-def test_the_map_that_removes_walls_has_the_right_inverse_volume_and_score(seed):
+def test_the_map_that_removes_bounds_has_the_right_inverse_volume_and_score(seed):
     lower, upper = np.array([[-1, 2, -np.inf, -np.inf], [3, np.inf, 1, np.inf]])
-    target = Target(traced(lambda x: -x @ x / 2), lower, upper, None)
+    target = Target(autograd_density(lambda x: -x @ x / 2), lower, upper, None)
     free, u = Unbounded(target, np.arange(1.0, 5)), np.random.default_rng(seed).normal(0, 2, 4)
     state = free.state(u)
     pairs = [(free.state(u + step), free.state(u - step)) for step in 1e-5 * np.eye(4)]
@@ -62,8 +74,8 @@ def test_the_map_that_removes_walls_has_the_right_inverse_volume_and_score(seed)
 def test_scores_give_a_gaussians_covariance_from_draws_that_do_not_follow_it():
     covariance = np.array([[4, 1.0], [1, 0.5]])
     draws = np.random.default_rng(0).random((2, 5, 2))
-    root = matched_root(np.eye(2), draws, -draws @ np.linalg.inv(covariance))
-    np.testing.assert_allclose(root @ root.T, covariance, rtol=0.03)
+    factor = matched_factor(np.eye(2), draws, -draws @ np.linalg.inv(covariance))
+    np.testing.assert_allclose(factor @ factor.T, covariance, rtol=0.03)
 
 
 @pytest.mark.parametrize(
@@ -71,12 +83,14 @@ def test_scores_give_a_gaussians_covariance_from_draws_that_do_not_follow_it():
     [
         (lambda x: -((x[0] - 2) ** 2) / 0.02, 2, 0.1, None),
         (lambda x: anp.log(x[0]) / 2 - x[0], 0.5, np.sqrt(0.5), "not Gaussian"),
-        (lambda x: -((x[0] + 1) ** 2) / 2, 0, 1, "on a wall"),
+        (lambda x: -((x[0] + 1) ** 2) / 2, 0, 1, "on a bound"),
     ],
 )
 def test_laplace_matches_closed_forms_and_knows_its_limits(log_density, mode, sd, warning):
-    target = Target(traced(log_density), 0 * ONE, 9 * ONE, lambda rng, n: rng.uniform(0, 9, (n, 1)))
+    target = Target(
+        autograd_density(log_density), 0 * ONE, 9 * ONE, lambda rng, n: rng.uniform(0, 9, (n, 1))
+    )
     rng = np.random.default_rng(0)
-    laplace = checked(approximate(target, rng, lambda *a: list(map(*a))), target, rng)
+    laplace = check_gaussian(approximate(target, rng, lambda *a: list(map(*a))), target, rng)
     assert (laplace.mode[0], laplace.sd[0]) == pytest.approx((mode, sd), abs=1e-3)
     assert warning in laplace.warnings[0] if warning else not laplace.warnings

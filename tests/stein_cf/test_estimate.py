@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from oracles.chance import ERRORS
 from oracles.stein_targets import TARGETS
 from scipy.signal import lfilter
 from scipy.stats import truncnorm
@@ -77,11 +78,11 @@ def test_split_beats_monte_carlo_and_covers_the_truth():
 
 
 @pytest.mark.parametrize("upper", [2.0, np.inf])
-def test_the_papers_estimator_stays_honest_when_the_mode_is_on_a_wall(upper):
+def test_the_papers_estimator_stays_honest_when_the_mode_is_on_a_bound(upper):
     target = truncnorm(0, upper)
     x = target.rvs((1000, 1), random_state=np.random.default_rng(4))
     result = estimate(x[:, 0], x, -x, bounds=(0, upper), method="split")
-    assert abs(result.mean - target.mean()) < 3 * result.stderr
+    assert abs(result.mean - target.mean()) < ERRORS * result.stderr
     assert result.stderr < 1.001 * (abs(result.mean - result.mc_mean) + result.mc_stderr) < 0.1
 
 
@@ -115,7 +116,7 @@ def test_auto_is_blind_to_units(scale, shift):
     assert moved.stderr == pytest.approx(plain.stderr, rel=0.01)
 
 
-@pytest.mark.parametrize("name", ["banana", "gamma", "normal, mode on the wall"])
+@pytest.mark.parametrize("name", ["banana", "gamma", "normal, mode on the bound"])
 def test_auto_gains_and_covers_on_mala_chains(name):
     target = TARGETS[name]
     chains = target.mala(np.random.default_rng(8), 12, 500)
@@ -130,7 +131,7 @@ def test_auto_gains_and_covers_on_mala_chains(name):
     [
         (lambda x: (x, x), "sign looks wrong"),
         (lambda x: (x, (1 - x) / 2), "prior included"),
-        (lambda x: (np.abs(x), -np.abs(x)), "declares every wall"),
+        (lambda x: (np.abs(x), -np.abs(x)), "no bound is left out"),
         (lambda x: (x * [[[1]], [[0]]], -x * [[[1]], [[0]]]), "Chain 1 is stuck"),
     ],
 )
@@ -173,7 +174,7 @@ X = np.linspace(-1, 1, 20).reshape(10, 2)
         ({"score": None}, "score is needed"),
         ({"discard": 10}, "discard is 10"),
         ({"method": "secf", "order": 3}, "too many for the 10 distinct"),
-        ({"method": "cf", "bounds": (-1, 1), "boundary": lambda x: x[:, 0]}, "vanish on the wall"),
+        ({"method": "cf", "bounds": (-1, 1), "boundary": lambda x: x[:, 0]}, "vanish on the bound"),
         ({"x": 0 * X, "method": "split"}, "1 distinct draws"),
     ],
 )

@@ -2,21 +2,23 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.special import gamma, kv
 
-from stein_cf.boundary import BOUNDARIES, own, plateau
+from stein_cf.boundary import BOUNDARIES, own_boundary, plateau
 from stein_cf.draws import check_draws
 from stein_cf.fits.polynomials import gradient_terms, vector_terms
 from stein_cf.kernels import KERNELS
 from stein_cf.stein import pairs, stein_points, symmetric_gram
 
-WALLS = {**BOUNDARIES, "own": partial(own, lambda x: np.prod(np.cos(np.pi * x / 2), axis=1))}
+DELTAS = {
+    **BOUNDARIES,
+    "own": partial(own_boundary, lambda x: np.prod(np.cos(np.pi * x / 2), axis=1)),
+}
 
 
 def located(x, score, bounds=None, boundary="plateau"):
-    return stein_points(check_draws(x, x, score, bounds), WALLS[boundary], rescale=False)
+    return stein_points(check_draws(x, x, score, bounds), DELTAS[boundary], rescale=False)
 
 
 @pytest.mark.parametrize("kernel", ["matern72", "gaussian"])
@@ -48,8 +50,8 @@ def test_profiles_hold_their_own_derivatives(kernel, dimension, z):
     assert values[1:, 1] == pytest.approx(differences, rel=1e-5, abs=1e-5)
 
 
-@pytest.mark.parametrize("boundary", WALLS)
-def test_integrates_to_zero_with_mass_at_the_walls_only_thanks_to_delta(boundary):
+@pytest.mark.parametrize("boundary", DELTAS)
+def test_integrates_to_zero_with_mass_at_the_bounds_only_thanks_to_delta(boundary):
     roots, weights = np.polynomial.legendre.leggauss(50)
     panels = [(-1, -0.9), (-0.9, 0), (0, 0.9), (0.9, 1)]
     ticks = np.concatenate([a + (b - a) * (roots + 1) / 2 for a, b in panels])
@@ -77,7 +79,7 @@ def test_integrates_to_zero_with_mass_at_the_walls_only_thanks_to_delta(boundary
 def test_gram_matrix_is_symmetric_and_positive(dimension, seed, bandwidth, kernel):
     rng = np.random.default_rng(seed)
     x = rng.uniform(-1, 1, (40, dimension))
-    points = located(x, rng.normal(size=x.shape), (-1, 1), list(WALLS)[seed % 4])
+    points = located(x, rng.normal(size=x.shape), (-1, 1), list(DELTAS)[seed % 4])
     gram = pairs(points, points).gram(KERNELS[kernel], bandwidth)
     np.testing.assert_allclose(gram, gram.T, atol=1e-10 * gram.max())
     assert np.linalg.eigvalsh(gram).min() > -1e-10 * gram.max()
@@ -96,7 +98,7 @@ def test_assembly_in_strips_and_tiles_matches_the_formula(dimension, bounds, see
     np.testing.assert_allclose(symmetric_gram(points, KERNELS["gaussian"], 2), exact, atol=1e-10)
 
 
-def test_delta_is_one_inside_and_zero_on_the_walls():
+def test_delta_is_one_inside_and_zero_on_the_bounds():
     x = np.array([[9.0, -9.0], [0.0, 3.0], [10.0, 0.0], [1.0, -10.0], [9.5, 0.0]])
     factor, slope = plateau(x, np.full(2, -10.0), np.full(2, 10.0), np.ones(2))
     assert factor[:, 0] == pytest.approx([1, 1, 0, 0, 0.5])

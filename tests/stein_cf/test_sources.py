@@ -4,6 +4,7 @@ import emcee
 import numpy as np
 import pytest
 import xarray as xr
+from oracles.chance import ERRORS
 from typer.testing import CliRunner
 
 from stein_cf import estimate
@@ -66,7 +67,7 @@ def test_an_emcee_sampler_with_functions():
     sampler.run_mcmc(emcee.State(start, random_state=state), 200)
     result = estimate(lambda x: np.cos(x[0]), sampler, lambda x: -x, discard=50)
     assert result.mc_mean == pytest.approx(np.cos(sampler.get_chain(discard=50)[..., 0]).mean())
-    assert abs(result.mean - np.exp(-0.5)) < 3 * result.stderr < result.mc_stderr
+    assert abs(result.mean - np.exp(-0.5)) < ERRORS * result.stderr < result.mc_stderr
 
 
 def test_the_command_reads_tables_as_people_save_them(tmp_path):

@@ -9,7 +9,6 @@ import xarray as xr
 import aquifer
 import stein_cf
 from aquifer._support.packing import fingerprint
-from aquifer.storage.reestimate import stored_bounds
 
 
 @pytest.mark.parametrize("kind", ["mala", "emcee"])
@@ -72,8 +71,8 @@ def test_stored_draws_are_estimated_again_within_their_own_bounds(result, refere
     assert flows.mean == pytest.approx(expected)
 
     folder = reference / "format_1_site"
-    support = aquifer.load(folder / "experiment.toml")._problem.prior.distribution.support
-    np.testing.assert_array_equal(stored_bounds(aquifer.load_result(folder).data), support)
+    support = aquifer.load(folder / "experiment.toml").posterior.joint_prior.support
+    np.testing.assert_array_equal(aquifer.load_result(folder).bounds, support)
 
 
 def test_the_hash_of_the_inputs_sees_contents_and_not_places(quick, reference, tmp_path):
@@ -81,7 +80,7 @@ def test_the_hash_of_the_inputs_sees_contents_and_not_places(quick, reference, t
         (tmp_path / name).write_text(text)
         return aquifer.load(
             overrides={**quick, "observations.file": tmp_path / name, **more}
-        )._digest
+        )._origin.inputs_hash
 
     heads = (reference / "observations_d2.csv").read_text()
     first = digest("a.csv", heads)
@@ -114,10 +113,10 @@ def test_a_callable_object_is_hashed_by_what_it_holds(quick):
     first, second = (
         aquifer.load(overrides={**quick, "field.basis": Ramp({(0, 0): n})}) for n in (1, 2)
     )
-    assert first._digest != second._digest
+    assert first._origin.inputs_hash != second._origin.inputs_hash
 
 
-def test_format_1_still_opens(reference, tmp_path, unshifted):
+def test_format_1_still_opens(reference, tmp_path, unshifted, no_images):
     stored = aquifer.load_result(reference / "format_1")
     assert stored.draws.shape == stored.scores.shape == (2, 20, 2)
     assert stored.estimates["theta_2"]["mc_mean"] == pytest.approx(stored.draws[..., 1].mean())
@@ -126,7 +125,9 @@ def test_format_1_still_opens(reference, tmp_path, unshifted):
     aquifer.write_report(stored, tmp_path / "report.html")
 
 
-def test_format_1_with_a_site_and_predictions_still_opens(reference, tmp_path, unshifted):
+def test_format_1_with_a_site_and_predictions_still_opens(
+    reference, tmp_path, unshifted, no_images
+):
     stored = aquifer.load_result(reference / "format_1_site")
     heads = stored.data["predictions/head"].values
     assert stored.predictions["head"]["spring"]["mc_mean"] == pytest.approx(heads.mean())

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from oracles.chance import ERRORS
 from typer.testing import CliRunner
 
 import aquifer
@@ -30,7 +31,7 @@ wide = {}
 """
 
 
-def test_a_study_from_the_command_line_finds_errors_and_rates(tmp_path, monkeypatch):
+def test_a_study_from_the_command_line_finds_errors_and_rates(tmp_path, monkeypatch, no_images):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "s.toml").write_text(STUDY)
     outcome = CliRunner().invoke(app, ["study", "s.toml", "--workers=1"], catch_exceptions=False)
@@ -64,7 +65,7 @@ def test_a_study_from_the_command_line_finds_errors_and_rates(tmp_path, monkeypa
     assert rmse["wide", "mc", 120] == pytest.approx(np.sqrt(np.mean(misses**2)))
     assert rmse["wide", "auto", 120] < rmse["wide", "mc", 120] / 3
     for rate in study.rates.query("estimator == 'mc'").itertuples():
-        assert abs(rate.rate + 0.5) < 3 * rate.rate_error
+        assert abs(rate.rate + 0.5) < ERRORS * rate.rate_error
 
     written = pd.read_csv("runs/s/table.csv")
     assert np.allclose(written["mean"], table["mean"], 0, 1e-15)
@@ -126,7 +127,7 @@ def test_a_long_run_judges_predictions_and_grows_with_the_grid(tiny, tmp_path, n
     assert "head point_1" in set(second["quantity"]) and first["mean"].equals(second["mean"])
     exact = aquifer.load(overrides=tiny).quadrature(workers=1).mean[0]
     assert first["reference"][0] != second["reference"][0]
-    assert abs(second["reference"][0] - exact) < 4 * second["reference_error"][0] < 0.1
+    assert abs(second["reference"][0] - exact) < ERRORS * second["reference_error"][0] < 0.1
 
 
 @pytest.mark.parametrize(
@@ -151,7 +152,7 @@ def test_a_bad_study_is_refused_before_any_work(text, message, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_format_1_still_opens(reference, tmp_path):
+def test_format_1_still_opens(reference, tmp_path, no_images):
     study = aquifer.load_study(reference / "format_1_study")
     rows = study.table.query("estimator == 'mc' and draws == 60")
     rmse = study.errors.query("estimator == 'mc' and draws == 60")["rmse"]

@@ -59,16 +59,20 @@ def train_surrogate(target: Target, paths: list[Array], budget: int, job: Job) -
     failures = 0
     errors = [np.inf, np.inf]
 
+    def no_surrogate() -> Surrogate:
+        return Surrogate(None, np.inf, Info(None, evaluations=len(tried), failures=failures))
+
     while len(known) >= FIRST * dimension / 2:
         job.progress("surrogate training", min(len(tried), budget), budget)
-        emulator = _fit(known, frame)
+        try:
+            emulator = _fit(known, frame)
+        except np.linalg.LinAlgError:  # The points span so many scales that the nugget is lost.
+            return no_surrogate()
         sample = partial(_sample, rng, target, partial(emulated_log_density, target, emulator))
         for _ in range(6):  # The mixture closes in on a narrow peak by steps.
             candidates, values, proposed = sample(mixture, CANDIDATES * dimension)
             if len(values) < 20 * dimension:
-                return Surrogate(
-                    None, np.inf, Info(None, evaluations=len(tried), failures=failures)
-                )
+                return no_surrogate()
             weights, effective = normalise_weights(MIXTURE_POWER * values - proposed)
             mixture = fit_weighted(rng, candidates, MIXTURE_POWER * values - proposed)
             mixture = mixture.plus(broad, BROAD)
@@ -82,13 +86,13 @@ def train_surrogate(target: Target, paths: list[Array], budget: int, job: Job) -
         states = solve(candidates[chosen])
         errors.append(_error(values[chosen], [s.log_density if s else -np.inf for s in states]))
         tried = np.vstack([tried, candidates[chosen]])
-        failures = failures + states.count(None)
+        failures += states.count(None)
         known += [state for state in states if state]
     job.progress("surrogate training", budget, budget)
 
-    cost = Info(None, evaluations=len(tried), failures=failures)
     if len(known) < FIRST * dimension / 2:
-        return Surrogate(None, np.inf, cost)
+        return no_surrogate()
+    cost = Info(None, evaluations=len(tried), failures=failures)
     mixture = fit_weighted(rng, candidates, values - proposed).plus(mixture, FLATTENED)
     _, values, proposed = sample(mixture, CANDIDATES * dimension)
     return Surrogate(Proposal(mixture, emulator, _limits(values - proposed)), errors[-1], cost)
