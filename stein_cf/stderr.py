@@ -22,7 +22,7 @@ def mean_and_stderr(values: Array) -> tuple[Array, Array]:
     """Average (chains, draws, integrands) over its first two axes.
 
     The variance of the average is the sum of the autocovariances at all lags, over the number of
-    draws. The sum is cut off by Geyer's initial monotone sequence rule. Autocovariances are taken
+    draws. The sum is cut off by Geyer's (1992) initial monotone sequence. Autocovariances are taken
     about the grand mean, so chains that disagree look correlated at every lag and widen the error.
     """
     chains, draws, _ = values.shape

@@ -31,7 +31,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 INSTALLING = ("python3 -m venv", "source .venv", "pip install", "bash .ci/run")  # As CI has done.
-CAPS = {"solver.nodes": 225, "sampler.chains": 2, "sampler.warmup": 40, "sampler.max_solves": 1500}
+CAPS = {"solver.nodes": 144, "sampler.chains": 2, "sampler.warmup": 40, "sampler.max_solves": 1500}
 CAPS |= {"predictions.grid": 10, "predictions.solves": 20, "field.dimension": 3}
 
 
@@ -44,6 +44,8 @@ def shrunk(table, validate=Settings.model_validate):
     settings = with_key(settings, "sampler.draws", min(settings.sampler.draws or 50, 70))
     for key, cap in CAPS.items():
         section, name = key.split(".")
+        if settings.posterior and section in ("solver", "field"):
+            continue
         if (value := getattr(getattr(settings, section), name)) is not None or name != "dimension":
             settings = with_key(settings, key, cap if value is None else min(value, cap))
     return settings
@@ -54,7 +56,17 @@ def clone(tmp_path, monkeypatch, pyplot, no_report):
     def once(table, validate=StudyFile.model_validate):
         return validate({"study": table["study"] | {"replicates": 1}})
 
+    def short_sample(posterior, *sampler, **options):
+        small = {"chains": 2, "draws": min(options.get("draws", 70), 70), "max_solves": 1500}
+        small["predictions"] = aquifer.Predictions(grid=10, solves=20)
+        return sample(posterior, *sampler, **options | small)
+
+    sample = aquifer.sample
+    monkeypatch.setattr(aquifer, "sample", short_sample)
+    monkeypatch.setitem(aquifer.Darcy.__init__.__kwdefaults__, "nodes", 225)
     shutil.copytree(ROOT / "data", tmp_path / "data", ignore=shutil.ignore_patterns("snake*"))
+    study = tmp_path / "data/priors_study.toml"
+    study.write_text(study.read_text().replace("[100, 200, 400]", "[100]"))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Settings, "model_validate", shrunk)
     monkeypatch.setattr(StudyFile, "model_validate", once)
@@ -62,7 +74,7 @@ def clone(tmp_path, monkeypatch, pyplot, no_report):
 
 def run_page(page):
     """What its Python defines, with what its commands print as "printed"."""
-    names = {"aquifer": aquifer, "printed": []}
+    names = {"printed": []}
     for number, (language, code) in enumerate(BLOCK.findall(text_of(page))):
         Path(file := f"data/block_{number}.{language}").write_text(code, encoding="utf-8")
         if "SLURMCluster" in code:  # There is none here.
@@ -106,23 +118,40 @@ def near_truth(row):
     return abs(row["mean"] - row["truth"]) < ERRORS * row["sd"]
 
 
+def fits(result):
+    residuals = result.data["observed_data/head"] - result.data["fit/mean"]
+    return np.all(np.abs(residuals) < 3 * result.data["fit/noise"])
+
+
+def rod_is_right(names):
+    """The heat equation's own solution, by sine series; and the decay, by all three ways."""
+    x, waves = np.linspace(0, 1, 2001), np.pi * np.arange(1, 40)[:, None]
+    start = 2 * np.trapezoid(np.exp(-(((x - 0.3) / 0.1) ** 2)) * np.sin(waves * x), x)
+    decay = np.exp(-(0.05 * waves.T**2 + 0.7) * 0.05 * np.arange(1, 11)[:, None])
+    exact = (start * decay) @ np.sin(waves * [0.3, 0.45, 0.6])
+    plain, scored = (names[run].estimates["theta_2"] for run in ("plain", "longer"))
+    return (
+        np.abs(names["temperatures"](names["truth"]) - exact).max() < 0.02
+        and all(map(near_truth, names["result"].estimates.values()))
+        and abs(plain["mean"] - scored["mean"]) < 2 * scored["sd"]
+    )
+
+
 CHECKS = {
-    "README": lambda n: (
-        near_truth(n["result"].estimates["theta_1"]) and "9 of 9" in n["printed"][-1]
-    ),
-    "clusters": lambda n: "9 of 9 runs are done" in n["printed"][0],
+    "README": lambda n: fits(n["result"]) and "3 of 3" in n["printed"][-1],
+    "clusters": lambda n: "3 of 3 runs are done" in n["printed"][0],
     "errors": lambda n: aquifer.load_result("runs/reference-1").summary["target"]["error"] == 0.01,
     "field-data": lambda n: n["loaded"].observed.tolist() == [0.431, 0.566],
     "getting-started": lambda n: (
         len(n["loaded"].observed) == 25 and Path("seen/prior.png").exists()
     ),
+    "own-model": rod_is_right,
     "predictions": lambda n: near_truth(n["result"].predictions["discharge"]["river"]),
     "priors": lambda n: (
-        n["experiment"].log_density([-1, 1]) == -np.inf and n["gamma"](np.ones(2)) == -2
+        n["posterior"].log_density([-1, 1]) == -np.inf and n["gamma"](np.ones(2)) == -2
     ),
     "python": lambda n: (
-        n["result"].estimates["theta_1"]["mean"]
-        == pytest.approx(n["experiment"].quadrature().mean[0], abs=0.03)
+        fits(n["result"]) and n["flow"].discharges["lake"] == pytest.approx(1200 - 900)
     ),
     "resuming": lambda n: (
         "secf" in n["printed"][-1] and aquifer.load_result("my-run").draws.shape[1] > 70

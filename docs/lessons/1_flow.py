@@ -9,28 +9,33 @@
 # ---
 
 # %% [markdown]
-# # 1. Darcy flow, without a mesh
+# # 1. Darcy flow, with no mesh to draw
 #
 # Groundwater moves from high head $w$ to low, at the rate $-\kappa\nabla w$. If none is stored or
 # added, then
 #
 # $$\nabla\cdot(\kappa\nabla w) = 0.$$
 #
-# We solve this on the unit square. The head is given on the bottom and the top, and the sides are
-# sealed. The permeability is $\log\kappa = \sum_i\theta_i\kappa_i$, where the $\kappa_i$ are waves.
+# We solve this on the unit square. The head is given on the bottom and the top (a Dirichlet
+# condition), and no water crosses the sides (a Neumann condition). That is the *site*. The *field*
+# is $\log\kappa = \sum_i\theta_i\kappa_i$, where the $\kappa_i$ are waves. Together they make the
+# *forward model*, which takes $\theta$ to the heads at some wells.
 
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.integrate import quad
 
-import aquifer
+import aquifer as aq
 from aquifer import plot
 
 plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
 
-experiment = aquifer.load(overrides={"field.dimension": 4})
-solution = experiment.solve([1, 1, 1, 1])
+square = [(0, 0), (1, 0), (1, 1), (0, 1)]  # Edge 0 runs from the first vertex to the second.
+site = aq.Site(square, [aq.FixedHead(edges=[0, 2], head=[0, 1])])  # Along each, from 0 to 1.
+field = aq.Fourier(site, dimension=4)
+model = aq.Darcy(site, field)
+solution = model.solve([1, 1, 1, 1])
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2))
 plot.field(solution, ax=left)
@@ -46,7 +51,8 @@ plt.show()
 # Collocation asks the equation to hold at each of some nodes. So we need the Laplacian at a node as
 # a weighted sum of the heads at its neighbours. We choose the weights to be exact for the
 # polynomials up to some degree, and for a spline $r^5$ about each neighbour. Nothing here needs a
-# mesh: it is one small linear system.
+# mesh: it is one small linear system. The method is called RBF-FD, for radial basis function finite
+# differences.
 
 
 # %%
@@ -57,38 +63,41 @@ def laplacian_weights(points, degree=4):
     splines = np.linalg.norm(points[:, None] - points, axis=-1) ** 5
     system = np.block([[splines, polynomials.T], [polynomials, np.zeros((len(powers),) * 2)]])
     # At the origin, the Laplacian of r^5 is 25 r^3, and that of x^2 or y^2 is 2.
-    exact = [2 * (power in [(2, 0), (0, 2)]) for power in powers]
+    exact = [2 if power in [(2, 0), (0, 2)] else 0 for power in powers]
     right_side = np.r_[25 * np.linalg.norm(points, axis=1) ** 3, exact]
     return np.linalg.solve(system, right_side)[: len(points)]
 
 
 grid = np.indices((5, 5)).reshape(2, -1).T - 2
-points = 0.05 * (
-    grid + np.random.default_rng(0).uniform(-0.3, 0.3, grid.shape) * grid.any(axis=1)[:, None]
-)
+jitter = np.random.default_rng(0).uniform(-0.3, 0.3, grid.shape)
+jitter[12] = 0  # The middle node stays at the origin.
+points = 0.05 * (grid + jitter)
 weights = laplacian_weights(points)
 laplacian = weights @ np.exp(points @ [1, 2])
 print(f"The Laplacian of exp(x + 2y) at the origin is 5. The stencil gives {laplacian:.5f}.")
 
-site = {
-    "domain.outline": [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]],
-    "boundary": [{"edges": [1], "head": 0}, {"edges": [4], "head": 1}],
-    "sources.wells": [{"x": 0.5, "y": 0.5, "rate": -0.5}],
-    "solver.nodes": 400,
-    "observations.points": [[1.5, 0.5]],
-}
+l_shape = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]
+ends = [aq.FixedHead(edges=[1], head=0), aq.FixedHead(edges=[4], head=1)]
+pumped = aq.Site(l_shape, ends, wells=[aq.Well(0.5, 0.5, rate=-0.5)])
+
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2))
 limit = np.abs(weights).max()
 dots = left.scatter(*points.T, 150, weights, cmap="RdBu_r", vmin=-limit, vmax=limit, ec="black")
 left.set(title="One stencil", xlabel="x", ylabel="y", aspect=1)
 figure.colorbar(dots, label="weight")
-plot.nodes(aquifer.load(overrides=site).solve([0, 0]), ax=right)
+plot.nodes(aq.solve(pumped, nodes=400), ax=right)
 plt.show()
 
 # %% [markdown]
 # The weights look like those of finite differences: negative at the centre, and positive round it.
 # But the nodes may lie anywhere, so on the right they crowd where the head bends most: at a well,
 # and at the inner corner.
+#
+# Collocation does not conserve water exactly, and on a ragged outline its small leaks add up. So
+# `aquifer` uses it only on a rectangle like ours. On any other site it gives each node its *Voronoi
+# cell*, the ground that is nearest to it, and balances the water in each cell. That is the method
+# of *finite volumes*. The flow between two cells still comes from such stencils, and you still draw
+# no mesh. `solution.method` says which solver ran.
 #
 # ## Convergence
 #
@@ -99,18 +108,19 @@ plt.show()
 # $$w(y) = \int_0^y \kappa^{-1} \Big/ \int_0^1 \kappa^{-1}.$$
 
 # %%
-layers = {"boundary": [{"edges": [0], "head": 0}, {"edges": [2], "head": 1}]}
+layers = aq.Site(square, [aq.FixedHead(edges=[0], head=0), aq.FixedHead(edges=[2], head=1)])
 
 
 def resistance(y):
     return quad(lambda t: np.exp(-np.cos(2 * np.pi * t)), 0, y)[0]
 
 
-counts, errors = np.array([15, 21, 30, 42]) ** 2, []
+counts = np.array([15, 21, 30, 42]) ** 2
+errors = []
 for count in counts:
-    layered = aquifer.load(overrides={**layers, "solver.nodes": count})
+    layered = aq.Darcy(layers, aq.Fourier(layers, dimension=2), nodes=count)
     exact = np.array([resistance(y) for y in layered.points[:, 1]]) / resistance(1)
-    errors.append(np.abs(layered.heads([0, 1]) - exact).max())
+    errors.append(np.abs(layered([0, 1]) - exact).max())
 
 spacings = 1 / (np.sqrt(counts) - 1)
 order = np.polyfit(np.log(spacings), np.log(errors), 1)[0]
@@ -129,12 +139,11 @@ plt.show()
 # covariance says what the nodes have left undecided.
 
 # %%
-fine = experiment.heads([1, 1, 1, 1])
+fine = model([1, 1, 1, 1])
 _, axes = plt.subplots(1, 2, figsize=(10, 3.5), sharey=True)
 covered = []
 for ax, count in zip(axes, [144, 441], strict=True):
-    settings = {"field.dimension": 4, "solver.kind": "probabilistic", "solver.nodes": count}
-    rough = aquifer.load(overrides=settings).solve([1, 1, 1, 1])
+    rough = aq.Darcy(site, field, nodes=count, solver="probabilistic").solve([1, 1, 1, 1])
     sd = np.sqrt(np.diag(rough.covariance))
     ax.bar(range(36), 4 * sd, bottom=-2 * sd, color="0.8", label="± 2 sd")
     ax.plot(rough.heads - fine, "o", label="real error")
@@ -146,13 +155,13 @@ plt.show()
 print("Two sds cover", *(f"{share:.0%}" for share in covered), "of the errors.")
 
 # %% [markdown]
-# The solver's doubt is of the right size, if somewhat hopeful, and it shrinks with the error. In an
+# The solver's sd is of the right size, if somewhat hopeful, and it shrinks with the error. In an
 # inversion it is added to the noise, so a coarse solver widens the posterior instead of only
 # misplacing it.
 #
 # ## Exercises
 #
 # 1. In the layered aquifer, find the discharge through the bottom in closed form, and compare it
-#    with `solve(theta).discharges`. Which average of $\kappa$ does the flow feel?
-# 2. Try the probabilistic solver on the steep field $\theta = (-8, 6, 7, -9)$. Is its doubt still
+#    with `solution.discharges`. Which average of $\kappa$ does the flow feel?
+# 2. Try the probabilistic solver on the steep field $\theta = (-8, 6, 7, -9)$. Is its sd still
 #    honest? What does the solution's `warnings` say?

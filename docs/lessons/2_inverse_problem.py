@@ -16,7 +16,8 @@
 #
 # $$p(\theta\mid y) \propto p(\theta)\,\exp\Big(-\frac{\|y - w(\theta)\|^2}{2\sigma^2}\Big).$$
 #
-# The prior is uniform on $[-10, 10]$. The data are synthetic, made with $\theta = 1$.
+# So a posterior has three parts: the model $w$, the prior, and the likelihood. Our prior is uniform
+# on $[-10, 10]$. We give the likelihood no data, so they are made from the `truth`, $\theta = 1$.
 
 # %%
 import os
@@ -25,26 +26,36 @@ import autograd
 import matplotlib.pyplot as plt
 import numpy as np
 
-import aquifer
+import aquifer as aq
 
 plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
 QUICK = "AQUIFER_QUICK" in os.environ  # A rough version, for the tests.
 
-experiment = aquifer.load(overrides={"field.dimension": 1, "solver.nodes": 625})
+site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[0, 2], head=[0, 1])])
+
+
+def darcy(dimension):
+    return aq.Darcy(site, aq.Fourier(site, dimension), nodes=225 if QUICK else 625)
+
+
+model = darcy(dimension=1)
+prior = aq.Uniform(-10, 10)
+noise = aq.GaussianNoise(sd=0.1)
+posterior = aq.Posterior(model, prior, noise, truth=1)
+
 theta = np.linspace(-10, 10, 401)
-heads = np.array([experiment.heads([each]) for each in theta])
-log_likelihood = -np.sum((experiment.observed - heads) ** 2, axis=1) / (2 * 0.1**2)
+heads = np.array([model([each]) for each in theta])
+log_density = np.array([posterior.log_density([each]) for each in theta])
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8))
 for well in (0, 12, 30):
-    (line,) = left.plot(
-        theta, heads[:, well], label="({:.2f}, {:.2f})".format(*experiment.points[well])
-    )
-    left.axhline(experiment.observed[well], color=line.get_color(), linestyle=":")
+    x, y = model.points[well]
+    (line,) = left.plot(theta, heads[:, well], label=f"({x:.2f}, {y:.2f})")
+    left.axhline(posterior.observed[well], color=line.get_color(), linestyle=":")
 left.set(xlabel=r"$\theta_1$", ylabel="head", title="Three wells: model, and data (dotted)")
 left.legend()
-right.plot(theta, log_likelihood)
-right.set(xlabel=r"$\theta_1$", ylabel="log likelihood")
+right.plot(theta, log_density)
+right.set(xlabel=r"$\theta_1$", ylabel="log posterior")
 plt.show()
 
 # %% [markdown]
@@ -57,10 +68,11 @@ plt.show()
 # same with a better rule. The Laplace approximation is the Gaussian that matches the peak.
 
 # %%
-density = np.exp(log_likelihood - log_likelihood.max())
+density = np.exp(log_density - log_density.max())
 density /= np.trapezoid(density, theta)
 mean = np.trapezoid(theta * density, theta)
-exact, laplace = experiment.quadrature(workers=1), experiment.laplace(workers=1)
+exact = posterior.quadrature(workers=1)
+laplace = posterior.laplace(workers=1)
 print(f"The mean is {mean:.4f} by the trapezium rule, and {exact.mean[0]:.4f} by quadrature().")
 
 z = (theta - laplace.mode[0]) / laplace.sd[0]
@@ -85,8 +97,8 @@ plt.show()
 # A grid still works, but its cost is squared. The colours are on a log scale, to show the tails.
 
 # %%
-plane = aquifer.load(overrides={"field.dimension": 2, "solver.nodes": 625})
-ticks = np.linspace(-10, 10, 31 if QUICK else 81)
+plane = aq.Posterior(darcy(dimension=2), prior, noise, truth=1)
+ticks = np.linspace(-10, 10, 21 if QUICK else 81)
 values = np.array([[plane.log_density([a, b]) for a in ticks] for b in ticks])
 values -= values.max()
 weights = np.exp(values) / np.exp(values).sum()
@@ -102,7 +114,7 @@ figure.colorbar(filled, label="log posterior, less its peak")
 plt.show()
 
 # %% [markdown]
-# Two ridges run out to the walls of the box. Along them the data hardly care, and only the prior
+# Two ridges run out to the bounds of the prior. Along them the data hardly care, and only the prior
 # ends them.
 #
 # ## What the data can see
@@ -114,8 +126,7 @@ plt.show()
 # %%
 _, ax = plt.subplots()
 for dimension in (4, 12, 30):
-    rich = aquifer.load(overrides={"field.dimension": dimension, "solver.nodes": 625})
-    jacobian = autograd.jacobian(rich.heads)(np.zeros(dimension))
+    jacobian = autograd.jacobian(darcy(dimension))(np.zeros(dimension))
     widths = 0.1 / np.linalg.svd(jacobian, compute_uv=False)
     ax.semilogy(np.arange(1, dimension + 1), widths, "o-", label=f"d = {dimension}")
 ax.axhline(20 / np.sqrt(12), color="black", linewidth=0.8, label="prior sd")
@@ -131,7 +142,7 @@ plt.show()
 #
 # ## Exercises
 #
-# 1. For d = 1, find the posterior sd as `observations.noise` falls from 0.2 to 0.0125. How should
+# 1. For d = 1, find the posterior sd as the noise's sd falls from 0.2 to 0.0125. How should
 #    it scale? When does the Laplace approximation become good?
-# 2. Set `field.mean`, which multiplies $\kappa$ by a constant. What happens to the heads, and why?
-#    What could you measure to identify it?
+# 2. Give the field a `mean`, which multiplies $\kappa$ by a constant. What happens to the heads,
+#    and why? What could you measure to identify it?

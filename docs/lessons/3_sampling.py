@@ -28,19 +28,28 @@ import autograd
 import matplotlib.pyplot as plt
 import numpy as np
 
-import aquifer
+import aquifer as aq
 from aquifer import plot
 
 plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
 QUICK = "AQUIFER_QUICK" in os.environ  # A rough version, for the tests.
 
-small = {"solver.nodes": 400 if QUICK else 841, "predictions.solves": 0}
-experiment = aquifer.load(overrides=small)
+site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[0, 2], head=[0, 1])])
+
+
+def reference_posterior(dimension):
+    """That of lesson 2."""
+    model = aq.Darcy(site, aq.Fourier(site, dimension), nodes=225 if QUICK else 841)
+    return aq.Posterior(model, aq.Uniform(-10, 10), aq.GaussianNoise(sd=0.1), truth=1)
+
+
+posterior = reference_posterior(dimension=2)
 
 
 def mala(log_density, theta, h, count, rng):
     evaluate = autograd.value_and_grad(log_density)
-    (value, score), draws = evaluate(theta), []
+    value, score = evaluate(theta)
+    draws = []
     for _ in range(count):
         z = rng.standard_normal(len(theta))
         proposal = theta + h**2 / 2 * score + h * z
@@ -55,9 +64,8 @@ def mala(log_density, theta, h, count, rng):
 _, axes = plt.subplots(1, 3, figsize=(11, 3), sharey=True)
 rates = []
 for ax, h in zip(axes, [0.05, 0.5, 2], strict=True):
-    draws = mala(
-        experiment.log_density, np.ones(2), h, 200 if QUICK else 600, np.random.default_rng(0)
-    )
+    rng = np.random.default_rng(0)
+    draws = mala(posterior.log_density, np.ones(2), h, 200 if QUICK else 600, rng)
     rates.append(np.mean(np.diff(draws[:, 0]) != 0))
     ax.plot(draws[:, 0], linewidth=0.8)
     ax.set(title=f"h = {h}: {rates[-1]:.0%} accepted", xlabel="draw", ylabel=r"$\theta_1$")
@@ -69,26 +77,29 @@ plt.show()
 #
 # ## Two samplers, and two diagnostics
 #
-# `run()` does that, for several chains from different starts. In a few dimensions it also mixes in
-# long jumps. emcee works in quite another way, with no gradients, so it is a good check.
+# `sample` does that, for several chains from different starts. But its default, although it is
+# called MALA, is more than the loop above. With up to eight unknowns it first trains a *surrogate*,
+# a cheap spline through some solves. Nine steps in ten are then long moves that the surrogate
+# proposes and screens, and that one true solve accepts or rejects. This is *delayed acceptance*,
+# and it is exact too. The loop above is the sampler `"plain-mala"`.
+#
+# emcee works in quite another way, with no gradients, so it is a good check.
 #
 # - **R-hat** compares the spread between the chains with that within them. It should be under 1.05.
 # - The **effective sample size** is how many independent draws they are worth.
 
 # %%
-ours = aquifer.load(overrides={**small, "sampler.draws": 150 if QUICK else 1000}).run()
-settings = {
-    "sampler.kind": "emcee",
-    "sampler.draws": 60 if QUICK else 1000,
-    "sampler.warmup": 60 if QUICK else 300,
-}
-theirs = aquifer.load(overrides=small | settings).run()
+draws = 150 if QUICK else 1000
+nothing = aq.Predictions(solves=0)  # We want no maps of the head, which would take further solves.
+ours = aq.sample(posterior, draws=draws, predictions=nothing)
+theirs = aq.sample(
+    posterior, aq.Emcee(warmup=100 if QUICK else 300), draws=draws, predictions=nothing
+)
 
 _, axes = plt.subplots(2, 2, figsize=(11, 6), width_ratios=(2, 1), sharey=True)
-for (left, right), (name, result) in zip(
-    axes, {"MALA": ours, "emcee": theirs}.items(), strict=True
-):
-    row, solves = result.estimates["theta_1"], result.summary["diagnostics"]["solves"]
+for (left, right), name, result in zip(axes, ["default", "emcee"], [ours, theirs], strict=True):
+    row = result.estimates["theta_1"]
+    solves = result.summary["diagnostics"]["solves"]
     title = (
         f"{name}: R-hat {row['rhat']:.3f}, {row['ess']:.0f} effective draws from {solves} solves"
     )
@@ -109,13 +120,8 @@ plt.show()
 # draws.
 
 # %%
-hasty = {
-    "field.dimension": 4,
-    "sampler.kind": "plain-mala",
-    "sampler.warmup": 50,
-    "sampler.draws": 300,
-}
-bad = aquifer.load(overrides=small | hasty).run()
+hard = reference_posterior(dimension=4)
+bad = aq.sample(hard, aq.PlainMala(warmup=50), draws=300, predictions=nothing)
 plot.trace(bad, "theta_1")
 plt.show()
 print(*bad.warnings, sep="\n")

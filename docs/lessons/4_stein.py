@@ -36,7 +36,7 @@ import os
 import matplotlib.pyplot as plt
 import numpy as np
 
-import aquifer
+import aquifer as aq
 import stein_cf
 
 plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
@@ -53,8 +53,10 @@ def polynomials(x, count):
     return np.column_stack([np.ones_like(x), *columns])
 
 
-exact, rng = np.exp(1 / 8) + np.exp(-2) / 4, np.random.default_rng(1)
-x, line = rng.standard_normal(50), np.linspace(-3, 3, 200)
+exact = np.exp(1 / 8) + np.exp(-2) / 4
+rng = np.random.default_rng(1)
+x = rng.standard_normal(50)
+line = np.linspace(-3, 3, 200)
 
 _, axes = plt.subplots(1, 3, figsize=(11, 3.3), sharey=True)
 for ax, count in zip(axes, [0, 1, 6], strict=True):
@@ -126,15 +128,16 @@ plt.show()
 # Integration has become interpolation, which for a smooth $f$ converges very fast. What error is
 # left comes from the tails, where there were no draws.
 #
-# ## What breaks at a wall
+# ## What breaks at a bound
 #
 # Now cut the normal off at 0, so that $x > 0$. The score is still $-x$. But $g\pi$ no longer
 # vanishes at the left end, and the "control variates" have the mean $-g(0)\pi(0)$. The cure is to
-# multiply $g$ by a *boundary function* that is zero on the wall. `stein_cf` does so, if it is told
+# multiply $g$ by a *boundary function* that is zero on the bound. `stein_cf` does so, if it is told
 # the `bounds`.
 
 # %%
-sizes, found = [25, 50, 100, 200, 400], {"no boundary function": [], "with one": []}
+sizes = [25, 50, 100, 200, 400]
+found = {"no boundary function": [], "with one": []}
 x = np.abs(rng.standard_normal((400, 1)))
 for n in sizes:
     for results, bounds in zip(found.values(), [None, (0, np.inf)], strict=True):
@@ -156,15 +159,17 @@ print(*found["no boundary function"][-1].warnings)
 #
 # ## On the aquifer
 #
-# Our prior has walls at $\pm10$. A run keeps its draws and their scores, which is all that is
+# Our prior has bounds at $\pm10$. A run keeps its draws and their scores, which is all that is
 # needed.
 
 # %%
-settings = {"field.dimension": 1, "solver.nodes": 400 if QUICK else 1225, "predictions.solves": 0}
-experiment = aquifer.load(overrides={**settings, "sampler.draws": 100})
-result = experiment.run()
-estimate = stein_cf.estimate(None, result.draws, result.scores, bounds=(-10, 10))
-quadrature = experiment.quadrature(tolerance=1e-6).mean[0]
+site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[0, 2], head=[0, 1])])
+model = aq.Darcy(site, aq.Fourier(site, dimension=1), nodes=225 if QUICK else 1225)
+posterior = aq.Posterior(model, aq.Uniform(-10, 10), aq.GaussianNoise(sd=0.1), truth=1)
+result = aq.sample(posterior, draws=100, predictions=aq.Predictions(solves=0))
+
+estimate = stein_cf.estimate(None, result.draws, result.scores, bounds=result.bounds)
+quadrature = posterior.quadrature(tolerance=1e-6).mean[0]
 print(estimate, f"Quadrature gives {quadrature:.6f}.", sep="\n")
 saving = (estimate.mc_stderr[0] / estimate.stderr[0]) ** 2
 print(f"Monte Carlo would need {saving:.0f} times the draws.")

@@ -22,14 +22,15 @@ import matplotlib.pyplot as plt
 import numpy as np
 from scipy.spatial import KDTree
 
-import aquifer
+import aquifer as aq
 import stein_cf
 from aquifer import plot
 
 plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
 QUICK = "AQUIFER_QUICK" in os.environ  # A rough version, for the tests.
 
-rng, counts = np.random.default_rng(0), [30, 100, 300, 1000, 3000]
+rng = np.random.default_rng(0)
+counts = [30, 100, 300, 1000, 3000]
 _, ax = plt.subplots()
 for d in (1, 2, 4, 8):
     gaps = [KDTree(rng.random((n, d))).query(rng.random((1000, d)))[0].mean() for n in counts]
@@ -92,21 +93,27 @@ plt.show()
 #
 # ## On the aquifer
 #
-# A *study* repeats a run over a grid of settings, and finds its real errors against quadrature.
+# A *study* samples each of some posteriors several times, at several sizes, and finds the real
+# errors against quadrature. Its settings have the names that they would have in a file.
 
 # %%
-study = {
-    "replicates": 3 if QUICK else 6,
-    "estimators": ["mc", "auto"],
-    "grid": {
-        "field.dimension": [1] if QUICK else [1, 2],
-        "sampler.draws": [50, 200] if QUICK else [50, 100, 200],
-    },
-    "tolerance": 3e-5,
+site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[0, 2], head=[0, 1])])
+cases = {}
+for d in [1] if QUICK else [1, 2]:
+    model = aq.Darcy(site, aq.Fourier(site, d), nodes=144 if QUICK else 400)
+    posterior = aq.Posterior(model, aq.Uniform(-10, 10), aq.GaussianNoise(sd=0.1), truth=1)
+    cases[f"d = {d}"] = {"posterior": posterior}
+
+settings = {
+    "study.cases": cases,
+    "study.grid": {"sampler.draws": [50, 100] if QUICK else [50, 100, 200]},
+    "study.replicates": 2 if QUICK else 6,
+    "study.estimators": ["mc", "auto"],
+    "study.tolerance": 3e-5,
+    "sampler.chains": 2,
 }
-settings = {"solver.nodes": 225 if QUICK else 400, "sampler.chains": 2, "study": study}
 with TemporaryDirectory() as folder:
-    found = aquifer.run_study(out=folder, overrides=settings, workers=1 if QUICK else None)
+    found = aq.run_study(out=folder, overrides=settings)
 
 _, axes = plt.subplots(1, 2, figsize=(10, 4), sharey=True)
 for ax, cell in zip(axes, found.table["cell"].unique(), strict=False):

@@ -17,41 +17,32 @@
 
 # %%
 import os
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import autograd.numpy as anp
 import matplotlib.pyplot as plt
 import numpy as np
 
-import aquifer
+import aquifer as aq
 from aquifer import plot
 
 plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
 QUICK = "AQUIFER_QUICK" in os.environ  # A rough version, for the tests.
 
-site = {
-    "domain.outline": [[0, 0], [2000, 0], [2000, 900], [1300, 1400], [0, 1200]],
-    "boundary": [{"name": "river", "edges": [0], "head": [51, 50]}],
-    "sources": {"recharge": 8e-4, "wells": [{"name": "pump", "x": 1400, "y": 700, "rate": -900}]},
-    "field.mean": 5.0,  # So kappa, a transmissivity, is about 150 m2/day.
-    "observations.noise": 0.05,
-    "predictions.points": [{"name": "wetland", "x": 250, "y": 1100}],
-    "solver.nodes": 150 if QUICK else 500,
+outline = [(0, 0), (2000, 0), (2000, 900), (1300, 1400), (0, 1200)]
+river = aq.FixedHead(edges=[0], head=[51, 50], name="river")
+site = aq.Site(outline, [river], wells=[aq.Well(1400, 700, rate=-900)], recharge=8e-4)
+
+wetland = (250, 1100)
+wells = {
+    "x": [1820, 1870, 1330, 1610, 1710, 1760, 1070, 1880, 1860, 710, 1470, 1410, 1170, 1180, 960],
+    "y": [510, 160, 400, 240, 540, 480, 730, 400, 840, 590, 850, 210, 490, 870, 280],
 }
-if QUICK:
-    site |= {
-        "sampler.chains": 2,
-        "sampler.warmup": 60,
-        "predictions.grid": 15,
-        "predictions.solves": 100,
-    }
-site["sampler.draws"] = 150 if QUICK else 1000
+nodes = 150 if QUICK else 500
 
 # %% [markdown]
 # ## Write your own
 #
-# A prior has two parts: a *basis*, from $\theta$ to the field, and a *density* for $\theta$.
+# A prior has two parts: a *field*, from $\theta$ to $\log\kappa$, and a *distribution* of $\theta$.
 # Suppose that a geologist expects lenses of gravel or clay at six places, but few of them to be
 # there. Each is a plain function. The density is written with `autograd.numpy`, which supplies the
 # score.
@@ -69,52 +60,42 @@ def mostly_absent(theta):
     return -anp.sum(anp.sqrt(theta**2 + 0.1**2)) / 0.7
 
 
+# With a mean of 5, kappa, a transmissivity, is about 150 m2/day.
+lens_field = aq.Field(site, lenses, mean=5)
 priors = {
-    "lenses": {"field.basis": lenses, "prior.kind": mostly_absent},
-    "Gaussian field": {
-        "field.basis": "karhunen-loeve",
-        "field.dimension": 8,
-        "field.lengths": 600,
-    },
-    "too smooth": {"field.basis": "karhunen-loeve", "field.dimension": 3, "field.lengths": 3000},
+    "lenses": (lens_field, aq.Density(mostly_absent)),
+    "Gaussian field": (aq.KarhunenLoeve(site, 8, lengths=600, mean=5), aq.Gaussian(0, 1)),
+    "too smooth": (aq.KarhunenLoeve(site, 3, lengths=3000, mean=5), aq.Gaussian(0, 1)),
 }
 
 # %% [markdown]
-# We make data from one clay lens and one of gravel, and save them as field data would come. The
-# star marks the wetland.
+# We make data from one clay lens and one of gravel, and add noise. The star marks the wetland.
 
 # %%
-wells = np.random.default_rng(4).uniform([450, 100], [1900, 900], (15, 2))
-made = {
-    "field.basis": lenses,
-    "observations.points": wells,
-    "observations.truth": [-2, 0, 0, 0, 0, 1.5],
-}
-world = aquifer.load(overrides=site | made)
-true = aquifer.load(overrides=site | made | {"observations.points": [[250, 1100]]}).solve()
+true = aq.Darcy(site, lens_field, wells, nodes=4 * nodes).solve([-2, 0, 0, 0, 0, 1.5])
+observed = true.heads + np.random.default_rng(4).normal(0, 0.03, len(true.heads))
+noise = aq.GaussianNoise(observed, sd=0.03)
 
-with TemporaryDirectory() as folder:
-    file = Path(folder, "heads.csv")
-    np.savetxt(file, np.c_[world.points, world.observed], delimiter=",", header="x,y,head")
-    experiments = {
-        name: aquifer.load(overrides=site | prior | {"observations.file": file})
-        for name, prior in priors.items()
-    }
+posteriors = {
+    name: aq.Posterior(aq.Darcy(site, field, wells, nodes=nodes), prior, noise)
+    for name, (field, prior) in priors.items()
+}
 
 _, (left, right) = plt.subplots(1, 2, figsize=(11, 4))
 plot.field(true, ax=left).set_title("The true field")
-plot.flow(world.solve(), ax=right).plot(250, 1100, "w*", markersize=14, mec="black")
+plot.flow(true, ax=right).plot(*wetland, "w*", markersize=14, mec="black")
 plt.show()
 
 # %% [markdown]
 # ## Look before you sample
 #
-# Draw from each prior. Would a geologist believe those fields? Do their heads span the data?
+# Draw from each prior, and solve: that is the *prior predictive*.
+# Would a geologist believe those fields? Do their heads span the data?
 
 # %%
 _, axes = plt.subplots(2, 3, figsize=(14, 6))
-for (top, bottom), (name, experiment) in zip(axes.T, experiments.items(), strict=True):
-    drawn = experiment.draw_prior(20 if QUICK else 200)
+for (top, bottom), (name, posterior) in zip(axes.T, posteriors.items(), strict=True):
+    drawn = posterior.draw_prior(20 if QUICK else 200)
     plot.field(drawn, ax=top).set_title(f"One draw: {name}")
     plot.prior_heads(drawn, ax=bottom)
 plt.show()
@@ -123,20 +104,26 @@ plt.show()
 # All three span the data, well by well. Now invert.
 
 # %%
-results = {name: experiment.run() for name, experiment in experiments.items()}
+wanted = aq.Predictions(
+    {"wetland": wetland}, grid=12 if QUICK else None, solves=100 if QUICK else 1000
+)
+options = {"sampler": aq.Mala(warmup=60), "chains": 2, "draws": 100} if QUICK else {"draws": 1000}
+results = {
+    name: aq.sample(each, predictions=wanted, **options) for name, each in posteriors.items()
+}
 
 _, axes = plt.subplots(2, 3, figsize=(14, 6))
-scales = [true.maps["log_kappa"]], [each.data["maps/log_kappa_sd"] for each in results.values()]
+sds = [each.data["maps/log_kappa_sd"] for each in results.values()]
 for (top, bottom), (name, result) in zip(axes.T, results.items(), strict=True):
-    plot.field(result, like=scales[0], ax=top).set_title(f"Mean: {name}")
-    plot.field(result, "log_kappa_sd", like=scales[1], ax=bottom)
+    plot.field(result, like=[true.maps["log_kappa"]], ax=top).set_title(f"Mean: {name}")
+    plot.field(result, "log_kappa_sd", like=sds, ax=bottom)
 plt.show()
 
-wetland = {name: result.predictions["head"]["wetland"] for name, result in results.items()}
+predicted = {name: result.predictions["head"]["wetland"] for name, result in results.items()}
 _, ax = plt.subplots(figsize=(7, 2.4))
-for name, row in wetland.items():
+for name, row in predicted.items():
     ax.plot([row["lower"], row["mean"], row["upper"]], [name] * 3, "|-", color="C0", markersize=12)
-ax.axvline(true.heads[0], color="C1", linestyle="--", label="truth")
+ax.axvline(true.head(wetland), color="C1", linestyle="--", label="truth")
 ax.set(xlabel="head under the wetland, with its 90% interval (m)", ylabel="prior", ylim=(-0.5, 2.5))
 ax.legend()
 plt.show()
@@ -154,5 +141,5 @@ for name, result in results.items():
 # 1. A prior can be wrong and still fit. On the reference problem with d = 1, give $\theta_1$ a
 #    Gaussian prior about 0, and then a Student's t with the same sd, 0.3. Let the truth be 3, and
 #    the noise 0.04. Which gives way to the data?
-# 2. At this site, treat `field.mean` as unknown, `{"mean": 5, "sd": 1}`, and the recharge too. Use
-#    `laplace()` to find how well the mean is known, with the pump on and with it off. Explain.
+# 2. At this site, give the field's `mean` the prior `Gaussian(5, 1)`, and the recharge a prior too.
+#    Use `laplace()` to find how well the mean is known, with the pump on and off. Explain.

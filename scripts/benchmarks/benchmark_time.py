@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 TARGETS = {1: [0.01], 2: [0.02, 0.01], 3: [0.02, 0.01]}  # For the others, DEFAULT_TARGETS.
 DEFAULT_TARGETS = [0.06, 0.02, 0.01]
 ORDERS = (8, 12, 16, 24, 32, 48, 64)
-IMPORTED = ["aquifer.experiments.run", "arviz_stats.base", "cuqi", "emcee", "skfem"]
+IMPORTED = ["aquifer.experiments.experiment", "arviz_stats.base", "cuqi", "emcee", "skfem"]
 
 
 def run_aquifer(dimension, seed, target):

@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al.) of the whole pipeline.
+"""Simulation-based calibration (Talts et al., 2018) of the whole pipeline.
 
 Each repeat draws a truth from the prior, makes data from it, and inverts them. If all is right,
 the truth's rank among the draws is uniform, and so is the rank of its log density. The second

@@ -75,7 +75,7 @@ def cf(draws: Draws, options: Options) -> Outcome:
 
 
 def secf(draws: Draws, options: Options) -> Outcome:
-    """South et al.'s semi-exact control functional: `cf`, with the terms of `zv` fitted exactly."""
+    """Semi-exact control functionals (South et al., 2020): `cf`, exact on the terms of `zv`."""
     order = options.order or 1
     terms = _count_terms(draws, order)
     if 2 * terms > len(draws.distinct):
@@ -87,7 +87,7 @@ def secf(draws: Draws, options: Options) -> Outcome:
 
 
 def zv(draws: Draws, options: Options) -> Outcome:
-    """Mira et al.'s zero-variance polynomials: least squares, with a ridge if draws are few."""
+    """Zero-variance polynomials (Mira et al., 2013), with a ridge if draws are few."""
     order = options.order or 2
     supported = DRAWS_PER_TERM * _count_terms(draws, order) <= len(draws.distinct)
     points = stein_points(draws, options.boundary, rescale=False)

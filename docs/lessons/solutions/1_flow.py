@@ -22,12 +22,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 from scipy.special import i0
 
-import aquifer
+import aquifer as aq
 
 plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
 
-boundary = [{"name": "bottom", "edges": [0], "head": 0}, {"edges": [2], "head": 1}]
-layered = aquifer.load(overrides={"boundary": boundary})
+square = [(0, 0), (1, 0), (1, 1), (0, 1)]
+ends = [aq.FixedHead(edges=[0], head=0, name="bottom"), aq.FixedHead(edges=[2], head=1)]
+layers = aq.Site(square, ends)
+layered = aq.Darcy(layers, aq.Fourier(layers, dimension=2))
 theta = np.arange(5.0)
 discharges = [layered.solve([0, each]).discharges["bottom"] for each in theta]
 
@@ -48,8 +50,10 @@ plt.show()
 
 # %%
 steep = [-8, 6, 7, -9]
-heads = aquifer.load(overrides={"field.dimension": 4, "solver.nodes": 4900}).heads(steep)
-rough = aquifer.load(overrides={"field.dimension": 4, "solver.kind": "probabilistic"}).solve(steep)
+site = aq.Site(square, [aq.FixedHead(edges=[0, 2], head=[0, 1])])
+field = aq.Fourier(site, dimension=4)
+heads = aq.Darcy(site, field, nodes=4900)(steep)
+rough = aq.Darcy(site, field, solver="probabilistic").solve(steep)
 covered = np.mean(np.abs(rough.heads - heads) < 2 * np.sqrt(np.diag(rough.covariance)))
 print(f"Two sds cover {covered:.0%} of the errors.", *rough.warnings, sep="\n")
 

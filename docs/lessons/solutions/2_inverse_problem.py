@@ -17,16 +17,19 @@
 import matplotlib.pyplot as plt
 import numpy as np
 
-import aquifer
+import aquifer as aq
 
 plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
 
-noises, exact, gaussian = 0.2 / 2 ** np.arange(5), [], []
-for noise in noises:
-    settings = {"field.dimension": 1, "solver.nodes": 400, "observations.noise": noise}
-    experiment = aquifer.load(overrides=settings)
-    exact.append(experiment.quadrature(workers=1).sd[0])
-    gaussian.append(experiment.laplace(workers=1).sd[0])
+site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[0, 2], head=[0, 1])])
+model = aq.Darcy(site, aq.Fourier(site, dimension=1), nodes=400)
+
+noises = 0.2 / 2 ** np.arange(5)
+exact, gaussian = [], []
+for sd in noises:
+    posterior = aq.Posterior(model, aq.Uniform(-10, 10), aq.GaussianNoise(sd=sd), truth=1)
+    exact.append(posterior.quadrature(workers=1).sd[0])
+    gaussian.append(posterior.laplace(workers=1).sd[0])
 
 _, ax = plt.subplots()
 ax.loglog(noises, exact, "o-", label="quadrature")
@@ -45,7 +48,7 @@ plt.show()
 # ## 2. A constant factor
 
 # %%
-plain, scaled = (aquifer.load(overrides={"field.mean": mean}).solve([1, 1]) for mean in (0, 3))
+plain, scaled = (aq.Darcy(site, aq.Fourier(site, 2, mean=mean)).solve([1, 1]) for mean in (0, 3))
 change = np.abs(scaled.heads - plain.heads).max()
 ratio = scaled.balance[-1]["inflow"] / plain.balance[-1]["inflow"]
 print(f"The heads change by {change:.0e}, and the flow by a factor of {ratio:.2f}, which is e^3.")

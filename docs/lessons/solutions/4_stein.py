@@ -45,7 +45,7 @@ sine = stein_cf.estimate(
 print(sine, f"The exact mean is {np.e - 1:.7f}.", sep="\n")
 
 # %% [markdown]
-# ## 3. A density that vanishes at its wall
+# ## 3. A density that vanishes at its bound
 #
 # Here $\pi(0) = 0$, so $g\pi$ vanishes there for any $g$, and the identity holds as it is.
 
@@ -55,5 +55,6 @@ gamma = [stein_cf.estimate(x[:, 0], x, 3 / x - 1, bounds=bounds) for bounds in (
 print(*gamma, "The exact mean is 4.", sep="\n")
 
 # %% [markdown]
-# Both are right. But the score $3/x - 1$ is huge near the wall, and the boundary function $x$ tames
-# it. With $g = x$, the control variate is $4 - x$, which is exact. Declaring a wall is never wrong.
+# Both are right. But the score $3/x - 1$ is huge near the bound, and the boundary function $x$
+# tames it. With $g = x$, the control variate is $4 - x$, which is exact. Declaring a bound is never
+# wrong.

@@ -29,14 +29,16 @@ integrands = {
     "kink": (lambda x: np.abs(x - 0.5), 0.25),
     "step": (lambda x: 1.0 * (x > 0.5), 0.5),
 }
-rng, sizes, errors = np.random.default_rng(0), [25, 50, 100, 200], {}
+rng = np.random.default_rng(0)
+sizes = [25, 50, 100, 200]
+errors = {}
 options = {"bounds": (0, 1), "method": "loo", "kernel": "wendland2"}
 
 _, ax = plt.subplots()
 for name, (f, exact) in integrands.items():
     errors[name] = []
     for n in sizes:
-        samples = rng.random((3 if QUICK else 30, n, 1))
+        samples = rng.random((5 if QUICK else 30, n, 1))
         means = [stein_cf.estimate(f(x[:, 0]), x, 0 * x, **options).mean for x in samples]
         errors[name].append(np.median(np.abs(np.subtract(means, exact))))
     ax.loglog(sizes, errors[name], "o-", label=name)

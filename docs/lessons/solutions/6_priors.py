@@ -17,21 +17,23 @@
 import matplotlib.pyplot as plt
 import numpy as np
 
-import aquifer
+import aquifer as aq
 
 plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True}])
 
-data = {"field.dimension": 1, "solver.nodes": 400, "observations": {"truth": 3, "noise": 0.04}}
+site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[0, 2], head=[0, 1])])
+model = aq.Darcy(site, aq.Fourier(site, dimension=1), nodes=400)
 priors = {
-    "flat": {"kind": "uniform"},
-    "Gaussian": {"kind": "gaussian", "sd": 0.3},
-    "Student's t": {"kind": "student-t", "sd": 0.3, "degrees": 3},
+    "flat": aq.Uniform(-10, 10),
+    "Gaussian": aq.Gaussian(0, sd=0.3),
+    "Student's t": aq.StudentT(0, sd=0.3, degrees=3),
 }
-theta, means = np.linspace(-1, 7, 161), {}
+theta = np.linspace(-1, 7, 161)
+means = {}
 _, ax = plt.subplots()
 for name, prior in priors.items():
-    experiment = aquifer.load(overrides={**data, "prior": prior})
-    density = np.exp([experiment.log_density([each]) for each in theta])
+    posterior = aq.Posterior(model, prior, aq.GaussianNoise(sd=0.04), truth=3)
+    density = np.exp([posterior.log_density([each]) for each in theta])
     density /= np.trapezoid(density, theta)
     means[name] = np.trapezoid(theta * density, theta)
     ax.plot(theta, density, label=name)
@@ -48,20 +50,16 @@ plt.show()
 # ## 2. What a pumping test is for
 
 # %%
-site = {
-    "domain.outline": [[0, 0], [2000, 0], [2000, 900], [1300, 1400], [0, 1200]],
-    "boundary": [{"name": "river", "edges": [0], "head": [51, 50]}],
-    "sources.recharge": {"median": 8e-4, "factor": 3},
-    "field": {"basis": "karhunen-loeve", "dimension": 3, "mean": {"mean": 5, "sd": 1}},
-    "observations": {"noise": 0.05, "truth": 0},
-    "solver.nodes": 200,
-}
+outline = [(0, 0), (2000, 0), (2000, 900), (1300, 1400), (0, 1200)]
+river = aq.FixedHead(edges=[0], head=[51, 50])
 sds = {}
 for rate in (-900, 0):
-    experiment = aquifer.load(
-        overrides={**site, "sources.wells": [{"x": 1400, "y": 700, "rate": rate}]}
-    )
-    sds[rate] = experiment.laplace(workers=1).sd[experiment.names.index("mean_log_kappa")]
+    pump = aq.Well(1400, 700, rate)
+    site = aq.Site(outline, [river], wells=[pump], recharge=aq.LogNormal(8e-4, factor=3))
+    field = aq.KarhunenLoeve(site, dimension=3, mean=aq.Gaussian(5, 1))
+    model = aq.Darcy(site, field, nodes=200)
+    posterior = aq.Posterior(model, aq.Gaussian(0, 1), aq.GaussianNoise(sd=0.05), truth=0)
+    sds[rate] = posterior.laplace(workers=1).sd[posterior.names.index("mean_log_kappa")]
     print(f"Pumping {-rate} m3/day, the mean of log kappa is known to ± {sds[rate]:.2f}.")
 
 # %% [markdown]
