@@ -62,6 +62,7 @@ def clone(tmp_path, monkeypatch, pyplot, no_report):
         return sample(posterior, *sampler, **options | small)
 
     sample = aquifer.sample
+    monkeypatch.setattr("aquifer.flow.choice.FINE_NODES", 576)  # For the synthetic data.
     monkeypatch.setattr(aquifer, "sample", short_sample)
     monkeypatch.setitem(aquifer.Darcy.__init__.__kwdefaults__, "nodes", 225)
     shutil.copytree(ROOT / "data", tmp_path / "data", ignore=shutil.ignore_patterns("snake*"))

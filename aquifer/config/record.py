@@ -91,7 +91,11 @@ def _stored_texts(inputs: Inputs, problem: Problem) -> dict[str, str]:
         changes["predictions.points"] = _named_points(wanted.points)
     for key, value in changes.items():
         settings = with_key(settings, key, value)
-    return {"experiment": resolved_text(settings, posterior.dimension), **texts}
+    text = resolved_text(settings, posterior.dimension)
+    if settings.posterior == OBJECT:  # It cannot be stored, but a reader should know what it was.
+        rows = (f"# {name}: {' '.join(value.split())}\n" for name, value in posterior._table().rows)
+        text = "".join([*rows, "\n", text])
+    return {"experiment": text, **texts}
 
 
 def _data_keys(problem: Problem, model: Darcy) -> dict[str, Any]:

@@ -274,6 +274,8 @@ def solve(
     >>> print(f"{solution.head((500, 300)):.2f} m, {solution.discharges['east']:.0f} m3/day")
     18.50 m, 1800 m3/day
     """
+    if isinstance(log_kappa, Field):
+        raise InputError("a Field needs its coefficients; use Darcy(site, field).solve(theta)")
     model = Darcy(site, KnownField(site, log_kappa), points, nodes=nodes, solver=solver)
     if model.unknowns:
         raise InputError(

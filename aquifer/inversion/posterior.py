@@ -36,8 +36,8 @@ from aquifer.sampling.target import Evaluation, Target
 from stein_cf.display import Displayed, TextTable
 
 # If no theta can miss the data by more than this many sds, warm-up finds its way from the prior.
-# Otherwise the chains start from Gauss-Newton fits.
-WIDEST_MISFIT = 200
+# Otherwise the chains start from Gauss-Newton fits. At 100, some from the prior were lost for good.
+WIDEST_MISFIT = 60
 
 
 class Posterior(Displayed):

@@ -92,7 +92,7 @@ class Density(Distribution):
 
     @property
     def warnings(self) -> list[str]:
-        if np.all(diagnose(self._chains, [""] * self.dimension).rhat <= HIGHEST_RHAT):
+        if _have_mixed(self._chains):
             return []
         return [
             "Draws from your prior alone did not mix, so its sd and its pictures are rough. Check "
@@ -108,12 +108,23 @@ class Density(Distribution):
         with parallel_map(1) as map_tasks, np.errstate(all="ignore"):
             job = Job(np.random.default_rng(0), map_tasks)
             chains = FullyWarmedMala().warm_up(target, CHAINS, job)(DRAWS)
-        if not np.median(np.abs(chains.draws), axis=(0, 1)).max() < FURTHEST:
+        if self._runs_off(target, chains):
             raise InputError(
                 f"draws from {self.function.key} run off to infinity, so it has no finite "
                 "integral; check its sign, or give it bounds"
             )
         return chains
+
+    def _runs_off(self, target: Target, chains: Chains) -> bool:
+        """Whether the chains went very far; or, if they are still on their way, would go there."""
+        if not np.median(np.abs(chains.draws), axis=(0, 1)).max() < FURTHEST:
+            return True
+        middle = np.median(chains.draws, axis=(0, 1))
+        way = middle - self.start
+        if _have_mixed(chains) or not way.any():
+            return False
+        far = np.clip(self.start + FURTHEST * way / np.abs(way).max(), *self.support)
+        return bool(np.abs(far).max() > FURTHEST / 2 and target.value(far) >= target.value(middle))
 
     def _differentiable(self, theta: Array) -> float:
         return self.function(theta) + 0 * theta[0]  # So that a constant has a gradient too.
@@ -124,3 +135,8 @@ class Density(Distribution):
         return rng.uniform(
             np.maximum(self.start - reach, self.lower), np.minimum(self.start + reach, self.upper)
         )
+
+
+def _have_mixed(chains: Chains) -> bool:
+    names = [""] * chains.draws.shape[-1]
+    return bool(np.all(diagnose(chains, names).rhat <= HIGHEST_RHAT))

@@ -39,7 +39,7 @@ site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[0, 2], hea
 
 def reference_posterior(dimension):
     """That of lesson 2."""
-    model = aq.Darcy(site, aq.Fourier(site, dimension), nodes=225 if QUICK else 841)
+    model = aq.Darcy(site, aq.Fourier(site, dimension), nodes=144 if QUICK else 841)
     return aq.Posterior(model, aq.Uniform(-10, 10), aq.GaussianNoise(sd=0.1), truth=1)
 
 
@@ -89,11 +89,11 @@ plt.show()
 # - The **effective sample size** is how many independent draws they are worth.
 
 # %%
-draws = 150 if QUICK else 1000
+draws = 80 if QUICK else 1000
 nothing = aq.Predictions(solves=0)  # We want no maps of the head, which would take further solves.
 ours = aq.sample(posterior, draws=draws, predictions=nothing)
 theirs = aq.sample(
-    posterior, aq.Emcee(warmup=100 if QUICK else 300), draws=draws, predictions=nothing
+    posterior, aq.Emcee(warmup=60 if QUICK else 300), draws=draws, predictions=nothing
 )
 
 _, axes = plt.subplots(2, 2, figsize=(11, 6), width_ratios=(2, 1), sharey=True)

@@ -37,7 +37,7 @@ wells = {
     "x": [1820, 1870, 1330, 1610, 1710, 1760, 1070, 1880, 1860, 710, 1470, 1410, 1170, 1180, 960],
     "y": [510, 160, 400, 240, 540, 480, 730, 400, 840, 590, 850, 210, 490, 870, 280],
 }
-nodes = 150 if QUICK else 500
+nodes = 100 if QUICK else 500
 
 # %% [markdown]
 # ## Write your own
@@ -107,7 +107,7 @@ plt.show()
 wanted = aq.Predictions(
     {"wetland": wetland}, grid=12 if QUICK else None, solves=100 if QUICK else 1000
 )
-options = {"sampler": aq.Mala(warmup=60), "chains": 2, "draws": 100} if QUICK else {"draws": 1000}
+options = {"sampler": aq.Mala(warmup=40), "chains": 2, "draws": 80} if QUICK else {"draws": 1000}
 results = {
     name: aq.sample(each, predictions=wanted, **options) for name, each in posteriors.items()
 }

@@ -77,6 +77,7 @@ def test_it_is_saved_and_reported_and_says_what_is_left_out(found, tmp_path, no_
     aq.write_report(stored, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "no finer solver" in page and "Credible intervals" in page and "&lt;b&gt;" in page
+    assert "# model: linear" in page
     assert not any(text in page for text in ("<b>", "permeability", "Error budget"))
     for picture in (aq.plot.field, aq.plot.flow, aq.plot.balance):
         with pytest.raises(aq.InputError, match="your own"):
