@@ -90,7 +90,7 @@ def test_maps_and_the_balance_match_the_closed_form(found, exact):
     maps = found.data["maps"].to_dataset().isel(y=2)
     mean, sd = exact(design(maps["x"].values))
     assert maps["head_estimate"].values == pytest.approx(mean, abs=3e-4)
-    assert maps["head_mean"].values != pytest.approx(mean, abs=3e-4)
+    assert maps["head_estimate"].values != pytest.approx(maps["head_mean"].values, abs=1e-6)
     assert (maps["head_upper"] - maps["head_lower"]).values == pytest.approx(
         3.29 * sd, rel=0.25, abs=1e-3
     )
@@ -219,7 +219,7 @@ def test_with_precise_data_the_solvers_error_matches_the_real_shift():
     settings = {
         "boundary": [{"edges": [1, 3], "head": 0}],
         "sources.recharge": {"mean": 8, "sd": 1},
-        "observations.noise": 1e-3,
+        "observations.noise": 2e-4,
         "predictions": {"grid": 8, "solves": 20},
         "sampler": {"warmup": 40, "draws": 200, "chains": 2},
         "solver": {"nodes": 100, "corrections": 0},
