@@ -64,7 +64,7 @@ def test_stein(run):
     wrong, right = (each[-1] for each in lesson.found.values())
     assert right.mean == approx(np.sqrt(2 / np.pi), abs=1e-3) and lesson.gain > 10
     assert abs(wrong.mean - right.mean) > 0.3 and wrong.warnings
-    assert abs(lesson.estimate.mean[0] - lesson.quadrature) < ERRORS * lesson.estimate.stderr[0]
+    assert abs(lesson.estimate.mean[0] - lesson.quadrature) < lesson.estimate.mc_stderr[0] / 3
     assert lesson.saving > 10 and solved.square.mean == approx(1)
     assert solved.sine.mean == approx(np.e - 1, abs=2e-3)
     assert all(abs(each.mean - 4) < ERRORS * each.stderr + 1e-6 for each in solved.gamma)

@@ -1,13 +1,45 @@
-"""Three checks of a run: on two cores, with too coarse a solver, and under the profiler."""
+"""Checks of a run: as a command, on two cores, with too coarse a solver, and under the profiler."""
 
 import argparse
 import cProfile
 import pstats
+import subprocess
+import sys
+import tempfile
+import time
 
 import numpy as np
 from oracles.problems import Stopwatch, load, reference
 
 NO_PREDICTIONS = {"predictions.solves": 0}
+
+
+# Run in a new process, as the command is. It prints the time at the end of each part.
+PARTS = """
+import sys, time, aquifer
+reached = {}
+settings = {"field.dimension": int(sys.argv[1]), "sampler.target_error": 0.01}
+experiment = aquifer.load(overrides=settings)
+loaded = time.time()
+result = experiment.run(progress=lambda stage, *_: reached.setdefault(stage, time.time()))
+predicted = time.time()
+result.save(sys.argv[2])
+aquifer.write_report(result, sys.argv[2] + "/report.html")
+print(loaded, reached["predictions"], predicted, time.time())
+"""
+
+
+def command(dimension):
+    """Where the time of a whole run goes, for a target of 0.01: the median of five."""
+    seconds = []
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as folder:
+            start = time.time()
+            printed = subprocess.check_output([sys.executable, "-c", PARTS, str(dimension), folder])
+        seconds.append(np.diff([start, *map(float, printed.split())]))
+    names = ("imports and loading", "sampling and estimates", "predictions", "saving and report")
+    for name, each in zip(names, np.median(seconds, axis=0), strict=True):
+        print(f"{name:24}{each:5.1f} s")
 
 
 def cores(dimension):
@@ -48,7 +80,7 @@ def profile(dimension):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cores, coarse, profile)}
+    parts = {part.__name__: part for part in (command, cores, coarse, profile)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--dimension", type=int, default=4)

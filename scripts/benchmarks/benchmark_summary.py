@@ -1,7 +1,7 @@
 """The table and the figure of error against time, from the records of `benchmark_time.py`.
 
 A peer's error is taken against the exact mean on its own mesh, so it is not charged for that mesh's
-bias. Its time to the goal is extrapolated, with the error falling as the root of the time after
+bias. Its time to the target is extrapolated, with the error falling as the root of the time after
 burn-in; so is that of our own sampler with plain averages.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from oracles.problems import reference
 
-GOAL = 0.01
+TARGET = 0.01
 PLAIN = "our sampler, plain averages"
 STYLES = {
     "aquifer": ("#0072B2", "o"),
@@ -31,7 +31,7 @@ def rmse(means, exact):
 
 def extrapolated(start, end):
     """From (seconds, solves) when sampling began and (seconds, solves, error) when it ended."""
-    return (*(np.array(start) + np.subtract(end[:2], start) * (end[2] / GOAL) ** 2), GOAL)
+    return (*(np.array(start) + np.subtract(end[:2], start) * (end[2] / TARGET) ** 2), TARGET)
 
 
 def peer_curve(runs, exact):
@@ -43,7 +43,7 @@ def peer_curve(runs, exact):
 
 
 def own_curves(settings, exact):
-    """The curves of aquifer and of plain averages, each with its point at the goal."""
+    """The curves of aquifer and of plain averages, each with its point at the target."""
     best, plain = [], []
     for target, runs in sorted(settings.items(), reverse=True):
         each = {key: np.array([run[key] for run in runs]) for key in runs[0] if key != "warnings"}
@@ -62,12 +62,12 @@ def own_curves(settings, exact):
 
 
 def first_good(curve):
-    """The cheapest point from which on the goal is met."""
-    return next((p for n, p in enumerate(curve) if all(q[2] <= GOAL for q in curve[n:])), None)
+    """The cheapest point from which on the target is met."""
+    return next((p for n, p in enumerate(curve) if all(q[2] <= TARGET for q in curve[n:])), None)
 
 
 def curves(records, dimension):
-    """For each method, its measured (seconds, solves, RMSE), and the point at the goal."""
+    """For each method, its measured (seconds, solves, RMSE), and the point at the target."""
     exact, found = reference(dimension), defaultdict(lambda: defaultdict(list))
     for record in records:
         if record["dimension"] == dimension:
@@ -88,13 +88,13 @@ def curves(records, dimension):
 
 
 def draw(ax, dimension, found):
-    ax.axhline(GOAL, color="0.6", linewidth=0.8)
-    for name, (points, goal) in found.items():
+    ax.axhline(TARGET, color="0.6", linewidth=0.8)
+    for name, (points, target) in found.items():
         (colour, marker), (seconds, _, errors) = STYLES[name], np.transpose(points)
         size = 6 if name == "aquifer" else 3.5
         ax.loglog(seconds, errors, marker=marker, markersize=size, color=colour, label=name)
-        if goal and goal not in points:
-            ax.loglog([seconds[-1], goal[0]], [errors[-1], GOAL], ":", color=colour)
+        if target and target not in points:
+            ax.loglog([seconds[-1], target[0]], [errors[-1], TARGET], ":", color=colour)
     prior = "reference problem" if dimension <= 4 else "Karhunen-Loève prior"
     ax.set_title(f"d = {dimension}, {prior}", fontsize=10)
 
@@ -107,10 +107,10 @@ def summarise(file, picture):
     for ax, dimension in zip(axes.flat, dimensions, strict=False):
         found = curves(records, dimension)
         draw(ax, dimension, found)
-        for name, (points, goal) in found.items():
-            how = "measured" if goal in points else "extrapolated"
-            cost = goal and f"{goal[0]:9.3g} s {goal[1]:12,.0f} solves, {how}"
-            print(f"  {name:28}{cost or 'did not reach the goal'}")
+        for name, (points, target) in found.items():
+            how = "measured" if target in points else "extrapolated"
+            cost = target and f"{target[0]:9.3g} s {target[1]:12,.0f} solves, {how}"
+            print(f"  {name:28}{cost or 'did not reach the target'}")
         if own := found["aquifer"][1]:
             peer = min(found[name][1][0] for name in ("emcee", "CUQIpy NUTS"))
             print(f"  The faster peer takes {peer / own[0]:.0f} times as long.")

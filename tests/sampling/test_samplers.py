@@ -39,7 +39,8 @@ def boxed(log_density, dimension, lower, upper, score=None):
 
 def sample(kind, target, draws, seed=0):
     with parallel_map(1) as map_tasks:
-        warmup, draws = (100, draws // 3) if kind == "nuts" else (200, draws)
+        warmup = {"nuts": 100, "plain-mala": 600}.get(kind, 200)
+        draws = draws // 3 if kind == "nuts" else draws
         job = Job(np.random.default_rng(seed), map_tasks)
         extend = SAMPLERS[kind](warmup=warmup).warm_up(target, 4, job)
         first, whole = extend(draws // 2), extend(draws)
