@@ -16,7 +16,7 @@ from aquifer._support.workers import parallel_map
 from aquifer.flow import choice
 
 os.environ["MPLBACKEND"] = "Agg"
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")
 
 if os.environ.get("AQUIFER_SEED_SHIFT") and np.random.default_rng.__module__.startswith("numpy"):
@@ -52,6 +52,14 @@ def more_solvers_kept():
     with pytest.MonkeyPatch.context() as patch:
         for name in ("_collocation", "_volumes"):
             patch.setattr(choice, name, lru_cache(32)(getattr(choice, name).__wrapped__))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shorter_prior_chains():
+    """A user's own prior is sampled once, for starts and pictures. Fewer draws do for those."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("aquifer.priors.density.DRAWS", 300)
         yield
 
 

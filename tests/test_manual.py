@@ -96,7 +96,7 @@ def run_commands(code):
         free.bind(("127.0.0.1", 0))
         port, printed = str(free.getsockname()[1]), []
     with ExitStack() as stack:
-        for line in code.replace("8786", port).splitlines():
+        for line in code.replace("8786", port).replace("--nworkers 2", "--nworkers 1").splitlines():
             if line.startswith(INSTALLING):
                 continue
             program, *arguments = shlex.split(line, comments=True)

@@ -56,19 +56,23 @@ def _dump(kind: "type[_Pickler]", value: Any) -> bytes:
 
 
 def is_loose(module: ModuleType) -> bool:
-    """Whether it is a script or a notebook, or a file that is neither installed nor a package."""
+    """Whether another process may be unable to import it by its name.
+
+    So it is with a script or a notebook, with a file that is neither installed nor in a package,
+    and with a package that was loaded from a place off the path, as a test runner may do.
+    """
     if module.__name__ == "__main__":
         return True
     file = getattr(module, "__file__", None)
-    homes = {sys.prefix, sys.base_prefix, site.USER_BASE}
-    if module.__package__ or not file:
+    homes = filter(None, {sys.prefix, sys.base_prefix, site.USER_BASE})
+    libraries = [Path(home, lib) for home in homes for lib in ("lib", "lib64")]
+    if not file or any(map(Path(file).is_relative_to, libraries)):
         return False
-    return not any(
-        Path(file).is_relative_to(Path(home, lib))
-        for home in homes
-        if home
-        for lib in ("lib", "lib64")
-    )
+    if not module.__package__:
+        return True
+    top = module.__package__.partition(".")[0]
+    finders = (finder for finder in sys.meta_path if hasattr(finder, "find_spec"))
+    return not any(finder.find_spec(top, None) for finder in finders)
 
 
 class _Pickler(cloudpickle.Pickler):

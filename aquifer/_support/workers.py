@@ -130,7 +130,10 @@ def _share_out(helpers: list[_Helper], function: Callable, *arguments: Iterable[
         helper.process.submit(_apply, cloudpickle.dumps((function, rows[first::hands])))
         for first, helper in enumerate(helpers[: hands - 1], start=1)
     ]
-    shares = [[function(*row) for row in rows[::hands]], *(each.result() for each in futures)]
+    shares = [[function(*row) for row in rows[::hands]]]
+    for first, future in enumerate(futures, start=1):
+        share = future.result()
+        shares.append([function(*row) for row in rows[first::hands]] if share is None else share)
     return results + [shares[index % hands][index // hands] for index in range(len(rows))]
 
 
@@ -138,6 +141,10 @@ def _import(module: str) -> None:
     import_module(module)
 
 
-def _apply(task: bytes) -> list[Any]:
-    function, rows = pickle.loads(task)
+def _apply(task: bytes) -> list[Any] | None:
+    """None if the task needs a module that this process cannot import. Its sender then does it."""
+    try:
+        function, rows = pickle.loads(task)
+    except ImportError:
+        return None
     return [function(*row) for row in rows]

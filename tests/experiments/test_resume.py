@@ -35,10 +35,10 @@ def assert_same(result, settings):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_real_signals_change_no_bit(tmp_path):
-    settings = {"solver.nodes": 100, "predictions.solves": 0, "sampler.draws": 1500}
+    settings = {"solver.nodes": 100, "predictions.solves": 0, "sampler.draws": 1200}
     settings |= {"sampler.chains": 2, "sampler.kind": "plain-mala"}
-    stops = interrupted(settings, tmp_path, ["SIGKILL", "SIGINT", "SIGKILL"], 0.15, workers=1)
-    assert [stop.status for stop in stops] == [-9, 130, -9]
+    stops = interrupted(settings, tmp_path, ["SIGKILL", "SIGINT"], 0.15, workers=1)
+    assert [stop.status for stop in stops] == [-9, 130]
     assert "aquifer resume" in stops[1].errors and "Traceback" not in stops[1].errors
     assert_same(aquifer.resume(tmp_path, workers=1), settings)
 

@@ -1,6 +1,8 @@
 """The user's own forward model. A linear one has a Gaussian posterior, known in closed form."""
 
+import os
 import threading
+import time
 
 import autograd.numpy as anp
 import numpy as np
@@ -9,6 +11,7 @@ from oracles.chance import ERRORS
 from typer.testing import CliRunner
 
 import aquifer as aq
+from aquifer._support.workers import parallel_map
 from aquifer.cli import app
 
 RNG = np.random.default_rng(0)
@@ -175,6 +178,17 @@ def test_the_draws_are_the_same_on_two_cores_or_if_it_cannot_be_sent_there(helpe
     sent, kept = (aq.sample(posterior_of(m), **SHORT, workers=2) for m in (Linear(), locked))
     np.testing.assert_array_equal(sent.draws, kept.draws)
     assert "One core was used" in " ".join(kept.summary["notes"])
+
+
+def test_a_model_from_a_module_off_the_path_reaches_another_process(helper):
+    posterior = posterior_of(Linear())
+    with parallel_map(2) as map_tasks:
+        for _ in range(200):
+            found = map_tasks(lambda t: (os.getpid(), posterior.log_density(t)), [MEAN, MEAN])
+            if found[0][0] != found[1][0]:
+                break
+            time.sleep(0.02)
+    assert found[0][0] != found[1][0] and found[0][1] == found[1][1]
 
 
 def test_an_unknown_noise_matches_quadrature():

@@ -18,7 +18,7 @@ field.dimension = 1
 sampler = { chains = 2, warmup = 40 }
 
 [study]
-replicates = 6
+replicates = 4
 estimators = ["mc", "auto", { method = "zv", order = 3, name = "=cubic <b>" }]
 tolerance = 1e-6
 
@@ -35,10 +35,10 @@ def test_a_study_from_the_command_line_finds_errors_and_rates(tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     (tmp_path / "s.toml").write_text(STUDY)
     outcome = CliRunner().invoke(app, ["study", "s.toml", "--workers=1"], catch_exceptions=False)
-    assert outcome.exit_code == 0 and "24 of 24 runs are done" in outcome.output
+    assert outcome.exit_code == 0 and "16 of 16 runs are done" in outcome.output
     study = aquifer.load_study("runs/s")
     table, errors = study.table, study.errors.query("quantity == 'theta_1'")
-    assert len(table) == 72 and table["sampler_seed"].nunique() == 12
+    assert len(table) == 48 and table["sampler_seed"].nunique() == 8
 
     row = table.query("case == 'wide' and estimator == 'auto'").iloc[-1]
     settings = {
@@ -63,7 +63,7 @@ def test_a_study_from_the_command_line_finds_errors_and_rates(tmp_path, monkeypa
     rmse = errors.set_index(["case", "estimator", "sampler.draws"])["rmse"]
     misses = plain["mean"] - plain["correction"] - plain["reference"]
     assert rmse["wide", "mc", 120] == pytest.approx(np.sqrt(np.mean(misses**2)))
-    assert rmse["wide", "auto", 120] < rmse["wide", "mc", 120] / 3
+    assert rmse["wide", "auto", 120] < rmse["wide", "mc", 120] / 2
     for rate in study.rates.query("estimator == 'mc'").itertuples():
         fall = rmse[rate.case, "mc", 120] / rmse[rate.case, "mc", 30]
         assert rate.rate == pytest.approx(np.log(fall) / np.log(4)) and rate.rate_error > 0

@@ -1,3 +1,4 @@
+import importlib
 import os
 import signal
 import time
@@ -38,3 +39,11 @@ def test_a_helpers_error_arrives_and_a_dead_helper_is_replaced(helper):
     first = other_process()
     os.kill(first, signal.SIGTERM)
     assert other_process() != first
+
+
+def test_work_that_a_helper_cannot_import_is_done_here(helper, tmp_path, monkeypatch):
+    (tmp_path / "latecomer.py").write_text("def twice(x): return 2 * x")
+    monkeypatch.syspath_prepend(tmp_path)  # The helper has started already, on the old path.
+    with parallel_map(2) as map_tasks:
+        share(map_tasks)
+        assert map_tasks(importlib.import_module("latecomer").twice, range(4)) == [0, 2, 4, 6]
