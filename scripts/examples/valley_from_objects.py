@@ -8,8 +8,8 @@ import shapely
 import aquifer as aq
 
 outline = shapely.from_geojson(Path("data/valley.geojson").read_text())
-bank, bed = [(500001, 4800000), (505999, 4800600)], aq.LogNormal(2, factor=2)
-river = aq.River(region=bank, head=[102, 99], conductance=bed, name="river")
+bank = [(500001, 4800000), (505999, 4800600)]
+river = aq.River(region=bank, head=[102, 99], conductance=aq.LogNormal(2, factor=2), name="river")
 upstream = aq.FixedFlux(edges=[49], flux=0.4, name="upstream")
 pumps = {"x": [503100, 501000, 505100], "y": [4801900, 4801200, 4801600]}
 pumps |= {"rate": [-1500, -700, -900], "name": ["town", "farm", "mill"]}

@@ -64,9 +64,9 @@ def test_turning_scaling_and_moving_the_site_changes_nothing():
 def test_corrections_raise_the_order():
     case, site = CASES["manufactured"], case_site(CASES["manufactured"])
     error = {
-        (count, corrections): np.abs(
+        (count, corrections): np.linalg.norm(
             solved(site, case.log_kappa, case.points, count, corrections)[0] - case.truth()[0]
-        ).max()
+        )
         for count in (250, 1000)
         for corrections in (0, 2)
     }
