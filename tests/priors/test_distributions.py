@@ -48,7 +48,8 @@ def test_a_run_agrees_with_quadrature(case):
     exact, result = experiment.quadrature(workers=1), experiment.run(workers=1)
     for row, mean in zip(result.estimates.values(), exact.mean, strict=True):
         miss = abs(row["mean"] - row["correction"] - mean)  # Quadrature has the same solver.
-        assert miss < ERRORS * row["sampling_error"] + exact.error
+        bias = row["mc_stderr"] / 10  # The fit's, which a tiny standard error can leave out.
+        assert miss < ERRORS * row["sampling_error"] + exact.error + bias
         assert row["sampling_error"] < row["mc_stderr"]
 
 

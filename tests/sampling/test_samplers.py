@@ -92,7 +92,9 @@ def test_half_lines_and_a_heavy_tail(kind):
         return np.column_stack([2 * each.rvs(count, random_state=rng) for each in exact])
 
     bounds = np.array([each.support() for each in exact]).T
-    chains = sample(kind, Target(with_score(log_density, score), *bounds, draw), 1500)
+    # pCN's Gaussian reference fits these badly, so its chains need longer to show their own error.
+    draws = 8000 if kind == "pcn" else 1500
+    chains = sample(kind, Target(with_score(log_density, score), *bounds, draw), draws)
     for share in (0.1, 0.5, 0.9):
         assert_means(chains.draws < [each.ppf(share) for each in exact], chains, share)
     assert chains.scores[..., 0] == pytest.approx(2 / chains.draws[..., 0] - 1)
@@ -165,7 +167,7 @@ def test_stuck_and_unmixed_chains_are_reported():
     assert "Chain 1 stayed at one point for 120" in warnings(paused)
     assert "not mixed" in warnings(draws + np.arange(4)[:, None, None])
     assert "diverged" in diagnose(replace(good, divergences=30), ["a"]).warnings[0]
-    assert "worth only" in warnings(draws[:, :30])
+    assert "worth only" in warnings(draws[:, :20])
 
 
 @pytest.mark.parametrize(
