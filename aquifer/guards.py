@@ -43,11 +43,20 @@ def advise_on_failure(advice: str, proof: Path = Path()) -> Iterator[None]:
 
     try:
         yield
-    except KeyboardInterrupt:
-        typer.echo(with_advice("Interrupted."), err=True)
-        raise typer.Exit(130) from None
-    except OSError as error:
-        raise OSError(with_advice(f"{error}.")) from None
+    except (KeyboardInterrupt, Exception) as error:
+        if _follows_interrupt(error):
+            typer.echo(with_advice("Interrupted."), err=True)
+            raise typer.Exit(130) from None
+        if isinstance(error, OSError):
+            raise OSError(with_advice(f"{error}.")) from None
+        raise
+
+
+def _follows_interrupt(error: BaseException | None) -> bool:
+    """Ctrl-C can make a library's clean-up fail with another error."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
 
 
 @contextmanager

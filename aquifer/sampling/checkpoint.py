@@ -14,6 +14,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from aquifer._support.files import uninterrupted
 from aquifer.base import InputError
 from aquifer.sampling.adaptation import StepSize
 from aquifer.sampling.kernels.ensemble import Ensemble
@@ -80,10 +81,12 @@ class Checkpoint:
         assert isinstance(seeds, np.random.SeedSequence)
         if (data := self.pieces.get(name)) is None:
             outcome = work()
-            self.pieces[name] = pack([outcome, self.rng, seeds.n_children_spawned])
+            with uninterrupted():
+                self.pieces[name] = pack([outcome, self.rng, seeds.n_children_spawned])
             return outcome
         try:
-            outcome, rng, spawned = unpack(data)
+            with uninterrupted():
+                outcome, rng, spawned = unpack(data)
         except Exception as error:  # A damaged archive can raise almost anything.
             raise DamagedPieceError(name, str(error)) from None
         self.rng.bit_generator.state = rng.bit_generator.state

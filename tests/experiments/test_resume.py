@@ -1,13 +1,18 @@
 import errno
 import shutil
+import signal
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 from check_resume import interrupted
+from typer.testing import CliRunner
 
 import aquifer
+from aquifer.cli import app
+from aquifer.guards import advise_on_failure
 
 
 @pytest.fixture
@@ -38,9 +43,35 @@ def test_real_signals_change_no_bit(tmp_path):
     settings = {"solver.nodes": 100, "predictions.solves": 0, "sampler.draws": 1200}
     settings |= {"sampler.chains": 2, "sampler.kind": "plain-mala"}
     stops = interrupted(settings, tmp_path, ["SIGKILL", "SIGINT"], 0.15, workers=1)
-    assert [stop.status for stop in stops] == [-9, 130]
+    assert [stop.status for stop in stops] == [-9, 130], [stop.errors for stop in stops]
     assert "aquifer resume" in stops[1].errors and "Traceback" not in stops[1].errors
     assert_same(aquifer.resume(tmp_path, workers=1), settings)
+
+
+def test_ctrl_c_waits_until_the_piece_in_hand_is_stored(settings, tmp_path, monkeypatch):
+    def press_ctrl_c_and_save(*arguments, save=np.savez):
+        signal.raise_signal(signal.SIGINT)
+        save(*arguments)
+
+    folder = cut_short(settings, tmp_path / "run")
+    shutil.rmtree(folder / "checkpoint/chains")
+    monkeypatch.setattr(np, "savez", press_ctrl_c_and_save)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        outcome = CliRunner().invoke(app, ["resume", str(folder), "--workers=1"])
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert outcome.exit_code == 130 and "aquifer resume" in outcome.stderr
+    assert len(list(folder.glob("checkpoint/chains/*.npz"))) == 1
+
+
+def test_an_error_that_ctrl_c_causes_is_the_interruption():
+    with pytest.raises(typer.Exit) as caught, advise_on_failure("Go on."):
+        try:
+            raise KeyboardInterrupt
+        finally:
+            raise ValueError("a clean-up that fails")
+    assert caught.value.exit_code == 130
 
 
 @pytest.mark.parametrize("more", [{}, {"sampler.target_error": 0.05, "solver.nodes": 100}])
