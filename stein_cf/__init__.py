@@ -4,7 +4,9 @@ The method is that of Oates, Cockayne, Briol and Girolami, "Convergence rates fo
 estimators based on Stein's method". Only the names in ``__all__`` are public.
 """
 
+from stein_cf.base import Caveat
 from stein_cf.estimators import estimate
 from stein_cf.result import Estimate
+from stein_cf.thinning import discrepancy, thin
 
-__all__ = ["Estimate", "estimate"]
+__all__ = ["Caveat", "Estimate", "discrepancy", "estimate", "thin"]

@@ -7,8 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from stein_cf.base import InputError
+from stein_cf.base import Array, InputError, entries
+from stein_cf.draws import Bounds, box
 from stein_cf.estimators import estimate
+from stein_cf.io.files import read_draws
+from stein_cf.io.source import Source
 from stein_cf.io.tables import column_name
 from stein_cf.result import Estimate
 
@@ -17,11 +20,11 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
 @app.command(no_args_is_help=True)
 def command(
-    file: Annotated[
-        Path,
+    files: Annotated[
+        list[Path],
         typer.Argument(
             help="CSV with columns NAME and score_NAME for each parameter, and optionally chain; "
-            "or netCDF, such as ArviZ writes."
+            "netCDF, such as ArviZ writes; or CmdStan's diagnostic files. Each adds its chains."
         ),
     ],
     integrands: Annotated[
@@ -45,31 +48,25 @@ def command(
     boundary: Annotated[str | None, typer.Option(help="gentle, product or plateau.")] = None,
     order: Annotated[int | None, typer.Option(help="Of the polynomial in zv and secf.")] = None,
     discard: Annotated[int, typer.Option(help="Draws to drop from the start of each chain.")] = 0,
+    log_weights: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A column of log importance weights.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
     """Estimate posterior means from MCMC draws and the gradients of their log density."""
-    from stein_cf.io.files import PREFIX, read_draws
-
     try:
-        wanted = list(map(column_name, integrands or []))
-        draws = read_draws(file, wanted)
-        box = _box(bounds or [], draws.parameters)
-        x, score = (draws.select([p + name for name in draws.parameters]) for p in ("", PREFIX))
-        for name, (lower, upper) in box.items():
-            inside = (lower <= draws.columns[name]) & (draws.columns[name] <= upper)
-            draws.require(name, inside, f"outside the bounds [{lower:g}, {upper:g}]")
-        sides = np.array(list(box.values()))
+        source = read_draws(files, [*(integrands or []), *filter(None, [log_weights])])
         result = estimate(
-            draws.select(wanted) if wanted else None,
-            x,
-            score,
-            bounds=(sides[:, 0], sides[:, 1]),
+            _select(integrands, source.further) if integrands else None,
+            source,
+            bounds=_box(bounds, source) if bounds else None,
             method=method,
             kernel=kernel,
             bandwidth=bandwidth,
             boundary=boundary,
             order=order,
             discard=discard,
+            log_weights=_select([log_weights], source.further) if log_weights else None,
         )
     except (InputError, OSError) as error:
         typer.echo(f"Error: {error}", err=True)
@@ -82,9 +79,17 @@ def main() -> None:
     app(prog_name="stein-cf")
 
 
-def _box(bounds: list[str], parameters: list[str]) -> dict[str, tuple[float, float]]:
-    """Each parameter's bounds. Those given by name prevail over those given for all."""
-    box = dict.fromkeys(parameters, (-np.inf, np.inf))
+def _select(wanted: list[str], columns: dict[str, Array]) -> dict[str, Array]:
+    """Only Stan's names keep their case."""
+    names = list(columns)
+    found = [entries(name, names) or entries(column_name(name), names) for name in wanted]
+    return {names[at]: columns[names[at]] for places in found for at in places}
+
+
+def _box(bounds: list[str], source: Source) -> Bounds:
+    """Those given by name prevail over those given for all, and those over the file's own."""
+    parameters = list(source.x)
+    sides = np.array(box(source.bounds, len(parameters)))
     for text in sorted(bounds, key=lambda text: "=" in text):
         name, _, pair = text.rpartition("=")
         try:
@@ -93,12 +98,11 @@ def _box(bounds: list[str], parameters: list[str]) -> dict[str, tuple[float, flo
             lower = upper = np.nan
         if not lower < upper:
             raise InputError(f"--bounds {text}: expected lower,upper, such as 0,inf")
-        # "theta" stands for theta[0], theta[1] and so on.
-        chosen = [p for p in parameters if column_name(name) in ("", p, p.split("[")[0])]
+        chosen = entries(column_name(name), parameters) if name else list(range(len(parameters)))
         if not chosen:
             raise InputError(f"--bounds {text}: the parameters are {', '.join(parameters)}")
-        box.update(dict.fromkeys(chosen, (lower, upper)))
-    return box
+        sides[:, chosen] = [[lower], [upper]]
+    return sides[0], sides[1]
 
 
 def _summary(result: Estimate) -> dict[str, Any]:
@@ -107,4 +111,9 @@ def _summary(result: Estimate) -> dict[str, Any]:
         name: {key: float(getattr(result, key)[index]) for key in keys}
         for index, name in enumerate(result.names)
     }
-    return {"method": result.method, "estimates": estimates, "warnings": result.warnings}
+    return {
+        "method": result.method,
+        "estimates": estimates,
+        "warnings": result.warnings,
+        "warning_kinds": [warning.kind for warning in result.warnings],
+    }

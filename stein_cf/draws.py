@@ -15,28 +15,40 @@ FEWEST_DRAWS = 4
 
 @dataclass(frozen=True)
 class Draws:
-    """Integrands, draws and scores, each (draws, columns) with the chains laid end to end."""
+    """Integrands, draws and scores, each (draws, columns) with the chains laid end to end.
+
+    Attributes
+    ----------
+    lengths
+        The number of draws in each chain.
+    weight
+        Each draw's importance weight. They average 1.
+    """
 
     f: Array
     x: Array
     score: Array
     lower: Array
     upper: Array
-    chains: int
+    lengths: Rows
+    weight: Array
 
-    @property
-    def length(self) -> int:
-        """The draws in each chain."""
-        return len(self.x) // self.chains
+    @cached_property
+    def chain(self) -> Rows:
+        """For each draw, the number of its chain."""
+        return np.repeat(np.arange(len(self.lengths)), self.lengths)
 
-    def by_chain(self, values: Array) -> Array:
-        """(draws, columns) -> (chains, draws, columns)."""
-        return values.reshape(self.chains, -1, values.shape[-1])
+    @cached_property
+    def step(self) -> Rows:
+        """For each draw, its place in its chain."""
+        return np.arange(len(self.x)) - (np.cumsum(self.lengths) - self.lengths)[self.chain]
 
     @cached_property
     def original(self) -> Rows:
         """For each draw, the first row that holds the same point."""
-        _, first, copy_of = np.unique(self.x, axis=0, return_index=True, return_inverse=True)
+        # The score belongs to the point: it changes alone when a discrete parameter does.
+        points = np.column_stack([self.x, self.score])
+        _, first, copy_of = np.unique(points, axis=0, return_index=True, return_inverse=True)
         return first[copy_of.ravel()]
 
     @cached_property
@@ -45,50 +57,31 @@ class Draws:
         return np.unique(self.original)
 
     @cached_property
+    def mass(self) -> Array:
+        """At each distinct draw, the weight of all its copies; at the copies, 0."""
+        return np.bincount(self.original, self.weight, len(self.x)).astype(float)
+
+    @cached_property
+    def merged_f(self) -> Array:
+        """At each distinct draw, the mean of f over its copies. They differ if f is noisy."""
+        change = np.zeros_like(self.f)
+        np.add.at(change, self.original, self.weight[:, None] * (self.f - self.f[self.original]))
+        return self.f[self.distinct] + change[self.distinct] / self.mass[self.distinct, None]
+
+    @cached_property
     def moving(self) -> Rows:
         """The coordinates that are not constant."""
         return np.flatnonzero(np.ptp(self.x, axis=0) > 0)
 
+    @cached_property
+    def unbounded(self) -> Rows:
+        """The places, among the `moving` coordinates, of those that have no bound."""
+        return np.flatnonzero((np.isinf(self.lower) & np.isinf(self.upper))[self.moving])
 
-def thin(rows: Rows, at_most: int) -> Rows:
+
+def evenly_spaced(rows: Rows, at_most: int) -> Rows:
     """Evenly spaced rows."""
     return rows[np.linspace(0, len(rows) - 1, min(at_most, len(rows))).round().astype(int)]
-
-
-def check_draws(f: Array, x: Array, score: Array, bounds: Bounds) -> Draws:
-    """Refuse what cannot be estimated from, naming the argument and the place."""
-    if score.shape != x.shape:
-        raise InputError(f"score must have the shape of x, {x.shape}, not {score.shape}")
-    leading = x.shape[:-1]
-    if f.size == 0 or leading not in (f.shape, f.shape[:-1]):
-        raise InputError(
-            f"f must have shape {leading}, with or without a last axis of integrands, not {f.shape}"
-        )
-    if leading[-1] < FEWEST_DRAWS:
-        raise InputError(f"x has {leading[-1]} draws a chain; at least {FEWEST_DRAWS} are needed")
-    lower, upper = box(bounds, x.shape[-1])
-    outside = np.argwhere((x < lower) | (x > upper))
-    if len(outside):
-        place = outside[0]
-        raise InputError(
-            f"x{place.tolist()} = {x[tuple(place)]:g} is outside the bounds "
-            f"[{lower[place[-1]]:g}, {upper[place[-1]]:g}]"
-        )
-    shape = (int(np.prod(leading)), -1)
-    chains = leading[0] if x.ndim == 3 else 1
-    return Draws(f.reshape(shape), x.reshape(shape), score.reshape(shape), lower, upper, chains)
-
-
-def finite(name: str, values: ArrayLike) -> Array:
-    """An argument as an array of finite floats."""
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from None
-    bad = np.argwhere(~np.isfinite(array))
-    if len(bad):
-        raise InputError(f"{name}{bad[0].tolist()} is {array[tuple(bad[0])]}; it must be finite")
-    return array
 
 
 def box(bounds: Bounds, dimension: int) -> tuple[Array, Array]:

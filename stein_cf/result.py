@@ -1,12 +1,12 @@
 """What `estimate` returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from stein_cf.base import Array
+from stein_cf.base import Array, Caveat, entries, listed
 from stein_cf.display import Displayed, TextTable
 
 
@@ -15,6 +15,7 @@ class Estimate(Displayed):
     """An estimate of E[f], beside plain Monte Carlo's from the same draws. It prints as a table.
 
     The four numbers are floats for one integrand, and arrays when `f` has an axis of integrands.
+    ``result["tau"]`` is the estimate of that one alone.
 
     Attributes
     ----------
@@ -30,7 +31,7 @@ class Estimate(Displayed):
         For ``"cf"``, ``"secf"`` and ``"zv"``, the quadrature weight of each draw: `mean` is the
         weighted sum of `f`. Otherwise None.
     warnings
-        Reasons to doubt the result, and fall-backs that were taken.
+        Reasons to doubt the result, and fall-backs that were taken. Each is a `Caveat`.
     """
 
     mean: Any
@@ -40,7 +41,28 @@ class Estimate(Displayed):
     method: str
     names: tuple[str, ...]
     weights: Array | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
+
+    def __getitem__(self, name: str) -> "Estimate":
+        """The estimate of one integrand, or of all the entries of an array, such as theta."""
+        if not (places := entries(name, self.names)):
+            raise KeyError(f"nothing is named {name!r}; there are {listed(self.names, 20)}")
+        names = tuple(self.names[at] for at in places)
+
+        def part(numbers: Any) -> Any:
+            chosen = np.atleast_1d(numbers)[places]
+            return float(chosen[0]) if names == (name,) else chosen
+
+        relevant = (w for w in self.warnings if not w.integrands or set(w.integrands) & set(names))
+        return replace(
+            self,
+            mean=part(self.mean),
+            stderr=part(self.stderr),
+            mc_mean=part(self.mc_mean),
+            mc_stderr=part(self.mc_stderr),
+            names=names,
+            warnings=tuple(relevant),
+        )
 
     def _table(self) -> TextTable:
         numbers = np.column_stack([self.mean, self.stderr, self.mc_mean, self.mc_stderr])

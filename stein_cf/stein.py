@@ -28,6 +28,7 @@ from stein_cf.kernels import Kernel
 TILE = 16_000  # Pairs whose kernel is evaluated at a time, so that every step stays in the cache.
 STRIP = 200  # Rows of a symmetric matrix assembled at a time.
 FEW = 8  # Dimensions. In more, distances come from a matrix product, several times faster.
+SINGULAR = 1e-12  # A covariance's least eigenvalue over its greatest, where rounding takes over.
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,36 @@ def stein_points(
     x = (draws.x - known.mean(axis=0)) / unit
     b = (factor * draws.score + slope) * unit
     return SteinPoints(x[:, draws.moving], factor[:, draws.moving], b[:, draws.moving])
+
+
+def whiten(points: SteinPoints, axes: Rows) -> SteinPoints:
+    """Take the correlations out of some axes, which must be those that have no bounds.
+
+    A Gaussian's covariance is that of its draws, C, and also the inverse of that of its scores, S.
+    Their geometric mean M, which solves M S M = C, is exact for a Gaussian even from few draws.
+    Then y = M^(-1/2) x has the score M^(1/2) s.
+    """
+    if not 1 < len(axes) < len(points.x) / 2:
+        return points
+    of_draws = np.cov(points.x[:, axes].T)
+    of_scores = np.cov(points.b[:, axes].T)
+    spectra = np.linalg.eigvalsh([of_draws, of_scores])
+    if np.any(spectra[:, 0] <= SINGULAR * spectra[:, -1]):
+        return points
+    half = _power(of_scores, 0.5)
+    inverse_half = _power(of_scores, -0.5)
+    covariance = inverse_half @ _power(half @ of_draws @ half, 0.5) @ inverse_half
+    x = points.x.copy()
+    b = points.b.copy()
+    x[:, axes] = x[:, axes] @ _power(covariance, -0.5)
+    b[:, axes] = b[:, axes] @ _power(covariance, 0.5)
+    return SteinPoints(x, points.a, b)
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    """Of a positive definite matrix."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.maximum(values, 1e-16 * values[-1]) ** exponent @ vectors.T
 
 
 @dataclass(frozen=True)
@@ -121,6 +152,12 @@ def pairs(left: SteinPoints, right: SteinPoints) -> Pairs:
         first = product([x, b, -own - dimension, -one], [b_, x_, one_, own_])
         second = squared
     return Pairs(dimension, np.sqrt(squared), (b @ b_.T, first, second))
+
+
+def diagonal(points: SteinPoints, kernel: Kernel, bandwidth: float) -> Array:
+    """k0(x, x) at each point, where z = 0."""
+    phi, d_phi, _ = kernel.profile(np.zeros(1), points.x.shape[1])
+    return phi * np.sum(points.b**2, axis=1) - d_phi * np.sum(points.a**2, axis=1) / bandwidth**2
 
 
 def symmetric_gram(points: SteinPoints, kernel: Kernel, bandwidth: float) -> Array:

@@ -2,8 +2,11 @@
 
 import argparse
 import json
+import subprocess
+import sys
 import time
 import tracemalloc
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -13,41 +16,52 @@ from scipy.linalg import cholesky
 
 from stein_cf import estimate
 
+NAMED = ("split", "loo", "cf", "secf", "zv")
 
-def assess(label, problems, exact, **options):
-    """Print the gain over Monte Carlo, the coverage, and the stated error over the real one."""
-    results = Parallel(-1)(delayed(estimate)(*problem, **options) for problem in problems)
+
+def assess(label, problems, exact, uncertainty=0, **options):
+    """Print the gain over Monte Carlo, the coverage, and the stated error over the real one.
+
+    Each problem is a dict of arguments. The coverage is that of the worst integrand. Returns the
+    median of the integrands' gains.
+    """
+    results = Parallel(-1)(delayed(estimate)(**problem, **options) for problem in problems)
     mean, stderr, plain = np.array([(r.mean, r.stderr, r.mc_mean) for r in results]).swapaxes(0, 1)
     error = np.abs(mean - exact)
     gains = np.linalg.norm(plain - exact, axis=0) / np.linalg.norm(error, axis=0)
+    covered = error <= 2 * np.hypot(stderr, uncertainty)
+    warned = np.array([[bool(r[name].warnings) for name in r.names] for r in results])
     ratio = np.median(stderr, axis=0) / np.sqrt(np.mean(error**2, axis=0))
-    typical = np.median(stderr, axis=0) / np.median(error, axis=0)
+    kinds = Counter(kind for r in results for kind in {each.kind for each in r.warnings})
     print(
-        f"{label:38} gain {np.linalg.norm(plain - exact) / np.linalg.norm(error):7.2f} "
-        f"(least {gains.min():6.2f})  covered {np.mean(error <= 2 * stderr):4.0%}  "
-        f"stderr/rmse {ratio.min():.1f}-{ratio.max():.1f}  "
-        f"/median {typical.min():.1f}-{typical.max():.1f}  "
-        f"warned {np.mean([bool(r.warnings) for r in results]):4.0%}",
+        f"{label:38} gain {np.linalg.norm(plain - exact) / np.linalg.norm(error):8.2f} "
+        f"(median {np.median(gains):8.2f})  covered {covered.mean(axis=0).min():4.0%}, "
+        f"or warned {(covered | warned).mean(axis=0).min():4.0%}  "
+        f"stderr/rmse {np.median(ratio):4.1f}  warned {warned.any(axis=1).mean():4.0%}",
+        *(f"{kind} {count}" for kind, count in kinds.items()),
         flush=True,
     )
+    return np.median(gains)
 
 
 def suite(arguments):
+    """Targets with closed forms."""
     for name, target in TARGETS.items():
         for kind in ("independent", "mala"):
             chains = getattr(target, kind)(arguments.rng, arguments.repeats, arguments.draws)
-            problems = [(target.f(x), x, target.score(x)) for x in chains]
+            problems = [{"f": target.f(x), "x": x, "score": target.score(x)} for x in chains]
             options = {"bounds": target.bounds, "method": arguments.method}
             assess(f"{name}, {kind[:5]}", problems, target.exact, **options)
 
 
 def chains(arguments):
+    """Single chains on the reference problem, from chains_*.npz in the folder."""
     for path in sorted(arguments.folder.glob("chains_*.npz")):
         data = np.load(path)
-        moves = [(1, 0), (1e6, 0), (1e-6, 0), (1, 1e6)] if "d2" in path.stem else [(1, 0)]
+        moves = [(1, 0), (1e6, 0), (1e-6, 0), (1, 1e6)] if path.stem.endswith("d2") else [(1, 0)]
         for scale, shift in moves:
             both = zip(data["x"], data["score"], strict=True)
-            problems = [(x, scale * x + shift, score / scale) for x, score in both]
+            problems = [{"f": x, "x": scale * x + shift, "score": s / scale} for x, s in both]
             options = {
                 "bounds": (shift - 10 * scale, shift + 10 * scale),
                 "method": arguments.method,
@@ -55,7 +69,32 @@ def chains(arguments):
             assess(f"{path.stem}, {scale:g} x + {shift:g}", problems, data["mean"], **options)
 
 
+def posteriors(arguments):
+    """The files of make_posteriors.py. With --compare, `auto` against the best named method."""
+    ratios = []
+    for path in sorted(arguments.folder.glob("*.npz")):
+        data = dict(np.load(path))
+        keys = [key for key in ("f", "x", "score", "log_density") if key in data]
+        # Sets of 1000 draws are joined, as further chains, to make up --draws.
+        joined = max(arguments.draws // 1000, 1)
+        problems = [
+            {key: np.concatenate(data[key][at * joined : (at + 1) * joined]) for key in keys}
+            for at in range(min(len(data["x"]) // joined, arguments.repeats))
+        ]
+        label = f"{path.stem}, d = {data['x'].shape[-1]}"
+        first, *named = (
+            assess(f"{label}, {name}", problems, data["mean"], data["uncertainty"], method=name)
+            for name in [arguments.method, *(NAMED if arguments.compare else ())]
+        )
+        if named:
+            ratios.append(first / max(named))
+            print(f"  {ratios[-1]:.2f} times the median gain of {NAMED[np.argmax(named)]}")
+    if ratios:
+        print(f"least {min(ratios):.2f}; geometric mean {np.exp(np.log(ratios).mean()):.2f}")
+
+
 def zvcv(arguments):
+    """Against the R package's values."""
     values = json.loads(
         (Path(__file__).parents[2] / "tests/reference/zvcv_values.json").read_text()
     )
@@ -65,35 +104,54 @@ def zvcv(arguments):
         print(f"{key}: off by {abs(result.mean - values[key]):.1e}")
 
 
-def cost(arguments):
-    def seconds(function, rounds):
-        ticks = [time.perf_counter()]
-        for _ in range(rounds):
-            function()
-            ticks.append(time.perf_counter())
-        return np.diff(ticks).min()
+SIZES = [(1000, 4), (1000, 25), (1000, 50), (2000, 10), (4000, 10), (4000, 25), (4000, 50)]
+SIZES += [(100_000, 10)]
+TIMED = """
+import sys, time, numpy as np
+from stein_cf import estimate
+x = np.random.default_rng(0).normal(size=(int(sys.argv[1]), int(sys.argv[2])))
+ticks = [time.perf_counter()]
+while len(ticks) < 4 and ticks[-1] < ticks[0] + 4:
+    estimate(np.sin(x), x, -x, method=sys.argv[3])
+    ticks.append(time.perf_counter())
+print(np.diff(ticks).min())
+"""
 
-    def job(count, dimension):
-        x = arguments.rng.normal(size=(count, dimension))
-        return lambda: estimate(np.sin(x), x, -x, bounds=(-10, 10), method=arguments.method)
+
+def cost(arguments):
+    """In Cholesky factorisations; and with --compare, over that of the checkout in the folder."""
+
+    def seconds(checkout, *size):
+        command = [sys.executable, "-c", TIMED, *map(str, size), arguments.method]
+        return float(subprocess.check_output(command, cwd=checkout))
 
     matrix = np.cov(arguments.rng.normal(size=(1000, 2000)))
-    unit = seconds(lambda: cholesky(matrix, check_finite=False), 30)
-    small = seconds(job(1000, 4), 5)
-    print(f"1000 draws, d = 4: {small:.2f} s, or {small / unit:.0f} Cholesky factorisations")
-    medium, large = seconds(job(10_000, 10), 2), seconds(job(100_000, 10), 1)
+    ticks = [time.perf_counter()]
+    for _ in range(30):
+        cholesky(matrix, check_finite=False)
+        ticks.append(time.perf_counter())
+    for size in SIZES:
+        now = seconds(Path(__file__).parents[2], *size)
+        text = f"{size[0]} draws, d = {size[1]}: {now:.2f} s, {now / np.diff(ticks).min():.0f}"
+        text += " factorisations of order 1000"
+        if arguments.compare:
+            text += f"; {now / seconds(arguments.folder, *size):.2f} times the other checkout"
+        print(text, flush=True)
+    x = arguments.rng.normal(size=SIZES[-1])
     tracemalloc.start()
-    job(100_000, 10)()
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
-    print(f"100,000 draws, d = 10: {large:.1f} s, {large / medium:.1f} times 10,000; {peak:.0f} MB")
+    estimate(np.sin(x), x, -x, method=arguments.method)
+    print(f"The last takes {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB.")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (suite, chains, zvcv, cost)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parts = {part.__name__: part for part in (suite, chains, posteriors, zvcv, cost)}
+    parser = argparse.ArgumentParser(
+        description=" ".join(f"{name}: {part.__doc__}" for name, part in parts.items())
+    )
     parser.add_argument("part", choices=parts)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path("runs"), help="of the chains")
+    parser.add_argument("folder", nargs="?", type=Path, default=Path("runs"))
     parser.add_argument("--method", default="auto")
+    parser.add_argument("--compare", action="store_true")
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)

@@ -1,103 +1,86 @@
 """`auto`: many control functionals, blended by how well each predicts draws it has not seen.
 
-The candidates are plain Monte Carlo, and ridge regressions on vector polynomials and on low-rank
-kernels of several bandwidths. Each is refitted without each fold. Its loss is the mean absolute
-error of its predictions, averaged over short stretches of the fold that was left out:
-
-- Stretches, because the error of a mean depends on the residual's slow part.
-- Absolute, because a squared error is ruled by the one excursion into a tail that the other folds
-  never saw. That favours timid fits, although the final fit does see the excursion.
+Prediction alone is not enough. If the chains miss an arm of the posterior, the draws that are left
+out miss it too. A flexible fit then predicts them perfectly, but it lets Stein's identity leak into
+the arm, and settles on a wrong mean. A stiff fit cannot do that. So, as in Lepski's (1990) method,
+a fit also loses weight if it contradicts a stiffer one.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
-from stein_cf.base import Array, Rows
-from stein_cf.draws import Draws, thin
+from stein_cf.base import Array
+from stein_cf.draws import Draws
+from stein_cf.fits.candidates import Candidates
 from stein_cf.fits.options import Options, Outcome
-from stein_cf.fits.polynomials import vector_count, vector_terms
-from stein_cf.fits.regression import Features, Regression, kernel_features, standardise
-from stein_cf.stderr import OUTERMOST, folds, refit_variance, refits
-from stein_cf.stein import SteinPoints, stein_points
+from stein_cf.fits.validation import Refits
+from stein_cf.stderr import average
 
-BANDWIDTHS = (1, 2.5, 6, 15)  # Times sqrt(d) standard deviations.
-RIDGES = tuple(np.logspace(-9, 0, 7))
-STRETCHES = 5  # In each fold.
-SHARPNESS = 6  # A candidate's weight falls as this power of its loss.
+# A candidate's weight falls as these powers. They were set on the tuning posteriors and the suite
+# of benchmark_stein.py, and on MALA's chains for the groundwater problem.
+POWERS = {"loss": 8, "movement": 1, "inflation": 0.5, "contradiction": 6}
+STIFF = 1.5  # The highest inflation of a fit that others are held to.
+# Gaps from a stiff fit, in that fit's errors:
+TOLERATED = 5  # One sound sample in twenty reaches this.
+LEAKING = 12  # None of them did. If the fit that predicts best does, the chains missed something.
+DISAGREEMENT = 2  # The candidates share their draws, so their spread shows only part of the error.
 WORTHWHILE = 0.9  # The best of many candidates reaches this share of Monte Carlo's loss by luck.
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A fit's estimates for each of the `refits`, and its loss, for each integrand."""
-
-    ridge: float
-    means: Array
-    loss: Array
 
 
 def auto(draws: Draws, options: Options) -> Outcome:
     """Blend all the candidates, separately for each integrand."""
-    fitted = candidates(draws, Features(lambda rows: np.empty((len(rows), 0))), (0,))[1]
-    for features in _families(draws, options):
-        fitted += candidates(draws, features, RIDGES)[1]
-    best = np.min([candidate.loss for candidate in fitted], axis=0)
-    return replace(blend(fitted), unhelped=best > WORTHWHILE * fitted[0].loss)
+    fits = list(Candidates(draws, options))
+    gaps = _gaps(fits, average(draws, draws.f)[1])
+    weights = _weights(fits, gaps)
 
+    def blended(values: Sequence[Array]) -> Array:
+        return np.einsum("ci,c...i->...i", weights, np.array(values))
 
-def candidates(
-    draws: Draws, features: Features, ridges: Sequence[float], outermost: int = OUTERMOST["blend"]
-) -> tuple[Regression, list[Candidate]]:
-    """Cross-validate one family of features at each ridge."""
-    fold = folds(draws)
-    sizes = np.bincount(fold)
-    within = np.arange(len(fold)) - (np.cumsum(sizes) - sizes)[fold]
-    _, starts, stretch = np.unique(
-        fold * STRETCHES + within * STRETCHES // sizes[fold], return_index=True, return_inverse=True
+    blend = Refits(
+        mean=blended([fit.mean for fit in fits]),
+        of_core=blended([fit.of_core for fit in fits]),
+        of_folds=blended([fit.of_folds for fit in fits]),
+        held_out=blended([fit.held_out for fit in fits]),
+        inflation=np.nan,
     )
-    regression = Regression(features, draws.f, refits(draws, outermost), stretch)
-    observed = np.add.reduceat(draws.f, starts)
-    counts = regression.sums[:, :1]
-
-    fitted = []
-    for ridge in ridges:
-        coefficients = regression.coefficients(ridge)
-        means = coefficients[:, 0]
-        control = np.einsum(
-            "sj,sji->si", regression.sums[:, 1:], coefficients[2 + fold[starts], 1:]
-        )
-        loss = np.mean(np.abs((observed - control) / counts - means[0]), axis=0)
-        fitted.append(Candidate(ridge, means, loss + 1e-300))
-    return regression, fitted
+    spread = blended([(fit.mean - blend.mean) ** 2 for fit in fits])
+    losses = np.array([fit.loss for fit in fits])
+    return Outcome(
+        mean=blend.mean,
+        variance=blend.variance + DISAGREEMENT**2 * spread,
+        unhelped=losses.min(axis=0) > WORTHWHILE * fits[0].loss,
+        leaking=np.take_along_axis(gaps, losses.argmin(axis=0)[None], axis=0)[0] > LEAKING,
+    )
 
 
-def blend(fitted: Sequence[Candidate]) -> Outcome:
-    """Average the candidates. Where good ones disagree, that adds to the error."""
-    loss = np.array([candidate.loss for candidate in fitted])
-    means = np.array([candidate.means for candidate in fitted])
-    weights = (loss.min(axis=0) / loss) ** SHARPNESS
-    weights /= weights.sum(axis=0)
-    blended = np.einsum("ci,cri->ri", weights, means)
-    disagreement = np.sum(weights * (means[:, 0] - blended[0]) ** 2, axis=0)
-    return Outcome(blended[0], refit_variance(blended) + disagreement)
+def _gaps(fits: Sequence[Refits], plain_error: Array) -> Array:
+    """For each candidate and integrand, the widest gap from a stiffer fit, in that fit's errors.
+
+    The first of the `fits` is Monte Carlo, which has the `plain_error`.
+    """
+    means = np.array([fit.mean for fit in fits])
+    inflation = np.array([fit.inflation for fit in fits])
+    # If chains mix so slowly that Monte Carlo's jackknife falls short, so do the others.
+    shortfall = np.maximum(plain_error / fits[0].jackknife, 1)
+    rounding = 1e-6 * plain_error  # Exact fits differ by this, without a doubt about any.
+    gaps = np.zeros_like(means)
+    for fit in fits:
+        if fit.inflation < STIFF:
+            looser = inflation > fit.inflation + 1e-9
+            gap = np.abs(means[looser] - fit.mean) / (shortfall * fit.movement + rounding)
+            gaps[looser] = np.maximum(gaps[looser], gap)
+    return gaps
 
 
-def _families(draws: Draws, options: Options) -> Iterator[Features]:
-    """Polynomials and kernels, of a size that grows with the draws, up to a limit."""
-    points = stein_points(draws, options.boundary, rescale=options.bandwidth is None)
-    count, dimension = points.x.shape
-    size = int(np.clip(len(draws.distinct) // 10, 200, 400))
-    for degree in range(3):
-        if vector_count(dimension, degree) <= (size if degree else 1000):
-            yield Features(standardise(partial(_polynomials, points, degree), count))
-    centres = thin(draws.distinct, size)
-    scanned = np.sqrt(dimension) * np.array(BANDWIDTHS)
-    for bandwidth in [options.bandwidth] if options.bandwidth else scanned:
-        yield Features(kernel_features(points, centres, options.kernel, bandwidth))
-
-
-def _polynomials(points: SteinPoints, degree: int, rows: Rows) -> Array:
-    return vector_terms(points[rows], degree)
+def _weights(fits: Sequence[Refits], gaps: Array) -> Array:
+    """Of each candidate, for each integrand."""
+    faults = {
+        "loss": np.array([fit.loss for fit in fits]),
+        "movement": np.array([fit.movement for fit in fits]),
+        "inflation": np.array([[fit.inflation] for fit in fits]),
+        "contradiction": 1 + (np.minimum(gaps, 1e6) / TOLERATED) ** 4,
+    }
+    logs = -sum(power * np.log(faults[name]) for name, power in POWERS.items())
+    weights = np.exp(logs - np.max(logs, axis=0))
+    return weights / weights.sum(axis=0)

@@ -7,11 +7,19 @@ from functools import cached_property, partial
 import numpy as np
 
 from stein_cf.base import Array, Mask, Rows
-from stein_cf.draws import Draws, thin
+from stein_cf.draws import Draws, evenly_spaced
 from stein_cf.fits.interpolation import Interpolant, best_bandwidth
 from stein_cf.fits.options import Options
 from stein_cf.fits.polynomials import gradient_terms
-from stein_cf.fits.regression import Features, Regression, blocks, kernel_features, standardise
+from stein_cf.fits.regression import (
+    Features,
+    Regression,
+    blocks,
+    kernel_features,
+    polynomial_features,
+    semi_exact_features,
+)
+from stein_cf.fits.validation import Refits, Validation
 from stein_cf.stein import pairs, stein_points, symmetric_gram
 
 MOST_EXACT = 2000  # Distinct draws. The exact fit is cubic in their number.
@@ -39,7 +47,7 @@ class Functional:
             draws, options.boundary, rescale=options.bandwidth is None, among=rows
         )
         plain = stein_points(draws, options.boundary, rescale=False, among=rows)
-        self._terms = standardise(lambda at: gradient_terms(plain[at], order), len(draws.x))
+        self._terms = polynomial_features(gradient_terms(len(draws.moving), order), plain)
         self._free = self._terms(rows[:1]).shape[1]
         self.exact = len(rows) <= MOST_EXACT
         self.bandwidth = options.bandwidth or self._search(rows)
@@ -48,17 +56,26 @@ class Functional:
         """A fit to each subset of the draws."""
         if self.exact:
             return [self._exact_fit(np.unique(self._draws.original[subset])) for subset in subsets]
-        coefficients = Regression(self._features, self._draws.f, subsets).coefficients(RIDGE)
+        draws = self._draws
+        coefficients = Regression(self._features, draws.f, draws.weight, subsets).coefficients(
+            RIDGE
+        )
         return [Fit(c[0], partial(self._residual, self._features.at, c[1:])) for c in coefficients]
 
+    def refits(self, validation: Validation) -> Refits:
+        """Cross-validate the fit to all the draws."""
+        if self.exact:
+            return validation.of_interpolant(self._interpolant)
+        return validation.of_regression(validation.regress(self._features), RIDGE)
+
     def quadrature(self) -> Array:
-        """The weights behind the fit to all the draws. Repeats share theirs equally."""
+        """The weights behind the fit to all the draws. Repeats share theirs."""
         draws = self._draws
         if not self.exact:
-            return self._whole.quadrature(RIDGE, len(draws.x))
+            return self._whole.quadrature(RIDGE)
         weights = np.zeros(len(draws.x))
-        weights[draws.distinct] = self._interpolate(draws.distinct).quadrature
-        return (weights / np.maximum(self._copies, 1))[draws.original]
+        weights[draws.distinct] = self._interpolant.quadrature
+        return draws.weight * weights[draws.original] / draws.mass[draws.original]
 
     def leave_one_out(self, *, refit: bool = False) -> Array:
         """At each draw, f minus the control functional fitted without it and its copies."""
@@ -70,21 +87,21 @@ class Functional:
                 others = rows[rows != row]
                 values[row] = self._exact_fit(others, self._search(others)).residual(row[None])[0]
         elif self.exact:
-            values[rows] = self._interpolate(rows).leave_one_out()
+            values[rows] = self._interpolant.leave_one_out()
         else:
             # The same formula as the exact one, in the regression's leverages.
             inverse = self._whole.inverse(RIDGE)
             coefficients = self._whole.coefficients(RIDGE)[0]
             for block in blocks(rows):
                 design = self._features.design(block)
-                pull = self._copies[block, None] * design @ inverse
+                pull = draws.mass[block, None] * design @ inverse
                 leverage = np.sum(pull * design, axis=1, keepdims=True)
                 miss = (draws.f[block] - design @ coefficients) / np.maximum(1 - leverage, 1e-12)
                 values[block] = coefficients[0] + (1 - pull[:, :1]) * miss
         return values[draws.original]
 
     def _search(self, rows: Rows) -> float:
-        rows = thin(rows, MOST_SEARCHED + self._free)
+        rows = evenly_spaced(rows, MOST_SEARCHED + self._free)
         among = pairs(self._points[rows], self._points[rows])
         terms = self._terms(rows)
 
@@ -109,7 +126,7 @@ class Functional:
         return Interpolant(gram, self._terms(rows), self._draws.f[rows], self._options.constant)
 
     def _exact_fit(self, rows: Rows, bandwidth: float | None = None) -> Fit:
-        rows = thin(rows, MOST_EXACT)
+        rows = evenly_spaced(rows, MOST_EXACT)
         fit = self._interpolate(rows, bandwidth)
 
         def features(at: Rows) -> Array:
@@ -122,19 +139,20 @@ class Functional:
         return self._draws.f[rows] - np.concatenate([features(b) @ slopes for b in blocks(rows)])
 
     @cached_property
+    def _interpolant(self) -> Interpolant:
+        return self._interpolate(self._draws.distinct)
+
+    @cached_property
     def _own_gram(self) -> Array:
         return symmetric_gram(self._points[self._distinct], self._options.kernel, self.bandwidth)
 
     @cached_property
     def _features(self) -> Features:
-        centres = thin(self._distinct, RANK)
+        centres = evenly_spaced(self._distinct, RANK)
         kernel = kernel_features(self._points, centres, self._options.kernel, self.bandwidth)
-        return Features(lambda at: np.column_stack([self._terms(at), kernel(at)]), self._free)
+        return semi_exact_features(self._terms, kernel)
 
     @cached_property
     def _whole(self) -> Regression:
-        return Regression(self._features, self._draws.f, [np.ones(len(self._draws.x), bool)])
-
-    @cached_property
-    def _copies(self) -> Rows:
-        return np.bincount(self._draws.original, minlength=len(self._draws.x))
+        draws = self._draws
+        return Regression(self._features, draws.f, draws.weight, [np.ones(len(draws.x), bool)])

@@ -4,24 +4,27 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stein_cf.base import Array, InputError
+from stein_cf.base import InputError
 from stein_cf.draws import Draws
-from stein_cf.fits.blend import RIDGES, auto, blend, candidates
+from stein_cf.fits.blend import auto
 from stein_cf.fits.functional import Functional
 from stein_cf.fits.options import Options, Outcome
 from stein_cf.fits.polynomials import gradient_count, gradient_terms
-from stein_cf.fits.regression import Features, standardise
-from stein_cf.stderr import OUTERMOST, core, mean_and_stderr, refit_variance, refits
+from stein_cf.fits.regression import Features, polynomial_features
+from stein_cf.fits.validation import Validation, core
+from stein_cf.stderr import average
 from stein_cf.stein import stein_points
 
 MOST_TERMS = 2000
 MOST_REFITTED = 300  # Distinct draws. Refitting the bandwidth for each is quartic in their number.
 DRAWS_PER_TERM = 3  # With fewer distinct draws than this for each term, `zv` is regularised.
+RIDGES = tuple(np.logspace(-9, 0, 7))
+OUTERMOST = 12  # Effective draws that `split` drops. It has no jackknife, so it needs more.
 
 
 def mc(draws: Draws, options: Options) -> Outcome:
     """The plain average."""
-    mean, stderr = mean_and_stderr(draws.by_chain(draws.f))
+    mean, stderr = average(draws, draws.f)
     return Outcome(mean, stderr**2)
 
 
@@ -37,24 +40,25 @@ def split(draws: Draws, options: Options) -> Outcome:
     if isinstance(fraction, str):  # The paper's optimum, nu / (1 + nu) with nu = 2 b / d.
         nu = 2 * options.kernel.smoothness / len(draws.moving)
         fraction = float(np.clip(1 - 1 / (1 + nu), 0.1, 0.9))
-    cut = int(fraction * draws.length + 1e-9)
-    leading = np.arange(len(draws.x)) % draws.length < cut
+    cuts = (fraction * draws.lengths + 1e-9).astype(int)
+    leading = draws.step < cuts[draws.chain]
     fitted = len(np.unique(draws.original[leading]))
-    if fitted < 3 or draws.length - cut < 2:
+    left = np.max(draws.lengths - cuts)
+    if fitted < 3 or left < 2:
         raise InputError(
             f"split={fraction:g} leaves {fitted} distinct draws of x to fit on and "
-            f"{draws.length - cut} a chain to average over; at least 3 and 2 are needed"
+            f"{left} a chain to average over; at least 3 and 2 are needed"
         )
-    last = leading[::-1]
-    inner = core(draws, OUTERMOST["interpolant"])
+    last = draws.step >= (draws.lengths - cuts)[draws.chain]
+    inner = core(draws, OUTERMOST)
     halves = [(leading, ~leading), (last, ~last), (leading & inner, ~leading & inner)]
-    halves = [(first, second) for first, second in halves if first.any() and second.any()]
+    halves = [(first, second) for first, second in halves if first.any() and second.sum() > 1]
     fits = Functional(draws, options, leading).fits([first for first, _ in halves])
-    own, *others = (
-        fit.residual(np.flatnonzero(second)) for fit, (_, second) in zip(fits, halves, strict=True)
+    (mean, stderr), *others = (
+        average(draws, fit.residual(np.flatnonzero(second)), second)
+        for fit, (_, second) in zip(fits, halves, strict=True)
     )
-    mean, stderr = mean_and_stderr(draws.by_chain(own))
-    return Outcome(mean, stderr**2 + sum((other.mean(axis=0) - mean) ** 2 for other in others))
+    return Outcome(mean, stderr**2 + sum((other - mean) ** 2 for other, _ in others))
 
 
 def loo(draws: Draws, options: Options) -> Outcome:
@@ -65,8 +69,8 @@ def loo(draws: Draws, options: Options) -> Outcome:
         )
     functional = Functional(draws, options, np.ones(len(draws.x), bool))
     values = functional.leave_one_out(refit=options.refit)
-    mean, stderr = mean_and_stderr(draws.by_chain(values))
-    return Outcome(mean, stderr**2 + refit_variance(_refitted_means(draws, functional)))
+    mean, stderr = average(draws, values)
+    return Outcome(mean, stderr**2 + functional.refits(Validation(draws)).variance)
 
 
 def cf(draws: Draws, options: Options) -> Outcome:
@@ -91,24 +95,20 @@ def zv(draws: Draws, options: Options) -> Outcome:
     order = options.order or 2
     supported = DRAWS_PER_TERM * _count_terms(draws, order) <= len(draws.distinct)
     points = stein_points(draws, options.boundary, rescale=False)
-    features = Features(standardise(lambda at: gradient_terms(points[at], order), len(draws.x)))
+    features = Features(polynomial_features(gradient_terms(len(draws.moving), order), points))
     ridges = (1e-14,) if supported else RIDGES
-    regression, fitted = candidates(draws, features, ridges, OUTERMOST["polynomial"])
+    validation = Validation(draws)
+    regression = validation.regress(features)
+    fits = {ridge: validation.of_regression(regression, ridge) for ridge in ridges}
     # One ridge for all the integrands, so that they share their quadrature weights.
-    best = min(fitted, key=lambda candidate: np.log(candidate.loss).sum())
-    outcome = blend([best])
-    return Outcome(outcome.mean, outcome.variance, regression.quadrature(best.ridge, len(draws.x)))
+    ridge = min(fits, key=lambda ridge: np.log(fits[ridge].loss).sum())
+    return Outcome(fits[ridge].mean, fits[ridge].variance, regression.quadrature(ridge))
 
 
 def _interpolate(draws: Draws, options: Options, order: int) -> Outcome:
     functional = Functional(draws, options, np.ones(len(draws.x), bool), order)
-    means = _refitted_means(draws, functional)
-    return Outcome(means[0], refit_variance(means), functional.quadrature())
-
-
-def _refitted_means(draws: Draws, functional: Functional) -> Array:
-    subsets = refits(draws, OUTERMOST["interpolant"])
-    return np.array([fit.mean for fit in functional.fits(subsets)])
+    refits = functional.refits(Validation(draws))
+    return Outcome(refits.mean, refits.variance, functional.quadrature())
 
 
 def _count_terms(draws: Draws, order: int) -> int:

@@ -24,10 +24,12 @@ class Options:
 class Outcome:
     """For each integrand, an estimate and its variance.
 
-    A method may also give its quadrature `weights`, or mark the integrands that are `unhelped`.
+    A method may also give its quadrature `weights`, and mark the integrands that are `unhelped`, or
+    for which flexible fits are `leaking` into a region that the chains missed.
     """
 
     mean: Array
     variance: Array
     weights: Array | None = None
-    unhelped: Mask | None = None
+    unhelped: Mask | bool = False
+    leaking: Mask | bool = False

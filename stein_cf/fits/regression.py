@@ -12,12 +12,13 @@ from scipy.linalg import eigh
 from scipy.linalg.lapack import dposv
 
 from stein_cf.base import Array, Mask, Rows
-from stein_cf.draws import thin
+from stein_cf.draws import evenly_spaced
+from stein_cf.fits.polynomials import Polynomials
 from stein_cf.kernels import Kernel
 from stein_cf.stein import SteinPoints, pairs, symmetric_gram
 
 BLOCK = 500  # Draws whose features are held at a time.
-SAMPLE = 2000  # Draws that set the features' scale.
+SAMPLE = 500  # Draws that set the features' scale.
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,12 @@ def blocks(rows: Rows) -> Iterator[Rows]:
     return (rows[start : start + BLOCK] for start in range(0, len(rows), BLOCK))
 
 
-def standardise(terms: Callable[[Rows], Array], count: int) -> Callable[[Rows], Array]:
-    """Scale each term to a mean square of 1, among `count` draws."""
-    size = np.sqrt(np.mean(terms(thin(np.arange(count), SAMPLE)) ** 2, axis=0))
+def polynomial_features(family: Polynomials, points: SteinPoints) -> Callable[[Rows], Array]:
+    """The family's terms, each scaled to a mean square of 1."""
+    sampled = family(points[evenly_spaced(np.arange(len(points.x)), SAMPLE)])
+    size = np.sqrt(np.mean(sampled**2, axis=0))
     size[size == 0] = 1
-    return lambda rows: terms(rows) / size
+    return lambda rows: family(points[rows]) / size
 
 
 def kernel_features(
@@ -56,16 +58,31 @@ def kernel_features(
     return lambda rows: pairs(points[rows], hubs).gram(kernel, bandwidth) @ basis
 
 
+def semi_exact_features(
+    terms: Callable[[Rows], Array], sections: Callable[[Rows], Array]
+) -> Features:
+    """Polynomial terms, which the ridge spares, and then a kernel's sections."""
+    free = terms(np.arange(1)).shape[1]
+    return Features(lambda rows: np.column_stack([terms(rows), sections(rows)]), free)
+
+
 class Regression:
     """Least-squares fits of f on the features, over each of several subsets of the draws.
 
-    `sums` holds the sums of the design's rows over the draws with each of the `labels`.
+    Each draw counts by its `weight`. `sums` holds the weighted sums of the design's rows over the
+    draws with each of the `labels`.
     """
 
     def __init__(
-        self, features: Features, f: Array, subsets: Sequence[Mask], labels: Rows | None = None
+        self,
+        features: Features,
+        f: Array,
+        weight: Array,
+        subsets: Sequence[Mask],
+        labels: Rows | None = None,
     ) -> None:
         self._features = features
+        self._weight = weight
         labels = np.zeros(len(f), dtype=np.intp) if labels is None else labels
         size = features.design(np.arange(1)).shape[1]
         self._products = np.zeros((len(subsets), size, size + f.shape[1]))
@@ -76,10 +93,12 @@ class Regression:
             rows = np.flatnonzero(code == cell)
             total = np.zeros(self._products.shape[1:])
             for block in blocks(rows):
-                design = features.design(block)
+                root = np.sqrt(weight[block, None])
+                design = root * features.design(block)
                 total[:, :size] += design.T @ design  # numpy sees that this is symmetric.
-                total[:, size:] += design.T @ f[block]
-                self.sums += (labels[block] == np.arange(len(self.sums))[:, None]) @ design
+                total[:, size:] += design.T @ (root * f[block])
+                members = labels[block] == np.arange(len(self.sums))[:, None]
+                self.sums += members * root.T @ design
             for subset, products in zip(subsets, self._products, strict=True):
                 if subset[rows[0]]:
                     products += total
@@ -93,10 +112,18 @@ class Regression:
         """The inverse of the first subset's normal equations."""
         return self._solve(self._products[0], np.eye(self._products.shape[1]), ridge)
 
-    def quadrature(self, ridge: float, count: int) -> Array:
-        """The weights that give the intercept, if the first subset is all `count` draws."""
+    def inflation(self, ridge: float) -> float:
+        """The variance of the first subset's intercept under noise, over that of an average."""
+        products = self._products[0]
+        row = self._solve(products, np.eye(len(products), 1), ridge)[:, 0]
+        # It is never below 1, but rounding in a nearly singular fit can make it so.
+        return max(float(products[0, 0] * row @ products[:, : len(row)] @ row), 1.0)
+
+    def quadrature(self, ridge: float) -> Array:
+        """The weights that give the intercept, if the first subset is all the draws."""
         row = self.inverse(ridge)[0]
-        return np.concatenate([self._features.design(b) @ row for b in blocks(np.arange(count))])
+        every = blocks(np.arange(len(self._weight)))
+        return self._weight * np.concatenate([self._features.design(b) @ row for b in every])
 
     def _solve(self, products: Array, right: Array, ridge: float) -> Array:
         matrix = products[:, : len(products)].copy()

@@ -1,67 +1,52 @@
-"""Draws and scores from CSV and netCDF files."""
+"""Draws and scores from files: tables, netCDF, and CmdStan's."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from stein_cf.base import Array, InputError
-from stein_cf.io.sources import columns_and_labels
+from stein_cf.base import Array, InputError, entries, listed
+from stein_cf.draws import Bounds
+from stein_cf.io import netcdf, stan
+from stein_cf.io.columns import Layout
+from stein_cf.io.source import Source
 from stein_cf.io.tables import column_name, read_table
 
 MOST_BYTES = 100_000_000  # Of a text file.
-MOST_VALUES = 50_000_000  # In a netCDF file's draws, which may be compressed.
 PREFIX = "score_"
-NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
+OPTIONAL = ("chain", "log_density", "diverging")  # Columns.
 
 
-@dataclass(frozen=True)
-class DrawsFile:
-    """Columns of shape (chains, draws), by name in lower case.
-
-    The `parameters` are those that have a score. `place` words where a chain's draw is stored.
-    """
-
-    columns: dict[str, Array]
-    parameters: list[str]
-    place: Callable[[int, int], str]
-
-    def select(self, names: Sequence[str]) -> xr.Dataset:
-        """The named columns, which must be whole."""
-        for name in names:
-            self.require(name, np.isfinite(self.columns[name]), "missing or not finite")
-        return xr.Dataset({name: (("chain", "draw"), self.columns[name]) for name in names})
-
-    def require(self, name: str, valid: np.ndarray, fault: str) -> None:
-        """Name the first draw that is not `valid`."""
-        if not valid.all():
-            raise InputError(f"{self.place(*np.argwhere(~valid)[0])}: {name} is {fault}")
+def read_draws(files: Iterable[str | PathLike], further: Sequence[str] = ()) -> Source:
+    """The chains of all the files, which must also hold the `further` quantities."""
+    paths = [Path(file) for file in files]
+    resolved = [path.resolve() for path in paths]
+    for path, whole in zip(paths, resolved, strict=True):
+        if resolved.count(whole) > 1:
+            raise InputError(f"{path} is given twice")
+    if stan.wrote(paths[0]):
+        by_path = stan.read_chains(paths, MOST_BYTES)
+        for path, source in by_path.items():
+            by_path[path] = replace(source, further=_chosen(path, source.natural, further))
+    else:
+        wanted = list(map(column_name, further))
+        by_path = {
+            path: (_read_netcdf if netcdf.is_netcdf(path) else _read_table)(path, wanted)
+            for path in paths
+        }
+    return _concatenate(by_path)
 
 
-def read_draws(path: Path, integrands: Sequence[str]) -> DrawsFile:
-    """Read the parameters, their scores, and the columns named as `integrands`."""
-    with path.open("rb") as file:
-        reader = _read_netcdf if file.read(4) in NETCDF else _read_csv
-    return reader(path, integrands)
-
-
-def _parameters(path: Path, names: Sequence[str], integrands: Sequence[str]) -> list[str]:
-    scored = [name.removeprefix(PREFIX) for name in names if name.startswith(PREFIX)]
-    for name in [*scored, *integrands] if scored else []:
-        if name not in names:
-            known = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
-            raise InputError(f"{path}: nothing is named {name!r}; there are {known}")
-    return [name for name in names if name in scored]
-
-
-def _read_csv(path: Path, integrands: Sequence[str]) -> DrawsFile:
+def _read_table(path: Path, further: Sequence[str]) -> Source:
     def choose(header: list[str]) -> list[str]:
         if not any(PREFIX + name in header for name in header):
             return []
-        found = _parameters(path, header, integrands)
-        wanted = {*found, *(PREFIX + name for name in found), *integrands, "chain"}
+        found = _parameters(path, header)
+        asked = _chosen(path, dict.fromkeys(header), further)
+        wanted = {*found, *(PREFIX + name for name in found), *asked, *OPTIONAL}
         return [name for name in dict.fromkeys(header) if name in wanted]
 
     table = read_table(path, choose, f"NAME and {PREFIX}NAME for each parameter", MOST_BYTES)
@@ -72,74 +57,101 @@ def _read_csv(path: Path, integrands: Sequence[str]) -> DrawsFile:
         raise InputError(
             f"{path}, line {table.lines[np.argmax(np.isnan(chain))]}: chain is missing"
         )
-    labels, counts = np.unique(chain, return_counts=True)
-    if np.ptp(counts):
-        raise InputError(
-            f"{path}: chain {labels[counts.argmin()]:g} has {counts.min()} draws and chain "
-            f"{labels[counts.argmax()]:g} has {counts.max()}; cut them to one length"
-        )
-    rows = np.argsort(chain, kind="stable").reshape(len(labels), -1)
-    return DrawsFile(
-        {name: column[rows] for name, column in table.columns.items()},
-        _parameters(path, list(table.columns), integrands),
-        lambda chain, draw: f"{path}, line {table.lines[rows[chain, draw]]}",
-    )
+    rows = np.argsort(chain, kind="stable")
+    lengths = np.unique(chain, return_counts=True)[1].tolist()
+    layout = Layout((len(rows),), lengths, lambda row: f"{path}, line {table.lines[rows[row]]}")
+    columns = {name: column[rows] for name, column in table.columns.items()}
+    return _source(path, columns, layout, further)
 
 
-def _read_netcdf(path: Path, integrands: Sequence[str]) -> DrawsFile:
-    groups = _load_groups(path)
-    columns: dict[str, Array] = {}
-    for group in groups.values():
-        values, labels = columns_and_labels(str(path), group)
-        columns.update(zip(map(column_name, labels), np.moveaxis(values, -1, 0), strict=True))
-    if len({column.shape for column in columns.values()}) > 1:
-        raise InputError(f"{path}: the groups differ in their numbers of chains or draws")
-    if "posterior" in groups and "score" in groups.get("sample_stats", ()):
-        names = columns_and_labels(str(path), groups["posterior"])[1]
-        scores = np.moveaxis(
-            columns_and_labels(str(path), groups["sample_stats"]["score"])[0], -1, 0
-        )
-        if len(scores) != len(names):
-            raise InputError(f"{path}: there are {len(names)} parameters but {len(scores)} scores")
-        columns.update(zip((PREFIX + column_name(name) for name in names), scores, strict=True))
-    parameters = _parameters(path, list(columns), integrands)
-    if not parameters:
+def _read_netcdf(path: Path, further: Sequence[str]) -> Source:
+    columns, (chains, draws), bounds = netcdf.read_columns(path, PREFIX)
+    if not _parameters(path, list(columns)):
         raise InputError(
             f"{path}: found no scores; expected 'score' in the group sample_stats, or "
             f"{PREFIX}NAME for each parameter, with the dimensions 'chain' and 'draw'"
         )
-    return DrawsFile(columns, parameters, lambda chain, draw: f"{path}, chain {chain}, draw {draw}")
+
+    def place(row: int) -> str:
+        return f"{path}, chain {row // draws}, draw {row % draws}"
+
+    layout = Layout((chains * draws,), [draws] * chains, place)
+    return _source(path, columns, layout, further, bounds)
 
 
-def _open_tree(path: Path) -> xr.DataTree:
-    with path.open("rb") as file:
-        if file.read(4) == NETCDF[0]:
-            return xr.open_datatree(path, engine="h5netcdf", decode_times=False)
-    classic = xr.open_dataset(path, engine="scipy", decode_times=False)  # It has no groups.
-    tree = xr.DataTree(classic)
-    tree.set_close(classic.close)
-    return tree
+def _source(
+    path: Path,
+    columns: dict[str, Array],
+    layout: Layout,
+    further: Sequence[str],
+    bounds: Bounds = None,
+) -> Source:
+    parameters = _parameters(path, list(columns))
+    return Source(
+        layout=layout,
+        x={name: columns[name] for name in parameters},
+        score={PREFIX + name: columns[PREFIX + name] for name in parameters},
+        log_density=columns.get("log_density"),
+        diverging=columns.get("diverging"),
+        further=_chosen(path, columns, further),
+        bounds=bounds,
+    )
 
 
-def _load_groups(path: Path) -> dict[str, xr.Dataset]:
-    """The numbers that run over draws, in the root and in ArviZ's two groups."""
-    groups = {}
-    try:
-        with _open_tree(path) as tree:
-            for name, node in {"root": tree, **tree.children}.items():
-                kept = [
-                    key
-                    for key, values in node.data_vars.items()
-                    if "draw" in values.dims and values.dtype.kind in "fiub"
-                ]
-                if kept and name in ("root", "posterior", "sample_stats"):
-                    groups[name] = node.to_dataset()[kept]
-            size = sum(values.size for group in groups.values() for values in group.values())
-            if size > MOST_VALUES:
-                raise InputError(f"it holds {size:,} values, over the limit of {MOST_VALUES:,}")
-            return {
-                name: (group if "chain" in group.dims else group.expand_dims("chain")).load()
-                for name, group in groups.items()
-            }
-    except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
-        raise InputError(f"{path}: cannot be read as netCDF: {error}") from None
+def _parameters(path: Path, names: Sequence[str]) -> list[str]:
+    """Those that have a score."""
+    scored = [name.removeprefix(PREFIX) for name in names if name.startswith(PREFIX)]
+    _chosen(path, dict.fromkeys(names), scored)
+    return [name for name in names if name in scored]
+
+
+def _chosen(path: Path, columns: dict[str, Any], wanted: Sequence[str]) -> dict[str, Any]:
+    names = list(columns)
+    chosen = []
+    for name in wanted:
+        if not (found := entries(name, names)):
+            raise InputError(f"{path}: nothing is named {name!r}; there are {listed(names, 20)}")
+        chosen += [names[at] for at in found]
+    return {name: columns[name] for name in chosen}
+
+
+def _concatenate(by_path: dict[Path, Source]) -> Source:
+    """The files' chains, end to end."""
+    (first_path, first), *others = by_path.items()
+    for path, source in others:
+        for part in ("x", "natural", "further"):
+            ours, theirs = (set(getattr(each, part) or ()) for each in (first, source))
+            if ours != theirs:
+                differing = listed(sorted(ours ^ theirs))
+                raise InputError(f"{first_path} and {path} do not both have {differing}")
+        if not np.array_equal(np.array(first.bounds), np.array(source.bounds)):
+            raise InputError(f"{first_path} and {path} do not have the same bounds")
+    sources = list(by_path.values())
+    starts = np.cumsum([0] + [source.layout.axes[0] for source in sources])
+
+    def place(row: int) -> str:
+        at = int(np.searchsorted(starts, row, side="right")) - 1
+        in_file = sources[at].layout.place
+        assert in_file is not None
+        return in_file(row - starts[at])
+
+    def joined(part: str) -> Any:
+        each = [getattr(source, part) for source in sources]
+        if any(one is None for one in each):
+            return None
+        if isinstance(each[0], dict):
+            return {name: np.concatenate([one[name] for one in each]) for name in each[0]}
+        return np.concatenate(each)
+
+    lengths = [length for source in sources for length in source.layout.lengths]
+    return Source(
+        layout=Layout((int(starts[-1]),), lengths, place),
+        x=joined("x"),
+        score=joined("score"),
+        log_density=joined("log_density"),
+        natural=joined("natural"),
+        diverging=joined("diverging"),
+        further=joined("further"),
+        bounds=first.bounds,
+        caveats=first.caveats,
+    )

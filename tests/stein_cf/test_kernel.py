@@ -6,8 +6,8 @@ from hypothesis import given, strategies as st
 from scipy.special import gamma, kv
 
 from stein_cf.boundary import BOUNDARIES, own_boundary, plateau
-from stein_cf.draws import check_draws
 from stein_cf.fits.polynomials import gradient_terms, vector_terms
+from stein_cf.io.sample import gather
 from stein_cf.kernels import KERNELS
 from stein_cf.stein import pairs, stein_points, symmetric_gram
 
@@ -18,7 +18,7 @@ DELTAS = {
 
 
 def located(x, score, bounds=None, boundary="plateau"):
-    return stein_points(check_draws(x, x, score, bounds), DELTAS[boundary], rescale=False)
+    return stein_points(gather(x, x, score, bounds=bounds).draws, DELTAS[boundary], rescale=False)
 
 
 @pytest.mark.parametrize("kernel", ["matern72", "gaussian"])
@@ -65,7 +65,7 @@ def test_integrates_to_zero_with_mass_at_the_bounds_only_thanks_to_delta(boundar
         points = located(x, mode - x, bounds, boundary)
         grid, others = points[:-3], points[-3:]
         terms = [pairs(grid, others).gram(kernel, 0.8) for kernel in KERNELS.values()]
-        polynomials = np.hstack([gradient_terms(grid, 3), vector_terms(grid, 2)])
+        polynomials = np.hstack([gradient_terms(2, 3)(grid), vector_terms(2, 2)(grid)])
         return np.abs(mass @ np.stack(terms)) / mass.sum(), np.abs(mass @ polynomials) / mass.sum()
 
     kernels, polynomials = integrals((-1, 1), boundary)

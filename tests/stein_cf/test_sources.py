@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from stein_cf import estimate
 from stein_cf.cli import app
-from stein_cf.io import files
+from stein_cf.io import netcdf
 
 X = np.abs(np.random.default_rng(0).normal(size=(2, 60, 2)))
 EXPECTED = estimate(X, X, -X, bounds=(0, np.inf))
@@ -98,7 +98,6 @@ def test_the_command_reads_netcdf(tmp_path):
         ((5, 1), "", (), "line 6: a is missing"),
         ((5, 3), "oops", (), "line 6: score_b is 'oops'"),
         ((5, 2), "-1", ("--bounds", "0,inf"), "line 6: b is outside the bounds"),
-        ((5, 0), "1", (), "chain 0 has 59 draws and chain 1 has 61"),
         ((0, 2), "c", (), "nothing is named 'b'"),
         ((5, 5), "", ("--f", "sum"), "nothing is named 'sum'"),
         ((5, 5), "", ("--bounds", "c=0,1"), "the parameters are a, b"),
@@ -117,7 +116,7 @@ def test_missing_damaged_and_oversized_files_are_refused(tmp_path, monkeypatch):
     path = tmp_path / "draws.nc"
     assert "No such file" in command(path).stderr
     tree().to_netcdf(path, engine="h5netcdf")
-    monkeypatch.setattr(files, "MOST_VALUES", 100)
+    monkeypatch.setattr(netcdf, "MOST_VALUES", 100)
     assert "over the limit" in command(path).stderr
     path.write_bytes(path.read_bytes()[:500])
     assert "cannot be read as netCDF" in command(path).stderr

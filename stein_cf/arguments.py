@@ -1,0 +1,18 @@
+"""Checks of the options. Each error names the argument, and what it may be."""
+
+from collections.abc import Collection
+from numbers import Real
+
+import numpy as np
+
+from stein_cf.base import InputError
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def check_bandwidth(bandwidth: object) -> None:
+    if not (bandwidth is None or (isinstance(bandwidth, Real) and 0 < float(bandwidth) < np.inf)):
+        raise InputError(f"bandwidth must be None or a positive number, not {bandwidth!r}")

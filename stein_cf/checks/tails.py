@@ -1,0 +1,123 @@
+"""Whether a mean rests on a few extreme draws, or on draws that were never made.
+
+A tail has the index k if the chance of exceeding t falls as t^(-1/k). From k = 1/2 on there is no
+variance, and so no standard error.
+"""
+
+import numpy as np
+
+from stein_cf.base import Array, Caveat, flagged, listed
+from stein_cf.boundary import gentle
+from stein_cf.draws import Draws
+from stein_cf.stderr import effective_draws
+from stein_cf.stein import stein_points
+
+FEWEST_CHECKED = 100  # Distinct draws. Fewer have no tail to speak of.
+# Limits on the index. Within reach of the draws a light tail can look heavy: the fourth power of a
+# normal shows 0.55. So a lower limit applies only where the scores show that the density is flat.
+HEAVY = 0.75
+HEAVY_IF_FLAT = 0.4
+FLAT = 5.3  # The density falls more slowly than this power of the distance.
+HEAVY_SCORE = 0.6
+HEAVY_WEIGHTS = 0.5
+FEWEST_HITS = 5  # Effective draws in which a mostly constant integrand takes another value.
+FEWEST_WEIGHTED = 30  # Kish's effective number of importance weights.
+
+
+def tail_index(sizes: Array) -> Array:
+    """For each column, Hill's (1975) estimate of k less its standard error; 0 if it has no tail."""
+    count = _tail_length(len(sizes))
+    largest = np.partition(sizes, -count - 1, axis=0)[-count - 1 :]
+    ratios = np.divide(largest[1:], largest[0], out=np.ones_like(largest[1:]), where=largest[0] > 0)
+    return np.log(ratios).mean(axis=0) * (1 - 1 / np.sqrt(count))
+
+
+def integrand_warnings(draws: Draws, names: list[str], *, use_scores: bool) -> list[Caveat]:
+    """Name the integrands whose tails are too heavy."""
+    if len(draws.distinct) < FEWEST_CHECKED:
+        return []
+    sizes = draws.weight[:, None] * np.abs(draws.f - np.median(draws.f, axis=0))
+    index = tail_index(sizes)
+    heavy = index > HEAVY
+    for column in np.flatnonzero((index > HEAVY_IF_FLAT) & ~heavy) if use_scores else ():
+        heavy[column] = _is_flat_at_extremes(draws, sizes[:, column])
+    if not (chosen := flagged(names, heavy)):
+        return []
+    text = (
+        f"The tails of {listed(chosen)} are so heavy that the mean rests on draws too rare to have "
+        "been seen, and its error means little. Estimate something bounded, or a logarithm."
+    )
+    return [Caveat(text, "heavy-tails", chosen)]
+
+
+def score_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
+    """Every control variate has the score in it, and so has its tails."""
+    if len(draws.distinct) < FEWEST_CHECKED:
+        return []
+    b = stein_points(draws, gentle).b
+    index = tail_index((draws.weight[:, None] * np.abs(b - np.median(b, axis=0)))[draws.distinct])
+    if not (chosen := flagged([names[axis] for axis in draws.moving], index > HEAVY_SCORE)):
+        return []
+    text = (
+        f"The score of {listed(chosen)} has such heavy tails that the errors mean little. If it "
+        "grows towards a bound, give that in `bounds`; if in a funnel, write the model non-centred."
+    )
+    return [Caveat(text, "heavy-scores")]
+
+
+def weight_warnings(draws: Draws) -> list[Caveat]:
+    """Whether a few importance weights outweigh the rest."""
+    if not np.ptp(draws.weight):
+        return []
+    worth = len(draws.x) / np.mean(draws.weight**2)
+    if worth >= FEWEST_WEIGHTED and tail_index(draws.weight[:, None])[0] <= HEAVY_WEIGHTS:
+        return []
+    text = (
+        f"The importance weights are too uneven to trust: the {len(draws.x)} draws are worth at "
+        f"most {worth:.0f}. Draw from something nearer the target, and with heavier tails."
+    )
+    return [Caveat(text, "uneven-weights")]
+
+
+def rare_event_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
+    """An indicator that is hardly ever hit, or hardly ever missed, has no error to measure."""
+    usual = np.median(draws.f, axis=0)
+    hits = np.count_nonzero(draws.f != usual, axis=0)
+    suspect = np.isin(usual, (0, 1)) & (hits < len(draws.x) / 4)
+    if not suspect.any():
+        return []
+    rare = np.zeros_like(suspect)
+    worth = effective_draws(draws, draws.f[:, suspect] != usual[suspect])
+    rare[suspect] = hits[suspect] * worth / len(draws.x) < FEWEST_HITS
+    if not (chosen := flagged(names, rare)):
+        return []
+    # An event that n independent draws meet h times has, at 95%, a chance below (3 + 2 h) / n.
+    chance = min(
+        (3 + 2 * FEWEST_HITS * hits[rare].any()) / effective_draws(draws, draws.x).min(), 1
+    )
+    text = (
+        f"{listed(chosen)} took one value in all the draws, or nearly all, so the error means "
+        f"nothing. An event with a chance of up to {chance:.1g} could look so. Make more draws, or "
+        "aim them at the event and give `log_weights`."
+    )
+    return [Caveat(text, "rare-event", chosen)]
+
+
+def _is_flat_at_extremes(draws: Draws, sizes: Array) -> bool:
+    """Where the density falls as a power p of the distance from the centre m, -(x - m) . s is p.
+
+    Each of the other d - 1 directions adds 1 on average, by Stein's identity, and some noise. So
+    the one axis on which the extreme draws lie furthest out is also tried alone.
+    """
+    rows = draws.distinct[np.argsort(sizes[draws.distinct])[-_tail_length(len(sizes)) // 2 :]]
+    x = draws.x[:, draws.moving]
+    offsets = x[rows] - np.median(x, axis=0)
+    powers = -offsets * draws.score[np.ix_(rows, draws.moving)]
+    furthest = np.argmax(np.median(np.abs(offsets), axis=0) / x.std(axis=0))
+    both = np.column_stack([powers.sum(axis=1) - (x.shape[1] - 1), powers[:, furthest]])
+    return bool(np.min(both.mean(axis=0) + 4 * both.std(axis=0) / np.sqrt(len(rows))) < FLAT)
+
+
+def _tail_length(count: int) -> int:
+    """The draws that count as a tail: 50 of 1000."""
+    return int(1.6 * np.sqrt(count))

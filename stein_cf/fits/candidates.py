@@ -1,0 +1,165 @@
+"""The fits that `auto` chooses among: polynomials, kernels of low rank, and semi-exact fits."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stein_cf.base import Rows
+from stein_cf.draws import Draws, evenly_spaced
+from stein_cf.fits.functional import MOST_EXACT, RANK
+from stein_cf.fits.interpolation import Interpolant
+from stein_cf.fits.options import Options
+from stein_cf.fits.polynomials import (
+    Polynomials,
+    axis_terms,
+    gradient_count,
+    gradient_terms,
+    vector_count,
+    vector_terms,
+)
+from stein_cf.fits.regression import (
+    Features,
+    kernel_features,
+    polynomial_features,
+    semi_exact_features,
+)
+from stein_cf.fits.validation import TINY, Refits, Validation
+from stein_cf.stderr import effective_draws
+from stein_cf.stein import SteinPoints, stein_points, symmetric_gram, whiten
+
+RIDGES = tuple(np.logspace(-12, 0, 9))
+BANDWIDTHS = (1, 2.5, 6, 15)  # Times sqrt(d) standard deviations.
+SMALL = 200  # Features of a fit that is cheap enough to try at every ridge.
+MOST_TERMS = 1400  # Of a polynomial that is fitted alone: order 2, in 51 dimensions.
+AXIS_ORDER = 3  # Enough for the skew of a logarithm or a logit.
+SMALL_REACHES = 12  # Dimensions. In more, a kernel of small rank adds nothing to the polynomials.
+SMALL_SUFFICES = 5  # Dimensions, in which its centres are dense among the draws.
+FEWEST_EFFECTIVE = 60  # Draws. In few dimensions, fewer cannot vouch for a fit through them all.
+# An exact fit to n draws with p terms costs about n^2 (n + 4 p). This allows four to 1000 draws.
+BUDGET = 4.8e9
+PILOT = 400  # Draws on which the semi-exact fits are ranked.
+
+
+class SemiExact(NamedTuple):
+    """Correlations can help a kernel or mislead it, so some keep the axes as they are."""
+
+    whitened: bool
+    bandwidth: float
+    nugget: float
+
+
+SEMI_EXACT = (
+    SemiExact(whitened=True, bandwidth=15, nugget=0),
+    SemiExact(whitened=False, bandwidth=6, nugget=1e-9),
+    SemiExact(whitened=False, bandwidth=2.5, nugget=1e-8),
+    SemiExact(whitened=True, bandwidth=6, nugget=1e-7),
+    SemiExact(whitened=True, bandwidth=2.5, nugget=1e-4),
+)
+
+
+class Candidates:
+    """Their number and their sizes follow the draws, so that the cost has a limit."""
+
+    def __init__(self, draws: Draws, options: Options) -> None:
+        self._draws = draws
+        self._options = options
+        self._validation = Validation(draws)
+        self._scaled = stein_points(draws, options.boundary, rescale=options.bandwidth is None)
+        self._white = self._scaled if options.bandwidth else whiten(self._scaled, draws.unbounded)
+        self._dimension = len(draws.moving)
+        self._room = len(draws.distinct) // 2  # For terms that no ridge holds back.
+        self._exact = len(draws.distinct) <= MOST_EXACT
+
+    def __iter__(self) -> Iterator[Refits]:
+        """Each, cross-validated. The first is Monte Carlo."""
+        yield from self._regress(Features(lambda rows: np.empty((len(rows), 0))), [0])
+        yield from self._polynomials()
+        worth = effective_draws(self._draws, self._scaled.x).min()
+        if self._dimension <= SMALL_SUFFICES and worth < FEWEST_EFFECTIVE:
+            yield from self._small_kernels(BANDWIDTHS, RIDGES)
+            return
+        if self._dimension <= SMALL_REACHES or len(self._draws.distinct) <= SMALL:
+            # For rough integrands. The semi-exact fits serve the smooth ones better.
+            yield from self._small_kernels(BANDWIDTHS[:2], RIDGES[4:])
+        for fit in self._promising():
+            yield from self._semi_exact(fit)
+
+    def _polynomials(self) -> Iterator[Refits]:
+        def regress(
+            family: Polynomials, points: SteinPoints, ridges: Sequence[float]
+        ) -> Iterator[Refits]:
+            return self._regress(Features(polynomial_features(family, points)), ridges)
+
+        dimension = self._dimension
+        for degree in range(3):
+            if vector_count(dimension, degree) <= SMALL:
+                yield from regress(vector_terms(dimension, degree), self._white, RIDGES[2::2])
+        if SMALL < dimension <= MOST_TERMS:
+            yield from regress(vector_terms(dimension, 0), self._white, [1e-9, 1e-1])
+        most = min(self._room, MOST_TERMS)
+        if gradient_count(dimension, 2) <= most:
+            yield from regress(gradient_terms(dimension, 2), self._white, [1e-9])
+        if AXIS_ORDER * dimension <= most:
+            yield from regress(axis_terms(dimension, AXIS_ORDER), self._scaled, [1e-9, 1e-2])
+
+    def _small_kernels(
+        self, bandwidths: Sequence[float], ridges: Sequence[float]
+    ) -> Iterator[Refits]:
+        centres = evenly_spaced(self._draws.distinct, SMALL)
+        for bandwidth in sorted(set(map(self._bandwidth, bandwidths))):
+            sections = kernel_features(self._white, centres, self._options.kernel, bandwidth)
+            yield from self._regress(Features(sections), ridges)
+
+    def _promising(self) -> list[SemiExact]:
+        """As many as the budget allows, by how well each predicts a few draws, one at a time."""
+        count = len(self._draws.distinct)
+        terms = self._free_terms(SEMI_EXACT[0]).sums.shape[0]
+        allowed = max(int(BUDGET / count**2 / (count + 4 * terms)), 1) if self._exact else 2
+        if allowed >= len(SEMI_EXACT):
+            return list(SEMI_EXACT)
+        pilot = evenly_spaced(np.arange(count), PILOT)
+        linear = axis_terms(self._dimension, 1 if 2 * self._dimension <= len(pilot) else 0)
+
+        def loss(fit: SemiExact) -> float:
+            trial = self._interpolate(fit, linear, pilot)
+            misses = np.abs(trial.leave_one_out() - trial.coefficients[0])
+            return float(np.log(misses.mean(axis=0) + TINY).sum())
+
+        return sorted(SEMI_EXACT, key=loss)[:allowed]
+
+    def _semi_exact(self, fit: SemiExact) -> Iterator[Refits]:
+        """A kernel, with polynomials that it leaves free (South et al., 2022)."""
+        family = self._free_terms(fit)
+        if self._exact:
+            yield self._validation.of_interpolant(self._interpolate(fit, family, slice(None)))
+            return
+        points = self._white if fit.whitened else self._scaled
+        centres = evenly_spaced(self._draws.distinct, RANK)
+        bandwidth = self._bandwidth(fit.bandwidth)
+        sections = kernel_features(points, centres, self._options.kernel, bandwidth)
+        features = semi_exact_features(polynomial_features(family, points), sections)
+        yield from self._regress(features, [1e-12, 1e-7])
+
+    def _interpolate(self, fit: SemiExact, family: Polynomials, part: Rows | slice) -> Interpolant:
+        """On a `part` of the distinct draws. A draw that is repeated has a smaller nugget."""
+        rows = self._draws.distinct[part]
+        points = (self._white if fit.whitened else self._scaled)[rows]
+        gram = symmetric_gram(points, self._options.kernel, self._bandwidth(fit.bandwidth))
+        nugget = fit.nugget / self._draws.mass[rows]
+        return Interpolant(gram, family(points), self._draws.merged_f[part], np.inf, nugget)
+
+    def _free_terms(self, fit: SemiExact) -> Polynomials:
+        """Of order 2 if there is room, and otherwise along the axes alone."""
+        room = self._room if self._exact else RANK
+        if gradient_count(self._dimension, 2) <= room:
+            return gradient_terms(self._dimension, 2)
+        order = min(1 if fit.whitened else AXIS_ORDER, room // self._dimension)
+        return axis_terms(self._dimension, order)
+
+    def _bandwidth(self, relative: float) -> float:
+        return self._options.bandwidth or relative * float(np.sqrt(self._dimension))
+
+    def _regress(self, features: Features, ridges: Sequence[float]) -> Iterator[Refits]:
+        regression = self._validation.regress(features)
+        return (self._validation.of_regression(regression, ridge) for ridge in ridges)

@@ -1,0 +1,147 @@
+"""CmdStan's CSV files.
+
+A chain's `diagnostic_file` has the unconstrained parameters, then their momenta p_NAME, then
+g_NAME, the gradient of minus the log density. Its ordinary output has the natural parameters. The
+two are matched by the column lp__, since chains that ran together have the same headers.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from glob import escape
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from stein_cf.base import Array, Caveat, InputError
+from stein_cf.io.columns import Layout
+from stein_cf.io.sheets import read_text
+from stein_cf.io.source import Source
+from stein_cf.io.tables import read_table
+
+HEAD = 20_000  # Bytes, within which the settings end and the names of the columns begin.
+SETTING = re.compile(r'^"?#\s*(\w+)\s*=\s*(.*?)(?: \(Default\))?"?[,;\s]*$', re.MULTILINE)
+UNCONSTRAINED = Caveat(
+    "CmdStan's ordinary output was not found, so these are means of the unconstrained parameters, "
+    "such as log sigma for sigma. For the natural ones, give the output files too.",
+    "unconstrained",
+)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """One file's draws after the warm-up. Stan's theta.1.2 is named theta[1, 2]."""
+
+    path: Path
+    settings: dict[str, str]
+    statistics: dict[str, Array]
+    variables: dict[str, Array]
+    lines: list[int]
+
+    @property
+    def parameters(self) -> list[str]:
+        """The unconstrained ones, if this is a diagnostic file."""
+        names = list(self.variables)
+        first = names[: len(names) // 3]
+        expected = [prefix + name for prefix in ("", "p_", "g_") for name in first]
+        return first if names == expected else []
+
+    def matches(self, other: "Chain") -> bool:
+        ours = self.statistics["lp__"]
+        theirs = other.statistics["lp__"]
+        return len(ours) == len(theirs) and np.allclose(ours, theirs, 1e-5, equal_nan=True)
+
+
+def wrote(path: Path) -> bool:
+    """Whether a file seems to be CmdStan's, and has not been given scores of our kind."""
+    with path.open("rb") as file:
+        head = file.read(HEAD).replace(b"\0", b"").lower()  # Zeros, in case it is UTF-16.
+    return (b"lp__" in head and b"score_" not in head) or b"stan_version_major" in head
+
+
+def read_chains(paths: Sequence[Path], most_bytes: int) -> dict[Path, Source]:
+    """One for each diagnostic file. Its output is among the `paths`, or else looked for."""
+    chains = [_read(path, most_bytes) for path in paths]
+    diagnostics = [chain for chain in chains if chain.parameters]
+    outputs = [chain for chain in chains if not chain.parameters]
+    for output in outputs:
+        if not any(map(output.matches, diagnostics)):
+            raise InputError(
+                f"{output.path} has no gradients, and none of the other files has the same draws; "
+                "run CmdStan with 'output diagnostic_file=NAME', and give that file too"
+            )
+    if not outputs:
+        outputs = list(_outputs_beside(diagnostics, most_bytes))
+    matched = [next(filter(chain.matches, outputs), None) for chain in diagnostics]
+    if any(matched) and not all(matched):
+        raise InputError(
+            f"{diagnostics[matched.index(None)].path}: found no output with the same draws, as "
+            "the other chains have; give it too, or leave this chain out"
+        )
+    return {c.path: _source(c, output) for c, output in zip(diagnostics, matched, strict=True)}
+
+
+def _source(chain: Chain, output: Chain | None) -> Source:
+    count = len(chain.lines)
+    x = {name: chain.variables[name] for name in chain.parameters}
+    return Source(
+        layout=Layout((count,), [count], lambda row: f"{chain.path}, line {chain.lines[row]}"),
+        x=x,
+        score={f"g_{name}": -chain.variables[f"g_{name}"] for name in x},
+        log_density=chain.statistics["lp__"],
+        natural=output.variables if output else x,
+        diverging=chain.statistics.get("divergent__"),
+        caveats=() if output else (UNCONSTRAINED,),
+    )
+
+
+def _outputs_beside(diagnostics: Sequence[Chain], most_bytes: int) -> Iterator[Chain]:
+    """The files that the settings name, in the same folder, with or without a chain's number."""
+    found: set[Path] = set()
+    for chain in diagnostics:
+        if stem := PureWindowsPath(chain.settings.get("file", "")).stem:  # Either kind of slash.
+            for ending in (".csv", "_[0-9]*.csv"):
+                found.update(chain.path.parent.glob(escape(stem) + ending))
+    for path in sorted(found - {chain.path for chain in diagnostics}):
+        try:
+            chain = _read(path, most_bytes)
+        except InputError:  # The user did not name it, and it may be anything.
+            continue
+        if not chain.parameters:
+            yield chain
+
+
+def _read(path: Path, most_bytes: int) -> Chain:
+    # The key "file" names the data first, and then the output.
+    settings = dict(SETTING.findall(read_text(path, most_bytes)[:HEAD]))
+    table = read_table(
+        path,
+        lambda header: list(filter(None, header)) if "lp__" in header else [],
+        "of CmdStan, from lp__ on",
+        most_bytes,
+        naming=lambda cells: list(map(_bracketed, cells)),
+    )
+    warmup = 0
+    if settings.get("save_warmup", "").lower() in ("1", "true"):
+        try:
+            warmup = -(-int(settings["num_warmup"]) // int(settings["thin"]))
+        except (KeyError, ValueError, ZeroDivisionError):
+            raise InputError(f"{path}: the header does not say how long the warm-up is") from None
+    if len(table.lines) <= warmup:
+        raise InputError(f"{path}: there are no draws after the warm-up")
+    columns = {name: column[warmup:] for name, column in table.columns.items()}
+    return Chain(
+        path=path,
+        settings=settings,
+        statistics={name: each for name, each in columns.items() if name.endswith("__")},
+        variables={name: each for name, each in columns.items() if not name.endswith("__")},
+        lines=table.lines[warmup:],
+    )
+
+
+def _bracketed(cell: str) -> str:
+    """Stan's names keep their case: Sigma is not sigma."""
+    name, *index = cell.strip("\ufeff ").split(".")
+    if name.lower() == "lp__":
+        return "lp__"
+    return f"{name}[{', '.join(index)}]" if index else name
