@@ -12,7 +12,7 @@ from stein_cf.draws import Draws
 from stein_cf.stderr import effective_draws
 from stein_cf.stein import stein_points
 
-FEWEST_CHECKED = 100  # Distinct draws. Fewer have no tail to speak of.
+FEWEST_CHECKED = 200  # Distinct draws. Fewer have no tail to speak of.
 # Limits on the index. Within reach of the draws a light tail can look heavy: the fourth power of a
 # normal shows 0.55. So a lower limit applies only where the scores show that the density is flat.
 HEAVY = 0.75
@@ -114,10 +114,12 @@ def _is_flat_at_extremes(draws: Draws, sizes: Array) -> bool:
     offsets = x[rows] - np.median(x, axis=0)
     powers = -offsets * draws.score[np.ix_(rows, draws.moving)]
     furthest = np.argmax(np.median(np.abs(offsets), axis=0) / x.std(axis=0))
+    if np.isfinite((draws.upper - draws.lower)[draws.moving[furthest]]):
+        return False  # However flat it is, the tail ends at the bound.
     both = np.column_stack([powers.sum(axis=1) - (x.shape[1] - 1), powers[:, furthest]])
     return bool(np.min(both.mean(axis=0) + 4 * both.std(axis=0) / np.sqrt(len(rows))) < FLAT)
 
 
 def _tail_length(count: int) -> int:
-    """The draws that count as a tail: 50 of 1000."""
-    return int(1.6 * np.sqrt(count))
+    """The draws that count as a tail: a twentieth of up to 1000, and a smaller share of more."""
+    return max(int(min(count / 20, 1.6 * np.sqrt(count))), 1)

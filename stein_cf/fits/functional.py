@@ -12,6 +12,7 @@ from stein_cf.fits.interpolation import Interpolant, best_bandwidth
 from stein_cf.fits.options import Options
 from stein_cf.fits.polynomials import gradient_terms
 from stein_cf.fits.regression import (
+    TYPICAL_DIAGONAL,
     Features,
     Regression,
     blocks,
@@ -19,13 +20,18 @@ from stein_cf.fits.regression import (
     polynomial_features,
     semi_exact_features,
 )
-from stein_cf.fits.validation import Refits, Validation
+from stein_cf.fits.validation import TINY, Refits, Validation
 from stein_cf.stein import pairs, stein_points, symmetric_gram
 
 MOST_EXACT = 2000  # Distinct draws. The exact fit is cubic in their number.
 MOST_SEARCHED = 600  # Distinct draws that the search for a bandwidth fits, many times over.
 RANK = 600
 RIDGE = 1e-10
+# For a fit that must hold away from its draws:
+FEWEST_TEMPERED = 100  # Distinct draws. Fewer cannot spare enough to test on.
+OUTER_SHARE = 0.005  # Of the draws: the outermost, which are always tested on.
+STRETCHINGS = (1, 0.5, 2, 4, 8)  # Of the bandwidth that the marginal likelihood chose.
+NUGGETS = (0, 1e-9, 1e-7, 1e-5, 1e-3)
 
 
 @dataclass(frozen=True)
@@ -51,15 +57,47 @@ class Functional:
         self._free = self._terms(rows[:1]).shape[1]
         self.exact = len(rows) <= MOST_EXACT
         self.bandwidth = options.bandwidth or self._search(rows)
+        self._nugget = 0.0
+
+    def temper(self) -> None:
+        """Choose the bandwidth again, and a nugget, for a fit that is to be used at other draws.
+
+        An interpolant can swing wildly just beyond its draws, and one draw out there spoils an
+        average. The marginal likelihood does not see that. So we fit on some of the inner draws,
+        and take the choice that leaves the least variance at the rest.
+        """
+        rows = self._distinct
+        if self._options.bandwidth or len(rows) < FEWEST_TEMPERED:
+            return
+        radius = np.sum(self._points.x[rows] ** 2, axis=1)
+        outer = radius > np.quantile(radius, 1 - OUTER_SHARE)
+        fitted = evenly_spaced(rows[~outer], min(MOST_SEARCHED, 2 * len(rows) // 3))
+        tested = np.setdiff1d(rows[~outer], fitted)
+        tested = np.r_[evenly_spaced(tested, MOST_EXACT), evenly_spaced(rows[outer], MOST_SEARCHED)]
+        among = pairs(self._points[fitted], self._points[fitted])
+        across = pairs(self._points[tested], self._points[fitted])
+        f = self._draws.f
+        no_terms = np.empty((len(fitted), 0))
+        losses = {}
+        for bandwidth in self.bandwidth * np.array(STRETCHINGS):
+            gram = among.gram(self._options.kernel, bandwidth)
+            sections = across.gram(self._options.kernel, bandwidth)
+            for nugget in NUGGETS:
+                fit = Interpolant(gram, no_terms, f[fitted], self._options.constant, nugget)
+                variance = np.var(f[tested] - sections @ fit.weights, axis=0)
+                losses[bandwidth, nugget] = np.log(
+                    variance[np.ptp(f[rows], axis=0) > 0] + TINY
+                ).sum()
+        self.bandwidth, self._nugget = min(losses, key=lambda choice: losses[choice])
 
     def fits(self, subsets: Sequence[Mask]) -> list[Fit]:
         """A fit to each subset of the draws."""
         if self.exact:
             return [self._exact_fit(np.unique(self._draws.original[subset])) for subset in subsets]
         draws = self._draws
-        coefficients = Regression(self._features, draws.f, draws.weight, subsets).coefficients(
-            RIDGE
-        )
+        ridge = max(RIDGE, TYPICAL_DIAGONAL * self._nugget / len(self._distinct))
+        regression = Regression(self._features, draws.f, draws.weight, subsets)
+        coefficients = regression.coefficients(ridge)
         return [Fit(c[0], partial(self._residual, self._features.at, c[1:])) for c in coefficients]
 
     def refits(self, validation: Validation) -> Refits:
@@ -123,7 +161,8 @@ class Functional:
             points = self._points[rows]
             kernel = self._options.kernel
             gram = symmetric_gram(points, kernel, bandwidth or self.bandwidth)
-        return Interpolant(gram, self._terms(rows), self._draws.f[rows], self._options.constant)
+        f = self._draws.f[rows]
+        return Interpolant(gram, self._terms(rows), f, self._options.constant, self._nugget)
 
     def _exact_fit(self, rows: Rows, bandwidth: float | None = None) -> Fit:
         rows = evenly_spaced(rows, MOST_EXACT)

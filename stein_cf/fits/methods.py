@@ -53,7 +53,9 @@ def split(draws: Draws, options: Options) -> Outcome:
     inner = core(draws, OUTERMOST)
     halves = [(leading, ~leading), (last, ~last), (leading & inner, ~leading & inner)]
     halves = [(first, second) for first, second in halves if first.any() and second.sum() > 1]
-    fits = Functional(draws, options, leading).fits([first for first, _ in halves])
+    functional = Functional(draws, options, leading)
+    functional.temper()
+    fits = functional.fits([first for first, _ in halves])
     (mean, stderr), *others = (
         average(draws, fit.residual(np.flatnonzero(second)), second)
         for fit, (_, second) in zip(fits, halves, strict=True)

@@ -18,6 +18,7 @@ from stein_cf.kernels import Kernel
 from stein_cf.stein import SteinPoints, pairs, symmetric_gram
 
 BLOCK = 500  # Draws whose features are held at a time.
+TYPICAL_DIAGONAL = 10  # The mean of k0(x, x), to which a kernel's features are scaled.
 SAMPLE = 500  # Draws that set the features' scale.
 
 
@@ -49,12 +50,12 @@ def kernel_features(
 ) -> Callable[[Rows], Array]:
     """Nyström's low-rank features: the kernel's sections at the centres, made orthonormal.
 
-    A ridge on these is then a nugget on the kernel. They are scaled so that k0(x, x) averages 10.
+    A ridge on these is then a nugget on the kernel.
     """
     hubs = points[centres]
     values, vectors = eigh(symmetric_gram(hubs, kernel, bandwidth))
     kept = values > max(1e-11 * values[-1], 0)
-    basis = vectors[:, kept] / np.sqrt(values[kept] * values.sum() / len(values) / 10)
+    basis = vectors[:, kept] / np.sqrt(values[kept] * values.sum() / len(values) / TYPICAL_DIAGONAL)
     return lambda rows: pairs(points[rows], hubs).gram(kernel, bandwidth) @ basis
 
 
