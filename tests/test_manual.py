@@ -211,7 +211,7 @@ def test_the_public_names_are_those_in_the_manual():
         assert set(owner.__all__) <= listed
     for kind in (aquifer.Experiment, aquifer.Result, aquifer.StudyResult):
         assert {name for name in dir(kind) if not name.startswith("_")} <= listed
-    assert stein_cf.__all__ == ["Estimate", "estimate"]
+    assert set(stein_cf.__all__) <= set(re.findall(r"`(\w+)[`(]", text_of("stein_cf")))
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,13 @@
 """Checking the arguments of the public objects. Each error names the argument."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from numbers import Integral, Real
-from textwrap import shorten
 from typing import Any
 
 import numpy as np
 
 from aquifer.base import Array, InputError
+from stein_cf.arguments import brief_repr
 
 LARGEST = 1e15  # Beyond this, in any units, a number is a slip; and its square nears overflow.
 
@@ -63,12 +63,6 @@ def as_list(name: str, given: Any, most: int) -> list[Any]:
     return items
 
 
-def check_choice(name: str, given: Any, choices: Collection[str]) -> None:
-    if not (isinstance(given, str) and given in choices):
-        listed = ", ".join(map(repr, choices))
-        raise InputError(f"{name} must be one of {listed}, not {brief_repr(given)}")
-
-
 def check_kind(name: str, given: Any, kind: type, example: str) -> None:
     if not isinstance(given, kind):
         raise InputError(f"{name} must be {example}, not {brief_repr(given)}")
@@ -88,10 +82,3 @@ def check_distinct(names: Iterable[str], plural: str) -> None:
         if name in seen:
             raise InputError(f"two {plural} are named {name!r}; rename one")
         seen.add(name)
-
-
-def brief_repr(given: Any) -> str:
-    """Enough of a value to recognise it in a message."""
-    if isinstance(given, type):
-        return f"the class {given.__name__} itself"
-    return shorten(repr(given), 60, placeholder=" ...")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from aquifer._support.arguments import brief_repr
 from aquifer.base import Array, InputError
+from stein_cf.arguments import brief_repr
 from stein_cf.io import column_name
 
 # The first name of each is our own. Case, spaces, punctuation and units do not count.

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from autograd.tracer import getval
 
-from aquifer._support.arguments import brief_repr
 from aquifer._support.packing import pack_for_worker, why_not_portable
 from aquifer._support.scripts import Script, read_script, run_script
 from aquifer.base import InputError
+from stein_cf.arguments import brief_repr
 
 PLAIN_NUMPY = (
     "Write `import autograd.numpy as np`: plain numpy, scipy and math, float() and assignment "

@@ -11,6 +11,7 @@ from aquifer.estimation.target_error import Obstacle, Sampling, Stopping
 from aquifer.sampling.chains import Chains
 from aquifer.sampling.laplace import maximise
 from aquifer.sampling.target import State
+from stein_cf import Estimate
 
 PRIOR_DRAWS = 2000  # They give the prior's sds to 2%.
 
@@ -78,8 +79,7 @@ def analyse_draws(
             "The means are plain averages, since control functionals need the model's gradient. "
             + posterior.forward.gradient_fault
         )
-    if best.method == "mc":  # A fall-back for only some integrands is no cause for doubt.
-        warnings += best.warnings
+    warnings += _estimator_warnings(best)
     return Findings(
         means=means,
         variances=variances,
@@ -91,6 +91,14 @@ def analyse_draws(
         uninformed=[posterior.names[at] for at in uninformed(prior_draws, draws)],
         remarks=Remarks(tuple(warnings), tuple(notes)),
     )
+
+
+def _estimator_warnings(best: Estimate) -> list[str]:
+    """Those that add something. A run has its own, stricter checks of the chains."""
+    passed_over = {"chains-disagree", "stuck", "axes"}
+    if best.method != "mc":  # A fall-back for only some integrands is no cause for doubt.
+        passed_over.add("monte-carlo")
+    return [str(warning) for warning in best.warnings if warning.kind not in passed_over]
 
 
 def _best_draw(chains: Chains) -> State:

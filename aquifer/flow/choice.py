@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from aquifer._support.arguments import as_count, check_choice
+from aquifer._support.arguments import as_count
 from aquifer.base import Array, InputError
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
@@ -19,6 +19,7 @@ from aquifer.flow.rectangle.probabilistic import ProbabilisticSolver
 from aquifer.flow.solver import Solver
 from aquifer.site.site import Site
 from aquifer.site.values import is_prior
+from stein_cf.arguments import check_choice
 
 Method = Literal["rbf-fd", "probabilistic", "finite-volume"]
 

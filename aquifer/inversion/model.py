@@ -9,10 +9,11 @@ import numpy as np
 from autograd.tracer import getval, isbox
 
 from aquifer._support.adjoint import Prediction
-from aquifer._support.arguments import as_list, brief_repr, check_distinct, check_label
+from aquifer._support.arguments import as_list, check_distinct, check_label
 from aquifer.base import Array, InputError
 from aquifer.priors.base import MOST_DIMENSIONS
 from aquifer.priors.unknowns import Unknown
+from stein_cf.arguments import brief_repr
 
 
 class Model(Protocol):

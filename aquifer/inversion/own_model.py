@@ -8,12 +8,13 @@ import numpy as np
 from autograd import make_vjp
 
 from aquifer._support.adjoint import Prediction, Pullback
-from aquifer._support.arguments import as_count, brief_repr
+from aquifer._support.arguments import as_count
 from aquifer._support.differences import gradient_agrees
 from aquifer._support.own import PLAIN_NUMPY, Own
 from aquifer.base import Array, InputError, SolveError
 from aquifer.priors.base import MOST_DIMENSIONS, Distribution
 from aquifer.priors.unknowns import Unknown
+from stein_cf.arguments import brief_repr
 
 MOST_PREDICTIONS = 10_000  # The surrogate's weights then take 120 MB.
 TRIED, TESTED = 16, 3  # Draws from the prior: to find some at which it works, and those needed.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aquifer._support.arguments import as_array, check_choice
+from aquifer._support.arguments import as_array
 from aquifer.base import Array, InputError, SolveError
 from aquifer.flow.choice import FINE_NODES
 from aquifer.inversion.darcy import Darcy
@@ -12,6 +12,7 @@ from aquifer.inversion.likelihood import Likelihood
 from aquifer.inversion.model import Model
 from aquifer.inversion.noise import Noise
 from aquifer.priors.base import Distribution
+from stein_cf.arguments import check_choice
 
 
 def as_truth(

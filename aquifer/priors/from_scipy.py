@@ -4,10 +4,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from aquifer._support.arguments import brief_repr
 from aquifer.base import Array, InputError
 from aquifer.priors.base import Distribution
 from aquifer.priors.distributions import Gaussian, Uniform
+from stein_cf.arguments import brief_repr
 
 # The step, as a share of the quartile range or of the distance to a bound. With the five-point rule
 # it leaves an error of about 1e-12, from truncation and from rounding alike.

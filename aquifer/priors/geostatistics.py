@@ -9,12 +9,13 @@ from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 
-from aquifer._support.arguments import as_list, as_number, as_positive, check_choice
+from aquifer._support.arguments import as_list, as_number, as_positive
 from aquifer.base import Array, InputError
 from aquifer.priors.fields import Basis, Field, check_site, stated_dimension
 from aquifer.site.points import as_points
 from aquifer.site.site import Site
 from aquifer.site.values import Value
+from stein_cf.arguments import check_choice
 
 BLOCK = 1000  # Points whose correlations are held at a time.
 LENGTH = 0.3  # By default, as a share of the site's size: a few features across it.

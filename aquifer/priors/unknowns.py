@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from aquifer._support.arguments import brief_repr
 from aquifer.base import Array, Indices, InputError, Mask
 from aquifer.priors.base import Distribution
 from aquifer.priors.density import Density
@@ -14,6 +13,7 @@ from aquifer.priors.distributions import LogNormal
 from aquifer.priors.from_scipy import from_scipy
 from aquifer.priors.independent import Independent
 from aquifer.site.values import Value, is_prior, typical
+from stein_cf.arguments import brief_repr
 
 Named = tuple[str, Value]
 

@@ -21,15 +21,17 @@ from aquifer.report.pictures.style import offscreen
 from aquifer.report.study_page import study_page
 from aquifer.report.table import (
     BUDGET_NOTE,
+    detail_tables,
     further_table,
     further_warnings,
+    gain_note,
     has_budget,
     has_scores,
     has_site,
     headline_unknowns,
+    means_table,
     methods_note,
     prior_notes,
-    result_tables,
     target_note,
 )
 from aquifer.storage.result import Result
@@ -86,7 +88,9 @@ def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
         again_warnings=further_warnings(estimates),
         summary=result.summary,
         shape=result.draws.shape,
-        tables=result_tables(result)[::-1],
+        means=means_table(result),
+        gain=gain_note(result),
+        details=detail_tables(result),
         budget_note=has_budget(result) and BUDGET_NOTE,
         remarks=[*target_note(result), *result.summary.get("notes", [])],
         predictions=prediction_table(result),

@@ -11,6 +11,7 @@ from stein_cf.display import TextTable
 from stein_cf.result import Estimate, with_error
 
 MOST_NAMED = 6
+CLEAR_GAIN = 1.3  # Standard errors are too rough for a smaller ratio to mean anything.
 NO_GAIN = "(no gain)"
 ESTIMATORS = {"": "control functional", "mc_": "Monte Carlo", "split_": "paper's estimator"}
 BUDGET = {
@@ -57,16 +58,68 @@ def headline_unknowns(names: list[str], count: int) -> list[int]:
     return [*range(min(first, count - further)), *range(first, first + further)]
 
 
-def result_tables(result: Result) -> list[TextTable]:
-    """The draws, the variances, any error budget and the means, with a row for each coefficient."""
+def means_table(result: Result) -> TextTable:
+    """A row for each unknown, and a column for each estimator."""
+    return _comparison("Posterior means", result.estimates, _estimators(result))
+
+
+def detail_tables(result: Result) -> list[TextTable]:
+    """Any error budget, the variances and the draws, with a row for each unknown."""
     budget = [_numbers("Error budget of the means", result, BUDGET)] if has_budget(result) else []
-    columns = ESTIMATORS if has_scores(result) else {"mc_": ESTIMATORS["mc_"]}
     return [
-        _numbers("Draws", result, DRAWS),
-        _comparison("Posterior variances", result.variances, columns),
         *budget,
-        _comparison("Posterior means", result.estimates, columns),
+        _comparison("Posterior variances", result.variances, _estimators(result)),
+        _numbers("Draws", result, DRAWS),
     ]
+
+
+def gain_note(result: Result) -> list[str]:
+    """How the errors in the `means_table` compare, for the median unknown."""
+    if not has_scores(result):
+        return []
+    keys = ("stderr", "mc_stderr", "split_stderr")
+    errors = np.array([[row[key] for key in keys] for row in result.estimates.values()], float)
+    errors = errors[np.all(errors[:, :2] > 0, axis=1)]
+    if not len(errors):
+        return []
+    gain, papers_gain = np.median(errors[:, [1]] / np.maximum(errors[:, [0, 2]], 1e-300), axis=0)
+    typically = "typically " if len(errors) > 1 else ""
+    text = f"From the same draws, the control functional's error is {typically}{_versus(gain)}"
+    if gain > CLEAR_GAIN:
+        text += (
+            f". To match it, Monte Carlo would need {_rounded(gain**2)} times the solves or more"
+        )
+    if np.isfinite(papers_gain):
+        text += f". The error of the paper's estimator is {typically}{_versus(papers_gain)}"
+    return [f"{text}."]
+
+
+def _versus(gain: float) -> str:
+    if gain > CLEAR_GAIN:
+        return f"{_rounded(gain)} times smaller than Monte Carlo's"
+    if gain < 1 / CLEAR_GAIN:
+        return f"{_rounded(1 / gain)} times larger than Monte Carlo's"
+    return "about the same as Monte Carlo's"
+
+
+def _rounded(number: float) -> str:
+    """To two digits, and with no exponent."""
+    return f"{float(f'{number:.2g}'):,.12g}"
+
+
+def field_note(result: Result) -> list[str]:
+    """The maps of log-permeability, in a sentence."""
+    if not has_site(result):
+        return []
+    mean, sd = (np.asarray(result.data[f"maps/log_kappa_{part}"]) for part in ("mean", "sd"))
+    return [
+        f"The field's posterior mean runs from {np.nanmin(mean):.3g} to {np.nanmax(mean):.3g} in "
+        f"log kappa, and its sd reaches {np.nanmax(sd):.2g}. The report has the maps."
+    ]
+
+
+def _estimators(result: Result) -> dict[str, str]:
+    return ESTIMATORS if has_scores(result) else {"mc_": ESTIMATORS["mc_"]}
 
 
 def further_table(estimates: Mapping[str, Estimate]) -> TextTable:

@@ -17,13 +17,16 @@ from aquifer.report.flow_tables import balance_table, flowing_terms, prediction_
 from aquifer.report.table import (
     BUDGET_NOTE,
     NO_GAIN,
+    detail_tables,
+    field_note,
     further_table,
     further_warnings,
+    gain_note,
     has_budget,
     headline_unknowns,
+    means_table,
     methods_note,
     prior_notes,
-    result_tables,
     target_note,
     variance_note,
 )
@@ -54,24 +57,26 @@ def progress_bars() -> Iterator[chains.Progress]:
 
 
 def print_result(result: Result) -> None:
-    """The estimates and the warnings."""
+    """The means and their gain; the field and the predictions; the details; and the warnings."""
+    chosen = headline_unknowns(list(result.estimates), MOST_ROWS)
+    tables = [means_table(result), *detail_tables(result)]
+    means, *details = (replace(each, rows=[each.rows[at] for at in chosen]) for each in tables)
+    parts: list[TextTable | str] = [means, *gain_note(result), *field_note(result)]
+    predictions = prediction_table(result)
+    if predictions.rows:
+        parts.append(replace(predictions, rows=predictions.rows[:MOST_ROWS]))
+        parts.append(balance_table(flowing_terms(result.summary["balance"])))
+
     notes = ["Each ± is one standard error; sd is the posterior's own spread."]
     if has_budget(result):
         notes.append(BUDGET_NOTE)
-    tables = result_tables(result)
     if any(NO_GAIN in row[1] for table in tables for row in table.rows):
         notes.append("Where the control functional has no gain, Monte Carlo's estimate is used.")
-    chosen = headline_unknowns(list(result.estimates), MOST_ROWS)
-    predictions = prediction_table(result)
     if max(len(result.estimates), len(predictions.rows)) > MOST_ROWS:
         notes.append(f"The report has all {len(result.estimates)} unknowns, and every prediction.")
-    shown = [replace(table, rows=[table.rows[at] for at in chosen]) for table in tables]
-    if predictions.rows:
-        shown.append(replace(predictions, rows=predictions.rows[:MOST_ROWS]))
-        shown.append(balance_table(flowing_terms(result.summary["balance"])))
     notes += [*methods_note(result), *prior_notes(result), *target_note(result)]
     notes += result.summary.get("notes", [])
-    _print(shown, notes, result.warnings)
+    _print([*parts, *details], notes, result.warnings)
 
 
 def print_further(estimates: Mapping[str, Estimate]) -> None:
@@ -125,18 +130,22 @@ def print_solution(solution: Solution) -> None:
     )
 
 
-def _print(tables: Iterable[TextTable], notes: list[str], warnings: Iterable[str]) -> None:
+def _print(parts: Iterable[TextTable | str], notes: list[str], warnings: Iterable[str]) -> None:
+    """Tables and paragraphs, and then the notes and the warnings."""
     console = Console(markup=False, highlight=False, emoji=False)
     console.print()
-    for text in (text for text in tables if text.rows):
-        table = Table(box=box.SIMPLE_HEAD, padding=(0, 1), show_edge=False)
-        for title in text.titles:
-            table.add_column(title, justify="right", overflow="fold")
-        for row in text.rows:
-            table.add_row(*row)
-        console.print(text.caption, style="bold")
-        console.print(table)
-        console.print()
+    for part in parts:
+        if isinstance(part, str):
+            console.print(part, end="\n\n")
+        elif part.rows:
+            table = Table(box=box.SIMPLE_HEAD, padding=(0, 1), show_edge=False)
+            for title in part.titles:
+                table.add_column(title, justify="right", overflow="fold")
+            for row in part.rows:
+                table.add_row(*row)
+            console.print(part.caption, style="bold")
+            console.print(table)
+            console.print()
     console.print("\n".join(notes))
     for warning in warnings:
         console.print(f"Warning: {warning}", style="yellow")

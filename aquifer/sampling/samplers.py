@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.linalg import cholesky
 
-from aquifer._support.arguments import as_count, check_choice
+from aquifer._support.arguments import as_count
 from aquifer.base import Array
 from aquifer.sampling.adaptation import StepSize, covariance_factor, matched_factor
 from aquifer.sampling.chains import Chains, Extend, Job
@@ -27,6 +27,7 @@ from aquifer.sampling.starts import (
 from aquifer.sampling.surrogate.delayed_acceptance import DelayedAcceptance
 from aquifer.sampling.surrogate.training import MOST_DIMENSIONS, Surrogate, train_surrogate
 from aquifer.sampling.target import State, Target
+from stein_cf.arguments import check_choice
 
 FEWEST_STEPS, MOST_STEPS = 20, 1_000_000  # Of a chain, in warm-up or after.
 

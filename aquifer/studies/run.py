@@ -50,7 +50,6 @@ def run_and_tabulate(
     errors, rates = analysis.errors_table(squares, axes), analysis.rates_table(squares, axes)
     run = ["cell", *axes, "replicate"]
     runs = len(found.table.drop_duplicates(run))
-    same_data = len(set(found.data.values())) <= 1
     summary = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),
@@ -60,12 +59,25 @@ def run_and_tabulate(
         "new_runs": ran,
         "failed_runs": len(found.table[found.table["failure"] != ""].drop_duplicates(run)),
         "warnings": _warnings(found, errors, run, runs),
-        "notes": [] if same_data else ["The cells do not all have the same data."],
+        "notes": _notes(found, runs),
         "study": grid.design.text,
     }
     return StudyResult(
         table=found.table, errors=errors, rates=rates, maps=found.maps, summary=summary
     )
+
+
+def _notes(found: Findings, runs: int) -> list[str]:
+    notes = []
+    if len(set(found.data.values())) > 1:
+        notes.append("The cells do not all have the same data.")
+    if found.outdated:
+        notes.append(
+            f"{found.outdated} of {runs} runs keep the estimates of an earlier release, which had "
+            "another auto, and plateau as the boundary function of split. To estimate them again "
+            f"from the stored chains, remove the JSON files in {RECORDS}/."
+        )
+    return notes
 
 
 def _warnings(found: Findings, errors: pd.DataFrame, run: list[str], runs: int) -> list[str]:

@@ -13,7 +13,7 @@ from aquifer.studies.cells import Cell, Grid
 from aquifer.studies.records import Records
 from aquifer.studies.schema import Estimator
 from aquifer.studies.tasks import BEST, Tasks, record_name
-from aquifer.studies.work import Record
+from aquifer.studies.work import REVISION, Record
 
 KINDS = {
     **{"replicate": int, "sampler_seed": int, "estimator": str, "quantity": str, "kind": str},
@@ -35,12 +35,15 @@ class Findings:
         For the first few problems, by the name of a cell: the maps, and a hash of the heads.
     reference_warnings
         By the name of a reference's record: its failure or its warnings.
+    outdated
+        The number of runs that keep estimates from an earlier revision of the estimators.
     """
 
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     maps: dict[str, xr.Dataset] = field(default_factory=dict)
     data: dict[str, str] = field(default_factory=dict)
     reference_warnings: dict[str, str] = field(default_factory=dict)
+    outdated: int = 0
 
 
 def collect(grid: Grid, tasks: Tasks, records: Records) -> Findings:
@@ -66,6 +69,7 @@ def collect(grid: Grid, tasks: Tasks, records: Records) -> Findings:
                     "replicate": replicate,
                     "sampler_seed": seed,
                 }
+                found.outdated += any(_is_outdated(record, each) for each in study.estimators)
                 for estimator in study.estimators:
                     for row in _rows(cell, record, estimator, reference):
                         row |= shared | {"estimator": estimator.label}
@@ -82,6 +86,11 @@ def collect(grid: Grid, tasks: Tasks, records: Records) -> Findings:
     }
     found.table = pd.DataFrame(columns | numbers)
     return found
+
+
+def _is_outdated(record: Record, estimator: Estimator) -> bool:
+    found = record.get("estimates", {}).get(estimator.key, {})
+    return estimator.method != "mc" and "means" in found and found.get("revision", 1) < REVISION
 
 
 def _rows(cell: Cell, record: Record, estimator: Estimator, reference: Record) -> Iterator[Record]:

@@ -24,6 +24,7 @@ MOST_INTEGRATED = 2  # Unknowns, unless quadrature is asked for by name. Three t
 DESCRIBED = ("correction", "solver_error", "sd", "lower", "upper", "truth", "rhat", "ess")
 
 Record = dict[str, Any]  # Plain data, as JSON holds it. `records` describes it.
+REVISION = 2  # Of the estimators. Raise it when a method's answer for the same draws changes.
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,10 @@ def _record(task: Task, order: Order) -> Record:
         "quantities": {
             name: {key: row.get(key) for key in DESCRIBED} for name, row in _rows(result)
         },
-        "estimates": {each.key: _record_estimates(result, each) for each in order.estimators},
+        "estimates": {
+            each.key: _record_estimates(result, each) | {"revision": REVISION}
+            for each in order.estimators
+        },
     }
     if order.mapped and "maps" in result.data:
         maps = result.data["maps"].to_dataset()[["log_kappa_mean", "log_kappa_sd"]]

@@ -97,8 +97,9 @@ def control_variate(x, score, f):
 
 def lattice(dimension, rng):
     """A trapezoid rule in arcsinh z, shifted at random: points, and the logs of their weights."""
-    count = round(3e5 ** (1 / dimension))
-    axes = [((np.arange(count) + rng.random()) / count - 0.5) * 6.4 for _ in range(dimension)]
+    count = 40 if dimension == 4 else 70
+    # It runs out to 75 standard deviations, since a curved tail can reach so far.
+    axes = [((np.arange(count) + rng.random()) / count - 0.5) * 9.2 for _ in range(dimension)]
     t = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, dimension)
     return 1.5 * np.sinh(t), np.log(np.cosh(t)).sum(axis=1)
 

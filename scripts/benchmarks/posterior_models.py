@@ -7,7 +7,7 @@ set on the group "tuning". The group "held-out" is for measuring, and must not b
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from numpyro import sample
+from numpyro import factor, sample
 from numpyro.distributions import (
     Bernoulli,
     Beta,
@@ -201,8 +201,8 @@ def latent_process(rng):
 
     def model():
         distance = np.sqrt(3) * np.abs(t - t[:, None]) / sample("length", Gamma(10, 4))
-        factor = jnp.linalg.cholesky((1 + distance) * jnp.exp(-distance) + 1e-8 * np.eye(12))
-        field = sample("size", Gamma(5, 5)) * factor @ normals("z", 12)
+        cholesky = jnp.linalg.cholesky((1 + distance) * jnp.exp(-distance) + 1e-8 * np.eye(12))
+        field = sample("size", Gamma(5, 5)) * cholesky @ normals("z", 12)
         sample("y", Poisson(jnp.exp(1 + field)), obs=y)
 
     return model
@@ -298,31 +298,151 @@ def rough_process(rng):
     return model
 
 
+def periodic_process(rng):
+    t = np.sort(rng.uniform(0, 6, 18))
+    y = np.sin(2 * np.pi * t / 3) + 0.5 * np.cos(4 * np.pi * t / 3) + 0.4 * rng.normal(size=18)
+
+    def model():
+        length, size = sample("length", Gamma(6, 5)), sample("size", LogNormal(0, 0.5))
+        distance = np.sin(np.pi * (t - t[:, None]) / 3) ** 2
+        covariance = size**2 * jnp.exp(-2 * distance / length**2)
+        covariance += sample("sigma", HalfNormal(1)) ** 2 * np.eye(18)
+        sample("y", MultivariateNormal(np.zeros(18), covariance), obs=y)
+
+    return model
+
+
+def dose_response(rng):
+    dose = np.repeat([0, 0.5, 1, 2, 4, 8, 16], 6)
+    y = 1 + 3 * dose / (2 + dose) + 0.5 * rng.normal(size=42)
+
+    def model():
+        effect = sample("most", Normal(0, 5)) * dose / (sample("half", LogNormal(1, 1)) + dose)
+        mean = sample("base", Normal(0, 5)) + effect
+        sample("y", Normal(mean, sample("sigma", HalfNormal(2))), obs=y)
+
+    return model
+
+
+def contaminated_line(rng):
+    x = design(rng, 120, 2, 0)
+    y = x @ [1, 2] + np.where(rng.random(120) < 0.2, 4, 0.7) * rng.normal(size=120)
+
+    def model():
+        share, sigma = sample("share", Beta(2, 6)), sample("sigma", HalfNormal(2))
+        parts = Normal(0, jnp.array([sigma, sigma * (1 + sample("excess", LogNormal(1, 0.5)))]))
+        mixture = MixtureSameFamily(Categorical(jnp.array([1 - share, share])), parts)
+        sample("y", mixture, obs=y - x @ normals("beta", 2, 5))
+
+    return model
+
+
+def zero_inflated(rng):
+    x = design(rng, 150, 5, 0.3)
+    y = (rng.random(150) > 0.3) * rng.poisson(np.exp(1 + 0.3 * x @ rng.normal(size=5)))
+
+    def model():
+        share, counts = sample("share", Beta(2, 2)), Poisson(jnp.exp(x @ normals("beta", 5, 2)))
+        density = (1 - share) * jnp.exp(counts.log_prob(y)) + share * (y == 0)
+        factor("y", jnp.log(density).sum())
+
+    return model
+
+
+def vector_autoregression(rng):
+    y = np.zeros((80, 2))
+    for t in range(1, 80):
+        y[t] = y[t - 1] @ [[0.6, 0.2], [-0.3, 0.5]] + [0.5, 1] * rng.normal(size=2)
+
+    def model():
+        mean = np.c_[np.ones(79), y[:-1]] @ normals("beta", 6).reshape(3, 2)
+        sample("y", Normal(mean, sample("sigma", HalfNormal(2).expand([2]).to_event())), obs=y[1:])
+
+    return model
+
+
+def meta_analysis(rng):
+    sd = rng.uniform(0.1, 0.4, 10)
+    y = 0.3 + np.hypot(sd, 0.3) * rng.normal(size=10)
+
+    def model():
+        effect = sample("mu", Normal(0, 1)) + sample("tau", HalfNormal(0.5)) * normals("z", 10)
+        sample("y", Normal(effect, sd), obs=y)
+
+    return model
+
+
+def counts_process(rng):
+    t = np.linspace(-1, 1, 40)
+    y = rng.binomial(10, expit(1.5 * np.sin(4 * t)))
+    waves = np.pi * np.arange(1, 13) / 3
+
+    def model():
+        length = sample("length", Gamma(8, 20))
+        spectrum = sample("size", Gamma(6, 4)) * jnp.sqrt(length) / (1 + (length * waves) ** 2 / 3)
+        logits = np.sin(np.outer(t + 1.5, waves)) @ (spectrum * normals("z", 12))
+        sample("y", Binomial(10, logits=logits), obs=y)
+
+    return model
+
+
+def three_classes(rng):
+    x = design(rng, 250, 9, 0.4)
+    y = np.argmax(0.5 * x @ rng.normal(size=(9, 3)) + rng.gumbel(size=(250, 3)), axis=1)
+
+    def model():
+        logits = jnp.c_[np.zeros(250), x @ normals("beta", 18, 2).reshape(9, 2)]
+        sample("y", Categorical(logits=logits), obs=y)
+
+    return model
+
+
+def varying_slopes(rng):
+    t = np.arange(-3, 4)
+    y = 2 * rng.normal(size=(12, 1)) + (1 + rng.normal(size=(12, 1))) * t + rng.normal(size=(12, 7))
+
+    def model():
+        mu, tau = normals("mu", 2, 5), sample("tau", HalfNormal(3).expand([2]).to_event())
+        mean = normals("a", 12, tau[0], mu[0])[:, None]
+        mean += normals("b", 12, tau[1], mu[1])[:, None] * t
+        sample("y", Normal(mean, sample("sigma", HalfNormal(2))), obs=y)
+
+    return model
+
+
+def drifting_counts(rng):
+    y = rng.poisson(np.exp(4 + np.cumsum(0.3 * rng.normal(size=36))))
+
+    def model():
+        steps = normals("step", 36, sample("drift", HalfNormal(0.5)))
+        sample("y", Poisson(jnp.exp(4 + jnp.cumsum(steps))), obs=y)
+
+    return model
+
+
+def paired_contests(rng):
+    first, second = rng.integers(48, size=(2, 900))
+    strength = rng.normal(size=48)
+    y = rng.random(900) < expit(0.3 + strength[first] - strength[second])
+
+    def model():
+        strength = normals("strength", 48, sample("spread", HalfNormal(2)))
+        logits = sample("home", Normal(0, 1)) + strength[first] - strength[second]
+        sample("y", Bernoulli(logits=logits), obs=y)
+
+    return model
+
+
 GROUPS = {
     "tuning": (
-        gaussian_process,
-        garch,
-        regression,
-        two_normals,
-        autoregression,
-        eight_groups,
-        logistic,
-        grouped_counts,
-        volatility,
-        item_response,
+        *(gaussian_process, rough_process, garch, arma, growth_curve, regression, two_normals),
+        *(three_poissons, robust_regression, autoregression, survival, eight_groups, logistic),
+        *(hospitals, latent_process, overdispersed_counts, grouped_counts, varying_intercepts),
+        *(local_level, volatility, item_response, wide_logistic),
     ),
     "held-out": (
-        rough_process,
-        arma,
-        growth_curve,
-        three_poissons,
-        robust_regression,
-        survival,
-        hospitals,
-        latent_process,
-        overdispersed_counts,
-        varying_intercepts,
-        local_level,
-        wide_logistic,
+        *(periodic_process, dose_response, contaminated_line, zero_inflated),
+        *(vector_autoregression, meta_analysis, counts_process, three_classes, varying_slopes),
+        *(drifting_counts, paired_contests),
     ),
 }

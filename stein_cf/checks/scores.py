@@ -17,7 +17,9 @@ DRAWS_PER_AXIS = 15  # With fewer, the pattern of a slip could be fitted by chan
 # Errors of slope, in log density per standard deviation:
 LEAST_SLIP = 1e-4  # A smaller one may be rounding, and shifts a mean by as few standard deviations.
 ROUGHEST = 0.03  # If Simpson's rule errs by more, its own error could pass for a slip.
-CLEAR = 5  # A slip over the rule's error. Correct scores reach 3 on the tuning posteriors.
+# A slip must exceed the rule's error by this factor, and by one more for every five dimensions.
+# On the tuning posteriors, correct scores reach about half of that.
+CLEAR = 4
 
 
 def identity_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
@@ -77,7 +79,7 @@ def gradient_warnings(draws: Draws, log_density: Array, names: list[str]) -> lis
     slip = _robust_fit(pattern * weight[:, None], miss * weight)
     explained = np.median(np.abs(pattern @ slip) * weight)
     unexplained = np.median(np.abs(miss - pattern @ slip) * weight)
-    if explained < max(CLEAR * unexplained, LEAST_SLIP) or unexplained > ROUGHEST:
+    if explained < max((CLEAR + dimension / 5) * unexplained, LEAST_SLIP) or unexplained > ROUGHEST:
         return []
     worst = names[draws.moving[np.argmax(np.abs(slip)) % dimension]]
     text = (

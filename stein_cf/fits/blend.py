@@ -25,6 +25,9 @@ STIFF = 1.5  # The highest inflation of a fit that others are held to.
 TOLERATED = 5  # One sound sample in twenty reaches this.
 LEAKING = 12  # None of them did. If the fit that predicts best does, the chains missed something.
 DISAGREEMENT = 2  # The candidates share their draws, so their spread shows only part of the error.
+# A fit's bias is taken off by two estimates of it. They are noisy, so each counts only in part.
+SHARE_ONE_OUT = 0.7
+SHARE_JACKKNIFE = 0.2
 WORTHWHILE = 0.9  # The best of many candidates reaches this share of Monte Carlo's loss by luck.
 
 
@@ -43,11 +46,14 @@ def auto(draws: Draws, options: Options) -> Outcome:
         of_folds=blended([fit.of_folds for fit in fits]),
         held_out=blended([fit.held_out for fit in fits]),
         inflation=np.nan,
+        one_out=blended([fit.one_out + np.zeros_like(fit.mean) for fit in fits]),
     )
     spread = blended([(fit.mean - blend.mean) ** 2 for fit in fits])
+    correction = SHARE_ONE_OUT * blend.one_out - SHARE_JACKKNIFE * blend.bias
+    limit = 2 * blend.jackknife  # One wild refit must not carry the estimate off.
     losses = np.array([fit.loss for fit in fits])
     return Outcome(
-        mean=blend.mean,
+        mean=blend.mean + np.clip(correction, -limit, limit),
         variance=blend.variance + DISAGREEMENT**2 * spread,
         unhelped=losses.min(axis=0) > WORTHWHILE * fits[0].loss,
         leaking=np.take_along_axis(gaps, losses.argmin(axis=0)[None], axis=0)[0] > LEAKING,

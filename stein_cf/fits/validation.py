@@ -41,6 +41,8 @@ class Refits:
     inflation
         The sum of the squared quadrature weights, over Monte Carlo's. A stiff fit has nearly 1. One
         that extrapolates from a few draws has thousands.
+    one_out
+        How far the leave-one-out estimate lies from `mean`, for a fit that has it in closed form.
     """
 
     mean: Array
@@ -48,6 +50,7 @@ class Refits:
     of_folds: Array
     held_out: Array
     inflation: float
+    one_out: Array | float = 0
 
     @cached_property
     def loss(self) -> Array:
@@ -79,7 +82,7 @@ class Refits:
     @property
     def variance(self) -> Array:
         """The estimate's mean square error. Where it is tiny, the bias can be nearly all of it."""
-        return (WIDENING * self.movement) ** 2 + self.bias**2
+        return (WIDENING * self.movement) ** 2 + self.bias**2 + self.one_out**2
 
 
 class Validation:
@@ -120,7 +123,8 @@ class Validation:
         held_out = self._stretch_means(draws.f - control[np.searchsorted(rows, draws.original)])
         means = np.array([mean for mean, _ in of_folds])
         inflation = len(draws.x) * float(np.sum(fit.quadrature**2 / draws.mass[rows]))
-        return Refits(fit.coefficients[0], of_core, means, held_out, inflation)
+        one_out = draws.mass[rows] @ fit.leave_one_out() / len(draws.x) - fit.coefficients[0]
+        return Refits(fit.coefficients[0], of_core, means, held_out, inflation, one_out)
 
     def _stretch_means(self, values: Array) -> Array:
         return np.add.reduceat(self._draws.weight[:, None] * values, self._starts) / self._mass
