@@ -68,6 +68,10 @@ def test_stein(run):
     assert lesson.saving > 10 and solved.square.mean == approx(1)
     assert solved.sine.mean == approx(np.e - 1, abs=2e-3)
     assert all(abs(each.mean - 4) < ERRORS * each.stderr + 1e-6 for each in solved.gamma)
+    product, plateau = solved.found.values()
+    assert np.all(np.abs(product.mean - solved.exact) < ERRORS * product.stderr + 0.03)
+    strayed = np.abs(solved.result.draws).max() > 9.1
+    assert not strayed or "plateau" in {each.kind for each in plateau.warnings}
 
 
 def test_rates(run):
@@ -101,7 +105,7 @@ def test_a_lesson_is_a_notebook_on_the_public_names(path):
             r"^\d\. ", cells[-1].source.partition("## Exercises")[2], re.MULTILINE
         )
         answers = re.findall(r"## \d\. ", (LESSONS / "solutions" / path.name).read_text("utf-8"))
-        assert len(exercises) == len(answers) in (2, 3)
+        assert len(exercises) == len(answers) in (2, 3, 4)
 
 
 def test_a_lesson_runs_in_a_real_kernel_and_its_objects_display(monkeypatch, tmp_path):

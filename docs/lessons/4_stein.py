@@ -183,3 +183,7 @@ print(f"Monte Carlo would need {saving:.0f} times the draws.")
 #    own `boundary=` function, and estimate $\mathbb E\,e^x$.
 # 3. For a Gamma(4) density, $x^3e^{-x}$ on $x > 0$, is a boundary function needed? Try it both
 #    ways.
+# 4. The paper's estimator is `method="split"`. The paper offers two boundary functions for it: the
+#    parabola `"product"`, and `"plateau"`, which is 1 except on the outer twentieth of the range at
+#    each end. Try both on the aquifer with `dimension=2`, against quadrature. Which is better? Plot
+#    the draws, and the slope of each function, to see why.

@@ -1,7 +1,8 @@
 """The paper's third figure: the RMSE of theta_1's mean against m, for the groundwater problem.
 
 It is a study, kept in a folder beside the picture. Each estimator has the same 2 m draws of one
-chain: of the paper's MALA, and of ours. The paper's estimator fits on the first m.
+chain: of the paper's MALA, and of ours. The paper's estimator fits on the first m, with each of
+the paper's two boundary functions.
 """
 
 from matplotlib.figure import Figure
@@ -12,10 +13,16 @@ import aquifer
 SAMPLERS = ["plain-mala", "mala"]
 ESTIMATORS = [
     {"name": "Monte Carlo", "method": "mc"},
-    {"name": "the paper's", "method": "split", "constant": 1},
+    {"name": "the paper's, product", "method": "split", "constant": 1},
+    {"name": "the paper's, plateau", "method": "split", "constant": 1, "boundary": "plateau"},
     {"name": "auto"},
 ]
-STYLES = {"Monte Carlo": "ko-", "the paper's": "C1s--", "auto": "C0^-"}
+STYLES = {
+    "Monte Carlo": "ko-",
+    "the paper's, product": "C1s-",
+    "the paper's, plateau": "C4x:",
+    "auto": "C0^-",
+}
 KEYS = ["sampler.kind", "field.dimension", "estimator"]
 
 
@@ -32,7 +39,7 @@ def plot(errors, halves, file):
         ax.set_xticks([], minor=True)
     figure.supxlabel("m, half the draws", fontsize=10)
     figure.supylabel(r"RMSE of the mean of $\theta_1$", fontsize=10)
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.savefig(file, dpi=100)
 
 

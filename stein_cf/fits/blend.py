@@ -35,7 +35,10 @@ def auto(draws: Draws, options: Options) -> Outcome:
     """Blend all the candidates, separately for each integrand."""
     fits = list(Candidates(draws, options))
     gaps = _gaps(fits, average(draws, draws.f)[1])
-    weights = _weights(fits, gaps)
+    losses = np.array([fit.loss for fit in fits])
+    leaking = np.take_along_axis(gaps, losses.argmin(axis=0)[None], axis=0)[0] > LEAKING
+    flexible = np.array([[fit.inflation >= STIFF] for fit in fits])
+    weights = _weights(fits, np.where(leaking & flexible, np.inf, gaps))
 
     def blended(values: Sequence[Array]) -> Array:
         return np.einsum("ci,c...i->...i", weights, np.array(values))
@@ -51,12 +54,11 @@ def auto(draws: Draws, options: Options) -> Outcome:
     spread = blended([(fit.mean - blend.mean) ** 2 for fit in fits])
     correction = SHARE_ONE_OUT * blend.one_out - SHARE_JACKKNIFE * blend.bias
     limit = 2 * blend.jackknife  # One wild refit must not carry the estimate off.
-    losses = np.array([fit.loss for fit in fits])
     return Outcome(
         mean=blend.mean + np.clip(correction, -limit, limit),
         variance=blend.variance + DISAGREEMENT**2 * spread,
         unhelped=losses.min(axis=0) > WORTHWHILE * fits[0].loss,
-        leaking=np.take_along_axis(gaps, losses.argmin(axis=0)[None], axis=0)[0] > LEAKING,
+        leaking=leaking,
     )
 
 
