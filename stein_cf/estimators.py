@@ -1,29 +1,26 @@
 """`estimate`: check the arguments, run a method, and set Monte Carlo beside it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from stein_cf.arguments import check_bandwidth, check_choice
-from stein_cf.base import Array, Caveat, InputError, flagged, listed
+from stein_cf.base import Array, Caveat, InputError
 from stein_cf.boundary import BOUNDARIES, own_boundary
-from stein_cf.checks import chains, edges, scores, tails
+from stein_cf.checks import chains, scores
+from stein_cf.checks.after import checked_fit
+from stein_cf.checks.before import sample_warnings
 from stein_cf.draws import FEWEST_DRAWS, Bounds, Draws
 from stein_cf.fits.methods import METHODS, mc
-from stein_cf.fits.options import Options, Outcome
-from stein_cf.io.sample import Sample, gather
+from stein_cf.fits.options import Options
+from stein_cf.io.sample import gather
 from stein_cf.kernels import KERNELS
 from stein_cf.result import Estimate
 
 FEWEST_FOR_AUTO = 20  # Distinct draws. Fewer cannot be cross-validated.
-CONTRADICTION = 4  # Standard errors between an estimate and Monte Carlo's.
-WIDEST = 2.5  # Times Monte Carlo's error: as far as a missed tail can widen a smaller one.
-ROUNDING = 1e-14  # Relative, of a fit in double precision.
 MISLEADING = ("stuck", "stein-identity", "gradient")  # After these warnings `auto` fits nothing.
 
 
@@ -70,7 +67,7 @@ def estimate(
         ``"matern52"``, ``"matern72"``, ``"matern92"``, ``"gaussian"``, ``"imq"``, or
         ``"wendland0"`` to ``"wendland2"``.
     bandwidth
-        In the units of `x`. By default the coordinates are standardised and it is fitted.
+        In the units of `x`. By default the coordinates are standardised, and it is fitted.
     boundary
         The function that vanishes on the bounds: ``"gentle"``, ``"product"``, ``"plateau"``, or
         your own, from (n, d) points to n values. The default is ``"product"``, the paper's, for
@@ -139,7 +136,7 @@ def estimate(
     options = Options(KERNELS[kernel], delta, bandwidth, split, order, constant, refit)
 
     plain = mc(draws, options)
-    warnings = _check_sample(sample, use_scores=method != "mc", own_integrands=f is not None)
+    warnings = sample_warnings(sample, use_scores=method != "mc", own_integrands=f is not None)
     if method != "mc" and boundary == "plateau":
         warnings += scores.plateau_warnings(draws)
     outcome = plain
@@ -149,7 +146,7 @@ def estimate(
         text = f"Plain Monte Carlo was used: {FEWEST_FOR_AUTO} distinct draws are needed."
         warnings.append(Caveat(text, "monte-carlo"))
     elif method != "mc":
-        outcome, of_fit = _fit(method, sample, options, plain)
+        outcome, of_fit = checked_fit(method, sample, options, plain)
         warnings += of_fit
 
     def in_shape_of_f(numbers: Array) -> Any:
@@ -178,79 +175,7 @@ def _check_length(draws: Draws, method: str) -> None:
         raise InputError(
             f"x has {longest} draws a chain; at least {FEWEST_DRAWS} are needed. {advice}"
         )
-    distinct = len(np.unique(draws.x, axis=0))
-    if method != "mc" and distinct < FEWEST_DRAWS:
+    if method != "mc" and (distinct := len(np.unique(draws.x, axis=0))) < FEWEST_DRAWS:
         raise InputError(
             f"x has only {distinct} distinct draws; at least {FEWEST_DRAWS} are needed"
         )
-
-
-def _check_sample(sample: Sample, *, use_scores: bool, own_integrands: bool) -> list[Caveat]:
-    """All that can be known before any fit, with the gravest first."""
-    draws = sample.draws
-    coordinates = sample.x.names
-    stuck = chains.stuck_warnings(draws)
-    swapped = chains.axes_warnings(draws)
-    warnings = [*sample.caveats, *swapped, *stuck]
-    if use_scores:
-        if sample.log_density is not None:
-            warnings += scores.gradient_warnings(draws, sample.log_density, coordinates)
-        warnings += scores.identity_warnings(draws, coordinates)
-        warnings += tails.score_warnings(draws, coordinates)
-    if not stuck and not swapped:  # Either would explain a disagreement.
-        warnings += chains.mixing_warnings(draws, coordinates)
-    warnings += chains.divergence_warnings(sample.divergences)
-    warnings += tails.weight_warnings(draws)
-    warnings += tails.integrand_warnings(draws, sample.f.names, use_scores=use_scores)
-    if own_integrands:  # A model may well hold a constant 0 or 1, as in a correlation matrix.
-        warnings += tails.rare_event_warnings(draws, sample.f.names)
-    return warnings
-
-
-def _fit(
-    method: str, sample: Sample, options: Options, plain: Outcome
-) -> tuple[Outcome, list[Caveat]]:
-    """Run a method that uses the scores, and hold its answer against Monte Carlo's."""
-    draws = sample.draws
-    # Centring keeps a large offset in f out of the rounding. A finite c is not blind to offsets.
-    offset = plain.mean if options.constant == np.inf else 0
-    varying = np.ptp(draws.f, axis=0) > 0
-    outcome = METHODS[method](replace(draws, f=draws.f - offset), options)
-    mean = np.where(varying, outcome.mean + offset, draws.f[0])
-    # No estimate is better than the rounding of the draws, which JAX keeps in single precision.
-    rounding = max(ROUNDING, sample.f.rounding, sample.x.rounding)
-    variance = varying * (outcome.variance + rounding**2 * np.mean(draws.f**2, axis=0))
-    # Cross-validation decides on a fall-back, and the standard errors do not: Monte Carlo's is
-    # most understated just when a chain has strayed and the fit helps most.
-    useless = varying & outcome.unhelped
-
-    # If Monte Carlo contradicts the fit, one of them is confidently wrong: the gap is the error.
-    gap = (mean - plain.mean) ** 2
-    limit = max(CONTRADICTION, -ndtri(0.001 / len(gap)))  # Among many, chance makes wider gaps.
-    contradicted = varying & ~useless & (gap > limit**2 * (variance + plain.variance))
-    widening, warnings = edges.missed_tail(draws, sample.x.names)
-    variance = np.maximum(variance, np.minimum(widening**2 * variance, WIDEST**2 * plain.variance))
-    variance = np.where(contradicted, gap, variance)
-    # A refit can go wild, but the error is at most the gap plus Monte Carlo's.
-    if method != "auto":
-        variance = np.minimum(variance, (np.sqrt(gap) + np.sqrt(plain.variance)) ** 2)
-
-    if names := flagged(sample.f.names, contradicted | (varying & outcome.leaking)):
-        text = (
-            f"The correction to {listed(names)} is far larger than the error of Monte Carlo or of "
-            "a simple fit. That shows a region that the chains missed, which the errors may not "
-            "cover. Run more and longer chains or a better sampler, or reparametrise the model."
-        )
-        warnings.append(Caveat(text, "missed-region", names))
-    if not useless.any():
-        return Outcome(mean, variance, outcome.weights), warnings
-    names = flagged(sample.f.names, useless)
-    text = (
-        f"Plain Monte Carlo was used for {listed(names)}: no control functional lowered the error. "
-        "More draws may help."
-    )
-    warnings.append(Caveat(text, "monte-carlo", names))
-    mixed = Outcome(
-        np.where(useless, plain.mean, mean), np.where(useless, plain.variance, variance)
-    )
-    return plain if np.all(useless | ~varying) else mixed, warnings

@@ -30,7 +30,8 @@ def test_init_then_run_twice(fast, no_report):
     assert call("init").exit_code == 0
     assert call("init").exit_code == 2
     first = call(f"run experiment.toml {fast}")
-    assert "Monte Carlo" in first.output and "control functional" in first.output
+    order = ["Posterior means", "paper's estimator", "From the same draws", "The field's", "budget"]
+    assert sorted(order, key=first.output.index) == order
     folder = Path("runs/experiment-1")
     assert {"summary.json", "posterior.nc", "report.html", "experiment.toml"} <= {
         path.name for path in folder.iterdir()

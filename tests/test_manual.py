@@ -181,6 +181,7 @@ def test_the_page_on_stein_cf_runs(clone, result):
     np.savetxt("draws.csv", table, delimiter=",", header="sigma,score_sigma,prediction")
     names = run_page("stein_cf")
     assert names["result"].mean == pytest.approx(np.exp(-1 / 2), abs=2e-3)
+    assert names["weighted"].mean == pytest.approx(3, abs=0.05)
     assert float(names["printed"][0].splitlines()[1].split()[1]) == pytest.approx(2, abs=0.01)
     stored = result.estimates["theta_1"]["mc_mean"]
     assert json.loads(names["printed"][1])["estimates"]["theta[0]"]["mc_mean"] == pytest.approx(

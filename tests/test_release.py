@@ -43,8 +43,10 @@ def test_a_stored_study_redoes_no_cell_and_goes_on_from_its_chains(reference, tm
     again = aquifer.run_study(file, out=out, workers=1)
     assert again.summary["new_runs"] == 0
     pd.testing.assert_frame_equal(again.table, stored.table)
+    assert "estimates of an earlier release" in again.summary["notes"][-1]
 
     longer = aquifer.run_study(file, out=out, overrides={"sampler.draws": 35}, workers=1)
     assert (longer.summary["new_runs"], longer.summary["failed_runs"]) == (3, 0)
     assert all(path.read_bytes() == data for path, data in work.items())
     assert len(set(out.rglob("*.npz")) - set(work)) == 3  # Five more steps for each cell.
+    assert not any("earlier release" in note for note in longer.summary["notes"])

@@ -2,7 +2,7 @@
 
 Prediction alone is not enough. If the chains miss an arm of the posterior, the draws that are left
 out miss it too. A flexible fit then predicts them perfectly, but it lets Stein's identity leak into
-the arm, and settles on a wrong mean. A stiff fit cannot do that. So, as in Lepski's (1990) method,
+the arm, and settles on a wrong mean. A stiff fit cannot do that. So, as in Lepskii's (1990) method,
 a fit also loses weight if it contradicts a stiffer one.
 """
 

@@ -130,7 +130,7 @@ class Candidates:
         return sorted(SEMI_EXACT, key=loss)[:allowed]
 
     def _semi_exact(self, fit: SemiExact) -> Iterator[Refits]:
-        """A kernel, with polynomials that it leaves free (South et al., 2022)."""
+        """A kernel, with polynomials that it leaves free (South et al., 2020)."""
         family = self._free_terms(fit)
         if self._exact:
             yield self._validation.of_interpolant(self._interpolate(fit, family, slice(None)))

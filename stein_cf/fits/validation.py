@@ -20,7 +20,7 @@ FOLDS = 10
 OUTERMOST = 3  # Effective draws that the core leaves out.
 WIDENING = 1.3  # Of the movement. Ten folds are few, and the errors of a fit have long tails.
 STRETCHES = 5  # In each fold.
-TINY = 1e-100  # Keeps the ratios of an exact fit's errors finite.
+TINY = 1e-250  # Keeps the ratios of an exact fit's errors finite.
 
 
 @dataclass(frozen=True)

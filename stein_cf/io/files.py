@@ -27,7 +27,7 @@ def read_draws(files: Iterable[str | PathLike], further: Sequence[str] = ()) -> 
     for path, whole in zip(paths, resolved, strict=True):
         if resolved.count(whole) > 1:
             raise InputError(f"{path} is given twice")
-    if stan.wrote(paths[0]):
+    if not netcdf.is_netcdf(paths[0]) and stan.wrote(paths[0]):
         by_path = stan.read_chains(paths, MOST_BYTES)
         for path, source in by_path.items():
             by_path[path] = replace(source, further=_chosen(path, source.natural, further))

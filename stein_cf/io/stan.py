@@ -17,9 +17,9 @@ from stein_cf.base import Array, Caveat, InputError
 from stein_cf.io.columns import Layout
 from stein_cf.io.sheets import read_text
 from stein_cf.io.source import Source
-from stein_cf.io.tables import read_table
+from stein_cf.io.tables import column_name, read_table
 
-HEAD = 20_000  # Bytes, within which the settings end and the names of the columns begin.
+HEAD = 200_000  # Bytes, within which the settings and the names of the columns are looked for.
 SETTING = re.compile(r'^"?#\s*(\w+)\s*=\s*(.*?)(?: \(Default\))?"?[,;\s]*$', re.MULTILINE)
 UNCONSTRAINED = Caveat(
     "CmdStan's ordinary output was not found, so these are means of the unconstrained parameters, "
@@ -53,10 +53,14 @@ class Chain:
 
 
 def wrote(path: Path) -> bool:
-    """Whether a file seems to be CmdStan's, and has not been given scores of our kind."""
+    """Whether a file has CmdStan's columns, and has not been given scores of our own kind."""
     with path.open("rb") as file:
-        head = file.read(HEAD).replace(b"\0", b"").lower()  # Zeros, in case it is UTF-16.
-    return (b"lp__" in head and b"score_" not in head) or b"stan_version_major" in head
+        head = file.read(HEAD).replace(b"\0", b"").decode("latin-1")  # Zeros, if it is UTF-16.
+    header = re.search(r"^[^#\n]*\blp__\b.*", head, re.MULTILINE | re.IGNORECASE)
+    if header is None:
+        return False
+    names = {column_name(cell.strip('"\r')) for cell in re.split(r"[,;\t]", header[0])}
+    return not any(f"score_{name}" in names for name in names)
 
 
 def read_chains(paths: Sequence[Path], most_bytes: int) -> dict[Path, Source]:

@@ -82,6 +82,36 @@ def test_the_command_reads_tables_as_people_save_them(tmp_path):
     assert "Monte Carlo" in command(clean, "--bounds", "0,inf").stdout
 
 
+def test_each_file_adds_its_chains_which_may_differ_in_length(tmp_path):
+    header, *rows = table()
+    first = write(tmp_path / "first.csv", [["# stan_version_major = 2"], header, *rows[:99]])
+    second = write(tmp_path / "second.csv", [[*header, "lp__"], *([*r, "0"] for r in rows[99:])])
+    x = [X[0, :50], X[1, :49], X[0, 50:], X[1, 49:]]
+    expected = estimate(None, x, [-chain for chain in x], bounds=(0, np.inf)).mean
+    assert [*means(first, second, "--bounds", "0,inf").values()] == pytest.approx(expected)
+    assert set(means(second, "--method", "mc")) == {"a", "b"}
+    other = write(tmp_path / "other.csv", [["c", "score_c"], ["1", "2"]])
+    assert "do not both have a, b, c" in command(first, other).stderr
+
+
+def test_the_command_takes_weights_and_says_what_kind_each_warning_is(tmp_path):
+    path = write(tmp_path / "draws.csv", table())
+    found = json.loads(command(path, "--log-weights", "Total", "--method=mc", "--json").stdout)
+    weights = np.exp(X.sum(axis=-1))
+    assert found["estimates"]["a"]["mean"] == pytest.approx(np.average(X[..., 0], weights=weights))
+    found = json.loads(command(path, "--json").stdout)  # The bounds are left out.
+    assert found["warning_kinds"][0] == "stein-identity" and "bound" in found["warnings"][0]
+
+
+def test_a_stored_run_brings_its_bounds_and_its_log_density(result, tmp_path):
+    result.save(tmp_path)
+    expected = estimate(None, result.draws, result.scores, bounds=result.bounds, method="zv").mean
+    assert estimate(None, result.data, method="zv").mean == pytest.approx(expected)
+    assert [*means(tmp_path / "posterior.nc", "--method=zv").values()] == pytest.approx(expected)
+    slipped = estimate(None, result.data, result.scores + 0.1, method="zv")
+    assert "gradient" in {each.kind for each in slipped.warnings}
+
+
 def test_the_command_reads_netcdf(tmp_path):
     tree().to_netcdf(tmp_path / "tree.nc", engine="h5netcdf")
     flat = dataset(a=X[..., 0], b=X[..., 1], score_a=-X[..., 0], score_b=-X[..., 1])
