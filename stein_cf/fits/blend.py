@@ -26,8 +26,8 @@ TOLERATED = 5  # One sound sample in twenty reaches this.
 LEAKING = 12  # None of them did. If the fit that predicts best does, the chains missed something.
 DISAGREEMENT = 2  # The candidates share their draws, so their spread shows only part of the error.
 # A fit's bias is taken off by two estimates of it. They are noisy, so each counts only in part.
-SHARE_ONE_OUT = 0.7
-SHARE_JACKKNIFE = 0.2
+SHARE_ONE_OUT = 0.8
+SHARE_JACKKNIFE = 0.25
 WORTHWHILE = 0.9  # The best of many candidates reaches this share of Monte Carlo's loss by luck.
 
 
@@ -52,14 +52,19 @@ def auto(draws: Draws, options: Options) -> Outcome:
         one_out=blended([fit.one_out + np.zeros_like(fit.mean) for fit in fits]),
     )
     spread = blended([(fit.mean - blend.mean) ** 2 for fit in fits])
-    correction = SHARE_ONE_OUT * blend.one_out - SHARE_JACKKNIFE * blend.bias
-    limit = 2 * blend.jackknife  # One wild refit must not carry the estimate off.
     return Outcome(
-        mean=blend.mean + np.clip(correction, -limit, limit),
+        mean=blend.mean + _correction(blend),
         variance=blend.variance + DISAGREEMENT**2 * spread,
         unhelped=losses.min(axis=0) > WORTHWHILE * fits[0].loss,
         leaking=leaking,
     )
+
+
+def _correction(fit: Refits) -> Array:
+    """For the bias. One that is lost in the jackknife's noise is left; a wild one is cut short."""
+    size = (SHARE_ONE_OUT * fit.one_out - SHARE_JACKKNIFE * fit.bias) / fit.jackknife
+    size = np.clip(size, -3, 3)
+    return fit.jackknife * size**3 / (size**2 + 1 / 4)
 
 
 def _gaps(fits: Sequence[Refits], plain_error: Array) -> Array:

@@ -52,6 +52,7 @@ class SemiExact(NamedTuple):
 SEMI_EXACT = (
     SemiExact(whitened=True, bandwidth=35, nugget=0),
     SemiExact(whitened=True, bandwidth=15, nugget=0),
+    SemiExact(whitened=False, bandwidth=15, nugget=0),
     SemiExact(whitened=False, bandwidth=6, nugget=1e-9),
     SemiExact(whitened=False, bandwidth=2.5, nugget=1e-8),
     SemiExact(whitened=True, bandwidth=6, nugget=1e-7),

@@ -1,6 +1,8 @@
 import re
 from types import SimpleNamespace
 
+import pytest
+
 import aquifer
 from aquifer.report.table import gain_note
 from stein_cf.result import with_error

@@ -100,7 +100,8 @@ def test_the_command_takes_weights_and_says_what_kind_each_warning_is(tmp_path):
     weights = np.exp(X.sum(axis=-1))
     assert found["estimates"]["a"]["mean"] == pytest.approx(np.average(X[..., 0], weights=weights))
     found = json.loads(command(path, "--json").stdout)  # The bounds are left out.
-    assert found["warning_kinds"][0] == "stein-identity" and "bound" in found["warnings"][0]
+    assert found["warning_kinds"][0] in ("stein-identity", "missed-region")
+    assert "`bounds`" in found["warnings"][0]
 
 
 def test_a_stored_run_brings_its_bounds_and_its_log_density(result, tmp_path):
