@@ -28,6 +28,7 @@ DISAGREEMENT = 2  # The candidates share their draws, so their spread shows only
 # A fit's bias is taken off by two estimates of it. They are noisy, so each counts only in part.
 SHARE_ONE_OUT = 0.8
 SHARE_JACKKNIFE = 0.25
+FEWEST_AXES = 9  # For leave-one-out. In fewer, it is ruled by its miss at one outlying draw.
 WORTHWHILE = 0.9  # The best of many candidates reaches this share of Monte Carlo's loss by luck.
 
 
@@ -53,17 +54,17 @@ def auto(draws: Draws, options: Options) -> Outcome:
     )
     spread = blended([(fit.mean - blend.mean) ** 2 for fit in fits])
     return Outcome(
-        mean=blend.mean + _correction(blend),
+        mean=blend.mean + _correction(blend, len(draws.moving)),
         variance=blend.variance + DISAGREEMENT**2 * spread,
         unhelped=losses.min(axis=0) > WORTHWHILE * fits[0].loss,
         leaking=leaking,
     )
 
 
-def _correction(fit: Refits) -> Array:
+def _correction(fit: Refits, dimension: int) -> Array:
     """For the bias. One that is lost in the jackknife's noise is left; a wild one is cut short."""
-    size = (SHARE_ONE_OUT * fit.one_out - SHARE_JACKKNIFE * fit.bias) / fit.jackknife
-    size = np.clip(size, -3, 3)
+    one_out = fit.one_out if dimension >= FEWEST_AXES else 0
+    size = np.clip((SHARE_ONE_OUT * one_out - SHARE_JACKKNIFE * fit.bias) / fit.jackknife, -3, 3)
     return fit.jackknife * size**3 / (size**2 + 1 / 4)
 
 
