@@ -64,6 +64,7 @@ def missed_tail(draws: Draws, names: list[str]) -> tuple[float, list[Caveat]]:
                 reach = min(reach, 1 / rate)
             share = heights[end] * reach
             where = f"{word} {knots[end]:.3g} in {names[axis]}"
+            # A fit extrapolates a steep tail well, so the pull of one is all but left out.
             steepness = max(rate * distance / FLAT, 1)
             edges.append(Edge(share, share * (distance + reach) / x.std() / steepness**3, where))
     worst = max(edges, key=lambda edge: edge.pull)

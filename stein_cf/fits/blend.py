@@ -38,6 +38,7 @@ def auto(draws: Draws, options: Options) -> Outcome:
     gaps = _gaps(fits, average(draws, draws.f)[1])
     losses = np.array([fit.loss for fit in fits])
     leaking = np.take_along_axis(gaps, losses.argmin(axis=0)[None], axis=0)[0] > LEAKING
+    # Where they leak, flexible fits count as wholly contradicted.
     flexible = np.array([[fit.inflation >= STIFF] for fit in fits])
     weights = _weights(fits, np.where(leaking & flexible, np.inf, gaps))
 
@@ -65,7 +66,8 @@ def _correction(fit: Refits, dimension: int) -> Array:
     """For the bias. One that is lost in the jackknife's noise is left; a wild one is cut short."""
     one_out = fit.one_out if dimension >= FEWEST_AXES else 0
     size = np.clip((SHARE_ONE_OUT * one_out - SHARE_JACKKNIFE * fit.bias) / fit.jackknife, -3, 3)
-    return fit.jackknife * size**3 / (size**2 + 1 / 4)
+    credence = size**2 / (size**2 + 1 / 4)  # A half, at half the jackknife's error.
+    return credence * size * fit.jackknife
 
 
 def _gaps(fits: Sequence[Refits], plain_error: Array) -> Array:

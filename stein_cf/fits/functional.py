@@ -77,6 +77,7 @@ class Functional:
         among = pairs(self._points[fitted], self._points[fitted])
         across = pairs(self._points[tested], self._points[fitted])
         f = self._draws.f
+        varying = np.ptp(f[rows], axis=0) > 0
         no_terms = np.empty((len(fitted), 0))
         losses = {}
         for bandwidth in self.bandwidth * np.array(STRETCHINGS):
@@ -85,9 +86,7 @@ class Functional:
             for nugget in NUGGETS:
                 fit = Interpolant(gram, no_terms, f[fitted], self._options.constant, nugget)
                 variance = np.var(f[tested] - sections @ fit.weights, axis=0)
-                losses[bandwidth, nugget] = np.log(
-                    variance[np.ptp(f[rows], axis=0) > 0] + TINY
-                ).sum()
+                losses[bandwidth, nugget] = np.log(variance[varying] + TINY).sum()
         self.bandwidth, self._nugget = min(losses, key=lambda choice: losses[choice])
 
     def fits(self, subsets: Sequence[Mask]) -> list[Fit]:

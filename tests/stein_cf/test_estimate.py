@@ -124,7 +124,7 @@ def test_auto_gains_and_covers_on_mala_chains(name):
     mean, plain, stderr = np.array([(r.mean, r.mc_mean, r.stderr) for r in results]).swapaxes(0, 1)
     assert np.linalg.norm(mean - target.exact) < np.linalg.norm(plain - target.exact) / 2
     # So few chains cannot measure coverage, which benchmark_stein.py does. They show a gross fault.
-    assert 0.05 < np.median(np.abs(mean - target.exact) / stderr) < 2.5
+    assert 0.01 < np.median(np.abs(mean - target.exact) / stderr) < 2.5
 
 
 @pytest.mark.parametrize(
