@@ -39,12 +39,11 @@ class Chain:
     lines: list[int]
 
     @property
-    def parameters(self) -> list[str]:
-        """The unconstrained ones, if this is a diagnostic file."""
-        names = list(self.variables)
-        first = names[: len(names) // 3]
-        expected = [prefix + name for prefix in ("", "p_", "g_") for name in first]
-        return first if names == expected else []
+    def gradients(self) -> dict[str, str]:
+        """If this is a diagnostic file, each unconstrained parameter with its gradient's name."""
+        found = {name[2:]: name for name in self.variables if name.startswith(("g_", "G_"))}
+        found = {name: found[name] for name in self.variables if name in found}
+        return found if 3 * len(found) == len(self.variables) else {}
 
     def matches(self, other: "Chain") -> bool:
         ours = self.statistics["lp__"]
@@ -56,18 +55,19 @@ def wrote(path: Path) -> bool:
     """Whether a file has CmdStan's columns, and has not been given scores of our own kind."""
     with path.open("rb") as file:
         head = file.read(HEAD).replace(b"\0", b"").decode("latin-1")  # Zeros, if it is UTF-16.
+    head = head.replace("\r", "\n")
     header = re.search(r"^[^#\n]*\blp__\b.*", head, re.MULTILINE | re.IGNORECASE)
     if header is None:
         return False
-    names = {column_name(cell.strip('"\r')) for cell in re.split(r"[,;\t]", header[0])}
+    names = {column_name(cell.strip('"')) for cell in re.split(r"[,;\t]", header[0])}
     return not any(f"score_{name}" in names for name in names)
 
 
 def read_chains(paths: Sequence[Path], most_bytes: int) -> dict[Path, Source]:
     """One for each diagnostic file. Its output is among the `paths`, or else looked for."""
     chains = [_read(path, most_bytes) for path in paths]
-    diagnostics = [chain for chain in chains if chain.parameters]
-    outputs = [chain for chain in chains if not chain.parameters]
+    diagnostics = [chain for chain in chains if chain.gradients]
+    outputs = [chain for chain in chains if not chain.gradients]
     for output in outputs:
         if not any(map(output.matches, diagnostics)):
             raise InputError(
@@ -87,11 +87,11 @@ def read_chains(paths: Sequence[Path], most_bytes: int) -> dict[Path, Source]:
 
 def _source(chain: Chain, output: Chain | None) -> Source:
     count = len(chain.lines)
-    x = {name: chain.variables[name] for name in chain.parameters}
+    x = {name: chain.variables[name] for name in chain.gradients}
     return Source(
         layout=Layout((count,), [count], lambda row: f"{chain.path}, line {chain.lines[row]}"),
         x=x,
-        score={f"g_{name}": -chain.variables[f"g_{name}"] for name in x},
+        score={name: -chain.variables[name] for name in chain.gradients.values()},
         log_density=chain.statistics["lp__"],
         natural=output.variables if output else x,
         diverging=chain.statistics.get("divergent__"),
@@ -111,13 +111,13 @@ def _outputs_beside(diagnostics: Sequence[Chain], most_bytes: int) -> Iterator[C
             chain = _read(path, most_bytes)
         except InputError:  # The user did not name it, and it may be anything.
             continue
-        if not chain.parameters:
+        if not chain.gradients:
             yield chain
 
 
 def _read(path: Path, most_bytes: int) -> Chain:
     # The key "file" names the data first, and then the output.
-    settings = dict(SETTING.findall(read_text(path, most_bytes)[:HEAD]))
+    settings = dict(SETTING.findall(read_text(path, most_bytes)[:HEAD].replace("\r", "\n")))
     table = read_table(
         path,
         lambda header: list(filter(None, header)) if "lp__" in header else [],
@@ -146,6 +146,6 @@ def _read(path: Path, most_bytes: int) -> Chain:
 def _bracketed(cell: str) -> str:
     """Stan's names keep their case: Sigma is not sigma."""
     name, *index = cell.strip("\ufeff ").split(".")
-    if name.lower() == "lp__":
-        return "lp__"
+    if name.endswith("__"):  # The sampler's own columns.
+        return name.lower()
     return f"{name}[{', '.join(index)}]" if index else name

@@ -72,6 +72,7 @@ def test_the_command_takes_outputs_under_any_name_in_any_order_and_as_saved(file
         text = (path := tmp_path / f"fit_{number}.csv").read_text()
         (tmp_path / name).write_text(text, encoding="utf-16", newline="\r\n")
         path.unlink()
+    files[1].write_text(files[1].read_text().replace(",g_", ",G_"), newline="\r")
     arguments = [*map(str, sorted(tmp_path.glob("*.csv"))), "--f", "mu", "--f", "Mu", "--json"]
     found = json.loads(CliRunner().invoke(app, arguments).stdout)["estimates"]
     assert list(found) == ["mu", "Mu[1]", "Mu[2]"]

@@ -66,7 +66,7 @@ print(*gamma, "The exact mean is 4.", sep="\n")
 #
 # ## 4. Two boundary functions
 #
-# With two coefficients, the posterior has arms that reach the bounds.
+# The product is far better. With two coefficients, the posterior has arms that reach the bounds.
 
 # %%
 site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[0, 2], head=[0, 1])])
