@@ -91,7 +91,7 @@ def _source(chain: Chain, output: Chain | None) -> Source:
     return Source(
         layout=Layout((count,), [count], lambda row: f"{chain.path}, line {chain.lines[row]}"),
         x=x,
-        score={name: -chain.variables[name] for name in chain.gradients.values()},
+        score={f"g_{name}": -chain.variables[column] for name, column in chain.gradients.items()},
         log_density=chain.statistics["lp__"],
         natural=output.variables if output else x,
         diverging=chain.statistics.get("divergent__"),
