@@ -49,6 +49,7 @@ def suite(arguments):
     for name, target in TARGETS.items():
         for kind in ("independent", "mala"):
             chains = getattr(target, kind)(arguments.rng, arguments.repeats, arguments.draws)
+            chains = [x for x in chains if len(np.unique(x[:, 0])) > 3]  # The rest are refused.
             problems = [{"f": target.f(x), "x": x, "score": target.score(x)} for x in chains]
             options = {"bounds": target.bounds, "method": arguments.method}
             assess(f"{name}, {kind[:5]}", problems, target.exact, **options)
