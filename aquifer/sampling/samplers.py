@@ -1,6 +1,6 @@
 """The samplers: for each, its kernel and how that is warmed up."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
@@ -13,7 +13,7 @@ from aquifer.sampling.adaptation import StepSize, covariance_factor, matched_fac
 from aquifer.sampling.chains import Chains, Extend, Job
 from aquifer.sampling.kernels.ensemble import run_emcee
 from aquifer.sampling.kernels.mala import MalaKernel, PlainMalaKernel
-from aquifer.sampling.kernels.nuts import NutsKernel
+from aquifer.sampling.kernels.nuts import DOUBLINGS, NutsKernel
 from aquifer.sampling.kernels.pcn import PcnKernel
 from aquifer.sampling.laplace import approximate
 from aquifer.sampling.runner import DELAYED, Runner
@@ -30,6 +30,7 @@ from aquifer.sampling.target import State, Target
 from stein_cf.arguments import check_choice
 
 FEWEST_STEPS, MOST_STEPS = 20, 1_000_000  # Of a chain, in warm-up or after.
+MOST_DOUBLINGS = 12  # Of NUTS. A step then takes seconds.
 
 # The share of the steps that are by delayed acceptance: while it is on trial, and at most. The rest
 # are Langevin steps, which keep a chain moving where the surrogate is poor.
@@ -181,13 +182,17 @@ class PlainMala(Sampler):
         return partial(runner.sample, PlainMalaKernel(target, factor))
 
 
+@dataclass(frozen=True, kw_only=True)
 class Nuts(Sampler):
     """The No-U-Turn sampler, ``"nuts"``: for many unknowns and a posterior far from Gaussian.
 
     Parameters
     ----------
     warmup
-        Steps that are discarded from each chain. A step takes up to 255 solves.
+        Steps that are discarded from each chain.
+    doublings
+        Of a trajectory, at most: a step takes up to 2^doublings - 1 solves. Fewer bound the time,
+        but a curved posterior is then explored more slowly.
 
     Examples
     --------
@@ -198,14 +203,21 @@ class Nuts(Sampler):
     name = "nuts"
     one_solve_a_step = False
 
+    doublings: int = field(default=DOUBLINGS, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        as_count("doublings", self.doublings, 1, MOST_DOUBLINGS)
+
     def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
         free, first = remove_bounds(target, job)
         size = StepSize(0.1, wanted=0.85)
         runner = start_chains(partial(dispersed_start, free), size, chains, self.warmup, job)
         # Until the covariance is known, steps are tiny, and full trajectories would take hundreds.
-        kernel = partial(NutsKernel, free, most_doublings=6 if target.guess else 4)
+        early = min(self.doublings, 6 if target.guess else 4)
+        kernel = partial(NutsKernel, free, most_doublings=early)
         factor, _ = runner.warm_up(kernel, first, matched_factor)
-        return partial(runner.sample, NutsKernel(free, factor))
+        return partial(runner.sample, NutsKernel(free, factor, self.doublings))
 
 
 class Pcn(Sampler):

@@ -15,6 +15,7 @@ from aquifer.sampling.target import State
 from aquifer.sampling.unbounded import Unbounded
 
 DIVERGENCE = 1000.0  # A rise in energy that shows the integrator has failed.
+DOUBLINGS = 8  # At most, by default. So a step takes up to 255 solves.
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class NutsKernel:
 
     target: Unbounded
     factor: Array
-    most_doublings: int = 8
+    most_doublings: int = DOUBLINGS
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
         start = Point(state, rng.standard_normal(len(self.factor)))
