@@ -3,6 +3,7 @@
 The numerical modules are imported inside the commands, so that ``--help`` answers at once.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -50,14 +51,14 @@ def run(
     from aquifer.report.terminal import progress_bars
 
     with plain_errors():
-        experiment = _load(file, overrides)
+        experiment = _load_and_account(file, overrides)
         stem = file.stem if file else "reference"
         with destination(out, stem, (), overwrite) as folder, resumable(folder):
             with progress_bars() as progress:
                 result = experiment.run(
                     out=folder, overwrite=overwrite, workers=workers, progress=progress
                 )
-            _present(result, folder)
+            _present(result, folder, experiment._problem.notes)
 
 
 @app.command()
@@ -105,7 +106,8 @@ def report(
     kernel: Annotated[str, typer.Option(help="For --method, such as gaussian.")] = "matern72",
 ) -> None:
     """Rebuild the report of a run or a study from its stored result, with no sampling."""
-    from aquifer.report.terminal import print_further
+    from aquifer.report.terminal import print_further, print_remarks
+    from aquifer.storage.account import account_text
     from aquifer.studies.records import RECORDS
     from aquifer.studies.result import STUDY
 
@@ -117,6 +119,7 @@ def report(
         else:
             result = aquifer.load_result(folder)
             found = {name: result.estimate(method=name, kernel=kernel) for name in methods or []}
+            print_remarks(list(map(account_text, result.summary.get("inputs", []))))
             if found:
                 print_further(found)
             aquifer.write_report(result, folder / REPORT, overwrite=True, estimates=found)
@@ -183,8 +186,8 @@ def solve(
         experiment = _load(file, implied + (overrides or []))
         with destination(out, "solve", SOLUTION_FILES, overwrite) as folder:
             solution = experiment.solve(values)
-            print_solution(solution)
             write_solution(solution, folder)
+            print_solution(solution)
         typer.echo("Wrote " + " and ".join(str(folder / name) for name in SOLUTION_FILES))
 
 
@@ -201,11 +204,11 @@ def prior(
     from aquifer.report.terminal import print_prior
 
     with plain_errors():
-        experiment = _load(file, overrides)
+        experiment = _load_and_account(file, overrides)
         with destination(out, "prior", PRIOR_FILES, overwrite) as folder:
             draws = experiment.draw_prior(count)
-            print_prior(draws)
             write_prior(draws, folder)
+            print_prior(draws)
         typer.echo(f"Wrote {folder / PRIOR_FILES[0]}")
 
 
@@ -215,23 +218,49 @@ def laplace(file: File = None, overrides: Overrides = None, workers: Workers = N
     from aquifer.report.terminal import print_laplace
 
     with plain_errors():
-        experiment = _load(file, overrides)
+        experiment = _load_and_account(file, overrides)
         print_laplace(experiment.laplace(workers=workers), experiment.names)
 
 
 @app.command()
 def init(
     file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("experiment.toml"),
+    wells: Annotated[
+        str | None,
+        typer.Option(metavar="TABLE", help="Measured heads, to build a first model from."),
+    ] = None,
+    outline: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="The aquifer's. By default, a rectangle round the wells."
+        ),
+    ] = None,
+    overrides: Overrides = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a commented experiment file that holds the defaults."""
+    """Write a commented experiment file: the defaults, or a first model from your wells."""
     from aquifer._support.files import check_writable, write_text
+    from aquifer.config.from_wells import draft_experiment
     from aquifer.config.texts import template_text
+    from aquifer.report.terminal import print_remarks
 
     with plain_errors():
         check_writable([file], overwrite=overwrite)
-        write_text(file, template_text())
-        typer.echo(f"Wrote {file}. Edit it, then: aquifer run {file}")
+        if wells is None:
+            if outline or overrides:
+                raise aquifer.InputError("--outline and --set go with --wells TABLE")
+            write_text(file, template_text())
+            typer.echo(f"Wrote {file}. Edit it, then: aquifer run {file}")
+            return
+        if file.suffix.lower() != ".toml" and file.exists():
+            raise aquifer.InputError(
+                f"{file} is no experiment file; give a name that ends in .toml"
+            )
+        draft = draft_experiment(file, wells, outline, _parse_overrides(overrides))
+        write_text(file, draft.text)
+        assumed = ["", "It assumes steady flow through one aquifer, and that:"]
+        print_remarks([*draft.notes, *assumed, *(f"- {t}" for t in draft.assumed)], draft.warnings)
+        typer.echo(f"\nWrote {file}. Now: aquifer run {file}")
 
 
 def main() -> None:
@@ -243,17 +272,28 @@ def _load(file: Path | None, overrides: list[str] | None) -> "aquifer.Experiment
     return aquifer.load(file, overrides=_parse_overrides(overrides))
 
 
+def _load_and_account(file: Path | None, overrides: list[str] | None) -> "aquifer.Experiment":
+    """Say how the files were read before the work begins, so that a slip costs no time."""
+    from aquifer.report.terminal import print_remarks
+
+    experiment = _load(file, overrides)
+    print_remarks(experiment._problem.notes)
+    return experiment
+
+
 def _parse_overrides(overrides: list[str] | None) -> dict[str, Any]:
     from aquifer.config.settings import parse_override
 
     return dict(map(parse_override, overrides or []))
 
 
-def _present(result: "aquifer.Result", folder: Path) -> None:
+def _present(result: "aquifer.Result", folder: Path, shown: Sequence[str] = ()) -> None:
     from aquifer.report.terminal import print_result
 
-    print_result(result)
-    aquifer.write_report(result, folder / REPORT, overwrite=True)
+    try:
+        aquifer.write_report(result, folder / REPORT, overwrite=True)
+    finally:
+        print_result(result, shown)
     typer.echo(f"Report: {folder / REPORT}")
 
 

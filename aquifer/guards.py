@@ -62,6 +62,9 @@ def _follows_interrupt(error: BaseException | None) -> bool:
 @contextmanager
 def plain_errors() -> Iterator[None]:
     """Turn the errors that a user can mend into a message and an exit status."""
+    from stein_cf.display import tolerate_any_console
+
+    tolerate_any_console()
     try:
         yield
     except aquifer.SolveError as error:

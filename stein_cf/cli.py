@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from stein_cf.base import Array, InputError, entries
+from stein_cf.base import Array, InputError
+from stein_cf.display import tolerate_any_console
 from stein_cf.draws import Bounds, box
 from stein_cf.estimators import estimate
-from stein_cf.io.files import read_draws
+from stein_cf.io.files import entries_named, read_draws
 from stein_cf.io.source import Source
-from stein_cf.io.tables import column_name
 from stein_cf.result import Estimate
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -54,6 +54,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
     """Estimate posterior means from MCMC draws and the gradients of their log density."""
+    tolerate_any_console()
     try:
         source = read_draws(files, [*(integrands or []), *filter(None, [log_weights])])
         result = estimate(
@@ -80,9 +81,8 @@ def main() -> None:
 
 
 def _select(wanted: list[str], columns: dict[str, Array]) -> dict[str, Array]:
-    """Only Stan's names keep their case."""
     names = list(columns)
-    found = [entries(name, names) or entries(column_name(name), names) for name in wanted]
+    found = [entries_named(name, names) for name in wanted]
     return {names[at]: columns[names[at]] for places in found for at in places}
 
 
@@ -98,7 +98,7 @@ def _box(bounds: list[str], source: Source) -> Bounds:
             lower = upper = np.nan
         if not lower < upper:
             raise InputError(f"--bounds {text}: expected lower,upper, such as 0,inf")
-        chosen = entries(column_name(name), parameters) if name else list(range(len(parameters)))
+        chosen = entries_named(name, parameters) if name else list(range(len(parameters)))
         if not chosen:
             raise InputError(f"--bounds {text}: the parameters are {', '.join(parameters)}")
         sides[:, chosen] = [[lower], [upper]]

@@ -1,5 +1,7 @@
 """Tables of text, and showing an object by them: at a prompt, and in a notebook."""
 
+import io
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -50,6 +52,12 @@ class Displayed:
     def _repr_html_(self) -> str:
         warnings = (f"<p><b>Warning.</b> {_literal(text)}</p>" for text in self._warnings())
         return self._table().html() + "".join(warnings)
+
+
+def tolerate_any_console() -> None:
+    """From now on, print "?" for a letter that the console's encoding lacks, rather than fail."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
 
 
 def _literal(text: str) -> str:

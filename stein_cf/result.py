@@ -87,5 +87,6 @@ def with_error(value: float | None, error: float | None) -> str:
         return f"{value:.{digits}e} ± {error:.1e}"
     decimals = max(1 - exponent, 0)
     if decimals > 8:
-        return f"{value:.8g} ± {error:.1e}"
+        digits = math.floor(math.log10(max(abs(value), error))) - exponent + 2
+        return f"{value:.{min(digits, 8)}g} ± {error:.1e}"
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from autograd import make_vjp
 from autograd.extend import defvjp_argnums, primitive
+from autograd.tracer import isbox
 from scipy import sparse
 
 from aquifer.base import Array
@@ -75,4 +76,15 @@ def _solve_and_record(solve: Callable, tape: list[Pullback], argument: Array) ->
     return result
 
 
-defvjp_argnums(_solve_and_record, lambda traced, result, given, options: lambda g: [given[1][0](g)])
+def _recorded_pullback(traced: Any, result: Any, given: tuple, options: dict) -> Pullback:
+    """If the argument is still traced, autograd means to differentiate the gradient too."""
+    _, tape, argument = given
+    if isbox(argument):
+        raise NotImplementedError(
+            "autograd can differentiate this only once, since its gradient is a hand-written "
+            "adjoint. For the curvature, take differences of the gradient, or use laplace()"
+        )
+    return lambda cotangent: [tape[0](cotangent)]
+
+
+defvjp_argnums(_solve_and_record, _recorded_pullback)

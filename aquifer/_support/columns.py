@@ -3,10 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
+from aquifer._support.units import length_factor, length_unit
 from aquifer.base import Array, InputError
 from stein_cf.arguments import brief_repr
 from stein_cf.io import column_name
@@ -18,15 +20,33 @@ NAMES = {
     "head": "head waterlevel level heads hydraulichead piezometrichead observedhead measuredhead "
     "groundwaterlevel gwlevel gwl wl watertable watertableelevation waterlevelelevation "
     "groundwaterelevation h",
+    "depth": "depthtowater dtw depthtogroundwater waterdepth dip depth",
+    "datum": "datum toc topofcasing casingelevation measuringpoint mpelevation referenceelevation "
+    "groundlevel groundelevation surfaceelevation landsurface elevation",
     "value": "value observed observation measured data",
     "sd": "sd std stdev stddev standarddeviation sigma uncertainty",
     "rate": "rate q",
     "radius": "radius",
     "ring": "ring",
+    "zone": "zone",
     "name": "name well wellname wellid wellno wellnumber borehole piezometer station stationid "
     "site siteid siteno id label point",
 }
-UNIT = re.compile(r"_(m|ft|km|masl|mamsl)$")
+# For x and y, if a file has no other columns that could be those.
+IN_DEGREES = {
+    "x": "longitude lon long lng longdd londd declongva decimallongitude",
+    "y": "latitude lat latdd declatva decimallatitude",
+}
+TEXTS = ("name", "zone")
+UNIT = re.compile(
+    r"(_in)?[_,/ ]+([kcm]?m|ft|feet|met(re|er)s|m?(a?m?sl|aod|ahd|bgl|bgs|btoc)|deg|gpm|cfs"
+    r"|(m3|m\N{SUPERSCRIPT THREE}|ft3|l)[_/]?(s|h|d|day))(_(a?m?sl|aod|ahd|bgl|bgs|btoc))?$"
+)
+# Words, and abbreviations of "below ground level", "below the top of the casing" and the like.
+DOWNWARDS = re.compile(
+    r"depth|drawdown|below(?! (mean )?sea)|(?<![a-z])(dtw|dip|(m|ft)?b ?(g ?[ls]?|ls|to?c|mp|rp|d)"
+    r"|u ?(gok|rok|pok|mp))(?![a-z])"
+)
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\xa0]")
 
 
@@ -34,7 +54,8 @@ UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\xa0]")
 class Columns:
     """Gives the cells of a header our names, or none if it lacks a required column.
 
-    `given` has the user's own name for any column. `place` and `advice` are for messages.
+    `given` has the user's own name for any column. With `degrees`, longitude and latitude will do
+    for x and y. `place` and `advice` are for messages.
     """
 
     place: str
@@ -42,16 +63,17 @@ class Columns:
     optional: Sequence[str]
     given: Mapping[str, str] = field(default_factory=dict)
     advice: str = ""
+    degrees: bool = False
 
     def __call__(self, cells: list[str]) -> list[str]:
-        found = {key: self._matches(key, cells) for key in (*self.required, *self.optional)}
         names = [""] * len(cells)
-        if not all(found[key] for key in (*self.required, *self.given)):
+        if not all(self._matches(key, cells) for key in (*self.required, *self.given)):
             return names
+        found = {key: self._matches(key, cells) for key in (*self.required, *self.optional)}
         taken = {found[key][0] for key in self.given}
         for key, places in found.items():
             places = [at for at in places if key in self.given or at not in taken]
-            if len(places) > 1 and key != "name":
+            if len(places) > 1 and key not in TEXTS:
                 rivals = " and ".join(repr(cells[at]) for at in places[:3])
                 raise InputError(
                     f"{self.place}: more than one column could be {key}: {rivals}; "
@@ -61,17 +83,54 @@ class Columns:
                 names[places[0]] = key
         return names
 
+    def missing(self, cells: list[str]) -> list[str]:
+        keys = dict.fromkeys([*self.required, *self.given])
+        return [key for key in keys if not self._matches(key, cells)]
+
     def _matches(self, key: str, cells: list[str]) -> list[int]:
         """The cells that could be this column; only those that match best, if some match better."""
-        wanted = self.given.get(key, key)
-        usual = [] if key in self.given else NAMES[key].split()
-        plain = [re.sub(r"[\W_]", "", UNIT.sub("", column_name(cell))) for cell in cells]
-        tiers = (
-            [at for at, c in enumerate(cells) if key in self.given and _same(c, wanted)],
-            [at for at, cell in enumerate(cells) if column_name(cell) == column_name(wanted)],
-            [at for name in usual for at, cell in enumerate(plain) if cell == name],
-        )
-        return next(filter(None, tiers), [])
+        filled = {at: cell for at, cell in enumerate(cells) if cell}
+        if key in self.given:
+            wanted = self.given[key]
+            exact = [at for at, cell in filled.items() if _same(cell, wanted)]
+            return exact or [
+                at for at, c in filled.items() if column_name(c) == column_name(wanted)
+            ]
+        usual = _usual(NAMES[key])
+        places = [at for at, cell in filled.items() if bare_name(cell) in usual]
+        if key == "head":
+            places = [at for at in places if not is_depth(cells[at])]
+        if key == "depth":  # Such as "Water level (m bgl)".
+            heads = _usual(NAMES["head"])
+            places += [at for at, c in filled.items() if bare_name(c) in heads and is_depth(c)]
+        if not places and self.degrees and key in IN_DEGREES:
+            return [at for at, cell in filled.items() if bare_name(cell) in _usual(IN_DEGREES[key])]
+        places.sort(key=lambda at: usual.get(bare_name(cells[at]), 0))
+        return [at for at in places if column_name(cells[at]) == key] or places
+
+
+@lru_cache(maxsize=4096)
+def bare_name(title: str) -> str:
+    """Without its unit, case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", UNIT.sub("", column_name(title)))
+
+
+def is_depth(title: str) -> bool:
+    """Whether the title says that its column is measured downwards."""
+    return DOWNWARDS.search(" ".join(re.findall(r"[^\W_]+", title.casefold()))) is not None
+
+
+def is_in_degrees(title: str) -> bool:
+    named = any(bare_name(title) in _usual(names) for names in IN_DEGREES.values())
+    return (
+        named or re.search(r"\N{DEGREE SIGN}|(?<![a-z])deg(rees)?\b", title.casefold()) is not None
+    )
+
+
+@cache
+def _usual(names: str) -> dict[str, int]:
+    """Each with its rank."""
+    return {name: rank for rank, name in enumerate(names.split())}
 
 
 def is_table(given: Any) -> bool:
@@ -88,13 +147,17 @@ def table_columns(
 ) -> dict[str, np.ndarray]:
     """The columns that it has: "name" as text, and the others as floats.
 
-    Only an optional column may have blanks, which are NaN, or empty names.
+    Only an optional column may have blanks, which are NaN, or empty names. If the titles state
+    units, an sd is put in that of its head, and the other lengths in that of x.
     """
     titles = _titles(table)
     keys = Columns(name, required, optional)([str(title) for title in titles])
     if not any(keys):
-        found = ", ".join(map(repr, titles[:20]))
-        raise InputError(f"{name} needs the columns {', '.join(required)}; it has {found}")
+        message = f"{name} needs the columns {', '.join(required)}; it has "
+        message += ", ".join(map(repr, titles[:20]))
+        if "head" in required and any(is_depth(str(title)) for title in titles):
+            message += ". A depth is no head: subtract it from the elevation of its datum"
+        raise InputError(message)
     columns: dict[str, np.ndarray] = {}
     for key, title in zip(keys, titles, strict=True):
         if key == "name":
@@ -103,6 +166,10 @@ def table_columns(
             columns[key] = _numbers(f"{name}, column {title!r}", table[title], key in required)
     if len({len(column) for column in columns.values()}) > 1:
         raise InputError(f"{name}: the columns differ in length")
+    units = {key: length_unit(str(title)) for key, title in zip(keys, titles, strict=True)}
+    for key, leader in (("sd", "head"), ("sd", "value"), ("y", "x"), ("radius", "x")):
+        if (unit := units.get(key)) and (wanted := units.get(leader)):
+            columns[key] = columns[key] * length_factor(unit, wanted)
     return columns
 
 

@@ -6,6 +6,7 @@ import signal
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from threading import current_thread, main_thread
@@ -47,7 +48,10 @@ def atomic_write(path: Path) -> Iterator[Path]:
     except OSError as error:
         if not error.strerror:  # It has been put into words already.
             raise
-        failure = OSError(f"cannot write {path}: {error.strerror}")
+        advice = (
+            "; close any program that has it open" if isinstance(error, PermissionError) else ""
+        )
+        failure = OSError(f"cannot write {path}: {error.strerror}{advice}")
         failure.errno = error.errno
         raise failure from None
     finally:
@@ -73,10 +77,31 @@ def uninterrupted() -> Iterator[None]:
 
 
 def write_together(contents: Mapping[Path, bytes]) -> None:
-    """Write files, of which none is moved into place until all are whole, and the first last."""
-    with ExitStack() as stack:
-        for path, data in contents.items():
-            stack.enter_context(atomic_write(path)).write_bytes(data)
+    """Write files, of which none is moved into place until all are whole, and the first last.
+
+    If one cannot be moved, as on Windows while a spreadsheet has it open, the rest are put back.
+    """
+    several = len(contents) > 1
+    before = {path: path.read_bytes() for path in contents if several and path.is_file()}
+    moved: list[Path] = []
+
+    def note_move(path: Path, failure: object, *details: object) -> None:
+        if failure is None:
+            moved.append(path)
+
+    try:
+        with ExitStack() as stack:
+            for path, data in contents.items():
+                stack.push(partial(note_move, path))
+                stack.enter_context(atomic_write(path)).write_bytes(data)
+    except OSError:
+        for path in moved:
+            with suppress(OSError):
+                if path in before:
+                    write_bytes(path, before[path])
+                else:
+                    path.unlink()
+        raise
 
 
 def write_bytes(path: Path, data: bytes) -> None:

@@ -10,7 +10,17 @@ import numpy as np
 import shapely
 
 from aquifer._support.own import Own
-from aquifer._support.packing import fingerprint, is_loose
+from aquifer._support.packing import fingerprint, is_users_class
+
+# While these attributes have these values they are left out, so stored hashes stay good.
+UNUSED: dict[str, Any] = {
+    "closed": None,
+    "crs": None,
+    "doublings": 8,
+    "notes": [],
+    "sign": 1.0,
+    "units": {},
+}
 
 
 def sha256(data: bytes) -> str:
@@ -52,11 +62,15 @@ def _contents(value: Any, within: tuple[int, ...]) -> Any:
             frozen: Any = value
             return [frozen.dist.name, inner(frozen.args), inner(frozen.kwds)]
         case _ if type(value).__module__.startswith("aquifer."):
-            stated = {k: v for k, v in _attributes(value).items() if not k.startswith("_")}
+            stated = {k: v for k, v in _attributes(value).items() if _counts(k, v)}
             return [type(value).__name__, inner(stated)]
-        case _ if _is_users_class(type(value)) and hasattr(value, "__dict__"):
+        case _ if is_users_class(type(value)) and hasattr(value, "__dict__"):
             return [_class_contents(type(value)), inner(_attributes(value))]
     return fingerprint(value)
+
+
+def _counts(name: str, value: Any) -> bool:
+    return not (name.startswith("_") or (name in UNUSED and value == UNUSED[name]))
 
 
 def _attributes(value: Any) -> dict[str, Any]:
@@ -69,15 +83,10 @@ def _attributes(value: Any) -> dict[str, Any]:
     }
 
 
-def _is_users_class(kind: type) -> bool:
-    module = inspect.getmodule(kind)
-    return module is None or is_loose(module) or "<locals>" in kind.__qualname__
-
-
 def _class_contents(kind: type) -> list[Any]:
     """The code and the constants of a class and of its bases."""
     members = []
-    for base in filter(_is_users_class, kind.__mro__):
+    for base in filter(is_users_class, kind.__mro__):
         for name, member in vars(base).items():
             function = getattr(member, "__func__", getattr(member, "fget", member))
             if inspect.isfunction(function):

@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -59,9 +60,13 @@ class Own:
     def arguments(self) -> int:
         """How many arguments it needs."""
         try:
-            parameters = inspect.signature(self.function).parameters.values()
+            parameters = _signature(self.function).parameters.values()
         except (TypeError, ValueError):
             return 1
+        except NameError:  # Of an annotation. Its code still tells.
+            function = getattr(self.function, "__func__", self.function)
+            bound = int(function is not self.function)
+            return function.__code__.co_argcount - len(function.__defaults__ or ()) - bound or 1
         positional = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
         return sum(p.default is p.empty for p in positional) or 1
 
@@ -122,6 +127,15 @@ def find_in_source(key: str, source: Source, noun: str, fits: Callable[[Any], bo
             + (", ".join(defined) or "none")
         )
     return found
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature:
+    """From Python 3.14, annotations are evaluated here, and may name what is never imported."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.STRING)
+    return inspect.signature(function)
 
 
 def _from_source(key: str, source: Source) -> Own:

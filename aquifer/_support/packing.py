@@ -75,30 +75,63 @@ def is_loose(module: ModuleType) -> bool:
     return not any(finder.find_spec(top, None) for finder in finders)
 
 
+def is_users_class(kind: type) -> bool:
+    module = inspect.getmodule(kind)
+    return module is None or is_loose(module) or "<locals>" in kind.__qualname__
+
+
+def _home_in_autograd(primitive: FunctionType) -> tuple[ModuleType, str] | None:
+    modules = [each for name, each in list(sys.modules.items()) if name.startswith("autograd.")]
+    for module in modules:
+        if vars(module).get(primitive.__name__) is primitive:
+            return module, primitive.__name__
+    named = ((m, name) for m in modules for name, each in vars(m).items() if each is primitive)
+    return next(named, None)
+
+
 class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO, copying: ExitStack | None) -> None:
         super().__init__(file)
         self._copying = copying
 
     def reducer_override(self, obj: Any) -> Any:
-        # Autograd's functions go by name: a copy of one would have lost its derivative.
+        # Autograd's functions go by name: a copy of one would have lost its derivative. That need
+        # not be the function's own name: digamma's is psi, and so is that of another primitive.
         if isinstance(obj, FunctionType) and hasattr(obj, "_is_autograd_primitive"):
-            wanted = obj.__name__
-            for name, module in list(sys.modules.items()):
-                if name.startswith("autograd.") and vars(module).get(wanted) is obj:
-                    return getattr, (module, wanted)
+            if home := _home_in_autograd(obj):
+                return getattr, home
             if self._copying and obj.__module__ != "__main__":
                 raise pickle.PicklingError("the user's own primitive must go by name too")
         if self._copying and isinstance(obj, FunctionType | type):
-            home = sys.modules.get(obj.__module__)
-            if home and is_loose(home) and obj.__module__ not in list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(home)
-                self._copying.callback(cloudpickle.unregister_pickle_by_value, home)
+            own = sys.modules.get(obj.__module__)
+            if own and is_loose(own) and obj.__module__ not in list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(own)
+                self._copying.callback(cloudpickle.unregister_pickle_by_value, own)
         return super().reducer_override(obj)
 
 
 class _Hasher(_Pickler):
-    """Leaves out where code was written, so that moving a function does not change its hash."""
+    """Leaves out where code was written, and all that differs from one process to the next."""
+
+    def __init__(self, file: io.BytesIO, copying: ExitStack | None) -> None:
+        super().__init__(file, copying)
+        self._classes: list[type] = []
+
+    def persistent_id(self, obj: Any) -> Any:
+        """What stands for a set, whose order is random; or a class, which gets a random id."""
+        if isinstance(obj, set | frozenset) and not all(isinstance(x, int | float) for x in obj):
+            return sorted(map(fingerprint, obj))
+        if not (isinstance(obj, type) and is_users_class(obj)):
+            return None
+        if obj in self._classes:  # As when a method calls `super()`.
+            return obj.__qualname__
+        self._classes.append(obj)
+        members = {
+            name: getattr(member, "__func__", getattr(member, "func", member))
+            for name, member in vars(obj).items()
+            if inspect.isfunction(member) or not name.startswith(("__", "_abc_"))
+        }
+        return [obj.__qualname__, obj.__bases__, members]
 
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, CodeType):

@@ -8,8 +8,8 @@ import os
 import pickle
 import signal
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib import import_module
@@ -85,6 +85,15 @@ class _Helper:
             return _Helper().wake(module)
         return self
 
+    def give(self, task: bytes) -> Future:
+        """If it has died, that is the result; and it gets no more work until it is woken."""
+        try:
+            return self.process.submit(_apply, task)
+        except BrokenExecutor as error:
+            self.ready = Future()
+            self.ready.set_exception(error)
+            return self.ready
+
 
 _idle: list[_Helper] = []
 
@@ -108,6 +117,13 @@ def parallel_map(workers: int | None, preload: str = __name__) -> Iterator[Paral
     _idle.extend(helpers)
 
 
+def first_done(futures: Collection[Future]) -> set[Future]:
+    """Wait for any, in short spells: on Windows, a wait with no time-out does not hear Ctrl-C."""
+    while not (done := wait(futures, 0.25, FIRST_COMPLETED).done):
+        pass
+    return done
+
+
 def in_batches(
     map_tasks: ParallelMap, function: Callable[[Array], Any], points: Array, size: int
 ) -> Array:
@@ -118,6 +134,7 @@ def in_batches(
 
 
 def _share_out(helpers: list[_Helper], function: Callable, *arguments: Iterable[Any]) -> list[Any]:
+    """The share of a helper that dies is done again here."""
     rows = list(zip(*arguments, strict=True))
     results = list[Any]()
     while len(results) < len(rows) and not all(helper.ready.done() for helper in helpers):
@@ -127,12 +144,13 @@ def _share_out(helpers: list[_Helper], function: Callable, *arguments: Iterable[
     hands = max(min(len(helpers) + 1, len(rows)), 1)
     # Pickled here and now, since this process's own share may fill caches in the function.
     futures = [
-        helper.process.submit(_apply, cloudpickle.dumps((function, rows[first::hands])))
+        helper.give(cloudpickle.dumps((function, rows[first::hands])))
         for first, helper in enumerate(helpers[: hands - 1], start=1)
     ]
     shares = [[function(*row) for row in rows[::hands]]]
     for first, future in enumerate(futures, start=1):
-        share = future.result()
+        first_done([future])
+        share = None if isinstance(future.exception(), BrokenExecutor) else future.result()
         shares.append([function(*row) for row in rows[first::hands]] if share is None else share)
     return results + [shares[index % hands][index // hands] for index in range(len(rows))]
 

@@ -1,4 +1,4 @@
-"""An experiment with the contents of all its files, so that it can be sha256, kept and sent."""
+"""An experiment with the contents of all its files, so that it can be hashed, kept and sent."""
 
 import json
 from collections import ChainMap
@@ -12,6 +12,8 @@ from aquifer._support.hashing import object_hash, sha256
 from aquifer._support.packing import fingerprint
 from aquifer._support.scripts import neighbours
 from aquifer.config.prior import resolved_prior
+from aquifer.config.readers.frames import as_files
+from aquifer.config.readers.layers import sidecars
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.settings import plain_table, read_settings, with_files
 from aquifer.inversion.posterior import Posterior
@@ -28,10 +30,10 @@ class Inputs:
     def digest(self, *without: str) -> str:
         """A hash of all but these keys. It sees what the files hold, and not where they are."""
 
-        def contents(name: str, function: str) -> str:
+        def contents(name: str, part: str) -> str:
             with using_contents(self.files):
-                names = [name, *(neighbours(Path(name)) if function else [])]
-            return " ".join([function, *(_file_hash(self.files[each]) for each in names)])
+                names = [name, *(each for each in _companions(name, part) if each in self.files)]
+            return " ".join([part, *(_file_hash(self.files[each]) for each in names)])
 
         table = with_files(
             plain_table(
@@ -49,11 +51,10 @@ def gather(settings: Settings, known: dict[str, bytes]) -> Inputs:
     """Read the files, but for those whose contents are `known`."""
     files: dict[str, bytes] = {}
 
-    def read(name: str, function: str) -> str:
+    def read(name: str, part: str) -> str:
         with using_contents(ChainMap(files, known)):
             files[name] = read_bytes(Path(name))
-            if function:
-                files.update({each: read_bytes(Path(each)) for each in neighbours(Path(name))})
+            files.update({each: read_bytes(Path(each)) for each in _companions(name, part)})
         return name
 
     with_files(plain_table(settings), read)
@@ -63,9 +64,15 @@ def gather(settings: Settings, known: dict[str, bytes]) -> Inputs:
 def read_inputs(path: Path | None, overrides: Mapping[str, Any]) -> Inputs:
     """From an experiment file, which is read only once, since it may be a pipe."""
     source = {str(path): read_bytes(path)} if path else {}
+    overrides, tables = as_files(overrides, Path())
     with using_contents(source):
-        inputs = gather(read_settings(path, overrides), {})
+        inputs = gather(read_settings(path, overrides), tables)
     return Inputs(inputs.settings, {**source, **inputs.files})
+
+
+def _companions(name: str, part: str) -> list[str]:
+    """The files that a Python file imports, or the other parts of a shapefile."""
+    return list(neighbours(Path(name)) if part.startswith(":") else sidecars(Path(name)))
 
 
 _file_hash = lru_cache(maxsize=8)(sha256)  # A study asks for the same ones in every cell.

@@ -6,6 +6,9 @@ import numpy as np
 
 from aquifer._support.own import load_own
 from aquifer.base import Array, InputError
+from aquifer.config.readers.outlines import read_zones
+from aquifer.config.readers.reading import Reading
+from aquifer.config.readers.tables import read_points
 from aquifer.config.schema.experiment import check_length
 from aquifer.config.schema.prior import FieldSection, PriorSection, is_own
 from aquifer.config.schema.section import Uncertain
@@ -13,7 +16,7 @@ from aquifer.priors import geostatistics, zones
 from aquifer.priors.base import Distribution
 from aquifer.priors.density import Density
 from aquifer.priors.distributions import Gaussian, LogNormal, StudentT, TruncatedGaussian, Uniform
-from aquifer.priors.fields import Field
+from aquifer.priors.fields import Field, stated_dimension
 from aquifer.priors.waves import Cosine, Fourier
 from aquifer.site.site import Site
 from aquifer.site.values import Value
@@ -42,7 +45,7 @@ def build_value(given: float | Uncertain) -> Value:
     return Gaussian(given.mean, given.sd)
 
 
-def build_field(section: FieldSection, site: Site) -> tuple[Field, FieldSection]:
+def build_field(section: FieldSection, site: Site, reading: Reading) -> tuple[Field, FieldSection]:
     """Also the section with its dimension, and the defaults that depend on the site, filled in."""
     defaults = {
         "lengths": geostatistics.LENGTH * site.size,
@@ -58,11 +61,21 @@ def build_field(section: FieldSection, site: Site) -> tuple[Field, FieldSection]
     else:
         arguments = section.model_dump(include=set(section.applicable) - {"basis", "mean"})
         if section.basis == "zones":
-            del arguments["dimension"]
+            arguments["zones"] = read_zones(arguments["zones"], reading)
+            stated_dimension(arguments.pop("dimension"), len(arguments["zones"]), "zones")
         else:
             arguments["dimension"] = section.count
+        if arguments.get("points"):
+            arguments["points"] = _pilot_points(arguments["points"], reading)
+            section = section.model_copy(update={"points": arguments["points"]})
         field = FIELDS[section.basis](site, mean=mean, **arguments)
     return field, section.model_copy(update={"dimension": field.dimension})
+
+
+def _pilot_points(given: list | str, reading: Reading) -> list[list[float]]:
+    if isinstance(given, str):
+        return read_points(given, "point", reading)[0].coordinates.tolist()
+    return reading.located(given, "field.points").tolist()
 
 
 def resolved_prior(section: PriorSection, field: FieldSection) -> PriorSection:
@@ -93,7 +106,17 @@ def build_prior(section: PriorSection, dimension: int) -> Distribution:
 
     lower, upper = bounds = [each("bounds", side) for side in section.bounds or (-np.inf, np.inf)]
     if not np.all(lower < upper):
-        raise InputError(f"prior.bounds must be [lower, upper], not {section.bounds}")
+        at = int(np.argmin(lower < upper))
+        if lower[at] == upper[at]:
+            raise InputError(
+                f"prior.bounds: the lower and the upper bound of theta_{at + 1} are equal, both "
+                f"{lower[at]:g}, which leaves it no room to vary. Widen them, or leave that "
+                "coefficient out of the field"
+            )
+        raise InputError(
+            f"prior.bounds must be [lower, upper], but theta_{at + 1} has the lower bound "
+            f"{lower[at]:g} and the upper bound {upper[at]:g}"
+        )
     if np.any(np.isfinite(bounds) & (np.abs(bounds) > FURTHEST_BOUND)):
         raise InputError("prior.bounds must be within a million of 0; write inf for no bound")
     if is_own(section.kind):

@@ -2,23 +2,22 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from aquifer._support.own import Source, find_in_source, load_own, read_source
 from aquifer.config.prior import build_field, build_prior, build_value, ignored_keys, resolved_prior
-from aquifer.config.readers.observations import Observations, read_observations
+from aquifer.config.readers.observations import Observations, observations_of, read_survey
+from aquifer.config.readers.reading import Reading
 from aquifer.config.schema.data import ObservationsSection, PredictionsSection
 from aquifer.config.schema.experiment import Settings
-from aquifer.config.site import boundary_warnings, build_points, build_site
+from aquifer.config.site import boundary_warnings, build_points, build_site, new_reading
 from aquifer.estimation.plan import Plan, check_room
-from aquifer.estimation.quantities import check_predictions
+from aquifer.estimation.quantities import checked_predictions
 from aquifer.estimation.request import Predictions
 from aquifer.estimation.target_error import Stopping
 from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.noise import GaussianNoise, Noise, StudentTNoise
 from aquifer.inversion.posterior import Posterior
-from aquifer.site.site import Site
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,8 @@ class Problem:
         The settings, with the names and the defaults that depend on other keys filled in.
     source
         The file of the user's own posterior.
+    accounts, notes
+        For each file, how it was read; and that in words, with all else that was done to the input.
     data_warnings, key_warnings
         Doubts about the site and the data files; and keys that were given in vain.
     """
@@ -39,6 +40,8 @@ class Problem:
     predictions: Predictions
     resolved: Settings
     source: Source | None = None
+    accounts: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     data_warnings: list[str] = field(default_factory=list)
     key_warnings: list[str] = field(default_factory=list)
 
@@ -51,14 +54,18 @@ def build_problem(settings: Settings) -> Problem:
     """Read the files, run the user's, check everything, and make any synthetic data."""
     if settings.posterior is not None:
         return _own_problem(settings)
-    site, resolved = build_site(settings)
-    kappa, field_section = build_field(settings.field, site)
+    data, solver = settings.observations, settings.solver
+    reading = new_reading(settings)
+    survey = read_survey(data) if data.file else None  # It may tell the coordinate system.
+    site, resolved = build_site(settings, reading, survey)
+    kappa, field_section = build_field(settings.field, site, reading)
     prior_section = resolved_prior(settings.prior, field_section)
     prior = build_prior(prior_section, kappa.dimension)
 
-    data, solver = settings.observations, settings.solver
-    measured = _read_heads(data, site)
-    points = build_points(data.points, site, "observations.points", "well") if data.points else None
+    measured = observations_of(survey, reading, site) if survey else None
+    points = None
+    if data.points:
+        points = build_points(data.points, site, "observations.points", "well", reading)
     model = Darcy(
         site,
         kappa,
@@ -74,9 +81,11 @@ def build_problem(settings: Settings) -> Problem:
     )
     return Problem(
         posterior=posterior,
-        predictions=_predictions(settings.predictions, posterior),
+        predictions=_predictions(settings.predictions, posterior, reading),
         resolved=resolved.model_copy(update={"field": field_section, "prior": prior_section}),
-        data_warnings=boundary_warnings(settings, site) + (measured.warnings if measured else []),
+        accounts=reading.accounts,
+        notes=reading.notes,
+        data_warnings=boundary_warnings(settings, site, measured) + reading.warnings,
         key_warnings=ignored_keys(field_section, prior_section),
     )
 
@@ -98,14 +107,11 @@ def _own_problem(settings: Settings) -> Problem:
         posterior = find_in_source(
             "posterior", source, "Posterior", lambda each: isinstance(each, Posterior)
         )
-    return Problem(posterior, _predictions(settings.predictions, posterior), settings, source)
-
-
-def _read_heads(data: ObservationsSection, site: Site) -> Observations | None:
-    if not data.file:
-        return None
-    columns = data.columns.model_dump(exclude_none=True) if data.columns else None
-    return read_observations(Path(data.file), site, columns, data.sheet, data.encoding)
+    reading = Reading()
+    predictions = _predictions(settings.predictions, posterior, reading)
+    return Problem(
+        posterior, predictions, settings, source, reading.accounts, reading.notes, reading.warnings
+    )
 
 
 def _likelihood(data: ObservationsSection, measured: Observations | None) -> list[Noise]:
@@ -121,14 +127,15 @@ def _likelihood(data: ObservationsSection, measured: Observations | None) -> lis
     return noises
 
 
-def _predictions(section: PredictionsSection, posterior: Posterior) -> Predictions:
+def _predictions(
+    section: PredictionsSection, posterior: Posterior, reading: Reading
+) -> Predictions:
     site = posterior.darcy.site if posterior.darcy else None
     predictions = Predictions(
-        build_points(section.points or [], site, "predictions.points", "point"),
+        build_points(section.points or [], site, "predictions.points", "point", reading),
         [load_own("predictions.functions", each) for each in section.functions or []],
         level=section.level,
         grid=section.grid,
         solves=section.solves,
     )
-    check_predictions(posterior, predictions)
-    return predictions
+    return checked_predictions(posterior, predictions)

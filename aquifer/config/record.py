@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import shapely
+
 from aquifer._support.own import Own, Source
 from aquifer.base import InputError
 from aquifer.config.inputs import Inputs
@@ -14,11 +16,13 @@ from aquifer.config.texts import resolved_text
 from aquifer.estimation.plan import Plan
 from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.posterior import Posterior
+from aquifer.priors.zones import Zones
+from aquifer.sampling.kernels.nuts import DOUBLINGS
 from aquifer.site.points import Points
 from aquifer.storage.formats import OBSERVATIONS
 from aquifer.storage.provenance import Origin
 
-DOMAIN = "domain.geojson"
+DOMAIN, ZONES = "domain.geojson", "zones.geojson"
 
 
 def record_experiment(inputs: Inputs, problem: Problem) -> Origin:
@@ -28,18 +32,29 @@ def record_experiment(inputs: Inputs, problem: Problem) -> Origin:
         digest = None
     settings = plain_table(inputs.settings, exclude_unset=True)
     texts = _stored_texts(inputs, problem)
-    return Origin(settings, inputs.files, texts, inputs.settings.seed, digest, problem.warnings)
+    return Origin(
+        settings=settings,
+        files=inputs.files,
+        texts=texts,
+        seed=inputs.settings.seed,
+        inputs_hash=digest,
+        accounts=problem.accounts,
+        notes=problem.notes,
+        warnings=problem.warnings,
+    )
 
 
 def record_objects(posterior: Posterior, plan: Plan) -> Origin:
     """As for the experiment whose key `posterior` is given this one, so that `resume` knows it."""
     stopping, wanted = plan.stopping, plan.predictions
+    doublings = int(getattr(plan.sampler, "doublings", DOUBLINGS))
     table = {
         "seed": plan.seed,
         "posterior": posterior,
         "sampler": {
             "kind": plan.sampler.name,
             "warmup": int(plan.sampler.warmup),
+            **({} if doublings == DOUBLINGS else {"doublings": doublings}),
             "chains": plan.chains,
             "draws": stopping.draws,
             "target_error": stopping.target_error,
@@ -78,16 +93,22 @@ def _stored_texts(inputs: Inputs, problem: Problem) -> dict[str, str]:
         if isinstance(density := getattr(posterior.prior, "function", None), Own):
             changes["prior.kind"] = copy_of(density.source, "own_density.py")
         changes |= _data_keys(problem, model)
-        domain = settings.domain
-        if any(isinstance(each, str) for each in [domain.outline, *(domain.holes or [])]):
-            texts[DOMAIN] = geojson_text(model.site.outlines)
-            changes |= {"domain.outline": DOMAIN, "domain.holes": None}
+        site = model.site
+        if site.crs or _names_a_file([settings.domain.outline, *(settings.domain.holes or [])]):
+            outline, *holes = site.outlines
+            texts[DOMAIN] = geojson_text([shapely.Polygon(outline, holes)], site.crs)
+            changes |= {"domain.outline": DOMAIN, "domain.holes": None, "domain.crs": site.crs}
+        if isinstance(model.field, Zones) and (site.crs or _names_a_file(settings.field.zones)):
+            texts[ZONES] = geojson_text(model.field.polygons, site.crs)
+            changes["field.zones"] = ZONES
+        changes |= {f"units.{quantity}": unit for quantity, unit in site.units.items()}
     if wanted.functions:
         changes["predictions.functions"] = [
             copy_of(own.source, f"own_prediction_{number}.py")
             for number, own in enumerate(wanted.functions.values(), start=1)
         ]
-    if isinstance(settings.predictions.points, str):
+    projected = posterior.darcy and posterior.darcy.site.crs
+    if isinstance(settings.predictions.points, str) or (projected and wanted.points):
         changes["predictions.points"] = _named_points(wanted.points)
     for key, value in changes.items():
         settings = with_key(settings, key, value)
@@ -103,12 +124,16 @@ def _data_keys(problem: Problem, model: Darcy) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     if data.file:
         changes["observations.file"] = OBSERVATIONS
-        changes |= {f"observations.{key}": None for key in ("columns", "sheet", "encoding")}
+        changes |= {f"observations.{key}": None for key in ("columns", "sheet", "encoding", "crs")}
     if data.likelihood == "student-t":
         changes["observations.degrees"] = data.freedom
-    if isinstance(data.points, str):
+    if isinstance(data.points, str) or (model.site.crs and data.points):
         changes["observations.points"] = _named_points(model.wells)
     return changes
+
+
+def _names_a_file(given: Any) -> bool:
+    return isinstance(given, str) or any(isinstance(each, str) for each in given)
 
 
 def _named_points(points: Points) -> list[NamedPoint]:

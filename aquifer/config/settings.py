@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from aquifer.base import InputError
 from aquifer.config.explain import explain
+from aquifer.config.readers.layers import WKT, split_picks
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.schema.prior import IN_FILE, OBJECT
 from aquifer.config.schema.section import Uncertain
@@ -23,9 +24,16 @@ from stein_cf.io import read_text
 # The keys at which text is the name of a file; and those at which it may be "file.py:name".
 FILE_KEYS = (
     *("domain.outline", "domain.holes", "boundary.region", "sources.wells"),
-    *("observations.file", "observations.points", "predictions.points"),
+    *(
+        "observations.file",
+        "observations.points",
+        "predictions.points",
+        "field.points",
+        "field.zones",
+    ),
 )
 CODE_KEYS = ("posterior", "field.basis", "prior.kind", "predictions.functions")
+TITLE_KEYS = re.compile(r"observations\.(sheet|columns\.\w+)")
 
 
 def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
@@ -41,7 +49,13 @@ def read_table(path: Path, folder: Path) -> dict[str, Any]:
     try:
         table = with_paths_from(tomllib.loads(read_text(path)), folder)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        message = f"{path}: not valid TOML: {error}"
+        if re.search(r"hex value|Unescaped '\\'|scalar value", message):
+            message += (
+                ". In double quotes a backslash starts an escape, so write a Windows path in "
+                "single quotes, as in 'C:\\Users\\wells.csv', or with forward slashes"
+            )
+        raise InputError(message) from None
     check_version(table.get("format_version", FORMAT_VERSION), path)
     return table
 
@@ -104,11 +118,27 @@ def with_first_release_solver(settings: Settings) -> Settings:
     return settings
 
 
+def with_open_rings(settings: Settings) -> Settings:
+    """Likewise. Round a ring, it did not join the last unknown value to the first."""
+    boundaries = [
+        each.model_copy(update={"closed": False})
+        if each.closed is None and isinstance(each.values[0], Uncertain)
+        else each
+        for each in settings.boundary
+    ]
+    changed = boundaries != settings.boundary
+    return with_key(settings, "boundary", boundaries) if changed else settings
+
+
 def parse_override(text: str) -> tuple[str, Any]:
     """Split "section.key=value". The value is read as TOML, and failing that as plain text."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals):
         raise InputError(f"--set {text}: expected section.key=value, such as sampler.draws=2000")
+    if key in FILE_KEYS and re.fullmatch(r'"[^"]*\\[^"]*"', value):  # A Windows path.
+        return key, value[1:-1].replace("\\\\", "\\")
+    if TITLE_KEYS.fullmatch(key) and not value.startswith(("'", '"')):  # Such as 2008.10.
+        return key, value
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
@@ -117,13 +147,13 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 def with_paths_from(value: Any, folder: Path, key: str = "") -> Any:
     """The same value, with the names of files starting from `folder`."""
-    return with_files(value, lambda name, function: f"{folder / name}{function}", key)
+    return with_files(value, lambda name, part: f"{folder / name}{part}", key)
 
 
 def with_files(value: Any, change: Callable[[str, str], str], key: str = "") -> Any:
-    """The value at `key`, with ``change(file, function)`` in place of each mention of a file.
+    """The value at `key`, with ``change(file, part)`` in place of each mention of a file.
 
-    The function is ":name" for a Python file, and otherwise empty.
+    That is ":name" for a Python file, any "#" and what it picks from a layer, or else empty.
     """
     if isinstance(value, dict):
         return {k: with_files(v, change, f"{key}.{k}".lstrip(".")) for k, v in value.items()}
@@ -135,7 +165,10 @@ def with_files(value: Any, change: Callable[[str, str], str], key: str = "") -> 
     named = (
         isinstance(value, str) and value and re.sub(r"(?<=^boundary\.).+\.", "", key) in FILE_KEYS
     )
-    return change(str(Path(value)), "") if named else value
+    if not named or WKT.match(value):
+        return value
+    name, picks = split_picks(value)
+    return change(str(Path(name)), picks)
 
 
 def override(table: dict[str, Any], key: str, value: Any) -> None:

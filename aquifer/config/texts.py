@@ -1,6 +1,5 @@
 """Writing experiment files: a run's own, with every default spelt out, and the template."""
 
-import json
 import re
 from collections.abc import Iterator
 from typing import Any, get_args
@@ -16,6 +15,8 @@ def resolved_text(settings: Settings, dimension: int) -> str:
     """The settings with every default written out, so that no later default changes them."""
     table = settings.model_dump(exclude_none=True)
     table["sampler"]["draws"] = settings.sampler.draw_count(dimension)
+    if not table["units"]:
+        del table["units"]
     if settings.posterior is not None:
         table = {key: value for key, value in table.items() if key not in POSTERIOR_SECTIONS}
     else:
@@ -49,12 +50,23 @@ def template_text() -> str:
         default = getattr(boundary, name) if section == "boundary" else info.default
         # Keys that only some priors read are left off, so that changing one line swaps the prior.
         off = default is None or (section in ("field", "prior") and name != "basis")
-        value = json.dumps(info.examples[0] if info.examples else default)
-        entry = f"{name} = " + re.sub(r'"(\w+)":', r"\1 =", value)
+        entry = f"{name} = {toml_value(info.examples[0] if info.examples else default)}"
         if off:
             entry = f"# {entry}"
         lines.append(f"{entry:26} # {info.description}")
     return "\n".join(lines) + "\n"
+
+
+def toml_value(value: Any) -> str:
+    """On one line; but a long list has a line for each item."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{k} = {toml_value(each)}" for k, each in value.items()) + " }"
+    if not isinstance(value, list):
+        return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()
+    items = list(map(toml_value, value))
+    if len(line := ", ".join(items)) <= 80:
+        return f"[{line}]"
+    return "[\n" + "".join(f"    {item},\n" for item in items) + "]"
 
 
 def keys() -> Iterator[tuple[str, FieldInfo]]:

@@ -1,21 +1,17 @@
-"""Whether the solver was fine enough, the model fits the data, and the data say anything."""
+"""Whether the solver was fine enough."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
 
-from aquifer.base import Array, Indices
+from aquifer.base import Array
 from aquifer.estimation.budget import Corrected
 from aquifer.estimation.refinement import RefinementLevels
-from aquifer.inversion.model import predict_or_nan
-from aquifer.inversion.posterior import Posterior
 
 # Beyond these the draws themselves, and so all intervals and maps, are too far from the truth.
 HIGHEST_HEAD_ERROR = 0.1  # In standard deviations of the noise.
 HIGHEST_SHIFT = 0.05  # In posterior standard deviations.
 NEGLIGIBLE = 0.01  # An error in a mean, in posterior standard deviations.
-LOWEST_FIT_PROBABILITY = 1e-4  # So that a right model is all but never accused.
 
 
 class Remarks(NamedTuple):
@@ -72,30 +68,3 @@ def solver_remarks(
     if error[worst] > NEGLIGIBLE * sd[worst]:
         return Remarks((f"{text} {advice}.",))
     return Remarks(notes=(f"{text} If you need more digits: {advice[0].lower()}{advice[1:]}.",))
-
-
-def misfit_warnings(posterior: Posterior, best: Array) -> list[str]:
-    """Warn if even the best draw misses the data by more than the noise can account for."""
-    predicted = predict_or_nan(posterior.forward, best)
-    misfit = posterior.joint_likelihood.normal_scores(predicted, best)
-    if chdtrc(len(misfit), misfit @ misfit) >= LOWEST_FIT_PROBABILITY:
-        return []
-    remedy = "the noise's sd, or widen the prior; for a few outliers, use StudentTNoise"
-    if posterior.darcy:
-        remedy = (
-            "observations.noise or field.dimension; for a few outliers, use the student-t "
-            "observations.likelihood, with fewer observations.degrees"
-        )
-    return [
-        f"The model does not fit the data: the best draw misses them by "
-        f"{np.sqrt(np.mean(misfit**2)):.1f} times the noise, and most at "
-        f"{posterior.forward.describe(int(np.argmax(misfit)))}. Check the data and their units, or "
-        f"raise {remedy}."
-    ]
-
-
-def uninformed(prior: Array, posterior: Array) -> Indices:
-    """The coefficients that keep nine tenths of their prior sd, and move by under a quarter."""
-    sd = prior.std(axis=0)
-    moved = np.abs(posterior.mean(axis=0) - prior.mean(axis=0))
-    return np.flatnonzero((posterior.std(axis=0) > 0.9 * sd) & (moved < sd / 4))

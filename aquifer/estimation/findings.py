@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
-from aquifer.estimation.checks import Remarks, misfit_warnings, solver_remarks, uninformed
+from aquifer.estimation.checks import Remarks, solver_remarks
+from aquifer.estimation.criticism import fit_warnings, peak_warnings, scale_remarks, uninformed
 from aquifer.estimation.moments import Comparison, means_and_variances
 from aquifer.estimation.target_error import Obstacle, Sampling, Stopping
 from aquifer.sampling.chains import Chains
@@ -42,7 +44,11 @@ class Findings:
 
 
 def analyse_draws(
-    sampling: Sampling, stopping: Stopping, level: float, rng: np.random.Generator
+    sampling: Sampling,
+    stopping: Stopping,
+    level: float,
+    rng: np.random.Generator,
+    map_tasks: ParallelMap,
 ) -> Findings:
     """From the finished `sampling`. The intervals have the probability `level`."""
     posterior, chains, best = sampling.posterior, sampling.chains, sampling.estimate
@@ -51,16 +57,23 @@ def analyse_draws(
         chains, posterior.joint_prior.support, best, sampling.weights
     )
     prior_draws = posterior.joint_prior.draw(rng, PRIOR_DRAWS)
-    mode = maximise(posterior.target, _best_draw(chains), prior_draws.std(axis=0))[0].position
+    best_draw = _best_draw(chains)
+    mode = maximise(posterior.target, best_draw, prior_draws.std(axis=0))[0]
     sd = draws.std(axis=0, ddof=1)
     lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
 
-    warnings = [*misfit_warnings(posterior, mode), *sampling.diagnostics.warnings]
+    scale = scale_remarks(posterior, draws)
+    warnings = [
+        *scale.warnings,
+        *fit_warnings(posterior, mode, best_draw.position, sd),
+        *peak_warnings(posterior, mode, prior_draws, draws, chains.evaluations, map_tasks),
+        *sampling.diagnostics.warnings,
+    ]
     if sampling.obstacle:
         warnings.append(
             _missed_target(sampling.obstacle, stopping, means.best.stderr, posterior.names)
         )
-    notes: list[str] = []
+    notes = list(scale.notes)
     if sampling.refinement:
         to_a_target = stopping.target_error is not None
         of_solver = solver_remarks(
@@ -80,15 +93,16 @@ def analyse_draws(
             + posterior.forward.gradient_fault
         )
     warnings += _estimator_warnings(best)
+    unmoved = uninformed(prior_draws, draws, sampling.diagnostics.ess)
     return Findings(
         means=means,
         variances=variances,
         sd=sd,
         lower=lower,
         upper=upper,
-        mode=mode,
+        mode=mode.position,
         prior_draws=prior_draws,
-        uninformed=[posterior.names[at] for at in uninformed(prior_draws, draws)],
+        uninformed=[posterior.names[at] for at in unmoved],
         remarks=Remarks(tuple(warnings), tuple(notes)),
     )
 

@@ -10,6 +10,7 @@ from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, Indices
 from aquifer.estimation.budget import Budget, Reweighting
 from aquifer.estimation.quantities import Block, Solved, blocks, solve_all
+from aquifer.estimation.refinement import GOLDEN
 from aquifer.estimation.request import FEWEST_SOLVES, Predictions
 from aquifer.estimation.summaries import summarise
 from aquifer.inversion.darcy import Darcy
@@ -20,6 +21,7 @@ from aquifer.site.grid import lay_grid
 MOST_HELD = 20_000_000  # Heads at nodes, over all the draws: 160 MB.
 WORST_BALANCE = 0.01
 PAIRED_DRAWS = 8  # Solved again by a finer solver: enough to size its change, within a factor.
+NOISE_QUANTILES = 20_000  # In all. An interval of 99.9% still has ten beyond each end.
 
 Columns = dict[str, Array]
 
@@ -143,14 +145,33 @@ def _predict_flow(
             f"At some draws the water balance is out by {balance.imbalance:.0%}: the contrast in "
             "permeability is so great that rounding spoils the discharges. Narrow the prior."
         )
+    summaries = {kind: _end_to_end(found) for kind, found in pieces.items()}
+    if "head" in values:
+        heads = values["head"][0].reshape(len(draws), -1)
+        summaries["head"] |= _noisy_interval(posterior, draws, heads, wanted.level)
     return Predicted(
         kept=thinned.kept,
-        columns={kind: _end_to_end(found) for kind, found in pieces.items()},
+        columns=summaries,
         names=dict(names),
         values={kind: np.concatenate(found, axis=-1) for kind, found in values.items()},
         balance=balance,
         warnings=warnings,
     )
+
+
+def _noisy_interval(posterior: Posterior, draws: Array, heads: Array, level: float) -> Columns:
+    """For a new measurement at each point: quantiles of the head plus the noise, over both.
+
+    Each draw takes evenly spaced quantiles of its noise, and each at its own offset, so that
+    together they are as even as one fine set.
+    """
+    count = -(-NOISE_QUANTILES // len(draws))
+    offsets = (0.5 + GOLDEN * np.arange(len(draws))) % 1
+    probabilities = (np.arange(count) + offsets[:, None]) / count
+    errors = posterior.joint_likelihood.new_errors(draws, probabilities)
+    ends = [(1 - level) / 2, (1 + level) / 2]
+    lower, upper = np.transpose([np.quantile(head[:, None] + errors, ends) for head in heads.T])
+    return {"noisy_lower": lower, "noisy_upper": upper}
 
 
 def _end_to_end(pieces: list[Columns]) -> Columns:

@@ -1,6 +1,7 @@
 """The quantities that follow from a flow, and their values at any draws."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -64,8 +65,11 @@ def solve_all(
     return solved
 
 
-def check_predictions(posterior: Posterior, wanted: Predictions) -> None:
-    """Find a slip in the points or in the user's functions now, rather than after the sampling."""
+def checked_predictions(posterior: Posterior, wanted: Predictions) -> Predictions:
+    """Find a slip in the points or in the user's functions now, rather than after the sampling.
+
+    Points that are just outside the domain are moved onto its edge.
+    """
     model = posterior.darcy
     if not model:
         if wanted.points or wanted.functions:
@@ -73,13 +77,15 @@ def check_predictions(posterior: Posterior, wanted: Predictions) -> None:
                 "predictions at points, or by functions of the flow, need a Darcy model. For your "
                 "own, pass any function of the draws to stein_cf.estimate"
             )
-        return
-    wanted.points.check_inside(model.site, "the predictions' points", "point")
+        return wanted
+    wanted = copy(wanted)
+    wanted.points = wanted.points.taken_in(model.site, "the predictions' points", "point")[0]
     if wanted.functions:  # A draw from the user's own prior takes seconds, so only if needed.
         theta = np.median(posterior.joint_prior.draw(np.random.default_rng(0), 9), axis=0)
         failures = solve_all(model, posterior.unknowns, wanted.functions, theta[None]).failures
         if failures:
             raise InputError(f"predictions.functions: {next(iter(failures.values()))}")
+    return wanted
 
 
 def blocks(
@@ -98,11 +104,9 @@ def blocks(
     yield Block("discharge", model.site.boundary_names, Solved.discharges)
     yield Block("source", model.site.source_names, Solved.sources)
     # The other unknowns stand in theta as they are.
-    logs = {
-        each.name: at for at, each in enumerate(unknowns, model.coefficients) if each.logarithmic
-    }
+    logs = {at: each for at, each in enumerate(unknowns, model.coefficients) if each.logarithmic}
     if logs:
-        yield Block("unknown", list(logs), lambda each: np.exp(each.draws[:, list(logs.values())]))
+        yield Block("unknown", [each.name for each in logs.values()], partial(_values_of, logs))
     for name, values in own.items():
         labels = [name] if values.ndim == 1 else [f"{name}[{n}]" for n in range(values.shape[1])]
         yield Block("function", labels, partial(_own_values, name))
@@ -110,6 +114,10 @@ def blocks(
     for points in np.array_split(grid.points, -(-len(grid.points) // BLOCK)):
         yield Block("head map", [], partial(Solved.heads, points=points))
         yield Block("log_kappa map", [], partial(Solved.log_kappa, points=points))
+
+
+def _values_of(unknowns: Mapping[int, Unknown], solved: Solved) -> Array:
+    return np.column_stack([each.value(solved.draws[:, at]) for at, each in unknowns.items()])
 
 
 def _own_values(name: str, solved: Solved) -> Array:

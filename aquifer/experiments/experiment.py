@@ -47,7 +47,7 @@ def load(
     overrides
         Values that replace the file's, such as ``{"field.dimension": 4}``. ``"field.basis"``,
         ``"prior.kind"`` and ``"predictions.functions"`` may be given your own functions, and
-        ``"posterior"`` a `Posterior`.
+        ``"posterior"`` a `Posterior`. A DataFrame or a shapely geometry may stand for a file.
 
     Returns
     -------
@@ -182,7 +182,11 @@ class Experiment(Displayed):
             raise InputError("give theta: the experiment has no observations.truth to default to")
         own = as_theta(theta, self.names)[: model.dimension]
         found = model.solve(own, grid=self.predictions.grid)
-        return replace(found, warnings=(*self._problem.data_warnings, *found.warnings))
+        return replace(
+            found,
+            notes=(*self._problem.notes, *found.notes),
+            warnings=(*self._problem.data_warnings, *found.warnings),
+        )
 
     def draw_prior(self, count: int = 200) -> PriorDraws:
         """Draw `count` fields from the prior, and solve for the heads that each implies.

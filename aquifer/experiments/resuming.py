@@ -8,7 +8,13 @@ from typing import Any
 
 from aquifer.base import InputError
 from aquifer.config.inputs import Inputs
-from aquifer.config.settings import CODE_KEYS, is_object, settings_from, with_first_release_solver
+from aquifer.config.settings import (
+    CODE_KEYS,
+    is_object,
+    settings_from,
+    with_first_release_solver,
+    with_open_rings,
+)
 from aquifer.experiments.experiment import Experiment
 from aquifer.sampling.chains import Progress
 from aquifer.storage.folders import lock_folder
@@ -72,19 +78,22 @@ def resume(
             solver = finished.summary["solver"]
             manifest = replace(manifest, nodes=solver["nodes"] if solver else None)
         inputs = Inputs(settings_from(manifest.settings, None, overrides), files)
-        run = _on_its_own_solver(inputs, manifest)._prepare_run(workers, progress)
+        run = _as_it_began(inputs, manifest)._prepare_run(workers, progress)
         return run.continue_from(folder, manifest)
 
 
-def _on_its_own_solver(inputs: Inputs, manifest: Manifest) -> Experiment:
-    """The draws in hand belong to the solver that made them, whatever would be chosen now."""
+def _as_it_began(inputs: Inputs, manifest: Manifest) -> Experiment:
+    """The draws in hand belong to the solver and the site that made them, whatever is usual now."""
     experiment = Experiment(inputs)
     model = experiment.posterior.darcy
+    settings = inputs.settings
     if manifest.method is None and model and model.method != "finite-volume":
-        settings = with_first_release_solver(inputs.settings)
-        if settings is not inputs.settings:
-            return Experiment(replace(inputs, settings=settings))
-    return experiment
+        settings = with_first_release_solver(settings)
+    elif not manifest.fits(experiment.posterior):
+        settings = with_open_rings(settings)
+    if settings is inputs.settings:
+        return experiment
+    return Experiment(replace(inputs, settings=settings))
 
 
 def _longer_settings(finished: Result, overrides: dict[str, Any]) -> dict[str, Any]:

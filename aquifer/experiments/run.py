@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from aquifer._support.seeds import Stream, generator
 from aquifer.estimation.findings import analyse_draws
 from aquifer.estimation.plan import Plan
@@ -12,6 +14,7 @@ from aquifer.estimation.target_error import Sampling, nodes_of
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Extend, Job, Progress, silent
 from aquifer.sampling.checkpoint import Checkpoint, Pieces
+from aquifer.site.crs import has_gis
 from aquifer.storage.folders import lock_folder
 from aquifer.storage.layout import result_tree
 from aquifer.storage.manifest import Manifest, new_manifest, read_manifest
@@ -78,7 +81,9 @@ class Run:
             sampling = Sampling(self.posterior, warm_up, plan.stopping, map_tasks, nodes)
 
             progress("estimates", 0, 1)
-            findings = analyse_draws(sampling, plan.stopping, plan.predictions.level, rng)
+            findings = analyse_draws(
+                sampling, plan.stopping, plan.predictions.level, rng, map_tasks
+            )
             progress("estimates", 1, 1)
 
             # Predict with the finer of the model that was asked for and the one that was sampled.
@@ -87,13 +92,20 @@ class Run:
             predicted = None
             warnings = [*self._input_warnings, *findings.remarks.warnings]
             if plan.predictions.solves:
-                predicted = predict(
-                    posterior, plan.predictions, sampling.chains, sampling.weights, map_tasks
-                )
+                with np.errstate(
+                    over="ignore", invalid="ignore"
+                ):  # Such numbers are stored as null.
+                    predicted = predict(
+                        posterior, plan.predictions, sampling.chains, sampling.weights, map_tasks
+                    )
                 warnings += predicted.warnings if predicted else [UNPREDICTED]
 
             summary = summary_of(sampling, findings, predicted, plan, self.origin)
-            summary["notes"] = [*findings.remarks.notes, *self._notes(posterior)]
+            summary["notes"] = [
+                *self.origin.notes,
+                *findings.remarks.notes,
+                *self._notes(posterior),
+            ]
             summary["warnings"] = warnings
             data = result_tree(
                 posterior, sampling.chains, findings.prior_draws, predicted, plan.predictions.grid
@@ -116,7 +128,9 @@ class Run:
                 if fault
                 else []
             )
-        notes = model.flow_solver.notes
+        notes = model.notes
+        if model.site.crs and not has_gis("rasterio"):
+            notes.append("For GeoTIFFs of the maps, install aquifer-uq with the extra `gis`.")
         if model.nodes > nodes_of(self.posterior):
             notes.append(f"To reach the target, the solver was refined to {model.nodes} nodes.")
         return notes

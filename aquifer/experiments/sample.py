@@ -15,7 +15,7 @@ from aquifer.estimation.plan import (
     Plan,
     check_room,
 )
-from aquifer.estimation.quantities import check_predictions
+from aquifer.estimation.quantities import checked_predictions
 from aquifer.estimation.request import Predictions
 from aquifer.estimation.target_error import Stopping
 from aquifer.experiments.run import Run
@@ -99,7 +99,7 @@ def sample(
     check_room(chains, stopping.draws, posterior.dimension)
     predictions = Predictions() if predictions is None else predictions
     check_kind("predictions", predictions, Predictions, "a Predictions(points, functions)")
-    check_predictions(posterior, predictions)
+    predictions = checked_predictions(posterior, predictions)
 
     plan = Plan(sampler, chains, stopping, predictions, as_seed(seed))
     run = Run(posterior, plan, record_objects(posterior, plan), workers, progress)

@@ -84,10 +84,10 @@ class Darcy(Displayed):
         check_site(site)
         self.site = site
         self.field = field if isinstance(field, Field) else Field(site, field)
-        self.wells = even_wells(site) if points is None else as_points("points", points, "well")
-        if not len(self.wells):
+        wells = even_wells(site) if points is None else as_points("points", points, "well")
+        if not len(wells):
             raise InputError("points is empty; give at least one (x, y)")
-        self.wells.check_inside(site, "points", "well")
+        self.wells, self._moved = wells.taken_in(site, "points", "well")
         self.gauges = tuple(
             map(site.boundary_number, as_list("discharges", discharges, MOST_POINTS))
         )
@@ -180,7 +180,12 @@ class Darcy(Displayed):
 
     @property
     def warnings(self) -> list[str]:
-        return list(self.site.warnings)
+        return [*self.site.warnings, *self.field.warnings]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was done to the site and the points."""
+        return [*self.site.notes, *self._moved, *self.flow_solver.notes]
 
     def describe(self, prediction: int) -> str:
         if prediction >= len(self.wells):

@@ -137,10 +137,8 @@ class Flow:
 
 def unknown_values(unknowns: Sequence[Unknown], entries: Array) -> dict[str, float]:
     """From their entries in theta to the values themselves, by name."""
-    return {
-        each.name: float(np.exp(entry) if each.logarithmic else entry)
-        for each, entry in zip(unknowns, entries, strict=True)
-    }
+    pairs = zip(unknowns, entries, strict=True)
+    return {each.name: float(each.value(entry)) for each, entry in pairs}
 
 
 @dataclass(frozen=True)

@@ -151,6 +151,15 @@ class Likelihood:
             noises.append(part.noise.with_data(predicted[part.rows] + part.scales(theta) * z))
         return noises
 
+    def new_errors(self, draws: Array, probabilities: Array) -> Array:
+        """These (n, k) quantiles of the error of a further head, for each of the (n, d) draws.
+
+        Its own sd is the median of those that were observed.
+        """
+        part = self._parts[0]
+        scale = np.hypot(np.median(part.sd), part.shared_sd(draws))
+        return scale * part.noise.quantile(probabilities, part.degrees(draws))
+
     def _standard_errors(
         self, predicted: Array, theta: Array
     ) -> Iterator[tuple[_Part, Array, Array]]:

@@ -4,7 +4,7 @@ from copy import copy
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import digamma, gammaln, ndtri, stdtr
+from scipy.special import digamma, gammaln, ndtri, stdtr, stdtrit
 
 from aquifer._support.arguments import as_array, as_number, as_positive
 from aquifer._support.columns import has_columns, is_table, table_columns
@@ -67,6 +67,10 @@ class Noise(Displayed):
     def draw(self, rng: np.random.Generator, count: int, degrees: float) -> Array:
         raise NotImplementedError
 
+    def quantile(self, probability: Array, degrees: Array) -> Array:
+        """Of the standard error z."""
+        raise NotImplementedError
+
     def __str__(self) -> str:
         if is_prior(self.shared_sd):
             return f"{type(self).__name__}, sd unknown"
@@ -119,6 +123,9 @@ class GaussianNoise(Noise):
     def draw(self, rng: np.random.Generator, count: int, degrees: float) -> Array:
         return rng.standard_normal(count)
 
+    def quantile(self, probability: Array, degrees: Array) -> Array:
+        return ndtri(probability)
+
 
 class StudentTNoise(Noise):
     """The likelihood for independent Student t errors, under which outliers count for little.
@@ -161,6 +168,9 @@ class StudentTNoise(Noise):
 
     def draw(self, rng: np.random.Generator, count: int, degrees: float) -> Array:
         return rng.standard_t(degrees, count)
+
+    def quantile(self, probability: Array, degrees: Array) -> Array:
+        return stdtrit(degrees, probability)
 
 
 def _as_sds(given: Any, observed: Array | None) -> Array:

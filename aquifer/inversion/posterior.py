@@ -263,6 +263,7 @@ class Posterior(Displayed):
             given=self.log_density_given,
             has_score=not self.forward.gradient_fault,
             evaluate_unscored=partial(self.evaluate, for_gradient=False),
+            names=self.names,
         )
 
     @property

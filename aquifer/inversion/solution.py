@@ -109,6 +109,6 @@ def solve_and_check(model: "Darcy", theta: Array, grid: Grid) -> Solution:
             zip(model.site.boundary_names, flows.discharges()[0].tolist(), strict=True)
         ),
         balance=balance_terms(model.site, inflow[0], outflow[0]),
-        notes=tuple(model.flow_solver.notes),
+        notes=tuple(model.notes),
         warnings=tuple(warnings),
     )

@@ -234,7 +234,7 @@ class StudentT(Distribution):
 
 
 class LogNormal(Distribution):
-    """Positive numbers whose logarithms are independent Gaussians.
+    """Numbers of one sign, the logarithms of whose sizes are independent Gaussians.
 
     In place of a value, such as a site's recharge, it puts the logarithm in theta, under a name
     such as ``"log_recharge"``.
@@ -242,7 +242,8 @@ class LogNormal(Distribution):
     Parameters
     ----------
     median
-        One number, or one for each entry of theta.
+        One number, or one for each entry of theta. If it is negative, as for a pumping rate, this
+        is minus a log-normal.
     factor
         One standard deviation of the logarithm is this factor up or down. It is more than 1.
 
@@ -258,23 +259,23 @@ class LogNormal(Distribution):
 
     def __init__(self, median: ArrayLike, factor: ArrayLike) -> None:
         self._set_parameters([median, factor])
-        self._require("median", self.median > 0, "positive")
+        self._require("median", self.median != 0, "other than 0")
         self._require("factor", self.factor > 1, "more than 1")
 
     @cached_property
     def of_logarithm(self) -> Gaussian:
-        return Gaussian(np.log(self.median), np.log(self.factor))
+        return Gaussian(np.log(np.abs(self.median)), np.log(self.factor))
 
     def log_density(self, theta: Array) -> Array:
-        """p(x) = p(log x) / x."""
-        logarithm = np.log(np.maximum(theta, np.finfo(float).tiny))
+        """p(x) = p(log |x|) / |x|."""
+        logarithm = np.log(np.maximum(np.sign(self.median) * theta, np.finfo(float).tiny))
         return self.of_logarithm.log_density(logarithm) - logarithm.sum(axis=-1)
 
     def score(self, theta: Array) -> Array:
-        return (self.of_logarithm.score(np.log(theta)) - 1) / theta
+        return (self.of_logarithm.score(np.log(np.abs(theta))) - 1) / theta
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        return np.exp(self.of_logarithm.draw(rng, count))
+        return np.sign(self.median) * np.exp(self.of_logarithm.draw(rng, count))
 
     @property
     def typical(self) -> Array:
@@ -282,7 +283,8 @@ class LogNormal(Distribution):
 
     @property
     def support(self) -> tuple[Array, Array]:
-        return np.zeros(self.dimension), np.full(self.dimension, np.inf)
+        far = np.sign(self.median) * np.inf
+        return np.minimum(far, 0), np.maximum(far, 0)
 
 
 def _as_covariance(given: ArrayLike) -> Array:

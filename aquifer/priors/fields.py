@@ -15,11 +15,14 @@ from aquifer.priors.checks import check_basis, check_map
 from aquifer.priors.distributions import LogNormal
 from aquifer.site.grid import lay_grid
 from aquifer.site.site import Site
-from aquifer.site.values import Value, as_value, is_prior
+from aquifer.site.values import Value, as_value, is_prior, typical
 from stein_cf.display import Displayed, TextTable
 
 MOST_MAPPED = 2000  # Draws behind the moments of a field that is not linear.
 TRIAL_GRID = 35  # Points on a side, where the user's function is tried: as many as the nodes.
+# Means of log kappa that were surely meant as kappa itself. In no usual units is it e^20.
+HIGHEST_MEAN, OVERFLOWING_MEAN = 20, 700
+TINY_MEAN = 0.01  # Such as a transmissivity in square metres a second.
 
 
 class Basis:
@@ -77,6 +80,8 @@ class Field(Displayed):
         if isinstance(mean, LogNormal):
             raise InputError("a field's mean is a logarithm already; give it a Gaussian prior")
         self.mean = as_value("mean", mean)
+        if abs(typical(self.mean)) > OVERFLOWING_MEAN:
+            raise InputError(_no_logarithm(typical(self.mean)).removesuffix("."))
         if isinstance(function, Basis):
             self.function: Basis | Own = function
             self.linear = True
@@ -134,6 +139,12 @@ class Field(Displayed):
         covariance = (own - centre).T @ (own - centre) / len(own)
         variance = np.sum((columns @ covariance) * columns, axis=1)
         return self._known_mean + columns @ centre, np.sqrt(np.maximum(variance, 0))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt that this is the field that was meant."""
+        mean = typical(self.mean)
+        return [_no_logarithm(mean)] if mean > HIGHEST_MEAN or 0 < mean <= TINY_MEAN else []
 
     def check_with(self, prior: Distribution) -> None:
         """Try the user's map, and its gradient, at draws from the prior of the coefficients."""
@@ -202,6 +213,13 @@ class KnownField(Field):
 
     def __str__(self) -> str:
         return "known"
+
+
+def _no_logarithm(mean: float) -> str:
+    text = f"field.mean is {mean:g}, but it is a natural logarithm, so kappa would be e^{mean:g}."
+    if mean > 0:
+        text += f" For a transmissivity of {mean:g}, write {np.log(mean):.3f}."
+    return text
 
 
 def check_site(site: Any) -> None:

@@ -19,6 +19,7 @@ from stein_cf.arguments import check_choice
 
 BLOCK = 1000  # Points whose correlations are held at a time.
 LENGTH = 0.3  # By default, as a share of the site's size: a few features across it.
+HIGHEST_SWING = 3  # Of a kriging weight. Between points that are well apart, each stays near 1.
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,21 @@ class PilotPoints(Field):
         else:
             pilots = as_points("points", points, "point").coordinates
             stated_dimension(dimension, len(pilots), "points")
-        super().__init__(site, kriging(correlation, pilots), mean=mean)
+        basis = kriging(correlation, pilots)
+        self._pilots = pilots
+        self._swing = float(np.abs(basis(_cell_centres(site, 20)[1])).max())
+        super().__init__(site, basis, mean=mean)
+
+    @property
+    def warnings(self) -> list[str]:
+        if self._swing <= HIGHEST_SWING:
+            return super().warnings
+        return [
+            *super().warnings,
+            f"{_closest_pair(self._pilots).capitalize()}. To pass through different values there, "
+            f"the field swings by {self._swing:.0f} times as much elsewhere. Remove one of them, "
+            "or shorten field.lengths.",
+        ]
 
 
 def _correlation(
@@ -197,10 +212,17 @@ def kriging(correlation: Correlation, pilots: Array) -> Sections:
     matrix = correlation(pilots, pilots)
     if np.linalg.cond(matrix) > 1e12:
         raise InputError(
-            "the pilot points are too close for this covariance; remove any that repeat, "
-            "shorten the field's lengths, or lower its smoothness"
+            f"the pilot points are too close for this covariance: {_closest_pair(pilots)}. Remove "
+            "any that repeat, shorten the field's lengths, or lower its smoothness"
         )
     return Sections(correlation, pilots, np.asarray(np.linalg.inv(matrix), float))
+
+
+def _closest_pair(pilots: Array) -> str:
+    gaps = cdist(pilots, pilots) + np.diag(np.full(len(pilots), np.inf))
+    pair = np.unravel_index(np.argmin(gaps), gaps.shape)
+    first, second = (f"{at + 1} at ({pilots[at, 0]:.10g}, {pilots[at, 1]:.10g})" for at in pair)
+    return f"pilot points {first} and {second} are only {gaps[pair]:.3g} apart"
 
 
 def even_points(count: int, site: Site) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,11 +37,15 @@ def as_distribution(given: Any) -> Distribution:
 
 @dataclass(frozen=True)
 class Unknown:
-    """A value, and the `prior` of its entry in theta, which may be its logarithm."""
+    """A value, and the `prior` of its entry in theta, which may be the logarithm of its size."""
 
     name: str
     prior: Distribution
     logarithmic: bool
+    sign: float = 1.0
+
+    def value(self, entry: Any) -> Any:
+        return self.sign * np.exp(entry) if self.logarithmic else entry
 
     @property
     def label(self) -> str:
@@ -53,7 +58,8 @@ def find_unknowns(values: Iterable[Named]) -> list[Unknown]:
     unknowns = []
     for name, value in values:
         if isinstance(value, LogNormal):
-            unknowns.append(Unknown(name, value.of_logarithm, logarithmic=True))
+            sign = float(np.sign(value.median[0]))
+            unknowns.append(Unknown(name, value.of_logarithm, logarithmic=True, sign=sign))
         elif is_prior(value):
             unknowns.append(
                 Unknown(name, as_distribution(value).with_dimension(1), logarithmic=False)
@@ -63,7 +69,10 @@ def find_unknowns(values: Iterable[Named]) -> list[Unknown]:
 
 @dataclass(frozen=True)
 class PartlyKnown:
-    """`values`, but that each of the `slots` takes one of the `entries` of theta, or its exp."""
+    """`values`, but that each of the `slots` takes one of the `entries` of theta, or its exp.
+
+    The exp has the sign of the slot's own value.
+    """
 
     values: Array
     slots: Indices
@@ -77,16 +86,21 @@ class PartlyKnown:
         values = np.empty((*theta.shape[:-1], len(self.values)))
         values[:] = self.values
         taken = theta[..., self.entries]
-        values[..., self.slots] = np.where(
-            self.logarithmic, np.exp(self.logarithmic * taken), taken
-        )
+        values[..., self.slots] = np.where(self.logarithmic, self._slopes(taken), taken)
         return values
 
     def add_gradient(self, d_theta: Array, theta: Array, d_values: Array) -> None:
         """The chain rule: add to a gradient in theta what comes through the values."""
         if len(self.slots):
-            slopes = np.exp(self.logarithmic * theta[self.entries])
-            d_theta[self.entries] += d_values[self.slots] * slopes
+            d_theta[self.entries] += d_values[self.slots] * self._slopes(theta[self.entries])
+
+    def _slopes(self, taken: Array) -> Array:
+        """Of each value in its entry. An exponential is its own slope."""
+        return self._signs * np.exp(self.logarithmic * taken)
+
+    @cached_property
+    def _signs(self) -> Array:
+        return np.where(self.logarithmic, np.sign(self.values[self.slots]), 1)
 
 
 def partly_known(values: Sequence[Named], entries: Mapping[str, int]) -> PartlyKnown:

@@ -18,6 +18,7 @@ from aquifer.site.values import Value
 FEWEST_SPACINGS = 2.5  # Between nodes, across the transition.
 TRANSITION = 0.15  # By default, as a share of the site's size: five spacings of the default nodes.
 MOST_ZONES = 100
+LOWEST_PEAK = 0.8  # The share of its value that a zone must reach somewhere, once it is blurred.
 
 
 class Zones(Field):
@@ -54,8 +55,31 @@ class Zones(Field):
         check_site(site)
         width = TRANSITION * site.size if transition is None else transition
         self.transition = as_positive("transition", width)
-        basis = lay_out(as_list("zones", zones, MOST_ZONES), site, self.transition)
+        listed = enumerate(as_list("zones", zones, MOST_ZONES), start=1)
+        self._polygons = [_as_zone(f"zone {number}", each) for number, each in listed]
+        basis = lay_out(self._polygons, site, self.transition)
+        self._peaks = basis.peaks()
         super().__init__(site, basis, mean=mean)
+
+    @property
+    def polygons(self) -> list[shapely.Geometry]:
+        """As they were given."""
+        return list(self._polygons)
+
+    @property
+    def warnings(self) -> list[str]:
+        thin = np.flatnonzero(self._peaks < LOWEST_PEAK)
+        if not len(thin):
+            return super().warnings
+        worst = int(np.argmin(self._peaks))
+        others = f" So are {len(thin) - 1} more." if len(thin) > 1 else ""
+        return [
+            *super().warnings,
+            f"Zone {worst + 1} is too thin for field.transition = {self.transition:.3g}: blurred "
+            f"so, it reaches only {self._peaks[worst]:.0%} of its value, and theta_{worst + 1} "
+            f"overstates its contrast.{others} Lower field.transition to about "
+            f"{self.transition * self._peaks[worst] * 0.75:.2g}, with more solver.nodes.",
+        ]
 
     def check_resolved(self, site: Site, nodes: int) -> None:
         narrowest = FEWEST_SPACINGS * site.size / (np.sqrt(nodes) - 1)
@@ -83,19 +107,33 @@ class BlurredZones(Basis):
     def dimension(self) -> int:
         return len(self.shapes)
 
+    @property
+    def _sd(self) -> float:
+        return self.transition / (2 * ndtri(0.9))
+
     def __call__(self, points: Array) -> Array:
-        sd = self.transition / (2 * ndtri(0.9))
-        whole, *parts = (_mass(shape, points, sd) for shape in (self.site, *self.shapes))
+        whole, *parts = (_mass(shape, points, self._sd) for shape in (self.site, *self.shapes))
         return np.column_stack(parts) / whole[:, None]
 
+    def peaks(self) -> Array:
+        """About each function's greatest value: in the middle of its zone, or at its edge."""
+        sd = self._sd
+        peaks = []
+        for shape in self.shapes:
+            areas = [part for part in shapely.get_parts(shape) if part.area > 0]
+            middles = shapely.get_point(shapely.maximum_inscribed_circle(areas), 0)
+            edge = shapely.get_coordinates(shapely.segmentize(areas, sd))
+            points = np.vstack([shapely.get_coordinates(middles), edge[:: len(edge) // 50 + 1]])
+            peaks.append(np.max(_mass(shape, points, sd) / _mass(self.site, points, sd)))
+        return np.array(peaks)
 
-def lay_out(outlines: Sequence[Any], site: Site, transition: float) -> BlurredZones:
+
+def lay_out(polygons: Sequence[shapely.Geometry], site: Site, transition: float) -> BlurredZones:
     """Cut the zones to the site. Where two overlap, the later one prevails."""
     shapes: list[shapely.Geometry] = []
     # Detail far finer than the blur would only cost time.
     whole = free = site.polygon.simplify(transition / 100)
-    for number, outline in reversed(list(enumerate(outlines, start=1))):
-        polygon = _as_zone(f"zone {number}", outline)
+    for number, polygon in reversed(list(enumerate(polygons, start=1))):
         shapes.insert(0, polygon & free)
         if shapes[0].area <= 1e-9 * site.polygon.area:
             raise InputError(f"zone {number} is outside the site or under later zones")

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from aquifer.report.table import has_site, is_coefficient
 from aquifer.storage.result import Result
@@ -58,8 +59,8 @@ def residual_tables(result: Result) -> list[TextTable]:
         numbers = observed["value"].values, fit["mean"].values, fit["noise"].values
         table = _residuals("The observations that are fitted worst", ["index"], numbered, *numbers)
         return [replace(table, rows=table.rows[:MOST_RESIDUALS])]
-    places = zip(given["name"].values, given["x"].values, given["y"].values, strict=True)
-    wells = [[str(name), f"{x:.8g}", f"{y:.8g}"] for name, x, y in places]
+    places = coordinate_texts(np.c_[given["x"], given["y"]], result.data["maps"].to_dataset())
+    wells = [[str(name), *place] for name, place in zip(given["name"].values, places, strict=True)]
     numbers = observed["head"].values, fit["mean"].values, fit["noise"].values
     tables = [_residuals("Heads, worst fit first", ["well", "x", "y"], wells, *numbers)]
     if "discharge" in observed:
@@ -68,6 +69,13 @@ def residual_tables(result: Result) -> list[TextTable]:
         numbers = observed["discharge"].values, means, given["discharge_sd"].values
         tables.append(_residuals("Discharges", ["boundary"], [[name] for name in names], *numbers))
     return tables
+
+
+def coordinate_texts(points: np.ndarray, maps: xr.Dataset) -> list[list[str]]:
+    """To about a thousandth of the maps' width, and at least to the unit."""
+    width = max(np.ptp(maps[axis].values) for axis in "xy")
+    decimals = max(3 - int(np.floor(np.log10(width))), 0)
+    return [[f"{value:.{decimals}f}" for value in point] for point in points]
 
 
 def flowing_terms(terms: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -100,6 +108,11 @@ def _intervals(caption: str, rows: list[tuple[str, dict[str, Any]]], result: Res
         ]
         for name, row in rows
     ]
+    if any("noisy_lower" in row for _, row in rows):
+        titles.append("for a new measurement")
+        for each, (_, row) in zip(cells, rows, strict=True):
+            ends = [row[key] for key in ("noisy_lower", "noisy_upper") if key in row]
+            each.append(" to ".join(_round_to(end, row["sd"]) for end in ends))
     if any("truth" in row for _, row in rows):
         titles.append("truth")
         for each, (_, row) in zip(cells, rows, strict=True):

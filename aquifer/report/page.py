@@ -39,8 +39,9 @@ from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
 
 MOST_SHOWN = 6  # Unknowns in the traces and the pair plot.
-# The maps in each group share a colour scale. The prior's sd would drown the posterior's.
-FIELDS = [("log_kappa_true", "log_kappa_mean"), ("log_kappa_prior_sd",), ("log_kappa_sd",)]
+# The maps in each group share a colour scale.
+FIELDS = {"field_means": ("true", "mean"), "field_sds": ("prior_sd", "sd")}
+LARGE = 1.6  # A site's chief maps are this much wider than the others.
 
 
 def write_report(
@@ -81,6 +82,7 @@ def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
         "report.html",
         title="Inversion report",
         has_site=has_site(result),
+        is_field_site=has_site(result) and maps.field_name(result) == "transmissivity",
         has_scores=has_scores(result),
         checked="on mixing, on the solver" if has_site(result) else "on mixing",
         methods=methods_note(result),
@@ -106,17 +108,20 @@ def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
 
 def _map_images(result: Result) -> dict[str, dict[str, str]]:
     """One image for each map, so that they can wrap on a narrow screen."""
-    drawn: dict[str, list[Axes]] = {"fields": [], "flow": [], "fit": []}
+    drawn: dict[str, list[Axes]] = {part: [] for part in (*FIELDS, "flow", "flow_sd", "fit")}
     size = fit.FIT_SIZE
     if has_site(result):
         grids = maps.maps_of(result)[0]
+        field = maps.field_name(result)
         size = map_size(grids)
-        for group in FIELDS:
-            like = [name for name in group if name in grids]
-            drawn["fields"] += [maps.field(result, n, like=like, ax=offscreen(size)) for n in like]
-        drawn["flow"].append(maps.flow(result, ax=offscreen(size)))
+        large = size if field == "log_kappa" else (LARGE * size[0], LARGE * size[1])
+        for part, group in FIELDS.items():
+            like = [f"{field}_{name}" for name in group if f"log_kappa_{name}" in grids]
+            own = size if len(like) > 1 else large
+            drawn[part] = [maps.field(result, name, like=like, ax=offscreen(own)) for name in like]
+        drawn["flow"].append(maps.flow(result, ax=offscreen(large)))
         if "head_sd" in grids:
-            drawn["flow"].append(maps.field(result, "head_sd", ax=offscreen(size)))
+            drawn["flow_sd"].append(maps.field(result, "head_sd", ax=offscreen(size)))
     if "fit" in result.data:
         drawn["fit"].append(maps.residuals(result, ax=offscreen(size)))
         drawn["fit"].append(fit.fit(result, ax=offscreen(fit.FIT_SIZE)))

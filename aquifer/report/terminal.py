@@ -1,6 +1,6 @@
 """Progress bars and tables for the terminal. Users' text is never read as markup."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -13,7 +13,12 @@ from rich.table import Table
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.inversion.solution import Solution
 from aquifer.report import study_tables
-from aquifer.report.flow_tables import balance_table, flowing_terms, prediction_table
+from aquifer.report.flow_tables import (
+    balance_table,
+    coordinate_texts,
+    flowing_terms,
+    prediction_table,
+)
 from aquifer.report.table import (
     BUDGET_NOTE,
     NO_GAIN,
@@ -56,8 +61,8 @@ def progress_bars() -> Iterator[chains.Progress]:
         yield show
 
 
-def print_result(result: Result) -> None:
-    """The means and their gain; the field and the predictions; the details; and the warnings."""
+def print_result(result: Result, shown: Collection[str] = ()) -> None:
+    """The means, the field, the predictions, the details, notes not yet `shown`, and warnings."""
     chosen = headline_unknowns(list(result.estimates), MOST_ROWS)
     tables = [means_table(result), *detail_tables(result)]
     means, *details = (replace(each, rows=[each.rows[at] for at in chosen]) for each in tables)
@@ -75,7 +80,7 @@ def print_result(result: Result) -> None:
     if max(len(result.estimates), len(predictions.rows)) > MOST_ROWS:
         notes.append(f"The report has all {len(result.estimates)} unknowns, and every prediction.")
     notes += [*methods_note(result), *prior_notes(result), *target_note(result)]
-    notes += result.summary.get("notes", [])
+    notes += [note for note in result.summary.get("notes", []) if note not in shown]
     _print([*parts, *details], notes, result.warnings)
 
 
@@ -117,12 +122,16 @@ def print_laplace(laplace: Laplace, names: list[str]) -> None:
 
 def print_solution(solution: Solution) -> None:
     """The heads at the wells, with their sd if the solver gives one."""
-    columns = {"x": solution.points[:, 0], "y": solution.points[:, 1], "head": solution.heads}
+    columns = {"head": solution.heads}
     if solution.covariance is not None:
         columns["sd"] = np.sqrt(np.maximum(np.diag(solution.covariance), 0))
-    rows = [[f"{value:.6f}" for value in row] for row in zip(*columns.values(), strict=True)]
+    places = coordinate_texts(solution.points, solution.maps)
+    rows = [
+        [*place, *(f"{value:.6f}" for value in row)]
+        for place, *row in zip(places, *columns.values(), strict=True)
+    ]
     note = f"A finer solve moves these heads by at most {solution.error:.1e}."
-    heads = TextTable("Heads at the wells", list(columns), rows)
+    heads = TextTable("Heads at the wells", ["x", "y", *columns], rows)
     _print(
         [heads, balance_table(flowing_terms(solution.balance))],
         [note, *solution.notes],
@@ -146,6 +155,13 @@ def _print(parts: Iterable[TextTable | str], notes: list[str], warnings: Iterabl
             console.print(part.caption, style="bold")
             console.print(table)
             console.print()
-    console.print("\n".join(notes))
+    print_remarks(notes, warnings)
+
+
+def print_remarks(notes: Iterable[str], warnings: Iterable[str] = ()) -> None:
+    """The terminal does the wrapping, so that a log can be searched for a whole sentence."""
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    for note in notes:
+        console.print(note)
     for warning in warnings:
         console.print(f"Warning: {warning}", style="yellow")

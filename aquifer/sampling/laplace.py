@@ -64,28 +64,19 @@ class Laplace(Displayed):
 def approximate(target: Target, rng: np.random.Generator, map_tasks: ParallelMap) -> Laplace:
     """Maximise from several starts, and difference the score at the highest point."""
     scale = target.draw(rng, 1000).std(axis=0)
-    step = SCORE_STEP
-    solves_for_a_score = 1
-    if not target.has_score:
-        step = STEPS_WITH_NO_GRADIENT[1]
-        solves_for_a_score = 2 * len(scale) + 1
+    solves_for_a_score = 1 if target.has_score else 2 * len(scale) + 1
     tops = map_tasks(lambda own: maximise(target, target.start(own), scale), rng.spawn(STARTS))
     peak = max((state for state, _ in tops), key=lambda state: state.log_density)
-
-    # Curvature in units of the prior's spread. Steps point inwards, so they stay in the box.
-    inward = np.where(target.upper - peak.position < peak.position - target.lower, -step, step)
-    moved = map(_with_score(target, scale).state, peak.position + np.diag(inward * scale))
-    changes = np.array([peak.score - (state or peak).score for state in moved])
-    curvature = changes * scale / inward[:, None]
-    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-    axes = scale[:, None] * vectors / np.sqrt(np.maximum(values, 0.25))
+    axes = gaussian_at(target, peak, scale)
 
     warnings = []
     on_bound = (peak.position <= target.lower) | (peak.position >= target.upper)
     if on_bound.any():
+        at = int(np.argmax(on_bound))
+        name = target.names[at] if target.names else f"coefficient {at + 1}"
         warnings.append(
-            f"The mode lies on a bound in coefficient {np.argmax(on_bound) + 1}, where no Gaussian "
-            "can describe the posterior. Sample it instead, or widen prior.bounds."
+            f"The mode lies on a bound, {name} = {peak.position[at]:g}, where no Gaussian can "
+            "describe the posterior. Sample it instead, or widen its prior's bounds."
         )
     for state, _ in tops:
         distance = np.linalg.norm(np.linalg.solve(axes, state.position - peak.position))
@@ -102,6 +93,20 @@ def approximate(target: Target, rng: np.random.Generator, map_tasks: ParallelMap
         warnings=tuple(warnings),
         solves=sum(count for _, count in tops) + len(scale) * solves_for_a_score,
     )
+
+
+def gaussian_at(target: Target, peak: State, scale: Array) -> Array:
+    """A factor L of the covariance L L' that matches the curvature, from differences of the score.
+
+    The curvature is in units of the prior's spread. Steps point inwards, so they stay in the box.
+    """
+    step = SCORE_STEP if target.has_score else STEPS_WITH_NO_GRADIENT[1]
+    inward = np.where(target.upper - peak.position < peak.position - target.lower, -step, step)
+    moved = map(_with_score(target, scale).state, peak.position + np.diag(inward * scale))
+    changes = np.array([peak.score - (state or peak).score for state in moved])
+    curvature = changes * scale / inward[:, None]
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    return scale[:, None] * vectors / np.sqrt(np.maximum(values, 0.25))
 
 
 def check_gaussian(laplace: Laplace, target: Target, rng: np.random.Generator) -> Laplace:

@@ -1,6 +1,6 @@
 """The density that is sampled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -80,6 +80,8 @@ class Target:
         False for a density with no gradient, which only some samplers can take.
     evaluate_unscored
         If given, a cheaper `evaluate` for when the score will not be asked for.
+    names
+        Of the coordinates, for messages.
     """
 
     evaluate: Callable[[Array], Evaluation]
@@ -90,6 +92,7 @@ class Target:
     given: Callable[[Array, Array], Array] = lambda points, outputs: outputs[:, 0]
     has_score: bool = True
     evaluate_unscored: Callable[[Array], Evaluation] | None = None
+    names: Sequence[str] = ()
 
     def contains(self, position: Array) -> Mask:
         """For one point, or for each of (n, d)."""

@@ -1,12 +1,15 @@
 """The three boundary conditions: Dirichlet's, Neumann's and Robin's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+import shapely
+
 from aquifer._support.arguments import as_count, as_list, check_label
-from aquifer.base import InputError
+from aquifer.base import Array, InputError
 from aquifer.site.outline import MOST_HOLES, MOST_VERTICES, as_region
-from aquifer.site.values import Value, as_value
+from aquifer.site.values import Value, as_value, is_prior
 
 Kind = Literal["head", "flux", "river"]
 
@@ -22,6 +25,7 @@ class Boundary:
     hole: int | None = None
     region: Any = None
     name: str | None = None
+    closed: bool | None = None
 
     def __post_init__(self) -> None:
         if sum(each is not None for each in (self.edges, self.hole, self.region)) != 1:
@@ -51,6 +55,19 @@ class Boundary:
         given = getattr(self, self.quantity)
         return given if isinstance(given, tuple) else (given,)
 
+    @property
+    def closes(self) -> bool:
+        """Whether the last value leads back to the first, if the boundary goes all round a ring."""
+        first, *rest = self.values
+        unknown_ends = bool(rest) and is_prior(first) and is_prior(rest[-1])
+        return unknown_ends if self.closed is None else self.closed and bool(rest)
+
+    def goes_round(self, rings: Sequence[Array]) -> bool:
+        """Whether it takes a whole one of the rings, but for what later boundaries take."""
+        if self.region is None:
+            return not isinstance(self.edges, list)
+        return any(self.region.covers(shapely.LinearRing(ring)) for ring in rings)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FixedHead(Boundary):
@@ -70,6 +87,9 @@ class FixedHead(Boundary):
         In place of `edges`: whatever lies in a box, given by two corners, or in a polygon.
     name
         For discharges and reports. By default ``"boundary_1"``, and so on.
+    closed
+        All round a ring: whether the last value is joined to the first, a step further on. By
+        default it is, if both are priors. Otherwise both lie at the ring's first vertex.
 
     Examples
     --------
@@ -92,7 +112,7 @@ class FixedFlux(Boundary):
     ----------
     flux
         The inflow per unit length: one value or several, like the head of a `FixedHead`.
-    edges, hole, region, name
+    edges, hole, region, name, closed
         As for `FixedHead`.
 
     Examples
@@ -117,7 +137,7 @@ class River(Boundary):
         The river's level: one value or several, as for `FixedHead`.
     conductance
         Of the bed, per unit length; or a prior on it.
-    edges, hole, region, name
+    edges, hole, region, name, closed
         As for `FixedHead`.
 
     Examples

@@ -10,7 +10,10 @@ from aquifer.site.site import Site
 
 
 def site_dataset(site: Site) -> xr.Dataset:
-    """Each edge's start, ring and boundary (-1 for none); the boundaries; the pumped wells."""
+    """Each edge's start, ring and boundary (-1 for none); the boundaries; the pumped wells.
+
+    Its attributes are any "crs", and any units, as "length_unit" and so on.
+    """
     x, y = np.vstack([ring.vertices for ring in site.rings]).T
     edges = {
         "x": x,
@@ -25,7 +28,8 @@ def site_dataset(site: Site) -> xr.Dataset:
         x, y = site.well_points.T
         variables |= {"well_x": ("source", x), "well_y": ("source", y)}
         coords["source"] = text_array(site.source_names[1:])
-    return xr.Dataset(variables, coords)
+    attributes = {f"{quantity}_unit": unit for quantity, unit in site.units.items()}
+    return xr.Dataset(variables, coords, attributes | ({"crs": site.crs} if site.crs else {}))
 
 
 def text_array(words: Iterable[str]) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from aquifer.base import Array, InputError, Mask
+from aquifer.site.mending import TOLERANCE
 
 
 class Domain:
@@ -28,6 +29,24 @@ class Domain:
     def contains(self, points: Array) -> Mask:
         """Whether each point is inside or, to rounding, on an edge."""
         return shapely.contains_xy(self._padded_polygon, points[..., 0], points[..., 1])
+
+    def take_in(self, points: Array, places: Sequence[str], noun: str) -> tuple[Array, list[str]]:
+        """The points, with any just outside moved onto the edge, and a note. It refuses others."""
+        outside = np.flatnonzero(~self.contains(points))
+        ways = shapely.shortest_line(self.polygon, shapely.points(points[outside]))
+        near = shapely.length(ways) <= TOLERANCE * self.size
+        points = points.copy()
+        points[outside[near]] = shapely.get_coordinates(ways[near])[::2]
+        self.check_inside(points, places, noun)
+        if not len(outside):
+            return points, []
+        named = "; ".join(places[at] for at in outside[:3].tolist())
+        if len(outside) > 3:
+            named += f"; and {len(outside) - 3} more"
+        return points, [
+            f"Moved onto the edge of the domain, from up to {shapely.length(ways).max():.2g} "
+            f"outside it: {named}."
+        ]
 
     def check_inside(self, points: Array, places: Sequence[str], noun: str) -> None:
         """Refuse the first point that is outside, naming its place in the input."""

@@ -32,6 +32,11 @@ class Grid:
         return xr.Dataset(named, coords={"x": self.x, "y": self.y})
 
 
+def is_unit_square(maps: xr.Dataset) -> bool:
+    """Whether these maps span the paper's domain, which has no units and lies nowhere."""
+    return all(maps[axis].values[[0, -1]].tolist() == [0, 1] for axis in "xy")
+
+
 def lay_grid(site: Domain, longer: int | None = None) -> Grid:
     """Square cells: `longer` points on the longer side, or as many inside as a square has."""
     if longer is not None:

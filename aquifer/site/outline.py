@@ -9,6 +9,7 @@ import shapely
 from aquifer._support.arguments import LARGEST, as_array
 from aquifer._support.columns import is_table, table_columns
 from aquifer.base import Array, InputError
+from aquifer.site.mending import find_fault, mend
 
 MOST_VERTICES = 50_000
 MOST_HOLES = 200
@@ -21,8 +22,8 @@ def as_rings(name: str, given: Any) -> list[Array]:
         given = given.geoms[0]
     if isinstance(given, shapely.Polygon) and not given.is_empty:
         outline, *holes = map(shapely.get_coordinates, shapely.get_rings(given))
-        inner = [simple_ring(hole, f"{name}, hole {n}") for n, hole in enumerate(holes)]
-        return [simple_ring(outline, name), *inner]
+        inner = [as_ring(hole, f"{name}, hole {n}") for n, hole in enumerate(holes)]
+        return [as_ring(outline, name), *inner]
     if isinstance(given, shapely.LineString):
         given = shapely.get_coordinates(given)
     if isinstance(given, shapely.Geometry):
@@ -33,7 +34,7 @@ def as_rings(name: str, given: Any) -> list[Array]:
     vertices = as_array(name, given)
     if vertices.size and vertices.shape[1:] != (2,):
         raise InputError(f"{name} must be rows of (x, y), not of shape {vertices.shape}")
-    return [simple_ring(vertices.reshape(-1, 2), name)]
+    return [as_ring(vertices.reshape(-1, 2), name)]
 
 
 def as_region(name: str, given: Any) -> shapely.Polygon:
@@ -41,16 +42,20 @@ def as_region(name: str, given: Any) -> shapely.Polygon:
     if not (isinstance(given, shapely.Geometry) or is_table(given)):
         given = as_array(name, given)
         if given.shape == (2, 2):
-            (x0, y0), (x1, y1) = given
-            given = [[x0, y0], [x1, y0], [x1, y1], [x0, y1]]
+            given = box_corners(given)
     outline, *holes = as_rings(name, given)
     if holes:
         raise InputError(f"{name}: a region may have no holes")
-    return shapely.Polygon(outline)
+    return shapely.Polygon(mend([outline], name)[0][0])
 
 
-def simple_ring(vertices: Array, place: str) -> Array:
-    """A ring that does not cross itself, without the last vertex if that repeats the first."""
+def box_corners(opposite: Array) -> Array:
+    (x0, y0), (x1, y1) = opposite
+    return np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
+
+
+def as_ring(vertices: Array, place: str) -> Array:
+    """Without the last vertex if that repeats the first. Any fault in it can be mended."""
     if len(vertices) > MOST_VERTICES + 1:
         raise InputError(f"{place}: {len(vertices):,} vertices; the limit is {MOST_VERTICES:,}")
     if not np.abs(vertices).max(initial=0) <= LARGEST:
@@ -62,29 +67,36 @@ def simple_ring(vertices: Array, place: str) -> Array:
     polygon = shapely.Polygon(vertices)
     if polygon.convex_hull.area <= 1e-12 * polygon.length**2:
         raise InputError(f"{place}: the vertices lie in a line, and enclose no area")
-    if not polygon.is_valid:
-        where = shapely.is_valid_reason(polygon).partition("[")[2].rstrip("]").replace(" ", ", ")
+    if not polygon.is_valid and (fault := find_fault(mend([vertices], place)[0])) is not None:
         raise InputError(
-            f"{place}: the line crosses or touches itself at ({where}); list the vertices in "
-            "order round the polygon"
+            f"{place}: the line crosses or touches itself at ({fault[0]:.10g}, {fault[1]:.10g}); "
+            "move the vertices there apart, or list them in order round the polygon"
         )
     return vertices
 
 
-def check_domain(rings: Sequence[Array]) -> None:
-    """The holes must lie inside the outline, and apart."""
+def checked_domain(rings: Sequence[Array]) -> tuple[list[Array], list[str]]:
+    """The outline, and holes that lie inside it and apart; and a note on any mending."""
     count = sum(map(len, rings))
     if count > MOST_VERTICES or len(rings) > MOST_HOLES + 1:
         raise InputError(
             f"the domain has {count:,} vertices and {len(rings) - 1} holes; the limits are "
             f"{MOST_VERTICES:,} and {MOST_HOLES}"
         )
-    outline, *holes = map(shapely.Polygon, rings)
+    mended, notes = mend(rings, "The edge of the domain")
+    if (fault := find_fault(mended)) is not None:
+        mended = [mend([ring], "")[0][0] for ring in rings]  # So that what is left can be named.
+        fault = find_fault(mended)
+    place = "" if fault is None else f", at ({fault[0]:.10g}, {fault[1]:.10g})"
+    outline, *holes = map(shapely.Polygon, mended)
     for number, hole in enumerate(holes):
         if not outline.contains_properly(hole):
-            raise InputError(f"hole {number} of the domain is not wholly inside the outline")
+            raise InputError(f"hole {number} of the domain is not wholly inside the outline{place}")
         touched = np.flatnonzero(shapely.intersects(hole, holes[:number]))
         if len(touched):
-            raise InputError(f"holes {touched[0]} and {number} of the domain touch or overlap")
+            raise InputError(
+                f"holes {touched[0]} and {number} of the domain touch or overlap{place}"
+            )
     if outline.length > THINNEST * np.sqrt(outline.area):
         raise InputError("the outline is too thin; check that x and y are in the same units")
+    return mended, notes

@@ -25,9 +25,11 @@ class Points:
     def __len__(self) -> int:
         return len(self.names)
 
-    def check_inside(self, domain: Domain, argument: str, noun: str) -> None:
+    def taken_in(self, domain: Domain, argument: str, noun: str) -> tuple["Points", list[str]]:
+        """As `Domain.take_in` gives them."""
         places = [f"{argument}[{row}]" for row in range(len(self))]
-        domain.check_inside(self.coordinates, places, noun)
+        coordinates, notes = domain.take_in(self.coordinates, places, noun)
+        return Points(coordinates, self.names), notes
 
 
 def name_points(coordinates: Array, names: Any, noun: str) -> Points:

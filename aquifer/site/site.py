@@ -1,17 +1,22 @@
 """A site: a domain, the conditions on its edges, and the sources inside."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from aquifer._support.arguments import as_list, check_distinct, check_kind
+from aquifer._support.units import as_units
 from aquifer.base import Array, Indices, InputError
 from aquifer.site.boundaries import Boundary, River
+from aquifer.site.crs import LOCAL, crs_name, is_geographic, length_unit_of
 from aquifer.site.domain import Domain
+from aquifer.site.doubts import site_warnings
 from aquifer.site.edges import assign_edges
-from aquifer.site.outline import MOST_HOLES, as_rings, check_domain
+from aquifer.site.outline import MOST_HOLES, as_rings, checked_domain
 from aquifer.site.points import filled_names
 from aquifer.site.values import Value, as_value, typical
 from aquifer.site.wells import RADIUS, Well, as_wells, check_wells, well_points
@@ -69,6 +74,11 @@ class Site(Domain, Displayed):
         Each a `Well`; or a table with columns x, y and rate, and optionally radius and name.
     recharge
         The inflow per unit area.
+    crs
+        The map projection of x and y, such as ``"EPSG:32612"``, for the files that a run writes.
+    units
+        For the labels of maps, such as ``{"length": "m", "time": "d"}``. A ``"head"`` is in the
+        unit of length, unless it has its own.
 
     Attributes
     ----------
@@ -76,8 +86,8 @@ class Site(Domain, Displayed):
         The domain, as a shapely polygon.
     boundaries, wells, recharge
         As given, with every name and radius filled in.
-    warnings
-        Reasons to doubt that this is the site that was meant.
+    notes, warnings
+        What was mended; and reasons to doubt that this is the site that was meant.
 
     Examples
     --------
@@ -96,17 +106,21 @@ class Site(Domain, Displayed):
         holes: Sequence[Any] = (),
         wells: Sequence[Well] | Any = (),
         recharge: Value = 0.0,
+        crs: Any = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
-        self.outlines = as_rings("outline", outline)  # The vertices in the order they were given.
+        rings = as_rings("outline", outline)
         for number, hole in enumerate(as_list("holes", holes, MOST_HOLES)):
-            self.outlines.append(as_rings(f"holes[{number}]", hole)[0])
-        check_domain(self.outlines)
+            rings.append(as_rings(f"holes[{number}]", hole)[0])
+        self.outlines, self.notes = checked_domain(rings)  # The vertices in the order given.
+        self.crs = _as_projection(crs)
+        self.units = site_units(units or {}, self.crs)
         self.boundaries = _named_boundaries(boundaries)
         self.rings = assign_edges(self.outlines, self.boundaries)
         super().__init__([ring.vertices for ring in self.rings])
         self.wells = self._named_wells(as_wells(wells))
         self.recharge = as_value("recharge", recharge)
-        self.warnings = self._head_jumps() + self._looks_like_degrees()
+        self.warnings = site_warnings(self)
 
     @property
     def well_points(self) -> Array:
@@ -130,10 +144,26 @@ class Site(Domain, Displayed):
         """Where each boundary's values start in `Forcing.values`, and then where the last end."""
         return np.cumsum([0, *(len(each.values) for each in self.boundaries)])
 
+    @cached_property
+    def knots(self) -> list[Indices]:
+        """For each boundary, its values' places in `Forcing.values`, from its start to its end."""
+        knots = []
+        for each, (start, end) in zip(self.boundaries, pairwise(self.value_starts), strict=True):
+            closes = each.closes and each.goes_round(self.outlines)
+            knots.append(np.r_[start:end, start] if closes else np.arange(start, end))
+        return knots
+
+    @property
+    def is_unit_square(self) -> bool:
+        """Whether it is the paper's domain, which has no units."""
+        return np.array_equal(self.extent, [[0, 0], [1, 1]]) and self.polygon.area == 1
+
     @property
     def geometry(self) -> Hashable:
         """All that a solver is built from. Sites that differ only in their numbers share it."""
-        boundaries = tuple((each.kind, len(each.values)) for each in self.boundaries)
+        boundaries = tuple(
+            (each.kind, tuple(at)) for each, at in zip(self.boundaries, self.knots, strict=True)
+        )
         return self.rings, boundaries, tuple((well.x, well.y, well.radius) for well in self.wells)
 
     def boundary_number(self, name: str) -> int:
@@ -169,44 +199,33 @@ class Site(Domain, Displayed):
             for name, well in zip(names, wells, strict=True)
         )
 
-    def _head_jumps(self) -> list[str]:
-        """Warn of the first vertex where two given heads disagree."""
-        for ring in self.rings:
-            heads = np.full(ring.along.shape, np.nan)  # At the start and the end of each edge.
-            for number, each in enumerate(self.boundaries):
-                if each.kind == "head":
-                    mine = ring.owners == number
-                    ticks = np.linspace(0, 1, len(each.values))
-                    heads[mine] = np.interp(ring.along[mine], ticks, [*map(typical, each.values)])
-            before = np.roll(heads[:, 1], 1)
-            after = heads[:, 0]
-            slack = 1e-3 * self.head_range + 1e-12 * np.abs(after)
-            jumps = np.flatnonzero(np.abs(after - before) > slack)
-            if len(jumps):
-                at = jumps[0]
-                x, y = ring.vertices[at]
-                return [
-                    f"The given head jumps from {before[at]:g} to {after[at]:g} at ({x:.10g}, "
-                    f"{y:.10g}). The true flow past that point is infinite, so the discharges "
-                    "there depend on solver.nodes. Make the heads meet, or give one side a "
-                    "conductance."
-                ]
-        return []
-
-    def _looks_like_degrees(self) -> list[str]:
-        longitude, latitude = np.abs(self.extent.mean(axis=0))
-        if np.ptp(self.extent, axis=0).max() < 5 and longitude <= 180 and 15 < latitude < 80:
-            return [
-                "The outline looks like longitude and latitude, but x and y are taken as lengths "
-                "in one unit. If so, project the outline and the wells first, say to UTM."
-            ]
-        return []
-
     def _table(self) -> TextTable:
         rows = [["area", f"{self.polygon.area:.4g}"]]
         rows += [[str(each.name), type(each).__name__] for each in self.boundaries]
         rows += [["pumped wells", str(len(self.wells))], ["recharge", f"{self.recharge}"]]
         return TextTable("Site", [], rows).shortened()
+
+
+def site_units(given: Mapping[str, str], crs: str | None) -> dict[str, str]:
+    """With the unit of length that the projection has."""
+    units = as_units(given)
+    if crs and (length := length_unit_of(crs)) and units.setdefault("length", length) != length:
+        raise InputError(
+            f"units.length is {units['length']}, but the map projection is in {length}"
+        )
+    return units
+
+
+def _as_projection(given: Any) -> str | None:
+    crs = LOCAL if given is None else crs_name(given, "crs")
+    if crs == LOCAL:
+        return None
+    if is_geographic(crs):
+        raise InputError(
+            "crs is in degrees, but a Site's x and y are lengths; project them first, or give the "
+            "files to an experiment, which does"
+        )
+    return crs
 
 
 def _named_boundaries(given: Sequence[Boundary]) -> tuple[Boundary, ...]:

@@ -9,7 +9,19 @@ from aquifer.site.points import filled_names
 from aquifer.storage.formats import MAP_TABLE, OBSERVATIONS, PREDICTIONS, RESIDUALS
 from stein_cf.io import table_text
 
-PREDICTED = ("x", "y", "mean", "stderr", "sd", "lower", "upper", "mc_mean", "mc_stderr")
+PREDICTED = (
+    "x",
+    "y",
+    "mean",
+    "stderr",
+    "sd",
+    "lower",
+    "upper",
+    "mc_mean",
+    "mc_stderr",
+    "noisy_lower",
+    "noisy_upper",
+)
 
 
 def table_texts(summary: dict[str, Any], data: xr.DataTree) -> dict[str, str]:

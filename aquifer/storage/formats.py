@@ -17,8 +17,12 @@ OBSERVATIONS = "observations.csv"
 PREDICTIONS = "predictions.csv"
 RESIDUALS = "residuals.csv"
 MAP_TABLE = "maps.csv"
-FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, OBSERVATIONS, PREDICTIONS, RESIDUALS, MAP_TABLE)
-COPIES = re.compile(r"own_\w+\.py|domain\.geojson")  # Of the user's files, kept as attributes.
+GEOTIFFS = ("head.tif", "head_sd.tif", "log10_transmissivity.tif", "log10_transmissivity_sd.tif")
+TABLES = (OBSERVATIONS, PREDICTIONS, RESIDUALS, MAP_TABLE)
+FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES, *GEOTIFFS)
+COPIES = re.compile(
+    r"own_\w+\.py|(domain|zones)\.geojson"
+)  # Of the user's files, kept as attributes.
 REPORT = "report.html"
 CHECKPOINT = "checkpoint"
 MANIFEST = "run.json"

@@ -74,14 +74,18 @@ class Manifest:
                 )
         return files
 
-    def check(self, posterior: Posterior) -> None:
+    def fits(self, posterior: Posterior) -> bool:
         theta = np.array(self.probe[0])
         before = self.probe[1]
         same = len(theta) == posterior.dimension
-        if not (same and np.isclose(posterior.target.value(theta), before, 1e-7, 1e-6)):
+        return same and bool(np.isclose(posterior.target.value(theta), before, 1e-7, 1e-6))
+
+    def check(self, posterior: Posterior) -> None:
+        if not self.fits(posterior):
             raise InputError(
                 "the posterior has changed since the run began: one of your own functions, or "
-                "something that it reads, is not as it was. Put that back, or start a new run"
+                "something that it reads, is not as it was. Put that back, or start a new run. If "
+                "aquifer has been upgraded, it may now read rightly a file that was misread then"
             )
 
 

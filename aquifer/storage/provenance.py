@@ -22,8 +22,8 @@ class Origin:
         For the result: the resolved "experiment", and the copies of the user's files by name.
     seed, inputs_hash
         The experiment's own seed; and a hash of the settings and files, if one could be made.
-    warnings
-        Doubts that arose in reading the input.
+    accounts, notes, warnings
+        How each file was read; what was done to the input; and doubts about it.
     """
 
     settings: dict[str, Any]
@@ -31,6 +31,8 @@ class Origin:
     texts: dict[str, str]
     seed: int
     inputs_hash: str | None
+    accounts: Sequence[dict[str, Any]]
+    notes: Sequence[str]
     warnings: Sequence[str]
 
 

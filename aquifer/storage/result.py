@@ -25,6 +25,7 @@ from aquifer.storage.formats import (
     SUMMARY,
     check_version,
 )
+from aquifer.storage.rasters import cf_maps, geotiffs
 from aquifer.storage.reestimate import NO_SCORES, correct_for_solver, reestimate, stored_bounds
 from stein_cf.display import Displayed, TextTable
 from stein_cf.io import read_text
@@ -184,7 +185,8 @@ def result_files(result: Result) -> dict[str, bytes]:
     data.attrs["summary"] = texts[SUMMARY]
     files = {name: text.encode() for name, text in texts.items()} | {POSTERIOR: netcdf_bytes(data)}
     if "maps" in data:
-        files[MAPS] = netcdf_bytes(data["maps"].to_dataset())
+        files[MAPS] = netcdf_bytes(cf_maps(data))
+        files |= geotiffs(data)
     return files
 
 

@@ -68,8 +68,8 @@ def run_from_checkpoint(
             )
         manifest = replace(manifest, overwrite=True)
         manifest.write(folder)
-    (folder / REPORT).unlink(missing_ok=True)  # It would describe the result that is replaced.
     write_result(folder, files)
+    (folder / REPORT).unlink(missing_ok=True)  # It describes the result that was replaced.
     inputs = [n for n in files if n in (EXPERIMENT, OBSERVATIONS) or COPIES.fullmatch(n)]
     replace(manifest, saved={name: sha256(files[name]) for name in inputs}).write(folder)
     return result

@@ -55,6 +55,7 @@ def summary_of(
         "sampler": {"kind": plan.sampler.name, "delayed_acceptance": chains.delayed_share},
         "solver": _solver(sampling),
         "target": {"error": target, "met": sampling.obstacle is None} if target else None,
+        "inputs": list(origin.accounts),
         "provenance": {
             "seed": origin.seed,
             "sampler_seed": plan.seed,

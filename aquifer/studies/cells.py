@@ -67,7 +67,7 @@ class Grid:
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self._files = dict[str, bytes]()
+        self._files = dict(design.files)
 
     def __iter__(self) -> Iterator[list[Cell]]:
         axes = self.design.axes

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from aquifer.base import InputError
 from aquifer.config.explain import explain
+from aquifer.config.readers.frames import as_files
 from aquifer.config.settings import is_object, override, read_table, with_paths_from
 from aquifer.studies.schema import StudyFile, StudySection
 from stein_cf.io import read_text
@@ -32,17 +33,22 @@ class Choice:
 
 @dataclass(frozen=True)
 class Design:
-    """The experiment's `table`; each axis, by its column's name; and the `text` that gave them."""
+    """The experiment's `table`; each axis, by its column's name; and the `text` that gave them.
+
+    `files` has the contents of any tables that were given as objects.
+    """
 
     study: StudySection
     table: dict[str, Any]
     axes: dict[str, list[Choice]]
     text: str
+    files: dict[str, bytes]
 
 
 def read_design(path: Path | None, overrides: Mapping[str, Any]) -> Design:
     """Every file is given its whole path, so that it has the same name on any worker."""
     here = Path.cwd()
+    overrides, files = as_files(overrides, here)
     own = read_table(path, path.parent.absolute()) if path else {}
     given = {"study": own.pop("study", {})}
     for key in (key for key in overrides if key.split(".")[0] == "study"):
@@ -86,7 +92,7 @@ def read_design(path: Path | None, overrides: Mapping[str, Any]) -> Design:
         read_text(path) if path else "",
         *(f"# Set: {k} = {_as_text(v)}" for k, v in overrides.items()),
     ]
-    return Design(study, with_paths_from(table, here), axes, "\n".join(lines).strip())
+    return Design(study, with_paths_from(table, here), axes, "\n".join(lines).strip(), files)
 
 
 def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

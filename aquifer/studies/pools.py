@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from aquifer._support.packing import pack_for_worker
-from aquifer._support.workers import Process
+from aquifer._support.workers import Process, first_done
 from aquifer.base import InputError
 from aquifer.sampling.chains import Progress
 from aquifer.studies.records import Records
@@ -49,7 +49,7 @@ def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
                 start(task, False)
             if not busy:
                 return
-            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+            for future in first_done(busy):
                 process, task, again = busy.pop(future)
                 if not isinstance(future.exception(), BrokenExecutor):
                     idle.append(process)
@@ -64,16 +64,22 @@ def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
 
 
 def on_cluster(tasks: Iterator[Task], records: Records, client: Any, progress: Progress) -> Done:
-    """Files and checkpoints travel with each task. Dask itself reruns the task of a dead worker."""
+    """Files and checkpoints travel with each task.
+
+    Dask reruns the tasks of a dead worker, and in the end blames all that were queued on it. So a
+    task is taken to kill workers only if it does so when it is out alone.
+    """
     executor = client.get_executor(pure=False)
-    busy = dict[Future, Task]()
-    try:
+
+    def run(queue: Iterator[Task], a_worker: int) -> Done:
+        """With so many tasks out for each worker, and at least one."""
+        busy = dict[Future, Task]()
         while True:
             try:
                 workers = len(client.nthreads())
             except Exception as error:  # Dask has several ways to say that it has no connection.
                 raise _lost() from error
-            while len(busy) < 2 * max(workers, 1) and (task := next(tasks, None)):
+            while len(busy) < max(a_worker * workers, 1) and (task := next(queue, None)):
                 payload = pack_for_worker(replace(task, pieces=records.pieces(task.chain).every()))
                 busy[executor.submit(perform, payload)] = task
             if not busy:
@@ -82,6 +88,15 @@ def on_cluster(tasks: Iterator[Task], records: Records, client: Any, progress: P
             for future in wait(busy, 1, FIRST_COMPLETED).done:
                 task = busy.pop(future)
                 yield task, _receive(task, future)
+
+    suspects = []
+    try:
+        for task, outcome in run(tasks, 2):
+            if outcome == _failure(task, DIED):
+                suspects.append(task)
+            else:
+                yield task, outcome
+        yield from run(iter(suspects), 0)
     finally:
         executor.shutdown(wait=False)
 

@@ -18,6 +18,7 @@ from aquifer.studies.table import Findings, collect
 from aquifer.studies.tasks import Tasks
 
 MOST_QUOTED = 3
+MOST_NOTES = 12
 
 
 def run_and_tabulate(
@@ -68,7 +69,7 @@ def run_and_tabulate(
 
 
 def _notes(found: Findings, runs: int) -> list[str]:
-    notes = []
+    notes = list(found.notes)[:MOST_NOTES]
     if len(set(found.data.values())) > 1:
         notes.append("The cells do not all have the same data.")
     if found.outdated:

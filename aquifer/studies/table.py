@@ -35,6 +35,8 @@ class Findings:
         For the first few problems, by the name of a cell: the maps, and a hash of the heads.
     reference_warnings
         By the name of a reference's record: its failure or its warnings.
+    notes
+        How the files were read, each text once.
     outdated
         The number of runs that keep estimates from an earlier revision of the estimators.
     """
@@ -43,6 +45,7 @@ class Findings:
     maps: dict[str, xr.Dataset] = field(default_factory=dict)
     data: dict[str, str] = field(default_factory=dict)
     reference_warnings: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, None] = field(default_factory=dict)
     outdated: int = 0
 
 
@@ -75,6 +78,7 @@ def collect(grid: Grid, tasks: Tasks, records: Records) -> Findings:
                         row |= shared | {"estimator": estimator.label}
                         for key, values in columns.items():
                             values.append(row.get(key, "" if KINDS.get(key) is str else None))
+                found.notes |= dict.fromkeys(record.get("notes", []))
                 if "maps" in record and record["draws"] > longest["draws"]:
                     longest = record | {"problem": cell.problem}
         if "maps" in longest and longest["problem"] not in mapped and len(mapped) < MOST_MAPS:

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from aquifer._support.hashing import sha256
 from aquifer.base import InputError, SolveError
 from aquifer.config.inputs import Inputs
-from aquifer.config.settings import with_first_release_solver
+from aquifer.config.settings import with_first_release_solver, with_open_rings
 from aquifer.experiments.experiment import Experiment
 from aquifer.sampling.checkpoint import DamagedPieceError
 from aquifer.storage.folders import PieceFolder
@@ -107,6 +107,7 @@ def _record(task: Task, order: Order) -> Record:
         "draws": result.draws[..., 0].size,
         "solves": result.summary["diagnostics"]["solves"],
         "warnings": result.warnings,
+        "notes": experiment._problem.notes,
         **result.summary["provenance"],
         "unknowns": experiment.dimension,
         "quantities": {
@@ -131,7 +132,7 @@ def _experiment(task: Task, order: Order) -> Experiment:
     if key not in _latest:
         _latest.clear()
         if task.on_first_release_solver:
-            settings = with_first_release_solver(settings)
+            settings = with_open_rings(with_first_release_solver(settings))
         _latest[key] = Experiment(replace(order.inputs, settings=settings))
     sampler = settings.sampler
     if order.is_reference and _latest[key].posterior.forward.gradient_fault:

@@ -3,16 +3,30 @@
 `aquifer` reads its own files through the names below. They are not public.
 """
 
-from stein_cf.io.sheets import CODE_PAGE, read_bytes, read_text, using_contents
-from stein_cf.io.tables import Table, column_name, read_table, table_text
+from stein_cf.io.tables.header import column_name, sheets_of
+from stein_cf.io.tables.reader import read_table
+from stein_cf.io.tables.sheets import (
+    CODE_PAGE,
+    MOST_BYTES,
+    Row,
+    Sheet,
+    read_bytes,
+    read_text,
+    using_contents,
+)
+from stein_cf.io.tables.table import Table, table_text
 
 __all__ = [
     "CODE_PAGE",
+    "MOST_BYTES",
+    "Row",
+    "Sheet",
     "Table",
     "column_name",
     "read_bytes",
     "read_table",
     "read_text",
+    "sheets_of",
     "table_text",
     "using_contents",
 ]

@@ -129,6 +129,8 @@ class Columns:
 
 def as_columns(argument: str, given: Any, layout: Layout) -> Columns:
     """From an array or a nest whose leading axes are the layout's, or a list of its chains."""
+    if hasattr(given, "children") and hasattr(given, "to_dataset"):  # A group of a DataTree.
+        given = given.to_dataset()
     given, lengths = join(argument, given)
     if lengths and lengths != list(layout.lengths):
         raise InputError(

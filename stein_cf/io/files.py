@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from stein_cf.base import Array, InputError, entries, listed
+from stein_cf.base import Array, Caveat, InputError, entries, listed
 from stein_cf.draws import Bounds
 from stein_cf.io import netcdf, stan
 from stein_cf.io.columns import Layout
 from stein_cf.io.source import Source
-from stein_cf.io.tables import column_name, read_table
+from stein_cf.io.tables.header import column_name, distinct_names
+from stein_cf.io.tables.reader import read_table
 
 MOST_BYTES = 100_000_000  # Of a text file.
 PREFIX = "score_"
@@ -32,12 +34,17 @@ def read_draws(files: Iterable[str | PathLike], further: Sequence[str] = ()) -> 
         for path, source in by_path.items():
             by_path[path] = replace(source, further=_chosen(path, source.natural, further))
     else:
-        wanted = list(map(column_name, further))
         by_path = {
-            path: (_read_netcdf if netcdf.is_netcdf(path) else _read_table)(path, wanted)
+            path: (_read_netcdf if netcdf.is_netcdf(path) else _read_table)(path, further)
             for path in paths
         }
     return _concatenate(by_path)
+
+
+def entries_named(name: str, names: Sequence[str]) -> list[int]:
+    """As the user wrote it; or failing that, as a file's columns are named."""
+    spellings = (name, name.casefold(), column_name(name))
+    return next(filter(None, (entries(each, names) for each in spellings)), [])
 
 
 def _read_table(path: Path, further: Sequence[str]) -> Source:
@@ -49,7 +56,9 @@ def _read_table(path: Path, further: Sequence[str]) -> Source:
         wanted = {*found, *(PREFIX + name for name in found), *asked, *OPTIONAL}
         return [name for name in dict.fromkeys(header) if name in wanted]
 
-    table = read_table(path, choose, f"NAME and {PREFIX}NAME for each parameter", MOST_BYTES)
+    expected = f"NAME and {PREFIX}NAME for each parameter"
+    naming = partial(distinct_names, prefix=PREFIX)
+    table = read_table(path, choose, expected, MOST_BYTES, naming=naming)
     if not table.lines:
         raise InputError(f"{path}: there are no draws under the column names")
     chain = table.columns.get("chain", np.zeros(len(table.lines)))
@@ -61,7 +70,8 @@ def _read_table(path: Path, further: Sequence[str]) -> Source:
     lengths = np.unique(chain, return_counts=True)[1].tolist()
     layout = Layout((len(rows),), lengths, lambda row: f"{path}, line {table.lines[rows[row]]}")
     columns = {name: column[rows] for name, column in table.columns.items()}
-    return _source(path, columns, layout, further)
+    caveats = tuple(Caveat(doubt, "table") for doubt in table.doubts)
+    return replace(_source(path, columns, layout, further), caveats=caveats)
 
 
 def _read_netcdf(path: Path, further: Sequence[str]) -> Source:
@@ -109,7 +119,7 @@ def _chosen(path: Path, columns: dict[str, Any], wanted: Sequence[str]) -> dict[
     names = list(columns)
     chosen = []
     for name in wanted:
-        if not (found := entries(name, names)):
+        if not (found := entries_named(name, names)):
             raise InputError(f"{path}: nothing is named {name!r}; there are {listed(names, 20)}")
         chosen += [names[at] for at in found]
     return {name: columns[name] for name in chosen}
@@ -153,5 +163,5 @@ def _concatenate(by_path: dict[Path, Source]) -> Source:
         diverging=joined("diverging"),
         further=joined("further"),
         bounds=first.bounds,
-        caveats=first.caveats,
+        caveats=tuple(dict.fromkeys(each for source in sources for each in source.caveats)),
     )

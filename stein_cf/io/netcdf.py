@@ -7,7 +7,7 @@ from stein_cf.base import Array, InputError
 from stein_cf.draws import Bounds
 from stein_cf.io.columns import as_columns
 from stein_cf.io.libraries import has_own_density, layout_of_dataset, stored_bounds
-from stein_cf.io.tables import column_name
+from stein_cf.io.tables.header import distinct_names
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,16 +32,21 @@ def read_columns(path: Path, prefix: str) -> tuple[dict[str, Array], tuple[int, 
 
     def named(data: "xr.Dataset | xr.DataArray") -> dict[str, Array]:
         found = as_columns(str(path), data, layouts[0])
-        return dict(zip(map(column_name, found.names), found.values.T, strict=True))
+        return dict(zip(found.names, found.values.T, strict=True))
 
-    columns = {name: each for group in groups.values() for name, each in named(group).items()}
+    # A parameter prevails over a statistic of the same name.
+    order = sorted(groups, key=lambda name: name != "posterior")
+    stored: dict[str, Array] = {}
+    for group in order:
+        stored |= {name: each for name, each in named(groups[group]).items() if name not in stored}
+    columns = dict(zip(distinct_names(list(stored), prefix), stored.values(), strict=True))
     if "posterior" in groups and "score" in groups.get("sample_stats", ()):
-        names = list(named(groups["posterior"]))
+        names = list(columns)[: len(named(groups["posterior"]))]
         scores = list(named(groups["sample_stats"]["score"]).values())
         if len(scores) != len(names):
             raise InputError(f"{path}: there are {len(names)} parameters but {len(scores)} scores")
         columns.update(zip((prefix + name for name in names), scores, strict=True))
-        if "lp" in columns and has_own_density(groups["posterior"]):
+        if "lp" in columns and "lp" not in names and has_own_density(groups["posterior"]):
             columns["log_density"] = columns["lp"]
     return columns, layouts[0].axes if layouts else (0, 0), bounds
 

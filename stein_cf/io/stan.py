@@ -15,9 +15,10 @@ import numpy as np
 
 from stein_cf.base import Array, Caveat, InputError
 from stein_cf.io.columns import Layout
-from stein_cf.io.sheets import read_text
 from stein_cf.io.source import Source
-from stein_cf.io.tables import column_name, read_table
+from stein_cf.io.tables.header import column_name
+from stein_cf.io.tables.reader import read_table
+from stein_cf.io.tables.sheets import read_text
 
 HEAD = 200_000  # Bytes, within which the settings and the names of the columns are looked for.
 SETTING = re.compile(r'^"?#\s*(\w+)\s*=\s*(.*?)(?: \(Default\))?"?[,;\s]*$', re.MULTILINE)

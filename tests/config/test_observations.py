@@ -11,7 +11,7 @@ from aquifer import InputError
 from aquifer.config.readers.observations import read_observations
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.site import build_site
-from stein_cf.io.tables import read_table, table_text
+from stein_cf.io import read_table, table_text
 
 SQUARE = build_site(Settings())[0]
 CLEAN = "x,y,head\n0.25,0.5,-1.5\n1,0.75,2e-1\n"

@@ -1,1 +1,1 @@
-"""The files that an experiment names: outlines, and tables of wells, heads and points."""
+"""The files that an experiment names: tables, and the layers of map programs."""

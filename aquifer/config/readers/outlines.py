@@ -1,86 +1,207 @@
-"""Polygons from the experiment file, from tables and from GeoJSON."""
+"""Polygons: from the experiment file, from tables of vertices, and from layers."""
 
 import json
-from collections.abc import Iterator
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import shapely
 
 from aquifer.base import Array, InputError
-from aquifer.config.readers.tables import read_columns, whole_columns
-from aquifer.site.outline import MOST_HOLES, MOST_VERTICES, simple_ring
-from stein_cf.io import read_text
+from aquifer.config.readers.layers import Layer, choices, read_layer
+from aquifer.config.readers.reading import Reading, system_of
+from aquifer.config.readers.tables import as_sheet, check_whole, read_columns
+from aquifer.site.crs import LOCAL
+from aquifer.site.mending import mend
+from aquifer.site.outline import MOST_HOLES, MOST_VERTICES, as_ring, box_corners
+from stein_cf.io import Table
 
 Given = list[list[float]] | str
 Rings = list[Array]  # A polygon's outline, and then its holes.
 
-
-def read_domain(outline: Given, holes: list[Given]) -> Rings:
-    """The outline and the holes. Vertices keep their order, and so their numbers."""
-    rings = _one_polygon(outline, "domain.outline")
-    for number, hole in enumerate(holes):
-        rings += [polygon[0] for polygon in _polygons(hole, f"domain.holes, hole {number}")]
-    return rings
+LINE_REACH = 0.01  # A line takes the edges within this share of its length.
 
 
-def read_region(file: str) -> list[list[float]]:
-    """A polygon's vertices, with the first again at the end."""
-    outline, *holes = _one_polygon(file, "a region")
+@dataclass(frozen=True)
+class Drawn:
+    """Polygons as they were given, in a list for each feature; and any lines that are not closed.
+
+    They are in the system `crs`, or in the units of a `table`, or state neither.
+    """
+
+    place: str
+    features: list[list[Rings]]
+    crs: str | None = None
+    table: Table | None = None
+    layer: Layer | None = None
+    lines: tuple[Array, ...] = ()
+
+    @property
+    def vertices(self) -> Array:
+        return np.vstack([ring for each in self.features for rings in each for ring in rings])
+
+
+def read_drawn(given: Given, key: str, *, open_lines: bool = False) -> Drawn:
+    """In a table, a new ring starts where the column "ring" changes, and a feature where "zone"."""
+    if isinstance(given, list):
+        return Drawn(key, [[[np.reshape(given, (-1, 2))]]])
+    if layer := read_layer(given):
+        return _from_layer(layer, open_lines)
+    optional = ("ring", "zone") if key == "field.zones" else ("ring",)
+    table, _ = read_columns(given, ("x", "y"), optional, MOST_VERTICES + MOST_HOLES + 1)
+    check_whole(table, list(table.columns))
+    vertices = np.column_stack([table.columns["x"], table.columns["y"]])
+    rings = table.columns.get("ring", np.zeros(len(vertices)))
+    features = [
+        [[vertices[rows[part]] for part in _runs(rings[rows])]]
+        for rows in _runs(np.array(table.texts.get("zone", np.zeros(len(vertices)))))
+    ]
+    return Drawn(given, features, system_of(table), table)
+
+
+def polygons(drawn: Drawn, reading: Reading) -> list[list[Rings]]:
+    """For each feature, in the site's coordinates. The vertices keep their order."""
+    if drawn.table:
+        reading.record(drawn.table)
+        vertices = reading.table_points(drawn.table, drawn.crs)
+    else:
+        vertices = reading.located(drawn.vertices, Path(drawn.place).name, drawn.crs)
+    if drawn.layer:
+        reading.record(_as_table(drawn.layer))
+    sizes = [len(ring) for each in drawn.features for rings in each for ring in rings]
+    pieces = iter(np.split(vertices, np.cumsum(sizes)))
+
+    def place(number: int) -> str:
+        return f"{drawn.place}, hole {number - 1}" if number else drawn.place
+
+    return [
+        [[as_ring(next(pieces), place(n)) for n in range(len(rings))] for rings in each]
+        for each in drawn.features
+    ]
+
+
+def one_polygon(drawn: Drawn, key: str, reading: Reading) -> Rings:
+    """Of several, one will do if the others only fill its holes."""
+    found = [rings for each in polygons(drawn, reading) for rings in each]
+    largest, *others = sorted(found, key=lambda rings: -shapely.Polygon(rings[0]).area)
+    holes = [shapely.make_valid(shapely.Polygon(hole)) for hole in largest[1:]]
+    for outline, *_ in others:
+        other = shapely.make_valid(shapely.Polygon(outline))
+        if not any((other & hole).area > 0.99 * other.area for hole in holes):
+            message = f"{drawn.place}: it holds {len(found)} polygons, and {key} takes one"
+            if drawn.layer and len(drawn.features) > 1:
+                message += f"; after the file's name, write one of {choices(drawn.layer)}"
+            raise InputError(message)
+    if others:
+        reading.note(f"{key} is the largest polygon of its file. The others lie in its holes.")
+    return largest
+
+
+def read_region(given: Given, reading: Reading) -> list[list[float]]:
+    """A polygon's vertices, with the first again at the end; or a box, if it was given as one."""
+    if isinstance(given, list) and len(given) == 2:
+        corners = reading.located(box_corners(np.array(given)), "A region")
+        return given if np.array_equal(corners[::2], given) else corners.tolist()
+    if isinstance(given, list):
+        return reading.located(given, "A region").tolist()
+    drawn = read_drawn(given, "a region", open_lines=True)
+    if drawn.lines and not drawn.features:
+        outline, *holes = _band(drawn, reading)
+    else:
+        outline, *holes = one_polygon(drawn, "a region", reading)
     if holes:
-        raise InputError(f"{file}: a region may have no holes")
+        raise InputError(f"{given}: a region may have no holes")
     return [*outline.tolist(), outline[0].tolist()]
 
 
-def geojson_text(rings: Rings) -> str:
-    closed = [[*ring.tolist(), ring[0].tolist()] for ring in rings]
-    return json.dumps({"type": "Polygon", "coordinates": closed}) + "\n"
+def read_zones(given: list[Given] | str, reading: Reading) -> list[shapely.Geometry]:
+    """Each feature of a file is a zone, though it may have several parts."""
+    zones: list[shapely.Geometry] = []
+    for each in [given] if isinstance(given, str) else given:
+        if isinstance(each, list):
+            features = [[[reading.located(each, "field.zones")]]]  # `Zones` checks it.
+        else:
+            features = polygons(read_drawn(each, "field.zones"), reading)
+        for feature in features:
+            parts = []
+            for rings in feature:
+                (outline, *holes), notes = mend(rings, f"Zone {len(zones) + 1}")
+                reading.note(*notes)
+                parts.append(shapely.Polygon(outline, holes))
+            whole = len(parts) > 1 and shapely.is_valid(parts).all()
+            zones.append(shapely.union_all(parts) if whole else _one_or_several(parts))
+    return zones
 
 
-def _one_polygon(given: Given, key: str) -> Rings:
-    polygons = _polygons(given, key)
-    if len(polygons) > 1:
-        raise InputError(f"{given}: it holds {len(polygons)} polygons, and {key} takes one")
-    return polygons[0]
+def geojson_text(shapes: list[shapely.Geometry], crs: str | None) -> str:
+    """One geometry, or a feature for each. With no "crs", a map program would assume degrees."""
+    geometries = [shape.__geo_interface__ for shape in shapes]
+    features = [{"type": "Feature", "properties": {}, "geometry": each} for each in geometries]
+    content = (
+        geometries[0] if len(shapes) == 1 else {"type": "FeatureCollection", "features": features}
+    )
+    name = re.sub(r"^EPSG:", "urn:ogc:def:crs:EPSG::", crs or LOCAL)
+    return json.dumps(content | {"crs": {"type": "name", "properties": {"name": name}}}) + "\n"
 
 
-def _polygons(given: Given, key: str) -> list[Rings]:
-    if isinstance(given, list):
-        return [[simple_ring(np.reshape(given, (-1, 2)), key)]]
-    path = Path(given)
-    found = _from_geojson(path) if path.suffix.lower().endswith("json") else [_from_table(path)]
-    places = [given, *(f"{given}, hole {number}" for number in range(max(map(len, found))))]
-    return [list(map(simple_ring, rings, places)) for rings in found]
+def _one_or_several(parts: list[shapely.Polygon]) -> shapely.Geometry:
+    return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
 
 
-def _from_table(path: Path) -> Rings:
-    """Columns x and y. Where a column "ring" changes, a hole begins."""
-    table = read_columns(path, ("x", "y"), ("ring",), MOST_VERTICES + MOST_HOLES + 1)
-    values = whole_columns(path, table, list(table.columns))
-    return np.split(values[:, :2], np.flatnonzero(np.diff(values[:, 2:], axis=0)) + 1)
-
-
-def _from_geojson(path: Path) -> list[Rings]:
-    text = read_text(path)
-    try:
+def _from_layer(layer: Layer, open_lines: bool) -> Drawn:
+    """Its polygons; or if it has none, its lines, each of which is taken to enclose one."""
+    parts = [_simple_parts(feature.geometry) for feature in layer.features]
+    found = [[_rings(p) for p in each if p.geom_type == "Polygon"] for each in parts]
+    lines: tuple[Array, ...] = ()
+    if not any(found):
+        strings = [[p for p in each if p.geom_type == "LineString"] for each in parts]
+        lines = tuple(shapely.get_coordinates(p) for each in strings for p in each)
         found = [
-            [np.array([point[:2] for point in ring], float).reshape(len(ring), 2) for ring in rings]
-            for rings in _walk(json.loads(text))
+            [[shapely.get_coordinates(p)] for p in each if p.is_closed or not open_lines]
+            for each in strings
         ]
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError):
-        raise InputError(f"{path}: not valid GeoJSON; a polygon is rings of [x, y]") from None
-    if not (found and all(found)):
-        raise InputError(f"{path}: it holds no Polygon")
-    return found
+    if not (any(found) or lines):
+        raise InputError(f"{layer.path}: it holds no Polygon")
+    used = [feature for feature, each in zip(layer.features, found, strict=True) if each]
+    layer = replace(layer, features=used or layer.features)
+    return Drawn(str(layer.path), list(filter(None, found)), layer.crs, layer=layer, lines=lines)
 
 
-def _walk(item: Any) -> Iterator[list]:
-    """Each polygon's rings, however it is wrapped. Points and lines are passed over."""
-    kind = item["type"].casefold()
-    if kind in ("polygon", "multipolygon"):
-        yield from item["coordinates"] if kind == "multipolygon" else [item["coordinates"]]
-    for inner in [*item.get("features", []), *item.get("geometries", []), item.get("geometry")]:
-        if inner:
-            yield from _walk(inner)
+def _simple_parts(geometry: shapely.Geometry | None) -> list[shapely.Geometry]:
+    if geometry is None or geometry.is_empty:
+        return []
+    if hasattr(geometry, "geoms"):
+        return [part for each in geometry.geoms for part in _simple_parts(each)]
+    return [geometry]
+
+
+def _rings(polygon: shapely.Polygon) -> Rings:
+    return list(map(shapely.get_coordinates, shapely.get_rings(polygon)))
+
+
+def _band(drawn: Drawn, reading: Reading) -> Rings:
+    """The ground beside a line, cut off square at its ends."""
+    name = Path(drawn.place).name
+    lines = [shapely.LineString(reading.located(each, name, drawn.crs)) for each in drawn.lines]
+    line = shapely.line_merge(shapely.MultiLineString(lines))
+    band = line.buffer(LINE_REACH * line.length, cap_style="flat")
+    if band.geom_type != "Polygon" or band.is_empty:
+        raise InputError(f"{drawn.place}: its lines do not join, and a region takes one")
+    reading.note(
+        f"{name} is a line. It takes the edges within {LINE_REACH * line.length:.3g} of it."
+    )
+    return [ring[:-1] for ring in _rings(band)]
+
+
+def _runs(labels: np.ndarray) -> list[np.ndarray]:
+    """The places of each run of equal labels."""
+    return np.split(np.arange(len(labels)), np.flatnonzero(labels[1:] != labels[:-1]) + 1)
+
+
+def _as_table(layer: Layer) -> Table:
+    """With no columns: only for the account of its features."""
+    used = [each.number for each in layer.features]
+    others = sorted(set(range(1, layer.count + 1)) - set(used))
+    skipped = {"not picked, or no polygon": others} if others else {}
+    return Table(layer.path, as_sheet(layer, []), {}, {}, used, skipped, {}, [], [])

@@ -1,89 +1,165 @@
-"""Tables of places in files: wells, heads, points and outlines."""
+"""Tables of places, in files or as the points of a layer: pumped wells, and plain points."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from aquifer._support.arguments import LARGEST
-from aquifer._support.columns import Columns, plain_name
+from aquifer._support.columns import TEXTS, Columns, bare_name, has_columns, is_depth, plain_name
+from aquifer._support.units import length_unit, rate_factor, rate_unit
 from aquifer.base import Array, InputError
+from aquifer.config.readers.layers import Layer, read_layer
+from aquifer.config.readers.reading import Reading
 from aquifer.site.points import MOST_POINTS, Points, name_points
 from aquifer.site.wells import MOST_WELLS, Well, wells_of
-from stein_cf.io import CODE_PAGE, Table, read_table
+from stein_cf.io import CODE_PAGE, Row, Sheet, Table, read_table
 
 
 def read_columns(
-    path: Path,
+    file: str,
     required: Sequence[str],
     optional: Sequence[str],
     most_rows: int,
     given: Mapping[str, str] | None = None,
     sheet: str | None = None,
     code_page: str | None = None,
-) -> Table:
-    """Read the columns. An optional "name" is text, and x and y alone need no header."""
-    given = given or {}
+) -> tuple[Table, str | None]:
+    """The table, and any coordinate system that its file states. x and y alone need no header."""
+    given = dict(given or {})
+    layer = read_layer(file)
+    path = layer.path if layer else Path(file)
+    of_heads = "head" in required or "depth" in required
+    advice = ", or name it in observations.columns" if of_heads else ""
+    columns = Columns(str(path), required, optional, given, advice, degrees=True)
 
     def choose(names: list[str]) -> list[str]:
-        numbers = [key for key in (*required, *optional) if key in names and key != "name"]
+        numbers = [key for key in (*required, *optional) if key in names and key not in TEXTS]
         return numbers if set(required) <= set(names) else []
 
     *most, last = (repr(given[k]) if k in given else k for k in dict.fromkeys([*required, *given]))
-    expected = f"{', '.join(most)} and {last}"
-    advice = ""
-    if "head" in required:
-        expected += " (for other names, set observations.columns)"
-        advice = ", or name it in observations.columns"
     table = read_table(
         path,
         choose,
-        expected,
-        naming=Columns(str(path), required, optional, given, advice),
-        texts=["name"],
-        sheet=sheet,
+        f"{', '.join(most)} and {last}",
+        naming=columns,
+        diagnose=lambda titles: _what_is_missing(columns, titles, of_heads),
+        texts=TEXTS,
+        sheet=as_sheet(layer, _point_rows(layer)) if layer else sheet,
         code_page=code_page or CODE_PAGE,
         unnamed=required if len(required) == 2 else (),
         most_rows=most_rows,
     )
     for names in table.texts.values():
         names[:] = map(plain_name, names)
-    return table
+    return table, layer.crs if layer else None
 
 
-def whole_columns(path: Path, table: Table, keys: Sequence[str]) -> Array:
-    """The columns side by side, where no value may be missing."""
-    values = np.column_stack([table.columns[key] for key in keys])
-    missing = np.argwhere(np.isnan(values))
+def as_sheet(layer: Layer, rows: list[Row]) -> Sheet:
+    name = "" if layer.name == layer.path.stem else layer.name
+    return Sheet(lambda: iter(rows), name=name, noun="feature")
+
+
+def check_whole(table: Table, keys: Sequence[str]) -> None:
+    """No value of these columns may be missing."""
+    missing = np.argwhere(np.isnan(np.column_stack([table.columns[key] for key in keys])))
     if len(missing):
         row, column = missing[0]
-        raise InputError(f"{path}, line {table.lines[row]}: {keys[column]} is missing")
-    if not len(values):
-        raise InputError(f"{path}: there are no rows under the column names")
-    return values
+        raise InputError(f"{table.places[row]}: {keys[column]} is missing")
+    if not table.lines:
+        raise InputError(f"{table.path}: there are no rows under the column names")
 
 
-def row_places(path: Path, lines: Sequence[int]) -> list[str]:
-    """Where each row stood, for messages."""
-    return [f"{path}, line {line}" for line in lines]
-
-
-def read_wells(path: Path) -> tuple[list[Well], list[str]]:
+def read_wells(file: str, reading: Reading) -> tuple[list[Well], list[str]]:
     """Columns x, y, rate, and optionally radius and name; and where each well stood."""
-    table = read_columns(path, ("x", "y", "rate"), ("radius", "name"), MOST_WELLS)
-    numbers = whole_columns(path, table, ("x", "y", "rate"))
-    places = row_places(path, table.lines)
-    radii = table.columns.get("radius", np.full(len(places), np.nan))
-    bad = (radii <= 0) | (radii > LARGEST) | (np.abs(numbers).max(axis=1) > LARGEST)
+    table, system = read_columns(file, ("x", "y", "rate"), ("radius", "name"), MOST_WELLS)
+    check_whole(table, ("x", "y", "rate"))
+    reading.record(table)
+    x, y = reading.table_points(table, system).T
+    rates = _rates(table, reading)
+    radii = _radii(table, reading)
+    bad = (radii <= 0) | (radii > LARGEST) | (np.abs([x, y, rates]).max(axis=0) > LARGEST)
     if bad.any():
         raise InputError(
-            f"{places[np.argmax(bad)]}: the radius is not positive, or a number is absurdly large"
+            f"{table.places[np.argmax(bad)]}: the radius is not positive, or a number is absurdly "
+            "large"
         )
-    return wells_of({**table.columns, **table.texts}), places
+    return wells_of({"x": x, "y": y, "rate": rates, "radius": radii, **table.texts}), table.places
 
 
-def read_points(path: Path, noun: str) -> tuple[Points, list[str]]:
+def read_points(file: str, noun: str, reading: Reading) -> tuple[Points, list[str]]:
     """Columns x, y and optionally name; and where each point stood."""
-    table = read_columns(path, ("x", "y"), ("name",), MOST_POINTS)
-    coordinates = whole_columns(path, table, ("x", "y"))
-    return name_points(coordinates, table.texts.get("name"), noun), row_places(path, table.lines)
+    table, system = read_columns(file, ("x", "y"), ("name",), MOST_POINTS)
+    check_whole(table, ("x", "y"))
+    reading.record(table)
+    coordinates = reading.table_points(table, system)
+    return name_points(coordinates, table.texts.get("name"), noun), table.places
+
+
+def _rates(table: Table, reading: Reading) -> Array:
+    """In the site's units, if those and the column's are known."""
+    title = table.titles["rate"]
+    unit = rate_unit(title)
+    length, time = reading.units.get("length"), reading.units.get("time")
+    if unit and length and time:
+        factor = rate_factor(unit, length, time)
+        if not np.isclose(factor, 1):
+            reading.note(f"{title!r} in {table.path.name} was converted to {length}3/{time}.")
+        return factor * table.columns["rate"]
+    if unit and (unit[0] in ("l", "gal") or unit[1] in ("min", "h")):
+        reading.warnings.append(
+            f"{title!r} in {table.path.name} was taken as it stands, though a model is seldom in "
+            "that unit. State units.length and units.time, and it is converted."
+        )
+    return table.columns["rate"]
+
+
+def _radii(table: Table, reading: Reading) -> Array:
+    if "radius" not in table.columns:
+        return np.full(len(table.lines), np.nan)
+    wanted = reading.units.get("length") or length_unit(table.titles["x"])
+    if not wanted and length_unit(table.titles["radius"]) in ("mm", "cm", "in"):
+        reading.warnings.append(
+            f"{table.titles['radius']!r} in {table.path.name} was taken to be in the unit of x and "
+            "y. State units.length, and it is converted."
+        )
+    return reading.lengths(table, "radius", wanted)
+
+
+def _what_is_missing(columns: Columns, titles: list[str], of_heads: bool) -> str:
+    """The end of the message for a file with no header that fits."""
+    missing = columns.missing(titles)
+    text = f". No column is {' or '.join(missing)}" if titles and missing else ""
+    if not (of_heads and missing):
+        return text
+    depths = [title for title in titles if is_depth(title)]
+    if "head" in missing and "head" not in columns.given and depths:
+        return text + (
+            f". {depths[0]!r} is a depth, and a head is an elevation. To subtract it from the "
+            f'elevation of its datum, set observations.columns = {{ depth = "{depths[0]}", datum = '
+            '"..." }; if another column is the head, name that'
+        )
+    key = missing[0]
+    alike = [title for title in titles if bare_name(title).startswith((key, "wl", "waterlevel"))]
+    if len(alike) > 1 and key == "head":
+        text += f". There are {len(alike)} that could be, and a steady model takes one"
+    example = alike[-1] if alike and key == "head" else "..."
+    return text + f'. Name it, as in observations.columns = {{ {key} = "{example}" }}'
+
+
+def _point_rows(layer: Layer) -> list[Row]:
+    """A row for each point: its x and y, and its feature's fields but for any copy of those."""
+    every = dict.fromkeys(key for feature in layer.features for key in feature.fields)
+    keys = [k for k in every if not (has_columns({k: 0}, "x") or has_columns({k: 0}, "y"))]
+    rows = [Row(0, ["x", "y", *keys])]
+    for feature in layer.features:
+        if shapely.get_dimensions(feature.geometry) > 0:
+            raise InputError(
+                f"{layer.path}, feature {feature.number}: it is a line or a polygon, and points "
+                "are needed"
+            )
+        places = [list(map(repr, xy)) for xy in shapely.get_coordinates(feature.geometry).tolist()]
+        fields = [feature.fields.get(key, "") for key in keys]
+        rows += [Row(feature.number, [*place, *fields]) for place in places or [["", ""]]]
+    return rows

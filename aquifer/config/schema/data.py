@@ -11,6 +11,7 @@ from aquifer.config.schema.section import (
     Point,
     Section,
     Size,
+    Title,
     Uncertain,
     UncertainSize,
 )
@@ -29,11 +30,19 @@ Points = Annotated[list[Point | NamedPoint], Field(min_length=1, max_length=MOST
 
 
 class ColumnsSection(Section):
-    x: File | None = None
-    y: File | None = None
-    head: File | None = None
-    sd: File | None = None
-    name: File | None = None
+    x: Title | None = None
+    y: Title | None = None
+    head: Title | None = None
+    depth: Title | None = None
+    datum: Title | None = None
+    sd: Title | None = None
+    name: Title | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.head and (self.depth or self.datum):
+            raise ValueError("name either the head, or a depth and its datum")
+        return self
 
 
 class FluxSection(Section):
@@ -50,12 +59,20 @@ class ObservationsSection(Section):
     )
     columns: ColumnsSection | None = Field(
         default=None,
-        description="where the file's names are unusual",
+        description="where the file's names are unusual; or a depth and its datum",
         examples=[{"head": "WL 2008"}],
     )
-    sheet: File | None = Field(default=None, description="of a workbook", examples=["2008"])
+    sheet: Title | None = Field(default=None, description="of a workbook", examples=["2008"])
     encoding: File | None = Field(
         default=None, description="of a file that is not Unicode", examples=["cp1251"]
+    )
+    crs: Title | None = Field(
+        default=None,
+        description="of the file's x and y, if not the domain's",
+        examples=["EPSG:4326"],
+    )
+    repeats: Literal["average", "keep"] | None = Field(
+        default=None, description='several readings of one well; or "keep"', examples=["average"]
     )
     noise: Annotated[float, Field(gt=0)] | UncertainSize = Field(
         default=0.1, description="the sd of a head that has none of its own; or a prior"

@@ -13,6 +13,7 @@ from aquifer.config.schema.site import (
     BoundarySection,
     DomainSection,
     SourcesSection,
+    UnitsSection,
 )
 from aquifer.estimation import plan
 from aquifer.flow.choice import (
@@ -23,12 +24,23 @@ from aquifer.flow.choice import (
     MOST_NODES,
 )
 from aquifer.inversion.posterior import Posterior
-from aquifer.sampling.samplers import FEWEST_STEPS, MOST_STEPS, SAMPLERS, Sampler
+from aquifer.sampling.kernels.nuts import DOUBLINGS
+from aquifer.sampling.samplers import (
+    FEWEST_STEPS,
+    MOST_DOUBLINGS,
+    MOST_STEPS,
+    SAMPLERS,
+    Nuts,
+    Sampler,
+)
 from aquifer.site.site import MOST_BOUNDARIES
 from aquifer.storage.formats import FORMAT_VERSION
 
 # The sections that describe the posterior, and so cannot stand beside the key of that name.
-POSTERIOR_SECTIONS = ("domain", "boundary", "sources", "field", "prior", "observations", "solver")
+POSTERIOR_SECTIONS = (
+    *("units", "domain", "boundary", "sources"),
+    *("field", "prior", "observations", "solver"),
+)
 
 
 def check_length(key: str, values: Any, dimension: int) -> None:
@@ -91,6 +103,13 @@ class SamplerSection(Section):
         description="steps kept, per chain; by default 1000, and up to 4000 as d grows",
         examples=[1000],
     )
+    doublings: int | None = Field(
+        default=None,
+        ge=1,
+        le=MOST_DOUBLINGS,
+        description="nuts: a step takes fewer than 2^doublings solves",
+        examples=[DOUBLINGS],
+    )
     seed: int | None = Field(
         default=None, ge=0, lt=2**63, description="for other draws from the same data", examples=[2]
     )
@@ -109,6 +128,8 @@ class SamplerSection(Section):
 
     @property
     def algorithm(self) -> Sampler:
+        if self.kind == "nuts":
+            return Nuts(warmup=self.warmup, doublings=self.doublings or DOUBLINGS)
         return SAMPLERS[self.kind](warmup=self.warmup)
 
     def draw_count(self, dimension: int) -> int:
@@ -130,6 +151,7 @@ class Settings(Section):
         description="your own, in place of all but [predictions] and [sampler]",
         examples=["mine.py:posterior"],
     )
+    units: UnitsSection = UnitsSection()
     domain: DomainSection = DomainSection()
     boundary: list[BoundarySection] = Field(
         default=REFERENCE_BOUNDARIES, max_length=MOST_BOUNDARIES

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from aquifer.config.schema.section import (
     Bound,
+    File,
     Number,
     Point,
     Positive,
@@ -39,6 +40,8 @@ IN_FILE = re.compile(r".+\.py:\w+")
 OBJECT = "<given in Python>"
 
 Outline = Annotated[list[Point], Field(min_length=3, max_length=200)]
+ListedZones = Annotated[list[Outline | File], Field(min_length=1, max_length=MOST_ZONES)]
+Pilots = Annotated[list[Point], Field(min_length=1, max_length=MOST_DIMENSIONS)]
 Degrees = Annotated[float, Field(gt=2, le=1e6)]
 
 
@@ -82,18 +85,14 @@ class FieldSection(Section):
         default=None, description="of correlation: one, or along and across", examples=[0.3]
     )
     angle: Number = Field(default=0.0, description="of the first length, in degrees from x to y")
-    points: list[Point] | None = Field(
+    points: Pilots | File | None = Field(
         default=None,
-        min_length=1,
-        max_length=MOST_DIMENSIONS,
-        description="pilot-points: by default, in even rows",
+        description="pilot-points: or a file; by default, in even rows",
         examples=[[[0.25, 0.5], [0.75, 0.5]]],
     )
-    zones: list[Outline] | None = Field(
+    zones: ListedZones | File | None = Field(
         default=None,
-        min_length=1,
-        max_length=MOST_ZONES,
-        description="zones: a polygon for each",
+        description="zones: a polygon for each, or a file",
         examples=[[[[0, 0], [1, 0], [0, 1]]]],
     )
     transition: Size | None = Field(
@@ -109,13 +108,17 @@ class FieldSection(Section):
 
     @property
     def count(self) -> int | None:
-        """d, as stated or implied; None if only the user's own basis can tell."""
-        return self._listed_key[1] or self.dimension or (None if is_own(self.basis) else 2)
+        """d, as stated or implied; None if only the user's own basis, or a file, can tell."""
+        count = self._listed_key[1]
+        return count or self.dimension or (None if is_own(self.basis) or count is None else 2)
 
     @property
-    def _listed_key(self) -> tuple[str, int]:
-        keys = [key for key in ("modes", "points", "zones") if key in self.applicable]
-        return (keys[0], len(getattr(self, keys[0]) or [])) if keys else ("", 0)
+    def _listed_key(self) -> tuple[str, int | None]:
+        """The key that may list the coefficients, and how many it lists; None for a file."""
+        key = next((key for key in ("modes", "points", "zones") if key in self.applicable), "")
+        listed = getattr(self, key, None) or []
+        in_file = isinstance(listed, str) or any(isinstance(each, str) for each in listed)
+        return key, None if in_file else len(listed)
 
     @field_validator("basis")
     @classmethod
@@ -127,7 +130,7 @@ class FieldSection(Section):
         key, count = self._listed_key
         if isinstance(self.mean, Uncertain) and self.mean.median:
             raise ValueError("field.mean is a logarithm already; give it a mean and an sd")
-        if key == "zones" and not count:
+        if key == "zones" and count == 0:
             raise ValueError('field.basis = "zones" needs field.zones, a list of polygons')
         if count and self.dimension not in (None, count):
             raise ValueError(

@@ -2,13 +2,18 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 
 def _printable(name: str) -> str:
     if not name.isprintable():
         raise ValueError(f"the name {name!r} holds a character that cannot be printed")
     return name
+
+
+def _as_text(given: object) -> object:
+    """A sheet or a column may be named by a year, which needs no quotes."""
+    return str(given) if type(given) is int else given
 
 
 Number = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -18,6 +23,7 @@ Size = Annotated[float, Field(gt=0, le=1e15)]
 Bound = Annotated[float, Field(allow_inf_nan=True)]
 Point = Annotated[list[Amount], Field(min_length=2, max_length=2)]
 File = Annotated[str, Field(min_length=1)]
+Title = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
 Name = Annotated[str, Field(min_length=1, max_length=80), AfterValidator(_printable)]
 
 FORMS = {
@@ -41,7 +47,7 @@ class Uncertain(Section):
     mean: Amount | None = None
     sd: Size | None = None
     bounds: list[Bound] | None = Field(default=None, min_length=2, max_length=2)
-    median: Size | None = None
+    median: Amount | None = None
     factor: float | None = Field(default=None, gt=1, le=1e6)
 
     @property
@@ -55,17 +61,22 @@ class Uncertain(Section):
         if self.form is None or self.kind not in (None, self.form):
             forms = ", ".join(f"{{{', '.join(keys)}}} for {kind}" for keys, kind in FORMS.items())
             raise ValueError(f"a prior takes the keys {forms}")
+        if self.median == 0:
+            raise ValueError("a log-normal's median cannot be 0; give a mean and an sd instead")
         if self.bounds:
             lower, upper = self.bounds
+            if lower == upper:
+                raise ValueError(f"both bounds are {lower:g}; for a known value, give the number")
             if not (lower < upper and (self.sd or upper - lower < 1e16)):
                 raise ValueError("bounds must be [lower, upper], and finite unless there is an sd")
         return self
 
 
 def _positive(value: Uncertain) -> Uncertain:
-    if not (value.median or (value.bounds and value.bounds[0] >= 0)):
+    if not ((value.median or 0) > 0 or (value.bounds and value.bounds[0] >= 0)):
         raise ValueError(
-            "this must be positive, so its prior needs a median and a factor, or bounds from 0 up"
+            "this must be positive, so its prior needs a median above 0 and a factor, or bounds "
+            "from 0 up"
         )
     return value
 

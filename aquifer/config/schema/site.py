@@ -1,9 +1,10 @@
-"""The keys of [domain], [[boundary]] and [sources]."""
+"""The keys of [units], [domain], [[boundary]] and [sources]."""
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from aquifer._support.units import as_units
 from aquifer.config.schema.section import (
     Amount,
     File,
@@ -11,6 +12,7 @@ from aquifer.config.schema.section import (
     Point,
     Section,
     Size,
+    Title,
     Uncertain,
     UncertainSize,
 )
@@ -24,6 +26,10 @@ Vertices = Annotated[list[Point], Field(max_length=MOST_VERTICES)]
 Edges = Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1, max_length=MOST_VERTICES)]
 
 
+def _listed(given: object) -> object:
+    return [given] if isinstance(given, str) else given
+
+
 class Repeated(Uncertain):
     """A prior for each of `count` values."""
 
@@ -33,15 +39,32 @@ class Repeated(Uncertain):
 Values = Annotated[list[Amount | Uncertain], Field(min_length=1, max_length=MOST_VERTICES)]
 
 
+class UnitsSection(Section):
+    length: str | None = Field(
+        default=None, description="of x and y: for labels, and to convert columns", examples=["m"]
+    )
+    head: str | None = Field(default=None, description="if not that of length", examples=["ft"])
+    time: str | None = Field(default=None, description="or s, min, h, yr", examples=["d"])
+
+    @field_validator("length", "head", "time")
+    @classmethod
+    def _as_symbol(cls, word: str | None, info: ValidationInfo) -> str | None:
+        quantity = str(info.field_name)
+        return word and as_units({quantity: word})[quantity]
+
+
 class DomainSection(Section):
     outline: Vertices | File = Field(
-        default=UNIT_SQUARE, description="or the name of a CSV, xlsx or GeoJSON file"
+        default=UNIT_SQUARE, description="or a file: a table, GeoJSON, WKT, .shp or .gpkg"
     )
-    holes: list[Vertices | File] | None = Field(
+    holes: Annotated[list[Vertices | File], BeforeValidator(_listed)] | None = Field(
         default=None,
         max_length=MOST_HOLES,
         description="each like the outline",
         examples=[[[[0.4, 0.4], [0.6, 0.4], [0.5, 0.6]]]],
+    )
+    crs: Title | None = Field(
+        default=None, description="of coordinates that state none", examples=["EPSG:32612"]
     )
 
 
@@ -66,6 +89,9 @@ class BoundarySection(Section):
     )
     flux: Amount | Values | Repeated | None = Field(
         default=None, description="in place of head: inflow per unit length", examples=[0.1]
+    )
+    closed: bool | None = Field(
+        default=None, description="round a ring, the last value joins the first", examples=[True]
     )
 
     @property

@@ -97,14 +97,15 @@ class BoundaryConditions:
 
 def _profile(site: Site, owner: Indices, along: Array, chosen: Mask) -> sparse.csr_array:
     """The matrix from `Forcing.values` to the owner's value at each place, or 0 if not chosen."""
-    starts = site.value_starts
+    knots = np.concatenate(site.knots)
+    starts = np.cumsum([0, *map(len, site.knots)])
     first = starts[:-1][owner]
     last = starts[1:][owner] - 1
     below, share = np.divmod(first + along * (last - first), 1)
-    left = _one_in_each_column(below.astype(np.intp), chosen * (1 - share), starts[-1])
-    right = _one_in_each_column(
-        np.minimum(below + 1, last).astype(np.intp), chosen * share, starts[-1]
-    )
+    above = np.minimum(below + 1, last)
+    count = site.value_starts[-1]
+    left = _one_in_each_column(knots[below.astype(np.intp)], chosen * (1 - share), count)
+    right = _one_in_each_column(knots[above.astype(np.intp)], chosen * share, count)
     return (left + right).T
 
 

@@ -10,11 +10,15 @@ from matplotlib.collections import LineCollection
 from matplotlib.contour import ContourSet
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 from scipy.ndimage import distance_transform_edt
 
 from aquifer.base import Array
 from aquifer.report.pictures.style import BLUE, PURPLE, RED, SKY, Size
+from aquifer.storage.rasters import head_unit
 
 EDGES = {
     "head": ("fixed head", BLUE),
@@ -23,6 +27,9 @@ EDGES = {
 }
 PUMP: dict[str, Any] = {"marker": "v", "mfc": "white", "mec": "black", "ms": 7, "ls": "none"}
 MOST_LABELLED = 3
+ROUND = [1, 2, 5, 10]  # The steps between contours, and between ticks.
+HALO: list[Any] = [withStroke(linewidth=2, foreground="white")]
+RISES = (4, -11, 16, -23)  # In points, from a well to its name: the places that are tried.
 
 
 def map_size(maps: xr.Dataset) -> Size:
@@ -62,14 +69,67 @@ def flow(ax: Axes, head: xr.DataArray, wells: Array, site: xr.Dataset | None) ->
     along_y, along_x = np.gradient(head.values, y, x, edge_order=2)
     inside = head.values[np.isfinite(head.values)]
     if len(inside) and np.ptp(inside) > 1e-9 * np.abs(inside).max():
-        ax.streamplot(x, y, -along_x, -along_y, color="white", density=0.8, linewidth=0.7)
+        ax.streamplot(x, y, -along_x, -along_y, color="white", density=0.6, linewidth=0.6)
     size = 18 if len(wells) < 80 else 6
     ax.scatter(wells[:, 0], wells[:, 1], s=size, c=RED, edgecolors="black", lw=0.4, zorder=3)
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     outline(ax, site)
     if site is not None:
         _draw_conditions(ax, site)
-    finish(ax, filled, "Heads, flow lines and wells", "head")
+    label_contours(ax, head)
+    finish(ax, filled, "Heads, flow lines and wells", with_unit("head", "head", site))
+
+
+def label_contours(ax: Axes, head: xr.DataArray) -> None:
+    """Lines at round heads, each with its value unless that would overprint another's."""
+    values = np.ma.masked_invalid(head.values)
+    if values.count() < 4 or not np.ptp(values.compressed()) > 1e-9 * np.abs(values).max():
+        return
+    rounded = MaxNLocator(18, steps=ROUND).tick_values(values.min(), values.max())
+    decimals = max(-int(np.floor(np.log10(np.diff(rounded)[0]) + 1e-9)), 0)
+    style: dict[str, Any] = {"colors": "black", "linewidths": 0.6, "linestyles": "solid"}
+    lines = ax.contour(head["x"], head["y"], values, levels=rounded, **style)
+    ax.apply_aspect()
+    taken: list[Bbox] = []
+    for label in ax.clabel(lines, fmt=f"%.{decimals}f", fontsize=7, inline=False, zorder=5):
+        label.set_path_effects(HALO)
+        if not _claim(label, taken):
+            label.set_visible(False)
+
+
+def with_unit(label: str, quantity: str, site: xr.Dataset | None) -> str:
+    """Such as "head (m)", for a quantity that is a "length", a "head", or a "flow" or "kappa"."""
+    stated = {} if site is None else site.attrs
+    length, time = stated.get("length_unit"), stated.get("time_unit")
+    units = {"length": length, "head": head_unit(stated)}
+    if length and time:
+        units["kappa"] = f"{length}\N{SUPERSCRIPT TWO}/{time}"
+        if units["head"] in (None, length):
+            units["flow"] = f"{length}\N{SUPERSCRIPT THREE}/{time}"
+    return f"{label} ({units[quantity]})" if units.get(quantity) else label
+
+
+def powers_of_ten(filled: ContourSet) -> None:
+    """Mark the colour bar of a map of log10 values with the values themselves."""
+    assert filled.colorbar
+    low, high = np.clip([min(filled.levels), max(filled.levels)], -300, 300)
+    for leading in ([1], [1, 3], [1, 2, 5]):
+        ticks = np.add.outer(np.arange(np.floor(low), high), np.log10(leading)).ravel()
+        if len(ticks := ticks[(ticks >= low) & (ticks <= high)]) >= 4:
+            break
+    if len(ticks) < 3:  # It spans less than a factor of five.
+        ticks = np.log10(np.maximum(MaxNLocator(5).tick_values(10**low, 10**high), 1e-300))
+        ticks = ticks[(ticks >= low) & (ticks <= high)]
+    shown = ticks[:: len(ticks) // 9 + 1].tolist()
+    filled.colorbar.set_ticks(shown, labels=[f"{10**tick:.5g}" for tick in shown])
+
+
+def _claim(label: Text, taken: list[Bbox]) -> bool:
+    """Whether there is room for it; if so, that is now taken. The layout may yet shrink the map."""
+    box = label.get_window_extent().expanded(1.3, 1.3)
+    if free := not box.count_overlaps(taken):
+        taken.append(box)
+    return free
 
 
 def residuals(
@@ -83,18 +143,32 @@ def residuals(
     x, y = wells[order].T
     dots = ax.scatter(x, y, size, misses[order], edgecolors="black", lw=0.4, zorder=3, **scale)
     outline(ax, site)
-    for at in order[-MOST_LABELLED:]:
+    ax.apply_aspect()
+    taken: list[Bbox] = []
+    for at in order[::-1][:MOST_LABELLED]:
         side = 1 if wells[at, 0] < np.mean(ax.get_xlim()) else -1
-        ax.annotate(
-            names[at][:18],
-            wells[at],
-            (5 * side, 4),
-            textcoords="offset points",
-            ha="left" if side > 0 else "right",
-            size=7,
-            parse_math=False,
-        )
-    finish(ax, dots, "Residuals", "observed - predicted", "both" if len(wells) > 40 else "neither")
+        for rise in RISES:
+            label = ax.annotate(
+                names[at][:18],
+                wells[at],
+                (5 * side, rise),
+                textcoords="offset points",
+                ha="left" if side > 0 else "right",
+                size=7,
+                parse_math=False,
+                path_effects=HALO,
+                zorder=5,
+            )
+            if _claim(label, taken):
+                break
+            label.remove()
+    finish(
+        ax,
+        dots,
+        "Residuals",
+        with_unit("observed - predicted", "head", site),
+        "both" if len(wells) > 40 else "neither",
+    )
 
 
 def outline(ax: Axes, site: xr.Dataset | None) -> None:
@@ -108,11 +182,16 @@ def outline(ax: Axes, site: xr.Dataset | None) -> None:
         ax.set(xlim=x, ylim=y)
     true = np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim())
     shown = _shape(ax)
-    ax.set(xlabel="x", ylabel="y" if shown == true else "y (not to scale)", aspect=shown / true)
+    across_label, up_label = (with_unit(axis, "length", site) for axis in "xy")
+    if shown != true:
+        up_label += " (not to scale)"
+    ax.set(xlabel=across_label, ylabel=up_label, aspect=shown / true)
     ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
-    across = 5 if np.abs(ax.get_xlim()).max() < 1e4 else 3
-    ax.xaxis.set_major_locator(MaxNLocator(max(round(across * min(1.5 / shown, 1)), 1)))
-    ax.yaxis.set_major_locator(MaxNLocator(max(round(5 * min(shown, 1)), 2)))
+    across = 5 if np.abs(ax.get_xlim()).max() < 1e4 else 4
+    ax.xaxis.set_major_locator(
+        MaxNLocator(max(round(across * min(1.5 / shown, 1)), 1), steps=ROUND)
+    )
+    ax.yaxis.set_major_locator(MaxNLocator(max(round(5 * min(shown, 1)), 2), steps=ROUND))
 
 
 def _shape(ax: Axes) -> float:

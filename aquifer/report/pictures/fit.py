@@ -9,6 +9,7 @@ from aquifer.base import Array, InputError
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.inversion.solution import Solution
 from aquifer.report.flow_tables import flowing_terms
+from aquifer.report.pictures.drawing import with_unit
 from aquifer.report.pictures.style import (
     BLUE,
     GREY,
@@ -20,6 +21,7 @@ from aquifer.report.pictures.style import (
     legend_above,
 )
 from aquifer.report.table import has_site
+from aquifer.storage.rasters import head_unit, site_attributes
 from aquifer.storage.result import Result
 
 MOST_BARS = 12
@@ -48,6 +50,11 @@ def fit(result: Result, *, ax: Axes | None = None) -> Axes:
     label = f"{100 * result.summary['level']:g}% interval, without noise"
     ax.vlines(observed, found["lower"], found["upper"], color=SKY, label=label)
     ax.plot(observed, found["mean"], "o", color=BLUE, ms=3, label="mean")
+    error = np.sqrt(np.mean((observed - found["mean"].values) ** 2))
+    unit = head_unit(site_attributes(result.data)) or ""
+    ax.text(0.97, 0.04, f"RMSE {error:.3g} {unit}".strip(), transform=ax.transAxes, ha="right")
+    if unit:
+        noun += f" ({unit})"
     ax.set(
         title="Predicted against observed", xlabel=f"observed {noun}", ylabel=f"predicted {noun}"
     )
@@ -116,7 +123,8 @@ def balance(source: Result | Solution, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(rows, [term["name"][:24] for term in shown], parse_math=False)
     ax.axvline(0, color="black", linewidth=0.8)
     ax.locator_params(axis="x", nbins=6)
-    ax.set(xlabel="volume per unit time", ylabel="term")
+    site = source.data["site"].to_dataset() if isinstance(source, Result) else source.site
+    ax.set(xlabel=with_unit("volume per unit time", "flow", site), ylabel="term")
     legend_above(ax)
     return ax
 

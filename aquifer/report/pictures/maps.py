@@ -1,5 +1,6 @@
 """Maps of a result, of one solution, or of draws from the prior."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from aquifer.report.pictures import drawing
 from aquifer.report.pictures.fit import fit_of, residuals_in_order
 from aquifer.report.pictures.style import BLUE, check_name, given_or_new
 from aquifer.report.table import has_site
+from aquifer.site.grid import is_unit_square
 from aquifer.storage.result import Result
 
 Mapped = Result | Solution | PriorDraws | xr.Dataset
@@ -20,6 +22,7 @@ Mapped = Result | Solution | PriorDraws | xr.Dataset
 TITLES = {
     "log_kappa": "Log-permeability",
     "head": "Head",
+    "transmissivity": "Transmissivity",
     "true": "Truth",
     "mean": "Posterior mean",
     "estimate": "Posterior mean",
@@ -47,6 +50,7 @@ def field(
         A result, a solution, draws from the prior, or one of a study's `maps`.
     name
         Such as ``"log_kappa_sd"`` or ``"head"``. By default log kappa, or its posterior mean.
+        Write ``"transmissivity"`` in place of ``"log_kappa"`` for the same map on a log10 axis.
     like
         Other maps, or their names, that the colour scale must span too.
     draw
@@ -60,19 +64,35 @@ def field(
     'Posterior sd'
     """
     maps, site = maps_of(source, draw)
+    maps = maps.assign(_in_log10(maps))
     name = name or ("log_kappa" if "log_kappa" in maps else "log_kappa_mean")
     for each in (each for each in (name, *like) if isinstance(each, str)):
         check_name(each, list(map(str, maps)), "map")
     others = [maps[each] if isinstance(each, str) else each for each in like]
     ax = given_or_new(ax, drawing.map_size(maps))
     is_head = name.startswith("head")
-    colours = "magma" if name.endswith(("sd", "stderr")) else "cividis" if is_head else "viridis"
+    is_spread = name.endswith(("sd", "stderr"))
+    if is_spread and others:  # Two spreads are compared by their ratio.
+        others.append(xr.DataArray(0.0))
+    colours = "magma" if is_spread else "cividis" if is_head else "viridis"
     filled = drawing.contours(
         ax, maps[name], site, levels=drawing.levels(maps[name], *others), cmap=colours
     )
     drawing.outline(ax, site)
-    title = TITLES.get(name.removeprefix("head_").removeprefix("log_kappa_"), name)
-    drawing.finish(ax, filled, title, "head" if is_head else r"$\log\kappa$")
+    title = TITLES.get(re.sub(r"^(head|log_kappa|transmissivity)_", "", name), name)
+    if is_head and not is_spread:
+        drawing.label_contours(ax, maps[name])
+    if is_head:
+        label = drawing.with_unit("head", "head", site)
+    elif not name.startswith("transmissivity"):
+        label = r"$\log\kappa$"
+    elif is_spread:
+        label = r"$\log_{10}$ transmissivity"
+    else:
+        label = drawing.with_unit("transmissivity", "kappa", site)
+    drawing.finish(ax, filled, title, label)
+    if name.startswith("transmissivity") and not is_spread:
+        drawing.powers_of_ten(filled)
     return ax
 
 
@@ -157,6 +177,20 @@ def maps_of(source: Mapped, draw: int = 0) -> tuple[xr.Dataset, xr.Dataset | Non
     elif source.maps is not None:
         return source.maps.isel(draw=draw, missing_dims="ignore"), source.site
     raise InputError("the model is your own, so there is no site to draw a map of")
+
+
+def field_name(source: Mapped) -> str:
+    """What its pictures call the field: the paper's word on its square, and else the trade's."""
+    maps = maps_of(source)[0]
+    return "log_kappa" if is_unit_square(maps) else "transmissivity"
+
+
+def _in_log10(maps: xr.Dataset) -> dict[str, xr.DataArray]:
+    return {
+        str(name).replace("log_kappa", "transmissivity"): values / np.log(10)
+        for name, values in maps.items()
+        if str(name).startswith("log_kappa")
+    }
 
 
 def _wells(source: Result | Solution | PriorDraws) -> Array:

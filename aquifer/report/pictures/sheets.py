@@ -87,7 +87,7 @@ def write_solution(solution: Solution, folder: Path) -> None:
     write_text(heads, table_text(("x", "y", "head"), np.c_[solution.points, solution.heads]))
     width, height = drawing.map_size(solution.maps)
     figure = Figure(figsize=(2 * width, height), layout="constrained")
-    maps.field(solution, ax=figure.add_subplot(1, 2, 1))
+    maps.field(solution, maps.field_name(solution), ax=figure.add_subplot(1, 2, 1))
     maps.flow(solution, ax=figure.add_subplot(1, 2, 2))
     with atomic_write(picture) as scratch:
         figure.savefig(scratch, dpi=140, bbox_inches="tight")

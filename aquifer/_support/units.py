@@ -1,0 +1,77 @@
+"""The units that a column's title may state, such as "sd (cm)" or "Q_l/s"."""
+
+import re
+from collections.abc import Mapping
+
+from aquifer.base import InputError
+from stein_cf.arguments import check_choice
+
+METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048, "mi": 1609.344}
+SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0, "yr": 365.25 * 86_400}
+GALLON = 3.785411784e-3  # Of the United States, in cubic metres.
+CUBIC_METRES = {"m3": 1.0, "ft3": METRES["ft"] ** 3, "l": 1e-3, "gal": GALLON}
+
+SPELLINGS = {
+    "mm": r"mm|millimet(re|er)s?",
+    "cm": r"cm|centimet(re|er)s?",
+    "km": r"km|kilomet(re|er)s?",
+    "m": r"m(a?m?sl|aod|od|ahd|nap|n?nh?n|bgl|bgs|btoc|bmp)?|met(re|er)s?",
+    "ft": r"ft(a?m?sl|bgs|bls|us)?|feet|foot",
+    "in": r"inch(es)?",
+    "mi": r"mi|miles?",
+    "s": r"s|sec|seconds?",
+    "min": r"min|minutes?",
+    "h": r"h|hr|hours?",
+    "d": r"d|days?",
+    "yr": r"a|y|yr|years?",
+}
+SHORT_RATES = {"gpm": "gal/min", "gpd": "gal/d", "cfs": "ft3/s", "lps": "l/s", "m3d": "m3/d"}
+
+
+def symbol(word: str, among: dict[str, float]) -> str | None:
+    """Such as "ft", for "Feet"."""
+    word = word.casefold()
+    return next((s for s in among if s == word or re.fullmatch(SPELLINGS[s], word)), None)
+
+
+def as_units(given: Mapping[str, str]) -> dict[str, str]:
+    """The symbol for each of "length", "head" and "time" that is given."""
+    known = {"length": METRES, "head": METRES, "time": SECONDS}
+    if not isinstance(given, Mapping):
+        raise InputError('units must be a dictionary, such as {"length": "m", "time": "d"}')
+    units = {}
+    for quantity, word in given.items():
+        check_choice("each key of units", quantity, known)
+        units[quantity] = symbol(str(word), known[quantity]) or word
+        check_choice(f"units.{quantity}", units[quantity], known[quantity])
+    return units
+
+
+def in_brackets(title: str) -> str:
+    return " ".join(re.findall(r"[(\[]([^()\[\]]*)", title)).strip()
+
+
+def length_unit(title: str) -> str | None:
+    """One of `METRES`. Outside brackets, "in" is only a preposition."""
+    words = [word for word in re.findall(r"[^\W_]+", title)[1:] if word.casefold() != "in"]
+    found = (symbol(word, METRES) for word in [in_brackets(title), *words])
+    return next(filter(None, found), None)
+
+
+def rate_unit(title: str) -> tuple[str, str] | None:
+    """One of `CUBIC_METRES`, and one of `SECONDS`."""
+    text = title.casefold().replace("\N{SUPERSCRIPT THREE}", "3").replace("^", "")
+    for short, whole in SHORT_RATES.items():
+        text = text.replace(short, whole)
+    found = re.search(r"(?<![a-z])(m3|ft3|l|gal)(?: ?/ ?|[ _]per[ _]|[ _])([a-z]+)", text)
+    time = symbol(found[2], SECONDS) if found else None
+    return (found[1], time) if found and time else None
+
+
+def length_factor(unit: str, wanted: str) -> float:
+    return METRES[unit] / METRES[wanted]
+
+
+def rate_factor(unit: tuple[str, str], length: str, time: str) -> float:
+    """To length^3 / time."""
+    return CUBIC_METRES[unit[0]] / METRES[length] ** 3 * SECONDS[time] / SECONDS[unit[1]]

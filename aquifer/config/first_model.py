@@ -1,0 +1,88 @@
+"""A first model from a table of wells alone: what it assumes, and the numbers that follow.
+
+Every length is a multiple of the wells' spacing, and every head a multiple of their scatter about
+a plane, so the model is the same in any units. The multiples were chosen on imaginary surveys
+(tests/oracles/surveys.py, seeds 100 to 119), and on the Snake River Plain.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from aquifer.base import Array, InputError
+
+FEWEST_WELLS = 5  # A plane takes three, and its scatter two more.
+# In spacings: the domain's margin round the wells, the step between unknown heads on its edge, and
+# the field's correlation length.
+MARGIN, STEP, LENGTH = 1.25, 4.0, 1.5
+FEWEST_HEADS, MOST_HEADS = 8, 40
+# Enough modes to pass near every well; and no more than the default chains can explore.
+MODES_A_WELL, FEWEST_MODES, MOST_MODES = 1.2, 40, 150
+VARIANCE = 0.7  # Of log kappa. More fits rough sites better, but bends the posterior.
+# In scatters: the sd of a head on the edge, and the median of the noise.
+EDGE_SD, NOISE = 3.5, 0.15
+# The recharge's sd is this times scatter / area. That raises a mound of about four scatters, since
+# in a disc with kappa = 1 the mound is recharge * area / (4 pi).
+RECHARGE = 50.0
+
+
+@dataclass(frozen=True)
+class FirstModel:
+    """`edge_heads` are evenly spaced round the `outline`, from its first vertex."""
+
+    outline: Array
+    spacing: float
+    scatter: float
+    edge_heads: Array
+    edge_sd: float
+    recharge_sd: float
+    modes: int
+    length: float
+    noise: float
+
+
+def first_model(points: Array, heads: Array, others: Array, outline: Array | None) -> FirstModel:
+    """From the wells, any `others` that the domain must hold too, and any outline."""
+    count = len(np.unique(points, axis=0))
+    if count < FEWEST_WELLS:
+        raise InputError(
+            f"there are heads at {count} places, and a map needs at least {FEWEST_WELLS}"
+        )
+    hull = shapely.MultiPoint(points).convex_hull
+    # Wells along a line enclose no area, but still have a spacing.
+    spacing = max(np.sqrt(hull.area / count), hull.length / 2 / count)
+    if outline is None:
+        outline = _rectangle_round(np.vstack([points, others]), MARGIN * spacing)
+    polygon = shapely.Polygon(outline)
+
+    # Across such a line the slope is unknown, and least squares then leaves it near 0.
+    centre = points.mean(axis=0)
+    slope = np.linalg.lstsq(points - centre, heads - heads.mean(), rcond=0.02)[0]
+    misfit = heads - heads.mean() - (points - centre) @ slope
+    least = 0.01 * np.ptp(heads) or 1e-3 * abs(heads[0]) or 1e-3  # If they lie on a plane exactly.
+    scatter = max(float(misfit.std()), least)
+
+    steps = int(np.clip(polygon.length / (STEP * spacing), FEWEST_HEADS, MOST_HEADS))
+    places = polygon.exterior.interpolate(np.arange(steps) / steps, normalized=True)
+    modes = int(np.clip(MODES_A_WELL * count, FEWEST_MODES, MOST_MODES))
+    return FirstModel(
+        outline=outline,
+        spacing=spacing,
+        scatter=scatter,
+        edge_heads=heads.mean() + (shapely.get_coordinates(places) - centre) @ slope,
+        edge_sd=EDGE_SD * scatter,
+        recharge_sd=RECHARGE * scatter / polygon.area,
+        modes=modes,
+        # On an outline far wider than the wells, the modes could not hold so short a length.
+        length=max(LENGTH * spacing, 0.6 * np.sqrt(polygon.area / modes)),
+        noise=NOISE * scatter,
+    )
+
+
+def _rectangle_round(points: Array, margin: float) -> Array:
+    """The smallest at any angle, widened by the margin, and with corners in round numbers."""
+    tightest = shapely.MultiPoint(points - points[0]).minimum_rotated_rectangle
+    wider = tightest.buffer(margin, cap_style="square", join_style="mitre")
+    corners = shapely.get_coordinates(shapely.orient_polygons(wider.minimum_rotated_rectangle))
+    return np.round(corners[:-1] + points[0], 2 - int(np.floor(np.log10(margin))))

@@ -1,0 +1,52 @@
+"""DataFrames and shapely's geometries, given in place of files.
+
+Each becomes the contents of a file, so that it is read, hashed and stored as any other is.
+"""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from aquifer._support.hashing import sha256
+from stein_cf.io import table_text
+
+
+def as_files(overrides: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The overrides with a name in place of each; and the contents, as if they were in `folder`."""
+    files: dict[str, bytes] = {}
+
+    def named(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: named(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [named(each) for each in value]
+        if hasattr(value, "__geo_interface__"):
+            text, suffix = _geojson(value), "geojson"
+        elif hasattr(value, "columns"):
+            text, suffix = _csv(value), "csv"
+        else:
+            return value
+        name = str(folder / f"{type(value).__name__}-{sha256(text.encode())[:8]}.{suffix}")
+        files[name] = text.encode()
+        return name
+
+    return named(overrides), files
+
+
+def _geojson(value: Any) -> str:
+    content = dict(value.__geo_interface__)
+    if crs := getattr(value, "crs", None):
+        content["crs"] = {"type": "name", "properties": {"name": str(crs)}}
+    return json.dumps(content, default=str)
+
+
+def _csv(frame: Any) -> str:
+    """An index with a name is a column too."""
+    if hasattr(frame, "reset_index"):
+        if frame.index.name is not None and frame.index.name not in frame.columns:
+            frame = frame.reset_index()
+        rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
+    else:
+        rows = zip(*(frame[title] for title in frame.columns), strict=True)
+    return table_text([str(title) for title in frame.columns], rows)

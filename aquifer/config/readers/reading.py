@@ -1,0 +1,137 @@
+"""What reading one experiment's files shares: a coordinate system, units, and the account."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from aquifer._support.columns import is_in_degrees
+from aquifer._support.units import length_factor, length_unit
+from aquifer.base import Array, InputError
+from aquifer.site import crs
+from aquifer.site.site import site_units
+from aquifer.storage.account import account_of, account_text
+from stein_cf.io import Table
+
+WORST_SCALE = 0.01  # The error in a projection's distances. Web maps' is 30% at 40 degrees.
+
+
+@dataclass
+class Reading:
+    """Brings every coordinate to the site's system, `working`, and lists what was done.
+
+    Attributes
+    ----------
+    assumed
+        The projection of coordinates that state none, and cannot be degrees.
+    extent
+        Of the outline, in that projection.
+    accounts
+        For each file, as `account_of` gives it.
+    """
+
+    units: dict[str, str] = field(default_factory=dict)
+    working: str | None = None
+    assumed: str | None = None
+    extent: Array | None = None
+    accounts: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.stated_length = self.units.get("length")  # By the user, and not by a projection.
+
+    @property
+    def known_units(self) -> dict[str, str]:
+        """Heads are in the unit of length that the user stated, unless they have their own."""
+        return ({"head": self.stated_length} if self.stated_length else {}) | self.units
+
+    def choose_system(
+        self, stated: str | None, outline: Array, own: str | None, place: str
+    ) -> None:
+        """From domain.crs, and from an outline that is in the system `own`."""
+        own = None if own == crs.LOCAL else own
+        given = stated or own
+        if given is None:
+            return
+        own = own or given
+        self.working = self.assumed = given
+        if crs.is_geographic(given):
+            self.working = self.assumed = crs.suitable_projection(outline, own, place)
+        elif (error := crs.scale_error(self._to(outline, own, place), given, place)) > WORST_SCALE:
+            wrong = f"{crs.describe(given)} misstates distances here by {error:.0%}"
+            if stated:
+                self.warnings.append(
+                    f"{wrong}. Give a domain.crs that suits the site, such as UTM."
+                )
+            else:
+                self.working = crs.suitable_projection(outline, own, place)
+                self.note(f"{wrong}, so the site is in another projection.")
+        self.units = site_units(self.units, self.working)
+        inside = crs.transform(outline, own, self.assumed, place)
+        self.extent = np.array([inside.min(axis=0), inside.max(axis=0)])
+
+    def located(self, points: Any, place: str, own: str | None = None) -> Array:
+        """(n, 2) points that are in the system `own`, or that state none."""
+        points = np.reshape(points, (-1, 2)).astype(float)
+        if not len(points) or own == crs.LOCAL:
+            return points
+        if self.working is None:
+            if own and crs.is_geographic(own):
+                raise InputError(
+                    f"{place}: it has longitude and latitude, but the outline states no coordinate "
+                    'system; set domain.crs to the outline\'s, such as "EPSG:32612", or give x '
+                    "and y in the outline's own lengths"
+                )
+            return points
+        source = own or (crs.DEGREES if self._are_degrees(points) else self.assumed)
+        assert source
+        if source != self.working:
+            self.note(
+                f"{place} was projected from {crs.describe(source)} to "
+                f"{crs.describe(self.working)}."
+            )
+        return self._to(points, source, place)
+
+    def table_points(self, table: Table, own: str | None) -> Array:
+        """A table's x and y, in the site's system and unit. None of them may be missing."""
+        own = own or system_of(table)
+        unit = crs.length_unit_of(own) if own else self.units.get("length")
+        x, y = (self.lengths(table, k, unit or length_unit(table.titles["x"])) for k in ("x", "y"))
+        return self.located(np.column_stack([x, y]), table.path.name, own)
+
+    def lengths(self, table: Table, key: str, wanted: str | None) -> Array:
+        """A column, in the `wanted` unit if that and its own are known."""
+        title = table.titles[key]
+        unit = length_unit(title)
+        if not (unit and wanted) or unit == wanted:
+            return table.columns[key]
+        self.note(f"{title!r} in {table.path.name} was converted to {wanted}.")
+        return table.columns[key] * length_factor(unit, wanted)
+
+    def record(self, table: Table) -> None:
+        """Once its rows are settled."""
+        account = account_of(table)
+        if account not in self.accounts:
+            self.accounts.append(account)
+            self.note(account_text(account))
+        self.warnings += [doubt for doubt in table.doubts if doubt not in self.warnings]
+
+    def note(self, *texts: str) -> None:
+        self.notes += [text for text in texts if text not in self.notes]
+
+    def _to(self, points: Array, source: str, place: str) -> Array:
+        assert self.working
+        return crs.transform(points, source, self.working, place)
+
+    def _are_degrees(self, points: Array) -> bool:
+        """They are within the range of degrees, and as lengths would be nowhere near the site."""
+        assert self.extent is not None
+        margin = np.ptp(self.extent, axis=0).max()
+        near = (points > self.extent[0] - margin) & (points < self.extent[1] + margin)
+        return crs.could_be_degrees(points) and not near.all(axis=1).any()
+
+
+def system_of(table: Table) -> str | None:
+    """Degrees, if the titles of x and y say so."""
+    return crs.DEGREES if all(is_in_degrees(table.titles[key]) for key in ("x", "y")) else None

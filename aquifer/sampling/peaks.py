@@ -1,0 +1,106 @@
+"""Looking for further peaks of the target, by climbing from plain draws of the prior.
+
+Chains that all start from good fits can agree with each other, and yet all miss a peak. Each peak's
+mass is taken from Laplace's approximation: its height, times the square root of det(covariance).
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import chdtri, softmax
+
+from aquifer._support.workers import ParallelMap
+from aquifer.base import Array
+from aquifer.sampling.adaptation import matrix_power
+from aquifer.sampling.laplace import gaussian_at, maximise
+from aquifer.sampling.target import State, Target
+
+DEEPEST = 30  # A peak whose log density is this far below the highest would need e^30 the room.
+VALLEY = 4.0  # The least fall in log density between two peaks. A chain crosses a lesser one.
+SHARES = (0.5, 0.25, 0.75)  # Of the way from one peak to another, where the valley is looked for.
+STEPS_A_DIMENSION = 15  # Of the search. One that has not ended by then is on a long ridge.
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """Its `share` of the mass of all the peaks, and whether the chains `visited` it."""
+
+    position: Array
+    share: float
+    visited: bool
+
+
+def find_peaks(
+    target: Target, mode: State, prior: Array, draws: Array, starts: int, map_tasks: ParallelMap
+) -> list[Peak]:
+    """The `mode`, and any others; from (n, d) draws of the `prior`, and those of the chains."""
+    scale = prior.std(axis=0)
+    found = map_tasks(partial(_climb, target, scale), _spread(prior / scale, starts) * scale)
+    tops = [mode]
+    factors: list[Array] = []
+    for top in sorted(filter(None, found), key=lambda state: -state.log_density):
+        high = top.log_density > mode.log_density - DEEPEST
+        if high and all(_valley_between(target, top, other) for other in tops):
+            factor = _factor(target, top, scale)
+            if _is_at_top(target, top, factor):
+                tops.append(top)
+                factors.append(factor)
+    if not factors:
+        return [Peak(mode.position, 1.0, True)]
+    factors.insert(0, _factor(target, mode, scale))
+    volumes = [np.linalg.slogdet(factor)[1] for factor in factors]
+    shares = softmax(np.add([top.log_density for top in tops], volumes))
+    return [
+        Peak(top.position, float(share), _holds_any(top, factor, draws))
+        for top, factor, share in zip(tops, factors, shares, strict=True)
+    ]
+
+
+def _spread(points: Array, count: int) -> Array:
+    """Some of the points, each the furthest from those before it, but for the outermost tenth."""
+    radii = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    points = points[radii <= np.quantile(radii, 0.9)]
+    chosen = [0]
+    while len(chosen) < count:
+        chosen.append(int(np.argmax(cdist(points, points[chosen]).min(axis=1))))
+    return points[chosen]
+
+
+def _climb(target: Target, scale: Array, position: Array) -> State | None:
+    start = target.state(np.clip(position, target.lower, target.upper))
+    if start is None:
+        return None
+    # Short first steps, so that it climbs the hill that it is on.
+    return maximise(target, start, scale / 10, STEPS_A_DIMENSION * (len(scale) + 1))[0]
+
+
+def _valley_between(target: Target, one: State, other: State) -> bool:
+    floor = min(one.log_density, other.log_density) - VALLEY
+    way = other.position - one.position
+    return any(target.value(one.position + share * way) < floor for share in SHARES)
+
+
+def _is_at_top(target: Target, top: State, factor: Array) -> bool:
+    """Whether Newton's next step would be well under one sd, but for any into a bound."""
+    return bool(np.linalg.norm((top.score - _into_bounds(target, top)) @ factor) < 0.1)
+
+
+def _factor(target: Target, top: State, scale: Array) -> Array:
+    """Of the peak's covariance. Against a bound it falls as exp(-slope x), and holds 1 / slope."""
+    whiten = np.linalg.inv(gaussian_at(target, top, scale))
+    precision = whiten.T @ whiten + np.diag(2 * np.pi * _into_bounds(target, top) ** 2)
+    return scale[:, None] * matrix_power(precision * np.outer(scale, scale), -1 / 2)
+
+
+def _into_bounds(target: Target, top: State) -> Array:
+    """The part of the score that points out of the box."""
+    blocked = np.where(top.score > 0, top.position >= target.upper, top.position <= target.lower)
+    return np.where(blocked, top.score, 0)
+
+
+def _holds_any(top: State, factor: Array, draws: Array) -> bool:
+    """Whether a draw lies in the central 99% of this Gaussian."""
+    z = np.linalg.solve(factor, (draws - top.position).T)
+    return bool(np.any(np.sum(z**2, axis=0) < chdtri(len(factor), 0.01)))

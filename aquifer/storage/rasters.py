@@ -1,0 +1,99 @@
+"""A result's maps for map programs: as netCDF by the CF conventions, and as GeoTIFFs."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aquifer.site.crs import LOCAL, grid_mapping, has_gis
+from aquifer.site.grid import is_unit_square
+from aquifer.storage.formats import GEOTIFFS
+
+QUANTITIES = {"log_kappa": "natural logarithm of the transmissivity", "head": "hydraulic head"}
+STATISTICS = {
+    "": "for the mean of the unknowns",
+    "estimate": "posterior mean by control functionals",
+    "stderr": "error of that mean",
+    "mean": "posterior mean",
+    "sd": "posterior standard deviation",
+    "prior_sd": "prior standard deviation",
+    "lower": "lower end of the credible interval",
+    "upper": "upper end of the credible interval",
+    "true": "truth",
+}
+
+
+def site_attributes(data: xr.DataTree) -> dict[str, str]:
+    """Any "crs" and units. The earliest results have no site."""
+    return {str(k): v for k, v in data["site"].attrs.items()} if "site" in data else {}
+
+
+def head_unit(site: Mapping[Any, str]) -> str | None:
+    """A projection's unit says nothing of the heads'."""
+    return site.get("head_unit") or (None if "crs" in site else site.get("length_unit"))
+
+
+def cf_maps(data: xr.DataTree) -> xr.Dataset:
+    """The maps, with the attributes by which a program knows what and where they are."""
+    maps = data["maps"].to_dataset().copy()
+    site = site_attributes(data)
+    for axis in "xy":
+        maps[axis].attrs = {
+            "axis": axis.upper(),
+            "standard_name": f"projection_{axis}_coordinate",
+            "long_name": f"{axis} coordinate",
+        }
+        maps[axis].encoding["_FillValue"] = None
+        if "length_unit" in site:
+            maps[axis].attrs["units"] = site["length_unit"]
+    for name, values in maps.items():
+        quantity = "head" if str(name).startswith("head") else "log_kappa"
+        statistic = str(name).removeprefix(quantity).strip("_")
+        values.attrs = {"long_name": f"{QUANTITIES[quantity]}, {STATISTICS[statistic]}"}
+        if unit := (head_unit(site) if quantity == "head" else "1"):
+            values.attrs["units"] = unit
+        if "crs" in site:
+            values.attrs["grid_mapping"] = "crs"
+    if "crs" in site:
+        maps["crs"] = xr.DataArray(np.int32(0), attrs=grid_mapping(site["crs"]))
+    return maps.assign_attrs(Conventions="CF-1.8", title="Posterior maps from aquifer")
+
+
+def geotiffs(data: xr.DataTree) -> dict[str, bytes]:
+    """The contents of each, by its name. None without rasterio, or for the paper's unit square."""
+    maps = data["maps"].to_dataset()
+    x, y = maps["x"].values, maps["y"].values
+    if is_unit_square(maps) or not has_gis("rasterio"):
+        return {}
+    from rasterio import Affine, MemoryFile
+
+    head, head_sd, log10, log10_sd = GEOTIFFS
+    layers = {
+        head: maps.get("head_estimate", maps["head"]),
+        head_sd: maps.get("head_sd"),
+        log10: maps.get("log_kappa_estimate", maps["log_kappa_mean"]) / np.log(10),
+        log10_sd: maps["log_kappa_sd"] / np.log(10),
+    }
+    # Each point of the grid is the centre of a pixel, and the rows run from north to south.
+    width, height = x[1] - x[0], y[1] - y[0]
+    profile: dict[str, Any] = {
+        "driver": "GTiff",
+        "width": len(x),
+        "height": len(y),
+        "count": 1,
+        "dtype": "float64",
+        "nodata": np.nan,
+        "crs": site_attributes(data).get("crs", LOCAL),
+        "transform": Affine(width, 0, x[0] - width / 2, 0, -height, y[-1] + height / 2),
+    }
+    files = {}
+    for name, values in layers.items():
+        if values is not None:
+            with warnings.catch_warnings(action="ignore"), MemoryFile() as memory:
+                with memory.open(**profile) as raster:
+                    raster.write(values.values[::-1], 1)
+                    raster.set_band_description(1, name.removesuffix(".tif"))
+                files[name] = memory.read()
+    return files

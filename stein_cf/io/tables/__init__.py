@@ -1,0 +1,1 @@
+"""Tables in text files and workbooks, read as people save them. Start at `reader`."""
