@@ -41,6 +41,7 @@ from stein_cf import Estimate
 MOST_SHOWN = 6  # Unknowns in the traces and the pair plot.
 # The maps in each group share a colour scale.
 FIELDS = {"field_means": ("true", "mean"), "field_sds": ("prior_sd", "sd")}
+DROWNED = 0.25  # A posterior sd under this share of the prior's shows no detail on their scale.
 LARGE = 1.6  # A site's chief maps are this much wider than the others.
 
 
@@ -119,6 +120,9 @@ def _map_images(result: Result) -> dict[str, dict[str, str]]:
             like = [f"{field}_{name}" for name in group if f"log_kappa_{name}" in grids]
             own = size if len(like) > 1 else large
             drawn[part] = [maps.field(result, name, like=like, ax=offscreen(own)) for name in like]
+        if grids["log_kappa_sd"].max() < DROWNED * grids["log_kappa_prior_sd"].max():
+            drawn["field_sds"].append(ax := maps.field(result, f"{field}_sd", ax=offscreen(size)))
+            ax.set_title("Posterior sd, on its own scale")
         drawn["flow"].append(maps.flow(result, ax=offscreen(large)))
         if "head_sd" in grids:
             drawn["flow_sd"].append(maps.field(result, "head_sd", ax=offscreen(size)))

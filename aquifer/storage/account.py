@@ -11,7 +11,7 @@ MOST_LISTED = 100  # Lines that are stored for one reason. The count is always w
 def account_of(table: Table) -> dict[str, Any]:
     skipped = {
         reason: {"count": len(lines), "lines": sorted(lines)[:MOST_LISTED]}
-        for reason, lines in table.skipped.items()
+        for reason, lines in sorted(table.skipped.items(), key=lambda item: min(item[1]))
     }
     return {
         "file": table.path.name,

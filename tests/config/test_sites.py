@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import shapely
 from oracles.site_cases import L_SHAPE, SQUARE
 
 import aquifer
@@ -167,3 +168,29 @@ def test_bases_are_laid_over_the_domain():
     assert site.contains(pilots).all() and np.ptp(pilots[:, 0]) > 6000
     basis, kept = karhunen_loeve(Correlation(2.5, np.full(2, 2000.0)), 2, 40, site)
     assert kept > 0.99 and np.sum(basis(pilots) ** 2, axis=1) == pytest.approx(2, abs=0.03)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_small_faults_are_mended_and_edges_keep_their_numbers(seed):
+    rng = np.random.default_rng(seed)
+    ring = 1000 * L_SHAPE
+    at = rng.integers(1, len(ring) - 1)
+    along = (ring[at] - ring[at - 1]) / np.linalg.norm(ring[at] - ring[at - 1])
+    out = 0.01 * np.array([along[1], -along[0]])
+    middle = (ring[at] + ring[at - 1]) / 2
+    fault = [
+        [middle, middle + 5000 * out, middle],  # A spike.
+        [
+            middle + 0.02 * along,
+            middle + out,
+            middle - out,
+            middle + 0.05 * along + out / 9,
+        ],  # A knot.
+        [ring[at] + 0.01 * along, ring[at]],  # An overshoot.
+    ][seed % 3]
+    outline = np.insert(ring, at, fault, axis=0)
+    assert not shapely.Polygon(outline).is_valid
+    site = aquifer.Site(outline, [aquifer.FixedHead(edges=[len(outline) - 1], head=1)])
+    assert site.polygon.is_valid and "mended" in site.notes[0]
+    assert (site.polygon ^ shapely.Polygon(ring)).area < 1e-4 * site.polygon.area
+    assert [row[:2] for row in conditions(site)] == [(0, 0), (0, 1000)]

@@ -52,3 +52,34 @@ def test_objects_display_briefly_and_keep_text_as_text(sources, result):
     assert result.estimates == result.summary["estimates"]
     shown = TextTable("<i>", ["$a$"], [["<script>"]]).html()
     assert "<i>" not in shown and "<script>" not in shown and "$a$" not in shown
+
+
+def test_maps_for_a_client(pyplot):
+    units = {"length": "metres", "time": "d"}
+    edges = [aquifer.FixedHead(edges=[3], head=20), aquifer.FixedHead(edges=[1], head=16)]
+    site = aquifer.Site([(0, 0), (1000, 0), (1000, 600), (0, 600)], edges, units=units)
+    wells = {f"a long name {n}": (500 + n, 300) for n in range(3)}
+    field = aquifer.Field(site, lambda points: points[:, 1:] / 600, mean=np.log(100))
+    noise = aquifer.GaussianNoise([18.3, 17.6, 18], sd=1)
+    posterior = aquifer.Posterior(
+        aquifer.Darcy(site, field, wells, nodes=100), aquifer.Gaussian(3, 0.1), noise
+    )
+    wanted = aquifer.Predictions(grid=20, solves=20)
+    result = aquifer.sample(posterior, chains=1, draws=30, predictions=wanted, workers=1)
+
+    flow = aquifer.plot.flow(result)
+    assert flow.get_xlabel() == "x (m)" and len(flow.texts) > 5
+    for label in flow.texts:  # The head is 20 - 0.004 x.
+        assert float(label.get_text()) == pytest.approx(
+            20 - 0.004 * label.get_position()[0], abs=0.02
+        )
+    (bar,) = aquifer.plot.field(result, "transmissivity_mean").child_axes
+    assert bar.get_ylabel() == "transmissivity (m²/d)"
+    shown = [float(tick.get_text()) for tick in bar.get_yticklabels()]
+    assert 1000 in shown and np.log10(shown) == pytest.approx(bar.get_yticks())
+    assert aquifer.plot.fit(result).texts[0].get_text().startswith("RMSE 0.28")
+
+    residuals = aquifer.plot.residuals(result)
+    residuals.figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in residuals.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1]

@@ -151,3 +151,12 @@ def test_missing_damaged_and_oversized_files_are_refused(tmp_path, monkeypatch):
     assert "over the limit" in command(path).stderr
     path.write_bytes(path.read_bytes()[:500])
     assert "cannot be read as netCDF" in command(path).stderr
+
+
+def test_a_group_of_a_tree_may_be_the_score():
+    x = np.random.default_rng(0).normal(3, size=(2, 100))
+    groups = {"posterior": x, "gradients": 3 - x}
+    tree = xr.DataTree.from_dict(
+        {k: xr.Dataset({"a": (("chain", "draw"), v)}) for k, v in groups.items()}
+    )
+    assert estimate(None, tree, tree["gradients"]).mean == pytest.approx(3)

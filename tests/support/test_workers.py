@@ -47,3 +47,12 @@ def test_work_that_a_helper_cannot_import_is_done_here(helper, tmp_path, monkeyp
     with parallel_map(2) as map_tasks:
         share(map_tasks)
         assert map_tasks(importlib.import_module("latecomer").twice, range(4)) == [0, 2, 4, 6]
+
+
+def test_the_share_of_a_helper_that_dies_is_done_again(helper):
+    here = os.getpid()
+    with parallel_map(2) as map_tasks:
+        share(map_tasks)
+        for _ in range(2):
+            found = map_tasks(lambda n: n if os.getpid() == here else os._exit(1), range(5))
+            assert found == list(range(5))

@@ -12,6 +12,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -27,7 +28,8 @@ from stein_cf.io import CODE_PAGE, MOST_BYTES, read_bytes, read_text, sheets_of
 
 PICKED = re.compile(r"(?i)(.*?\.(?:shp|gpkg|zip|wkt|(?:geo)?json))(#[^/\\]+)")
 WKT = re.compile(
-    r"(?i)(?:SRID=(\d+);)?\s*(?:multi)?(?:point|linestring|polygon|geometrycollection)\s*z?m?\s*\("
+    r"(?i)(?:SRID=(\d+);)?\s*(?:multi)?(?:point|linestring|linearring|polygon|geometrycollection)"
+    r"\s*z?m?\s*\("
 )
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 # GDAL goes by a file's contents, and some of its formats name further files. So only these pass.
@@ -247,7 +249,7 @@ def _geometry(item: Any) -> shapely.Geometry | None:
 
 def _from_wkt(path: Path, text: str) -> Layer:
     """One geometry after another."""
-    pieces = list(_wkt_pieces(text))
+    pieces = list(islice(_wkt_pieces(text), MOST_FEATURES + 1))
     codes = [found[1] for found in map(WKT.match, pieces) if found and found[1]]
     geometries = [_parse_wkt(each, f"{path}, feature {n}") for n, each in enumerate(pieces, 1)]
     return _layer(path, geometries, [{}] * len(pieces), int(codes[0]) if codes else None)
@@ -292,7 +294,7 @@ def _from_table(path: Path) -> Layer | None:
         fields = [dict(zip(header, row, strict=False)) for row in rows]
         geometries = [
             _parse_wkt(own.pop(header[column], ""), f"{path}, feature {number}")
-            for number, own in enumerate(fields, start=1)
+            for number, own in enumerate(fields[: MOST_FEATURES + 1], start=1)
         ]
         return _layer(path, geometries, fields, None)
     return None

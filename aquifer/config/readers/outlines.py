@@ -155,7 +155,7 @@ def _from_layer(layer: Layer, open_lines: bool) -> Drawn:
     found = [[_rings(p) for p in each if p.geom_type == "Polygon"] for each in parts]
     lines: tuple[Array, ...] = ()
     if not any(found):
-        strings = [[p for p in each if p.geom_type == "LineString"] for each in parts]
+        strings = [[p for p in each if isinstance(p, shapely.LineString)] for each in parts]
         lines = tuple(shapely.get_coordinates(p) for each in strings for p in each)
         found = [
             [[shapely.get_coordinates(p)] for p in each if p.is_closed or not open_lines]

@@ -51,6 +51,9 @@ def read_columns(
         unnamed=required if len(required) == 2 else (),
         most_rows=most_rows,
     )
+    titles = [*table.titles.values(), *table.ignored]
+    if "head" not in given and is_depth(table.titles.get("head", "")):  # By a row of units.
+        raise InputError(f"{path}: it has no heads{_what_is_missing(columns, titles, of_heads)}")
     for names in table.texts.values():
         names[:] = map(plain_name, names)
     return table, layer.crs if layer else None

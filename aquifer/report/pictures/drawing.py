@@ -52,19 +52,20 @@ def contours(
     return drawn
 
 
-def levels(*fields: xr.DataArray) -> Array:
-    """Round levels that span the fields."""
+def levels(*fields: xr.DataArray, of_head: bool = False) -> Array:
+    """Round levels that span the fields. The head's are fewer, since each has a labelled line."""
     values = np.concatenate([np.ravel(field) for field in fields])
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     least = 1e-9 * np.abs(values).max() + 1e-100
     slack = least if np.ptp(values) < least else 0  # A level field still needs a scale.
-    return np.asarray(MaxNLocator(24).tick_values(values.min() - slack, values.max() + slack))
+    locator = MaxNLocator(18, steps=ROUND) if of_head else MaxNLocator(24)
+    return np.asarray(locator.tick_values(values.min() - slack, values.max() + slack))
 
 
 def flow(ax: Axes, head: xr.DataArray, wells: Array, site: xr.Dataset | None) -> None:
     """Map the heads, with flow lines, the boundaries and the wells."""
     x, y = head["x"].values, head["y"].values
-    filled = contours(ax, head, site, levels=levels(head), cmap="cividis")
+    filled = contours(ax, head, site, levels=levels(head, of_head=True), cmap="cividis")
     # The flux is -kappa grad w, and a positive factor does not bend its lines.
     along_y, along_x = np.gradient(head.values, y, x, edge_order=2)
     inside = head.values[np.isfinite(head.values)]
@@ -85,7 +86,7 @@ def label_contours(ax: Axes, head: xr.DataArray) -> None:
     values = np.ma.masked_invalid(head.values)
     if values.count() < 4 or not np.ptp(values.compressed()) > 1e-9 * np.abs(values).max():
         return
-    rounded = MaxNLocator(18, steps=ROUND).tick_values(values.min(), values.max())
+    rounded = levels(head, of_head=True)
     decimals = max(-int(np.floor(np.log10(np.diff(rounded)[0]) + 1e-9)), 0)
     style: dict[str, Any] = {"colors": "black", "linewidths": 0.6, "linestyles": "solid"}
     lines = ax.contour(head["x"], head["y"], values, levels=rounded, **style)

@@ -38,6 +38,7 @@ PEEKED = 20  # Rows, from which the table's form is judged.
 DOUBTS = {
     "above": "numbers stand above the column names, and were not read. If they are data, move the "
     "names to the top",
+    "joined": "numbers stand among the column names. If they are a row, give it its own line",
     "marked": "a name starts with a comment mark, but the row was read. To leave it out, start the "
     "row with # and a space",
     "hidden": "hidden or filtered rows were read like the others. To leave them out, delete them",
@@ -122,6 +123,8 @@ class _Body:
         """Without titles, comments, units, repeats of the header, or R's names for the rows."""
         for row in self.found.above:
             self._skip(row, "above the column names", "above")
+        if sum(is_number(title) and not title.isdigit() for title in self.titles) > 1:
+            self._doubt(self.found.header, "joined")
         first, rows = peek(self._uncommented(), PEEKED)
         if first and self._is_units(first[0]):
             units = self._take_units(next(rows))
@@ -234,7 +237,8 @@ class _Body:
         beyond = [at for at in range(width, len(row.cells)) if row.cells[at]]
         if beyond and separator:
             pushed_on = width - 1 not in self._taken and is_number(row.cells[width - 1])
-            if pushed_on or is_number(row.cells[width]):
+            numbers = [at for at in beyond[:PEEKED] if is_number(row.cells[at])]
+            if pushed_on or width in numbers or len(numbers) > 1:
                 advice = {
                     ",": "if the numbers have decimal commas, separate the cells with semicolons",
                     " ": "put a name that has a space in quotes",

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,7 +13,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stein_cf.base import InputError
-from stein_cf.io.tables.numbers import is_number
 
 MOST_BYTES = 10_000_000
 BYTES_A_LINE = 50  # With the limit on the bytes, this sets one on the lines: 200,000.
@@ -152,7 +152,7 @@ def _text_rows(path: Path, lines: list[str], separator: str, most_cells: int) ->
 
 def _holds_rows(cell: str, separator: str) -> bool:
     """A remark may run over several lines, but it has no line with two cells of numbers."""
-    lines = cell.split("\n") if "\n" in cell else []
-    return any(
-        sum(is_number(part.strip('" ')) for part in line.split(separator)) > 1 for line in lines
-    )
+    if "\n" not in cell:
+        return False
+    number = rf'(?<![^{separator}\n])[ "]?[+-]?\d++(?:[.,]\d++)?"?(?![^{separator}\n])'
+    return re.search(f"{number}.*{number}", cell) is not None
