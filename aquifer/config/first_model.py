@@ -53,7 +53,7 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
     # Wells along a line enclose no area, but still have a spacing.
     spacing = max(np.sqrt(hull.area / count), hull.length / 2 / count)
     if outline is None:
-        outline = _rectangle_round(np.vstack([points, others]), MARGIN * spacing)
+        outline = _box_round(np.vstack([points, others]), MARGIN * spacing)
     polygon = shapely.Polygon(outline)
 
     # Across such a line the slope is unknown, and least squares then leaves it near 0.
@@ -80,9 +80,9 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
     )
 
 
-def _rectangle_round(points: Array, margin: float) -> Array:
-    """The smallest at any angle, widened by the margin, and with corners in round numbers."""
-    tightest = shapely.MultiPoint(points - points[0]).minimum_rotated_rectangle
+def _box_round(points: Array, margin: float) -> Array:
+    """The smallest rectangle at any angle, widened by the margin, and with corners in round numbers."""
+    tightest = shapely.MultiPoint(points - points[0]).oriented_envelope
     wider = tightest.buffer(margin, cap_style="square", join_style="mitre")
-    corners = shapely.get_coordinates(shapely.orient_polygons(wider.minimum_rotated_rectangle))
+    corners = shapely.get_coordinates(shapely.orient_polygons(wider.oriented_envelope))
     return np.round(corners[:-1] + points[0], 2 - int(np.floor(np.log10(margin))))

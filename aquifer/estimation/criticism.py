@@ -19,7 +19,7 @@ LOWEST_FIT_PROBABILITY = 1e-4  # So that a right model is all but never accused.
 # and this for a Gaussian whose centre is 0.6 sd beyond the bound.
 HARDEST_PRESS = 0.3
 MOST_SEARCHED = 12  # Unknowns. With more, a search from the prior costs as much as a chain.
-FEWEST_STARTS, MOST_STARTS = 4, 10
+FEWEST_STARTS, MOST_STARTS = 5, 12
 SOLVES_A_START = 250  # Of the run, for each dimension. The search then adds about a tenth.
 LEAST_MISSED, LEAST_SEEN = 0.01, 0.05  # The share of a peak that is worth a warning.
 KOLMOGOROV_DISTANCE = 0.1  # That of a Gaussian from itself, moved by a quarter of its sd.

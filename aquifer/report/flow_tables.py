@@ -44,7 +44,14 @@ def prediction_table(result: Result) -> TextTable:
         for name, row in result.estimates.items()
         if not (is_coefficient(name) or name in logs)
     ]
-    return _intervals("Predictions", rows, result)
+    table = _intervals("Predictions", rows, result)
+    cells = []
+    for own, (_, row) in zip(table.rows, rows, strict=True):
+        cells.append(own)
+        if "noisy_lower" in row:
+            ends = (_round_to(row[key], row["sd"]) for key in ("noisy_lower", "noisy_upper"))
+            cells.append(["measured there", "", " to ".join(ends), ""][: len(own)])
+    return replace(table, rows=cells)
 
 
 def residual_tables(result: Result) -> list[TextTable]:
@@ -108,11 +115,6 @@ def _intervals(caption: str, rows: list[tuple[str, dict[str, Any]]], result: Res
         ]
         for name, row in rows
     ]
-    if any("noisy_lower" in row for _, row in rows):
-        titles.append("for a new measurement")
-        for each, (_, row) in zip(cells, rows, strict=True):
-            ends = [row[key] for key in ("noisy_lower", "noisy_upper") if key in row]
-            each.append(" to ".join(_round_to(end, row["sd"]) for end in ends))
     if any("truth" in row for _, row in rows):
         titles.append("truth")
         for each, (_, row) in zip(cells, rows, strict=True):

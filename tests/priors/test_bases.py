@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from shapely import Polygon
 import shapely
 from hypothesis import given, strategies as st
 from oracles.fem_baseline import MODES
@@ -89,7 +90,7 @@ def test_each_coefficient_is_the_value_at_its_pilot_point(count):
 
 def test_zones_have_the_stated_width_up_to_the_boundary_and_later_ones_prevail():
     whole, right = [[-1, -1], [2, -1], [2, 2], [-1, 2]], [[0.5, 0], [0.5, 1], [1, 1], [1, 0]]
-    values = lay_out([whole, right], SQUARE, 0.1)(np.array([[0.45, 0], [0.5, 1], [0.55, 0.3]]))
+    values = lay_out([Polygon(whole), Polygon(right)], SQUARE, 0.1)(np.array([[0.45, 0], [0.5, 1], [0.55, 0.3]]))
     np.testing.assert_allclose(values, [[0.9, 0.1], [0.5, 0.5], [0.1, 0.9]], atol=1e-9)
 
 
@@ -100,5 +101,5 @@ def test_a_zone_with_a_hole_matches_a_blur_by_quadrature(seed):
     point, grid = np.random.default_rng(seed).random((1, 2)), lattice(301)
     window = np.exp(-np.sum((grid - point) ** 2, axis=1) / 2 / (0.3 / 2.5631) ** 2)
     inside = shapely.contains_xy(shapely.Polygon(outer, [inner]), grid)
-    value = lay_out([outer, inner], SQUARE, 0.3)(point)[0, 0]
+    value = lay_out([Polygon(outer), Polygon(inner)], SQUARE, 0.3)(point)[0, 0]
     assert value == pytest.approx(window @ inside / window.sum(), abs=5e-3)
