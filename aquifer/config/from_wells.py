@@ -46,8 +46,8 @@ ADVICE = {
 SECTIONS = ("units", *ASSUMED, "predictions", "solver", "sampler")
 QUICK: dict[str, dict[str, Any]] = {
     "solver": {"nodes": 800, "corrections": 0},
-    # At most 75,000 solves, however curved the posterior is.
-    "sampler": {"kind": "nuts", "chains": 2, "warmup": 150, "draws": 400, "doublings": 6},
+    # At most 57,000 solves, however curved the posterior is.
+    "sampler": {"kind": "nuts", "chains": 2, "warmup": 150, "draws": 300, "doublings": 6},
 }
 DEGREES_OF_FREEDOM = 6
 
@@ -154,7 +154,7 @@ def _experiment_table(
             "likelihood": "student-t",
             "degrees": DEGREES_OF_FREEDOM,
         },
-        "predictions": {"solves": 400},
+        "predictions": {"solves": 300},
         **{section: dict(keys) for section, keys in QUICK.items()},
     }
 

@@ -94,9 +94,10 @@ class Likelihood:
             nu = part.degrees(theta)[0]
             pull = part.noise.weights(z, nu) * z
             d_predicted[part.rows] = pull / scales
-            if self.unknowns:
+            if len(part.shared_sd.slots):
                 d_shared = part.shared_sd(theta) * np.sum((pull * z - 1) / scales**2)
                 part.shared_sd.add_gradient(d_theta, theta, d_shared)
+            if len(part.degrees.slots):
                 part.degrees.add_gradient(
                     d_theta, theta, np.array([part.noise.slope_in_degrees(z, nu)])
                 )
