@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from aquifer._support.units import length_factor, length_unit
+from aquifer._support.units import SMALL_UNITS, length_factor, length_unit
 from aquifer.base import Array, InputError
 from stein_cf.arguments import brief_repr
 from stein_cf.io import column_name
@@ -44,7 +44,8 @@ UNIT = re.compile(
 )
 # Words, and abbreviations of "below ground level", "below the top of the casing" and the like.
 DOWNWARDS = re.compile(
-    r"depth|drawdown|below(?! (mean )?sea)|(?<![a-z])(dtw|dip|(m|ft)?b ?(g ?[ls]?|ls|to?c|mp|rp|d)"
+    r"depth(?! averag)|drawdown|"
+    r"below(?! (mean )?sea)|(?<![a-z])(dtw|dip|(m|ft)?b ?(g ?[ls]?|ls|to?c|mp|rp|d)"
     r"|u ?(gok|rok|pok|mp))(?![a-z])"
 )
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\xa0]")
@@ -170,6 +171,8 @@ def table_columns(
     for key, leader in (("sd", "head"), ("sd", "value"), ("y", "x"), ("radius", "x")):
         if (unit := units.get(key)) and (wanted := units.get(leader)):
             columns[key] = columns[key] * length_factor(unit, wanted)
+        elif unit in SMALL_UNITS and leader in columns:
+            raise InputError(f"{name}: {key} is in {unit}; state the unit of {leader} in its title")
     return columns
 
 

@@ -8,6 +8,7 @@ from stein_cf.arguments import check_choice
 
 METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048, "mi": 1609.344}
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0, "yr": 365.25 * 86_400}
+SMALL_UNITS = ("mm", "cm", "in")  # For an sd or a radius, but seldom for a head or a coordinate.
 GALLON = 3.785411784e-3  # Of the United States, in cubic metres.
 CUBIC_METRES = {"m3": 1.0, "ft3": METRES["ft"] ** 3, "l": 1e-3, "gal": GALLON}
 

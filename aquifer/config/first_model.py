@@ -81,7 +81,7 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
 
 
 def _box_round(points: Array, margin: float) -> Array:
-    """The smallest rectangle at any angle, widened by the margin, and with corners in round numbers."""
+    """The smallest rectangle at any angle, widened by the margin, with rounded coordinates."""
     tightest = shapely.MultiPoint(points - points[0]).oriented_envelope
     wider = tightest.buffer(margin, cap_style="square", join_style="mitre")
     corners = shapely.get_coordinates(shapely.orient_polygons(wider.oriented_envelope))

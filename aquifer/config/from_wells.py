@@ -80,6 +80,8 @@ def draft_experiment(
         with_key(settings, "observations.repeats", repeats or "average").observations
     )
     reading = new_reading(settings)
+    if "head" in survey.units and not reading.stated_length:  # The map is in the table's unit.
+        reading.units.setdefault("head", survey.units["head"])
     rings = _read_outline(settings, survey, reading)
     measured = observations_of(survey, reading, Domain(rings) if rings else None)
     others = reading.table_points(survey.unmeasured, survey.crs)

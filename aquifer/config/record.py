@@ -102,6 +102,8 @@ def _stored_texts(inputs: Inputs, problem: Problem) -> dict[str, str]:
             texts[ZONES] = geojson_text(model.field.polygons, site.crs)
             changes["field.zones"] = ZONES
         changes |= {f"units.{quantity}": unit for quantity, unit in site.units.items()}
+        if site.crs:  # It has its own, and one that was stated would pass to the heads.
+            changes["units.length"] = None
     if wanted.functions:
         changes["predictions.functions"] = [
             copy_of(own.source, f"own_prediction_{number}.py")

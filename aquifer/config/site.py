@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from aquifer._support.units import length_unit
 from aquifer.base import Array
 from aquifer.config.prior import build_value
 from aquifer.config.readers.observations import Observations, Survey
@@ -34,11 +35,14 @@ def new_reading(settings: Settings) -> Reading:
 
 
 def read_domain(section: DomainSection, reading: Reading, survey: Survey | None) -> list[Array]:
-    """The outline and the holes. This also settles the site's coordinate system."""
+    """The outline and the holes. This also settles the site's coordinate system and unit."""
     outline = read_drawn(section.outline, "domain.outline")
     stated = crs_name(section.crs, "domain.crs") if section.crs else None
     own = _outline_system(outline, stated, survey.crs if survey else None)
     reading.choose_system(stated, outline.vertices, own, outline.place)
+    for table in (outline.table, survey and survey.table):  # The first unit that a title states.
+        if table and (unit := length_unit(table.titles["x"])):
+            reading.units.setdefault("length", unit)
     rings = one_polygon(replace(outline, crs=own), "domain.outline", reading)
     for number, hole in enumerate(section.holes or []):
         found = polygons(read_drawn(hole, f"domain.holes, hole {number}"), reading)

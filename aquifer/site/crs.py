@@ -13,6 +13,7 @@ from aquifer.base import Array, InputError
 from stein_cf.arguments import brief_repr
 
 DEGREES = "EPSG:4326"
+SOME_DEGREES = "OGC:CRS84"  # The same; but only assumed, of coordinates that state no datum.
 # For coordinates that are lengths, in no known place. A map program then leaves them as they are.
 LOCAL = 'LOCAL_CS["local",UNIT["unknown",1]]'
 WIDEST_ZONE = 12  # Degrees of longitude: UTM's scale is then still right to 0.5%.
@@ -57,7 +58,7 @@ def is_geographic(crs: str) -> bool:
     """Whether its coordinates are longitude and latitude. EPSG numbers those from 4000."""
     if has_gis("pyproj"):
         return bool(_parse(crs).is_geographic)
-    return re.fullmatch(r"EPSG:4\d{3}|GEOG.*", crs, re.DOTALL) is not None
+    return re.fullmatch(r"EPSG:4\d{3}|OGC:CRS84|GEOG.*", crs, re.DOTALL) is not None
 
 
 def describe(crs: str) -> str:

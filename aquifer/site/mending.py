@@ -35,8 +35,10 @@ def mend(rings: Sequence[Array], name: str) -> tuple[list[Array], list[str]]:
         return list(rings), []
     tolerance = TOLERANCE * np.sqrt(abs(shapely.Polygon(rings[0]).area))
     for reach in tolerance * np.array(STEPS):
-        mended = [_without_spikes(_without_short_edges(ring, reach), reach) for ring in rings]
-        if any(len(np.unique(ring, axis=0)) < 3 for ring in mended):
+        mended = [_without_short_edges(ring, reach) for ring in rings]
+        if not _has_collapsed(mended):
+            mended = [_without_spikes(ring, reach) for ring in mended]
+        if _has_collapsed(mended):
             break
         if find_fault(mended) is not None:
             mended = _drawn_apart(mended, reach)
@@ -44,9 +46,13 @@ def mend(rings: Sequence[Array], name: str) -> tuple[list[Array], list[str]]:
             x, y = fault
             return mended, [
                 f"{name} crossed or touched itself at ({x:.10g}, {y:.10g}). That was mended: no "
-                f"edge moved by more than {2 * reach:.2g}."
+                f"ground wider than {2 * reach:.2g} was added or lost."
             ]
     return list(rings), []
+
+
+def _has_collapsed(rings: list[Array]) -> bool:
+    return any(len(np.unique(ring, axis=0)) < 3 for ring in rings)
 
 
 def _without_short_edges(ring: Array, reach: float) -> Array:

@@ -194,3 +194,12 @@ def test_small_faults_are_mended_and_edges_keep_their_numbers(seed):
     assert site.polygon.is_valid and "mended" in site.notes[0]
     assert (site.polygon ^ shapely.Polygon(ring)).area < 1e-4 * site.polygon.area
     assert [row[:2] for row in conditions(site)] == [(0, 0), (0, 1000)]
+
+
+def test_tables_in_other_units_are_brought_to_the_outlines(tmp_path):
+    np.savetxt(tmp_path / "a.csv", 1000 * SQUARE, delimiter=",", header="x (m),y (m)")
+    (tmp_path / "w.csv").write_text("Point (id),x (km),y (km),Q (m3/h),radius (mm)\nA,.5,.2,-2,150")
+    files = {"domain.outline": tmp_path / "a.csv", "sources.wells": tmp_path / "w.csv"}
+    (well,) = site_of(**files, units={"time": "d"}).wells
+    assert (well.x, well.y, well.rate, well.radius) == pytest.approx((500, 200, -48, 0.15))
+    assert "taken as it stands" in repr(aquifer.load(overrides=files | {"solver.nodes": 64}))

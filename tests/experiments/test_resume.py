@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import typer
 from check_resume import interrupted
@@ -13,6 +14,7 @@ from typer.testing import CliRunner
 import aquifer
 from aquifer.cli import app
 from aquifer.guards import advise_on_failure
+from aquifer.storage.manifest import read_manifest
 
 
 @pytest.fixture
@@ -171,3 +173,20 @@ def test_a_second_writer_is_refused_and_a_stranger_s_file_is_kept(settings, resu
         experiment.run(out=folder, workers=1, progress=meddle)
     assert (folder / "summary.json").rename(tmp_path / "theirs").read_text() == "theirs"
     assert_same(aquifer.resume(folder, workers=1), settings)
+
+
+def test_a_run_that_began_on_an_open_ring_goes_on_with_it(tmp_path):
+    """The first release had no key `closed`, and left every ring open."""
+    ring = {"edges": "all", "head": {"mean": 1, "sd": 1, "count": 3}, "closed": False}
+    small = {"solver.nodes": 100, "predictions.solves": 0, "predictions.grid": 8}
+    small["sampler"] = {"kind": "plain-mala", "chains": 1, "warmup": 20, "draws": 20}
+    small["observations.file"] = pd.DataFrame({"x": [0.2, 0.7], "y": [0.1, 0.5], "head": [0.5, 2]})
+    experiment = aquifer.load(overrides=small | {"boundary": [ring]})
+    first = experiment.run(out=tmp_path, workers=1)
+    manifest = read_manifest(tmp_path)
+    del manifest.settings["boundary"][0]["closed"]
+    manifest.write(tmp_path)
+    longer = aquifer.resume(tmp_path, overrides={"sampler.draws": 40}, workers=1)
+    assert np.array_equal(longer.draws[:, :20], first.draws)
+    stored = float(longer.data["sample_stats/lp"][0, -1])
+    assert experiment.log_density(longer.draws[0, -1]) == pytest.approx(stored)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from shapely import Polygon
 import shapely
 from hypothesis import given, strategies as st
 from oracles.fem_baseline import MODES
 from scipy.special import gamma, kv
+from shapely import Polygon
 
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.site import build_site
@@ -90,7 +90,9 @@ def test_each_coefficient_is_the_value_at_its_pilot_point(count):
 
 def test_zones_have_the_stated_width_up_to_the_boundary_and_later_ones_prevail():
     whole, right = [[-1, -1], [2, -1], [2, 2], [-1, 2]], [[0.5, 0], [0.5, 1], [1, 1], [1, 0]]
-    values = lay_out([Polygon(whole), Polygon(right)], SQUARE, 0.1)(np.array([[0.45, 0], [0.5, 1], [0.55, 0.3]]))
+    values = lay_out([Polygon(whole), Polygon(right)], SQUARE, 0.1)(
+        np.array([[0.45, 0], [0.5, 1], [0.55, 0.3]])
+    )
     np.testing.assert_allclose(values, [[0.9, 0.1], [0.5, 0.5], [0.1, 0.9]], atol=1e-9)
 
 

@@ -23,7 +23,7 @@ def as_files(overrides: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any]
             return [named(each) for each in value]
         if hasattr(value, "__geo_interface__"):
             text, suffix = _geojson(value), "geojson"
-        elif hasattr(value, "columns"):
+        elif hasattr(value, "columns") and not callable(value):
             text, suffix = _csv(value), "csv"
         else:
             return value

@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from aquifer._support.arguments import LARGEST
 from aquifer._support.columns import has_columns
 from aquifer.base import InputError
 from aquifer.site.crs import LOCAL, crs_name, import_gis
@@ -27,9 +28,10 @@ from stein_cf.base import listed
 from stein_cf.io import CODE_PAGE, MOST_BYTES, read_bytes, read_text, sheets_of
 
 PICKED = re.compile(r"(?i)(.*?\.(?:shp|gpkg|zip|wkt|(?:geo)?json))(#[^/\\]+)")
+# As far as the first pair of numbers, since a title may be "Point (m)".
 WKT = re.compile(
     r"(?i)(?:SRID=(\d+);)?\s*(?:multi)?(?:point|linestring|linearring|polygon|geometrycollection)"
-    r"\s*z?m?\s*\("
+    r"\s*z?m?\s*\([\s(]*+(?:[-+.\d][\d.e+-]*+\s+[-+.\d]|multi|point|line|polygon)"
 )
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 # GDAL goes by a file's contents, and some of its formats name further files. So only these pass.
@@ -127,6 +129,9 @@ def _pick(layer: Layer, pick: str) -> Layer:
 def _layer(path: Path, geometries: Any, fields: list[dict], crs: Any, name: str = "") -> Layer:
     if len(fields) > MOST_FEATURES:
         raise InputError(f"{path}: too many features; the limit is {MOST_FEATURES:,}")
+    coordinates, owners = shapely.get_coordinates(np.array(geometries, object), return_index=True)
+    if len(bad := owners[~(np.abs(coordinates) <= LARGEST).all(axis=1)]):
+        raise InputError(f"{path}, feature {bad[0] + 1}: a coordinate is not finite, or is absurd")
     features = [
         Feature(number, geometry, {str(key): _as_text(value) for key, value in own.items()})
         for number, (geometry, own) in enumerate(zip(geometries, fields, strict=True), start=1)
@@ -162,7 +167,9 @@ def _from_gdal(path: Path, picks: list[str]) -> Layer:
                 layers[name], layer=name, force_2d=True, max_features=MOST_FEATURES + 1
             )
             geometries = shapely.from_wkb(wkb, on_invalid="fix")
-        except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
+        except InputError:
+            raise
+        except Exception as error:  # A damaged file can raise almost anything.
             cause = str(error).replace(folder, ".")
             raise InputError(f"{path}: cannot be read: {cause}") from None
     named = list(zip(about["fields"], columns, strict=True))

@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from aquifer._support.columns import bare_name, is_depth
-from aquifer._support.units import in_brackets, length_unit
+from aquifer._support.units import SMALL_UNITS, in_brackets, length_unit
 from aquifer.base import Array, Indices, InputError
 from aquifer.config.readers.reading import Reading, system_of
 from aquifer.config.readers.tables import read_columns
@@ -189,7 +189,7 @@ def _sds(table: Table, unit: str | None, reading: Reading) -> Array:
     own = length_unit(title)
     if "%" in title and not own:
         raise InputError(f"{table.path}: {title!r} is no length; give the sd in the heads' unit")
-    if own in ("mm", "cm", "in") and not unit:
+    if own in SMALL_UNITS and not unit:
         raise InputError(
             f"{table.path}: {title!r} states a unit, and the heads do not; set units.head, or "
             "write the unit in their title"
@@ -237,7 +237,7 @@ def _doubts(survey: Survey, heads: Array, names: np.ndarray) -> list[str]:
 def _crowded(table: Table, points: Array, site: Domain, reading: Reading) -> list[str]:
     """Wells in kilometres on a site in metres may all be inside it, in one corner."""
     unit = length_unit(table.titles["x"])
-    if unit not in ("km", "mi") or "length" in reading.units:
+    if unit not in ("km", "mi") or reading.stated_length or reading.units.get("length") != unit:
         return []
     if np.ptp(points, axis=0).max() > 0.01 * site.size:
         return []

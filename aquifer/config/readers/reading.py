@@ -22,10 +22,10 @@ class Reading:
 
     Attributes
     ----------
-    assumed
-        The projection of coordinates that state none, and cannot be degrees.
+    assumed, degrees
+        The systems of coordinates that state none: if they are lengths, and if they are degrees.
     extent
-        Of the outline, in that projection.
+        Of the outline, in the first of those.
     accounts
         For each file, as `account_of` gives it.
     """
@@ -33,6 +33,7 @@ class Reading:
     units: dict[str, str] = field(default_factory=dict)
     working: str | None = None
     assumed: str | None = None
+    degrees: str = crs.DEGREES
     extent: Array | None = None
     accounts: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -51,10 +52,13 @@ class Reading:
     ) -> None:
         """From domain.crs, and from an outline that is in the system `own`."""
         own = None if own == crs.LOCAL else own
+        stated = None if stated == crs.LOCAL else stated
         given = stated or own
-        if given is None:
+        if given is None or not len(outline):
             return
-        own = own or given
+        if crs.is_geographic(given) and given != crs.SOME_DEGREES:
+            self.degrees = given
+        own = self.degrees if own == crs.SOME_DEGREES else own or given
         self.working = self.assumed = given
         if crs.is_geographic(given):
             self.working = self.assumed = crs.suitable_projection(outline, own, place)
@@ -84,7 +88,8 @@ class Reading:
                     "and y in the outline's own lengths"
                 )
             return points
-        source = own or (crs.DEGREES if self._are_degrees(points) else self.assumed)
+        in_degrees = own == crs.SOME_DEGREES or (own is None and self._are_degrees(points))
+        source = self.degrees if in_degrees else own or self.assumed
         assert source
         if source != self.working:
             self.note(
@@ -134,4 +139,4 @@ class Reading:
 
 def system_of(table: Table) -> str | None:
     """Degrees, if the titles of x and y say so."""
-    return crs.DEGREES if all(is_in_degrees(table.titles[key]) for key in ("x", "y")) else None
+    return crs.SOME_DEGREES if all(is_in_degrees(table.titles[key]) for key in ("x", "y")) else None

@@ -8,7 +8,7 @@ import shapely
 
 from aquifer._support.arguments import LARGEST
 from aquifer._support.columns import TEXTS, Columns, bare_name, has_columns, is_depth, plain_name
-from aquifer._support.units import length_unit, rate_factor, rate_unit
+from aquifer._support.units import SMALL_UNITS, length_unit, rate_factor, rate_unit
 from aquifer.base import Array, InputError
 from aquifer.config.readers.layers import Layer, read_layer
 from aquifer.config.readers.reading import Reading
@@ -122,7 +122,7 @@ def _radii(table: Table, reading: Reading) -> Array:
     if "radius" not in table.columns:
         return np.full(len(table.lines), np.nan)
     wanted = reading.units.get("length") or length_unit(table.titles["x"])
-    if not wanted and length_unit(table.titles["radius"]) in ("mm", "cm", "in"):
+    if not wanted and length_unit(table.titles["radius"]) in SMALL_UNITS:
         reading.warnings.append(
             f"{table.titles['radius']!r} in {table.path.name} was taken to be in the unit of x and "
             "y. State units.length, and it is converted."
