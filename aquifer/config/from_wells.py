@@ -20,6 +20,7 @@ from aquifer.config.texts import toml_value
 from aquifer.site.crs import crs_name
 from aquifer.site.domain import Domain
 from aquifer.site.doubts import looks_like_degrees
+from aquifer.site.points import Points
 
 # The comment for each section, in order. Those that state an assumption are also printed.
 ASSUMED = {
@@ -50,6 +51,7 @@ QUICK: dict[str, dict[str, Any]] = {
     "sampler": {"kind": "nuts", "chains": 2, "warmup": 150, "draws": 300, "doublings": 6},
 }
 DEGREES_OF_FREEDOM = 6
+FURTHEST = 8  # A well's distance from the middle, over that within which three in four lie.
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def draft_experiment(
             override(table, key, value)
     settings_from(table, None, {})  # So that a misspelt key is found before the file is written.
 
-    warnings = reading.warnings
+    warnings = [*reading.warnings, *_stray_wells(measured.wells)]
     if not (reading.working or "length" in table["units"]) and looks_like_degrees(model.outline):
         warnings.append(
             "x and y look like longitude and latitude, but were taken as lengths. If they are "
@@ -113,6 +115,17 @@ def draft_experiment(
     assumed = _assumptions(model, bool(rings))
     table = with_files(table, lambda name, part: _seen_from(file, name) + part)
     return Draft(_text(table, assumed), reading.notes, list(assumed.values()), warnings)
+
+
+def _stray_wells(wells: Points) -> list[str]:
+    """One mistyped coordinate would stretch the domain, and every length with it."""
+    distances = np.linalg.norm(wells.coordinates - np.median(wells.coordinates, axis=0), axis=1)
+    if distances.max() <= FURTHEST * np.quantile(distances, 0.75):
+        return []
+    return [
+        f"{wells.names[np.argmax(distances)]} lies far from the other wells, so the map is coarse "
+        "where they are. Check its x and y, or leave it out; then do this again."
+    ]
 
 
 def _read_outline(settings: Settings, survey: Survey, reading: Reading) -> list[Array]:

@@ -79,7 +79,9 @@ def checked_predictions(posterior: Posterior, wanted: Predictions) -> Prediction
             )
         return wanted
     wanted = copy(wanted)
-    wanted.points = wanted.points.taken_in(model.site, "the predictions' points", "point")[0]
+    wanted.points, wanted.notes = wanted.points.taken_in(
+        model.site, "the predictions' points", "point"
+    )
     if wanted.functions:  # A draw from the user's own prior takes seconds, so only if needed.
         theta = np.median(posterior.joint_prior.draw(np.random.default_rng(0), 9), axis=0)
         failures = solve_all(model, posterior.unknowns, wanted.functions, theta[None]).failures

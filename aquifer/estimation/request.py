@@ -54,6 +54,7 @@ class Predictions(Displayed):
         self.points = as_points(
             "the predictions' points", [] if points is None else points, "point"
         )
+        self.notes: list[str] = []  # Of any that were moved onto the site.
         check_distinct(self.points.names, "of the predictions' points")
         listed = as_list("functions", functions, MOST_FUNCTIONS)
         owns = [as_own("a prediction's function", each) for each in listed]

@@ -128,7 +128,7 @@ class Run:
                 if fault
                 else []
             )
-        notes = model.notes
+        notes = [*model.notes, *self.plan.predictions.notes]
         if model.site.crs and not has_gis("rasterio"):
             notes.append("For GeoTIFFs of the maps, install aquifer-uq with the extra `gis`.")
         if model.nodes > nodes_of(self.posterior):

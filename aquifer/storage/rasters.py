@@ -48,6 +48,9 @@ def cf_maps(data: xr.DataTree) -> xr.Dataset:
         maps[axis].encoding["_FillValue"] = None
         if "length_unit" in site:
             maps[axis].attrs["units"] = site["length_unit"]
+    # GDAL takes such an X axis for a longitude, and subtracts 360. The standard name is enough.
+    if maps["x"].min() > 180 and maps["x"].max() <= 540 and site.get("length_unit") != "m":
+        del maps["x"].attrs["axis"]
     for name, values in maps.items():
         quantity = "head" if str(name).startswith("head") else "log_kappa"
         statistic = str(name).removeprefix(quantity).strip("_")
@@ -58,7 +61,9 @@ def cf_maps(data: xr.DataTree) -> xr.Dataset:
             values.attrs["grid_mapping"] = "crs"
     if "crs" in site:
         maps["crs"] = xr.DataArray(np.int32(0), attrs=grid_mapping(site["crs"]))
-    return maps.assign_attrs(Conventions="CF-1.8", title="Posterior maps from aquifer")
+    return maps.assign_attrs(
+        Conventions="CF-1.8", title="Posterior maps", history="Made by aquifer"
+    )
 
 
 def geotiffs(data: xr.DataTree) -> dict[str, bytes]:

@@ -76,5 +76,6 @@ def test_an_outline_a_line_of_wells_and_too_few():
     init(np.c_[100 * steps, 50 * steps, 20 - steps])
     line = aquifer.load("model/site.toml")
     assert line.heads(line.posterior.joint_prior.typical) == pytest.approx(20 - steps, abs=0.3)
+    assert "well_31 lies far from the other" in init(np.vstack([WELLS, [0, 0, 9]])).output
     refused = init(WELLS[:4])
     assert refused.exit_code == 2 and "at least 5" in refused.output

@@ -183,3 +183,19 @@ def test_freybergs_shapefiles():
     assert sum(well.rate for well in site.wells) == pytest.approx(-0.02205)
     holed = load(domain={"outline": extent, "holes": f"{active}#ACTIVE=0"}, **keys).site
     assert holed.polygon.area == pytest.approx(5e7 - 3_531_487.3)
+
+
+def test_gdal_takes_no_small_site_for_longitudes():
+    outline = [(200, 0), (500, 0), (500, 90), (200, 90)]
+    small = {"sampler": {"chains": 1, "warmup": 20, "draws": 20}, "predictions.solves": 0}
+    load(domain__outline=outline, field__dimension=1, **small).run(out="run", workers=1)
+    with rasterio.open("netcdf:run/maps.nc:head") as raster:
+        assert raster.bounds.left == pytest.approx(200, abs=5)
+
+
+@pytest.mark.parametrize("name", ["urn:ogc:def:crs:OGC:1.3:CRS84", "mine grid"])
+def test_a_system_that_cannot_be_right_is_ignored_with_a_warning(name):
+    stated = {"crs": {"type": "name", "properties": {"name": name}}}
+    Path("a.json").write_text(json.dumps(OUTLINE.__geo_interface__ | stated))
+    experiment = load(domain__outline="a.json")
+    assert experiment.site.polygon.area == OUTLINE.area and "was ignored" in repr(experiment)

@@ -23,7 +23,7 @@ import shapely
 from aquifer._support.arguments import LARGEST
 from aquifer._support.columns import has_columns
 from aquifer.base import InputError
-from aquifer.site.crs import LOCAL, crs_name, import_gis
+from aquifer.site.crs import LOCAL, could_be_degrees, crs_name, import_gis, is_geographic
 from stein_cf.base import listed
 from stein_cf.io import CODE_PAGE, MOST_BYTES, read_bytes, read_text, sheets_of
 
@@ -55,6 +55,7 @@ class Layer:
     count: int
     crs: str | None = None
     name: str = ""
+    doubts: tuple[str, ...] = ()
 
 
 def split_picks(given: str) -> tuple[str, str]:
@@ -136,7 +137,24 @@ def _layer(path: Path, geometries: Any, fields: list[dict], crs: Any, name: str 
         Feature(number, geometry, {str(key): _as_text(value) for key, value in own.items()})
         for number, (geometry, own) in enumerate(zip(geometries, fields, strict=True), start=1)
     ]
-    return Layer(path, features, len(features), crs_name(crs, str(path)) if crs else None, name)
+    layer = Layer(path, features, len(features), None, name)
+    try:
+        stated = crs_name(crs, str(path)) if crs else None
+    except InputError:
+        fault = "is not known"
+    else:
+        if (
+            stated in (None, LOCAL)
+            or could_be_degrees(coordinates)
+            or not is_geographic(str(stated))
+        ):
+            return replace(layer, crs=stated)
+        fault = "is in degrees, and its coordinates are not"
+    doubt = (
+        f"{path.name} states a coordinate system that {fault}, so that was ignored. If you know "
+        "the right one, give it as domain.crs."
+    )
+    return replace(layer, doubts=(doubt,))
 
 
 def _as_text(value: Any) -> str:
@@ -228,8 +246,6 @@ def _from_geojson(path: Path) -> Layer:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
     except Exception:  # Of whatever a wrong nesting or a wrong type brings about.
         raise InputError(f"{path}: not valid GeoJSON; a polygon is rings of [x, y]") from None
-    if crs == LOCAL:
-        return replace(_layer(path, geometries, fields, None), crs=LOCAL)
     return _layer(path, geometries, fields, crs)
 
 

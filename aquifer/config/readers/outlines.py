@@ -204,4 +204,4 @@ def _as_table(layer: Layer) -> Table:
     used = [each.number for each in layer.features]
     others = sorted(set(range(1, layer.count + 1)) - set(used))
     skipped = {"not picked, or no polygon": others} if others else {}
-    return Table(layer.path, as_sheet(layer, []), {}, {}, used, skipped, {}, [], [])
+    return Table(layer.path, as_sheet(layer, []), {}, {}, used, skipped, {}, [], [*layer.doubts])

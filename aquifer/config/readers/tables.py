@@ -56,7 +56,10 @@ def read_columns(
         raise InputError(f"{path}: it has no heads{_what_is_missing(columns, titles, of_heads)}")
     for names in table.texts.values():
         names[:] = map(plain_name, names)
-    return table, layer.crs if layer else None
+    if layer is None:
+        return table, None
+    table.doubts.extend(layer.doubts)
+    return table, layer.crs
 
 
 def as_sheet(layer: Layer, rows: list[Row]) -> Sheet:
@@ -134,7 +137,7 @@ def _what_is_missing(columns: Columns, titles: list[str], of_heads: bool) -> str
     """The end of the message for a file with no header that fits."""
     missing = columns.missing(titles)
     text = f". No column is {' or '.join(missing)}" if titles and missing else ""
-    if not (of_heads and missing):
+    if not (of_heads and text):
         return text
     depths = [title for title in titles if is_depth(title)]
     if "head" in missing and "head" not in columns.given and depths:

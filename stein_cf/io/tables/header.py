@@ -16,6 +16,7 @@ from stein_cf.io.tables.workbooks import workbook_sheets
 MOST_TITLE_ROWS = 1000
 MOST_TITLE_CELLS = 20_000  # Above the header. Trying each as a name takes time.
 LONGEST_TITLE = 200  # Characters. The rest of a cell is no part of a column's name.
+FULL_WIDTH = str.maketrans("\N{FULLWIDTH LEFT PARENTHESIS}\N{FULLWIDTH RIGHT PARENTHESIS}", "()")
 UNITS = re.compile(r" ?[(\[](?![\d, ]+[)\]]$).*[)\]]$")  # "(m)", but not the index in "a[0]"
 
 
@@ -128,7 +129,8 @@ def peek(rows: Iterator[Row], count: int) -> tuple[list[Row], Iterator[Row]]:
 @lru_cache(maxsize=1024)
 def column_name(cell: str) -> str:
     """A cell as a column's name: "# Score X (m)" is "score_x"."""
-    return _spelt_out(UNITS.sub("", " ".join(cell[:LONGEST_TITLE].split()))).casefold()
+    title = " ".join(cell[:LONGEST_TITLE].translate(FULL_WIDTH).split())
+    return _spelt_out(UNITS.sub("", title)).casefold()
 
 
 def distinct_names(cells: Sequence[str], prefix: str) -> list[str]:

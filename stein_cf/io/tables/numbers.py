@@ -17,8 +17,8 @@ SPREADSHEET_ERROR = re.compile(r"#([^\s\d]{2,12}[!?]|\S{3,6}/0!|N/?[AVDB]|#+)|Er
 _OTHER_MARK = {".": ",", ",": "."}
 _SPELLINGS = str.maketrans(
     "\N{MINUS SIGN}\N{EN DASH}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
-    "\N{RIGHT SINGLE QUOTATION MARK}'dD",
-    "--     ee",
+    "\N{RIGHT SINGLE QUOTATION MARK}'dD\N{FULLWIDTH FULL STOP}\N{FULLWIDTH HYPHEN-MINUS}",
+    "--     ee.-",
 )
 _PLAIN = re.compile(r"[+-]?(?=[.,]?\d)\d*+(?P<decimal>[.,])?\d*+([eE][+-]?\d+)?")
 _GROUPED = re.compile(
