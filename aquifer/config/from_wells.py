@@ -50,7 +50,7 @@ QUICK: dict[str, dict[str, Any]] = {
     # At most 57,000 solves, however curved the posterior is.
     "sampler": {"kind": "nuts", "chains": 2, "warmup": 150, "draws": 300, "doublings": 6},
 }
-DEGREES_OF_FREEDOM = 6
+DEGREES_OF_FREEDOM = 12  # With fewer, outliers count for less, but the intervals are too short.
 FURTHEST = 8  # A well's distance from the middle, over that within which three in four lie.
 
 
