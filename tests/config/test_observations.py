@@ -133,6 +133,7 @@ def test_spellings_of_numbers(tmp_path, first, second):
         ("name,x,y,head\nA,0,0,1\nMean,0,1,2\n", "'Mean' of heads.csv was read as a well"),
         (CLEAN + "#DIV/0!,0,1\n", "line 4: a spreadsheet's error"),
         ("x y head sd\n0 0 1 0.1\n0 1 0.1\n", "line 3: there are fewer cells"),
+        ("x y head year\n0 0 1 2019\n0 1 2019\n", "line 3: there are fewer cells"),
         ("x,y,head,Weight\n0,0,1,20\n", "'Weight' of heads.csv is ignored"),
         ("x,y,head,sd,exclude\n0,0,1,1,yes\n", "'exclude' of heads.csv is ignored"),
         ("x,y,head,sd (2 sigma)\n0,0,1,1\n", "taken as one standard deviation"),

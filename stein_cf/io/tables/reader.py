@@ -116,22 +116,30 @@ class _Body:
         self.titles = [cell[:LONGEST_TITLE] for cell in self.found.header.cells]
         self.numbers = Numbers(self.place)
         self.texts: dict[str, list[str]] = {name: [] for name in self.text_places}
+        self.has_row_names = False
+        self.last_number = max(self._taken)  # The last column that holds numbers.
         self.untitled: set[int] = set()
         self.blank_titles = [at for at, title in enumerate(self.titles) if not title]
 
     def data_rows(self) -> Iterator[Row]:
         """Without titles, comments, units, repeats of the header, or R's names for the rows."""
         for row in self.found.above:
-            self._skip(row, "above the column names", "above")
+            self._skip(row, "above the column names")
+            if all(is_number(_cell(row, at)) for at in self._taken):
+                self._doubt(row, "above")
         if sum(is_number(title) and not title.isdigit() for title in self.titles) > 1:
             self._doubt(self.found.header, "joined")
         first, rows = peek(self._uncommented(), PEEKED)
+        units = None
         if first and self._is_units(first[0]):
             units = self._take_units(next(rows))
             first = first[1:]
-        else:
-            units = None
-        has_row_names = self._has_row_names(first)
+        self.has_row_names = self._has_row_names(first)
+        for row in first:
+            numbers = (
+                at for at, cell in enumerate(row.cells[: len(self.titles)]) if is_number(cell)
+            )
+            self.last_number = max([self.last_number, *numbers])
         header = [cell.casefold().strip("#\ufeff ") for cell in self.found.header.cells]
         for row in rows:
             if row.cells == units:
@@ -140,7 +148,7 @@ class _Body:
                 _cell(row, at).casefold().strip("#\ufeff ") == header[at] for at in self._taken
             ):
                 self._skip(row, "column names again")
-            elif not has_row_names:
+            elif not self.has_row_names:
                 yield row
             elif len(row.cells) == len(header) + 1:
                 yield row._replace(cells=row.cells[1:])
@@ -172,6 +180,8 @@ class _Body:
         places = self.number_places | self.text_places
         taken = set(places.values())
         ignored = [title for at, title in enumerate(self.titles) if title and at not in taken]
+        if self.has_row_names:
+            ignored.insert(0, "the rows' labels")
         return Table(
             path=self.path,
             sheet=self.found.sheet,
@@ -232,7 +242,7 @@ class _Body:
         """A note beside the table does no harm. A number that a stray separator has moved does."""
         width = len(self.titles)
         separator = self.found.sheet.separator
-        if separator == " " and len(row.cells) <= max(self._taken):
+        if separator == " " and len(row.cells) <= self.last_number:
             self._doubt(row, "short")
         beyond = [at for at in range(width, len(row.cells)) if row.cells[at]]
         if beyond and separator:
@@ -249,10 +259,8 @@ class _Body:
                 )
         self.untitled.update(beyond)
 
-    def _skip(self, row: Row, reason: str, doubt_of_numbers: str = "") -> None:
+    def _skip(self, row: Row, reason: str) -> None:
         self.skipped.setdefault(reason, []).append(row.line)
-        if doubt_of_numbers and all(is_number(_cell(row, at)) for at in self._taken):
-            self._doubt(row, doubt_of_numbers)
 
     def _doubt(self, row: Row, kind: str) -> None:
         lines = self.doubted.setdefault(kind, [])
