@@ -33,6 +33,7 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 INSTALLING = ("python3 -m venv", "source .venv", "pip install", "bash .ci/run")  # As CI has done.
 CAPS = {"solver.nodes": 144, "sampler.chains": 2, "sampler.warmup": 40, "sampler.max_solves": 1500}
 CAPS |= {"predictions.grid": 10, "predictions.solves": 20, "field.dimension": 3}
+CAPS |= {"sampler.doublings": 4}
 
 
 def text_of(page):
