@@ -240,9 +240,7 @@ def init(
 ) -> None:
     """Write a commented experiment file: the defaults, or a first model from your wells."""
     from aquifer._support.files import check_writable, write_text
-    from aquifer.config.from_wells import draft_experiment
     from aquifer.config.texts import template_text
-    from aquifer.report.terminal import print_remarks
 
     with plain_errors():
         check_writable([file], overwrite=overwrite)
@@ -252,6 +250,9 @@ def init(
             write_text(file, template_text())
             typer.echo(f"Wrote {file}. Edit it, then: aquifer run {file}")
             return
+        from aquifer.config.from_wells import draft_experiment
+        from aquifer.report.terminal import print_remarks
+
         if file.suffix.lower() != ".toml" and file.exists():
             raise aquifer.InputError(
                 f"{file} is no experiment file; give a name that ends in .toml"

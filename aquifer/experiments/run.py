@@ -92,9 +92,8 @@ class Run:
             predicted = None
             warnings = [*self._input_warnings, *findings.remarks.warnings]
             if plan.predictions.solves:
-                with np.errstate(
-                    over="ignore", invalid="ignore"
-                ):  # Such numbers are stored as null.
+                # Numbers that overflow are stored as null.
+                with np.errstate(over="ignore", invalid="ignore"):
                     predicted = predict(
                         posterior, plan.predictions, sampling.chains, sampling.weights, map_tasks
                     )

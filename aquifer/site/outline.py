@@ -21,7 +21,7 @@ def as_rings(name: str, given: Any) -> list[Array]:
     if isinstance(given, shapely.MultiPolygon) and len(given.geoms) == 1:
         given = given.geoms[0]
     if isinstance(given, shapely.Polygon) and not given.is_empty:
-        outline, *holes = map(shapely.get_coordinates, shapely.get_rings(given))
+        outline, *holes = rings_of(given)
         inner = [as_ring(hole, f"{name}, hole {n}") for n, hole in enumerate(holes)]
         return [as_ring(outline, name), *inner]
     if isinstance(given, shapely.LineString):
@@ -47,6 +47,11 @@ def as_region(name: str, given: Any) -> shapely.Polygon:
     if holes:
         raise InputError(f"{name}: a region may have no holes")
     return shapely.Polygon(mend([outline], name)[0][0])
+
+
+def rings_of(polygon: shapely.Polygon) -> list[Array]:
+    """The vertices of its outline and then of each hole, with the first again at the end."""
+    return list(map(shapely.get_coordinates, shapely.get_rings(polygon)))
 
 
 def box_corners(opposite: Array) -> Array:

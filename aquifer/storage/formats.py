@@ -20,9 +20,8 @@ MAP_TABLE = "maps.csv"
 GEOTIFFS = ("head.tif", "head_sd.tif", "log10_transmissivity.tif", "log10_transmissivity_sd.tif")
 TABLES = (OBSERVATIONS, PREDICTIONS, RESIDUALS, MAP_TABLE)
 FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES, *GEOTIFFS)
-COPIES = re.compile(
-    r"own_\w+\.py|(domain|zones)\.geojson"
-)  # Of the user's files, kept as attributes.
+# Of the user's files, kept as attributes.
+COPIES = re.compile(r"own_\w+\.py|(domain|zones)\.geojson")
 REPORT = "report.html"
 CHECKPOINT = "checkpoint"
 MANIFEST = "run.json"

@@ -15,10 +15,12 @@ from stein_cf.io.tables.sheets import (
     using_contents,
 )
 from stein_cf.io.tables.table import Table, table_text
+from stein_cf.io.tables.workbooks import UNPACKED
 
 __all__ = [
     "CODE_PAGE",
     "MOST_BYTES",
+    "UNPACKED",
     "Row",
     "Sheet",
     "Table",

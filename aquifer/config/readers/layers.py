@@ -25,7 +25,7 @@ from aquifer._support.columns import has_columns
 from aquifer.base import InputError
 from aquifer.site.crs import LOCAL, could_be_degrees, crs_name, import_gis, is_geographic
 from stein_cf.base import listed
-from stein_cf.io import CODE_PAGE, MOST_BYTES, read_bytes, read_text, sheets_of
+from stein_cf.io import CODE_PAGE, MOST_BYTES, UNPACKED, read_bytes, read_text, sheets_of
 
 PICKED = re.compile(r"(?i)(.*?\.(?:shp|gpkg|zip|wkt|(?:geo)?json))(#[^/\\]+)")
 # As far as the first pair of numbers, since a title may be "Point (m)".
@@ -166,9 +166,11 @@ def _as_text(value: Any) -> str:
 def _from_gdal(path: Path, picks: list[str]) -> Layer:
     """From copies in a folder of their own, since the files may have come from another machine."""
     pyogrio = import_gis("pyogrio", f"{path}: reading it")
-    files = {Path(name).name: data for name, data in sidecars(path).items()}
-    files = _unzipped(path) if path.suffix.lower() == ".zip" else files
-    files[path.name] = read_bytes(path)
+    if path.suffix.lower() == ".zip":
+        files = _unzipped(path)
+    else:
+        files = {Path(name).name: data for name, data in sidecars(path).items()}
+        files[path.name] = read_bytes(path)
     with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for name, data in files.items():
             Path(folder, name).with_suffix(Path(name).suffix.lower()).write_bytes(data)
@@ -213,8 +215,8 @@ def _unzipped(path: Path) -> dict[str, bytes]:
             if Path(each.filename).suffix.lower() in (*SIGNATURES, *SIDECARS)
             and not Path(each.filename).name.startswith(".")
         ]
-        if sum(each.file_size for each in parts) > 10 * MOST_BYTES:
-            raise ValueError(f"it unpacks to more than {10 * MOST_BYTES // 10**6} MB")
+        if sum(each.file_size for each in parts) > UNPACKED * MOST_BYTES:
+            raise ValueError(f"it unpacks to more than {UNPACKED * MOST_BYTES // 10**6} MB")
         return {Path(each.filename).name: archive.read(each) for each in parts}
     except Exception as error:  # A damaged archive can raise almost anything.
         raise InputError(f"{path}: cannot be read as a zipped shapefile: {error}") from None

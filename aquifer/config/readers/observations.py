@@ -27,11 +27,13 @@ NO_DATA = (-999, -999.9, -999.99, -999.25, -9999, -9999.9, -9999.99, -99999, 999
 PLACEHOLDERS = (0, -1, -99, 999)  # These may be meant, unless they are far from all the rest.
 SUMMARIES = re.compile(r"(?i)mean|average|median|total|sum|min(imum)?|max(imum)?")
 # Columns that are not read, though their user may think so; and what to do about each.
-UNREAD = {
+UNREAD_ERRORS = {
     r"weights?|wt|wgt": "Give a column sd in its place: PEST's weight is 1 / sd",
     r"var|variance": "Give a column sd in its place, with its square root",
     r"err|error|se|stderr|accuracy|precision": "If it is the heads' sd, name it in "
     "observations.columns",
+}
+UNREAD_FLAGS = {
     r"use|used|(in|ex)cluded?|omit|ignore|active|valid|outlier": "Every row was used. To leave one "
     "out, start it with # and a space",
 }
@@ -211,9 +213,10 @@ def _doubts(survey: Survey, heads: Array, names: np.ndarray) -> list[str]:
             f"{table.titles['head']!r} in {file} looks like a depth, but you named it as the head. "
             "If it is a depth, name it as observations.columns.depth, beside a datum."
         )
-    for pattern, advice in UNREAD.items():
+    suspects = UNREAD_FLAGS if "sd" in table.columns else UNREAD_ERRORS | UNREAD_FLAGS
+    for pattern, advice in suspects.items():
         unread = [title for title in table.ignored if re.fullmatch(pattern, bare_name(title))]
-        if unread and ("sd" not in table.columns or "sd" not in advice):
+        if unread:
             doubts.append(f"The column {unread[0]!r} of {file} is ignored. {advice}.")
     usual = heads[~np.isin(heads, PLACEHOLDERS)]
     if len(usual) > 2:

@@ -14,7 +14,7 @@ from aquifer.config.readers.reading import Reading, system_of
 from aquifer.config.readers.tables import as_sheet, check_whole, read_columns
 from aquifer.site.crs import LOCAL
 from aquifer.site.mending import mend
-from aquifer.site.outline import MOST_HOLES, MOST_VERTICES, as_ring, box_corners
+from aquifer.site.outline import MOST_HOLES, MOST_VERTICES, as_ring, box_corners, rings_of
 from stein_cf.io import Table
 
 Given = list[list[float]] | str
@@ -152,7 +152,7 @@ def _one_or_several(parts: list[shapely.Polygon]) -> shapely.Geometry:
 def _from_layer(layer: Layer, open_lines: bool) -> Drawn:
     """Its polygons; or if it has none, its lines, each of which is taken to enclose one."""
     parts = [_simple_parts(feature.geometry) for feature in layer.features]
-    found = [[_rings(p) for p in each if p.geom_type == "Polygon"] for each in parts]
+    found = [[rings_of(p) for p in each if p.geom_type == "Polygon"] for each in parts]
     lines: tuple[Array, ...] = ()
     if not any(found):
         strings = [[p for p in each if isinstance(p, shapely.LineString)] for each in parts]
@@ -176,10 +176,6 @@ def _simple_parts(geometry: shapely.Geometry | None) -> list[shapely.Geometry]:
     return [geometry]
 
 
-def _rings(polygon: shapely.Polygon) -> Rings:
-    return list(map(shapely.get_coordinates, shapely.get_rings(polygon)))
-
-
 def _band(drawn: Drawn, reading: Reading) -> Rings:
     """The ground beside a line, cut off square at its ends."""
     name = Path(drawn.place).name
@@ -191,7 +187,7 @@ def _band(drawn: Drawn, reading: Reading) -> Rings:
     reading.note(
         f"{name} is a line. It takes the edges within {LINE_REACH * line.length:.3g} of it."
     )
-    return [ring[:-1] for ring in _rings(band)]
+    return [ring[:-1] for ring in rings_of(band)]
 
 
 def _runs(labels: np.ndarray) -> list[np.ndarray]:

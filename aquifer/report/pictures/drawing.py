@@ -68,8 +68,7 @@ def flow(ax: Axes, head: xr.DataArray, wells: Array, site: xr.Dataset | None) ->
     filled = contours(ax, head, site, levels=levels(head, of_head=True), cmap="cividis")
     # The flux is -kappa grad w, and a positive factor does not bend its lines.
     along_y, along_x = np.gradient(head.values, y, x, edge_order=2)
-    inside = head.values[np.isfinite(head.values)]
-    if len(inside) and np.ptp(inside) > 1e-9 * np.abs(inside).max():
+    if _slopes(head):
         ax.streamplot(x, y, -along_x, -along_y, color="white", density=0.6, linewidth=0.6)
     size = 18 if len(wells) < 80 else 6
     ax.scatter(wells[:, 0], wells[:, 1], s=size, c=RED, edgecolors="black", lw=0.4, zorder=3)
@@ -84,7 +83,7 @@ def flow(ax: Axes, head: xr.DataArray, wells: Array, site: xr.Dataset | None) ->
 def label_contours(ax: Axes, head: xr.DataArray) -> None:
     """Lines at round heads, each with its value unless that would overprint another's."""
     values = np.ma.masked_invalid(head.values)
-    if values.count() < 4 or not np.ptp(values.compressed()) > 1e-9 * np.abs(values).max():
+    if values.count() < 4 or not _slopes(head):
         return
     rounded = levels(head, of_head=True)
     decimals = max(-int(np.floor(np.log10(np.diff(rounded)[0]) + 1e-9)), 0)
@@ -123,6 +122,12 @@ def powers_of_ten(filled: ContourSet) -> None:
         ticks = ticks[(ticks >= low) & (ticks <= high)]
     shown = ticks[:: len(ticks) // 9 + 1].tolist()
     filled.colorbar.set_ticks(shown, labels=[f"{10**tick:.5g}" for tick in shown])
+
+
+def _slopes(head: xr.DataArray) -> bool:
+    """Whether it varies by more than rounding."""
+    inside = head.values[np.isfinite(head.values)]
+    return bool(len(inside) and np.ptp(inside) > 1e-9 * np.abs(inside).max())
 
 
 def _claim(label: Text, taken: list[Bbox]) -> bool:

@@ -18,7 +18,7 @@ from stein_cf.base import InputError
 from stein_cf.io.tables.numbers import UNCALCULATED
 from stein_cf.io.tables.sheets import BYTES_A_LINE, Row, Sheet
 
-UNPACKED = 10  # A workbook's contents may be this many times the limit on the file.
+UNPACKED = 10  # An archive's contents may be this many times the limit on the file.
 MOST_COLUMNS = 1000  # Any further ones are not read.
 
 MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
