@@ -43,10 +43,9 @@ if TYPE_CHECKING:
         Uniform as Uniform,
     )
     from aquifer.priors.fields import Field as Field
-    from aquifer.priors.geostatistics import (
-        KarhunenLoeve as KarhunenLoeve,
-        PilotPoints as PilotPoints,
-    )
+    from aquifer.priors.geostatistics.facies import Facies as Facies
+    from aquifer.priors.geostatistics.karhunen_loeve import KarhunenLoeve as KarhunenLoeve
+    from aquifer.priors.geostatistics.pilot_points import PilotPoints as PilotPoints
     from aquifer.priors.waves import Cosine as Cosine, Fourier as Fourier
     from aquifer.priors.zones import Zones as Zones
     from aquifer.report.page import write_report as write_report
@@ -79,7 +78,9 @@ _MODULES = {
     "site.wells": ["Well"],
     "priors.fields": ["Field"],
     "priors.waves": ["Cosine", "Fourier"],
-    "priors.geostatistics": ["KarhunenLoeve", "PilotPoints"],
+    "priors.geostatistics.karhunen_loeve": ["KarhunenLoeve"],
+    "priors.geostatistics.pilot_points": ["PilotPoints"],
+    "priors.geostatistics.facies": ["Facies"],
     "priors.zones": ["Zones"],
     "priors.base": ["Distribution"],
     "priors.distributions": [

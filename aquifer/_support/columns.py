@@ -25,12 +25,17 @@ NAMES = {
     "groundlevel groundelevation surfaceelevation landsurface elevation",
     "value": "value observed observation measured data",
     "sd": "sd std stdev stddev standarddeviation sigma uncertainty",
+    "kappa": "kappa transmissivity t trans permeability k",
+    "log_kappa": "logkappa lnkappa lntransmissivity lnt lnk ln",
+    "log10_kappa": "log10kappa log10transmissivity log10t log10k log10",
+    "log_sd": "logsd sdlog lnsd sdln sdlogkappa logkappasd sdlnt",
+    "factor": "factor errorfactor",
     "rate": "rate q",
     "radius": "radius",
     "ring": "ring",
     "zone": "zone",
     "name": "name well wellname wellid wellno wellnumber borehole piezometer station stationid "
-    "site siteid siteno id label point",
+    "site siteid siteno id label point test",
 }
 # For x and y, if a file has no other columns that could be those.
 IN_DEGREES = {
@@ -40,7 +45,8 @@ IN_DEGREES = {
 TEXTS = ("name", "zone")
 UNIT = re.compile(
     r"(_in)?[_,/ ]+([kcm]?m|ft|feet|met(re|er)s|m?(a?m?sl|aod|ahd|bgl|bgs|btoc)|deg|gpm|cfs"
-    r"|(m3|m\N{SUPERSCRIPT THREE}|ft3|l)[_/]?(s|h|d|day))(_(a?m?sl|aod|ahd|bgl|bgs|btoc))?$"
+    r"|((m|ft)[23\N{SUPERSCRIPT TWO}\N{SUPERSCRIPT THREE}]|l)(_per_|[_/])?(s|h|d|day))"
+    r"(_(a?m?sl|aod|ahd|bgl|bgs|btoc))?$"
 )
 # Words, and abbreviations of "below ground level", "below the top of the casing" and the like.
 DOWNWARDS = re.compile(

@@ -13,6 +13,8 @@ class Stream(IntEnum):
     DATA = 0
     SAMPLER = 1
     PRIOR = 2
+    EVIDENCE = 3
+    FOLDS = 4
 
 
 def as_seed(given: object) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from unicodedata import normalize
 
 from aquifer.base import InputError
 from stein_cf.arguments import check_choice
@@ -61,10 +62,15 @@ def length_unit(title: str) -> str | None:
 
 def rate_unit(title: str) -> tuple[str, str] | None:
     """One of `CUBIC_METRES`, and one of `SECONDS`."""
-    text = title.casefold().replace("\N{SUPERSCRIPT THREE}", "3").replace("^", "")
+    return per_time(title, "m3|ft3|l|gal")
+
+
+def per_time(title: str, amounts: str) -> tuple[str, str] | None:
+    """One of the `amounts`, such as "m2|ft2", and one of `SECONDS`."""
+    text = normalize("NFKC", title).casefold().replace("^", "")  # Superscripts become digits.
     for short, whole in SHORT_RATES.items():
         text = text.replace(short, whole)
-    found = re.search(r"(?<![a-z])(m3|ft3|l|gal)(?: ?/ ?|[ _]per[ _]|[ _])([a-z]+)", text)
+    found = re.search(rf"(?<![a-z])({amounts})(?: ?/ ?|[ _]per[ _]|[ _])([a-z]+)", text)
     time = symbol(found[2], SECONDS) if found else None
     return (found[1], time) if found and time else None
 

@@ -83,9 +83,12 @@ def _hash_of_object(given: Any) -> str:
 
 
 def _with_usual_defaults(settings: Settings) -> Settings:
-    """With the commonest defaults spelt out, so that stating one does not change the hash."""
+    """With the commonest defaults in one form, so that stating one does not change the hash."""
+    field = settings.field
+    usual = field.variance == 1 and not field.has_covariance_model
+    variance = None if usual else field.variance
     update: dict[str, Any] = {
-        "field": settings.field.model_copy(update={"dimension": settings.field.count}),
+        "field": field.model_copy(update={"dimension": field.count, "variance": variance}),
         "solver": settings.solver.model_copy(update={"nodes": settings.solver.node_count}),
         "prior": resolved_prior(settings.prior, settings.field),
     }

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aquifer._support.own import load_own
+from aquifer._support.own import find_in_source, load_own, read_source
 from aquifer.base import Array, InputError
 from aquifer.config.readers.outlines import read_zones
 from aquifer.config.readers.reading import Reading
@@ -12,11 +12,15 @@ from aquifer.config.readers.tables import read_points
 from aquifer.config.schema.experiment import check_length
 from aquifer.config.schema.prior import FieldSection, PriorSection, is_own
 from aquifer.config.schema.section import Uncertain
-from aquifer.priors import geostatistics, zones
+from aquifer.priors import zones
 from aquifer.priors.base import Distribution
 from aquifer.priors.density import Density
 from aquifer.priors.distributions import Gaussian, LogNormal, StudentT, TruncatedGaussian, Uniform
 from aquifer.priors.fields import Field, stated_dimension
+from aquifer.priors.geostatistics import facies
+from aquifer.priors.geostatistics.covariance import LENGTH, is_model
+from aquifer.priors.geostatistics.karhunen_loeve import KarhunenLoeve
+from aquifer.priors.geostatistics.pilot_points import PilotPoints
 from aquifer.priors.waves import Cosine, Fourier
 from aquifer.site.site import Site
 from aquifer.site.values import Value
@@ -25,15 +29,18 @@ from aquifer.site.values import Value
 FIELDS: dict[str, Any] = {
     "fourier": Fourier,
     "cosine": Cosine,
-    "karhunen-loeve": geostatistics.KarhunenLoeve,
-    "pilot-points": geostatistics.PilotPoints,
+    "karhunen-loeve": KarhunenLoeve,
+    "pilot-points": PilotPoints,
+    "facies": facies.Facies,
     "zones": zones.Zones,
 }
 FURTHEST_BOUND = 1e6  # One beyond this was surely meant to be infinite.
 
 
-def build_value(given: float | Uncertain) -> Value:
-    """A number as it is, or the prior that stands in its place."""
+def build_value(given: Any) -> Value:
+    """A number as it is, or the prior that stands in its place; or a list of those."""
+    if isinstance(given, list):
+        return [build_value(each) for each in given]
     if not isinstance(given, Uncertain):
         return given
     if given.median and given.factor:
@@ -47,10 +54,10 @@ def build_value(given: float | Uncertain) -> Value:
 
 def build_field(section: FieldSection, site: Site, reading: Reading) -> tuple[Field, FieldSection]:
     """Also the section with its dimension, and the defaults that depend on the site, filled in."""
-    defaults = {
-        "lengths": geostatistics.LENGTH * site.size,
-        "transition": zones.TRANSITION * site.size,
-    }
+    transition = facies.TRANSITION if section.basis == "facies" else zones.TRANSITION
+    defaults = {"transition": transition * site.size}
+    if not section.has_covariance_model:  # That has its own.
+        defaults |= {"lengths": LENGTH * site.size, "variance": 1.0}
     missing = [key for key in section.applicable if key in defaults and not getattr(section, key)]
     section = section.model_copy(update={key: defaults[key] for key in missing})
     mean = build_value(section.mean)
@@ -59,7 +66,10 @@ def build_field(section: FieldSection, site: Site, reading: Reading) -> tuple[Fi
         dimension = section.dimension or (2 if function.arguments > 1 else None)
         field = Field(site, function, dimension, mean=mean)
     else:
-        arguments = section.model_dump(include=set(section.applicable) - {"basis", "mean"})
+        keys = set(section.applicable) - {"basis", "mean"}
+        arguments = {key: build_value(getattr(section, key)) for key in keys}
+        if "covariance" in keys and section.has_covariance_model:
+            arguments["covariance"] = _covariance_model(section.covariance)
         if section.basis == "zones":
             arguments["zones"] = read_zones(arguments["zones"], reading)
             stated_dimension(arguments.pop("dimension"), len(arguments["zones"]), "zones")
@@ -72,6 +82,12 @@ def build_field(section: FieldSection, site: Site, reading: Reading) -> tuple[Fi
     return field, section.model_copy(update={"dimension": field.dimension})
 
 
+def _covariance_model(given: Any) -> Any:
+    if not isinstance(given, str):
+        return given
+    return find_in_source("field.covariance", read_source(given), "covariance model", is_model)
+
+
 def _pilot_points(given: list | str, reading: Reading) -> list[list[float]]:
     if isinstance(given, str):
         return read_points(given, "point", reading)[0].coordinates.tolist()
@@ -80,7 +96,7 @@ def _pilot_points(given: list | str, reading: Reading) -> list[list[float]]:
 
 def resolved_prior(section: PriorSection, field: FieldSection) -> PriorSection:
     """With the defaults that depend on other keys filled in."""
-    usual = "gaussian" if field.basis == "karhunen-loeve" else "uniform"
+    usual = "gaussian" if field.basis in ("karhunen-loeve", "facies") else "uniform"
     update: dict[str, Any] = {"kind": usual if section.kind is None else section.kind}
     if update["kind"] in ("uniform", "truncated-gaussian"):
         update["bounds"] = section.bounds or [-10.0, 10.0]

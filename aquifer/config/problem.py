@@ -7,6 +7,7 @@ from typing import Any
 from aquifer._support.own import Source, find_in_source, load_own, read_source
 from aquifer.config.prior import build_field, build_prior, build_value, ignored_keys, resolved_prior
 from aquifer.config.readers.observations import Observations, observations_of, read_survey
+from aquifer.config.readers.permeabilities import Permeabilities, read_permeabilities
 from aquifer.config.readers.reading import Reading
 from aquifer.config.schema.data import ObservationsSection, PredictionsSection
 from aquifer.config.schema.experiment import Settings
@@ -66,18 +67,22 @@ def build_problem(settings: Settings) -> Problem:
     points = None
     if data.points:
         points = build_points(data.points, site, "observations.points", "well", reading)
+    tested = None
+    if data.permeabilities:
+        tested = read_permeabilities(data.permeabilities, site, reading, synthetic=not measured)
     model = Darcy(
         site,
         kappa,
         measured.wells if measured else points,
         discharges=[each.boundary for each in data.fluxes or []],
+        permeabilities=tested.tests if tested else None,
         nodes=solver.nodes,
         solver=solver.kind,
         corrections=solver.corrections,
     )
     truth = 1.0 if data.truth is None and not measured else data.truth
     posterior = Posterior(
-        model, prior, _likelihood(data, measured), truth=truth, seed=settings.seed
+        model, prior, _likelihood(data, measured, tested), truth=truth, seed=settings.seed
     )
     return Problem(
         posterior=posterior,
@@ -114,8 +119,10 @@ def _own_problem(settings: Settings) -> Problem:
     )
 
 
-def _likelihood(data: ObservationsSection, measured: Observations | None) -> list[Noise]:
-    """The heads' noise, and then the discharges'. They share their degrees of freedom."""
+def _likelihood(
+    data: ObservationsSection, measured: Observations | None, tested: Permeabilities | None
+) -> list[Noise]:
+    """The noise of heads, discharges and permeabilities. They share their degrees of freedom."""
     kind: Any = GaussianNoise
     if data.likelihood == "student-t":
         kind = partial(StudentTNoise, degrees=build_value(data.freedom))
@@ -124,6 +131,8 @@ def _likelihood(data: ObservationsSection, measured: Observations | None) -> lis
     if data.fluxes:
         discharges = [each.discharge for each in data.fluxes] if measured else None
         noises.append(kind(discharges, [each.sd for each in data.fluxes]))
+    if tested:
+        noises.append(kind(tested.log_kappa, tested.sd))
     return noises
 
 
@@ -137,5 +146,6 @@ def _predictions(
         level=section.level,
         grid=section.grid,
         solves=section.solves,
+        folds=section.folds,
     )
     return checked_predictions(posterior, predictions)

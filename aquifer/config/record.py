@@ -4,12 +4,12 @@ from typing import Any
 
 import shapely
 
-from aquifer._support.own import Own, Source
+from aquifer._support.own import Own, Source, read_source
 from aquifer.base import InputError
 from aquifer.config.inputs import Inputs
 from aquifer.config.problem import Problem
 from aquifer.config.readers.outlines import geojson_text
-from aquifer.config.schema.data import NamedPoint
+from aquifer.config.schema.data import NamedPoint, PermeabilitySection
 from aquifer.config.schema.prior import OBJECT
 from aquifer.config.settings import plain_table, settings_from, with_key
 from aquifer.config.texts import resolved_text
@@ -21,6 +21,7 @@ from aquifer.sampling.kernels.nuts import DOUBLINGS
 from aquifer.site.points import Points
 from aquifer.storage.formats import OBSERVATIONS
 from aquifer.storage.provenance import Origin
+from stein_cf.io import using_contents
 
 DOMAIN, ZONES = "domain.geojson", "zones.geojson"
 
@@ -66,6 +67,7 @@ def record_objects(posterior: Posterior, plan: Plan) -> Origin:
             "level": wanted.level,
             "grid": wanted.grid,
             "solves": wanted.solves,
+            **({"folds": wanted.folds} if wanted.folds else {}),
         },
     }
     settings = settings_from(table, None, {})
@@ -90,6 +92,10 @@ def _stored_texts(inputs: Inputs, problem: Problem) -> dict[str, str]:
     elif model := posterior.darcy:
         if isinstance(basis := model.field.function, Own):
             changes["field.basis"] = copy_of(basis.source, "own_basis.py")
+        if settings.field.has_covariance_model:
+            changes["field.covariance"] = copy_of(
+                _source_of(settings.field.covariance, inputs), "own_covariance.py"
+            )
         if isinstance(density := getattr(posterior.prior, "function", None), Own):
             changes["prior.kind"] = copy_of(density.source, "own_density.py")
         changes |= _data_keys(problem, model)
@@ -121,6 +127,11 @@ def _stored_texts(inputs: Inputs, problem: Problem) -> dict[str, str]:
     return {"experiment": text, **texts}
 
 
+def _source_of(given: Any, inputs: Inputs) -> Source | None:
+    with using_contents(inputs.files):
+        return read_source(given) if isinstance(given, str) else None
+
+
 def _data_keys(problem: Problem, model: Darcy) -> dict[str, Any]:
     data = problem.resolved.observations
     changes: dict[str, Any] = {}
@@ -131,6 +142,14 @@ def _data_keys(problem: Problem, model: Darcy) -> dict[str, Any]:
         changes["observations.degrees"] = data.freedom
     if isinstance(data.points, str) or (model.site.crs and data.points):
         changes["observations.points"] = _named_points(model.wells)
+    if model.tests:
+        count = len(model.tests)
+        values = problem.posterior.observed[-count:].tolist() if data.file else [None] * count
+        sds = problem.posterior.joint_likelihood.sd[-count:].tolist()
+        changes["observations.permeabilities"] = [
+            PermeabilitySection(**dict(point), log_kappa=value, log_sd=sd)
+            for point, value, sd in zip(_named_points(model.tests), values, sds, strict=True)
+        ]
     return changes
 
 

@@ -18,21 +18,17 @@ from aquifer.config.schema.experiment import Settings
 from aquifer.config.schema.prior import IN_FILE, OBJECT
 from aquifer.config.schema.section import Uncertain
 from aquifer.inversion.posterior import Posterior
+from aquifer.priors.geostatistics.covariance import is_model
 from aquifer.storage.formats import FORMAT_VERSION, check_version
 from stein_cf.io import read_text
 
 # The keys at which text is the name of a file; and those at which it may be "file.py:name".
 FILE_KEYS = (
     *("domain.outline", "domain.holes", "boundary.region", "sources.wells"),
-    *(
-        "observations.file",
-        "observations.points",
-        "predictions.points",
-        "field.points",
-        "field.zones",
-    ),
+    *("observations.file", "observations.points", "observations.permeabilities"),
+    *("predictions.points", "field.points", "field.zones"),
 )
-CODE_KEYS = ("posterior", "field.basis", "prior.kind", "predictions.functions")
+CODE_KEYS = ("posterior", "field.basis", "field.covariance", "prior.kind", "predictions.functions")
 TITLE_KEYS = re.compile(r"observations\.(sheet|columns\.\w+)")
 
 
@@ -102,8 +98,8 @@ def plain_table(
 
 
 def is_object(value: Any) -> bool:
-    """Whether it is a function or a posterior, which no file can hold."""
-    return callable(value) or isinstance(value, Posterior)
+    """Whether it is a function, a covariance model or a posterior, which no file can hold."""
+    return callable(value) or is_model(value) or isinstance(value, Posterior)
 
 
 def with_first_release_solver(settings: Settings) -> Settings:

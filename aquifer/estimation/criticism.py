@@ -46,7 +46,13 @@ def fit_warnings(posterior: Posterior, mode: State, best_draw: Array, sd: Array)
     remedy = "Check the data and their units, or raise "
     if pressed:
         remedy = "That bound is the likely cause. Otherwise, check the data, or raise "
-    if posterior.darcy:
+    worst = int(np.argmax(misfit))
+    if (model := posterior.darcy) and worst >= len(model.wells) + len(model.gauges):
+        remedy += (
+            "the permeabilities' errors, since a test sees finer detail than the field has. To let "
+            "them set the field's level, give field.mean a prior"
+        )
+    elif model:
         remedy += (
             "observations.noise or field.dimension; for a few outliers, use the student-t "
             "observations.likelihood, with fewer observations.degrees"
@@ -57,7 +63,7 @@ def fit_warnings(posterior: Posterior, mode: State, best_draw: Array, sd: Array)
         *warnings,
         f"The model does not fit the data: the best draw misses them by "
         f"{np.sqrt(np.mean(misfit**2)):.1f} times the noise, and most at "
-        f"{posterior.forward.describe(int(np.argmax(misfit)))}. {remedy}.",
+        f"{posterior.forward.describe(worst)}. {remedy}.",
     ]
 
 
@@ -104,7 +110,7 @@ def peak_warnings(
 def scale_remarks(posterior: Posterior, draws: Array) -> Remarks:
     """Heads stay the same if kappa, the sources and the conductances are all doubled."""
     model = posterior.darcy
-    if not model or model.site.is_unit_square or model.gauges or _has_known_flow(model):
+    if not model or model.site.is_unit_square or len(model.kinds) > 1 or _has_known_flow(model):
         return Remarks()
     field = model.field.at(model.points)
     spread = np.std([field(theta).mean() for theta in draws[:: len(draws) // 200 + 1]])
@@ -116,7 +122,8 @@ def scale_remarks(posterior: Posterior, draws: Array) -> Remarks:
         text += (
             "So the discharges and the water balance mean nothing, and the map of transmissivity "
             "shows only ratios; the heads are not affected. Give a known recharge or pumping rate, "
-            "a measured discharge, or the logarithm of a typical transmissivity as field.mean."
+            "a measured discharge or permeability, or the logarithm of a typical transmissivity "
+            "as field.mean."
         )
         return Remarks((text,)) if posterior.truth is None else Remarks(notes=(text,))
     return Remarks(notes=(f"{text}So the discharges are only as good as the prior on it.",))

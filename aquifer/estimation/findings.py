@@ -8,7 +8,7 @@ from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.estimation.checks import Remarks, solver_remarks
 from aquifer.estimation.criticism import fit_warnings, peak_warnings, scale_remarks, uninformed
-from aquifer.estimation.moments import Comparison, means_and_variances
+from aquifer.estimation.moments import Estimates, means_and_variances
 from aquifer.estimation.target_error import Obstacle, Sampling, Stopping
 from aquifer.sampling.chains import Chains
 from aquifer.sampling.laplace import maximise
@@ -30,16 +30,19 @@ class Findings:
         The MAP estimate.
     uninformed
         The names of the unknowns for which the posterior repeats the prior.
+    one_peak
+        False if the search found others.
     """
 
-    means: Comparison
-    variances: Comparison
+    means: Estimates
+    variances: Estimates
     sd: Array
     lower: Array
     upper: Array
     mode: Array
     prior_draws: Array
     uninformed: list[str]
+    one_peak: bool
     remarks: Remarks
 
 
@@ -63,10 +66,11 @@ def analyse_draws(
     lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
 
     scale = scale_remarks(posterior, draws)
+    of_peaks = peak_warnings(posterior, mode, prior_draws, draws, chains.evaluations, map_tasks)
     warnings = [
         *scale.warnings,
         *fit_warnings(posterior, mode, best_draw.position, sd),
-        *peak_warnings(posterior, mode, prior_draws, draws, chains.evaluations, map_tasks),
+        *of_peaks,
         *sampling.diagnostics.warnings,
     ]
     if sampling.obstacle:
@@ -103,6 +107,7 @@ def analyse_draws(
         mode=mode.position,
         prior_draws=prior_draws,
         uninformed=[posterior.names[at] for at in unmoved],
+        one_peak=not of_peaks,
         remarks=Remarks(tuple(warnings), tuple(notes)),
     )
 

@@ -20,7 +20,7 @@ class Uncorrected(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Estimates:
     """Three estimates of the same expectations: by `auto`, by Monte Carlo, and the paper's."""
 
     best: Corrected
@@ -80,15 +80,15 @@ def with_labels(values: Array, names: list[str]) -> xr.Dataset:
 
 def means_and_variances(
     chains: Chains, bounds: tuple[Array, Array], best: stein_cf.Estimate, weights: Reweighting
-) -> tuple[Comparison, Comparison]:
+) -> tuple[Estimates, Estimates]:
     """From the `best` estimate of the `integrands`."""
     f = integrands(chains.draws)
     split = _papers_estimate(f, chains, bounds)
 
-    def compare(part: slice) -> Comparison:
+    def compare(part: slice) -> Estimates:
         budget: Budget = weights.budget(f[:, :: chains.stride, part])
         whole_shift = budget.error(corrected=False)
-        return Comparison(
+        return Estimates(
             best=budget.correct(best.mean[part], best.stderr[part]),
             monte_carlo=Uncorrected(
                 best.mc_mean[part], np.hypot(best.mc_stderr[part], whole_shift)
@@ -103,7 +103,7 @@ def means_and_variances(
     return means, _variances(means, squares, helped)
 
 
-def _variances(means: Comparison, squares: Comparison, helped: np.ndarray) -> Comparison:
+def _variances(means: Estimates, squares: Estimates, helped: np.ndarray) -> Estimates:
     """The variance is E[(theta - m)^2] - gap^2, where m is the average of the draws.
 
     Here gap = E[theta] - m, so an error e in the mean makes one of 2 gap e. For Monte Carlo the gap
@@ -121,7 +121,7 @@ def _variances(means: Comparison, squares: Comparison, helped: np.ndarray) -> Co
         mean=np.maximum(squares.split.mean - gap**2, 0),
         stderr=np.hypot(squares.split.stderr, 2 * gap * means.split.stderr),
     )
-    return Comparison(best, squares.monte_carlo, split)
+    return Estimates(best, squares.monte_carlo, split)
 
 
 def _papers_estimate(f: Array, chains: Chains, bounds: tuple[Array, Array]) -> Uncorrected:

@@ -27,7 +27,7 @@ class Level:
 
     `change` emulates their difference from the level below. What it misses of the log density has
     the `trend`, a slope in the draws' own frame, and leaves the `emulation_error` in a mean, in
-    posterior sds.
+    posterior sds. On average it misses by the `offset`, which only the evidence depends on.
     """
 
     model: Darcy
@@ -35,6 +35,8 @@ class Level:
     change: Emulator | None = None
     trend: Array | float = 0.0
     emulation_error: float = 0.0
+    offset: float = 0.0
+    offset_error: float = 0.0
 
 
 class RefinementLevels:
@@ -79,25 +81,37 @@ class RefinementLevels:
 
     def reweighting(self, chains: Chains) -> Reweighting:
         """To the finest level, for the draws whose outputs were kept."""
+        changes = self.changes(chains)
+        return reweighting(
+            changes=changes[-1],
+            last=changes[-1] - changes[-2],
+            ratio=self.remaining,
+            emulation_error=float(np.linalg.norm([level.emulation_error for level in self.levels])),
+        )
+
+    def changes(self, chains: Chains) -> list[Array]:
+        """For each level, its log density less our own, at the draws whose outputs were kept."""
         own = chains.log_density[:, :: chains.stride]
         draws = chains.draws[:, :: chains.stride].reshape(own.size, -1)
         predicted = chains.outputs.reshape(own.size, -1)
         z = self._frame(draws)
-        trend = np.zeros(draws.shape[1])
-        log_densities = [own]
+        missed = np.zeros(own.size)
+        changes = [np.zeros(own.shape)]
         for level in self.levels[1:]:
             predicted = predicted + (level.change(draws) if level.change else 0)
-            trend += level.trend
-            finer = self._posterior.log_density_given(draws, predicted) + z @ trend
-            log_densities.append(finer.reshape(own.shape))
-        # The error is taken to fall as the square of the spacing, the least that any scheme does.
+            missed += level.offset + np.sum(z * level.trend, axis=1)
+            finer = self._posterior.log_density_given(draws, predicted) + missed
+            changes.append(finer.reshape(own.shape) - own)
+        return changes
+
+    @property
+    def remaining(self) -> float:
+        """What refining without end would change, over what the last level did.
+
+        The error is taken to fall as the square of the spacing, the least that any scheme does.
+        """
         coarser, finest = (level.model.nodes for level in self.levels[-2:])
-        return reweighting(
-            changes=log_densities[-1] - own,
-            last=log_densities[-1] - log_densities[-2],
-            ratio=coarser / (finest - coarser),
-            emulation_error=float(np.linalg.norm([level.emulation_error for level in self.levels])),
-        )
+        return coarser / (finest - coarser)
 
     def _choose_draws(self, count: int, chains: Chains) -> None:
         """Check draws at all radii, but more of them in the tails, which shift the most."""
@@ -131,10 +145,14 @@ class RefinementLevels:
         for degree in degrees_for(*draws.shape):
             change = fit_emulator(draws, changes[solved], self._frame, degree)
             misses = log_density(fine) - log_density(fine - change.misses)
-            misses -= np.average(misses, weights=weights)
+            offset = float(np.average(misses, weights=weights))
+            misses -= offset
+            offset_error = float(np.linalg.norm(weights * misses) / weights.sum())
             terms = (weights * misses / weights.sum())[:, None] * z
             error = float(np.linalg.norm(terms) / np.sqrt(z.shape[1]))
-            candidates.append(Level(model, predicted, change, terms.sum(axis=0), error))
+            candidates.append(
+                Level(model, predicted, change, terms.sum(axis=0), error, offset, offset_error)
+            )
         return min(candidates, key=lambda level: level.emulation_error)
 
     def _radius(self, draws: Array) -> Array:

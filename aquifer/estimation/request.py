@@ -14,6 +14,7 @@ from stein_cf.display import Displayed, TextTable
 MOST_FUNCTIONS = 50
 FEWEST_SOLVES = 20  # Fewer draws give no interval worth the name.
 MOST_SOLVES = 100_000
+MOST_FOLDS = 200
 
 
 class Predictions(Displayed):
@@ -33,6 +34,9 @@ class Predictions(Displayed):
         Points on a map's longer side. By default, about 2400 lie in the domain.
     solves
         The most draws to predict from, evenly spaced. At least 20; or 0, to predict nothing.
+    folds
+        For exact cross-validation: the data are dealt into so many folds, and the posterior is
+        sampled again without each. Leave-one-out is approximated in any case.
 
     Examples
     --------
@@ -50,6 +54,7 @@ class Predictions(Displayed):
         level: float = 0.9,
         grid: int | None = None,
         solves: int = 1000,
+        folds: int | None = None,
     ) -> None:
         self.points = as_points(
             "the predictions' points", [] if points is None else points, "point"
@@ -68,6 +73,7 @@ class Predictions(Displayed):
         self.level = as_number("level", level, 0.01, 0.999)
         self.grid = None if grid is None else as_count("grid", grid, SHORTEST_GRID, LONGEST_GRID)
         self.solves = as_count("solves", solves, 0, MOST_SOLVES)
+        self.folds = None if folds is None else as_count("folds", folds, 2, MOST_FOLDS)
         if 0 < self.solves < FEWEST_SOLVES:
             raise InputError(f"solves must be 0 or at least {FEWEST_SOLVES}, not {solves}")
         if not self.solves and (self.points or self.functions):

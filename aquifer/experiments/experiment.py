@@ -112,7 +112,7 @@ class Experiment(Displayed):
 
     @property
     def likelihood(self) -> Any:
-        """The noise, with the data. If discharges are observed, a list: the heads', then theirs."""
+        """The noise, with the data. With discharges or permeabilities too, a list in that order."""
         return self.posterior.likelihood
 
     @property
@@ -143,7 +143,7 @@ class Experiment(Displayed):
     @property
     def observed(self) -> Array:
         """The heads observed at `points`."""
-        return self.posterior.observed[: self.posterior.forward.sizes[0]]
+        return self.posterior.observed[: next(iter(self.posterior.forward.kinds.values()))]
 
     def heads(self, theta: ArrayLike) -> Array:
         """The heads at `points`. Differentiable once, through autograd.

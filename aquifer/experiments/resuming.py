@@ -21,7 +21,8 @@ from aquifer.storage.folders import lock_folder
 from aquifer.storage.manifest import Manifest, read_manifest
 from aquifer.storage.result import Result, load_result
 
-DRAWS, TARGET, BUDGET = LENGTHS = ("sampler.draws", "sampler.target_error", "sampler.max_solves")
+DRAWS, TARGET, BUDGET = "sampler.draws", "sampler.target_error", "sampler.max_solves"
+EXTENSIONS = (DRAWS, TARGET, BUDGET, "predictions.folds")
 
 
 def resume(
@@ -40,8 +41,8 @@ def resume(
         Where ``aquifer run``, ``Experiment.run(out=...)`` or ``sample(out=...)`` wrote.
     overrides
         To lengthen the run: ``"sampler.draws"``, ``"sampler.target_error"`` or
-        ``"sampler.max_solves"``. What was given as an object must be given again, such as the
-        ``"posterior"`` of a call to `sample`.
+        ``"sampler.max_solves"``. To add exact cross-validation: ``"predictions.folds"``. What was
+        given as an object must be given again, such as the ``"posterior"`` of a call to `sample`.
     use_copies
         Go on with the checkpoint's copies of the input files, even if the originals have changed.
     workers, progress
@@ -62,9 +63,9 @@ def resume(
     overrides = dict(overrides or {})
     for key, value in overrides.items():
         given = value if isinstance(value, list | tuple) else [value]
-        if not (key in LENGTHS or (key in CODE_KEYS and any(map(is_object, given)))):
+        if not (key in EXTENSIONS or (key in CODE_KEYS and any(map(is_object, given)))):
             raise InputError(
-                f"a resumed run cannot change {key}, only {', '.join(LENGTHS)}; start a new run"
+                f"a resumed run cannot change {key}, only {', '.join(EXTENSIONS)}; start a new run"
             )
     read_manifest(folder)  # So that no lock is left in a folder that is not a run's.
     with lock_folder(folder):
@@ -72,7 +73,7 @@ def resume(
         files = manifest.read_files(folder, use_copies=use_copies)
         if manifest.saved:
             finished = load_result(folder)
-            if not overrides.keys() & set(LENGTHS):
+            if not overrides.keys() & set(EXTENSIONS):
                 return finished
             overrides = _longer_settings(finished, overrides)
             solver = finished.summary["solver"]

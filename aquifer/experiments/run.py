@@ -7,14 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from aquifer._support.seeds import Stream, generator
+from aquifer._support.workers import ParallelMap
+from aquifer.assessment.assess import assess
 from aquifer.estimation.findings import analyse_draws
 from aquifer.estimation.plan import Plan
 from aquifer.estimation.predictions import predict
 from aquifer.estimation.target_error import Sampling, nodes_of
 from aquifer.inversion.posterior import Posterior
-from aquifer.sampling.chains import Extend, Job, Progress, silent
+from aquifer.sampling.chains import Chains, Extend, Job, Progress, silent
 from aquifer.sampling.checkpoint import Checkpoint, Pieces
 from aquifer.site.crs import has_gis
+from aquifer.storage.assessment import assessment_groups, assessment_summary
 from aquifer.storage.folders import lock_folder
 from aquifer.storage.layout import result_tree
 from aquifer.storage.manifest import Manifest, new_manifest, read_manifest
@@ -65,8 +68,13 @@ class Run:
         manifest = replace(manifest, settings=self.origin.settings)
         return run_from_checkpoint(folder, manifest, partial(self.execute, nodes=manifest.nodes))
 
-    def execute(self, pieces: Pieces | None = None, nodes: int | None = None) -> Result:
-        """With any checkpoint's `pieces`, whose draws may have been made on other `nodes`."""
+    def execute(
+        self, pieces: Pieces | None = None, nodes: int | None = None, *, assessed: bool = True
+    ) -> Result:
+        """With any checkpoint's `pieces`, whose draws may have been made on other `nodes`.
+
+        A study's further replicates need not be `assessed`, and then have no evidence or LOO.
+        """
         plan = self.plan
         progress = self.progress or silent
         rng = generator(plan.seed, Stream.SAMPLER)
@@ -98,8 +106,18 @@ class Run:
                         posterior, plan.predictions, sampling.chains, sampling.weights, map_tasks
                     )
                 warnings += predicted.warnings if predicted else [UNPREDICTED]
+            progress("predictions", 1, 1)
 
             summary = summary_of(sampling, findings, predicted, plan, self.origin)
+            groups = {}
+            if assessed:
+                progress("evidence", 0, 1)
+                refit = partial(self._refit, sampling.chains.draws.shape[1], pieces, map_tasks)
+                found = assess(sampling, findings, predicted, plan, refit, map_tasks)
+                folds = plan.predictions.folds
+                summary |= assessment_summary(found, posterior, predicted, folds)
+                groups = assessment_groups(found, posterior, sampling.chains, folds)
+                progress("evidence", 1, 1)
             summary["notes"] = [
                 *self.origin.notes,
                 *findings.remarks.notes,
@@ -107,10 +125,38 @@ class Run:
             ]
             summary["warnings"] = warnings
             data = result_tree(
-                posterior, sampling.chains, findings.prior_draws, predicted, plan.predictions.grid
+                posterior,
+                sampling.chains,
+                findings.prior_draws,
+                predicted,
+                plan.predictions.grid,
+                groups,
             )
-            progress("predictions", 1, 1)
         return Result(summary, data, self.origin.texts)
+
+    def _refit(
+        self,
+        draws: int,
+        pieces: Pieces | None,
+        map_tasks: ParallelMap,
+        posterior: Posterior,
+        fold: int,
+    ) -> Chains:
+        """Sample the `posterior` that lacks a fold. It has its own generator and checkpoint."""
+        plan = self.plan
+        rng = generator(plan.seed, Stream.FOLDS).spawn(fold)[-1]
+
+        def progress(stage: str, done: int, total: int) -> None:
+            if self.progress and stage == "sampling":
+                self.progress(
+                    "folds", (fold - 1) * total + done, (plan.predictions.folds or 1) * total
+                )
+
+        job = Job(rng, map_tasks, progress)
+        if pieces is not None:
+            name = f"fold-{fold}-of-{plan.predictions.folds}-{nodes_of(posterior)}"
+            job = replace(job, memo=Checkpoint(pieces, name, rng))
+        return plan.sampler.warm_up(posterior.target, plan.chains, job)(draws)
 
     @property
     def _input_warnings(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The Darcy model: from theta to heads and discharges."""
+"""The Darcy model: from theta to heads, discharges and measured permeabilities."""
 
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -19,7 +19,7 @@ from aquifer.inversion.solution import Solution, solve_and_check
 from aquifer.priors.fields import Field, KnownField, check_site
 from aquifer.priors.unknowns import find_unknowns
 from aquifer.site.grid import lay_grid
-from aquifer.site.points import MOST_POINTS, as_points, even_wells
+from aquifer.site.points import MOST_POINTS, Points, as_points, even_wells
 from aquifer.site.site import Site
 from aquifer.site.values import is_prior
 from stein_cf.display import Displayed, TextTable
@@ -42,6 +42,9 @@ class Darcy(Displayed):
         ``{name: (x, y)}``. By default, an even grid of at least 18.
     discharges
         The names of boundaries whose outflow is observed. Those predictions follow the heads.
+    permeabilities
+        Where kappa was measured, as by pumping tests, in any form that `points` takes. The last
+        predictions are then log kappa there.
     nodes
         About how many the solver has. By default 1225, and 441 for the probabilistic solver.
     solver
@@ -69,6 +72,7 @@ class Darcy(Displayed):
     """
 
     gradient_fault = ""
+    tests: Points | None = None  # Where kappa was measured.
 
     def __init__(
         self,
@@ -77,6 +81,7 @@ class Darcy(Displayed):
         points: Any = None,
         *,
         discharges: Sequence[str] = (),
+        permeabilities: Any = None,
         nodes: int | None = None,
         solver: str = "collocation",
         corrections: int = CORRECTIONS,
@@ -88,6 +93,11 @@ class Darcy(Displayed):
         if not len(wells):
             raise InputError("points is empty; give at least one (x, y)")
         self.wells, self._moved = wells.taken_in(site, "points", "well")
+        if permeabilities is not None and (
+            tests := as_points("permeabilities", permeabilities, "test")
+        ):
+            self.tests, moved = tests.taken_in(site, "permeabilities", "test")
+            self._moved += moved
         self.gauges = tuple(
             map(site.boundary_number, as_list("discharges", discharges, MOST_POINTS))
         )
@@ -96,7 +106,7 @@ class Darcy(Displayed):
 
         stated = [(each.name, each.value) for each in site.stated_values()]
         self.coefficients = self.field.dimension
-        self.unknowns = find_unknowns([("mean_log_kappa", self.field.mean), *stated])
+        self.unknowns = find_unknowns([*self.field.stated_values(), *stated])
         self._values = SiteValues(site, self.unknowns, first=self.coefficients)
 
     @property
@@ -123,7 +133,7 @@ class Darcy(Displayed):
         return with_adjoint(solve, as_theta(theta, self.names))
 
     def predict(self, theta: ArrayLike) -> tuple[Array, Pullback]:
-        """The heads and then the discharges; and their pullback.
+        """The heads, then any discharges, then any measured log kappa; and their pullback.
 
         ``pullback(v)`` is the gradient of ``v @ predictions`` with respect to theta. It reuses the
         solve's factorisation. Raises `SolveError` if the flow equations cannot be solved.
@@ -159,18 +169,21 @@ class Darcy(Displayed):
     def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Prediction:
         equations = self.solver.factorise(self._log_kappa(theta), self._values.conductances(theta))
         values, covariance, back = equations.predict(self._values.forcing(theta))
-        return Prediction(values, covariance, partial(self._pull_back, theta, back))
+        of_flow = Prediction(values, covariance, partial(self._pull_back, theta, back))
+        return self._with_tests(of_flow, theta) if self.tests else of_flow
 
     @property
-    def sizes(self) -> list[int]:
-        return [len(self.wells), len(self.gauges)] if self.gauges else [len(self.wells)]
+    def kinds(self) -> dict[str, int]:
+        counts = [len(self.wells), len(self.gauges), len(self.tests or ())]
+        pairs = zip(("head", "discharge", "log_kappa"), counts, strict=True)
+        return {kind: count for kind, count in pairs if count}
 
     @cached_property
     def prediction_range(self) -> float:
         """By the maximum principle, fixed heads alone keep every head between theirs."""
         fixed = all(each.kind == "head" for each in self.site.boundaries)
         known = not any(is_prior(each.value) for each in self.site.stated_values())
-        if fixed and known and not (self.site.recharge or self.site.wells or self.gauges):
+        if fixed and known and not (self.site.recharge or self.site.wells or len(self.kinds) > 1):
             return self.site.head_range
         return np.inf
 
@@ -188,6 +201,8 @@ class Darcy(Displayed):
         return [*self.site.notes, *self._moved, *self.flow_solver.notes]
 
     def describe(self, prediction: int) -> str:
+        if self.tests and (test := prediction - len(self.wells) - len(self.gauges)) >= 0:
+            return f"the permeability at {self.tests.names[test]}"
         if prediction >= len(self.wells):
             boundary = self.site.boundaries[self.gauges[prediction - len(self.wells)]]
             return f"the discharge of {boundary.name}"
@@ -221,6 +236,25 @@ class Darcy(Displayed):
     def _log_kappa(self) -> Differentiable:
         return self.field.at(self.solver.field_points)
 
+    @cached_property
+    def _tested(self) -> Differentiable:
+        assert self.tests
+        return self.field.at(self.tests.coordinates)
+
+    def _with_tests(self, of_flow: Prediction, theta: Array) -> Prediction:
+        """Log kappa is read from the field, so the solver has no part in it, nor in its error."""
+        values, covariance, pullback = of_flow
+        count = len(values)
+        tested = self._tested(theta)
+
+        def back(cotangent: Array, *of_covariance: Array) -> Array:
+            d_theta = pullback(cotangent[:count], *(c[:count, :count] for c in of_covariance))
+            d_theta[: self.field.entries] += self._tested.back(theta, cotangent[count:])
+            return d_theta
+
+        padded = None if covariance is None else np.pad(covariance, (0, len(tested)))
+        return Prediction(np.r_[values, tested], padded, back)
+
     def _pull_back(self, theta: Array, back: Pullback, *cotangents: Array) -> Array:
         gradient = back(*cotangents)
         d_theta = np.zeros(len(theta))
@@ -243,6 +277,7 @@ class Darcy(Displayed):
             ["further unknowns", str(len(self.unknowns))],
             ["observed heads", str(len(self.wells))],
             ["observed discharges", str(len(self.gauges))],
+            *([["measured permeabilities", str(len(self.tests))]] if self.tests else []),
             ["solver", f"{self.method}, on about {self.nodes} nodes"],
         ]
         return TextTable("Darcy model", [], rows)

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from aquifer.base import Array
 from aquifer.inversion.likelihood import Likelihood
-from aquifer.inversion.model import Model, predict_or_nan
+from aquifer.inversion.model import Model, linearise, predict_or_nan
 from aquifer.priors.base import Distribution
 
 MOST_HALVINGS = 20  # So the first misfit may be a million times the noise.
@@ -45,13 +45,6 @@ def randomised_fit(
     return theta, np.outer(sd, sd) * np.asarray(np.linalg.inv(curvature + np.diag(of_noise)), float)
 
 
-def _linearise(model: Model, theta: Array, sd: Array, weights: Array) -> tuple[Array, Array]:
-    """The predictions' derivatives, (d, n), and the posterior's curvature; in units of `sd`."""
-    nudged = np.array([predict_or_nan(model, theta + nudge) for nudge in np.diag(1e-6 * sd)])
-    jacobian = (nudged - predict_or_nan(model, theta)) / 1e-6
-    return jacobian, np.eye(len(theta)) + (jacobian * weights) @ jacobian.T
-
-
 @dataclass(frozen=True)
 class _Fit:
     """Steps and curvatures are in units of the prior's sds."""
@@ -68,11 +61,11 @@ class _Fit:
         likelihood = self.likelihood
         predict = partial(predict_or_nan, self.model)
         scales = likelihood.scales(theta)
-        predicted = predict(theta)
+        predicted, jacobian = linearise(self.model, theta, self.sd)
         data = likelihood.observed + scales * self.noise
         scales = scales * widening
         weights = likelihood.weights((data - predicted) / scales, theta) / scales**2
-        jacobian, curvature = _linearise(self.model, theta, self.sd, weights)
+        curvature = np.eye(len(theta)) + (jacobian * weights) @ jacobian.T
         if not np.abs(curvature).max() < 1e15:  # A solve failed, or rounding would rule the step.
             return theta, np.eye(len(theta))
 

@@ -4,14 +4,15 @@ With z = (observed - predicted) / scale, the log likelihood of each is log p(z) 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from aquifer._support.arguments import as_list, check_kind
-from aquifer.base import Array, InputError, SolveError
+from aquifer.base import Array, Indices, InputError, SolveError
 from aquifer.inversion.noise import GaussianNoise, Noise
 from aquifer.priors.unknowns import Named, PartlyKnown, find_unknowns, partly_known
 
@@ -23,7 +24,7 @@ class _Part:
     """The `rows` of the observations that one model of the noise is for."""
 
     noise: Noise
-    rows: slice
+    rows: slice | Indices
     sd: Array
     shared_sd: PartlyKnown
     degrees: PartlyKnown
@@ -74,6 +75,9 @@ class Likelihood:
     def is_plain_gaussian(self) -> bool:
         return not self.unknowns and all(isinstance(each, GaussianNoise) for each in self.noises)
 
+    def is_gaussian(self, row: int) -> bool:
+        return isinstance(self._part_of(row).noise, GaussianNoise)
+
     def __call__(self, predicted: Array, theta: Array) -> Array:
         """The logarithm, for one theta or for each of (n, d)."""
         total: Any = 0.0
@@ -82,13 +86,30 @@ class Likelihood:
             total = total + standard - np.log(scales).sum(axis=-1)
         return total
 
+    def term(self, row: int, predicted: Array, theta: Array) -> Array:
+        """What one observation adds to the logarithm, for thetas that each have a prediction."""
+        part = self._part_of(row)
+        scale = np.hypot(self.sd[row], part.shared_sd(theta))
+        z = (self.observed[row] - predicted[..., None]) / scale
+        return part.noise.log_density(z, part.degrees(theta)[..., 0]) - np.log(scale[..., 0])
+
+    def without(self, rows: Indices) -> "Likelihood":
+        """That of the other observations. It still takes predictions of them all."""
+        other = copy(self)
+        other._parts = []
+        for part in self._parts:
+            own = np.arange(len(self.observed))[part.rows]
+            kept = ~np.isin(own, rows)
+            other._parts.append(replace(part, rows=own[kept], sd=part.sd[kept]))
+        return other
+
     def gradients(self, predicted: Array, theta: Array) -> tuple[Array, Array]:
         """Its gradients with respect to each argument.
 
         With pull = -d log p / dz, the slope in a prediction is pull / scale, and that in a scale is
         (pull z - 1) / scale. A scale's own slope in the shared sd is that sd / scale.
         """
-        d_predicted = np.empty(len(predicted))
+        d_predicted = np.zeros(len(predicted))
         d_theta = np.zeros(len(theta))
         for part, z, scales in self._standard_errors(predicted, theta):
             nu = part.degrees(theta)[0]
@@ -126,15 +147,17 @@ class Likelihood:
 
     def scales(self, theta: Array) -> Array:
         """Of each observation, for one theta or for each of (n, d)."""
-        scales = np.empty((*theta.shape[:-1], len(self.observed)))
+        scales = np.ones((*theta.shape[:-1], len(self.observed)))
         for part in self._parts:
             scales[..., part.rows] = part.scales(theta)
         return scales
 
     def weights(self, z: Array, theta: Array) -> Array:
         """How much each misfit, in units of its scale, counts beside a Gaussian one."""
-        each = [part.noise.weights(z[part.rows], part.degrees(theta)[0]) for part in self._parts]
-        return np.concatenate(each)
+        weights = np.zeros(len(z))
+        for part in self._parts:
+            weights[part.rows] = part.noise.weights(z[part.rows], part.degrees(theta)[0])
+        return weights
 
     def normal_scores(self, predicted: Array, theta: Array) -> Array:
         """The sizes of the Gaussian misfits that would be as rare as these."""
@@ -152,14 +175,18 @@ class Likelihood:
             noises.append(part.noise.with_data(predicted[part.rows] + part.scales(theta) * z))
         return noises
 
-    def new_errors(self, draws: Array, probabilities: Array) -> Array:
-        """These (n, k) quantiles of the error of a further head, for each of the (n, d) draws.
+    def new_errors(self, draws: Array, probabilities: Array, row: int | None = None) -> Array:
+        """These (n, k) quantiles of the error of a new measurement, for each of the (n, d) draws.
 
-        Its own sd is the median of those that were observed.
+        It repeats the observation in this `row`; or else it is a head, whose own sd is the median.
         """
-        part = self._parts[0]
-        scale = np.hypot(np.median(part.sd), part.shared_sd(draws))
+        part = self._part_of(row or 0)
+        scale = np.hypot(np.median(part.sd) if row is None else self.sd[row], part.shared_sd(draws))
         return scale * part.noise.quantile(probabilities, part.degrees(draws))
+
+    def _part_of(self, row: int) -> _Part:
+        rows = np.arange(len(self.observed))
+        return next(each for each in self._parts if row in rows[each.rows])
 
     def _standard_errors(
         self, predicted: Array, theta: Array

@@ -27,8 +27,8 @@ class Model(Protocol):
     unknowns: list[Unknown]
 
     @property
-    def sizes(self) -> list[int]:
-        """How many predictions there are of each kind, such as heads and discharges."""
+    def kinds(self) -> dict[str, int]:
+        """How many predictions there are of each kind, such as "head", in their order."""
         ...
 
     @property
@@ -68,7 +68,14 @@ def predict_or_nan(model: Model, theta: Array) -> Array:
         own = theta[: model.coefficients + len(model.unknowns)]
         return model.evaluate(own, for_gradient=False).values
     except ArithmeticError:
-        return np.full(sum(model.sizes), np.nan)
+        return np.full(sum(model.kinds.values()), np.nan)
+
+
+def linearise(model: Model, theta: Array, sd: Array) -> tuple[Array, Array]:
+    """The predictions; and by differences, their derivatives in units of `sd`, as (d, n)."""
+    predicted = predict_or_nan(model, theta)
+    nudged = np.array([predict_or_nan(model, theta + nudge) for nudge in np.diag(1e-6 * sd)])
+    return predicted, (nudged - predicted) / 1e-6
 
 
 def coefficient_names(count: int) -> list[str]:

@@ -72,8 +72,8 @@ class OwnModel:
         return f"{name}, with no gradient" if self.gradient_fault else name
 
     @property
-    def sizes(self) -> list[int]:
-        return [int(np.prod(self.shape))]
+    def kinds(self) -> dict[str, int]:
+        return {"value": int(np.prod(self.shape))}
 
     def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Prediction:
         if self.has_predict or self.gradient_fault or not for_gradient:

@@ -19,9 +19,10 @@ from aquifer._support.arguments import as_positive
 from aquifer._support.packing import why_not_portable
 from aquifer._support.seeds import Stream, generator
 from aquifer._support.workers import ParallelMap, parallel_map, worker_count
-from aquifer.base import Array, InputError
+from aquifer.base import Array, Indices, InputError
 from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.gauss_newton import randomised_fit
+from aquifer.inversion.interweaving import CentredMove
 from aquifer.inversion.likelihood import Likelihood
 from aquifer.inversion.model import Model, all_names, as_theta
 from aquifer.inversion.own_model import OwnModel, stated_dimension
@@ -98,7 +99,8 @@ class Posterior(Displayed):
         with threadpool_limits(1):
             self.prior, self.forward = _prior_and_model(as_distribution(prior), model)
             first = self.forward.coefficients + len(self.forward.unknowns)
-            self.joint_likelihood = Likelihood(likelihood, self.forward.sizes, first)
+            sizes = list(self.forward.kinds.values())
+            self.joint_likelihood = Likelihood(likelihood, sizes, first)
             self.unknowns = [*self.forward.unknowns, *self.joint_likelihood.unknowns]
             self.names = all_names(names, self.forward.coefficients, self.unknowns)
             factors = [self.prior, *(each.prior for each in self.unknowns)]
@@ -110,7 +112,7 @@ class Posterior(Displayed):
             self._check_parts()
             if self.truth is not None and not has_data:
                 noises = synthetic_data(self.forward, self.joint_likelihood, self.truth, rng)
-                self.joint_likelihood = Likelihood(noises, self.forward.sizes, first)
+                self.joint_likelihood = Likelihood(noises, sizes, first)
 
     @property
     def model(self) -> Any:
@@ -255,6 +257,7 @@ class Posterior(Displayed):
         prior, likelihood = self.joint_prior, self.joint_likelihood
         near = self.forward.prediction_range <= WIDEST_MISFIT * likelihood.sd.min()
         fit = partial(randomised_fit, self.forward, prior, likelihood)
+        hierarchy = getattr(self.darcy and self.darcy.field, "hierarchy", None)
         return Target(
             self.evaluate,
             *prior.support,
@@ -263,6 +266,7 @@ class Posterior(Displayed):
             given=self.log_density_given,
             has_score=not self.forward.gradient_fault,
             evaluate_unscored=partial(self.evaluate, for_gradient=False),
+            free_move=CentredMove(hierarchy, prior) if hierarchy else None,
             names=self.names,
         )
 
@@ -275,6 +279,12 @@ class Posterior(Displayed):
         """For the same model at another resolution."""
         other = copy(self)
         other.forward = model
+        return other
+
+    def without(self, rows: Indices) -> "Posterior":
+        """As if these observations had not been made. The model still predicts them."""
+        other = copy(self)
+        other.joint_likelihood = self.joint_likelihood.without(rows)
         return other
 
     def build(self) -> None:

@@ -71,7 +71,7 @@ def prior_predictive(
     posterior: "Posterior", count: int, rng: np.random.Generator, grid: int | None
 ) -> PriorDraws:
     darcy = posterior.darcy
-    shown = slice(posterior.forward.sizes[0])  # The heads, and not the discharges.
+    shown = slice(next(iter(posterior.forward.kinds.values())))  # Of a Darcy model, the heads.
     theta = posterior.joint_prior.draw(rng, as_count("count", count, 1, MOST_DRAWS))
     with np.errstate(all="ignore"):
         heads = np.array([predict_or_nan(posterior.forward, each)[shown] for each in theta])

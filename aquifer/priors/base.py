@@ -32,6 +32,7 @@ class Distribution:
     """
 
     parameters: ClassVar[tuple[str, ...]] = ()
+    normalised: ClassVar[bool] = False  # Whether its log density is known to hold its constant.
     dimension: int
 
     def log_density(self, theta: Array) -> Array:

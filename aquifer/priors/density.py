@@ -79,7 +79,7 @@ class Density(Distribution):
         return grad(self._differentiable)(theta)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        pool = self._chains.draws.reshape(-1, self.dimension)
+        pool = self.chains.draws.reshape(-1, self.dimension)
         return rng.choice(pool, count, replace=count > len(pool))
 
     @property
@@ -92,7 +92,7 @@ class Density(Distribution):
 
     @property
     def warnings(self) -> list[str]:
-        if _have_mixed(self._chains):
+        if _have_mixed(self.chains):
             return []
         return [
             "Draws from your prior alone did not mix, so its sd and its pictures are rough. Check "
@@ -103,7 +103,8 @@ class Density(Distribution):
         return f"Density({self.function.name})"
 
     @cached_property
-    def _chains(self) -> Chains:
+    def chains(self) -> Chains:
+        """Its draws, as they were made."""
         target = Target(autograd_density(self._differentiable), *self.support, self._near_start)
         with parallel_map(1) as map_tasks, np.errstate(all="ignore"):
             job = Job(np.random.default_rng(0), map_tasks)

@@ -27,6 +27,7 @@ class Uniform(Distribution):
     """
 
     parameters = ("lower", "upper")
+    normalised = True
     lower: Array
     upper: Array
 
@@ -73,6 +74,7 @@ class Gaussian(Distribution):
     """
 
     parameters = ("mean", "sd")
+    normalised = True
     mean: Array
     sd: Array
     covariance: Array | None = None
@@ -137,6 +139,7 @@ class TruncatedGaussian(Distribution):
     """
 
     parameters = ("mean", "sd", "lower", "upper")
+    normalised = True
     mean: Array
     sd: Array
     lower: Array
@@ -203,6 +206,7 @@ class StudentT(Distribution):
     """
 
     parameters = ("mean", "sd", "degrees")
+    normalised = True
     mean: Array
     sd: Array
     degrees: Array
@@ -254,6 +258,7 @@ class LogNormal(Distribution):
     """
 
     parameters = ("median", "factor")
+    normalised = True
     median: Array
     factor: Array
 

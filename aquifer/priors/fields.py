@@ -13,6 +13,7 @@ from aquifer.base import Array, InputError
 from aquifer.priors.base import MOST_DIMENSIONS, Distribution
 from aquifer.priors.checks import check_basis, check_map
 from aquifer.priors.distributions import LogNormal
+from aquifer.priors.unknowns import Named
 from aquifer.site.grid import lay_grid
 from aquifer.site.site import Site
 from aquifer.site.values import Value, as_value, is_prior, typical
@@ -94,7 +95,7 @@ class Field(Displayed):
         self.dimension = as_count("the field's dimension", count, 1, MOST_DIMENSIONS)
 
     def log_kappa(self, points: ArrayLike, theta: ArrayLike) -> Array:
-        """The field at (n, 2) points, for these coefficients and then any unknown mean."""
+        """The field at (n, 2) points, for these coefficients and then its further unknowns."""
         theta = np.atleast_1d(as_array("theta", theta))
         if theta.ndim > 1 or len(theta) < self.entries:
             raise InputError(f"theta must hold {self.entries} values, but has shape {theta.shape}")
@@ -103,10 +104,14 @@ class Field(Displayed):
             raise InputError(f"points must be (x, y) or rows of them, not of shape {places.shape}")
         return self.at(places.reshape(-1, 2))(theta).reshape(places.shape[:-1])[()]
 
+    def stated_values(self) -> list[Named]:
+        """Those that may be priors, in the order that theta has them after the coefficients."""
+        return [("mean_log_kappa", self.mean)]
+
     @property
     def entries(self) -> int:
-        """How many of theta's first entries are its own: the coefficients, and an unknown mean."""
-        return self.dimension + int(is_prior(self.mean))
+        """How many of theta's first entries are its own: the coefficients, and its unknowns."""
+        return self.dimension + sum(is_prior(value) for _, value in self.stated_values())
 
     def at(self, points: Array) -> Differentiable:
         """From theta to log kappa at fixed points. Its gradient has the field's `entries`."""
@@ -118,15 +123,14 @@ class Field(Displayed):
                 lambda theta, cotangent: cotangent @ columns,
             )
 
-        def field(own: Array) -> Array:
-            mean = own[-1] if entries > self.dimension else level
-            return mean + self.function(points, own[: self.dimension])  # type: ignore[call-arg]
+        def departure(own: Array) -> Array:
+            return self.function(points, own[: self.dimension])  # type: ignore[call-arg]
 
-        traced = Differentiable(field)
-        return Differentiable(
-            lambda theta: field(theta[:entries]),
-            lambda theta, cotangent: traced.back(theta[:entries], cotangent),
-        )
+        return self._plus_mean(Differentiable(departure))
+
+    def variance_kept_over(self, draws: Array) -> float | None:
+        """`variance_kept`; or if the lengths are unknown, that for the median of (n, d) draws."""
+        return self.variance_kept
 
     def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
         """The mean and sd of log kappa at the points, over (n, d) draws."""
@@ -162,6 +166,20 @@ class Field(Displayed):
     @property
     def _known_mean(self) -> float:
         return 0.0 if is_prior(self.mean) else self.mean
+
+    def _plus_mean(self, departure: Differentiable) -> Differentiable:
+        """From a function of the field's own entries. An unknown mean follows the coefficients."""
+        entries, level = self.entries, self._known_mean
+        of_mean = np.zeros(entries)
+        if is_prior(self.mean):
+            of_mean[self.dimension] = 1
+
+        def back(theta: Array, cotangent: Array) -> Array:
+            return departure.back(theta[:entries], cotangent) + cotangent.sum() * of_mean
+
+        return Differentiable(
+            lambda theta: level + of_mean @ theta[:entries] + departure(theta[:entries]), back
+        )
 
     def _columns(self, points: Array) -> Array:
         """The basis; and for an unknown mean, a column of ones."""

@@ -42,6 +42,8 @@ def from_scipy(given: Any) -> Distribution:
 class ScipyDistribution(Distribution):
     """Independent copies of a distribution of one variable, whose parameters may be arrays."""
 
+    normalised = True
+
     def __init__(self, given: Any, dimension: int = 1) -> None:
         self.given = given
         self._quantile = getattr(given, "ppf", None) or given.icdf  # In the old or the new style.

@@ -12,6 +12,7 @@ from aquifer.base import Array
 from aquifer.sampling.adaptation import StepSize, covariance_factor, matched_factor
 from aquifer.sampling.chains import Chains, Extend, Job
 from aquifer.sampling.kernels.ensemble import run_emcee
+from aquifer.sampling.kernels.interwoven import Interwoven
 from aquifer.sampling.kernels.mala import MalaKernel, PlainMalaKernel
 from aquifer.sampling.kernels.nuts import DOUBLINGS, NutsKernel
 from aquifer.sampling.kernels.pcn import PcnKernel
@@ -119,15 +120,18 @@ class Mala(Sampler):
                     job.progress("warm-up", self.warmup, self.warmup)
                     return partial(_sample_delayed, runner, replace(kernel, share=MOST_SHARE))
 
-        factor, paths = runner.warm_up(partial(MalaKernel, free), factor, matched_factor)
-        local = MalaKernel(free, factor)
+        def langevin(factor: Array) -> Interwoven:
+            return Interwoven(MalaKernel(free, factor), free)
+
+        factor, paths = runner.warm_up(langevin, factor, matched_factor)
         if with_surrogate:
             surrogate = self._train("second-survey", target, list(paths), runner, job)
             if surrogate.proposal:
+                local = MalaKernel(free, factor)
                 kernel = DelayedAcceptance(local, free, surrogate.proposal, TRIAL_SHARE)
                 share = np.clip(2 * self._acceptance_rates(kernel, runner).mean(), 0.1, MOST_SHARE)
                 return partial(_sample_delayed, runner, replace(kernel, share=float(share)))
-        return partial(runner.sample, local)
+        return partial(runner.sample, langevin(factor))
 
     def _train(
         self, name: str, target: Target, paths: list[Array], runner: Runner, job: Job
@@ -215,9 +219,12 @@ class Nuts(Sampler):
         runner = start_chains(partial(dispersed_start, free), size, chains, self.warmup, job)
         # Until the covariance is known, steps are tiny, and full trajectories would take hundreds.
         early = min(self.doublings, 6 if target.guess else 4)
-        kernel = partial(NutsKernel, free, most_doublings=early)
+
+        def kernel(factor: Array, doublings: int = early) -> Interwoven:
+            return Interwoven(NutsKernel(free, factor, doublings), free)
+
         factor, _ = runner.warm_up(kernel, first, matched_factor)
-        return partial(runner.sample, NutsKernel(free, factor, self.doublings))
+        return partial(runner.sample, kernel(factor, self.doublings))
 
 
 class Pcn(Sampler):

@@ -80,6 +80,8 @@ class Target:
         False for a density with no gradient, which only some samplers can take.
     evaluate_unscored
         If given, a cheaper `evaluate` for when the score will not be asked for.
+    free_move
+        If given, a Markov move that leaves the density unchanged, and costs no evaluation.
     names
         Of the coordinates, for messages.
     """
@@ -92,6 +94,7 @@ class Target:
     given: Callable[[Array, Array], Array] = lambda points, outputs: outputs[:, 0]
     has_score: bool = True
     evaluate_unscored: Callable[[Array], Evaluation] | None = None
+    free_move: Callable[[np.random.Generator, State], State] | None = None
     names: Sequence[str] = ()
 
     def contains(self, position: Array) -> Mask:

@@ -26,17 +26,22 @@ class Unbounded:
         return True
 
     def state(self, position: Array) -> State | None:
-        original = self.target.state(self._point(position))
+        original = self.target.state(self.point(position))
         return None if original is None else self.transformed(original, position)
 
     def transformed(self, original: State, u: Array | None = None) -> State:
         """A state of the target, as a state of this density."""
         u = self.coordinates(original.position) if u is None else u
+        log_density, score = self.carried(u, original.log_density, original.score)
+        return State(u, float(log_density), score, original=original)
+
+    def carried(self, u: Array, log_density: Array | float, score: Array) -> tuple[Array, Array]:
+        """A log density of x and any score, as those of u. For one point or many."""
         below, above, _, _ = self._bounds
         log_slope = self.log_slope(u)
         bend = below * expit(-u) - above * expit(u)  # Its derivative.
-        score = original.score * np.exp(log_slope) + bend
-        return State(u, original.log_density + float(log_slope.sum()), score, original=original)
+        carried = score * np.exp(log_slope) + bend if score.size else score
+        return log_density + log_slope.sum(axis=-1), carried
 
     def log_slope(self, u: Array) -> Array:
         """log dx/du. A lower bound squeezes x as u falls; an upper, as u rises."""
@@ -55,7 +60,8 @@ class Unbounded:
         open_ended = np.where(below | above, half_line, x / self.scale)
         return np.where(below & above, np.log(rise / fall), open_ended)
 
-    def _point(self, u: Array) -> Array:
+    def point(self, u: Array) -> Array:
+        """x, for one point or many."""
         below, above, origin, size = self._bounds
         softplus: Array = below * np.logaddexp(0, u) - above * np.logaddexp(0, -u)
         shape = np.where(below & above, expit(u), np.where(below | above, softplus, u))

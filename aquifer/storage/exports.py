@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from aquifer.site.points import filled_names
-from aquifer.storage.formats import MAP_TABLE, OBSERVATIONS, PREDICTIONS, RESIDUALS
+from aquifer.storage.formats import KFOLD, LEFT_OUT, MAP_TABLE, OBSERVATIONS, PREDICTIONS, RESIDUALS
+from aquifer.storage.observations import observations_in
 from stein_cf.io import table_text
 
 PREDICTED = (
@@ -43,6 +44,10 @@ def table_texts(summary: dict[str, Any], data: xr.DataTree) -> dict[str, str]:
         fit = {str(name): each for name, each in data["fit"].to_dataset().items()}
         misfit = {"observed": observed, "residual": observed - fit["mean"]}
         texts[RESIDUALS] = _columns_text(named | places | misfit | fit)
+    for group, file in (("loo", LEFT_OUT), ("kfold", KFOLD)):
+        if group in data:
+            found = {str(name): each for name, each in data[group].to_dataset().items()}
+            texts[file] = _columns_text(observations_in(data) | found)
     if "predictions" in data:
         rows = [
             [kind, name, *(row.get(column) for column in PREDICTED)]

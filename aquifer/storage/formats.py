@@ -16,9 +16,11 @@ EXPERIMENT = "experiment.toml"
 OBSERVATIONS = "observations.csv"
 PREDICTIONS = "predictions.csv"
 RESIDUALS = "residuals.csv"
+LEFT_OUT = "left_out.csv"
+KFOLD = "kfold.csv"
 MAP_TABLE = "maps.csv"
 GEOTIFFS = ("head.tif", "head_sd.tif", "log10_transmissivity.tif", "log10_transmissivity_sd.tif")
-TABLES = (OBSERVATIONS, PREDICTIONS, RESIDUALS, MAP_TABLE)
+TABLES = (OBSERVATIONS, PREDICTIONS, RESIDUALS, LEFT_OUT, KFOLD, MAP_TABLE)
 FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES, *GEOTIFFS)
 # Of the user's files, kept as attributes.
 COPIES = re.compile(r"own_\w+\.py|(domain|zones)\.geojson")

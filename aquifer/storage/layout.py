@@ -12,6 +12,7 @@ from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 from aquifer.site.dataset import site_dataset, text_array
 from aquifer.site.grid import Grid, lay_grid
+from aquifer.storage.observations import AXES, by_kind
 
 # The name of each map, for the column of the predictions that it shows.
 LOG_KAPPA_MAPS = {"mean": "estimate", "stderr": "stderr", "lower": "lower", "upper": "upper"}
@@ -27,6 +28,7 @@ def result_tree(
     prior: Array,
     predicted: Predicted | None,
     grid: int | None,
+    further: Groups,
 ) -> xr.DataTree:
     """From the `chains`, and (n, d) draws from the `prior`. The first groups are ArviZ's."""
     model = posterior.darcy
@@ -48,7 +50,7 @@ def result_tree(
         groups["fit"] = xr.Dataset({key: (axis, values) for key, values in fit.items()})
     if predicted and predicted.names:
         groups["predictions"] = _predictions(predicted, len(chains.draws))
-    return xr.DataTree.from_dict(groups)
+    return xr.DataTree.from_dict(groups | further)
 
 
 def _draws_groups(posterior: Posterior, chains: Chains, prior: Array) -> Groups:
@@ -72,17 +74,20 @@ def _draws_groups(posterior: Posterior, chains: Chains, prior: Array) -> Groups:
 
 
 def _well_groups(posterior: Posterior, model: Darcy) -> Groups:
-    """The observed heads and discharges, and where they were observed."""
-    heads, discharges = np.split(posterior.observed, [len(model.wells)])
-    head_sd, discharge_sd = np.split(posterior.joint_likelihood.sd, [len(model.wells)])
+    """What was observed, and where."""
+    values = by_kind(model, posterior.observed)
+    sd = by_kind(model, posterior.joint_likelihood.sd)
     x, y = model.points.T
-    wells = {"x": x, "y": y, "sd": head_sd, "name": text_array(model.wells.names)}
-    constant = {name: ("well", values) for name, values in wells.items()}
-    observed = {"head": ("well", heads)}
+    wells = {"x": x, "y": y, "sd": sd["head"], "name": text_array(model.wells.names)}
+    constant = {name: ("well", column) for name, column in wells.items()}
     if model.gauges:
         names = text_array(model.site.boundary_names[number] for number in model.gauges)
-        constant |= {"boundary": ("gauge", names), "discharge_sd": ("gauge", discharge_sd)}
-        observed["discharge"] = ("gauge", discharges)
+        constant |= {"boundary": ("gauge", names), "discharge_sd": ("gauge", sd["discharge"])}
+    if model.tests:
+        x, y = model.tests.coordinates.T
+        tests = {"x": x, "y": y, "sd": sd["log_kappa"], "name": text_array(model.tests.names)}
+        constant |= {f"test_{name}": ("test", column) for name, column in tests.items()}
+    observed = {kind: (AXES[kind], column) for kind, column in values.items()}
     return {"observed_data": xr.Dataset(observed), "constant_data": xr.Dataset(constant)}
 
 

@@ -20,6 +20,7 @@ def summary_of(
     """All but the notes and the warnings."""
     posterior, chains = sampling.posterior, sampling.chains
     model = posterior.darcy
+    draws = chains.draws.reshape(-1, posterior.dimension)
     balance = predicted.balance if predicted else None
     target = plan.stopping.target_error
     estimates = _estimates(sampling, findings)
@@ -35,22 +36,24 @@ def summary_of(
         "aquifer_version": versions()["aquifer-uq"],
         "method": sampling.estimate.method,
         "level": plan.predictions.level,
-        "estimates": _by_name(posterior.names, estimates),
-        "variances": _by_name(posterior.names, variances),
+        "estimates": by_name(posterior.names, estimates),
+        "variances": by_name(posterior.names, variances),
         "predictions": _predictions(predicted, plan) if predicted else {},
         "balance": balance_terms(model.site, balance.inflow, balance.outflow)
         if model and balance
         else [],
         "prior": {
-            "variance_kept": model.field.variance_kept if model else None,
+            "variance_kept": model.field.variance_kept_over(draws) if model else None,
             "uninformed": findings.uninformed,
         },
         "diagnostics": {
             "acceptance": float(chains.accepted.mean()),
             "solves": sampling.solves,
             "failed_solves": chains.failures,
-            "head_error": _number(sampling.refinement.head_error) if sampling.refinement else None,
-            "imbalance": _number(balance.imbalance) if balance else None,
+            "head_error": json_number(sampling.refinement.head_error)
+            if sampling.refinement
+            else None,
+            "imbalance": json_number(balance.imbalance) if balance else None,
         },
         "sampler": {"kind": plan.sampler.name, "delayed_acceptance": chains.delayed_share},
         "solver": _solver(sampling),
@@ -95,18 +98,18 @@ def _predictions(predicted: Predicted, plan: Plan) -> dict[str, Any]:
     x, y = plan.predictions.points.coordinates.T
     places = {"head": {"x": x, "y": y}, "log_kappa": {"x": x, "y": y}}
     return {
-        kind: _by_name(names, places.get(kind, {}) | predicted.columns[kind])
+        kind: by_name(names, places.get(kind, {}) | predicted.columns[kind])
         for kind, names in predicted.names.items()
     }
 
 
-def _by_name(names: list[str], columns: dict[str, Array]) -> dict[str, Any]:
+def by_name(names: list[str], columns: dict[str, Array]) -> dict[str, Any]:
     return {
-        name: {key: _number(values[index]) for key, values in columns.items()}
+        name: {key: json_number(values[index]) for key, values in columns.items()}
         for index, name in enumerate(names)
     }
 
 
-def _number(value: float) -> float | None:
+def json_number(value: float) -> float | None:
     """JSON has no NaN or infinity."""
     return float(value) if np.isfinite(value) else None

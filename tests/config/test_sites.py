@@ -8,7 +8,7 @@ from oracles.site_cases import L_SHAPE, SQUARE
 import aquifer
 from aquifer.config.settings import read_settings
 from aquifer.config.site import build_site
-from aquifer.priors.geostatistics import Correlation, even_points, karhunen_loeve
+from aquifer.priors.geostatistics.cells import even_points
 
 HOLE = [[0.1, 0.1], [0.3, 0.1], [0.2, 0.3]]
 RINGS = [[*L_SHAPE.tolist(), [0, 0]], [*HOLE, HOLE[0]]]
@@ -166,8 +166,9 @@ def test_bases_are_laid_over_the_domain():
     site = site_of(domain={"outline": L_SHAPE * [8000, 2000] + [5e5, 4e6]})
     pilots = even_points(12, site)
     assert site.contains(pilots).all() and np.ptp(pilots[:, 0]) > 6000
-    basis, kept = karhunen_loeve(Correlation(2.5, np.full(2, 2000.0)), 2, 40, site)
-    assert kept > 0.99 and np.sum(basis(pilots) ** 2, axis=1) == pytest.approx(2, abs=0.03)
+    field = aquifer.KarhunenLoeve(site, 40, lengths=2000, variance=2, smoothness=2.5)
+    assert field.variance_kept > 0.99
+    assert np.sum(field.function(pilots) ** 2, axis=1) == pytest.approx(2, abs=0.03)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -8,7 +8,10 @@ from shapely import Polygon
 
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.site import build_site
-from aquifer.priors.geostatistics import Correlation, even_points, karhunen_loeve, kriging
+from aquifer.priors.geostatistics.cells import even_points
+from aquifer.priors.geostatistics.covariance import Correlation
+from aquifer.priors.geostatistics.modes import leading_modes
+from aquifer.priors.geostatistics.pilot_points import kriging
 from aquifer.priors.waves import Waves, cosine_modes, fourier_modes
 from aquifer.priors.zones import lay_out
 
@@ -45,6 +48,11 @@ def test_cosines_are_orthogonal_and_decay(dimension):
     sizes = [(0.25 if i * j else 0.5) / (i**2 + j**2) ** 2 for i, j, _ in modes]
     np.testing.assert_allclose(values.T @ values / 900, np.diag(sizes), atol=1e-12)
     assert modes == cosine_modes(1000)[:dimension]
+
+
+def karhunen_loeve(correlation, variance, dimension, site):
+    modes = leading_modes(correlation, dimension, site)
+    return modes.basis(variance), modes.values.sum()
 
 
 def test_karhunen_loeve_matches_quadrature_on_a_line_for_a_gaussian_covariance():

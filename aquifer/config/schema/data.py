@@ -8,6 +8,7 @@ from aquifer.config.schema.prior import choice
 from aquifer.config.schema.section import (
     Amount,
     File,
+    Number,
     Point,
     Section,
     Size,
@@ -15,7 +16,7 @@ from aquifer.config.schema.section import (
     Uncertain,
     UncertainSize,
 )
-from aquifer.estimation.request import FEWEST_SOLVES, MOST_FUNCTIONS, MOST_SOLVES
+from aquifer.estimation.request import FEWEST_SOLVES, MOST_FOLDS, MOST_FUNCTIONS, MOST_SOLVES
 from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
 from aquifer.site.points import MOST_POINTS
 
@@ -49,6 +50,19 @@ class FluxSection(Section):
     boundary: str
     discharge: Amount | None = None
     sd: Size
+
+
+class PermeabilitySection(NamedPoint):
+    """Its keys are the columns that a file may have."""
+
+    kappa: Size | None = None
+    log_kappa: Number | None = None
+    sd: Size | None = None
+    log_sd: Size | None = None
+    factor: Size | None = None
+
+
+Permeabilities = Annotated[list[PermeabilitySection], Field(min_length=1, max_length=MOST_POINTS)]
 
 
 class ObservationsSection(Section):
@@ -88,6 +102,11 @@ class ObservationsSection(Section):
         max_length=MOST_POINTS,
         description="measured outflows",
         examples=[[{"boundary": "river", "discharge": 0.5, "sd": 0.05}]],
+    )
+    permeabilities: Permeabilities | File | None = Field(
+        default=None,
+        description="from pumping tests; or a file with such columns",
+        examples=[[{"x": 0.3, "y": 0.6, "kappa": 2.5, "factor": 1.5}]],
     )
     points: Points | File | None = Field(
         default=None, description="synthetic data: the wells, or a file", examples=[[[0.3, 0.6]]]
@@ -150,6 +169,13 @@ class PredictionsSection(Section):
     )
     solves: int = Field(
         default=1000, ge=0, le=MOST_SOLVES, description="the most draws to predict from; 0 for none"
+    )
+    folds: int | None = Field(
+        default=None,
+        ge=2,
+        le=MOST_FOLDS,
+        description="of exact cross-validation; each is another run",
+        examples=[5],
     )
 
     @model_validator(mode="after")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -15,8 +15,11 @@ from aquifer.config.schema.section import (
     Section,
     Size,
     Uncertain,
+    UncertainSize,
 )
 from aquifer.priors.base import MOST_DIMENSIONS
+from aquifer.priors.geostatistics.covariance import COVARIANCES, is_model
+from aquifer.priors.geostatistics.facies import MOST_FACIES
 from aquifer.priors.waves import as_mode
 from aquifer.priors.zones import MOST_ZONES
 
@@ -26,6 +29,7 @@ BASIS_KEYS = {
     "cosine": ("modes", "decay"),
     "karhunen-loeve": (*SPATIAL, "variance"),
     "pilot-points": (*SPATIAL, "points"),
+    "facies": (*SPATIAL, "facies", "proportions", "transition"),
     "zones": ("zones", "transition"),
 }
 KIND_KEYS = {
@@ -42,6 +46,7 @@ OBJECT = "<given in Python>"
 Outline = Annotated[list[Point], Field(min_length=3, max_length=200)]
 ListedZones = Annotated[list[Outline | File], Field(min_length=1, max_length=MOST_ZONES)]
 Pilots = Annotated[list[Point], Field(min_length=1, max_length=MOST_DIMENSIONS)]
+Length = Size | UncertainSize
 Degrees = Annotated[float, Field(gt=2, le=1e6)]
 
 
@@ -62,7 +67,8 @@ def choice(key: str, value: Any, names: Collection[str]) -> Any:
 
 class FieldSection(Section):
     basis: Any = Field(
-        default="fourier", description='or cosine, karhunen-loeve, pilot-points, zones, "f.py:name"'
+        default="fourier",
+        description='or cosine, karhunen-loeve, pilot-points, facies, zones, "f.py:name"',
     )
     dimension: int | None = Field(
         default=None, ge=1, le=MOST_DIMENSIONS, description="coefficients, d", examples=[2]
@@ -76,13 +82,17 @@ class FieldSection(Section):
         examples=[[[1, 0], [1, 0, "sin"]]],
     )
     decay: float = Field(default=0.0, ge=0, le=10, description="fourier, cosine: as |k|^-decay")
-    covariance: Literal["matern", "gaussian"] = Field(
-        default="matern", description='karhunen-loeve, pilot-points: or "gaussian"'
+    covariance: Any = Field(
+        default="matern", description='or "gaussian", or a GSTools model as "f.py:name"'
     )
     smoothness: float = Field(default=1.5, ge=0.5, le=10, description="of the Matern covariance")
-    variance: Positive = Field(default=1.0, description="karhunen-loeve: of log kappa")
-    lengths: Size | Annotated[list[Size], Field(min_length=2, max_length=2)] | None = Field(
-        default=None, description="of correlation: one, or along and across", examples=[0.3]
+    variance: Positive | UncertainSize | None = Field(
+        default=None, description="karhunen-loeve: of log kappa; or a prior", examples=[1.0]
+    )
+    lengths: Length | Annotated[list[Length], Field(min_length=2, max_length=2)] | None = Field(
+        default=None,
+        description="of correlation: one, or along and across; or priors",
+        examples=[0.3],
     )
     angle: Number = Field(default=0.0, description="of the first length, in degrees from x to y")
     points: Pilots | File | None = Field(
@@ -95,16 +105,39 @@ class FieldSection(Section):
         description="zones: a polygon for each, or a file",
         examples=[[[[0, 0], [1, 0], [0, 1]]]],
     )
+    facies: list[Number | Uncertain] | None = Field(
+        default=None,
+        min_length=2,
+        max_length=MOST_FACIES,
+        description="facies: the log kappa of each, less the mean; or priors",
+        examples=[[{"mean": -1, "sd": 0.5}, {"mean": 1, "sd": 0.5}]],
+    )
+    proportions: list[Positive] | None = Field(
+        default=None,
+        min_length=2,
+        max_length=MOST_FACIES,
+        description="facies: their expected shares of the site",
+        examples=[[0.5, 0.5]],
+    )
     transition: Size | None = Field(
-        default=None, description="zones: the width of their edges", examples=[0.15]
+        default=None, description="zones, facies: the width of their edges", examples=[0.15]
     )
 
     @property
     def applicable(self) -> tuple[str, ...]:
         """The keys that this basis reads."""
         specific = () if is_own(self.basis) else BASIS_KEYS[self.basis]
-        smooth = ("smoothness",) if self.covariance == "gaussian" else ()
-        return ("basis", "dimension", "mean", *(key for key in specific if key not in smooth))
+        implied: tuple[str, ...] = ()
+        if self.has_covariance_model:
+            implied = ("smoothness", "angle")
+        elif self.covariance == "gaussian":
+            implied = ("smoothness",)
+        return ("basis", "dimension", "mean", *(key for key in specific if key not in implied))
+
+    @property
+    def has_covariance_model(self) -> bool:
+        """Whether the covariance is the user's, rather than the name of one of ours."""
+        return not (isinstance(self.covariance, str) and self.covariance in COVARIANCES)
 
     @property
     def count(self) -> int | None:
@@ -124,6 +157,11 @@ class FieldSection(Section):
     @classmethod
     def _check_known(cls, value: Any) -> Any:
         return choice("field.basis", value, BASIS_KEYS)
+
+    @field_validator("covariance")
+    @classmethod
+    def _check_covariance(cls, value: Any) -> Any:
+        return value if is_model(value) else choice("field.covariance", value, COVARIANCES)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import gammaln, logsumexp, softmax
 
 from aquifer.base import Array
 
@@ -20,15 +20,25 @@ class Mixture:
     weights: Array
     centres: Array
     factors: Array
+    degrees: float = DEGREES
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         chosen = rng.choice(len(self.weights), count, p=self.weights)
         noise = rng.standard_normal((count, self.centres.shape[1]))
-        noise /= np.sqrt(rng.chisquare(DEGREES, (count, 1)) / DEGREES)
-        return self.centres[chosen] + np.einsum("nij,nj->ni", self.factors[chosen], noise)
+        noise /= np.sqrt(rng.chisquare(self.degrees, (count, 1)) / self.degrees)
+        for component, factor in enumerate(self.factors):
+            noise[chosen == component] = noise[chosen == component] @ factor.T
+        return self.centres[chosen] + noise
+
+    @property
+    def log_constant(self) -> float:
+        """What `log_density` leaves out."""
+        half, dimension = self.degrees / 2, self.centres.shape[1]
+        ratio = gammaln(half + dimension / 2) - gammaln(half)
+        return float(ratio - dimension / 2 * np.log(np.pi * self.degrees))
 
     def log_density(self, points: Array) -> Array:
-        """At (n, d) points, up to a constant that depends on d alone."""
+        """At (n, d) points, less the `log_constant`."""
         parts = self.parts(points)
         highest = parts.max(axis=0)
         return highest + np.log(np.exp(parts - highest).sum(axis=0))
@@ -38,7 +48,7 @@ class Mixture:
         # With the points along the last axis, numpy's inner loops are long.
         whitened = self._inverses @ (np.ascontiguousarray(points.T) - self.centres[..., None])
         squared = np.einsum("cin,cin->cn", whitened, whitened)
-        decay = np.log(1 + squared / DEGREES) * (DEGREES + points.shape[1]) / 2
+        decay = np.log(1 + squared / self.degrees) * (self.degrees + points.shape[1]) / 2
         volumes = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
         return (np.log(self.weights) - volumes)[:, None] - decay
 
@@ -48,6 +58,7 @@ class Mixture:
             np.concatenate([(1 - share) * self.weights, share * other.weights]),
             np.concatenate([self.centres, other.centres]),
             np.concatenate([self.factors, other.factors]),
+            self.degrees,
         )
 
     @cached_property

@@ -1,0 +1,1 @@
+"""How well a prior explains the data, and how much the answers owe to it."""

@@ -1,0 +1,73 @@
+"""All that a run says about its own prior."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aquifer._support.seeds import Stream, generator
+from aquifer._support.workers import ParallelMap
+from aquifer.assessment.evidence import Constant, Evidence, estimate_evidence, prior_constant
+from aquifer.assessment.folds import Refit, cross_validate
+from aquifer.assessment.leave_one_out import CORRELATED, leave_one_out, pointwise_log_likelihood
+from aquifer.assessment.left_out import CrossValidation
+from aquifer.assessment.prior_terms import PriorTerms, prior_terms
+from aquifer.assessment.sensitivity import PowerScaling, Sensitivity
+from aquifer.base import Array
+from aquifer.estimation.findings import Findings
+from aquifer.estimation.plan import Plan
+from aquifer.estimation.predictions import Predicted
+from aquifer.estimation.target_error import Sampling
+
+SEVERAL_PEAKS = (
+    "The evidence is only as good as the chains' shares of the posterior's peaks, and leaves out "
+    "any that they missed. Run each peak on its own, or add data that tell them apart."
+)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`constants` are those of the prior's factors. `sensitivity` is by kind, "theta" first."""
+
+    evidence: Evidence
+    loo: CrossValidation
+    folds: CrossValidation | None
+    sensitivity: dict[str, Sensitivity]
+    log_likelihood: Array | None
+    prior: PriorTerms
+    constants: list[Constant | None]
+
+
+def assess(
+    sampling: Sampling,
+    findings: Findings,
+    predicted: Predicted | None,
+    plan: Plan,
+    refit: Refit,
+    map_tasks: ParallelMap,
+) -> Assessment:
+    posterior, chains = sampling.posterior, sampling.chains
+    level, count = plan.predictions.level, plan.predictions.folds
+    rng = generator(plan.seed, Stream.EVIDENCE)
+    factors = [posterior.prior, *(each.prior for each in posterior.unknowns)]
+    constants = [prior_constant(factor, rng) for factor in factors]
+    evidence = estimate_evidence(sampling, constants, rng, map_tasks)
+    if not findings.one_peak and np.isfinite(evidence.log_evidence):
+        evidence = replace(evidence, warnings=[*evidence.warnings, SEVERAL_PEAKS])
+
+    prior = prior_terms(posterior, chains, predicted.kept if predicted else None)
+    terms = pointwise_log_likelihood(posterior, chains)
+    loo = CrossValidation([], [CORRELATED])
+    folds = None
+    if terms is not None:
+        loo = leave_one_out(sampling, terms, prior, level, map_tasks)
+        folds = cross_validate(posterior, count, refit, level) if count else None
+
+    with np.errstate(all="ignore"):
+        scaling = PowerScaling(chains, prior, posterior.joint_prior.support)
+        sensitivity = {"theta": scaling(chains.draws[:, prior.scored], prior.scored)}
+        if predicted:
+            sensitivity |= {
+                kind: scaling(np.nan_to_num(values), predicted.kept)
+                for kind, values in predicted.values.items()
+            }
+    return Assessment(evidence, loo, folds, sensitivity, terms, prior, constants)

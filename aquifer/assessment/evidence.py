@@ -1,0 +1,164 @@
+"""The evidence: the probability density of the data, on average over the prior.
+
+    Z = integral of prior(theta) likelihood(theta) d theta
+
+Bridge sampling gives it for the solver that made the draws. If a finer solver changes the log
+density by c(theta), its evidence is Z E[exp c], the mean being over our own posterior.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from aquifer._support.workers import ParallelMap, parallel_map
+from aquifer.base import Array, InputError
+from aquifer.estimation.refinement import RefinementLevels
+from aquifer.estimation.target_error import Sampling
+from aquifer.priors.base import Distribution
+from aquifer.priors.density import Density
+from aquifer.priors.independent import Independent
+from aquifer.sampling.bridge import log_integral
+from aquifer.sampling.chains import Chains
+from aquifer.sampling.target import Evaluation, Target
+from stein_cf.stderr import mean_and_stderr
+
+SOLVES_SHARE = 1 / 12  # Of the run's. With no gradient, they add about 5% to its time.
+FEWEST_SOLVES, MOST_SOLVES = 100, 2000
+PRIOR_EVALUATIONS = 4000  # For the constant of a prior. They need no solve.
+FEWEST_BRIDGING = 15  # Draws. With fewer, the error bar is itself too uncertain.
+LARGEST_ERROR = 0.5  # In log Z: a factor of 2.7 either way, at two errors.
+NO_CONSTANT = (
+    "There is no evidence, since the constant of your own prior could not be found from its draws. "
+    "Check that it has a finite integral, and declare any bounds that it has."
+)
+
+
+@dataclass(frozen=True)
+class Constant:
+    """The log of the integral of a prior's density as it is written, and the error of that."""
+
+    value: float = 0.0
+    stderr: float = 0.0
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """If there is none, its numbers are NaN, and the `warnings` say why.
+
+    `log_evidence` has been corrected for the `solver_shift`, by which the draws' solver moved it.
+    """
+
+    warnings: list[str]
+    log_evidence: float = np.nan
+    sampling_error: float = np.nan
+    solver_error: float = np.nan
+    solver_shift: float = np.nan
+    solves: int = 0
+
+    @property
+    def stderr(self) -> float:
+        return float(np.hypot(self.sampling_error, np.nan_to_num(self.solver_error)))
+
+
+def estimate_evidence(
+    sampling: Sampling,
+    constants: Sequence[Constant | None],
+    rng: np.random.Generator,
+    map_tasks: ParallelMap,
+) -> Evidence:
+    """With the `constants` of the prior's factors."""
+    constant = total_constant(constants)
+    if constant is None:
+        return Evidence([NO_CONSTANT])
+    chains = sampling.chains
+    count = int(np.clip(SOLVES_SHARE * chains.evaluations, FEWEST_SOLVES, MOST_SOLVES))
+    target = sampling.posterior.target
+    try:
+        found = log_integral(
+            target, chains.draws, chains.log_density, chains.scores, count, rng, map_tasks
+        )
+    except InputError as error:  # The user's own function failed. The draws must not be lost.
+        return Evidence([f"There is no evidence, since {error}. Bound the prior to avoid that."])
+    if found is None:
+        return Evidence(["There is no evidence, since the chains did not move. Mend that first."])
+
+    sampling_error = float(np.hypot(found.stderr, constant.stderr))
+    change, solver_error = np.nan, np.nan
+    if sampling.refinement:
+        change, solver_error = _finer_solvers_change(sampling.refinement, chains)
+    warnings = []
+    if not sampling.diagnostics.mixed:
+        warnings.append(
+            "The evidence may be off by more than its error, since the chains have not mixed or "
+            "are too short. Raise sampler.draws."
+        )
+    elif found.bridging < FEWEST_BRIDGING or sampling_error > LARGEST_ERROR:
+        warnings.append(
+            "The evidence is unreliable: the posterior is too far from Gaussian for so few draws. "
+            "Raise sampler.draws, or choose by leave-one-out."
+        )
+    if solver_error > LARGEST_ERROR:
+        warnings.append(
+            f"The evidence is unreliable: a finer solver changes its logarithm by {change:+.1f}, "
+            "and that is corrected only roughly. Raise solver.nodes."
+        )
+    value = found.value - constant.value + np.nan_to_num(change)
+    return Evidence(warnings, value, sampling_error, solver_error, -change, count)
+
+
+def prior_constant(prior: Distribution, rng: np.random.Generator) -> Constant | None:
+    """Ours hold their constants. That of the user's own is found by bridge sampling, or is None."""
+    if prior.normalised:
+        return Constant()
+    if isinstance(prior, Independent):
+        return total_constant([prior_constant(factor, rng) for factor in prior.factors])
+    if prior.warnings:
+        return None
+    if isinstance(prior, Density):
+        draws, log_density, scores = (
+            prior.chains.draws,
+            prior.chains.log_density,
+            prior.chains.scores,
+        )
+    else:
+        draws = prior.draw(rng, PRIOR_EVALUATIONS)[None]
+        log_density, scores = prior.log_density(draws[0])[None], draws[..., :0]
+
+    def evaluate(theta: Array) -> Evaluation:
+        return Evaluation(float(prior.log_density(theta)), np.empty(0), lambda: prior.score(theta))
+
+    target = Target(evaluate, *prior.support, prior.draw)
+    with parallel_map(1) as map_tasks:
+        try:
+            found = log_integral(
+                target, draws, log_density, scores, PRIOR_EVALUATIONS, rng, map_tasks
+            )
+        except InputError:
+            return None
+    trusted = found and found.bridging >= FEWEST_BRIDGING
+    return Constant(found.value, found.stderr) if found and trusted else None
+
+
+def total_constant(factors: Sequence[Constant | None]) -> Constant | None:
+    if len(known := [each for each in factors if each]) < len(factors):
+        return None
+    return Constant(sum(each.value for each in known), math.hypot(*(each.stderr for each in known)))
+
+
+def _finer_solvers_change(refinement: RefinementLevels, chains: Chains) -> tuple[float, float]:
+    """log E[exp c], and its error."""
+    if np.isinf(refinement.head_error):  # Every finer solve failed.
+        return 0.0, np.inf
+    before, changes = (np.nan_to_num(c, neginf=-1e3) for c in refinement.changes(chains)[-2:])
+    change, previous = (float(logsumexp(c) - np.log(c.size)) for c in (changes, before))
+    errors = [
+        refinement.remaining * (change - previous),
+        mean_and_stderr(np.exp(changes - change)[..., None])[1][0],
+        # For a Gaussian c the answer is its mean and half its variance. Uneven weights fall short.
+        changes.mean() + changes.var() / 2 - change if changes.std() > 1 else 0,
+        *(level.offset_error for level in refinement.levels),
+    ]
+    return change, float(np.linalg.norm(errors))

@@ -1,0 +1,73 @@
+"""Exact K-fold cross-validation: the posterior is sampled again without each fold of the data."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import logsumexp
+
+from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive
+from aquifer.assessment.pareto import Weights
+from aquifer.base import Array, Indices
+from aquifer.inversion.posterior import Posterior
+from aquifer.sampling.chains import Chains
+from aquifer.sampling.diagnostics import diagnose
+from stein_cf.base import listed
+
+LARGEST_ERROR = 0.3  # In one observation's elpd. With more, a few draws bear its whole density.
+
+# Samples a posterior. The number is the fold's, from 1.
+Refit = Callable[[Posterior, int], Chains]
+
+
+def deal_folds(observed: Array, count: int) -> Indices:
+    """Each observation's fold, from 1. They are dealt out like cards, in order of their values.
+
+    So each fold spans the site, and every run on these data has the same folds.
+    """
+    return np.argsort(np.argsort(observed, kind="stable")) % count + 1
+
+
+def cross_validate(posterior: Posterior, count: int, refit: Refit, level: float) -> CrossValidation:
+    """With `count` folds; or if the observations are fewer, one for each."""
+    folds = deal_folds(posterior.observed, count)
+    found: dict[int, LeftOut] = {}
+    unmixed = []
+    solves = 0
+    for fold in np.unique(folds).tolist():
+        rows = np.flatnonzero(folds == fold)
+        chains = refit(posterior.without(rows), fold)
+        solves += chains.evaluations
+        mixed = diagnose(chains, posterior.names).mixed
+        if not mixed:
+            unmixed.append(str(fold))
+        found |= {row: held_out(posterior, chains, row, level, mixed) for row in rows.tolist()}
+
+    warnings = []
+    if unmixed:
+        warnings.append(
+            f"Cross-validation is rough: without fold {listed(unmixed)}, the chains did not mix or "
+            "were too short. Raise sampler.draws."
+        )
+    elif rough := [posterior.forward.describe(at) for at, row in found.items() if not row.reliable]:
+        warnings.append(
+            f"Cross-validation is rough for {listed(rough, 3)}, which few draws come near. Raise "
+            "sampler.draws or predictions.folds."
+        )
+    return CrossValidation([found[row] for row in sorted(found)], warnings, solves)
+
+
+def held_out(posterior: Posterior, chains: Chains, row: int, level: float, mixed: bool) -> LeftOut:
+    """From `chains` that were run without this observation: p(y_i | rest) = E[p(y_i | theta)]."""
+    likelihood = posterior.joint_likelihood
+    draws, values = chains.draws[:, :: chains.stride], chains.outputs[..., row]
+    terms = likelihood.term(row, values, draws)
+    total = logsumexp(terms)
+    densities = Weights(np.exp(terms - total), np.nan, total - np.log(terms.size))
+    even = Weights(np.full(terms.shape, 1 / terms.size), np.nan, 0.0)
+    return LeftOut(
+        elpd=densities.log_mean,
+        elpd_error=densities.log_mean_error,
+        **predictive(likelihood, row, draws, values, even, level),
+        method="refit",
+        reliable=mixed and densities.log_mean_error <= LARGEST_ERROR,
+    )

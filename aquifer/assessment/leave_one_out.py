@@ -1,0 +1,101 @@
+"""Leave-one-out cross-validation without sampling again (Vehtari, Gelman and Gabry, 2017).
+
+Without observation i, the posterior is ours reweighted by w = 1 / p(y_i | theta). So
+
+    p(y_i | the rest) = 1 / E[w],
+
+and the sum of the logs of these is the expected log predictive density, elpd. Where the weights are
+too uneven for that, the model is linearised instead.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from aquifer._support.workers import ParallelMap
+from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive
+from aquifer.assessment.linearised import linearise_at_draws
+from aquifer.assessment.pareto import HIGHEST_K, smoothed
+from aquifer.assessment.prior_terms import PriorTerms
+from aquifer.base import Array, InputError
+from aquifer.estimation.target_error import Sampling
+from aquifer.inversion.posterior import Posterior
+from aquifer.sampling.chains import Chains
+from stein_cf.base import listed
+
+SOLVES_SHARE = 1 / 12  # Of the run's, as for the evidence.
+FEWEST_LINEARISED, MOST_LINEARISED = 8, 32  # Draws. Their answers differ little.
+# For a Gaussian posterior the true k is the leverage, which the draws show more surely than k.
+HIGHEST_LEVERAGE = 0.8
+CORRELATED = (
+    "There is no leave-one-out, since the probabilistic solver's errors tie the wells together. "
+    'For that, use solver.kind = "collocation".'
+)
+
+
+def pointwise_log_likelihood(posterior: Posterior, chains: Chains) -> Array | None:
+    """(chains, draws, observations), at the draws with outputs. None if it is no such sum."""
+    if posterior.darcy and posterior.darcy.method == "probabilistic":
+        return None
+    draws = chains.draws[:, :: chains.stride]
+    terms = np.empty(chains.outputs.shape)
+    for row in range(len(posterior.observed)):
+        terms[..., row] = posterior.joint_likelihood.term(row, chains.outputs[..., row], draws)
+    return terms
+
+
+def leave_one_out(
+    sampling: Sampling, terms: Array, prior: PriorTerms, level: float, map_tasks: ParallelMap
+) -> CrossValidation:
+    """From the pointwise log likelihood's `terms`. The intervals have the probability `level`."""
+    posterior, chains = sampling.posterior, sampling.chains
+    likelihood = posterior.joint_likelihood
+    draws = chains.draws[:, :: chains.stride]
+    scales = likelihood.scales(np.median(draws, axis=(0, 1)))
+    rows = []
+    pareto_k = np.empty(len(scales))
+    for row, scale in enumerate(scales):
+        values = chains.outputs[..., row]
+        weights = smoothed(-terms[..., row])
+        pareto_k[row] = weights.pareto_k
+        precise = likelihood.is_gaussian(row) and values.var() > HIGHEST_LEVERAGE * scale**2
+        rows.append(
+            LeftOut(
+                elpd=-weights.log_mean,
+                elpd_error=weights.log_mean_error,
+                **predictive(likelihood, row, draws, values, weights, level),
+                method="psis",
+                reliable=not (weights.pareto_k > HIGHEST_K or precise),
+            )
+        )
+
+    solves = 0
+    if not all(each.reliable for each in rows):
+        affordable = SOLVES_SHARE * chains.evaluations / (posterior.dimension + 1)
+        count = int(np.clip(affordable, FEWEST_LINEARISED, MOST_LINEARISED))
+        solves = count * (posterior.dimension + 1)
+        # If the user's model or the algebra fails, those observations stay flagged.
+        with suppress(InputError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+            if linear := linearise_at_draws(posterior, chains, prior, count, map_tasks):
+                rows = [
+                    each if each.reliable else linear.left_out(row, level)
+                    for row, each in enumerate(rows)
+                ]
+    return CrossValidation(rows, _warnings(sampling, rows), solves, pareto_k)
+
+
+def _warnings(sampling: Sampling, rows: list[LeftOut]) -> list[str]:
+    warnings = []
+    if not sampling.diagnostics.mixed:
+        warnings.append(
+            "Leave-one-out is rough, since the chains have not mixed or are too short. Raise "
+            "sampler.draws."
+        )
+    model = sampling.posterior.forward
+    if flagged := [model.describe(at) for at, each in enumerate(rows) if not each.reliable]:
+        warnings.append(
+            f"Leave-one-out is unreliable for {len(flagged)} of the {len(rows)} observations, "
+            f"since the fit would move far without them: {listed(flagged, 3)}. For exact "
+            "cross-validation, set predictions.folds."
+        )
+    return warnings

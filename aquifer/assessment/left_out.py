@@ -1,0 +1,88 @@
+"""The prediction of one observation from all the others, given weighted draws of that posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from aquifer.assessment.pareto import Weights
+from aquifer.base import Array
+from aquifer.estimation.refinement import GOLDEN
+from aquifer.inversion.likelihood import Likelihood
+
+REPLICATES = 2000  # Of a measurement. They place the ends of its interval to 2% of its sd.
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """What the other data say of one observation.
+
+    Attributes
+    ----------
+    elpd, elpd_error
+        The log of its predictive density at the value observed; and the sampling error of that.
+    mean, stderr, sd
+        Of the model's value for it.
+    lower, upper
+        The central interval for a measurement, with its noise.
+    method
+        "psis", "gauss-newton" or "refit".
+    """
+
+    elpd: float
+    elpd_error: float
+    mean: float
+    stderr: float
+    sd: float
+    lower: float
+    upper: float
+    method: str
+    reliable: bool
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """A prediction for each observation, or none; and the `solves` that they took."""
+
+    rows: list[LeftOut]
+    warnings: list[str]
+    solves: int = 0
+    pareto_k: Array | None = None
+
+    def column(self, name: str) -> Array:
+        return np.array([getattr(row, name) for row in self.rows])
+
+
+def predictive(
+    likelihood: Likelihood,
+    row: int,
+    draws: Array,
+    values: Array,
+    weights: Weights,
+    level: float,
+    spreads: Array | float = 0.0,
+) -> dict[str, float]:
+    """The model's `values` at (chains, draws, d) draws, as the columns of `LeftOut` that they give.
+
+    Each may be the mean of a Gaussian, with one of the `spreads` as its sd. For the interval,
+    evenly spaced quantiles of the values are paired with those of the Gaussian and of the noise.
+    """
+    mean, stderr = weights.mean_and_stderr(values)
+    sd = float(np.sqrt(np.sum(weights.weights * ((values - mean) ** 2 + spreads**2))))
+    order = np.argsort(values, axis=None)
+    steps = np.arange(REPLICATES) + 0.5
+    shares = np.cumsum(weights.weights.ravel()[order])
+    picked = order[np.searchsorted(shares[:-1], steps / REPLICATES)]
+    at = draws.reshape(values.size, -1)[picked]
+    errors = likelihood.new_errors(at, (GOLDEN * steps % 1)[:, None], row)[:, 0]
+    errors = errors + np.broadcast_to(spreads, values.shape).ravel()[picked] * ndtri(
+        np.sqrt(2) * steps % 1
+    )
+    lower, upper = np.quantile(values.ravel()[picked] + errors, [(1 - level) / 2, (1 + level) / 2])
+    return {"mean": mean, "stderr": stderr, "sd": sd, "lower": lower, "upper": upper}
+
+
+def total_and_error(terms: Array) -> tuple[float, float]:
+    """A sum over the observations, and how much it would vary with another set of as many."""
+    spread = terms.std(ddof=1) if len(terms) > 1 else np.nan
+    return float(terms.sum()), float(np.sqrt(len(terms)) * spread)

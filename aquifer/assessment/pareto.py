@@ -1,0 +1,61 @@
+"""Pareto-smoothed importance sampling, PSIS (Vehtari, Simpson, Gelman, Yao and Gabry, 2024).
+
+A generalised Pareto distribution is fitted to the largest weights, and its quantiles replace them.
+Its shape k says how far the weights can be trusted: they have 1 / k finite moments.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from aquifer.base import Array
+from stein_cf.stderr import mean_and_stderr
+
+HIGHEST_K = 0.7  # Beyond it, no practical number of draws is enough.
+FEWEST_FITTED = 25  # Weights. The tail is a fifth of them, and the fit needs five.
+EVEN = 0.02  # The range of log weights that need no smoothing, and whose tail is mere rounding.
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Smoothed `weights` of (chains, draws) that sum to 1, and the log of the raw ones' mean."""
+
+    weights: Array
+    pareto_k: float
+    log_mean: float
+
+    @property
+    def effective(self) -> float:
+        """The number of equal weights that these are as good as."""
+        return float(1 / np.sum(self.weights**2))
+
+    @property
+    def log_mean_error(self) -> float:
+        return float(mean_and_stderr(self.weights[..., None] * self.weights.size)[1][0])
+
+    def mean_and_stderr(self, values: Array) -> tuple[float, float]:
+        mean = float(np.sum(self.weights * values))
+        terms = self.weights.size * self.weights * (values - mean)
+        return mean, float(mean_and_stderr(terms[..., None])[1][0])
+
+
+def smoothed(log_weights: Array) -> Weights:
+    """Some may be minus infinity, but not all. k is NaN if there is no tail to fit."""
+    from arviz_stats.base import array_stats
+
+    counted = np.isfinite(log_weights)
+    raw = log_weights[counted]
+    logs, k = raw, np.nan
+    if len(raw) >= FEWEST_FITTED and np.ptp(raw) > EVEN:
+        # A chain repeats its draws, and ties would stop the fit. It takes the weights' inverses.
+        untied = raw + np.linspace(0, 1e-6, len(raw))
+        with np.errstate(all="ignore"):
+            fitted, shape = array_stats.psislw(-untied)
+        if np.isfinite(fitted).all():
+            middle = np.argpartition(raw, len(raw) // 2)[len(raw) // 2]  # Not in the tail.
+            logs, k = fitted - fitted[middle] + raw[middle], float(shape)
+    total = logsumexp(logs)
+    weights = np.zeros(log_weights.shape)
+    weights[counted] = np.exp(logs - total)
+    return Weights(weights, k, float(total - np.log(weights.size)))

@@ -1,0 +1,48 @@
+"""The prior's own part of the log density and of the score: all that changing it needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aquifer.base import Array, Indices
+from aquifer.inversion.posterior import Posterior
+from aquifer.sampling.chains import Chains
+
+MOST_SCORED = 4000  # Draws. A control functional gains little from more, and takes longer.
+
+
+@dataclass(frozen=True)
+class PriorTerms:
+    """The prior at the draws.
+
+    Attributes
+    ----------
+    log_densities
+        (chains, draws, factors): first that of the coefficients, then each further unknown's.
+    scored, scores
+        The numbers of some evenly spaced draws, and the prior's score at those.
+    """
+
+    log_densities: Array
+    scored: Indices
+    scores: Array
+
+
+def prior_terms(posterior: Posterior, chains: Chains, predicted: Indices | None) -> PriorTerms:
+    """The scored draws have outputs, and include any that were `predicted` from."""
+    count, length, dimension = chains.draws.shape
+    draws = chains.draws.reshape(-1, dimension)
+    first = posterior.prior.dimension
+    terms = [posterior.prior.log_density(draws[:, :first])]
+    for at, unknown in enumerate(posterior.unknowns, first):
+        terms.append(unknown.prior.log_density(draws[:, [at]]))
+
+    step = chains.stride * -(-count * length // (MOST_SCORED * chains.stride))
+    if predicted is not None and len(predicted) > 1:
+        step = min(step, predicted[1])
+        while predicted[1] % step:
+            step += chains.stride
+    scored = np.arange(0, length, step)
+    with np.errstate(all="ignore"):
+        scores = [list(map(posterior.joint_prior.score, each)) for each in chains.draws[:, scored]]
+    return PriorTerms(np.column_stack(terms).reshape(count, length, -1), scored, np.array(scores))

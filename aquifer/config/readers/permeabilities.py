@@ -1,0 +1,137 @@
+"""Measured permeabilities, each brought to a logarithm and the sd of that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aquifer._support.columns import bare_name
+from aquifer._support.units import GALLON, METRES, SECONDS, per_time
+from aquifer.base import Array, InputError, Mask
+from aquifer.config.readers.reading import Reading
+from aquifer.config.readers.tables import check_whole, read_columns
+from aquifer.config.schema.data import PermeabilitySection
+from aquifer.site.domain import Domain
+from aquifer.site.points import MOST_POINTS, Points, name_points
+from stein_cf.io import Table
+
+KEY = "observations.permeabilities"
+VALUES = ("kappa", "log_kappa", "log10_kappa")
+ERRORS = ("factor", "sd", "log_sd")
+SQUARE_METRES = {"m2": 1.0, "ft2": METRES["ft"] ** 2, "gal": GALLON / METRES["ft"]}  # As in gpd/ft.
+NO_BASE = ("log", "logt", "logk", "logtransmissivity")
+LEAST_ERROR = 0.02  # In log kappa. No test is so good, so a smaller sd was probably misread.
+
+Columns = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Permeabilities:
+    """At the `tests`. For synthetic data there is no `log_kappa`."""
+
+    tests: Points
+    log_kappa: Array | None
+    sd: Array
+
+
+def read_permeabilities(
+    given: list[PermeabilitySection] | str, site: Domain, reading: Reading, *, synthetic: bool
+) -> Permeabilities:
+    """From a file, or from a list in the experiment."""
+    if isinstance(given, str):
+        table, system = read_columns(given, ("x", "y"), (*VALUES, *ERRORS, "name"), MOST_POINTS)
+        check_whole(table, ("x", "y"))
+        reading.record(table)
+        points = reading.table_points(table, system)
+        columns = _in_site_units(table, reading)
+        names = table.texts.get("name")
+        places = table.places
+    else:
+        points = reading.located([[each.x, each.y] for each in given], KEY)
+        columns = {
+            key: np.array([getattr(each, key, None) for each in given], float)
+            for key in (*VALUES, *ERRORS)
+        }
+        names = [each.name for each in given]
+        places = [f"{KEY}, entry {number}" for number in range(1, len(given) + 1)]
+    points, notes = site.take_in(points, places, "test")
+    reading.note(*notes)
+    log_kappa, sd = _logarithms(columns, places, synthetic)
+    if sd.min() < LEAST_ERROR:
+        reading.warnings.append(
+            f"{places[np.argmin(sd)]}: the permeability's error is only {sd.min():.2%}. Beside "
+            "kappa, sd is in kappa's own unit. For the sd of its logarithm, write log_sd."
+        )
+    return Permeabilities(name_points(points, names, "test"), None if synthetic else log_kappa, sd)
+
+
+def _logarithms(columns: Columns, places: list[str], synthetic: bool) -> tuple[Array, Array]:
+    """Each row has one of the `VALUES`, and one of the `ERRORS`. An sd is in its value's unit."""
+
+    def refuse(rows: Mask, reason: str) -> None:
+        if rows.any():
+            raise InputError(f"{places[np.argmax(rows)]}: {reason}")
+
+    kappa, natural, common = values = np.array([columns[key] for key in VALUES])
+    factor, sd, log_sd = errors = np.array([columns[key] for key in ERRORS])
+    count = np.isfinite(values).sum(axis=0)
+    if synthetic:
+        refuse(count > 0, "with no observations.file the data are synthetic; give no permeability")
+    else:
+        refuse(count != 1, "give one value: kappa (the transmissivity), log_kappa or log10_kappa")
+    refuse(np.isfinite(errors).sum(axis=0) != 1, "give one error: a factor, an sd or a log_sd")
+    refuse(kappa <= 0, "kappa must be positive. If these are logarithms, call them log_kappa")
+    refuse(factor <= 1, "factor must be more than 1: with 2, one sd is from half to double")
+    refuse((sd <= 0) | (log_sd <= 0), "the sd must be positive")
+
+    base = np.where(np.isfinite(common), np.log(10), 1)
+    log_kappa = np.nansum([np.log(kappa), natural, base * common], axis=0)
+    refuse(np.abs(log_kappa) > 100, "the value is too large for a logarithm; call it kappa")
+    # A log-normal whose sd is v times its mean has a logarithm of variance log(1 + v^2).
+    from_sd = np.where(np.isfinite(kappa), np.sqrt(np.log1p((sd / kappa) ** 2)), base * sd)
+    return log_kappa, np.nansum([np.log(factor), from_sd, base * log_sd], axis=0)
+
+
+def _in_site_units(table: Table, reading: Reading) -> Columns:
+    """A column that the file lacks is NaN."""
+    blank = np.full(len(table.lines), np.nan)
+    columns = {key: table.columns.get(key, blank) for key in (*VALUES, *ERRORS)}
+    key = next((key for key in VALUES if key in table.columns), None)
+    for title in [table.titles[key]] if key else table.ignored:
+        if bare_name(title) in NO_BASE:
+            raise InputError(
+                f"{table.path}: {title!r} does not say its base; call it ln_T or log10_T"
+            )
+        if per_time(title, "m|cm|ft") or "conductivity" in title.casefold():
+            raise InputError(
+                f"{table.path}: {title!r} is a conductivity, and kappa is a transmissivity. "
+                "Multiply it by the aquifer's thickness, and call it kappa"
+            )
+    if key and (factor := _unit_factor(table, key, reading)) != 1:
+        columns["log_kappa"] = columns["log_kappa"] + np.log(factor)
+        columns["log10_kappa"] = columns["log10_kappa"] + np.log10(factor)
+        columns["kappa"] = columns["kappa"] * factor
+        if key == "kappa":
+            columns["sd"] = columns["sd"] * factor
+    if "%" in table.titles.get("sd", ""):
+        columns["log_sd"] = np.sqrt(np.log1p((table.columns["sd"] / 100) ** 2))
+        columns["sd"] = blank
+    return columns
+
+
+def _unit_factor(table: Table, key: str, reading: Reading) -> float:
+    """To the site's length^2 / time, if those and the column's are known."""
+    title = table.titles[key]
+    unit = per_time(title, "|".join(SQUARE_METRES))
+    length, time = reading.units.get("length"), reading.units.get("time")
+    if not unit:
+        return 1.0
+    if not (length and time):
+        reading.note(
+            f"{title!r} in {table.path.name} was taken as it stands. If the site has other units, "
+            "state units.length and units.time, and it is converted."
+        )
+        return 1.0
+    factor = SQUARE_METRES[unit[0]] / METRES[length] ** 2 * SECONDS[time] / SECONDS[unit[1]]
+    if not np.isclose(factor, 1):
+        reading.note(f"{title!r} in {table.path.name} was converted to {length}2/{time}.")
+    return factor

@@ -1,0 +1,1 @@
+"""Fields built on a spatial covariance."""

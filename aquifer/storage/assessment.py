@@ -1,0 +1,116 @@
+"""How a run's assessment of its prior is stored: in the summary, and as further groups."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aquifer.assessment.assess import Assessment
+from aquifer.assessment.folds import deal_folds
+from aquifer.assessment.left_out import CrossValidation, total_and_error
+from aquifer.base import Array
+from aquifer.estimation.predictions import Predicted
+from aquifer.inversion.posterior import Posterior
+from aquifer.sampling.chains import Chains
+from aquifer.site.dataset import text_array
+from aquifer.storage.observations import AXES, by_kind
+from aquifer.storage.summary import by_name, json_number
+
+EVIDENCE = ("log_evidence", "stderr", "sampling_error", "solver_error", "solver_shift")
+LEFT_OUT = ("mean", "stderr", "sd", "lower", "upper", "elpd", "elpd_error", "reliable")
+
+
+def assessment_summary(
+    found: Assessment, posterior: Posterior, predicted: Predicted | None, folds: int | None
+) -> dict[str, Any]:
+    evidence = found.evidence
+    names = {"theta": posterior.names, **(predicted.names if predicted else {})}
+    sensitivity = {}
+    for kind, slopes in found.sensitivity.items():
+        sensitivity[kind] = by_name(names[kind], vars(slopes))
+        for row, flag in zip(sensitivity[kind].values(), slopes.sensitive.tolist(), strict=True):
+            row["sensitive"] = flag
+    summary = {
+        "evidence": {
+            **{key: json_number(getattr(evidence, key)) for key in EVIDENCE},
+            "solves": evidence.solves,
+            "warnings": evidence.warnings,
+        },
+        "loo": _totals(found.loo, posterior.observed),
+        "sensitivity": sensitivity,
+    }
+    if found.folds and folds:
+        count = min(folds, len(posterior.observed))
+        summary["kfold"] = {"folds": count, **_totals(found.folds, posterior.observed)}
+    return summary
+
+
+def assessment_groups(
+    found: Assessment, posterior: Posterior, chains: Chains, folds: int | None
+) -> dict[str, xr.Dataset]:
+    """`log_likelihood` and `log_prior` are ArviZ's."""
+    groups = _prior_groups(found, posterior)
+    if found.log_likelihood is None:
+        return groups
+    count, length, _ = chains.draws.shape
+    groups["log_likelihood"] = xr.Dataset(
+        {
+            kind: (("chain", "draw", AXES[kind]), terms)
+            for kind, terms in by_kind(posterior.forward, found.log_likelihood).items()
+        },
+        {"chain": np.arange(count), "draw": np.arange(0, length, chains.stride)},
+    )
+    # The share of the variance without it that an observation takes away.
+    remaining = chains.outputs.var(axis=(0, 1)) / (found.loo.column("sd") ** 2 + 1e-300)
+    varies = np.ptp(chains.outputs, axis=(0, 1)) > 0
+    groups["loo"] = _rows(
+        found.loo,
+        pareto_k=found.loo.pareto_k,
+        leverage=np.where(varies, np.clip(1 - remaining, 0, 1), 0),
+        fitted=chains.outputs.mean(axis=(0, 1)),
+        method=text_array(found.loo.column("method")),
+    )
+    if found.folds and folds:
+        groups["kfold"] = _rows(found.folds, fold=deal_folds(posterior.observed, folds))
+    return groups
+
+
+def _totals(found: CrossValidation, observed: Array) -> dict[str, Any]:
+    numbers = dict.fromkeys(("elpd", "stderr", "sampling_error", "coverage"), np.nan)
+    if found.rows:
+        numbers["elpd"], numbers["stderr"] = total_and_error(found.column("elpd"))
+        numbers["sampling_error"] = float(np.linalg.norm(found.column("elpd_error")))
+        inside = (found.column("lower") <= observed) & (observed <= found.column("upper"))
+        numbers["coverage"] = float(inside.mean())
+    if found.pareto_k is not None:
+        numbers["pareto_k"] = float(np.fmax.reduce(found.pareto_k))
+    return {
+        **{key: json_number(value) for key, value in numbers.items()},
+        "flagged": sum(not row.reliable for row in found.rows),
+        "solves": found.solves,
+        "warnings": found.warnings,
+    }
+
+
+def _rows(found: CrossValidation, **further: Any) -> xr.Dataset:
+    columns = {name: found.column(name) for name in LEFT_OUT} | further
+    return xr.Dataset({name: ("datum", values) for name, values in columns.items()})
+
+
+def _prior_groups(found: Assessment, posterior: Posterior) -> dict[str, xr.Dataset]:
+    """Each factor's log density holds its constant, if that was found."""
+    prior = found.prior
+    logs = prior.log_densities - [each.value if each else 0 for each in found.constants]
+    count, length, _ = logs.shape
+    axes = ("chain", "draw")
+    coords: dict[str, Any] = {"chain": np.arange(count), "draw": np.arange(length)}
+    terms: dict[str, Any] = {"coefficients": (axes, logs[..., 0])}
+    further = {}
+    if posterior.unknowns:
+        terms["unknowns"] = ((*axes, "unknown"), logs[..., 1:])
+        further = {"unknown": posterior.names[posterior.prior.dimension :]}
+    scored = coords | {"draw": prior.scored, "coefficient": posterior.names}
+    return {
+        "log_prior": xr.Dataset(terms, coords | further),
+        "prior_score": xr.Dataset({"theta": (tuple(scored), prior.scores)}, scored),
+    }
