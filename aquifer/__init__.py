@@ -20,6 +20,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from aquifer import plot as plot
     from aquifer.base import InputError as InputError, SolveError as SolveError
+    from aquifer.comparison.compare import Comparison as Comparison, compare as compare
+    from aquifer.comparison.reweight import Reweighted as Reweighted, reweight as reweight
     from aquifer.estimation.request import Predictions as Predictions
     from aquifer.experiments.experiment import Experiment as Experiment, load as load
     from aquifer.experiments.resuming import resume as resume
@@ -105,6 +107,8 @@ _MODULES = {
     "experiments.sample": ["sample"],
     "experiments.experiment": ["Experiment", "load"],
     "experiments.resuming": ["resume"],
+    "comparison.compare": ["Comparison", "compare"],
+    "comparison.reweight": ["Reweighted", "reweight"],
     "studies.result": ["StudyResult", "load_study"],
     "study": ["run_study"],
     "report.page": ["write_report"],

@@ -13,6 +13,7 @@ import aquifer
 from aquifer.guards import advise_on_failure, destination, plain_errors, resumable
 
 REPORT = "report.html"
+COMPARISON_FILES = ("comparison.html", "comparison.csv", "averaged.csv")
 
 app = typer.Typer(
     help="Bayesian groundwater inversion with Stein control functionals.",
@@ -68,8 +69,9 @@ def resume(
         list[str] | None,
         typer.Option(
             "--set",
-            metavar="SAMPLER.KEY=VALUE",
-            help="To lengthen the run: sampler.draws, sampler.target_error or sampler.max_solves.",
+            metavar="SECTION.KEY=VALUE",
+            help="To lengthen the run: sampler.draws, sampler.target_error or sampler.max_solves. "
+            "To cross-validate it: predictions.folds.",
         ),
     ] = None,
     use_copies: Annotated[
@@ -124,6 +126,67 @@ def report(
                 print_further(found)
             aquifer.write_report(result, folder / REPORT, overwrite=True, estimates=found)
         typer.echo(f"Report: {folder / REPORT}")
+
+
+@app.command()
+def compare(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR DIR...", help="Finished runs on the same data.")
+    ],
+    out: Out = None,
+    weights: Annotated[
+        str | None,
+        typer.Option(help="For the average: evidence, or stacking. By default, the first if sure."),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Say which prior the data support, by the evidence and by cross-validation."""
+    from aquifer._support.files import write_together
+    from aquifer.report.terminal import print_comparison
+    from aquifer.storage.exports import frame_bytes
+
+    with plain_errors():
+        found = aquifer.compare(folders, weights=weights)
+        with destination(out, "compare", COMPARISON_FILES, overwrite) as folder:
+            page, table, averaged = (folder / name for name in COMPARISON_FILES)
+            frames = {table: found.table.reset_index(), averaged: found.predictions}
+            write_together({path: frame_bytes(frame) for path, frame in frames.items()})
+            aquifer.write_report(found, page, overwrite=True)
+        print_comparison(found)
+        typer.echo(f"Report: {page}")
+
+
+@app.command()
+def reweight(
+    folder: Folder,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A key of the prior, as in prior.sd=0.5; or an unknown's name and its new prior.",
+        ),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file to write.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Swap a finished run's prior for another, with no solve. The run is left as it is."""
+    from aquifer._support.files import check_writable, write_bytes
+    from aquifer.comparison.swaps import priors_from_keys
+    from aquifer.report.terminal import print_reweighted
+    from aquifer.storage.exports import frame_bytes
+
+    with plain_errors():
+        check_writable([out] if out else [], overwrite=overwrite)
+        if not overrides:
+            raise aquifer.InputError("say what to change, as in --set prior.sd=0.5")
+        result = aquifer.load_result(folder)
+        new, unknowns = priors_from_keys(result, folder, _parse_overrides(overrides))
+        swapped = aquifer.reweight(result, new, unknowns=unknowns)
+        print_reweighted(swapped)
+        if out:
+            write_bytes(out, frame_bytes(swapped._frame()))
+            typer.echo(f"Wrote {out}")
 
 
 @app.command()

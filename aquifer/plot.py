@@ -6,6 +6,7 @@ Each draws on the matplotlib axes `ax`, or on a new pyplot figure, and returns t
 from aquifer.report.pictures.comparisons import convergence, errors, intervals
 from aquifer.report.pictures.draws import marginal, narrowing, pair, trace
 from aquifer.report.pictures.fit import balance, fit, prior_heads
+from aquifer.report.pictures.left_out import left_out, leverage
 from aquifer.report.pictures.maps import field, flow, nodes, residuals
 
 __all__ = [
@@ -16,6 +17,8 @@ __all__ = [
     "fit",
     "flow",
     "intervals",
+    "left_out",
+    "leverage",
     "marginal",
     "narrowing",
     "nodes",

@@ -69,10 +69,8 @@ def predictive(
     """
     mean, stderr = weights.mean_and_stderr(values)
     sd = float(np.sqrt(np.sum(weights.weights * ((values - mean) ** 2 + spreads**2))))
-    order = np.argsort(values, axis=None)
     steps = np.arange(REPLICATES) + 0.5
-    shares = np.cumsum(weights.weights.ravel()[order])
-    picked = order[np.searchsorted(shares[:-1], steps / REPLICATES)]
+    picked = weights.places_of(values, steps / REPLICATES)
     at = draws.reshape(values.size, -1)[picked]
     errors = likelihood.new_errors(at, (GOLDEN * steps % 1)[:, None], row)[:, 0]
     errors = errors + np.broadcast_to(spreads, values.shape).ravel()[picked] * ndtri(

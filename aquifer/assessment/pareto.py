@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from aquifer.base import Array
+from aquifer.base import Array, Indices
 from stein_cf.stderr import mean_and_stderr
 
 HIGHEST_K = 0.7  # Beyond it, no practical number of draws is enough.
@@ -38,6 +38,11 @@ class Weights:
         mean = float(np.sum(self.weights * values))
         terms = self.weights.size * self.weights * (values - mean)
         return mean, float(mean_and_stderr(terms[..., None])[1][0])
+
+    def places_of(self, values: Array, probabilities: Array) -> Indices:
+        """Where these quantiles of the values are, in the flattened draws."""
+        order = np.argsort(values, axis=None)
+        return order[np.searchsorted(np.cumsum(self.weights.ravel()[order])[:-1], probabilities)]
 
 
 def smoothed(log_weights: Array) -> Weights:

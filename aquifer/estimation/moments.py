@@ -39,20 +39,24 @@ class Estimates:
 
 
 def estimate_means(
-    f: Any, draws: Array, scores: Array, bounds: tuple[Array, Array]
+    f: Any,
+    draws: Array,
+    scores: Array,
+    bounds: tuple[Array, Array],
+    log_weights: Array | None = None,
 ) -> stein_cf.Estimate:
     """By `auto`; or plainly, if there are no scores, or too few distinct draws to fit to."""
     if scores.size:
         try:
-            return stein_cf.estimate(f, draws, scores, bounds=bounds)
+            return stein_cf.estimate(f, draws, scores, bounds=bounds, log_weights=log_weights)
         except InputError:
             pass
-    return plain_means(f, draws)
+    return plain_means(f, draws, log_weights)
 
 
-def plain_means(f: Any, draws: Array) -> stein_cf.Estimate:
+def plain_means(f: Any, draws: Array, log_weights: Array | None = None) -> stein_cf.Estimate:
     """Monte Carlo's, which reads no score."""
-    return stein_cf.estimate(f, draws, np.zeros_like(draws), method="mc")
+    return stein_cf.estimate(f, draws, np.zeros_like(draws), method="mc", log_weights=log_weights)
 
 
 def integrands(draws: Array) -> Array:

@@ -11,9 +11,8 @@ from aquifer.storage.result import Result
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
 
-MOST_RESIDUALS = (
-    100  # Of the user's own model, which may have thousands. The CSV file has them all.
-)
+# Of the user's own model, which may have thousands. The CSV file has them all.
+MOST_RESIDUALS = 100
 KINDS = {
     "head": "head at {}",
     "log_kappa": "log kappa at {}",
@@ -30,13 +29,13 @@ def prediction_table(result: Result) -> TextTable:
     The user's own model has no predictions, so for that the table has all the unknowns.
     """
     if not has_site(result):
-        return _intervals("Credible intervals", list(result.estimates.items()), result)
+        return intervals_table("Credible intervals", list(result.estimates.items()), result)
     found = result.predictions
     rows = [
         (form.format(name), row)
         for kind, form in KINDS.items()
         for name, row in found.get(kind, {}).items()
-        if not _is_given(kind, row)
+        if not is_given(kind, row)
     ]
     logs = {f"log_{name}" for name in found.get("unknown", ())}
     rows += [
@@ -44,18 +43,18 @@ def prediction_table(result: Result) -> TextTable:
         for name, row in result.estimates.items()
         if not (is_coefficient(name) or name in logs)
     ]
-    table = _intervals("Predictions", rows, result)
+    table = intervals_table("Predictions", rows, result)
     cells = []
     for own, (_, row) in zip(table.rows, rows, strict=True):
         cells.append(own)
         if "noisy_lower" in row:
-            ends = (_round_to(row[key], row["sd"]) for key in ("noisy_lower", "noisy_upper"))
+            ends = (round_to(row[key], row["sd"]) for key in ("noisy_lower", "noisy_upper"))
             cells.append(["measured there", "", " to ".join(ends), ""][: len(own)])
     return replace(table, rows=cells)
 
 
 def residual_tables(result: Result) -> list[TextTable]:
-    """The wells, worst first, and any measured discharges."""
+    """The wells, worst first, and any measured discharges and permeabilities."""
     if "fit" not in result.data:
         return []
     given, observed, fit = (
@@ -75,6 +74,11 @@ def residual_tables(result: Result) -> list[TextTable]:
         means = np.array([result.predictions["discharge"][name]["mean"] for name in names])
         numbers = observed["discharge"].values, means, given["discharge_sd"].values
         tables.append(_residuals("Discharges", ["boundary"], [[name] for name in names], *numbers))
+    if "log_kappa" in observed and "loo" in result.data:
+        tests = [[name] for name in given["test_name"].values.tolist()]
+        means = np.asarray(result.data["loo/fitted"])[-len(tests) :]
+        numbers = observed["log_kappa"].values, means, given["test_sd"].values
+        tables.append(_residuals("Measured log kappa", ["test"], tests, *numbers))
     return tables
 
 
@@ -93,32 +97,34 @@ def flowing_terms(terms: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def balance_table(terms: list[dict[str, Any]]) -> TextTable:
     total = {side: sum(term[side] for term in terms) for side in ("inflow", "outflow")}
     rows = [
-        [term["name"], term["kind"], *(_round_to(term[side], total[side] / 100) for side in total)]
+        [term["name"], term["kind"], *(round_to(term[side], total[side] / 100) for side in total)]
         for term in [*terms, {"name": "total", "kind": "", **total}]
     ]
     return TextTable("Water balance", ["", "kind", "in", "out"], rows if terms else [])
 
 
-def _is_given(kind: str, row: dict[str, Any]) -> bool:
+def is_given(kind: str, row: dict[str, Any]) -> bool:
     """Whether this is a flow that the data have no say in. The water balance shows those."""
     is_constant = row["upper"] - row["lower"] <= 1e-9 * abs(row["mean"])
     return kind in ("source", "discharge") and is_constant
 
 
-def _intervals(caption: str, rows: list[tuple[str, dict[str, Any]]], result: Result) -> TextTable:
+def intervals_table(
+    caption: str, rows: list[tuple[str, dict[str, Any]]], result: Result
+) -> TextTable:
     titles = ["", "mean", f"{100 * result.summary.get('level', 0):g}% interval"]
     cells = [
         [
             name,
             with_error(row["mean"], row["stderr"]),
-            f"{_round_to(row['lower'], row['sd'])} to {_round_to(row['upper'], row['sd'])}",
+            f"{round_to(row['lower'], row['sd'])} to {round_to(row['upper'], row['sd'])}",
         ]
         for name, row in rows
     ]
     if any("truth" in row for _, row in rows):
         titles.append("truth")
         for each, (_, row) in zip(cells, rows, strict=True):
-            each.append(_round_to(row["truth"], row["sd"]))
+            each.append(round_to(row["truth"], row["sd"]))
     return TextTable(caption, titles, cells)
 
 
@@ -128,13 +134,13 @@ def _residuals(
     observed, predicted, noise = numbers
     columns = np.column_stack([observed, predicted, observed - predicted, noise])
     rows = [
-        [*labels[at], *(_round_to(value, noise[at]) for value in columns[at])]
+        [*labels[at], *(round_to(value, noise[at]) for value in columns[at])]
         for at in np.argsort(-np.abs(columns[:, 2]) / noise)
     ]
     return TextTable(caption, [*titles, "observed", "predicted", "residual", "noise"], rows)
 
 
-def _round_to(value: float | None, scale: float | None) -> str:
+def round_to(value: float | None, scale: float | None) -> str:
     """To the second digit of the scale."""
     if not value:
         return "n/a" if value is None else "0"

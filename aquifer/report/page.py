@@ -8,6 +8,9 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from aquifer._support.files import check_writable, write_text
+from aquifer.comparison.compare import Comparison
+from aquifer.report import prior_tables
+from aquifer.report.comparison_page import comparison_page
 from aquifer.report.flow_tables import (
     balance_table,
     flowing_terms,
@@ -15,7 +18,7 @@ from aquifer.report.flow_tables import (
     residual_tables,
 )
 from aquifer.report.html import embed, render
-from aquifer.report.pictures import draws, fit, maps, sheets
+from aquifer.report.pictures import draws, fit, left_out, maps, sheets
 from aquifer.report.pictures.drawing import map_size
 from aquifer.report.pictures.style import offscreen
 from aquifer.report.study_page import study_page
@@ -46,18 +49,18 @@ LARGE = 1.6  # A site's chief maps are this much wider than the others.
 
 
 def write_report(
-    result: Result | StudyResult,
+    result: Result | StudyResult | Comparison,
     path: str | PathLike[str],
     *,
     overwrite: bool = False,
     estimates: Mapping[str, Estimate] | None = None,
 ) -> None:
-    """Write the report of a run or of a study, as one self-contained HTML page.
+    """Write the report of a run, a study or a comparison, as one self-contained HTML page.
 
     Parameters
     ----------
     result
-        A `Result` or a `StudyResult`.
+        A `Result`, a `StudyResult` or a `Comparison`.
     path
         The file to write.
     overwrite
@@ -72,6 +75,8 @@ def write_report(
     check_writable([Path(path)], overwrite=overwrite)
     if isinstance(result, StudyResult):
         page = study_page(result)
+    elif isinstance(result, Comparison):
+        page = comparison_page(result)
     else:
         page = _run_page(result, estimates or {})
     write_text(Path(path), page)
@@ -100,7 +105,11 @@ def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
         residuals=residual_tables(result),
         balance=balance_table(terms),
         bars=terms and embed(fit.balance(result, ax=offscreen(fit.balance_size(len(terms))))),
-        notes=prior_notes(result),
+        notes=[*prior_notes(result), *prior_tables.sensitivity_note(result)],
+        sensitivity=prior_tables.sensitivity_table(result),
+        assessment=prior_tables.assessment_notes(result),
+        doubts=prior_tables.assessment_warnings(result),
+        leaning=prior_tables.left_out_table(result),
         experiment=result.data.attrs["experiment"],
         **_map_images(result),
         **_theta_images(result),
@@ -109,7 +118,9 @@ def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
 
 def _map_images(result: Result) -> dict[str, dict[str, str]]:
     """One image for each map, so that they can wrap on a narrow screen."""
-    drawn: dict[str, list[Axes]] = {part: [] for part in (*FIELDS, "flow", "flow_sd", "fit")}
+    drawn: dict[str, list[Axes]] = {
+        part: [] for part in (*FIELDS, "flow", "flow_sd", "fit", "left_out")
+    }
     size = fit.FIT_SIZE
     if has_site(result):
         grids = maps.maps_of(result)[0]
@@ -129,6 +140,10 @@ def _map_images(result: Result) -> dict[str, dict[str, str]]:
     if "fit" in result.data:
         drawn["fit"].append(maps.residuals(result, ax=offscreen(size)))
         drawn["fit"].append(fit.fit(result, ax=offscreen(fit.FIT_SIZE)))
+    if "loo" in result.data:
+        if has_site(result):
+            drawn["left_out"].append(left_out.leverage(result, ax=offscreen(size)))
+        drawn["left_out"].append(left_out.left_out(result, ax=offscreen(fit.FIT_SIZE)))
     return {part: {ax.get_title(): embed(ax) for ax in axes} for part, axes in drawn.items()}
 
 

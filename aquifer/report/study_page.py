@@ -1,11 +1,11 @@
 """The report of a study, which compares its cells."""
 
 from aquifer.report import study_tables
+from aquifer.report.comparison_page import comparison_parts, maps_side_by_side
 from aquifer.report.html import embed, render
-from aquifer.report.pictures import comparisons, maps
+from aquifer.report.pictures import comparisons
 from aquifer.report.pictures.comparisons import CURVE_SIZE, MOST_DRAWN, rows_size
-from aquifer.report.pictures.drawing import map_size
-from aquifer.report.pictures.style import offscreen, wrap_label
+from aquifer.report.pictures.style import offscreen
 from aquifer.studies.result import StudyResult
 
 
@@ -21,7 +21,8 @@ def study_page(study: StudyResult) -> str:
             name: embed(comparisons.intervals(study, name, ax=offscreen(rows_size(count))))
             for name, count in cells.items()
         },
-        maps=_map_images(study),
+        maps=maps_side_by_side(study.maps, {}),
+        comparisons=list(map(comparison_parts, study.comparisons)),
         curves=_error_images(study),
         means=study_tables.means_table(study),
         errors=study_tables.errors_table(study),
@@ -41,15 +42,3 @@ def _error_images(study: StudyResult) -> dict[str, str]:
             study, cell, ax=offscreen(CURVE_SIZE)
         )
     return {title: embed(ax) for title, ax in images.items()}
-
-
-def _map_images(study: StudyResult) -> dict[str, str]:
-    images = {}
-    for cell, grids in study.maps.items():
-        for name in ("log_kappa_mean", "log_kappa_sd"):
-            like = [each[name] for each in study.maps.values()]
-            ax = maps.field(grids, name, like=like, ax=offscreen(map_size(grids)))
-            title = ax.get_title()
-            ax.set_title(f"{wrap_label(cell, 40)}\n{title}", fontsize=10)
-            images[f"{cell}: {title}"] = embed(ax)
-    return images

@@ -10,9 +10,11 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TimeElapsedColumn
 from rich.table import Table
 
+from aquifer.comparison.compare import Comparison
+from aquifer.comparison.reweight import Reweighted
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.inversion.solution import Solution
-from aquifer.report import study_tables
+from aquifer.report import prior_tables, study_tables
 from aquifer.report.flow_tables import (
     balance_table,
     coordinate_texts,
@@ -41,9 +43,11 @@ from aquifer.storage.result import Result
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
 from stein_cf.display import TextTable
+from stein_cf.result import with_error
 
 MOST_ROWS = 12  # Of a run's tables. The report has them all.
 MOST_STUDY_ROWS = 40
+MOST_COMPARISONS = 3
 
 
 @contextmanager
@@ -80,6 +84,8 @@ def print_result(result: Result, shown: Collection[str] = ()) -> None:
     if max(len(result.estimates), len(predictions.rows)) > MOST_ROWS:
         notes.append(f"The report has all {len(result.estimates)} unknowns, and every prediction.")
     notes += [*methods_note(result), *prior_notes(result), *target_note(result)]
+    notes += [*prior_tables.assessment_notes(result), *prior_tables.sensitivity_note(result)]
+    notes += prior_tables.assessment_warnings(result)
     notes += [note for note in result.summary.get("notes", []) if note not in shown]
     _print([*parts, *details], notes, result.warnings)
 
@@ -98,9 +104,32 @@ def print_study(study: StudyResult) -> None:
     notes[0] += f" {study.summary['new_runs']} were run or extended now."
     if any(len(table.rows) > MOST_STUDY_ROWS for table in tables):
         notes.append("The report has more rows, and the CSV files have them all.")
-    _print(
-        [replace(each, rows=each.rows[:MOST_STUDY_ROWS]) for each in tables], notes, study.warnings
-    )
+    parts: list[TextTable | str] = [replace(t, rows=t.rows[:MOST_STUDY_ROWS]) for t in tables]
+    for comparison in study.comparisons[:MOST_COMPARISONS]:
+        parts += [comparison._table(), comparison.verdict]
+        notes += comparison.warnings
+    _print(parts, notes, study.warnings)
+
+
+def print_comparison(comparison: Comparison) -> None:
+    """The table, the verdict, and the averaged predictions."""
+    averaged = prior_tables.averaged_table(comparison)
+    parts = [comparison._table(), prior_tables.scores_table(comparison)]
+    parts.append(replace(averaged, rows=averaged.rows[:MOST_ROWS]))
+    _print(parts, ["Each ± is one standard error.", comparison.verdict], comparison.warnings)
+
+
+def print_reweighted(swapped: Reweighted) -> None:
+    """The means before and after, and the Bayes factor."""
+    table = prior_tables.swapped_table(swapped)
+    notes = [f"The weighted draws are worth about {swapped.effective_draws:.0f} independent ones."]
+    if len(table.rows) > MOST_STUDY_ROWS:
+        notes.append("With --out FILE, a CSV file has every row.")
+    found = swapped.evidence
+    if found["log_bayes_factor"] is not None:
+        factor = with_error(found["log_bayes_factor"], found["log_bayes_factor_stderr"])
+        notes.append(f"The log Bayes factor of the new prior against the old is {factor}.")
+    _print([replace(table, rows=table.rows[:MOST_STUDY_ROWS])], notes, swapped.warnings)
 
 
 def print_prior(draws: PriorDraws) -> None:

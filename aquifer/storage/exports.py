@@ -58,6 +58,12 @@ def table_texts(summary: dict[str, Any], data: xr.DataTree) -> dict[str, str]:
     return {name: with_byte_order_mark(text) for name, text in texts.items()}
 
 
+def frame_bytes(frame: Any) -> bytes:
+    """A DataFrame's columns, as a CSV file."""
+    text = table_text(list(frame.columns), frame.itertuples(index=False))
+    return with_byte_order_mark(text).encode()
+
+
 def with_byte_order_mark(text: str) -> str:
     """If it has letters beyond ASCII, which Excel would else misread."""
     return text if text.isascii() else "\ufeff" + text

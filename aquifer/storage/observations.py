@@ -6,9 +6,13 @@ import xarray as xr
 from aquifer.base import Array
 from aquifer.inversion.model import Model
 
-# For each kind: its axis, and the variable of ``constant_data`` that has its names.
 AXES = {"head": "well", "discharge": "gauge", "log_kappa": "test", "value": "observation"}
-NAMES = {"head": "name", "discharge": "boundary", "log_kappa": "test_name"}
+# The variables of ``constant_data`` that have each kind's names and places.
+LABELS = {
+    "head": ("name", "x", "y"),
+    "discharge": ("boundary", "", ""),
+    "log_kappa": ("test_name", "test_x", "test_y"),
+}
 
 
 def by_kind(model: Model, values: Array) -> dict[str, Array]:
@@ -18,15 +22,20 @@ def by_kind(model: Model, values: Array) -> dict[str, Array]:
 
 
 def observations_in(data: xr.DataTree) -> dict[str, np.ndarray]:
-    """The columns "kind", "name" and "observed"."""
-    given = data["constant_data"]
-    kinds: list[str] = []
-    names: list[str] = []
-    values = []
+    """The columns "kind", "name", "x", "y" and "observed". What has no name has its index."""
+    given = data["constant_data"].to_dataset()
+    parts = []
     for kind in (kind for kind in AXES if kind in data["observed_data"]):
-        values.append(np.asarray(data[f"observed_data/{kind}"]))
-        named = NAMES.get(kind, "") in given.data_vars
-        own = np.asarray(given[NAMES[kind]]) if named else np.arange(len(values[-1]))
-        names += map(str, own)
-        kinds += [kind] * len(own)
-    return {"kind": np.array(kinds), "name": np.array(names), "observed": np.concatenate(values)}
+        observed = np.asarray(data[f"observed_data/{kind}"])
+        count = len(observed)
+        name, x, y = LABELS.get(kind, ("", "", ""))
+        parts.append(
+            {
+                "kind": np.full(count, kind),
+                "name": np.asarray(given.get(name, np.arange(count))).astype(str),
+                "x": np.asarray(given.get(x, np.full(count, np.nan))),
+                "y": np.asarray(given.get(y, np.full(count, np.nan))),
+                "observed": observed,
+            }
+        )
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}

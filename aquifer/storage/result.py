@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 import stein_cf
+from aquifer._support.arguments import check_kind
 from aquifer._support.files import check_writable, netcdf_bytes, write_together
 from aquifer.base import Array, InputError
 from aquifer.storage.exports import table_texts
@@ -69,8 +70,8 @@ class Result(Displayed):
     summary
         The contents of ``summary.json``.
     data
-        The contents of ``posterior.nc``: ArviZ's groups, and ``bounds``, ``maps``, ``fit`` and
-        ``site``.
+        The contents of ``posterior.nc``: ArviZ's groups, and ``bounds``, ``maps``, ``fit``,
+        ``loo`` and ``site``.
 
     Examples
     --------
@@ -99,6 +100,16 @@ class Result(Displayed):
     def predictions(self) -> dict[str, Means]:
         """By kind, such as "head" or "discharge", then by name: "mean", "lower" and more."""
         return {kind: Means(rows) for kind, rows in self.summary.get("predictions", {}).items()}
+
+    @property
+    def evidence(self) -> dict[str, Any]:
+        """Its "log_evidence", the "stderr" of that, and its own "warnings"."""
+        return self.summary.get("evidence", {})
+
+    @property
+    def loo(self) -> dict[str, Any]:
+        """Leave-one-out: "elpd", "stderr", "coverage" and "warnings". The rows are in `data`."""
+        return self.summary.get("loo", {})
 
     @property
     def warnings(self) -> list[str]:
@@ -167,6 +178,16 @@ class Result(Displayed):
         chains, length, _ = self.draws.shape
         caption = f"Posterior means, from {chains} chains of {length} draws"
         return Means(self.summary["estimates"])._table(caption).shortened()
+
+
+Stored = Result | str | PathLike[str]  # A result, or its folder.
+
+
+def as_result(given: Stored) -> Result:
+    if isinstance(given, str | PathLike):
+        return load_result(given)
+    check_kind("a run", given, Result, "a Result, or the folder of one")
+    return given
 
 
 def result_files(result: Result) -> dict[str, bytes]:

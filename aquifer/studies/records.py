@@ -2,6 +2,7 @@
 
 A record holds a "failure", or else the run's "draws", "solves" and "warnings", what it says of its
 "quantities", and under "estimates" each estimator's "means" with their errors, or its "failure".
+A first replicate also has its "maps", and its "entry" for a comparison.
 """
 
 import json

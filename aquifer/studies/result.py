@@ -1,7 +1,7 @@
 """What a study found, in memory and on disk."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,15 @@ import xarray as xr
 
 from aquifer._support.files import netcdf_bytes, write_together
 from aquifer.base import InputError
-from aquifer.storage.exports import with_byte_order_mark
+from aquifer.comparison.compare import Comparison, compare_entries
+from aquifer.comparison.entry import Entry
+from aquifer.storage.exports import frame_bytes
 from aquifer.storage.formats import check_version
 from aquifer.storage.result import read_netcdf
 from stein_cf.display import Displayed, TextTable
-from stein_cf.io import table_text
 
 STUDY, TABLES = "study.nc", ("table", "errors", "rates")
-FILES = (STUDY, *(f"{name}.csv" for name in TABLES))
+FILES = (STUDY, *(f"{name}.csv" for name in (*TABLES, "comparison")))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -34,6 +35,8 @@ class StudyResult(Displayed):
         The RMSE over the replicates, and the power of the draws by which it falls.
     maps
         For the first few cells, by name: the posterior mean and sd of log kappa.
+    comparisons
+        A `Comparison` for each set of cells that have the same data, from their first replicates.
     summary
         The counts of runs, the warnings, the versions, and the study as it was given.
 
@@ -48,6 +51,7 @@ class StudyResult(Displayed):
     rates: pd.DataFrame
     maps: dict[str, xr.Dataset]
     summary: dict[str, Any]
+    comparisons: list[Comparison] = field(default_factory=list)
 
     @property
     def warnings(self) -> list[str]:
@@ -58,6 +62,21 @@ class StudyResult(Displayed):
         rows = [[name, f"{len(getattr(self, name))} rows"] for name in TABLES]
         rows.insert(0, ["axes", ", ".join(self.summary["axes"]) or "none"])
         return TextTable(f"A study of {self.summary['runs']} runs", [], rows)
+
+
+def comparisons_of(entries: dict[str, Any], maps: dict[str, xr.Dataset]) -> list[Comparison]:
+    """From each cell's entry, as its record holds it."""
+    groups: list[dict[str, Entry]] = []
+    for name, entry in ((name, Entry(**stored)) for name, stored in entries.items()):
+        alike = (g for g in groups if not next(iter(g.values())).difference_from(entry))
+        if (group := next(alike, None)) is None:
+            groups.append(group := {})
+        group[name] = entry
+    return [
+        compare_entries(group, {name: maps[name] for name in group if name in maps}, {})
+        for group in groups
+        if len(group) > 1
+    ]
 
 
 def write_study(result: StudyResult, folder: Path) -> None:
@@ -75,11 +94,17 @@ def write_study(result: StudyResult, folder: Path) -> None:
     tree.attrs.update(
         format_version=result.summary["format_version"], summary=json.dumps(result.summary)
     )
+    if result.comparisons:
+        entries = {n: asdict(e) for each in result.comparisons for n, e in each._entries.items()}
+        tree.attrs["entries"] = json.dumps(entries)
+        tables = [each.table.assign(data=n) for n, each in enumerate(result.comparisons, start=1)]
+        frames["comparison"] = pd.concat(tables).reset_index(names="cell")
     contents = {folder / STUDY: netcdf_bytes(tree)}
     for name, frame in frames.items():
-        text = table_text(list(frame.columns), frame.itertuples(index=False))
-        contents[folder / f"{name}.csv"] = with_byte_order_mark(text).encode()
+        contents[folder / f"{name}.csv"] = frame_bytes(frame)
     write_together(contents)
+    if not result.comparisons:
+        (folder / "comparison.csv").unlink(missing_ok=True)
 
 
 def load_study(folder: str | PathLike[str]) -> StudyResult:
@@ -96,12 +121,14 @@ def load_study(folder: str | PathLike[str]) -> StudyResult:
     try:
         tree = read_netcdf(path)
         check_version(tree.attrs["format_version"], path)
-        maps = tree["maps"].children if "maps" in tree.children else {}
+        nodes = tree["maps"].children if "maps" in tree.children else {}
+        maps = {nodes[n].attrs["cell"]: nodes[n].to_dataset() for n in sorted(nodes, key=int)}
         return StudyResult(
             table=_frame(tree),
             errors=_frame(tree.children["errors"]),
             rates=_frame(tree.children["rates"]),
-            maps={maps[n].attrs["cell"]: maps[n].to_dataset() for n in sorted(maps, key=int)},
+            maps=maps,
+            comparisons=comparisons_of(json.loads(tree.attrs.get("entries", "{}")), maps),
             summary=json.loads(tree.attrs["summary"]),
         )
     except InputError:

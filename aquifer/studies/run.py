@@ -13,7 +13,7 @@ from aquifer.storage.provenance import versions
 from aquifer.studies import analysis, pools
 from aquifer.studies.cells import Grid
 from aquifer.studies.records import RECORDS, Records
-from aquifer.studies.result import StudyResult
+from aquifer.studies.result import StudyResult, comparisons_of
 from aquifer.studies.table import Findings, collect
 from aquifer.studies.tasks import Tasks
 
@@ -63,8 +63,14 @@ def run_and_tabulate(
         "notes": _notes(found, runs),
         "study": grid.design.text,
     }
+    entries = {name: entry for name, entry in found.entries.items() if entry}
     return StudyResult(
-        table=found.table, errors=errors, rates=rates, maps=found.maps, summary=summary
+        table=found.table,
+        errors=errors,
+        rates=rates,
+        maps=found.maps,
+        summary=summary,
+        comparisons=comparisons_of(entries, found.maps),
     )
 
 
@@ -72,6 +78,11 @@ def _notes(found: Findings, runs: int) -> list[str]:
     notes = list(found.notes)[:MOST_NOTES]
     if len(set(found.data.values())) > 1:
         notes.append("The cells do not all have the same data.")
+    if len(found.entries) > 1 and None in found.entries.values():
+        notes.append(
+            "Cells that an earlier release ran have no evidence, and are not compared. To add it "
+            f"from the stored chains, remove the JSON files in {RECORDS}/."
+        )
     if found.outdated:
         notes.append(
             f"{found.outdated} of {runs} runs keep the estimates of an earlier release, which had "

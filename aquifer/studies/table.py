@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from aquifer.comparison.compare import MOST_COMPARED
 from aquifer.studies.cells import Cell, Grid
 from aquifer.studies.records import Records
 from aquifer.studies.schema import Estimator
@@ -33,6 +34,8 @@ class Findings:
     ----------
     maps, data
         For the first few problems, by the name of a cell: the maps, and a hash of the heads.
+    entries
+        Likewise: what a comparison needs, or None for a record of an earlier release.
     reference_warnings
         By the name of a reference's record: its failure or its warnings.
     notes
@@ -44,6 +47,7 @@ class Findings:
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     maps: dict[str, xr.Dataset] = field(default_factory=dict)
     data: dict[str, str] = field(default_factory=dict)
+    entries: dict[str, Record | None] = field(default_factory=dict)
     reference_warnings: dict[str, str] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)
     outdated: int = 0
@@ -52,7 +56,7 @@ class Findings:
 def collect(grid: Grid, tasks: Tasks, records: Records) -> Findings:
     study = grid.design.study
     found = Findings()
-    mapped = set[str]()
+    seen = set[str]()
     columns: dict[str, list[Any]] = {name: [] for name in ("cell", *grid.design.axes, *KINDS)}
     for group in grid:
         longest: Record = {"draws": 0}
@@ -79,10 +83,14 @@ def collect(grid: Grid, tasks: Tasks, records: Records) -> Findings:
                         for key, values in columns.items():
                             values.append(row.get(key, "" if KINDS.get(key) is str else None))
                 found.notes |= dict.fromkeys(record.get("notes", []))
-                if "maps" in record and record["draws"] > longest["draws"]:
+                if replicate == 1 and record.get("draws", 0) > longest["draws"]:
                     longest = record | {"problem": cell.problem}
-        if "maps" in longest and longest["problem"] not in mapped and len(mapped) < MOST_MAPS:
-            mapped.add(longest["problem"])
+        if not longest["draws"] or longest["problem"] in seen:
+            continue
+        seen.add(longest["problem"])
+        if len(seen) <= MOST_COMPARED:
+            found.entries[group[0].name] = longest.get("entry")
+        if "maps" in longest and len(found.maps) < MOST_MAPS:
             found.maps[group[0].name] = xr.Dataset.from_dict(longest["maps"])
             found.data[group[0].name] = longest["data"]
     numbers: dict[str, Any] = {

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from threading import Lock
 from typing import Any
 
@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from aquifer._support.hashing import sha256
 from aquifer.base import InputError, SolveError
+from aquifer.comparison.entry import entry_of
 from aquifer.config.inputs import Inputs
 from aquifer.config.settings import with_first_release_solver, with_open_rings
 from aquifer.experiments.experiment import Experiment
@@ -34,7 +35,7 @@ class Order:
     Attributes
     ----------
     mapped
-        Whether to record its maps.
+        Whether to record its maps, and what a comparison needs.
     quadrature
         "auto" if that will do where it is cheap, "quadrature" if it must be; with the `tolerance`.
     """
@@ -102,7 +103,7 @@ def _record(task: Task, order: Order) -> Record:
     if order.quadrature == "quadrature" or (order.quadrature == "auto" and cheap):
         return _record_quadrature(experiment, order)
 
-    result = experiment._prepare_run(1, None).execute(task.pieces)
+    result = experiment._prepare_run(1, None).execute(task.pieces, assessed=order.mapped)
     record = {
         "draws": result.draws[..., 0].size,
         "solves": result.summary["diagnostics"]["solves"],
@@ -118,6 +119,8 @@ def _record(task: Task, order: Order) -> Record:
             for each in order.estimators
         },
     }
+    if order.mapped:
+        record["entry"] = asdict(entry_of(result))
     if order.mapped and "maps" in result.data:
         maps = result.data["maps"].to_dataset()[["log_kappa_mean", "log_kappa_sd"]]
         record["maps"] = maps.round(6).to_dict()

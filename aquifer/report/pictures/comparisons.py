@@ -1,4 +1,4 @@
-"""Pictures that compare the cells of a study."""
+"""Pictures that compare the cells of a study, or runs with different priors."""
 
 from collections.abc import Iterator
 from itertools import cycle
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from aquifer.base import InputError
+from aquifer.comparison.compare import Comparison
 from aquifer.report.pictures.style import (
     BLUE,
     COLOURS,
@@ -29,15 +30,17 @@ MOST_DRAWN = 12  # Cells in one picture.
 CURVE_SIZE = (5.2, 3.8)
 
 
-def intervals(study: StudyResult, quantity: str = "theta_1", *, ax: Axes | None = None) -> Axes:
+def intervals(
+    study: StudyResult | Comparison, quantity: str = "theta_1", *, ax: Axes | None = None
+) -> Axes:
     """A quantity's posterior mean and credible interval in each cell, with any truth dashed.
 
     Parameters
     ----------
     study
-        A `StudyResult`.
+        A `StudyResult`; or a `Comparison`, for each prior and their average.
     quantity
-        An unknown or a prediction, as the study's table names it.
+        An unknown or a prediction, as the study's table or the comparison's predictions name it.
     ax
         Where to draw. By default, on a new figure.
 
@@ -45,7 +48,10 @@ def intervals(study: StudyResult, quantity: str = "theta_1", *, ax: Axes | None 
     --------
     >>> ax = aq.plot.intervals(study, "theta_1")
     """
-    rows = best_rows(study)
+    if isinstance(study, Comparison):
+        rows = study.predictions.assign(cell=study.predictions["prior"], truth=np.nan)
+    else:
+        rows = best_rows(study)
     check_name(quantity, rows["quantity"].unique(), "quantity")
     rows = rows[rows["quantity"] == quantity][:MOST_DRAWN]
     ax = given_or_new(ax, rows_size(len(rows)))
@@ -54,7 +60,9 @@ def intervals(study: StudyResult, quantity: str = "theta_1", *, ax: Axes | None 
     ax.plot(rows["mean"], places, "o", color=BLUE)
     ax.vlines(rows["truth"], places - 0.5, places + 0.5, color=RED, linestyle="--")
     ax.set_xlabel(label_of(quantity).replace("\n", " "))
-    return _by_cell(ax, list(rows["cell"]))
+    ax.locator_params(axis="x", nbins=5)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    return _by_cell(ax, list(rows["cell"]), "prior" if isinstance(study, Comparison) else "cell")
 
 
 def convergence(study: StudyResult, cell: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -147,7 +155,7 @@ def _by_estimator(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[
         yield wrap_label(name), each, {"color": colour, "marker": marker}
 
 
-def _by_cell(ax: Axes, cells: list[str]) -> Axes:
+def _by_cell(ax: Axes, cells: list[str], noun: str = "cell") -> Axes:
     ax.set_yticks(range(len(cells)), map(wrap_label, cells), fontsize=9)
-    ax.set(ylabel="cell", ylim=(len(cells) - 0.5, -0.5))
+    ax.set(ylabel=noun, ylim=(len(cells) - 0.5, -0.5))
     return ax

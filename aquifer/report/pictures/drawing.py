@@ -142,12 +142,26 @@ def residuals(
     ax: Axes, wells: Array, misses: Array, names: list[str], site: xr.Dataset | None
 ) -> None:
     """Observed less predicted head at each well. Outliers do not set the scale, but are named."""
-    order = np.argsort(np.abs(misses))
     limit = np.quantile(np.abs(misses), 0.95 if len(wells) > 40 else 1) + 1e-300
-    scale: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    scale = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    dots = coloured_wells(ax, wells, misses, names, site, scale)
+    label = with_unit("observed - predicted", "head", site)
+    finish(ax, dots, "Residuals", label, "both" if len(wells) > 40 else "neither")
+
+
+def coloured_wells(
+    ax: Axes,
+    wells: Array,
+    values: Array,
+    names: list[str],
+    site: xr.Dataset | None,
+    scale: dict[str, Any],
+) -> ScalarMappable:
+    """A dot for each, on the outline. Those with the largest values lie on top, and are named."""
+    order = np.argsort(np.abs(values))
     size = 40 if len(wells) < 80 else 16
     x, y = wells[order].T
-    dots = ax.scatter(x, y, size, misses[order], edgecolors="black", lw=0.4, zorder=3, **scale)
+    dots = ax.scatter(x, y, size, values[order], edgecolors="black", lw=0.4, zorder=3, **scale)
     outline(ax, site)
     ax.apply_aspect()
     taken: list[Bbox] = []
@@ -168,13 +182,7 @@ def residuals(
             if _claim(label, taken):
                 break
             label.remove()
-    finish(
-        ax,
-        dots,
-        "Residuals",
-        with_unit("observed - predicted", "head", site),
-        "both" if len(wells) > 40 else "neither",
-    )
+    return dots
 
 
 def outline(ax: Axes, site: xr.Dataset | None) -> None:

@@ -63,8 +63,17 @@ def field(
     >>> aq.plot.field(result, "log_kappa_sd").get_title()
     'Posterior sd'
     """
-    maps, site = maps_of(source, draw)
-    maps = maps.assign(_in_log10(maps))
+    return field_on_site(*maps_of(source, draw), name, like, ax)
+
+
+def field_on_site(
+    maps: xr.Dataset,
+    site: xr.Dataset | None,
+    name: str | None,
+    like: Sequence[str | xr.DataArray],
+    ax: Axes | None,
+) -> Axes:
+    maps = maps.assign(in_log10(maps))
     name = name or ("log_kappa" if "log_kappa" in maps else "log_kappa_mean")
     for each in (each for each in (name, *like) if isinstance(each, str)):
         check_name(each, list(map(str, maps)), "map")
@@ -185,7 +194,7 @@ def field_name(source: Mapped) -> str:
     return "log_kappa" if is_unit_square(maps) else "transmissivity"
 
 
-def _in_log10(maps: xr.Dataset) -> dict[str, xr.DataArray]:
+def in_log10(maps: xr.Dataset) -> dict[str, xr.DataArray]:
     return {
         str(name).replace("log_kappa", "transmissivity"): values / np.log(10)
         for name, values in maps.items()

@@ -1,0 +1,1 @@
+"""Choosing between priors, from finished runs: comparing them, and swapping one for another."""

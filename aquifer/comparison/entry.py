@@ -1,0 +1,107 @@
+"""What a comparison needs of one run, as plain data, so that a study can keep it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from aquifer.base import Array, Indices
+from aquifer.storage.observations import observations_in
+from aquifer.storage.result import Result
+
+NORMAL_SCORES = np.linspace(-3.3, 3.3, 34)  # Of the quantiles that stand for a distribution.
+SAME_VALUE = 1e-7  # As a share of the largest. A spreadsheet keeps more digits than that.
+SAME_PLACE = 0.02  # As a share of the wells' extent. Two outlines may move a well onto their edge.
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Each list has the observations in order of their values, so files may list them as they like.
+
+    Attributes
+    ----------
+    places
+        x and y of each observation, or None.
+    validations
+        By "loo" and "kfold": the summary's totals, and under "terms" each observation's elpd.
+    predictions
+        By name: "mean", "stderr", "sd", "quantiles", and any "x" and "y".
+    doubted
+        Whether the run gave warnings.
+    """
+
+    observed: list[float]
+    names: list[str]
+    places: list[list[float] | None]
+    evidence: dict[str, Any]
+    validations: dict[str, dict[str, Any]]
+    predictions: dict[str, dict[str, Any]]
+    level: float
+    doubted: bool
+
+    def difference_from(self, other: "Entry") -> str:
+        """How their data differ, in words; or nothing, if they are the same."""
+        if len(self.observed) != len(other.observed):
+            return f"one has {len(self.observed)} observations, and the other {len(other.observed)}"
+        gaps = np.abs(np.subtract(self.observed, other.observed))
+        if gaps.max() > SAME_VALUE * np.abs(self.observed).max():
+            at = int(np.argmax(gaps))
+            theirs = dict(zip(other.names, other.observed, strict=True))
+            value = theirs.get(self.names[at], other.observed[at])
+            if value == self.observed[at]:  # Another has changed, and moved this one in the order.
+                pairs = zip(self.names, self.observed, strict=True)
+                at = int(np.argmax([abs(theirs.get(name, np.inf) - own) for name, own in pairs]))
+                value = theirs.get(self.names[at], other.observed[at])
+            return (
+                f"{self.names[at]} is {self.observed[at]:.8g} in one, and {value:.8g} in the other"
+            )
+        own, others = (np.array([p or [np.nan] * 2 for p in e.places]) for e in (self, other))
+        moved = np.nan_to_num(np.linalg.norm(own - others, axis=1))
+        if moved.any() and moved.max() > SAME_PLACE * np.max(np.nanmax(own, 0) - np.nanmin(own, 0)):
+            return f"{self.names[np.argmax(moved)]} is in another place, or coordinate system"
+        return ""
+
+
+def entry_of(result: Result) -> Entry:
+    """Of a result that has been assessed."""
+    data = observations_in(result.data)
+    places = np.column_stack([data["x"], data["y"]])
+    order: Indices = np.lexsort([*np.nan_to_num(places).T, data["observed"]])
+    return Entry(
+        observed=data["observed"][order].tolist(),
+        names=[
+            f"observation {name}" if kind == "value" else name
+            for kind, name in zip(data["kind"][order], data["name"][order].tolist(), strict=True)
+        ],
+        places=[None if np.isnan(place).any() else place.tolist() for place in places[order]],
+        evidence=result.summary["evidence"],
+        validations={
+            key: result.summary[key]
+            | {"terms": np.asarray(result.data[f"{key}/elpd"])[order].tolist()}
+            for key in ("loo", "kfold")
+            if key in result.data and result.summary[key]["elpd"] is not None
+        },
+        predictions={
+            name: {key: row[key] for key in ("mean", "stderr", "sd", "x", "y") if key in row}
+            | {"quantiles": np.quantile(values, ndtr(NORMAL_SCORES)).tolist()}
+            for name, row, values in _quantities(result)
+            if None not in (row["mean"], row["stderr"], row["sd"])
+        },
+        level=result.summary["level"],
+        doubted=bool(result.warnings),
+    )
+
+
+def _quantities(result: Result) -> Iterator[tuple[str, dict[str, Any], Array]]:
+    """A field's coefficients are left out, since they mean something else in another basis."""
+    for kind, rows in result.predictions.items():
+        values = np.asarray(result.data[f"predictions/{kind}"])
+        for at, (name, row) in enumerate(rows.items()):
+            yield f"{kind} {name}", row, values[..., at]
+    logs = {f"log_{name}" for name in result.predictions.get("unknown", ())}
+    for at, (name, row) in enumerate(result.estimates.items()):
+        if not ("maps" in result.data and re.fullmatch(r"theta_\d+", name)) and name not in logs:
+            yield name, row, result.draws[..., at]

@@ -1,0 +1,148 @@
+"""What a run says of its prior, and a comparison of several, as text for the terminal and pages."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from aquifer.comparison.compare import AVERAGE, VALIDATIONS, Comparison, percent
+from aquifer.comparison.reweight import Reweighted
+from aquifer.report.flow_tables import KINDS, MOST_RESIDUALS, is_given, round_to
+from aquifer.report.table import has_site, is_coefficient
+from aquifer.storage.observations import observations_in
+from aquifer.storage.result import Result
+from stein_cf.base import listed
+from stein_cf.display import TextTable
+from stein_cf.result import with_error
+
+METHODS = {"psis": "PSIS", "gauss-newton": "Gauss-Newton"}
+LABELS = {
+    "head": "{}",
+    "value": "{}",
+    "discharge": "discharge of {}",
+    "log_kappa": "log kappa at {}",
+}
+AVERAGED_BY = {"evidence": "their probabilities", "stacking": "their stacking weights"}
+
+
+def assessment_notes(result: Result) -> list[str]:
+    """The evidence and the cross-validation, a sentence each."""
+    notes = []
+    if (value := result.evidence.get("log_evidence")) is not None:
+        notes.append(f"The log evidence is {with_error(value, result.evidence['stderr'])}.")
+    for key, name in VALIDATIONS.items():
+        if (found := result.summary.get(key, {})).get("elpd") is not None:
+            notes.append(
+                f"{name} gives an elpd of {with_error(found['elpd'], found['stderr'])}, and its "
+                f"{100 * result.summary['level']:g}% intervals cover {found['coverage']:.0%} of "
+                "the observations."
+            )
+    return notes
+
+
+def assessment_warnings(result: Result) -> list[str]:
+    """They bear on choosing a prior, and not on the run's estimates."""
+    parts = (result.summary.get(key, {}) for key in ("evidence", *VALIDATIONS))
+    return [text for part in parts for text in part.get("warnings", [])]
+
+
+def sensitivity_note(result: Result) -> list[str]:
+    if not (rows := list(_sensitivities(result))):
+        return []
+    if names := [name for name, row in rows if row["sensitive"]]:
+        return [f"Sensitive to the prior: {listed(names)}."]
+    if all(row["pull"] == 0 for _, row in rows):
+        return []  # A flat prior is the same at any power.
+    return ["No answer is found to be sensitive to the prior."]
+
+
+def sensitivity_table(result: Result) -> TextTable:
+    rows = [
+        [
+            name,
+            with_error(100 * row["share"], 100 * row["share_stderr"]),
+            with_error(row["pull"], row["pull_stderr"]),
+            "sensitive" if row["sensitive"] else "",
+        ]
+        for name, row in _sensitivities(result)
+    ]
+    titles = ["", "prior's share (%)", "pull (sds)", ""]
+    shown = rows[:MOST_RESIDUALS] if sensitivity_note(result) else []
+    return TextTable("Sensitivity to the prior", titles, shown)
+
+
+def _sensitivities(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The predictions, the further unknowns, and then the coefficients."""
+    found = result.summary.get("sensitivity", {})
+    logs = {f"log_{name}" for name in found.get("unknown", ())}
+    rows = [
+        (form.format(name), row)
+        for kind, form in KINDS.items()
+        for name, row in found.get(kind, {}).items()
+        if not is_given(kind, result.predictions[kind][name])
+        and not (kind == "source" and name in found.get("unknown", ()))
+    ]
+    unknowns = [item for item in found.get("theta", {}).items() if item[0] not in logs]
+    rows += sorted(unknowns, key=lambda item: has_site(result) and is_coefficient(item[0]))
+    return ((name, row) for name, row in rows if None not in row.values())
+
+
+def left_out_table(result: Result) -> TextTable:
+    """The observations that the fit leans on most come first."""
+    rows = []
+    if "loo" in result.data:
+        data = observations_in(result.data)
+        loo = {key: each.values for key, each in result.data["loo"].to_dataset().items()}
+        for at in np.argsort(-loo["leverage"], kind="stable")[:MOST_RESIDUALS]:
+            scale = (loo["upper"][at] - loo["lower"][at]) / 4
+            numbers = [data["observed"], loo["fitted"], loo["mean"], loo["lower"], loo["upper"]]
+            *means, lower, upper = (round_to(each[at], scale) for each in numbers)
+            method = METHODS[loo["method"][at]] + ("" if loo["reliable"][at] else ", unreliable")
+            k = "" if np.isnan(loo["pareto_k"][at]) else f"{loo['pareto_k'][at]:.2f}"
+            label = LABELS[data["kind"][at]].format(data["name"][at])
+            rows.append(
+                [label, f"{loo['leverage'][at]:.2f}", *means, f"{lower} to {upper}", k, method]
+            )
+    titles = ["", "leverage", "observed", "fitted", "left out", "interval", "Pareto k", "method"]
+    return TextTable("The observations that the fit leans on", titles, rows)
+
+
+def scores_table(comparison: Comparison) -> TextTable:
+    """Each run's own figures, from which the comparison's table takes differences."""
+    rows = [
+        [
+            str(name),
+            with_error(row["log_evidence"], row["log_evidence_stderr"]),
+            with_error(row["elpd"], row["elpd_stderr"]),
+            percent(row["coverage"]),
+        ]
+        for name, row in comparison.table.iterrows()
+    ]
+    return TextTable("Each on its own", ["", "log evidence", "elpd", "coverage"], rows)
+
+
+def averaged_table(comparison: Comparison) -> TextTable:
+    frame = comparison.predictions
+    rows = frame[frame["prior"] == AVERAGE][:MOST_RESIDUALS].set_index("quantity").iterrows()
+    caption = f"Predictions, averaged over the priors by {AVERAGED_BY[comparison.weights]}"
+    return TextTable(caption, ["", "mean", "interval"], [[str(n), *_cells(r)] for n, r in rows])
+
+
+def swapped_table(swapped: Reweighted) -> TextTable:
+    """The predictions and then the unknowns, before and after."""
+    before = swapped._before
+    pairs = [
+        (form.format(name), before.predictions[kind][name], row)
+        for kind, form in KINDS.items()
+        for name, row in swapped.predictions.get(kind, {}).items()
+        if not is_given(kind, row)
+    ]
+    unknowns = sorted(swapped.estimates, key=is_coefficient)
+    pairs += [(name, before.estimates[name], swapped.estimates[name]) for name in unknowns]
+    rows = [[name, _cells(old)[0], *_cells(new)] for name, old, new in pairs]
+    return TextTable("Posterior means", ["", "old prior", "new prior", "new interval"], rows)
+
+
+def _cells(row: Any) -> list[str]:
+    ends = (round_to(row.get(key), row["sd"]) for key in ("lower", "upper"))
+    return [with_error(row["mean"], row["stderr"]), " to ".join(ends)]
