@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import logsumexp
 
-from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive
+from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive, some_of
 from aquifer.assessment.pareto import Weights
 from aquifer.base import Array, Indices
 from aquifer.inversion.posterior import Posterior
@@ -48,10 +48,10 @@ def cross_validate(posterior: Posterior, count: int, refit: Refit, level: float)
             f"Cross-validation is rough: without fold {listed(unmixed)}, the chains did not mix or "
             "were too short. Raise sampler.draws."
         )
-    elif rough := [posterior.forward.describe(at) for at, row in found.items() if not row.reliable]:
+    elif rough := [at for at, row in found.items() if not row.reliable]:
         warnings.append(
-            f"Cross-validation is rough for {listed(rough, 3)}, which few draws come near. Raise "
-            "sampler.draws or predictions.folds."
+            f"Cross-validation is rough where few draws come near the data: "
+            f"{some_of(posterior.forward, rough)}. Raise sampler.draws or predictions.folds."
         )
     return CrossValidation([found[row] for row in sorted(found)], warnings, solves)
 

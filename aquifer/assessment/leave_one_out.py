@@ -13,7 +13,7 @@ from contextlib import suppress
 import numpy as np
 
 from aquifer._support.workers import ParallelMap
-from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive
+from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive, some_of
 from aquifer.assessment.linearised import linearise_at_draws
 from aquifer.assessment.pareto import HIGHEST_K, smoothed
 from aquifer.assessment.prior_terms import PriorTerms
@@ -21,7 +21,6 @@ from aquifer.base import Array, InputError
 from aquifer.estimation.target_error import Sampling
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
-from stein_cf.base import listed
 
 SOLVES_SHARE = 1 / 12  # Of the run's, as for the evidence.
 FEWEST_LINEARISED, MOST_LINEARISED = 8, 32  # Draws. Their answers differ little.
@@ -92,10 +91,10 @@ def _warnings(sampling: Sampling, rows: list[LeftOut]) -> list[str]:
             "sampler.draws."
         )
     model = sampling.posterior.forward
-    if flagged := [model.describe(at) for at, each in enumerate(rows) if not each.reliable]:
+    if flagged := [at for at, each in enumerate(rows) if not each.reliable]:
         warnings.append(
             f"Leave-one-out is unreliable for {len(flagged)} of the {len(rows)} observations, "
-            f"since the fit would move far without them: {listed(flagged, 3)}. For exact "
+            f"since the fit would move far without them: {some_of(model, flagged)}. For exact "
             "cross-validation, set predictions.folds."
         )
     return warnings

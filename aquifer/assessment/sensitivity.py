@@ -48,6 +48,7 @@ class PowerScaling:
         self._scored = prior.scored
         draws = chains.draws[:, prior.scored]
         self._log_prior = prior.log_densities[:, prior.scored].sum(axis=-1)
+        self._log_prior -= self._log_prior.max()  # So that a flat prior gives exactly 0.
         self._centred = draws - draws.mean(axis=(0, 1))
         self._phi = np.zeros(draws.shape)
         self._stein = np.zeros(draws.shape[:2])

@@ -171,14 +171,15 @@ def compare_entries(
     mixed = mixed_maps(list(maps.values()), shares) if len(maps) == len(entries) else None
     if mixed is not None and shares.any():
         shown[AVERAGE] = mixed
+    warnings = _warnings(entries, validation)
     return Comparison(
         table=table,
         predictions=_predictions(entries, shares, errors),
         maps=shown,
         weights=weights,
         validation=validation,
-        verdict=verdict(table, VALIDATIONS[validation]),
-        warnings=_warnings(entries, validation),
+        verdict=verdict(table, VALIDATIONS[validation], in_doubt=bool(warnings)),
+        warnings=warnings,
         _entries=entries,
         _sites=sites,
     )

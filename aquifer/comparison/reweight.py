@@ -27,6 +27,7 @@ from aquifer.storage.result import Means, Result, Stored, as_result
 from stein_cf.display import Displayed, TextTable
 
 FEWEST_EFFECTIVE = 30  # Draws. With fewer, not even the error bars mean anything.
+FINITE_VARIANCE = 0.5  # The Pareto k below which the weights have one.
 MOST_OUTSIDE = 1e-3  # Of the new prior's mass, beyond the old bounds.
 PRIOR_DRAWS = 20_000  # They show that share to a quarter of itself.
 NEAR_BOUND = 0.25  # In posterior sds. A posterior that has weight so near would go on beyond.
@@ -155,7 +156,13 @@ def reweight(
     weights, effective = _check_overlap(result, log_weights)
     sample = _Weighted(draws, scores, (lower, upper), log_weights, result.summary.get("level", 0.9))
     warnings = [f"Of the run itself: {text}" for text in result.warnings]
-    if effective < LOWEST_ESS:
+    if weights.pareto_k > FINITE_VARIANCE:
+        warnings.append(
+            f"The new posterior reaches where few draws went (Pareto k is {weights.pareto_k:.2f}), "
+            "so its sds, intervals and errors may be too small. For sure ones, run again with the "
+            "new prior."
+        )
+    elif effective < LOWEST_ESS:
         warnings.append(
             f"The weighted draws are worth only {effective:.0f} independent ones, so the errors "
             "are rough. For sure ones, run again with the new prior."

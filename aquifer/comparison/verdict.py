@@ -10,7 +10,7 @@ POSITIVE, STRONG = 3, 20
 LEAST_ELPD = 4  # Of a smaller difference, the error is not to be trusted (Sivula and others, 2020).
 
 
-def verdict(table: pd.DataFrame, validation: str) -> str:
+def verdict(table: pd.DataFrame, validation: str, *, in_doubt: bool) -> str:
     """What the evidence says, and what the `validation` does, such as "Leave-one-out"."""
     by_evidence, text = _by_evidence(table[table["log_evidence"].notna()])
     by_elpd, more = _by_elpd(table[table["elpd"].notna()], validation)
@@ -22,7 +22,11 @@ def verdict(table: pd.DataFrame, validation: str) -> str:
         )
     elif len(by_evidence or by_elpd) > 1 and len(by_elpd or by_evidence) > 1:
         sentences.append("So choose on other grounds, or use the average.")
-    return " ".join(filter(None, sentences)) or "Nothing can be compared; see the warnings."
+    if not (text or more):
+        return "Nothing can be compared; see the warnings."
+    if in_doubt:
+        sentences.append("But see the warnings.")
+    return " ".join(filter(None, sentences))
 
 
 def _by_evidence(table: pd.DataFrame) -> tuple[list[str], str]:

@@ -137,7 +137,8 @@ def swapped_table(swapped: Reweighted) -> TextTable:
         for name, row in swapped.predictions.get(kind, {}).items()
         if not is_given(kind, row)
     ]
-    unknowns = sorted(swapped.estimates, key=is_coefficient)
+    logs = {f"log_{name}" for name in swapped.predictions.get("unknown", ())}
+    unknowns = sorted((n for n in swapped.estimates if n not in logs), key=is_coefficient)
     pairs += [(name, before.estimates[name], swapped.estimates[name]) for name in unknowns]
     rows = [[name, _cells(old)[0], *_cells(new)] for name, old, new in pairs]
     return TextTable("Posterior means", ["", "old prior", "new prior", "new interval"], rows)
