@@ -66,14 +66,14 @@ def shorter_prior_chains():
 @pytest.fixture
 def no_images(monkeypatch):
     """Whole pages, whose figures are made but not turned into pixels."""
-    for page in ("page", "study_page"):
+    for page in ("page", "study_page", "comparison_page"):
         monkeypatch.setattr(f"aquifer.report.{page}.embed", lambda picture: "data:,")
 
 
 @pytest.fixture
 def no_report(monkeypatch):
     """Blank pages. Drawing takes longer than a quick run does, and has tests of its own."""
-    for page in ("_run_page", "study_page"):
+    for page in ("_run_page", "study_page", "comparison_page"):
         monkeypatch.setattr(f"aquifer.report.page.{page}", lambda *given: "")
 
 

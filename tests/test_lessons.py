@@ -95,6 +95,19 @@ def test_priors(run):
     assert solved.sds[-900] < solved.sds[0] / 3
 
 
+def test_choosing(run):
+    lesson, solved = run("7_choosing.py"), run("solutions/7_choosing.py")
+    on_own_solver = lesson.found["log_evidence"] + lesson.found["solver_shift"]
+    assert on_own_solver == approx(
+        lesson.on_grid, abs=ERRORS * lesson.found["sampling_error"] + 0.01
+    )
+    table = lesson.comparison.table
+    assert table["probability"]["channel"] > 0.5 and table["elpd"]["halves"] < table["elpd"].max()
+    assert lesson.evidences[-2] - lesson.evidences[-1] == approx(2 * np.log(10), abs=0.05)
+    assert np.all(np.abs(solved.values - solved.exact) < ERRORS * solved.errors)
+    assert "overlaps" in solved.reasons[0] and "mass where the old had none" in solved.reasons[1]
+
+
 @pytest.mark.parametrize("path", sorted(LESSONS.rglob("*.py")), ids=lambda path: path.stem)
 def test_a_lesson_is_a_notebook_on_the_public_names(path):
     cells = jupytext.read(path).cells

@@ -69,13 +69,14 @@ def leave_one_out(
         )
 
     solves = 0
-    if not all(each.reliable for each in rows):
+    hard = np.flatnonzero([not each.reliable for each in rows])
+    if len(hard):
         affordable = SOLVES_SHARE * chains.evaluations / (posterior.dimension + 1)
         count = int(np.clip(affordable, FEWEST_LINEARISED, MOST_LINEARISED))
-        solves = count * (posterior.dimension + 1)
+        solves = count * (posterior.dimension + 1) + 2 * len(hard)
         # If the user's model or the algebra fails, those observations stay flagged.
         with suppress(InputError, np.linalg.LinAlgError), np.errstate(all="ignore"):
-            if linear := linearise_at_draws(posterior, chains, prior, count, map_tasks):
+            if linear := linearise_at_draws(posterior, chains, prior, count, hard, map_tasks):
                 rows = [
                     each if each.reliable else linear.left_out(row, level)
                     for row, each in enumerate(rows)

@@ -12,10 +12,13 @@ exact answer. Otherwise the answers are averaged, and their scatter shows how fa
 
 Curvature also biases them all alike. That shows with every observation in: the linear models' mean
 for g_i then misses the draws' own. The gap is added back, over 1 - h, as far as it is not noise.
+And a precise datum holds all the draws close together, so that they cannot show curvature further
+out. For that, the model is solved at each end of the left-out interval.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -24,8 +27,8 @@ from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.assessment.left_out import LeftOut, predictive
 from aquifer.assessment.pareto import Weights
 from aquifer.assessment.prior_terms import PriorTerms
-from aquifer.base import Array
-from aquifer.inversion.model import linearise
+from aquifer.base import Array, Indices
+from aquifer.inversion.model import linearise, predict_or_nan
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.adaptation import matrix_power
 from aquifer.sampling.chains import Chains
@@ -36,6 +39,7 @@ LARGEST_ERROR = 0.4  # In a mean, in predictive sds. A 90% interval then still c
 FEWEST_EFFECTIVE = 0.6  # The share of the draws that must count under their weights.
 LEAST_REMAINDER = 1e-12  # Of 1 - h. Any less is rounding.
 BIAS_TO_SCATTER = 2.0  # Both come of the curvature, and this is about their ratio.
+END = 1.645  # Of a 90% interval, in sds.
 NODES = np.linspace(-1, 1, 101)  # Of the trapezium rule, on each stretch that matters.
 
 
@@ -86,60 +90,90 @@ class Linearised:
         return logsumexp(logs, b=np.gradient(z, axis=1), axis=1)
 
 
+class _Tangents:
+    """The algebra is in unbounded coordinates u, in which a Gaussian can stand in for any prior."""
+
+    def __init__(self, posterior: Posterior, draws: Array, prior_scores: Array) -> None:
+        self._posterior = posterior
+        self._free = Unbounded(posterior.target, draws.std(axis=0) + 1e-300)
+        u = self._free.coordinates(draws)
+        self._sd = u.std(axis=0) + 1e-300  # The unit of each coordinate.
+        scores = self._sd * self._free.carried(u, 0.0, prior_scores)[1]
+        # The precision of the Gaussian whose score is nearest to the prior's. It is made positive.
+        centred = (u - u.mean(axis=0)) / self._sd
+        slopes = np.linalg.lstsq(centred, scores.mean(axis=0) - scores, rcond=None)[0]
+        self._of_prior = matrix_power((slopes + slopes.T) / 2 + 1e-14 * np.eye(len(slopes)), 1)
+
+    def __call__(self, theta: Array, prior_score: Array, tried: Indices) -> "_Tangent":
+        """At one draw. Its predictions for the observations that are `tried` are also tested."""
+        model, likelihood = self._posterior.forward, self._posterior.joint_likelihood
+        u = self._free.coordinates(theta)
+        predicted, jacobian = linearise(model, theta, self._sd * np.exp(self._free.log_slope(u)))
+        misfits, scales = likelihood.observed - predicted, likelihood.scales(theta)
+        precisions = likelihood.weights(misfits / scales, theta) / scales**2
+        pulls = precisions * misfits
+        precision = self._of_prior + (jacobian * precisions) @ jacobian.T
+        directions = np.linalg.solve(precision, jacobian)
+        v = np.abs(np.sum(directions * jacobian, axis=0)) + 1e-300
+        remainders = np.maximum(1 - precisions * v, LEAST_REMAINDER)
+        score = self._sd * self._free.carried(u, 0.0, prior_score)[1] + jacobian @ pulls
+        fitted = predicted + score @ directions
+        means = predicted + (score @ directions - pulls * v) / remainders
+
+        # What the model departs from its tangent at each end, less what the other data would undo.
+        bends = np.zeros(len(v))
+        for row, side in product(tried, (-END, END)):
+            end = means[row] + side * np.sqrt(v[row] / remainders[row])
+            step = directions[:, row] * (end - predicted[row]) / v[row]
+            there = predict_or_nan(model, self._free.point(u + self._sd * step))
+            departures = there - predicted - step @ jacobian
+            undone = directions[:, row] @ jacobian @ (precisions * departures)
+            bend = np.nan_to_num(abs(departures[row] - undone) / remainders[row], nan=np.inf)
+            bends[row] = max(bends[row], bend)
+        return _Tangent(means, v / remainders, remainders, fitted, bends)
+
+
+class _Tangent(NamedTuple):
+    """For each observation. `remainders` are 1 - h, and `fitted` is the mean with all the data."""
+
+    means: Array
+    variances: Array
+    remainders: Array
+    fitted: Array
+    bends: Array
+
+
 def linearise_at_draws(
-    posterior: Posterior, chains: Chains, prior: PriorTerms, count: int, map_tasks: ParallelMap
+    posterior: Posterior,
+    chains: Chains,
+    prior: PriorTerms,
+    count: int,
+    rows: Indices,
+    map_tasks: ParallelMap,
 ) -> Linearised | None:
-    """At `count` evenly spaced draws, for d + 1 solves each. None if most of those fail.
-
-    The algebra is in unbounded coordinates u, in which a Gaussian can stand in for any prior.
-    """
+    """At `count` draws, for d + 1 solves each, and 2 for each of the `rows`. None if those fail."""
     draws = chains.draws[:, prior.scored].reshape(-1, posterior.dimension)
-    free = Unbounded(posterior.target, draws.std(axis=0) + 1e-300)
-    u = free.coordinates(draws)
-    sd = u.std(axis=0) + 1e-300  # The unit of each coordinate.
-    prior_scores = sd * free.carried(u, 0.0, prior.scores.reshape(draws.shape))[1]
-    of_prior = _precision((u - u.mean(axis=0)) / sd, prior_scores)
-    likelihood = posterior.joint_likelihood
+    scores = prior.scores.reshape(draws.shape)
+    chosen = np.linspace(0, len(draws) - 1, count).astype(int)
+    tangent, at, slopes = _Tangents(posterior, draws, scores), draws[chosen], scores[chosen]
 
-    def leave_each_out(at: Any) -> Array:
-        theta = draws[at]
-        predicted, jacobian = linearise(
-            posterior.forward, theta, sd * np.exp(free.log_slope(u[at]))
-        )
-        scales = likelihood.scales(theta)
-        precisions = (
-            likelihood.weights((likelihood.observed - predicted) / scales, theta) / scales**2
-        )
-        pulls = precisions * (likelihood.observed - predicted)
-        directions = np.linalg.solve(of_prior + (jacobian * precisions) @ jacobian.T, jacobian)
-        v = np.sum(directions * jacobian, axis=0)
-        remainder = np.maximum(1 - precisions * v, LEAST_REMAINDER)
-        step = (prior_scores[at] + jacobian @ pulls) @ directions
-        return np.array(
-            [predicted + (step - pulls * v) / remainder, v, remainder, predicted + step]
-        )
+    def at_draw(number: Any) -> _Tangent:
+        with np.errstate(all="ignore"):
+            return tangent(at[number], slopes[number], rows[number::count])
 
-    chosen = np.unique(np.linspace(0, len(draws) - 1, count).astype(int))
-    found = in_batches(map_tasks, leave_each_out, chosen, -(-count // 4))
-    solved = np.isfinite(found).all(axis=(1, 2))
-    if solved.sum() < max(len(chosen) / 2, 2):
+    found = _Tangent(
+        *in_batches(map_tasks, at_draw, np.arange(count), -(-count // 4)).swapaxes(0, 1)
+    )
+    solved = np.isfinite(found.means + found.variances).all(axis=1)
+    if solved.mean() < 0.5:
         return None
-    means, v, remainders, fitted = found[solved].swapaxes(0, 1)
+    means, variances, remainders, fitted, _ = (each[solved] for each in found)
     true, noise = mean_and_stderr(chains.outputs)
     likely = BIAS_TO_SCATTER * fitted.std(axis=0)
     real = likely**2 / (likely**2 + noise**2 + 1e-300)  # The share of the gap that is bias.
     gaps = real * (true - fitted.mean(axis=0))
     of_bias = np.hypot(gaps, np.sqrt(real) * noise) / remainders.mean(axis=0)
-    return Linearised(
-        posterior=posterior,
-        draws=draws[chosen[solved]],
-        means=means + gaps / remainders,
-        variances=np.abs(v) / remainders,
-        errors=np.hypot(of_bias, means.std(axis=0)),
-    )
-
-
-def _precision(u: Array, scores: Array) -> Array:
-    """That of the Gaussian whose score is nearest to these, at centred points. It is positive."""
-    slopes = np.linalg.lstsq(u, scores.mean(axis=0) - scores, rcond=None)[0]
-    return matrix_power((slopes + slopes.T) / 2 + 1e-14 * np.eye(len(slopes)), 1)
+    # A quadratic bend moves the mean by 1 / END^2 of what it moves an end. Allow a little more.
+    of_bends = np.minimum(found.bends.max(axis=0) / 2, 10 * np.sqrt(variances.mean(axis=0)))
+    errors = np.linalg.norm([of_bias, of_bends, means.std(axis=0)], axis=0)
+    return Linearised(posterior, at[solved], means + gaps / remainders, variances, errors)

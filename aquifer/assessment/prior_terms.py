@@ -8,7 +8,7 @@ from aquifer.base import Array, Indices
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 
-MOST_SCORED = 4000  # Draws. A control functional gains little from more, and takes longer.
+MOST_SCORED = 2000  # Draws. A control functional takes under a second for so many.
 
 
 @dataclass(frozen=True)

@@ -134,26 +134,26 @@ def reweight(
     swaps = find_swaps(result, prior, unknowns or {})
     scored = scored_draws(result)
     draws = result.draws[:, scored]
-    has_scores = "score" in result.data["sample_stats"]
-    scores = result.scores[:, scored] if has_scores else draws[..., :0]
     lower, upper = (each.copy() for each in result.bounds)
     log_weights = np.zeros(draws.shape[:2])
+    slopes = np.zeros(draws.shape)  # Of the log weights.
     for swap in swaps:
         x, (low, high) = draws[..., swap.entries], swap.new.support
         inside = np.all((low <= x) & (x <= high), axis=-1)
         log_weights[~inside] = -np.inf
         if inside.any():
             log_weights[inside] += swap.new.log_density(x[inside]) - swap.log_density[inside]
-        if inside.any() and has_scores:
             new = np.array([swap.new.score(theta) for theta in x[inside]])
-            scores[inside, swap.entries] += new - swap.scores[inside]
+            slopes[inside, swap.entries] = new - swap.scores[inside]
         lower[swap.entries] = np.maximum(lower[swap.entries], low)
         upper[swap.entries] = np.minimum(upper[swap.entries], high)
     log_weights[~np.isfinite(log_weights)] = -np.inf
 
     for swap in swaps:
         _check_support(result, swap, draws, log_weights)
-    weights, effective = _check_overlap(result, log_weights)
+    weights, effective = _check_overlap(result, log_weights, draws, slopes)
+    has_scores = "score" in result.data["sample_stats"]
+    scores = result.scores[:, scored] + slopes if has_scores else draws[..., :0]
     sample = _Weighted(draws, scores, (lower, upper), log_weights, result.summary.get("level", 0.9))
     warnings = [f"Of the run itself: {text}" for text in result.warnings]
     if weights.pareto_k > FINITE_VARIANCE:
@@ -265,11 +265,21 @@ def _check_support(result: Result, swap: Swap, draws: Array, log_weights: Array)
     )
 
 
-def _check_overlap(result: Result, log_weights: Array) -> tuple[Weights, float]:
-    """The weights, and the number of independent draws that the weighted ones are worth."""
+def _check_overlap(
+    result: Result, log_weights: Array, draws: Array, slopes: Array
+) -> tuple[Weights, float]:
+    """The weights, and the number of independent draws that the weighted ones are worth.
+
+    A fit to the largest weights understates k where the new posterior is much the wider. For
+    Gaussians, k is the largest eigenvalue of Cov(theta, grad log w), so it is at least that.
+    """
     fault = "it rules out every draw"
     if np.isfinite(log_weights).any():
         weights = smoothed(log_weights)
+        x, slopes = draws[np.isfinite(log_weights)], slopes[np.isfinite(log_weights)]
+        covariance = np.nan_to_num((x - x.mean(axis=0)).T @ slopes / len(x))
+        gaussian_k = np.linalg.eigvals(covariance).real.max()
+        weights = replace(weights, pareto_k=float(np.fmax(weights.pareto_k, gaussian_k)))
         count = log_weights.size
         before = min(count, *(row["ess"] or 0 for row in result.estimates.values()))
         effective = before * weights.effective / count

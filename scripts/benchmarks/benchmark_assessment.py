@@ -69,8 +69,8 @@ if __name__ == "__main__":
         z, moved = ((each - wanted)[varies, 0] / errors for each in (new, old))
         gap = swapped.evidence["log_evidence"] - fresh.evidence["log_evidence"]
         print(
-            f"  reweighted in {seconds:.2f} s, {seconds / whole:.1%} of the run. Of {len(z)} means, "
-            f"{np.sum(np.abs(z) < 2)} are within two errors of a fresh run, and the worst is "
+            f"  reweighted in {seconds:.2f} s, {seconds / whole:.1%} of the run. Of {len(z)} "
+            f"means, {np.sum(np.abs(z) < 2)} are within two errors of a fresh run; the worst is "
             f"{np.abs(z).max():.1f} off; without reweighting, {np.abs(moved).max():.0f}. The log "
             f"evidence differs by {gap:+.3f} ± "
             f"{np.hypot(swapped.evidence['stderr'], fresh.evidence['stderr']):.3f}",

@@ -60,7 +60,8 @@ def report(name, found, exact):
     print(
         f"{name:18} mean {values.mean():8.4f}, exact {np.nan if exact is None else exact:8.4f}; "
         f"error {np.median(errors):.2g}, at most {errors.max():.2g}; two errors cover "
-        f"{np.sum(np.abs(z) < 2)} of {count}; worst {np.abs(z).max():.1f}; {warned.sum():.0f} warned",
+        f"{np.sum(np.abs(z) < 2)} of {count}; worst {np.abs(z).max():.1f}; "
+        f"{warned.sum():.0f} warned",
         flush=True,
     )
 

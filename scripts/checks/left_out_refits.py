@@ -68,9 +68,10 @@ def main():
         row = loo.iloc[well]
         width = exact.upper - exact.lower
         sd = width / (2 * ndtri(0.95))
+        error = np.hypot(row.stderr, exact.stderr) / sd
         print(
             f"{well:4d}  {row.pareto_k:4.2f}  {row.method:12}  {not row.reliable!s:7}  "
-            f"{(row['mean'] - exact.mean) / sd:+5.2f}   {np.hypot(row.stderr, exact.stderr) / sd:4.2f}"
+            f"{(row['mean'] - exact.mean) / sd:+5.2f}   {error:4.2f}"
             f"       {(row.upper - row.lower) / width:4.2f}   {row.elpd:6.2f}  {exact.elpd:6.2f} ± "
             f"{exact.elpd_error:.2f}"
         )

@@ -58,6 +58,7 @@ if __name__ == "__main__":
     for number in range(1, len(RANGES)):
         p = probabilities[ranges == number]
         print(
-            f"From {RANGES[number - 1]:.0%} to {RANGES[number]:.0%}: {true[ranges == number].sum()} "
-            f"true of {len(p)}, and {p.sum():.1f} ± {np.sqrt(p @ (1 - p)):.1f} expected"
+            f"From {RANGES[number - 1]:.0%} to {RANGES[number]:.0%}: "
+            f"{true[ranges == number].sum()} true of {len(p)}, "
+            f"and {p.sum():.1f} ± {np.sqrt(p @ (1 - p)):.1f} expected"
         )

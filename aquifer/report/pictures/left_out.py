@@ -42,7 +42,7 @@ def left_out(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.set(
         title="Left-out predictions",
         xlabel="well, in the order of the data" if has_site(result) else "index in the data",
-        ylabel="less the left-out mean",
+        ylabel="value - left-out mean",
     )
     ax.legend(frameon=False, fontsize=8, ncols=3, loc="upper center", columnspacing=1)
     return ax
