@@ -141,6 +141,11 @@ def rod_is_right(names):
 
 CHECKS = {
     "README": lambda n: fits(n["result"]) and "3 of 3" in n["printed"][-1],
+    "choosing": lambda n: (
+        list(n["comparison"].table.index) == ["flat", "gaussian"]
+        and n["swapped"].evidence["log_bayes_factor"] > 0
+        and Path("gaussian/kfold.csv").exists()
+    ),
     "clusters": lambda n: "3 of 3 runs are done" in n["printed"][0],
     "errors": lambda n: aquifer.load_result("runs/reference-1").summary["target"]["error"] == 0.01,
     "field-data": lambda n: n["loaded"].observed.tolist() == [0.431, 0.566],
@@ -150,7 +155,7 @@ CHECKS = {
     "own-model": rod_is_right,
     "predictions": lambda n: near_truth(n["result"].predictions["discharge"]["river"]),
     "priors": lambda n: (
-        n["posterior"].log_density([-1, 1]) == -np.inf and n["gamma"](np.ones(2)) == -2
+        n["posterior"].log_density([-1, 1]) == -np.inf and n["loaded"].names[-1] == "log_length"
     ),
     "python": lambda n: (
         fits(n["result"]) and n["flow"].discharges["lake"] == pytest.approx(1200 - 900)

@@ -161,9 +161,8 @@ def linearise_at_draws(
         with np.errstate(all="ignore"):
             return tangent(at[number], slopes[number], rows[number::count])
 
-    found = _Tangent(
-        *in_batches(map_tasks, at_draw, np.arange(count), -(-count // 4)).swapaxes(0, 1)
-    )
+    numbers: Any = np.arange(count)
+    found = _Tangent(*in_batches(map_tasks, at_draw, numbers, -(-count // 4)).swapaxes(0, 1))
     solved = np.isfinite(found.means + found.variances).all(axis=1)
     if solved.mean() < 0.5:
         return None

@@ -18,7 +18,7 @@ from aquifer.base import Array, Indices
 from aquifer.sampling.chains import Chains
 from stein_cf.stderr import mean_and_stderr
 
-SENSITIVE = 0.3  # In either slope, beyond two errors. Near the threshold of Kallioinen and others.
+SENSITIVE = 0.3  # In either slope, beyond two errors. Less would hardly show in an interval.
 
 
 @dataclass(frozen=True)

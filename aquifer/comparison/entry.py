@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from aquifer.base import Array, Indices
-from aquifer.storage.observations import observations_in
+from aquifer.storage.layout import observations_in
 from aquifer.storage.result import Result
 
 NORMAL_SCORES = np.linspace(-3.3, 3.3, 34)  # Of the quantiles that stand for a distribution.

@@ -71,8 +71,8 @@ class CentredMove:
     def _factor(self) -> Array:
         """Of the steps' covariance: that of h given c, at typical values, where M = I.
 
-        Fisher's information for a Gaussian of covariance S = M M' is trace(dS dS) / 2. The best
-        scale for a random walk is from Roberts, Gelman and Gilks (1997).
+        Fisher's information for a Gaussian of covariance S = M M' is trace(dS dS) / 2. A random
+        walk on a Gaussian of n dimensions does best with steps of 2.38 / sqrt(n) sds.
         """
         entries, typical = self._hierarchy.entries, self._prior.typical
         sd = self._prior.draw(np.random.default_rng(0), 200)[:, entries].std(axis=0)

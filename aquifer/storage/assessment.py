@@ -13,7 +13,7 @@ from aquifer.estimation.predictions import Predicted
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 from aquifer.site.dataset import text_array
-from aquifer.storage.observations import AXES, by_kind
+from aquifer.storage.layout import AXES, by_kind
 from aquifer.storage.summary import by_name, json_number
 
 EVIDENCE = ("log_evidence", "stderr", "sampling_error", "solver_error", "solver_shift")

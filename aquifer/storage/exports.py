@@ -7,7 +7,7 @@ import xarray as xr
 
 from aquifer.site.points import filled_names
 from aquifer.storage.formats import KFOLD, LEFT_OUT, MAP_TABLE, OBSERVATIONS, PREDICTIONS, RESIDUALS
-from aquifer.storage.observations import observations_in
+from aquifer.storage.layout import observations_in
 from stein_cf.io import table_text
 
 PREDICTED = (

@@ -1,4 +1,4 @@
-"""Facies, as a truncated Gaussian field (Matheron and others, 1987).
+"""Facies, as a truncated Gaussian field.
 
 A Gaussian field g of unit variance is cut at levels t_1 < t_2 < ..., and facies k lies between
 t_(k-1) and t_k. With a value v_k for each, and Phi the normal distribution function,

@@ -1,8 +1,8 @@
 """A Gaussian field whose variance v and correlation lengths l are unknown.
 
 The modes stay those of the typical values, v0 and l0, with the eigenvalues L. For other lengths
-their amplitudes have a covariance C(l) that is not diagonal (Sraj, Le Maître, Knio and Hoteit,
-2016). So the modes are given the coefficients
+their amplitudes have a covariance C(l) that is not diagonal. So the modes are given the
+coefficients
 
     c = M theta,        M = sqrt(v / v0) L^(-1/2) C(l)^(1/2),
 

@@ -10,7 +10,7 @@ from aquifer.report.pictures.fit import FIT_SIZE
 from aquifer.report.pictures.maps import maps_of
 from aquifer.report.pictures.style import BLUE, RED, SKY, given_or_new
 from aquifer.report.table import has_site
-from aquifer.storage.observations import observations_in
+from aquifer.storage.layout import observations_in
 from aquifer.storage.result import Result
 
 
