@@ -1,4 +1,5 @@
 import csv
+import gc
 import json
 import os
 import time
@@ -13,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import aquifer
 from aquifer._support.workers import parallel_map
+from aquifer.experiments.run import Run
 from aquifer.flow import choice
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -24,6 +26,12 @@ if os.environ.get("AQUIFER_SEED_SHIFT") and np.random.default_rng.__module__.sta
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(seeds), os.getenv("PYTHONPATH")]))
     spec = spec_from_file_location("sitecustomize", seeds / "sitecustomize.py")
     spec.loader.exec_module(module_from_spec(spec))
+
+
+def pytest_collection_finish():
+    """The collector would go over all that the libraries have loaded, again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture
@@ -61,6 +69,12 @@ def shorter_prior_chains():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("aquifer.priors.density.DRAWS", 300)
         yield
+
+
+@pytest.fixture
+def unassessed(monkeypatch):
+    """Runs with no evidence and no leave-one-out, for tests that are about something else."""
+    monkeypatch.setitem(Run.execute.__kwdefaults__, "assessed", False)
 
 
 @pytest.fixture

@@ -22,6 +22,7 @@ from aquifer.priors.density import Density
 from aquifer.priors.independent import Independent
 from aquifer.sampling.bridge import log_integral
 from aquifer.sampling.chains import Chains
+from aquifer.sampling.surrogate.mixture import normalise_weights
 from aquifer.sampling.target import Evaluation, Target
 from stein_cf.stderr import mean_and_stderr
 
@@ -29,6 +30,7 @@ SOLVES_SHARE = 1 / 12  # Of the run's. With no gradient, they add about 5% to it
 FEWEST_SOLVES, MOST_SOLVES = 100, 2000
 PRIOR_EVALUATIONS = 4000  # For the constant of a prior. They need no solve.
 FEWEST_BRIDGING = 15  # Draws. With fewer, the error bar is itself too uncertain.
+FEWEST_EFFECTIVE = 0.1  # The share of the draws that must count under a finer solver's weights.
 LARGEST_ERROR = 0.5  # In log Z: a factor of 2.7 either way, at two errors.
 NO_CONSTANT = (
     "There is no evidence, since the constant of your own prior could not be found from its draws. "
@@ -102,8 +104,8 @@ def estimate_evidence(
         )
     if solver_error > LARGEST_ERROR:
         warnings.append(
-            f"The evidence is unreliable: a finer solver changes its logarithm by {change:+.1f}, "
-            "and that is corrected only roughly. Raise solver.nodes."
+            f"The evidence is unreliable: the solver leaves an error of {solver_error:.2g} in its "
+            "logarithm. Raise solver.nodes."
         )
     value = found.value - constant.value + np.nan_to_num(change)
     return Evidence(warnings, value, sampling_error, solver_error, -change, count)
@@ -154,11 +156,12 @@ def _finer_solvers_change(refinement: RefinementLevels, chains: Chains) -> tuple
         return 0.0, np.inf
     before, changes = (np.nan_to_num(c, neginf=-1e3) for c in refinement.changes(chains)[-2:])
     change, previous = (float(logsumexp(c) - np.log(c.size)) for c in (changes, before))
+    uneven = normalise_weights(changes)[1] < FEWEST_EFFECTIVE * changes.size
     errors = [
         refinement.remaining * (change - previous),
         mean_and_stderr(np.exp(changes - change)[..., None])[1][0],
         # For a Gaussian c the answer is its mean and half its variance. Uneven weights fall short.
-        changes.mean() + changes.var() / 2 - change if changes.std() > 1 else 0,
+        changes.mean() + changes.var() / 2 - change if uneven else 0,
         *(level.offset_error for level in refinement.levels),
     ]
     return change, float(np.linalg.norm(errors))

@@ -95,14 +95,14 @@ def test_a_gstools_model_gives_its_own_covariance_and_its_own_kriging():
 
 
 def test_an_experiment_with_a_model_and_learnt_values_is_stored_and_repeats(quick, tmp_path):
-    (tmp_path / "m.py").write_text("import gstools\nmodel = gstools.Matern(dim=2, len_scale=0.3)")
+    (tmp_path / "m.py").write_text("import gstools\nmodel = gstools.Rational(dim=2, len_scale=0.3)")
     field = {"basis": "karhunen-loeve", "dimension": 3, "variance": {"median": 1, "factor": 2}}
     settings = quick | {"field": field | {"covariance": f"{tmp_path}/m.py:model"}}
     first = aq.load(overrides=settings | {"sampler.kind": "nuts", "sampler.doublings": 2})
     result = first.run(out=tmp_path / "run")
     assert "variance" in result.predictions["unknown"] and result.summary["prior"]["variance_kept"]
     (tmp_path / "m.py").unlink()
-    given = field | {"covariance": gstools.Matern(dim=2, len_scale=0.3)}
+    given = field | {"covariance": gstools.Rational(dim=2, len_scale=0.3)}
     theta = result.draws[0, -1]
     for again in (
         aq.load(tmp_path / "run/experiment.toml"),
