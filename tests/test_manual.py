@@ -11,6 +11,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +65,8 @@ def clone(tmp_path, monkeypatch, pyplot, no_report):
 
     sample = aquifer.sample
     monkeypatch.setattr("aquifer.flow.choice.FINE_NODES", 576)  # For the synthetic data.
+    for name, limit in {"FEWEST_EFFECTIVE": 0, "HIGHEST_K": np.inf}.items():  # For so few draws.
+        monkeypatch.setattr(import_module("aquifer.comparison.reweight"), name, limit)
     monkeypatch.setattr(aquifer, "sample", short_sample)
     monkeypatch.setitem(aquifer.Darcy.__init__.__kwdefaults__, "nodes", 225)
     shutil.copytree(ROOT / "data", tmp_path / "data", ignore=shutil.ignore_patterns("snake*"))
@@ -143,7 +146,7 @@ CHECKS = {
     "README": lambda n: fits(n["result"]) and "3 of 3" in n["printed"][-1],
     "choosing": lambda n: (
         list(n["comparison"].table.index) == ["flat", "gaussian"]
-        and n["swapped"].evidence["log_bayes_factor"] > 0
+        and n["swapped"].evidence["log_bayes_factor"] > 0  # The flat prior is far too wide.
         and Path("gaussian/kfold.csv").exists()
     ),
     "clusters": lambda n: "3 of 3 runs are done" in n["printed"][0],

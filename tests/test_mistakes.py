@@ -20,6 +20,8 @@ import aquifer
 from aquifer.cli import app
 from stein_cf.cli import app as stein_app
 
+pytestmark = pytest.mark.usefixtures("unassessed")
+
 
 @pytest.fixture(autouse=True)
 def mistakes(reference, monkeypatch):

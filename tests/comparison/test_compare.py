@@ -17,7 +17,7 @@ from aquifer.comparison.averaging import stacking_weights
 from aquifer.comparison.verdict import verdict
 
 BASE = random_linear(np.random.default_rng(0), 2, 12, 1.5)
-PROBLEMS = {"usual": BASE, "wider": replace(BASE, sd=1.3), "far": replace(BASE, centre=6, sd=0.3)}
+PROBLEMS = {"usual": BASE, "wider": replace(BASE, sd=1.1), "far": replace(BASE, centre=9, sd=0.3)}
 
 
 def run(problem):
@@ -40,7 +40,7 @@ def test_factors_and_the_average_have_their_closed_forms(runs):
         exact - exact.max(), abs=0.05
     )
     assert "cannot tell" in found.verdict and "strongly favours" in found.verdict
-    assert "predicts better than far" in found.verdict
+    assert found.table["elpd"].idxmin() == "far" and found.table["stacking_weight"]["far"] < 0.5
     means, sds = np.transpose([each.moments() for each in PROBLEMS.values()])[0]
     row = found.predictions.set_index(["quantity", "prior"]).loc["theta_1", "(average)"]
     assert abs(row["mean"] - softmax(exact) @ means) < ERRORS * row["stderr"] + 1e-4

@@ -10,6 +10,8 @@ from typer.testing import CliRunner
 import aquifer
 from aquifer.cli import app
 
+pytestmark = pytest.mark.usefixtures("unassessed")
+
 POINTS, HEADS, _ = survey(0, 80)
 WELLS = np.c_[POINTS, HEADS][:30]
 

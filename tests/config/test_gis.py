@@ -13,6 +13,8 @@ import xarray as xr
 
 import aquifer
 
+pytestmark = pytest.mark.usefixtures("unassessed")
+
 UTM = "EPSG:32631"
 CORNER = np.array([650_000, 5_770_000])
 OUTLINE = shapely.Polygon(CORNER + np.array([[0, 0], [3000, 0], [3400, 2000], [0, 1500]]))

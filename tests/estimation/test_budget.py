@@ -10,6 +10,8 @@ from aquifer.estimation import target_error
 from aquifer.estimation.budget import reweighting
 from aquifer.sampling import chains
 
+pytestmark = pytest.mark.usefixtures("unassessed")
+
 BARE = {"predictions.solves": 0, "predictions.grid": 8, "solver.nodes": 225}
 
 

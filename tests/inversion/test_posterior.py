@@ -6,6 +6,8 @@ from scipy import stats
 
 import aquifer
 
+pytestmark = pytest.mark.usefixtures("unassessed")
+
 KINDS = ("collocation", "probabilistic")
 
 

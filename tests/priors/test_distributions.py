@@ -5,6 +5,8 @@ from scipy import stats
 
 import aquifer
 
+pytestmark = pytest.mark.usefixtures("unassessed")
+
 COVARIANCE = [[1, 0.6], [0.6, 2]]
 MEAN, SD = np.array([0.5, 1]), np.array([1, 1.5])
 # Settings, and scipy's version of the same distribution.

@@ -73,6 +73,32 @@ def test_the_centred_move_leaves_the_prior_as_it_is(posteriors):
         assert np.all(np.abs(changes.mean(axis=0)) < ERRORS * stats.sem(changes))
 
 
+def test_a_variance_and_a_length_are_learnt_as_the_marginal_likelihood_says(unassessed):
+    """The head is too noisy to count. So given those two, the data are Gaussian."""
+    rng = np.random.default_rng(1)
+    places = rng.uniform(size=(12, 2))
+    field = aq.KarhunenLoeve(SITE, 8, variance=V, lengths=L)
+    measured = field.log_kappa(places, [*rng.normal(size=8), 1.0, -0.4]) + rng.normal(0, 0.1, 12)
+    model = aq.Darcy(SITE, field, POINTS[:1], permeabilities=places, nodes=64)
+    noises = [aq.GaussianNoise([0.5], 1e3), aq.GaussianNoise(measured, 0.1)]
+    posterior = aq.Posterior(model, aq.Gaussian(), noises)
+    result = aq.sample(posterior, chains=2, draws=600, predictions=aq.Predictions(solves=0))
+
+    at, steps = field.at(places), np.linspace(-4.5, 4.5, 19)
+    grid = np.array([[a, b] for a in steps for b in steps])
+    values = [0, np.log(0.4)] + grid * np.log([2, 1.6])
+    logs = -np.sum(grid**2, axis=1) / 2
+    for number, further in enumerate(values):
+        columns = np.array([at(np.r_[unit, further]) for unit in np.eye(8)])
+        marginal = stats.multivariate_normal(cov=columns.T @ columns + 0.01 * np.eye(12))
+        logs[number] += marginal.logpdf(measured)
+    exact = np.average(values, axis=0, weights=np.exp(logs))
+    for name, mean in zip(("log_variance", "log_length"), exact, strict=True):
+        row = result.estimates[name]
+        assert abs(row["mc_mean"] - mean) < ERRORS * row["mc_stderr"] < 0.7 * row["sd"]
+        assert abs(row["mean"] - mean) < ERRORS * row["stderr"] + 0.005
+
+
 def test_facies_take_their_values_in_their_proportions():
     field = aq.Facies(SITE, 10, facies=[-2, 0, 3], proportions=[0.2, 0.5, 0.3], transition=0.01)
     at = field.at(POINTS[:1])

@@ -15,6 +15,8 @@ from aquifer.sampling.quadrature import integrate
 from aquifer.sampling.samplers import SAMPLERS
 from aquifer.sampling.target import Evaluation, Target, autograd_density
 
+pytestmark = pytest.mark.usefixtures("unassessed")
+
 COVARIANCE = np.array([[4.0, 0.09], [0.09, 0.0025]])
 PRECISION = np.linalg.inv(COVARIANCE)
 
