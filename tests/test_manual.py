@@ -11,7 +11,6 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -65,8 +64,8 @@ def clone(tmp_path, monkeypatch, pyplot, no_report):
 
     sample = aquifer.sample
     monkeypatch.setattr("aquifer.flow.choice.FINE_NODES", 576)  # For the synthetic data.
-    for name, limit in {"FEWEST_EFFECTIVE": 0, "HIGHEST_K": np.inf}.items():  # For so few draws.
-        monkeypatch.setattr(import_module("aquifer.comparison.reweight"), name, limit)
+    monkeypatch.setattr("aquifer.comparison.reweight.FEWEST_EFFECTIVE", 0)  # For so few draws.
+    monkeypatch.setattr("aquifer.assessment.pareto.Weights.highest_k", np.inf)
     monkeypatch.setattr(aquifer, "sample", short_sample)
     monkeypatch.setitem(aquifer.Darcy.__init__.__kwdefaults__, "nodes", 225)
     shutil.copytree(ROOT / "data", tmp_path / "data", ignore=shutil.ignore_patterns("snake*"))

@@ -15,7 +15,7 @@ import numpy as np
 from aquifer._support.workers import ParallelMap
 from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive, some_of
 from aquifer.assessment.linearised import linearise_at_draws
-from aquifer.assessment.pareto import HIGHEST_K, smoothed
+from aquifer.assessment.pareto import smoothed
 from aquifer.assessment.prior_terms import PriorTerms
 from aquifer.base import Array, InputError
 from aquifer.estimation.target_error import Sampling
@@ -64,7 +64,7 @@ def leave_one_out(
                 elpd_error=weights.log_mean_error,
                 **predictive(likelihood, row, draws, values, weights, level),
                 method="psis",
-                reliable=not (weights.pareto_k > HIGHEST_K or precise),
+                reliable=not (weights.too_uneven or precise),
             )
         )
 
@@ -77,10 +77,11 @@ def leave_one_out(
         # If the user's model or the algebra fails, those observations stay flagged.
         with suppress(InputError, np.linalg.LinAlgError), np.errstate(all="ignore"):
             if linear := linearise_at_draws(posterior, chains, prior, count, hard, map_tasks):
-                rows = [
-                    each if each.reliable else linear.left_out(row, level)
-                    for row, each in enumerate(rows)
-                ]
+                for row in hard.tolist():
+                    found = linear.left_out(row, level)
+                    # Of two doubtful answers, PSIS is the nearer under heavy-tailed noise.
+                    if found.reliable or likelihood.is_gaussian(row):
+                        rows[row] = found
     return CrossValidation(rows, _warnings(sampling, rows), solves, pareto_k)
 
 

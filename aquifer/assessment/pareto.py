@@ -31,6 +31,15 @@ class Weights:
         return float(1 / np.sum(self.weights**2))
 
     @property
+    def highest_k(self) -> float:
+        """For so many draws. It takes about 10^(1 / (1 - k)) of them."""
+        return float(min(1 - 1 / np.log10(max(self.weights.size, FEWEST_FITTED)), HIGHEST_K))
+
+    @property
+    def too_uneven(self) -> bool:
+        return self.pareto_k > self.highest_k
+
+    @property
     def log_mean_error(self) -> float:
         return float(mean_and_stderr(self.weights[..., None] * self.weights.size)[1][0])
 

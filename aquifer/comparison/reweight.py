@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from aquifer.assessment.evidence import NO_CONSTANT, prior_constant, total_constant
-from aquifer.assessment.pareto import HIGHEST_K, Weights, smoothed
+from aquifer.assessment.pareto import Weights, smoothed
 from aquifer.base import Array, InputError
 from aquifer.comparison.swaps import Swap, find_swaps, scored_draws
 from aquifer.estimation.moments import estimate_means
@@ -283,10 +283,10 @@ def _check_overlap(
         count = log_weights.size
         before = min(count, *(row["ess"] or 0 for row in result.estimates.values()))
         effective = before * weights.effective / count
-        if weights.pareto_k > HIGHEST_K:
+        if weights.too_uneven:
             fault = (
                 f"a few draws bear its weight (Pareto k is {weights.pareto_k:.2f}, and must be "
-                f"below {HIGHEST_K})"
+                f"below {weights.highest_k:.2f})"
             )
         elif effective < FEWEST_EFFECTIVE:
             fault = f"under it the draws are worth only {effective:.0f} independent ones"
