@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from aquifer.assessment.evidence import NO_CONSTANT, prior_constant, total_constant
 from aquifer.assessment.pareto import Weights, smoothed
@@ -131,7 +132,12 @@ def reweight(
     1.0
     """
     result = as_result(result)
-    swaps = find_swaps(result, prior, unknowns or {})
+    # On matrices this small, one thread is the quicker.
+    with threadpool_limits(1):
+        return _reweighted(result, find_swaps(result, prior, unknowns or {}))
+
+
+def _reweighted(result: Result, swaps: list[Swap]) -> Reweighted:
     scored = scored_draws(result)
     draws = result.draws[:, scored]
     lower, upper = (each.copy() for each in result.bounds)

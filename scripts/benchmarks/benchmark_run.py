@@ -37,7 +37,12 @@ def command(dimension):
             start = time.time()
             printed = subprocess.check_output([sys.executable, "-c", PARTS, str(dimension), folder])
         seconds.append(np.diff([start, *map(float, printed.split())]))
-    names = ("imports and loading", "sampling and estimates", "predictions", "saving and report")
+    names = (
+        "imports and loading",
+        "sampling and estimates",
+        "predictions, evidence",
+        "saving and report",
+    )
     for name, each in zip(names, np.median(seconds, axis=0), strict=True):
         print(f"{name:24}{each:5.1f} s")
 
