@@ -14,13 +14,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from aquifer._support.workers import ParallelMap, parallel_map
+from aquifer.assessment.bridge import log_integral
 from aquifer.base import Array, InputError
 from aquifer.estimation.refinement import RefinementLevels
 from aquifer.estimation.target_error import Sampling
 from aquifer.priors.base import Distribution
 from aquifer.priors.density import Density
 from aquifer.priors.independent import Independent
-from aquifer.sampling.bridge import log_integral
 from aquifer.sampling.chains import Chains
 from aquifer.sampling.surrogate.mixture import normalise_weights
 from aquifer.sampling.target import Evaluation, Target

@@ -8,8 +8,8 @@ from scipy import stats
 from scipy.special import gammaln, logsumexp
 
 import aquifer as aq
+from aquifer.assessment.bridge import log_integral
 from aquifer.assessment.evidence import prior_constant
-from aquifer.sampling.bridge import log_integral
 from aquifer.sampling.target import Evaluation, Target
 
 SHORT = {"sampler": aq.Mala(warmup=100), "chains": 2, "draws": 400}
