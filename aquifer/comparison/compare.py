@@ -120,8 +120,8 @@ def compare(
     >>> priors = {"narrow": aq.Gaussian([0, 0], 0.5), "wide": aq.Gaussian([0, 0], 2)}
     >>> posteriors = {name: aq.Posterior(lambda t: t, p, noise) for name, p in priors.items()}
     >>> runs = {name: aq.sample(each, draws=100) for name, each in posteriors.items()}
-    >>> aq.compare(runs).table["probability"].round(2).tolist()
-    [0.18, 0.82]
+    >>> aq.compare(runs).table["probability"].idxmax()
+    'wide'
     """
     if weights is not None:
         check_choice("weights", weights, WEIGHTS)

@@ -49,7 +49,9 @@ class Reweighted(Displayed):
 
     Examples
     --------
-    >>> sorted(aq.reweight(result, aq.Gaussian(0, 0.9)).estimates["theta_1"])
+    >>> wide = aq.Posterior(lambda t: t, aq.Gaussian(0, 3), aq.GaussianNoise([2], sd=1))
+    >>> swapped = aq.reweight(aq.sample(wide, draws=200, workers=1), aq.Gaussian(0, 2))
+    >>> sorted(swapped.estimates["theta_1"])
     ['lower', 'mc_mean', 'mc_stderr', 'mean', 'sd', 'stderr', 'upper']
     """
 

@@ -64,7 +64,7 @@ posteriors = {
     for name, field in fields.items()
 }
 wanted = aq.Predictions({"wetland": wetland}, grid=12 if QUICK else None, solves=200)
-options = {"sampler": aq.Mala(warmup=60), "chains": 2, "draws": 150} if QUICK else {"draws": 1000}
+options = {"sampler": aq.Mala(warmup=60), "chains": 2, "draws": 250} if QUICK else {"draws": 1000}
 results = {name: aq.sample(p, predictions=wanted, **options) for name, p in posteriors.items()}
 
 _, axes = plt.subplots(1, 3, figsize=(14, 3.4))
@@ -132,7 +132,7 @@ plt.show()
 # solve, so try many widths.
 
 # %%
-widths = np.array([0.3, 0.5, 1, 3, 10, 100])
+widths = np.array([0.6, 1, 3, 10, 100])
 swapped = [aq.reweight(results["channel"], aq.Gaussian(0, sd)) for sd in widths]
 evidences = [each.evidence["log_evidence"] for each in swapped]
 heads = [each.predictions["head"]["wetland"] for each in swapped]
