@@ -35,7 +35,7 @@ NAMES = {
     "ring": "ring",
     "zone": "zone",
     "name": "name well wellname wellid wellno wellnumber borehole piezometer station stationid "
-    "site siteid siteno id label point test",
+    "site siteid siteno id label point",
 }
 # For x and y, if a file has no other columns that could be those.
 IN_DEGREES = {

@@ -103,8 +103,13 @@ def write_study(result: StudyResult, folder: Path) -> None:
     for name, frame in frames.items():
         contents[folder / f"{name}.csv"] = frame_bytes(frame)
     write_together(contents)
-    if not result.comparisons:
-        (folder / "comparison.csv").unlink(missing_ok=True)
+    stale = folder / "comparison.csv"  # It goes only if its first line shows that it is ours.
+    if (
+        not result.comparisons
+        and stale.is_file()
+        and b"cell,log_evidence," in stale.read_bytes()[:30]
+    ):
+        stale.unlink()
 
 
 def load_study(folder: str | PathLike[str]) -> StudyResult:
