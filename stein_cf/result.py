@@ -73,6 +73,11 @@ class Estimate(Displayed):
         return TextTable("", ["", self.method, "Monte Carlo"], rows)
 
 
+def to_two_digits(number: float) -> str:
+    """With no exponent."""
+    return f"{float(f'{number:.2g}'):,.12g}"
+
+
 def with_error(value: float | None, error: float | None) -> str:
     """A value and its error, both to the error's second significant digit, as far as known."""
     if value is None or not math.isfinite(value):

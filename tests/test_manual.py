@@ -157,7 +157,9 @@ CHECKS = {
     "own-model": rod_is_right,
     "predictions": lambda n: near_truth(n["result"].predictions["discharge"]["river"]),
     "priors": lambda n: (
-        n["posterior"].log_density([-1, 1]) == -np.inf and n["loaded"].names[-1] == "log_length"
+        n["posterior"].log_density([-1, 1]) == -np.inf
+        and n["gamma"](np.ones(2)) == -2
+        and n["loaded"].names[-1] == "log_length"
     ),
     "python": lambda n: (
         fits(n["result"]) and n["flow"].discharges["lake"] == pytest.approx(1200 - 900)

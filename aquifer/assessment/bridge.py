@@ -42,7 +42,6 @@ class LogIntegral:
     value: float
     stderr: float
     bridging: float
-    evaluations: int
 
 
 def log_integral(
@@ -87,7 +86,7 @@ def log_integral(
         better, error = _controlled(of_p, u[:, half:], scores[:, half:], mean, error)
         value += np.log(mean / better)
     relative = error / mean, of_q.std(ddof=1) / of_q.mean() / np.sqrt(count)
-    return LogIntegral(float(value), float(np.linalg.norm([*relative, ROUNDING])), bridging, count)
+    return LogIntegral(float(value), float(np.linalg.norm([*relative, ROUNDING])), bridging)
 
 
 def _proposals(u: Array, scores: Array, rng: np.random.Generator) -> list[Mixture]:

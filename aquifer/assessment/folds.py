@@ -3,10 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import logsumexp
 
 from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive, some_of
-from aquifer.assessment.pareto import Weights
+from aquifer.assessment.pareto import unsmoothed
 from aquifer.base import Array, Indices
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
@@ -61,9 +60,8 @@ def held_out(posterior: Posterior, chains: Chains, row: int, level: float, mixed
     likelihood = posterior.joint_likelihood
     draws, values = chains.draws[:, :: chains.stride], chains.outputs[..., row]
     terms = likelihood.term(row, values, draws)
-    total = logsumexp(terms)
-    densities = Weights(np.exp(terms - total), np.nan, total - np.log(terms.size))
-    even = Weights(np.full(terms.shape, 1 / terms.size), np.nan, 0.0)
+    densities = unsmoothed(terms)
+    even = unsmoothed(np.zeros(terms.shape))
     return LeftOut(
         elpd=densities.log_mean,
         elpd_error=densities.log_mean_error,

@@ -25,7 +25,7 @@ from scipy.special import logsumexp
 
 from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.assessment.left_out import LeftOut, predictive
-from aquifer.assessment.pareto import Weights
+from aquifer.assessment.pareto import unsmoothed
 from aquifer.assessment.prior_terms import PriorTerms
 from aquifer.base import Array, Indices
 from aquifer.inversion.model import linearise, predict_or_nan
@@ -62,8 +62,7 @@ class Linearised:
         likelihood = self.posterior.joint_likelihood
         # The draws are from the whole posterior, so each weighs 1 / p(y_i | the rest).
         log_weights = -self._log_predictive(row, draws, means, sds)
-        total = logsumexp(log_weights)
-        weights = Weights(np.exp(log_weights - total)[None], np.nan, total - np.log(len(draws)))
+        weights = unsmoothed(log_weights[None])
         columns = predictive(likelihood, row, draws[None], means[None], weights, level, sds[None])
         width = np.hypot(sds, likelihood.scales(draws)[:, row]).mean()
         even = weights.effective >= FEWEST_EFFECTIVE * len(draws)

@@ -4,7 +4,7 @@ A generalised Pareto distribution is fitted to the largest weights, and its quan
 Its shape k says how far the weights can be trusted: they have 1 / k finite moments.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -19,7 +19,7 @@ EVEN = 0.02  # The range of log weights that need no smoothing, and whose tail i
 
 @dataclass(frozen=True)
 class Weights:
-    """Smoothed `weights` of (chains, draws) that sum to 1, and the log of the raw ones' mean."""
+    """The `weights` of (chains, draws) that sum to 1, and the log of the raw ones' mean."""
 
     weights: Array
     pareto_k: float
@@ -54,6 +54,11 @@ class Weights:
         return order[np.searchsorted(np.cumsum(self.weights.ravel()[order])[:-1], probabilities)]
 
 
+def unsmoothed(log_weights: Array) -> Weights:
+    total = logsumexp(log_weights)
+    return Weights(np.exp(log_weights - total), np.nan, float(total - np.log(log_weights.size)))
+
+
 def smoothed(log_weights: Array) -> Weights:
     """Some may be minus infinity, but not all. k is NaN if there is no tail to fit."""
     from arviz_stats.base import array_stats
@@ -69,7 +74,6 @@ def smoothed(log_weights: Array) -> Weights:
         if np.isfinite(fitted).all():
             middle = np.argpartition(raw, len(raw) // 2)[len(raw) // 2]  # Not in the tail.
             logs, k = fitted - fitted[middle] + raw[middle], float(shape)
-    total = logsumexp(logs)
-    weights = np.zeros(log_weights.shape)
-    weights[counted] = np.exp(logs - total)
-    return Weights(weights, k, float(total - np.log(weights.size)))
+    every = np.full(log_weights.shape, -np.inf)
+    every[counted] = logs
+    return replace(unsmoothed(every), pareto_k=k)

@@ -1,7 +1,7 @@
 """`compare`: which of several priors the data support, and their average."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -65,7 +65,7 @@ class Comparison(Displayed):
     verdict: str
     warnings: list[str]
     _entries: dict[str, Entry]
-    _sites: dict[str, xr.Dataset] = field(default_factory=dict)
+    _sites: dict[str, xr.Dataset]
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n{self.verdict}"

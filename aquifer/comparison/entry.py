@@ -1,6 +1,5 @@
 """What a comparison needs of one run, as plain data, so that a study can keep it."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from aquifer.base import Array, Indices
+from aquifer.inversion.model import is_coefficient
 from aquifer.storage.layout import observations_in
 from aquifer.storage.result import Result
 
@@ -103,5 +103,5 @@ def _quantities(result: Result) -> Iterator[tuple[str, dict[str, Any], Array]]:
             yield f"{kind} {name}", row, values[..., at]
     logs = {f"log_{name}" for name in result.predictions.get("unknown", ())}
     for at, (name, row) in enumerate(result.estimates.items()):
-        if not ("maps" in result.data and re.fullmatch(r"theta_\d+", name)) and name not in logs:
+        if not ("maps" in result.data and is_coefficient(name)) and name not in logs:
             yield name, row, result.draws[..., at]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stein_cf.base import listed
+from stein_cf.result import to_two_digits
 
 # Bayes factors: one worth a mention, and a strong one (Kass and Raftery, 1995).
 POSITIVE, STRONG = 3, 20
@@ -76,4 +77,4 @@ def _by_elpd(table: pd.DataFrame, validation: str) -> tuple[list[str], str]:
 def _factor(logarithm: float) -> str:
     if logarithm > np.log(1e6):
         return f"10^{logarithm / np.log(10):.0f}"
-    return f"{float(f'{np.exp(logarithm):.2g}'):,.12g}"
+    return to_two_digits(np.exp(logarithm))

@@ -1,5 +1,6 @@
 """What a posterior needs of a forward model: the map from theta to what is observed."""
 
+import re
 from collections.abc import Sequence
 from textwrap import shorten
 from typing import Any, Protocol
@@ -80,6 +81,11 @@ def linearise(model: Model, theta: Array, sd: Array) -> tuple[Array, Array]:
 
 def coefficient_names(count: int) -> list[str]:
     return [f"theta_{number}" for number in range(1, count + 1)]
+
+
+def is_coefficient(name: str) -> bool:
+    """Whether an entry of theta belongs to the field, and is not a further unknown."""
+    return re.fullmatch(r"theta_\d+", name) is not None
 
 
 def all_names(given: Sequence[str] | None, count: int, unknowns: Sequence[Unknown]) -> list[str]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from aquifer.report.table import has_site, is_coefficient
+from aquifer.inversion.model import is_coefficient
+from aquifer.report.table import has_site
 from aquifer.storage.result import Result
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
@@ -29,7 +30,7 @@ def prediction_table(result: Result) -> TextTable:
     The user's own model has no predictions, so for that the table has all the unknowns.
     """
     if not has_site(result):
-        return intervals_table("Credible intervals", list(result.estimates.items()), result)
+        return _intervals("Credible intervals", list(result.estimates.items()), result)
     found = result.predictions
     rows = [
         (form.format(name), row)
@@ -43,7 +44,7 @@ def prediction_table(result: Result) -> TextTable:
         for name, row in result.estimates.items()
         if not (is_coefficient(name) or name in logs)
     ]
-    table = intervals_table("Predictions", rows, result)
+    table = _intervals("Predictions", rows, result)
     cells = []
     for own, (_, row) in zip(table.rows, rows, strict=True):
         cells.append(own)
@@ -109,9 +110,7 @@ def is_given(kind: str, row: dict[str, Any]) -> bool:
     return kind in ("source", "discharge") and is_constant
 
 
-def intervals_table(
-    caption: str, rows: list[tuple[str, dict[str, Any]]], result: Result
-) -> TextTable:
+def _intervals(caption: str, rows: list[tuple[str, dict[str, Any]]], result: Result) -> TextTable:
     titles = ["", "mean", f"{100 * result.summary.get('level', 0):g}% interval"]
     cells = [
         [

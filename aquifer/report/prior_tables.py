@@ -7,8 +7,9 @@ import numpy as np
 
 from aquifer.comparison.compare import AVERAGE, VALIDATIONS, Comparison, percent
 from aquifer.comparison.reweight import Reweighted
+from aquifer.inversion.model import is_coefficient
 from aquifer.report.flow_tables import KINDS, MOST_RESIDUALS, is_given, round_to
-from aquifer.report.table import has_site, is_coefficient
+from aquifer.report.table import has_site
 from aquifer.storage.layout import observations_in
 from aquifer.storage.result import Result
 from stein_cf.base import listed

@@ -1,14 +1,14 @@
 """The tables of estimates, as text that the terminal and the page share."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from aquifer.inversion.model import is_coefficient
 from aquifer.storage.result import Means, Result
 from stein_cf.display import TextTable
-from stein_cf.result import Estimate, with_error
+from stein_cf.result import Estimate, to_two_digits, with_error
 
 MOST_NAMED = 6
 CLEAR_GAIN = 1.3  # Standard errors are too rough for a smaller ratio to mean anything.
@@ -46,11 +46,6 @@ DRAWS = {
 }
 
 
-def is_coefficient(name: str) -> bool:
-    """Whether an entry of theta belongs to the field, and is not a further unknown."""
-    return re.fullmatch(r"theta_\d+", name) is not None
-
-
 def headline_unknowns(names: list[str], count: int) -> list[int]:
     """The places of the first coefficients and, for up to half, of the first further unknowns."""
     first = sum(map(is_coefficient, names))
@@ -86,9 +81,8 @@ def gain_note(result: Result) -> list[str]:
     typically = "typically " if len(errors) > 1 else ""
     text = f"From the same draws, the control functional's error is {typically}{_versus(gain)}"
     if gain > CLEAR_GAIN:
-        text += (
-            f". To match it, Monte Carlo would need {_rounded(gain**2)} times the solves or more"
-        )
+        times = to_two_digits(gain**2)
+        text += f". To match it, Monte Carlo would need {times} times the solves or more"
     if np.isfinite(papers_gain):
         text += f". The error of the paper's estimator is {typically}{_versus(papers_gain)}"
     return [f"{text}."]
@@ -96,15 +90,10 @@ def gain_note(result: Result) -> list[str]:
 
 def _versus(gain: float) -> str:
     if gain > CLEAR_GAIN:
-        return f"{_rounded(gain)} times smaller than Monte Carlo's"
+        return f"{to_two_digits(gain)} times smaller than Monte Carlo's"
     if gain < 1 / CLEAR_GAIN:
-        return f"{_rounded(1 / gain)} times larger than Monte Carlo's"
+        return f"{to_two_digits(1 / gain)} times larger than Monte Carlo's"
     return "about the same as Monte Carlo's"
-
-
-def _rounded(number: float) -> str:
-    """To two digits, and with no exponent."""
-    return f"{float(f'{number:.2g}'):,.12g}"
 
 
 def field_note(result: Result) -> list[str]:

@@ -16,7 +16,7 @@ def test_page_is_self_contained_and_keeps_text_as_text(result, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script>" not in page and "&lt;script&gt;" in page
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
-    assert page.count("<img") in (14, 15)  # A narrow posterior's sd gets a map on its own scale.
+    assert page.count("<img") == 14 + ("Posterior sd, on its own scale" in page)
     row = result.estimates["theta_1"]
     assert with_error(row["mc_mean"], row["mc_stderr"]) in page
     assert with_error(row["split_mean"], row["split_stderr"]) in page
