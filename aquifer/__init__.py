@@ -26,8 +26,9 @@ if TYPE_CHECKING:
     from aquifer.experiments.experiment import Experiment as Experiment, load as load
     from aquifer.experiments.resuming import resume as resume
     from aquifer.experiments.sample import sample as sample
-    from aquifer.inversion.darcy import Darcy as Darcy, solve as solve
+    from aquifer.inversion.darcy import Darcy as Darcy
     from aquifer.inversion.flow import Flow as Flow
+    from aquifer.inversion.forward import solve as solve
     from aquifer.inversion.noise import (
         GaussianNoise as GaussianNoise,
         StudentTNoise as StudentTNoise,
@@ -62,11 +63,14 @@ if TYPE_CHECKING:
         Sampler as Sampler,
     )
     from aquifer.site.boundaries import (
+        Drain as Drain,
         FixedFlux as FixedFlux,
         FixedHead as FixedHead,
         River as River,
     )
+    from aquifer.site.properties.property import Property as Property
     from aquifer.site.site import Site as Site
+    from aquifer.site.states import SteadyState as SteadyState
     from aquifer.site.wells import Well as Well
     from aquifer.storage.result import Means as Means, Result as Result, load_result as load_result
     from aquifer.studies.result import StudyResult as StudyResult, load_study as load_study
@@ -76,8 +80,10 @@ if TYPE_CHECKING:
 _MODULES = {
     "base": ["InputError", "SolveError"],
     "site.site": ["Site"],
-    "site.boundaries": ["FixedFlux", "FixedHead", "River"],
+    "site.boundaries": ["Drain", "FixedFlux", "FixedHead", "River"],
     "site.wells": ["Well"],
+    "site.properties.property": ["Property"],
+    "site.states": ["SteadyState"],
     "priors.fields": ["Field"],
     "priors.waves": ["Cosine", "Fourier"],
     "priors.geostatistics.karhunen_loeve": ["KarhunenLoeve"],
@@ -93,7 +99,8 @@ _MODULES = {
         "Uniform",
     ],
     "priors.density": ["Density"],
-    "inversion.darcy": ["Darcy", "solve"],
+    "inversion.darcy": ["Darcy"],
+    "inversion.forward": ["solve"],
     "inversion.flow": ["Flow"],
     "inversion.solution": ["Solution"],
     "inversion.noise": ["GaussianNoise", "StudentTNoise"],

@@ -11,12 +11,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from autograd import make_vjp
 from autograd.extend import defvjp_argnums, primitive
 from autograd.tracer import isbox
 from scipy import sparse
 
-from aquifer.base import Array
+from aquifer.base import Array, Indices
 
 Pullback = Callable[..., Any]
 
@@ -49,7 +50,10 @@ class Differentiable:
 
 
 class Linear:
-    """A sparse matrix as a function, with its transpose, `back`, at hand."""
+    """A sparse matrix as a function, with its transpose, `back`, at hand.
+
+    It takes one vector, or several as rows.
+    """
 
     def __init__(self, matrix: sparse.sparray) -> None:
         rows = sparse.csr_array(matrix)
@@ -58,10 +62,15 @@ class Linear:
         self._transposed = self.matrix.T
 
     def __call__(self, vector: Array) -> Array:
-        return self.matrix @ vector
+        return (self.matrix @ vector.T).T
 
     def back(self, vector: Array) -> Array:
-        return self._transposed @ vector
+        return (self._transposed @ vector.T).T
+
+
+def add_at(places: Indices, values: Array, count: int) -> Array:
+    """The sum of the values that land in each of `count` places: the transpose of indexing."""
+    return np.asarray(np.bincount(places, values, count), dtype=float)
 
 
 def with_adjoint(solve: Callable[[Array], tuple[Any, Pullback]], argument: Array) -> Any:

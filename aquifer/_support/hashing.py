@@ -14,9 +14,12 @@ from aquifer._support.packing import fingerprint, is_users_class
 
 # While these attributes have these values they are left out, so stored hashes stay good.
 UNUSED: dict[str, Any] = {
+    "area": None,
+    "bed": None,
     "closed": None,
     "crs": None,
     "doublings": 8,
+    "line": None,
     "notes": [],
     "sign": 1.0,
     "units": {},

@@ -24,8 +24,8 @@ from aquifer.config.settings import with_key
 from aquifer.site.boundaries import Boundary, FixedFlux, FixedHead, River
 from aquifer.site.crs import DEGREES, could_be_degrees, crs_name, is_geographic
 from aquifer.site.domain import Domain
-from aquifer.site.outline import checked_domain
 from aquifer.site.points import Points, name_points
+from aquifer.site.shapes.outline import checked_domain
 from aquifer.site.site import Site
 from aquifer.site.wells import Well, check_wells
 

@@ -11,7 +11,7 @@ from aquifer._support.own import Own
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, InputError
 from aquifer.estimation.request import Predictions
-from aquifer.flow.finite_volume.nodal_flow import NodalFlow, side_by_side
+from aquifer.flow.finite_volume.nodal_flow import NodalFlow, stacked
 from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.flow import Flow, Flows, FlowSolver, unknown_values
 from aquifer.inversion.posterior import Posterior
@@ -53,7 +53,7 @@ def solve_all(
     batches = map_tasks(task, np.array_split(distinct, TASKS)) if map_tasks else [task(distinct)]
     rows = [row for batch in batches for row in batch]
     flows, outcomes = zip(*(rows[number] for number in copies.ravel()), strict=True)
-    solved = Solved(model.flow_solver, draws, side_by_side(flows))
+    solved = Solved(model.flow_solver, draws, stacked(flows))
     for name in functions:
         results = [outcome[name] for outcome in outcomes]
         if faults := [result for result in results if isinstance(result, str)]:

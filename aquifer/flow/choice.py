@@ -1,16 +1,19 @@
 """Choosing a solver, and building it. Nothing else knows which sites suit which solver."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+import shapely
 
 from aquifer._support.arguments import as_count
 from aquifer.base import Array, InputError
+from aquifer.flow.finite_volume.conditions.terms import bed_width
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
+from aquifer.flow.finite_volume.water_table import drying_width
 from aquifer.flow.nodes.placement import place_nodes
 from aquifer.flow.rectangle.collocation import CollocationSolver
 from aquifer.flow.rectangle.geometry import as_rectangle, is_rectangle
@@ -74,10 +77,11 @@ class Discretisation:
 
 
 def choose_solver(
-    site: Site, observes_discharges: bool, kind: str, nodes: int | None, corrections: int
+    site: Site, beyond_heads: bool, kind: str, nodes: int | None, corrections: int
 ) -> Discretisation:
     """For the kind "collocation": RBF-FD where the lattice can do the job, else finite volumes.
 
+    A model is `beyond_heads` if it observes discharges or further states, or has sharp zones.
     A feature that is added to sites is handled by finite volumes alone until it is listed here.
     """
     check_choice("solver", kind, DEFAULT_NODES)
@@ -88,19 +92,22 @@ def choose_solver(
     driven_by_known_heads = all(
         not is_prior(each.value) and (each.part == "values" or each.value == 0)
         for each in site.stated_values()
+        if each.part != "pores"
     )
     lattice_can = (
         is_rectangle(site)
         and driven_by_known_heads
         and not site.wells
-        and not observes_discharges
+        and not beyond_heads
+        and site.is_linear
+        and not any(each.is_inner for each in site.boundaries)
         and nodes <= MOST_ON_LATTICE
     )
     if kind == "probabilistic":
         if not lattice_can:
             raise InputError(
                 "the probabilistic solver takes only a rectangle with known heads on two opposite "
-                'edges, no sources and no observed discharges; use "collocation"'
+                'edges, no sources, no sharp zones and no observed discharges; use "collocation"'
             )
         return Discretisation("probabilistic", nodes, corrections)
     on_lattice = lattice_can and kind == "collocation"
@@ -108,21 +115,30 @@ def choose_solver(
 
 
 def build_solver(
-    site: Site, discretisation: Discretisation, points: Array, gauges: tuple[int, ...]
+    site: Site,
+    discretisation: Discretisation,
+    points: Array,
+    gauges: tuple[int, ...],
+    zones: Sequence[shapely.Geometry] = (),
 ) -> Solver:
     """For the heads at these points, and the discharges through the boundaries of these numbers."""
     if discretisation.method == "finite-volume":
-        return FiniteVolumeSolver(finite_volumes(site, discretisation), points, gauges)
+        return FiniteVolumeSolver(finite_volumes(site, discretisation, zones), points, gauges)
     if discretisation.method == "probabilistic":
         return ProbabilisticSolver(lay_lattice(as_rectangle(site), discretisation.nodes), points)
     build = _collocation if discretisation.nodes <= MOST_KEPT_NODES else _collocation.__wrapped__
     return build(_Geometry(site.geometry, site), discretisation.nodes, points.tobytes())
 
 
-def finite_volumes(site: Site, discretisation: Discretisation) -> FiniteVolumes:
+def finite_volumes(
+    site: Site, discretisation: Discretisation, zones: Sequence[shapely.Geometry] = ()
+) -> FiniteVolumes:
     """The scheme that gives whole flows, for maps and discharges, whatever the chosen method."""
     build = _volumes if discretisation.nodes <= MOST_KEPT_NODES else _volumes.__wrapped__
-    return build(_Geometry(site.geometry, site), discretisation.nodes, discretisation.corrections)
+    # What is not linear is smoothed over widths that follow from the site's numbers.
+    widths = () if site.is_linear else (bed_width(site), site.is_unconfined and drying_width(site))
+    geometry = _Geometry((site.geometry, widths), site)
+    return build(geometry, discretisation.nodes, discretisation.corrections, tuple(zones))
 
 
 @dataclass(frozen=True)
@@ -134,8 +150,8 @@ class _Geometry:
 
 
 @lru_cache(maxsize=4)
-def _volumes(geometry: _Geometry, nodes: int, corrections: int) -> FiniteVolumes:
-    return FiniteVolumes(place_nodes(geometry.site, nodes), corrections)
+def _volumes(geometry: _Geometry, nodes: int, corrections: int, zones: tuple) -> FiniteVolumes:
+    return FiniteVolumes(place_nodes(geometry.site, nodes, zones), corrections)
 
 
 @lru_cache(maxsize=4)

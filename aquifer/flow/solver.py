@@ -1,16 +1,21 @@
 """What every solver does, in two steps.
 
-    equations = solver.factorise(log_kappa, conductances)    # The costly step, once for a field.
+    equations = solver.factorise(log_kappa, conductances, surfaces)    # Once for a field.
     values, covariance, pullback = equations.predict(forcing)
 
-A second forcing, and every gradient, reuses the factorisation. `choice` picks a solver for a site.
+If the flow is linear, a second forcing and every gradient reuse one factorisation, which is the
+costly step. `choice` picks a solver for a site.
 """
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from aquifer._support.adjoint import Prediction
 from aquifer.base import Array
 from aquifer.site.site import Forcing
+
+NO_SURFACES = np.empty(0)  # A confined site has no bottom and no top.
 
 
 class Gradient(NamedTuple):
@@ -19,13 +24,17 @@ class Gradient(NamedTuple):
     log_kappa: Array
     conductances: Array | None = None
     forcing: Forcing | None = None
+    surfaces: Array = NO_SURFACES
 
 
 class Equations(Protocol):
     """The discrete flow equations for one field."""
 
     def predict(self, forcing: Forcing) -> Prediction:
-        """The observed heads and then the discharges, with their pullback to a `Gradient`."""
+        """The observed heads and then the discharges, with their pullback to a `Gradient`.
+
+        For rates with a row for each of several steady states, they have a row for each too.
+        """
         ...
 
 
@@ -42,6 +51,9 @@ class Solver(Protocol):
         """Where it needs log kappa."""
         ...
 
-    def factorise(self, log_kappa: Array, conductances: Array) -> Equations:
-        """With a conductance for each boundary. Raises `SolveError` if there is no solution."""
+    def factorise(self, log_kappa: Array, conductances: Array, surfaces: Array) -> Equations:
+        """With a conductance for each boundary, and the numbers of any bottom and top.
+
+        This, or else `predict`, raises `SolveError` if there is no solution.
+        """
         ...

@@ -10,17 +10,20 @@ from numpy.typing import ArrayLike
 
 from aquifer._support.adjoint import Differentiable, Prediction, Pullback, with_adjoint
 from aquifer._support.arguments import as_list
-from aquifer.base import Array, InputError
+from aquifer.base import Array, Indices, InputError
 from aquifer.flow.choice import CORRECTIONS, Discretisation, build_solver, choose_solver
+from aquifer.flow.nodes.placement import widest_spacing
 from aquifer.flow.solver import Solver
-from aquifer.inversion.flow import FlowSolver, SiteValues
+from aquifer.inversion.flow import FlowSolver
 from aquifer.inversion.model import as_theta, coefficient_names
 from aquifer.inversion.solution import Solution, solve_and_check
-from aquifer.priors.fields import Field, KnownField, check_site
+from aquifer.priors.fields import Field, check_site
+from aquifer.priors.site_values import SiteValues
 from aquifer.priors.unknowns import find_unknowns
 from aquifer.site.grid import lay_grid
 from aquifer.site.points import MOST_POINTS, Points, as_points, even_wells
 from aquifer.site.site import Site
+from aquifer.site.states import Readout, SteadyState, as_states, readings_of
 from aquifer.site.values import is_prior
 from stein_cf.display import Displayed, TextTable
 
@@ -39,12 +42,14 @@ class Darcy(Displayed):
         A `Field`, such as `KarhunenLoeve`; or a basis function, as `Field` takes it.
     points
         Where heads are observed: rows of (x, y); a table with columns x, y and optionally name; or
-        ``{name: (x, y)}``. By default, an even grid of at least 18.
+        ``{name: (x, y)}``. By default, an even grid of at least 18; or none, beside `states`.
     discharges
         The names of boundaries whose outflow is observed. Those predictions follow the heads.
     permeabilities
-        Where kappa was measured, as by pumping tests, in any form that `points` takes. The last
+        Where kappa was measured, as by pumping tests, in any form that `points` takes. The next
         predictions are then log kappa there.
+    states
+        Each a `SteadyState`, such as a pumping test. Their readings are the last predictions.
     nodes
         About how many the solver has. By default 1225, and 441 for the probabilistic solver.
     solver
@@ -56,7 +61,7 @@ class Darcy(Displayed):
 
     Attributes
     ----------
-    site, field, points
+    site, field, points, states
         As given. `points` is an array.
     dimension, names
         The length of theta, and the name of each entry.
@@ -73,6 +78,7 @@ class Darcy(Displayed):
 
     gradient_fault = ""
     tests: Points | None = None  # Where kappa was measured.
+    states: tuple[SteadyState, ...] = ()
 
     def __init__(
         self,
@@ -82,6 +88,7 @@ class Darcy(Displayed):
         *,
         discharges: Sequence[str] = (),
         permeabilities: Any = None,
+        states: Sequence[SteadyState] = (),
         nodes: int | None = None,
         solver: str = "collocation",
         corrections: int = CORRECTIONS,
@@ -89,10 +96,16 @@ class Darcy(Displayed):
         check_site(site)
         self.site = site
         self.field = field if isinstance(field, Field) else Field(site, field)
-        wells = even_wells(site) if points is None else as_points("points", points, "well")
-        if not len(wells):
+        states, moved = as_states(states, site)
+        if states:
+            self.states = states
+        if points is None:
+            points = [] if readings_of(states) else even_wells(site)
+        wells = as_points("points", points, "well")
+        if not (len(wells) or readings_of(states)):
             raise InputError("points is empty; give at least one (x, y)")
         self.wells, self._moved = wells.taken_in(site, "points", "well")
+        self._moved += moved
         if permeabilities is not None and (
             tests := as_points("permeabilities", permeabilities, "test")
         ):
@@ -101,13 +114,17 @@ class Darcy(Displayed):
         self.gauges = tuple(
             map(site.boundary_number, as_list("discharges", discharges, MOST_POINTS))
         )
-        self.discretisation = choose_solver(site, bool(self.gauges), solver, nodes, corrections)
+        beyond_heads = bool(self.gauges or states or self.field.sharp_zones)
+        self.discretisation = choose_solver(site, beyond_heads, solver, nodes, corrections)
         self.field.check_resolved(site, self.discretisation.nodes)
 
         stated = [(each.name, each.value) for each in site.stated_values()]
+        for state in states:
+            stated += [named for named in state.stated_rates(site) if named[0] not in dict(stated)]
         self.coefficients = self.field.dimension
         self.unknowns = find_unknowns([*self.field.stated_values(), *stated])
-        self._values = SiteValues(site, self.unknowns, first=self.coefficients)
+        self._values = SiteValues(site, self.unknowns, self.coefficients, states)
+        self._readout = Readout(self.wells, len(self.gauges), states) if states else None
 
     @property
     def points(self) -> Array:
@@ -133,7 +150,7 @@ class Darcy(Displayed):
         return with_adjoint(solve, as_theta(theta, self.names))
 
     def predict(self, theta: ArrayLike) -> tuple[Array, Pullback]:
-        """The heads, then any discharges, then any measured log kappa; and their pullback.
+        """The heads, then any discharges, log kappa and readings; and their pullback.
 
         ``pullback(v)`` is the gradient of ``v @ predictions`` with respect to theta. It reuses the
         solve's factorisation. Raises `SolveError` if the flow equations cannot be solved.
@@ -167,15 +184,21 @@ class Darcy(Displayed):
     # What follows is for the rest of the package: `Model`, and other resolutions.
 
     def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Prediction:
-        equations = self.solver.factorise(self._log_kappa(theta), self._values.conductances(theta))
-        values, covariance, back = equations.predict(self._values.forcing(theta))
+        numbers = self._values
+        equations = self.solver.factorise(
+            self._log_kappa(theta), numbers.conductances(theta), numbers.surfaces(theta)
+        )
+        values, covariance, back = equations.predict(numbers.forcing(theta, self._solved))
+        if self._readout:
+            values = self._readout.select(values.ravel())
         of_flow = Prediction(values, covariance, partial(self._pull_back, theta, back))
         return self._with_tests(of_flow, theta) if self.tests else of_flow
 
     @property
     def kinds(self) -> dict[str, int]:
         counts = [len(self.wells), len(self.gauges), len(self.tests or ())]
-        pairs = zip(("head", "discharge", "log_kappa"), counts, strict=True)
+        counts.append(sum(len(state.points) for state in self.states))
+        pairs = zip(("head", "discharge", "log_kappa", "reading"), counts, strict=True)
         return {kind: count for kind, count in pairs if count}
 
     @cached_property
@@ -201,6 +224,10 @@ class Darcy(Displayed):
         return [*self.site.notes, *self._moved, *self.flow_solver.notes]
 
     def describe(self, prediction: int) -> str:
+        readings = readings_of(self.states)
+        if (reading := prediction - sum(self.kinds.values()) + len(readings)) >= 0:
+            state, name, (x, y) = readings[reading]
+            return f"({x:.7g}, {y:.7g}), {name} in {state}"
         if self.tests and (test := prediction - len(self.wells) - len(self.gauges)) >= 0:
             return f"the permeability at {self.tests.names[test]}"
         if prediction >= len(self.wells):
@@ -225,7 +252,9 @@ class Darcy(Displayed):
 
     @cached_property
     def solver(self) -> Solver:
-        return build_solver(self.site, self.discretisation, self.wells.coordinates, self.gauges)
+        points = self._readout.places if self._readout else self.wells.coordinates
+        zones = self.field.sharp_zones
+        return build_solver(self.site, self.discretisation, points, self.gauges, zones)
 
     @cached_property
     def flow_solver(self) -> FlowSolver:
@@ -234,7 +263,13 @@ class Darcy(Displayed):
 
     @cached_property
     def _log_kappa(self) -> Differentiable:
-        return self.field.at(self.solver.field_points)
+        spacing = widest_spacing(self.nodes) * self.site.size
+        return self.field.on_nodes(self.solver.field_points, spacing)
+
+    @property
+    def _solved(self) -> int | Indices:
+        """The numbers of the states that the data need."""
+        return self._readout.solved if self._readout else 0
 
     @cached_property
     def _tested(self) -> Differentiable:
@@ -244,22 +279,28 @@ class Darcy(Displayed):
     def _with_tests(self, of_flow: Prediction, theta: Array) -> Prediction:
         """Log kappa is read from the field, so the solver has no part in it, nor in its error."""
         values, covariance, pullback = of_flow
-        count = len(values)
         tested = self._tested(theta)
+        first = len(self.wells) + len(self.gauges)
+        own = slice(first, first + len(tested))
 
         def back(cotangent: Array, *of_covariance: Array) -> Array:
-            d_theta = pullback(cotangent[:count], *(c[:count, :count] for c in of_covariance))
-            d_theta[: self.field.entries] += self._tested.back(theta, cotangent[count:])
+            d_theta = pullback(
+                np.delete(cotangent, own), *(c[:first, :first] for c in of_covariance)
+            )
+            d_theta[: self.field.entries] += self._tested.back(theta, cotangent[own])
             return d_theta
 
         padded = None if covariance is None else np.pad(covariance, (0, len(tested)))
-        return Prediction(np.r_[values, tested], padded, back)
+        return Prediction(np.insert(values, first, tested), padded, back)
 
     def _pull_back(self, theta: Array, back: Pullback, *cotangents: Array) -> Array:
+        if self._readout:
+            rows = self._readout.select.back(cotangents[0])
+            cotangents = (rows.reshape(len(self._readout.solved), -1),)
         gradient = back(*cotangents)
         d_theta = np.zeros(len(theta))
         d_theta[: self.field.entries] = self._log_kappa.back(theta, gradient.log_kappa)
-        self._values.add_gradient(d_theta, theta, gradient)
+        self._values.add_gradient(d_theta, theta, gradient, self._solved)
         return d_theta
 
     def _with(self, discretisation: Discretisation) -> "Darcy":
@@ -278,48 +319,7 @@ class Darcy(Displayed):
             ["observed heads", str(len(self.wells))],
             ["observed discharges", str(len(self.gauges))],
             *([["measured permeabilities", str(len(self.tests))]] if self.tests else []),
+            *([["further steady states", str(len(self.states))]] if self.states else []),
             ["solver", f"{self.method}, on about {self.nodes} nodes"],
         ]
         return TextTable("Darcy model", [], rows)
-
-
-def solve(
-    site: Site,
-    log_kappa: float | Callable[[Array], ArrayLike] = 0.0,
-    points: Any = None,
-    *,
-    nodes: int | None = None,
-    solver: str = "collocation",
-) -> Solution:
-    """Solve for the flow through a known field. No inverse problem is needed.
-
-    Parameters
-    ----------
-    site
-        A `Site` whose values are all numbers.
-    log_kappa
-        The logarithm of the transmissivity: a number, or a function from (n, 2) points to n values.
-    points
-        Where to report the heads and check them against a finer solve, as for `Darcy`.
-    nodes, solver
-        As for `Darcy`.
-
-    Returns
-    -------
-    Solution
-
-    Examples
-    --------
-    >>> solution = aq.solve(site, log_kappa=np.log(500))
-    >>> print(f"{solution.head((500, 300)):.2f} m, {solution.discharges['east']:.0f} m3/day")
-    18.50 m, 1800 m3/day
-    """
-    if isinstance(log_kappa, Field):
-        raise InputError("a Field needs its coefficients; use Darcy(site, field).solve(theta)")
-    model = Darcy(site, KnownField(site, log_kappa), points, nodes=nodes, solver=solver)
-    if model.unknowns:
-        raise InputError(
-            f"{model.unknowns[0].name} is given a prior; give it a number, or its value in theta "
-            "to Darcy(site, field).solve(theta)"
-        )
-    return model.solve([])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,41 +11,18 @@ from numpy.typing import ArrayLike
 from aquifer._support.arguments import as_array
 from aquifer.base import Array, InputError, SolveError
 from aquifer.flow.choice import Discretisation, finite_volumes
-from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow
-from aquifer.flow.solver import Gradient
+from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow, WaterTableReader, stacked
+from aquifer.flow.paths.tracking import NOWHERE, Tracker, Tracks
 from aquifer.priors.fields import Field
-from aquifer.priors.unknowns import PartlyKnown, Unknown, partly_known
-from aquifer.site.site import Forcing, Part, Site
+from aquifer.priors.site_values import SiteValues
+from aquifer.priors.unknowns import Unknown
+from aquifer.site.site import Site
+from stein_cf.arguments import check_choice
+from stein_cf.base import listed
 
 MOST_READERS = 256  # A user's function asks for the same few places at every draw.
-
-
-class SiteValues:
-    """A site's numbers as functions of theta, in which its `unknowns` start at entry `first`."""
-
-    def __init__(self, site: Site, unknowns: Sequence[Unknown], first: int) -> None:
-        entries = {each.name: at for at, each in enumerate(unknowns, first)}
-        stated = list(site.stated_values())
-
-        def of(part: Part) -> PartlyKnown:
-            return partly_known([(s.name, s.value) for s in stated if s.part == part], entries)
-
-        self.recharge = of("recharge")
-        self.rates = of("rates")
-        self.values = of("values")
-        self.conductances = of("conductances")
-
-    def forcing(self, theta: Array) -> Forcing:
-        return Forcing(self.recharge(theta), self.rates(theta), self.values(theta))
-
-    def add_gradient(self, d_theta: Array, theta: Array, gradient: Gradient) -> None:
-        """Add to a gradient in theta what comes through these numbers."""
-        if gradient.forcing is None or gradient.conductances is None:
-            return  # Such a solver is chosen only if they are all known.
-        self.recharge.add_gradient(d_theta, theta, gradient.forcing.recharge)
-        self.rates.add_gradient(d_theta, theta, gradient.forcing.rates)
-        self.values.add_gradient(d_theta, theta, gradient.forcing.values)
-        self.conductances.add_gradient(d_theta, theta, gradient.conductances)
+DRAWS_IN_STATES = 50  # Solved again in each further state, to look for dry wells.
+DRY = 1.5  # The depth of water below which a well is dry, in widths of the smoothing.
 
 
 class FlowSolver:
@@ -56,27 +34,57 @@ class FlowSolver:
         self.site = site
         self.field = field
         self.values = values
-        self.scheme = finite_volumes(site, discretisation)
-        self._log_kappa = field.at(self.scheme.points)
+        self.scheme = finite_volumes(site, discretisation, field.sharp_zones)
+        self._log_kappa = field.on_nodes(self.scheme.field_points, self.scheme.nodes.widest)
         self._readers: dict[bytes, HeadReader] = {}
 
-    def __call__(self, theta: Array) -> NodalFlow:
+    def __call__(self, theta: Array, state: int = 0) -> NodalFlow:
         """NaN throughout if the solve fails."""
+        values = self.values
         try:
             with np.errstate(all="ignore"):
-                conductances = self.values.conductances(theta)
-                equations = self.scheme.factorise(self._log_kappa(theta), conductances)
-                return equations.solve(self.values.forcing(theta))[0]
+                equations = self.scheme.factorise(
+                    self._log_kappa(theta), values.conductances(theta), values.surfaces(theta)
+                )
+                return equations.solve(values.forcing(theta, state))[0]
         except SolveError:
             return self.scheme.failed_flow()
 
+    def track(self, draws: Array, flows: NodalFlow, starts: Array, **options: bool) -> Tracks:
+        """As `Tracker.track`, for the flows of (n, d) draws."""
+        log_kappa = np.array(list(map(self._log_kappa, draws)))
+        pores = np.array([self.values.pores(theta).prod() for theta in draws])
+        return self.tracker.track(flows, log_kappa, pores, starts, **options)
+
+    @cached_property
+    def tracker(self) -> Tracker:
+        return Tracker(self.scheme)
+
+    def end_names(self, ends: ArrayLike) -> np.ndarray:
+        """Of the boundaries and the wells where paths end. `NOWHERE`, which is -1, has none."""
+        names = np.array([*self.site.boundary_names, *self.site.source_names[1:], ""])
+        return names[np.maximum(ends, NOWHERE)]
+
+    def dry_wells(self, flows: NodalFlow) -> dict[str, float]:
+        """For each well that pumps itself dry in any of the flows, the share in which it does."""
+        if not (self.site.is_unconfined and self.site.wells):
+            return {}
+        reader = self._reader(self.site.well_points)
+        assert isinstance(reader, WaterTableReader)
+        dry = (reader.depths(flows) < DRY * self.scheme.drying_width) & (flows.strengths < 0)
+        shares = zip(self.site.source_names[1:], dry.mean(axis=0).tolist(), strict=True)
+        return {name: share for name, share in shares if share}
+
     def heads(self, flow: NodalFlow, points: Array) -> Array:
+        return self._reader(points)(flow)
+
+    def _reader(self, points: Array) -> HeadReader:
         key = points.tobytes()
         if key not in self._readers:
             if len(self._readers) == MOST_READERS:
                 self._readers.clear()
             self._readers[key] = self.scheme.head_reader(points)
-        return self._readers[key](flow)
+        return self._readers[key]
 
     @property
     def notes(self) -> list[str]:
@@ -118,12 +126,8 @@ class Flow:
 
     def head(self, points: ArrayLike) -> Array:
         """The head at one point (x, y), or at each of (n, 2) points."""
-        given = as_array("points", points)
-        if given.shape[-1:] != (2,):
-            raise InputError(f"points must be (x, y) or rows of them, not of shape {given.shape}")
-        rows = given.reshape(-1, 2)
-        self._solver.site.check_inside(rows, ["head(points)"] * len(rows), "point")
-        return self._solver.heads(self._nodal, rows).reshape(given.shape[:-1])[()]
+        rows, shape = self._on_site(points, "head")
+        return self._solver.heads(self._nodal, rows).reshape(shape)[()]
 
     def log_kappa(self, points: ArrayLike) -> Array:
         """The log-permeability at one point, or at each of (n, 2) points."""
@@ -134,6 +138,49 @@ class Flow:
         number = self._solver.site.boundary_number(boundary)
         return float(self._solver.scheme.discharges(self._nodal)[number])
 
+    def path(self, point: ArrayLike) -> Array:
+        """The path line from a point (x, y) to where the water leaves, as rows of (x, y)."""
+        rows, shape = self._on_site(point, "path")
+        if shape:
+            raise InputError(f"a path starts at one point (x, y), not at {len(rows)}")
+        places = self._track(rows, keep=True).places
+        assert places is not None
+        return places[:, 0, 0]
+
+    def travel_time(self, points: ArrayLike) -> Array:
+        """Along the path from one point, or from each of (n, 2). It needs the site's porosity."""
+        self._solver.site.layer.check_pores()
+        rows, shape = self._on_site(points, "travel_time")
+        tracks = self._track(rows)
+        return np.where(tracks.ends == NOWHERE, np.inf, tracks.times).reshape(shape)[()]
+
+    def destination(self, points: ArrayLike) -> Any:
+        """The name of the well or boundary that takes the water from each point; or ``""``."""
+        rows, shape = self._on_site(points, "destination")
+        names = self._solver.end_names(self._track(rows).ends).reshape(shape)
+        return names if shape else str(names)
+
+    def state(self, name: str) -> "Flow":
+        """The flow for the same theta, in the model's `SteadyState` of this name."""
+        names = self._solver.values.state_names
+        if not names:
+            raise InputError(f"the model has no states, so none is named {name!r}")
+        check_choice("the state", name, names)
+        nodal = self._solver(self.theta, names.index(name) + 1)
+        return Flow(theta=self.theta, unknowns=self.unknowns, _solver=self._solver, _nodal=nodal)
+
+    def _track(self, starts: Array, **options: bool) -> Tracks:
+        return self._solver.track(self.theta[None], stacked([self._nodal]), starts, **options)
+
+    def _on_site(self, points: ArrayLike, method: str) -> tuple[Array, tuple[int, ...]]:
+        """As rows; and the shape of an answer for each."""
+        given = as_array("points", points)
+        if given.shape[-1:] != (2,):
+            raise InputError(f"points must be (x, y) or rows of them, not of shape {given.shape}")
+        rows = given.reshape(-1, 2)
+        self._solver.site.check_inside(rows, [f"{method}(points)"] * len(rows), "point")
+        return rows, given.shape[:-1]
+
 
 def unknown_values(unknowns: Sequence[Unknown], entries: Array) -> dict[str, float]:
     """From their entries in theta to the values themselves, by name."""
@@ -143,14 +190,14 @@ def unknown_values(unknowns: Sequence[Unknown], entries: Array) -> dict[str, flo
 
 @dataclass(frozen=True)
 class Flows:
-    """The flows for (n, d) `draws`, each a column of `nodal`. Every reading has a row for each."""
+    """The flows for (n, d) `draws`, each a row of `nodal`. Every reading has a row for each."""
 
     solver: FlowSolver
     draws: Array
     nodal: NodalFlow
 
     def heads(self, points: Array) -> Array:
-        return self.solver.heads(self.nodal, points).T
+        return self.solver.heads(self.nodal, points)
 
     def log_kappa(self, points: Array) -> Array:
         return np.array(list(map(self.solver.field.at(points), self.draws)))
@@ -158,8 +205,8 @@ class Flows:
     def sources(self) -> Array:
         """The water that recharge adds in all, and that each well does."""
         forcings = map(self.solver.values.forcing, self.draws)
-        area = self.solver.site.polygon.area
-        return np.array([np.r_[area * each.recharge, each.rates] for each in forcings])
+        totals = self.solver.site.recharge_totals
+        return np.array([np.r_[totals @ each.recharge, each.rates] for each in forcings])
 
     def discharges(self) -> Array:
         """Where inflow and outflow cancel, what is left is rounding, and counts as nothing."""
@@ -175,19 +222,40 @@ class Flows:
         losses = np.maximum(-sources, 0)
         return np.hstack([gains, entering]), np.hstack([losses, leaving])
 
+    def dry_warnings(self) -> list[str]:
+        """Of wells that run dry: in the site's own state, or at a few draws in another."""
+        solver = self.solver
+        found = solver.dry_wells(self.nodal)
+        if solver.site.is_unconfined:
+            few = self.draws[:: len(self.draws) // DRAWS_IN_STATES + 1]
+            for number, state in enumerate(solver.values.state_names, start=1):
+                dry = solver.dry_wells(stacked([solver(theta, number) for theta in few]))
+                found |= {f"{name} (in {state})": share for name, share in dry.items()}
+        if not found:
+            return []
+        named = [
+            f"{name} in {max(share, 0.01):.0%} of the draws" if len(self.draws) > 1 else name
+            for name, share in found.items()
+        ]
+        return [
+            f"A well is pumped dry: {listed(named)}. The model still takes the whole rate, which "
+            "the real well could not, and the heads round it mean little. Lower the rate, or check "
+            "the well's radius, the bottom and kappa."
+        ]
+
     def _through_boundaries(self) -> tuple[Array, Array]:
         """The net outflow, and the inflow. Where the head is level, all that flows is rounding."""
         heads, scheme = self.nodal.heads, self.solver.scheme
-        level = np.ptp(heads, axis=0) <= 1e-9 * np.abs(heads).max(axis=0)
+        level = np.ptp(heads, axis=1) <= 1e-9 * np.abs(heads).max(axis=1)
         still = (level & ~self.sources().any(axis=1))[:, None]
-        net, entering = scheme.discharges(self.nodal).T, scheme.inflows(self.nodal).T
+        net, entering = scheme.discharges(self.nodal), scheme.inflows(self.nodal)
         return np.where(still, 0, net), np.where(still, 0, entering)
 
 
 def balance_terms(site: Site, inflow: Array, outflow: Array) -> list[dict[str, Any]]:
     """One row of `Flows.balance`, as a record for each term: its name, kind, inflow and outflow."""
     names = [*site.source_names, *site.boundary_names]
-    kinds = ["recharge", *("well" for _ in site.wells), *(each.kind for each in site.boundaries)]
+    kinds = ["recharge", *("well" for _ in site.wells), *(each.label for each in site.boundaries)]
     return [
         {"name": name, "kind": kind, "inflow": float(gain), "outflow": float(loss)}
         for name, kind, gain, loss in zip(names, kinds, inflow, outflow, strict=True)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from aquifer.base import Array, SolveError
-from aquifer.flow.finite_volume.nodal_flow import side_by_side
+from aquifer.flow.finite_volume.nodal_flow import stacked
 from aquifer.inversion.flow import Flow, Flows, balance_terms, unknown_values
 from aquifer.inversion.model import predict_or_nan
 from aquifer.site.dataset import site_dataset
@@ -81,12 +81,15 @@ def solve_and_check(model: "Darcy", theta: Array, grid: Grid) -> Solution:
         if not np.isfinite(predicted).all():
             raise SolveError("the heads are not finite")
         heads = predicted[: len(model.wells)]
-        error = float(np.abs(heads - predict_or_nan(model.finer(), theta)[: len(heads)]).max())
+        changes = np.abs(predicted - predict_or_nan(model.finer(), theta))
+        readings = changes[len(changes) - model.kinds.get("reading", 0) :]
+        error = float(np.r_[changes[: len(heads)], readings].max())
     nodal = model.flow_solver(theta)
-    flows = Flows(model.flow_solver, theta[None], side_by_side([nodal]))
+    flows = Flows(model.flow_solver, theta[None], stacked([nodal]))
     mapped = flows.heads(grid.points)[0]
-    warnings = model.warnings
-    if not error <= HIGHEST_ERROR * np.ptp(mapped) + 1e-9 * np.abs(mapped).max():
+    warnings = [*model.warnings, *flows.dry_warnings()]
+    spread = np.ptp(mapped) if len(heads) else max(np.ptp(mapped), np.ptp(predicted))
+    if not error <= HIGHEST_ERROR * spread + 1e-9 * np.abs(mapped).max():
         warnings.append(
             f"The solver does not resolve this field: a finer solve moves the heads by up to "
             f"{error:.2g}. Raise solver.nodes from {model.nodes}, or make the field less steep."

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 
 from aquifer._support.adjoint import Differentiable
@@ -12,18 +13,16 @@ from aquifer._support.own import Own, as_own
 from aquifer.base import Array, InputError
 from aquifer.priors.base import MOST_DIMENSIONS, Distribution
 from aquifer.priors.checks import check_basis, check_map
-from aquifer.priors.distributions import LogNormal
+from aquifer.priors.mean import as_mean, mean_at, named_values, upscaling
 from aquifer.priors.unknowns import Named
 from aquifer.site.grid import lay_grid
+from aquifer.site.properties.property import Property, as_property
 from aquifer.site.site import Site
-from aquifer.site.values import Value, as_value, is_prior, typical
+from aquifer.site.values import Value, is_prior
 from stein_cf.display import Displayed, TextTable
 
 MOST_MAPPED = 2000  # Draws behind the moments of a field that is not linear.
 TRIAL_GRID = 35  # Points on a side, where the user's function is tried: as many as the nodes.
-# Means of log kappa that were surely meant as kappa itself. In no usual units is it e^20.
-HIGHEST_MEAN, OVERFLOWING_MEAN = 20, 700
-TINY_MEAN = 0.01  # Such as a transmissivity in square metres a second.
 
 
 class Basis:
@@ -51,7 +50,8 @@ class Field(Displayed):
     dimension
         For a map, the number of coefficients in theta.
     mean
-        Of log kappa; or a prior on it, which adds the unknown ``"mean_log_kappa"``.
+        Of log kappa; or a prior on it, which adds the unknown ``"mean_log_kappa"``. Or a
+        `Property`, whose zones have sharp edges.
 
     Attributes
     ----------
@@ -78,11 +78,7 @@ class Field(Displayed):
         mean: Value = 0.0,
     ) -> None:
         check_site(site)
-        if isinstance(mean, LogNormal):
-            raise InputError("a field's mean is a logarithm already; give it a Gaussian prior")
-        self.mean = as_value("mean", mean)
-        if abs(typical(self.mean)) > OVERFLOWING_MEAN:
-            raise InputError(_no_logarithm(typical(self.mean)).removesuffix("."))
+        self.mean, self._of_mean = as_mean(mean, site)
         if isinstance(function, Basis):
             self.function: Basis | Own = function
             self.linear = True
@@ -106,7 +102,7 @@ class Field(Displayed):
 
     def stated_values(self) -> list[Named]:
         """Those that may be priors, in the order that theta has them after the coefficients."""
-        return [("mean_log_kappa", self.mean)]
+        return named_values(self.mean)
 
     @property
     def entries(self) -> int:
@@ -115,9 +111,9 @@ class Field(Displayed):
 
     def at(self, points: Array) -> Differentiable:
         """From theta to log kappa at fixed points. Its gradient has the field's `entries`."""
-        entries, level = self.entries, self._known_mean
+        entries = self.entries
         if self.linear:
-            columns = self._columns(points)
+            level, columns = self._linear_parts(points)
             return Differentiable(
                 lambda theta: level + columns @ theta[:entries],
                 lambda theta, cotangent: cotangent @ columns,
@@ -126,7 +122,20 @@ class Field(Displayed):
         def departure(own: Array) -> Array:
             return self.function(points, own[: self.dimension])  # type: ignore[call-arg]
 
-        return self._plus_mean(Differentiable(departure))
+        return self._plus_mean(Differentiable(departure), points)
+
+    def on_nodes(self, points: Array, spacing: float) -> Differentiable:
+        """As `at`, but without the detail of a gridded mean that is finer than the nodes."""
+        field = self.at(points)
+        if not isinstance(self.mean, Property):
+            return field
+        change = upscaling(self.mean, points, spacing)
+        return Differentiable(lambda theta: field(theta) + change, field.adjoint)
+
+    @property
+    def sharp_zones(self) -> list[shapely.Geometry]:
+        """The polygons at whose edges it may jump."""
+        return as_property(self.mean).zones
 
     def variance_kept_over(self, draws: Array) -> float | None:
         """`variance_kept`; or if the lengths are unknown, that for the median of (n, d) draws."""
@@ -137,18 +146,17 @@ class Field(Displayed):
         if not self.linear:
             fields = np.array(list(map(self.at(points), draws[:: -(-len(draws) // MOST_MAPPED)])))
             return fields.mean(axis=0), fields.std(axis=0)
-        columns = self._columns(points)
+        level, columns = self._linear_parts(points)
         own = draws[:, : self.entries]
         centre = own.mean(axis=0)
         covariance = (own - centre).T @ (own - centre) / len(own)
         variance = np.sum((columns @ covariance) * columns, axis=1)
-        return self._known_mean + columns @ centre, np.sqrt(np.maximum(variance, 0))
+        return level + columns @ centre, np.sqrt(np.maximum(variance, 0))
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt that this is the field that was meant."""
-        mean = typical(self.mean)
-        return [_no_logarithm(mean)] if mean > HIGHEST_MEAN or 0 < mean <= TINY_MEAN else []
+        return list(self._of_mean)
 
     def check_with(self, prior: Distribution) -> None:
         """Try the user's map, and its gradient, at draws from the prior of the coefficients."""
@@ -163,28 +171,26 @@ class Field(Displayed):
         name = self.function.name if isinstance(self.function, Own) else type(self).__name__
         return f"{name}, d = {self.dimension}"
 
-    @property
-    def _known_mean(self) -> float:
-        return 0.0 if is_prior(self.mean) else self.mean
-
-    def _plus_mean(self, departure: Differentiable) -> Differentiable:
-        """From a function of the field's own entries. An unknown mean follows the coefficients."""
-        entries, level = self.entries, self._known_mean
-        of_mean = np.zeros(entries)
-        if is_prior(self.mean):
-            of_mean[self.dimension] = 1
+    def _plus_mean(self, departure: Differentiable, points: Array) -> Differentiable:
+        """From a function of the field's own entries. The mean's follow the coefficients."""
+        entries = self.entries
+        level, columns = mean_at(self.mean, points)
+        own = slice(self.dimension, self.dimension + columns.shape[1])
 
         def back(theta: Array, cotangent: Array) -> Array:
-            return departure.back(theta[:entries], cotangent) + cotangent.sum() * of_mean
+            d_theta = np.zeros(entries)
+            d_theta[own] = cotangent @ columns
+            return d_theta + departure.back(theta[:entries], cotangent)
 
         return Differentiable(
-            lambda theta: level + of_mean @ theta[:entries] + departure(theta[:entries]), back
+            lambda theta: level + columns @ theta[own] + departure(theta[:entries]), back
         )
 
-    def _columns(self, points: Array) -> Array:
-        """The basis; and for an unknown mean, a column of ones."""
-        columns = self.function(points)
-        return np.c_[columns, np.ones(len(points))] if is_prior(self.mean) else columns
+    def _linear_parts(self, points: Array) -> tuple[Array, Array]:
+        """The known part of the mean; and the basis, with a column for each unknown of the mean."""
+        level, of_mean = mean_at(self.mean, points)
+        basis = self.function(points)
+        return level, np.c_[basis, of_mean] if of_mean.size else basis
 
     def _own_dimension(self, function: Own, stated: int | None) -> int:
         if not self.linear:
@@ -207,12 +213,15 @@ class Field(Displayed):
 
 
 class KnownField(Field):
-    """A field with no unknowns: a number, or a function from (n, 2) points to n values."""
+    """A field with no unknowns: a number, a `Property`, or a function of (n, 2) points."""
 
-    def __init__(self, site: Site, log_kappa: float | Callable[[Array], ArrayLike]) -> None:
+    def __init__(self, site: Site, log_kappa: Any) -> None:
         check_site(site)
         self.dimension = 0
-        self.mean = 0.0
+        self.mean, self._of_mean = 0.0, []
+        if isinstance(log_kappa, Property):
+            self.mean, self._of_mean = as_mean(log_kappa, site)
+            log_kappa = 0.0
         self._given = (
             Own("log_kappa", log_kappa)
             if callable(log_kappa)
@@ -227,17 +236,10 @@ class KnownField(Field):
                 f"log_kappa must take (n, 2) points to n values; for n = {len(points)} it gave the "
                 f"shape {values.shape}"
             )
-        return Differentiable(lambda theta: np.full(len(points), values))
+        return self._plus_mean(Differentiable(lambda theta: values), points)
 
     def __str__(self) -> str:
         return "known"
-
-
-def _no_logarithm(mean: float) -> str:
-    text = f"field.mean is {mean:g}, but it is a natural logarithm, so kappa would be e^{mean:g}."
-    if mean > 0:
-        text += f" For a transmissivity of {mean:g}, write {np.log(mean):.3f}."
-    return text
 
 
 def check_site(site: Any) -> None:

@@ -85,7 +85,7 @@ class Fourier(Field):
     decay
         Each wave is divided by the length of k to this power.
     mean
-        Of log kappa; or a prior on it.
+        Of log kappa; or a prior on it, or a `Property`.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Zones: polygons, each with its own log-permeability, blurred so that the nodes resolve them."""
+"""Zones: polygons, each with its own log-permeability. Their edges are sharp, or blurred."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,20 +9,20 @@ import numpy as np
 import shapely
 from scipy.special import ndtri, owens_t
 
-from aquifer._support.arguments import as_array, as_list, as_positive
+from aquifer._support.arguments import as_number
 from aquifer.base import Array, InputError
 from aquifer.priors.fields import Basis, Field, check_site
+from aquifer.site.shapes.zones import as_zones, share_out, zone_numbers
 from aquifer.site.site import Site
 from aquifer.site.values import Value
 
 FEWEST_SPACINGS = 2.5  # Between nodes, across the transition.
 TRANSITION = 0.15  # By default, as a share of the site's size: five spacings of the default nodes.
-MOST_ZONES = 100
 LOWEST_PEAK = 0.8  # The share of its value that a zone must reach somewhere, once it is blurred.
 
 
 class Zones(Field):
-    """Polygons with smooth edges: theta_i is the departure from the mean in polygon i.
+    """Polygons: theta_i is the departure from the mean in polygon i.
 
     Parameters
     ----------
@@ -32,9 +32,9 @@ class Zones(Field):
         Each a list of vertices, or a shapely polygon. Where two overlap, the later prevails.
     transition
         The distance in which an edge rises from 10% to 90%. By default, 0.15 sqrt(area). It must
-        be at least 2.5 node spacings.
+        be at least 2.5 node spacings; or 0, for sharp edges, which the nodes then follow.
     mean
-        Of log kappa; or a prior on it.
+        Of log kappa; or a prior on it, or a `Property`.
 
     Examples
     --------
@@ -54,12 +54,22 @@ class Zones(Field):
     ) -> None:
         check_site(site)
         width = TRANSITION * site.size if transition is None else transition
-        self.transition = as_positive("transition", width)
-        listed = enumerate(as_list("zones", zones, MOST_ZONES), start=1)
-        self._polygons = [_as_zone(f"zone {number}", each) for number, each in listed]
-        basis = lay_out(self._polygons, site, self.transition)
-        self._peaks = basis.peaks()
-        super().__init__(site, basis, mean=mean)
+        self.transition = as_number("transition", width, 0)
+        self._polygons = as_zones(zones)
+        # Detail far finer than the blur would only cost time.
+        whole = site.polygon.simplify(self.transition / 100)
+        shapes = share_out(self._polygons, whole)[:-1]
+        if self.transition:
+            basis = BlurredZones(shapes, whole, self.transition)
+            self._peaks = basis.peaks()
+            super().__init__(site, basis, mean=mean)
+        else:
+            self._peaks = np.ones(len(shapes))
+            super().__init__(site, SharpZones(self._polygons), mean=mean)
+
+    @property
+    def sharp_zones(self) -> list[shapely.Geometry]:
+        return [*super().sharp_zones, *([] if self.transition else self._polygons)]
 
     @property
     def polygons(self) -> list[shapely.Geometry]:
@@ -78,17 +88,33 @@ class Zones(Field):
             f"Zone {worst + 1} is too thin for field.transition = {self.transition:.3g}: blurred "
             f"so, it reaches only {self._peaks[worst]:.0%} of its value, and theta_{worst + 1} "
             f"overstates its contrast.{others} Lower field.transition to about "
-            f"{self.transition * self._peaks[worst] * 0.75:.2g}, with more solver.nodes.",
+            f"{self.transition * self._peaks[worst] * 0.75:.2g}, with more solver.nodes; "
+            "or to 0, for sharp edges.",
         ]
 
     def check_resolved(self, site: Site, nodes: int) -> None:
         narrowest = FEWEST_SPACINGS * site.size / (np.sqrt(nodes) - 1)
-        if narrowest > self.transition:
+        if narrowest > self.transition > 0:
             needed = (np.sqrt(nodes) * narrowest / self.transition + 1) ** 2
             raise InputError(
                 f"field.transition is {self.transition:g}, which the nodes do not resolve; "
-                f"widen it to {1.01 * narrowest:.3g}, or raise solver.nodes to {needed:.0f}"
+                f"widen it to {1.01 * narrowest:.3g}, or raise solver.nodes to {needed:.0f}. For "
+                "sharp edges, make it 0"
             )
+
+
+@dataclass(frozen=True)
+class SharpZones(Basis):
+    """Function i is 1 in zone i, and 0 elsewhere."""
+
+    polygons: Sequence[shapely.Geometry]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.polygons)
+
+    def __call__(self, points: Array) -> Array:
+        return np.eye(self.dimension + 1)[zone_numbers(self.polygons, points), :-1]
 
 
 @dataclass(frozen=True)
@@ -126,30 +152,6 @@ class BlurredZones(Basis):
             points = np.vstack([shapely.get_coordinates(middles), edge[:: len(edge) // 50 + 1]])
             peaks.append(np.max(_mass(shape, points, sd) / _mass(self.site, points, sd)))
         return np.array(peaks)
-
-
-def lay_out(polygons: Sequence[shapely.Geometry], site: Site, transition: float) -> BlurredZones:
-    """Cut the zones to the site. Where two overlap, the later one prevails."""
-    shapes: list[shapely.Geometry] = []
-    # Detail far finer than the blur would only cost time.
-    whole = free = site.polygon.simplify(transition / 100)
-    for number, polygon in reversed(list(enumerate(polygons, start=1))):
-        shapes.insert(0, polygon & free)
-        if shapes[0].area <= 1e-9 * site.polygon.area:
-            raise InputError(f"zone {number} is outside the site or under later zones")
-        free -= polygon
-    return BlurredZones(shapes, whole, transition)
-
-
-def _as_zone(name: str, given: Any) -> shapely.Geometry:
-    if not isinstance(given, shapely.Polygon | shapely.MultiPolygon):
-        vertices = as_array(name, given)
-        if vertices.shape[1:] != (2,) or len(vertices) < 3:
-            raise InputError(f"{name} must be a polygon, or at least three rows of (x, y)")
-        given = shapely.Polygon(vertices)
-    if not given.is_valid:
-        raise InputError(f"{name} is no simple polygon: {shapely.is_valid_reason(given)}")
-    return given
 
 
 def _mass(shape: shapely.Geometry, points: Array, sd: float) -> Array:

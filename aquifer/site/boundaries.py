@@ -1,22 +1,27 @@
-"""The three boundary conditions: Dirichlet's, Neumann's and Robin's."""
+"""The boundary conditions, Dirichlet's, Neumann's and Robin's: on edges, lines or areas."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+import numpy as np
 import shapely
 
 from aquifer._support.arguments import as_count, as_list, check_label
 from aquifer.base import Array, InputError
-from aquifer.site.outline import MOST_HOLES, MOST_VERTICES, as_region
-from aquifer.site.values import Value, as_value, is_prior
+from aquifer.site.shapes.lines import as_line
+from aquifer.site.shapes.outline import MOST_HOLES, MOST_VERTICES, as_region
+from aquifer.site.shapes.zones import as_zone
+from aquifer.site.values import Value, as_value, is_prior, typical
 
-Kind = Literal["head", "flux", "river"]
+Kind = Literal["head", "flux", "river", "drain"]
+LEAKY = ("river", "drain")
+PLACES = ("edges", "hole", "region", "line", "area")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Boundary:
-    """Where a condition holds: on some `edges`, all round a `hole`, or within a `region`."""
+    """Where a condition holds: on `edges`, a `hole`'s or a `region`'s; or a `line` or an `area`."""
 
     kind: ClassVar[Kind]
     quantity: ClassVar[str]  # What its `values` are of, and the argument that gives them.
@@ -24,27 +29,49 @@ class Boundary:
     edges: Any = None
     hole: int | None = None
     region: Any = None
+    line: Any = None
+    area: Any = None
     name: str | None = None
     closed: bool | None = None
 
     def __post_init__(self) -> None:
-        if sum(each is not None for each in (self.edges, self.hole, self.region)) != 1:
-            raise InputError(f"{type(self).__name__}: give just one of edges, hole and region")
+        if sum(getattr(self, place) is not None for place in PLACES) != 1:
+            raise InputError(
+                f"{type(self).__name__}: give just one of edges, hole and region; or a line or an "
+                "area"
+            )
         if self.name is not None:
             check_label("a boundary's name", self.name)
         if self.hole is not None:
             as_count("hole", self.hole, 0, MOST_HOLES)
         if self.region is not None:
             object.__setattr__(self, "region", as_region(f"the region of {self}", self.region))
-        if self.edges is not None and not (isinstance(self.edges, str) and self.edges == "all"):
+        if self.line is not None:
+            object.__setattr__(self, "line", as_line(f"the line of {self}", self.line))
+        if self.area is not None and not _is_all(self.area):
+            object.__setattr__(self, "area", as_zone(f"the area of {self}", self.area))
+        if self.edges is not None and not _is_all(self.edges):
             listed = as_list("edges", self.edges, MOST_VERTICES)
             numbers = [as_count("an edge", edge, 0, MOST_VERTICES) for edge in listed]
             object.__setattr__(self, "edges", numbers)
-        listed = as_list(self.quantity, getattr(self, self.quantity), MOST_VERTICES)
-        values = tuple(as_value(self.quantity, each) for each in listed)
+        self._check_values(self.quantity)
+        if self.kind in LEAKY:
+            conductance = as_value("conductance", vars(self)["conductance"], positive=True)
+            object.__setattr__(self, "conductance", conductance)
+
+    def _check_values(self, key: str) -> None:
+        listed = as_list(key, getattr(self, key), MOST_VERTICES)
+        values = tuple(as_value(key, each) for each in listed)
         if not values:
-            raise InputError(f"{self.quantity} is empty; give {self} one value, or several")
-        object.__setattr__(self, self.quantity, values if len(values) > 1 else values[0])
+            raise InputError(f"{key} is empty; give {self} one value, or several")
+        if len(values) > 1 and self.area is not None:
+            raise InputError(f"{self} is an area, so it takes one {key}; give an area for each")
+        if len(values) > 1 and isinstance(self.line, shapely.MultiLineString):
+            raise InputError(
+                f"the line of {self} has {len(self.line.geoms)} separate parts or branches, so its "
+                f"values have no one order; give one {key}, or a boundary for each part"
+            )
+        object.__setattr__(self, key, values if len(values) > 1 else values[0])
 
     def __str__(self) -> str:
         return f"boundary {self.name!r}" if self.name else "a boundary"
@@ -52,8 +79,21 @@ class Boundary:
     @property
     def values(self) -> tuple[Value, ...]:
         """They are evenly spaced along the boundary, and joined by straight lines."""
-        given = getattr(self, self.quantity)
-        return given if isinstance(given, tuple) else (given,)
+        return _as_tuple(getattr(self, self.quantity))
+
+    @property
+    def beds(self) -> tuple[Value, ...]:
+        """Likewise, any levels of a river's bed."""
+        return _as_tuple(getattr(self, "bed", None))
+
+    @property
+    def is_inner(self) -> bool:
+        return self.line is not None or self.area is not None
+
+    @property
+    def label(self) -> str:
+        """Its kind, for tables and maps."""
+        return "leakage" if self.kind == "river" and self.area is not None else self.kind
 
     @property
     def closes(self) -> bool:
@@ -64,6 +104,8 @@ class Boundary:
 
     def goes_round(self, rings: Sequence[Array]) -> bool:
         """Whether it takes a whole one of the rings, but for what later boundaries take."""
+        if self.is_inner:
+            return self.line is not None and self.line.is_closed
         if self.region is None:
             return not isinstance(self.edges, list)
         return any(self.region.covers(shapely.LinearRing(ring)) for ring in rings)
@@ -85,6 +127,11 @@ class FixedHead(Boundary):
         In place of `edges`: all round this hole, counted from 0.
     region
         In place of `edges`: whatever lies in a box, given by two corners, or in a polygon.
+    line
+        In place of `edges`: a line inside the site, as vertices, a table or shapely's line. Any
+        part that lies outside is left out.
+    area
+        In place of `edges`: the ground within a polygon or a box, such as a lake; or ``"all"``.
     name
         For discharges and reports. By default ``"boundary_1"``, and so on.
     closed
@@ -111,8 +158,9 @@ class FixedFlux(Boundary):
     Parameters
     ----------
     flux
-        The inflow per unit length: one value or several, like the head of a `FixedHead`.
-    edges, hole, region, name, closed
+        The inflow per unit length: one value or several, like the head of a `FixedHead`. Over
+        an area, it is per unit area.
+    edges, hole, region, line, area, name, closed
         As for `FixedHead`.
 
     Examples
@@ -131,19 +179,26 @@ class FixedFlux(Boundary):
 class River(Boundary):
     """A leaky boundary, whose inflow per unit length is conductance (head - w): a Robin condition.
 
+    Over an `area` it is a lake with a leaky floor, or a leaky layer above the aquifer.
+
     Parameters
     ----------
     head
         The river's level: one value or several, as for `FixedHead`.
     conductance
-        Of the bed, per unit length; or a prior on it.
-    edges, hole, region, name, closed
+        Of the bed, per unit length, and along a `line` for both banks together; or per unit area.
+        Or a prior on it.
+    bed
+        The level of the bed's underside, like `head`. Where w falls below it, the inflow stays at
+        conductance (head - bed).
+    edges, hole, region, line, area, name, closed
         As for `FixedHead`.
 
     Examples
     --------
     >>> aq.River(edges=[0], head=[102, 99], conductance=aq.LogNormal(2, factor=2)).head
     (102.0, 99.0)
+    >>> creek = aq.River(line=[(0, 300), (800, 250)], head=[19, 17], bed=[18, 16], conductance=2)
     """
 
     kind = "river"
@@ -151,8 +206,56 @@ class River(Boundary):
 
     head: Value
     conductance: Value
+    bed: Value = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        conductance = as_value("conductance", self.conductance, positive=True)
-        object.__setattr__(self, "conductance", conductance)
+        if self.bed is None:
+            return
+        self._check_values("bed")
+        places = np.linspace(0, 1, 4 * max(len(self.values), len(self.beds)))
+        head, bed = (
+            np.interp(places, np.linspace(0, 1, len(each)), list(map(typical, each)))
+            for each in (self.values, self.beds)
+        )
+        if np.any(above := bed > head + 1e-9 * np.abs(head)):
+            raise InputError(
+                f"the bed of {self} is at {bed[above][0]:g} where its head is {head[above][0]:g}. "
+                "The bed is a level, and must lie below the water"
+            )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Drain(Boundary):
+    """A boundary that only takes water: conductance (w - head), wherever w is above its head.
+
+    Parameters
+    ----------
+    head
+        The drain's level: one value or several, as for `FixedHead`.
+    conductance
+        As for `River`.
+    edges, hole, region, line, area, name, closed
+        As for `FixedHead`.
+
+    Examples
+    --------
+    >>> aq.Drain(line=[(200, 100), (800, 100)], head=18.5, conductance=5, name="ditch").head
+    18.5
+    """
+
+    kind = "drain"
+    quantity = "head"
+
+    head: Value
+    conductance: Value
+
+
+def _is_all(given: Any) -> bool:
+    return isinstance(given, str) and given == "all"
+
+
+def _as_tuple(given: Value) -> tuple[Value, ...]:
+    if given is None:
+        return ()
+    return given if isinstance(given, tuple) else (given,)

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from aquifer.base import Array, InputError, Mask
-from aquifer.site.mending import TOLERANCE
+from aquifer.site.shapes.mending import TOLERANCE
 
 
 class Domain:

@@ -15,7 +15,7 @@ WIDEST_IN_DEGREES = 5  # Few aquifers are wider, and few models in metres are na
 
 
 def site_warnings(site: "Site") -> list[str]:
-    warnings = [*_head_jumps(site), *_drawn_across(site)]
+    warnings = [*_head_jumps(site), *_drawn_across(site), *_below_the_bottom(site)]
     if site.crs is None and not site.units.get("length") and looks_like_degrees(site.extent):
         warnings.append(
             "The outline looks like longitude and latitude, but x and y are taken as lengths in "
@@ -77,6 +77,16 @@ def _drawn_across(site: "Site") -> list[str]:
             warnings.append(
                 f"The region of {each} runs across the inside of the domain, but a boundary holds "
                 f"only on the edges: here on {len(stubs)} short stub(s), and nowhere inside. "
-                "For a river inside, draw it as a narrow hole, or end the domain at it."
+                "For a river inside, give its course as the boundary's line, in place of region."
             )
     return warnings
+
+
+def _below_the_bottom(site: "Site") -> list[str]:
+    """Warn of a bottom that was probably given as a depth or a thickness."""
+    if not site.is_unconfined or site.given_heads.max() >= site.layer.typical_bottom(site).min():
+        return []
+    return [
+        "Every given head is below the aquifer's bottom, so the aquifer is dry at its boundaries. "
+        "The bottom is an elevation, on the datum of the heads; check that it is not a depth."
+    ]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import shapely
@@ -24,6 +25,8 @@ class Ring:
     along
         For each edge, how far along the boundary's values it starts and ends, from 0 to 1.
     """
+
+    closed: ClassVar[bool] = True
 
     vertices: Array
     owners: Indices
@@ -52,6 +55,16 @@ class Ring:
         start, end = self.along[edge].T
         return self.owners[edge], np.clip(start + share * (end - start), 0, 1)
 
+    def with_vertices_at(self, arc: Array) -> "Ring":
+        """The same ring, with further vertices at these distances along it."""
+        starts = np.union1d(self.arc[:-1], arc)
+        ends = np.append(starts[1:], self.arc[-1])
+        owners, first = self.condition(starts, (starts + ends) / 2)
+        last = self.condition(ends, (starts + ends) / 2)[1]
+        closed = np.vstack([self.vertices, self.vertices[:1]])
+        vertices = np.column_stack([np.interp(starts, self.arc, each) for each in closed.T])
+        return Ring(vertices, owners, np.column_stack([first, last]))
+
     def reversed(self) -> "Ring":
         """The same ring from the same first vertex, the other way round."""
         vertices = np.roll(self.vertices[::-1], 1, axis=0)
@@ -73,6 +86,8 @@ def assign_edges(outlines: Sequence[Array], boundaries: Sequence[Boundary]) -> t
         vertices, edges, along_edge = _cut(outline, regions)
         ring = Ring(vertices, np.full(len(vertices), NO_FLOW), np.zeros_like(along_edge))
         for owner, boundary in enumerate(boundaries):
+            if boundary.is_inner:
+                continue
             by_number = isinstance(boundary.edges, list)
             if by_number:
                 mine = np.isin(first_edge + edges, boundary.edges)
@@ -92,7 +107,7 @@ def assign_edges(outlines: Sequence[Array], boundaries: Sequence[Boundary]) -> t
         first_edge += len(outline)
 
     for owner, boundary in enumerate(boundaries):
-        if not any(owner in ring.owners for ring in rings):
+        if not (boundary.is_inner or any(owner in ring.owners for ring in rings)):
             raise InputError(
                 f"{boundary} has no edge: its region misses the edges of the domain, or later "
                 "boundaries take them all"

@@ -1,49 +1,56 @@
 """A site: a domain, the conditions on its edges, and the sources inside."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import shapely
 
 from aquifer._support.arguments import as_list, check_distinct, check_kind
 from aquifer._support.units import as_units
 from aquifer.base import Array, Indices, InputError
-from aquifer.site.boundaries import Boundary, River
+from aquifer.site.boundaries import Boundary
 from aquifer.site.crs import LOCAL, crs_name, is_geographic, length_unit_of
 from aquifer.site.domain import Domain
 from aquifer.site.doubts import site_warnings
 from aquifer.site.edges import assign_edges
-from aquifer.site.outline import MOST_HOLES, as_rings, checked_domain
+from aquifer.site.layer import Layer, as_layer
 from aquifer.site.points import filled_names
-from aquifer.site.values import Value, as_value, typical
+from aquifer.site.properties.property import Property, as_property, as_varying
+from aquifer.site.shapes.mending import TOLERANCE
+from aquifer.site.shapes.outline import MOST_HOLES, as_rings, checked_domain
+from aquifer.site.values import Value, typical
 from aquifer.site.wells import RADIUS, Well, as_wells, check_wells, well_points
 from stein_cf.display import Displayed, TextTable
 
 MOST_BOUNDARIES = 2000
 
-Part = Literal["recharge", "rates", "values", "conductances"]
+Part = Literal["recharge", "rates", "values", "beds", "conductances", "surfaces", "pores"]
 
 
 @dataclass(frozen=True)
 class Forcing:
-    """What drives the flow. For a given field, the heads are linear in it.
+    """What drives the flow.
 
     Attributes
     ----------
     recharge
-        One number.
+        The numbers of its `Property`: just one, if it is uniform.
     rates
-        One for each well.
+        One for each well; or for several steady states, a row of those for each.
     values
         The heads or fluxes of all the boundaries, end to end. `Site.value_starts` divides them.
+    beds
+        Likewise, the levels of the rivers' beds.
     """
 
     recharge: Array
     rates: Array
     values: Array
+    beds: Array = field(default_factory=lambda: np.empty(0))
 
 
 class Stated(NamedTuple):
@@ -57,8 +64,8 @@ class Stated(NamedTuple):
 class Site(Domain, Displayed):
     """An aquifer in plan. Its head w obeys div(kappa grad w) + recharge + the wells' rates = 0.
 
-    Use any consistent units. Whatever is given is positive when it adds water. Any head, flux,
-    conductance, rate or recharge may be a prior, which makes it an unknown of the inversion.
+    Use any consistent units. Whatever is given is positive when it adds water. Any value but a
+    coordinate may be a prior, which makes it an unknown of the inversion.
 
     Parameters
     ----------
@@ -66,14 +73,21 @@ class Site(Domain, Displayed):
         The vertices, either way round; a table with columns x and y; or a shapely polygon, with
         any holes of its own.
     boundaries
-        Each a `FixedHead`, a `FixedFlux` or a `River`; some must give a head. Where two take the
-        same place, the later prevails. No water crosses the other edges.
+        Each a `FixedHead`, a `FixedFlux`, a `River` or a `Drain`; some must give a head. Where two
+        take the same place, the later prevails. No water crosses the other edges.
     holes
         Each like the outline.
     wells
         Each a `Well`; or a table with columns x, y and rate, and optionally radius and name.
     recharge
-        The inflow per unit area.
+        The inflow per unit area; or a `Property`, if it varies.
+    bottom
+        The aquifer's base, as a level or a `Property`. It makes the flow unconfined: kappa is then
+        a conductivity, and the transmissivity is kappa (w - bottom).
+    top
+        Like `bottom`. Where the head is above it, the transmissivity is kappa (top - bottom).
+    porosity, thickness
+        For travel times. Unconfined flow takes no thickness.
     crs
         The map projection of x and y, such as ``"EPSG:32612"``, for the files that a run writes.
     units
@@ -98,6 +112,8 @@ class Site(Domain, Displayed):
     (600000.0, 'well_1')
     """
 
+    layer = Layer()
+
     def __init__(
         self,
         outline: Any,
@@ -105,7 +121,11 @@ class Site(Domain, Displayed):
         *,
         holes: Sequence[Any] = (),
         wells: Sequence[Well] | Any = (),
-        recharge: Value = 0.0,
+        recharge: Value | Property = 0.0,
+        bottom: Value | Property = None,
+        top: Value | Property = None,
+        porosity: Value = None,
+        thickness: Value = None,
         crs: Any = None,
         units: Mapping[str, str] | None = None,
     ) -> None:
@@ -119,7 +139,10 @@ class Site(Domain, Displayed):
         self.rings = assign_edges(self.outlines, self.boundaries)
         super().__init__([ring.vertices for ring in self.rings])
         self.wells = self._named_wells(as_wells(wells))
-        self.recharge = as_value("recharge", recharge)
+        self.recharge = as_varying("recharge", recharge, self)
+        if any(each is not None for each in (bottom, top, porosity, thickness)):
+            self.layer = as_layer(self, bottom, top, porosity, thickness)
+        self._check_inner_boundaries()
         self.warnings = site_warnings(self)
 
     @property
@@ -164,7 +187,29 @@ class Site(Domain, Displayed):
         boundaries = tuple(
             (each.kind, tuple(at)) for each, at in zip(self.boundaries, self.knots, strict=True)
         )
-        return self.rings, boundaries, tuple((well.x, well.y, well.radius) for well in self.wells)
+        inner = tuple((each.line, each.area, len(each.beds)) for each in self.boundaries)
+        wells = tuple((well.x, well.y, well.radius) for well in self.wells)
+        recharge = as_property(self.recharge).geometry
+        return self.rings, boundaries, inner, wells, recharge, self.layer.geometry
+
+    @property
+    def is_unconfined(self) -> bool:
+        return self.layer.bottom is not None
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether, for a given field, the heads are linear in the forcing."""
+        limited = any(each.beds or each.kind == "drain" for each in self.boundaries)
+        return not (limited or self.is_unconfined)
+
+    def area_of(self, boundary: Boundary) -> shapely.Geometry:
+        """What of its area is on the site."""
+        return self.polygon if isinstance(boundary.area, str) else boundary.area & self.polygon
+
+    @cached_property
+    def recharge_totals(self) -> Array:
+        """The water that recharge adds in all, for a unit of each of its numbers."""
+        return as_property(self.recharge).integrals(np.array([self.polygon]), self)[0]
 
     def boundary_number(self, name: str) -> int:
         if name not in self.boundary_names:
@@ -174,21 +219,44 @@ class Site(Domain, Displayed):
 
     def stated_values(self) -> Iterator[Stated]:
         """Every number, in the order in which those that are unknown stand in theta."""
-        yield Stated("recharge", self.recharge, "recharge")
+        for name, value in as_property(self.recharge).named("recharge"):
+            yield Stated(name, value, "recharge")
         for each in self.boundaries:
-            for number, value in enumerate(each.values, start=1):
-                suffix = f"_{number}" if len(each.values) > 1 else ""
-                yield Stated(f"{each.name}_{each.quantity}{suffix}", value, "values")
-            conductance = each.conductance if isinstance(each, River) else 0.0
+            yield from _numbered(f"{each.name}_{each.quantity}", each.values, "values")
+            conductance = getattr(each, "conductance", 0.0)
             yield Stated(f"{each.name}_conductance", conductance, "conductances")
+            yield from _numbered(f"{each.name}_bed", each.beds, "beds")
         for well in self.wells:
             yield Stated(f"{well.name}_rate", well.rate, "rates")
+        for title, surface in self.layer.surfaces.items():
+            yield from (Stated(name, value, "surfaces") for name, value in surface.named(title))
+        yield from (Stated(name, value, "pores") for name, value in self.layer.pores)
+
+    @property
+    def given_heads(self) -> Array:
+        """Those of all the boundaries, at their typical values."""
+        given = [each.values for each in self.boundaries if each.quantity == "head"]
+        return np.array([typical(value) for values in given for value in values])
 
     @property
     def head_range(self) -> float:
-        """Between the highest and the lowest head that is given, at their typical values."""
-        given = [each.values for each in self.boundaries if each.quantity == "head"]
-        return float(np.ptp([typical(value) for values in given for value in values]))
+        return float(np.ptp(self.given_heads))
+
+    def _check_inner_boundaries(self) -> None:
+        least = TOLERANCE * self.size
+        taken = shapely.Polygon()
+        for each in reversed(self.boundaries):
+            if each.line is not None and (each.line & self._padded_polygon).length < least:
+                raise InputError(f"the line of {each} is outside the site, or is too short")
+            if each.area is not None:
+                if (self.area_of(each) - taken).area < least**2:
+                    raise InputError(f"the area of {each} is outside the site, or under later ones")
+                taken |= self.area_of(each)
+                if each.kind == "head" and self.area_of(each).area > 0.999 * self.polygon.area:
+                    raise InputError(
+                        f"{each} fixes the head all over the site. For a leaky layer, give it a "
+                        "conductance"
+                    )
 
     def _named_wells(self, wells: list[Well]) -> tuple[Well, ...]:
         check_wells(self, wells, [f"wells[{number}]" for number in range(len(wells))])
@@ -203,7 +271,13 @@ class Site(Domain, Displayed):
         rows = [["area", f"{self.polygon.area:.4g}"]]
         rows += [[str(each.name), type(each).__name__] for each in self.boundaries]
         rows += [["pumped wells", str(len(self.wells))], ["recharge", f"{self.recharge}"]]
+        rows += [[name, str(each)] for name, each in self.layer.surfaces.items()]
         return TextTable("Site", [], rows).shortened()
+
+
+def _numbered(name: str, values: Sequence[Value], part: Part) -> Iterator[Stated]:
+    for number, value in enumerate(values, start=1):
+        yield Stated(f"{name}_{number}" if len(values) > 1 else name, value, part)
 
 
 def site_units(given: Mapping[str, str], crs: str | None) -> dict[str, str]:
@@ -231,7 +305,7 @@ def _as_projection(given: Any) -> str | None:
 def _named_boundaries(given: Sequence[Boundary]) -> tuple[Boundary, ...]:
     boundaries = as_list("boundaries", given, MOST_BOUNDARIES)
     for each in boundaries:
-        check_kind("each boundary", each, Boundary, "a FixedHead, a FixedFlux or a River")
+        check_kind("each boundary", each, Boundary, "a FixedHead, a FixedFlux, a River or a Drain")
     names = filled_names([each.name for each in boundaries], "boundary")
     check_distinct(names, "boundaries")
     if all(each.kind == "flux" for each in boundaries):

@@ -8,12 +8,12 @@ from oracles.site_cases import CASES, NOTCHED, SQUARE, errors
 import aquifer
 from aquifer.config.settings import read_settings
 from aquifer.config.site import build_site
-from aquifer.flow.finite_volume import cholesky, scheme
+from aquifer.flow.finite_volume import factors, scheme
 from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.nodes.placement import place_nodes
 from aquifer.flow.nodes.visibility import visible_nodes
-from aquifer.inversion.flow import SiteValues
+from aquifer.priors.site_values import SiteValues
 from aquifer.site.site import Forcing
 
 HOLED = CASES["hole, river, flux, well"]
@@ -96,7 +96,7 @@ def test_steep_fields_match_the_reference_heads(forward):
 
 @pytest.mark.parametrize(("corrections", "widest"), [(0, 120), (2, 120), (2, 0)])
 def test_gradients_match_finite_differences(corrections, widest, monkeypatch):
-    monkeypatch.setattr(cholesky, "WIDEST_BAND", widest)
+    monkeypatch.setattr(factors, "WIDEST_BAND", widest)
     site, rng = case_site(HOLED), np.random.default_rng(0)
     volumes = FiniteVolumes(place_nodes(site, 100), corrections)
     weights = NodalFlow(*(rng.normal(size=len(part)) for part in volumes.failed_flow()))
@@ -121,7 +121,7 @@ def test_gradients_match_finite_differences(corrections, widest, monkeypatch):
 
 def test_the_band_and_the_sparse_factors_agree(monkeypatch):
     banded = solved(case_site(HOLED), HOLED.log_kappa, HOLED.points, 100)[0]
-    monkeypatch.setattr(cholesky, "WIDEST_BAND", 0)
+    monkeypatch.setattr(factors, "WIDEST_BAND", 0)
     assert solved(case_site(HOLED), HOLED.log_kappa, HOLED.points, 100)[0] == pytest.approx(banded)
 
 

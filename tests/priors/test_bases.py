@@ -13,7 +13,7 @@ from aquifer.priors.geostatistics.covariance import Correlation
 from aquifer.priors.geostatistics.modes import leading_modes
 from aquifer.priors.geostatistics.pilot_points import kriging
 from aquifer.priors.waves import Waves, cosine_modes, fourier_modes
-from aquifer.priors.zones import lay_out
+from aquifer.priors.zones import Zones
 
 SQUARE = build_site(Settings())[0]
 UNIT = np.array([[0.0, 0.0], [1.0, 1.0]])
@@ -98,7 +98,7 @@ def test_each_coefficient_is_the_value_at_its_pilot_point(count):
 
 def test_zones_have_the_stated_width_up_to_the_boundary_and_later_ones_prevail():
     whole, right = [[-1, -1], [2, -1], [2, 2], [-1, 2]], [[0.5, 0], [0.5, 1], [1, 1], [1, 0]]
-    values = lay_out([Polygon(whole), Polygon(right)], SQUARE, 0.1)(
+    values = Zones(SQUARE, [Polygon(whole), Polygon(right)], transition=0.1).function(
         np.array([[0.45, 0], [0.5, 1], [0.55, 0.3]])
     )
     np.testing.assert_allclose(values, [[0.9, 0.1], [0.5, 0.5], [0.1, 0.9]], atol=1e-9)
@@ -111,5 +111,5 @@ def test_a_zone_with_a_hole_matches_a_blur_by_quadrature(seed):
     point, grid = np.random.default_rng(seed).random((1, 2)), lattice(301)
     window = np.exp(-np.sum((grid - point) ** 2, axis=1) / 2 / (0.3 / 2.5631) ** 2)
     inside = shapely.contains_xy(shapely.Polygon(outer, [inner]), grid)
-    value = lay_out([Polygon(outer), Polygon(inner)], SQUARE, 0.3)(point)[0, 0]
+    value = Zones(SQUARE, [Polygon(outer), Polygon(inner)], transition=0.3).function(point)[0, 0]
     assert value == pytest.approx(window @ inside / window.sum(), abs=5e-3)

@@ -15,8 +15,8 @@ from aquifer.config.readers.tables import read_columns
 from aquifer.config.schema.data import ObservationsSection
 from aquifer.site.crs import crs_name
 from aquifer.site.domain import Domain
-from aquifer.site.mending import TOLERANCE
 from aquifer.site.points import MOST_POINTS, Points, name_points
+from aquifer.site.shapes.mending import TOLERANCE
 from stein_cf.base import listed
 from stein_cf.io import Table
 

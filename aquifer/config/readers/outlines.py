@@ -13,8 +13,8 @@ from aquifer.config.readers.layers import Layer, choices, read_layer
 from aquifer.config.readers.reading import Reading, system_of
 from aquifer.config.readers.tables import as_sheet, check_whole, read_columns
 from aquifer.site.crs import LOCAL
-from aquifer.site.mending import mend
-from aquifer.site.outline import MOST_HOLES, MOST_VERTICES, as_ring, box_corners, rings_of
+from aquifer.site.shapes.mending import mend
+from aquifer.site.shapes.outline import MOST_HOLES, MOST_VERTICES, as_ring, box_corners, rings_of
 from stein_cf.io import Table
 
 Given = list[list[float]] | str

@@ -21,7 +21,7 @@ from aquifer.priors.base import MOST_DIMENSIONS
 from aquifer.priors.geostatistics.covariance import COVARIANCES, is_model
 from aquifer.priors.geostatistics.facies import MOST_FACIES
 from aquifer.priors.waves import as_mode
-from aquifer.priors.zones import MOST_ZONES
+from aquifer.site.shapes.zones import MOST_ZONES
 
 SPATIAL = ("covariance", "smoothness", "lengths", "angle")
 BASIS_KEYS = {

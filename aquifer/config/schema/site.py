@@ -17,7 +17,7 @@ from aquifer.config.schema.section import (
     UncertainSize,
 )
 from aquifer.priors.base import MOST_DIMENSIONS
-from aquifer.site.outline import MOST_HOLES, MOST_VERTICES
+from aquifer.site.shapes.outline import MOST_HOLES, MOST_VERTICES
 from aquifer.site.wells import MOST_WELLS
 
 UNIT_SQUARE = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]]

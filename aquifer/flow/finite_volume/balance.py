@@ -1,33 +1,106 @@
-"""The water balance of every Voronoi cell, under the two-point rule."""
+"""The water balance of every Voronoi cell, under the two-point rule:
 
-import numpy as np
+    outflow(w) = D' (conductance drop(w)) + what leaves through the cell's boundaries = supply.
 
-from aquifer._support.adjoint import Linear
-from aquifer.base import Array
-from aquifer.flow.finite_volume.cholesky import SymmetricPattern
+For confined flow with no drain and no river bed that is linear, and one factorisation serves every
+solve. Its matrix is then symmetric, so the adjoint problem is the same one with another supply.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from aquifer._support.adjoint import Linear, add_at
+from aquifer.base import Array, Indices
+from aquifer.flow.finite_volume.conditions.terms import BoundaryConditions, Terms
+from aquifer.flow.finite_volume.factors import Factors, Pattern
+from aquifer.flow.finite_volume.potentials import LevelGradient, Potential, Response
+
+
+@dataclass(frozen=True)
+class Cells:
+    """What does not depend on the field. `ends` has the two nodes of each face, as (2, m)."""
+
+    ends: Indices
+    difference: Linear
+    conditions: BoundaryConditions
+    pattern: Pattern
+
+
+class Balanced(NamedTuple):
+    """A `head`, and what follows from it.
+
+    Attributes
+    ----------
+    excess, wet, leaving
+        On each piece of the boundaries: the head above the stage, its slope in w, and the outflow.
+    outflow
+        Of each cell, in all.
+    factors
+        Of the outflow's Jacobian, here or at a head nearby.
+    """
+
+    head: Array
+    drop: Response
+    excess: Array
+    wet: Array | float
+    leaving: Array
+    outflow: Array
+    factors: Factors
 
 
 class Balance:
-    """A w = supply, where A w is each cell's net outflow across its faces, plus leak * w.
-
-    A is symmetric, so the adjoint problem is the same one with another supply.
-    """
+    """For one field, if the balance is linear. Every head may have a row for each steady state."""
 
     def __init__(
-        self, pattern: SymmetricPattern, drop: Linear, conductance: Array, leak: Array
+        self, cells: Cells, potential: Potential, conductance: Array, leakance: Array
     ) -> None:
-        self._drop = drop
-        self._conductance = conductance
-        self._leak = leak
-        touching = np.bincount(drop.matrix.indices, np.repeat(conductance, 2), len(leak))
-        self._solve = pattern.factorise(-conductance, touching + leak)
+        self.cells = cells
+        self.potential = potential
+        self.conductance = conductance
+        self.leakance = leakance
+        self._factors: Factors | None = None
 
-    def surplus(self, supply: Array, head: Array) -> Array:
-        """What each cell is left with. One of fixed head sends it out through its boundary."""
-        return supply - self._drop.back(self._conductance * self._drop(head)) - self._leak * head
+    def solve(self, supply: Array, terms: Terms, last: Balanced | None) -> Balanced:
+        """The head that leaves no surplus, but at the nodes of fixed head."""
+        if last is None:
+            self._factors = self._factors or self.symmetric_factors(self.conductance, 1.0)
+            last = self.at(terms.fixed_heads, terms, self._factors)
+        return self.at(last.head + last.factors.solve(supply - last.outflow), terms, last.factors)
 
-    def head(self, supply: Array, guess: Array | None = None) -> Array:
-        """The head that leaves no surplus. At the nodes of fixed head it is the guess, or 0."""
-        if guess is None:
-            return self._solve(supply)
-        return guess + self._solve(self.surplus(supply, guess))
+    def adjoint(self, state: Balanced, load: Array, given: Array | None) -> Array:
+        """The v with Jacobian' v = load. At the nodes of fixed head it is `given`, or 0."""
+        if given is None:
+            return state.factors.solve(load)
+        rest = load - self.outflow_back(state, given, self.cells.difference(given), None)
+        return given + state.factors.solve(rest)
+
+    def at(self, head: Array, terms: Terms, factors: Factors) -> Balanced:
+        conditions = self.cells.conditions
+        drop = self.potential.drop(head)
+        excess, wet = conditions.excess(head, terms)
+        leaving = self.leakance * excess - terms.flux
+        outflow = self.cells.difference.back(self.conductance * drop.value)
+        outflow += conditions.to_cells(leaving)
+        return Balanced(head, drop, excess, wet, leaving, outflow, factors)
+
+    def outflow_back(
+        self, state: Balanced, v: Array, v_drop: Array, levels: LevelGradient | None
+    ) -> Array:
+        """Jacobian' v, the gradient of v . outflow in the head. `v_drop` is D v."""
+        conditions = self.cells.conditions
+        through_boundaries = self.leakance * state.wet * v[..., conditions.nodes]
+        return state.drop.back(self.conductance * v_drop, levels) + conditions.to_cells(
+            through_boundaries
+        )
+
+    def symmetric_factors(self, conductance: Array, wet: Array | float) -> Factors:
+        return self.cells.pattern.cholesky(
+            -conductance, self.diagonal(conductance, conductance, wet)
+        )
+
+    def diagonal(self, of_firsts: Array, of_seconds: Array, wet: Array | float) -> Array:
+        """Of the Jacobian, from each face's slope in the head at its first and its second node."""
+        leak = self.cells.conditions.to_cells(self.leakance * wet)
+        first, second = self.cells.ends
+        count = len(leak)
+        return add_at(first, of_firsts, count) + add_at(second, of_seconds, count) + leak

@@ -2,79 +2,117 @@
 
 For a head w, the defect of each face is the flow that the two-point rule misses,
 
-    defect = stencil rule(w) + the wells' share - conductance (D w),
+    defect = stencil rule(w) + the wells' share - conductance drop(w).
 
-where D takes heads to the drop across each face. A limiter, between 0 and 1, fades it out on steep
-ground. What is left moves water from one cell to the next, which is a supply of
+A limiter, between 0 and 1, fades it out where the transmissivity changes steeply. What is left
+moves water from one cell to the next, which is a supply of
 
-    shift = -D' (limiter defect).
+    shift = -D' (limiter defect),
+
+where D takes heads to their difference across each face.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from aquifer._support.adjoint import Linear
-from aquifer.base import Array
+from aquifer._support.adjoint import Linear, add_at
+from aquifer.base import Array, Indices
 from aquifer.flow.finite_volume.fluxes import StencilRule
+from aquifer.flow.finite_volume.potentials import LevelGradient, Potential, Response, Unconfined
 
 
-class Defect(NamedTuple):
-    """The `flow` that is missed for one head; and that head's `slopes` and `drop`, on each face."""
+@dataclass
+class FieldGradient:
+    """Collects the gradient of every solve in what the field and the layer give the faces."""
 
-    flow: Array
-    slopes: Array
-    drop: Array
+    conductance: Array | float = 0.0
+    kappa: Array | float = 0.0
+    limiter: Array | float = 0.0
+    log_kappa: Array | float = 0.0
+    defects: Array | float = 0.0
+    levels: LevelGradient = field(default_factory=LevelGradient)
 
 
-class DefectGradient(NamedTuple):
-    log_kappa: Array
-    conductance: Array
-    rates: Array
+@dataclass(frozen=True)
+class Corrector:
+    """What does not depend on the field. `wells` takes their rates to their share of the defect."""
+
+    rule: StencilRule
+    difference: Linear
+    wells: Linear
+    nodes_of_sides: Indices
 
 
 class DefectCorrection:
-    """For one field. `wells` takes their rates to their share of the defect."""
+    """For one field."""
 
     def __init__(
-        self, rule: StencilRule, drop: Linear, wells: Linear, conductance: Array, log_kappa: Array
+        self, corrector: Corrector, potential: Potential, conductance: Array, log_kappa: Array
     ) -> None:
-        self._rule = rule
-        self._drop = drop
-        self._wells = wells
+        self._corrector = corrector
+        self._potential = potential
         self._conductance = conductance
-        self._kappa, self._kappa_back = rule.kappa(log_kappa)
-        self._limiter, self._limiter_back = rule.limiter(log_kappa)
+        self._log_kappa = log_kappa
+        self._kappa, self._kappa_back = corrector.rule.kappa(log_kappa)
+        if not isinstance(potential, Unconfined):
+            self._limiter, self._limiter_back = corrector.rule.limiter(log_kappa)
 
-    def defect(self, head: Array, rates: Array) -> Defect:
-        slopes = self._rule.slopes(head)
-        drop = self._drop(head)
-        accurate = np.sum(self._kappa * slopes, axis=0)
-        if len(rates):
-            accurate += self._wells(rates)
-        return Defect(accurate - self._conductance * drop, slopes, drop)
+    def shift(
+        self, head: Array, drop: Response, of_wells: Array | float
+    ) -> tuple[Array, Callable[[Array, FieldGradient], Array]]:
+        """Also its pullback: from D v for an adjoint v, to v . shift's gradient in the head."""
+        slopes = self._potential.slopes(self._corrector.rule, head)
+        defect = _over_gauss_points(self._kappa, slopes.value) - self._conductance * drop.value
+        defect += of_wells
+        limiter, limiter_back = self._limiter_at(head)
 
-    def shift(self, defect: Defect) -> Array:
-        return -self._drop.back(self._limiter * defect.flow)
+        def back(adjoint_drop: Array, total: FieldGradient) -> Array:
+            # v . shift = -(D v) . (limiter defect).
+            d_defect = -limiter * adjoint_drop
+            total.defects += d_defect
+            total.kappa += over_states(slopes.value, d_defect[..., None, :], 2)
+            total.conductance -= over_states(drop.value, d_defect)
+            d_head = slopes.back(self._kappa * d_defect[..., None, :], total.levels)
+            d_head += drop.back(-self._conductance * d_defect, total.levels)
+            return d_head + limiter_back(-over_states(defect, adjoint_drop), total)
 
-    def load(self, adjoint_drop: Array) -> Array:
-        """The gradient of v . shift with respect to the head, from the drop D v of an adjoint v.
+        return -self._corrector.difference.back(limiter * defect), back
 
-        Since v . shift = -(D v) . (limiter defect), its gradient in the defect is -limiter (D v).
-        """
-        d_defect = -self._limiter * adjoint_drop
-        through_stencils = self._rule.slopes_back(self._kappa * d_defect)
-        return through_stencils - self._drop.back(self._conductance * d_defect)
+    def in_log_kappa(self, total: FieldGradient) -> Array:
+        """What was collected for the stencils' kappa and for the limiter."""
+        d_log_kappa = self._kappa_back(total.kappa) + total.log_kappa
+        if isinstance(self._potential, Unconfined):
+            return d_log_kappa
+        return d_log_kappa + self._limiter_back(total.limiter)
 
-    def gradient(self, defects: list[Defect], adjoint_drops: list[Array]) -> DefectGradient:
-        """That of the sum of v . shift over the corrections, with respect to all but the head."""
-        d_limiter, d_conductance, d_wells = np.zeros((3, len(self._limiter)))
-        d_kappa = np.zeros_like(self._kappa)
-        for defect, adjoint_drop in zip(defects, adjoint_drops, strict=True):
-            d_defect = -self._limiter * adjoint_drop
-            d_limiter -= defect.flow * adjoint_drop
-            d_kappa += defect.slopes * d_defect
-            d_conductance -= defect.drop * d_defect
-            d_wells += d_defect
-        d_log_kappa = self._kappa_back(d_kappa) + self._limiter_back(d_limiter)
-        return DefectGradient(d_log_kappa, d_conductance, self._wells.back(d_wells))
+    def _limiter_at(self, head: Array) -> tuple[Array, Callable[[Array, FieldGradient], Array]]:
+        """Under a water table it sees kappa b, so it also fades where the aquifer runs dry."""
+        if not isinstance(self._potential, Unconfined):
+            return self._limiter, _collect_for_limiter
+        nodes = self._corrector.nodes_of_sides
+        thickness = self._potential.log_thickness(head)
+        limiter, pullback = self._corrector.rule.limiter(self._log_kappa + thickness.value[nodes])
+
+        def back(d_limiter: Array, total: FieldGradient) -> Array:
+            d_sides = pullback(d_limiter)
+            total.log_kappa += d_sides
+            return thickness.back(add_at(nodes, d_sides, len(head)), total.levels)
+
+        return limiter, back
+
+
+def over_states(one: Array, other: Array, axes: int = 1) -> Array:
+    """Their product, summed over any first axis that comes before the last `axes`."""
+    return np.einsum("s...,s...->...", one, other) if one.ndim > axes else one * other
+
+
+def _over_gauss_points(kappa: Array, slopes: Array) -> Array:
+    return kappa[0] * slopes[..., 0, :] + kappa[1] * slopes[..., 1, :]
+
+
+def _collect_for_limiter(d_limiter: Array, total: FieldGradient) -> Array:
+    """It is the same in every correction, and does not depend on the head."""
+    total.limiter += d_limiter
+    return np.zeros(1)

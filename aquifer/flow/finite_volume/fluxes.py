@@ -8,16 +8,18 @@ The mean is exact if log kappa is linear between them (Scharfetter and Gummel, 1
 second order, but every c is positive, so it is stable whatever the contrast. The stencil rule
 integrates -kappa dw/dn along the face at two Gauss points. It is far more accurate where the nodes
 resolve the field, and useless where they do not.
+
+Both take log kappa at the sides of the nodes, so neither looks across the edge of a zone.
 """
 
 import numpy as np
 from scipy import sparse
 
-from aquifer._support.adjoint import Linear, Pullback
+from aquifer._support.adjoint import Linear, Pullback, add_at
 from aquifer.base import Array
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.visibility import visible_stencils
-from aquifer.flow.nodes.voronoi import VoronoiCells
+from aquifer.flow.nodes.voronoi import VoronoiCells, differences
 
 GAUSS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2  # The two Gauss-Legendre points on [0, 1].
 STEEP = 2.0  # The change in log kappa from node to node at which the stencils' share is 1 / e.
@@ -26,44 +28,49 @@ STEEP = 2.0  # The change in log kappa from node to node at which the stencils' 
 class TwoPointRule:
     """`drop` takes heads to w_i - w_j, and `drop.back` takes flows to each cell's net outflow."""
 
-    def __init__(self, cells: VoronoiCells) -> None:
+    def __init__(self, nodes: Nodes, cells: VoronoiCells) -> None:
         self.drop = Linear(cells.difference)
+        sides = nodes.patches.side_of(cells.pairs, cells.patches[:, None])
+        self.change = Linear(differences(sides, len(nodes.field_points)))  # Likewise, of log kappa.
         self._shapes = cells.shapes
-        self._here = cells.pairs[:, 0].copy()
+        self._here = sides[:, 0].copy()
 
     def conductance(self, log_kappa: Array) -> tuple[Array, Pullback]:
         """c = shape kappa_i B(log kappa_i - log kappa_j), where B is Bernoulli's function."""
-        factor, slope = bernoulli(self.drop(log_kappa))
+        factor, slope = bernoulli(self.change(log_kappa))
         scale = self._shapes * np.exp(log_kappa)[self._here]
 
         def pullback(cotangent: Array) -> Array:
             # The product rule: one term from kappa_i, and one from the argument of B.
-            own = np.bincount(self._here, cotangent * scale * factor, len(log_kappa))
-            return own + self.drop.back(cotangent * scale * slope)
+            own = add_at(self._here, cotangent * scale * factor, len(log_kappa))
+            return own + self.change.back(cotangent * scale * slope)
 
         return scale * factor, pullback
 
 
 class StencilRule:
-    """The flow is the sum of kappa * `slopes`(w) over the Gauss points, which lie on axis 0."""
+    """The flow is the sum of kappa * `slopes`(w), as (2, faces), over the two Gauss points."""
 
-    def __init__(self, nodes: Nodes, cells: VoronoiCells) -> None:
-        self._drop = Linear(cells.difference)
-        touching = abs(cells.difference)
+    def __init__(self, nodes: Nodes, cells: VoronoiCells, change: Linear) -> None:
+        self._change = change
+        touching = abs(change.matrix)
         self._to_faces = Linear(touching / 2)
-        self._to_nodes = Linear(sparse.diags_array(1 / touching.sum(axis=0)) @ touching.T)
+        self._to_nodes = Linear(
+            sparse.diags_array(1 / np.maximum(touching.sum(axis=0), 1)) @ touching.T
+        )
 
-        local, usable = visible_stencils(nodes, np.vstack([cells.on_faces(at) for at in GAUSS]))
+        points = np.vstack([cells.on_faces(at) for at in GAUSS])
+        local, usable, patches = visible_stencils(nodes, points, np.tile(cells.patches, 2))
         self._usable = usable.reshape(2, -1).all(axis=0)
         across = np.tile(-(self._usable * cells.shapes)[:, None] * cells.steps / 2, (2, 1))
-        self._values = Linear(local.matrix(local.value))
+        self._values = Linear(nodes.patches.on_sides(local, patches).matrix(local.value))
         self._slopes = Linear(local.matrix(np.einsum("fkx,fx->fk", local.gradient, across)))
 
     def slopes(self, head: Array) -> Array:
-        return self._slopes(head).reshape(2, -1)
+        return self._slopes(head).reshape(*head.shape[:-1], 2, -1)
 
     def slopes_back(self, cotangent: Array) -> Array:
-        return self._slopes.back(cotangent.ravel())
+        return self._slopes.back(cotangent.reshape(*cotangent.shape[:-2], -1))
 
     def kappa(self, log_kappa: Array) -> tuple[Array, Pullback]:
         """The permeability at the Gauss points."""
@@ -72,14 +79,14 @@ class StencilRule:
 
     def limiter(self, log_kappa: Array) -> tuple[Array, Pullback]:
         """This rule's share of each face's flow: exp(-t^4), for a local change of t `STEEP`."""
-        change = self._drop(log_kappa) / STEEP
+        change = self._change(log_kappa) / STEEP
         squared = self._to_faces(self._to_nodes(change**2))
         limiter: Array = np.exp(-(squared**2)) * self._usable
 
         def pullback(cotangent: Array) -> Array:
             # d exp(-s^2) = -2 s exp(-s^2) ds, and s averages change^2, whose slope is 2 change.
             averaged = self._to_nodes.back(self._to_faces.back(cotangent * limiter * squared))
-            return self._drop.back(-4 / STEEP * change * averaged)
+            return self._change.back(-4 / STEEP * change * averaged)
 
         return limiter, pullback
 

@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aquifer._support.adjoint import Linear
+from aquifer._support.adjoint import Linear, Pullback, add_at
 from aquifer.base import Array
+from aquifer.flow.finite_volume.ramp import ramp
+from aquifer.flow.finite_volume.water_table import WaterTable, drying_width, surface_columns
 from aquifer.flow.finite_volume.wells import missed_head
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.visibility import visible_stencils
 
 
 class NodalFlow(NamedTuple):
-    """Every head and discharge is linear in these. For several flows, each has a column.
+    """Every head and discharge follows from these. For several flows, each has a row.
 
     Attributes
     ----------
@@ -22,17 +24,24 @@ class NodalFlow(NamedTuple):
     strengths
         Of the logarithm at each well: its rate over kappa there.
     outflows
-        Across each half of a segment between boundary nodes.
+        Across each piece of the boundaries.
+    surfaces
+        The numbers of the bottom and the top, if the flow is unconfined.
     """
 
     heads: Array
     strengths: Array
     outflows: Array
+    surfaces: Array
 
 
-def side_by_side(flows: Sequence[NodalFlow]) -> NodalFlow:
-    """Several flows as one, with a column for each."""
-    return NodalFlow(*(np.stack(part, axis=1) for part in zip(*flows, strict=True)))
+def stacked(flows: Sequence[NodalFlow]) -> NodalFlow:
+    """Several flows as one, with a row for each."""
+    return NodalFlow(*map(np.array, zip(*flows, strict=True)))
+
+
+def each_row(flow: NodalFlow) -> list[NodalFlow]:
+    return [NodalFlow(*parts) for parts in zip(*flow, strict=True)]
 
 
 class HeadReader:
@@ -40,13 +49,66 @@ class HeadReader:
 
     def __init__(self, nodes: Nodes, places: Array) -> None:
         centres = nodes.frame.local(places)
-        local, _ = visible_stencils(nodes, centres)
-        interpolation = local.matrix(local.value)
-        self.of_heads = Linear(interpolation)
-        self.of_strengths = Linear(missed_head(nodes, centres, interpolation))
+        self._stencils, _, patches = visible_stencils(nodes, centres)
+        interpolation = self._stencils.matrix(self._stencils.value)
+        self._of_heads = Linear(interpolation)
+        self._of_strengths = Linear(missed_head(nodes, centres, patches, interpolation))
 
     def __call__(self, flow: NodalFlow) -> Array:
-        heads = self.of_heads(flow.heads)
-        if len(flow.strengths):
-            heads += self.of_strengths(flow.strengths)
-        return heads
+        return self.read(flow)[0]
+
+    def read(self, flow: NodalFlow) -> tuple[Array, Pullback]:
+        """Also the pullback, to the flow's heads, strengths and surfaces."""
+        heads = self._of_heads(flow.heads)
+        if flow.strengths.size:
+            heads += self._of_strengths(flow.strengths)
+        return heads, lambda d: (self._of_heads.back(d), self._of_strengths.back(d), flow.surfaces)
+
+
+class WaterTableReader(HeadReader):
+    """For unconfined flow it is the potential that is smooth, but for the wells' logarithms.
+
+    So that is interpolated, over the bottom of the place itself. Dry ground reads as its bottom.
+    """
+
+    def __init__(self, nodes: Nodes, places: Array) -> None:
+        super().__init__(nodes, places)
+        self._levels = surface_columns(nodes.site, places, nodes.widest)
+        self._width = drying_width(nodes.site)
+        self._neighbours = self._stencils.neighbours.T.copy()
+        self._weights = self._stencils.value.T.copy()
+
+    def __call__(self, flow: NodalFlow) -> Array:
+        if flow.heads.ndim > 1:
+            return np.array([self(each) for each in each_row(flow)])
+        return self.read(flow)[0]
+
+    def depths(self, flow: NodalFlow) -> Array:
+        """How far above the bottom the water stands. For several flows, a row for each."""
+        return self(flow) - flow.surfaces @ self._levels[0].T
+
+    def read(self, flow: NodalFlow) -> tuple[Array, Pullback]:
+        table = WaterTable(self._levels @ flow.surfaces, self._width)
+        around = flow.heads[self._neighbours]
+        (potentials,) = table.derivatives(around, 0)
+        head = table.head(
+            np.sum(self._weights * potentials, axis=0) + self._of_strengths(flow.strengths)
+        )
+        bottom = table.levels[0]
+        depth, wet = ramp(head - bottom, self._width, 0, 1)
+
+        def back(cotangent: Array) -> tuple[Array, Array, Array]:
+            # Phi(head) = potential, so b d head = d potential - (d Phi / d levels) d levels.
+            d_potential = cotangent * wet / table.derivatives(head, 1)[0]
+            d_around = d_potential * self._weights
+            d_levels = np.sum(d_around * table.in_levels(around, 0), axis=1)
+            d_levels -= d_potential * table.in_levels(head, 0)
+            d_levels[0] += cotangent * (1 - wet)
+            d_around *= table.derivatives(around, 1)[0]
+            return (
+                add_at(self._neighbours.ravel(), d_around.ravel(), len(flow.heads)),
+                self._of_strengths.back(d_potential),
+                np.tensordot(d_levels, self._levels),
+            )
+
+        return bottom + depth, back

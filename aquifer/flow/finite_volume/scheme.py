@@ -6,66 +6,91 @@ is what the sources put in. The flow across a face is
 
     two-point rule + limiter * (stencil rule - two-point rule).
 
-Only the first term goes into the matrix A, which is then small and positive definite. The second is
-taken from the last head, and the same factorisation solves again (defect correction):
+Only the first term goes into each cell's outflow F(w), whose matrix is then small and stable. The
+second is taken from the last head, and the balance is solved again (defect correction):
 
-    A w_0 = supply,        A w_k = supply + shift(w_(k-1))    for k = 1, ..., K.
+    F(w_0) = supply,        F(w_k) = supply + shift(w_(k-1))    for k = 1, ..., K.
 
-Whatever the shift is, what leaves one cell enters the next, so no water is lost.
+Whatever the shift is, what leaves one cell enters the next, so no water is lost. If F is linear,
+one factorisation serves every solve; and otherwise each is by Newton's method.
 
-The adjoint. For a quantity J of the last head, the same equations are solved backwards, since A is
-symmetric:
+The adjoint. For a quantity J of the last head, the same equations are solved backwards, with the
+Jacobian A_k of F at w_k:
 
-    A v_K = dJ/dw_K,        A v_(k-1) = (d shift / dw)' v_k.
+    A_K' v_K = dJ/dw_K,        A_(k-1)' v_(k-1) = (d shift / dw)' v_k.
 
-Then, for any parameter p, dJ/dp is the sum over k of v_k . d(supply + shift - A w_k)/dp, with the
+Then, for any parameter p, dJ/dp is the sum over k of v_k . d(supply + shift - F(w_k))/dp, with the
 heads held still. In the code, d_x is the gradient of J with respect to x.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from aquifer._support.adjoint import Linear, Pullback
 from aquifer.base import Array
-from aquifer.flow.finite_volume.balance import Balance
-from aquifer.flow.finite_volume.boundary_conditions import BoundaryConditions, Terms
-from aquifer.flow.finite_volume.cholesky import SymmetricPattern
-from aquifer.flow.finite_volume.correction import Defect, DefectCorrection
+from aquifer.flow.finite_volume.balance import Balance, Balanced, Cells
+from aquifer.flow.finite_volume.conditions.leakage import MeanHeads, leaky_patches
+from aquifer.flow.finite_volume.conditions.terms import BoundaryConditions, Terms
+from aquifer.flow.finite_volume.correction import (
+    Corrector,
+    DefectCorrection,
+    FieldGradient,
+    over_states,
+)
+from aquifer.flow.finite_volume.factors import Pattern
 from aquifer.flow.finite_volume.fluxes import StencilRule, TwoPointRule
-from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow
+from aquifer.flow.finite_volume.newton import NewtonBalance
+from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow, WaterTableReader
+from aquifer.flow.finite_volume.potentials import Confined, Potential, Unconfined
+from aquifer.flow.finite_volume.water_table import drying_width, surface_columns
 from aquifer.flow.finite_volume.wells import missed_flow
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.voronoi import voronoi_cells
-from aquifer.flow.solver import Gradient
+from aquifer.flow.solver import NO_SURFACES, Gradient
 from aquifer.site.site import Forcing
 
 
 class FiniteVolumes:
-    """All that depends on the site's geometry alone. It needs log kappa at `points`, the nodes."""
+    """All that depends on the site's geometry alone. It needs log kappa at `field_points`."""
 
     def __init__(self, nodes: Nodes, corrections: int) -> None:
-        cells = voronoi_cells(nodes.points, nodes.polygon)
+        site = nodes.site
+        cells = voronoi_cells(nodes.patches, nodes.polygon.area)
         self.nodes = nodes
-        self.points = np.clip(nodes.frame.original(nodes.points), *nodes.site.extent)
+        self.points = np.clip(nodes.frame.original(nodes.points), *site.extent)
+        self.field_points = nodes.field_points
         self.corrections = corrections
-        self.conditions = BoundaryConditions(nodes, cells.areas)
-        self.pattern = SymmetricPattern(cells.pairs, self.conditions.free, nodes.points)
-        self.two_point = TwoPointRule(cells)
-        missed = missed_flow(nodes, cells, lambda head: cells.shapes * self.two_point.drop(head))
-        self.well_flow = Linear(missed)
+        self.is_linear = site.is_linear
+        self.conditions = BoundaryConditions(nodes, cells)
+        self.two_point = TwoPointRule(nodes, cells)
+        difference = self.two_point.drop
+        pattern = Pattern(cells.pairs, self.conditions.free, nodes.points)
+        self.cells = Cells(cells.pairs.T.copy(), difference, self.conditions, pattern)
+        missed = missed_flow(nodes, cells, lambda head: cells.shapes * difference(head))
+        self.well_supply = Linear(-difference.matrix.T @ missed)
         if corrections:
-            self.stencil = StencilRule(nodes, cells)
-            still_missed = missed_flow(nodes, cells, lambda w: self.stencil.slopes(w).sum(axis=0))
-            self.well_defect = Linear(still_missed - missed)
+            rule = StencilRule(nodes, cells, self.two_point.change)
+            still_missed = missed_flow(nodes, cells, lambda w: rule.slopes(w).sum(axis=0))
+            wells = Linear(still_missed - missed)
+            self.corrector = Corrector(rule, difference, wells, nodes.patches.sides[0])
+        self.mean_heads = None
+        if corrections and len(leaky_patches(nodes, self.conditions)):
+            self.mean_heads = MeanHeads(nodes, cells, self.conditions)
+        self.levels = np.empty((0, len(self.points), 0))  # From the numbers of the bottom and top.
+        if site.is_unconfined:
+            self.levels = surface_columns(site, self.points, nodes.widest)
+            self.drying_width = drying_width(site)
 
-    def factorise(self, log_kappa: Array, conductances: Array) -> "Factorised":
-        """Raises `SolveError` if there is no solution."""
-        return Factorised(self, log_kappa, conductances)
+    def factorise(
+        self, log_kappa: Array, conductances: Array, surfaces: Array = NO_SURFACES
+    ) -> "Factorised":
+        return Factorised(self, log_kappa, conductances, surfaces)
 
     def head_reader(self, places: Array) -> HeadReader:
-        return HeadReader(self.nodes, places)
+        return (WaterTableReader if len(self.levels) else HeadReader)(self.nodes, places)
 
     def discharges(self, flow: NodalFlow) -> Array:
         """The water that leaves through each boundary, less what enters."""
@@ -77,120 +102,119 @@ class FiniteVolumes:
 
     def failed_flow(self) -> NodalFlow:
         """NaN in every part."""
-        sizes = len(self.points), len(self.nodes.wells), 2 * len(self.nodes.boundary.points)
+        sizes = map(len, (self.points, self.nodes.wells, self.conditions.nodes, self.levels.T))
         return NodalFlow(*(np.full(size, np.nan) for size in sizes))
-
-
-@dataclass(frozen=True)
-class _Tape:
-    """What the adjoint needs of one solve: w_0 to w_K, and the defects of all but the last."""
-
-    rates: Array
-    stage: Array
-    heads: list[Array]
-    defects: list[Defect]
 
 
 class Factorised:
     """The equations for one field, ready to be solved for any forcing."""
 
-    def __init__(self, scheme: FiniteVolumes, log_kappa: Array, conductances: Array) -> None:
+    def __init__(
+        self, scheme: FiniteVolumes, log_kappa: Array, conductances: Array, surfaces: Array
+    ) -> None:
         self._scheme = scheme
-        self._drop = scheme.two_point.drop
-        self._leakance = scheme.conditions.leakance(conductances)
-        self._resistance = np.exp(-log_kappa[scheme.nodes.wells])  # 1 / kappa at each well.
+        self._surfaces = surfaces
+        self._resistance = np.exp(-log_kappa[scheme.nodes.well_sides])  # 1 / kappa at each well.
         conductance, self._conductance_back = scheme.two_point.conductance(log_kappa)
-        leak = scheme.conditions.to_cells(self._leakance)
-        self._balance = Balance(scheme.pattern, self._drop, conductance, leak)
+        potential: Potential = Confined(scheme.cells.difference)
+        if len(surfaces):
+            potential = Unconfined(scheme.cells.ends, scheme.levels @ surfaces, scheme.drying_width)
+        self._balance = (Balance if scheme.is_linear else NewtonBalance)(
+            scheme.cells, potential, conductance, scheme.conditions.leakance(conductances)
+        )
         if scheme.corrections:
-            self._correction = DefectCorrection(
-                scheme.stencil, self._drop, scheme.well_defect, conductance, log_kappa
-            )
+            self._correction = DefectCorrection(scheme.corrector, potential, conductance, log_kappa)
 
     def solve(self, forcing: Forcing) -> tuple[NodalFlow, Pullback]:
-        """The flow, and its pullback to a `Gradient`."""
-        conditions = self._scheme.conditions
-        balance = self._balance
-        terms = conditions.terms(forcing)
-        gain = terms.flux + self._leakance * terms.stage  # The inflow of each half, if w were 0.
-        supply = terms.sources + conditions.to_cells(gain)
-        if len(forcing.rates):
-            supply -= self._drop.back(self._scheme.well_flow(forcing.rates))
+        """The flow, and its pullback to a `Gradient`. Raises `SolveError` if there is none.
 
-        heads = [balance.head(supply, terms.fixed_heads)]
-        defects: list[Defect] = []
+        If the scheme is linear, the rates may have a row for each of several steady states.
+        """
+        scheme = self._scheme
+        supply, terms = scheme.conditions.terms(forcing)
+        strengths = forcing.rates * self._resistance
+        of_wells: Array | float = 0.0
+        if forcing.rates.size:
+            supply += scheme.well_supply(forcing.rates)
+            of_wells = scheme.corrector.wells(forcing.rates) if scheme.corrections else 0.0
+
+        states = [self._balance.solve(supply, terms, None)]
+        shifts_back = []
         shifted = supply
-        for _ in range(self._scheme.corrections):
-            defects.append(self._correction.defect(heads[-1], forcing.rates))
-            shifted = supply + self._correction.shift(defects[-1])
-            heads.append(balance.head(shifted, heads[-1]))
+        for _ in range(scheme.corrections):
+            last, moved = states[-1], terms
+            shift, back = self._correction.shift(last.head, last.drop, of_wells)
+            shifted = supply + shift
+            if scheme.mean_heads:
+                moved = scheme.mean_heads.moved(terms, last.head, strengths)
+                last = self._balance.at(last.head, moved, last.factors)
+            states.append(self._balance.solve(shifted, moved, last))
+            shifts_back.append(back)
 
         # A cell of fixed head sends its surplus out through the boundary.
-        head = heads[-1]
-        outflows = self._leakance * conditions.to_cells.back(head) - gain
-        outflows += conditions.shared(balance.surplus(shifted, head))
-        flow = NodalFlow(head, forcing.rates * self._resistance, outflows)
-        return flow, partial(self._pullback, _Tape(forcing.rates, terms.stage, heads, defects))
+        last = states[-1]
+        outflows = last.leaving + scheme.conditions.shared(shifted - last.outflow)
+        flow = NodalFlow(last.head, strengths, outflows, self._surfaces)
+        return flow, partial(self._pullback, forcing.rates, states, shifts_back)
 
-    def _adjoints(self, d_flow: NodalFlow) -> tuple[list[Array], list[Array], Array]:
-        """v_K down to v_0; the drop of each across the faces; and the sum of their right sides.
+    def _pullback(
+        self, rates: Array, states: list[Balanced], shifts_back: list[Callable], d_flow: NodalFlow
+    ) -> Gradient:
+        scheme, balance = self._scheme, self._balance
+        conditions = scheme.conditions
+        total = FieldGradient()
+        d_supply, d_fixed_heads = np.zeros_like(d_flow.heads), np.zeros_like(d_flow.heads)
+        d_leaving, d_bed = np.zeros((2, *d_flow.outflows.shape))
+        d_leakance = np.zeros(len(conditions.nodes))
+        d_strengths = d_flow.strengths
 
-        The surplus at a node of fixed head is an outflow, so v_K is given there, as w is.
-        """
-        conditions = self._scheme.conditions
-        load = d_flow.heads + conditions.to_cells(self._leakance * d_flow.outflows)
-        adjoints = [self._balance.head(load, conditions.shared.back(d_flow.outflows))]
-        drops = [self._drop(adjoints[0])]
-        all_loads = load
-        for _ in range(self._scheme.corrections):
-            load = self._correction.load(drops[-1])
-            adjoints.append(self._balance.head(load))
-            drops.append(self._drop(adjoints[-1]))
-            all_loads = all_loads + load
-        return adjoints, drops, all_loads
+        # The surplus at a node of fixed head is an outflow, so v_K is given there, as w is.
+        load, given, d_outflows = d_flow.heads, None, d_flow.outflows
+        if d_outflows.any():
+            load = load + conditions.to_cells(balance.leakance * states[-1].wet * d_outflows)
+            given = conditions.shared.back(d_outflows)
+        for k, state in reversed(list(enumerate(states))):
+            v = balance.adjoint(state, load, given)
+            v_drop = scheme.cells.difference(v)
+            # Through the supply, and through F(w_k): its faces, its fixed heads, its boundaries.
+            d_supply += v
+            total.conductance -= over_states(v_drop, state.drop.value)
+            d_fixed_heads += load + balance.outflow_back(state, -v, -v_drop, total.levels)
+            d_own = d_outflows - v[..., conditions.nodes]
+            d_leaving += d_own
+            d_leakance += over_states(d_own, state.excess)
+            d_bed += d_own * (1 - state.wet)
+            if k:  # Through the shift, which was made from w_(k-1).
+                load, given = shifts_back[k - 1](v_drop, total), None
+                d_outflows = np.zeros(1)
+            if k and scheme.mean_heads:
+                d_offsets = balance.leakance * state.wet * d_own
+                load += scheme.mean_heads.of_heads.back(d_offsets)
+                d_strengths = d_strengths + scheme.mean_heads.of_strengths.back(d_offsets)
 
-    def _pullback(self, tape: _Tape, d_flow: NodalFlow) -> Gradient:
-        scheme = self._scheme
-        conditions = self._scheme.conditions
-        adjoints, adjoint_drops, all_loads = self._adjoints(d_flow)
-        heads = tape.heads[::-1]
-        defects = tape.defects[::-1]
-        head_drops = [self._drop(heads[0]), *(defect.drop for defect in defects)]
-
-        # Through A = D' conductance D + leak, in each -v . A w.
-        d_conductance = -np.sum(np.multiply(adjoint_drops, head_drops), axis=0)
-        d_leak = -np.sum(np.multiply(adjoints, heads), axis=0)
-
-        # Through the supply and the fixed heads, which every solve shares; and the outflows.
-        d_supply = np.sum(adjoints, axis=0)
-        d_gain = conditions.to_cells.back(d_supply) - d_flow.outflows
         d_terms = Terms(
-            fixed_heads=self._balance.surplus(all_loads, d_supply),
-            sources=d_supply,
-            flux=d_gain,
-            stage=self._leakance * d_gain,
+            fixed_heads=d_fixed_heads,
+            flux=-d_leaving,
+            stage=-balance.leakance * d_leaving,
+            bed=(balance.leakance * d_bed)[..., conditions.bedded],
         )
-        d_forcing = conditions.terms_back(d_terms)
-        d_leakance = conditions.to_cells.back(d_leak) + tape.stage * d_gain
-        d_leakance += d_flow.outflows * conditions.to_cells.back(heads[0])
+        d_forcing = conditions.terms_back(d_supply, d_terms)
+        d_log_kappa = self._conductance_back(total.conductance)
+        if scheme.corrections:
+            d_log_kappa += self._correction.in_log_kappa(total)
 
         # Through the logarithm at each well, whose strength is rate / kappa.
-        d_log_kappa = np.zeros(len(d_supply))
-        d_rates = d_forcing.rates
-        if len(tape.rates):
-            d_rates -= scheme.well_flow.back(np.sum(adjoint_drops, axis=0))
-            d_rates += self._resistance * d_flow.strengths
-            d_log_kappa[scheme.nodes.wells] = -tape.rates * self._resistance * d_flow.strengths
+        if rates.size:
+            d_rates = d_forcing.rates + scheme.well_supply.back(d_supply)
+            d_rates += self._resistance * d_strengths
+            if scheme.corrections:
+                d_rates += scheme.corrector.wells.back(np.asarray(total.defects))
+            d_forcing = replace(d_forcing, rates=d_rates)
+            of_strengths = self._resistance * over_states(rates, d_strengths)
+            d_log_kappa[scheme.nodes.well_sides] -= of_strengths
 
-        # Through each shift. The one that v_k meets was made from w_(k-1).
-        if scheme.corrections:
-            of_shifts = self._correction.gradient(defects, adjoint_drops[:-1])
-            d_log_kappa += of_shifts.log_kappa
-            d_conductance += of_shifts.conductance
-            d_rates += of_shifts.rates
-
-        return Gradient(
-            log_kappa=d_log_kappa + self._conductance_back(d_conductance),
-            conductances=conditions.leakance.back(d_leakance),
-            forcing=Forcing(d_forcing.recharge, d_rates, d_forcing.values),
-        )
+        d_surfaces = d_flow.surfaces
+        if isinstance(balance.potential, Unconfined):
+            d_levels = balance.potential.at_the_nodes(total.levels)
+            d_surfaces = d_surfaces + np.tensordot(d_levels, scheme.levels)
+        return Gradient(d_log_kappa, conditions.leakance.back(d_leakance), d_forcing, d_surfaces)

@@ -1,6 +1,7 @@
 """Finite volumes as a `Solver`: solve for the whole flow, and read the observations from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from aquifer._support.adjoint import Linear, Prediction
 from aquifer.base import Array
 from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.finite_volume.scheme import Factorised, FiniteVolumes
+from aquifer.flow.solver import NO_SURFACES, Gradient
 from aquifer.site.site import Forcing
 
 
@@ -15,27 +17,17 @@ class FiniteVolumeSolver:
     """The heads at the `observed` points, and the discharges through the boundaries `gauges`."""
 
     def __init__(self, scheme: FiniteVolumes, observed: Array, gauges: tuple[int, ...]) -> None:
-        self.nodes = self.field_points = scheme.points
-        self._scheme = scheme
-        self._count = len(observed)
-        self._heads = scheme.head_reader(observed)
-        self._discharges = Linear(scheme.conditions.to_boundaries.matrix[list(gauges)])
+        self.nodes = scheme.points
+        self.field_points = scheme.field_points
+        self.scheme = scheme
+        self.count = len(observed)
+        self.heads = scheme.head_reader(observed)
+        self.discharges = Linear(scheme.conditions.to_boundaries.matrix[list(gauges)])
 
-    def factorise(self, log_kappa: Array, conductances: Array) -> "_Observed":
-        return _Observed(self, self._scheme.factorise(log_kappa, conductances))
-
-    def observe(self, flow: NodalFlow) -> Array:
-        return np.concatenate([self._heads(flow), self._discharges(flow.outflows)])
-
-    def observe_back(self, cotangent: Array) -> NodalFlow:
-        """The transpose of `observe`."""
-        d_heads = cotangent[: self._count]
-        d_discharges = cotangent[self._count :]
-        return NodalFlow(
-            heads=self._heads.of_heads.back(d_heads),
-            strengths=self._heads.of_strengths.back(d_heads),
-            outflows=self._discharges.back(d_discharges),
-        )
+    def factorise(
+        self, log_kappa: Array, conductances: Array, surfaces: Array = NO_SURFACES
+    ) -> "_Observed":
+        return _Observed(self, self.scheme.factorise(log_kappa, conductances, surfaces))
 
 
 @dataclass(frozen=True)
@@ -44,6 +36,34 @@ class _Observed:
     equations: Factorised
 
     def predict(self, forcing: Forcing) -> Prediction:
+        solver = self.solver
+        if forcing.rates.ndim > 1 and not solver.scheme.is_linear:
+            return self._one_by_one(forcing)
         flow, pullback = self.equations.solve(forcing)
-        values = self.solver.observe(flow)
-        return Prediction(values, None, lambda d: pullback(self.solver.observe_back(d)))
+        heads, heads_back = solver.heads.read(flow)
+
+        def back(cotangent: Array) -> Gradient:
+            d_heads, d_strengths, d_surfaces = heads_back(cotangent[..., : solver.count])
+            d_outflows = solver.discharges.back(cotangent[..., solver.count :])
+            return pullback(NodalFlow(d_heads, d_strengths, d_outflows, d_surfaces))
+
+        values = np.concatenate([heads, solver.discharges(flow.outflows)], axis=-1)
+        return Prediction(values, None, back)
+
+    def _one_by_one(self, forcing: Forcing) -> Prediction:
+        """Each steady state has its own Jacobian."""
+        each = [self.predict(replace(forcing, rates=rates)) for rates in forcing.rates]
+
+        def back(cotangent: Array) -> Gradient:
+            found = [own.pullback(row) for own, row in zip(each, cotangent, strict=True)]
+            d_log_kappa, d_conductances, d_forcings, d_surfaces = zip(*found, strict=True)
+            total = partial(np.sum, axis=0)
+            d_forcing = Forcing(
+                recharge=total([d.recharge for d in d_forcings]),
+                rates=np.array([d.rates for d in d_forcings]),
+                values=total([d.values for d in d_forcings]),
+                beds=total([d.beds for d in d_forcings]),
+            )
+            return Gradient(total(d_log_kappa), total(d_conductances), d_forcing, total(d_surfaces))
+
+        return Prediction(np.array([own.values for own in each]), None, back)

@@ -3,7 +3,10 @@
 Near a well of rate Q the head is a smooth function plus (Q / kappa) S, with S = -log(r) / 2 pi. No
 rule gets the flow of S right, but the true flow across a face is known: Q times the share of a full
 turn that the face takes up, as seen from the well. So each rule's error on S is added back. That
-does not depend on kappa, and makes the rules exact for a well in uniform ground.
+does not depend on kappa, and makes the rules exact for a well in uniform ground. Beyond the
+edge of the well's zone the head is not S, so nothing is added there.
+
+For unconfined flow, all this holds for the potential in place of the head.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,7 +14,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from aquifer.base import Array
+from aquifer.base import Array, Indices, Mask
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.voronoi import VoronoiCells
 
@@ -25,26 +28,35 @@ def missed_flow(
     """The matrix from the wells' rates to the flow that a `rule` for unit kappa misses."""
     start, end = (cells.on_faces(share) @ [1, 1j] for share in (0, 1))
     columns = []
-    for well, at_nodes in _logarithms(nodes):
+    for (well, at_nodes), own in zip(logarithms(nodes), in_zone(nodes, cells.patches), strict=True):
         exact = np.angle((end - well) / (start - well)) / (2 * np.pi)
-        columns.append(
-            _fade_with_distance(nodes, np.abs((start + end) / 2 - well), exact - rule(at_nodes))
-        )
+        r = np.abs((start + end) / 2 - well)
+        columns.append(_fade_with_distance(nodes, r, own * (exact - rule(at_nodes))))
     return _side_by_side(columns, len(start))
 
 
-def missed_head(nodes: Nodes, places: Array, reading: sparse.csr_array) -> sparse.csr_array:
+def missed_head(
+    nodes: Nodes, places: Array, patches: Indices, reading: sparse.csr_array
+) -> sparse.csr_array:
     """The matrix from each well's Q / kappa to the head that interpolation misses at the places."""
     columns = []
-    for (well, at_nodes), given in zip(_logarithms(nodes), nodes.site.wells, strict=True):
-        r = np.abs(places @ [1, 1j] - well)
+    wells = zip(logarithms(nodes), in_zone(nodes, patches), nodes.site.wells, strict=True)
+    for (_, at_nodes), own, given in wells:
+        r = np.linalg.norm(places - nodes.frame.local(np.array([given.x, given.y])), axis=1)
         bore = (given.radius or 0.0) / nodes.frame.size
         exact = -np.log(np.maximum(r, bore)) / (2 * np.pi)
-        columns.append(_fade_with_distance(nodes, r, exact - reading @ at_nodes))
+        columns.append(_fade_with_distance(nodes, r, own * (exact - reading @ at_nodes)))
     return _side_by_side(columns, len(places))
 
 
-def _logarithms(nodes: Nodes) -> Iterator[tuple[complex, Array]]:
+def in_zone(nodes: Nodes, patches: Indices) -> Iterator[Mask]:
+    """For each well, which of these patches are in the same piece of a zone."""
+    regions = nodes.regions[1]
+    for patch in nodes.patches.sides[1][nodes.well_sides]:
+        yield regions[patches] == regions[patch]
+
+
+def logarithms(nodes: Nodes) -> Iterator[tuple[complex, Array]]:
     """Each well's place as a complex number, and its S at the nodes."""
     z = nodes.points @ [1, 1j]
     for node in nodes.wells:

@@ -1,9 +1,10 @@
-"""Node placement for any site: along its rings, at its wells, and in triangular lattices between.
+"""Node placement for any site: along its rings and lines, at its wells, and in lattices between.
 
 They are laid out in the site's own frame, where it has unit area and its first edge lies along x.
 So turning, scaling or moving the site carries the nodes along, and large coordinates cost nothing.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,9 +13,12 @@ import shapely
 from scipy.spatial import KDTree
 
 from aquifer.base import Array, Indices, InputError
+from aquifer.flow.nodes import inner
 from aquifer.flow.nodes.boundary_nodes import BoundaryNodes, place_boundary_nodes
+from aquifer.flow.nodes.network import build_network
+from aquifer.flow.nodes.patches import Patches, find_patches, holding
 from aquifer.flow.nodes.simplify import deviation, simplify
-from aquifer.flow.nodes.spacing import GROWTH, Spacing, at_corners
+from aquifer.flow.nodes.spacing import Spacing, at_corners
 from aquifer.site.site import Site
 
 AT_WELL = 0.33  # The spacing there, as a share of the widest.
@@ -37,6 +41,10 @@ class Frame:
     def original(self, points: Array) -> Array:
         return self.origin + self.size * points @ self.axes
 
+    def shapes(self, shapes: Sequence[shapely.Geometry]) -> list[shapely.Geometry]:
+        """Lines or polygons, in these coordinates."""
+        return [shapely.transform(shape, self.local) for shape in shapes]
+
 
 @dataclass(frozen=True)
 class Nodes:
@@ -48,6 +56,8 @@ class Nodes:
         The domain as it was simplified.
     vertices, moved
         How many vertices that has, and the furthest that an edge moved, in the user's units.
+    zones
+        At whose edges the field may jump.
     """
 
     site: Site
@@ -58,47 +68,106 @@ class Nodes:
     spacing: Spacing
     vertices: int
     moved: float
+    zones: Sequence[shapely.Geometry]
 
     @property
     def wells(self) -> Indices:
         return len(self.boundary.points) + np.arange(len(self.site.wells))
 
+    @property
+    def widest(self) -> float:
+        """The usual spacing, in the user's units."""
+        return self.spacing.widest * self.frame.size
+
     @cached_property
-    def tree(self) -> KDTree:
-        return KDTree(self.points)
+    def patches(self) -> Patches:
+        return find_patches(self.points, self.polygon, self.boundary)
+
+    @cached_property
+    def well_sides(self) -> Indices:
+        """A well is on no line, so its node has one side."""
+        return np.searchsorted(self.patches.sides[0], self.wells)
+
+    @cached_property
+    def regions(self) -> tuple[np.ndarray, Indices]:
+        """The true pieces into which the zones cut the site, and the one for each patch."""
+        (whole,) = self.frame.shapes([self.site.polygon])
+        if not self.zones:
+            return np.array([whole]), np.zeros(self.patches.count, np.intp)
+        edges = shapely.union_all(shapely.boundary([whole, *self.zones]))
+        pieces = shapely.get_parts(shapely.polygonize(shapely.get_parts(edges)))
+        pieces = pieces[shapely.contains(whole, shapely.point_on_surface(pieces))]
+        holders = holding(shapely.STRtree(pieces), self.patches.centres)
+        return pieces, self.patches.most_common(holders)
+
+    @cached_property
+    def field_points(self) -> Array:
+        """A point for each side of a node, in the user's coordinates. None is on a zone's edge."""
+        nodes, patches = self.patches.sides
+        points = self.points[nodes]
+        if self.zones:
+            pieces, of_patches = self.regions
+            points = inner.just_inside(points, pieces, of_patches[patches])
+        return np.clip(self.frame.original(points), *self.site.extent)
 
 
-def place_nodes(site: Site, count: int) -> Nodes:
+def widest_spacing(count: int) -> float:
+    """That of a triangular lattice with so many nodes on a unit area."""
+    return 1 / np.sqrt(count * LATTICE[1, 1])
+
+
+def place_nodes(site: Site, count: int, zones: Sequence[shapely.Geometry] = ()) -> Nodes:
     """About `count` evenly spaced nodes, and more where the head is not smooth."""
     origin, second = site.rings[0].vertices[:2]
     cos, sin = (second - origin) / np.linalg.norm(second - origin)
     frame = Frame(origin, np.array([[cos, sin], [-sin, cos]]), site.size)
-    rings = [replace(ring, vertices=frame.local(ring.vertices)) for ring in site.rings]
-    wells = frame.local(site.well_points)
+    zones = frame.shapes(zones)
+    lines = {n: each.line for n, each in enumerate(site.boundaries) if each.line is not None}
+    areas = [each.area for each in site.boundaries if isinstance(each.area, shapely.Geometry)]
+    network = build_network(
+        [replace(ring, vertices=frame.local(ring.vertices)) for ring in site.rings],
+        dict(zip(lines, frame.shapes(list(lines.values())), strict=True)),
+        [*frame.shapes(areas), *zones],
+    )
+    rings = network.rings
+    wells = inner.off_the_lines(frame.local(site.well_points), site, network, zones)
 
-    spacing = Spacing(1 / np.sqrt(count * LATTICE[1, 1]))
+    spacing = Spacing(widest_spacing(count))
     edges = shapely.multilinestrings([shapely.linearrings(ring.vertices) for ring in rings])
     room = np.minimum(shapely.distance(edges, shapely.points(wells)), _nearest_other(wells))
+    room = np.minimum(room, inner.distance_to(network, wells))
     spacing = spacing.refine_at(wells, np.minimum(AT_WELL * spacing.widest, 0.43 * room))
     fewest = max(1.07 * np.sqrt(count), 13)  # On a ring: a small hole has as many as a whole side.
     own = [replace(spacing, widest=min(spacing.widest, ring.arc[-1] / fewest)) for ring in rings]
+    own += [inner.spacing_along(course, spacing, fewest) for course in network.courses]
     kept = simplify(
-        rings, list(own), shapely.union_all(shapely.buffer(shapely.points(wells), room / 2))
+        network,
+        list(own),
+        inner.slacks(network, zones),
+        shapely.union_all(shapely.buffer(shapely.points(wells), room / 2)),
     )
-    for ring, each, around in zip(rings, kept, own, strict=True):
+    for ring, each, around in zip(rings, kept, own, strict=False):
         corners = ring.vertices[each]
         needed = at_corners(ring, each, site.edge_kinds[ring.owners], around(corners))
         spacing = spacing.refine_at(corners, needed)
+    if network.courses:
+        lakes = [each.area for each in site.boundaries if each.kind == "head" and each.area]
+        spacing = inner.refined(spacing, network, kept, own, site, frame.shapes(lakes), zones)
 
-    _check_count(sum(ring.arc[-1] for ring in rings) / spacing.widest + 50 * len(spacing.places))
-    outline, *holes = (ring.vertices[each] for ring, each in zip(rings, kept, strict=True))
+    length = sum(path.arc[-1] for path in network.paths)
+    _check_count(length / spacing.widest + 50 * len(spacing.places))
+    outline, *holes = (ring.vertices[each] for ring, each in zip(rings, kept, strict=False))
     polygon = shapely.Polygon(outline, holes)
-    boundary = place_boundary_nodes(rings, kept, spacing, wells)
-    inner = _clear_of(_lattices(polygon, spacing), boundary, wells, spacing)
-    points = np.concatenate([boundary.points, wells, inner])
+    boundary = place_boundary_nodes(network.paths, kept, spacing, wells)
+    others = np.concatenate([wells, inner.down_thin_zones(boundary, zones, wells, spacing)])
+    if len(others) > len(wells):
+        boundary = place_boundary_nodes(network.paths, kept, spacing, others)
+    rest = _clear_of(_lattices(polygon, spacing), boundary, others, spacing)
+    points = np.concatenate([boundary.points, others, rest])
     _check_count(len(points))
     moved = frame.size * max(map(deviation, rings, kept))
-    return Nodes(site, frame, polygon, boundary, points, spacing, sum(map(len, kept)), moved)
+    vertices = sum(map(len, kept[: len(rings)]))
+    return Nodes(site, frame, polygon, boundary, points, spacing, vertices, moved, zones)
 
 
 def _nearest_other(points: Array) -> Array:
@@ -110,7 +179,7 @@ def _check_count(count: float) -> None:
     if count > MOST_PLACED:
         raise InputError(
             f"this site needs about {count:,.0f} nodes, and the limit is {MOST_PLACED:,}; "
-            "lower solver.nodes, or leave out small holes and wells"
+            "lower solver.nodes, or leave out small holes, zones and wells"
         )
 
 
@@ -120,9 +189,11 @@ def _lattices(polygon: shapely.Polygon, spacing: Spacing) -> Array:
     offset = np.array([0.318, 0.577])  # So that no node falls just on a threshold.
     corners = shapely.get_coordinates(polygon) @ to_lattice - offset
     found = [_box(corners.min(axis=0), corners.max(axis=0))]
-    for place, closest in zip(spacing.places, spacing.closest, strict=True):
+    for place, closest, growth in zip(
+        spacing.places, spacing.closest, spacing.growths, strict=True
+    ):
         step = 1 / 2
-        while (reach := (np.sqrt(2) * step - closest / spacing.widest) / GROWTH) > 0:
+        while (reach := (np.sqrt(2) * step - closest / spacing.widest) / growth) > 0:
             centre = place @ to_lattice - offset
             near = step * _box((centre - 1.2 * reach) / step, (centre + 1.2 * reach) / step)
             found.append(near[np.linalg.norm((near - centre) @ LATTICE, axis=1) < reach])
@@ -138,10 +209,10 @@ def _box(lower: Array, upper: Array) -> Array:
     return np.stack(np.meshgrid(*ticks), axis=-1, dtype=float).reshape(-1, 2)
 
 
-def _clear_of(points: Array, boundary: BoundaryNodes, wells: Array, spacing: Spacing) -> Array:
-    """Those of the points that crowd neither the boundary nor a well."""
+def _clear_of(points: Array, boundary: BoundaryNodes, others: Array, spacing: Spacing) -> Array:
+    """Those of the points that crowd neither the boundary nor the other nodes."""
     middles, radii = boundary.circles
-    taken = np.concatenate([boundary.points, middles, wells])
+    taken = np.concatenate([boundary.points, middles, others])
     clear = KDTree(taken).query(points)[0] > MARGIN * spacing(points)
     for inside in KDTree(points).query_ball_point(middles, 1.07 * radii):
         clear[inside] = False

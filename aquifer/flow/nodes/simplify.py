@@ -1,62 +1,112 @@
-"""Leaving out the detail of an outline that is too fine for the nodes."""
+"""Leaving out the detail of an outline, or of a line inside it, that is too fine for the nodes."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 import shapely
 
-from aquifer.base import Array, Indices
+from aquifer.base import Array, Indices, Mask
+from aquifer.flow.nodes.network import SAME, Network
 from aquifer.site.edges import Ring
 
 TOLERANCE = 0.15  # How far an edge may move, in node spacings.
+STRAIGHT = 1e-5 / TOLERANCE  # A miss under this share of the tolerance is no curve.
+MOST_HALVINGS = 20  # Of the tolerance, on one path or another.
 LONGEST = 1.37  # Of a chord that replaces a curve, in node spacings.
 
 
 def simplify(
-    rings: list[Ring], spacings: list[Callable[[Array], Array]], wells: shapely.Geometry
+    network: Network,
+    spacings: list[Callable[[Array], Array]],
+    slacks: list[Array],
+    wells: shapely.Geometry,
 ) -> list[Indices]:
-    """The vertices to keep of each ring. More are kept if rings would cross or cut `wells`."""
-    for tightness in 0.5 ** np.arange(8):
+    """The vertices to keep of each path. More are kept if paths would cross, or cut `wells`.
+
+    No vertex is missed by more than its own of the `slacks`.
+    """
+    paths = network.paths
+    tightness = np.ones(len(paths))
+    for _ in range(MOST_HALVINGS):
         kept = [
-            _kept(ring, tightness * spacing(ring.vertices))
-            for ring, spacing in zip(rings, spacings, strict=True)
+            _kept(path, tight * spacing(path.vertices), slack, network.at_junctions(path))
+            if tight > 0.5**8
+            else np.arange(len(path.vertices))
+            for path, tight, spacing, slack in zip(paths, tightness, spacings, slacks, strict=True)
         ]
-        outline, *holes = (ring.vertices[each] for ring, each in zip(rings, kept, strict=True))
-        if min(map(len, kept)) > 2:
-            polygon = shapely.Polygon(outline, holes)
-            if polygon.is_valid and (wells.is_empty or polygon.contains(wells)):
-                return kept
-    return [np.arange(len(ring.vertices)) for ring in rings]
+        spoilt = _spoilt(network, kept, wells)
+        if not spoilt.any():
+            return kept
+        tightness[spoilt] /= 2
+    return [np.arange(len(path.vertices)) for path in paths]
 
 
-def deviation(ring: Ring, kept: Indices) -> float:
-    """How far the vertices that were left out lie from the simplified ring."""
-    line = shapely.linearrings(ring.vertices[kept])
-    return float(shapely.distance(line, shapely.points(ring.vertices)).max())
+def corners_of(path: Ring, kept: Indices) -> Array:
+    """The simplified path, from its start to its end. A ring ends where it starts."""
+    return path.vertices[np.r_[kept, kept[0]] if path.closed else kept]
 
 
-def _kept(ring: Ring, spacing: Array) -> Indices:
+def deviation(path: Ring, kept: Indices) -> float:
+    """How far the vertices that were left out lie from the simplified path."""
+    line = shapely.linestrings(corners_of(path, kept))
+    return float(shapely.distance(line, shapely.points(path.vertices)).max())
+
+
+def _spoilt(network: Network, kept: list[Indices], wells: shapely.Geometry) -> Mask:
+    """Which paths are simplified too much. The rings go together."""
+    is_ring = np.arange(len(kept)) < len(network.rings)
+    corners = list(map(corners_of, network.paths, kept))
+    outline, *holes = corners[: len(network.rings)]
+    if min(map(len, [outline, *holes])) < 4:
+        return is_ring
+    polygon = shapely.Polygon(outline, holes)
+    if not (polygon.is_valid and (wells.is_empty or polygon.contains(wells))):
+        return is_ring
+    spoilt = np.zeros(len(kept), bool)
+    if not network.courses:
+        return spoilt
+
+    ends = np.vstack([np.stack([each[:-1], each[1:]], axis=1) for each in corners])
+    path = np.repeat(np.arange(len(kept)), [len(each) - 1 for each in corners])
+    # Edges may share their ends, so a little is cut from each.
+    cores = shapely.linestrings(ends + 1e-6 * (ends[:, ::-1] - ends))
+    one, other = shapely.STRtree(cores).query(cores, "intersects")
+    spoilt[path[one[one != other]]] = True
+    outside = ~shapely.contains_xy(polygon, *ends.mean(axis=1).T) & ~is_ring[path]
+    collapsed = shapely.length(cores) < SAME
+    spoilt[path[outside | collapsed | shapely.intersects(wells, cores)]] = True
+    return spoilt | (is_ring & (outside.any() or spoilt[is_ring].any()))
+
+
+def _kept(path: Ring, spacing: Array, slack: Array, pinned: Mask) -> Indices:
     """Douglas and Peucker's rule, which also halves a long chord so that a curve stays round.
 
-    It starts from the vertices where the boundary condition changes.
+    It starts from the vertices that are `pinned`, and those where the boundary condition changes.
     """
     count = len(spacing)
-    jumps = np.abs(ring.along[:, 0] - np.roll(ring.along[:, 1], 1)) > 1e-6
-    kept = np.flatnonzero((ring.owners != np.roll(ring.owners, 1)) | jumps).tolist() or [0]
-    pending = list(zip(kept, [*kept[1:], kept[0] + count], strict=True))
+    jumps = np.abs(path.along[:, 0] - np.roll(path.along[:, 1], 1)) > 1e-6
+    changes = (path.owners != np.roll(path.owners, 1)) | jumps
+    if path.closed:
+        kept = np.flatnonzero(changes | pinned).tolist() or [0]
+        pending = list(pairwise([*kept, kept[0] + count]))
+    else:
+        kept = np.flatnonzero(np.r_[True, changes[1:], True] | pinned).tolist()
+        pending = list(pairwise(kept))
+    allowed = np.minimum(TOLERANCE * spacing, slack)
     while pending:
         first, last = pending.pop()
         between = np.arange(first + 1, last) % count
         if not len(between):
             continue
-        chord = ring.vertices[last % count] - ring.vertices[first % count]
-        offsets = ring.vertices[between] - ring.vertices[first % count]
+        chord = path.vertices[last % count] - path.vertices[first % count]
+        offsets = path.vertices[between] - path.vertices[first % count]
         share = np.clip(offsets @ chord / max(chord @ chord, 1e-300), 0, 1)
-        miss = np.linalg.norm(offsets - np.outer(share, chord), axis=1) / spacing[between]
+        miss = np.linalg.norm(offsets - np.outer(share, chord), axis=1) / allowed[between]
         # Regular shapes tie, and a slight tilt keeps rounding from choosing.
-        if miss.max() > TOLERANCE:
+        if miss.max() > 1:
             split = np.argmax(miss * np.linspace(1, 1.001, len(miss)))
-        elif miss.max() > 1e-5 and np.linalg.norm(chord) > LONGEST * spacing[between].min():
+        elif miss.max() > STRAIGHT and np.linalg.norm(chord) > LONGEST * spacing[between].min():
             split = np.argmin(np.abs(share - 0.5013))
         else:
             continue

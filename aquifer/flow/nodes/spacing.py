@@ -3,37 +3,45 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from aquifer.base import Array, Indices
+from aquifer.base import Array, Indices, Mask
+from aquifer.flow.nodes.network import SAME
+from aquifer.site.boundaries import LEAKY
 from aquifer.site.edges import Ring
 
 GROWTH = 0.29  # Of the spacing, with distance from a place that needs close nodes.
 # The spacing at a corner, as a share of that round it.
 FINEST = 0.0043
 FINEST_AT_RIVER = 0.051
+FINEST_AT_ZONE = 0.045
+STEEP_GROWTH = 0.55  # At the corners of zones, which may be many. It costs a quarter of the nodes.
 AT_CHANGE = 0.21  # At most, where the boundary condition changes, whatever the angle.
 
 
 @dataclass(frozen=True)
 class Spacing:
-    """`widest` in general, and `closest` at the `places`, from which it grows steadily."""
+    """`widest` in general, and `closest` at the `places`, from which it has steady `growths`."""
 
     widest: float
     places: Array = field(default_factory=lambda: np.empty((0, 2)))
     closest: Array = field(default_factory=lambda: np.empty(0))
+    growths: Array = field(default_factory=lambda: np.empty(0))
 
     def __call__(self, points: Array) -> Array:
         result = np.full(len(points), self.widest)
-        for place, closest in zip(self.places, self.closest, strict=True):
-            result = np.minimum(result, closest + GROWTH * np.hypot(*(points - place).T))
+        for place, closest, growth in zip(self.places, self.closest, self.growths, strict=True):
+            result = np.minimum(result, closest + growth * np.hypot(*(points - place).T))
         return result
 
-    def refine_at(self, places: Array, closest: Array) -> "Spacing":
+    def refine_at(self, places: Array, closest: Array, growth: float = GROWTH) -> "Spacing":
         """Also `closest` at these places, where that would make a difference."""
         new = closest < 0.83 * self(places)
         places = np.r_[self.places, places[new]]
         closest = np.r_[self.closest, closest[new]]
-        return Spacing(self.widest, places, closest)
+        return Spacing(
+            self.widest, places, closest, np.r_[self.growths, np.full(new.sum(), growth)]
+        )
 
 
 def at_corners(ring: Ring, kept: Indices, kinds: np.ndarray, spacing: Array) -> Array:
@@ -47,7 +55,7 @@ def at_corners(ring: Ring, kept: Indices, kinds: np.ndarray, spacing: Array) -> 
     ahead = np.diff(ring.vertices[kept] @ [1, 1j], append=ring.vertices[kept[0]] @ [1, 1j])
     behind = np.roll(ahead, 1)
     sides = kinds[[kept - 1, kept]]
-    mixed = np.isin(sides, ("head", "river")).sum(axis=0) == 1
+    mixed = np.isin(sides, ("head", *LEAKY)).sum(axis=0) == 1
     power = np.pi / (np.pi - np.angle(ahead / behind)) / np.where(mixed, 2, 1)
     arms = np.maximum(np.abs(ahead), np.abs(behind))
     # Many short boundaries of one kind are just a way to give a curved profile.
@@ -55,6 +63,42 @@ def at_corners(ring: Ring, kept: Indices, kinds: np.ndarray, spacing: Array) -> 
     changed = (ring.owners[kept] != ring.owners[kept - 1]) & distinct
     # A change of condition shapes the flow far beyond its own edges, however short they are.
     arms = np.where(changed, ring.arc[-1] / 8, arms)
-    share = np.minimum(spacing / arms, 1) ** np.maximum(1.5 / power - 1.5, 0)
-    finest = np.where((sides == "river").any(axis=0), FINEST_AT_RIVER, FINEST)
+    share = _share_for(power, spacing / arms)
+    finest = np.where(np.isin(sides, LEAKY).any(axis=0), FINEST_AT_RIVER, FINEST)
     return spacing * np.clip(share, finest, np.where(changed, AT_CHANGE, 1))
+
+
+def at_inner_corners(edges: Array, kinds: np.ndarray, spacing: float) -> tuple[Array, Array, Mask]:
+    """The vertices of inner lines, the spacing that each needs, and which are only of zones.
+
+    The (n, 2, 2) `edges` have the `kinds` "ring", "head", "zone", or any other for a river. The
+    widest corner at a vertex counts, as in `at_corners`. At a high contrast, a zone's edge is like
+    a fixed head to one side and like a wall to the other. Where several zones meet, p can be as
+    near 0 as the contrast makes it (Kellogg, 1975).
+    """
+    starts = edges.reshape(-1, 2)
+    arms = (edges[:, ::-1] - edges).reshape(-1, 2) @ [1, 1j]
+    kinds = np.repeat(kinds, 2)
+    leaves_ring = (kinds == "ring") & (np.arange(len(arms)) % 2 == 1)  # The outside is to its left.
+    places = np.unique(starts[kinds != "ring"], axis=0)
+    needed, of_zones = np.empty(len(places)), np.empty(len(places), bool)
+    for number, near in enumerate(KDTree(starts).query_ball_point(places, SAME)):
+        own = np.array(near)[np.argsort(np.angle(arms[near]))]
+        directions = np.angle(arms[own])
+        widest = np.diff(directions, append=directions[0] + 2 * np.pi)[~leaves_ring[own]].max()
+        power = np.pi / widest / (2 if "ring" in kinds[own] else 1)
+        length = np.abs(arms[own][kinds[own] != "ring"]).max()
+        if len(own) == 1:  # A tip shapes the flow far beyond its own edge, however short that is.
+            length = 0.5
+        if np.sum(kinds[own] == "zone") > 2:
+            power = min(power, 0.25)
+        of_zones[number] = np.isin(kinds[own], ("ring", "zone")).all()
+        finest = FINEST if "head" in kinds[own] else FINEST_AT_RIVER
+        share = float(_share_for(power, spacing / length))
+        needed[number] = spacing * max(share, FINEST_AT_ZONE if of_zones[number] else finest)
+    return places, needed, of_zones
+
+
+def _share_for(power: Array, spacing_in_arms: Array) -> Array:
+    """c / h, from (c / L)^2p = (h / L)^3."""
+    return np.minimum(spacing_in_arms, 1) ** np.maximum(1.5 / power - 1.5, 0)

@@ -1,10 +1,17 @@
-"""Visibility: a stencil uses only nodes that its centre can see, so none crosses a gap."""
+"""Visibility: a stencil uses only nodes that its centre can see, so none crosses a gap.
+
+Nor does one cross an inner line, where the head has a kink and the field may jump. It may use the
+nodes on the line.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
 from aquifer.base import Array, Indices, Mask
+from aquifer.flow.nodes.inner import width_of
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.stencils import Stencils, stencils
 
@@ -15,20 +22,34 @@ ORDERS = ((3, 5), (2, 3))
 # The sum of the sizes of the weights of a value. Beyond it the nodes are too few, or too nearly in
 # line, to support the degree.
 WILDEST = 6.0
+# Of a plane's slope, in its value across the stencil. Nodes in two rows miss it if they are asked
+# for a parabola too.
+WORST_PLANE = 1e-5
+CLOSEST = 0.57  # Between the nodes of a stencil, in spacings, if there is a choice.
 
 
-def visible_stencils(nodes: Nodes, centres: Array) -> tuple[Stencils, Mask]:
-    """The best stencil that each centre's nodes support, and whether they support any.
+class Visible(NamedTuple):
+    """For each centre: its stencil, whether that is good enough for a flux, and its patch."""
 
-    Where they do not, as in a thin spike, the value is an average of the nearest.
+    stencils: Stencils
+    usable: Mask
+    patches: Indices
+
+
+def visible_stencils(nodes: Nodes, centres: Array, patches: Indices | None = None) -> Visible:
+    """The best stencil that each centre's nodes support, from the patch that holds it.
+
+    Where they support none, as in a thin spike, it is linear in the centre's triangle.
     """
-    neighbours, seen = visible_nodes(nodes, centres)
+    patches = _patches_at(nodes, centres) if patches is None else patches
+    neighbours, seen = visible_nodes(nodes, centres, patches)
     distance = _lengths(nodes.points[neighbours] - centres[:, None])
     value = (seen + 1e-60) / np.square(np.square(distance + 1e-12))
     gradient = np.zeros((*seen.shape, 2))
     usable = np.zeros(len(seen), dtype=bool)
     for degree, power in ORDERS:
-        rows = np.flatnonzero(~usable & (seen.sum(axis=1) > (degree + 1) * (degree + 2) // 2))
+        terms = (degree + 1) * (degree + 2) // 2
+        rows = np.flatnonzero(~usable & (seen.sum(axis=1) > terms))
         local = stencils(
             nodes.points,
             centres[rows],
@@ -37,46 +58,125 @@ def visible_stencils(nodes: Nodes, centres: Array) -> tuple[Stencils, Mask]:
             power=power,
             used=seen[rows],
         )
-        slopes = _lengths(local.gradient).sum(axis=1) * np.median(distance[rows], 1)
-        good = (np.abs(local.value).sum(axis=1) < WILDEST) & (slopes < 5 * WILDEST)
+        radius = np.median(distance[rows], 1)
+        offsets = nodes.points[neighbours[rows]] - centres[rows, None]
+        tilt = _lengths(np.einsum("ck,ckx->cx", local.value, offsets))
+        good = (np.abs(local.value).sum(axis=1) < WILDEST) & (tilt < WORST_PLANE * radius)
+        slopes = np.einsum("ckx,cky->cxy", local.gradient, offsets) - np.eye(2)
+        good &= np.abs(slopes).max(axis=(1, 2)) < WORST_PLANE
+        good &= _lengths(local.gradient).sum(axis=1) * radius < 5 * WILDEST
         value[rows[good]] = local.value[good]
         gradient[rows[good]] = local.gradient[good]
         usable[rows[good]] = True
+    if len(rows := np.flatnonzero(~usable)):
+        triangles = nodes.patches.triangles_at(centres[rows])
+        in_patch = nodes.patches.of_triangles[triangles] == patches[rows]
+        rows, triangles = rows[in_patch], triangles[in_patch]
+        neighbours[rows, :3] = nodes.patches.triangles[triangles]
+        value[rows] = 0
+        value[rows, :3] = nodes.patches.barycentric(triangles, centres[rows] @ [1, 1j])
+        slopes = nodes.patches.slopes[triangles]
+        gradient[rows, :3] = np.stack([slopes.real, -slopes.imag], axis=-1)
     # To the last digit, a constant keeps its value and has no slope.
     value /= value.sum(axis=1, keepdims=True)
     gradient[:, 0] -= gradient.sum(axis=1)
-    return Stencils(len(nodes.points), neighbours, value, gradient, np.empty(0)), usable
+    found = Stencils(len(nodes.points), neighbours, value, gradient, np.empty(0))
+    return Visible(found, usable, patches)
 
 
-def visible_nodes(nodes: Nodes, centres: Array) -> tuple[Indices, Mask]:
+def visible_nodes(
+    nodes: Nodes, centres: Array, patches: Indices | None = None
+) -> tuple[Indices, Mask]:
     """The nearest nodes that each centre can see, padded if need be; and which are no padding."""
+    patches = _patches_at(nodes, centres) if patches is None else patches
+    neighbours = np.empty((len(centres), SIZE), np.intp)
+    seen = np.empty(neighbours.shape, bool)
     nudge = 1e-5 * nodes.spacing(centres)[:, None] * [1, 0.37]  # It breaks the lattice's ties.
-    neighbours = nodes.tree.query(centres + nudge, SIZE)[1]
-    seen = np.ones(neighbours.shape, dtype=bool)
-    if nodes.polygon.area > (1 - 1e-12) * nodes.polygon.convex_hull.area:
-        return neighbours, seen  # In a convex site, every node is visible.
-    region = nodes.polygon.buffer(1e-8, join_style="mitre")
-    shapely.prepare(region)
+    for patch in np.unique(patches):
+        rows = patches == patch
+        neighbours[rows], seen[rows] = _within_patch(nodes, patch, centres[rows], nudge[rows])
+    return neighbours, seen
+
+
+def _patches_at(nodes: Nodes, centres: Array) -> Indices:
+    if not nodes.boundary.inner.any():
+        return np.zeros(len(centres), np.intp)
+    return nodes.patches.of_triangles[nodes.patches.triangles_at(centres)]
+
+
+def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tuple[Indices, Mask]:
+    own = nodes.patches.sides[0][nodes.patches.sides[1] == patch]
+    tree = KDTree(nodes.points[own])
+    polygon = nodes.patches.polygons[patch] if nodes.patches.count > 1 else nodes.polygon
+
+    def nearest(places: Array, count: int) -> tuple[Indices, Mask]:
+        found = tree.query(places, count)[1]
+        return own[np.where(found < len(own), found, found[:, :1])], found < len(own)
+
+    def best(places: Array, candidates: Indices, visible: Mask) -> tuple[Indices, Mask]:
+        ranks = np.where(visible, 0, 2)
+        if crowded:
+            # A thin patch has only a few rows of nodes, and needs them all.
+            spacing = np.minimum(nodes.spacing(places), 0.7 * width_of(polygon))
+            ranks += _crowding(nodes.points[candidates] @ [1, 1j], visible, spacing)
+        order = np.argsort(ranks, axis=1, kind="stable")[:, :SIZE]
+        return np.take_along_axis(candidates, order, 1), np.take_along_axis(visible, order, 1)
+
+    crowded = nodes.boundary.inner.any()
+    neighbours, seen = best(centres, *nearest(centres + nudge, SEARCHED if crowded else SIZE))
+    slits = _slits(nodes, patch)
+    if polygon.area > (1 - 1e-12) * polygon.convex_hull.area and slits.is_empty:
+        return neighbours, seen  # In a convex patch, every node is visible.
+    region = polygon.buffer(1e-8, join_style="mitre")
+    shapely.prepare([region, slits])
     # A centre can lie just outside the simplified outline. It then looks from the nearest edge.
     eyes = centres.copy()
     outside = ~shapely.contains_xy(region, *centres.T)
-    way_in = shapely.shortest_line(nodes.polygon, shapely.points(centres[outside]))
+    way_in = shapely.shortest_line(polygon, shapely.points(centres[outside]))
     eyes[outside] = shapely.get_coordinates(way_in)[::2]
+    if not slits.is_empty:  # From a slit itself, it looks from one side.
+        on_slit = shapely.dwithin(slits, shapely.points(eyes), 1e-8)
+        towards = nodes.patches.centres[nodes.patches.triangles_at(eyes[on_slit])]
+        eyes[on_slit] += 1e-3 * (towards - eyes[on_slit])
 
     views = np.concatenate([eyes[:, None], nodes.points[neighbours]], axis=1)
     middles, radii = nodes.boundary.circles
-    reach = np.linalg.norm(views[:, -1] - eyes, axis=1) + 2 * radii.max()
+    reach = np.linalg.norm(views - eyes[:, None], axis=2).max(axis=1) + 2 * radii.max()
     near = np.flatnonzero(KDTree(middles).query(eyes)[0] < reach)
-    blocked = near[~shapely.covers(region, shapely.convex_hull(shapely.linestrings(views[near])))]
+    hulls = shapely.convex_hull(shapely.linestrings(views[near]))
+    blocked = near[~shapely.covers(region, hulls) | shapely.intersects(slits, hulls)]
     if len(blocked):
-        count = min(SEARCHED, len(nodes.points))
-        candidates = nodes.tree.query((centres + nudge)[blocked], count)[1]
+        candidates, visible = nearest((centres + nudge)[blocked], SEARCHED)
         ends = np.stack(np.broadcast_arrays(eyes[blocked, None], nodes.points[candidates]), axis=2)
-        visible = shapely.covers(region, shapely.linestrings(ends))
-        best = np.argsort(~visible, axis=1, kind="stable")[:, :SIZE]
-        neighbours[blocked] = np.take_along_axis(candidates, best, axis=1)
-        seen[blocked] = np.take_along_axis(visible, best, axis=1)
+        visible &= shapely.covers(region, shapely.linestrings(ends))
+        if not slits.is_empty:  # A line of sight may end on a slit, so it stops just short.
+            ends[:, :, 1] += 1e-5 * (ends[:, :, 0] - ends[:, :, 1])
+            visible &= ~shapely.intersects(slits, shapely.linestrings(ends))
+        neighbours[blocked], seen[blocked] = best(centres[blocked], candidates, visible)
     return neighbours, seen
+
+
+def _crowding(candidates: np.ndarray, visible: Mask, spacing: Array) -> Mask:
+    """Those that stand too close to a nearer one that is taken.
+
+    Nodes crowd along curves and into corners. A stencil of only those could not tell the slope
+    across them.
+    """
+    crowding = np.zeros(candidates.shape, bool)
+    for k in range(candidates.shape[1] - 1):
+        taken = (visible[:, k] & ~crowding[:, k])[:, None]
+        gaps = np.abs(candidates[:, k + 1 :] - candidates[:, k, None])
+        crowding[:, k + 1 :] |= taken & (gaps < CLOSEST * spacing[:, None])
+    return crowding
+
+
+def _slits(nodes: Nodes, patch: int) -> shapely.Geometry:
+    """The inner lines that have this patch on both sides, such as a river that ends inside it."""
+    patches = nodes.patches
+    within = patches.of_triangles == patch
+    both = within[:, None] & within[patches.neighbours] & (patches.neighbours >= 0)
+    segments = np.unique(patches.segments[both & (patches.segments >= 0)])
+    return shapely.MultiLineString(list(nodes.points[nodes.boundary.ends[segments]]))
 
 
 def _lengths(vectors: Array) -> Array:

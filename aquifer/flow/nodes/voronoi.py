@@ -1,14 +1,17 @@
-"""Each node's Voronoi cell: the part of the site that is nearer to it than to any other node."""
+"""Each node's Voronoi cell: the part of the site that is nearer to it than to any other node.
+
+An inner line runs through its own nodes, and so cuts their cells and the faces between them. Each
+half of such a face is a face of its own, with the field of its own side.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import shapely
 from scipy import sparse
-from scipy.spatial import Delaunay
 
 from aquifer.base import Array, Indices, InputError
+from aquifer.flow.nodes.patches import Patches
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,14 @@ class VoronoiCells:
     reach
         Where each face starts and ends, to the left of the point midway between its nodes, in
         units of their distance.
+    patches
+        The one that each face lies in.
     """
 
     points: Array
     pairs: Indices
     reach: Array
+    patches: Indices
 
     @property
     def steps(self) -> Array:
@@ -40,14 +46,23 @@ class VoronoiCells:
 
     @property
     def areas(self) -> Array:
-        return abs(self.difference).T @ (self.shapes * np.sum(self.steps**2, axis=1) / 4)
+        return abs(self.difference).T @ self.wedge_areas
+
+    @property
+    def wedge_areas(self) -> Array:
+        """Of the triangle between each face and either of its nodes. Such wedges tile a cell."""
+        return self.shapes * np.sum(self.steps**2, axis=1) / 4
+
+    @property
+    def wedges(self) -> Array:
+        """Their corners, as (2 faces, 3, 2), in the order of the `pairs`' entries."""
+        ends = np.stack([self.on_faces(0), self.on_faces(1)], axis=1).repeat(2, axis=0)
+        return np.concatenate([self.points[self.pairs.ravel(), None], ends], axis=1)
 
     @cached_property
     def difference(self) -> sparse.csr_array:
         """The matrix from values at the nodes to the drop across each face."""
-        count = len(self.pairs)
-        layout = (np.tile([1.0, -1.0], count), self.pairs.flatten(), 2 * np.arange(count + 1))
-        return sparse.csr_array(layout, shape=(count, len(self.points)))
+        return differences(self.pairs, len(self.points))
 
     def on_faces(self, share: float) -> Array:
         """The point this far along each face."""
@@ -55,34 +70,36 @@ class VoronoiCells:
         return self.points[self.pairs].mean(axis=1) + left
 
 
-def voronoi_cells(points: Array, polygon: shapely.Polygon) -> VoronoiCells:
-    """The cells of nodes that include the polygon's `BoundaryNodes`, by Delaunay's triangulation.
+def differences(pairs: Indices, count: int) -> sparse.csr_array:
+    """The matrix from `count` values to the first of each pair less the second."""
+    layout = (np.tile([1.0, -1.0], len(pairs)), pairs.flatten(), 2 * np.arange(len(pairs) + 1))
+    return sparse.csr_array(layout, shape=(len(pairs), count))
+
+
+def voronoi_cells(patches: Patches, area: float) -> VoronoiCells:
+    """From Delaunay's triangles, which must cover this `area`.
 
     Three cells meet at the centre of the circle through their nodes. From the side opposite an
     angle a of those three, that centre is cot(a) / 2 lengths away.
     """
-    # Four distant points keep the straight runs of the boundary off the convex hull.
-    distant = points.mean(axis=0) + 2 * np.ptp(points) * np.array(
-        [[1, 0], [0, 1], [-1, 0], [0, -1]]
-    )
-    triples = Delaunay(np.concatenate([points, distant])).simplices
-    triples = triples[triples.max(axis=1) < len(points)]
-    triples = triples[shapely.contains_xy(polygon, *points[triples].mean(axis=1).T)]
-
-    start, end, apex = (np.roll(triples, -k, axis=1).ravel() for k in range(3))
-    z = points @ [1, 1j]
+    apex, start, end = (np.roll(patches.triangles, -k, axis=1).ravel() for k in range(3))
+    z = patches.points @ [1, 1j]
     turn = (z[end] - z[apex]) / (z[start] - z[apex])  # Its argument is the angle at the apex.
-    pairs, face = np.unique(np.sort([start, end], axis=0).T, axis=0, return_inverse=True)
-    reach = np.zeros((len(pairs), 2))
     on_left = (turn.imag > 0) == (start < end)
+    half = on_left & (patches.segments.ravel() >= 0)
+    keys = np.column_stack([np.minimum(start, end), np.maximum(start, end), half])
+    faces, first, face = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    reach = np.zeros((len(faces), 2))
     reach[face.ravel(), on_left.astype(int)] = (
         np.where(on_left, 1, -1) * turn.real / np.abs(turn.imag) / 2
     )
 
     real = reach[:, 1] - reach[:, 0] > 1e-9
-    cells = VoronoiCells(points, pairs[real].astype(np.intp), reach[real])
-    if not (np.isclose(cells.areas.sum(), polygon.area, rtol=1e-6) and cells.areas.all()):
+    own = patches.of_triangles[first[real] // 3]
+    cells = VoronoiCells(patches.points, faces[real, :2], reach[real], own)
+    if not (np.isclose(cells.areas.sum(), area, rtol=1e-6) and cells.areas.all()):
         raise InputError(
-            "the outline has a spike or a gap too thin for the nodes; widen or remove it"
+            "the outline, or a line inside it, has a spike or a gap too thin for the nodes; widen "
+            "or remove it"
         )
     return cells

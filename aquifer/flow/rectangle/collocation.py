@@ -13,7 +13,7 @@ from aquifer.base import Array
 from aquifer.flow.rectangle.conservative import ConservativeScheme
 from aquifer.flow.rectangle.high_order import HighOrderScheme
 from aquifer.flow.rectangle.lattice import Lattice
-from aquifer.flow.solver import Gradient
+from aquifer.flow.solver import NO_SURFACES, Gradient
 from aquifer.flow.stencils import nearest, stencils
 from aquifer.site.site import Forcing
 
@@ -35,7 +35,9 @@ class CollocationSolver:
         self.high_order = HighOrderScheme(nodes, observed)
         self.conservative = ConservativeScheme(nodes, observed)
 
-    def factorise(self, log_kappa: Array, conductances: Array) -> "_Blend":
+    def factorise(
+        self, log_kappa: Array, conductances: Array, surfaces: Array = NO_SURFACES
+    ) -> "_Blend":
         """This site has no rivers, so there is no use for the conductances."""
         return _Blend(self, log_kappa)
 

@@ -10,6 +10,7 @@ import shapely
 from aquifer._support.adjoint import Linear, Pullback
 from aquifer.base import Array, Indices
 from aquifer.flow.finite_volume.fluxes import bernoulli
+from aquifer.flow.nodes.patches import find_patches
 from aquifer.flow.nodes.voronoi import voronoi_cells
 from aquifer.flow.rectangle.banded import BandedPattern
 from aquifer.flow.rectangle.high_order import Solve
@@ -67,6 +68,7 @@ def _totals(nodes: Indices, values: Array) -> Array:
 def _faces(nodes: Lattice) -> tuple[Indices, Array]:
     """Pairs of neighbouring nodes, and the length of their common face over their distance."""
     centre = nodes.points.mean(axis=0)
-    cells = voronoi_cells(nodes.points - centre, shapely.Polygon(nodes.site.outline - centre))
+    polygon = shapely.Polygon(nodes.site.outline - centre)
+    cells = voronoi_cells(find_patches(nodes.points - centre, polygon), polygon.area)
     real = cells.shapes > 1e-6  # Rounding leaves slivers between diagonal neighbours.
     return cells.pairs[real], cells.shapes[real]

@@ -27,7 +27,7 @@ from aquifer.flow.rectangle.corners import singular_corners
 from aquifer.flow.rectangle.geometry import EdgeHeads
 from aquifer.flow.rectangle.lattice import KnownTerms, Lattice
 from aquifer.flow.rectangle.matern import Functionals, covariance, kernel
-from aquifer.flow.solver import Gradient
+from aquifer.flow.solver import NO_SURFACES, Gradient
 from aquifer.site.site import Forcing
 
 # The kernel's decay rate, times the site's size. A lower rate is more accurate, but conditions G
@@ -74,7 +74,9 @@ class ProbabilisticSolver:
         self.prior = kernel(cdist(at, at), rate)
         self.known = KnownTerms(nodes.site, self._known_terms)
 
-    def factorise(self, log_kappa: Array, conductances: Array) -> "_Conditioned":
+    def factorise(
+        self, log_kappa: Array, conductances: Array, surfaces: Array = NO_SURFACES
+    ) -> "_Conditioned":
         """This site has no rivers, so there is no use for the conductances."""
         ahead, behind = log_kappa.reshape(2, 2, -1)
         return _Conditioned(self, (ahead - behind) / (2 * STEP))

@@ -122,7 +122,7 @@ class Facies(KarhunenLoeve):
             self._values.add_gradient(d_theta, theta, -np.diff(past))
             return d_theta
 
-        return self._plus_mean(Differentiable(field, back))
+        return self._plus_mean(Differentiable(field, back), points)
 
     def _sd(self, points: Array) -> Array:
         """Of the sum of the modes. Truncation lowers it, which would upset the proportions."""

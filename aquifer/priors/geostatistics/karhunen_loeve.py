@@ -36,7 +36,7 @@ class KarhunenLoeve(Field):
         Of log kappa, before the modes are cut off; by default, 1. Or a prior, which adds the
         unknown ``"variance"``.
     mean
-        Of log kappa; or a prior on it.
+        Of log kappa; or a prior on it, or a `Property`.
     covariance
         ``"matern"``, in sqrt(2 smoothness) r; or ``"gaussian"``, exp(-r^2 / 2). The distance r is
         in units of the lengths. Or a covariance model of GSTools, with ``dim=2``. That has its own
@@ -80,14 +80,17 @@ class KarhunenLoeve(Field):
         self.variance_kept = float(modes.values.sum())
         self._doubts = nugget_warnings(correlation)
         if any(map(is_prior, [variance, *lengths])):
-            self.hierarchy = Hierarchy(modes, variance, lengths, first=count + is_prior(self.mean))
+            first = count + sum(is_prior(value) for _, value in super().stated_values())
+            self.hierarchy = Hierarchy(modes, variance, lengths, first)
             self.linear = False
 
     def stated_values(self) -> list[Named]:
         return [*super().stated_values(), *(self.hierarchy.named if self.hierarchy else [])]
 
     def at(self, points: Array) -> Differentiable:
-        return super().at(points) if self.linear else self._plus_mean(self._modes_at(points))
+        if self.linear:
+            return super().at(points)
+        return self._plus_mean(self._modes_at(points), points)
 
     def variance_kept_over(self, draws: Array) -> float | None:
         if not self.hierarchy:

@@ -9,7 +9,7 @@ import shapely
 from aquifer._support.arguments import LARGEST, as_array
 from aquifer._support.columns import is_table, table_columns
 from aquifer.base import Array, InputError
-from aquifer.site.mending import find_fault, mend
+from aquifer.site.shapes.mending import find_fault, mend
 
 MOST_VERTICES = 50_000
 MOST_HOLES = 200
@@ -28,13 +28,18 @@ def as_rings(name: str, given: Any) -> list[Array]:
         given = shapely.get_coordinates(given)
     if isinstance(given, shapely.Geometry):
         raise InputError(f"{name} must be one polygon, not this {given.geom_type}")
+    return [as_ring(as_vertices(name, given), name)]
+
+
+def as_vertices(name: str, given: Any) -> Array:
+    """From rows of (x, y), or a table with those columns."""
     if is_table(given):
         columns = table_columns(name, given, ("x", "y"), ())
         given = np.column_stack([columns["x"], columns["y"]])
     vertices = as_array(name, given)
     if vertices.size and vertices.shape[1:] != (2,):
         raise InputError(f"{name} must be rows of (x, y), not of shape {vertices.shape}")
-    return [as_ring(vertices.reshape(-1, 2), name)]
+    return vertices.reshape(-1, 2)
 
 
 def as_region(name: str, given: Any) -> shapely.Polygon:

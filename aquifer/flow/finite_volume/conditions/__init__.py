@@ -1,0 +1,1 @@
+"""The boundary conditions and the sources, laid out on the cells."""

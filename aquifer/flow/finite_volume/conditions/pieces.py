@@ -1,0 +1,87 @@
+"""Each cell's piece of the boundaries' lines and areas, and its share of the recharge."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy import sparse
+
+from aquifer.base import Array, Indices, Mask
+from aquifer.flow.nodes.placement import Nodes
+from aquifer.flow.nodes.voronoi import VoronoiCells
+from aquifer.site.edges import NO_FLOW
+from aquifer.site.properties.property import Property
+from aquifer.site.shapes.zones import zone_numbers
+
+
+class Pieces(NamedTuple):
+    """Each one's node, boundary, and length or area; and how far along its node and middle are."""
+
+    node: Indices
+    owner: Indices
+    extent: Array
+    at_node: Array
+    at_middle: Array
+
+
+def along_segments(nodes: Nodes) -> Pieces:
+    boundary = nodes.boundary
+    owned = boundary.owners >= 0
+    along = boundary.along[owned]
+    return Pieces(
+        node=boundary.ends[owned].T.ravel(),
+        owner=np.tile(boundary.owners[owned], 2),
+        extent=np.tile(boundary.lengths[owned], 2) * nodes.frame.size / 2,
+        at_node=along.T.ravel(),
+        at_middle=(3 * along + along[:, ::-1]).T.ravel() / 4,
+    )
+
+
+def area_owners(nodes: Nodes) -> Indices:
+    """The nodes follow an area's edge, so a patch is wholly within it or wholly without."""
+    site = nodes.site
+    owners = [n for n, each in enumerate(site.boundaries) if each.area is not None]
+    if not owners:
+        return np.full(nodes.patches.count, NO_FLOW)
+    areas = nodes.frame.shapes([site.area_of(site.boundaries[owner]) for owner in owners])
+    numbers = nodes.patches.most_common(zone_numbers(areas, nodes.patches.centres))
+    return np.array([*owners, NO_FLOW])[numbers]
+
+
+def over_areas(nodes: Nodes, cells: VoronoiCells, of_patches: Indices) -> Iterator[Pieces]:
+    """Each keeps its true area, however its edge was simplified."""
+    site = nodes.site
+    for owner in np.setdiff1d(of_patches, NO_FLOW):
+        extent = abs(cells.difference).T @ (
+            cells.wedge_areas * (of_patches[cells.patches] == owner)
+        )
+        node = np.flatnonzero(extent)
+        own, *later = (site.area_of(b) for b in site.boundaries[owner:] if b.area is not None)
+        scaled = extent[node] * (own - shapely.union_all(later)).area / extent.sum()
+        yield Pieces(node, np.full(len(node), owner), scaled, *np.zeros((2, len(node))))
+
+
+def recharge_columns(nodes: Nodes, cells: VoronoiCells) -> Array:
+    """From the recharge's numbers to its integral over each cell.
+
+    What simplifying the outline cuts off, or adds, is spread over the cells. So none is lost.
+    """
+    site = nodes.site
+    columns = cells.areas[:, None] * site.size**2
+    if isinstance(site.recharge, Property):
+        wedges = shapely.polygons(nodes.frame.original(cells.wedges))
+        to_cells = one_in_each_column(cells.pairs.ravel(), 1.0, len(nodes.points))
+        columns = to_cells @ site.recharge.integrals(wedges, site)
+    shares = np.abs(columns) + 1e-100 * cells.areas[:, None]
+    return columns + shares / shares.sum(axis=0) * (site.recharge_totals - columns.sum(axis=0))
+
+
+def one_in_each_column(
+    rows: Indices, values: Array | Mask | float, height: int
+) -> sparse.csr_array:
+    """The matrix with one entry in each column, in these rows."""
+    entries = np.ones(len(rows)) * values, (rows, np.arange(len(rows)))
+    matrix = sparse.csr_array(entries, shape=(height, len(rows)))
+    matrix.eliminate_zeros()
+    return matrix

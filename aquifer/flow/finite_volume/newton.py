@@ -1,0 +1,124 @@
+"""The water balance when it is not linear: under a water table, or with drains or river beds.
+
+Newton's method solves J step = supply - outflow(w), where J is the Jacobian of the outflow. Its
+factors are the costly part, so they are kept for as long as each step is far shorter than the last
+(the chord method). They travel with the head that they belong to. Nothing is remembered from one
+field to the next, so the result depends on theta alone.
+
+The adjoint needs no record of the steps. At the solution, it is the v with J' v = load.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from aquifer.base import Array, SolveError
+from aquifer.flow.finite_volume.balance import Balance, Balanced
+from aquifer.flow.finite_volume.conditions.terms import Terms
+from aquifer.flow.finite_volume.factors import Factors
+from aquifer.flow.finite_volume.potentials import Unconfined
+
+MOST_STEPS = 100
+# The last step, as a share of the range of the heads. What it leaves is far smaller still.
+TOLERANCE = 1e-8
+CONTRACTION = 0.05  # The most that a step may be of the last, if the factors are to be kept.
+THINNEST_START = 25  # The saturated thickness to start from, in widths of the ramp.
+
+
+class NewtonBalance(Balance):
+    """For one field, and one steady state at a time."""
+
+    def solve(self, supply: Array, terms: Terms, last: Balanced | None) -> Balanced:
+        state = last or self._start(supply, terms)
+        length = np.inf if last else 0.0
+        factored = state.wet
+        for _ in range(MOST_STEPS):
+            surplus = supply - state.outflow
+            factors = state.factors
+            step = factors.solve(surplus) if length else surplus
+            # Factors from before a drain fell dry give short steps, which only look converged.
+            switched = np.abs(state.wet - factored).max() > CONTRACTION
+            fresh = switched or not np.abs(step).max() < CONTRACTION * length
+            if fresh:
+                factors, factored = self._factorise(state), state.wet
+                step = factors.solve(surplus)
+            trusted = fresh or np.isfinite(length)
+            length = np.abs(step).max()
+            if not np.isfinite(length):
+                break
+            state = self.at(state.head + self._bent(state.head, step), terms, factors)
+            enough = TOLERANCE * np.ptp(state.head) + 1e-12 * np.abs(state.head).max()
+            if not length or (trusted and length <= enough):
+                return state
+        raise SolveError(
+            "Newton's method found no steady flow. Do the wells pump more than the recharge and "
+            "the rivers can supply?"
+        )
+
+    def adjoint(self, state: Balanced, load: Array, given: Array | None) -> Array:
+        """By iterative refinement, since the factors are those of a head nearby."""
+        v = np.zeros_like(load) if given is None else given
+        length = np.inf
+        fresh = False
+        for number in range(MOST_STEPS):
+            rest = load
+            if number or given is not None:
+                rest = load - self.outflow_back(state, v, self.cells.difference(v), None)
+            step = state.factors.solve(rest, transposed=True)
+            v = v + step
+            slow = np.abs(step).max() > 4 * CONTRACTION * length
+            length = np.abs(step).max()
+            if fresh or not length > TOLERANCE * np.abs(v).max():
+                break
+            if fresh := slow:
+                state = state._replace(factors=self._factorise(state))
+        return v
+
+    def _start(self, supply: Array, terms: Terms) -> Balanced:
+        """The flow if every river and drain were wet, and the aquifer were of one thickness."""
+        conditions = self.cells.conditions
+        thickness = 1.0
+        if isinstance(self.potential, Unconfined):
+            table = self.potential.at_nodes
+            given = np.where(self.leakance > 0, terms.stage, terms.fixed_heads[conditions.nodes])
+            there = replace(table, levels=table.levels[:, conditions.nodes]).derivatives(given, 1)
+            thickness = max(there[0][conditions.have_heads].mean(), THINNEST_START * table.width)
+        conductance = thickness * self.conductance
+        fixed = terms.fixed_heads
+        leaving = self.leakance * (fixed[conditions.nodes] - terms.stage) - terms.flux
+        outflow = self.cells.difference.back(conductance * self.cells.difference(fixed))
+        factors = self.symmetric_factors(conductance, 1.0)
+        head = fixed + factors.solve(supply - outflow - conditions.to_cells(leaving))
+        if isinstance(self.potential, Unconfined):
+            head[conditions.free] = self._wet_table(head, thickness)[conditions.free]
+        return self.at(head, terms, factors)
+
+    def _wet_table(self, head: Array, thickness: float) -> Array:
+        """A mound thickens the aquifer, and so stands lower. And no ground starts dry."""
+        assert isinstance(self.potential, Unconfined)
+        even = self.potential.at_nodes.levels[0] + thickness
+        rise = np.maximum(head - even, -0.75 * thickness)
+        return even + np.minimum(rise, self._bent(even, np.maximum(rise, 0)))
+
+    def _factorise(self, state: Balanced) -> Factors:
+        if not isinstance(self.potential, Unconfined):
+            return self.symmetric_factors(self.conductance, state.wet)
+        first, second = self.conductance * self.potential.thicknesses(state.head)
+        return self.cells.pattern.lu(-second, -first, self.diagonal(first, second, state.wet))
+
+    def _bent(self, head: Array, step: Array) -> Array:
+        """A long rise, as it would be if the step were taken in the potential.
+
+        Water that rises thickens the aquifer, which J does not foresee. From thin ground a plain
+        step would overshoot a thousandfold.
+        """
+        if not isinstance(self.potential, Unconfined):
+            return step
+        table = self.potential.at_nodes
+        bottom = table.levels[0]
+        saturated = np.maximum(head - bottom, 0) + table.width
+        if np.all(step < 0.1 * saturated):
+            return step
+        beyond = np.maximum(step - np.maximum(bottom - head, 0), 0)
+        shortened = np.sqrt(saturated**2 + 2 * saturated * beyond) - saturated
+        return step - beyond + shortened

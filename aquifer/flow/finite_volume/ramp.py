@@ -1,0 +1,34 @@
+"""max(x, 0) with its corner rounded, for drains, river beds and a water table.
+
+Control functionals need a smooth density, and so does Newton's method. The ramp is exactly 0 below
+-width and exactly x above +width. Between them its slope is the quintic 10 t^3 - 15 t^4 + 6 t^5, so
+it has three continuous derivatives.
+"""
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from aquifer.base import Array
+
+_SLOPE = Polynomial([0, 0, 0, 10, -15, 6])  # In t, which runs from 0 to 1 across the corner.
+_CORNER = {order: np.array(_SLOPE.integ(2).deriv(order + 1).coef, float) for order in (-1, 0, 1, 2)}
+
+
+def ramp(x: Array, width: float, *orders: int) -> list[Array]:
+    """Its derivative of each order, up to 2. Order 0 is the ramp, and -1 its integral."""
+    above = np.maximum(x, 0)
+    corner = np.flatnonzero(np.abs(x) < width)
+    found = []
+    for order in orders:
+        if order == -1:  # Rounding the corner adds a little area.
+            values = above * above / 2 + width**2 / 14 * (x > 0)
+        elif order == 0:
+            values = above.copy()
+        else:
+            values = (x > 0).astype(float) if order == 1 else np.zeros_like(x)
+        if len(corner):
+            t = (x.flat[corner] + width) / (2 * width)
+            powers = np.vander(t, len(_CORNER[order]), increasing=True)
+            values.flat[corner] = powers @ _CORNER[order] * (2 * width) ** (1 - order)
+        found.append(values)
+    return found

@@ -1,0 +1,155 @@
+"""The lines inside a site that nodes must follow: rivers, shores and the edges of sharp zones.
+
+As users draw them they cross, overlap, and just miss each other. Here they become a plane network:
+`Course`s that meet one another, and the rings, only at vertices which they share.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from aquifer.base import Array, Indices, Mask
+from aquifer.site.edges import NO_FLOW, Ring
+
+Path = TypeVar("Path", bound=Ring)
+
+SNAP = 2e-5  # Lines that pass closer than this, as a share of the site's size, are made to meet.
+SAME = 1e-10  # Points closer than this differ only by rounding.
+
+
+@dataclass(frozen=True, eq=False)
+class Course(Ring):
+    """Like a `Ring`, but with no edge from its last vertex, and with the aquifer on both sides."""
+
+    closed = False
+
+    @cached_property
+    def arc(self) -> Array:
+        return np.r_[0, np.cumsum(np.linalg.norm(np.diff(self.vertices, axis=0), axis=1))]
+
+
+@dataclass(frozen=True)
+class Network:
+    """The site's `rings` and the `courses` inside. Simplifying must keep the `junctions`."""
+
+    rings: list[Ring]
+    courses: list[Course]
+    junctions: Array
+
+    @property
+    def paths(self) -> list[Ring]:
+        return [*self.rings, *self.courses]
+
+    def at_junctions(self, path: Ring) -> Mask:
+        return KDTree(self.junctions).query(path.vertices)[0] < SAME
+
+
+def build_network(
+    rings: list[Ring], lines: dict[int, shapely.Geometry], shapes: Sequence[shapely.Geometry]
+) -> Network:
+    """From the `lines` of boundaries, by their numbers, and the `shapes` whose edges count too."""
+    drawn = shapely.get_parts([*lines.values(), *shapely.boundary(shapes)])
+    if not len(drawn):
+        return Network(rings, [], np.empty((0, 2)))
+    polygon = shapely.Polygon(rings[0].vertices, [ring.vertices for ring in rings[1:]])
+    near = shapely.intersection(shapely.union_all(drawn), polygon.buffer(2 * SNAP, quad_segs=1))
+    # Where a line crosses a ring, that must be a vertex, and not a point of the buffer's edge.
+    crossings = shapely.get_coordinates(shapely.intersection(near, polygon.boundary))
+    ends = shapely.get_coordinates(shapely.boundary(list(lines.values())))
+    points, pairs, on_ring = _snapped(_segments(near), np.r_[crossings, ends], rings)
+
+    middles = shapely.points(points[pairs].mean(axis=1))
+    edge = shapely.STRtree(shapely.linestrings(_segments(polygon.boundary)))
+    beside = np.isin(np.arange(len(pairs)), edge.query(middles, "dwithin", 2 * SNAP)[0])
+    shapely.prepare(polygon)
+    pairs = pairs[shapely.contains(polygon, middles) & ~(beside & on_ring[pairs].all(axis=1))]
+
+    meets = np.bincount(pairs.ravel(), minlength=len(points))
+    at_end = KDTree(ends).query(points)[0] < 3 * SNAP
+    is_junction = at_end | np.where(on_ring, meets > 0, (meets == 1) | (meets > 2))
+    for line in lines.values():  # One that runs along a ring may leave it for the outside.
+        stretches = shapely.line_merge(shapely.intersection(line, polygon.buffer(SNAP)))
+        tips = shapely.get_coordinates(shapely.boundary(stretches))
+        if len(tips) and len(points):
+            is_junction[KDTree(points).query(tips)[1]] = True
+
+    merged = shapely.line_merge(shapely.multilinestrings(shapely.linestrings(points[pairs])))
+    courses = [
+        Course(vertices, np.full(len(vertices) - 1, NO_FLOW), np.zeros((len(vertices) - 1, 2)))
+        for vertices in map(shapely.get_coordinates, shapely.get_parts(merged))
+    ]
+    rings = [_with_junctions(ring, points[is_junction & on_ring]) for ring in rings]
+    return Network(
+        [_with_owners(ring, lines) for ring in rings],
+        [_with_owners(course, lines) for course in courses],
+        points[is_junction],
+    )
+
+
+def _segments(shape: shapely.Geometry) -> Array:
+    """The straight pieces of its lines, as (n, 2, 2)."""
+    vertices, line = shapely.get_coordinates(shapely.get_parts(shape), return_index=True)
+    return np.stack([vertices[:-1], vertices[1:]], axis=1)[line[1:] == line[:-1]]
+
+
+def _snapped(segments: Array, further: Array, rings: list[Ring]) -> tuple[Array, Indices, Mask]:
+    """Vertices at least `SNAP` apart; the pairs that are joined; and which vertices are on a ring.
+
+    A segment that passes within `SNAP` of a vertex is led through it.
+    """
+    corners = np.vstack([ring.vertices for ring in rings])
+    edges = np.vstack([_segments(shapely.LinearRing(ring.vertices)) for ring in rings])
+    tree = shapely.STRtree(shapely.linestrings(edges))
+    points = np.vstack([corners, further, *segments.transpose(1, 0, 2)])
+    close, edge = tree.query_nearest(shapely.points(points), 2.5 * SNAP, all_matches=False)
+    way = shapely.shortest_line(tree.geometries[edge], shapely.points(points[close]))
+    points[close] = shapely.get_coordinates(way)[::2]
+
+    # Each point yields to the first that is near it, so the rings' own vertices never move.
+    leader = np.full(len(points), -1)
+    for at, others in enumerate(KDTree(points).query_ball_point(points, 3 * SNAP)):
+        if leader[at] < 0:
+            leader[[other for other in others if leader[other] < 0]] = at
+    kept, numbers = np.unique(leader, return_inverse=True)
+    points = points[kept]
+    pairs = numbers[len(numbers) - 2 * len(segments) :].reshape(2, -1).T
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+
+    lines = shapely.linestrings(points[pairs])
+    line, vertex = shapely.STRtree(shapely.points(points)).query(lines, "dwithin", SNAP)
+    share = shapely.line_locate_point(lines[line], shapely.points(points[vertex]))
+    order = np.lexsort((share, line))
+    chained = [(a, b) for a, b in pairwise(order) if line[a] == line[b]]
+    pairs = np.unique(np.sort(vertex[np.array(chained, np.intp).reshape(-1, 2)], axis=1), axis=0)
+    return points, pairs, np.isin(kept, close)
+
+
+def _with_junctions(ring: Ring, junctions: Array) -> Ring:
+    line = shapely.LinearRing(ring.vertices)
+    new = shapely.points(junctions[KDTree(ring.vertices).query(junctions)[0] > SAME])
+    new = new[shapely.dwithin(line, new, SAME)]
+    return ring.with_vertices_at(shapely.line_locate_point(line, new)) if len(new) else ring
+
+
+def _with_owners(path: Path, lines: dict[int, shapely.Geometry]) -> Path:
+    """Hand each edge to the last boundary whose line it lies on."""
+    count = len(path.owners)
+    first, second = path.vertices[:count], np.roll(path.vertices, -1, axis=0)[:count]
+    owners, along = path.owners.copy(), path.along.copy()
+    for owner, line in lines.items():
+        shapely.prepare(line)
+        places = (shapely.points(first + share * (second - first)) for share in (0, 0.5, 1))
+        mine = np.all([shapely.dwithin(line, each, 6 * SNAP) for each in places], axis=0)
+        mine &= owners < owner
+        owners[mine] = owner
+        # Each end is looked up from within the edge, as a line that closes has two values there.
+        inner = first[mine] + np.array([0.25, 0.75])[:, None, None] * (second - first)[mine]
+        a, b = shapely.line_locate_point(line, shapely.points(inner), normalized=True)
+        along[mine] = np.clip(np.column_stack([1.5 * a - b / 2, 1.5 * b - a / 2]), 0, 1)
+    return replace(path, owners=owners, along=along)

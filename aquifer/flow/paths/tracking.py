@@ -1,0 +1,199 @@
+"""Path lines, by particle tracking: many particles in many flows, all a step at a time.
+
+A step follows the velocity at its own midpoint. It stops at the edge of its triangle, where the
+velocity may jump, and before the velocity has changed by much. A path ends
+
+- at a pumped well, once that well's pull rules the velocity;
+- at an edge of the site that has a condition;
+- at a line, if the water beyond flows back to it. Otherwise it passes beneath, as at the weak sinks
+  of MODPATH (Pollock, 2016);
+- on entering an area that takes water there, unless that covers the whole site;
+- or where the water stands still.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from aquifer.base import Array, Indices, Mask
+from aquifer.flow.finite_volume.nodal_flow import NodalFlow
+from aquifer.flow.finite_volume.scheme import FiniteVolumes
+from aquifer.flow.paths.velocity import Velocities, VelocityField
+
+NOWHERE, MOVING = -1, -2  # Ends, beside the numbers of the boundaries and then of the wells.
+# The most that the velocity may change in a step. The first gives times to about 0.2%.
+TIMED_CHANGE, ROUGH_CHANGE = 0.15, 0.7
+STILL = 1e-5  # A step so short, in the triangle's size, is at a stagnation point.
+PUSH = 0.02  # A particle that grazes an edge is moved this share of the way to the centre.
+RULES = 8.0  # A well has caught a particle if it pulls so many times harder than all the rest.
+STEPS_ACROSS = 40  # The most steps, over the square root of the number of triangles.
+
+
+class Tracks(NamedTuple):
+    """For each flow and each start: where the path `ends`, and the `times` that it takes.
+
+    If they were kept, `places` and `clocks` have each step along a further first axis.
+    """
+
+    ends: Indices
+    times: Array
+    places: Array | None = None
+    clocks: Array | None = None
+
+
+@dataclass
+class _Particles:
+    """Each is in a `triangle` of one `flow`. It has just left the triangle `last`, or -1."""
+
+    number: Indices
+    flow: Indices
+    triangle: Indices
+    last: Indices
+    z: np.ndarray
+
+    def only(self, kept: Mask) -> "_Particles":
+        return _Particles(*(each[kept] for each in vars(self).values()))
+
+
+class Tracker:
+    """For one scheme."""
+
+    def __init__(self, scheme: FiniteVolumes) -> None:
+        self._scheme = scheme
+        self._patches = patches = scheme.nodes.patches
+        self._field = VelocityField(scheme)
+        corners = (patches.points @ [1, 1j])[patches.triangles]
+        self._centres = corners.mean(axis=1)
+        self._sizes = np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=1)
+        owners = np.append(scheme.nodes.boundary.owners, NOWHERE)
+        self._edge_owners = owners[patches.segments]
+        self._area_owners = scheme.conditions.area_owners[patches.of_triangles]
+
+    def track(
+        self,
+        flows: NodalFlow,
+        log_kappa: Array,
+        pores: Array,
+        starts: Array,
+        *,
+        timed: bool = True,
+        keep: bool = False,
+    ) -> Tracks:
+        """From each of the (n, 2) `starts`, in each flow. Unless `timed`, all times are 0."""
+        frame = self._scheme.nodes.frame
+        velocities = self._field.of(flows, log_kappa, pores)
+        takers = self._takers(flows)
+        moving = self._release(frame.local(starts), len(flows.heads))
+        places, times = moving.z.copy(), np.zeros(len(moving.z))
+        ends = np.full(len(places), NOWHERE)
+        history = [(places.copy(), times.copy())]
+        for _ in range(int(STEPS_ACROSS * np.sqrt(len(self._centres)))):
+            with np.errstate(all="ignore"):
+                end, taken = self._step(moving, velocities, takers, timed)
+            places[moving.number] = moving.z
+            times[moving.number] += taken
+            ends[moving.number] = np.maximum(end, NOWHERE)
+            if keep:
+                history.append((places.copy(), times.copy()))
+            if not len((moving := moving.only(end == MOVING)).z):
+                break
+        shape = len(flows.heads), len(starts)
+        found = Tracks(ends.reshape(shape), times.reshape(shape))
+        if not keep:
+            return found
+        z, clocks = (np.reshape(each, (-1, *shape)) for each in zip(*history, strict=True))
+        return found._replace(places=frame.original(np.stack([z.real, z.imag], -1)), clocks=clocks)
+
+    def _release(self, starts: Array, flows: int) -> _Particles:
+        """A start just beyond the simplified outline is drawn in to it."""
+        triangle = self._patches.triangles_at(starts)
+        corners = self._patches.points[self._patches.triangles[triangle]] @ [1, 1j]
+        z = np.sum(self._patches.barycentric(triangle, starts @ [1, 1j]) * corners, axis=1)
+        count = flows * len(z)
+        return _Particles(
+            number=np.arange(count),
+            flow=np.repeat(np.arange(flows), len(z)),
+            triangle=np.tile(triangle, flows),
+            last=np.full(count, -1),
+            z=np.tile(z, flows),
+        )
+
+    def _takers(self, flows: NodalFlow) -> Indices:
+        """For each flow and triangle: the area that ends a path there, or `MOVING`."""
+        site, conditions = self._scheme.nodes.site, self._scheme.conditions
+        takers = np.full((len(flows.heads), len(self._centres)), MOVING)
+        for owner in np.setdiff1d(self._area_owners, NOWHERE):
+            boundary = site.boundaries[owner]
+            if site.area_of(boundary).area < 0.99 * site.polygon.area:
+                taken = conditions.to_cells(flows.outflows * (conditions.owners == owner))
+                takes = taken[:, self._patches.triangles].sum(axis=2) > 0
+                takers[(takes | (boundary.kind == "head")) & (self._area_owners == owner)] = owner
+        return takers
+
+    def _step(
+        self, moving: _Particles, velocities: Velocities, takers: Indices, timed: bool
+    ) -> tuple[Indices, Array]:
+        """Move the particles. Returns each one's end, or `MOVING`; and the time that it took."""
+        triangle, own = moving.triangle, (moving.flow, moving.triangle)
+        slopes, size = self._patches.slopes[triangle], self._sizes[triangle]
+        start = np.maximum(1 / 3 + (slopes * (moving.z - self._centres[triangle])[:, None]).real, 0)
+        corners = velocities.fall[own]
+        linear = np.einsum("pk,pk->p", start, corners)
+        from_well = moving.z - self._field.well_places[triangle] + 1e-14
+        strength = velocities.strength[own] / (2 * np.pi)
+        pull = strength / np.conj(from_well)
+
+        def fall_at(move: np.ndarray) -> np.ndarray:
+            change = np.einsum("pk,pk->p", (slopes * move[:, None]).real, corners)
+            return linear + change + strength / np.conj(from_well + move)
+
+        def to_the_edge(heading: np.ndarray) -> Array:
+            nearing = np.maximum(-(slopes * heading[:, None]).real, 1e-200)
+            return (start + 1e-12) / nearing
+
+        fall = linear + pull
+        bending = np.abs(np.einsum("pk,pk->p", slopes, corners))
+        bending += np.abs(np.einsum("pk,pk->p", slopes.conj(), corners)) + np.abs(pull / from_well)
+        longest = (TIMED_CHANGE if timed else ROUGH_CHANGE) * np.abs(fall) / (bending + 1e-300)
+        heading = fall / np.abs(fall)
+        trial = np.minimum(to_the_edge(heading).min(axis=1), longest)
+        middle = fall_at(heading * trial / 2)
+        heading = middle / np.abs(middle)
+        distances = to_the_edge(heading)
+        edge, to_edge = distances.argmin(axis=1), distances.min(axis=1)
+        length = np.minimum(to_edge, np.minimum(longest, 2 * trial + 0.1 * size))
+
+        end = takers[own]
+        near = np.abs(from_well) < (0.1 if timed else 1) * size
+        caught = (strength < 0) & near & (np.abs(pull) > RULES * np.abs(linear)) & (end == MOVING)
+        still = ~(longest > STILL * size) & ~caught & (end == MOVING)
+        end[still] = self._area_owners[triangle[still]]
+        end[caught] = len(self._scheme.nodes.site.boundaries) + self._field.wells[triangle[caught]]
+        move = np.where(end == MOVING, length * heading, 0)
+        taken = np.zeros(len(move))
+        if timed:
+            halfway = start + (slopes * move[:, None]).real / 2
+            mobility = np.exp(np.einsum("pk,pk->p", halfway, velocities.log_mobility[own]))
+            # In radial flow the last stretch r takes r / 2 at its first speed.
+            way = np.where(caught, np.abs(from_well) / 2, np.abs(move))
+            taken = np.where(way > 0, way / (mobility * np.abs(fall_at(move / 2))), 0)
+        moving.z = moving.z + np.where(caught, -from_well, move)
+        self._cross(moving, end, edge, (length == to_edge) & (end == MOVING), length < STILL * size)
+        return end, taken
+
+    def _cross(
+        self, moving: _Particles, end: Indices, edge: Indices, on_edge: Mask, short: Mask
+    ) -> None:
+        """Take those that are on an edge across it, or end their paths there."""
+        here = moving.triangle
+        beyond = self._patches.neighbours[here, edge]
+        owner = self._edge_owners[here, edge]
+        turned_back = (beyond == moving.last) & short
+        blocked = on_edge & ((beyond < 0) | turned_back)
+        arrived = blocked & (owner >= 0)
+        end[arrived] = owner[arrived]
+        moving.triangle = np.where(on_edge & (beyond >= 0), beyond, here)
+        moving.last = np.where(on_edge & ~blocked, here, -1)
+        grazing = np.flatnonzero(blocked & ~arrived)
+        moving.z[grazing] += PUSH * (self._centres[moving.triangle[grazing]] - moving.z[grazing])

@@ -1,0 +1,74 @@
+"""The aquifer in section: its bottom and top, if it has a water table; and its pore space."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aquifer.base import Array, InputError
+from aquifer.site.domain import Domain
+from aquifer.site.grid import lay_grid
+from aquifer.site.properties.property import Property, as_property, as_varying
+from aquifer.site.values import Value, as_value, typical
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """With a `bottom` the flow is unconfined. The rest may be None in any case."""
+
+    bottom: Property | None = None
+    top: Property | None = None
+    porosity: Value = None
+    thickness: Value = None
+
+    @property
+    def surfaces(self) -> dict[str, Property]:
+        named = {"bottom": self.bottom, "top": self.top}
+        return {name: each for name, each in named.items() if each is not None}
+
+    @property
+    def pores(self) -> list[tuple[str, Value]]:
+        """Their product is the water under unit area; or, if unconfined, in unit volume."""
+        named = [("porosity", self.porosity), ("thickness", self.thickness)]
+        return [(name, value) for name, value in named if value is not None]
+
+    @property
+    def geometry(self) -> Hashable:
+        return tuple(each.geometry for each in self.surfaces.values())
+
+    def typical_bottom(self, site: Domain) -> Array:
+        assert self.bottom is not None
+        return self.bottom.typical_at(lay_grid(site).points)
+
+    def check_pores(self) -> None:
+        if self.porosity is None or (self.bottom is None and self.thickness is None):
+            needed = "a porosity and a thickness" if self.bottom is None else "a porosity"
+            raise InputError(
+                f"a travel time needs {needed}; state that in [flow], or as the Site's argument"
+            )
+
+
+def as_layer(site: Domain, bottom: Any, top: Any, porosity: Value, thickness: Value) -> Layer:
+    if bottom is None and top is not None:
+        raise InputError("a top is for unconfined flow, which needs a bottom too")
+    if bottom is not None and thickness is not None:
+        raise InputError("unconfined flow finds its own saturated thickness; leave thickness out")
+    layer = Layer(
+        None if bottom is None else as_property(as_varying("bottom", bottom, site)),
+        None if top is None else as_property(as_varying("top", top, site)),
+        None if porosity is None else as_value("porosity", porosity, positive=True),
+        None if thickness is None else as_value("thickness", thickness, positive=True),
+    )
+    if porosity is not None and typical(layer.porosity) > 1:
+        raise InputError(f"porosity is {typical(layer.porosity):g}; it is a share, such as 0.25")
+    if layer.top is not None:
+        points = lay_grid(site).points
+        room = layer.top.typical_at(points) - layer.typical_bottom(site)
+        if room.min() <= 0:
+            x, y = points[np.argmin(room)]
+            raise InputError(
+                f"the top is not above the bottom at ({x:.7g}, {y:.7g}). Both are elevations, on "
+                "the datum of the heads"
+            )
+    return layer

@@ -1,0 +1,153 @@
+"""Values on a grid: between its points, and summed over polygons."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.interpolate import RegularGridInterpolator, griddata
+from scipy.ndimage import distance_transform_edt, uniform_filter
+from scipy.spatial import KDTree, QhullError
+
+from aquifer._support.adjoint import add_at
+from aquifer.base import Array, Indices, InputError
+
+MOST_PIXELS = 4_000_000
+SCATTERED_PIXELS = 100_000  # Of the grid for scattered points: several to a node on any solver.
+EMPTIEST = 20  # Points are on a grid if they fill one in so many of its places.
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """`values` (y, x) at the centres of pixels, whose `x` and `y` increase. NaN is for no value."""
+
+    x: Array
+    y: Array
+    values: Array
+
+    def at(self, points: Array, spacing: float = 0.0) -> Array:
+        """Bilinear between the centres. Detail finer than `spacing` is averaged out first."""
+        widths = [int(spacing / np.diff(axis).mean()) // 2 * 2 + 1 for axis in (self.y, self.x)]
+        values = uniform_filter(self.filled, widths, mode="nearest")
+        (left, *_, right), (lower, *_, upper) = self.borders
+        within = np.clip(points, [left, lower], [right, upper])
+        linear = RegularGridInterpolator((self.y, self.x), values, "linear", False, None)
+        # In the outer half pixels the slope goes on, but to no value beyond those that are given.
+        return np.clip(linear(within[:, ::-1]), values.min(), values.max())
+
+    def integrals(self, shapes: np.ndarray) -> Array:
+        """Over each polygon, exactly, if each pixel has its value throughout.
+
+        By Green's theorem that is the integral of G dy round the edge, where G is the integral of
+        the values along x. Within a pixel G is linear, so the midpoint rule is exact there.
+        """
+        polygons, owners = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
+        rings, of_rings = shapely.get_rings(polygons, return_index=True)
+        vertices, ring = shapely.get_coordinates(rings, return_index=True)
+        edges = np.flatnonzero(ring[1:] == ring[:-1])
+        start, step = vertices[edges], vertices[edges + 1] - vertices[edges]
+        across, up = self.borders
+        edge, first, last = _cut_at(start, step, (across, up))
+
+        x, y = (start[edge] + (first + last)[:, None] / 2 * step[edge]).T
+        column = np.searchsorted(across[1:-1], x)
+        row = np.searchsorted(up[1:-1], y)
+        to_the_right_side = np.cumsum(self.filled * np.diff(across), axis=1)
+        g = to_the_right_side[row, column] - self.filled[row, column] * (across[column + 1] - x)
+        pieces = g * (last - first) * step[edge, 1]
+        return add_at(owners[of_rings[ring[edges[edge]]]], pieces, len(shapes))
+
+    def gaps(self, points: Array) -> Array:
+        """How far each point is from any value, beyond the pixel or two that an edge may lack."""
+        known = np.stack(np.meshgrid(self.x, self.y), axis=-1)[np.isfinite(self.values)]
+        pixel = max(np.diff(self.x).max(), np.diff(self.y).max())
+        return np.maximum(KDTree(known, balanced_tree=False).query(points)[0] - 2 * pixel, 0)
+
+    def with_rest(self, value: float) -> "Raster":
+        """With this value wherever it has none, and all round it."""
+        x, y = (np.r_[2 * a[0] - a[1], a, 2 * a[-1] - a[-2]] for a in (self.x, self.y))
+        values = np.where(np.isfinite(self.values), self.values, value)
+        return Raster(x, y, np.pad(values, 1, constant_values=value))
+
+    @cached_property
+    def filled(self) -> Array:
+        """A pixel with no value takes that of the nearest."""
+        missing = ~np.isfinite(self.values)
+        nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
+        return self.values[tuple(nearest)]
+
+    @cached_property
+    def borders(self) -> list[Array]:
+        """Between the pixels and round them, along x and along y."""
+        return [
+            np.r_[1.5 * a[0] - a[1] / 2, (a[1:] + a[:-1]) / 2, 1.5 * a[-1] - a[-2] / 2]
+            for a in (self.x, self.y)
+        ]
+
+
+def as_raster(name: str, x: Array, y: Array, values: Array) -> Raster:
+    """From a grid's two axes and its values (y, x); or from x, y and a value for each point."""
+    if values.size > MOST_PIXELS:
+        raise InputError(f"{name} has {values.size:,} values; the limit is {MOST_PIXELS:,}")
+    if x.ndim == y.ndim == 1 and values.shape == (len(y), len(x)):
+        x, y = np.meshgrid(x, y)
+    if not x.shape == y.shape == values.shape:
+        raise InputError(
+            f"{name}: x, y and the values have the shapes {x.shape}, {y.shape} and "
+            f"{values.shape}. Give a row of values for each y, or one value for each point"
+        )
+    if np.isinf(values).any() or not np.isfinite(values).any():
+        raise InputError(f"{name}: a value is infinite, or all are missing")
+    x, y, values = x.ravel(), y.ravel(), values.ravel()
+    (across, column), (up, row) = _ticks(x), _ticks(y)
+    if min(len(across), len(up)) < 2:
+        raise InputError(f"{name}: the points lie in a line, and must cover an area")
+    if len(across) * len(up) > min(EMPTIEST, np.sqrt(len(values))) * len(values) * 0.99:
+        known = np.isfinite(values)
+        return _from_scattered(name, np.column_stack([x, y])[known], values[known])
+    grid = np.full((len(up), len(across)), np.nan)
+    grid[row, column] = values
+    if np.any(clash := np.isfinite(values) & (grid[row, column] != values)):
+        at = np.argmax(clash)
+        raise InputError(f"{name}: ({x[at]:.10g}, {y[at]:.10g}) has two different values")
+    return Raster(across, up, grid)
+
+
+def _ticks(coordinates: Array) -> tuple[Array, Indices]:
+    """The distinct ones, but for rounding; and which each is."""
+    rounded = np.round((coordinates - coordinates.min()) / (1e-9 * np.ptp(coordinates) or 1))
+    _, first, which = np.unique(rounded, return_index=True, return_inverse=True)
+    return coordinates[first], which
+
+
+def _from_scattered(name: str, points: Array, values: Array) -> Raster:
+    """Linear between the points; and for two of their spacings beyond them, the nearest value."""
+    reach = 2 * np.sqrt(np.prod(np.ptp(points, axis=0)) / len(points))
+    lower, upper = points.min(axis=0) - reach, points.max(axis=0) + reach
+    pixel = np.sqrt(np.prod(upper - lower) / max(SCATTERED_PIXELS, len(points)))
+    x, y = (np.arange(start, end + pixel, pixel) for start, end in zip(lower, upper, strict=True))
+    centres = np.stack(np.meshgrid(x, y), axis=-1)
+    try:
+        linear = griddata(points - lower, values, centres - lower)
+    except QhullError:
+        raise InputError(f"{name}: the points lie in a line, and must cover an area") from None
+    distance, nearest = KDTree(points).query(centres)
+    beyond = np.where(distance <= reach, values[nearest], np.nan)
+    return Raster(x, y, np.where(np.isfinite(linear), linear, beyond))
+
+
+def _cut_at(start: Array, step: Array, lines: tuple[Array, Array]) -> tuple[Indices, Array, Array]:
+    """Cut edges at the lines of a grid: each piece's edge, and where on it that starts and ends."""
+    edges, shares = [np.arange(len(start))], [np.zeros(len(start))]
+    for axis, ticks in enumerate(lines):
+        ends = np.sort([start[:, axis], start[:, axis] + step[:, axis]], axis=0)
+        first = np.searchsorted(ticks, ends[0], "right")
+        counts = np.maximum(np.searchsorted(ticks, ends[1], "left") - first, 0)
+        edge = np.repeat(edges[0], counts)
+        crossed = first[edge] + np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]
+        edges.append(edge)
+        shares.append((ticks[crossed] - start[edge, axis]) / step[edge, axis])
+    edge, share = np.concatenate(edges), np.concatenate(shares)
+    order = np.lexsort((share, edge))
+    edge, share = edge[order], share[order]
+    return edge, share, np.where(np.diff(edge, append=-1) == 0, np.roll(share, -1), 1)

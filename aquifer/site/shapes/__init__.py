@@ -1,0 +1,1 @@
+"""Polygons and lines, from what users give: checked, and mended where that is safe."""

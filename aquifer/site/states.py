@@ -1,0 +1,129 @@
+"""Further steady states of one site, such as the pumping tests of hydraulic tomography."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from aquifer._support.adjoint import Linear
+from aquifer._support.arguments import as_list, check_distinct, check_kind, check_label
+from aquifer.base import Array, InputError
+from aquifer.site.points import MOST_POINTS, Points, as_points
+from aquifer.site.site import Site
+from aquifer.site.values import Value, as_value
+from stein_cf.base import listed
+
+MOST_STATES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyState:
+    """The same site under other pumping, and what was read then. `Darcy` takes a list of them.
+
+    Parameters
+    ----------
+    name
+        For reports, and for `Flow.state`.
+    rates
+        ``{name: rate}``, for those of the site's wells that change. A rate may be a prior.
+    points
+        Where the water level was read, as for `Darcy`. With none, it is a case to predict.
+    drawdown
+        Whether each reading is the fall from the site's own head, and not the head itself.
+
+    Examples
+    --------
+    >>> wells = [aq.Well(500, 300, rate=0, name="bore")]
+    >>> resting = aq.Site(site.polygon, site.boundaries, wells=wells)
+    >>> test = aq.SteadyState("test", {"bore": -900}, [(450, 300), (500, 400)], drawdown=True)
+    >>> aq.Darcy(resting, field, states=[test])([0, 0, 0]).round(2)
+    array([0.94, 0.76])
+    """
+
+    name: str
+    rates: Mapping[str, Value]
+    points: Any = None
+    _: KW_ONLY
+    drawdown: bool = False
+
+    def __post_init__(self) -> None:
+        check_label("a steady state's name", self.name)
+        check_kind(f"the rates of {self}", self.rates, Mapping, 'such as {"well_1": -900}')
+        check_kind("drawdown", self.drawdown, bool, "True or False")
+        rates = {well: as_value(f"the rate of {well}", rate) for well, rate in self.rates.items()}
+        given = [] if self.points is None else self.points
+        object.__setattr__(self, "rates", rates)
+        object.__setattr__(self, "points", as_points(f"the points of {self}", given, "well"))
+
+    def __str__(self) -> str:
+        return f"state {self.name!r}"
+
+    def stated_rates(self, site: Site) -> list[tuple[str, Value]]:
+        """One for each of the site's wells, with the name that it has as an unknown."""
+        return [
+            (f"{self.name}_{name}_rate", self.rates[name])
+            if name in self.rates
+            else (f"{name}_rate", well.rate)
+            for name, well in zip(site.source_names[1:], site.wells, strict=True)
+        ]
+
+
+def as_states(given: Any, site: Site) -> tuple[tuple[SteadyState, ...], list[str]]:
+    """With their points on the site; and notes on any that were moved."""
+    states, notes = [], []
+    wells = site.source_names[1:]
+    for state in as_list("states", given, MOST_STATES):
+        check_kind("each of the states", state, SteadyState, "a SteadyState")
+        if strangers := [name for name in state.rates if name not in wells]:
+            known = f"its wells are {listed(wells, 10)}" if wells else "it has no wells"
+            raise InputError(
+                f"{state} pumps {strangers[0]!r}, which is no well of the site; {known}. List "
+                "every well there, with the rate 0 if it is usually at rest"
+            )
+        if state.drawdown and not state.rates:
+            raise InputError(f"{state} changes no rate, so it has no drawdown")
+        points, moved = state.points.taken_in(site, f"the points of {state}", "well")
+        states.append(replace(state, points=points))
+        notes += moved
+    check_distinct([state.name for state in states], "states")
+    if (count := sum(len(state.points) for state in states)) > MOST_POINTS:
+        raise InputError(f"the states have {count:,} readings in all; the limit is {MOST_POINTS}")
+    return tuple(states), notes
+
+
+def readings_of(states: Sequence[SteadyState]) -> list[tuple[SteadyState, str, Array]]:
+    """Each reading's state, name and place, in order."""
+    return [
+        (state, name, place)
+        for state in states
+        for name, place in zip(state.points.names, state.points.coordinates, strict=True)
+    ]
+
+
+class Readout:
+    """From what a solver gives for every state to what was observed.
+
+    The solver gives a row for each state that is `solved`, where 0 is the site's own. A row has the
+    heads at all the `places`, and then the discharges. `select` takes the rows, end to end, to the
+    site's own heads and discharges, and then the readings.
+    """
+
+    def __init__(self, wells: Points, gauges: int, states: Sequence[SteadyState]) -> None:
+        every = np.vstack([wells.coordinates, *(state.points.coordinates for state in states)])
+        self.places, place = np.unique(every, axis=0, return_inverse=True)
+        place = place.ravel()
+        counts = [len(state.points) for state in states]
+        state = np.repeat(np.arange(len(states) + 1), [len(wells) + gauges, *counts])
+        column = np.insert(place, len(wells), len(self.places) + np.arange(gauges))
+        falls = np.flatnonzero(np.array([False, *(each.drawdown for each in states)])[state])
+
+        # A drawdown is the site's own head, less the state's.
+        rows = np.r_[np.arange(len(state)), falls]
+        signs = np.ones(len(rows))
+        signs[falls] = -1
+        self.solved, row = np.unique(np.r_[state, 0 * falls], return_inverse=True)
+        width = len(self.places) + gauges
+        entries = signs, (rows, row * width + column[rows])
+        self.select = Linear(sparse.csr_array(entries, (len(state), len(self.solved) * width)))
