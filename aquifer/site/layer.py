@@ -10,7 +10,7 @@ from aquifer.base import Array, InputError
 from aquifer.site.domain import Domain
 from aquifer.site.grid import lay_grid
 from aquifer.site.properties.property import Property, as_property, as_varying
-from aquifer.site.values import Value, as_value, typical
+from aquifer.site.values import Value, as_value, is_prior, typical
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,12 @@ class Layer:
         return [(name, value) for name, value in named if value is not None]
 
     @property
+    def has_unknown_levels(self) -> bool:
+        return any(is_prior(number) for each in self.surfaces.values() for number in each.numbers)
+
+    @property
     def geometry(self) -> Hashable:
-        return tuple(each.geometry for each in self.surfaces.values())
+        return tuple(each.geometry for each in self.surfaces.values()), self.has_unknown_levels
 
     def typical_bottom(self, site: Domain) -> Array:
         assert self.bottom is not None

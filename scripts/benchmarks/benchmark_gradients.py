@@ -12,6 +12,7 @@ LAKE = aq.FixedHead(edges=[3], head=20)
 POINTS = np.random.default_rng(0).uniform((100, 100), (2900, 1900), (20, 2))
 X, Y = np.linspace(-100, 3300, 35), np.linspace(-100, 2300, 25)
 HILLS = aq.Property((X, Y, X / 400 + 2 * np.sin(X / 500) * np.cos(Y[:, None] / 400)))
+RIDGE = aq.Property((X, Y, 0 * X + 35 * (Y[:, None] / 2200) ** 10))
 ROUNDS = 9
 
 
@@ -70,6 +71,7 @@ if __name__ == "__main__":
                 "unconfined, level bottom": valley(bottom=0),
                 "unconfined, hilly bottom": valley(bottom=HILLS),
                 "unconfined, hilly, with a top and a bed": valley([23.5, 19], bottom=HILLS, top=25),
+                "unconfined, dry under a ridge": valley(bottom=RIDGE),
             }
         )
         compare(

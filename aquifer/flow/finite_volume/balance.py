@@ -7,7 +7,10 @@ solve. Its matrix is then symmetric, so the adjoint problem is the same one with
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
+
+import numpy as np
 
 from aquifer._support.adjoint import Linear, add_at
 from aquifer.base import Array, Indices
@@ -46,6 +49,14 @@ class Balanced(NamedTuple):
     leaving: Array
     outflow: Array
     factors: Factors
+
+
+class Adjoint(NamedTuple):
+    """That of one solve; and `drop`, which is D v."""
+
+    state: Balanced
+    v: Array
+    drop: Array
 
 
 class Balance:
@@ -92,6 +103,12 @@ class Balance:
         return state.drop.back(self.conductance * v_drop, levels) + conditions.to_cells(
             through_boundaries
         )
+
+    def surpluses_back(self, solves: list[Adjoint], levels: LevelGradient | None) -> Array:
+        """The same for v . (supply - outflow), summed over solves. These have one Jacobian."""
+        v = reduce(np.add, [each.v for each in solves])
+        v_drop = reduce(np.add, [each.drop for each in solves])
+        return self.outflow_back(solves[0].state, -v, -v_drop, levels)
 
     def symmetric_factors(self, conductance: Array, wet: Array | float) -> Factors:
         return self.cells.pattern.cholesky(

@@ -13,7 +13,7 @@ where D takes heads to their difference across each face.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class FieldGradient:
     limiter: Array | float = 0.0
     log_kappa: Array | float = 0.0
     defects: Array | float = 0.0
-    levels: LevelGradient = field(default_factory=LevelGradient)
+    levels: LevelGradient | None = None
 
 
 @dataclass(frozen=True)

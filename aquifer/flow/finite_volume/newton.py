@@ -13,15 +13,15 @@ from dataclasses import replace
 import numpy as np
 
 from aquifer.base import Array, SolveError
-from aquifer.flow.finite_volume.balance import Balance, Balanced
+from aquifer.flow.finite_volume.balance import Adjoint, Balance, Balanced
 from aquifer.flow.finite_volume.conditions.terms import Terms
 from aquifer.flow.finite_volume.factors import Factors
-from aquifer.flow.finite_volume.potentials import Unconfined
+from aquifer.flow.finite_volume.potentials import LevelGradient, Unconfined
 
 MOST_STEPS = 100
-# The last step, as a share of the range of the heads. What it leaves is far smaller still.
-TOLERANCE = 1e-8
-CONTRACTION = 0.05  # The most that a step may be of the last, if the factors are to be kept.
+# The last step, as a share of the range of the heads. It leaves at most 2% of itself.
+TOLERANCE = 1e-7
+CONTRACTION = 0.02  # The most that a step may be of the last, if the factors are to be kept.
 THINNEST_START = 25  # The saturated thickness to start from, in widths of the ramp.
 
 
@@ -73,6 +73,9 @@ class NewtonBalance(Balance):
             if fresh := slow:
                 state = state._replace(factors=self._factorise(state))
         return v
+
+    def surpluses_back(self, solves: list[Adjoint], levels: LevelGradient | None) -> Array:
+        return np.sum([self.outflow_back(s, -v, -drop, levels) for s, v, drop in solves], axis=0)
 
     def _start(self, supply: Array, terms: Terms) -> Balanced:
         """The flow if every river and drain were wet, and the aquifer were of one thickness."""

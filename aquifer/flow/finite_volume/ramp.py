@@ -16,19 +16,19 @@ _CORNER = {order: np.array(_SLOPE.integ(2).deriv(order + 1).coef, float) for ord
 
 def ramp(x: Array, width: float, *orders: int) -> list[Array]:
     """Its derivative of each order, up to 2. Order 0 is the ramp, and -1 its integral."""
-    above = np.maximum(x, 0)
+    positive = (x > 0).astype(float)
+    above = x * positive
     corner = np.flatnonzero(np.abs(x) < width)
+    if len(corner):
+        powers = ((x.flat[corner] + width) / (2 * width))[:, None] ** np.arange(len(_CORNER[-1]))
     found = []
     for order in orders:
         if order == -1:  # Rounding the corner adds a little area.
-            values = above * above / 2 + width**2 / 14 * (x > 0)
-        elif order == 0:
-            values = above.copy()
+            values = 0.5 * above * above + width**2 / 14 * positive
         else:
-            values = (x > 0).astype(float) if order == 1 else np.zeros_like(x)
+            values = above if order == 0 else positive if order == 1 else np.zeros_like(x)
         if len(corner):
-            t = (x.flat[corner] + width) / (2 * width)
-            powers = np.vander(t, len(_CORNER[order]), increasing=True)
-            values.flat[corner] = powers @ _CORNER[order] * (2 * width) ** (1 - order)
+            coefficients = _CORNER[order] * (2 * width) ** (1 - order)
+            values.flat[corner] = powers[:, : len(coefficients)] @ coefficients
         found.append(values)
     return found

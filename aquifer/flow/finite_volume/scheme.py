@@ -25,13 +25,13 @@ heads held still. In the code, d_x is the gradient of J with respect to x.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
 from aquifer._support.adjoint import Linear, Pullback
 from aquifer.base import Array
-from aquifer.flow.finite_volume.balance import Balance, Balanced, Cells
+from aquifer.flow.finite_volume.balance import Adjoint, Balance, Balanced, Cells
 from aquifer.flow.finite_volume.conditions.leakage import MeanHeads, leaky_patches
 from aquifer.flow.finite_volume.conditions.terms import BoundaryConditions, Terms
 from aquifer.flow.finite_volume.correction import (
@@ -44,7 +44,7 @@ from aquifer.flow.finite_volume.factors import Pattern
 from aquifer.flow.finite_volume.fluxes import StencilRule, TwoPointRule
 from aquifer.flow.finite_volume.newton import NewtonBalance
 from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow, WaterTableReader
-from aquifer.flow.finite_volume.potentials import Confined, Potential, Unconfined
+from aquifer.flow.finite_volume.potentials import Confined, LevelGradient, Potential, Unconfined
 from aquifer.flow.finite_volume.water_table import drying_width, surface_columns
 from aquifer.flow.finite_volume.wells import missed_flow
 from aquifer.flow.nodes.placement import Nodes
@@ -64,6 +64,7 @@ class FiniteVolumes:
         self.field_points = nodes.field_points
         self.corrections = corrections
         self.is_linear = site.is_linear
+        self.learns_levels = site.layer.has_unknown_levels
         self.conditions = BoundaryConditions(nodes, cells)
         self.two_point = TwoPointRule(nodes, cells)
         difference = self.two_point.drop
@@ -162,38 +163,40 @@ class Factorised:
     ) -> Gradient:
         scheme, balance = self._scheme, self._balance
         conditions = scheme.conditions
-        total = FieldGradient()
-        d_supply, d_fixed_heads = np.zeros_like(d_flow.heads), np.zeros_like(d_flow.heads)
-        d_leaving, d_bed = np.zeros((2, *d_flow.outflows.shape))
-        d_leakance = np.zeros(len(conditions.nodes))
+        total = FieldGradient(levels=LevelGradient() if scheme.learns_levels else None)
         d_strengths = d_flow.strengths
 
         # The surplus at a node of fixed head is an outflow, so v_K is given there, as w is.
-        load, given, d_outflows = d_flow.heads, None, d_flow.outflows
-        if d_outflows.any():
-            load = load + conditions.to_cells(balance.leakance * states[-1].wet * d_outflows)
-            given = conditions.shared.back(d_outflows)
+        load, given = d_flow.heads, None
+        if d_flow.outflows.any():
+            load = load + conditions.to_cells(balance.leakance * states[-1].wet * d_flow.outflows)
+            given = conditions.shared.back(d_flow.outflows)
+        solves: list[Adjoint] = []
+        d_leavings = []  # For what leaves each piece of the boundaries, in each solve.
+        all_loads = load
         for k, state in reversed(list(enumerate(states))):
             v = balance.adjoint(state, load, given)
-            v_drop = scheme.cells.difference(v)
-            # Through the supply, and through F(w_k): its faces, its fixed heads, its boundaries.
-            d_supply += v
-            total.conductance -= over_states(v_drop, state.drop.value)
-            d_fixed_heads += load + balance.outflow_back(state, -v, -v_drop, total.levels)
-            d_own = d_outflows - v[..., conditions.nodes]
-            d_leaving += d_own
-            d_leakance += over_states(d_own, state.excess)
-            d_bed += d_own * (1 - state.wet)
-            if k:  # Through the shift, which was made from w_(k-1).
-                load, given = shifts_back[k - 1](v_drop, total), None
-                d_outflows = np.zeros(1)
-            if k and scheme.mean_heads:
-                d_offsets = balance.leakance * state.wet * d_own
-                load += scheme.mean_heads.of_heads.back(d_offsets)
-                d_strengths = d_strengths + scheme.mean_heads.of_strengths.back(d_offsets)
+            solves.append(Adjoint(state, v, scheme.cells.difference(v)))
+            d_leavings.append(
+                (d_flow.outflows if len(solves) == 1 else 0) - v[..., conditions.nodes]
+            )
+            total.conductance -= over_states(solves[-1].drop, state.drop.value)
+            if k:  # Through the defects, which were taken from w_(k-1).
+                load, given = shifts_back[k - 1](solves[-1].drop, total), None
+                if scheme.mean_heads:
+                    d_offsets = balance.leakance * state.wet * d_leavings[-1]
+                    load += scheme.mean_heads.of_heads.back(d_offsets)
+                    d_strengths = d_strengths + scheme.mean_heads.of_strengths.back(d_offsets)
+                all_loads = all_loads + load
 
+        # Through the supply and the boundaries, which every solve shares.
+        d_supply = reduce(np.add, [each.v for each in solves])
+        d_leaving = reduce(np.add, d_leavings)
+        pairs = list(zip(d_leavings, states[::-1], strict=True))
+        d_leakance = reduce(np.add, [over_states(d, state.excess) for d, state in pairs])
+        d_bed = reduce(np.add, [d * (1 - state.wet) for d, state in pairs])
         d_terms = Terms(
-            fixed_heads=d_fixed_heads,
+            fixed_heads=all_loads + balance.surpluses_back(solves, total.levels),
             flux=-d_leaving,
             stage=-balance.leakance * d_leaving,
             bed=(balance.leakance * d_bed)[..., conditions.bedded],
@@ -214,7 +217,7 @@ class Factorised:
             d_log_kappa[scheme.nodes.well_sides] -= of_strengths
 
         d_surfaces = d_flow.surfaces
-        if isinstance(balance.potential, Unconfined):
+        if isinstance(balance.potential, Unconfined) and total.levels:
             d_levels = balance.potential.at_the_nodes(total.levels)
             d_surfaces = d_surfaces + np.tensordot(d_levels, scheme.levels)
         return Gradient(d_log_kappa, conditions.leakance.back(d_leakance), d_forcing, d_surfaces)

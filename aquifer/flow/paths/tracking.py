@@ -8,7 +8,10 @@ velocity may jump, and before the velocity has changed by much. A path ends
 - at a line, if the water beyond flows back to it. Otherwise it passes beneath, as at the weak sinks
   of MODPATH (Pollock, 2016);
 - on entering an area that takes water there, unless that covers the whole site;
-- or where the water stands still.
+- or at a node that is lower than all its neighbours.
+
+Stencils can invent a little hollow, as at the tip of a river. A particle that stalls, or keeps
+grazing edges, therefore hops downhill from node to node, and so every path ends.
 """
 
 from dataclasses import dataclass
@@ -21,10 +24,12 @@ from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.paths.velocity import Velocities, VelocityField
 
-NOWHERE, MOVING = -1, -2  # Ends, beside the numbers of the boundaries and then of the wells.
+# Ends, beside the numbers of the boundaries and then of the wells.
+NOWHERE, MOVING, STALLED = -1, -2, -3
 # The most that the velocity may change in a step. The first gives times to about 0.2%.
 TIMED_CHANGE, ROUGH_CHANGE = 0.15, 0.7
-STILL = 1e-5  # A step so short, in the triangle's size, is at a stagnation point.
+MOST_GRAZES = 12
+STILL = 1e-4  # A step so short, in the triangle's size, is at a stagnation point.
 PUSH = 0.02  # A particle that grazes an edge is moved this share of the way to the centre.
 RULES = 8.0  # A well has caught a particle if it pulls so many times harder than all the rest.
 STEPS_ACROSS = 40  # The most steps, over the square root of the number of triangles.
@@ -44,12 +49,17 @@ class Tracks(NamedTuple):
 
 @dataclass
 class _Particles:
-    """Each is in a `triangle` of one `flow`. It has just left the triangle `last`, or -1."""
+    """Each is in a `triangle` of one `flow`. It has just left the triangle `last`, or -1.
+
+    Since its latest hop, to the node `anchor` or -1, it has had so many `grazes`.
+    """
 
     number: Indices
     flow: Indices
     triangle: Indices
     last: Indices
+    anchor: Indices
+    grazes: Indices
     z: np.ndarray
 
     def only(self, kept: Mask) -> "_Particles":
@@ -66,6 +76,7 @@ class Tracker:
         corners = (patches.points @ [1, 1j])[patches.triangles]
         self._centres = corners.mean(axis=1)
         self._sizes = np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=1)
+        self._triangles_round = _round_each_node(patches.triangles)
         owners = np.append(scheme.nodes.boundary.owners, NOWHERE)
         self._edge_owners = owners[patches.segments]
         self._area_owners = scheme.conditions.area_owners[patches.of_triangles]
@@ -91,6 +102,9 @@ class Tracker:
         for _ in range(int(STEPS_ACROSS * np.sqrt(len(self._centres)))):
             with np.errstate(all="ignore"):
                 end, taken = self._step(moving, velocities, takers, timed)
+                if len(stalled := np.flatnonzero(end == STALLED)):
+                    end[stalled], hop = self._hop(moving, stalled, flows, log_kappa)
+                    taken[stalled] += timed * hop * pores[moving.flow[stalled]]
             places[moving.number] = moving.z
             times[moving.number] += taken
             ends[moving.number] = np.maximum(end, NOWHERE)
@@ -116,6 +130,8 @@ class Tracker:
             flow=np.repeat(np.arange(flows), len(z)),
             triangle=np.tile(triangle, flows),
             last=np.full(count, -1),
+            anchor=np.full(count, -1),
+            grazes=np.zeros(count, np.intp),
             z=np.tile(z, flows),
         )
 
@@ -168,7 +184,7 @@ class Tracker:
         near = np.abs(from_well) < (0.1 if timed else 1) * size
         caught = (strength < 0) & near & (np.abs(pull) > RULES * np.abs(linear)) & (end == MOVING)
         still = ~(longest > STILL * size) & ~caught & (end == MOVING)
-        end[still] = self._area_owners[triangle[still]]
+        end[still] = STALLED
         end[caught] = len(self._scheme.nodes.site.boundaries) + self._field.wells[triangle[caught]]
         move = np.where(end == MOVING, length * heading, 0)
         taken = np.zeros(len(move))
@@ -181,6 +197,43 @@ class Tracker:
         moving.z = moving.z + np.where(caught, -from_well, move)
         self._cross(moving, end, edge, (length == to_edge) & (end == MOVING), length < STILL * size)
         return end, taken
+
+    def _hop(
+        self, moving: _Particles, stalled: Indices, flows: NodalFlow, log_kappa: Array
+    ) -> tuple[Indices, Array]:
+        """To a lower node than before. Returns the ends, and the times if the pores were 1."""
+        patches, scheme = self._patches, self._scheme
+        flow, rows = moving.flow[stalled, None], np.arange(len(stalled))
+        corners = patches.triangles[moving.triangle[stalled]]
+        anchor = np.where(moving.anchor[stalled] < 0, corners[:, 0], moving.anchor[stalled])
+        choices = np.column_stack([corners, anchor])
+        start = choices[rows, flows.heads[flow, choices].argmin(axis=1)]
+        # The lowest corner of any triangle round that node; and that triangle, to go on from.
+        around = self._triangles_round[start]
+        choices = patches.triangles[around].reshape(len(rows), -1)
+        lowest = flows.heads[flow, choices].argmin(axis=1)
+        node, triangle = choices[rows, lowest], around[rows, lowest // 3]
+        fall = flows.heads[flow[:, 0], start] - flows.heads[flow[:, 0], node]
+        z = patches.points[node] @ [1, 1j]
+        kappa = np.exp(log_kappa[flow[:, 0], patches.side_of(node, patches.of_triangles[triangle])])
+        way = np.abs(z - moving.z[stalled]) * np.abs(z - patches.points[start] @ [1, 1j])
+        time = np.where(fall > 0, way * scheme.nodes.frame.size**2 / (kappa * fall), 0)
+        moving.z[stalled] = z + PUSH * (self._centres[triangle] - z)
+        moving.triangle[stalled], moving.anchor[stalled] = triangle, node
+        moving.last[stalled], moving.grazes[stalled] = -1, 0
+
+        ends = np.full(len(rows), MOVING)
+        for row in np.flatnonzero(~(fall > 0)):
+            ends[row] = self._taker_at(start[row], flows.outflows[flow[row, 0]])
+        return ends, time
+
+    def _taker_at(self, node: int, outflows: Array) -> int:
+        """The well or the boundary that takes the water of a node."""
+        nodes, conditions = self._scheme.nodes, self._scheme.conditions
+        if node in nodes.wells:
+            return len(nodes.site.boundaries) + node - nodes.wells[0]
+        taken = np.where(conditions.nodes == node, outflows, 0)
+        return conditions.owners[taken.argmax()] if taken.max() > 0 else NOWHERE
 
     def _cross(
         self, moving: _Particles, end: Indices, edge: Indices, on_edge: Mask, short: Mask
@@ -196,4 +249,14 @@ class Tracker:
         moving.triangle = np.where(on_edge & (beyond >= 0), beyond, here)
         moving.last = np.where(on_edge & ~blocked, here, -1)
         grazing = np.flatnonzero(blocked & ~arrived)
+        moving.grazes[grazing] += 1
+        end[grazing[moving.grazes[grazing] > MOST_GRAZES]] = STALLED
         moving.z[grazing] += PUSH * (self._centres[moving.triangle[grazing]] - moving.z[grazing])
+
+
+def _round_each_node(triangles: Indices) -> Indices:
+    """A row of triangles for each node, filled up by repeating its last."""
+    order = np.argsort(triangles.ravel(), kind="stable")
+    counts = np.bincount(triangles.ravel())
+    ranks = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+    return order[(np.cumsum(counts) - counts)[:, None] + ranks] // 3

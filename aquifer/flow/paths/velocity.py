@@ -1,8 +1,8 @@
 """The water's velocity at any place, from the heads at the nodes.
 
 By Darcy's law it is kappa / (porosity thickness) times the fall of the head, -grad w. Under a water
-table kappa is a conductivity, and the thickness drops out. In each of the nodes' triangles the fall
-is linear, but for the logarithm of the nearest well, which is added exactly:
+table it is the fall of the potential, and the thickness is the saturated one. In each of the nodes'
+triangles the fall is linear, but for the logarithm of the nearest well, which is added exactly:
 
     fall(z) = sum_k lambda_k(z) fall_k + strength / (2 pi conj(z - well)).
 
@@ -16,7 +16,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from aquifer._support.adjoint import Linear
-from aquifer.base import Array
+from aquifer.base import Array, Mask
 from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.finite_volume.water_table import WaterTable
@@ -46,6 +46,7 @@ class VelocityField:
         own = np.repeat(patches.of_triangles, 3)
         local = visible_stencils(nodes, samples.reshape(-1, 2), own).stencils
         self._fall = Linear(local.matrix(-local.gradient @ [1, 1j]))
+        self._reach = Linear(abs(self._fall.matrix))
         self._log_kappa = Linear(patches.on_sides(local, own).matrix(local.value))
 
         count = len(patches.triangles)
@@ -64,22 +65,43 @@ class VelocityField:
 
     def of(self, flows: NodalFlow, log_kappa: Array, pores: Array) -> Velocities:
         """Each argument has a row for each flow. The `pores` are porosity times any thickness."""
-        scheme = self._scheme
         shape = (len(flows.heads), -1, 3)
         strength = np.zeros((len(flows.heads), len(self.wells)))
         if flows.strengths.size:
             strength = flows.strengths[:, self.wells] * self._in_zone
-        if len(scheme.levels):  # The logarithm is the potential's, and that is b times the head.
-            table = WaterTable(
-                np.swapaxes(scheme.levels @ flows.surfaces.T, 1, 2), scheme.drying_width
-            )
-            (thickness,) = table.derivatives(flows.heads, 1)
-            strength /= thickness[:, scheme.nodes.patches.triangles].mean(axis=2)
+        scale = np.log(pores * self._scheme.nodes.frame.size**2)[:, None]
+        log_mobility = _at_corners((self._log_kappa(log_kappa) - scale).reshape(shape))
         fall = self._fall(flows.heads).reshape(shape)
-        fall = fall - strength[..., None] * self._fall_of_logarithm
-        scale = np.log(pores * scheme.nodes.frame.size**2)[:, None]
-        log_mobility = (self._log_kappa(log_kappa) - scale).reshape(shape)
-        return Velocities(_at_corners(fall), _at_corners(log_mobility), strength)
+        if len(self._scheme.levels):
+            fall, thickness, near_dry = self._under_a_water_table(flows, fall)
+            log_mobility -= np.log(thickness)
+            strength[near_dry] = 0
+        fall = _at_corners(fall - strength[..., None] * self._fall_of_logarithm)
+        return Velocities(fall, log_mobility, strength)
+
+    def _under_a_water_table(self, flows: NodalFlow, fall: np.ndarray) -> tuple[Array, Array, Mask]:
+        """The potential's fall, as in `potentials`; the thickness; and what is near dry ground.
+
+        The water table has a kink where it meets that, so there the head is taken to be linear.
+        """
+        scheme, patches = self._scheme, self._scheme.nodes.patches
+        levels = np.swapaxes(scheme.levels @ flows.surfaces.T, 1, 2)
+        (at_nodes,) = WaterTable(levels, scheme.drying_width).derivatives(flows.heads, 1)
+        corners = flows.heads[:, patches.triangles]
+        middle = corners.mean(axis=2, keepdims=True)
+        table = WaterTable(
+            levels[..., patches.triangles].mean(3, keepdims=True), scheme.drying_width
+        )
+        thickness, rise = table.derivatives(middle, 1, 2)
+        datum = flows.heads[:, :1]
+        curved = self._fall((flows.heads - datum) ** 2 / 2).reshape(fall.shape)
+        fall = thickness * fall + rise * (curved - (middle - datum[..., None]) * fall)
+
+        is_dry = (at_nodes < 2 * scheme.drying_width).astype(float)
+        near_dry = self._reach(is_dry).reshape(fall.shape).any(axis=2, keepdims=True)
+        linear = -thickness * np.sum(corners * patches.slopes.conj(), axis=2, keepdims=True)
+        thickness = np.where(near_dry, thickness, at_nodes[:, patches.triangles])
+        return np.where(near_dry, linear, fall), thickness, near_dry[..., 0]
 
 
 def _at_corners(samples: np.ndarray) -> np.ndarray:
