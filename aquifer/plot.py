@@ -7,7 +7,7 @@ from aquifer.report.pictures.comparisons import convergence, errors, intervals
 from aquifer.report.pictures.draws import marginal, narrowing, pair, trace
 from aquifer.report.pictures.fit import balance, fit, prior_heads
 from aquifer.report.pictures.left_out import left_out, leverage
-from aquifer.report.pictures.maps import field, flow, nodes, residuals
+from aquifer.report.pictures.maps import field, flow, nodes, paths, residuals
 
 __all__ = [
     "balance",
@@ -23,6 +23,7 @@ __all__ = [
     "narrowing",
     "nodes",
     "pair",
+    "paths",
     "prior_heads",
     "residuals",
     "trace",

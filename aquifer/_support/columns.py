@@ -20,12 +20,14 @@ NAMES = {
     "head": "head waterlevel level heads hydraulichead piezometrichead observedhead measuredhead "
     "groundwaterlevel gwlevel gwl wl watertable watertableelevation waterlevelelevation "
     "groundwaterelevation h",
+    "drawdown": "drawdown dd ddn s",
     "depth": "depthtowater dtw depthtogroundwater waterdepth dip depth",
     "datum": "datum toc topofcasing casingelevation measuringpoint mpelevation referenceelevation "
     "groundlevel groundelevation surfaceelevation landsurface elevation",
     "value": "value observed observation measured data",
     "sd": "sd std stdev stddev standarddeviation sigma uncertainty",
     "kappa": "kappa transmissivity t trans permeability k",
+    "conductivity": "conductivity hydraulicconductivity hk kh kappa permeability k",
     "log_kappa": "logkappa lnkappa lntransmissivity lnt lnk ln",
     "log10_kappa": "log10kappa log10transmissivity log10t log10k log10",
     "log_sd": "logsd sdlog lnsd sdln sdlogkappa logkappasd sdlnt",

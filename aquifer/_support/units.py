@@ -11,6 +11,7 @@ METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.304
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0, "yr": 365.25 * 86_400}
 SMALL_UNITS = ("mm", "cm", "in")  # For an sd or a radius, but seldom for a head or a coordinate.
 GALLON = 3.785411784e-3  # Of the United States, in cubic metres.
+SQUARE_METRES = {"m2": 1.0, "ft2": METRES["ft"] ** 2, "gal": GALLON / METRES["ft"]}  # As in gpd/ft.
 CUBIC_METRES = {"m3": 1.0, "ft3": METRES["ft"] ** 3, "l": 1e-3, "gal": GALLON}
 
 SPELLINGS = {

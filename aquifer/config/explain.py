@@ -37,8 +37,8 @@ def explain(
         elif kind == "value_error":
             text = str(problem["ctx"]["error"])
             text = text if not key or re.search(rf"{key}[. ]", text) else f"{key}: {text}"
-        elif key == "boundary" and kind.endswith("_type"):
-            text = "each boundary must be a section, written [[boundary]] with two brackets"
+        elif key in ("boundary", "state") and kind.endswith("_type"):
+            text = f"each {key} must be a section, written [[{key}]] with two brackets"
         elif kind == "model_type" and "." not in key:
             text = f"{key} must be a section, written [{key}]"
         else:

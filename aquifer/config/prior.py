@@ -11,11 +11,11 @@ from aquifer.config.readers.reading import Reading
 from aquifer.config.readers.tables import read_points
 from aquifer.config.schema.experiment import check_length
 from aquifer.config.schema.prior import FieldSection, PriorSection, is_own
-from aquifer.config.schema.section import Uncertain
+from aquifer.config.varying import build_value, build_varying
 from aquifer.priors import zones
 from aquifer.priors.base import Distribution
 from aquifer.priors.density import Density
-from aquifer.priors.distributions import Gaussian, LogNormal, StudentT, TruncatedGaussian, Uniform
+from aquifer.priors.distributions import Gaussian, StudentT, TruncatedGaussian, Uniform
 from aquifer.priors.fields import Field, stated_dimension
 from aquifer.priors.geostatistics import facies
 from aquifer.priors.geostatistics.covariance import LENGTH, is_model
@@ -23,7 +23,6 @@ from aquifer.priors.geostatistics.karhunen_loeve import KarhunenLoeve
 from aquifer.priors.geostatistics.pilot_points import PilotPoints
 from aquifer.priors.waves import Cosine, Fourier
 from aquifer.site.site import Site
-from aquifer.site.values import Value
 
 # The keys that each basis reads are the arguments of its class.
 FIELDS: dict[str, Any] = {
@@ -37,30 +36,17 @@ FIELDS: dict[str, Any] = {
 FURTHEST_BOUND = 1e6  # One beyond this was surely meant to be infinite.
 
 
-def build_value(given: Any) -> Value:
-    """A number as it is, or the prior that stands in its place; or a list of those."""
-    if isinstance(given, list):
-        return [build_value(each) for each in given]
-    if not isinstance(given, Uncertain):
-        return given
-    if given.median and given.factor:
-        return LogNormal(given.median, given.factor)
-    if given.mean is None or given.sd is None:
-        return Uniform(*given.bounds or ())
-    if given.bounds:
-        return TruncatedGaussian(given.mean, given.sd, *given.bounds)
-    return Gaussian(given.mean, given.sd)
-
-
 def build_field(section: FieldSection, site: Site, reading: Reading) -> tuple[Field, FieldSection]:
     """Also the section with its dimension, and the defaults that depend on the site, filled in."""
     transition = facies.TRANSITION if section.basis == "facies" else zones.TRANSITION
     defaults = {"transition": transition * site.size}
     if not section.has_covariance_model:  # That has its own.
         defaults |= {"lengths": LENGTH * site.size, "variance": 1.0}
-    missing = [key for key in section.applicable if key in defaults and not getattr(section, key)]
+    missing = [
+        key for key in section.applicable if key in defaults and getattr(section, key) is None
+    ]
     section = section.model_copy(update={key: defaults[key] for key in missing})
-    mean = build_value(section.mean)
+    mean, stored = build_varying(section.mean, "field.mean", site, reading)
     if is_own(section.basis):
         function = load_own("field.basis", section.basis)
         dimension = section.dimension or (2 if function.arguments > 1 else None)
@@ -79,7 +65,7 @@ def build_field(section: FieldSection, site: Site, reading: Reading) -> tuple[Fi
             arguments["points"] = _pilot_points(arguments["points"], reading)
             section = section.model_copy(update={"points": arguments["points"]})
         field = FIELDS[section.basis](site, mean=mean, **arguments)
-    return field, section.model_copy(update={"dimension": field.dimension})
+    return field, section.model_copy(update={"dimension": field.dimension, "mean": stored})
 
 
 def _covariance_model(given: Any) -> Any:

@@ -5,13 +5,15 @@ from functools import partial
 from typing import Any
 
 from aquifer._support.own import Source, find_in_source, load_own, read_source
-from aquifer.config.prior import build_field, build_prior, build_value, ignored_keys, resolved_prior
+from aquifer.config.prior import build_field, build_prior, ignored_keys, resolved_prior
 from aquifer.config.readers.observations import Observations, observations_of, read_survey
 from aquifer.config.readers.permeabilities import Permeabilities, read_permeabilities
 from aquifer.config.readers.reading import Reading
 from aquifer.config.schema.data import ObservationsSection, PredictionsSection
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.site import boundary_warnings, build_points, build_site, new_reading
+from aquifer.config.states import BuiltState, build_state
+from aquifer.config.varying import build_value
 from aquifer.estimation.plan import Plan, check_room
 from aquifer.estimation.quantities import checked_predictions
 from aquifer.estimation.request import Predictions
@@ -31,6 +33,8 @@ class Problem:
         The settings, with the names and the defaults that depend on other keys filled in.
     source
         The file of the user's own posterior.
+    copies
+        By name, the texts of the files that those settings now read.
     accounts, notes
         For each file, how it was read; and that in words, with all else that was done to the input.
     data_warnings, key_warnings
@@ -45,6 +49,7 @@ class Problem:
     notes: list[str] = field(default_factory=list)
     data_warnings: list[str] = field(default_factory=list)
     key_warnings: list[str] = field(default_factory=list)
+    copies: dict[str, str] = field(default_factory=dict)
 
     @property
     def warnings(self) -> list[str]:
@@ -67,27 +72,31 @@ def build_problem(settings: Settings) -> Problem:
     points = None
     if data.points:
         points = build_points(data.points, site, "observations.points", "well", reading)
+    states = [build_state(each, n, site, reading) for n, each in enumerate(settings.state, 1)]
+    synthetic = not settings.has_data
     tested = None
     if data.permeabilities:
-        tested = read_permeabilities(data.permeabilities, site, reading, synthetic=not measured)
+        tested = read_permeabilities(data.permeabilities, site, reading, synthetic=synthetic)
     model = Darcy(
         site,
         kappa,
         measured.wells if measured else points,
         discharges=[each.boundary for each in data.fluxes or []],
         permeabilities=tested.tests if tested else None,
+        states=[each.state for each in states],
         nodes=solver.nodes,
         solver=solver.kind,
         corrections=solver.corrections,
     )
-    truth = 1.0 if data.truth is None and not measured else data.truth
-    posterior = Posterior(
-        model, prior, _likelihood(data, measured, tested), truth=truth, seed=settings.seed
-    )
+    truth = 1.0 if data.truth is None and synthetic else data.truth
+    noises = _likelihood(data, model, measured, tested, states)
+    posterior = Posterior(model, prior, noises, truth=truth, seed=settings.seed)
+    changes = {"field": field_section, "prior": prior_section, "state": [s.stored for s in states]}
     return Problem(
         posterior=posterior,
         predictions=_predictions(settings.predictions, posterior, reading),
-        resolved=resolved.model_copy(update={"field": field_section, "prior": prior_section}),
+        resolved=resolved.model_copy(update=changes),
+        copies=reading.copies,
         accounts=reading.accounts,
         notes=reading.notes,
         data_warnings=boundary_warnings(settings, site, measured) + reading.warnings,
@@ -120,20 +129,29 @@ def _own_problem(settings: Settings) -> Problem:
 
 
 def _likelihood(
-    data: ObservationsSection, measured: Observations | None, tested: Permeabilities | None
+    data: ObservationsSection,
+    model: Darcy,
+    measured: Observations | None,
+    tested: Permeabilities | None,
+    states: list[BuiltState],
 ) -> list[Noise]:
-    """The noise of heads, discharges and permeabilities. They share their degrees of freedom."""
+    """The noise of heads, discharges, permeabilities and states. They share any degrees."""
     kind: Any = GaussianNoise
     if data.likelihood == "student-t":
         kind = partial(StudentTNoise, degrees=build_value(data.freedom))
-    heads = {"head": measured.heads, "sd": measured.sd} if measured else None
-    noises = [kind(heads, build_value(data.noise))]
+    usual = build_value(data.noise)
+
+    def of_levels(found: Observations | None, own: Any = None) -> Noise:
+        table = {"head": found.heads, "sd": found.sd} if found else None
+        return kind(table, usual if own is None else build_value(own))
+
+    noises = [of_levels(measured)] if model.wells else []
     if data.fluxes:
         discharges = [each.discharge for each in data.fluxes] if measured else None
         noises.append(kind(discharges, [each.sd for each in data.fluxes]))
     if tested:
         noises.append(kind(tested.log_kappa, tested.sd))
-    return noises
+    return noises + [of_levels(s.measured, s.stored.noise) for s in states if s.state.points]
 
 
 def _predictions(
@@ -143,6 +161,8 @@ def _predictions(
     predictions = Predictions(
         build_points(section.points or [], site, "predictions.points", "point", reading),
         [load_own("predictions.functions", each) for each in section.functions or []],
+        paths=build_points(section.paths or [], site, "predictions.paths", "start", reading),
+        capture=section.capture or (),
         level=section.level,
         grid=section.grid,
         solves=section.solves,

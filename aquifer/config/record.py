@@ -9,17 +9,18 @@ from aquifer.base import InputError
 from aquifer.config.inputs import Inputs
 from aquifer.config.problem import Problem
 from aquifer.config.readers.outlines import geojson_text
-from aquifer.config.schema.data import NamedPoint, PermeabilitySection
+from aquifer.config.schema.data import PermeabilitySection
 from aquifer.config.schema.prior import OBJECT
 from aquifer.config.settings import plain_table, settings_from, with_key
+from aquifer.config.states import named_points
 from aquifer.config.texts import resolved_text
 from aquifer.estimation.plan import Plan
 from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.posterior import Posterior
 from aquifer.priors.zones import Zones
 from aquifer.sampling.kernels.nuts import DOUBLINGS
-from aquifer.site.points import Points
 from aquifer.storage.formats import OBSERVATIONS
+from aquifer.storage.layout import by_kind
 from aquifer.storage.provenance import Origin
 from stein_cf.io import using_contents
 
@@ -62,12 +63,18 @@ def record_objects(posterior: Posterior, plan: Plan) -> Origin:
             "max_solves": stopping.max_solves,
         },
         "predictions": {
-            "points": [each.model_dump() for each in _named_points(wanted.points)] or None,
+            "points": [each.model_dump() for each in named_points(wanted.points)] or None,
             "functions": [own.function for own in wanted.functions.values()] or None,
             "level": wanted.level,
             "grid": wanted.grid,
             "solves": wanted.solves,
             **({"folds": wanted.folds} if wanted.folds else {}),
+            **(
+                {"paths": [p.model_dump() for p in named_points(wanted.paths)]}
+                if wanted.paths
+                else {}
+            ),
+            **({"capture": list(wanted.capture)} if wanted.capture else {}),
         },
     }
     settings = settings_from(table, None, {})
@@ -78,7 +85,7 @@ def _stored_texts(inputs: Inputs, problem: Problem) -> dict[str, str]:
     """The experiment's text, pointed at the result's own copies of its files, and those copies."""
     settings = with_key(problem.resolved, "sampler", inputs.settings.sampler)
     posterior, wanted = problem.posterior, problem.predictions
-    texts: dict[str, str] = {}
+    texts = dict(problem.copies)
     changes: dict[str, Any] = {}
 
     def copy_of(source: Source | None, name: str) -> str:
@@ -117,7 +124,9 @@ def _stored_texts(inputs: Inputs, problem: Problem) -> dict[str, str]:
         ]
     projected = posterior.darcy and posterior.darcy.site.crs
     if isinstance(settings.predictions.points, str) or (projected and wanted.points):
-        changes["predictions.points"] = _named_points(wanted.points)
+        changes["predictions.points"] = named_points(wanted.points)
+    if wanted.paths:
+        changes["predictions.paths"] = named_points(wanted.paths)
     for key, value in changes.items():
         settings = with_key(settings, key, value)
     text = resolved_text(settings, posterior.dimension)
@@ -141,22 +150,19 @@ def _data_keys(problem: Problem, model: Darcy) -> dict[str, Any]:
     if data.likelihood == "student-t":
         changes["observations.degrees"] = data.freedom
     if isinstance(data.points, str) or (model.site.crs and data.points):
-        changes["observations.points"] = _named_points(model.wells)
+        changes["observations.points"] = named_points(model.wells)
     if model.tests:
-        count = len(model.tests)
-        values = problem.posterior.observed[-count:].tolist() if data.file else [None] * count
-        sds = problem.posterior.joint_likelihood.sd[-count:].tolist()
+        posterior = problem.posterior
+        values = by_kind(model, posterior.observed)["log_kappa"].tolist()
+        if not problem.resolved.has_data:
+            values = [None] * len(values)
+        sds = by_kind(model, posterior.joint_likelihood.sd)["log_kappa"].tolist()
         changes["observations.permeabilities"] = [
             PermeabilitySection(**dict(point), log_kappa=value, log_sd=sd)
-            for point, value, sd in zip(_named_points(model.tests), values, sds, strict=True)
+            for point, value, sd in zip(named_points(model.tests), values, sds, strict=True)
         ]
     return changes
 
 
 def _names_a_file(given: Any) -> bool:
     return isinstance(given, str) or any(isinstance(each, str) for each in given)
-
-
-def _named_points(points: Points) -> list[NamedPoint]:
-    rows = zip(points.names, points.coordinates.tolist(), strict=True)
-    return [NamedPoint(name=name, x=x, y=y) for name, (x, y) in rows]

@@ -22,11 +22,14 @@ from aquifer.priors.geostatistics.covariance import is_model
 from aquifer.storage.formats import FORMAT_VERSION, check_version
 from stein_cf.io import read_text
 
+VARYING_KEYS = ("flow.bottom", "flow.top", "sources.recharge", "field.mean")
 # The keys at which text is the name of a file; and those at which it may be "file.py:name".
 FILE_KEYS = (
     *("domain.outline", "domain.holes", "boundary.region", "sources.wells"),
     *("observations.file", "observations.points", "observations.permeabilities"),
     *("predictions.points", "field.points", "field.zones"),
+    *("boundary.line", "boundary.area", "state.file", "state.points", "predictions.paths"),
+    *(f"{key}{part}" for key in VARYING_KEYS for part in ("", ".file", ".zones")),
 )
 CODE_KEYS = ("posterior", "field.basis", "field.covariance", "prior.kind", "predictions.functions")
 TITLE_KEYS = re.compile(r"observations\.(sheet|columns\.\w+)")
@@ -158,10 +161,9 @@ def with_files(value: Any, change: Callable[[str, str], str], key: str = "") -> 
     if isinstance(value, str) and key in CODE_KEYS and IN_FILE.fullmatch(value):
         name, _, function = value.rpartition(":")
         return change(str(Path(name)), f":{function}")
-    named = (
-        isinstance(value, str) and value and re.sub(r"(?<=^boundary\.).+\.", "", key) in FILE_KEYS
-    )
-    if not named or WKT.match(value):
+    key = re.sub(r"^(boundary|state)\..+\.", r"\1.", key)
+    named = isinstance(value, str) and value and key in FILE_KEYS
+    if not named or WKT.match(value) or (key, value) == ("boundary.area", "all"):
         return value
     name, picks = split_picks(value)
     return change(str(Path(name)), picks)
@@ -183,8 +185,8 @@ def override(table: dict[str, Any], key: str, value: Any) -> None:
             inner = next((each for n, each in tables if section in (n, each.get("name"))), None)
             if inner is None:
                 raise InputError(f"cannot set {key}: nothing there is named or numbered {section}")
-    if isinstance(inner, list) and sections == ["boundary"]:
-        raise InputError(f"cannot set {key}: say which boundary, as in boundary.1.{name}")
+    if isinstance(inner, list) and sections in (["boundary"], ["state"]):
+        raise InputError(f"cannot set {key}: say which {sections[0]}, as in {sections[0]}.1.{name}")
     if not isinstance(inner, dict):
         raise InputError(f"cannot set {key}: {sections[-1]} is not a section")
     inner[name] = _plain(value)

@@ -1,15 +1,25 @@
-"""From [domain], [[boundary]] and [sources] to a site; and from keys to points on it."""
+"""From [domain], [flow], [[boundary]] and [sources] to a site; and from keys to points on it."""
 
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import shapely
 
 from aquifer._support.units import length_unit
-from aquifer.base import Array
-from aquifer.config.prior import build_value
+from aquifer.base import Array, InputError
+from aquifer.config.readers.lines import read_line
 from aquifer.config.readers.observations import Observations, Survey
-from aquifer.config.readers.outlines import Drawn, one_polygon, polygons, read_drawn, read_region
+from aquifer.config.readers.outlines import (
+    Drawn,
+    one_polygon,
+    polygons,
+    read_drawn,
+    read_region,
+    read_zones,
+    written_out,
+)
 from aquifer.config.readers.reading import Reading
 from aquifer.config.readers.tables import read_points, read_wells
 from aquifer.config.schema.data import NamedPoint
@@ -17,15 +27,18 @@ from aquifer.config.schema.experiment import Settings
 from aquifer.config.schema.site import (
     REFERENCE_BOUNDARIES,
     BoundarySection,
+    Column,
     DomainSection,
     WellSection,
 )
 from aquifer.config.settings import with_key
-from aquifer.site.boundaries import Boundary, FixedFlux, FixedHead, River
+from aquifer.config.varying import build_value, build_varying
+from aquifer.site.boundaries import PLACES, Boundary, Drain, FixedFlux, FixedHead, River
 from aquifer.site.crs import DEGREES, could_be_degrees, crs_name, is_geographic
 from aquifer.site.domain import Domain
 from aquifer.site.points import Points, name_points
 from aquifer.site.shapes.outline import checked_domain
+from aquifer.site.shapes.zones import as_zone
 from aquifer.site.site import Site
 from aquifer.site.wells import Well, check_wells
 
@@ -55,7 +68,7 @@ def read_domain(section: DomainSection, reading: Reading, survey: Survey | None)
 def build_site(
     settings: Settings, reading: Reading | None = None, survey: Survey | None = None
 ) -> tuple[Site, Settings]:
-    """Also the settings with every name filled in, and with regions and wells as they were read."""
+    """Also the settings with every name, and with all that was read from files."""
     reading = reading or new_reading(settings)
     outline, *holes = read_domain(settings.domain, reading, survey)
     sections = [
@@ -74,14 +87,24 @@ def build_site(
         ]
         places = [f"sources.wells.{number}" for number in range(1, len(wells) + 1)]
         rates = [each.rate for each in given]
-    check_wells(Domain([outline, *holes]), wells, places)  # The site would not know their places.
+    domain = Domain([outline, *holes])
+    check_wells(domain, wells, places)  # The site would not know their places.
+
+    varying = {}
+    for key in ("sources.recharge", "flow.bottom", "flow.top"):
+        varying[key.partition(".")[2]], stored = build_varying(
+            attrgetter(key)(settings), key, domain, reading
+        )
+        settings = with_key(settings, key, stored)
 
     site = Site(
         outline,
         list(map(_boundary, sections)),
         holes=holes,
         wells=wells,
-        recharge=build_value(settings.sources.recharge),
+        **varying,
+        porosity=build_value(settings.flow.porosity),
+        thickness=build_value(settings.flow.thickness),
         crs=reading.working,
         units=(survey.units if survey else {}) | reading.known_units,
     )
@@ -142,17 +165,37 @@ def _beyond(heads: Array, site: Site) -> bool:
 
 
 def _resolve_boundary(section: BoundarySection, number: int, reading: Reading) -> BoundarySection:
-    region = None if section.region is None else read_region(section.region, reading)
-    return section.model_copy(
-        update={"name": section.name or f"boundary_{number}", "region": region}
-    )
+    name = section.name or f"boundary_{number}"
+    changes: dict[str, Any] = {"name": name}
+    if section.region is not None:
+        changes["region"] = read_region(section.region, reading)
+    if section.line is not None:
+        columns = {key: each.column for key, each in section if isinstance(each, Column)}
+        line, levels = read_line(section.line, f"the line of {name}", columns, reading)
+        changes |= {"line": written_out(line), **levels}
+    if section.area is not None and section.area != "all":
+        if isinstance(section.area, list) and len(section.area) < 2:
+            raise InputError(f"the area of {name} must be a polygon, or two corners of a box")
+        parts = read_zones([section.area], reading, f"the area of {name}")
+        whole = shapely.union_all([as_zone(f"the area of {name}", part) for part in parts])
+        changes["area"] = written_out(whole)
+    return section.model_copy(update=changes)
 
 
 def _boundary(section: BoundarySection) -> Boundary:
-    where = section.model_dump(include={"edges", "hole", "region", "name", "closed"})
-    values = list(map(build_value, section.values))
+    """From a resolved section, in which text is WKT."""
+    where = section.model_dump(include={*PLACES, "name", "closed"})
+    for key in ("line", "area"):
+        if isinstance(where[key], str) and where[key] != "all":
+            where[key] = shapely.from_wkt(where[key])
+    values = build_value(section.values)
     if section.head is None:
         return FixedFlux(flux=values, **where)
     if section.conductance is None:
         return FixedHead(head=values, **where)
-    return River(head=values, conductance=build_value(section.conductance), **where)
+    conductance = build_value(section.conductance)
+    if section.drain:
+        return Drain(head=values, conductance=conductance, **where)
+    return River(
+        head=values, conductance=conductance, bed=build_value(section.beds) or None, **where
+    )

@@ -15,8 +15,7 @@ def resolved_text(settings: Settings, dimension: int) -> str:
     """The settings with every default written out, so that no later default changes them."""
     table = settings.model_dump(exclude_none=True)
     table["sampler"]["draws"] = settings.sampler.draw_count(dimension)
-    if not table["units"]:
-        del table["units"]
+    table = {key: value for key, value in table.items() if value not in ({}, [])}
     if settings.posterior is not None:
         table = {key: value for key, value in table.items() if key not in POSTERIOR_SECTIONS}
     else:
@@ -45,11 +44,12 @@ def template_text() -> str:
     for key, info in keys():
         section, _, name = key.rpartition(".")
         if section != current:
-            lines += ["", "[[boundary]]" if section == "boundary" else f"[{section}]"]
+            titles = {"boundary": "[[boundary]]", "state": "# [[state]]"}
+            lines += ["", titles.get(section, f"[{section}]")]
             current = section
         default = getattr(boundary, name) if section == "boundary" else info.default
         # Keys that only some priors read are left off, so that changing one line swaps the prior.
-        off = default is None or (section in ("field", "prior") and name != "basis")
+        off = default in (None, {}) or (section in ("field", "prior") and name != "basis")
         entry = f"{name} = {toml_value(info.examples[0] if info.examples else default)}"
         if off:
             entry = f"# {entry}"

@@ -11,6 +11,8 @@ from aquifer.inversion.model import predict_or_nan
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.peaks import Peak, find_peaks
 from aquifer.sampling.target import State
+from aquifer.site.points import even_wells
+from aquifer.site.properties.property import as_property
 from aquifer.site.values import is_prior
 from stein_cf.base import listed
 
@@ -47,7 +49,8 @@ def fit_warnings(posterior: Posterior, mode: State, best_draw: Array, sd: Array)
     if pressed:
         remedy = "That bound is the likely cause. Otherwise, check the data, or raise "
     worst = int(np.argmax(misfit))
-    if (model := posterior.darcy) and worst >= len(model.wells) + len(model.gauges):
+    model = posterior.darcy
+    if model and worst - len(model.wells) - len(model.gauges) in range(len(model.tests or ())):
         remedy += (
             "the permeabilities' errors, since a test sees finer detail than the field has. To let "
             "them set the field's level, give field.mean a prior"
@@ -110,9 +113,15 @@ def peak_warnings(
 def scale_remarks(posterior: Posterior, draws: Array) -> Remarks:
     """Heads stay the same if kappa, the sources and the conductances are all doubled."""
     model = posterior.darcy
-    if not model or model.site.is_unit_square or len(model.kinds) > 1 or _has_known_flow(model):
+    if (
+        not model
+        or model.site.is_unit_square
+        or model.gauges
+        or model.tests
+        or _has_known_flow(model)
+    ):
         return Remarks()
-    field = model.field.at(model.points)
+    field = model.field.at(model.points if model.wells else even_wells(model.site).coordinates)
     spread = np.std([field(theta).mean() for theta in draws[:: len(draws) // 200 + 1]])
     text = (
         "Nothing in the data fixes the scale of kappa, since no flow is known: the heads would be "
@@ -168,7 +177,9 @@ def _pressed_bounds(posterior: Posterior, mode: State, sd: Array) -> list[str]:
 def _has_known_flow(model: Darcy) -> bool:
     """A recharge, a rate, a flux or a conductance that is a number, and not 0."""
     site = model.site
-    values = [site.recharge, *(well.rate for well in site.wells)]
+    recharge = as_property(site.recharge)
+    values = [*recharge.numbers[: len(recharge.zones) or 1], *(well.rate for well in site.wells)]
+    values += [rate for state in model.states for rate in state.rates.values()]
     for each in site.boundaries:
         values += each.values if each.kind == "flux" else [getattr(each, "conductance", 0.0)]
     return any(not is_prior(value) and value != 0 for value in values)

@@ -9,6 +9,7 @@ import numpy as np
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, Indices
 from aquifer.estimation.budget import Budget, Reweighting
+from aquifer.estimation.destinations import Destinations, find_destinations
 from aquifer.estimation.quantities import Block, Solved, blocks, solve_all
 from aquifer.estimation.refinement import GOLDEN
 from aquifer.estimation.request import FEWEST_SOLVES, Predictions
@@ -54,6 +55,7 @@ class Predicted:
     names: dict[str, list[str]] = field(default_factory=dict)
     values: dict[str, Array] = field(default_factory=dict)
     balance: WaterBalance | None = None
+    destinations: Destinations = field(default_factory=Destinations)
     warnings: list[str] = field(default_factory=list)
 
 
@@ -70,11 +72,17 @@ def predict(
     most = min(wanted.solves, MOST_HELD // model.nodes) if model else wanted.solves
     every = -(-length // (chains.stride * max(most // count, FEWEST_SOLVES)))
     thinned = _Thinned(posterior, chains, weights, every, wanted.level)
-    if model:
-        return _predict_flow(posterior, model, wanted, thinned, map_tasks)
-    outputs = chains.outputs[:, ::every]  # The model's predictions came with the draws.
-    (fit,) = thinned.summarise(iter([(outputs, thinned.budget(outputs))]))
-    return Predicted(thinned.kept, {"fit": fit})
+
+    def fitted(first: int) -> Columns:
+        outputs = chains.outputs[:, ::every, first:]  # The model's predictions came with the draws.
+        return next(thinned.summarise(iter([(outputs, thinned.budget(outputs))])))
+
+    if not model:
+        return Predicted(thinned.kept, {"fit": fitted(0)})
+    predicted = _predict_flow(posterior, model, wanted, thinned, map_tasks)
+    if predicted and "reading" in model.kinds:
+        predicted.columns["reading fit"] = fitted(-model.kinds["reading"])
+    return predicted
 
 
 class _Thinned:
@@ -122,7 +130,8 @@ def _predict_flow(
 
     failures = {name: why for s in (solved, fine, true) if s for name, why in s.failures.items()}
     own = {name: values for name, values in solved.own.items() if name not in failures}
-    parts = list(blocks(model, unknowns, wanted, lay_grid(model.site, wanted.grid), own))
+    grid = lay_grid(model.site, wanted.grid)
+    parts = list(blocks(model, unknowns, wanted, grid, own))
     names: dict[str, list[str]] = defaultdict(list)
     values: dict[str, list[Array]] = defaultdict(list)
 
@@ -149,13 +158,18 @@ def _predict_flow(
     if "head" in values:
         heads = values["head"][0].reshape(len(draws), -1)
         summaries["head"] |= _noisy_interval(posterior, draws, heads, wanted.level)
+    ends = find_destinations(solved, true, thinned.draws, wanted, grid, map_tasks)
+    if ends.values is not None:
+        names["capture"], values["capture"] = ends.names, [ends.values]
+        summaries["capture"] = ends.columns
     return Predicted(
         kept=thinned.kept,
         columns=summaries,
         names=dict(names),
         values={kind: np.concatenate(found, axis=-1) for kind, found in values.items()},
         balance=balance,
-        warnings=warnings,
+        destinations=ends,
+        warnings=[*warnings, *solved.dry_warnings(), *ends.warnings],
     )
 
 

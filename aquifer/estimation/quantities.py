@@ -17,6 +17,8 @@ from aquifer.inversion.flow import Flow, Flows, FlowSolver, unknown_values
 from aquifer.inversion.posterior import Posterior
 from aquifer.priors.unknowns import Unknown
 from aquifer.site.grid import Grid
+from aquifer.site.values import typical
+from stein_cf.base import listed
 
 BLOCK = 3000  # Points whose values at every draw are held at a time.
 MOST_OWN_VALUES = 1000  # From one function.
@@ -72,7 +74,7 @@ def checked_predictions(posterior: Posterior, wanted: Predictions) -> Prediction
     """
     model = posterior.darcy
     if not model:
-        if wanted.points or wanted.functions:
+        if wanted.points or wanted.functions or wanted.paths or wanted.capture:
             raise InputError(
                 "predictions at points, or by functions of the flow, need a Darcy model. For your "
                 "own, pass any function of the draws to stein_cf.estimate"
@@ -82,6 +84,18 @@ def checked_predictions(posterior: Posterior, wanted: Predictions) -> Prediction
     wanted.points, wanted.notes = wanted.points.taken_in(
         model.site, "the predictions' points", "point"
     )
+    wanted.paths, moved = wanted.paths.taken_in(model.site, "the paths' starts", "start")
+    wanted.notes = wanted.notes + moved
+    if wanted.paths:
+        model.site.layer.check_pores()
+    rates = dict(zip(model.site.source_names[1:], model.site.wells, strict=True))
+    for name in wanted.capture:
+        if name not in rates or typical(rates[name].rate) >= 0:
+            pumped = [other for other, well in rates.items() if typical(well.rate) < 0]
+            raise InputError(
+                f"predictions.capture names {name!r}, which is no pumped well; there are "
+                f"{listed(pumped, 10) or 'none'}"
+            )
     if wanted.functions:  # A draw from the user's own prior takes seconds, so only if needed.
         theta = np.median(posterior.joint_prior.draw(np.random.default_rng(0), 9), axis=0)
         failures = solve_all(model, posterior.unknowns, wanted.functions, theta[None]).failures
@@ -112,7 +126,11 @@ def blocks(
     for name, values in own.items():
         labels = [name] if values.ndim == 1 else [f"{name}[{n}]" for n in range(values.shape[1])]
         yield Block("function", labels, partial(_own_values, name))
-    yield Block("fit", [], partial(Solved.heads, points=model.points))
+    if wanted.paths:
+        starts = wanted.paths.coordinates
+        yield Block("travel_time", list(wanted.paths.names), lambda s: s.tracks(starts).times)
+    if model.wells:
+        yield Block("fit", [], partial(Solved.heads, points=model.points))
     for points in np.array_split(grid.points, -(-len(grid.points) // BLOCK)):
         yield Block("head map", [], partial(Solved.heads, points=points))
         yield Block("log_kappa map", [], partial(Solved.log_kappa, points=points))

@@ -9,12 +9,14 @@ from aquifer.base import InputError
 from aquifer.inversion.flow import Flow
 from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
 from aquifer.site.points import as_points
+from aquifer.site.wells import MOST_WELLS
 from stein_cf.display import Displayed, TextTable
 
 MOST_FUNCTIONS = 50
 FEWEST_SOLVES = 20  # Fewer draws give no interval worth the name.
 MOST_SOLVES = 100_000
 MOST_FOLDS = 200
+MOST_PATHS = 200
 
 
 class Predictions(Displayed):
@@ -28,6 +30,11 @@ class Predictions(Displayed):
     functions
         Each takes the `Flow` of one draw, and gives a number or a row of up to 1000. It may use
         plain numpy.
+    paths
+        Where path lines start, in any form that `points` takes. Each gives a travel time, and the
+        probability of each place where it may end. The site needs a porosity.
+    capture
+        The names of pumped wells. Each gets a map of the probability that water there reaches it.
     level
         The probability of the central credible intervals.
     grid
@@ -51,6 +58,8 @@ class Predictions(Displayed):
         points: Any = None,
         functions: Sequence[Callable[[Flow], Any] | Own] = (),
         *,
+        paths: Any = None,
+        capture: Sequence[str] = (),
         level: float = 0.9,
         grid: int | None = None,
         solves: int = 1000,
@@ -61,6 +70,11 @@ class Predictions(Displayed):
         )
         self.notes: list[str] = []  # Of any that were moved onto the site.
         check_distinct(self.points.names, "of the predictions' points")
+        self.paths = as_points("the paths' starts", [] if paths is None else paths, "start")
+        check_distinct(self.paths.names, "of the paths' starts")
+        self.capture = tuple(dict.fromkeys(map(str, as_list("capture", capture, MOST_WELLS))))
+        if len(self.paths) > MOST_PATHS:
+            raise InputError(f"there are {len(self.paths)} paths; the limit is {MOST_PATHS}")
         listed = as_list("functions", functions, MOST_FUNCTIONS)
         owns = [as_own("a prediction's function", each) for each in listed]
         names = [
@@ -76,7 +90,7 @@ class Predictions(Displayed):
         self.folds = None if folds is None else as_count("folds", folds, 2, MOST_FOLDS)
         if 0 < self.solves < FEWEST_SOLVES:
             raise InputError(f"solves must be 0 or at least {FEWEST_SOLVES}, not {solves}")
-        if not self.solves and (self.points or self.functions):
+        if not self.solves and (self.points or self.functions or self.paths or self.capture):
             raise InputError("to predict at points, or by functions, solves must be above 0")
 
     def _table(self) -> TextTable:

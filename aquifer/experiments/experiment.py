@@ -143,7 +143,8 @@ class Experiment(Displayed):
     @property
     def observed(self) -> Array:
         """The heads observed at `points`."""
-        return self.posterior.observed[: next(iter(self.posterior.forward.kinds.values()))]
+        model = self.posterior.darcy
+        return self.posterior.observed[: len(model.wells) if model else None]
 
     def heads(self, theta: ArrayLike) -> Array:
         """The heads at `points`. Differentiable once, through autograd.

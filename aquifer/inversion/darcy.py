@@ -201,6 +201,12 @@ class Darcy(Displayed):
         pairs = zip(("head", "discharge", "log_kappa", "reading"), counts, strict=True)
         return {kind: count for kind, count in pairs if count}
 
+    @property
+    def part_sizes(self) -> list[int]:
+        """Of the runs of predictions that may each have a model of noise: by kind, and by state."""
+        own = [count for kind, count in self.kinds.items() if kind != "reading"]
+        return own + [len(state.points) for state in self.states if state.points]
+
     @cached_property
     def prediction_range(self) -> float:
         """By the maximum principle, fixed heads alone keep every head between theirs."""

@@ -21,6 +21,7 @@ from stein_cf.arguments import check_choice
 from stein_cf.base import listed
 
 MOST_READERS = 256  # A user's function asks for the same few places at every draw.
+MOST_TRACKED = 200_000  # Particles and nodes, over the flows that are tracked together: 150 MB.
 DRAWS_IN_STATES = 50  # Solved again in each further state, to look for dry wells.
 DRY = 1.5  # The depth of water below which a well is dry, in widths of the smoothing.
 
@@ -51,10 +52,17 @@ class FlowSolver:
             return self.scheme.failed_flow()
 
     def track(self, draws: Array, flows: NodalFlow, starts: Array, **options: bool) -> Tracks:
-        """As `Tracker.track`, for the flows of (n, d) draws."""
-        log_kappa = np.array(list(map(self._log_kappa, draws)))
-        pores = np.array([self.values.pores(theta).prod() for theta in draws])
-        return self.tracker.track(flows, log_kappa, pores, starts, **options)
+        """As `Tracker.track`, for the flows of (n, d) draws. Paths are kept for one batch only."""
+        size = max(MOST_TRACKED // (len(starts) + len(self.scheme.points)), 1)
+        batches = []
+        for first in range(0, len(draws), size):
+            own = draws[first : first + size]
+            log_kappa = np.array(list(map(self._log_kappa, own)))
+            pores = np.array([self.values.pores(theta).prod() for theta in own])
+            rows = flows.rows(slice(first, first + size))
+            batches.append(self.tracker.track(rows, log_kappa, pores, starts, **options))
+        ends, times, _ = zip(*batches, strict=True)
+        return Tracks(np.vstack(ends), np.vstack(times), batches[0].places)
 
     @cached_property
     def tracker(self) -> Tracker:
@@ -195,12 +203,19 @@ class Flows:
     solver: FlowSolver
     draws: Array
     nodal: NodalFlow
+    _tracks: dict[bytes, Tracks] = field(default_factory=dict, init=False)
 
     def heads(self, points: Array) -> Array:
         return self.solver.heads(self.nodal, points)
 
     def log_kappa(self, points: Array) -> Array:
         return np.array(list(map(self.solver.field.at(points), self.draws)))
+
+    def tracks(self, starts: Array) -> Tracks:
+        key = starts.tobytes()
+        if key not in self._tracks:
+            self._tracks[key] = self.solver.track(self.draws, self.nodal, starts)
+        return self._tracks[key]
 
     def sources(self) -> Array:
         """The water that recharge adds in all, and that each well does."""

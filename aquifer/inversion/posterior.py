@@ -99,7 +99,7 @@ class Posterior(Displayed):
         with threadpool_limits(1):
             self.prior, self.forward = _prior_and_model(as_distribution(prior), model)
             first = self.forward.coefficients + len(self.forward.unknowns)
-            sizes = list(self.forward.kinds.values())
+            sizes = self.darcy.part_sizes if self.darcy else list(self.forward.kinds.values())
             self.joint_likelihood = Likelihood(likelihood, sizes, first)
             self.unknowns = [*self.forward.unknowns, *self.joint_likelihood.unknowns]
             self.names = all_names(names, self.forward.coefficients, self.unknowns)

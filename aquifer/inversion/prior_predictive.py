@@ -13,6 +13,7 @@ from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.model import predict_or_nan
 from aquifer.site.dataset import site_dataset
 from aquifer.site.grid import Grid, lay_grid
+from aquifer.site.states import readings_of
 from stein_cf.display import Displayed, TextTable
 
 if TYPE_CHECKING:
@@ -72,6 +73,8 @@ def prior_predictive(
 ) -> PriorDraws:
     darcy = posterior.darcy
     shown = slice(next(iter(posterior.forward.kinds.values())))  # Of a Darcy model, the heads.
+    if darcy and not darcy.wells:
+        shown = slice(-darcy.kinds["reading"], None)
     theta = posterior.joint_prior.draw(rng, as_count("count", count, 1, MOST_DRAWS))
     with np.errstate(all="ignore"):
         heads = np.array([predict_or_nan(posterior.forward, each)[shown] for each in theta])
@@ -99,7 +102,7 @@ def prior_predictive(
     return PriorDraws(
         theta=theta,
         heads=heads,
-        points=darcy.points if darcy else None,
+        points=_places(darcy) if darcy else None,
         observed=observed,
         noise=np.median(noise, axis=0),
         covered=covered,
@@ -108,6 +111,11 @@ def prior_predictive(
         variance_kept=darcy.field.variance_kept if darcy else None,
         warnings=tuple(warnings),
     )
+
+
+def _places(model: Darcy) -> Array:
+    """Of the heads; or with none, of the further states' readings."""
+    return model.points if model.wells else np.array([at for _, _, at in readings_of(model.states)])
 
 
 def _maps(model: Darcy, draws: Array, grid: Grid) -> xr.Dataset:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from aquifer.inversion.model import is_coefficient
 from aquifer.report.table import has_site
+from aquifer.storage.layout import observations_in
 from aquifer.storage.result import Result
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
@@ -18,6 +19,8 @@ KINDS = {
     "head": "head at {}",
     "log_kappa": "log kappa at {}",
     "discharge": "discharge of {}",
+    "travel_time": "travel time from {}",
+    "capture": "chance of the path from {}",
     "function": "{}",
     "unknown": "{}",
     "source": "inflow from {}",
@@ -33,7 +36,7 @@ def prediction_table(result: Result) -> TextTable:
         return _intervals("Credible intervals", list(result.estimates.items()), result)
     found = result.predictions
     rows = [
-        (form.format(name), row)
+        (form.format(name), _chance(row) if kind == "capture" else row)
         for kind, form in KINDS.items()
         for name, row in found.get(kind, {}).items()
         if not is_given(kind, row)
@@ -55,21 +58,30 @@ def prediction_table(result: Result) -> TextTable:
 
 
 def residual_tables(result: Result) -> list[TextTable]:
-    """The wells, worst first, and any measured discharges and permeabilities."""
-    if "fit" not in result.data:
+    """The wells, worst first, and any measured discharges, permeabilities and states."""
+    if not has_fit(result):
         return []
-    given, observed, fit = (
-        result.data[n].to_dataset() for n in ("constant_data", "observed_data", "fit")
-    )
+    given, observed = (result.data[n].to_dataset() for n in ("constant_data", "observed_data"))
     if not has_site(result):
+        fit = result.data["fit"]
         numbered = [[str(at)] for at in range(observed.sizes["observation"])]
         numbers = observed["value"].values, fit["mean"].values, fit["noise"].values
         table = _residuals("The observations that are fitted worst", ["index"], numbered, *numbers)
         return [replace(table, rows=table.rows[:MOST_RESIDUALS])]
-    places = coordinate_texts(np.c_[given["x"], given["y"]], result.data["maps"].to_dataset())
-    wells = [[str(name), *place] for name, place in zip(given["name"].values, places, strict=True)]
-    numbers = observed["head"].values, fit["mean"].values, fit["noise"].values
-    tables = [_residuals("Heads, worst fit first", ["well", "x", "y"], wells, *numbers)]
+    maps = result.data["maps"].to_dataset()
+    tables = []
+    for kind, group, prefix, caption in (
+        ("head", "fit", "", "Heads, worst fit first"),
+        ("reading", "reading_fit", "reading_", "Readings in further states, worst fit first"),
+    ):
+        if kind in observed:
+            words = ["state", "quantity", "name"] if prefix else ["name"]
+            places = coordinate_texts(np.c_[given[f"{prefix}x"], given[f"{prefix}y"]], maps)
+            labels = np.column_stack([*(given[prefix + word].values for word in words), places])
+            fit = result.data[group]
+            numbers = observed[kind].values, fit["mean"].values, fit["noise"].values
+            titles = [*words[:-1], "well", "x", "y"]
+            tables.append(_residuals(caption, titles, labels.tolist(), *numbers))
     if "discharge" in observed:
         names = given["boundary"].values.tolist()
         means = np.array([result.predictions["discharge"][name]["mean"] for name in names])
@@ -77,10 +89,15 @@ def residual_tables(result: Result) -> list[TextTable]:
         tables.append(_residuals("Discharges", ["boundary"], [[name] for name in names], *numbers))
     if "log_kappa" in observed and "loo" in result.data:
         tests = [[name] for name in given["test_name"].values.tolist()]
-        means = np.asarray(result.data["loo/fitted"])[-len(tests) :]
+        is_test = observations_in(result.data)["kind"] == "log_kappa"
+        means = np.asarray(result.data["loo/fitted"])[is_test]
         numbers = observed["log_kappa"].values, means, given["test_sd"].values
         tables.append(_residuals("Measured log kappa", ["test"], tests, *numbers))
     return tables
+
+
+def has_fit(result: Result) -> bool:
+    return "fit" in result.data or "reading_fit" in result.data
 
 
 def coordinate_texts(points: np.ndarray, maps: xr.Dataset) -> list[list[str]]:
@@ -108,6 +125,11 @@ def is_given(kind: str, row: dict[str, Any]) -> bool:
     """Whether this is a flow that the data have no say in. The water balance shows those."""
     is_constant = row["upper"] - row["lower"] <= 1e-9 * abs(row["mean"])
     return kind in ("source", "discharge") and is_constant
+
+
+def _chance(row: dict[str, Any]) -> dict[str, Any]:
+    """Its interval is for the probability, and is rounded to suit its own width."""
+    return row | {"sd": max(row["upper"] - row["lower"], 0.01)}
 
 
 def _intervals(caption: str, rows: list[tuple[str, dict[str, Any]]], result: Result) -> TextTable:

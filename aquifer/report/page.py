@@ -14,6 +14,7 @@ from aquifer.report.comparison_page import comparison_page
 from aquifer.report.flow_tables import (
     balance_table,
     flowing_terms,
+    has_fit,
     prediction_table,
     residual_tables,
 )
@@ -37,11 +38,12 @@ from aquifer.report.table import (
     prior_notes,
     target_note,
 )
+from aquifer.storage.layout import CAPTURE
 from aquifer.storage.result import Result
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
 
-MOST_SHOWN = 6  # Unknowns in the traces and the pair plot.
+MOST_SHOWN = 6  # Unknowns in the traces and the pair plot; and capture zones.
 # The maps in each group share a colour scale.
 FIELDS = {"field_means": ("true", "mean"), "field_sds": ("prior_sd", "sd")}
 DROWNED = 0.25  # A posterior sd under this share of the prior's shows no detail on their scale.
@@ -88,7 +90,8 @@ def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
         "report.html",
         title="Inversion report",
         has_site=has_site(result),
-        is_field_site=has_site(result) and maps.field_name(result) == "transmissivity",
+        is_field_site=has_site(result) and maps.field_name(result) != "log_kappa",
+        kappa=has_site(result) and maps.field_name(result),
         has_scores=has_scores(result),
         checked="on mixing, on the solver" if has_site(result) else "on mixing",
         methods=methods_note(result),
@@ -119,7 +122,7 @@ def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
 def _map_images(result: Result) -> dict[str, dict[str, str]]:
     """One image for each map, so that they can wrap on a narrow screen."""
     drawn: dict[str, list[Axes]] = {
-        part: [] for part in (*FIELDS, "flow", "flow_sd", "fit", "left_out")
+        part: [] for part in (*FIELDS, "flow", "flow_sd", "destinations", "fit", "left_out")
     }
     size = fit.FIT_SIZE
     if has_site(result):
@@ -137,9 +140,14 @@ def _map_images(result: Result) -> dict[str, dict[str, str]]:
         drawn["flow"].append(maps.flow(result, ax=offscreen(large)))
         if "head_sd" in grids:
             drawn["flow_sd"].append(maps.field(result, "head_sd", ax=offscreen(size)))
-    if "fit" in result.data:
+        if "paths" in result.data:
+            drawn["destinations"].append(maps.paths(result, ax=offscreen(size)))
+        for name in [str(each) for each in grids if str(each).startswith(CAPTURE)][:MOST_SHOWN]:
+            drawn["destinations"].append(maps.field(result, name, ax=offscreen(size)))
+    if has_fit(result):
         drawn["fit"].append(maps.residuals(result, ax=offscreen(size)))
-        drawn["fit"].append(fit.fit(result, ax=offscreen(fit.FIT_SIZE)))
+        for quantity in fit.fitted_quantities(result):
+            drawn["fit"].append(fit.fit(result, quantity, ax=offscreen(fit.FIT_SIZE)))
     if "loo" in result.data:
         if has_site(result):
             drawn["left_out"].append(left_out.leverage(result, ax=offscreen(size)))

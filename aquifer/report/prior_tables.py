@@ -19,6 +19,7 @@ from stein_cf.result import with_error
 METHODS = {"psis": "PSIS", "gauss-newton": "Gauss-Newton"}
 LABELS = {
     "head": "{}",
+    "reading": "{}",
     "value": "{}",
     "discharge": "discharge of {}",
     "log_kappa": "log kappa at {}",

@@ -246,8 +246,14 @@ class Site(Domain, Displayed):
         least = TOLERANCE * self.size
         taken = shapely.Polygon()
         for each in reversed(self.boundaries):
-            if each.line is not None and (each.line & self._padded_polygon).length < least:
-                raise InputError(f"the line of {each} is outside the site, or is too short")
+            if (
+                each.line is not None
+                and (each.line & self.polygon.buffer(least / 100)).length < least
+            ):
+                raise InputError(
+                    f"the line of {each} is outside the site, or is too short. For a condition "
+                    "near the edge, give edges or a region"
+                )
             if each.area is not None:
                 if (self.area_of(each) - taken).area < least**2:
                     raise InputError(f"the area of {each} is outside the site, or under later ones")

@@ -16,14 +16,19 @@ EXPERIMENT = "experiment.toml"
 OBSERVATIONS = "observations.csv"
 PREDICTIONS = "predictions.csv"
 RESIDUALS = "residuals.csv"
+READINGS = "state_residuals.csv"
 LEFT_OUT = "left_out.csv"
 KFOLD = "kfold.csv"
 MAP_TABLE = "maps.csv"
-GEOTIFFS = ("head.tif", "head_sd.tif", "log10_transmissivity.tif", "log10_transmissivity_sd.tif")
-TABLES = (OBSERVATIONS, PREDICTIONS, RESIDUALS, LEFT_OUT, KFOLD, MAP_TABLE)
+GEOTIFFS = tuple(
+    f"{name}{part}.tif"
+    for name in ("head", "log10_transmissivity", "log10_conductivity")
+    for part in ("", "_sd")
+)
+TABLES = (OBSERVATIONS, PREDICTIONS, RESIDUALS, READINGS, LEFT_OUT, KFOLD, MAP_TABLE)
 FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES, *GEOTIFFS)
 # Of the user's files, kept as attributes.
-COPIES = re.compile(r"own_\w+\.py|(domain|zones)\.geojson")
+COPIES = re.compile(r"own_\w+\.py|(domain|zones)\.geojson|(\w+_grid|state_\d+)\.csv")
 REPORT = "report.html"
 CHECKPOINT = "checkpoint"
 MANIFEST = "run.json"

@@ -1,5 +1,6 @@
 """The groups of ``posterior.nc``."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -13,19 +14,28 @@ from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 from aquifer.site.dataset import site_dataset, text_array
 from aquifer.site.grid import Grid, lay_grid
+from aquifer.site.states import readings_of
 
 # The name of each map, for the column of the predictions that it shows.
 LOG_KAPPA_MAPS = {"mean": "estimate", "stderr": "stderr", "lower": "lower", "upper": "upper"}
 HEAD_MAPS = LOG_KAPPA_MAPS | {"mc_mean": "mean", "sd": "sd", "truth": "true"}
+CAPTURE = "capture_"  # The name of a well's map starts so.
 FITTED = ("mean", "stderr", "sd", "lower", "upper")
 
 # The axis of each kind of observation, in the order of the likelihood.
-AXES = {"head": "well", "discharge": "gauge", "log_kappa": "test", "value": "observation"}
+AXES = {
+    "head": "well",
+    "discharge": "gauge",
+    "log_kappa": "test",
+    "reading": "reading_number",
+    "value": "observation",
+}
 # The variables of ``constant_data`` that have each kind's names and places.
 LABELS = {
     "head": ("name", "x", "y"),
     "discharge": ("boundary", "", ""),
     "log_kappa": ("test_name", "test_x", "test_y"),
+    "reading": ("reading_name", "reading_x", "reading_y"),
 }
 
 Groups = dict[str, xr.Dataset]
@@ -52,11 +62,18 @@ def result_tree(
         groups["observed_data"] = xr.Dataset({"value": ("observation", posterior.observed)})
         groups["constant_data"] = xr.Dataset({"sd": ("observation", posterior.joint_likelihood.sd)})
     if predicted:
-        fit = {key: predicted.columns["fit"][key] for key in FITTED}
         scales = posterior.joint_likelihood.scales(np.median(draws, axis=0))
-        fit["noise"] = scales[: len(fit["mean"])]
-        axis = "well" if model else "observation"
-        groups["fit"] = xr.Dataset({key: (axis, values) for key, values in fit.items()})
+        for kind, noise in by_kind(posterior.forward, scales).items():
+            if block := {"head": "fit", "value": "fit", "reading": "reading fit"}.get(kind):
+                fit = {key: predicted.columns[block][key] for key in FITTED} | {"noise": noise}
+                columns = {key: (AXES[kind], values) for key, values in fit.items()}
+                groups[block.replace(" ", "_")] = xr.Dataset(columns)
+    if predicted and (lines := predicted.destinations.lines) is not None:
+        axes = ("path_draw", "start", "step")
+        starts = {"start": text_array(predicted.names["travel_time"])}
+        groups["paths"] = xr.Dataset(
+            {"x": (axes, lines[..., 0]), "y": (axes, lines[..., 1])}, starts
+        )
     if predicted and predicted.names:
         groups["predictions"] = _predictions(predicted, len(chains.draws))
     return xr.DataTree.from_dict(groups | further)
@@ -76,10 +93,16 @@ def observations_in(data: xr.DataTree) -> dict[str, np.ndarray]:
         observed = np.asarray(data[f"observed_data/{kind}"])
         count = len(observed)
         name, x, y = LABELS.get(kind, ("", "", ""))
+        names = np.asarray(given.get(name, np.arange(count))).astype(str)
+        if kind == "reading":
+            states = given["reading_state"].values
+            names = np.array(
+                [f"{own} in {state}" for own, state in zip(names, states, strict=True)]
+            )
         parts.append(
             {
                 "kind": np.full(count, kind),
-                "name": np.asarray(given.get(name, np.arange(count))).astype(str),
+                "name": names,
                 "x": np.asarray(given.get(x, np.full(count, np.nan))),
                 "y": np.asarray(given.get(y, np.full(count, np.nan))),
                 "observed": observed,
@@ -112,9 +135,11 @@ def _well_groups(posterior: Posterior, model: Darcy) -> Groups:
     """What was observed, and where."""
     values = by_kind(model, posterior.observed)
     sd = by_kind(model, posterior.joint_likelihood.sd)
-    x, y = model.points.T
-    wells = {"x": x, "y": y, "sd": sd["head"], "name": text_array(model.wells.names)}
-    constant = {name: ("well", column) for name, column in wells.items()}
+    constant = {}
+    if model.wells:
+        x, y = model.points.T
+        wells = {"x": x, "y": y, "sd": sd["head"], "name": text_array(model.wells.names)}
+        constant = {name: ("well", column) for name, column in wells.items()}
     if model.gauges:
         names = text_array(model.site.boundary_names[number] for number in model.gauges)
         constant |= {"boundary": ("gauge", names), "discharge_sd": ("gauge", sd["discharge"])}
@@ -122,6 +147,17 @@ def _well_groups(posterior: Posterior, model: Darcy) -> Groups:
         x, y = model.tests.coordinates.T
         tests = {"x": x, "y": y, "sd": sd["log_kappa"], "name": text_array(model.tests.names)}
         constant |= {f"test_{name}": ("test", column) for name, column in tests.items()}
+    if readings := readings_of(model.states):
+        x, y = np.transpose([place for _, _, place in readings])
+        read = {
+            "state": text_array(state.name for state, _, _ in readings),
+            "quantity": text_array("drawdown" if s.drawdown else "head" for s, _, _ in readings),
+            "name": text_array(name for _, name, _ in readings),
+            "x": x,
+            "y": y,
+            "sd": sd["reading"],
+        }
+        constant |= {f"reading_{key}": (AXES["reading"], column) for key, column in read.items()}
     observed = {kind: (AXES[kind], column) for kind, column in values.items()}
     return {"observed_data": xr.Dataset(observed), "constant_data": xr.Dataset(constant)}
 
@@ -159,4 +195,10 @@ def _maps(
         log_kappa, head = predicted.columns["log_kappa map"], predicted.columns["head map"]
         maps |= {f"log_kappa_{name}": log_kappa[key] for key, name in LOG_KAPPA_MAPS.items()}
         maps |= {f"head_{name}": head[key] for key, name in HEAD_MAPS.items() if key in head}
-    return grid.dataset(maps)
+    found = grid.dataset(maps)
+    for well, chances in (predicted.destinations.maps if predicted else {}).items():
+        name = CAPTURE + re.sub(r"\W", "_", well)
+        while name in found:
+            name += "_"
+        found[name] = grid.dataset({name: chances})[name].assign_attrs(well=well)
+    return found

@@ -9,9 +9,8 @@ import xarray as xr
 
 from aquifer.site.crs import LOCAL, grid_mapping, has_gis
 from aquifer.site.grid import is_unit_square
-from aquifer.storage.formats import GEOTIFFS
+from aquifer.storage.layout import CAPTURE
 
-QUANTITIES = {"log_kappa": "natural logarithm of the transmissivity", "head": "hydraulic head"}
 STATISTICS = {
     "": "for the mean of the unknowns",
     "estimate": "posterior mean by control functionals",
@@ -35,6 +34,10 @@ def head_unit(site: Mapping[Any, str]) -> str | None:
     return site.get("head_unit") or (None if "crs" in site else site.get("length_unit"))
 
 
+def kappa_word(site: Mapping[Any, str]) -> str:
+    return "conductivity" if site.get("flow") == "unconfined" else "transmissivity"
+
+
 def cf_maps(data: xr.DataTree) -> xr.Dataset:
     """The maps, with the attributes by which a program knows what and where they are."""
     maps = data["maps"].to_dataset().copy()
@@ -51,14 +54,22 @@ def cf_maps(data: xr.DataTree) -> xr.Dataset:
     # GDAL takes such an X axis for a longitude, and subtracts 360. The standard name is enough.
     if maps["x"].min() > 180 and maps["x"].max() <= 540 and site.get("length_unit") != "m":
         del maps["x"].attrs["axis"]
+    quantities = {
+        "log_kappa": f"natural logarithm of the {kappa_word(site)}",
+        "head": "hydraulic head",
+    }
     for name, values in maps.items():
+        if "crs" in site:
+            values.attrs = values.attrs | {"grid_mapping": "crs"}
+        if str(name).startswith(CAPTURE):
+            meaning = f"probability of reaching the well {values.attrs['well']}"
+            values.attrs = values.attrs | {"long_name": meaning, "units": "1"}
+            continue
         quantity = "head" if str(name).startswith("head") else "log_kappa"
         statistic = str(name).removeprefix(quantity).strip("_")
-        values.attrs = {"long_name": f"{QUANTITIES[quantity]}, {STATISTICS[statistic]}"}
+        values.attrs["long_name"] = f"{quantities[quantity]}, {STATISTICS[statistic]}"
         if unit := (head_unit(site) if quantity == "head" else "1"):
             values.attrs["units"] = unit
-        if "crs" in site:
-            values.attrs["grid_mapping"] = "crs"
     if "crs" in site:
         maps["crs"] = xr.DataArray(np.int32(0), attrs=grid_mapping(site["crs"]))
     return maps.assign_attrs(
@@ -74,12 +85,12 @@ def geotiffs(data: xr.DataTree) -> dict[str, bytes]:
         return {}
     from rasterio import Affine, MemoryFile
 
-    head, head_sd, log10, log10_sd = GEOTIFFS
+    log10 = f"log10_{kappa_word(site_attributes(data))}"
     layers = {
-        head: maps.get("head_estimate", maps["head"]),
-        head_sd: maps.get("head_sd"),
-        log10: maps.get("log_kappa_estimate", maps["log_kappa_mean"]) / np.log(10),
-        log10_sd: maps["log_kappa_sd"] / np.log(10),
+        "head.tif": maps.get("head_estimate", maps["head"]),
+        "head_sd.tif": maps.get("head_sd"),
+        f"{log10}.tif": maps.get("log_kappa_estimate", maps["log_kappa_mean"]) / np.log(10),
+        f"{log10}_sd.tif": maps["log_kappa_sd"] / np.log(10),
     }
     # Each point of the grid is the centre of a pixel, and the rows run from north to south.
     width, height = x[1] - x[0], y[1] - y[0]

@@ -20,7 +20,7 @@ from stein_cf.io import read_text
 MOST_RUNS = 100_000
 DRAWS = "sampler.draws"
 # The keys that hold further keys. A table at any other is a value, such as a prior on a number.
-SECTIONS = re.compile(r"[^.]+|boundary\.[^.]+|sources\.wells(\.[^.]+)?")
+SECTIONS = re.compile(r"[^.]+|(boundary|state)\.[^.]+|sources\.wells(\.[^.]+)?")
 
 
 @dataclass(frozen=True)

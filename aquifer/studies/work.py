@@ -124,7 +124,11 @@ def _record(task: Task, order: Order) -> Record:
     if order.mapped and "maps" in result.data:
         maps = result.data["maps"].to_dataset()[["log_kappa_mean", "log_kappa_sd"]]
         record["maps"] = maps.round(6).to_dict()
-        record["data"] = sha256(np.float32(experiment.observed).tobytes())
+        record["data"] = sha256(
+            np.float32(
+                experiment.observed if len(experiment.observed) else experiment.posterior.observed
+            ).tobytes()
+        )
     return record
 
 

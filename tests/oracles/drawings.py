@@ -49,9 +49,7 @@ def random_site(seed):
             start = shapely.get_coordinates(slipped(lines[0].interpolate(0.2)))[0]
         z = np.r_[0, np.cumsum(steps)] * 1.5 / count
         lines.append(shapely.LineString(start + np.c_[z.real, z.imag]))
-    if rng.random() < 0.3:  # Along the outline, or along a zone's edge.
-        lines.append(slipped(shapely.LineString(outline[1:4])))
-    if zones and rng.random() < 0.3:
+    if zones and rng.random() < 0.3 and polygon.contains_properly(zones[-1]):  # Along its edge.
         edge = shapely.get_parts(zones[-1])[0].exterior
         lines.append(slipped(shapely.LineString(edge.coords[:3])))
     idle = [aq.FixedFlux(line=line, flux=0, name=f"line {n}") for n, line in enumerate(lines)]

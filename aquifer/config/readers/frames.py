@@ -1,4 +1,4 @@
-"""DataFrames and shapely's geometries, given in place of files.
+"""DataFrames, DataArrays and shapely's geometries, given in place of files.
 
 Each becomes the contents of a file, so that it is read, hashed and stored as any other is.
 """
@@ -23,6 +23,8 @@ def as_files(overrides: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any]
             return [named(each) for each in value]
         if hasattr(value, "__geo_interface__"):
             text, suffix = _geojson(value), "geojson"
+        elif hasattr(value, "dims") and hasattr(value, "to_dataframe"):  # A DataArray.
+            text, suffix = _csv(value.to_dataframe("value").reset_index()), "csv"
         elif hasattr(value, "columns") and not callable(value):
             text, suffix = _csv(value), "csv"
         else:

@@ -56,7 +56,9 @@ class Survey:
     def units(self) -> dict[str, str]:
         """Those of "length" and "head" that its titles state."""
         titles = self.table.titles
-        levels = (length_unit(titles.get(key, "")) for key in ("head", "datum", "depth"))
+        levels = (
+            length_unit(titles.get(key, "")) for key in ("head", "datum", "depth", "drawdown")
+        )
         stated = {"length": length_unit(titles["x"]), "head": next(filter(None, levels), None)}
         return {quantity: unit for quantity, unit in stated.items() if unit}
 
@@ -70,11 +72,11 @@ class Observations:
     sd: Array
 
 
-def read_survey(section: ObservationsSection) -> Survey:
-    """Columns x, y and head, or in its place depth and datum; and optionally name and sd."""
+def read_survey(section: ObservationsSection, level: str = "head") -> Survey:
+    """Columns x, y and the `level`, or in its place depth and datum; and optionally name and sd."""
     assert section.file
     given = section.columns.model_dump(exclude_none=True) if section.columns else {}
-    levels = ("depth", "datum") if given.keys() & {"depth", "datum"} else ("head",)
+    levels = ("depth", "datum") if given.keys() & {"depth", "datum"} else (level,)
     most = MOST_READINGS if section.repeats == "average" else MOST_POINTS
     table, crs = read_columns(
         section.file,
@@ -167,6 +169,16 @@ def _heads(table: Table, units: dict[str, str], reading: Reading) -> Array:
             f"heads must then be in {unit} too, and flows are in mixed units. Set units.head "
             f'to "{across}" to convert the heads, or to "{unit}" to keep them.'
         )
+    if "drawdown" in table.columns:
+        if (
+            length_unit(table.titles["drawdown"]) in SMALL_UNITS
+            and "head" not in reading.known_units
+        ):
+            raise InputError(
+                f"{table.path}: {table.titles['drawdown']!r} states a unit, and the heads do not; "
+                "set units.head"
+            )
+        return reading.lengths(table, "drawdown", unit)
     if "head" in table.columns:
         return reading.lengths(table, "head", unit)
     depths = reading.lengths(table, "depth", unit)

@@ -48,7 +48,7 @@ def read_drawn(given: Given, key: str, *, open_lines: bool = False) -> Drawn:
         return Drawn(key, [[[np.reshape(given, (-1, 2))]]])
     if layer := read_layer(given):
         return _from_layer(layer, open_lines)
-    optional = ("ring", "zone") if key == "field.zones" else ("ring",)
+    optional = ("ring", "zone") if key.endswith("zones") else ("ring",)
     table, _ = read_columns(given, ("x", "y"), optional, MOST_VERTICES + MOST_HOLES + 1)
     check_whole(table, list(table.columns))
     vertices = np.column_stack([table.columns["x"], table.columns["y"]])
@@ -68,7 +68,7 @@ def polygons(drawn: Drawn, reading: Reading) -> list[list[Rings]]:
     else:
         vertices = reading.located(drawn.vertices, Path(drawn.place).name, drawn.crs)
     if drawn.layer:
-        reading.record(_as_table(drawn.layer))
+        reading.record(as_table(drawn.layer))
     sizes = [len(ring) for each in drawn.features for rings in each for ring in rings]
     pieces = iter(np.split(vertices, np.cumsum(sizes)))
 
@@ -115,14 +115,17 @@ def read_region(given: Given, reading: Reading) -> list[list[float]]:
     return [*outline.tolist(), outline[0].tolist()]
 
 
-def read_zones(given: list[Given] | str, reading: Reading) -> list[shapely.Geometry]:
+def read_zones(
+    given: list[Given] | str, reading: Reading, key: str = "field.zones"
+) -> list[shapely.Geometry]:
     """Each feature of a file is a zone, though it may have several parts."""
     zones: list[shapely.Geometry] = []
     for each in [given] if isinstance(given, str) else given:
         if isinstance(each, list):
-            features = [[[reading.located(each, "field.zones")]]]  # `Zones` checks it.
+            vertices = box_corners(np.array(each)) if len(each) == 2 else each
+            features = [[[reading.located(vertices, key)]]]  # `as_zone` checks it.
         else:
-            features = polygons(read_drawn(each, "field.zones"), reading)
+            features = polygons(read_drawn(each, key), reading)
         for feature in features:
             parts = []
             for rings in feature:
@@ -132,6 +135,15 @@ def read_zones(given: list[Given] | str, reading: Reading) -> list[shapely.Geome
             whole = len(parts) > 1 and shapely.is_valid(parts).all()
             zones.append(shapely.union_all(parts) if whole else _one_or_several(parts))
     return zones
+
+
+def written_out(shape: shapely.Geometry) -> Given:
+    """As a key can hold it: the vertices of one line or of one ring, or else as WKT."""
+    if isinstance(shape, shapely.LineString) or (
+        shape.geom_type == "Polygon" and not shape.interiors
+    ):
+        return shapely.get_coordinates(shape).tolist()
+    return shapely.to_wkt(shape, rounding_precision=-1)
 
 
 def geojson_text(shapes: list[shapely.Geometry], crs: str | None) -> str:
@@ -151,7 +163,7 @@ def _one_or_several(parts: list[shapely.Polygon]) -> shapely.Geometry:
 
 def _from_layer(layer: Layer, open_lines: bool) -> Drawn:
     """Its polygons; or if it has none, its lines, each of which is taken to enclose one."""
-    parts = [_simple_parts(feature.geometry) for feature in layer.features]
+    parts = [simple_parts(feature.geometry) for feature in layer.features]
     found = [[rings_of(p) for p in each if p.geom_type == "Polygon"] for each in parts]
     lines: tuple[Array, ...] = ()
     if not any(found):
@@ -168,11 +180,11 @@ def _from_layer(layer: Layer, open_lines: bool) -> Drawn:
     return Drawn(str(layer.path), list(filter(None, found)), layer.crs, layer=layer, lines=lines)
 
 
-def _simple_parts(geometry: shapely.Geometry | None) -> list[shapely.Geometry]:
+def simple_parts(geometry: shapely.Geometry | None) -> list[shapely.Geometry]:
     if geometry is None or geometry.is_empty:
         return []
     if hasattr(geometry, "geoms"):
-        return [part for each in geometry.geoms for part in _simple_parts(each)]
+        return [part for each in geometry.geoms for part in simple_parts(each)]
     return [geometry]
 
 
@@ -195,9 +207,9 @@ def _runs(labels: np.ndarray) -> list[np.ndarray]:
     return np.split(np.arange(len(labels)), np.flatnonzero(labels[1:] != labels[:-1]) + 1)
 
 
-def _as_table(layer: Layer) -> Table:
+def as_table(layer: Layer, wanted: str = "polygon") -> Table:
     """With no columns: only for the account of its features."""
     used = [each.number for each in layer.features]
     others = sorted(set(range(1, layer.count + 1)) - set(used))
-    skipped = {"not picked, or no polygon": others} if others else {}
+    skipped = {f"not picked, or no {wanted}": others} if others else {}
     return Table(layer.path, as_sheet(layer, []), {}, {}, used, skipped, {}, [], [*layer.doubts])

@@ -1,24 +1,25 @@
 """Measured permeabilities, each brought to a logarithm and the sd of that."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from aquifer._support.columns import bare_name
-from aquifer._support.units import GALLON, METRES, SECONDS, per_time
+from aquifer._support.units import SQUARE_METRES, per_time
 from aquifer.base import Array, InputError, Mask
 from aquifer.config.readers.reading import Reading
 from aquifer.config.readers.tables import check_whole, read_columns
 from aquifer.config.schema.data import PermeabilitySection
-from aquifer.site.domain import Domain
 from aquifer.site.points import MOST_POINTS, Points, name_points
+from aquifer.site.site import Site
 from stein_cf.io import Table
 
 KEY = "observations.permeabilities"
 VALUES = ("kappa", "log_kappa", "log10_kappa")
 ERRORS = ("factor", "sd", "log_sd")
-SQUARE_METRES = {"m2": 1.0, "ft2": METRES["ft"] ** 2, "gal": GALLON / METRES["ft"]}  # As in gpd/ft.
 NO_BASE = ("log", "logt", "logk", "logtransmissivity")
+TRANSMISSIVITY = re.compile(r"transmissivity|^(ln|log10)?t$")
 LEAST_ERROR = 0.02  # In log kappa. No test is so good, so a smaller sd was probably misread.
 
 Columns = dict[str, Array]
@@ -34,15 +35,22 @@ class Permeabilities:
 
 
 def read_permeabilities(
-    given: list[PermeabilitySection] | str, site: Domain, reading: Reading, *, synthetic: bool
+    given: list[PermeabilitySection] | str, site: Site, reading: Reading, *, synthetic: bool
 ) -> Permeabilities:
     """From a file, or from a list in the experiment."""
     if isinstance(given, str):
-        table, system = read_columns(given, ("x", "y"), (*VALUES, *ERRORS, "name"), MOST_POINTS)
+        plain = "conductivity" if site.is_unconfined else "kappa"
+        optional = (plain, *VALUES[1:], *ERRORS, "name")
+        table, system = read_columns(given, ("x", "y"), optional, MOST_POINTS)
         check_whole(table, ("x", "y"))
         reading.record(table)
         points = reading.table_points(table, system)
-        columns = _in_site_units(table, reading)
+        if plain in table.columns:
+            table.columns["kappa"], table.titles["kappa"] = (
+                table.columns[plain],
+                table.titles[plain],
+            )
+        columns = _in_site_units(table, reading, site.is_unconfined)
         names = table.texts.get("name")
         places = table.places
     else:
@@ -77,7 +85,11 @@ def _logarithms(columns: Columns, places: list[str], synthetic: bool) -> tuple[A
     if synthetic:
         refuse(count > 0, "with no observations.file the data are synthetic; give no permeability")
     else:
-        refuse(count != 1, "give one value: kappa (the transmissivity), log_kappa or log10_kappa")
+        refuse(
+            count != 1,
+            "give one value: kappa (the transmissivity; if unconfined, the conductivity), "
+            "log_kappa or log10_kappa",
+        )
     refuse(np.isfinite(errors).sum(axis=0) != 1, "give one error: a factor, an sd or a log_sd")
     refuse(kappa <= 0, "kappa must be positive. If these are logarithms, call them log_kappa")
     refuse(factor <= 1, "factor must be more than 1: with 2, one sd is from half to double")
@@ -91,7 +103,7 @@ def _logarithms(columns: Columns, places: list[str], synthetic: bool) -> tuple[A
     return log_kappa, np.nansum([np.log(factor), from_sd, base * log_sd], axis=0)
 
 
-def _in_site_units(table: Table, reading: Reading) -> Columns:
+def _in_site_units(table: Table, reading: Reading, unconfined: bool) -> Columns:
     """A column that the file lacks is NaN."""
     blank = np.full(len(table.lines), np.nan)
     columns = {key: table.columns.get(key, blank) for key in (*VALUES, *ERRORS)}
@@ -101,12 +113,19 @@ def _in_site_units(table: Table, reading: Reading) -> Columns:
             raise InputError(
                 f"{table.path}: {title!r} does not say its base; call it ln_T or log10_T"
             )
-        if per_time(title, "m|cm|ft") or "conductivity" in title.casefold():
+        if unconfined and (
+            per_time(title, "|".join(SQUARE_METRES)) or TRANSMISSIVITY.search(bare_name(title))
+        ):
+            raise InputError(
+                f"{table.path}: {title!r} is a transmissivity, and for unconfined flow kappa is a "
+                "conductivity. Divide it by the saturated thickness, and call it kappa"
+            )
+        if not unconfined and (per_time(title, "m|cm|ft") or "conductivity" in title.casefold()):
             raise InputError(
                 f"{table.path}: {title!r} is a conductivity, and kappa is a transmissivity. "
                 "Multiply it by the aquifer's thickness, and call it kappa"
             )
-    if key and (factor := _unit_factor(table, key, reading)) != 1:
+    if key and (factor := reading.per_time_factor(table, key, 1 if unconfined else 2)) != 1:
         columns["log_kappa"] = columns["log_kappa"] + np.log(factor)
         columns["log10_kappa"] = columns["log10_kappa"] + np.log10(factor)
         columns["kappa"] = columns["kappa"] * factor
@@ -116,22 +135,3 @@ def _in_site_units(table: Table, reading: Reading) -> Columns:
         columns["log_sd"] = np.sqrt(np.log1p((table.columns["sd"] / 100) ** 2))
         columns["sd"] = blank
     return columns
-
-
-def _unit_factor(table: Table, key: str, reading: Reading) -> float:
-    """To the site's length^2 / time, if those and the column's are known."""
-    title = table.titles[key]
-    unit = per_time(title, "|".join(SQUARE_METRES))
-    length, time = reading.units.get("length"), reading.units.get("time")
-    if not unit:
-        return 1.0
-    if not (length and time):
-        reading.note(
-            f"{title!r} in {table.path.name} was taken as it stands. If the site has other units, "
-            "state units.length and units.time, and it is converted."
-        )
-        return 1.0
-    factor = SQUARE_METRES[unit[0]] / METRES[length] ** 2 * SECONDS[time] / SECONDS[unit[1]]
-    if not np.isclose(factor, 1):
-        reading.note(f"{title!r} in {table.path.name} was converted to {length}2/{time}.")
-    return factor

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from aquifer._support.columns import is_in_degrees
-from aquifer._support.units import length_factor, length_unit
+from aquifer._support.units import (
+    METRES,
+    SECONDS,
+    SMALL_UNITS,
+    SQUARE_METRES,
+    length_factor,
+    length_unit,
+    per_time,
+)
 from aquifer.base import Array, InputError
 from aquifer.site import crs
 from aquifer.site.site import site_units
@@ -28,6 +36,8 @@ class Reading:
         Of the outline, in the first of those.
     accounts
         For each file, as `account_of` gives it.
+    copies
+        By name, the text of each grid and each state's readings, for the result to keep.
     """
 
     units: dict[str, str] = field(default_factory=dict)
@@ -36,6 +46,7 @@ class Reading:
     degrees: str = crs.DEGREES
     extent: Array | None = None
     accounts: list[dict[str, Any]] = field(default_factory=list)
+    copies: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -113,6 +124,30 @@ class Reading:
             return table.columns[key]
         self.note(f"{title!r} in {table.path.name} was converted to {wanted}.")
         return table.columns[key] * length_factor(unit, wanted)
+
+    def per_time_factor(self, table: Table, key: str, power: int) -> float:
+        """To the site's length^`power` / time, if those and the column's are known."""
+        title = table.titles[key]
+        amounts = SQUARE_METRES if power == 2 else METRES
+        unit = per_time(title, "|".join(amounts))
+        length, time = self.units.get("length"), self.units.get("time")
+        if not unit:
+            return 1.0
+        if not (length and time):
+            doubt = (
+                f"{title!r} in {table.path.name} was taken as it stands. If the site has other "
+                "units, state units.length and units.time, and it is converted."
+            )
+            if unit[0] in SMALL_UNITS:  # No site is in those.
+                self.warnings.append(doubt)
+            else:
+                self.note(doubt)
+            return 1.0
+        factor = amounts[unit[0]] / METRES[length] ** power * SECONDS[time] / SECONDS[unit[1]]
+        if not np.isclose(factor, 1):
+            wanted = f"{length}2/{time}" if power == 2 else f"{length}/{time}"
+            self.note(f"{title!r} in {table.path.name} was converted to {wanted}.")
+        return factor
 
     def record(self, table: Table) -> None:
         """Once its rows are settled."""

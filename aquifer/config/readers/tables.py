@@ -62,6 +62,11 @@ def read_columns(
     return table, layer.crs
 
 
+def other_titles(file: str, most_rows: int) -> list[str]:
+    """Those of a table's columns, but for x and y."""
+    return read_columns(file, ("x", "y"), (), most_rows)[0].ignored
+
+
 def as_sheet(layer: Layer, rows: list[Row]) -> Sheet:
     name = "" if layer.name == layer.path.stem else layer.name
     return Sheet(lambda: iter(rows), name=name, noun="feature")

@@ -1,4 +1,4 @@
-"""The keys of [observations] and [predictions]."""
+"""The keys of [observations], [[state]] and [predictions]."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -8,6 +8,7 @@ from aquifer.config.schema.prior import choice
 from aquifer.config.schema.section import (
     Amount,
     File,
+    Name,
     Number,
     Point,
     Section,
@@ -19,6 +20,7 @@ from aquifer.config.schema.section import (
 from aquifer.estimation.request import FEWEST_SOLVES, MOST_FOLDS, MOST_FUNCTIONS, MOST_SOLVES
 from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
 from aquifer.site.points import MOST_POINTS
+from aquifer.site.wells import MOST_WELLS
 
 
 class NamedPoint(Section):
@@ -149,6 +151,33 @@ class ObservationsSection(Section):
         return self
 
 
+class StateSection(Section):
+    name: Name | None = Field(default=None, description="for reports", examples=["test"])
+    rates: dict[str, Amount | Uncertain] = Field(
+        default={}, description="of the wells that change, by name", examples=[{"well_1": -0.2}]
+    )
+    file: File | None = Field(
+        default=None,
+        description="columns x, y, head or drawdown, and optionally sd",
+        examples=["test.csv"],
+    )
+    points: Points | File | None = Field(
+        default=None, description="synthetic data: the wells, or a file", examples=[[[0.3, 0.6]]]
+    )
+    drawdown: bool | None = Field(
+        default=None, description="read as falls from the site's own head", examples=[True]
+    )
+    noise: Annotated[float, Field(gt=0)] | UncertainSize | None = Field(
+        default=None, description="if not observations.noise", examples=[0.01]
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.file and self.points:
+            raise ValueError("points make synthetic data, so give either those or a file")
+        return self
+
+
 class PredictionsSection(Section):
     points: Points | File | None = Field(
         default=None, description="for head and log kappa; or a file", examples=[[[0.5, 0.5]]]
@@ -158,6 +187,17 @@ class PredictionsSection(Section):
         max_length=MOST_FUNCTIONS,
         description="of the solution",
         examples=[["mine.py:drawdown"]],
+    )
+    paths: Points | File | None = Field(
+        default=None,
+        description="where path lines start, for travel times",
+        examples=[[[0.5, 0.5]]],
+    )
+    capture: list[str] | None = Field(
+        default=None,
+        max_length=MOST_WELLS,
+        description="the pumped wells whose capture zones are mapped",
+        examples=[["well_1"]],
     )
     level: float = Field(default=0.9, ge=0.01, le=0.999, description="of the credible intervals")
     grid: int | None = Field(
@@ -184,8 +224,10 @@ class PredictionsSection(Section):
             raise ValueError(
                 f"predictions.solves must be 0 or at least {FEWEST_SOLVES}, not {self.solves}"
             )
-        if not self.solves and (self.points or self.functions):
-            raise ValueError("predictions.points and functions need predictions.solves above 0")
+        if not self.solves and (self.points or self.functions or self.paths or self.capture):
+            raise ValueError(
+                "predictions.points, paths, capture and functions need predictions.solves above 0"
+            )
         return self
 
     @field_validator("functions")

@@ -5,13 +5,14 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from aquifer.base import InputError
-from aquifer.config.schema.data import ObservationsSection, PredictionsSection
+from aquifer.config.schema.data import ObservationsSection, PredictionsSection, StateSection
 from aquifer.config.schema.prior import IN_FILE, OBJECT, FieldSection, PriorSection
 from aquifer.config.schema.section import Section
 from aquifer.config.schema.site import (
     REFERENCE_BOUNDARIES,
     BoundarySection,
     DomainSection,
+    FlowSection,
     SourcesSection,
     UnitsSection,
 )
@@ -34,12 +35,13 @@ from aquifer.sampling.samplers import (
     Sampler,
 )
 from aquifer.site.site import MOST_BOUNDARIES
+from aquifer.site.states import MOST_STATES
 from aquifer.storage.formats import FORMAT_VERSION
 
 # The sections that describe the posterior, and so cannot stand beside the key of that name.
 POSTERIOR_SECTIONS = (
-    *("units", "domain", "boundary", "sources"),
-    *("field", "prior", "observations", "solver"),
+    *("units", "domain", "flow", "boundary", "sources"),
+    *("field", "prior", "observations", "state", "solver"),
 )
 
 
@@ -153,6 +155,7 @@ class Settings(Section):
     )
     units: UnitsSection = UnitsSection()
     domain: DomainSection = DomainSection()
+    flow: FlowSection = FlowSection()
     boundary: list[BoundarySection] = Field(
         default=REFERENCE_BOUNDARIES, max_length=MOST_BOUNDARIES
     )
@@ -160,9 +163,15 @@ class Settings(Section):
     field: FieldSection = FieldSection()
     prior: PriorSection = PriorSection()
     observations: ObservationsSection = ObservationsSection()
+    state: list[StateSection] = Field(default=[], max_length=MOST_STATES)
     predictions: PredictionsSection = PredictionsSection()
     solver: SolverSection = SolverSection()
     sampler: SamplerSection = SamplerSection()
+
+    @property
+    def has_data(self) -> bool:
+        """Whether they are from files, and not synthetic."""
+        return bool(self.observations.file or any(each.file for each in self.state))
 
     @field_validator("posterior")
     @classmethod
@@ -184,7 +193,15 @@ class Settings(Section):
                     raise ValueError(
                         f"the posterior is your own, so {name} would be ignored; remove it"
                     )
-        elif count := self.field.count:
+            return self
+        data = self.observations
+        making = ["observations"] if data.points or data.truth == "prior" else []
+        making += [f"state.{n}" for n, each in enumerate(self.state, start=1) if each.points]
+        if making and self.has_data:
+            raise ValueError(
+                f"{making[0]} makes synthetic data, but other data are from a file; give all a file"
+            )
+        if count := self.field.count:
             plan.check_room(self.sampler.chains, self.sampler.draw_count(count), count)
             truth = self.observations.truth
             if isinstance(truth, list) and len(truth) < count:

@@ -17,11 +17,11 @@ from aquifer.config.schema.section import (
     Uncertain,
     UncertainSize,
 )
+from aquifer.config.schema.varying import ListedZones, Varying
 from aquifer.priors.base import MOST_DIMENSIONS
 from aquifer.priors.geostatistics.covariance import COVARIANCES, is_model
 from aquifer.priors.geostatistics.facies import MOST_FACIES
 from aquifer.priors.waves import as_mode
-from aquifer.site.shapes.zones import MOST_ZONES
 
 SPATIAL = ("covariance", "smoothness", "lengths", "angle")
 BASIS_KEYS = {
@@ -43,8 +43,6 @@ IN_FILE = re.compile(r".+\.py:\w+")
 # Stands in a stored experiment for a function, or a posterior, that was given as an object.
 OBJECT = "<given in Python>"
 
-Outline = Annotated[list[Point], Field(min_length=3, max_length=200)]
-ListedZones = Annotated[list[Outline | File], Field(min_length=1, max_length=MOST_ZONES)]
 Pilots = Annotated[list[Point], Field(min_length=1, max_length=MOST_DIMENSIONS)]
 Length = Size | UncertainSize
 Degrees = Annotated[float, Field(gt=2, le=1e6)]
@@ -73,7 +71,7 @@ class FieldSection(Section):
     dimension: int | None = Field(
         default=None, ge=1, le=MOST_DIMENSIONS, description="coefficients, d", examples=[2]
     )
-    mean: Number | Uncertain = Field(default=0.0, description="of log kappa; or a prior")
+    mean: Varying = Field(default=0.0, description="of log kappa; or a prior, a file or zones")
     modes: list[list[Any]] | None = Field(
         default=None,
         min_length=1,
@@ -119,8 +117,10 @@ class FieldSection(Section):
         description="facies: their expected shares of the site",
         examples=[[0.5, 0.5]],
     )
-    transition: Size | None = Field(
-        default=None, description="zones, facies: the width of their edges", examples=[0.15]
+    transition: Annotated[float, Field(ge=0, le=1e15)] | None = Field(
+        default=None,
+        description="zones, facies: the width of their edges; 0 for sharp zones",
+        examples=[0.15],
     )
 
     @property
@@ -168,6 +168,8 @@ class FieldSection(Section):
         key, count = self._listed_key
         if isinstance(self.mean, Uncertain) and self.mean.median:
             raise ValueError("field.mean is a logarithm already; give it a mean and an sd")
+        if self.transition == 0 and self.basis == "facies":
+            raise ValueError("field.transition must be above 0 for facies, whose edges move")
         if key == "zones" and count == 0:
             raise ValueError('field.basis = "zones" needs field.zones, a list of polygons')
         if count and self.dimension not in (None, count):

@@ -1,6 +1,6 @@
-"""The keys of [units], [domain], [[boundary]] and [sources]."""
+"""The keys of [units], [domain], [flow], [[boundary]] and [sources]."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
@@ -16,6 +16,7 @@ from aquifer.config.schema.section import (
     Uncertain,
     UncertainSize,
 )
+from aquifer.config.schema.varying import Varying
 from aquifer.priors.base import MOST_DIMENSIONS
 from aquifer.site.shapes.outline import MOST_HOLES, MOST_VERTICES
 from aquifer.site.wells import MOST_WELLS
@@ -30,6 +31,10 @@ def _listed(given: object) -> object:
     return [given] if isinstance(given, str) else given
 
 
+def _each_value(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [given] * getattr(given, "count", 1)
+
+
 class Repeated(Uncertain):
     """A prior for each of `count` values."""
 
@@ -37,6 +42,12 @@ class Repeated(Uncertain):
 
 
 Values = Annotated[list[Amount | Uncertain], Field(min_length=1, max_length=MOST_VERTICES)]
+
+
+class Column(Section):
+    """Levels along a line, from the table that has its vertices."""
+
+    column: Title
 
 
 class UnitsSection(Section):
@@ -68,6 +79,32 @@ class DomainSection(Section):
     )
 
 
+class FlowSection(Section):
+    kind: Literal["confined", "unconfined"] = Field(
+        default="confined", description='or "unconfined": kappa is then a conductivity'
+    )
+    bottom: Varying | None = Field(
+        default=None, description="unconfined: a level, a prior, a file or zones", examples=[-1.0]
+    )
+    top: Varying | None = Field(
+        default=None, description="unconfined: likewise, if there is one", examples=[2.0]
+    )
+    porosity: Size | UncertainSize | None = Field(
+        default=None, description="for travel times", examples=[0.25]
+    )
+    thickness: Size | UncertainSize | None = Field(
+        default=None, description="confined: for travel times", examples=[1.0]
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.kind == "unconfined" and self.bottom is None:
+            raise ValueError('flow.kind = "unconfined" needs flow.bottom')
+        if self.kind == "confined" and (self.bottom is not None or self.top is not None):
+            raise ValueError('flow.bottom and flow.top need flow.kind = "unconfined"')
+        return self
+
+
 class BoundarySection(Section):
     name: Name | None = Field(default=None, description="for reports", examples=["river"])
     edges: Edges | Literal["all"] | None = Field(
@@ -81,11 +118,27 @@ class BoundarySection(Section):
         description="in place of edges: a box or a polygon that holds them",
         examples=[[[-1, -1], [0.5, 0.1]]],
     )
-    head: Amount | Values | Repeated | None = Field(
+    line: Vertices | File | None = Field(
+        default=None,
+        description="in place of edges: a line inside the domain, or its file",
+        examples=[[[0, 0.3], [0.8, 0.4]]],
+    )
+    area: Vertices | File | None = Field(
+        default=None,
+        description='in place of edges: a box, a polygon or its file; or "all"',
+        examples=[[[0.6, 0.6], [0.8, 0.8]]],
+    )
+    head: Amount | Values | Repeated | Column | None = Field(
         default=None, description="one value, or several from start to end; any may be a prior"
     )
     conductance: Size | UncertainSize | None = Field(
         default=None, description="with head, makes a river", examples=[1.0]
+    )
+    bed: Amount | Values | Repeated | Column | None = Field(
+        default=None, description="of a river: below it, the leakage stops growing", examples=[-0.5]
+    )
+    drain: bool | None = Field(
+        default=None, description="with head and conductance: it only takes water", examples=[True]
     )
     flux: Amount | Values | Repeated | None = Field(
         default=None, description="in place of head: inflow per unit length", examples=[0.1]
@@ -96,14 +149,22 @@ class BoundarySection(Section):
 
     @property
     def values(self) -> list[float | Uncertain]:
-        given = self.flux if self.head is None else self.head
-        assert given is not None
-        return given if isinstance(given, list) else [given] * getattr(given, "count", 1)
+        return _each_value(self.flux if self.head is None else self.head)
+
+    @property
+    def beds(self) -> list[float | Uncertain]:
+        return [] if self.bed is None else _each_value(self.bed)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if [self.edges, self.hole, self.region].count(None) != 2:
-            raise ValueError("give just one of edges, hole and region")
+        if [self.edges, self.hole, self.region, self.line, self.area].count(None) != 4:
+            raise ValueError("give just one of edges, hole and region; or a line or an area")
+        if (self.bed is not None or self.drain) and self.conductance is None:
+            raise ValueError("a bed, or a drain, needs a head and a conductance")
+        if self.bed is not None and self.drain:
+            raise ValueError("a drain has no bed; its level is its head")
+        if Column in (type(self.head), type(self.bed)) and not isinstance(self.line, str):
+            raise ValueError("a column is that of the line's table, so line must name a file")
         if (self.head is None) == (self.flux is None):
             raise ValueError("give either head or flux; a river has a head and a conductance")
         if self.flux is not None and self.conductance is not None:
@@ -120,7 +181,7 @@ class WellSection(Section):
 
 
 class SourcesSection(Section):
-    recharge: Amount | Uncertain = Field(default=0.0, description="inflow per unit area")
+    recharge: Varying = Field(default=0.0, description="per unit area; or a prior, a file or zones")
     wells: Annotated[list[WellSection], Field(max_length=MOST_WELLS)] | File | None = Field(
         default=None,
         description="or a file; pumping is a negative rate",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aquifer._support.adjoint import Linear, Pullback, add_at
-from aquifer.base import Array
+from aquifer.base import Array, Indices
 from aquifer.flow.finite_volume.ramp import ramp
 from aquifer.flow.finite_volume.water_table import WaterTable, drying_width, surface_columns
 from aquifer.flow.finite_volume.wells import missed_head
@@ -34,14 +34,14 @@ class NodalFlow(NamedTuple):
     outflows: Array
     surfaces: Array
 
+    def rows(self, chosen: int | slice | Indices) -> "NodalFlow":
+        """One or some of several flows."""
+        return NodalFlow(*(part[chosen] for part in self))
+
 
 def stacked(flows: Sequence[NodalFlow]) -> NodalFlow:
     """Several flows as one, with a row for each."""
     return NodalFlow(*map(np.array, zip(*flows, strict=True)))
-
-
-def each_row(flow: NodalFlow) -> list[NodalFlow]:
-    return [NodalFlow(*parts) for parts in zip(*flow, strict=True)]
 
 
 class HeadReader:
@@ -80,7 +80,7 @@ class WaterTableReader(HeadReader):
 
     def __call__(self, flow: NodalFlow) -> Array:
         if flow.heads.ndim > 1:
-            return np.array([self(each) for each in each_row(flow)])
+            return np.array([self(flow.rows(row)) for row in range(len(flow.heads))])
         return self.read(flow)[0]
 
     def depths(self, flow: NodalFlow) -> Array:

@@ -38,13 +38,12 @@ STEPS_ACROSS = 40  # The most steps, over the square root of the number of trian
 class Tracks(NamedTuple):
     """For each flow and each start: where the path `ends`, and the `times` that it takes.
 
-    If they were kept, `places` and `clocks` have each step along a further first axis.
+    If they were kept, the `places` have each step along a further first axis.
     """
 
     ends: Indices
     times: Array
     places: Array | None = None
-    clocks: Array | None = None
 
 
 @dataclass
@@ -98,7 +97,7 @@ class Tracker:
         moving = self._release(frame.local(starts), len(flows.heads))
         places, times = moving.z.copy(), np.zeros(len(moving.z))
         ends = np.full(len(places), NOWHERE)
-        history = [(places.copy(), times.copy())]
+        history = [places.copy()]
         for _ in range(int(STEPS_ACROSS * np.sqrt(len(self._centres)))):
             with np.errstate(all="ignore"):
                 end, taken = self._step(moving, velocities, takers, timed)
@@ -109,15 +108,15 @@ class Tracker:
             times[moving.number] += taken
             ends[moving.number] = np.maximum(end, NOWHERE)
             if keep:
-                history.append((places.copy(), times.copy()))
+                history.append(places.copy())
             if not len((moving := moving.only(end == MOVING)).z):
                 break
         shape = len(flows.heads), len(starts)
         found = Tracks(ends.reshape(shape), times.reshape(shape))
         if not keep:
             return found
-        z, clocks = (np.reshape(each, (-1, *shape)) for each in zip(*history, strict=True))
-        return found._replace(places=frame.original(np.stack([z.real, z.imag], -1)), clocks=clocks)
+        z = np.reshape(history, (-1, *shape))
+        return found._replace(places=frame.original(np.stack([z.real, z.imag], -1)))
 
     def _release(self, starts: Array, flows: int) -> _Particles:
         """A start just beyond the simplified outline is drawn in to it."""

@@ -98,7 +98,7 @@ class VelocityField:
         fall = thickness * fall + rise * (curved - (middle - datum[..., None]) * fall)
 
         is_dry = (at_nodes < 2 * scheme.drying_width).astype(float)
-        near_dry = self._reach(is_dry).reshape(fall.shape).any(axis=2, keepdims=True)
+        near_dry = self._reach(is_dry).reshape(fall.shape).sum(axis=2, keepdims=True) > 0
         linear = -thickness * np.sum(corners * patches.slopes.conj(), axis=2, keepdims=True)
         thickness = np.where(near_dry, thickness, at_nodes[:, patches.triangles])
         return np.where(near_dry, linear, fall), thickness, near_dry[..., 0]

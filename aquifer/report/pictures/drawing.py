@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.contour import ContourSet
-from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
@@ -17,15 +16,10 @@ from matplotlib.transforms import Bbox
 from scipy.ndimage import distance_transform_edt
 
 from aquifer.base import Array
-from aquifer.report.pictures.style import BLUE, PURPLE, RED, SKY, Size
+from aquifer.report.pictures.conditions import draw_conditions, inner_lines, rings_of
+from aquifer.report.pictures.style import COLOURS, RED, Size
 from aquifer.storage.rasters import head_unit
 
-EDGES = {
-    "head": ("fixed head", BLUE),
-    "river": ("river", SKY),
-    "flux": ("given flux", PURPLE),
-}
-PUMP: dict[str, Any] = {"marker": "v", "mfc": "white", "mec": "black", "ms": 7, "ls": "none"}
 MOST_LABELLED = 3
 ROUND = [1, 2, 5, 10]  # The steps between contours, and between ticks.
 HALO: list[Any] = [withStroke(linewidth=2, foreground="white")]
@@ -47,7 +41,7 @@ def contours(
     values = np.nan_to_num(field.values[tuple(nearest)])
     drawn = (ax.contourf if filled else ax.contour)(field["x"], field["y"], values, **style)
     if site is not None:
-        rings = [Path(np.vstack([ring, ring[:1]]), closed=True) for ring in _rings(site)]
+        rings = [Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings_of(site)]
         drawn.set_clip_path(Path.make_compound_path(*rings), ax.transData)
     return drawn
 
@@ -75,9 +69,41 @@ def flow(ax: Axes, head: xr.DataArray, wells: Array, site: xr.Dataset | None) ->
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     outline(ax, site)
     if site is not None:
-        _draw_conditions(ax, site)
+        draw_conditions(ax, site)
     label_contours(ax, head)
     finish(ax, filled, "Heads, flow lines and wells", with_unit("head", "head", site))
+
+
+def capture_zone(ax: Axes, chances: xr.DataArray, site: xr.Dataset | None) -> None:
+    """Map the probability that the water reaches a well."""
+    steps = [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]
+    colours = ["#f7f7f7", "#fee391", "#fec44f", "#fe9929", "#d95f0e", "#8c2d04"]
+    filled = contours(ax, chances.clip(1e-9, 1 - 1e-9), site, levels=steps, colors=colours)
+    outline(ax, site)
+    if site is not None:
+        draw_conditions(ax, site)
+    finish(ax, filled, "", "probability")
+    ax.set_title(f"Capture zone of {chances.attrs['well'][:30]}", parse_math=False)
+    assert filled.colorbar
+    filled.colorbar.set_ticks(steps)
+
+
+def path_lines(ax: Axes, paths: xr.Dataset, site: xr.Dataset | None) -> None:
+    """A colour for each start, and a line for each draw."""
+    outline(ax, site)
+    if site is not None:
+        draw_conditions(ax, site)
+    lines = np.stack([paths["x"].values, paths["y"].values], axis=-1)
+    ax.apply_aspect()
+    taken: list[Bbox] = []
+    for at, name in enumerate(paths["start"].values.tolist()):
+        colour = (RED, "black", *COLOURS[2:4])[at % 4]
+        ax.add_collection(LineCollection(list(lines[:, at]), color=colour, lw=0.7, alpha=0.35))
+        ax.plot(*lines[0, at, 0], "o", color=colour, mec="black", ms=5)
+        style: dict[str, Any] = {"size": 8, "parse_math": False, "path_effects": HALO}
+        label = ax.annotate(name[:18], lines[0, at, 0], (4, 4), textcoords="offset points", **style)
+        label.set_visible(_claim(label, taken))
+    ax.set_title("Path lines")
 
 
 def label_contours(ax: Axes, head: xr.DataArray) -> None:
@@ -98,12 +124,13 @@ def label_contours(ax: Axes, head: xr.DataArray) -> None:
 
 
 def with_unit(label: str, quantity: str, site: xr.Dataset | None) -> str:
-    """Such as "head (m)", for a quantity that is a "length", a "head", or a "flow" or "kappa"."""
+    """Such as "head (m)", for a quantity that is a "length", a "head", a "flow", or kappa's word."""
     stated = {} if site is None else site.attrs
     length, time = stated.get("length_unit"), stated.get("time_unit")
     units = {"length": length, "head": head_unit(stated)}
     if length and time:
-        units["kappa"] = f"{length}\N{SUPERSCRIPT TWO}/{time}"
+        units["transmissivity"] = f"{length}\N{SUPERSCRIPT TWO}/{time}"
+        units["conductivity"] = f"{length}/{time}"
         if units["head"] in (None, length):
             units["flow"] = f"{length}\N{SUPERSCRIPT THREE}/{time}"
     return f"{label} ({units[quantity]})" if units.get(quantity) else label
@@ -188,9 +215,11 @@ def coloured_wells(
 def outline(ax: Axes, site: xr.Dataset | None) -> None:
     """The rings, on axes that leave a little room round them."""
     if site is not None:
-        rings = _rings(site)
+        rings = rings_of(site)
         for ring in rings:
             ax.plot(*np.vstack([ring, ring[:1]]).T, color="black", linewidth=0.6)
+        for _, line in inner_lines(site):
+            ax.plot(*line.T, color="black", linewidth=0.4, zorder=1.9)
         lower, upper = rings[0].min(axis=0), rings[0].max(axis=0)
         x, y = np.transpose([lower - 0.02 * (upper - lower), upper + 0.02 * (upper - lower)])
         ax.set(xlim=x, ylim=y)
@@ -211,35 +240,6 @@ def outline(ax: Axes, site: xr.Dataset | None) -> None:
 def _shape(ax: Axes) -> float:
     """A map's height over its width. A very long site is drawn wider than it is."""
     return float(np.clip(np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim()), 1 / 6, 4))
-
-
-def _rings(site: xr.Dataset) -> list[Array]:
-    starts = np.flatnonzero(np.diff(site["ring"].values)) + 1
-    return np.split(np.column_stack([site["x"], site["y"]]), starts)
-
-
-def _draw_conditions(ax: Axes, site: xr.Dataset) -> None:
-    edges = np.vstack(
-        [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in _rings(site)]
-    )
-    kinds = np.append(site["kind"].values, "no-flow")[site["owner"].values]
-    keys = []
-    for kind, (label, colour) in EDGES.items():
-        if kind in kinds:
-            lines = LineCollection(
-                list(edges[kinds == kind]), color=colour, lw=2.5, capstyle="round"
-            )
-            ax.add_collection(lines)
-            keys.append(Line2D([], [], color=colour, lw=2.5, label=label))
-    if "well_x" in site:
-        keys += ax.plot(site["well_x"], site["well_y"], label="pump", zorder=4, **PUMP)
-    # Under the axis's label, however low the map is.
-    place: dict[str, Any] = {
-        "loc": "upper center",
-        "bbox_to_anchor": (0.5, 0),
-        "borderaxespad": 4.2,
-    }
-    ax.legend(handles=keys, ncols=4, frameon=False, fontsize=8, columnspacing=1, **place)
 
 
 def finish(

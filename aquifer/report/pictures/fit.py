@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from aquifer.base import Array, InputError
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.inversion.solution import Solution
-from aquifer.report.flow_tables import flowing_terms
+from aquifer.report.flow_tables import flowing_terms, has_fit
 from aquifer.report.pictures.drawing import with_unit
 from aquifer.report.pictures.style import (
     BLUE,
@@ -17,10 +17,12 @@ from aquifer.report.pictures.style import (
     RED,
     SKY,
     Size,
+    check_name,
     given_or_new,
     legend_above,
 )
 from aquifer.report.table import has_site
+from aquifer.storage.layout import observations_in
 from aquifer.storage.rasters import head_unit, site_attributes
 from aquifer.storage.result import Result
 
@@ -29,13 +31,15 @@ FIT_SIZE = (4.8, 3.9)
 UNPREDICTED = "this result has no predictions; run it with predictions.solves above 0"
 
 
-def fit(result: Result, *, ax: Axes | None = None) -> Axes:
+def fit(result: Result, quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Each prediction, with its credible interval, against the value observed.
 
     Parameters
     ----------
     result
         A `Result`.
+    quantity
+        ``"head"`` or ``"drawdown"``, over all the steady states. By default, the first that it has.
     ax
         Where to draw. By default, on a new figure.
 
@@ -43,9 +47,9 @@ def fit(result: Result, *, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = aq.plot.fit(result)
     """
-    observed, found = fit_of(result)
+    noun = quantity or fitted_quantities(result)[0]
+    observed, found = fit_of(result, noun)
     ax = given_or_new(ax, FIT_SIZE)
-    noun = "head" if has_site(result) else "value"
     ax.axline((observed[0], observed[0]), slope=1, color="black", linewidth=0.8)
     label = f"{100 * result.summary['level']:g}% interval, without noise"
     ax.vlines(observed, found["lower"], found["upper"], color=SKY, label=label)
@@ -55,9 +59,12 @@ def fit(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.text(0.97, 0.04, f"RMSE {error:.3g} {unit}".strip(), transform=ax.transAxes, ha="right")
     if unit:
         noun += f" ({unit})"
-    ax.set(
-        title="Predicted against observed", xlabel=f"observed {noun}", ylabel=f"predicted {noun}"
+    title = (
+        "Drawdowns, predicted against observed"
+        if noun.startswith("drawdown")
+        else "Predicted against observed"
     )
+    ax.set(title=title, xlabel=f"observed {noun}", ylabel=f"predicted {noun}")
     ax.ticklabel_format(useOffset=False)
     ax.locator_params(nbins=6)
     ax.legend(frameon=False, fontsize=8, loc="upper left")
@@ -89,7 +96,7 @@ def prior_heads(draws: PriorDraws, *, ax: Axes | None = None) -> Axes:
     if draws.site is None:
         ax.set(xlabel="observation, in the order of the data", ylabel="value")
     else:
-        ax.set(xlabel="well, in the order of the data", ylabel="head")
+        ax.set(xlabel="well, in the order of the data", ylabel="water level")
     legend_above(ax)
     return ax
 
@@ -131,7 +138,7 @@ def balance(source: Result | Solution, *, ax: Axes | None = None) -> Axes:
 
 def residuals_in_order(result: Result, ax: Axes | None) -> Axes:
     """For data that have no place on a map."""
-    observed, found = fit_of(result)
+    observed, found = fit_of(result, "value")
     ax = given_or_new(ax, FIT_SIZE)
     index = np.arange(len(observed))
     noise = found["noise"].values
@@ -150,9 +157,30 @@ def balance_size(terms: int) -> Size:
     return 6.4, 1.3 + 0.35 * min(terms, MOST_BARS)
 
 
-def fit_of(result: Result) -> tuple[Array, xr.Dataset]:
-    """The observed heads or values, and the model's."""
-    if "fit" not in result.data:
+def fitted_quantities(result: Result) -> list[str]:
+    """Of "value", "head" and "drawdown", those that were observed."""
+    if not has_fit(result):
         raise InputError(UNPREDICTED)
-    key = "head" if has_site(result) else "value"
-    return np.asarray(result.data[f"observed_data/{key}"]), result.data["fit"].to_dataset()
+    return list(dict.fromkeys(sorted(_fitted(result)["quantity"].values.tolist(), reverse=True)))
+
+
+def fit_of(result: Result, quantity: str) -> tuple[Array, xr.Dataset]:
+    """What was observed of it, in any state; and the model's, with any "x", "y" and "name"."""
+    check_name(quantity, fitted_quantities(result), "observed quantity")
+    rows = _fitted(result)
+    rows = rows.isel(row=rows["quantity"].values == quantity)
+    return rows["observed"].values, rows
+
+
+def _fitted(result: Result) -> xr.Dataset:
+    data = observations_in(result.data)
+    parts = []
+    for kind, group in (("value", "fit"), ("head", "fit"), ("reading", "reading_fit")):
+        if (own := data["kind"] == kind).any():
+            columns = {key: column[own] for key, column in data.items()}
+            columns |= {str(k): each.values for k, each in result.data[group].to_dataset().items()}
+            columns["quantity"] = columns["kind"]
+            if kind == "reading":
+                columns["quantity"] = np.asarray(result.data["constant_data/reading_quantity"], str)
+            parts.append(xr.Dataset({key: ("row", column) for key, column in columns.items()}))
+    return xr.concat(parts, "row")

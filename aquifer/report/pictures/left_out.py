@@ -28,7 +28,7 @@ def left_out(result: Result, *, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = aq.plot.left_out(result)
     """
-    rows = _rows(result, ("head", "value"))
+    rows = _rows(result, ("head", "value", "reading"))
     ax = given_or_new(ax, FIT_SIZE)
     index = np.arange(len(rows["mean"])) + has_site(result)
     lower, miss, upper = (rows[key] - rows["mean"] for key in ("lower", "observed", "upper"))
@@ -63,7 +63,7 @@ def leverage(result: Result, *, ax: Axes | None = None) -> Axes:
     >>> ax = aq.plot.leverage(result)
     """
     maps, site = maps_of(result)
-    rows = _rows(result, ("head", "log_kappa"))
+    rows = _rows(result, ("head", "log_kappa", "reading"))
     ax = given_or_new(ax, drawing.map_size(maps))
     wells = np.column_stack([rows["x"], rows["y"]])
     scale = {"cmap": "YlOrBr", "vmin": 0, "vmax": 1}

@@ -11,10 +11,12 @@ from aquifer.base import Array, InputError
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.inversion.solution import Solution
 from aquifer.report.pictures import drawing
-from aquifer.report.pictures.fit import fit_of, residuals_in_order
+from aquifer.report.pictures.fit import fit_of, fitted_quantities, residuals_in_order
 from aquifer.report.pictures.style import BLUE, check_name, given_or_new
 from aquifer.report.table import has_site
 from aquifer.site.grid import is_unit_square
+from aquifer.storage.layout import CAPTURE, observations_in
+from aquifer.storage.rasters import kappa_word
 from aquifer.storage.result import Result
 
 Mapped = Result | Solution | PriorDraws | xr.Dataset
@@ -23,6 +25,7 @@ TITLES = {
     "log_kappa": "Log-permeability",
     "head": "Head",
     "transmissivity": "Transmissivity",
+    "conductivity": "Conductivity",
     "true": "Truth",
     "mean": "Posterior mean",
     "estimate": "Posterior mean",
@@ -50,7 +53,8 @@ def field(
         A result, a solution, draws from the prior, or one of a study's `maps`.
     name
         Such as ``"log_kappa_sd"`` or ``"head"``. By default log kappa, or its posterior mean.
-        Write ``"transmissivity"`` in place of ``"log_kappa"`` for the same map on a log10 axis.
+        Write ``"transmissivity"`` in place of ``"log_kappa"`` for the same map on a log10 axis;
+        or for unconfined flow, ``"conductivity"``. A capture zone is such as ``"capture_town"``.
     like
         Other maps, or their names, that the colour scale must span too.
     draw
@@ -73,12 +77,16 @@ def field_on_site(
     like: Sequence[str | xr.DataArray],
     ax: Axes | None,
 ) -> Axes:
-    maps = maps.assign(in_log10(maps))
+    word = kappa_word({} if site is None else site.attrs)
+    maps = maps.assign(in_log10(maps, word))
     name = name or ("log_kappa" if "log_kappa" in maps else "log_kappa_mean")
     for each in (each for each in (name, *like) if isinstance(each, str)):
         check_name(each, list(map(str, maps)), "map")
     others = [maps[each] if isinstance(each, str) else each for each in like]
     ax = given_or_new(ax, drawing.map_size(maps))
+    if name.startswith(CAPTURE):
+        drawing.capture_zone(ax, maps[name], site)
+        return ax
     is_head = name.startswith("head")
     is_spread = name.endswith(("sd", "stderr"))
     if is_spread and others:  # Two spreads are compared by their ratio.
@@ -88,19 +96,19 @@ def field_on_site(
         ax, maps[name], site, levels=drawing.levels(maps[name], *others), cmap=colours
     )
     drawing.outline(ax, site)
-    title = TITLES.get(re.sub(r"^(head|log_kappa|transmissivity)_", "", name), name)
+    title = TITLES.get(re.sub(f"^(head|log_kappa|{word})_", "", name), name)
     if is_head and not is_spread:
         drawing.label_contours(ax, maps[name])
     if is_head:
         label = drawing.with_unit("head", "head", site)
-    elif not name.startswith("transmissivity"):
+    elif not name.startswith(word):
         label = r"$\log\kappa$"
     elif is_spread:
-        label = r"$\log_{10}$ transmissivity"
+        label = r"$\log_{10}$ " + word
     else:
-        label = drawing.with_unit("transmissivity", "kappa", site)
+        label = drawing.with_unit(word, word, site)
     drawing.finish(ax, filled, title, label)
-    if name.startswith("transmissivity") and not is_spread:
+    if name.startswith(word) and not is_spread:
         drawing.powers_of_ten(filled)
     return ax
 
@@ -145,10 +153,36 @@ def residuals(result: Result, *, ax: Axes | None = None) -> Axes:
     if not has_site(result):
         return residuals_in_order(result, ax)
     maps, site = maps_of(result)
-    observed, fit = fit_of(result)
-    names = np.asarray(result.data["constant_data/name"])
+    observed, fit = fit_of(result, fitted_quantities(result)[0])
+    wells = np.column_stack([fit["x"], fit["y"]])
     ax = given_or_new(ax, drawing.map_size(maps))
-    drawing.residuals(ax, _wells(result), observed - fit["mean"].values, names.tolist(), site)
+    drawing.residuals(ax, wells, observed - fit["mean"].values, fit["name"].values.tolist(), site)
+    return ax
+
+
+def paths(result: Result, *, ax: Axes | None = None) -> Axes:
+    """The path lines from each start in `Predictions`, for 40 of the draws.
+
+    Parameters
+    ----------
+    result
+        A `Result` that predicted paths.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Examples
+    --------
+    >>> porous = aq.Site(site.polygon, site.boundaries, porosity=0.25, thickness=10)
+    >>> noise = aq.GaussianNoise([19.0], sd=0.05)
+    >>> problem = aq.Posterior(aq.Darcy(porous, field, [(250, 300)], nodes=100), posterior.prior, noise)
+    >>> wanted = aq.Predictions(paths={"spill": (200, 400)}, solves=20)
+    >>> ax = aq.plot.paths(aq.sample(problem, draws=100, predictions=wanted, workers=1))
+    """
+    if "paths" not in result.data:
+        raise InputError("this result has no path lines; give their starts in predictions.paths")
+    maps, site = maps_of(result)
+    ax = given_or_new(ax, drawing.map_size(maps))
+    drawing.path_lines(ax, result.data["paths"].to_dataset(), site)
     return ax
 
 
@@ -190,13 +224,13 @@ def maps_of(source: Mapped, draw: int = 0) -> tuple[xr.Dataset, xr.Dataset | Non
 
 def field_name(source: Mapped) -> str:
     """What its pictures call the field: the paper's word on its square, and else the trade's."""
-    maps = maps_of(source)[0]
-    return "log_kappa" if is_unit_square(maps) else "transmissivity"
+    maps, site = maps_of(source)
+    return "log_kappa" if is_unit_square(maps) else kappa_word({} if site is None else site.attrs)
 
 
-def in_log10(maps: xr.Dataset) -> dict[str, xr.DataArray]:
+def in_log10(maps: xr.Dataset, word: str = "transmissivity") -> dict[str, xr.DataArray]:
     return {
-        str(name).replace("log_kappa", "transmissivity"): values / np.log(10)
+        str(name).replace("log_kappa", word): values / np.log(10)
         for name, values in maps.items()
         if str(name).startswith("log_kappa")
     }
@@ -204,5 +238,6 @@ def in_log10(maps: xr.Dataset) -> dict[str, xr.DataArray]:
 
 def _wells(source: Result | Solution | PriorDraws) -> Array:
     if isinstance(source, Result):
-        return np.column_stack([source.data[f"constant_data/{axis}"].data for axis in "xy"])
+        data = observations_in(source.data)
+        return np.column_stack([data["x"], data["y"]])[np.isin(data["kind"], ("head", "reading"))]
     return np.asarray(source.points)

@@ -12,7 +12,7 @@ from aquifer.inversion.model import is_coefficient
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
-BLUE, ORANGE, _, PURPLE, SKY, RED = COLOURS[:6]
+BLUE, ORANGE, GREEN, PURPLE, SKY, RED = COLOURS[:6]
 GREY = "#9aa3ab"
 
 Size = tuple[float, float]  # In inches.

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree, QhullError
 
 from aquifer._support.adjoint import add_at
 from aquifer.base import Array, Indices, InputError
+from aquifer.site.shapes.zones import polygons_in
 
 MOST_PIXELS = 4_000_000
 SCATTERED_PIXELS = 100_000  # Of the grid for scattered points: several to a node on any solver.
@@ -68,6 +69,34 @@ class Raster:
         x, y = (np.r_[2 * a[0] - a[1], a, 2 * a[-1] - a[-2]] for a in (self.x, self.y))
         values = np.where(np.isfinite(self.values), self.values, value)
         return Raster(x, y, np.pad(values, 1, constant_values=value))
+
+    def over(self, polygon: shapely.Polygon, most: int) -> "Raster":
+        """Its part over the polygon, in at `most` about so many pixels, with the same integral."""
+        ranges = []
+        for borders, ends in zip(self.borders, np.reshape(polygon.bounds, (2, 2)).T, strict=True):
+            first, last = np.searchsorted(borders, ends)
+            ranges.append(slice(max(min(first, len(borders) - 1) - 3, 0), max(last, 0) + 2))
+        part = Raster(self.x[ranges[0]], self.y[ranges[1]], self.values[ranges[1], ranges[0]])
+        if part.values.size <= most or not np.isfinite(part.values).any():
+            return part
+        step = int(np.ceil(np.sqrt(part.values.size / most)))
+        across, up = (
+            borders[0]
+            + step * (borders[1] - borders[0]) * np.arange(-(-(len(borders) - 1) // step) + 1)
+            for borders in part.borders
+        )
+        boxes = shapely.box(across[:-1], up[:-1, None], across[1:], up[1:, None]).ravel()
+        shapely.prepare(polygon)
+        for cut in np.flatnonzero(
+            shapely.intersects(polygon, boxes) & ~shapely.covers(polygon, boxes)
+        ):
+            if (inside := polygons_in(boxes[cut] & polygon)).area > 1e-6 * boxes[cut].area:
+                boxes[cut] = inside
+        known = Raster(part.x, part.y, np.isfinite(part.values).astype(float)).integrals(boxes)
+        areas = shapely.area(boxes)
+        means = np.where(known > 1e-6 * areas, part.integrals(boxes) / areas, np.nan)
+        x, y = ((each[1:] + each[:-1]) / 2 for each in (across, up))
+        return Raster(x, y, means.reshape(len(y), len(x)))
 
     @cached_property
     def filled(self) -> Array:

@@ -1,0 +1,65 @@
+"""From [[state]] to further steady states, and their readings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aquifer._support.columns import has_columns
+from aquifer.config.readers.observations import Observations, observations_of, read_survey
+from aquifer.config.readers.reading import Reading
+from aquifer.config.readers.tables import other_titles
+from aquifer.config.schema.data import NamedPoint, ObservationsSection, StateSection
+from aquifer.config.site import build_points
+from aquifer.config.varying import build_value
+from aquifer.site.points import MOST_POINTS, Points
+from aquifer.site.site import Site
+from aquifer.site.states import SteadyState
+from stein_cf.io import table_text
+
+
+@dataclass(frozen=True)
+class BuiltState:
+    """With anything that was `measured` in it, and its section for the result's own experiment."""
+
+    state: SteadyState
+    measured: Observations | None
+    stored: StateSection
+
+
+def build_state(section: StateSection, number: int, site: Site, reading: Reading) -> BuiltState:
+    """A file's readings are drawdowns if it has such a column and none of heads."""
+    stored = section.model_copy(update={"name": section.name or f"state_{number}"})
+    drawdown = bool(section.drawdown)
+    measured = points = None
+    if section.file:
+        titles = dict.fromkeys(other_titles(section.file, MOST_POINTS))
+        if section.drawdown is None:
+            drawdown = has_columns(titles, "drawdown") and not has_columns(titles, "head")
+        level = "drawdown" if drawdown else "head"
+        survey = read_survey(ObservationsSection(file=section.file), level)
+        measured = observations_of(survey, reading, site)
+        points = measured.wells
+        if drawdown and np.all(measured.heads < 0) and _only_pumps(section):
+            reading.warnings.append(
+                f"Every drawdown in {survey.table.path.name} is negative, which is a rise. Under "
+                "pumping a drawdown is positive; change their signs."
+            )
+        copy = f"state_{number}.csv"
+        rows = zip(*points.coordinates.T, measured.heads, measured.sd, points.names, strict=True)
+        reading.copies[copy] = table_text(("x", "y", level, "sd", "name"), rows)
+        stored = stored.model_copy(update={"file": copy})
+    elif section.points:
+        points = build_points(section.points, site, f"state.{number}.points", "well", reading)
+        stored = stored.model_copy(update={"points": named_points(points)})
+    rates = {well: build_value(rate) for well, rate in section.rates.items()}
+    state = SteadyState(str(stored.name), rates, points, drawdown=drawdown)
+    return BuiltState(state, measured, stored.model_copy(update={"drawdown": drawdown}))
+
+
+def named_points(points: Points) -> list[NamedPoint]:
+    rows = zip(points.names, points.coordinates.tolist(), strict=True)
+    return [NamedPoint(name=name, x=x, y=y) for name, (x, y) in rows]
+
+
+def _only_pumps(section: StateSection) -> bool:
+    return all(isinstance(rate, float) and rate < 0 for rate in section.rates.values())

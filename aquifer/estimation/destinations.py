@@ -1,0 +1,146 @@
+"""Where the water goes, over the posterior: the ends of paths, and wells' capture zones.
+
+At one draw a point is in a well's capture zone, or it is not. The probability is the share of the
+draws in which it is. A step is no smooth function of theta, so these are plain averages.
+"""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri
+
+from aquifer._support.workers import ParallelMap
+from aquifer.base import Array, Indices
+from aquifer.estimation.moments import plain_means
+from aquifer.estimation.quantities import TASKS
+from aquifer.estimation.request import Predictions
+from aquifer.flow.finite_volume.nodal_flow import NodalFlow
+from aquifer.flow.paths.tracking import NOWHERE
+from aquifer.inversion.flow import Flows, FlowSolver
+from aquifer.site.grid import Grid
+from stein_cf.base import listed
+
+MAPPED_DRAWS = 200  # They give a probability to about 0.04, which is finer than a map shows.
+DRAWN_PATHS, DRAWN_STEPS = 40, 80  # Of each start's paths, that are kept for pictures.
+
+
+@dataclass(frozen=True)
+class Destinations:
+    """What is known of the paths' ends.
+
+    Attributes
+    ----------
+    names, values, columns
+        For each start and each end: whether it is reached at each draw, and the probability.
+    maps
+        By the well's name, the probability at each point of the grid.
+    lines
+        Some draws' paths, as (draws, starts, steps, 2).
+    """
+
+    names: list[str] = field(default_factory=list)
+    values: Array | None = None
+    columns: dict[str, Array] = field(default_factory=dict)
+    maps: dict[str, Array] = field(default_factory=dict)
+    lines: Array | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def find_destinations(
+    flows: Flows,
+    true: Flows | None,
+    by_chain: Array,
+    wanted: Predictions,
+    grid: Grid,
+    map_tasks: ParallelMap,
+) -> Destinations:
+    """`by_chain` has the flows' draws, as (chains, draws, d)."""
+    maps = _capture_maps(flows, wanted.capture, grid, map_tasks) if wanted.capture else {}
+    if not wanted.paths:
+        return Destinations(maps=maps)
+    solver, starts = flows.solver, wanted.paths.coordinates
+    ends = flows.tracks(starts).ends
+    reached = solver.end_names(ends)
+    pairs = [
+        (at, end)
+        for at in range(len(starts))
+        for end in dict.fromkeys([*wanted.capture, *np.unique(reached[:, at]).tolist()])
+        if end
+    ]
+    lost = [name for name, own in zip(wanted.paths.names, ends.T, strict=True) if NOWHERE in own]
+    warnings = [
+        f"At some draws the water from {listed(lost)} reaches no well or boundary. Its travel time "
+        "there is only that until it stands still, so the interval is too low. Check that the "
+        "site has a flow there."
+    ]
+    if not pairs:
+        return Destinations(maps=maps, warnings=warnings)
+    values = np.column_stack([reached[:, at] == end for at, end in pairs]).astype(float)
+    values = values.reshape(*by_chain.shape[:2], -1)
+    columns = _probabilities(values, by_chain, wanted.level)
+    if true:
+        truly = solver.end_names(true.tracks(starts).ends[0])
+        columns["truth"] = np.array([truly[at] == end for at, end in pairs], float)
+    names = [f"{wanted.paths.names[at]} to {end}" for at, end in pairs]
+    return Destinations(
+        names, values, columns, maps, _lines(flows, starts), warnings if lost else []
+    )
+
+
+def _probabilities(values: Array, by_chain: Array, level: float) -> dict[str, Array]:
+    """With Wilson's interval (1927), for the number of draws that are as good as independent."""
+    found = plain_means(values, by_chain)
+    p, count = values.mean(axis=(0, 1)), values[..., 0].size
+    variance = p * (1 - p)
+    with np.errstate(all="ignore"):
+        effective = np.fmin(variance / found.stderr**2, count)
+    # Where every draw agrees, theta's own slowest entry says how many of them count.
+    theta = plain_means(by_chain, by_chain)
+    fewest = np.min(by_chain.var(axis=(0, 1)) / (theta.stderr**2 + 1e-300))
+    effective = np.where(variance > 0, effective, np.clip(fewest, 1, count))
+    spread = ndtri((1 + level) / 2) ** 2 / effective
+    half = np.sqrt(spread * variance + spread**2 / 4)
+    lower, upper = ((p + spread / 2 + sign * half) / (1 + spread) for sign in (-1, 1))
+    error = np.sqrt(variance / effective)
+    return {
+        "mean": p,
+        "stderr": error,
+        "mc_mean": p,
+        "mc_stderr": error,
+        "sd": np.sqrt(variance),
+        "lower": np.clip(lower, 0, p),
+        "upper": np.clip(upper, p, 1),
+    }
+
+
+def _capture_maps(
+    flows: Flows, wells: tuple[str, ...], grid: Grid, map_tasks: ParallelMap
+) -> dict[str, Array]:
+    parts = np.array_split(_evenly(len(flows.draws), MAPPED_DRAWS), TASKS)
+    tasks = [(flows.draws[rows], flows.nodal.rows(rows)) for rows in parts]
+    ends = np.vstack(map_tasks(partial(_ends, flows.solver, grid.points), tasks))
+    reached = flows.solver.end_names(ends)
+    return {well: np.mean(reached == well, axis=0) for well in wells}
+
+
+def _ends(solver: FlowSolver, starts: Array, task: tuple[Array, NodalFlow]) -> Indices:
+    return solver.track(*task, starts, timed=False).ends
+
+
+def _lines(flows: Flows, starts: Array) -> Array:
+    """Each has the same number of points, evenly spaced along it."""
+    rows = _evenly(len(flows.draws), DRAWN_PATHS)
+    places = flows.solver.track(flows.draws[rows], flows.nodal.rows(rows), starts, keep=True).places
+    assert places is not None
+    lines = np.empty((*places.shape[1:3], DRAWN_STEPS, 2))
+    for draw, start in np.ndindex(lines.shape[:2]):
+        path = places[:, draw, start]
+        along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
+        ticks = np.linspace(0, along[-1], DRAWN_STEPS)
+        lines[draw, start] = np.column_stack([np.interp(ticks, along, each) for each in path.T])
+    return lines
+
+
+def _evenly(count: int, most: int) -> Indices:
+    return np.linspace(0, count - 1, min(count, most)).astype(np.intp)
