@@ -107,10 +107,12 @@ def _stored_texts(inputs: Inputs, problem: Problem) -> dict[str, str]:
             changes["prior.kind"] = copy_of(density.source, "own_density.py")
         changes |= _data_keys(problem, model)
         site = model.site
-        if site.crs or _names_a_file([settings.domain.outline, *(settings.domain.holes or [])]):
+        domain = settings.domain
+        if site.crs or domain.cells or _names_a_file([domain.outline, *(domain.holes or [])]):
             outline, *holes = site.outlines
             texts[DOMAIN] = geojson_text([shapely.Polygon(outline, holes)], site.crs)
             changes |= {"domain.outline": DOMAIN, "domain.holes": None, "domain.crs": site.crs}
+            changes["domain.cells"] = None
         if isinstance(model.field, Zones) and (site.crs or _names_a_file(settings.field.zones)):
             texts[ZONES] = geojson_text(model.field.polygons, site.crs)
             changes["field.zones"] = ZONES

@@ -28,6 +28,7 @@ FILE_KEYS = (
     *("domain.outline", "domain.holes", "boundary.region", "sources.wells"),
     *("observations.file", "observations.points", "observations.permeabilities"),
     *("predictions.points", "field.points", "field.zones"),
+    "domain.cells",
     *("boundary.line", "boundary.area", "state.file", "state.points", "predictions.paths"),
     *(f"{key}{part}" for key in VARYING_KEYS for part in ("", ".file", ".zones")),
 )

@@ -9,6 +9,7 @@ import shapely
 
 from aquifer._support.units import length_unit
 from aquifer.base import Array, InputError
+from aquifer.config.readers.grids import read_cells
 from aquifer.config.readers.lines import read_line
 from aquifer.config.readers.observations import Observations, Survey
 from aquifer.config.readers.outlines import (
@@ -49,7 +50,11 @@ def new_reading(settings: Settings) -> Reading:
 
 def read_domain(section: DomainSection, reading: Reading, survey: Survey | None) -> list[Array]:
     """The outline and the holes. This also settles the site's coordinate system and unit."""
-    outline = read_drawn(section.outline, "domain.outline")
+    outline = (
+        read_cells(section.cells, reading)
+        if section.cells
+        else read_drawn(section.outline, "domain.outline")
+    )
     stated = crs_name(section.crs, "domain.crs") if section.crs else None
     own = _outline_system(outline, stated, survey.crs if survey else None)
     reading.choose_system(stated, outline.vertices, own, outline.place)
@@ -87,6 +92,7 @@ def build_site(
         ]
         places = [f"sources.wells.{number}" for number in range(1, len(wells) + 1)]
         rates = [each.rate for each in given]
+    wells = [replace(well, radius=well.radius or settings.sources.radius) for well in wells]
     domain = Domain([outline, *holes])
     check_wells(domain, wells, places)  # The site would not know their places.
 

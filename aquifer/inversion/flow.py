@@ -17,6 +17,7 @@ from aquifer.priors.fields import Field
 from aquifer.priors.site_values import SiteValues
 from aquifer.priors.unknowns import Unknown
 from aquifer.site.site import Site
+from aquifer.site.wells import RADIUS
 from stein_cf.arguments import check_choice
 from stein_cf.base import listed
 
@@ -74,12 +75,21 @@ class FlowSolver:
         return names[np.maximum(ends, NOWHERE)]
 
     def dry_wells(self, flows: NodalFlow) -> dict[str, float]:
-        """For each well that pumps itself dry in any of the flows, the share in which it does."""
+        """For each well that pumps itself dry in any of the flows, the share in which it does.
+
+        That is judged in its bore; or if it was given no radius, in its cell.
+        """
         if not (self.site.is_unconfined and self.site.wells):
             return {}
         reader = self._reader(self.site.well_points)
         assert isinstance(reader, WaterTableReader)
-        dry = (reader.depths(flows) < DRY * self.scheme.drying_width) & (flows.strengths < 0)
+        nodes = self.scheme.nodes.wells
+        in_cells = flows.heads[:, nodes] - flows.surfaces @ self.scheme.levels[0, nodes].T
+        no_radius = np.isclose(
+            [well.radius or 0 for well in self.site.wells], RADIUS * self.site.size
+        )
+        depths = np.where(no_radius, in_cells, reader.depths(flows))
+        dry = (depths < DRY * self.scheme.drying_width) & (flows.strengths < 0)
         shares = zip(self.site.source_names[1:], dry.mean(axis=0).tolist(), strict=True)
         return {name: share for name, share in shares if share}
 

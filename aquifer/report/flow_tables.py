@@ -63,7 +63,7 @@ def residual_tables(result: Result) -> list[TextTable]:
         return []
     given, observed = (result.data[n].to_dataset() for n in ("constant_data", "observed_data"))
     if not has_site(result):
-        fit = result.data["fit"]
+        fit = result.data["fit"].to_dataset()
         numbered = [[str(at)] for at in range(observed.sizes["observation"])]
         numbers = observed["value"].values, fit["mean"].values, fit["noise"].values
         table = _residuals("The observations that are fitted worst", ["index"], numbered, *numbers)
@@ -78,7 +78,7 @@ def residual_tables(result: Result) -> list[TextTable]:
             words = ["state", "quantity", "name"] if prefix else ["name"]
             places = coordinate_texts(np.c_[given[f"{prefix}x"], given[f"{prefix}y"]], maps)
             labels = np.column_stack([*(given[prefix + word].values for word in words), places])
-            fit = result.data[group]
+            fit = result.data[group].to_dataset()
             numbers = observed[kind].values, fit["mean"].values, fit["noise"].values
             titles = [*words[:-1], "well", "x", "y"]
             tables.append(_residuals(caption, titles, labels.tolist(), *numbers))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from scipy.integrate import quad
 from scipy.special import i0, i1, k0
 
 import aquifer as aq
@@ -84,6 +85,18 @@ def dupuit_well(move):
     lake = [aq.FixedHead(edges="all", head=20)]
     site = aq.Site(move(500 * CIRCLE), lake, wells=wells, bottom=0, porosity=0.25)
     return Known(site, np.log(10), truth, move)
+
+
+def travel_time_errors(move, radii, **options):
+    """To Dupuit's well. The water within a radius must be pumped before that from there arrives."""
+    known = dupuit_well(move)
+
+    def volume(r):
+        return 2 * np.pi * r * 0.25 * known.truth(r, 0)[0]
+
+    exact = [quad(volume, 0, radius)[0] / 1200 for radius in radii]
+    starts = move(np.transpose(radii * [np.cos(radii), np.sin(radii)]))
+    return aq.solve(known.site, known.log_kappa, **options).travel_time(starts) / exact - 1
 
 
 def partly_confined(move):

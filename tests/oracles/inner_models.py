@@ -80,6 +80,9 @@ MODELS = {
         ),
         mean=4.0,
     ),
+    "unconfined, a well dry": lambda: model_of(
+        site_with(drain(area=WEST, conductance=0.002), bottom=Gaussian(15, 0.1)), mean=2.5
+    ),
     "sharp zones": lambda: model_of(
         site_with(), aq.Property(Gaussian(5, 1), zones=[[(450, 100), (480, 700)]], elsewhere=6)
     ),

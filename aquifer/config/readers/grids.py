@@ -5,17 +5,20 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from aquifer._support.columns import bare_name
 from aquifer._support.units import per_time
 from aquifer.base import Array, InputError
 from aquifer.config.readers.layers import Layer
 from aquifer.config.readers.observations import NO_DATA
-from aquifer.config.readers.reading import Reading
+from aquifer.config.readers.outlines import Drawn
+from aquifer.config.readers.reading import Reading, system_of
 from aquifer.config.readers.tables import check_whole, other_titles, read_columns
 from aquifer.site.crs import crs_name, import_gis
 from aquifer.site.domain import Domain
 from aquifer.site.properties.raster import MOST_PIXELS, as_raster
+from aquifer.site.shapes.outline import rings_of
 from stein_cf.base import listed
 from stein_cf.io import read_bytes, read_text
 
@@ -73,6 +76,25 @@ def read_cloud(file: str, quantity: str, column: str | None, reading: Reading) -
         power = 2 if per_time(title, "m2|ft2|gal") else 1
         values = values * reading.per_time_factor(table, "value", power)
     return (reading.table_points(table, system), values), title
+
+
+def read_cells(file: str, reading: Reading) -> Drawn:
+    """The ground that a grid's cells cover, from their centres."""
+    table, system = read_columns(file, ("x", "y"), (), MOST_ROWS)
+    check_whole(table, ("x", "y"))
+    reading.record(table)
+    x, y = table.columns["x"], table.columns["y"]
+    grid = as_raster(file, x, y, np.ones(len(x)))
+    across, up = grid.borders
+    row, column = np.nonzero(np.isfinite(grid.values))
+    if len(row) > len(x):
+        raise InputError(f"{file}: its points are on no grid along x and y; give domain.outline")
+    cells = shapely.box(across[column], up[row], across[column + 1], up[row + 1])
+    parts = shapely.get_parts(shapely.union_all(cells).simplify(0))
+    if len(parts) > 1:
+        x, y = min(parts, key=shapely.area).centroid.coords[0]
+        raise InputError(f"{file}: the cells at ({x:.10g}, {y:.10g}) are cut off from the rest")
+    return Drawn(file, [[rings_of(parts[0])]], system or system_of(table))
 
 
 def field_values(layer: Layer, quantity: str, column: str | None) -> tuple[Array, str]:

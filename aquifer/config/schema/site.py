@@ -68,6 +68,11 @@ class DomainSection(Section):
     outline: Vertices | File = Field(
         default=UNIT_SQUARE, description="or a file: a table, GeoJSON, WKT, .shp or .gpkg"
     )
+    cells: File | None = Field(
+        default=None,
+        description="in place of outline: a table of the centres of a grid's active cells",
+        examples=["cells.csv"],
+    )
     holes: Annotated[list[Vertices | File], BeforeValidator(_listed)] | None = Field(
         default=None,
         max_length=MOST_HOLES,
@@ -77,6 +82,12 @@ class DomainSection(Section):
     crs: Title | None = Field(
         default=None, description="of coordinates that state none", examples=["EPSG:32612"]
     )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.cells and self.outline != UNIT_SQUARE:
+            raise ValueError("give either domain.outline or domain.cells")
+        return self
 
 
 class FlowSection(Section):
@@ -186,6 +197,9 @@ class SourcesSection(Section):
         default=None,
         description="or a file; pumping is a negative rate",
         examples=[[{"x": 0.5, "y": 0.5, "rate": -0.1}]],
+    )
+    radius: Size | None = Field(
+        default=None, description="of the wells that have none of their own", examples=[0.001]
     )
 
 

@@ -60,10 +60,10 @@ class DefectCorrection:
             self._limiter, self._limiter_back = corrector.rule.limiter(log_kappa)
 
     def shift(
-        self, head: Array, drop: Response, of_wells: Array | float
+        self, head: Array, level: Response, drop: Response, of_wells: Array | float
     ) -> tuple[Array, Callable[[Array, FieldGradient], Array]]:
         """Also its pullback: from D v for an adjoint v, to v . shift's gradient in the head."""
-        slopes = self._potential.slopes(self._corrector.rule, head)
+        slopes = self._potential.slopes(self._corrector.rule, level.value)
         defect = _over_gauss_points(self._kappa, slopes.value) - self._conductance * drop.value
         defect += of_wells
         limiter, limiter_back = self._limiter_at(head)
@@ -74,7 +74,8 @@ class DefectCorrection:
             total.defects += d_defect
             total.kappa += over_states(slopes.value, d_defect[..., None, :], 2)
             total.conductance -= over_states(drop.value, d_defect)
-            d_head = slopes.back(self._kappa * d_defect[..., None, :], total.levels)
+            d_level = slopes.back(self._kappa * d_defect[..., None, :], total.levels)
+            d_head = level.back(d_level, total.levels)
             d_head += drop.back(-self._conductance * d_defect, total.levels)
             return d_head + limiter_back(-over_states(defect, adjoint_drop), total)
 

@@ -30,25 +30,26 @@ class NewtonBalance(Balance):
 
     def solve(self, supply: Array, terms: Terms, last: Balanced | None) -> Balanced:
         state = last or self._start(supply, terms)
-        length = np.inf if last else 0.0
+        length = np.inf if last else 0.0  # Of the step before; 0 asks for new factors.
         factored = state.wet
         for _ in range(MOST_STEPS):
             surplus = supply - state.outflow
+            scales = self._scales(state.head)
             factors = state.factors
-            step = factors.solve(surplus) if length else surplus
             # Factors from before a drain fell dry give short steps, which only look converged.
-            switched = np.abs(state.wet - factored).max() > CONTRACTION
-            fresh = switched or not np.abs(step).max() < CONTRACTION * length
+            fresh = not length or np.max(np.abs(state.wet - factored)) > CONTRACTION
+            if not fresh:
+                step = factors.solve(surplus)
+                fresh = not np.abs(step / scales).max() < CONTRACTION * length
             if fresh:
                 factors, factored = self._factorise(state), state.wet
                 step = factors.solve(surplus)
             trusted = fresh or np.isfinite(length)
-            length = np.abs(step).max()
+            length = np.abs(step / scales).max()
             if not np.isfinite(length):
                 break
             state = self.at(state.head + self._bent(state.head, step), terms, factors)
-            enough = TOLERANCE * np.ptp(state.head) + 1e-12 * np.abs(state.head).max()
-            if not length or (trusted and length <= enough):
+            if not length or (trusted and length <= TOLERANCE):
                 return state
         raise SolveError(
             "Newton's method found no steady flow. Do the wells pump more than the recharge and "
@@ -76,6 +77,14 @@ class NewtonBalance(Balance):
 
     def surpluses_back(self, solves: list[Adjoint], levels: LevelGradient | None) -> Array:
         return np.sum([self.outflow_back(s, -v, -drop, levels) for s, v, drop in solves], axis=0)
+
+    def _scales(self, head: Array) -> Array:
+        """What a step is measured against: the range of the heads, but for any that plunge."""
+        level = head
+        if isinstance(self.potential, Unconfined):
+            level = np.maximum(head, self.potential.at_nodes.levels[0])
+        highest, lowest = level.max(), level.min()
+        return level - head + (highest - lowest + 1e-5 * abs(highest) + 1e-100)
 
     def _start(self, supply: Array, terms: Terms) -> Balanced:
         """The flow if every river and drain were wet, and the aquifer were of one thickness."""

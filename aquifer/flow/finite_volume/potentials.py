@@ -20,6 +20,7 @@ import numpy as np
 from aquifer._support.adjoint import Linear, add_at
 from aquifer.base import Array, Indices, SolveError
 from aquifer.flow.finite_volume.fluxes import StencilRule
+from aquifer.flow.finite_volume.ramp import ramp
 from aquifer.flow.finite_volume.water_table import WaterTable
 
 
@@ -50,6 +51,9 @@ class Confined:
     def drop(self, head: Array) -> Response:
         return Response(self._drop(head), lambda cotangent, _: self._drop.back(cotangent))
 
+    def level(self, head: Array) -> Response:
+        return Response(head, lambda cotangent, _: cotangent)
+
     def slopes(self, rule: StencilRule, head: Array) -> Response:
         return Response(rule.slopes(head), lambda cotangent, _: rule.slopes_back(cotangent))
 
@@ -79,6 +83,18 @@ class Unconfined:
             return self._to_nodes(cotangent * thicknesses[0], -cotangent * thicknesses[1])
 
         return Response(potentials[0] - potentials[1], back)
+
+    def level(self, head: Array) -> Response:
+        """max(w, bottom), for stencils. Where a well runs dry, w plunges through the film."""
+        bottom = self.at_nodes.levels[0]
+        depth, wet = ramp(head - bottom, self.at_nodes.width, 0, 1)
+
+        def back(cotangent: Array, levels: LevelGradient | None) -> Array:
+            if levels:
+                levels.nodes += np.eye(len(self.at_nodes.levels), 1) * cotangent * (1 - wet)
+            return cotangent * wet
+
+        return Response(bottom + depth, back)
 
     def slopes(self, rule: StencilRule, head: Array) -> Response:
         middle = head[self._ends].mean(axis=0)

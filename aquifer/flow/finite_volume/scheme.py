@@ -144,10 +144,11 @@ class Factorised:
         shifted = supply
         for _ in range(scheme.corrections):
             last, moved = states[-1], terms
-            shift, back = self._correction.shift(last.head, last.drop, of_wells)
+            level = self._balance.potential.level(last.head)
+            shift, back = self._correction.shift(last.head, level, last.drop, of_wells)
             shifted = supply + shift
             if scheme.mean_heads:
-                moved = scheme.mean_heads.moved(terms, last.head, strengths)
+                moved = scheme.mean_heads.moved(terms, level.value, strengths)
                 last = self._balance.at(last.head, moved, last.factors)
             states.append(self._balance.solve(shifted, moved, last))
             shifts_back.append(back)
@@ -185,7 +186,8 @@ class Factorised:
                 load, given = shifts_back[k - 1](solves[-1].drop, total), None
                 if scheme.mean_heads:
                     d_offsets = balance.leakance * state.wet * d_leavings[-1]
-                    load += scheme.mean_heads.of_heads.back(d_offsets)
+                    level = balance.potential.level(states[k - 1].head)
+                    load += level.back(scheme.mean_heads.of_heads.back(d_offsets), total.levels)
                     d_strengths = d_strengths + scheme.mean_heads.of_strengths.back(d_offsets)
                 all_loads = all_loads + load
 

@@ -124,7 +124,7 @@ def label_contours(ax: Axes, head: xr.DataArray) -> None:
 
 
 def with_unit(label: str, quantity: str, site: xr.Dataset | None) -> str:
-    """Such as "head (m)", for a quantity that is a "length", a "head", a "flow", or kappa's word."""
+    """Such as "head (m)", for a quantity that is a "length", "head", "flow", or kappa's word."""
     stated = {} if site is None else site.attrs
     length, time = stated.get("length_unit"), stated.get("time_unit")
     units = {"length": length, "head": head_unit(stated)}

@@ -173,8 +173,8 @@ def paths(result: Result, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> porous = aq.Site(site.polygon, site.boundaries, porosity=0.25, thickness=10)
-    >>> noise = aq.GaussianNoise([19.0], sd=0.05)
-    >>> problem = aq.Posterior(aq.Darcy(porous, field, [(250, 300)], nodes=100), posterior.prior, noise)
+    >>> darcy = aq.Darcy(porous, field, [(250, 300)], nodes=100)
+    >>> problem = aq.Posterior(darcy, aq.Gaussian(0, 1), aq.GaussianNoise([19.0], sd=0.05))
     >>> wanted = aq.Predictions(paths={"spill": (200, 400)}, solves=20)
     >>> ax = aq.plot.paths(aq.sample(problem, draws=100, predictions=wanted, workers=1))
     """
