@@ -108,6 +108,14 @@ def test_choosing(run):
     assert "overlaps" in solved.reasons[0] and "mass where the old had none" in solved.reasons[1]
 
 
+def test_travel_time(run):
+    lesson, solved = run("8_travel_time.py"), run("solutions/8_travel_time.py")
+    assert abs(lesson.forecast["mean"] - lesson.forecast["truth"]) < ERRORS * lesson.forecast["sd"]
+    assert np.corrcoef(lesson.porosity, lesson.after)[0, 1] > 0.3 and lesson.pictures == 3
+    assert solved.heads == approx(solved.dupuit(solved.x, 10), abs=1e-3)
+    assert solved.found == approx(solved.exact, rel=0.01)
+
+
 @pytest.mark.parametrize("path", sorted(LESSONS.rglob("*.py")), ids=lambda path: path.stem)
 def test_a_lesson_is_a_notebook_on_the_public_names(path):
     cells = jupytext.read(path).cells

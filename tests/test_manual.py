@@ -161,13 +161,17 @@ CHECKS = {
         and n["gamma"](np.ones(2)) == -2
         and n["loaded"].names[-1] == "log_length"
     ),
+    "properties": lambda n: (
+        n["model"].solve([0, 0, 0, 0, 6, 0]).discharges["lake"] == pytest.approx(1200)
+    ),
     "python": lambda n: (
         fits(n["result"]) and n["flow"].discharges["lake"] == pytest.approx(1200 - 900)
     ),
     "resuming": lambda n: (
         "secf" in n["printed"][-1] and aquifer.load_result("my-run").draws.shape[1] > 70
     ),
-    "sites": lambda n: np.all(np.abs(n["loaded"].heads([0, 0]) - 13.25) <= 0.75),
+    "sites": lambda n: np.all(np.abs(n["loaded"].heads([0, 0, -4.6]) - 13.25) <= 0.75),
+    "states": lambda n: np.abs(n["result"].data["reading_fit/mean"] - n["drawdowns"]).max() < 0.1,
     "studies": lambda n: (
         n["loaded"].summary["runs"] == 12 and not n["loaded"].summary["failed_runs"]
     ),

@@ -13,7 +13,7 @@ from aquifer.base import Array, InputError
 from aquifer.flow.finite_volume.conditions.terms import bed_width
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
-from aquifer.flow.finite_volume.water_table import drying_width
+from aquifer.flow.finite_volume.water_table import drying_width, floor_level
 from aquifer.flow.nodes.placement import place_nodes
 from aquifer.flow.rectangle.collocation import CollocationSolver
 from aquifer.flow.rectangle.geometry import as_rectangle, is_rectangle
@@ -135,8 +135,12 @@ def finite_volumes(
 ) -> FiniteVolumes:
     """The scheme that gives whole flows, for maps and discharges, whatever the chosen method."""
     build = _volumes if discretisation.nodes <= MOST_KEPT_NODES else _volumes.__wrapped__
-    # What is not linear is smoothed over widths that follow from the site's numbers.
-    widths = () if site.is_linear else (bed_width(site), site.is_unconfined and drying_width(site))
+    # What is not linear is smoothed in ways that follow from the site's numbers.
+    widths = (
+        ()
+        if site.is_linear
+        else (bed_width(site), site.is_unconfined and (drying_width(site), floor_level(site)))
+    )
     geometry = _Geometry((site.geometry, widths), site)
     return build(geometry, discretisation.nodes, discretisation.corrections, tuple(zones))
 

@@ -20,7 +20,7 @@ from aquifer.report.flow_tables import (
 )
 from aquifer.report.html import embed, render
 from aquifer.report.pictures import draws, fit, left_out, maps, sheets
-from aquifer.report.pictures.drawing import map_size
+from aquifer.report.pictures.drawing import is_sloping, map_size
 from aquifer.report.pictures.style import offscreen
 from aquifer.report.study_page import study_page
 from aquifer.report.table import (
@@ -137,8 +137,10 @@ def _map_images(result: Result) -> dict[str, dict[str, str]]:
         if grids["log_kappa_sd"].max() < DROWNED * grids["log_kappa_prior_sd"].max():
             drawn["field_sds"].append(ax := maps.field(result, f"{field}_sd", ax=offscreen(size)))
             ax.set_title("Posterior sd, on its own scale")
-        drawn["flow"].append(maps.flow(result, ax=offscreen(large)))
-        if "head_sd" in grids:
+        at_rest = "reading" in result.data["observed_data"] and not is_sloping(grids["head"])
+        if not at_rest:
+            drawn["flow"].append(maps.flow(result, ax=offscreen(large)))
+        if "head_sd" in grids and not at_rest:
             drawn["flow_sd"].append(maps.field(result, "head_sd", ax=offscreen(size)))
         if "paths" in result.data:
             drawn["destinations"].append(maps.paths(result, ax=offscreen(size)))

@@ -1,4 +1,4 @@
-"""This checkout beside an earlier one: the time to a target error, and the whole demo.
+"""This checkout beside an earlier one: the time to a target error, gradients, and the whole demo.
 
 The two take turns, each run in a new process, so that a busy machine slows both. The first
 part is `benchmark_time.py`'s own measure of aquifer, on one core. Make the earlier checkout with
@@ -27,6 +27,19 @@ for module in benchmark_time.IMPORTED:
 record = benchmark_time.measured(("aquifer", int(sys.argv[1]), int(sys.argv[2]), 0.01))
 print(json.dumps(record["found"]))
 """
+GRADIENTS = """
+import time, aquifer
+posterior = aquifer.load("data/valley.toml").posterior
+model = posterior.model
+theta = posterior.truth[: model.dimension]
+times = []
+for _ in range(300):
+    start = time.perf_counter()
+    values, pullback = model.predict(theta)
+    pullback(values)
+    times.append(time.perf_counter() - start)
+print(1000 * sorted(times)[30])
+"""
 
 
 def python(checkout, folder, *arguments):
@@ -39,6 +52,11 @@ def to_a_target(checkout, dimension, seed):
     folder = next(checkout.glob("scripts/**/benchmark_time.py")).parent
     found = json.loads(python(checkout, folder, "-c", TO_A_TARGET, dimension, seed).stdout)
     return found["seconds"], found["solves"]
+
+
+def gradients(checkout, seed):
+    """A thousand on the valley, at the pace of the quickest tenth: the rest are interrupted."""
+    return float(python(checkout, checkout, "-c", GRADIENTS).stdout), 1000
 
 
 def demo(checkout, seed):
@@ -75,4 +93,5 @@ if __name__ == "__main__":
     pair = arguments.earlier.resolve(), HERE
     for d in arguments.dimensions:
         compare(f"d = {d}", partial(to_a_target, dimension=d), pair, arguments.repeats)
+    compare("valley", gradients, pair, arguments.repeats)
     compare("demo", demo, pair, arguments.repeats)

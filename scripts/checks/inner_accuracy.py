@@ -30,7 +30,7 @@ def cases():
             f"{name:24} {here['heads']:8.0e} {turned['heads']:8.0e} {flow:10.0e} {balance:8.0e} "
             f"{here['nodes']:6}"
         )
-    radii = np.array([10, 30, 100, 250, 480])
+    radii = np.array([3, 15, 30, 100, 250, 480])
     errors = inner_cases.travel_time_errors(inner_cases.TURNED, radii)
     print("travel times to the well, from", radii, "m:", *(f"{each:+.2%}" for each in errors))
 
@@ -84,7 +84,8 @@ def freyberg(folder, smooth):
     misses = solution.head(places[inside]) - cells["modflow_head"][inside]
     gain = solution.discharges["river"]
     print(
-        f"Freyberg, {'outline' if smooth else 'cells'}, {len(solution.nodes)} nodes, at {inside.sum()} places: "
+        f"Freyberg, {'outline' if smooth else 'cells'}, {len(solution.nodes)} nodes, "
+        f"at {inside.sum()} places: "
         f"{np.sqrt(np.mean(misses**2)):.2f} m rms; the river gains {gain:.4f}, "
         f"{gain / RIVER_GAIN - 1:+.1%}",
         *solution.warnings,

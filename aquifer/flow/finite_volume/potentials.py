@@ -61,10 +61,11 @@ class Confined:
 class Unconfined:
     """For the bottom and any top, as `levels` at the nodes. `ends` are the faces' nodes, (2, m)."""
 
-    def __init__(self, ends: Indices, levels: Array, width: float) -> None:
+    def __init__(self, ends: Indices, levels: Array, width: float, floor: float) -> None:
         if len(levels) > 1 and np.any(levels[1] - levels[0] < width):
             raise SolveError("the top is not above the bottom")
         self._ends = ends
+        self._floor = floor
         self.at_nodes = WaterTable(levels, width)
         self.at_faces = WaterTable(levels[:, ends].mean(axis=1), width)
 
@@ -85,16 +86,9 @@ class Unconfined:
         return Response(potentials[0] - potentials[1], back)
 
     def level(self, head: Array) -> Response:
-        """max(w, bottom), for stencils. Where a well runs dry, w plunges through the film."""
-        bottom = self.at_nodes.levels[0]
-        depth, wet = ramp(head - bottom, self.at_nodes.width, 0, 1)
-
-        def back(cotangent: Array, levels: LevelGradient | None) -> Array:
-            if levels:
-                levels.nodes += np.eye(len(self.at_nodes.levels), 1) * cotangent * (1 - wet)
-            return cotangent * wet
-
-        return Response(bottom + depth, back)
+        """max(w, floor), for stencils. Where a well runs dry, w plunges through the film."""
+        depth, slope = ramp(head - self._floor, self.at_nodes.width, 0, 1)
+        return Response(self._floor + depth, lambda cotangent, _: cotangent * slope)
 
     def slopes(self, rule: StencilRule, head: Array) -> Response:
         middle = head[self._ends].mean(axis=0)

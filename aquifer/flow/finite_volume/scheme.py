@@ -45,7 +45,7 @@ from aquifer.flow.finite_volume.fluxes import StencilRule, TwoPointRule
 from aquifer.flow.finite_volume.newton import NewtonBalance
 from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow, WaterTableReader
 from aquifer.flow.finite_volume.potentials import Confined, LevelGradient, Potential, Unconfined
-from aquifer.flow.finite_volume.water_table import drying_width, surface_columns
+from aquifer.flow.finite_volume.water_table import drying_width, floor_level, surface_columns
 from aquifer.flow.finite_volume.wells import missed_flow
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.voronoi import voronoi_cells
@@ -84,6 +84,7 @@ class FiniteVolumes:
         if site.is_unconfined:
             self.levels = surface_columns(site, self.points, nodes.widest)
             self.drying_width = drying_width(site)
+            self.floor = floor_level(site)
 
     def factorise(
         self, log_kappa: Array, conductances: Array, surfaces: Array = NO_SURFACES
@@ -119,7 +120,9 @@ class Factorised:
         conductance, self._conductance_back = scheme.two_point.conductance(log_kappa)
         potential: Potential = Confined(scheme.cells.difference)
         if len(surfaces):
-            potential = Unconfined(scheme.cells.ends, scheme.levels @ surfaces, scheme.drying_width)
+            potential = Unconfined(
+                scheme.cells.ends, scheme.levels @ surfaces, scheme.drying_width, scheme.floor
+            )
         self._balance = (Balance if scheme.is_linear else NewtonBalance)(
             scheme.cells, potential, conductance, scheme.conditions.leakance(conductances)
         )

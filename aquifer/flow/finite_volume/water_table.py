@@ -1,7 +1,7 @@
 """The saturated thickness b of an unconfined aquifer, and its discharge potential.
 
 The flow is -kappa b(w) grad w, where b is w - bottom, but no more than top - bottom. Where the
-bottom is level, that is -kappa grad Phi for the potential Phi with Phi' = b (Girinskii, 1946):
+bottom is level, that is -kappa grad Phi for Girinskii's potential Phi, with Phi' = b:
 
     b(w)   = film + ramp(w - bottom - film) - ramp(w - top),
     Phi(w) = film w + R(w - bottom - film) - R(w - top),        where R' = ramp.
@@ -19,6 +19,7 @@ from aquifer.site.site import Site
 
 CORNER = 2e-3  # The width of the ramps, as a share of the relief of the given heads and the bottom.
 FILM = 0.25  # As a share of that width.
+FLOOR = 0.2  # How far the floor is below all the given heads and the bottom, in that relief.
 FLATTEST = 1e-3  # A site has at least this relief, as a share of its size.
 MOST_STEPS = 60
 
@@ -26,6 +27,12 @@ MOST_STEPS = 60
 def drying_width(site: Site) -> float:
     relief = np.ptp(np.r_[site.given_heads, site.layer.typical_bottom(site)])
     return CORNER * max(float(relief), FLATTEST * site.size)
+
+
+def floor_level(site: Site) -> float:
+    """A level that no head comes near, but that of a well which has run dry."""
+    lowest = min(site.given_heads.min(), site.layer.typical_bottom(site).min())
+    return float(lowest - FLOOR * drying_width(site) / CORNER)
 
 
 def surface_columns(site: Site, points: Array, spacing: float) -> Array:

@@ -74,7 +74,7 @@ def at_inner_corners(edges: Array, kinds: np.ndarray, spacing: float) -> tuple[A
     The (n, 2, 2) `edges` have the `kinds` "ring", "head", "zone", or any other for a river. The
     widest corner at a vertex counts, as in `at_corners`. At a high contrast, a zone's edge is like
     a fixed head to one side and like a wall to the other. Where several zones meet, p can be as
-    near 0 as the contrast makes it (Kellogg, 1975).
+    near 0 as the contrast makes it (Kellogg, 1974).
     """
     starts = edges.reshape(-1, 2)
     arms = (edges[:, ::-1] - edges).reshape(-1, 2) @ [1, 1j]

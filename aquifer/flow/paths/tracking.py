@@ -30,7 +30,9 @@ NOWHERE, MOVING, STALLED = -1, -2, -3
 TIMED_CHANGE, ROUGH_CHANGE = 0.15, 0.7
 MOST_GRAZES = 12
 STILL = 1e-4  # A step so short, in the triangle's size, is at a stagnation point.
-PUSH = 0.02  # A particle that grazes an edge is moved this share of the way to the centre.
+# A particle that grazes an edge is moved towards the centre, twice as far each time, and at last by
+# this share of the way.
+PUSH = 0.05
 RULES = 8.0  # A well has caught a particle if it pulls so many times harder than all the rest.
 STEPS_ACROSS = 40  # The most steps, over the square root of the number of triangles.
 
@@ -250,7 +252,8 @@ class Tracker:
         grazing = np.flatnonzero(blocked & ~arrived)
         moving.grazes[grazing] += 1
         end[grazing[moving.grazes[grazing] > MOST_GRAZES]] = STALLED
-        moving.z[grazing] += PUSH * (self._centres[moving.triangle[grazing]] - moving.z[grazing])
+        share = PUSH * 2.0 ** (moving.grazes[grazing] - MOST_GRAZES)
+        moving.z[grazing] += share * (self._centres[moving.triangle[grazing]] - moving.z[grazing])
 
 
 def _round_each_node(triangles: Indices) -> Indices:

@@ -51,9 +51,10 @@ def levels(*fields: xr.DataArray, of_head: bool = False) -> Array:
     values = np.concatenate([np.ravel(field) for field in fields])
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     least = 1e-9 * np.abs(values).max() + 1e-100
-    slack = least if np.ptp(values) < least else 0  # A level field still needs a scale.
+    if np.ptp(values) < least:  # A level field has one band, so that its rounding does not show.
+        return values[0] + np.array([-1, 1]) * (0.01 * abs(values[0]) or 1)
     locator = MaxNLocator(18, steps=ROUND) if of_head else MaxNLocator(24)
-    return np.asarray(locator.tick_values(values.min() - slack, values.max() + slack))
+    return np.asarray(locator.tick_values(values.min(), values.max()))
 
 
 def flow(ax: Axes, head: xr.DataArray, wells: Array, site: xr.Dataset | None) -> None:
@@ -62,7 +63,7 @@ def flow(ax: Axes, head: xr.DataArray, wells: Array, site: xr.Dataset | None) ->
     filled = contours(ax, head, site, levels=levels(head, of_head=True), cmap="cividis")
     # The flux is -kappa grad w, and a positive factor does not bend its lines.
     along_y, along_x = np.gradient(head.values, y, x, edge_order=2)
-    if _slopes(head):
+    if is_sloping(head):
         ax.streamplot(x, y, -along_x, -along_y, color="white", density=0.6, linewidth=0.6)
     size = 18 if len(wells) < 80 else 6
     ax.scatter(wells[:, 0], wells[:, 1], s=size, c=RED, edgecolors="black", lw=0.4, zorder=3)
@@ -109,7 +110,7 @@ def path_lines(ax: Axes, paths: xr.Dataset, site: xr.Dataset | None) -> None:
 def label_contours(ax: Axes, head: xr.DataArray) -> None:
     """Lines at round heads, each with its value unless that would overprint another's."""
     values = np.ma.masked_invalid(head.values)
-    if values.count() < 4 or not _slopes(head):
+    if values.count() < 4 or not is_sloping(head):
         return
     rounded = levels(head, of_head=True)
     decimals = max(-int(np.floor(np.log10(np.diff(rounded)[0]) + 1e-9)), 0)
@@ -151,7 +152,7 @@ def powers_of_ten(filled: ContourSet) -> None:
     filled.colorbar.set_ticks(shown, labels=[f"{10**tick:.5g}" for tick in shown])
 
 
-def _slopes(head: xr.DataArray) -> bool:
+def is_sloping(head: xr.DataArray) -> bool:
     """Whether it varies by more than rounding."""
     inside = head.values[np.isfinite(head.values)]
     return bool(len(inside) and np.ptp(inside) > 1e-9 * np.abs(inside).max())
