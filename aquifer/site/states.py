@@ -39,7 +39,7 @@ class SteadyState:
     >>> resting = aq.Site(site.polygon, site.boundaries, wells=wells)
     >>> test = aq.SteadyState("test", {"bore": -900}, [(450, 300), (500, 400)], drawdown=True)
     >>> aq.Darcy(resting, field, states=[test])([0, 0, 0]).round(2)
-    array([0.94, 0.76])
+    array([0.93, 0.75])
     """
 
     name: str

@@ -14,6 +14,8 @@ def sources(quick, result, tmp_path_factory):
     study = aquifer.run_study(out=tmp_path_factory.mktemp("study"), overrides=small, workers=1)
     special = dict.fromkeys(("convergence", "errors", "intervals"), study)
     special |= {"nodes": experiment.solve(), "prior_heads": experiment.draw_prior(5)}
+    paths = {"flow": {"porosity": 0.2, "thickness": 1}, "predictions.paths": [[0.8, 0.3]]}
+    special["paths"] = aquifer.load(overrides=quick | paths | {"predictions.solves": 20}).run()
     return {name: special.get(name, result) for name in plot.__all__}
 
 

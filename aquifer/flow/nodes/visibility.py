@@ -43,7 +43,8 @@ def visible_stencils(nodes: Nodes, centres: Array, patches: Indices | None = Non
     """
     patches = _patches_at(nodes, centres) if patches is None else patches
     neighbours, seen = visible_nodes(nodes, centres, patches)
-    distance = _lengths(nodes.points[neighbours] - centres[:, None])
+    offsets = nodes.points[neighbours] - centres[:, None]
+    distance = _lengths(offsets)
     value = (seen + 1e-60) / np.square(np.square(distance + 1e-12))
     gradient = np.zeros((*seen.shape, 2))
     usable = np.zeros(len(seen), dtype=bool)
@@ -58,11 +59,10 @@ def visible_stencils(nodes: Nodes, centres: Array, patches: Indices | None = Non
             power=power,
             used=seen[rows],
         )
-        radius = np.median(distance[rows], 1)
-        offsets = nodes.points[neighbours[rows]] - centres[rows, None]
-        tilt = _lengths(np.einsum("ck,ckx->cx", local.value, offsets))
+        radius = np.sort(distance[rows], axis=1)[:, SIZE // 2 - 1 : SIZE // 2 + 1].mean(axis=1)
+        tilt = _lengths((local.value[:, None] @ offsets[rows])[:, 0])
         good = (np.abs(local.value).sum(axis=1) < WILDEST) & (tilt < WORST_PLANE * radius)
-        slopes = np.einsum("ckx,cky->cxy", local.gradient, offsets) - np.eye(2)
+        slopes = local.gradient.transpose(0, 2, 1) @ offsets[rows] - np.eye(2)
         good &= np.abs(slopes).max(axis=(1, 2)) < WORST_PLANE
         good &= _lengths(local.gradient).sum(axis=1) * radius < 5 * WILDEST
         value[rows[good]] = local.value[good]
@@ -123,7 +123,9 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
         return np.take_along_axis(candidates, order, 1), np.take_along_axis(visible, order, 1)
 
     crowded = nodes.boundary.inner.any()
-    neighbours, seen = best(centres, *nearest(centres + nudge, SEARCHED if crowded else SIZE))
+    neighbours, seen = nearest(centres + nudge, SEARCHED if crowded else SIZE)
+    if crowded:
+        neighbours, seen = best(centres, neighbours, seen)
     slits = _slits(nodes, patch)
     if polygon.area > (1 - 1e-12) * polygon.convex_hull.area and slits.is_empty:
         return neighbours, seen  # In a convex patch, every node is visible.
@@ -141,8 +143,11 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
 
     views = np.concatenate([eyes[:, None], nodes.points[neighbours]], axis=1)
     middles, radii = nodes.boundary.circles
-    reach = np.linalg.norm(views - eyes[:, None], axis=2).max(axis=1) + 2 * radii.max()
-    near = np.flatnonzero(KDTree(middles).query(eyes)[0] < reach)
+    reach = _lengths(views - eyes[:, None]).max(axis=1) + 2 * radii.max()
+    near = np.flatnonzero(KDTree(middles).query(eyes, distance_upper_bound=reach.max())[0] < reach)
+    # A view is clear if its bounding box is, and that is quicker to tell.
+    boxes = shapely.box(*views[near].min(axis=1).T, *views[near].max(axis=1).T)
+    near = near[~shapely.covers(region, boxes) | shapely.intersects(slits, boxes)]
     hulls = shapely.convex_hull(shapely.linestrings(views[near]))
     blocked = near[~shapely.covers(region, hulls) | shapely.intersects(slits, hulls)]
     if len(blocked):

@@ -88,7 +88,8 @@ def voronoi_cells(patches: Patches, area: float) -> VoronoiCells:
     on_left = (turn.imag > 0) == (start < end)
     half = on_left & (patches.segments.ravel() >= 0)
     keys = np.column_stack([np.minimum(start, end), np.maximum(start, end), half])
-    faces, first, face = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    _, first, face = np.unique(keys @ [2 * len(z), 2, 1], return_index=True, return_inverse=True)
+    faces = keys[first]
     reach = np.zeros((len(faces), 2))
     reach[face.ravel(), on_left.astype(int)] = (
         np.where(on_left, 1, -1) * turn.real / np.abs(turn.imag) / 2
