@@ -99,10 +99,11 @@ def _probabilities(values: Array, by_chain: Array, level: float) -> dict[str, Ar
     theta = plain_means(by_chain, by_chain)
     fewest = np.min(by_chain.var(axis=(0, 1)) / (theta.stderr**2 + 1e-300))
     effective = np.where(variance > 0, effective, np.clip(fewest, 1, count))
-    spread = ndtri((1 + level) / 2) ** 2 / effective
+    z = ndtri((1 + level) / 2)
+    spread = z**2 / effective
     half = np.sqrt(spread * variance + spread**2 / 4)
     lower, upper = ((p + spread / 2 + sign * half) / (1 + spread) for sign in (-1, 1))
-    error = np.sqrt(variance / effective)
+    error = half / (1 + spread) / z  # Unlike a share's usual error, it is not 0 if all agree.
     return {
         "mean": p,
         "stderr": error,

@@ -12,6 +12,7 @@ from aquifer.inversion.flow import Flow, Flows, balance_terms, unknown_values
 from aquifer.inversion.model import predict_or_nan
 from aquifer.site.dataset import site_dataset
 from aquifer.site.grid import Grid
+from aquifer.site.states import readings_of
 from stein_cf.display import Displayed, TextTable
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ class Solution(Displayed, Flow):
     ----------
     points, heads
         The observation points, and the heads there.
+    readings
+        For each reading of a further steady state, its "state", "name", "quantity" and "value".
     method, nodes
         The solver that gave those heads, and its nodes, (n, 2). All else is by finite volumes.
     covariance
@@ -54,6 +57,7 @@ class Solution(Displayed, Flow):
 
     points: Array
     heads: Array
+    readings: list[dict[str, Any]]
     method: str
     nodes: Array
     covariance: Array | None
@@ -82,8 +86,8 @@ def solve_and_check(model: "Darcy", theta: Array, grid: Grid) -> Solution:
             raise SolveError("the heads are not finite")
         heads = predicted[: len(model.wells)]
         changes = np.abs(predicted - predict_or_nan(model.finer(), theta))
-        readings = changes[len(changes) - model.kinds.get("reading", 0) :]
-        error = float(np.r_[changes[: len(heads)], readings].max())
+        of_states = slice(len(predicted) - model.kinds.get("reading", 0), None)
+        error = float(np.r_[changes[: len(heads)], changes[of_states]].max())
     nodal = model.flow_solver(theta)
     flows = Flows(model.flow_solver, theta[None], stacked([nodal]))
     mapped = flows.heads(grid.points)[0]
@@ -102,6 +106,12 @@ def solve_and_check(model: "Darcy", theta: Array, grid: Grid) -> Solution:
         _nodal=nodal,
         points=model.points,
         heads=heads,
+        readings=[
+            {"state": state.name, "name": name, "quantity": state.quantity, "value": float(value)}
+            for (state, name, _), value in zip(
+                readings_of(model.states), predicted[of_states], strict=True
+            )
+        ],
         method=model.method,
         nodes=model.solver.nodes.copy(),
         covariance=covariance,

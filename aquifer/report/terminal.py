@@ -161,8 +161,10 @@ def print_solution(solution: Solution) -> None:
     ]
     note = f"A finer solve moves these heads by at most {solution.error:.1e}."
     heads = TextTable("Heads at the wells", ["x", "y", *columns], rows)
+    rows = [[r["state"], r["name"], r["quantity"], f"{r['value']:.6f}"] for r in solution.readings]
+    readings = TextTable("Readings in further states", ["state", "well", "quantity", ""], rows)
     _print(
-        [heads, balance_table(flowing_terms(solution.balance))],
+        [heads, readings, balance_table(flowing_terms(solution.balance))],
         [note, *solution.notes],
         solution.warnings,
     )

@@ -60,6 +60,10 @@ class SteadyState:
     def __str__(self) -> str:
         return f"state {self.name!r}"
 
+    @property
+    def quantity(self) -> str:
+        return "drawdown" if self.drawdown else "head"
+
     def stated_rates(self, site: Site) -> list[tuple[str, Value]]:
         """One for each of the site's wells, with the name that it has as an unknown."""
         return [

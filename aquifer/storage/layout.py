@@ -151,7 +151,7 @@ def _well_groups(posterior: Posterior, model: Darcy) -> Groups:
         x, y = np.transpose([place for _, _, place in readings])
         read = {
             "state": text_array(state.name for state, _, _ in readings),
-            "quantity": text_array("drawdown" if s.drawdown else "head" for s, _, _ in readings),
+            "quantity": text_array(state.quantity for state, _, _ in readings),
             "name": text_array(name for _, name, _ in readings),
             "x": x,
             "y": y,

@@ -171,7 +171,9 @@ def test_states_are_the_same_as_sites_of_their_own_and_share_one_factorisation(m
     values, pullback = model.predict([1, -1])
     pullback(values)
     assert len(calls) == 1 and values == approx(np.r_[base, base - one, two[1:]])
-    assert model.solve([1, -1]).state("future").head(models.POINTS[:3]) == approx(future)
+    solution = model.solve([1, -1])
+    assert solution.state("future").head(models.POINTS[:3]) == approx(future)
+    assert [each["value"] for each in solution.readings] == approx(values[3:])
 
 
 @given(st.integers(-1, 1), st.floats(0.01, 10))

@@ -26,6 +26,7 @@ Cloud = tuple[Array, Array]  # (n, 2) points, and a value or NaN for each.
 
 RASTERS = (".asc", ".tif", ".tiff")
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+KEY = re.compile(r"(?i)(?!nan$)[a-z]")  # Of the header of an ASCII grid.
 MOST_ROWS = 200_000
 MOST_KEPT = 100_000  # Pixels over the site: two for each node of the finest solver.
 # The columns that are looked for. For the field's mean, kappa itself will do.
@@ -66,10 +67,16 @@ def read_cloud(file: str, quantity: str, column: str | None, reading: Reading) -
     """From a table or a layer of points, in the site's units; and the column's title."""
     title = chosen_title(file, other_titles(file, MOST_ROWS), quantity, column)
     table, system = read_columns(file, ("x", "y", "value"), (), MOST_ROWS, {"value": title})
+    table = table.without(np.isnan(list(table.columns.values())).all(axis=0), "no numbers")
     check_whole(table, ("x", "y"))
     reading.record(table)
     values = table.columns["value"]
     values[np.isin(values, NO_DATA) | (np.abs(values) > 1e29)] = np.nan
+    if np.isnan(values).any():
+        reading.note(
+            f"{title!r} in {table.path.name} has no value in {np.isnan(values).sum()} of "
+            f"{len(values)} rows. There it takes that of `elsewhere`, or of the nearest row."
+        )
     if quantity in ("bottom", "top"):
         values = reading.lengths(table, "value", reading.known_units.get("head"))
     elif quantity == "recharge" or is_kappa(title):
@@ -139,7 +146,7 @@ def read_raster(file: str, site: Domain, elsewhere: float | None, reading: Readi
 def _from_ascii(path: Path) -> tuple[Array, Array, Array, None]:
     """Esri's format: a few lines of a key and a number, and then the rows from north to south."""
     words = read_text(path).replace(",", ".").split()
-    start = next((at for at in range(0, len(words), 2) if not words[at][0].isalpha()), len(words))
+    start = next((at for at in range(0, len(words), 2) if not KEY.match(words[at])), len(words))
     try:
         header = {
             k.lower(): float(v) for k, v in zip(words[:start:2], words[1:start:2], strict=True)

@@ -92,8 +92,11 @@ def refined(
         fixed = on_lake | (site.edge_kinds[owners] == "head")
         kinds.append(np.select([fixed, on_zone & (owners == NO_FLOW)], ["head", "zone"], "river"))
         if along.widest < ON_CURVES * spacing.widest:
-            closest = np.full(len(corners), along.widest / ON_CURVES)
-            spacing = spacing.refine_at(corners, closest)
+            closest = along.widest / ON_CURVES
+            loop = shapely.LineString(corners)
+            ticks = np.arange(0, loop.length, 1.01 * closest)
+            places = shapely.get_coordinates(shapely.line_interpolate_point(loop, ticks))
+            spacing = spacing.refine_at(places, np.full(len(places), closest))
     places, needed, of_zones = at_inner_corners(
         np.concatenate(edges), np.concatenate(kinds), spacing.widest
     )

@@ -144,12 +144,23 @@ def _with_owners(path: Path, lines: dict[int, shapely.Geometry]) -> Path:
     owners, along = path.owners.copy(), path.along.copy()
     for owner, line in lines.items():
         shapely.prepare(line)
-        places = (shapely.points(first + share * (second - first)) for share in (0, 0.5, 1))
-        mine = np.all([shapely.dwithin(line, each, 6 * SNAP) for each in places], axis=0)
-        mine &= owners < owner
-        owners[mine] = owner
-        # Each end is looked up from within the edge, as a line that closes has two values there.
-        inner = first[mine] + np.array([0.25, 0.75])[:, None, None] * (second - first)[mine]
-        a, b = shapely.line_locate_point(line, shapely.points(inner), normalized=True)
-        along[mine] = np.clip(np.column_stack([1.5 * a - b / 2, 1.5 * b - a / 2]), 0, 1)
+        mine = np.flatnonzero(owners < owner)
+        for share in (0.5, 0, 1):
+            places = shapely.points(first[mine] + share * (second - first)[mine])
+            mine = mine[shapely.dwithin(line, places, 6 * SNAP)]
+        if len(mine):
+            owners[mine] = owner
+            # Each end is found from within the edge, as a line that closes has two values there.
+            inner = first[mine] + np.array([0.25, 0.75])[:, None, None] * (second - first)[mine]
+            a, b = _how_far_along(line, inner.reshape(-1, 2)).reshape(2, -1)
+            along[mine] = np.clip(np.column_stack([1.5 * a - b / 2, 1.5 * b - a / 2]), 0, 1)
     return replace(path, owners=owners, along=along)
+
+
+def _how_far_along(line: shapely.Geometry, places: Array) -> Array:
+    """As shares of its length. Shapely's own function tries every segment for every place."""
+    segments = shapely.linestrings(_segments(line))
+    points = shapely.points(places)
+    nearest = shapely.STRtree(segments).nearest(points)
+    starts = np.r_[0, np.cumsum(shapely.length(segments))]
+    return (starts[nearest] + shapely.line_locate_point(segments[nearest], points)) / starts[-1]

@@ -30,8 +30,18 @@ class Spacing:
 
     def __call__(self, points: Array) -> Array:
         result = np.full(len(points), self.widest)
-        for place, closest, growth in zip(self.places, self.closest, self.growths, strict=True):
-            result = np.minimum(result, closest + growth * np.hypot(*(points - place).T))
+        # A place counts only within its reach, so most have no part near a few points.
+        reach = ((self.widest - self.closest) / self.growths)[:, None]
+        lower, upper = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
+        counts = np.all((self.places > lower - reach) & (self.places < upper + reach), axis=1)
+        order = np.argsort(points[:, 0])
+        x, y = points[order].T
+        for at in np.flatnonzero(counts):
+            (across, up), within = self.places[at], reach[at, 0]
+            near = slice(*np.searchsorted(x, [across - within, across + within]))
+            own = self.closest[at] + self.growths[at] * np.hypot(x[near] - across, y[near] - up)
+            result[near] = np.minimum(result[near], own)
+        result[order] = result.copy()
         return result
 
     def refine_at(self, places: Array, closest: Array, growth: float = GROWTH) -> "Spacing":
