@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aquifer._support.columns import has_columns
+from aquifer.base import InputError
 from aquifer.config.readers.observations import Observations, observations_of, read_survey
 from aquifer.config.readers.reading import Reading
 from aquifer.config.readers.tables import other_titles
@@ -14,6 +15,7 @@ from aquifer.config.varying import build_value
 from aquifer.site.points import MOST_POINTS, Points
 from aquifer.site.site import Site
 from aquifer.site.states import SteadyState
+from stein_cf.base import listed
 from stein_cf.io import table_text
 
 
@@ -36,6 +38,12 @@ def build_state(section: StateSection, number: int, site: Site, reading: Reading
         if section.drawdown is None:
             drawdown = has_columns(titles, "drawdown") and not has_columns(titles, "head")
         level = "drawdown" if drawdown else "head"
+        if not has_columns(titles, level):
+            wanted = "head or drawdown" if section.drawdown is None else level
+            raise InputError(
+                f"{section.file}: no column is {wanted}; beside x and y it has "
+                f"{listed(list(titles), 12) or 'none'}. Rename the one with the readings"
+            )
         survey = read_survey(ObservationsSection(file=section.file), level)
         measured = observations_of(survey, reading, site)
         points = measured.wells

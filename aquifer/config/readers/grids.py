@@ -67,7 +67,7 @@ def read_cloud(file: str, quantity: str, column: str | None, reading: Reading) -
     """From a table or a layer of points, in the site's units; and the column's title."""
     title = chosen_title(file, other_titles(file, MOST_ROWS), quantity, column)
     table, system = read_columns(file, ("x", "y", "value"), (), MOST_ROWS, {"value": title})
-    table = table.without(np.isnan(list(table.columns.values())).all(axis=0), "no numbers")
+    table = table.without(np.isnan(np.fmax.reduce(list(table.columns.values()))), "no numbers")
     check_whole(table, ("x", "y"))
     reading.record(table)
     values = table.columns["value"]

@@ -36,11 +36,16 @@ class Visible(NamedTuple):
     patches: Indices
 
 
-def visible_stencils(nodes: Nodes, centres: Array, patches: Indices | None = None) -> Visible:
+def visible_stencils(
+    nodes: Nodes, centres: Array, patches: Indices | None = None, *, planar: bool = False
+) -> Visible:
     """The best stencil that each centre's nodes support, from the patch that holds it.
 
-    Where they support none, as in a thin spike, it is linear in the centre's triangle.
+    Where they support none, as in a thin spike, the value is an average of the nearest. But on a
+    site with inner lines, or if asked, every stencil is `planar`: exact for a plane, if need be by
+    the centre's triangle. Other sites keep the average, on which their stored draws were made.
     """
+    planar = planar or bool(nodes.boundary.inner.any())
     patches = _patches_at(nodes, centres) if patches is None else patches
     neighbours, seen = visible_nodes(nodes, centres, patches)
     offsets = nodes.points[neighbours] - centres[:, None]
@@ -49,8 +54,7 @@ def visible_stencils(nodes: Nodes, centres: Array, patches: Indices | None = Non
     gradient = np.zeros((*seen.shape, 2))
     usable = np.zeros(len(seen), dtype=bool)
     for degree, power in ORDERS:
-        terms = (degree + 1) * (degree + 2) // 2
-        rows = np.flatnonzero(~usable & (seen.sum(axis=1) > terms))
+        rows = np.flatnonzero(~usable & (seen.sum(axis=1) > (degree + 1) * (degree + 2) // 2))
         local = stencils(
             nodes.points,
             centres[rows],
@@ -59,29 +63,41 @@ def visible_stencils(nodes: Nodes, centres: Array, patches: Indices | None = Non
             power=power,
             used=seen[rows],
         )
-        radius = np.sort(distance[rows], axis=1)[:, SIZE // 2 - 1 : SIZE // 2 + 1].mean(axis=1)
-        tilt = _lengths((local.value[:, None] @ offsets[rows])[:, 0])
-        good = (np.abs(local.value).sum(axis=1) < WILDEST) & (tilt < WORST_PLANE * radius)
-        slopes = local.gradient.transpose(0, 2, 1) @ offsets[rows] - np.eye(2)
-        good &= np.abs(slopes).max(axis=(1, 2)) < WORST_PLANE
-        good &= _lengths(local.gradient).sum(axis=1) * radius < 5 * WILDEST
+        radius = np.median(distance[rows], 1)
+        slopes = _lengths(local.gradient).sum(axis=1) * radius
+        good = (np.abs(local.value).sum(axis=1) < WILDEST) & (slopes < 5 * WILDEST)
+        if planar:
+            good &= _follows_a_plane(local, offsets[rows], radius)
         value[rows[good]] = local.value[good]
         gradient[rows[good]] = local.gradient[good]
         usable[rows[good]] = True
-    if len(rows := np.flatnonzero(~usable)):
-        triangles = nodes.patches.triangles_at(centres[rows])
-        in_patch = nodes.patches.of_triangles[triangles] == patches[rows]
-        rows, triangles = rows[in_patch], triangles[in_patch]
-        neighbours[rows, :3] = nodes.patches.triangles[triangles]
-        value[rows] = 0
-        value[rows, :3] = nodes.patches.barycentric(triangles, centres[rows] @ [1, 1j])
-        slopes = nodes.patches.slopes[triangles]
-        gradient[rows, :3] = np.stack([slopes.real, -slopes.imag], axis=-1)
+    found = Stencils(len(nodes.points), neighbours, value, gradient, np.empty(0))
+    if planar and not usable.all():
+        _use_triangles(found, np.flatnonzero(~usable), nodes, centres, patches)
     # To the last digit, a constant keeps its value and has no slope.
     value /= value.sum(axis=1, keepdims=True)
     gradient[:, 0] -= gradient.sum(axis=1)
-    found = Stencils(len(nodes.points), neighbours, value, gradient, np.empty(0))
     return Visible(found, usable, patches)
+
+
+def _follows_a_plane(local: Stencils, offsets: Array, radius: Array) -> Mask:
+    tilt = _lengths((local.value[:, None] @ offsets)[:, 0]) / radius
+    slopes = local.gradient.transpose(0, 2, 1) @ offsets - np.eye(2)
+    return np.maximum(tilt, np.abs(slopes).max(axis=(1, 2))) < WORST_PLANE
+
+
+def _use_triangles(
+    found: Stencils, rows: Indices, nodes: Nodes, centres: Array, patches: Indices
+) -> None:
+    """Make these rows linear in the triangles that hold their centres."""
+    triangles = nodes.patches.triangles_at(centres[rows])
+    in_patch = nodes.patches.of_triangles[triangles] == patches[rows]
+    rows, triangles = rows[in_patch], triangles[in_patch]
+    found.neighbours[rows, :3] = nodes.patches.triangles[triangles]
+    found.value[rows] = 0
+    found.value[rows, :3] = nodes.patches.barycentric(triangles, centres[rows] @ [1, 1j])
+    slopes = nodes.patches.slopes[triangles]
+    found.gradient[rows, :3] = np.stack([slopes.real, -slopes.imag], axis=-1)
 
 
 def visible_nodes(

@@ -44,7 +44,7 @@ class VelocityField:
         # Three points in each triangle, each halfway from its centre to a corner.
         samples = (nodes.points[patches.triangles] + patches.centres[:, None]) / 2
         own = np.repeat(patches.of_triangles, 3)
-        local = visible_stencils(nodes, samples.reshape(-1, 2), own).stencils
+        local = visible_stencils(nodes, samples.reshape(-1, 2), own, planar=True).stencils
         self._fall = Linear(local.matrix(-local.gradient @ [1, 1j]))
         self._reach = Linear(abs(self._fall.matrix))
         self._log_kappa = Linear(patches.on_sides(local, own).matrix(local.value))
