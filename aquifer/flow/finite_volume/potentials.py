@@ -1,6 +1,6 @@
 """What drives the water across a face: the head if it is confined, and else the potential Phi.
 
-Each face has one bottom and one top, the averages of its nodes'. So the two-point rule is
+Each face has one bottom and one top, their averages along it. So the two-point rule is
 
     flow = c (Phi(w_i) - Phi(w_j)).
 
@@ -59,15 +59,18 @@ class Confined:
 
 
 class Unconfined:
-    """For the bottom and any top, as `levels` at the nodes. `ends` are the faces' nodes, (2, m)."""
+    """For a bottom and any top. `ends` are the faces' nodes, as (2, m)."""
 
-    def __init__(self, ends: Indices, levels: Array, width: float, floor: float) -> None:
-        if len(levels) > 1 and np.any(levels[1] - levels[0] < width):
-            raise SolveError("the top is not above the bottom")
+    def __init__(
+        self, ends: Indices, at_nodes: WaterTable, at_faces: WaterTable, floor: float
+    ) -> None:
+        for table in (at_nodes, at_faces):
+            if np.any(np.diff(table.levels, axis=0) < table.width):
+                raise SolveError("the top is not above the bottom")
         self._ends = ends
         self._floor = floor
-        self.at_nodes = WaterTable(levels, width)
-        self.at_faces = WaterTable(levels[:, ends].mean(axis=1), width)
+        self.at_nodes = at_nodes
+        self.at_faces = at_faces
 
     def thicknesses(self, head: Array) -> Array:
         """The drop's slope in the head at each face's first node, and less that at its second."""
@@ -121,11 +124,6 @@ class Unconfined:
             return cotangent * rise / thickness
 
         return Response(np.log(thickness), back)
-
-    def at_the_nodes(self, levels: LevelGradient) -> Array:
-        """The whole gradient in the `levels` that it was given."""
-        halves = np.asarray(levels.faces) / 2
-        return np.array([self._to_nodes(each, each) for each in halves]) + levels.nodes
 
     def _to_nodes(self, of_firsts: Array, of_seconds: Array) -> Array:
         count = self.at_nodes.levels.shape[1]

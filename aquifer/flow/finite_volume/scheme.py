@@ -41,11 +41,16 @@ from aquifer.flow.finite_volume.correction import (
     over_states,
 )
 from aquifer.flow.finite_volume.factors import Pattern
-from aquifer.flow.finite_volume.fluxes import StencilRule, TwoPointRule
+from aquifer.flow.finite_volume.fluxes import GAUSS, StencilRule, TwoPointRule
 from aquifer.flow.finite_volume.newton import NewtonBalance
 from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow, WaterTableReader
 from aquifer.flow.finite_volume.potentials import Confined, LevelGradient, Potential, Unconfined
-from aquifer.flow.finite_volume.water_table import drying_width, floor_level, surface_columns
+from aquifer.flow.finite_volume.water_table import (
+    WaterTable,
+    drying_width,
+    floor_level,
+    surface_columns,
+)
 from aquifer.flow.finite_volume.wells import missed_flow
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.voronoi import voronoi_cells
@@ -83,6 +88,10 @@ class FiniteVolumes:
         self.levels = np.empty((0, len(self.points), 0))  # From the numbers of the bottom and top.
         if site.is_unconfined:
             self.levels = surface_columns(site, self.points, nodes.widest)
+            on_faces = (nodes.frame.original(cells.on_faces(share)) for share in GAUSS)
+            self.face_levels = np.mean(
+                [surface_columns(site, at, nodes.widest) for at in on_faces], axis=0
+            )
             self.drying_width = drying_width(site)
             self.floor = floor_level(site)
 
@@ -120,9 +129,11 @@ class Factorised:
         conductance, self._conductance_back = scheme.two_point.conductance(log_kappa)
         potential: Potential = Confined(scheme.cells.difference)
         if len(surfaces):
-            potential = Unconfined(
-                scheme.cells.ends, scheme.levels @ surfaces, scheme.drying_width, scheme.floor
+            at_nodes, at_faces = (
+                WaterTable(levels @ surfaces, scheme.drying_width)
+                for levels in (scheme.levels, scheme.face_levels)
             )
+            potential = Unconfined(scheme.cells.ends, at_nodes, at_faces, scheme.floor)
         self._balance = (Balance if scheme.is_linear else NewtonBalance)(
             scheme.cells, potential, conductance, scheme.conditions.leakance(conductances)
         )
@@ -222,7 +233,8 @@ class Factorised:
             d_log_kappa[scheme.nodes.well_sides] -= of_strengths
 
         d_surfaces = d_flow.surfaces
-        if isinstance(balance.potential, Unconfined) and total.levels:
-            d_levels = balance.potential.at_the_nodes(total.levels)
-            d_surfaces = d_surfaces + np.tensordot(d_levels, scheme.levels)
+        if total.levels:
+            d_surfaces = d_surfaces + np.tensordot(total.levels.faces, scheme.face_levels)
+            if scheme.corrections:
+                d_surfaces += np.tensordot(total.levels.nodes, scheme.levels)
         return Gradient(d_log_kappa, conditions.leakance.back(d_leakance), d_forcing, d_surfaces)
