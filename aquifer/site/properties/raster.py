@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from scipy.interpolate import RegularGridInterpolator, griddata
 from scipy.ndimage import distance_transform_edt, uniform_filter
 from scipy.spatial import KDTree, QhullError
 
@@ -32,9 +31,12 @@ class Raster:
         values = uniform_filter(self.filled, widths, mode="nearest")
         (left, *_, right), (lower, *_, upper) = self.borders
         within = np.clip(points, [left, lower], [right, upper])
-        linear = RegularGridInterpolator((self.y, self.x), values, "linear", False, None)
+        (column, s), (row, t) = _between(self.x, within[:, 0]), _between(self.y, within[:, 1])
+        below, above = (
+            (1 - s) * values[r, column] + s * values[r, column + 1] for r in (row, row + 1)
+        )
         # In the outer half pixels the slope goes on, but to no value beyond those that are given.
-        return np.clip(linear(within[:, ::-1]), values.min(), values.max())
+        return np.clip((1 - t) * below + t * above, values.min(), values.max())
 
     def integrals(self, shapes: np.ndarray) -> Array:
         """Over each polygon, exactly, if each pixel has its value throughout.
@@ -142,6 +144,12 @@ def as_raster(name: str, x: Array, y: Array, values: Array) -> Raster:
     return Raster(across, up, grid)
 
 
+def _between(ticks: Array, places: Array) -> tuple[Indices, Array]:
+    """The tick before each place, and its share of the way to the next."""
+    before = np.searchsorted(ticks[1:-1], places)
+    return before, (places - ticks[before]) / np.diff(ticks)[before]
+
+
 def _ticks(coordinates: Array) -> tuple[Array, Indices]:
     """The distinct ones, but for rounding; and which each is."""
     rounded = np.round((coordinates - coordinates.min()) / (1e-9 * np.ptp(coordinates) or 1))
@@ -151,6 +159,8 @@ def _ticks(coordinates: Array) -> tuple[Array, Indices]:
 
 def _from_scattered(name: str, points: Array, values: Array) -> Raster:
     """Linear between the points; and for two of their spacings beyond them, the nearest value."""
+    from scipy.interpolate import griddata  # It is slow to load, and seldom needed.
+
     reach = 2 * np.sqrt(np.prod(np.ptp(points, axis=0)) / len(points))
     lower, upper = points.min(axis=0) - reach, points.max(axis=0) + reach
     pixel = np.sqrt(np.prod(upper - lower) / max(SCATTERED_PIXELS, len(points)))
