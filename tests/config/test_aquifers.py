@@ -167,8 +167,9 @@ def test_the_freyberg_file_runs_on_stand_in_data(pytestconfig, folder, no_images
     cells.to_csv(tables / "cells.csv", index=False)
     (tables / "river.csv").write_text("x,y,stage,bed\n3625,10000,20,19\n3625,125,11.4,10\n")
     (tables / "wells.csv").write_text("x,y,rate\n2000,8500,-0.008\n")
-    file = shutil.copy(pytestconfig.rootpath / "data/freyberg.toml", folder / "data")
-    result = run_and_repeat(file, folder, **{"solver.corrections": 0, "sampler.target_error": 10})
+    text = (pytestconfig.rootpath / "data/freyberg.toml").read_text()
+    (file := folder / "data/freyberg.toml").write_text(text.replace("target_error", "# target"))
+    result = run_and_repeat(file, folder, **{"solver.corrections": 0})
 
     time = result.predictions["travel_time"]["spill"]
     assert abs(time["mean"] - time["truth"]) < ERRORS * time["sd"] + 0.3 * time["truth"]
