@@ -1,5 +1,6 @@
 """From a key that may vary over the site to a number, a prior or a `Property`."""
 
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,7 @@ def build_varying(given: Any, key: str, site: Domain, reading: Reading) -> tuple
     if section.file:
         layer = None if is_raster(section.file) else read_layer(section.file)
         if layer and any(shapely.get_dimensions(each.geometry) == 2 for each in layer.features):
-            return build_varying(_from_polygons(section, key, reading), key, site, Reading())
+            return build_varying(_from_polygons(section, key, site, reading), key, site, Reading())
         values = _from_grid(section, key, site, reading)
         changes["file"] = f"{key.rpartition('.')[2]}_grid.csv"
         reading.copies[changes["file"]] = table_text(("x", "y", "value"), np.column_stack(values))
@@ -83,8 +84,10 @@ def _from_grid(
     return points[:, 0], points[:, 1], _logarithms_if_asked(values, title, section, key, reading)
 
 
-def _from_polygons(section: PropertySection, key: str, reading: Reading) -> PropertySection:
-    """The same, as zones and their values. Features that have one value are one zone."""
+def _from_polygons(
+    section: PropertySection, key: str, site: Domain, reading: Reading
+) -> PropertySection:
+    """The same, as zones and their values. Features that are off the site are left out."""
     layer = read_layer(str(section.file))
     assert layer and section.file
     if section.zones or section.multipliers is not None:
@@ -95,9 +98,13 @@ def _from_polygons(section: PropertySection, key: str, reading: Reading) -> Prop
     shapes = read_zones(section.file, reading, f"{key}.zones")
     if len(shapes) != len(layer.features):
         raise InputError(f"{layer.path}: not every feature is a polygon; pick those that are")
-    values, title = field_values(layer, key.rpartition(".")[2], section.column)
-    values = _logarithms_if_asked(values, title, section, key, reading)
-    if len(values) > MOST_ZONES:
+    values, title = field_values(layer, key.rpartition(".")[2], section.column, reading)
+    on_site = shapely.area(shapely.intersection(shapes, site.polygon)) > 1e-9 * site.polygon.area
+    if not on_site.any():
+        raise InputError(f"{layer.path}: no polygon is on the site. Check its coordinate system")
+    shapes = list(compress(shapes, on_site))
+    values = _logarithms_if_asked(values[on_site], title, section, key, reading)
+    if len(values) > MOST_ZONES:  # Then those that have one value are one zone.
         values, group = np.unique(values, return_inverse=True)
         shapes = [
             shapely.union_all(np.array(shapes)[group == n])

@@ -89,9 +89,13 @@ def test_recharge_keeps_its_total_whatever_its_unit_its_gaps_or_its_polygons():
     with pytest.raises(aq.InputError, match="recharge has no value at"):
         site_of(sources__recharge="rain.asc")
 
-    halves = [shapely.box(0, 0, 300, 600), shapely.box(300, 0, 1200, 600)]
-    write_features("soils.geojson", halves, soil=["sand", "clay"], rch=[2, 0.5])
-    site = site_of(sources__recharge="soils.geojson")
+    soils = [
+        shapely.box(0, 0, 300, 600),
+        shapely.box(300, 0, 1200, 600),
+        shapely.box(0, 700, 9, 800),
+    ]
+    write_features("soils.geojson", soils, soil=list("abc"), **{"rch (mm/d)": [2000, 500, 7]})
+    site = site_of(sources__recharge="soils.geojson", units={"length": "m", "time": "d"})
     assert site.recharge_totals @ site.recharge.numbers == approx(600 * (600 + 350))
 
 

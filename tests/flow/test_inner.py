@@ -144,7 +144,7 @@ def test_a_flow_that_does_not_exist_is_a_counted_rejection(unassessed):
     well = aq.Well(600, 200, rate=aq.Uniform(-500, -300))  # The recharge is 400 in all.
     site = aq.Site(STRIP, [drain], wells=[well], recharge=1e-3)
     model = aq.Darcy(site, aq.Cosine(site, 1, mean=6), [(300, 200)], nodes=64, corrections=0)
-    with pytest.raises(aq.SolveError):
+    with pytest.raises(aq.SolveError, match="no steady flow"):
         model([0, -450])
     posterior = aq.Posterior(model, aq.Gaussian(0, 0.1), aq.GaussianNoise([10], sd=5))
     options = {"chains": 2, "draws": 60, "predictions": aq.Predictions(solves=0, grid=8)}

@@ -77,12 +77,16 @@ def read_cloud(file: str, quantity: str, column: str | None, reading: Reading) -
             f"{title!r} in {table.path.name} has no value in {np.isnan(values).sum()} of "
             f"{len(values)} rows. There it takes that of `elsewhere`, or of the nearest row."
         )
-    if quantity in ("bottom", "top"):
-        values = reading.lengths(table, "value", reading.known_units.get("head"))
-    elif quantity == "recharge" or is_kappa(title):
-        power = 2 if per_time(title, "m2|ft2|gal") else 1
-        values = values * reading.per_time_factor(table, "value", power)
+    values = values * _unit_factor(table.titles["value"], table.path, quantity, reading)
     return (reading.table_points(table, system), values), title
+
+
+def _unit_factor(title: str, file: Path, quantity: str, reading: Reading) -> float:
+    if quantity in ("bottom", "top"):
+        return reading.length_factor(title, file, reading.known_units.get("head"))
+    if quantity == "recharge" or is_kappa(title):
+        return reading.per_time_factor(title, file, 2 if per_time(title, "m2|ft2|gal") else 1)
+    return 1.0
 
 
 def read_cells(file: str, reading: Reading) -> Drawn:
@@ -104,8 +108,10 @@ def read_cells(file: str, reading: Reading) -> Drawn:
     return Drawn(file, [[rings_of(parts[0])]], system or system_of(table))
 
 
-def field_values(layer: Layer, quantity: str, column: str | None) -> tuple[Array, str]:
-    """One for each feature; and the field's title."""
+def field_values(
+    layer: Layer, quantity: str, column: str | None, reading: Reading
+) -> tuple[Array, str]:
+    """One for each feature, in the site's units; and the field's title."""
     titles = list(dict.fromkeys(key for feature in layer.features for key in feature.fields))
     title = chosen_title(layer.path, titles, quantity, column)
     values = []
@@ -116,7 +122,7 @@ def field_values(layer: Layer, quantity: str, column: str | None) -> tuple[Array
                 f"{layer.path}, feature {feature.number}: {title} is {text!r}, and not a number"
             )
         values.append(float(text))
-    return np.array(values), title
+    return np.array(values) * _unit_factor(title, layer.path, quantity, reading), title
 
 
 def read_raster(file: str, site: Domain, elsewhere: float | None, reading: Reading) -> Cloud:

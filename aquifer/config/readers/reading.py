@@ -1,6 +1,7 @@
 """What reading one experiment's files shares: a coordinate system, units, and the account."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -118,16 +119,17 @@ class Reading:
 
     def lengths(self, table: Table, key: str, wanted: str | None) -> Array:
         """A column, in the `wanted` unit if that and its own are known."""
-        title = table.titles[key]
+        return table.columns[key] * self.length_factor(table.titles[key], table.path, wanted)
+
+    def length_factor(self, title: str, file: Path, wanted: str | None) -> float:
         unit = length_unit(title)
         if not (unit and wanted) or unit == wanted:
-            return table.columns[key]
-        self.note(f"{title!r} in {table.path.name} was converted to {wanted}.")
-        return table.columns[key] * length_factor(unit, wanted)
+            return 1.0
+        self.note(f"{title!r} in {file.name} was converted to {wanted}.")
+        return length_factor(unit, wanted)
 
-    def per_time_factor(self, table: Table, key: str, power: int) -> float:
+    def per_time_factor(self, title: str, file: Path, power: int) -> float:
         """To the site's length^`power` / time, if those and the column's are known."""
-        title = table.titles[key]
         amounts = SQUARE_METRES if power == 2 else METRES
         unit = per_time(title, "|".join(amounts))
         length, time = self.units.get("length"), self.units.get("time")
@@ -135,7 +137,7 @@ class Reading:
             return 1.0
         if not (length and time):
             doubt = (
-                f"{title!r} in {table.path.name} was taken as it stands. If the site has other "
+                f"{title!r} in {file.name} was taken as it stands. If the site has other "
                 "units, state units.length and units.time, and it is converted."
             )
             if unit[0] in SMALL_UNITS:  # No site is in those.
@@ -146,7 +148,7 @@ class Reading:
         factor = amounts[unit[0]] / METRES[length] ** power * SECONDS[time] / SECONDS[unit[1]]
         if not np.isclose(factor, 1):
             wanted = f"{length}2/{time}" if power == 2 else f"{length}/{time}"
-            self.note(f"{title!r} in {table.path.name} was converted to {wanted}.")
+            self.note(f"{title!r} in {file.name} was converted to {wanted}.")
         return factor
 
     def record(self, table: Table) -> None:

@@ -52,11 +52,13 @@ class Balanced(NamedTuple):
 
 
 class Adjoint(NamedTuple):
-    """That of one solve; and `drop`, which is D v."""
+    """Of one solve: Jacobian' v = load. Also D v, and the gradient in what leaves each piece."""
 
     state: Balanced
+    load: Array
     v: Array
     drop: Array
+    d_leaving: Array
 
 
 class Balance:

@@ -23,6 +23,10 @@ MOST_STEPS = 100
 TOLERANCE = 1e-7
 CONTRACTION = 0.02  # The most that a step may be of the last, if the factors are to be kept.
 THINNEST_START = 25  # The saturated thickness to start from, in widths of the ramp.
+NOT_FOUND = (
+    "Newton's method found no steady flow. Do the wells pump more than the recharge and the rivers "
+    "can supply?"
+)
 
 
 class NewtonBalance(Balance):
@@ -51,10 +55,7 @@ class NewtonBalance(Balance):
             state = self.at(state.head + self._bent(state.head, step), terms, factors)
             if not length or (trusted and length <= TOLERANCE):
                 return state
-        raise SolveError(
-            "Newton's method found no steady flow. Do the wells pump more than the recharge and "
-            "the rivers can supply?"
-        )
+        raise SolveError(NOT_FOUND)
 
     def adjoint(self, state: Balanced, load: Array, given: Array | None) -> Array:
         """By iterative refinement, since the factors are those of a head nearby."""
@@ -76,7 +77,7 @@ class NewtonBalance(Balance):
         return v
 
     def surpluses_back(self, solves: list[Adjoint], levels: LevelGradient | None) -> Array:
-        return np.sum([self.outflow_back(s, -v, -drop, levels) for s, v, drop in solves], axis=0)
+        return np.sum([self.outflow_back(s.state, -s.v, -s.drop, levels) for s in solves], axis=0)
 
     def _scales(self, head: Array) -> Array:
         """What a step is measured against: the range of the heads, but for any that plunge."""
@@ -113,6 +114,10 @@ class NewtonBalance(Balance):
         return even + np.minimum(rise, self._bent(even, np.maximum(rise, 0)))
 
     def _factorise(self, state: Balanced) -> Factors:
+        if not (
+            np.any(self.leakance * state.wet) or len(self.cells.conditions.free) < len(state.head)
+        ):
+            raise SolveError(NOT_FOUND)  # Every drain is dry, and every river is perched.
         if not isinstance(self.potential, Unconfined):
             return self.symmetric_factors(self.conductance, state.wet)
         first, second = self.conductance * self.potential.thicknesses(state.head)

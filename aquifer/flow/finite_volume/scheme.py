@@ -176,48 +176,12 @@ class Factorised:
     def _pullback(
         self, rates: Array, states: list[Balanced], shifts_back: list[Callable], d_flow: NodalFlow
     ) -> Gradient:
-        scheme, balance = self._scheme, self._balance
-        conditions = scheme.conditions
+        scheme = self._scheme
         total = FieldGradient(levels=LevelGradient() if scheme.learns_levels else None)
-        d_strengths = d_flow.strengths
-
-        # The surplus at a node of fixed head is an outflow, so v_K is given there, as w is.
-        load, given = d_flow.heads, None
-        if d_flow.outflows.any():
-            load = load + conditions.to_cells(balance.leakance * states[-1].wet * d_flow.outflows)
-            given = conditions.shared.back(d_flow.outflows)
-        solves: list[Adjoint] = []
-        d_leavings = []  # For what leaves each piece of the boundaries, in each solve.
-        all_loads = load
-        for k, state in reversed(list(enumerate(states))):
-            v = balance.adjoint(state, load, given)
-            solves.append(Adjoint(state, v, scheme.cells.difference(v)))
-            d_leavings.append(
-                (d_flow.outflows if len(solves) == 1 else 0) - v[..., conditions.nodes]
-            )
-            total.conductance -= over_states(solves[-1].drop, state.drop.value)
-            if k:  # Through the defects, which were taken from w_(k-1).
-                load, given = shifts_back[k - 1](solves[-1].drop, total), None
-                if scheme.mean_heads:
-                    d_offsets = balance.leakance * state.wet * d_leavings[-1]
-                    level = balance.potential.level(states[k - 1].head)
-                    load += level.back(scheme.mean_heads.of_heads.back(d_offsets), total.levels)
-                    d_strengths = d_strengths + scheme.mean_heads.of_strengths.back(d_offsets)
-                all_loads = all_loads + load
-
-        # Through the supply and the boundaries, which every solve shares.
+        solves, d_strengths = self._adjoints(states, shifts_back, d_flow, total)
         d_supply = reduce(np.add, [each.v for each in solves])
-        d_leaving = reduce(np.add, d_leavings)
-        pairs = list(zip(d_leavings, states[::-1], strict=True))
-        d_leakance = reduce(np.add, [over_states(d, state.excess) for d, state in pairs])
-        d_bed = reduce(np.add, [d * (1 - state.wet) for d, state in pairs])
-        d_terms = Terms(
-            fixed_heads=all_loads + balance.surpluses_back(solves, total.levels),
-            flux=-d_leaving,
-            stage=-balance.leakance * d_leaving,
-            bed=(balance.leakance * d_bed)[..., conditions.bedded],
-        )
-        d_forcing = conditions.terms_back(d_supply, d_terms)
+        d_terms, d_leakance = self._through_boundaries(solves, total)
+        d_forcing = scheme.conditions.terms_back(d_supply, d_terms)
         d_log_kappa = self._conductance_back(total.conductance)
         if scheme.corrections:
             d_log_kappa += self._correction.in_log_kappa(total)
@@ -237,4 +201,56 @@ class Factorised:
             d_surfaces = d_surfaces + np.tensordot(total.levels.faces, scheme.face_levels)
             if scheme.corrections:
                 d_surfaces += np.tensordot(total.levels.nodes, scheme.levels)
-        return Gradient(d_log_kappa, conditions.leakance.back(d_leakance), d_forcing, d_surfaces)
+        d_conductances = scheme.conditions.leakance.back(d_leakance)
+        return Gradient(d_log_kappa, d_conductances, d_forcing, d_surfaces)
+
+    def _adjoints(
+        self,
+        states: list[Balanced],
+        shifts_back: list[Callable],
+        d_flow: NodalFlow,
+        total: FieldGradient,
+    ) -> tuple[list[Adjoint], Array]:
+        """v_K down to v_0; and the gradient in the wells' strengths. It adds to the `total`."""
+        scheme, balance = self._scheme, self._balance
+        conditions = scheme.conditions
+        # The surplus at a node of fixed head is an outflow, so v_K is given there, as w is.
+        load, given = d_flow.heads, None
+        if d_flow.outflows.any():
+            load = load + conditions.to_cells(balance.leakance * states[-1].wet * d_flow.outflows)
+            given = conditions.shared.back(d_flow.outflows)
+        solves: list[Adjoint] = []
+        d_strengths = d_flow.strengths
+        for k, state in reversed(list(enumerate(states))):
+            v = balance.adjoint(state, load, given)
+            v_drop = scheme.cells.difference(v)
+            d_leaving = (0 if solves else d_flow.outflows) - v[..., conditions.nodes]
+            solves.append(Adjoint(state, load, v, v_drop, d_leaving))
+            total.conductance -= over_states(v_drop, state.drop.value)
+            if k:  # The next load comes through the defects, which were taken from w_(k-1).
+                load, given = shifts_back[k - 1](v_drop, total), None
+            if k and scheme.mean_heads:
+                d_offsets = balance.leakance * state.wet * d_leaving
+                level = balance.potential.level(states[k - 1].head)
+                load += level.back(scheme.mean_heads.of_heads.back(d_offsets), total.levels)
+                d_strengths = d_strengths + scheme.mean_heads.of_strengths.back(d_offsets)
+        return solves, d_strengths
+
+    def _through_boundaries(
+        self, solves: list[Adjoint], total: FieldGradient
+    ) -> tuple[Terms, Array]:
+        """The gradient in the terms and in the leakance, which every solve shares.
+
+        On each piece, leaving = leakance (max(w, bed) - stage) - flux.
+        """
+        leakance = self._balance.leakance
+        d_leaving = reduce(np.add, [each.d_leaving for each in solves])
+        d_bed = reduce(np.add, [each.d_leaving * (1 - each.state.wet) for each in solves])
+        loads = reduce(np.add, [each.load for each in solves])
+        d_terms = Terms(
+            fixed_heads=loads + self._balance.surpluses_back(solves, total.levels),
+            flux=-d_leaving,
+            stage=-leakance * d_leaving,
+            bed=(leakance * d_bed)[..., self._scheme.conditions.bedded],
+        )
+        return d_terms, reduce(np.add, [over_states(s.d_leaving, s.state.excess) for s in solves])
