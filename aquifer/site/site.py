@@ -257,7 +257,14 @@ class Site(Domain, Displayed):
             if each.area is not None:
                 if (self.area_of(each) - taken).area < least**2:
                     raise InputError(f"the area of {each} is outside the site, or under later ones")
-                taken |= self.area_of(each)
+                own = self.area_of(each) - taken
+                under = np.flatnonzero(shapely.contains_xy(own, *self.well_points.T))
+                if each.kind == "head" and len(under):
+                    raise InputError(
+                        f"the well {self.wells[under[0]].name!r} is in the area of {each}, where "
+                        "the head is fixed. Move it, or give the lake's floor a conductance"
+                    )
+                taken |= own
                 if each.kind == "head" and self.area_of(each).area > 0.999 * self.polygon.area:
                     raise InputError(
                         f"{each} fixes the head all over the site. For a leaky layer, give it a "

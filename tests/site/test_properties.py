@@ -122,6 +122,12 @@ MISTAKES = {
         aq.FixedHead(line=[(0, -5), (900, -50)], head=1)
     ),
     "all over the site": lambda: site_with(aq.FixedHead(area="all", head=1)),
+    "where the head is fixed": lambda: site_with(
+        aq.FixedHead(area=BOX, head=20), wells=[aq.Well(100, 100, -1)]
+    ),
+    "raise its kappa by the same factor": lambda: aq.solve(
+        site_with(), aq.Property([0], zones=[[(500, 0), (500.01, 400)]], elsewhere=6)
+    ),
     "on the sharp edge of a zone": on_a_zone_edge,
     "no well of the site": lambda: aq.Darcy(
         site_with(), field_with(0), states=[aq.SteadyState("test", {"bore": -1})]

@@ -21,7 +21,18 @@ CLEARANCE = 5e-4  # Between a well's node and a river, as a share of the site's 
 ON_CURVES = 0.35  # The spacing along a curved line. Its chords then cut off an eighth as much.
 WIDTH_KEPT = 0.02  # How far a zone's edge may move, as a share of the zone's width.
 INSIDE = 1e-7  # How far within its zone the field is read, for a node on the edge.
+THINNEST = 4 * SNAP
 THINNEST_FILLED = 0.05  # In spacings. A thinner zone has nodes on its edges alone.
+
+
+def check_widths(zones: Shapes, size: float) -> None:
+    """The two sides of a very thin zone would be made to meet, and it would vanish."""
+    for zone in zones:
+        if width_of(zone) < THINNEST:
+            raise InputError(
+                f"a sharp zone is only about {size * width_of(zone):.2g} wide, and the least is "
+                f"{size * THINNEST:.2g}. Widen it; for a barrier, raise its kappa by the same factor"
+            )
 
 
 def distance_to(network: Network, points: Array) -> Array:

@@ -122,6 +122,7 @@ def place_nodes(site: Site, count: int, zones: Sequence[shapely.Geometry] = ()) 
     cos, sin = (second - origin) / np.linalg.norm(second - origin)
     frame = Frame(origin, np.array([[cos, sin], [-sin, cos]]), site.size)
     zones = frame.shapes(zones)
+    inner.check_widths(zones, site.size)
     lines = {n: each.line for n, each in enumerate(site.boundaries) if each.line is not None}
     areas = [each.area for each in site.boundaries if isinstance(each.area, shapely.Geometry)]
     network = build_network(
