@@ -49,7 +49,7 @@ def test_blocks_with_singular_corners():
 
 
 def test_a_barrier_far_thinner_than_the_nodes():
-    assert cases.barrier(Move(), width=0.5).errors(2000, nodes=100)["heads"] < 1e-6
+    assert cases.barrier(TURNED, width=0.2).errors(2000, nodes=100)["heads"] < 1e-6
 
 
 @pytest.mark.parametrize("name", models.MODELS)

@@ -31,7 +31,8 @@ def check_widths(zones: Shapes, size: float) -> None:
         if width_of(zone) < THINNEST:
             raise InputError(
                 f"a sharp zone is only about {size * width_of(zone):.2g} wide, and the least is "
-                f"{size * THINNEST:.2g}. Widen it; for a barrier, raise its kappa by the same factor"
+                f"{size * THINNEST:.2g}. Widen it; for a barrier, raise its kappa by the same "
+                "factor"
             )
 
 

@@ -58,11 +58,14 @@ def build_network(
     if not len(drawn):
         return Network(rings, [], np.empty((0, 2)))
     polygon = shapely.Polygon(rings[0].vertices, [ring.vertices for ring in rings[1:]])
-    near = shapely.intersection(shapely.union_all(drawn), polygon.buffer(2 * SNAP, quad_segs=1))
+    padded = polygon.buffer(2 * SNAP, quad_segs=1)
+    near = shapely.intersection(shapely.union_all(drawn), padded)
     # Where a line crosses a ring, that must be a vertex, and not a point of the buffer's edge.
     crossings = shapely.get_coordinates(shapely.intersection(near, polygon.boundary))
     ends = shapely.get_coordinates(shapely.boundary(list(lines.values())))
-    points, pairs, on_ring = _snapped(_segments(near), np.r_[crossings, ends], rings)
+    given = shapely.get_coordinates(drawn)  # These come first, so that no crossing moves one.
+    given = given[shapely.contains_xy(padded, *given.T)]
+    points, pairs, on_ring = _snapped(_segments(near), np.r_[given, crossings], rings)
 
     middles = shapely.points(points[pairs].mean(axis=1))
     edge = shapely.STRtree(shapely.linestrings(_segments(polygon.boundary)))
