@@ -19,6 +19,7 @@ from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.paths.tracking import NOWHERE
 from aquifer.inversion.flow import Flows, FlowSolver
 from aquifer.site.grid import Grid
+from aquifer.site.shapes.lines import arc_lengths
 from stein_cf.base import listed
 
 MAPPED_DRAWS = 200  # They give a probability to about 0.04, which is finer than a map shows.
@@ -137,7 +138,7 @@ def _lines(flows: Flows, starts: Array) -> Array:
     lines = np.empty((*places.shape[1:3], DRAWN_STEPS, 2))
     for draw, start in np.ndindex(lines.shape[:2]):
         path = places[:, draw, start]
-        along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))]
+        along = arc_lengths(path)
         ticks = np.linspace(0, along[-1], DRAWN_STEPS)
         lines[draw, start] = np.column_stack([np.interp(ticks, along, each) for each in path.T])
     return lines

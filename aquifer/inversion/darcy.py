@@ -120,7 +120,8 @@ class Darcy(Displayed):
 
         stated = [(each.name, each.value) for each in site.stated_values()]
         for state in states:
-            stated += [named for named in state.stated_rates(site) if named[0] not in dict(stated)]
+            known = dict(stated)
+            stated += [named for named in state.stated_rates(site) if named[0] not in known]
         self.coefficients = self.field.dimension
         self.unknowns = find_unknowns([*self.field.stated_values(), *stated])
         self._values = SiteValues(site, self.unknowns, self.coefficients, states)
@@ -305,7 +306,8 @@ class Darcy(Displayed):
             cotangents = (rows.reshape(len(self._readout.solved), -1),)
         gradient = back(*cotangents)
         d_theta = np.zeros(len(theta))
-        d_theta[: self.field.entries] = self._log_kappa.back(theta, gradient.log_kappa)
+        of_field = self._log_kappa.back(theta, gradient.log_kappa)
+        d_theta[: len(of_field)] = of_field
         self._values.add_gradient(d_theta, theta, gradient, self._solved)
         return d_theta
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aquifer._support.arguments import as_array
-from aquifer.base import Array, InputError, SolveError
+from aquifer.base import Array, Indices, InputError, SolveError
 from aquifer.flow.choice import Discretisation, finite_volumes
 from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow, WaterTableReader, stacked
 from aquifer.flow.paths.tracking import NOWHERE, Tracker, Tracks
@@ -69,10 +69,10 @@ class FlowSolver:
     def tracker(self) -> Tracker:
         return Tracker(self.scheme)
 
-    def end_names(self, ends: ArrayLike) -> np.ndarray:
+    def end_names(self, ends: Indices) -> np.ndarray:
         """Of the boundaries and the wells where paths end. `NOWHERE`, which is -1, has none."""
         names = np.array([*self.site.boundary_names, *self.site.source_names[1:], ""])
-        return names[np.maximum(ends, NOWHERE)]
+        return names[ends]
 
     def dry_wells(self, flows: NodalFlow) -> dict[str, float]:
         """For each well that pumps itself dry in any of the flows, the share in which it does.

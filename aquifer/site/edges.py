@@ -10,6 +10,7 @@ import shapely
 
 from aquifer.base import Array, Indices, InputError
 from aquifer.site.boundaries import Boundary
+from aquifer.site.shapes.lines import arc_lengths
 
 NO_FLOW = -1  # The owner of an edge that no water crosses.
 
@@ -45,8 +46,7 @@ class Ring:
     @cached_property
     def arc(self) -> Array:
         """The distance along the ring to each vertex, and then back to the first."""
-        steps = np.diff(self.vertices, axis=0, append=self.vertices[:1])
-        return np.concatenate([[0], np.cumsum(np.linalg.norm(steps, axis=1))])
+        return arc_lengths(np.vstack([self.vertices, self.vertices[:1]]))
 
     def condition(self, arc: Array, within: Array) -> tuple[Indices, Array]:
         """The owner and `along` at `arc`, as they are on the edge that holds the place `within`."""

@@ -255,9 +255,10 @@ class Site(Domain, Displayed):
                     "near the edge, give edges or a region"
                 )
             if each.area is not None:
-                if (self.area_of(each) - taken).area < least**2:
+                area = self.area_of(each)
+                own = area - taken
+                if own.area < least**2:
                     raise InputError(f"the area of {each} is outside the site, or under later ones")
-                own = self.area_of(each) - taken
                 under = np.flatnonzero(shapely.contains_xy(own, *self.well_points.T))
                 if each.kind == "head" and len(under):
                     raise InputError(
@@ -265,7 +266,7 @@ class Site(Domain, Displayed):
                         "the head is fixed. Move it, or give the lake's floor a conductance"
                     )
                 taken |= own
-                if each.kind == "head" and self.area_of(each).area > 0.999 * self.polygon.area:
+                if each.kind == "head" and area.area > 0.999 * self.polygon.area:
                     raise InputError(
                         f"{each} fixes the head all over the site. For a leaky layer, give it a "
                         "conductance"

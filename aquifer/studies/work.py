@@ -124,11 +124,8 @@ def _record(task: Task, order: Order) -> Record:
     if order.mapped and "maps" in result.data:
         maps = result.data["maps"].to_dataset()[["log_kappa_mean", "log_kappa_sd"]]
         record["maps"] = maps.round(6).to_dict()
-        record["data"] = sha256(
-            np.float32(
-                experiment.observed if len(experiment.observed) else experiment.posterior.observed
-            ).tobytes()
-        )
+        data = experiment.observed if len(experiment.observed) else experiment.posterior.observed
+        record["data"] = sha256(np.float32(data).tobytes())
     return record
 
 

@@ -11,7 +11,7 @@ from aquifer._support.columns import bare_name
 from aquifer._support.units import per_time
 from aquifer.base import Array, InputError
 from aquifer.config.readers.layers import Layer
-from aquifer.config.readers.observations import NO_DATA
+from aquifer.config.readers.observations import is_no_data
 from aquifer.config.readers.outlines import Drawn
 from aquifer.config.readers.reading import Reading, system_of
 from aquifer.config.readers.tables import check_whole, other_titles, read_columns
@@ -71,7 +71,7 @@ def read_cloud(file: str, quantity: str, column: str | None, reading: Reading) -
     check_whole(table, ("x", "y"))
     reading.record(table)
     values = table.columns["value"]
-    values[np.isin(values, NO_DATA) | (np.abs(values) > 1e29)] = np.nan
+    values[is_no_data(values)] = np.nan
     if np.isnan(values).any():
         reading.note(
             f"{title!r} in {table.path.name} has no value in {np.isnan(values).sum()} of "

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from aquifer._support.columns import bare_name, is_depth
 from aquifer._support.units import SMALL_UNITS, in_brackets, length_unit
-from aquifer.base import Array, Indices, InputError
+from aquifer.base import Array, Indices, InputError, Mask
 from aquifer.config.readers.reading import Reading, system_of
 from aquifer.config.readers.tables import read_columns
 from aquifer.config.schema.data import ObservationsSection
@@ -22,7 +22,6 @@ from stein_cf.io import Table
 
 MOST_READINGS = 50_000  # Rows, if repeats are to be averaged.
 GARBLED = re.compile("[\xa1-\xff]{4}|\N{REPLACEMENT CHARACTER}")  # Another script, read as Latin.
-# What loggers and map programs write for a missing number; and anything beyond 1e29.
 NO_DATA = (-999, -999.9, -999.99, -999.25, -9999, -9999.9, -9999.99, -99999, 9999, 99999)
 PLACEHOLDERS = (0, -1, -99, 999)  # These may be meant, unless they are far from all the rest.
 SUMMARIES = re.compile(r"(?i)mean|average|median|total|sum|min(imum)?|max(imum)?")
@@ -88,7 +87,7 @@ def read_survey(section: ObservationsSection, level: str = "head") -> Survey:
         section.encoding,
     )
     for key, column in table.columns.items():
-        marks = np.isin(column, NO_DATA) | (np.abs(column) > 1e29)
+        marks = is_no_data(column)
         if key in ("x", "y"):  # One of them may be a true coordinate.
             marks &= table.columns["x"] == table.columns["y"]
         column[marks] = np.nan
@@ -284,3 +283,8 @@ def _averages(values: Array, well: Indices) -> Array:
     known = ~np.isnan(values)
     counts = np.bincount(well, known)
     return np.bincount(well, np.where(known, values, 0)) / np.where(counts, counts, np.nan)
+
+
+def is_no_data(values: Array) -> Mask:
+    """Whether each is what loggers and map programs write for a missing number."""
+    return np.isin(values, NO_DATA) | (np.abs(values) > 1e29)

@@ -125,13 +125,9 @@ def _in_site_units(table: Table, reading: Reading, unconfined: bool) -> Columns:
                 f"{table.path}: {title!r} is a conductivity, and kappa is a transmissivity. "
                 "Multiply it by the aquifer's thickness, and call it kappa"
             )
-    if (
-        key
-        and (
-            factor := reading.per_time_factor(table.titles[key], table.path, 1 if unconfined else 2)
-        )
-        != 1
-    ):
+    power = 1 if unconfined else 2  # Of length, in kappa's unit.
+    factor = reading.per_time_factor(table.titles[key], table.path, power) if key else 1
+    if factor != 1:
         columns["log_kappa"] = columns["log_kappa"] + np.log(factor)
         columns["log10_kappa"] = columns["log10_kappa"] + np.log10(factor)
         columns["kappa"] = columns["kappa"] * factor

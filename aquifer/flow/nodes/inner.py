@@ -88,6 +88,7 @@ def refined(
     zones: Shapes,
 ) -> Spacing:
     """Closer round small loops, and at the corners, tips and junctions of the inner lines."""
+    shores, zone_edges = (shapely.union_all(shapely.boundary(each)) for each in (lakes, zones))
     edges, kinds = [], []
     for path, each, along in zip(network.paths, kept, own, strict=True):
         corners = corners_of(path, each)
@@ -97,10 +98,8 @@ def refined(
             continue
         owners = path.owners[each[:-1]]
         on_path = shapely.points((path.vertices[each[:-1]] + path.vertices[each[:-1] + 1]) / 2)
-        on_lake, on_zone = (
-            shapely.dwithin(shapely.union_all(shapely.boundary(shapes)), on_path, 4 * SNAP)
-            for shapes in (lakes, zones)
-        )
+        on_lake = shapely.dwithin(shores, on_path, 4 * SNAP)
+        on_zone = shapely.dwithin(zone_edges, on_path, 4 * SNAP)
         fixed = on_lake | (site.edge_kinds[owners] == "head")
         kinds.append(np.select([fixed, on_zone & (owners == NO_FLOW)], ["head", "zone"], "river"))
         if along.widest < ON_CURVES * spacing.widest:

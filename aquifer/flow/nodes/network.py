@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 
 from aquifer.base import Array, Indices, Mask
 from aquifer.site.edges import NO_FLOW, Ring
+from aquifer.site.shapes.lines import arc_lengths
 
 Path = TypeVar("Path", bound=Ring)
 
@@ -31,7 +32,7 @@ class Course(Ring):
 
     @cached_property
     def arc(self) -> Array:
-        return np.r_[0, np.cumsum(np.linalg.norm(np.diff(self.vertices, axis=0), axis=1))]
+        return arc_lengths(self.vertices)
 
 
 @dataclass(frozen=True)
@@ -76,8 +77,9 @@ def build_network(
     meets = np.bincount(pairs.ravel(), minlength=len(points))
     at_end = KDTree(ends).query(points)[0] < 3 * SNAP
     is_junction = at_end | np.where(on_ring, meets > 0, (meets == 1) | (meets > 2))
+    reach = polygon.buffer(SNAP)
     for line in lines.values():  # One that runs along a ring may leave it for the outside.
-        stretches = shapely.line_merge(shapely.intersection(line, polygon.buffer(SNAP)))
+        stretches = shapely.line_merge(shapely.intersection(line, reach))
         tips = shapely.get_coordinates(shapely.boundary(stretches))
         if len(tips) and len(points):
             is_junction[KDTree(points).query(tips)[1]] = True

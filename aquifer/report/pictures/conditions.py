@@ -41,9 +41,10 @@ def draw_conditions(ax: Axes, site: xr.Dataset) -> None:
         [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in rings_of(site)]
     )
     kinds = np.append(site["kind"].values, "no-flow")[site["owner"].values]
+    inner = inner_lines(site)
     keys = []
     for kind, (label, colour) in EDGES.items():
-        own = [*edges[kinds == kind], *(line for k, line in inner_lines(site) if k == kind)]
+        own = [*edges[kinds == kind], *(line for k, line in inner if k == kind)]
         if own:
             lines = LineCollection(own, color=colour, lw=2.5, capstyle="round")
             ax.add_collection(lines)

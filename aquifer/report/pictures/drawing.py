@@ -13,11 +13,11 @@ from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
-from scipy.ndimage import distance_transform_edt
 
 from aquifer.base import Array
 from aquifer.report.pictures.conditions import draw_conditions, inner_lines, rings_of
 from aquifer.report.pictures.style import COLOURS, RED, Size
+from aquifer.site.properties.raster import fill_gaps
 from aquifer.storage.rasters import head_unit
 
 MOST_LABELLED = 3
@@ -36,9 +36,7 @@ def contours(
     ax: Axes, field: xr.DataArray, site: xr.Dataset | None, *, filled: bool = True, **style: Any
 ) -> ContourSet:
     """Contours that reach the outline, though the grid stops short of it, and go no further."""
-    missing = ~np.isfinite(field.values)
-    nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
-    values = np.nan_to_num(field.values[tuple(nearest)])
+    values = np.nan_to_num(fill_gaps(field.values))
     drawn = (ax.contourf if filled else ax.contour)(field["x"], field["y"], values, **style)
     if site is not None:
         rings = [Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings_of(site)]

@@ -198,7 +198,8 @@ def _as_grid(given: Any) -> Raster | None:
     if not _is_grid(given):
         return None
     if is_table(given):
-        given = tuple(table_columns(name, given, GRID_COLUMNS, ())[k] for k in GRID_COLUMNS)
+        columns = table_columns(name, given, GRID_COLUMNS, ())
+        given = tuple(columns[key] for key in GRID_COLUMNS)
     elif hasattr(given, "dims"):
         if set(given.squeeze().dims) != {"x", "y"} or not {"x", "y"} <= set(given.coords):
             raise InputError(f"{name} needs the coordinates x and y, but has {given.dims}")

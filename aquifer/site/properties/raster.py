@@ -102,10 +102,7 @@ class Raster:
 
     @cached_property
     def filled(self) -> Array:
-        """A pixel with no value takes that of the nearest."""
-        missing = ~np.isfinite(self.values)
-        nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
-        return self.values[tuple(nearest)]
+        return fill_gaps(self.values)
 
     @cached_property
     def borders(self) -> list[Array]:
@@ -142,6 +139,13 @@ def as_raster(name: str, x: Array, y: Array, values: Array) -> Raster:
         at = np.argmax(clash)
         raise InputError(f"{name}: ({x[at]:.10g}, {y[at]:.10g}) has two different values")
     return Raster(across, up, grid)
+
+
+def fill_gaps(values: Array) -> Array:
+    """A pixel with no value takes that of the nearest."""
+    missing = ~np.isfinite(values)
+    nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
+    return values[tuple(nearest)]
 
 
 def _between(ticks: Array, places: Array) -> tuple[Indices, Array]:

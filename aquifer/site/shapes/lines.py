@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from aquifer._support.arguments import LARGEST
-from aquifer.base import InputError
+from aquifer.base import Array, InputError
 from aquifer.site.shapes.outline import MOST_VERTICES, as_vertices
 
 Line: TypeAlias = shapely.LineString | shapely.MultiLineString
@@ -30,3 +30,8 @@ def as_line(name: str, given: Any) -> Line:
     if len(lines) == 1:
         return lines[0]
     return shapely.line_merge(shapely.MultiLineString(lines), directed=True)
+
+
+def arc_lengths(vertices: Array) -> Array:
+    """The distance along a line to each of its (n, 2) vertices."""
+    return np.r_[0, np.cumsum(np.linalg.norm(np.diff(vertices, axis=0), axis=1))]
