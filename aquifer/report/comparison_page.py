@@ -48,13 +48,13 @@ def maps_side_by_side(
     grids: Mapping[str, xr.Dataset], sites: Mapping[str, xr.Dataset]
 ) -> dict[str, str]:
     """The means share one colour scale, and the sds another. The average takes the first's site."""
-    shown = {name: each.assign(maps.in_log10(each)) for name, each in grids.items()}
     images = {}
-    for label, own in list(shown.items())[: MOST_DRAWN + 1]:
+    for label, own in list(grids.items())[: MOST_DRAWN + 1]:
         site = sites.get(label, next(iter(sites.values()), None))
-        field = maps.field_name(own) if sites else "log_kappa"
+        field = "log_kappa" if site is None else maps.field_name_on(own, site)
+        shown = [each.assign(maps.in_log10(each, site)) for each in grids.values()]
         for name in (f"{field}_mean", f"{field}_sd"):
-            like = [each[name] for each in shown.values()]
+            like = [each[name] for each in shown]
             ax = maps.field_on_site(own, site, name, like, offscreen(map_size(own)))
             title = ax.get_title()
             ax.set_title(f"{wrap_label(label, 40)}\n{title}", fontsize=10)

@@ -3,6 +3,7 @@ import pytest
 
 import aquifer
 from aquifer import plot
+from aquifer.report import comparison_page
 from stein_cf.display import TextTable
 
 
@@ -85,3 +86,16 @@ def test_maps_for_a_client(pyplot):
     residuals.figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in residuals.texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("bottom, word", [(None, "transmissivity"), (0, "conductivity")])
+def test_compared_maps_are_labelled_with_what_kappa_is(bottom, word, monkeypatch):
+    outline = [(0, 0), (90, 0), (90, 60), (0, 60)]
+    site = aquifer.Site(outline, [aquifer.FixedHead(edges=[3], head=20)], bottom=bottom)
+    solved = aquifer.solve(site, 2.0, nodes=100)
+    field = solved.maps["log_kappa"]
+    grid = solved.maps.assign(log_kappa_mean=field, log_kappa_sd=field / 10)
+    monkeypatch.setattr(comparison_page, "embed", lambda ax: ax.child_axes[0].get_ylabel())
+    labels = comparison_page.maps_side_by_side({"a": grid}, {"a": solved.site})
+    assert list(labels) == ["a: Posterior mean", "a: Posterior sd"]
+    assert all(word in label for label in labels.values())

@@ -77,8 +77,8 @@ def field_on_site(
     like: Sequence[str | xr.DataArray],
     ax: Axes | None,
 ) -> Axes:
-    word = kappa_word({} if site is None else site.attrs)
-    maps = maps.assign(in_log10(maps, word))
+    word = _word(site)
+    maps = maps.assign(in_log10(maps, site))
     name = name or ("log_kappa" if "log_kappa" in maps else "log_kappa_mean")
     for each in (each for each in (name, *like) if isinstance(each, str)):
         check_name(each, list(map(str, maps)), "map")
@@ -223,17 +223,24 @@ def maps_of(source: Mapped, draw: int = 0) -> tuple[xr.Dataset, xr.Dataset | Non
 
 
 def field_name(source: Mapped) -> str:
-    """What its pictures call the field: the paper's word on its square, and else the trade's."""
-    maps, site = maps_of(source)
-    return "log_kappa" if is_unit_square(maps) else kappa_word({} if site is None else site.attrs)
+    return field_name_on(*maps_of(source))
 
 
-def in_log10(maps: xr.Dataset, word: str = "transmissivity") -> dict[str, xr.DataArray]:
+def field_name_on(maps: xr.Dataset, site: xr.Dataset | None) -> str:
+    """What pictures call the field: the paper's word on its square, and else the trade's."""
+    return "log_kappa" if is_unit_square(maps) else _word(site)
+
+
+def in_log10(maps: xr.Dataset, site: xr.Dataset | None) -> dict[str, xr.DataArray]:
     return {
-        str(name).replace("log_kappa", word): values / np.log(10)
+        str(name).replace("log_kappa", _word(site)): values / np.log(10)
         for name, values in maps.items()
         if str(name).startswith("log_kappa")
     }
+
+
+def _word(site: xr.Dataset | None) -> str:
+    return kappa_word({} if site is None else site.attrs)
 
 
 def _wells(source: Result | Solution | PriorDraws) -> Array:
