@@ -56,6 +56,7 @@ if TYPE_CHECKING:
     from aquifer.sampling.quadrature import Moments as Moments
     from aquifer.sampling.samplers import (
         Emcee as Emcee,
+        Hmc as Hmc,
         Mala as Mala,
         Nuts as Nuts,
         Pcn as Pcn,
@@ -106,7 +107,7 @@ _MODULES = {
     "inversion.noise": ["GaussianNoise", "StudentTNoise"],
     "inversion.posterior": ["Posterior"],
     "inversion.prior_predictive": ["PriorDraws"],
-    "sampling.samplers": ["Emcee", "Mala", "Nuts", "Pcn", "PlainMala", "Sampler"],
+    "sampling.samplers": ["Emcee", "Hmc", "Mala", "Nuts", "Pcn", "PlainMala", "Sampler"],
     "sampling.laplace": ["Laplace"],
     "sampling.quadrature": ["Moments"],
     "estimation.request": ["Predictions"],

@@ -16,7 +16,7 @@ from aquifer.storage.formats import REPORT
 from aquifer.studies.cells import Grid
 from aquifer.studies.design import read_design
 from aquifer.studies.pools import connect
-from aquifer.studies.records import RECORDS
+from aquifer.studies.records import RECORDS, Records
 from aquifer.studies.result import FILES, StudyResult, write_study
 from aquifer.studies.run import run_and_tabulate
 
@@ -63,10 +63,11 @@ def run_study(
     [1.0, 1.0]
     """
     file = None if path is None else Path(path)
-    grid = Grid(read_design(file, overrides or {}))
+    design = read_design(file, overrides or {})
+    folder = study_folder(file, out)
+    grid = Grid(design, defaults_to_mala=Records(folder).default_to_mala)
     count = worker_count(workers)
     grid.check()
-    folder = study_folder(file, out)
     ours = (folder / RECORDS).is_dir()
     if not ours and (taken := [n for n in (*FILES, REPORT) if (folder / n).exists()]):
         raise InputError(

@@ -19,6 +19,7 @@ UNUSED: dict[str, Any] = {
     "closed": None,
     "crs": None,
     "doublings": 8,
+    "grading": None,
     "line": None,
     "notes": [],
     "sign": 1.0,

@@ -15,6 +15,7 @@ class Stream(IntEnum):
     PRIOR = 2
     EVIDENCE = 3
     FOLDS = 4
+    NODES = 5
 
 
 def as_seed(given: object) -> int:

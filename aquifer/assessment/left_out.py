@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from aquifer.assessment.pareto import Weights
 from aquifer.base import Array
-from aquifer.estimation.refinement import GOLDEN
+from aquifer.estimation.discretisation.refinement import GOLDEN
 from aquifer.inversion.likelihood import Likelihood
 from aquifer.inversion.model import Model
 

@@ -17,6 +17,7 @@ from aquifer.config.readers.layers import sidecars
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.settings import plain_table, read_settings, with_files
 from aquifer.inversion.posterior import Posterior
+from aquifer.sampling.samplers import CHAINS
 from stein_cf.io import read_bytes, using_contents
 
 
@@ -84,12 +85,14 @@ def _hash_of_object(given: Any) -> str:
 
 def _with_usual_defaults(settings: Settings) -> Settings:
     """With the commonest defaults in one form, so that stating one does not change the hash."""
-    field = settings.field
+    field, sampler = settings.field, settings.sampler
+    usual_chains = sampler.chains == CHAINS
     usual = field.variance == 1 and not field.has_covariance_model
     variance = None if usual else field.variance
     update: dict[str, Any] = {
         "field": field.model_copy(update={"dimension": field.count, "variance": variance}),
         "solver": settings.solver.model_copy(update={"nodes": settings.solver.node_count}),
+        "sampler": sampler.model_copy(update={"chains": None if usual_chains else sampler.chains}),
         "prior": resolved_prior(settings.prior, settings.field),
     }
     return settings.model_copy(update=update)

@@ -14,10 +14,9 @@ from aquifer.config.schema.experiment import Settings
 from aquifer.config.site import boundary_warnings, build_points, build_site, new_reading
 from aquifer.config.states import BuiltState, build_state
 from aquifer.config.varying import build_value
-from aquifer.estimation.plan import Plan, check_room
+from aquifer.estimation.plan import Plan, make_plan
 from aquifer.estimation.quantities import checked_predictions
 from aquifer.estimation.request import Predictions
-from aquifer.estimation.target_error import Stopping
 from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.noise import GaussianNoise, Noise, StudentTNoise
 from aquifer.inversion.posterior import Posterior
@@ -106,11 +105,16 @@ def build_problem(settings: Settings) -> Problem:
 
 def build_plan(settings: Settings, problem: Problem) -> Plan:
     section = settings.sampler
-    dimension = problem.posterior.dimension
-    stopping = Stopping(section.draw_count(dimension), section.target_error, section.max_solves)
-    check_room(section.chains, stopping.draws, dimension)
-    seed = settings.seed if section.seed is None else section.seed
-    return Plan(section.algorithm, section.chains, stopping, problem.predictions, seed)
+    return make_plan(
+        problem.posterior,
+        section.algorithm(problem.posterior.dimension),
+        section.chains,
+        section.draws,
+        section.target_error,
+        section.max_solves,
+        problem.predictions,
+        settings.seed if section.seed is None else section.seed,
+    )
 
 
 def _own_problem(settings: Settings) -> Problem:

@@ -27,13 +27,18 @@ from stein_cf.io import using_contents
 DOMAIN, ZONES = "domain.geojson", "zones.geojson"
 
 
-def record_experiment(inputs: Inputs, problem: Problem) -> Origin:
+def record_experiment(inputs: Inputs, problem: Problem, plan: Plan) -> Origin:
     try:
-        digest = inputs.digest()
+        # With what was chosen stated, but for the usual MALA, so that a resumed run has it too.
+        stated = _chosen(plan) | ({"kind": None} if plan.sampler.name == "mala" else {})
+        sampler = inputs.settings.sampler.model_copy(update=stated)
+        digest = Inputs(with_key(inputs.settings, "sampler", sampler), inputs.files).digest()
     except InputError:  # The user's model cannot be pickled, and so runs in one process.
         digest = None
     settings = plain_table(inputs.settings, exclude_unset=True)
-    texts = _stored_texts(inputs, problem)
+    # A resumed run keeps these, whatever is asked of it then, and whatever is usual by then.
+    settings["sampler"] = settings.get("sampler", {}) | _chosen(plan)
+    texts = _stored_texts(inputs, problem, plan)
     return Origin(
         settings=settings,
         files=inputs.files,
@@ -58,7 +63,7 @@ def record_objects(posterior: Posterior, plan: Plan) -> Origin:
             "warmup": int(plan.sampler.warmup),
             **({} if doublings == DOUBLINGS else {"doublings": doublings}),
             "chains": plan.chains,
-            "draws": stopping.draws,
+            "draws": None if stopping.open else stopping.draws,
             "target_error": stopping.target_error,
             "max_solves": stopping.max_solves,
         },
@@ -78,12 +83,21 @@ def record_objects(posterior: Posterior, plan: Plan) -> Origin:
         },
     }
     settings = settings_from(table, None, {})
-    return record_experiment(Inputs(settings, {}), Problem(posterior, wanted, settings))
+    return record_experiment(Inputs(settings, {}), Problem(posterior, wanted, settings), plan)
 
 
-def _stored_texts(inputs: Inputs, problem: Problem) -> dict[str, str]:
+def _chosen(plan: Plan) -> dict[str, Any]:
+    return {"kind": plan.sampler.name, "chains": plan.chains}
+
+
+def _stored_texts(inputs: Inputs, problem: Problem, plan: Plan) -> dict[str, str]:
     """The experiment's text, pointed at the result's own copies of its files, and those copies."""
-    settings = with_key(problem.resolved, "sampler", inputs.settings.sampler)
+    chosen = _chosen(plan) | {"draws": None if plan.stopping.open else plan.stopping.draws}
+    settings = with_key(
+        problem.resolved, "sampler", inputs.settings.sampler.model_copy(update=chosen)
+    )
+    if plan.most_nodes is None:
+        settings = with_key(settings, "solver.nodes", settings.solver.node_count)
     posterior, wanted = problem.posterior, problem.predictions
     texts = dict(problem.copies)
     changes: dict[str, Any] = {}
@@ -131,7 +145,7 @@ def _stored_texts(inputs: Inputs, problem: Problem) -> dict[str, str]:
         changes["predictions.paths"] = named_points(wanted.paths)
     for key, value in changes.items():
         settings = with_key(settings, key, value)
-    text = resolved_text(settings, posterior.dimension)
+    text = resolved_text(settings)
     if settings.posterior == OBJECT:  # It cannot be stored, but a reader should know what it was.
         rows = (f"# {name}: {' '.join(value.split())}\n" for name, value in posterior._table().rows)
         text = "".join([*rows, "\n", text])

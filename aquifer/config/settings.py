@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from aquifer.base import InputError
 from aquifer.config.explain import explain
 from aquifer.config.readers.layers import WKT, split_picks
-from aquifer.config.schema.experiment import Settings
+from aquifer.config.schema.experiment import SamplerSection, Settings
 from aquifer.config.schema.prior import IN_FILE, OBJECT
 from aquifer.config.schema.section import Uncertain
 from aquifer.inversion.posterior import Posterior
@@ -116,6 +116,11 @@ def with_first_release_solver(settings: Settings) -> Settings:
     if settings.solver.kind == "collocation" and (uncertain or data.likelihood == "student-t"):
         return with_key(settings, "solver.kind", "finite-volume")
     return settings
+
+
+def with_earlier_default(sampler: SamplerSection) -> SamplerSection:
+    """Work that records no kind of sampler began when MALA was the default for any dimension."""
+    return sampler.model_copy(update={"kind": sampler.kind or "mala"})
 
 
 def with_open_rings(settings: Settings) -> Settings:

@@ -11,15 +11,13 @@ from aquifer.config.schema.experiment import POSTERIOR_SECTIONS, Settings
 from aquifer.config.schema.section import Section
 
 
-def resolved_text(settings: Settings, dimension: int) -> str:
+def resolved_text(settings: Settings) -> str:
     """The settings with every default written out, so that no later default changes them."""
     table = settings.model_dump(exclude_none=True)
-    table["sampler"]["draws"] = settings.sampler.draw_count(dimension)
     table = {key: value for key, value in table.items() if value not in ({}, [])}
     if settings.posterior is not None:
         table = {key: value for key, value in table.items() if key not in POSTERIOR_SECTIONS}
     else:
-        table["solver"]["nodes"] = settings.solver.node_count
         for name in ("field", "prior"):
             applicable = getattr(settings, name).applicable
             table[name] = {key: value for key, value in table[name].items() if key in applicable}

@@ -5,7 +5,7 @@ from scipy.special import chdtrc
 
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, Indices
-from aquifer.estimation.checks import Remarks
+from aquifer.estimation.discretisation.checks import Remarks
 from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.model import predict_or_nan
 from aquifer.inversion.posterior import Posterior

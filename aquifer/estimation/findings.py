@@ -6,8 +6,8 @@ import numpy as np
 
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
-from aquifer.estimation.checks import Remarks, solver_remarks
 from aquifer.estimation.criticism import fit_warnings, peak_warnings, scale_remarks, uninformed
+from aquifer.estimation.discretisation.checks import Remarks, solver_remarks
 from aquifer.estimation.moments import Estimates, means_and_variances
 from aquifer.estimation.target_error import Obstacle, Sampling, Stopping
 from aquifer.sampling.chains import Chains

@@ -8,7 +8,7 @@ import xarray as xr
 
 import stein_cf
 from aquifer.base import Array, InputError
-from aquifer.estimation.budget import Budget, Corrected, Reweighting
+from aquifer.estimation.discretisation.budget import Budget, Corrected, Reweighting
 from aquifer.sampling.chains import Chains
 
 

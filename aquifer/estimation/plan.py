@@ -3,25 +3,59 @@
 from dataclasses import dataclass
 
 from aquifer.base import InputError
+from aquifer.estimation.discretisation.choice import MOST_CHOSEN
 from aquifer.estimation.request import Predictions
 from aquifer.estimation.target_error import Stopping
+from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import MOST_STORED
-from aquifer.sampling.samplers import Sampler
+from aquifer.sampling.samplers import CHAINS, Sampler
 
-CHAINS, MOST_CHAINS = 4, 256  # Four are the usual fewest for R-hat.
+MOST_CHAINS = 256
 MAX_SOLVES = 200_000  # By default: a few minutes for the reference problem.
 FEWEST_MAX_SOLVES, MOST_MAX_SOLVES = 100, 10**9
+NEWTON_COST = 4  # Of a solve that is not linear, in linear ones.
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The `seed` is the sampler's."""
+    """The `seed` is the sampler's. If the run is to choose the nodes, it may take `most_nodes`."""
 
     sampler: Sampler
     chains: int
     stopping: Stopping
     predictions: Predictions
     seed: int
+    most_nodes: int | None = None
+
+
+def make_plan(
+    posterior: Posterior,
+    sampler: Sampler,
+    chains: int | None,
+    draws: int | None,
+    target_error: float | None,
+    max_solves: int,
+    predictions: Predictions,
+    seed: int,
+) -> Plan:
+    """With what was left open filled in."""
+    target = posterior.target
+    # Draws are for each chain, so whoever gives them alone has the usual number of chains in mind.
+    chains = chains or (CHAINS if draws else sampler.default_chains(target))
+    is_open = sampler.goes_on_until_mixed and not (draws or target_error)
+    draws = draws or sampler.default_draws(
+        posterior.dimension, chains, to_a_target=bool(target_error)
+    )
+    check_room(chains, draws, posterior.dimension)
+    most_nodes = None
+    if (model := posterior.darcy) and model._nodes_are_open:
+        solves = chains * (sampler.warmup + draws) * sampler.solves_a_step(target)
+        affordable = (
+            model.nodes * max_solves // (solves * (1 if model.site.is_linear else NEWTON_COST))
+        )
+        most_nodes = min(affordable, MOST_CHOSEN, model.discretisation.most_nodes)
+    stopping = Stopping(draws, target_error, max_solves, is_open)
+    return Plan(sampler, chains, stopping, predictions, seed, most_nodes)
 
 
 def check_room(chains: int, draws: int, dimension: int) -> None:

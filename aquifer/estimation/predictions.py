@@ -8,10 +8,10 @@ import numpy as np
 
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, Indices
-from aquifer.estimation.budget import Budget, Reweighting
 from aquifer.estimation.destinations import Destinations, find_destinations
+from aquifer.estimation.discretisation.budget import Budget, Reweighting
+from aquifer.estimation.discretisation.refinement import GOLDEN
 from aquifer.estimation.quantities import Block, Solved, blocks, solve_all
-from aquifer.estimation.refinement import GOLDEN
 from aquifer.estimation.request import FEWEST_SOLVES, Predictions
 from aquifer.estimation.summaries import summarise
 from aquifer.inversion.darcy import Darcy

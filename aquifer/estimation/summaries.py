@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.estimation.budget import Budget
+from aquifer.estimation.discretisation.budget import Budget
 from aquifer.estimation.moments import estimate_means, plain_means
 
 MOST_COMPONENTS = 24  # A smooth map's further components hold too little to matter.

@@ -8,10 +8,11 @@ import numpy as np
 
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
-from aquifer.estimation.budget import Budget, Reweighting, no_reweighting
-from aquifer.estimation.checks import HIGHEST_HEAD_ERROR, HIGHEST_SHIFT
+from aquifer.estimation.discretisation.budget import Budget, Reweighting, no_reweighting
+from aquifer.estimation.discretisation.checks import HIGHEST_HEAD_ERROR, HIGHEST_SHIFT
+from aquifer.estimation.discretisation.choice import Chosen
+from aquifer.estimation.discretisation.refinement import Level, RefinementLevels
 from aquifer.estimation.moments import best_estimate
-from aquifer.estimation.refinement import Level, RefinementLevels
 from aquifer.flow.choice import RESOLVED_NODES
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import MOST_STORED, Extend
@@ -24,6 +25,8 @@ SOLVERS_SHARE = 0.55  # Of the target. A smaller error is left for the draws to 
 SLOWEST, FASTEST = 0.5, 1.0
 GROWTH = (1.3, 4.0)  # The least and the most by which the draws are multiplied.
 FIRST_MARGIN = 1.5  # By which an error that no earlier one confirms must beat the target.
+WANTED_ESS = 400  # Of every unknown, if the draws are left open (Vehtari et al., 2021).
+MOST_GROWTH = 3  # Of those draws. Chains that need more have a fault that the user should hear of.
 
 Obstacle = Literal["budget", "solver"]
 
@@ -32,19 +35,22 @@ Obstacle = Literal["budget", "solver"]
 class Stopping:
     """The `draws` of each chain at first, any `target_error` to go on to, and the budget for that.
 
-    A solve on k times the model's own nodes counts as k of the `max_solves`.
+    A solve on k times the model's own nodes counts as k of the `max_solves`. If the draws are
+    `open`, there are more of them until the chains have mixed well.
     """
 
     draws: int
     target_error: float | None
     max_solves: int
+    open: bool = False
 
 
 class Sampling:
     """The latest `posterior`, its `chains`, and what is known of their errors.
 
     Making one does the sampling. It starts on the given `nodes`, if a checkpoint's draws were made
-    on those. Afterwards, `obstacle` says why any target was missed.
+    on those; or else on any that were `chosen`. Afterwards, `obstacle` says why any target was
+    missed.
 
     An error bar can be small by luck, and a run that stopped at the first small one would claim
     too much. So from one `estimate` to the next, the error never falls faster than a real one can.
@@ -57,14 +63,19 @@ class Sampling:
         stopping: Stopping,
         map_tasks: ParallelMap,
         nodes: int | None = None,
+        chosen: Chosen | None = None,
     ) -> None:
         self._warm_up = warm_up
         self._stopping = stopping
         self._map_tasks = map_tasks
-        self._own_nodes = nodes_of(posterior)
+        self._finer = chosen.finer if chosen else None
         self._abandoned: list[tuple[int, int]] = []  # As in `_work`, on solvers since given up.
-        if model := posterior.darcy:
-            usual = model.discretisation.first_nodes if stopping.target_error else model.nodes
+        self._own_nodes = 1
+        if given := posterior.darcy:
+            model = chosen.model if chosen else given
+            self._own_nodes = usual = model.nodes
+            if stopping.target_error and model.nodes == given.nodes:
+                usual = model.discretisation.first_nodes
             posterior = posterior.with_model(model.on_nodes(nodes or usual))
         self._start(posterior)
         self.obstacle = self._run_to_target()
@@ -109,15 +120,36 @@ class Sampling:
         posterior.build()
         self.posterior = posterior
         self._extend = self._warm_up(posterior)
-        self._draw_and_estimate(self._stopping.draws, None)
+        self._draw_and_estimate(self._enough_draws(), None)
         self._first_cost = self.chains.evaluations
         self._rate = FASTEST
         self.refinement: RefinementLevels | None = None
         if model := posterior.darcy:
             self.refinement = RefinementLevels(posterior, model, self.chains, self._map_tasks)
             count = min(16 * posterior.dimension, 64)
-            self.refinement.add_level(model.finer(RESOLVED_NODES), count, self.chains)
+            finer = model.finer(RESOLVED_NODES)
+            if self._finer and self._finer.nodes == finer.nodes:
+                finer = self._finer
+            self.refinement.add_level(finer, count, self.chains)
         self.weights = self._reweighting()
+
+    def _enough_draws(self) -> int:
+        draws = first = self._stopping.draws
+        while self._stopping.open:
+            chains = self._extend(draws)
+            found = diagnose(chains, self.posterior.names)
+            if found.mixed and found.ess.min() >= WANTED_ESS:
+                break
+            growth = np.clip(1.2 * WANTED_ESS / np.nan_to_num(found.ess.min(), nan=1), 1.2, 2)
+            most = min(
+                MOST_GROWTH * first,
+                draws * self._stopping.max_solves / chains.evaluations,
+                draws * MOST_STORED / chains.draws.size,
+            )
+            if most < 1.1 * draws:
+                break
+            draws = int(min(growth * draws, most))
+        return draws
 
     def _draw_and_estimate(self, draws: int, least_error: Array | None) -> None:
         self.chains = self._extend(draws)

@@ -256,16 +256,17 @@ class Experiment(Displayed):
         return Run(self.posterior, self._plan, self._origin, workers, progress)
 
     def _with_sampler(self, sampler: SamplerSection) -> "Experiment":
-        """The same problem, with all its set-up, sampled in another way."""
+        """The same problem and set-up, sampled in another way, on the model's own nodes."""
         other = copy(self)
         settings = self._inputs.settings.model_copy(update={"sampler": sampler})
-        other._take_plan_from(replace(self._inputs, settings=settings))
+        other._take_plan_from(replace(self._inputs, settings=settings), choose_nodes=False)
         return other
 
-    def _take_plan_from(self, inputs: Inputs) -> None:
+    def _take_plan_from(self, inputs: Inputs, *, choose_nodes: bool = True) -> None:
         self._inputs = inputs
-        self._plan = build_plan(inputs.settings, self._problem)
-        self._origin = record_experiment(inputs, self._problem)
+        plan = build_plan(inputs.settings, self._problem)
+        self._plan = plan if choose_nodes else replace(plan, most_nodes=None)
+        self._origin = record_experiment(inputs, self._problem, self._plan)
 
     def _darcy(self, wanted: str) -> Darcy:
         if self.posterior.darcy is None:

@@ -12,6 +12,7 @@ from aquifer.config.settings import (
     CODE_KEYS,
     is_object,
     settings_from,
+    with_earlier_default,
     with_first_release_solver,
     with_open_rings,
 )
@@ -79,8 +80,11 @@ def resume(
             solver = finished.summary["solver"]
             manifest = replace(manifest, nodes=solver["nodes"] if solver else None)
         inputs = Inputs(settings_from(manifest.settings, None, overrides), files)
-        run = _as_it_began(inputs, manifest)._prepare_run(workers, progress)
-        return run.continue_from(folder, manifest)
+        experiment = _as_it_began(inputs, manifest)
+        if not manifest.chooses_nodes:
+            sampler = inputs.settings.sampler
+            experiment = experiment._with_sampler(with_earlier_default(sampler))
+        return experiment._prepare_run(workers, progress).continue_from(folder, manifest)
 
 
 def _as_it_began(inputs: Inputs, manifest: Manifest) -> Experiment:

@@ -9,6 +9,7 @@ import numpy as np
 from aquifer._support.seeds import Stream, generator
 from aquifer._support.workers import ParallelMap
 from aquifer.assessment.assess import assess
+from aquifer.estimation.discretisation.choice import Chosen, choose_nodes
 from aquifer.estimation.findings import analyse_draws
 from aquifer.estimation.plan import Plan
 from aquifer.estimation.predictions import predict
@@ -51,6 +52,7 @@ class Run:
         """With a checkpoint there as it goes, and the result's files at the end."""
         with lock_for_new_run(folder, overwrite=overwrite):
             manifest = new_manifest(self.origin, self.posterior, folder, overwrite)
+            manifest = replace(manifest, chooses_nodes=self.plan.most_nodes is not None)
             return run_from_checkpoint(folder, manifest, self.execute)
 
     def was_interrupted_in(self, folder: Path) -> bool:
@@ -66,7 +68,10 @@ class Run:
         """The caller holds the folder's lock."""
         manifest.check(self.posterior)
         manifest = replace(manifest, settings=self.origin.settings)
-        return run_from_checkpoint(folder, manifest, partial(self.execute, nodes=manifest.nodes))
+        run = self
+        if not manifest.chooses_nodes:
+            run = replace(self, plan=replace(self.plan, most_nodes=None))
+        return run_from_checkpoint(folder, manifest, partial(run.execute, nodes=manifest.nodes))
 
     def execute(
         self, pieces: Pieces | None = None, nodes: int | None = None, *, assessed: bool = True
@@ -86,7 +91,8 @@ class Run:
                     job = replace(job, memo=Checkpoint(pieces, str(nodes_of(posterior)), rng))
                 return plan.sampler.warm_up(posterior.target, plan.chains, job)
 
-            sampling = Sampling(self.posterior, warm_up, plan.stopping, map_tasks, nodes)
+            chosen = self._choose_nodes(pieces, map_tasks)
+            sampling = Sampling(self.posterior, warm_up, plan.stopping, map_tasks, nodes, chosen)
 
             progress("estimates", 0, 1)
             findings = analyse_draws(
@@ -134,6 +140,15 @@ class Run:
             )
         return Result(summary, data, self.origin.texts)
 
+    def _choose_nodes(self, pieces: Pieces | None, map_tasks: ParallelMap) -> Chosen | None:
+        model, most = self.posterior.darcy, self.plan.most_nodes
+        if model is None or most is None:
+            return None
+        job = Job(generator(self.plan.seed, Stream.NODES), map_tasks, self.progress or silent)
+        if pieces is not None:
+            job = replace(job, memo=Checkpoint(pieces, "nodes", job.rng))
+        return choose_nodes(self.posterior, model, most, job)
+
     def _refit(
         self,
         draws: int,
@@ -177,5 +192,6 @@ class Run:
         if model.site.crs and not has_gis("rasterio"):
             notes.append("For GeoTIFFs of the maps, install aquifer-uq with the extra `gis`.")
         if model.nodes > nodes_of(self.posterior):
-            notes.append(f"To reach the target, the solver was refined to {model.nodes} nodes.")
+            why = "To reach the target" if self.plan.stopping.target_error else "To match the noise"
+            notes.append(f"{why}, the solver was refined to {model.nodes} nodes.")
         return notes

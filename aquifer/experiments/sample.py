@@ -7,29 +7,27 @@ from aquifer._support.arguments import as_count, as_positive, check_kind
 from aquifer._support.seeds import as_seed
 from aquifer.config.record import record_objects
 from aquifer.estimation.plan import (
-    CHAINS,
     FEWEST_MAX_SOLVES,
     MAX_SOLVES,
     MOST_CHAINS,
     MOST_MAX_SOLVES,
-    Plan,
-    check_room,
+    make_plan,
 )
 from aquifer.estimation.quantities import checked_predictions
 from aquifer.estimation.request import Predictions
-from aquifer.estimation.target_error import Stopping
 from aquifer.experiments.run import Run
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Progress
-from aquifer.sampling.samplers import FEWEST_STEPS, MOST_STEPS, Sampler, as_sampler
+from aquifer.sampling.samplers import FEWEST_STEPS, MOST_STEPS, Sampler, as_sampler, default_sampler
 from aquifer.storage.result import Result
+from aquifer.storage.run_folder import interrupted_sampler
 
 
 def sample(
     posterior: Posterior,
-    sampler: str | Sampler = "mala",
+    sampler: str | Sampler | None = None,
     *,
-    chains: int = CHAINS,
+    chains: int | None = None,
     draws: int | None = None,
     target_error: float | None = None,
     max_solves: int = MAX_SOLVES,
@@ -47,16 +45,17 @@ def sample(
     posterior
         A `Posterior`.
     sampler
-        ``"mala"``, ``"plain-mala"``, ``"nuts"``, ``"pcn"`` or ``"emcee"``. Or the same as an
-        object, to set its warm-up: ``Nuts(warmup=500)``.
+        ``"mala"``, ``"hmc"``, ``"plain-mala"``, ``"nuts"``, ``"pcn"`` or ``"emcee"``. Or the same
+        as an object, to set its warm-up: ``Nuts(warmup=500)``. By default the first for up to eight
+        unknowns, and otherwise the second.
     chains
-        How many to run.
+        How many to run. By default 4; or without `draws`, 16 for ``"hmc"`` on a Darcy model.
     draws
-        Kept from each chain. By default 1000, and up to 4000 as the unknowns grow in number.
+        Kept from each chain. By default about 4000 over all the chains.
     target_error
         Go on until the error of every unknown's mean is below this. `draws` is then only the start.
     max_solves
-        The budget for `target_error`.
+        The budget for `target_error`, and for a Darcy model's choice of nodes.
     predictions
         A `Predictions`: further points and functions, and the level of the intervals.
     seed
@@ -85,23 +84,23 @@ def sample(
     (1.0, 0.5)
     """
     check_kind("the first argument", posterior, Posterior, "a Posterior(model, prior, likelihood)")
-    sampler = as_sampler(sampler)
-    chains = as_count("chains", chains, 1, MOST_CHAINS)
+    if sampler is None and out is not None and not overwrite:
+        sampler = interrupted_sampler(Path(out))  # An earlier release may have chosen another.
+    sampler = as_sampler(default_sampler(posterior.dimension) if sampler is None else sampler)
+    if chains is not None:
+        chains = as_count("chains", chains, 1, MOST_CHAINS)
+    if draws is not None:
+        draws = as_count("draws", draws, FEWEST_STEPS, MOST_STEPS)
     if target_error is not None:
         target_error = as_positive("target_error", target_error)
-    if draws is None:
-        draws = sampler.default_draws(posterior.dimension, chains, to_a_target=bool(target_error))
-    stopping = Stopping(
-        draws=as_count("draws", draws, FEWEST_STEPS, MOST_STEPS),
-        target_error=target_error,
-        max_solves=as_count("max_solves", max_solves, FEWEST_MAX_SOLVES, MOST_MAX_SOLVES),
-    )
-    check_room(chains, stopping.draws, posterior.dimension)
+    max_solves = as_count("max_solves", max_solves, FEWEST_MAX_SOLVES, MOST_MAX_SOLVES)
     predictions = Predictions() if predictions is None else predictions
     check_kind("predictions", predictions, Predictions, "a Predictions(points, functions)")
     predictions = checked_predictions(posterior, predictions)
 
-    plan = Plan(sampler, chains, stopping, predictions, as_seed(seed))
+    plan = make_plan(
+        posterior, sampler, chains, draws, target_error, max_solves, predictions, as_seed(seed)
+    )
     run = Run(posterior, plan, record_objects(posterior, plan), workers, progress)
     if out is None:
         return run.execute()

@@ -15,6 +15,7 @@ from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
 from aquifer.flow.finite_volume.water_table import drying_width, floor_level
 from aquifer.flow.nodes.placement import place_nodes
+from aquifer.flow.nodes.spacing import Grading
 from aquifer.flow.rectangle.collocation import CollocationSolver
 from aquifer.flow.rectangle.geometry import as_rectangle, is_rectangle
 from aquifer.flow.rectangle.lattice import lay_lattice
@@ -51,6 +52,12 @@ class Discretisation:
     method: Method
     nodes: int
     corrections: int
+    grading: Grading | None = None
+
+    @property
+    def even_nodes(self) -> float:
+        """How many it would have at its widest spacing."""
+        return self.nodes * self.grading.even if self.grading else self.nodes
 
     def finer(self, fewest: int = 0) -> "Discretisation":
         """A more accurate one: on half the spacing unless that is dear, and on `fewest` nodes."""
@@ -61,7 +68,7 @@ class Discretisation:
         if nodes <= self.nodes:
             return replace(self, nodes=nodes)
         method = "rbf-fd" if self.method == "probabilistic" else self.method
-        return Discretisation(method, nodes, max(self.corrections, CORRECTIONS))
+        return Discretisation(method, nodes, max(self.corrections, CORRECTIONS), self.grading)
 
     @property
     def first_nodes(self) -> int:
@@ -142,7 +149,7 @@ def finite_volumes(
         else (bed_width(site), site.is_unconfined and (drying_width(site), floor_level(site)))
     )
     geometry = _Geometry((site.geometry, widths), site)
-    return build(geometry, discretisation.nodes, discretisation.corrections, tuple(zones))
+    return build(geometry, replace(discretisation, method="finite-volume"), tuple(zones))
 
 
 @dataclass(frozen=True)
@@ -154,8 +161,9 @@ class _Geometry:
 
 
 @lru_cache(maxsize=4)
-def _volumes(geometry: _Geometry, nodes: int, corrections: int, zones: tuple) -> FiniteVolumes:
-    return FiniteVolumes(place_nodes(geometry.site, nodes, zones), corrections)
+def _volumes(geometry: _Geometry, discretisation: Discretisation, zones: tuple) -> FiniteVolumes:
+    nodes = place_nodes(geometry.site, discretisation.even_nodes, zones, discretisation.grading)
+    return FiniteVolumes(nodes, discretisation.corrections)
 
 
 @lru_cache(maxsize=4)

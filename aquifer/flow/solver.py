@@ -19,12 +19,16 @@ NO_SURFACES = np.empty(0)  # A confined site has no bottom and no top.
 
 
 class Gradient(NamedTuple):
-    """What a prediction's pullback gives. A solver for a known forcing gives only the first."""
+    """What a prediction's pullback gives. A solver for a known forcing gives only the first.
+
+    That in each cell's `supply` of water is the adjoint solution.
+    """
 
     log_kappa: Array
     conductances: Array | None = None
     forcing: Forcing | None = None
     surfaces: Array = NO_SURFACES
+    supply: Array | None = None
 
 
 class Equations(Protocol):

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +12,17 @@ from numpy.typing import ArrayLike
 from aquifer._support.adjoint import Differentiable, Prediction, Pullback, with_adjoint
 from aquifer._support.arguments import as_list
 from aquifer.base import Array, Indices, InputError
-from aquifer.flow.choice import CORRECTIONS, Discretisation, build_solver, choose_solver
+from aquifer.flow.choice import (
+    CORRECTIONS,
+    Discretisation,
+    build_solver,
+    choose_solver,
+    finite_volumes,
+)
+from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
+from aquifer.flow.local_errors import Solutions
 from aquifer.flow.nodes.placement import widest_spacing
+from aquifer.flow.nodes.spacing import EVEN, Grading
 from aquifer.flow.solver import Solver
 from aquifer.inversion.flow import FlowSolver
 from aquifer.inversion.model import as_theta, coefficient_names
@@ -79,6 +89,7 @@ class Darcy(Displayed):
     gradient_fault = ""
     tests: Points | None = None  # Where kappa was measured.
     states: tuple[SteadyState, ...] = ()
+    _nodes_are_open = False  # Whether a run may choose them.
 
     def __init__(
         self,
@@ -116,6 +127,7 @@ class Darcy(Displayed):
         )
         beyond_heads = bool(self.gauges or states or self.field.sharp_zones)
         self.discretisation = choose_solver(site, beyond_heads, solver, nodes, corrections)
+        self._nodes_are_open = nodes is None and solver != "probabilistic"
         self.field.check_resolved(site, self.discretisation.nodes)
 
         stated = [(each.name, each.value) for each in site.stated_values()]
@@ -257,6 +269,28 @@ class Darcy(Displayed):
         """A more accurate model, on at least `fewest` nodes."""
         return self._with(self.discretisation.finer(fewest))
 
+    def graded(self, nodes: int, grading: Grading) -> "Darcy":
+        return self._with(replace(self.discretisation.on_nodes(nodes), grading=grading))
+
+    def rough(self, nodes: int) -> "Darcy":
+        """By the two-point rule alone."""
+        return self._with(Discretisation("finite-volume", nodes, 0, EVEN))
+
+    def solutions(self, theta: Array, weights: Array) -> Solutions:
+        """For finite volumes: the heads, and the adjoint of ``weights @ predictions``."""
+        numbers, log_kappa = self._values, self._log_kappa(theta)
+        equations = self.solver.factorise(
+            log_kappa, numbers.conductances(theta), numbers.surfaces(theta)
+        )
+        back = equations.predict(numbers.forcing(theta, self._solved)).pullback
+        adjoints = back(self._for_solver(np.delete(weights, self._test_rows))).supply
+        heads = [self.flow_solver(theta, int(state)).heads for state in np.ravel(self._solved)]
+        return Solutions(log_kappa, np.array(heads), np.atleast_2d(adjoints))
+
+    @property
+    def has_rough_copy(self) -> bool:
+        return self.site.is_linear and self.method != "probabilistic"
+
     @cached_property
     def solver(self) -> Solver:
         points = self._readout.places if self._readout else self.wells.coordinates
@@ -266,17 +300,26 @@ class Darcy(Displayed):
     @cached_property
     def flow_solver(self) -> FlowSolver:
         """For whole flows, which maps and predictions are read from."""
-        return FlowSolver(self.site, self.field, self._values, self.discretisation)
+        if self.method == "finite-volume":
+            scheme = cast(FiniteVolumeSolver, self.solver).scheme
+        else:
+            scheme = finite_volumes(self.site, self.discretisation, self.field.sharp_zones)
+        return FlowSolver(self.site, self.field, self._values, scheme)
 
     @cached_property
     def _log_kappa(self) -> Differentiable:
-        spacing = widest_spacing(self.nodes) * self.site.size
+        spacing = widest_spacing(self.discretisation.even_nodes) * self.site.size
         return self.field.on_nodes(self.solver.field_points, spacing)
 
     @property
     def _solved(self) -> int | Indices:
         """The numbers of the states that the data need."""
         return self._readout.solved if self._readout else 0
+
+    @property
+    def _test_rows(self) -> Indices:
+        """Which of the predictions are of log kappa."""
+        return len(self.wells) + len(self.gauges) + np.arange(len(self.tests or ()))
 
     @cached_property
     def _tested(self) -> Differentiable:
@@ -287,8 +330,8 @@ class Darcy(Displayed):
         """Log kappa is read from the field, so the solver has no part in it, nor in its error."""
         values, covariance, pullback = of_flow
         tested = self._tested(theta)
-        first = len(self.wells) + len(self.gauges)
-        own = slice(first, first + len(tested))
+        own = self._test_rows
+        first = own[0]
 
         def back(cotangent: Array, *of_covariance: Array) -> Array:
             d_theta = pullback(
@@ -301,15 +344,18 @@ class Darcy(Displayed):
         return Prediction(np.insert(values, first, tested), padded, back)
 
     def _pull_back(self, theta: Array, back: Pullback, *cotangents: Array) -> Array:
-        if self._readout:
-            rows = self._readout.select.back(cotangents[0])
-            cotangents = (rows.reshape(len(self._readout.solved), -1),)
-        gradient = back(*cotangents)
+        gradient = back(self._for_solver(cotangents[0]), *cotangents[1:])
         d_theta = np.zeros(len(theta))
         of_field = self._log_kappa.back(theta, gradient.log_kappa)
         d_theta[: len(of_field)] = of_field
         self._values.add_gradient(d_theta, theta, gradient, self._solved)
         return d_theta
+
+    def _for_solver(self, cotangent: Array) -> Array:
+        """With further states, it takes a row for each."""
+        if not self._readout:
+            return cotangent
+        return self._readout.select.back(cotangent).reshape(len(self._readout.solved), -1)
 
     def _with(self, discretisation: Discretisation) -> "Darcy":
         if discretisation == self.discretisation:

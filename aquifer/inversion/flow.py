@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from aquifer._support.arguments import as_array
 from aquifer.base import Array, Indices, InputError, SolveError
-from aquifer.flow.choice import Discretisation, finite_volumes
 from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow, WaterTableReader, stacked
+from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.paths.tracking import NOWHERE, Tracker, Tracks
 from aquifer.priors.fields import Field
 from aquifer.priors.site_values import SiteValues
@@ -30,13 +30,11 @@ DRY = 1.5  # The depth of water below which a well is dry, in widths of the smoo
 class FlowSolver:
     """From theta to the whole flow, by finite volumes."""
 
-    def __init__(
-        self, site: Site, field: Field, values: SiteValues, discretisation: Discretisation
-    ) -> None:
+    def __init__(self, site: Site, field: Field, values: SiteValues, scheme: FiniteVolumes) -> None:
         self.site = site
         self.field = field
         self.values = values
-        self.scheme = finite_volumes(site, discretisation, field.sharp_zones)
+        self.scheme = scheme
         self._log_kappa = field.on_nodes(self.scheme.field_points, self.scheme.nodes.widest)
         self._readers: dict[bytes, HeadReader] = {}
 

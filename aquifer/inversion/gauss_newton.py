@@ -6,15 +6,14 @@ likelihood), so starts are as far apart as R-hat needs. The noise is at first ta
 as the misfit, and halved at each step, which keeps the fit out of most local minima.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
 from aquifer.base import Array
 from aquifer.inversion.likelihood import Likelihood
-from aquifer.inversion.model import Model, linearise, predict_or_nan
 from aquifer.priors.base import Distribution
 
 MOST_HALVINGS = 20  # So the first misfit may be a million times the noise.
@@ -22,20 +21,29 @@ LAST_STEPS = 6  # At the true noise. A start need not have converged.
 SHARES = (1, 0.5, 0.25, 0.1, 0.03, 0.01)  # Of a full step, in the order that they are tried.
 
 
+# A model, as `model.predict_or_nan` and `model.linearise` see it.
+Predict = Callable[[Array], Array]
+Linearise = Callable[[Array, Array], tuple[Array, Array]]
+
+
 def randomised_fit(
-    model: Model, prior: Distribution, likelihood: Likelihood, rng: np.random.Generator
+    predict: Predict,
+    linearise: Linearise,
+    prior: Distribution,
+    likelihood: Likelihood,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """A point of high posterior density, and roughly the posterior's covariance there."""
     wide = prior.draw(rng, 1000)
     centre, sd = wide.mean(axis=0), wide.std(axis=0)
     box = prior.support[0] + 1e-3 * sd, prior.support[1] - 1e-3 * sd
     noise = rng.standard_normal(len(likelihood.observed))
-    fit = _Fit(model, likelihood, wide[0], sd, box, noise)
+    fit = _Fit(predict, linearise, likelihood, wide[0], sd, box, noise)
 
     theta = np.clip(centre + 0.3 * (wide[0] - centre), *box)
     theta[likelihood.entries] = centre[likelihood.entries]
     with np.errstate(all="ignore"):
-        misfit = (likelihood.observed - predict_or_nan(model, theta)) / likelihood.scales(theta)
+        misfit = (likelihood.observed - predict(theta)) / likelihood.scales(theta)
         halvings = np.clip(np.nan_to_num(np.log2(np.abs(misfit).max())), 0, MOST_HALVINGS)
         for widening in 2.0 ** np.arange(int(halvings), 0, -1):
             theta, _ = fit.step(theta, widening)
@@ -49,7 +57,8 @@ def randomised_fit(
 class _Fit:
     """Steps and curvatures are in units of the prior's sds."""
 
-    model: Model
+    predict: Predict
+    linearise: Linearise
     likelihood: Likelihood
     anchor: Array
     sd: Array
@@ -59,9 +68,8 @@ class _Fit:
     def step(self, theta: Array, widening: float) -> tuple[Array, Array]:
         """A step in all that moves the predictions, and the curvature that it used."""
         likelihood = self.likelihood
-        predict = partial(predict_or_nan, self.model)
         scales = likelihood.scales(theta)
-        predicted, jacobian = linearise(self.model, theta, self.sd)
+        predicted, jacobian = self.linearise(theta, self.sd)
         data = likelihood.observed + scales * self.noise
         scales = scales * widening
         weights = likelihood.weights((data - predicted) / scales, theta) / scales**2
@@ -80,7 +88,7 @@ class _Fit:
         step[free] = self.sd[free] * np.linalg.solve(curvature[np.ix_(free, free)], descent[free])
         for share in SHARES:
             trial = np.clip(theta + share * step, *self.box)
-            if loss(trial, predict(trial)) < loss(theta, predicted):
+            if loss(trial, self.predict(trial)) < loss(theta, predicted):
                 return trial, curvature
         return theta, curvature
 
@@ -88,7 +96,7 @@ class _Fit:
         """The best values of the likelihood's own unknowns, and its curvature in each."""
         own = self.likelihood.entries
         curvature = np.zeros(len(theta))
-        predicted = predict_or_nan(self.model, theta)
+        predicted = self.predict(theta)
         axes = np.diag(self.sd)[own]
         if not (len(own) and np.isfinite(predicted).all()):
             return theta, curvature

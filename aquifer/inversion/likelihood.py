@@ -104,24 +104,23 @@ class Likelihood:
         return other
 
     def gradients(self, predicted: Array, theta: Array) -> tuple[Array, Array]:
-        """Its gradients with respect to each argument.
+        """Its gradients with respect to each argument, for one theta or for each of (n, d).
 
         With pull = -d log p / dz, the slope in a prediction is pull / scale, and that in a scale is
         (pull z - 1) / scale. A scale's own slope in the shared sd is that sd / scale.
         """
-        d_predicted = np.zeros(len(predicted))
-        d_theta = np.zeros(len(theta))
+        d_predicted = np.zeros(predicted.shape)
+        d_theta = np.zeros(theta.shape)
         for part, z, scales in self._standard_errors(predicted, theta):
-            nu = part.degrees(theta)[0]
+            nu = part.degrees(theta)
             pull = part.noise.weights(z, nu) * z
-            d_predicted[part.rows] = pull / scales
+            d_predicted[..., part.rows] = pull / scales
             if len(part.shared_sd.slots):
-                d_shared = part.shared_sd(theta) * np.sum((pull * z - 1) / scales**2)
+                d_scales = np.sum((pull * z - 1) / scales**2, axis=-1, keepdims=True)
+                d_shared = part.shared_sd(theta) * d_scales
                 part.shared_sd.add_gradient(d_theta, theta, d_shared)
             if len(part.degrees.slots):
-                part.degrees.add_gradient(
-                    d_theta, theta, np.array([part.noise.slope_in_degrees(z, nu)])
-                )
+                part.degrees.add_gradient(d_theta, theta, part.noise.slope_in_degrees(z, nu))
         return d_predicted, d_theta
 
     def with_covariance(

@@ -16,6 +16,8 @@ from aquifer.priors.base import MOST_DIMENSIONS
 from aquifer.priors.unknowns import Unknown
 from stein_cf.arguments import brief_repr
 
+ADJOINTS_A_SOLVE = 2  # About so many cost as much as a solve with its factorisation.
+
 
 class Model(Protocol):
     """`Darcy`, or `OwnModel` round the user's.
@@ -73,10 +75,25 @@ def predict_or_nan(model: Model, theta: Array) -> Array:
 
 
 def linearise(model: Model, theta: Array, sd: Array) -> tuple[Array, Array]:
-    """The predictions; and by differences, their derivatives in units of `sd`, as (d, n)."""
-    predicted = predict_or_nan(model, theta)
-    nudged = np.array([predict_or_nan(model, theta + nudge) for nudge in np.diag(1e-6 * sd)])
-    return predicted, (nudged - predicted) / 1e-6
+    """The predictions; and their derivatives in units of `sd`, as (d, n). NaN if a solve fails.
+
+    They come from one solve and an adjoint for each prediction, which all share its factorisation;
+    or if that is dearer, from a difference in each unknown.
+    """
+    own = model.coefficients + len(model.unknowns)
+    count = sum(model.kinds.values())
+    jacobian = np.zeros((len(theta), count))
+    if model.gradient_fault or count > ADJOINTS_A_SOLVE * own:
+        predicted = predict_or_nan(model, theta)
+        nudges = np.diag(1e-6 * sd)[:own]
+        jacobian[:own] = [predict_or_nan(model, theta + nudge) - predicted for nudge in nudges]
+        return predicted, jacobian / 1e-6
+    try:
+        predicted, _, pullback = model.evaluate(theta[:own])
+        jacobian[:own] = np.transpose([pullback(unit) for unit in np.eye(count)])
+    except ArithmeticError:
+        return np.full(count, np.nan), jacobian + np.nan
+    return predicted, sd[:, None] * jacobian
 
 
 def coefficient_names(count: int) -> list[str]:

@@ -53,11 +53,11 @@ class Noise(Displayed):
         """Of the standard errors along the last axis."""
         raise NotImplementedError
 
-    def weights(self, z: Array, degrees: float) -> Array:
+    def weights(self, z: Array, degrees: Array) -> Array:
         """The slope of that log density is -weight z. So they say how much each misfit counts."""
         raise NotImplementedError
 
-    def slope_in_degrees(self, z: Array, degrees: float) -> float:
+    def slope_in_degrees(self, z: Array, degrees: Array) -> Array:
         raise NotImplementedError
 
     def normal_scores(self, z: Array, degrees: float) -> Array:
@@ -111,11 +111,11 @@ class GaussianNoise(Noise):
     def log_density(self, z: Array, degrees: Array) -> Array:
         return -((z**2).sum(axis=-1) + z.shape[-1] * np.log(2 * np.pi)) / 2
 
-    def weights(self, z: Array, degrees: float) -> Array:
-        return np.ones(len(z))
+    def weights(self, z: Array, degrees: Array) -> Array:
+        return np.ones(z.shape)
 
-    def slope_in_degrees(self, z: Array, degrees: float) -> float:
-        return 0.0
+    def slope_in_degrees(self, z: Array, degrees: Array) -> Array:
+        return 0 * degrees
 
     def normal_scores(self, z: Array, degrees: float) -> Array:
         return np.abs(z)
@@ -155,13 +155,14 @@ class StudentTNoise(Noise):
         constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(np.pi * nu) / 2
         return z.shape[-1] * constant - (nu + 1) / 2 * np.log1p(z**2 / nu[..., None]).sum(axis=-1)
 
-    def weights(self, z: Array, degrees: float) -> Array:
+    def weights(self, z: Array, degrees: Array) -> Array:
         return (1 + 1 / degrees) / (1 + z**2 / degrees)
 
-    def slope_in_degrees(self, z: Array, degrees: float) -> float:
+    def slope_in_degrees(self, z: Array, degrees: Array) -> Array:
         nu = degrees
         of_constant = digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / nu
-        return np.sum(of_constant - np.log1p(z**2 / nu) + self.weights(z, nu) * z**2 / nu) / 2
+        each = of_constant - np.log1p(z**2 / nu) + self.weights(z, nu) * z**2 / nu
+        return each.sum(axis=-1, keepdims=True) / 2
 
     def normal_scores(self, z: Array, degrees: float) -> Array:
         return -ndtri(stdtr(degrees, -np.abs(z)) + 1e-300)

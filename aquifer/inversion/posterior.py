@@ -24,7 +24,7 @@ from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.gauss_newton import randomised_fit
 from aquifer.inversion.interweaving import CentredMove
 from aquifer.inversion.likelihood import Likelihood
-from aquifer.inversion.model import Model, all_names, as_theta
+from aquifer.inversion.model import Model, all_names, as_theta, linearise, predict_or_nan
 from aquifer.inversion.own_model import OwnModel, stated_dimension
 from aquifer.inversion.prior_predictive import PriorDraws, prior_predictive
 from aquifer.inversion.synthetic import as_truth, synthetic_data
@@ -33,7 +33,7 @@ from aquifer.priors.independent import Independent
 from aquifer.priors.unknowns import as_distribution
 from aquifer.sampling.laplace import Laplace, approximate, check_gaussian
 from aquifer.sampling.quadrature import Moments, integrate
-from aquifer.sampling.target import Evaluation, Target
+from aquifer.sampling.target import Coarse, Evaluation, Guess, Target
 from stein_cf.display import Displayed, TextTable
 
 # If no theta can miss the data by more than this many sds, warm-up finds its way from the prior.
@@ -256,19 +256,24 @@ class Posterior(Displayed):
         """The posterior as a sampler sees it."""
         prior, likelihood = self.joint_prior, self.joint_likelihood
         near = self.forward.prediction_range <= WIDEST_MISFIT * likelihood.sd.min()
-        fit = partial(randomised_fit, self.forward, prior, likelihood)
         hierarchy = getattr(self.darcy and self.darcy.field, "hierarchy", None)
         return Target(
             self.evaluate,
             *prior.support,
             draw=prior.draw,
-            guess=None if near and not likelihood.unknowns else fit,
+            guess=None if near and not likelihood.unknowns else self.gauss_newton_fit,
             given=self.log_density_given,
             has_score=not self.forward.gradient_fault,
             evaluate_unscored=partial(self.evaluate, for_gradient=False),
             free_move=CentredMove(hierarchy, prior) if hierarchy else None,
             names=self.names,
+            coarse=self._coarse if self.darcy and self.darcy.has_rough_copy else None,
         )
+
+    @property
+    def gauss_newton_fit(self) -> Guess:
+        model = partial(predict_or_nan, self.forward), partial(linearise, self.forward)
+        return partial(randomised_fit, *model, self.joint_prior, self.joint_likelihood)
 
     @property
     def darcy(self) -> Darcy | None:
@@ -308,6 +313,12 @@ class Posterior(Displayed):
             1 if count > 1 and self.why_one_process() else count, preload
         ) as map_tasks:
             yield map_tasks
+
+    def _coarse(self) -> Coarse:
+        from aquifer.inversion.coarse.posterior import CoarsePosterior  # numba is slow to import.
+
+        assert self.darcy
+        return CoarsePosterior(self.darcy, self.joint_prior, self.joint_likelihood)
 
     def _check_parts(self) -> None:
         """That the model and the likelihood suit each other."""

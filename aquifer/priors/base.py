@@ -33,6 +33,7 @@ class Distribution:
 
     parameters: ClassVar[tuple[str, ...]] = ()
     normalised: ClassVar[bool] = False  # Whether its log density is known to hold its constant.
+    _takes_rows: ClassVar[bool] = False  # Whether `score` takes several points, too.
     dimension: int
 
     def log_density(self, theta: Array) -> Array:
@@ -42,6 +43,10 @@ class Distribution:
     def score(self, theta: Array) -> Array:
         """Its gradient at one point."""
         raise NotImplementedError
+
+    def _scores(self, points: Array) -> Array:
+        """At each of (n, d)."""
+        return self.score(points) if self._takes_rows else np.array(list(map(self.score, points)))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Draws, (count, d)."""

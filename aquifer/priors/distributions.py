@@ -28,6 +28,7 @@ class Uniform(Distribution):
 
     parameters = ("lower", "upper")
     normalised = True
+    _takes_rows = True
     lower: Array
     upper: Array
 
@@ -41,7 +42,7 @@ class Uniform(Distribution):
         return np.zeros(theta.shape[:-1]) - np.log(self.upper - self.lower).sum()
 
     def score(self, theta: Array) -> Array:
-        return np.zeros(len(theta))
+        return np.zeros(np.shape(theta))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         return rng.uniform(self.lower, self.upper, (count, self.dimension))
@@ -75,6 +76,7 @@ class Gaussian(Distribution):
 
     parameters = ("mean", "sd")
     normalised = True
+    _takes_rows = True
     mean: Array
     sd: Array
     covariance: Array | None = None
@@ -97,11 +99,13 @@ class Gaussian(Distribution):
             raise InputError(f"covariance must have {self.dimension} rows, as mean has")
 
     def log_density(self, theta: Array) -> Array:
-        volume = np.log(np.sqrt(2 * np.pi) * np.diag(self._factor)).sum()
-        return -np.sum(((theta - self.mean) @ self._whiten.T) ** 2, axis=-1) / 2 - volume
+        gap = theta - self.mean
+        z = gap / self.sd if self.covariance is None else gap @ self._whiten.T
+        return -np.sum(z**2, axis=-1) / 2 - self._log_volume
 
     def score(self, theta: Array) -> Array:
-        return self._whiten @ (self.mean - theta) @ self._whiten
+        gap = self.mean - theta
+        return gap / self.sd**2 if self.covariance is None else gap @ self._whiten.T @ self._whiten
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         return self.mean + rng.standard_normal((count, self.dimension)) @ self._factor.T
@@ -116,6 +120,10 @@ class Gaussian(Distribution):
         return (
             np.diag(self.sd) if self.covariance is None else cholesky(self.covariance, lower=True)
         )
+
+    @cached_property
+    def _log_volume(self) -> float:
+        return np.log(np.sqrt(2 * np.pi) * np.diag(self._factor)).sum()
 
     @cached_property
     def _whiten(self) -> Array:
@@ -140,6 +148,7 @@ class TruncatedGaussian(Distribution):
 
     parameters = ("mean", "sd", "lower", "upper")
     normalised = True
+    _takes_rows = True
     mean: Array
     sd: Array
     lower: Array
@@ -207,6 +216,7 @@ class StudentT(Distribution):
 
     parameters = ("mean", "sd", "degrees")
     normalised = True
+    _takes_rows = True
     mean: Array
     sd: Array
     degrees: Array
@@ -259,6 +269,7 @@ class LogNormal(Distribution):
 
     parameters = ("median", "factor")
     normalised = True
+    _takes_rows = True
     median: Array
     factor: Array
 

@@ -110,12 +110,15 @@ class Field(Displayed):
         return self.dimension + sum(is_prior(value) for _, value in self.stated_values())
 
     def at(self, points: Array) -> Differentiable:
-        """From theta to log kappa at fixed points. Its gradient has the field's `entries`."""
+        """From theta to log kappa at fixed points. Its gradient has the field's `entries`.
+
+        If the field is `linear`, it also takes several thetas, as rows.
+        """
         entries = self.entries
         if self.linear:
             level, columns = self._linear_parts(points)
             return Differentiable(
-                lambda theta: level + columns @ theta[:entries],
+                lambda theta: level + (columns @ theta[..., :entries].T).T,
                 lambda theta, cotangent: cotangent @ columns,
             )
 

@@ -21,10 +21,13 @@ class Independent(Distribution):
         return np.sum([part.log_density(theta[..., at]) for at, part in self._parts], axis=0)
 
     def score(self, theta: Array) -> Array:
-        score = np.empty(self.dimension)
+        return self._scores(theta[None])[0]
+
+    def _scores(self, points: Array) -> Array:
+        scores = np.empty(points.shape)
         for entries, part in self._parts:
-            score[entries] = part.score(theta[entries])
-        return score
+            scores[:, entries] = part._scores(points[:, entries])
+        return scores
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         draws = np.empty((count, self.dimension))

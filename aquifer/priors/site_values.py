@@ -51,9 +51,11 @@ class SiteValues:
         if gradient.forcing is None or gradient.conductances is None:
             return  # Such a solver is chosen only if they are all known.
         self.recharge.add_gradient(d_theta, theta, gradient.forcing.recharge)
-        rows = np.atleast_2d(gradient.forcing.rates)
-        for state, d_rates in zip(np.atleast_1d(states), rows, strict=True):
-            self.rates[state].add_gradient(d_theta, theta, d_rates)
+        if isinstance(states, int):
+            self.rates[states].add_gradient(d_theta, theta, gradient.forcing.rates)
+        else:
+            for state, d_rates in zip(states, gradient.forcing.rates, strict=True):
+                self.rates[state].add_gradient(d_theta, theta, d_rates)
         self.values.add_gradient(d_theta, theta, gradient.forcing.values)
         self.beds.add_gradient(d_theta, theta, gradient.forcing.beds)
         self.conductances.add_gradient(d_theta, theta, gradient.conductances)

@@ -92,7 +92,8 @@ class PartlyKnown:
     def add_gradient(self, d_theta: Array, theta: Array, d_values: Array) -> None:
         """The chain rule: add to a gradient in theta what comes through the values."""
         if len(self.slots):
-            d_theta[self.entries] += d_values[self.slots] * self._slopes(theta[self.entries])
+            slopes = self._slopes(theta[..., self.entries])
+            d_theta[..., self.entries] += d_values[..., self.slots] * slopes
 
     def _slopes(self, taken: Array) -> Array:
         """Of each value in its entry. An exponential is its own slope."""

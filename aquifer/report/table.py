@@ -22,6 +22,7 @@ BUDGET = {
 }
 SAMPLER_NAMES = {
     "mala": "MALA",
+    "hmc": "Hamiltonian Monte Carlo",
     "plain-mala": "plain MALA",
     "nuts": "NUTS",
     "pcn": "pCN",

@@ -46,18 +46,19 @@ def covariance_factor(factor: Array, draws: Array, scores: Array) -> Array:
     return cholesky((1 - shrink) * covariance + shrink * np.diag(np.diag(covariance)), lower=True)
 
 
-def matched_factor(factor: Array, draws: Array, scores: Array) -> Array:
+def matched_factor(factor: Array, draws: Array, scores: Array, trust: float = 0.0) -> Array:
     """A factor of the covariance M that fits both the draws and their scores: M S M = X.
 
     X and S are the covariances of the draws and of the scores. For a Gaussian, M is exact as soon
     as the draws span the space, however poorly they cover it (as in nutpie);
-    X alone would take many times d independent draws. Directions not yet spanned keep `factor`.
+    X alone would take many times d independent draws. Directions not yet spanned keep `factor`,
+    which otherwise counts for `trust` times as much as the draws.
     """
     if not np.ptp(draws, axis=1).any():
         return factor
     x = _within(draws @ np.linalg.inv(factor).T)
     s = _within(scores @ factor)
-    ridge = 1e-3 * np.trace(x) / len(x) * np.eye(len(x))
+    ridge = (trust + 1e-3 * np.trace(x) / len(x)) * np.eye(len(x))
     half = matrix_power(x + ridge, 1 / 2)
     return factor @ half @ matrix_power(half @ (s + ridge) @ half, -1 / 4)
 

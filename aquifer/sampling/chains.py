@@ -48,9 +48,10 @@ class Chains:
     """The kept draws, repeats included. The arrays have leading axes (chains, draws).
 
     `evaluations` counts the calls of the log density in warm-up and after, and `failures` those
-    that failed. `divergences` counts the kept draws at which NUTS lost its trajectory. `outputs`
+    that failed. `divergences` counts the kept draws at which a trajectory was lost. `outputs`
     are the model's, at every `stride`-th draw. With no gradient, the last axis of
-    `scores` is empty. `delayed_share` of the steps were by delayed acceptance.
+    `scores` is empty. `delayed_share` of the steps were by delayed acceptance, and
+    `coarse_evaluations` counts those of a coarse stand-in.
     """
 
     draws: Array
@@ -63,6 +64,7 @@ class Chains:
     outputs: Array
     stride: int
     delayed_share: float = 0.0
+    coarse_evaluations: int = 0
 
     @property
     def has_scores(self) -> bool:
@@ -95,14 +97,14 @@ def steps_of(states: list[State], infos: list[Info]) -> Steps:
 
 
 _OF_STATES = ("position", "score", "log_density", "outputs")
-_OF_INFOS = ("accepted", "evaluations", "failures", "diverged")
+_OF_INFOS = ("accepted", "evaluations", "failures", "diverged", "coarse")
 
 
 class Record:
     """The kept steps so far, and the `evaluations` and `failures` of all the work."""
 
     def __init__(self) -> None:
-        self.length = self.evaluations = self.failures = 0
+        self.length = self.evaluations = self.failures = self.coarse = 0
         self._parts: list[Steps] = []
         self._outputs: list[Array] = []
         self._stride = 1
@@ -111,6 +113,7 @@ class Record:
         """Count the cost of steps, whether or not they are kept."""
         self.evaluations += int(steps["evaluations"].sum())
         self.failures += int(steps["failures"].sum())
+        self.coarse += int(np.sum(steps.get("coarse", 0)))  # Earlier releases stored none.
 
     def add(self, steps: Steps) -> None:
         """Keep some steps of each chain. Outputs are thinned as they grow too many."""
@@ -138,4 +141,5 @@ class Record:
             divergences=int(whole["diverged"].sum()),
             outputs=np.stack(self._outputs, axis=1),
             stride=self._stride,
+            coarse_evaluations=self.coarse,
         )

@@ -64,8 +64,8 @@ def diagnose(chains: Chains, names: list[str]) -> Diagnostics:
         )
     if chains.divergences > MOST_DIVERGENCES * count * length:
         warnings.append(
-            f"{chains.divergences} trajectories diverged, so NUTS may be missing a sharply curved "
-            'part of the posterior. Compare with sampler.kind = "mala".'
+            f"{chains.divergences} trajectories diverged, so the chains may be missing a sharply "
+            'curved part of the posterior. Compare with sampler.kind = "mala".'
         )
     return Diagnostics(rhat, ess, warnings)
 

@@ -1,7 +1,8 @@
 """Advancing chains over the cores: warm-up, then sampling with the kernel fixed.
 
 Each chain has its own generator. They share only the tuning, and only between windows, so the draws
-do not depend on which worker ran what.
+do not depend on which worker ran what. A kernel that moves several at once always has the same
+groups, however many workers there are.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,11 +14,13 @@ import numpy as np
 from aquifer.base import Array
 from aquifer.sampling.adaptation import StepSize, window_lengths
 from aquifer.sampling.chains import Chains, Job, Record, Steps, join_steps, stack_chains, steps_of
-from aquifer.sampling.kernels.kernel import Info, Kernel
+from aquifer.sampling.kernels.kernel import GroupKernel, Info, Kernel
 from aquifer.sampling.segments import Segments
 from aquifer.sampling.target import State
 
 DELAYED = "jump"  # Whether a step was by delayed acceptance, under its name in a checkpoint.
+
+AnyKernel = Kernel | GroupKernel
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Runner:
                 factor = learn(factor, steps["position"][recent], steps["score"][recent])
         return factor, steps["original"]
 
-    def tune(self, kernel: Kernel, count: int, done: int | None = None) -> Steps:
+    def tune(self, kernel: AnyKernel, count: int, done: int | None = None) -> Steps:
         """Take steps that are not kept; progress is reported if they follow so many `done`.
 
         Each chain adjusts its own step size. Then all take the median, ready for another kernel.
@@ -77,7 +80,16 @@ class Runner:
         self._segments.state = [Chain(c.rng, replace(c.state, buffer=None), size) for c in chains]
         return join_steps(parts)
 
-    def sample(self, kernel: Kernel, draws: int) -> Chains:
+    @property
+    def chains(self) -> list[Chain]:
+        return self._segments.state
+
+    def go_on_from(self, states: list[State]) -> None:
+        """Give each chain another state: in warm-up, or at its end."""
+        pairs = zip(self.chains, states, strict=True)
+        self._segments.state = [replace(chain, state=state) for chain, state in pairs]
+
+    def sample(self, kernel: AnyKernel, draws: int) -> Chains:
         """Go on until each chain has `draws` kept ones."""
         self._job.progress("sampling", self.record.length, draws)
         for steps in self._take(kernel, draws - self.record.length, tuning=False):
@@ -85,25 +97,49 @@ class Runner:
             self._job.progress("sampling", self.record.length, draws)
         return self.record.chains()
 
-    def _take(self, kernel: Kernel, count: int, *, tuning: bool) -> Iterator[Steps]:
+    def _take(self, kernel: AnyKernel, count: int, *, tuning: bool) -> Iterator[Steps]:
+        together = kernel if isinstance(kernel, GroupKernel) else _Alone(kernel)
+
         def walk(chains: list[Chain], length: int) -> tuple[list[Chain], Steps]:
-            moved = self._job.map_tasks(partial(_walk, kernel, length, tuning), chains)
+            size = min(together.width, -(-len(chains) // 2))  # So that two cores have work.
+            groups = [chains[first : first + size] for first in range(0, len(chains), size)]
+            walked = self._job.map_tasks(partial(_walk, together, length, tuning), groups)
+            moved = [each for group in walked for each in group]
             return [chain for chain, _ in moved], stack_chains([steps for _, steps in moved])
 
         return self._segments.take(walk, count)
 
 
-def _walk(kernel: Kernel, length: int, tuning: bool, chain: Chain) -> tuple[Chain, Steps]:
-    state, size = chain.state, chain.size
-    states = []
-    infos = []
+@dataclass(frozen=True)
+class _Alone:
+    kernel: Kernel
+    width: int = 1
+
+    def step_all(
+        self, rngs: list[np.random.Generator], states: list[State], sizes: list[float]
+    ) -> list[tuple[State, Info]]:
+        return list(map(self.kernel.step, rngs, states, sizes))
+
+
+def _walk(
+    kernel: GroupKernel, length: int, tuning: bool, group: list[Chain]
+) -> list[tuple[Chain, Steps]]:
+    rngs = [chain.rng for chain in group]
+    sizes = [chain.size for chain in group]
+    states = [[chain.state] for chain in group]
+    infos: list[list[Info]] = [[] for _ in group]
     for _ in range(length):
-        state, info = kernel.step(chain.rng, state, size.value)
-        if tuning and info.probability is not None:
-            size = size.update(info.probability)
-        states.append(state)
-        infos.append(info)
-    return Chain(chain.rng, state, size), (_warm_up_steps if tuning else steps_of)(states, infos)
+        outcomes = kernel.step_all(rngs, [own[-1] for own in states], [s.value for s in sizes])
+        for at, (state, info) in enumerate(outcomes):
+            if tuning and info.probability is not None:
+                sizes[at] = sizes[at].update(info.probability)
+            states[at].append(state)
+            infos[at].append(info)
+    as_steps = _warm_up_steps if tuning else steps_of
+    return [
+        (Chain(rng, own[-1], size), as_steps(own[1:], each))
+        for rng, own, size, each in zip(rngs, states, sizes, infos, strict=True)
+    ]
 
 
 def _warm_up_steps(states: list[State], infos: list[Info]) -> Steps:
@@ -114,5 +150,5 @@ def _warm_up_steps(states: list[State], infos: list[Info]) -> Steps:
         "score": np.array([state.score for state in states]),
         "original": steps["position"],
         DELAYED: np.array([info.probability is None for info in infos]),
-        **{name: steps[name] for name in ("accepted", "evaluations", "failures")},
+        **{name: steps[name] for name in ("accepted", "evaluations", "failures", "coarse")},
     }

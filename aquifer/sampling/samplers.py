@@ -11,6 +11,7 @@ from aquifer._support.arguments import as_count
 from aquifer.base import Array
 from aquifer.sampling.adaptation import StepSize, covariance_factor, matched_factor
 from aquifer.sampling.chains import Chains, Extend, Job
+from aquifer.sampling.hamiltonian.warm_up import warm_up_hmc
 from aquifer.sampling.kernels.ensemble import run_emcee
 from aquifer.sampling.kernels.interwoven import Interwoven
 from aquifer.sampling.kernels.mala import MalaKernel, PlainMalaKernel
@@ -31,6 +32,8 @@ from aquifer.sampling.target import State, Target
 from stein_cf.arguments import check_choice
 
 FEWEST_STEPS, MOST_STEPS = 20, 1_000_000  # Of a chain, in warm-up or after.
+CHAINS = 4  # By default. They are the usual fewest for R-hat.
+STEPS_A_TRAJECTORY = 30  # Typically.
 MOST_DOUBLINGS = 12  # Of NUTS. A step then takes seconds.
 
 # The share of the steps that are by delayed acceptance: while it is on trial, and at most. The rest
@@ -54,6 +57,7 @@ class Sampler:
     name: ClassVar[str]
     needs_gradient: ClassVar[bool] = True
     one_solve_a_step: ClassVar[bool] = True
+    goes_on_until_mixed: ClassVar[bool] = False  # If its draws are left open.
 
     warmup: int = 300
 
@@ -72,9 +76,17 @@ class Sampler:
             return 1000
         return min(400 * dimension, 4000, 1_000_000 // dimension)
 
+    def default_chains(self, target: Target) -> int:
+        """If their length is left to the sampler too."""
+        return CHAINS
+
+    def solves_a_step(self, target: Target) -> int:
+        """Roughly, for each chain."""
+        return 1 if self.one_solve_a_step else STEPS_A_TRAJECTORY
+
 
 class Mala(Sampler):
-    """The default, ``"mala"``: Langevin steps, and for d <= 8 mostly delayed acceptance.
+    """``"mala"``, the default for d <= 8: Langevin steps, and mostly delayed acceptance.
 
     With up to eight unknowns it first trains a surrogate of the model. Up to nine steps in ten are
     then independent proposals that the surrogate has screened, which the true posterior accepts or
@@ -158,6 +170,43 @@ class FullyWarmedMala(Mala):
     """For a density whose scale is not known, so that no surrogate can be trained beforehand."""
 
     early_stop = False
+
+
+class Hmc(Sampler):
+    """Hamiltonian Monte Carlo, ``"hmc"``: the default for more than eight unknowns.
+
+    It starts from Gauss-Newton fits, and takes its first covariance from their curvature. For a
+    Darcy model its trajectories run on a coarse solver, eight chains at a time, and only their ends
+    are solved for in full. Those are accepted or rejected under the true posterior, so the draws
+    are exact.
+
+    Parameters
+    ----------
+    warmup
+        Steps that are discarded from each of four chains. More chains share that many out.
+
+    Examples
+    --------
+    >>> aq.Hmc(warmup=500)
+    Hmc(warmup=500)
+    """
+
+    name = "hmc"
+    goes_on_until_mixed = True
+    one_solve_a_step = False
+
+    def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
+        return warm_up_hmc(target, chains, self.warmup, job)
+
+    def default_draws(self, dimension: int, chains: int, *, to_a_target: bool) -> int:
+        return max((800 if to_a_target else 3200) // chains, 50)
+
+    def default_chains(self, target: Target) -> int:
+        """Two full batches of the coarse solver."""
+        return 16 if target.coarse else CHAINS
+
+    def solves_a_step(self, target: Target) -> int:
+        return 1 if target.coarse else STEPS_A_TRAJECTORY
 
 
 class PlainMala(Sampler):
@@ -288,8 +337,13 @@ class Emcee(Sampler):
 
 
 SAMPLERS: dict[str, type[Sampler]] = {
-    each.name: each for each in (Mala, PlainMala, Nuts, Pcn, Emcee)
+    each.name: each for each in (Mala, Hmc, PlainMala, Nuts, Pcn, Emcee)
 }
+
+
+def default_sampler(dimension: int) -> str:
+    """A surrogate can be trained in a few dimensions. In more, trajectories go furthest."""
+    return Mala.name if dimension <= MOST_DIMENSIONS else Hmc.name
 
 
 def as_sampler(given: str | Sampler) -> Sampler:

@@ -64,10 +64,16 @@ def _scales(target: Target, rng: np.random.Generator) -> tuple[Array, Array]:
     widest = free.coordinates(wide).std(axis=0)
     if not target.guess:
         return free.scale, np.diag(widest)
-    position, covariance = target.guess(rng)
+    return free.scale, square_root(unbounded_covariance(free, widest, *target.guess(rng)))
+
+
+def unbounded_covariance(
+    free: Unbounded, widest: Array, position: Array, covariance: Array
+) -> Array:
+    """A covariance at a position, in the unbounded coordinates. No sd passes the `widest`."""
     stretch = np.exp(-free.log_slope(free.coordinates(position)))
     stretch = np.minimum(stretch, widest / np.sqrt(np.diag(covariance)))
-    return free.scale, stretch[:, None] * square_root(covariance)
+    return np.outer(stretch, stretch) * covariance
 
 
 def square_root(covariance: Array) -> Array:

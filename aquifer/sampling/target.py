@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from autograd import grad
 
+from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, InputError, Mask
 
 CANDIDATES = 16  # Prior draws tried for each start. More would leave the starts too alike.
@@ -33,6 +34,38 @@ def autograd_density(log_density: Callable[[Array], float]) -> Callable[[Array],
         return Evaluation(value, np.array([value]), lambda: grad(log_density)(position))
 
     return evaluate
+
+
+class Batch(NamedTuple):
+    """A density at several points, with a row for each. Where it fails, its logarithm is NaN."""
+
+    log_density: Array
+    outputs: Array
+    score: Array
+
+
+BatchDensity = Callable[[Array], Batch]
+# From a generator to a random point of high density, and a rough covariance.
+Guess = Callable[[np.random.Generator], tuple[Array, Array]]
+
+
+class Coarse(Protocol):
+    """A cheap stand-in for a target. It takes `width` points at the price of one."""
+
+    width: int
+
+    @property
+    def guess(self) -> Guess: ...
+
+    def fit(self, points: Array, map_tasks: ParallelMap) -> dict[str, Any]:
+        """A correction that brings it nearer the target, round these (n, d) draws of its own.
+
+        That is plain data, for a checkpoint. It says what "solves" of the target it took, what
+        "error" is left in the log density, and how many times "cheaper" a point is.
+        """
+        ...
+
+    def density(self, correction: dict[str, Any] | None) -> BatchDensity: ...
 
 
 @dataclass(frozen=True)
@@ -84,18 +117,21 @@ class Target:
         If given, a Markov move that leaves the density unchanged, and costs no evaluation.
     names
         Of the coordinates, for messages.
+    coarse
+        If given, it makes a `Coarse` stand-in.
     """
 
     evaluate: Callable[[Array], Evaluation]
     lower: Array
     upper: Array
     draw: Callable[[np.random.Generator, int], Array]
-    guess: Callable[[np.random.Generator], tuple[Array, Array]] | None = None
+    guess: Guess | None = None
     given: Callable[[Array, Array], Array] = lambda points, outputs: outputs[:, 0]
     has_score: bool = True
     evaluate_unscored: Callable[[Array], Evaluation] | None = None
     free_move: Callable[[np.random.Generator, State], State] | None = None
     names: Sequence[str] = ()
+    coarse: Callable[[], Coarse] | None = None
 
     def contains(self, position: Array) -> Mask:
         """For one point, or for each of (n, d)."""
@@ -118,6 +154,15 @@ class Target:
         except ArithmeticError:
             return None
         return State(position, value, score, outputs) if np.isfinite(score).all() else None
+
+    def batch(self, points: Array) -> Batch:
+        """At (n, d) points, one after another. A row that is not finite is not evaluated."""
+        states = [self.state(x) if np.isfinite(x).all() else None for x in points]
+        outputs = next((state.outputs for state in states if state), None)
+        blank = np.zeros(0) if outputs is None else 0 * outputs
+        failed = State(points[0], np.nan, np.full(len(self.lower), np.nan), blank)
+        rows = [state or failed for state in states]
+        return Batch(*(np.array([getattr(row, name) for row in rows]) for name in Batch._fields))
 
     def with_differences(self, steps: Array) -> "Target":
         """The same density, with a score from central differences, at 2 d solves for each."""

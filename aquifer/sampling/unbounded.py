@@ -38,6 +38,9 @@ class Unbounded:
     def carried(self, u: Array, log_density: Array | float, score: Array) -> tuple[Array, Array]:
         """A log density of x and any score, as those of u. For one point or many."""
         below, above, _, _ = self._bounds
+        if self._only_scales:
+            carried = score * self.scale if score.size else score
+            return log_density + np.log(self.scale).sum(), carried
         log_slope = self.log_slope(u)
         bend = below * expit(-u) - above * expit(u)  # Its derivative.
         carried = score * np.exp(log_slope) + bend if score.size else score
@@ -62,10 +65,17 @@ class Unbounded:
 
     def point(self, u: Array) -> Array:
         """x, for one point or many."""
+        if self._only_scales:
+            return self.scale * u
         below, above, origin, size = self._bounds
         softplus: Array = below * np.logaddexp(0, u) - above * np.logaddexp(0, -u)
         shape = np.where(below & above, expit(u), np.where(below | above, softplus, u))
         return np.clip(origin + size * shape, self.target.lower, self.target.upper)
+
+    @cached_property
+    def _only_scales(self) -> bool:
+        below, above, _, _ = self._bounds
+        return not (below.any() or above.any())
 
     @cached_property
     def _bounds(self) -> tuple[Mask, Mask, Array, Array]:

@@ -37,6 +37,8 @@ class Manifest:
         Once the run has finished, the hashes of the inputs that its result holds.
     method
         The solver's, or "own" for the user's model. The first release did not record it.
+    chooses_nodes
+        Whether the run chose its own. Earlier releases never did.
     """
 
     settings: dict[str, Any]
@@ -46,6 +48,7 @@ class Manifest:
     nodes: int | None = None
     saved: dict[str, str] = field(default_factory=dict)
     method: str | None = None
+    chooses_nodes: bool = False
 
     def write(self, folder: Path) -> None:
         content = vars(self)

@@ -20,12 +20,19 @@ from aquifer.storage.formats import (
     REPORT,
     SUMMARY,
 )
-from aquifer.storage.manifest import Manifest
+from aquifer.storage.manifest import Manifest, read_manifest
 from aquifer.storage.result import Result, result_files, write_result
 
 
 def is_unfinished(folder: Path) -> bool:
     return (folder / CHECKPOINT / MANIFEST).exists() and not (folder / SUMMARY).exists()
+
+
+def interrupted_sampler(folder: Path) -> str | None:
+    """The kind that an unfinished run in the folder records."""
+    if not is_unfinished(folder):
+        return None
+    return read_manifest(folder).settings.get("sampler", {}).get("kind")
 
 
 @contextmanager

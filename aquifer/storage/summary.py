@@ -49,6 +49,7 @@ def summary_of(
         "diagnostics": {
             "acceptance": float(chains.accepted.mean()),
             "solves": sampling.solves,
+            "coarse_solves": chains.coarse_evaluations,
             "failed_solves": chains.failures,
             "head_error": json_number(sampling.refinement.head_error)
             if sampling.refinement

@@ -62,10 +62,12 @@ def seed_of(text: str) -> int:
 class Grid:
     """Iterating over it makes the cells afresh, in groups that differ only in their draws.
 
-    Each file is read once, so an edit while the study runs does not reach it.
+    Each file is read once, so an edit while the study runs does not reach it. In a study that
+    `defaults_to_mala`, stating that changes no hash.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, *, defaults_to_mala: bool = False) -> None:
+        self._defaults_to_mala = defaults_to_mala
         self.design = design
         self._files = dict(design.files)
 
@@ -97,6 +99,8 @@ class Grid:
             settings = settings_from(self.design.table, None, changes)
             if not settings.predictions.model_fields_set & {"points", "functions", "solves"}:
                 settings = with_key(settings, "predictions.solves", 0)
+            if self._defaults_to_mala and settings.sampler.kind == "mala":
+                settings = with_key(settings, "sampler.kind", None)
             inputs = gather(settings, self._files)
         except InputError as error:
             return Cell(labels, None, str(error))

@@ -20,6 +20,7 @@ from aquifer.studies.work import Outcome, Record, Task
 RECORDS, CHAINS = "records", "chains"
 MARK = "solvers.txt"  # Among the records. The first release wrote none.
 MARK_TEXT = "The solvers of these runs were chosen from the site and from what is observed.\n"
+SAMPLERS_TEXT = "Their default sampler was chosen from the number of unknowns.\n"
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,14 @@ class Records:
     def open(self) -> None:
         """Make the folder of records, if this is a new study."""
         if not (self.folder / RECORDS).is_dir():
-            write_text(self.folder / RECORDS / MARK, MARK_TEXT)
+            write_text(self.folder / RECORDS / MARK, MARK_TEXT + SAMPLERS_TEXT)
+
+    @cached_property
+    def default_to_mala(self) -> bool:
+        """Whether the study began when that was the default sampler for any dimension."""
+        if self.are_of_first_release:
+            return (self.folder / RECORDS).is_dir()
+        return SAMPLERS_TEXT not in (self.folder / RECORDS / MARK).read_text("utf-8", "replace")
 
     @cached_property
     def are_of_first_release(self) -> bool:

@@ -57,7 +57,8 @@ class Tasks:
         return task.orders[0].name if task else None
 
     def _task(self, problem: str, chain: str, orders: list[Order]) -> Task:
-        return Task(problem, chain, orders, self._records.are_of_first_release)
+        records = self._records
+        return Task(problem, chain, orders, records.are_of_first_release, records.default_to_mala)
 
     def _order(self, cell: Cell, replicate: int) -> Order:
         assert cell.inputs
@@ -92,7 +93,7 @@ class Tasks:
         settings = cell.inputs.settings
         seed = seed_of(f"{cell.problem} reference")
         usual = self._grid.design.table.get("sampler", {})
-        sampler = SamplerSection(kind="nuts" if usual.get("kind") == "nuts" else "mala", seed=seed)
+        sampler = SamplerSection(kind="nuts" if usual.get("kind") == "nuts" else None, seed=seed)
         if settings.sampler.target_error:
             update = {
                 "target_error": 1 / (SHARPER * demand),
@@ -100,8 +101,10 @@ class Tasks:
                 "draws": self._study.reference_draws,
             }
             return sampler.model_copy(update=update)
-        most = min(MOST_STORED // (2 * sampler.chains * (settings.field.count or 2)), 1_000_000)
-        draws = self._study.reference_draws or min(int(LONGER * demand / sampler.chains), most)
+        most = min(
+            MOST_STORED // (2 * sampler.chain_count * (settings.field.count or 2)), 1_000_000
+        )
+        draws = self._study.reference_draws or min(int(LONGER * demand / sampler.chain_count), most)
         return sampler.model_copy(update={"draws": draws})
 
 
@@ -111,5 +114,5 @@ def _demand(cell: Cell) -> tuple[tuple[str, bool], float]:
     settings = cell.inputs.settings
     if target := settings.sampler.target_error:
         return (cell.problem, True), 1 / target
-    draws = settings.sampler.chains * settings.sampler.draw_count(settings.field.count or 2)
+    draws = settings.sampler.chain_count * settings.sampler.draw_count(settings.field.count or 2)
     return (cell.problem, False), draws

@@ -13,7 +13,7 @@ from aquifer._support.hashing import sha256
 from aquifer.base import InputError, SolveError
 from aquifer.comparison.entry import entry_of
 from aquifer.config.inputs import Inputs
-from aquifer.config.settings import with_first_release_solver, with_open_rings
+from aquifer.config.settings import with_earlier_default, with_first_release_solver, with_open_rings
 from aquifer.experiments.experiment import Experiment
 from aquifer.sampling.checkpoint import DamagedPieceError
 from aquifer.storage.folders import PieceFolder
@@ -54,12 +54,14 @@ class Task:
     """Runs that share a `problem` and the chains named `chain`, whose `pieces` may be in hand.
 
     A study that the first release began goes on with that release's choice of solver.
+    Every run is on its model's own nodes, so that replicates and their reference share a solver.
     """
 
     problem: str
     chain: str
     orders: list[Order]
     on_first_release_solver: bool
+    defaults_to_mala: bool = False
     pieces: PieceFolder | dict[str, bytes] = field(default_factory=dict)
 
 
@@ -138,7 +140,9 @@ def _experiment(task: Task, order: Order) -> Experiment:
         if task.on_first_release_solver:
             settings = with_open_rings(with_first_release_solver(settings))
         _latest[key] = Experiment(replace(order.inputs, settings=settings))
-    sampler = settings.sampler
+    sampler = settings.sampler.model_copy(update={"chains": settings.sampler.chain_count})
+    if task.defaults_to_mala:
+        sampler = with_earlier_default(sampler)
     if order.is_reference and _latest[key].posterior.forward.gradient_fault:
         sampler = sampler.model_copy(update={"kind": "pcn"})
     return _latest[key]._with_sampler(sampler)

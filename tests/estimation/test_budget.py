@@ -7,7 +7,7 @@ from oracles.chance import ERRORS
 from oracles.problems import load, reference
 
 from aquifer.estimation import target_error
-from aquifer.estimation.budget import reweighting
+from aquifer.estimation.discretisation.budget import reweighting
 from aquifer.sampling import chains
 
 pytestmark = pytest.mark.usefixtures("unassessed")

@@ -26,9 +26,8 @@ def test_objects_give_the_same_draws_as_the_file(name, file, pytestconfig, monke
     monkeypatch.chdir(pytestconfig.rootpath)
     monkeypatch.setitem(aq.Darcy.__init__.__kwdefaults__, "nodes", 100)
     posterior = runpy.run_path(str(script))["posterior"]
-    ours = aq.sample(
-        posterior, aq.Mala(warmup=20), chains=2, draws=20, predictions=aq.Predictions(solves=0)
-    )
+    sampler = (aq.Hmc if file else aq.Mala)(warmup=20)
+    ours = aq.sample(posterior, sampler, chains=2, draws=20, predictions=aq.Predictions(solves=0))
     small = {"solver.nodes": 100, "predictions": {"solves": 0}}
     small["sampler"] = {"warmup": 20, "chains": 2, "draws": 20}
     theirs = aq.load(file, overrides=small).run()

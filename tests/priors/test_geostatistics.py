@@ -82,7 +82,7 @@ def test_a_variance_and_a_length_are_learnt_as_the_marginal_likelihood_says(unas
     model = aq.Darcy(SITE, field, POINTS[:1], permeabilities=places, nodes=64)
     noises = [aq.GaussianNoise([0.5], 1e3), aq.GaussianNoise(measured, 0.1)]
     posterior = aq.Posterior(model, aq.Gaussian(), noises)
-    result = aq.sample(posterior, chains=2, draws=600, predictions=aq.Predictions(solves=0))
+    result = aq.sample(posterior, "mala", chains=2, draws=600, predictions=aq.Predictions(solves=0))
 
     at, steps = field.at(places), np.linspace(-4.5, 4.5, 19)
     grid = np.array([[a, b] for a in steps for b in steps])

@@ -27,12 +27,14 @@ from aquifer.flow.choice import (
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.kernels.nuts import DOUBLINGS
 from aquifer.sampling.samplers import (
+    CHAINS,
     FEWEST_STEPS,
     MOST_DOUBLINGS,
     MOST_STEPS,
     SAMPLERS,
     Nuts,
     Sampler,
+    default_sampler,
 )
 from aquifer.site.site import MOST_BOUNDARIES
 from aquifer.site.states import MOST_STATES
@@ -58,7 +60,7 @@ class SolverSection(Section):
     nodes: int | None = Field(
         default=None,
         ge=FEWEST_NODES,
-        description="about how many; by default 1225, and 441 for the probabilistic solver",
+        description="about how many, evenly spaced; by default chosen from the noise",
         examples=[1225],
     )
     corrections: int = Field(
@@ -83,14 +85,17 @@ class SolverSection(Section):
 
 
 class SamplerSection(Section):
-    kind: Literal["mala", "plain-mala", "nuts", "pcn", "emcee"] = Field(
-        default="mala", description="or plain-mala, nuts, pcn, emcee"
+    kind: Literal["mala", "hmc", "plain-mala", "nuts", "pcn", "emcee"] | None = Field(
+        default=None,
+        description="or hmc, plain-mala, nuts, pcn, emcee; by default mala, and hmc for d > 8",
+        examples=["mala"],
     )
-    chains: int = Field(
-        default=plan.CHAINS,
+    chains: int | None = Field(
+        default=None,
         ge=1,
         le=plan.MOST_CHAINS,
-        description="for emcee, walkers: raised to 8, or to 2 d + 4 if more",
+        description="by default 4, or 16 for hmc; for emcee, walkers",
+        examples=[CHAINS],
     )
     warmup: int = Field(
         default=Sampler.warmup,
@@ -102,7 +107,7 @@ class SamplerSection(Section):
         default=None,
         ge=FEWEST_STEPS,
         le=MOST_STEPS,
-        description="steps kept, per chain; by default 1000, and up to 4000 as d grows",
+        description="steps kept, per chain; by default about 4000 in all",
         examples=[1000],
     )
     doublings: int | None = Field(
@@ -125,19 +130,22 @@ class SamplerSection(Section):
         default=plan.MAX_SOLVES,
         ge=plan.FEWEST_MAX_SOLVES,
         le=plan.MOST_MAX_SOLVES,
-        description="the budget for target_error",
+        description="the budget for target_error, and for the choice of nodes",
     )
 
     @property
-    def algorithm(self) -> Sampler:
+    def chain_count(self) -> int:
+        return self.chains or CHAINS
+
+    def algorithm(self, dimension: int) -> Sampler:
         if self.kind == "nuts":
             return Nuts(warmup=self.warmup, doublings=self.doublings or DOUBLINGS)
-        return SAMPLERS[self.kind](warmup=self.warmup)
+        return SAMPLERS[self.kind or default_sampler(dimension)](warmup=self.warmup)
 
     def draw_count(self, dimension: int) -> int:
-        to_a_target = bool(self.target_error)
-        return self.draws or self.algorithm.default_draws(
-            dimension, self.chains, to_a_target=to_a_target
+        """For each of `chain_count` chains."""
+        return self.draws or self.algorithm(dimension).default_draws(
+            dimension, self.chain_count, to_a_target=bool(self.target_error)
         )
 
 
@@ -202,7 +210,7 @@ class Settings(Section):
                 f"{making[0]} makes synthetic data, but other data are from a file; give all a file"
             )
         if count := self.field.count:
-            plan.check_room(self.sampler.chains, self.sampler.draw_count(count), count)
+            plan.check_room(self.sampler.chain_count, self.sampler.draw_count(count), count)
             truth = self.observations.truth
             if isinstance(truth, list) and len(truth) < count:
                 check_length("observations.truth", truth, count)

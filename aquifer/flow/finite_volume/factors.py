@@ -44,14 +44,14 @@ class Pattern:
         ends = np.searchsorted(free, pairs[self._links])
         count = len(free)
         # A matrix of the same pattern, and sure to be definite.
-        graph = _symmetric(ends, np.full(len(ends), -1.0), np.full(count, float(count)))
+        graph = symmetric(ends, np.full(len(ends), -1.0), np.full(count, float(count)))
         turns = np.linspace(0, np.pi, 12, endpoint=False) + 0.01
         orders = [np.argsort(points[free] @ [np.cos(turn), np.sin(turn)]) for turn in turns]
         orders.append(reverse_cuthill_mckee(graph, symmetric_mode=True))
         order = min(orders, key=lambda order: _width(np.argsort(order)[ends]))
         self._width = _width(np.argsort(order)[ends])
         if self._width > WIDEST_BAND:
-            order = np.argsort(_lu(graph, "MMD_AT_PLUS_A").perm_c)
+            order = np.argsort(lu_without_pivoting(graph, "MMD_AT_PLUS_A").perm_c)
         self._order = free[order]
         first, second = np.argsort(order)[ends].T
         diagonal = np.arange(count)
@@ -82,7 +82,7 @@ class Pattern:
         width = self._width
         if width > WIDEST_BAND:
             try:
-                lu = _lu(
+                lu = lu_without_pivoting(
                     sparse.csc_array(
                         (add_at(self._places, values, len(self._layout[0])), *self._layout)
                     )
@@ -116,11 +116,13 @@ def _width(ends: Indices) -> int:
     return int(np.abs(ends[:, 0] - ends[:, 1]).max(initial=0))
 
 
-def _symmetric(ends: Indices, links: Array, diagonal: Array) -> sparse.csc_array:
+def symmetric(ends: Indices, links: Array, diagonal: Array) -> sparse.csc_array:
     upper = sparse.coo_array((links, tuple(ends.T.astype(np.int32))), shape=(len(diagonal),) * 2)
     return (upper + upper.T + sparse.diags_array(diagonal, dtype=float)).tocsc()
 
 
-def _lu(matrix: sparse.csc_array, order: str = "NATURAL") -> "sparse.linalg.SuperLU":
-    """SuperLU with no pivoting."""
+def lu_without_pivoting(
+    matrix: sparse.csc_array, order: str = "NATURAL"
+) -> "sparse.linalg.SuperLU":
+    """By SuperLU."""
     return splu(matrix, order, diag_pivot_thresh=0, panel_size=4, options={"SymmetricMode": True})

@@ -30,15 +30,15 @@ class TwoPointRule:
 
     def __init__(self, nodes: Nodes, cells: VoronoiCells) -> None:
         self.drop = Linear(cells.difference)
-        sides = nodes.patches.side_of(cells.pairs, cells.patches[:, None])
+        self.sides = sides = nodes.patches.side_of(cells.pairs, cells.patches[:, None])
         self.change = Linear(differences(sides, len(nodes.field_points)))  # Likewise, of log kappa.
-        self._shapes = cells.shapes
+        self.shapes = cells.shapes
         self._here = sides[:, 0].copy()
 
     def conductance(self, log_kappa: Array) -> tuple[Array, Pullback]:
         """c = shape kappa_i B(log kappa_i - log kappa_j), where B is Bernoulli's function."""
         factor, slope = bernoulli(self.change(log_kappa))
-        scale = self._shapes * np.exp(log_kappa)[self._here]
+        scale = self.shapes * np.exp(log_kappa)[self._here]
 
         def pullback(cotangent: Array) -> Array:
             # The product rule: one term from kappa_i, and one from the argument of B.

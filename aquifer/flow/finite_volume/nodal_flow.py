@@ -51,18 +51,18 @@ class HeadReader:
         centres = nodes.frame.local(places)
         self._stencils, _, patches = visible_stencils(nodes, centres)
         interpolation = self._stencils.matrix(self._stencils.value)
-        self._of_heads = Linear(interpolation)
-        self._of_strengths = Linear(missed_head(nodes, centres, patches, interpolation))
+        self.of_heads = Linear(interpolation)
+        self.of_strengths = Linear(missed_head(nodes, centres, patches, interpolation))
 
     def __call__(self, flow: NodalFlow) -> Array:
         return self.read(flow)[0]
 
     def read(self, flow: NodalFlow) -> tuple[Array, Pullback]:
         """Also the pullback, to the flow's heads, strengths and surfaces."""
-        heads = self._of_heads(flow.heads)
+        heads = self.of_heads(flow.heads)
         if flow.strengths.size:
-            heads += self._of_strengths(flow.strengths)
-        return heads, lambda d: (self._of_heads.back(d), self._of_strengths.back(d), flow.surfaces)
+            heads += self.of_strengths(flow.strengths)
+        return heads, lambda d: (self.of_heads.back(d), self.of_strengths.back(d), flow.surfaces)
 
 
 class WaterTableReader(HeadReader):
@@ -92,7 +92,7 @@ class WaterTableReader(HeadReader):
         around = flow.heads[self._neighbours]
         (potentials,) = table.derivatives(around, 0)
         head = table.head(
-            np.sum(self._weights * potentials, axis=0) + self._of_strengths(flow.strengths)
+            np.sum(self._weights * potentials, axis=0) + self.of_strengths(flow.strengths)
         )
         bottom = table.levels[0]
         depth, wet = ramp(head - bottom, self._width, 0, 1)
@@ -107,7 +107,7 @@ class WaterTableReader(HeadReader):
             d_around *= table.derivatives(around, 1)[0]
             return (
                 add_at(self._neighbours.ravel(), d_around.ravel(), len(flow.heads)),
-                self._of_strengths.back(d_potential),
+                self.of_strengths.back(d_potential),
                 np.tensordot(d_levels, self._levels),
             )
 

@@ -202,7 +202,7 @@ class Factorised:
             if scheme.corrections:
                 d_surfaces += np.tensordot(total.levels.nodes, scheme.levels)
         d_conductances = scheme.conditions.leakance.back(d_leakance)
-        return Gradient(d_log_kappa, d_conductances, d_forcing, d_surfaces)
+        return Gradient(d_log_kappa, d_conductances, d_forcing, d_surfaces, d_supply)
 
     def _adjoints(
         self,

@@ -56,7 +56,7 @@ class _Observed:
 
         def back(cotangent: Array) -> Gradient:
             found = [own.pullback(row) for own, row in zip(each, cotangent, strict=True)]
-            d_log_kappa, d_conductances, d_forcings, d_surfaces = zip(*found, strict=True)
+            d_log_kappa, d_conductances, d_forcings, d_surfaces, v = zip(*found, strict=True)
             total = partial(np.sum, axis=0)
             d_forcing = Forcing(
                 recharge=total([d.recharge for d in d_forcings]),
@@ -64,6 +64,8 @@ class _Observed:
                 values=total([d.values for d in d_forcings]),
                 beds=total([d.beds for d in d_forcings]),
             )
-            return Gradient(total(d_log_kappa), total(d_conductances), d_forcing, total(d_surfaces))
+            return Gradient(
+                total(d_log_kappa), total(d_conductances), d_forcing, total(d_surfaces), np.array(v)
+            )
 
         return Prediction(np.array([own.values for own in each]), None, back)

@@ -17,8 +17,8 @@ from aquifer.flow.nodes import inner
 from aquifer.flow.nodes.boundary_nodes import BoundaryNodes, place_boundary_nodes
 from aquifer.flow.nodes.network import build_network
 from aquifer.flow.nodes.patches import Patches, find_patches, holding
-from aquifer.flow.nodes.simplify import deviation, simplify
-from aquifer.flow.nodes.spacing import Spacing, at_corners
+from aquifer.flow.nodes.simplify import GRADED_TOLERANCE, TOLERANCE, deviation, simplify
+from aquifer.flow.nodes.spacing import FINEST, GROWTH, Grading, Spacing, at_corners
 from aquifer.site.site import Site
 
 AT_WELL = 0.33  # The spacing there, as a share of the widest.
@@ -69,10 +69,16 @@ class Nodes:
     vertices: int
     moved: float
     zones: Sequence[shapely.Geometry]
+    graded: bool
 
     @property
     def wells(self) -> Indices:
         return len(self.boundary.points) + np.arange(len(self.site.wells))
+
+    @property
+    def are_uneven(self) -> bool:
+        """Whether they crowd along lines, so that stencils must be chosen with more care."""
+        return self.graded or bool(self.boundary.inner.any())
 
     @property
     def widest(self) -> float:
@@ -111,13 +117,15 @@ class Nodes:
         return np.clip(self.frame.original(points), *self.site.extent)
 
 
-def widest_spacing(count: int) -> float:
+def widest_spacing(count: float) -> float:
     """That of a triangular lattice with so many nodes on a unit area."""
     return 1 / np.sqrt(count * LATTICE[1, 1])
 
 
-def place_nodes(site: Site, count: int, zones: Sequence[shapely.Geometry] = ()) -> Nodes:
-    """About `count` evenly spaced nodes, and more where the head is not smooth."""
+def place_nodes(
+    site: Site, count: float, zones: Sequence[shapely.Geometry] = (), grading: Grading | None = None
+) -> Nodes:
+    """About `count` evenly spaced nodes; and more where the head is not smooth, or as graded."""
     origin, second = site.rings[0].vertices[:2]
     cos, sin = (second - origin) / np.linalg.norm(second - origin)
     frame = Frame(origin, np.array([[cos, sin], [-sin, cos]]), site.size)
@@ -138,25 +146,35 @@ def place_nodes(site: Site, count: int, zones: Sequence[shapely.Geometry] = ()) 
     room = np.minimum(shapely.distance(edges, shapely.points(wells)), _nearest_other(wells))
     room = np.minimum(room, inner.distance_to(network, wells))
     spacing = spacing.refine_at(wells, np.minimum(AT_WELL * spacing.widest, 0.43 * room))
+    if grading:
+        growth = min(grading.slope * spacing.widest, GROWTH)
+        spacing = spacing.refine_at(grading.places, grading.shares * spacing.widest, growth)
     fewest = max(1.07 * np.sqrt(count), 13)  # On a ring: a small hole has as many as a whole side.
     own = [replace(spacing, widest=min(spacing.widest, ring.arc[-1] / fewest)) for ring in rings]
     own += [inner.spacing_along(course, spacing, fewest) for course in network.courses]
     kept = simplify(
         network,
         list(own),
+        GRADED_TOLERANCE if grading else TOLERANCE,
         inner.slacks(network, zones),
         shapely.union_all(shapely.buffer(shapely.points(wells), room / 2)),
     )
     for ring, each, around in zip(rings, kept, own, strict=False):
         corners = ring.vertices[each]
-        needed = at_corners(ring, each, site.edge_kinds[ring.owners], around(corners))
+        kinds = site.edge_kinds[ring.owners]
+        needed = at_corners(ring, each, kinds, around(corners), graded=bool(grading))
+        if grading:  # Any closer, and rounding would spoil the triangulation.
+            needed = np.maximum(needed, FINEST * spacing.widest)
         spacing = spacing.refine_at(corners, needed)
     if network.courses:
         lakes = [each.area for each in site.boundaries if each.kind == "head" and each.area]
         spacing = inner.refined(spacing, network, kept, own, site, frame.shapes(lakes), zones)
 
     length = sum(path.arc[-1] for path in network.paths)
-    _check_count(length / spacing.widest + 50 * len(spacing.places))
+    _check_count(
+        length / spacing.widest
+        + 50 * (len(spacing.places) - len(grading.places if grading else ()))
+    )
     outline, *holes = (ring.vertices[each] for ring, each in zip(rings, kept, strict=False))
     polygon = shapely.Polygon(outline, holes)
     boundary = place_boundary_nodes(network.paths, kept, spacing, wells)
@@ -168,7 +186,9 @@ def place_nodes(site: Site, count: int, zones: Sequence[shapely.Geometry] = ()) 
     _check_count(len(points))
     moved = frame.size * max(map(deviation, rings, kept))
     vertices = sum(map(len, kept[: len(rings)]))
-    return Nodes(site, frame, polygon, boundary, points, spacing, vertices, moved, zones)
+    return Nodes(
+        site, frame, polygon, boundary, points, spacing, vertices, moved, zones, bool(grading)
+    )
 
 
 def _nearest_other(points: Array) -> Array:

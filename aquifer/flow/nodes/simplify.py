@@ -11,7 +11,8 @@ from aquifer.flow.nodes.network import SAME, Network
 from aquifer.site.edges import Ring
 
 TOLERANCE = 0.15  # How far an edge may move, in node spacings.
-STRAIGHT = 1e-5 / TOLERANCE  # A miss under this share of the tolerance is no curve.
+GRADED_TOLERANCE = 0.08  # At a ragged edge the error is in proportion to this.
+STRAIGHT = 1e-5  # A miss under this many spacings is no curve.
 MOST_HALVINGS = 20  # Of the tolerance, on one path or another.
 LONGEST = 1.37  # Of a chord that replaces a curve, in node spacings.
 
@@ -19,18 +20,21 @@ LONGEST = 1.37  # Of a chord that replaces a curve, in node spacings.
 def simplify(
     network: Network,
     spacings: list[Callable[[Array], Array]],
+    tolerance: float,
     slacks: list[Array],
     wells: shapely.Geometry,
 ) -> list[Indices]:
     """The vertices to keep of each path. More are kept if paths would cross, or cut `wells`.
 
-    No vertex is missed by more than its own of the `slacks`.
+    No vertex is missed by more than `tolerance` spacings, or its own of the `slacks`.
     """
     paths = network.paths
     tightness = np.ones(len(paths))
     for _ in range(MOST_HALVINGS):
         kept = [
-            _kept(path, tight * spacing(path.vertices), slack, network.at_junctions(path))
+            _kept(
+                path, tight * spacing(path.vertices), tolerance, slack, network.at_junctions(path)
+            )
             if tight > 0.5**8
             else np.arange(len(path.vertices))
             for path, tight, spacing, slack in zip(paths, tightness, spacings, slacks, strict=True)
@@ -79,7 +83,7 @@ def _spoilt(network: Network, kept: list[Indices], wells: shapely.Geometry) -> M
     return spoilt | (is_ring & (outside.any() or spoilt[is_ring].any()))
 
 
-def _kept(path: Ring, spacing: Array, slack: Array, pinned: Mask) -> Indices:
+def _kept(path: Ring, spacing: Array, tolerance: float, slack: Array, pinned: Mask) -> Indices:
     """Douglas and Peucker's rule, which also halves a long chord so that a curve stays round.
 
     It starts from the vertices that are `pinned`, and those where the boundary condition changes.
@@ -93,7 +97,7 @@ def _kept(path: Ring, spacing: Array, slack: Array, pinned: Mask) -> Indices:
     else:
         kept = np.flatnonzero(np.r_[True, changes[1:], True] | pinned).tolist()
         pending = list(pairwise(kept))
-    allowed = np.minimum(TOLERANCE * spacing, slack)
+    allowed = np.minimum(tolerance * spacing, slack)
     while pending:
         first, last = pending.pop()
         between = np.arange(first + 1, last) % count
@@ -106,7 +110,10 @@ def _kept(path: Ring, spacing: Array, slack: Array, pinned: Mask) -> Indices:
         # Regular shapes tie, and a slight tilt keeps rounding from choosing.
         if miss.max() > 1:
             split = np.argmax(miss * np.linspace(1, 1.001, len(miss)))
-        elif miss.max() > STRAIGHT and np.linalg.norm(chord) > LONGEST * spacing[between].min():
+        elif (
+            miss.max() > STRAIGHT / tolerance
+            and np.linalg.norm(chord) > LONGEST * spacing[between].min()
+        ):
             split = np.argmin(np.abs(share - 0.5013))
         else:
             continue

@@ -45,7 +45,7 @@ def visible_stencils(
     site with inner lines, or if asked, every stencil is `planar`: exact for a plane, if need be by
     the centre's triangle. Other sites keep the average, on which their stored draws were made.
     """
-    planar = planar or bool(nodes.boundary.inner.any())
+    planar = planar or nodes.are_uneven
     patches = _patches_at(nodes, centres) if patches is None else patches
     neighbours, seen = visible_nodes(nodes, centres, patches)
     offsets = nodes.points[neighbours] - centres[:, None]
@@ -129,19 +129,25 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
         found = tree.query(places, count)[1]
         return own[np.where(found < len(own), found, found[:, :1])], found < len(own)
 
+    def crowding(places: Array, candidates: Indices, visible: Mask) -> Mask:
+        # A thin patch has only a few rows of nodes, and needs them all.
+        spacing = np.minimum(nodes.spacing(places), 0.7 * width_of(polygon))
+        return _crowding(nodes.points[candidates] @ [1, 1j], visible, spacing)
+
     def best(places: Array, candidates: Indices, visible: Mask) -> tuple[Indices, Mask]:
         ranks = np.where(visible, 0, 2)
         if crowded:
-            # A thin patch has only a few rows of nodes, and needs them all.
-            spacing = np.minimum(nodes.spacing(places), 0.7 * width_of(polygon))
-            ranks += _crowding(nodes.points[candidates] @ [1, 1j], visible, spacing)
+            ranks += crowding(places, candidates, visible)
         order = np.argsort(ranks, axis=1, kind="stable")[:, :SIZE]
         return np.take_along_axis(candidates, order, 1), np.take_along_axis(visible, order, 1)
 
-    crowded = nodes.boundary.inner.any()
-    neighbours, seen = nearest(centres + nudge, SEARCHED if crowded else SIZE)
-    if crowded:
-        neighbours, seen = best(centres, neighbours, seen)
+    crowded = nodes.are_uneven
+    neighbours, seen = nearest(centres + nudge, SIZE)
+    if crowded:  # Most centres have no crowding among their nearest, and need look no further.
+        rows = crowding(centres, neighbours, seen).any(axis=1)
+        if rows.any():
+            further = nearest((centres + nudge)[rows], SEARCHED)
+            neighbours[rows], seen[rows] = best(centres[rows], *further)
     slits = _slits(nodes, patch)
     if polygon.area > (1 - 1e-12) * polygon.convex_hull.area and slits.is_empty:
         return neighbours, seen  # In a convex patch, every node is visible.

@@ -17,10 +17,15 @@ class Interwoven:
     free: Unbounded
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
-        move = self.free.target.free_move
-        if move and state.original:
-            with np.errstate(all="ignore"):
-                moved = move(rng, state.original)
-            if moved is not state.original:
-                state = replace(self.free.transformed(moved), noise=state.noise)
-        return self.kernel.step(rng, state, size)
+        return self.kernel.step(rng, after_free_move(self.free, rng, state), size)
+
+
+def after_free_move(free: Unbounded, rng: np.random.Generator, state: State) -> State:
+    move = free.target.free_move
+    if not (move and state.original):
+        return state
+    with np.errstate(all="ignore"):
+        moved = move(rng, state.original)
+    if moved is state.original:
+        return state
+    return replace(free.transformed(moved), noise=state.noise)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -14,7 +14,7 @@ class Info:
     """What became of a step.
 
     `probability` is the acceptance probability that the step size is tuned by. It is None for a
-    move that does not depend on the step size.
+    move that does not depend on the step size. `coarse` counts the evaluations of a stand-in.
     """
 
     probability: float | None = 0.0
@@ -22,12 +22,25 @@ class Info:
     evaluations: int = 1
     failures: int = 0
     diverged: bool = False
+    coarse: int = 0
 
 
 class Kernel(Protocol):
     """A move that leaves the target unchanged, whatever the step size."""
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]: ...
+
+
+@runtime_checkable
+class GroupKernel(Protocol):
+    """Such a move for up to `width` chains at once. They share work, and stay independent."""
+
+    @property
+    def width(self) -> int: ...
+
+    def step_all(
+        self, rngs: list[np.random.Generator], states: list[State], sizes: list[float]
+    ) -> list[tuple[State, Info]]: ...
 
 
 def metropolis(

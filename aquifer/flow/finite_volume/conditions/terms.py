@@ -10,6 +10,8 @@ which is a Neumann condition if the leakance is 0, and otherwise a Robin conditi
 pieces have no bed. A drain is a river whose bed is at its stage.
 """
 
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +34,7 @@ from aquifer.site.boundaries import LEAKY
 from aquifer.site.site import Forcing, Site
 
 CORNER = 1e-3  # The width over which max(w, bed) is rounded, as a share of the given heads' range.
+SAMPLES = 8  # Of the stage along a piece.
 
 
 class Terms(NamedTuple):
@@ -106,7 +109,7 @@ class BoundaryConditions:
         profiles = [
             shares @ _profile(site.knots, total, owner, at_node, fixed),
             sparse.diags_array(extent) @ _profile(site.knots, total, owner, at_middle, flux),
-            _profile(site.knots, total, owner, at_node, leaky),
+            _stages(site.knots, total, owner, at_node, at_middle, leaky, nodes.graded),
             _profile(beds, total, owner[self.bedded], at_node[self.bedded], leaky[self.bedded]),
         ]
         self._profiles = Linear(sparse.vstack(profiles))
@@ -155,6 +158,31 @@ def _bed_knots(site: Site) -> tuple[list[Indices], int]:
         knots.append(own if each.kind == "drain" else count + np.arange(len(each.beds)))
         count += len(each.beds)
     return knots, count
+
+
+def _stages(
+    each: list[Indices],
+    count: int,
+    owner: Indices,
+    at_node: Array,
+    at_middle: Array,
+    leaky: Mask,
+    graded: bool,
+) -> sparse.csr_array:
+    """The stage at each piece's node, which gives the exact leakage if it is straight to the next.
+
+    Between graded nodes, a knot's bend counts too: by the stage's mean height above that chord.
+    """
+
+    def at(share: float) -> sparse.csr_array:
+        """So far along the segment. The piece is its first half."""
+        along = np.clip(at_node + 4 * share * (at_middle - at_node), 0, 1)
+        return _profile(each, count, owner, along, leaky)
+
+    if not graded:
+        return at(0)
+    mean = reduce(add, map(at, (np.arange(SAMPLES) + 0.5) / (2 * SAMPLES))) / SAMPLES
+    return at(0) + mean - (3 * at(0) + at(1)) / 4
 
 
 def _profile(

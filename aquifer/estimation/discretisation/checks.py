@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.estimation.budget import Corrected
-from aquifer.estimation.refinement import RefinementLevels
+from aquifer.estimation.discretisation.budget import Corrected
+from aquifer.estimation.discretisation.refinement import RefinementLevels
 
 # Beyond these the draws themselves, and so all intervals and maps, are too far from the truth.
 HIGHEST_HEAD_ERROR = 0.1  # In standard deviations of the noise.

@@ -1,7 +1,8 @@
 """The discretisation error, from refinement levels: finer solvers, each tried at a few draws.
 
 What a level changes in the predictions is a smooth function of theta. An emulator carries it from
-those few draws to all the others, and the likelihood turns it into a change in log density.
+those few draws to all the others, and the likelihood turns it into a change in log density. With
+many unknowns, a few draws cannot show even its slopes. Those then come from the solvers' Jacobians.
 """
 
 from dataclasses import dataclass
@@ -11,12 +12,13 @@ import numpy as np
 
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
-from aquifer.estimation.budget import Reweighting, reweighting
+from aquifer.estimation.discretisation.budget import Reweighting, reweighting
 from aquifer.inversion.darcy import Darcy
-from aquifer.inversion.model import predict_or_nan
+from aquifer.inversion.model import linearise, predict_or_nan
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 from aquifer.sampling.surrogate.emulator import Emulator, degrees_for, fit_emulator, frame_of
+from aquifer.sampling.surrogate.training import MOST_DIMENSIONS
 
 GOLDEN = (np.sqrt(5) - 1) / 2  # Its multiples, less whole numbers, stay evenly spread as they grow.
 
@@ -25,13 +27,15 @@ GOLDEN = (np.sqrt(5) - 1) / 2  # Its multiples, less whole numbers, stay evenly 
 class Level:
     """A model's predictions at the first so many of the checked draws; NaN where it failed.
 
-    `change` emulates their difference from the level below. What it misses of the log density has
+    `change` emulates their difference from the level below, but for the part that is linear, with
+    any `slopes`. What it misses of the log density has
     the `trend`, a slope in the draws' own frame, and leaves the `emulation_error` in a mean, in
     posterior sds. On average it misses by the `offset`, which only the evidence depends on.
     """
 
     model: Darcy
     predicted: Array
+    slopes: Array | None = None
     change: Emulator | None = None
     trend: Array | float = 0.0
     emulation_error: float = 0.0
@@ -49,12 +53,18 @@ class RefinementLevels:
         self._posterior = posterior
         self._map_tasks = map_tasks
         self._frame = frame_of(draws)
+        self._sd = draws.std(axis=0) + 1e-300
         self._checked = draws[:0]
         self.levels = [Level(model, chains.outputs[0, :0])]
 
     def add_level(self, model: Darcy, count: int, chains: Chains) -> None:
         model.build()
-        self.levels.append(Level(model, chains.outputs[0, :0]))
+        slopes = None
+        if len(self._sd) > MOST_DIMENSIONS:
+            with np.errstate(all="ignore"):
+                coarser = self._jacobian(self.levels[-1].model)
+                slopes = np.nan_to_num(self._jacobian(model) - coarser, posinf=0, neginf=0)
+        self.levels.append(Level(model, chains.outputs[0, :0], slopes))
         self.check_more_draws(len(self.levels) - 1, count, chains)
 
     def check_more_draws(self, finest: int, count: int, chains: Chains) -> None:
@@ -67,7 +77,7 @@ class RefinementLevels:
             if len(new):
                 more = self._map_tasks(partial(predict_or_nan, level.model), new)
                 predicted = np.vstack([level.predicted, *more])
-                self.levels[number] = self._fit_level(level.model, predicted, below.predicted)
+                self.levels[number] = self._fit_level(level, predicted, below.predicted)
 
     @property
     def head_error(self) -> float:
@@ -98,7 +108,8 @@ class RefinementLevels:
         missed = np.zeros(own.size)
         changes = [np.zeros(own.shape)]
         for level in self.levels[1:]:
-            predicted = predicted + (level.change(draws) if level.change else 0)
+            if level.change:
+                predicted = predicted + level.change(draws) + self._linear_part(level, draws)
             missed += level.offset + np.sum(z * level.trend, axis=1)
             finer = self._posterior.log_density_given(draws, predicted) + missed
             changes.append(finer.reshape(own.shape) - own)
@@ -130,30 +141,45 @@ class RefinementLevels:
         own = self.levels[0]
         self.levels[0] = Level(own.model, np.vstack([own.predicted, outputs]))
 
-    def _fit_level(self, model: Darcy, predicted: Array, below: Array) -> Level:
+    def _fit_level(self, level: Level, predicted: Array, below: Array) -> Level:
         """With the emulator that best predicts the change in log density at draws left out."""
         changes = predicted - below[: len(predicted)]
         solved = np.flatnonzero(np.isfinite(changes).all(axis=1))
         if not len(solved):
-            return Level(model, predicted)
+            return Level(level.model, predicted, level.slopes)
         draws = self._checked[solved]
         fine = predicted[solved]
+        changes = changes[solved] - self._linear_part(level, draws)
         log_density = partial(self._posterior.log_density_given, draws)
         z = self._frame(draws)
         weights = 1 / (1 + self._radius(draws))  # They undo the leaning towards the tails.
         candidates = []
         for degree in degrees_for(*draws.shape):
-            change = fit_emulator(draws, changes[solved], self._frame, degree)
+            change = fit_emulator(draws, changes, self._frame, degree)
             misses = log_density(fine) - log_density(fine - change.misses)
             offset = float(np.average(misses, weights=weights))
             misses -= offset
             offset_error = float(np.linalg.norm(weights * misses) / weights.sum())
             terms = (weights * misses / weights.sum())[:, None] * z
             error = float(np.linalg.norm(terms) / np.sqrt(z.shape[1]))
-            candidates.append(
-                Level(model, predicted, change, terms.sum(axis=0), error, offset, offset_error)
-            )
-        return min(candidates, key=lambda level: level.emulation_error)
+            trend = _shrunk(terms.sum(axis=0), error)
+            fitted = change, trend, error, offset, offset_error
+            candidates.append(Level(level.model, predicted, level.slopes, *fitted))
+        return min(candidates, key=lambda each: each.emulation_error)
+
+    def _jacobian(self, model: Darcy) -> Array:
+        return linearise(model, self._frame.centre, self._sd)[1]
+
+    def _linear_part(self, level: Level, draws: Array) -> Array | float:
+        if level.slopes is None:
+            return 0.0
+        return (draws - self._frame.centre) / self._sd @ level.slopes
 
     def _radius(self, draws: Array) -> Array:
         return np.mean(self._frame(draws) ** 2, axis=1)
+
+
+def _shrunk(trend: Array, error: float) -> Array:
+    """Less the share of it that is noise, if each entry has this error (James and Stein, 1961)."""
+    noise = max(len(trend) - 2, 0) * error**2 / (float(trend @ trend) + 1e-300)
+    return trend * max(1 - noise, 0)

@@ -1,0 +1,1 @@
+"""A rough solver for eight fields at once. Its loops are compiled by numba."""

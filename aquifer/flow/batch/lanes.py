@@ -1,0 +1,112 @@
+"""Arithmetic on eight fields at once, for loops that numba compiles.
+
+An array here has the shape (n, LANES), with a column for each field of a batch: its lane. In a
+compiled function, `get` reads a row as one value, which can be added, subtracted and multiplied as
+a number is, and `put` writes it back. Each of those is one or two of the processor's vector
+instructions. So the loops read as they would for one field, and take little longer.
+
+The rest of this file only teaches numba that type. Left to itself, it runs such loops lane by lane.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic, models, overload, register_model
+
+from aquifer.base import Array, Indices
+
+LANES = 8  # As many numbers as the widest vector registers hold.
+ALIGNMENT = 64  # In bytes: a row, and a line of the cache.
+
+_intrinsic: Callable[[Callable], Any] = intrinsic  # Its result takes all but the first argument.
+
+
+def compiled(function: Callable) -> Callable:
+    """It is compiled at its first call, and kept on disk if there is anywhere to write."""
+    try:
+        return njit(cache=True, error_model="numpy")(function)
+    except RuntimeError:
+        return njit(error_model="numpy")(function)
+
+
+def zeros(count: int) -> Array:
+    """(count, LANES), with each row in one line of the cache."""
+    room = np.zeros((count + 1) * LANES)
+    first = -room.ctypes.data % ALIGNMENT // room.itemsize
+    return room[first : first + count * LANES].reshape(count, LANES)
+
+
+def unsigned(indices: Indices) -> np.ndarray:
+    """With these, numba does not look out for negative ones."""
+    return np.ascontiguousarray(indices, np.uint32)
+
+
+class _Row(types.Type):
+    pass
+
+
+_ROW = _Row("row of lanes")
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_ARRAY = types.Array(types.float64, 2, "C")
+
+
+@register_model(_Row)
+class _RowModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _address(context: Any, builder: Any, array: Any, row: Any) -> Any:
+    first = context.make_array(_ARRAY)(context, builder, array).data
+    return builder.gep(builder.bitcast(first, _VECTOR.as_pointer()), [row], source_etype=_VECTOR)
+
+
+@_intrinsic
+def get(typing: Any, array: Any, row: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.load(_address(context, builder, *given), align=8, typ=_VECTOR)
+
+    return _ROW(_ARRAY, types.intp), code
+
+
+@_intrinsic
+def put(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        builder.store(given[2], _address(context, builder, *given[:2]), align=8)
+        return context.get_dummy_value()
+
+    return types.void(_ARRAY, types.intp, _ROW), code
+
+
+def _teach(operations: tuple[Callable, ...], instruction: str) -> None:
+    """For two rows; or for a row and then a number, which stands in every lane."""
+
+    @_intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+            other = given[1]
+            if right != _ROW:
+                other = _VECTOR(None)
+                for lane in range(LANES):
+                    other = builder.insert_element(other, given[1], ir.IntType(32)(lane))
+            return getattr(builder, instruction)(given[0], other, flags=["contract"])
+
+        return _ROW(_ROW, _ROW if right == _ROW else types.float64), code
+
+    def for_rows(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return implementation if left == _ROW else None
+
+    for operation in operations:
+        overload(operation)(for_rows)
+
+
+_teach((operator.add, operator.iadd), "fadd")
+_teach((operator.sub, operator.isub), "fsub")
+_teach((operator.mul,), "fmul")

@@ -1,0 +1,191 @@
+"""The two-point rule for a batch of fields: a rough copy of the finite volumes, and far quicker.
+
+The flow across a face is c (w_i - w_j), with c = shape sqrt(kappa_i kappa_j). Across each piece of
+the boundaries it is leakance (w - stage) - flux, where a fixed head is a river whose leakance is
+huge. So the balance of the cells is A w = supply, and A is symmetric.
+
+The adjoint. For a quantity J, solve A v = dJ/dw. Then
+
+    dJ/d log c = -c (v_i - v_j) (w_i - w_j),        dJ/d supply = v,
+
+and half of the first goes to log kappa at either node. In the code, d_x is the gradient of J in x.
+"""
+
+from functools import partial
+from itertools import accumulate, pairwise
+
+import numpy as np
+from scipy import sparse
+
+from aquifer._support.adjoint import Linear, Prediction
+from aquifer.base import Array, Indices
+from aquifer.flow.batch.cholesky import SparseCholesky
+from aquifer.flow.batch.lanes import LANES, compiled, get, put, unsigned, zeros
+from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
+from aquifer.flow.solver import Gradient
+from aquifer.site.site import Forcing
+
+STIFFNESS = 1e6  # A fixed head's leakance, over kappa. Its error and rounding's are then both tiny.
+
+
+class BatchSolver:
+    """For what this `solver` observes, on its cells. The flow must be linear.
+
+    Its arguments and results have a row for each of up to `LANES` fields. Those of the forcing and
+    the conductances may be one row, to serve them all.
+    """
+
+    def __init__(self, solver: FiniteVolumeSolver, forcing: Forcing) -> None:
+        scheme = solver.scheme
+        conditions = scheme.conditions
+        self.field_points = scheme.field_points
+        pairs = scheme.cells.ends.T
+        self._cholesky = SparseCholesky(pairs, len(scheme.points))
+        sides = scheme.two_point.sides
+        self._faces = scheme.two_point.shapes, unsigned(sides), unsigned(pairs)
+        self._well_sides = scheme.nodes.well_sides
+        self._piece_nodes = conditions.nodes
+        self._fixed = np.flatnonzero(scheme.nodes.site.edge_kinds[conditions.owners] == "head")
+        self._fixed_sides = np.searchsorted(
+            scheme.nodes.patches.sides[0], conditions.nodes[self._fixed]
+        )
+        self._to_cells = conditions.to_cells.matrix
+        self._leakance = conditions.leakance
+        self._gauges = solver.discharges
+        self._head_count = solver.count
+        self._heads = solver.heads.of_heads
+        self._strengths = solver.heads.of_strengths
+
+        # All that drives the flow is linear in the forcing's numbers, so each gives a column.
+        self._numbers = _runs([each.size for each in _parts(forcing)])
+        columns = []
+        for unit in np.eye(self._numbers[-1].stop):
+            own = Forcing(*(unit[part] for part in self._numbers))
+            sources, terms = conditions.terms(own)
+            stage = terms.stage.copy()
+            stage[self._fixed] = terms.fixed_heads[conditions.nodes[self._fixed]]
+            column = np.r_[sources + scheme.well_supply(own.rates), terms.flux, stage]
+            columns.append(sparse.csr_array(column[None]))
+        self._driving = Linear(sparse.vstack(columns).T)
+        self._terms = _runs([len(scheme.points), len(conditions.nodes), len(conditions.nodes)])
+
+    def factorise(self, log_kappa: Array, conductances: Array) -> "_Factorised":
+        return _Factorised(self, len(log_kappa), _in_lanes(log_kappa), _in_lanes(conductances))
+
+
+class _Factorised:
+    """For `count` fields. Here the lanes are the last axis."""
+
+    def __init__(
+        self, solver: BatchSolver, count: int, log_kappa: Array, conductances: Array
+    ) -> None:
+        self._solver = solver
+        self._used = slice(count)
+        cholesky = solver._cholesky
+        self._roots = np.exp(log_kappa / 2)
+        self._leakance = solver._leakance.matrix @ conductances
+        self._leakance[solver._fixed] = STIFFNESS * self._roots[solver._fixed_sides] ** 2
+        self._factor = zeros(cholesky.size)
+        self._factor[cholesky.diagonal] = solver._to_cells @ self._leakance
+        _assemble(self._factor, cholesky.links, cholesky.diagonal, self._roots, *solver._faces)
+        cholesky.factorise(self._factor)
+
+    def predict(self, forcing: Forcing) -> Prediction:
+        """The heads and then the discharges, for one steady state."""
+        solver = self._solver
+        numbers = np.concatenate(list(map(_in_lanes, _parts(forcing))))
+        driving = solver._driving.matrix @ numbers
+        sources, flux, stage = (driving[part] for part in solver._terms)
+        supply = sources + solver._to_cells @ (flux + self._leakance * stage)
+        head = solver._cholesky.solve(self._factor, supply)
+        excess = head[solver._piece_nodes] - stage
+        values = solver._heads.matrix @ head
+        resistance = self._roots[solver._well_sides] ** -2
+        strengths = _in_lanes(forcing.rates) * resistance
+        if len(strengths):
+            values += solver._strengths.matrix @ strengths
+        if solver._gauges.matrix.shape[0]:
+            values = np.vstack([values, solver._gauges.matrix @ (self._leakance * excess - flux)])
+        back = partial(self._back, head, excess, resistance, strengths)
+        return Prediction(values.T[self._used], None, back)
+
+    def _back(
+        self, head: Array, excess: Array, resistance: Array, strengths: Array, cotangent: Array
+    ) -> Gradient:
+        solver = self._solver
+        lanes, used = _in_lanes(cotangent), self._used
+        d_heads, d_discharges = lanes[: solver._head_count], lanes[solver._head_count :]
+        load = solver._heads.back(d_heads.T).T
+        d_leaving: Array | float = 0.0
+        if len(d_discharges):
+            d_leaving = solver._gauges.back(d_discharges.T).T
+            load += solver._to_cells @ (self._leakance * d_leaving)
+        v = solver._cholesky.solve(self._factor, load)
+        d_leaving = d_leaving - v[solver._piece_nodes]
+
+        d_log_kappa = np.zeros_like(self._roots)
+        _add_work(d_log_kappa, head, v, self._roots, *solver._faces)
+        d_driving = np.concatenate([v, -d_leaving, -self._leakance * d_leaving])
+        d_numbers = solver._driving.back(d_driving.T)[used]
+        d_forcing = Forcing(*(d_numbers[:, part] for part in solver._numbers))
+        if len(strengths):
+            d_strengths = solver._strengths.back(d_heads.T).T
+            d_forcing.rates[:] += (resistance * d_strengths).T[used]
+            d_log_kappa[solver._well_sides] -= strengths * d_strengths
+        d_conductances = solver._leakance.back((d_leaving * excess).T)
+        return Gradient(d_log_kappa.T[used], d_conductances[used], d_forcing)
+
+
+def _parts(forcing: Forcing) -> list[Array]:
+    return [forcing.recharge, forcing.rates, forcing.values, forcing.beds]
+
+
+def _runs(lengths: list[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise([0, *accumulate(lengths)])]
+
+
+def _in_lanes(rows: Array) -> Array:
+    """Spare lanes repeat the first row."""
+    rows = np.atleast_2d(rows)
+    lanes = np.empty((rows.shape[1], LANES))
+    lanes[:, : len(rows)] = rows.T
+    lanes[:, len(rows) :] = rows[0, :, None]
+    return lanes
+
+
+@compiled
+def _assemble(
+    entries: Array,
+    links: Indices,
+    diagonal: Indices,
+    roots: Array,
+    shapes: Array,
+    sides: Indices,
+    pairs: Indices,
+) -> None:
+    """Add each face's c to the diagonal at both its nodes, and take it from their link."""
+    for face in range(len(shapes)):
+        c = get(roots, sides[face, 0]) * get(roots, sides[face, 1]) * shapes[face]
+        put(entries, links[face], get(entries, links[face]) - c)
+        for end in range(2):
+            at = diagonal[pairs[face, end]]
+            put(entries, at, get(entries, at) + c)
+
+
+@compiled
+def _add_work(
+    d_log_kappa: Array,
+    w: Array,
+    v: Array,
+    roots: Array,
+    shapes: Array,
+    sides: Indices,
+    pairs: Indices,
+) -> None:
+    """Take c (v_i - v_j) (w_i - w_j) / 2 from the gradient at each side of each face."""
+    for face in range(len(shapes)):
+        i, j = pairs[face, 0], pairs[face, 1]
+        c = get(roots, sides[face, 0]) * get(roots, sides[face, 1]) * shapes[face]
+        half = c * (get(v, i) - get(v, j)) * (get(w, i) - get(w, j)) * 0.5
+        for end in range(2):
+            put(d_log_kappa, sides[face, end], get(d_log_kappa, sides[face, end]) - half)

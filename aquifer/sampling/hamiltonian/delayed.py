@@ -1,0 +1,55 @@
+"""Delayed acceptance (Christen and Fox, 2005), with proposals from trajectories on a stand-in.
+
+Hamiltonian Monte Carlo on the coarse density q takes x to y, for dozens of cheap solves.
+The target p is then solved for once, and y replaces x with probability
+
+    min(1, p(y) q(x) / (p(x) q(y))).
+
+So a poor stand-in costs time, but not correctness.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aquifer.sampling.kernels.hmc import HmcKernel
+from aquifer.sampling.kernels.interwoven import after_free_move
+from aquifer.sampling.kernels.kernel import Info, metropolis
+from aquifer.sampling.target import State
+
+
+@dataclass(frozen=True)
+class DelayedHmc:
+    """The `inner` kernel follows q. A proposal is the end of so many of its `trajectories`."""
+
+    inner: HmcKernel
+    trajectories: int
+
+    @property
+    def width(self) -> int:
+        return self.inner.width
+
+    def step_all(
+        self, rngs: list[np.random.Generator], states: list[State], sizes: list[float]
+    ) -> list[tuple[State, Info]]:
+        free = self.inner.free
+        states = [after_free_move(free, *each) for each in zip(rngs, states, strict=True)]
+        ends = starts = self.inner.starts(states)
+        infos = []
+        for _ in range(self.trajectories):
+            moved = self.inner.move(rngs, ends, sizes)
+            ends = [end for end, _ in moved]
+            infos.append([info for _, info in moved])
+
+        outcomes = []
+        for at, own in enumerate(zip(*infos, strict=True)):
+            state, info = states[at], Info(evaluations=0)
+            if ends[at] is not starts[at]:
+                info = Info(failures=1)
+                if proposal := free.state(ends[at].position):
+                    correction = starts[at].log_density - ends[at].log_density
+                    state, info = metropolis(rngs[at], state, proposal, correction)
+            coarse = 1 + sum(each.coarse for each in own)
+            diverged = any(each.diverged for each in own)
+            outcomes.append((state, replace(info, coarse=coarse, diverged=diverged)))
+        return outcomes

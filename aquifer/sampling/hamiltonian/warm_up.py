@@ -1,0 +1,136 @@
+"""Warming up Hamiltonian Monte Carlo.
+
+1. Each chain starts from a Gauss-Newton fit. The fits' curvature is the prior's, plus a part in the
+   few directions that the data inform. Its average gives the first covariance.
+2. In windows, the chains tune the step size, the covariance and the trajectories' duration.
+3. Where the target has a coarse stand-in, all that is done on it. Halfway, it is given a correction
+   that is fitted to the target. If it is then near enough, the draws are by delayed acceptance.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from aquifer.base import Array, InputError
+from aquifer.sampling.adaptation import StepSize, matched_factor, window_lengths
+from aquifer.sampling.chains import Chains, Extend, Job, Steps
+from aquifer.sampling.hamiltonian.delayed import DelayedHmc
+from aquifer.sampling.kernels.hmc import LARGEST_SIZE, MOST_STEPS, HmcKernel
+from aquifer.sampling.runner import Chain, Runner
+from aquifer.sampling.starts import dispersed_start, square_root, unbounded_covariance
+from aquifer.sampling.target import Guess, State, Target
+from aquifer.sampling.unbounded import Unbounded
+
+ACCEPTANCE = 0.8
+SHARED_BY = 4  # Chains. More than so many take no more steps of warm-up between them.
+FEWEST_STEPS = 30
+MOST_AVERAGED = 8  # Curvatures. Each is a d by d matrix.
+CORRECTED_AFTER = 3  # Windows.
+WORST_ERROR = 2.0  # Of a stand-in's log density. Five proposals in six would be rejected.
+# On a Gaussian, a quarter turn gives an independent draw. A curved ridge needs longer.
+SHORTEST = np.pi / 2
+JUMP = 0.6  # What is sought of the slowest unknowns: 1 - their correlation across a trajectory.
+MOST_TRAJECTORIES = 3  # For one proposal, which is then all but independent.
+TRUST = 1.0  # The last covariance counts for so many draws in each dimension.
+
+
+def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
+    """Start and tune the chains. What it returns goes on to sample."""
+    warmup = min(warmup, max(warmup * SHARED_BY // chains, FEWEST_STEPS))
+    job.progress("warm-up", 0, warmup)
+    coarse = target.coarse() if target.coarse else None
+    guess = coarse.guess if coarse else target.guess
+    scale, factor, begun = job.memo("fits", partial(_begin, target, guess, chains, job))
+    free = Unbounded(target, scale)
+    size = StepSize(0.3, ACCEPTANCE, LARGEST_SIZE)
+    runner = Runner([Chain(own, state, size) for own, state, _ in begun], warmup, job)
+    runner.record.evaluations += sum(cost for *_, cost in begun)
+
+    kernel = HmcKernel(free, factor, SHORTEST)
+    if coarse:
+        kernel = replace(kernel, coarse=coarse.density(None), width=coarse.width)
+    windows = window_lengths(warmup)
+    for number, length in enumerate(windows, start=1):
+        steps = runner.tune(kernel, length, sum(windows[: number - 1]))
+        if coarse and number == CORRECTED_AFTER:
+            points = steps["original"].swapaxes(0, 1).reshape(-1, len(scale))
+            correction = job.memo("correction", partial(coarse.fit, points, job.map_tasks))
+            runner.record.evaluations += correction["solves"]
+            if correction["error"] < WORST_ERROR:
+                kernel = replace(kernel, coarse=coarse.density(correction))
+            else:
+                kernel = replace(kernel, coarse=None, width=1)
+                _take_up_target(runner, free, job)
+        if number > 1:
+            longest = MOST_STEPS * runner.chains[0].size.value
+            kernel = replace(kernel, duration=min(_duration(kernel.duration, steps), longest))
+        if 1 < number < len(windows):
+            draws, scores = steps["position"], steps["score"]
+            trust = TRUST * len(scale) / draws[..., 0].size
+            kernel = replace(kernel, factor=matched_factor(kernel.factor, draws, scores, trust))
+
+    if kernel.coarse is None:
+        return partial(runner.sample, kernel)
+    _take_up_target(runner, free, job)
+    # If a true solve costs as much as n trajectories, it pays to make about sqrt(n) before each.
+    affordable = correction["cheaper"] * runner.chains[0].size.value / kernel.duration
+    trajectories = int(np.clip(round(np.sqrt(affordable)), 1, MOST_TRAJECTORIES))
+    return partial(_sample_delayed, runner, DelayedHmc(kernel, trajectories))
+
+
+def _begin(
+    target: Target, guess: Guess | None, chains: int, job: Job
+) -> tuple[Array, Array, list[tuple[np.random.Generator, State, int]]]:
+    """The prior's spread; the first factor; and each chain's generator, state and cost."""
+    wide = target.draw(job.rng, 1000)
+    free = Unbounded(target, wide.std(axis=0))
+    widest = free.coordinates(wide).std(axis=0)
+
+    def start(number: int, own: np.random.Generator) -> tuple[tuple, np.ndarray | None]:
+        if guess:
+            position, covariance = guess(own)
+            if state := target.state(position):
+                relative = unbounded_covariance(free, widest, position, covariance)
+                relative /= np.outer(widest, widest)
+                curvature = np.linalg.inv(relative) if number < MOST_AVERAGED else None
+                return (own, free.transformed(state), 1), curvature
+        return (own, *dispersed_start(free, own)), None
+
+    begun, curvatures = zip(
+        *job.map_tasks(start, range(chains), job.rng.spawn(chains)), strict=True
+    )
+    known = [each for each in curvatures if each is not None] or [np.eye(len(widest))]
+    factor = widest[:, None] * square_root(np.asarray(np.linalg.inv(np.mean(known, 0)), float))
+    return free.scale, factor, list(begun)
+
+
+def _duration(duration: float, steps: Steps) -> float:
+    """Longer if the slowest unknowns move too little in a trajectory, and otherwise shorter.
+
+    Over a short time a jump grows with the duration, and so its square as the duration's square.
+    """
+    u = steps["position"]
+    jumps = np.diff(u, axis=1)[steps["accepted"][:, 1:]]
+    if len(jumps) < 2:
+        return duration
+    relative = np.mean(jumps**2, axis=0) / (2 * u.var(axis=(0, 1)) + 1e-300)
+    slowest = np.quantile(relative, 0.03) + 1e-9
+    return max(duration * float(np.clip(np.sqrt(JUMP / slowest), 0.7, 2)), SHORTEST)
+
+
+def _take_up_target(runner: Runner, free: Unbounded, job: Job) -> None:
+    """The chains' states become the target's own. One at which that fails takes another's."""
+    positions = [chain.state.position for chain in runner.chains]
+    states = job.memo("states", partial(job.map_tasks, free.state, positions))
+    runner.record.evaluations += len(states)
+    runner.record.failures += states.count(None)
+    if not any(states):
+        raise InputError(
+            "the posterior could not be evaluated where the chains went; narrow the prior"
+        )
+    runner.go_on_from([state or next(filter(None, states)) for state in states])
+
+
+def _sample_delayed(runner: Runner, kernel: DelayedHmc, draws: int) -> Chains:
+    return replace(runner.sample(kernel, draws), delayed_share=1.0)
