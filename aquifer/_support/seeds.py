@@ -16,6 +16,7 @@ class Stream(IntEnum):
     EVIDENCE = 3
     FOLDS = 4
     NODES = 5
+    SURROGATE = 6
 
 
 def as_seed(given: object) -> int:

@@ -57,7 +57,7 @@ def analyse_draws(
     posterior, chains, best = sampling.posterior, sampling.chains, sampling.estimate
     draws = chains.draws.reshape(-1, posterior.dimension)
     means, variances = means_and_variances(
-        chains, posterior.joint_prior.support, best, sampling.weights
+        chains, posterior.joint_prior.support, best, sampling.budget_of
     )
     prior_draws = posterior.joint_prior.draw(rng, PRIOR_DRAWS)
     best_draw = _best_draw(chains)
@@ -90,6 +90,11 @@ def analyse_draws(
             "This model is your own, so there are no maps, discharges or water balance, and no "
             "finer solver to check it by. The errors are those of sampling alone: any error in the "
             "model's own numerics comes on top."
+        )
+    if sampling.integral_solves:
+        notes.append(
+            "To reach the target sooner, the means and variances of theta also use the surrogate "
+            f"as a control variate, tested by {sampling.integral_solves} solves."
         )
     if not chains.has_scores:
         notes.append(

@@ -1,5 +1,6 @@
 """Posterior means and variances: by Monte Carlo, by the paper's estimator, and by `auto`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -8,8 +9,11 @@ import xarray as xr
 
 import stein_cf
 from aquifer.base import Array, InputError
-from aquifer.estimation.discretisation.budget import Budget, Corrected, Reweighting
+from aquifer.estimation.discretisation.budget import Budget, Corrected
 from aquifer.sampling.chains import Chains
+
+FURTHEST_APART = 4  # Of two estimates that are to be combined, in the error of their difference.
+OF_TAILS = ("heavy-tails", "heavy-scores", "missed-region")  # Kinds of stein_cf's warnings.
 
 
 class Uncorrected(NamedTuple):
@@ -59,9 +63,31 @@ def plain_means(f: Any, draws: Array, log_weights: Array | None = None) -> stein
     return stein_cf.estimate(f, draws, np.zeros_like(draws), method="mc", log_weights=log_weights)
 
 
-def integrands(draws: Array) -> Array:
-    """Theta, beside its squared distance from the average of the (chains, draws, d) draws."""
-    return np.concatenate([draws, (draws - draws.mean(axis=(0, 1))) ** 2], axis=-1)
+def integrands(points: Array, chains: Chains) -> Array:
+    """Theta, beside its squared distance from the average of the chains' draws."""
+    return np.concatenate([points, (points - chains.draws.mean(axis=(0, 1))) ** 2], axis=-1)
+
+
+def combined(estimate: stein_cf.Estimate, mean: Array, stderr: Array) -> stein_cf.Estimate:
+    """With another, independent one, each by its precision; but not where the two disagree.
+
+    On a few hundred draws a control functional often doubts its own error, for want of the tails.
+    It then counts for no more than Monte Carlo. If the other is far better, the doubt is dropped.
+    """
+    others = tuple(each for each in estimate.warnings if each.kind not in OF_TAILS)
+    own = estimate.stderr
+    if len(others) < len(estimate.warnings):
+        own = np.maximum(own, estimate.mc_stderr)
+    variance = own**2 + stderr**2 + 1e-300
+    agree = np.abs(mean - estimate.mean) < FURTHEST_APART * np.sqrt(variance)
+    return replace(
+        estimate,
+        mean=np.where(
+            agree, estimate.mean + own**2 / variance * (mean - estimate.mean), estimate.mean
+        ),
+        stderr=np.where(agree, own * stderr / np.sqrt(variance), estimate.stderr),
+        warnings=others if np.all(agree & (stderr < own / 2)) else estimate.warnings,
+    )
 
 
 def best_estimate(
@@ -70,7 +96,7 @@ def best_estimate(
     """The means of the `integrands`."""
     labels = [*names, *(f"the variance of {name}" for name in names)]
     return estimate_means(
-        with_labels(integrands(chains.draws), labels), chains.draws, chains.scores, bounds
+        with_labels(integrands(chains.draws, chains), labels), chains.draws, chains.scores, bounds
     )
 
 
@@ -83,14 +109,17 @@ def with_labels(values: Array, names: list[str]) -> xr.Dataset:
 
 
 def means_and_variances(
-    chains: Chains, bounds: tuple[Array, Array], best: stein_cf.Estimate, weights: Reweighting
+    chains: Chains,
+    bounds: tuple[Array, Array],
+    best: stein_cf.Estimate,
+    budget_of: Callable[[Callable[[Array], Array]], Budget],
 ) -> tuple[Estimates, Estimates]:
-    """From the `best` estimate of the `integrands`."""
-    f = integrands(chains.draws)
+    """From the `best` estimate of the `integrands`, and the solver's part in any function's."""
+    f = integrands(chains.draws, chains)
     split = _papers_estimate(f, chains, bounds)
 
     def compare(part: slice) -> Estimates:
-        budget: Budget = weights.budget(f[:, :: chains.stride, part])
+        budget = budget_of(lambda points: integrands(points, chains)[..., part])
         whole_shift = budget.error(corrected=False)
         return Estimates(
             best=budget.correct(best.mean[part], best.stderr[part]),

@@ -13,7 +13,7 @@ from aquifer.estimation.discretisation.choice import Chosen, choose_nodes
 from aquifer.estimation.findings import analyse_draws
 from aquifer.estimation.plan import Plan
 from aquifer.estimation.predictions import predict
-from aquifer.estimation.target_error import Sampling, nodes_of
+from aquifer.estimation.target_error import Outset, Sampling, nodes_of
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains, Extend, Job, Progress, silent
 from aquifer.sampling.checkpoint import Checkpoint, Pieces
@@ -24,7 +24,12 @@ from aquifer.storage.layout import result_tree
 from aquifer.storage.manifest import Manifest, new_manifest, read_manifest
 from aquifer.storage.provenance import Origin
 from aquifer.storage.result import Result
-from aquifer.storage.run_folder import is_unfinished, lock_for_new_run, run_from_checkpoint
+from aquifer.storage.run_folder import (
+    furthest_draws,
+    is_unfinished,
+    lock_for_new_run,
+    run_from_checkpoint,
+)
 from aquifer.storage.summary import summary_of
 
 UNPREDICTED = "Nothing was predicted: the flow could not be solved at some draws. Narrow the prior."
@@ -71,12 +76,21 @@ class Run:
         run = self
         if not manifest.chooses_nodes:
             run = replace(self, plan=replace(self.plan, most_nodes=None))
-        return run_from_checkpoint(folder, manifest, partial(run.execute, nodes=manifest.nodes))
+        nodes, draws = manifest.nodes, 0
+        if manifest.chooses_nodes is None and self.plan.stopping.target_error and not nodes:
+            # An earlier release may have gone further for the same target than this one would.
+            nodes, draws = furthest_draws(folder)
+        return run_from_checkpoint(folder, manifest, partial(run.execute, nodes=nodes, draws=draws))
 
     def execute(
-        self, pieces: Pieces | None = None, nodes: int | None = None, *, assessed: bool = True
+        self,
+        pieces: Pieces | None = None,
+        nodes: int | None = None,
+        draws: int = 0,
+        *,
+        assessed: bool = True,
     ) -> Result:
-        """With any checkpoint's `pieces`, whose draws may have been made on other `nodes`.
+        """With any checkpoint's `pieces`, and the `nodes` and `draws` to go on from, if known.
 
         A study's further replicates need not be `assessed`, and then have no evidence or LOO.
         """
@@ -91,8 +105,12 @@ class Run:
                     job = replace(job, memo=Checkpoint(pieces, str(nodes_of(posterior)), rng))
                 return plan.sampler.warm_up(posterior.target, plan.chains, job)
 
-            chosen = self._choose_nodes(pieces, map_tasks)
-            sampling = Sampling(self.posterior, warm_up, plan.stopping, map_tasks, nodes, chosen)
+            outset = Outset(
+                self._choose_nodes(pieces, map_tasks), plan.most_nodes or 0, nodes, draws
+            )
+            sampling = Sampling(
+                self.posterior, warm_up, plan.stopping, outset, plan.seed, map_tasks
+            )
 
             progress("estimates", 0, 1)
             findings = analyse_draws(

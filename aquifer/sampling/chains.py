@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.sampling.kernels.kernel import Info
+from aquifer.sampling.surrogate.delayed_acceptance import Proposal
 from aquifer.sampling.target import State
 
 MOST_OUTPUTS = 10_000_000  # Of the model's outputs that are held: 80 MB.
@@ -51,7 +52,7 @@ class Chains:
     that failed. `divergences` counts the kept draws at which a trajectory was lost. `outputs`
     are the model's, at every `stride`-th draw. With no gradient, the last axis of
     `scores` is empty. `delayed_share` of the steps were by delayed acceptance, and
-    `coarse_evaluations` counts those of a coarse stand-in.
+    `coarse_evaluations` counts those of a coarse stand-in. Any `proposal` is a trained surrogate's.
     """
 
     draws: Array
@@ -65,6 +66,7 @@ class Chains:
     stride: int
     delayed_share: float = 0.0
     coarse_evaluations: int = 0
+    proposal: Proposal | None = None
 
     @property
     def has_scores(self) -> bool:

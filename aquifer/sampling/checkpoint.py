@@ -94,6 +94,15 @@ class Checkpoint:
         return outcome
 
 
+def kept_steps(data: bytes) -> int:
+    """The draws of each chain in a piece of steps. Those of warm-up have no outputs."""
+    try:
+        steps = unpack(data)[0][1]
+    except Exception:  # The run will come to it, and say that it is damaged.
+        return 0
+    return steps["outputs"].shape[1] if "outputs" in steps else 0
+
+
 def pack(value: Any) -> bytes:
     """Numbers, text, arrays, generators and the `KINDS`, in any lists, tuples and dictionaries."""
     arrays: list[np.ndarray] = []

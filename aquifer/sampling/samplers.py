@@ -163,7 +163,8 @@ class Mala(Sampler):
 
 
 def _sample_delayed(runner: Runner, kernel: DelayedAcceptance, draws: int) -> Chains:
-    return replace(runner.sample(kernel, draws), delayed_share=kernel.share)
+    chains = runner.sample(kernel, draws)
+    return replace(chains, delayed_share=kernel.share, proposal=kernel.proposal)
 
 
 class FullyWarmedMala(Mala):

@@ -38,7 +38,7 @@ class Manifest:
     method
         The solver's, or "own" for the user's model. The first release did not record it.
     chooses_nodes
-        Whether the run chose its own. Earlier releases never did.
+        Whether the run chose its own. Earlier releases never did, and did not record it.
     """
 
     settings: dict[str, Any]
@@ -48,7 +48,7 @@ class Manifest:
     nodes: int | None = None
     saved: dict[str, str] = field(default_factory=dict)
     method: str | None = None
-    chooses_nodes: bool = False
+    chooses_nodes: bool | None = None
 
     def write(self, folder: Path) -> None:
         content = vars(self)

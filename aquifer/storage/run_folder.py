@@ -1,5 +1,6 @@
 """A run in a folder, which survives any interruption."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,7 +9,7 @@ from pathlib import Path
 from aquifer._support.files import check_writable
 from aquifer._support.hashing import sha256
 from aquifer.base import InputError
-from aquifer.sampling.checkpoint import DamagedPieceError, Pieces
+from aquifer.sampling.checkpoint import DamagedPieceError, Pieces, kept_steps
 from aquifer.storage.folders import PieceFolder, clear_scratch, lock_folder
 from aquifer.storage.formats import (
     CHECKPOINT,
@@ -26,6 +27,15 @@ from aquifer.storage.result import Result, result_files, write_result
 
 def is_unfinished(folder: Path) -> bool:
     return (folder / CHECKPOINT / MANIFEST).exists() and not (folder / SUMMARY).exists()
+
+
+def furthest_draws(folder: Path) -> tuple[int | None, int]:
+    """The nodes of the finest solver in a checkpoint, and the draws that each chain has on it."""
+    counts: Counter[int] = Counter()
+    for path in (folder / CHECKPOINT / "chains").glob("[0-9]*.npz"):
+        nodes, _, name = path.name.partition("-")
+        counts[int(nodes)] += kept_steps(path.read_bytes()) if name.startswith("step") else 0
+    return max(counts.items(), default=(None, 0))
 
 
 def interrupted_sampler(folder: Path) -> str | None:

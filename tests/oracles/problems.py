@@ -5,7 +5,7 @@ Karhunen-Loève expansion. The observations are those in tests/reference.
 """
 
 import time
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from oracles.fem_baseline import FemBaseline
 
 ROOT = Path(__file__).parents[2]
 DIMENSIONS = (1, 2, 3, 4, 16, 64)
-PEER_CELLS = 12
+PEER_CELLS, ROUGH_CELLS = 12, 4
 BOUND = 10
 
 
@@ -57,29 +57,60 @@ class FemPosterior:
 
     def __init__(self, dimension, cells=PEER_CELLS):
         self.boxed, self.solves = dimension <= 4, 0
-        self._observed, basis = definition(dimension)
-        self._noise = 0.1 if self.boxed else 0.02
-        self._fem = FemBaseline(cells, dimension, basis=None if self.boxed else basis)
+        self.observed, basis = definition(dimension)
+        self._sd = 0.1 if self.boxed else 0.02
+        self.noise = np.full(len(self.observed), self._sd)
+        self._shape = {"dimension": dimension, "basis": None if self.boxed else basis}
+        self._fem = FemBaseline(cells, **self._shape)
+
+    def log_prior(self, theta):
+        if self.boxed:
+            return 0.0 if np.abs(theta).max() <= BOUND else -np.inf
+        return -theta @ theta / 2
+
+    def prior_draws(self, rng, count):
+        shape = count, self._shape["dimension"]
+        return rng.uniform(-BOUND, BOUND, shape) if self.boxed else rng.standard_normal(shape)
+
+    def predictions(self, theta, fem=None):
+        self.solves += 1
+        try:
+            with np.errstate(all="ignore"):
+                return (fem or self._fem).heads(theta)
+        except np.linalg.LinAlgError:  # Contrasts beyond 1e16, in far corners of the box.
+            return np.full(len(self.observed), np.nan)
+
+    def rough_predictions(self, theta):
+        return self.predictions(theta, self._rough)
+
+    def covariance_at(self, theta):
+        """By Gauss-Newton."""
+        steps = 1e-5 * np.eye(len(theta))
+        nudged = np.array([self.predictions(theta + step) for step in steps])
+        jacobian = (nudged - self.predictions(theta)) / (1e-5 * self._sd)
+        prior = 3 / BOUND**2 if self.boxed else 1
+        return np.linalg.inv(jacobian @ jacobian.T + prior * np.eye(len(theta)))
 
     def value(self, theta):
-        if self.boxed and np.abs(theta).max() > BOUND:
-            return -np.inf
-        self.solves += 1
-        try:
-            misfit = (self._fem.heads(theta) - self._observed) / self._noise
-        except np.linalg.LinAlgError:  # Contrasts beyond 1e16, in far corners of the box.
-            return -np.inf
-        return -(misfit @ misfit + (not self.boxed) * theta @ theta) / 2
+        if (log_prior := self.log_prior(theta)) == -np.inf:
+            return log_prior
+        misfit = (self.predictions(theta) - self.observed) / self._sd
+        squared = misfit @ misfit
+        return -np.inf if np.isnan(squared) else log_prior - squared / 2
 
     def value_and_score(self, theta):
-        if self.boxed and np.abs(theta).max() > BOUND:
-            return -np.inf, 0 * theta
+        if (log_prior := self.log_prior(theta)) == -np.inf:
+            return log_prior, 0 * theta
         self.solves += 1
         try:
-            value, score = self._fem.log_likelihood_and_gradient(theta, self._observed, self._noise)
+            value, score = self._fem.log_likelihood_and_gradient(theta, self.observed, self._sd)
         except np.linalg.LinAlgError:
             return -np.inf, 0 * theta
-        return (value, score) if self.boxed else (value - theta @ theta / 2, score - theta)
+        return value + log_prior, score if self.boxed else score - theta
+
+    @cached_property
+    def _rough(self):
+        return FemBaseline(ROUGH_CELLS, **self._shape)
 
 
 @cache

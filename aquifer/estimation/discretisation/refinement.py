@@ -67,9 +67,14 @@ class RefinementLevels:
         self.levels.append(Level(model, chains.outputs[0, :0], slopes))
         self.check_more_draws(len(self.levels) - 1, count, chains)
 
-    def check_more_draws(self, finest: int, count: int, chains: Chains) -> None:
-        """Bring a level, and those below it, up to `count` draws, if the chains have so many."""
-        self._choose_draws(count, chains)
+    def check_more_draws(
+        self, finest: int, count: int, chains: Chains, leaning: Array | float = 1.0
+    ) -> None:
+        """Bring a level, and those below it, up to `count` draws, if the chains have so many.
+
+        The new ones are chosen in proportion to the `leaning`, which is for (chains, draws).
+        """
+        self._choose_draws(count, chains, leaning)
         for number in range(1, finest + 1):
             below = self.levels[number - 1]
             level = self.levels[number]
@@ -124,14 +129,15 @@ class RefinementLevels:
         coarser, finest = (level.model.nodes for level in self.levels[-2:])
         return coarser / (finest - coarser)
 
-    def _choose_draws(self, count: int, chains: Chains) -> None:
+    def _choose_draws(self, count: int, chains: Chains, leaning: Array | float) -> None:
         """Check draws at all radii, but more of them in the tails, which shift the most."""
         if count <= len(self._checked):
             return
         draws = chains.draws[:, :: chains.stride].reshape(-1, len(self._frame.centre))
         radius = self._radius(draws)
         order = np.argsort(radius)
-        share = np.cumsum(1 + radius[order]) / np.sum(1 + radius)
+        chances = (1 + radius) * np.maximum(np.ravel(leaning), 0)
+        share = np.cumsum(chances[order]) / chances.sum()
         places = (0.99 + GOLDEN * np.arange(len(self._checked), 4 * count)) % 1
         picked = order[np.searchsorted(share[:-1], places)]
         every = np.vstack([self._checked, draws[picked]])

@@ -6,6 +6,8 @@ them. So as the field grows steep on the scale of the nodes, the solver hands ov
 a conservative scheme. Refining the nodes always brings the high-order scheme back.
 """
 
+from functools import cached_property
+
 from scipy import sparse
 
 from aquifer._support.adjoint import Linear, Prediction
@@ -33,7 +35,12 @@ class CollocationSolver:
         parts = [local.matrix(local.gradient[..., axis]) for axis in (0, 1)]
         self.gradient = Linear(sparse.vstack(parts))
         self.high_order = HighOrderScheme(nodes, observed)
-        self.conservative = ConservativeScheme(nodes, observed)
+        self._places = nodes, observed
+
+    @cached_property
+    def conservative(self) -> ConservativeScheme:
+        """Many runs never need it."""
+        return ConservativeScheme(*self._places)
 
     def factorise(
         self, log_kappa: Array, conductances: Array, surfaces: Array = NO_SURFACES

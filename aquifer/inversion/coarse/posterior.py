@@ -122,7 +122,7 @@ class _Density:
 
     def __call__(self, thetas: Array) -> Batch:
         """The lanes do not mix, so a row that is not finite spoils no other."""
-        live = np.isfinite(thetas).all(axis=1)
+        live = np.isfinite(thetas.sum(axis=1))
         if not live.all():  # The user's own functions must not be given it.
             thetas = np.where(live[:, None], thetas, self.prior.typical)
         with np.errstate(all="ignore"):
