@@ -3,6 +3,8 @@
 The numerical modules are imported inside the commands, so that ``--help`` answers at once.
 """
 
+import gc
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +15,7 @@ import aquifer
 from aquifer.guards import advise_on_failure, destination, plain_errors, resumable
 
 REPORT = "report.html"
+PAGE_MODULE = "aquifer.report.page"  # It imports all that a command asks of its helpers.
 COMPARISON_FILES = ("comparison.html", "comparison.csv", "averaged.csv")
 
 app = typer.Typer(
@@ -49,9 +52,11 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Sample the posterior, estimate its means, and write a report."""
-    from aquifer.report.terminal import progress_bars
+    from aquifer._support.workers import early_helpers
 
-    with plain_errors():
+    with plain_errors(), early_helpers(workers, PAGE_MODULE):
+        from aquifer.report.terminal import progress_bars
+
         experiment = _load_and_account(file, overrides)
         stem = file.stem if file else "reference"
         with destination(out, stem, (), overwrite) as folder, resumable(folder):
@@ -59,7 +64,7 @@ def run(
                 result = experiment.run(
                     out=folder, overwrite=overwrite, workers=workers, progress=progress
                 )
-            _present(result, folder, experiment._problem.notes)
+            _present(result, folder, workers, experiment._problem.notes)
 
 
 @app.command()
@@ -92,7 +97,7 @@ def resume(
                 workers=workers,
                 progress=progress,
             )
-        _present(result, folder)
+        _present(result, folder, workers)
 
 
 @app.command()
@@ -329,7 +334,14 @@ def init(
 
 def main() -> None:
     """The entry point."""
-    app(prog_name="aquifer")
+    # Before numpy loads. The work is shared by processes, and idle threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading the libraries makes a million objects that stay. The collector need not keep looking.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="aquifer")
+    finally:
+        gc.freeze()
 
 
 def _load(file: Path | None, overrides: list[str] | None) -> "aquifer.Experiment":
@@ -351,11 +363,16 @@ def _parse_overrides(overrides: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_override, overrides or []))
 
 
-def _present(result: "aquifer.Result", folder: Path, shown: Sequence[str] = ()) -> None:
+def _present(
+    result: "aquifer.Result", folder: Path, workers: int | None, shown: Sequence[str] = ()
+) -> None:
+    from aquifer._support.workers import parallel_map
+    from aquifer.report.page import write_run_report
     from aquifer.report.terminal import print_result
 
     try:
-        aquifer.write_report(result, folder / REPORT, overwrite=True)
+        with parallel_map(workers, PAGE_MODULE) as map_tasks:
+            write_run_report(result, folder / REPORT, map_tasks)
     finally:
         print_result(result, shown)
     typer.echo(f"Report: {folder / REPORT}")

@@ -19,6 +19,7 @@ from stein_cf.fits.options import Options
 from stein_cf.io.sample import gather
 from stein_cf.kernels import KERNELS
 from stein_cf.result import Estimate
+from stein_cf.threads import one_thread
 
 FEWEST_FOR_AUTO = 20  # Distinct draws. Fewer cannot be cross-validated.
 MISLEADING = ("stuck", "stein-identity", "gradient")  # After these warnings `auto` fits nothing.
@@ -146,7 +147,8 @@ def estimate(
         text = f"Plain Monte Carlo was used: {FEWEST_FOR_AUTO} distinct draws are needed."
         warnings.append(Caveat(text, "monte-carlo"))
     elif method != "mc":
-        outcome, of_fit = checked_fit(method, sample, options, plain)
+        with one_thread():
+            outcome, of_fit = checked_fit(method, sample, options, plain)
         warnings += of_fit
 
     def in_shape_of_f(numbers: Array) -> Any:

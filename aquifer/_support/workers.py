@@ -4,6 +4,8 @@ This process does its own share, beside a helper process for each further core. 
 second to start, and until it has, the work goes on without it. So a short run never waits.
 """
 
+import gc
+import operator
 import os
 import pickle
 import signal
@@ -62,6 +64,7 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000)  # So that imports are not held up.
     if os.name == "posix":  # Elsewhere an orphan is not told, and waits out its idle time.
         Thread(target=watch, daemon=True).start()
 
@@ -115,6 +118,27 @@ def parallel_map(workers: int | None, preload: str = __name__) -> Iterator[Paral
             helper.process.kill()
         raise
     _idle.extend(helpers)
+
+
+@contextmanager
+def early_helpers(workers: int | None, preload: str) -> Iterator[None]:
+    """For a command. They import while this process does, and are not waited for at its end."""
+    _idle.extend(_Helper().wake(preload) for _ in range(worker_count(workers) - 1 - len(_idle)))
+    try:
+        yield
+    finally:
+        while _idle:
+            _idle.pop().process.kill()
+
+
+def in_turn(function: Callable, *arguments: Iterable[Any]) -> list[Any]:
+    """The `ParallelMap` of one process."""
+    return list(map(function, *arguments))
+
+
+def side_by_side(map_tasks: ParallelMap, *jobs: Callable[[], Any]) -> list[Any]:
+    """What each job returns. The first is done in this process, and so may change its objects."""
+    return map_tasks(operator.call, jobs)
 
 
 def first_done(futures: Collection[Future]) -> set[Future]:

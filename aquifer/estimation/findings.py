@@ -8,7 +8,7 @@ from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.estimation.criticism import fit_warnings, peak_warnings, scale_remarks, uninformed
 from aquifer.estimation.discretisation.checks import Remarks, solver_remarks
-from aquifer.estimation.moments import Estimates, means_and_variances
+from aquifer.estimation.moments import Estimates, Uncorrected, means_and_variances
 from aquifer.estimation.target_error import Obstacle, Sampling, Stopping
 from aquifer.sampling.chains import Chains
 from aquifer.sampling.laplace import maximise
@@ -48,17 +48,16 @@ class Findings:
 
 def analyse_draws(
     sampling: Sampling,
+    split: Uncorrected,
     stopping: Stopping,
     level: float,
     rng: np.random.Generator,
     map_tasks: ParallelMap,
 ) -> Findings:
-    """From the finished `sampling`. The intervals have the probability `level`."""
+    """From the finished `sampling` and the paper's `split`. The intervals have this `level`."""
     posterior, chains, best = sampling.posterior, sampling.chains, sampling.estimate
     draws = chains.draws.reshape(-1, posterior.dimension)
-    means, variances = means_and_variances(
-        chains, posterior.joint_prior.support, best, sampling.budget_of
-    )
+    means, variances = means_and_variances(chains, best, split, sampling.budget_of)
     prior_draws = posterior.joint_prior.draw(rng, PRIOR_DRAWS)
     best_draw = _best_draw(chains)
     mode = maximise(posterior.target, best_draw, prior_draws.std(axis=0))[0]

@@ -110,13 +110,11 @@ def with_labels(values: Array, names: list[str]) -> xr.Dataset:
 
 def means_and_variances(
     chains: Chains,
-    bounds: tuple[Array, Array],
     best: stein_cf.Estimate,
+    split: Uncorrected,
     budget_of: Callable[[Callable[[Array], Array]], Budget],
 ) -> tuple[Estimates, Estimates]:
-    """From the `best` estimate of the `integrands`, and the solver's part in any function's."""
-    f = integrands(chains.draws, chains)
-    split = _papers_estimate(f, chains, bounds)
+    """From two estimates of the `integrands`, and the solver's part in any function's error."""
 
     def compare(part: slice) -> Estimates:
         budget = budget_of(lambda points: integrands(points, chains)[..., part])
@@ -157,8 +155,9 @@ def _variances(means: Estimates, squares: Estimates, helped: np.ndarray) -> Esti
     return Estimates(best, squares.monte_carlo, split)
 
 
-def _papers_estimate(f: Array, chains: Chains, bounds: tuple[Array, Array]) -> Uncorrected:
-    """NaN if there are no scores, or too few distinct draws."""
+def papers_estimate(chains: Chains, bounds: tuple[Array, Array]) -> Uncorrected:
+    """Of the `integrands`. NaN if there are no scores, or too few distinct draws."""
+    f = integrands(chains.draws, chains)
     if chains.has_scores:
         try:
             found = stein_cf.estimate(f, chains.draws, chains.scores, bounds=bounds, method="split")

@@ -64,9 +64,13 @@ def predict(
     wanted: Predictions,
     chains: Chains,
     weights: Reweighting,
+    finer: Darcy | None,
     map_tasks: ParallelMap,
 ) -> Predicted | None:
-    """Summarise the quantities at evenly spaced draws. None if the flow cannot be solved."""
+    """Summarise the quantities at evenly spaced draws. None if the flow cannot be solved.
+
+    For a Darcy model, the `finer` one shows the solver's error in them.
+    """
     model = posterior.darcy
     count, length, _ = chains.draws.shape
     most = min(wanted.solves, MOST_HELD // model.nodes) if model else wanted.solves
@@ -77,9 +81,9 @@ def predict(
         outputs = chains.outputs[:, ::every, first:]  # The model's predictions came with the draws.
         return next(thinned.summarise(iter([(outputs, thinned.budget(outputs))])))
 
-    if not model:
+    if not (model and finer):
         return Predicted(thinned.kept, {"fit": fitted(0)})
-    predicted = _predict_flow(posterior, model, wanted, thinned, map_tasks)
+    predicted = _predict_flow(posterior, model, finer, wanted, thinned, map_tasks)
     if predicted and "reading" in model.kinds:
         predicted.columns["reading fit"] = fitted(-model.kinds["reading"])
     return predicted
@@ -109,6 +113,7 @@ class _Thinned:
 def _predict_flow(
     posterior: Posterior,
     model: Darcy,
+    finer: Darcy,
     wanted: Predictions,
     thinned: _Thinned,
     map_tasks: ParallelMap,
@@ -119,7 +124,6 @@ def _predict_flow(
     solved = solve_all(model, unknowns, functions, draws, map_tasks)
     if not all(np.isfinite(part).all() for part in solved.nodal):
         return None
-    finer = model.finer()
     paired = slice(None, None, -(-len(draws) // PAIRED_DRAWS))
     fine = solve_all(finer, unknowns, functions, draws[paired])
     true = (

@@ -11,7 +11,8 @@ import numpy as np
 
 from aquifer.base import Array
 from aquifer.estimation.discretisation.budget import Budget
-from aquifer.estimation.moments import estimate_means, plain_means
+from aquifer.estimation.moments import estimate_means
+from stein_cf.stderr import mean_and_stderr
 
 MOST_COMPONENTS = 24  # A smooth map's further components hold too little to matter.
 SAMPLED = 200  # Draws from which the components are found.
@@ -39,7 +40,7 @@ def summarise(
 
     A block is the quantities' values, (chains, draws, m), and the solver's part in their errors.
     """
-    reduced = [_reduce(*block, draws, level) for block in blocks]
+    reduced = [_reduce(*block, level) for block in blocks]
     f = np.concatenate([each.components for each in reduced], axis=-1)
     best = estimate_means(f, draws, scores, bounds)
     ends = np.cumsum([len(each.directions) for each in reduced])[:-1]
@@ -51,9 +52,9 @@ def summarise(
         yield each.budget.correct(estimate, sampling).columns() | each.columns
 
 
-def _reduce(values: Array, budget: Budget, draws: Array, level: float) -> _Reduced:
-    plain = plain_means(values, draws)
-    centred = (values - plain.mean).reshape(-1, values.shape[-1])
+def _reduce(values: Array, budget: Budget, level: float) -> _Reduced:
+    mean, stderr = mean_and_stderr(values)
+    centred = (values - mean).reshape(-1, values.shape[-1])
     sd = np.sqrt(np.mean(centred**2, axis=0))
     directions = (
         np.eye(values.shape[-1])
@@ -62,16 +63,16 @@ def _reduce(values: Array, budget: Budget, draws: Array, level: float) -> _Reduc
     )
     components = centred @ directions.T
     rest = np.sqrt(np.maximum(np.mean((centred - components @ directions) ** 2, axis=0), 0))
-    lower, upper = plain.mean + np.quantile(centred, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    lower, upper = mean + np.quantile(centred, [(1 - level) / 2, (1 + level) / 2], axis=0)
     columns = {
-        "mc_mean": plain.mean,
-        "mc_stderr": np.hypot(plain.stderr, budget.error(corrected=False)),
+        "mc_mean": mean,
+        "mc_stderr": np.hypot(stderr, budget.error(corrected=False)),
         "sd": sd,
         "lower": lower,
         "upper": upper,
     }
     shaped = components.reshape(*values.shape[:2], -1)
-    return _Reduced(columns, shaped, directions, plain.stderr * rest / (sd + 1e-300), budget)
+    return _Reduced(columns, shaped, directions, stderr * rest / (sd + 1e-300), budget)
 
 
 def _leading_directions(centred: Array) -> Array:

@@ -12,10 +12,11 @@ from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.estimation.discretisation.budget import Budget, Reweighting, no_reweighting
 from aquifer.estimation.discretisation.checks import HIGHEST_HEAD_ERROR, HIGHEST_SHIFT
-from aquifer.estimation.discretisation.choice import SHIFT, Chosen
+from aquifer.estimation.discretisation.choice import Chosen
 from aquifer.estimation.discretisation.refinement import Level, RefinementLevels
 from aquifer.estimation.moments import best_estimate, combined, integrands
 from aquifer.flow.choice import RESOLVED_NODES
+from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import MOST_STORED, Chains, Extend
 from aquifer.sampling.diagnostics import diagnose
@@ -97,43 +98,51 @@ class Sampling:
         self._abandoned: list[tuple[int, int]] = []  # As in `_work`, on solvers since given up.
         self._own_nodes = 1
         self._finer = outset.chosen.finer if outset.chosen else None
-        on_trial = False
         if given := posterior.darcy:
             model = outset.chosen.model if outset.chosen else given
             self._own_nodes = nodes = model.nodes
-            # Where the noise is large, few nodes are tried first.
-            on_trial = bool(outset.chosen and not posterior.target.guess)
-            if (stopping.target_error or on_trial) and model.nodes == given.nodes:
+            if stopping.target_error and model.nodes == given.nodes:
                 nodes = model.discretisation.first_nodes
-            if on_trial and not stopping.target_error:
-                self._finer = given.finer()
             posterior = posterior.with_model(model.on_nodes(outset.nodes or nodes))
 
         if stopping.target_error:
             self._start(posterior, max(stopping.draws, outset.draws))
-        elif on_trial and not outset.nodes:
-            self._try_nodes(posterior, outset.most_nodes)
         else:
-            self._warm_up_on(posterior)
-        if not stopping.target_error:
-            self._draw(self._enough_draws())
-            self._check_solver()
-            self._check_where_it_shifts()
-            self._estimate(None)
+            self._sample_all(posterior, outset)
         self.obstacle = self._run_to_target()
+
+    def finer_than(self, model: Darcy) -> Darcy:
+        """One that is already set up, if there is one."""
+        finer = model.finer()
+        built = [level.model for level in self.finer_levels if level.model.nodes == finer.nodes]
+        return next(iter(built), finer)
 
     def budget_of(self, f: Callable[[Array], Array]) -> Budget:
         """The solver's part in the error of the mean of a function of theta."""
         chains, weights = self._emulated or (self.chains, self.weights)
         return weights.budget(f(chains.draws[:, :: chains.stride]))
 
-    def _try_nodes(self, posterior: Posterior, most: int) -> None:
-        """Take a few draws, and start again on more nodes until a finer solver changes little."""
-        draws = min(self._stopping.draws, TRIAL_DRAWS)
-        self._start(posterior, draws)
-        while self._is_too_coarse(self.budget_of(_itself), np.inf, SHIFT):
-            if not self._restart_finer(draws, most):
-                return
+    def _sample_all(self, posterior: Posterior, outset: Outset) -> None:
+        """With no target. If the nodes are open and no fit has tested them, a few draws do."""
+        if outset.chosen and not posterior.target.guess:
+            trial = min(self._stopping.draws, TRIAL_DRAWS)
+            self._start(posterior, trial)
+            while not outset.nodes and self._would_warn():
+                if not self._restart_finer(trial, outset.most_nodes):
+                    break
+            self._draw(self._enough_draws())
+            self._reweight()
+        else:
+            self._warm_up_on(posterior)
+            self._draw(self._enough_draws())
+            self._check_solver()
+        self._check_where_it_shifts()
+        self._estimate(None)
+
+    def _would_warn(self) -> bool:
+        assert self.refinement
+        too_rough = self.refinement.head_error > HIGHEST_HEAD_ERROR
+        return too_rough or self._is_too_coarse(self.budget_of(_itself), np.inf)
 
     def _run_to_target(self) -> Obstacle | None:
         """Go on until any target is met. If it cannot be, say why."""
@@ -198,7 +207,7 @@ class Sampling:
         self.refinement: RefinementLevels | None = None
         if model := posterior.darcy:
             finer = model.finer(RESOLVED_NODES)
-            if self._finer and self._finer.nodes >= finer.nodes:
+            if self._finer and self._finer.nodes == finer.nodes:
                 finer = self._finer
             self.refinement = RefinementLevels(posterior, model, self.chains, self._map_tasks)
             self.refinement.add_level(finer, min(16 * posterior.dimension, 64), self.chains)
@@ -313,13 +322,11 @@ class Sampling:
         self._start(self.posterior.with_model(model.on_nodes(nodes)), draws or self._stopping.draws)
         return True
 
-    def _is_too_coarse(
-        self, budget: Budget, target: float, shift_in_sds: float = HIGHEST_SHIFT
-    ) -> bool:
+    def _is_too_coarse(self, budget: Budget, target: float) -> bool:
         """On fewer nodes than the user asked for, the solver gets no benefit of any uncertainty."""
         if not self.refinement:
             return False
-        largest = np.minimum(shift_in_sds * self._draws.std(axis=(0, 1)), MOST_CORRECTED * target)
+        largest = np.minimum(HIGHEST_SHIFT * self._draws.std(axis=(0, 1)), MOST_CORRECTED * target)
         reduced = nodes_of(self.posterior) < self._own_nodes
         shift = np.abs(budget.shift) if reduced else np.abs(budget.shift) - 2 * budget.noise
         return bool(

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from aquifer._support.seeds import Stream, generator
-from aquifer._support.workers import ParallelMap
+from aquifer._support.workers import ParallelMap, side_by_side
 from aquifer.assessment.assess import assess
 from aquifer.estimation.discretisation.choice import Chosen, choose_nodes
 from aquifer.estimation.findings import analyse_draws
+from aquifer.estimation.moments import papers_estimate
 from aquifer.estimation.plan import Plan
 from aquifer.estimation.predictions import predict
 from aquifer.estimation.target_error import Outset, Sampling, nodes_of
@@ -112,22 +113,34 @@ class Run:
                 self.posterior, warm_up, plan.stopping, outset, plan.seed, map_tasks
             )
 
+            # Predict with the finer of the model that was asked for and the one that was sampled.
+            posterior = max(self.posterior, sampling.posterior, key=nodes_of)
+            model = posterior.darcy if plan.predictions.solves else None
+            finer = sampling.finer_than(model) if model else None
+
             progress("estimates", 0, 1)
-            findings = analyse_draws(
-                sampling, plan.stopping, plan.predictions.level, rng, map_tasks
+            _, split = side_by_side(
+                map_tasks,
+                lambda: [each.flow_solver for each in (model, finer) if each],
+                partial(papers_estimate, sampling.chains, posterior.joint_prior.support),
             )
+            level = plan.predictions.level
+            findings = analyse_draws(sampling, split, plan.stopping, level, rng, map_tasks)
             progress("estimates", 1, 1)
 
-            # Predict with the finer of the model that was asked for and the one that was sampled.
             progress("predictions", 0, 1)
-            posterior = max(self.posterior, sampling.posterior, key=nodes_of)
             predicted = None
             warnings = [*self._input_warnings, *findings.remarks.warnings]
             if plan.predictions.solves:
                 # Numbers that overflow are stored as null.
                 with np.errstate(over="ignore", invalid="ignore"):
                     predicted = predict(
-                        posterior, plan.predictions, sampling.chains, sampling.weights, map_tasks
+                        posterior,
+                        plan.predictions,
+                        sampling.chains,
+                        sampling.weights,
+                        finer,
+                        map_tasks,
                     )
                 warnings += predicted.warnings if predicted else [UNPREDICTED]
             progress("predictions", 1, 1)

@@ -7,7 +7,10 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+
+DPI = 140
 
 
 def render(template: str, **values: Any) -> str:
@@ -24,5 +27,12 @@ def embed(picture: Figure | Axes) -> str:
     assert isinstance(figure, Figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(buffer, format="png", dpi=140, bbox_inches="tight")
+        # As bbox_inches="tight" would, but without its trial drawing.
+        FigureCanvasAgg(figure)
+        figure.set_dpi(DPI)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        box = figure.get_tightbbox().padded(0.1)
+        figure.savefig(buffer, format="png", dpi=DPI, bbox_inches=box)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

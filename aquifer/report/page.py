@@ -1,13 +1,16 @@
 """The report: one HTML page that needs no other file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from aquifer._support.files import check_writable, write_text
+from aquifer._support.workers import ParallelMap, in_turn
 from aquifer.comparison.compare import Comparison
 from aquifer.report import prior_tables
 from aquifer.report.comparison_page import comparison_page
@@ -21,7 +24,7 @@ from aquifer.report.flow_tables import (
 from aquifer.report.html import embed, render
 from aquifer.report.pictures import draws, fit, left_out, maps, sheets
 from aquifer.report.pictures.drawing import is_sloping, map_size
-from aquifer.report.pictures.style import offscreen
+from aquifer.report.pictures.style import Size, offscreen
 from aquifer.report.study_page import study_page
 from aquifer.report.table import (
     BUDGET_NOTE,
@@ -48,6 +51,10 @@ MOST_SHOWN = 6  # Unknowns in the traces and the pair plot; and capture zones.
 FIELDS = {"field_means": ("true", "mean"), "field_sds": ("prior_sd", "sd")}
 DROWNED = 0.25  # A posterior sd under this share of the prior's shows no detail on their scale.
 LARGE = 1.6  # A site's chief maps are this much wider than the others.
+GALLERIES = (*FIELDS, "flow", "flow_sd", "destinations", "fit", "left_out")
+
+# The part of the page that a picture is for, and what draws it from the result.
+Picture = tuple[str, Callable[[Result], Axes | Figure]]
 
 
 def write_report(
@@ -84,7 +91,14 @@ def write_report(
     write_text(Path(path), page)
 
 
-def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
+def write_run_report(result: Result, path: Path, map_tasks: ParallelMap) -> None:
+    """With the pictures shared over the cores. Other processes know nothing of a user's style."""
+    write_text(path, _run_page(result, {}, map_tasks))
+
+
+def _run_page(
+    result: Result, estimates: Mapping[str, Estimate], map_tasks: ParallelMap = in_turn
+) -> str:
     terms = flowing_terms(result.summary.get("balance", []))
     return render(
         "report.html",
@@ -107,23 +121,48 @@ def _run_page(result: Result, estimates: Mapping[str, Estimate]) -> str:
         predictions=prediction_table(result),
         residuals=residual_tables(result),
         balance=balance_table(terms),
-        bars=terms and embed(fit.balance(result, ax=offscreen(fit.balance_size(len(terms))))),
         notes=[*prior_notes(result), *prior_tables.sensitivity_note(result)],
         sensitivity=prior_tables.sensitivity_table(result),
         assessment=prior_tables.assessment_notes(result),
         doubts=prior_tables.assessment_warnings(result),
         leaning=prior_tables.left_out_table(result),
         experiment=result.data.attrs["experiment"],
-        **_map_images(result),
-        **_theta_images(result),
+        truth_known="truth" in next(iter(result.estimates.values())),
+        most_shown=MOST_SHOWN,
+        **_images(result, len(terms), map_tasks),
     )
 
 
-def _map_images(result: Result) -> dict[str, dict[str, str]]:
-    """One image for each map, so that they can wrap on a narrow screen."""
-    drawn: dict[str, list[Axes]] = {
-        part: [] for part in (*FIELDS, "flow", "flow_sd", "destinations", "fit", "left_out")
-    }
+def _images(result: Result, terms: int, map_tasks: ParallelMap) -> dict[str, Any]:
+    """A gallery has an image for each title, so that they can wrap on a narrow screen."""
+    pictures = [*_theta_pictures(result), *_map_pictures(result)]
+    if terms:
+        pictures.append(("bars", _on_axes(fit.balance, fit.balance_size(terms))))
+    drawn = map_tasks(partial(_title_and_image, result), [draw for _, draw in pictures])
+    images: dict[str, Any] = {"narrowing": "", "bars": ""} | {part: {} for part in GALLERIES}
+    for (part, _), (title, image) in zip(pictures, drawn, strict=True):
+        images[part] = images[part] | {title: image} if part in GALLERIES else image
+    return images
+
+
+def _title_and_image(result: Result, draw: Callable[[Result], Axes | Figure]) -> tuple[str, str]:
+    picture = draw(result)
+    return picture.get_title() if isinstance(picture, Axes) else "", embed(picture)
+
+
+def _on_axes(
+    plot: Callable[..., Axes], size: Size, *arguments: Any, title: str = "", **options: Any
+) -> Callable[[Result], Axes]:
+    def draw(result: Result) -> Axes:
+        ax = plot(result, *arguments, ax=offscreen(size), **options)
+        if title:
+            ax.set_title(title)
+        return ax
+
+    return draw
+
+
+def _map_pictures(result: Result) -> Iterator[Picture]:
     size = fit.FIT_SIZE
     if has_site(result):
         grids = maps.maps_of(result)[0]
@@ -132,40 +171,35 @@ def _map_images(result: Result) -> dict[str, dict[str, str]]:
         large = size if field == "log_kappa" else (LARGE * size[0], LARGE * size[1])
         for part, group in FIELDS.items():
             like = [f"{field}_{name}" for name in group if f"log_kappa_{name}" in grids]
-            own = size if len(like) > 1 else large
-            drawn[part] = [maps.field(result, name, like=like, ax=offscreen(own)) for name in like]
+            for name in like:
+                yield part, _on_axes(maps.field, size if len(like) > 1 else large, name, like=like)
         if grids["log_kappa_sd"].max() < DROWNED * grids["log_kappa_prior_sd"].max():
-            drawn["field_sds"].append(ax := maps.field(result, f"{field}_sd", ax=offscreen(size)))
-            ax.set_title("Posterior sd, on its own scale")
+            title = "Posterior sd, on its own scale"
+            yield "field_sds", _on_axes(maps.field, size, f"{field}_sd", title=title)
         at_rest = "reading" in result.data["observed_data"] and not is_sloping(grids["head"])
         if not at_rest:
-            drawn["flow"].append(maps.flow(result, ax=offscreen(large)))
+            yield "flow", _on_axes(maps.flow, large)
         if "head_sd" in grids and not at_rest:
-            drawn["flow_sd"].append(maps.field(result, "head_sd", ax=offscreen(size)))
+            yield "flow_sd", _on_axes(maps.field, size, "head_sd")
         if "paths" in result.data:
-            drawn["destinations"].append(maps.paths(result, ax=offscreen(size)))
+            yield "destinations", _on_axes(maps.paths, size)
         for name in [str(each) for each in grids if str(each).startswith(CAPTURE)][:MOST_SHOWN]:
-            drawn["destinations"].append(maps.field(result, name, ax=offscreen(size)))
+            yield "destinations", _on_axes(maps.field, size, name)
     if has_fit(result):
-        drawn["fit"].append(maps.residuals(result, ax=offscreen(size)))
+        yield "fit", _on_axes(maps.residuals, size)
         for quantity in fit.fitted_quantities(result):
-            drawn["fit"].append(fit.fit(result, quantity, ax=offscreen(fit.FIT_SIZE)))
+            yield "fit", _on_axes(fit.fit, fit.FIT_SIZE, quantity)
     if "loo" in result.data:
         if has_site(result):
-            drawn["left_out"].append(left_out.leverage(result, ax=offscreen(size)))
-        drawn["left_out"].append(left_out.left_out(result, ax=offscreen(fit.FIT_SIZE)))
-    return {part: {ax.get_title(): embed(ax) for ax in axes} for part, axes in drawn.items()}
+            yield "left_out", _on_axes(left_out.leverage, size)
+        yield "left_out", _on_axes(left_out.left_out, fit.FIT_SIZE)
 
 
-def _theta_images(result: Result) -> dict[str, Any]:
+def _theta_pictures(result: Result) -> Iterator[Picture]:
     names = list(result.estimates)
     shown = [names[at] for at in headline_unknowns(names, MOST_SHOWN)]
-    many = len(names) > len(shown)
-    return {
-        "truth_known": "truth" in result.estimates[names[0]],
-        "most_shown": MOST_SHOWN,
-        "marginals": embed(sheets.marginals(result, shown)),
-        "narrowing": many and embed(draws.narrowing(result, ax=offscreen(draws.STRIP))),
-        "traces": embed(sheets.traces(result, shown)),
-        "pairs": embed(sheets.pairs(result, shown)),
-    }
+    yield "marginals", partial(sheets.marginals, names=shown)
+    yield "pairs", partial(sheets.pairs, names=shown)
+    yield "traces", partial(sheets.traces, names=shown)
+    if len(names) > len(shown):
+        yield "narrowing", _on_axes(draws.narrowing, draws.STRIP)

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from scipy.ndimage import distance_transform_edt, uniform_filter
 from scipy.spatial import KDTree, QhullError
 
 from aquifer._support.adjoint import add_at
@@ -27,6 +26,8 @@ class Raster:
 
     def at(self, points: Array, spacing: float = 0.0) -> Array:
         """Bilinear between the centres. Detail finer than `spacing` is averaged out first."""
+        from scipy.ndimage import uniform_filter  # It is slow to import, and few sites need it.
+
         widths = [int(spacing / np.diff(axis).mean()) // 2 * 2 + 1 for axis in (self.y, self.x)]
         values = uniform_filter(self.filled, widths, mode="nearest")
         (left, *_, right), (lower, *_, upper) = self.borders
@@ -143,6 +144,8 @@ def as_raster(name: str, x: Array, y: Array, values: Array) -> Raster:
 
 def fill_gaps(values: Array) -> Array:
     """A pixel with no value takes that of the nearest."""
+    from scipy.ndimage import distance_transform_edt
+
     missing = ~np.isfinite(values)
     nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
     return values[tuple(nearest)]

@@ -1,0 +1,22 @@
+"""Holding BLAS to one thread.
+
+Its threads wait for each other by spinning. On a busy machine one of them is always descheduled,
+and the others then burn their time: a fit of many small factorisations can take a hundred times as
+long. On an idle machine, matrices of this size gain little from more threads.
+"""
+
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+
+def one_thread() -> AbstractContextManager:
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+@cache
+def _libraries() -> Any:
+    """Finding them takes milliseconds. Those of numpy and scipy are loaded by now."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
