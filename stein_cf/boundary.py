@@ -38,8 +38,11 @@ def product(x: Array, lower: Array, upper: Array, sd: Array) -> tuple[Array, Arr
     """The paper's delta = prod_i t_i (1 - t_i), for all components, with the box as [0, 1]^d."""
     factor, slope = gentle(x, lower, upper, sd)
     delta = np.prod(factor, axis=1, keepdims=True)
-    others = [np.prod(np.delete(factor, i, axis=1), axis=1) for i in range(x.shape[1])]
-    return np.broadcast_to(delta, x.shape), slope * np.column_stack(others)
+    # The product of all but the i-th factor is that of those before it, times those after it.
+    padded = np.pad(factor, ((0, 0), (1, 1)), constant_values=1)
+    before = np.cumprod(padded, axis=1)[:, :-2]
+    after = np.cumprod(padded[:, ::-1], axis=1)[:, ::-1][:, 2:]
+    return np.broadcast_to(delta, x.shape), slope * before * after
 
 
 def plateau(x: Array, lower: Array, upper: Array, sd: Array) -> tuple[Array, Array]:

@@ -10,8 +10,10 @@ from aquifer.estimation.criticism import fit_warnings, peak_warnings, scale_rema
 from aquifer.estimation.discretisation.checks import Remarks, solver_remarks
 from aquifer.estimation.moments import Estimates, Uncorrected, means_and_variances
 from aquifer.estimation.target_error import Obstacle, Sampling, Stopping
+from aquifer.sampling.adaptation import matched_factor
 from aquifer.sampling.chains import Chains
 from aquifer.sampling.laplace import maximise
+from aquifer.sampling.surrogate.training import MOST_DIMENSIONS
 from aquifer.sampling.target import State
 from stein_cf import Estimate
 
@@ -60,7 +62,7 @@ def analyse_draws(
     means, variances = means_and_variances(chains, best, split, sampling.budget_of)
     prior_draws = posterior.joint_prior.draw(rng, PRIOR_DRAWS)
     best_draw = _best_draw(chains)
-    mode = maximise(posterior.target, best_draw, prior_draws.std(axis=0))[0]
+    mode = maximise(posterior.target, best_draw, _scale_of_search(sampling, prior_draws))[0]
     sd = draws.std(axis=0, ddof=1)
     lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
 
@@ -122,6 +124,15 @@ def _estimator_warnings(best: Estimate) -> list[str]:
     if best.method != "mc":  # A fall-back for only some integrands is no cause for doubt.
         passed_over.add("monte-carlo")
     return [str(warning) for warning in best.warnings if warning.kind not in passed_over]
+
+
+def _scale_of_search(sampling: Sampling, prior_draws: Array) -> Array:
+    """For the mode. With many unknowns, the posterior's own shape saves most of the steps."""
+    chains, sd = sampling.chains, prior_draws.std(axis=0)
+    bounded = np.isfinite(sampling.posterior.joint_prior.support).any()
+    if bounded or not chains.has_scores or len(sd) <= MOST_DIMENSIONS:
+        return sd
+    return matched_factor(np.diag(sd), chains.draws, chains.scores)
 
 
 def _best_draw(chains: Chains) -> State:

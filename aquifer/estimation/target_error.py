@@ -236,7 +236,7 @@ class Sampling:
             found = diagnose(chains, self.posterior.names)
             if found.mixed and found.ess.min() >= WANTED_ESS:
                 break
-            growth = np.clip(1.2 * WANTED_ESS / np.nan_to_num(found.ess.min(), nan=1), 1.2, 2)
+            growth = np.clip(1.2 * WANTED_ESS / np.nan_to_num(found.ess.min(), nan=1), 1.2, 1.5)
             most = min(
                 MOST_GROWTH * first,
                 draws * self._stopping.max_solves / chains.evaluations,

@@ -1,5 +1,6 @@
 """The highest point of the target, and the Gaussian that matches its curvature there."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -128,16 +129,24 @@ def check_gaussian(laplace: Laplace, target: Target, rng: np.random.Generator) -
 
 
 def maximise(target: Target, start: State, scale: Array, steps: int = 500) -> tuple[State, int]:
-    """The top of the hill that `start` is on, or as near as `steps` go; and the evaluations."""
+    """The top of the hill that `start` is on, or as near as `steps` go; and the evaluations.
+
+    The `scale` is that of each coordinate; or with a score and no bounds, it may be a factor L of a
+    covariance L L', which makes a long ridge round.
+    """
     solves_for_a_score = 1 if target.has_score else 2 * len(scale) + 1
     if not target.has_score:
         target = _with_score(target, scale)
         start = target.state(start.position) or replace(start, score=np.zeros(len(scale)))
     states = [start]
-    box = (np.column_stack([target.lower, target.upper]) - start.position[:, None]) / scale[:, None]
+    box = np.column_stack([target.lower, target.upper]) - start.position[:, None]
+    if scale.ndim == 1:
+        box /= scale[:, None]
     loss = partial(_loss, target, states, scale, box)
     options = {"maxiter": steps, "ftol": 1e-12, "gtol": 1e-6}
-    count = minimize(loss, 0 * scale, jac=True, method="L-BFGS-B", bounds=box, options=options).nfev
+    count = minimize(
+        loss, 0 * start.position, jac=True, method="L-BFGS-B", bounds=box, options=options
+    ).nfev
     return max(states, key=lambda state: state.log_density), count * solves_for_a_score
 
 
@@ -151,11 +160,12 @@ def _loss(
     target: Target, states: list[State], scale: Array, box: Array, step: Array
 ) -> tuple[float, Array]:
     """Minus the log density, at a scaled step from the first state. It records what it finds."""
-    position = np.clip(states[0].position + scale * step, target.lower, target.upper)
+    times: Callable = np.multiply if scale.ndim == 1 else np.matmul
+    position = np.clip(states[0].position + times(scale, step), target.lower, target.upper)
     position = np.select(
         [step <= box[:, 0], step >= box[:, 1]], [target.lower, target.upper], position
     )
     if (state := target.state(position)) is None:
         return 100 - states[0].log_density, 0 * step  # High, but finite, so the search backs off.
     states.append(state)
-    return -state.log_density, -state.score * scale
+    return -state.log_density, -times(state.score, scale)

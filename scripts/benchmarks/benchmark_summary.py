@@ -15,12 +15,16 @@ from matplotlib.figure import Figure
 from oracles.problems import reference
 
 TARGET = 0.01
+SAMPLERS = ("emcee", "CUQIpy NUTS", "nutpie", "tinyDA")
 PLAIN = "our sampler, plain averages"
 STYLES = {
     "aquifer": ("#0072B2", "o"),
     PLAIN: ("#56B4E9", "s"),
     "emcee": ("#D55E00", "^"),
     "CUQIpy NUTS": ("#E69F00", "v"),
+    "nutpie": ("#CC79A7", "P"),
+    "tinyDA": ("#000000", "x"),
+    "ES-MDA": ("#9aa3ab", "*"),
     "quadrature": ("#009E73", "D"),
 }
 
@@ -82,6 +86,16 @@ def curves(records, dimension):
             (*runs[0][:2], rmse(runs[0][2], exact["mean"])) for _, runs in sorted(rules.items())
         ]
         result["quadrature"] = points, first_good(points)
+    if ensembles := found.pop("ES-MDA", None):
+        points = [
+            (
+                *np.mean([run[:2] for run in runs], 0),
+                rmse([run[2] for run in runs], exact["coarse_mean"]),
+            )
+            for _, runs in sorted(ensembles.items())
+        ]
+        print(f"  ES-MDA's largest ensemble has an RMSE of {points[-1][2]:.3f}")
+        result["ES-MDA"] = points, first_good(points)
     for name, settings in sorted(found.items()):
         result[name] = peer_curve(*settings.values(), exact["coarse_mean"])
     return result
@@ -112,12 +126,15 @@ def summarise(file, picture):
             cost = target and f"{target[0]:9.3g} s {target[1]:12,.0f} solves, {how}"
             print(f"  {name:28}{cost or 'did not reach the target'}")
         if own := found["aquifer"][1]:
-            peer = min(found[name][1][0] for name in ("emcee", "CUQIpy NUTS"))
-            print(f"  The faster peer takes {peer / own[0]:.0f} times as long.")
+            peer, name = min((found[name][1][0], name) for name in SAMPLERS)
+            print(
+                f"  The fastest peer, {name}, takes {peer / found['aquifer'][0][-1][0]:.0f} times "
+                f"as long as a target of {TARGET}, and {peer / own[0]:.0f} times the loosest that does."
+            )
     axes[0, 0].set(xlim=(0.05, 6e4), ylim=(5e-4, 2))
     figure.supxlabel("seconds on one core (dotted: extrapolated)", fontsize=10)
     figure.supylabel("RMSE of the posterior means", fontsize=10)
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.savefig(picture, dpi=110)
 
 

@@ -11,16 +11,25 @@ import multiprocessing
 import time
 from pathlib import Path
 
-from benchmark_peers import PEERS, run_peer, run_quadrature
+from benchmark_peers import CHAINS, run_esmda, run_peer, run_quadrature
 from benchmark_summary import summarise
 from joblib import cpu_count
 from oracles.problems import DIMENSIONS, Stopwatch, load
 from threadpoolctl import threadpool_limits
 
-TARGETS = {1: [0.01], 2: [0.02, 0.01], 3: [0.02, 0.01]}  # For the others, DEFAULT_TARGETS.
-DEFAULT_TARGETS = [0.06, 0.02, 0.01]
+TARGETS = {
+    1: [0.01],
+    2: [0.01],
+    3: [0.02, 0.01],
+    16: [0.02, 0.01],
+}  # For the others, DEFAULT_TARGETS.
+DEFAULT_TARGETS = [0.03, 0.01]
 ORDERS = (8, 12, 16, 24, 32, 48, 64)
-IMPORTED = ["aquifer.experiments.experiment", "arviz_stats.base", "cuqi", "emcee", "skfem"]
+MEMBERS = (100, 400, 1600)
+IMPORTED = [
+    *("aquifer.experiments.experiment", "aquifer.inversion.coarse.posterior", "arviz_stats.base"),
+    *("cuqi", "emcee", "iterative_ensemble_smoother", "nutpie", "skfem", "tinyDA"),
+]
 
 
 def run_aquifer(dimension, seed, target):
@@ -47,6 +56,8 @@ def measured(task):
             found = run_aquifer(dimension, seed, setting)
         elif method == "quadrature":
             found = run_quadrature(dimension, setting)
+        elif method == "ES-MDA":
+            found = run_esmda(dimension, seed, setting)
         else:
             found = run_peer(method, dimension, seed, setting)
     return {
@@ -60,13 +71,14 @@ def measured(task):
 
 def tasks(dimension, seeds):
     """With few coefficients an RMSE is noisy, so the peers make more runs, and shorter."""
-    repeats, solves = (3, 8000) if dimension <= 2 else (1, 24_000)
+    repeats, solves = (3, 4000) if dimension <= 2 else (1, 12_000)
     for seed in range(1, seeds + 1):
         yield from (
             ("aquifer", dimension, seed, each) for each in TARGETS.get(dimension, DEFAULT_TARGETS)
         )
         for again in range(repeats):
-            yield from ((name, dimension, seed + again * seeds, solves) for name in PEERS)
+            yield from ((name, dimension, seed + again * seeds, solves) for name in CHAINS)
+        yield from (("ES-MDA", dimension, seed, members) for members in MEMBERS if seed <= 3)
     if dimension <= 2:
         yield from (("quadrature", dimension, 0, order) for order in ORDERS)
 

@@ -105,9 +105,10 @@ class Validation:
 
     def of_regression(self, regression: Regression, ridge: float) -> Refits:
         coefficients = regression.coefficients(ridge)
-        slopes = coefficients[2 + self._fold[self._starts], 1:]
-        control = np.einsum("sj,sji->si", regression.sums[:, 1:], slopes) / self._mass
-        means = coefficients[:, 0]
+        fold = self._fold[self._starts]
+        sums = regression.sums[:, 1:] / self._mass
+        control = np.vstack([sums[fold == k] @ each[1:] for k, each in enumerate(coefficients[2:])])
+        means = coefficients[:, 0].copy()  # A view would keep all the coefficients in memory.
         held_out = self._stretch_means(self._draws.f) - control
         return Refits(means[0], means[1], means[2:], held_out, regression.inflation(ridge))
 

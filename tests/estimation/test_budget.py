@@ -88,6 +88,7 @@ def test_one_lucky_error_bar_does_not_end_the_run(monkeypatch):
         return replace(honest(found, *arguments), stderr=np.full(2, error))
 
     monkeypatch.setattr(target_error, "best_estimate", lucky)
+    monkeypatch.setattr(target_error, "GOOD_RATE", 1.0)  # So that the surrogate does not help.
     result = run(1, target_error=0.012)  # Four times the first draws cannot honestly meet it.
     assert len(lengths) > 2 and 0.003 < column(result, "sampling_error") < 0.012
 

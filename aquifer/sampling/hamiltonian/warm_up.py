@@ -22,7 +22,7 @@ from aquifer.sampling.starts import dispersed_start, square_root, unbounded_cova
 from aquifer.sampling.target import Guess, State, Target
 from aquifer.sampling.unbounded import Unbounded
 
-ACCEPTANCE = 0.8
+ACCEPTANCE = 0.9  # Above the best for a Gaussian, so that chains do not stick in a stiffer tail.
 SHARED_BY = 4  # Chains. More than so many take no more steps of warm-up between them.
 FEWEST_STEPS = 30
 MOST_AVERAGED = 8  # Curvatures. Each is a d by d matrix.

@@ -24,13 +24,13 @@ from aquifer.sampling.kernels.nuts import DIVERGENCE
 from aquifer.sampling.target import Batch, BatchDensity, State
 from aquifer.sampling.unbounded import Unbounded
 
-ANGLES = (0.4, 1.4)  # The range of a trajectory's angle, in step sizes.
+ANGLES = (0.6, 1.4)  # The range of a trajectory's angle, in step sizes.
 DURATIONS = (0.4, 1.6)  # And of its duration, in the usual one.
 LARGEST_SIZE = 1.0  # No angle then passes a quarter turn.
 MOST_STEPS = 256  # Of the usual trajectory.
 # A long step is meant to fail now and then. It is a bad sign only if one under this many step sizes
 # does, or if the density itself fails when the energy had risen by less than the second.
-SHORT, SOUND = 0.6, 20.0
+SHORT, SOUND = 0.8, 20.0
 
 
 @dataclass(frozen=True)
