@@ -289,7 +289,7 @@ class Darcy(Displayed):
 
     @property
     def has_rough_copy(self) -> bool:
-        return self.site.is_linear and self.method != "probabilistic"
+        return self.method != "probabilistic"
 
     @cached_property
     def solver(self) -> Solver:

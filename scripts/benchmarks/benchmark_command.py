@@ -1,8 +1,8 @@
 """Whole commands from the shell, with two cores for each: aquifer beside emcee, for d = 2.
 
-aquifer runs to an error of 0.01, and writes its result and its report. emcee has two processes, each
-with an ensemble of its own on the finite-element baseline, and only prints its means. Its time is
-its start-up and burn-in, plus its sampling scaled to an RMSE of 0.01 by the square of its error.
+aquifer runs to an error of 0.01, and writes its result and its report. emcee has two processes,
+each with an ensemble of its own on the finite-element baseline, and only prints its means. Its time
+is its start-up and burn-in, plus its sampling scaled to an RMSE of 0.01 by the square of its error.
 
 Use an ordinary install with the extra `benchmark`. It takes about four minutes.
 """

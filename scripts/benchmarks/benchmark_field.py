@@ -1,12 +1,12 @@
 """Real problems: a whole default run of aquifer, beside the peers on the same model.
 
-PROBLEM is "valley"; or "snake-river" or "aristoff-bangerth", with the FOLDER of its data. Every peer
-gets aquifer's solver on the nodes that the run chose, starts at one of its draws, and has two
-processes. The table gives the worst effective sample size, in a second of sampling and in a second
-of the whole; and how far the typical mean lies from aquifer's, in posterior sds.
+PROBLEM is "valley"; or "snake-river" or "aristoff-bangerth", with the FOLDER of its data. Every
+peer gets aquifer's solver on the nodes that the run chose, starts at one of its draws, and has
+two processes. The table gives the worst effective sample size, in a second of sampling and in a
+second of the whole; and how far the typical mean lies from aquifer's, in posterior sds.
 
-On a costly model, nutpie's warm-up alone takes long. `--peer-nodes` gives the peers a cheaper solver
-of the same problem, and scales their times by the ratio of the two solvers' costs.
+On a costly model, nutpie's warm-up alone takes long. `--peer-nodes` gives the peers a cheaper
+solver of the same problem, and scales their times by the ratio of the two solvers' costs.
 """
 
 import argparse

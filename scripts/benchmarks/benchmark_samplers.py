@@ -17,7 +17,7 @@ import aquifer
 
 ROOT = Path(__file__).parents[2]
 # Fewer draws for those whose steps take many solves.
-DRAWS = {"mala": 1000, "plain-mala": 2000, "nuts": 300, "pcn": 2000, "emcee": 300}
+DRAWS = {"mala": 1000, "hmc": None, "plain-mala": 2000, "nuts": 300, "pcn": 2000, "emcee": 300}
 
 
 def load(dimension, **more):
@@ -59,9 +59,9 @@ if __name__ == "__main__":
             ess, rhat = np.array(
                 [(r["ess"], r["rhat"]) for r in result.estimates.values()], float
             ).T
-            solves = result.summary["diagnostics"]["solves"]
+            solves, coarse = (result.summary["diagnostics"][k] for k in ("solves", "coarse_solves"))
             print(
-                f"d = {dimension:2}, {kind:10} {1000 * ess.min() / solves:6.1f} per 1000 solves "
-                f"(ESS {ess.min():.0f}, R-hat {rhat.max():.3f}, {solves} solves)",
+                f"d = {dimension:4}, {kind:10} {1000 * ess.min() / solves:6.1f} per 1000 solves "
+                f"(ESS {ess.min():.0f}, R-hat {rhat.max():.3f}, {solves} solves, {coarse} coarse)",
                 flush=True,
             )

@@ -129,7 +129,7 @@ def summarise(file, picture):
             peer, name = min((found[name][1][0], name) for name in SAMPLERS)
             print(
                 f"  The fastest peer, {name}, takes {peer / found['aquifer'][0][-1][0]:.0f} times "
-                f"as long as a target of {TARGET}, and {peer / own[0]:.0f} times the loosest that does."
+                f"as long as a target of {TARGET}, and {peer / own[0]:.0f} times the loosest."
             )
     axes[0, 0].set(xlim=(0.05, 6e4), ylim=(5e-4, 2))
     figure.supxlabel("seconds on one core (dotted: extrapolated)", fontsize=10)

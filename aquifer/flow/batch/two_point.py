@@ -20,6 +20,7 @@ from scipy import sparse
 from aquifer._support.adjoint import Linear, Prediction
 from aquifer.base import Array, Indices
 from aquifer.flow.batch.cholesky import SparseCholesky
+from aquifer.flow.batch.frozen import Frozen
 from aquifer.flow.batch.lanes import LANES, compiled, get, put, unsigned, zeros
 from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
 from aquifer.flow.solver import Gradient
@@ -29,20 +30,20 @@ STIFFNESS = 1e6  # A fixed head's leakance, over kappa. Its error and rounding's
 
 
 class BatchSolver:
-    """For what this `solver` observes, on its cells. The flow must be linear.
+    """For what this `solver` observes, on its cells. A flow that is not linear is `frozen`.
 
     Its arguments and results have a row for each of up to `LANES` fields. Those of the forcing and
     the conductances may be one row, to serve them all.
     """
 
-    def __init__(self, solver: FiniteVolumeSolver, forcing: Forcing) -> None:
+    def __init__(self, solver: FiniteVolumeSolver, forcing: Forcing, frozen: Frozen) -> None:
         scheme = solver.scheme
         conditions = scheme.conditions
         self.field_points = scheme.field_points
         pairs = scheme.cells.ends.T
         self._cholesky = SparseCholesky(pairs, len(scheme.points))
         sides = scheme.two_point.sides
-        self._faces = scheme.two_point.shapes, unsigned(sides), unsigned(pairs)
+        self._faces = scheme.two_point.shapes * frozen.faces, unsigned(sides), unsigned(pairs)
         self._well_sides = scheme.nodes.well_sides
         self._piece_nodes = conditions.nodes
         self._fixed = np.flatnonzero(scheme.nodes.site.edge_kinds[conditions.owners] == "head")
@@ -50,7 +51,9 @@ class BatchSolver:
             scheme.nodes.patches.sides[0], conditions.nodes[self._fixed]
         )
         self._to_cells = conditions.to_cells.matrix
-        self._leakance = conditions.leakance
+        self._leakance = Linear(sparse.diags_array(frozen.wet) @ conditions.leakance.matrix)
+        self._perched = frozen.perched[:, None]
+        self._well_thickness = frozen.wells[:, None]
         self._gauges = solver.discharges
         self._head_count = solver.count
         self._heads = solver.heads.of_heads
@@ -96,11 +99,12 @@ class _Factorised:
         numbers = np.concatenate(list(map(_in_lanes, _parts(forcing))))
         driving = solver._driving.matrix @ numbers
         sources, flux, stage = (driving[part] for part in solver._terms)
+        flux = flux - solver._perched
         supply = sources + solver._to_cells @ (flux + self._leakance * stage)
         head = solver._cholesky.solve(self._factor, supply)
         excess = head[solver._piece_nodes] - stage
         values = solver._heads.matrix @ head
-        resistance = self._roots[solver._well_sides] ** -2
+        resistance = self._roots[solver._well_sides] ** -2 / solver._well_thickness
         strengths = _in_lanes(forcing.rates) * resistance
         if len(strengths):
             values += solver._strengths.matrix @ strengths

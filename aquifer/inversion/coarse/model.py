@@ -4,6 +4,7 @@ import numpy as np
 
 from aquifer._support.adjoint import Differentiable, Pullback
 from aquifer.base import Array
+from aquifer.flow.batch.frozen import freeze, unchanged
 from aquifer.flow.batch.lanes import LANES
 from aquifer.flow.batch.two_point import BatchSolver
 from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
@@ -11,14 +12,23 @@ from aquifer.inversion.darcy import Darcy
 
 
 class CoarseModel:
-    """On the nodes of this `model`, which has finite volumes and a linear flow."""
+    """On the nodes of this `model`, which has finite volumes.
 
-    def __init__(self, model: Darcy) -> None:
+    A flow that is not linear is frozen as it is for `theta`.
+    """
+
+    def __init__(self, model: Darcy, theta: Array) -> None:
         assert isinstance(model.solver, FiniteVolumeSolver)
         self._values = model._values
         self._readout = model._readout
         self._states = np.atleast_1d(model._solved).tolist()
-        self._solver = BatchSolver(model.solver, self._values.forcing(np.zeros(model.dimension)))
+        scheme, forcing = model.solver.scheme, self._values.forcing(theta)
+        frozen = unchanged(scheme)
+        if not scheme.is_linear and np.isfinite(head := model.flow_solver(theta).heads).all():
+            numbers = self._values.conductances(theta), self._values.surfaces(theta)
+            frozen = freeze(scheme, head, forcing, *numbers)
+        self._solver = BatchSolver(model.solver, forcing, frozen)
+        self._d_surfaces = np.zeros(len(self._values.surfaces(theta)))
         as_rows = (lambda each: each) if model.field.linear else _row_by_row
         self._log_kappa = as_rows(model._log_kappa)
         self._tested = as_rows(model._tested) if model.tests else None
@@ -46,7 +56,7 @@ class CoarseModel:
             d_log_kappa = np.zeros(1)
             parts = np.hsplit(cotangent, len(states))
             for number, state, own in zip(self._states, states, parts, strict=True):
-                gradient = state.pullback(own)
+                gradient = state.pullback(own)._replace(surfaces=self._d_surfaces)
                 numbers.add_gradient(d_thetas, thetas, gradient, number)
                 d_log_kappa = d_log_kappa + gradient.log_kappa
             of_field = of_field + self._log_kappa.back(thetas, d_log_kappa)

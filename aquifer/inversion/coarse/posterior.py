@@ -10,7 +10,7 @@ density. If it is too large, the coarse model is given twice the nodes.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -101,8 +101,17 @@ class CoarsePosterior:
 
     def _on_nodes(self, nodes: int) -> CoarseModel:
         if nodes not in self._built:
-            self._built[nodes] = CoarseModel(self._model.rough(nodes))
+            self._built[nodes] = CoarseModel(self._model.rough(nodes), self._frozen_at)
         return self._built[nodes]
+
+    @cached_property
+    def _frozen_at(self) -> Array:
+        """A fit to the data, if the flow is not linear."""
+        if self._model.site.is_linear:
+            return self._prior.typical
+        rough = self._model.rough(self._first_nodes)
+        model = partial(predict_or_nan, rough), partial(linearise, rough)
+        return randomised_fit(*model, self._prior, self._likelihood, np.random.default_rng(0))[0]
 
 
 def _spread(values: Array) -> float:

@@ -1,0 +1,58 @@
+"""Making a flow linear, by holding what is not at its values for one head.
+
+Under a water table, that is the saturated thickness. At a drain or a river with a bed, it is which
+pieces are wet, and what leaks through the others. Near that head the flow is then nearly right.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aquifer.base import Array
+from aquifer.flow.finite_volume.scheme import FiniteVolumes
+from aquifer.flow.finite_volume.water_table import WaterTable
+from aquifer.site.site import Forcing
+
+LEAST_WET = 1e-6  # So that a site whose drains are all dry still has a level.
+
+
+class Frozen(NamedTuple):
+    """The thickness at the `faces` and the `wells`; and two numbers for each piece of boundary.
+
+    Its outflow is leakance wet (w - stage) + perched.
+    """
+
+    faces: Array
+    wells: Array
+    wet: Array
+    perched: Array
+
+
+def unchanged(scheme: FiniteVolumes) -> Frozen:
+    """For a flow that is linear as it is."""
+    pieces = len(scheme.conditions.nodes)
+    faces, wells = scheme.cells.ends.shape[1], len(scheme.nodes.wells)
+    return Frozen(np.ones(faces), np.ones(wells), np.ones(pieces), np.zeros(pieces))
+
+
+def freeze(
+    scheme: FiniteVolumes, head: Array, forcing: Forcing, conductances: Array, surfaces: Array
+) -> Frozen:
+    conditions = scheme.conditions
+    terms = conditions.terms(forcing)[1]
+    excess, slope = conditions.excess(head, terms)
+    wet = np.maximum(slope * np.ones(len(excess)), LEAST_WET)
+    rest = excess - wet * (head[conditions.nodes] - terms.stage)
+    frozen = unchanged(scheme)._replace(wet=wet, perched=conditions.leakance(conductances) * rest)
+    if not len(surfaces):
+        return frozen
+
+    def thickness(levels: Array, at: Array) -> Array:
+        table = WaterTable(levels @ surfaces, scheme.drying_width)
+        return np.maximum(table.derivatives(at, 1)[0], table.film)
+
+    wells = scheme.nodes.wells
+    return frozen._replace(
+        faces=thickness(scheme.face_levels, head[scheme.cells.ends].mean(axis=0)),
+        wells=thickness(scheme.levels[:, wells], head[wells]),
+    )

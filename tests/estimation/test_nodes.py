@@ -1,0 +1,96 @@
+"""Nodes that are chosen from the noise, and runs that go on with them."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import aquifer as aq
+from aquifer._support.workers import in_turn
+from aquifer.estimation.discretisation.choice import choose_nodes
+from aquifer.sampling.chains import Job
+from aquifer.sampling.checkpoint import Checkpoint
+from aquifer.storage.manifest import read_manifest
+from aquifer.studies.records import MARK, MARK_TEXT
+
+pytestmark = pytest.mark.usefixtures("unassessed")
+
+POINTS = [(480, 40), (520, 30), (300, 300), (800, 500)]
+
+
+def lake_beside_a_weak_river(noise, **solver):
+    """Where the lake ends, the head has an infinite gradient, and two wells are near."""
+    outline = [(0, 0), (500, 0), (1000, 0), (1000, 600), (0, 600)]
+    river = aq.River(edges=[1, 2], head=30, conductance=0.3)
+    site = aq.Site(outline, [aq.FixedHead(edges=[0], head=20), river], recharge=0.003)
+    model = aq.Darcy(site, aq.Field(site, lambda at: at[:, :1] / 1000, mean=5), POINTS, **solver)
+    return aq.Posterior(model, aq.Gaussian(), aq.GaussianNoise(model([0.0]), noise))
+
+
+def chosen(posterior, pieces):
+    rng = np.random.default_rng(0)
+    job = Job(rng, in_turn, memo=Checkpoint(pieces, "nodes", rng))
+    return choose_nodes(posterior, posterior.darcy, 2200, job).model
+
+
+def test_precise_data_get_nodes_that_beat_more_even_ones_and_the_choice_is_kept():
+    posterior, pieces = lake_beside_a_weak_river(0.003), {}
+    usual, model = posterior.darcy, chosen(posterior, pieces)
+    assert usual.nodes < model.nodes < 3000
+
+    # Even nodes converge as the spacing there, so two of them give the limit.
+    even, finer = (usual.on_nodes(nodes)([0.0]) for nodes in (1225, 4900))
+    limit = 2 * finer - even
+    assert np.abs(model([0.0]) - limit).max() < np.abs(finer - limit).max() / 2
+
+    again = chosen(posterior, pieces)
+    assert again is not model and np.array_equal(again([0.0]), model([0.0]))
+
+
+def test_only_open_nodes_are_chosen_and_only_within_the_budget():
+    def most(**settings):
+        return aq.load(overrides=settings)._plan.most_nodes
+
+    assert most() > 4900 and most(**{"solver.nodes": 1225}) is None
+    assert most(**{"sampler.kind": "nuts"}) < 2450
+
+
+MANY = {
+    "field": {"basis": "karhunen-loeve", "dimension": 9},
+    "solver.nodes": 100,
+    "predictions.solves": 0,
+    "sampler": {"warmup": 20, "draws": 20, "chains": 2},
+}
+
+
+def test_a_run_that_records_no_sampler_goes_on_with_mala(tmp_path):
+    first = aq.load(overrides=MANY | {"sampler.kind": "mala"}).run(out=tmp_path)
+    manifest = read_manifest(tmp_path)
+    del manifest.settings["sampler"]["kind"], vars(manifest)["chooses_nodes"]
+    manifest.write(tmp_path)
+    assert "chooses_nodes" not in json.loads((tmp_path / "checkpoint/run.json").read_text())
+    longer = aq.resume(tmp_path, overrides={"sampler.draws": 30})
+    np.testing.assert_array_equal(longer.draws[:, :20], first.draws)
+
+
+def test_a_default_run_of_many_unknowns_is_lengthened_as_if_it_had_been_longer(tmp_path):
+    aq.load(overrides=MANY).run(out=tmp_path)
+    longer = aq.resume(tmp_path, overrides={"sampler.draws": 30})
+    whole = aq.load(overrides=MANY | {"sampler.draws": 30}).run()
+    assert longer.summary["sampler"]["kind"] == "hmc" and longer.summary == whole.summary
+
+
+def test_an_earlier_study_keeps_mala(tmp_path, no_report):
+    def run(name, **more):
+        settings = MANY | {"study.replicates": 1} | more
+        return aq.run_study(out=tmp_path / name, overrides=settings, workers=1)
+
+    (tmp_path / "old/records").mkdir(parents=True)
+    (tmp_path / "old/records" / MARK).write_text(MARK_TEXT)
+    run("old")
+    assert list((tmp_path / "old").rglob("*-scales.npz"))  # Only MALA's warm-up makes it.
+    assert run("old", **{"sampler.kind": "mala"}).summary["new_runs"] == 0
+    shutil.rmtree(tmp_path / "old")
+    run("old")
+    assert list((tmp_path / "old").rglob("*-fits.npz"))

@@ -1,0 +1,72 @@
+"""The batched solver, against dense algebra and against the model that it stands in for."""
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+
+import aquifer as aq
+from aquifer.flow.batch.cholesky import SparseCholesky
+from aquifer.flow.batch.lanes import LANES, zeros
+from aquifer.inversion.coarse.model import CoarseModel
+from aquifer.inversion.model import linearise, predict_or_nan
+
+BOX = [(0, 0), (1000, 0), (1000, 600), (0, 600)]
+POINTS = [(200, 150), (600, 100), (900, 300), (400, 500)]
+
+
+@given(st.integers(0, 1000))
+def test_each_lane_solves_its_own_system(seed):
+    rng = np.random.default_rng(seed)
+    pairs = np.argwhere(np.triu(rng.random((25, 25)) < 0.15, 1))
+    links, right = -rng.random((len(pairs), LANES)), rng.normal(size=(25, LANES))
+    dense = np.zeros((LANES, 25, 25))
+    dense[:, pairs[:, 0], pairs[:, 1]] = dense[:, pairs[:, 1], pairs[:, 0]] = links.T
+    diagonal = 0.1 - dense.sum(axis=2)
+    dense += diagonal[:, None] * np.eye(25)
+
+    cholesky = SparseCholesky(pairs, 25)
+    entries = zeros(cholesky.size)
+    entries[cholesky.links], entries[cholesky.diagonal] = links, diagonal.T
+    cholesky.factorise(entries)
+    exact = np.linalg.solve(dense, right.T[..., None])[..., 0].T
+    np.testing.assert_allclose(cholesky.solve(entries, right), exact, atol=1e-10)
+
+
+def model_of(**layer):
+    river = aq.River(
+        edges=[1], head=aq.Gaussian(16, 0.2), conductance=aq.LogNormal(2, 1.3), name="r"
+    )
+    boundaries = [aq.FixedHead(edges=[3], head=aq.Gaussian(20, 0.2), name="lake"), river]
+    wells = [aq.Well(500, 300, rate=aq.Gaussian(-200, 20))]
+    if layer:
+        boundaries.append(aq.Drain(line=[(300, 50), (800, 550)], head=18.5, conductance=0.5))
+    site = aq.Site(BOX, boundaries, wells=wells, recharge=aq.LogNormal(1e-3, 1.2), **layer)
+    field = aq.KarhunenLoeve(site, 3, variance=0.05, mean=3 if layer else 6)
+    return aq.Darcy(site, field, POINTS, discharges=["lake", "r"], permeabilities=[(100, 100)])
+
+
+@pytest.mark.parametrize("layer", [{}, {"bottom": 0.0}], ids=["linear", "frozen"])
+def test_the_coarse_model_is_near_the_true_one_and_has_its_own_exact_gradient(layer):
+    model, rng = model_of(**layer).rough(150), np.random.default_rng(0)
+    prior = aq.Posterior(model, aq.Gaussian(), aq.GaussianNoise(np.zeros(7), 1)).joint_prior
+    thetas = prior.draw(rng, 5)
+    coarse = CoarseModel(model, thetas[0])
+    values, pullback = coarse.predict(thetas)
+    for theta, row in list(zip(thetas, values, strict=True))[: 1 if layer else None]:
+        assert row == pytest.approx(model(theta), rel=1e-3, abs=2e-3)
+
+    weights, step = rng.normal(size=values.shape), 1e-4 * rng.normal(size=thetas.shape)
+    rises = coarse.predict(thetas + step)[0] - coarse.predict(thetas - step)[0]
+    slopes = np.sum(pullback(weights) * step, axis=1)
+    assert slopes == pytest.approx(np.sum(weights * rises, axis=1) / 2, rel=1e-3, abs=1e-4)
+
+
+def test_a_jacobian_by_adjoints_is_that_of_differences():
+    model = model_of().rough(150)
+    theta = np.r_[0.3, -0.2, 0.1, [each.prior.typical[0] for each in model.unknowns]]
+    steps = 1e-5 * np.eye(len(theta))
+    rises = [predict_or_nan(model, theta + e) - predict_or_nan(model, theta - e) for e in steps]
+    sd = np.full(len(theta), 2.0)
+    for found in (linearise(model, theta, sd), CoarseModel(model, theta).linearise(theta, sd)):
+        np.testing.assert_allclose(found[1], np.array(rises) / 1e-5, rtol=0.02, atol=0.2)
+    np.testing.assert_allclose(linearise(model, theta, sd)[1], np.array(rises) / 1e-5, atol=1e-4)

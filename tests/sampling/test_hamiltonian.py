@@ -1,0 +1,83 @@
+"""Delayed acceptance on a stand-in, and the surrogate as a control variate."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from oracles.chance import ERRORS
+from scipy import stats
+
+import stein_cf
+from aquifer._support.workers import in_turn
+from aquifer.sampling.chains import Job
+from aquifer.sampling.samplers import Hmc, Mala
+from aquifer.sampling.surrogate.integration import SurrogateIntegral
+from aquifer.sampling.target import Batch, Evaluation, Target
+
+D = 12
+
+
+def gaussian(coarse):
+    def evaluate(x):
+        return Evaluation(-x @ x / 2, x[:1], lambda: -x)
+
+    bounds = np.full((2, D), np.inf) * [[-1], [1]]
+    return Target(evaluate, *bounds, lambda rng, n: rng.normal(0, 2, (n, D)), coarse=lambda: coarse)
+
+
+class Shifted:
+    """Its first coordinate is centred half an sd too high, and it owns to this `error`."""
+
+    width = 8
+
+    def __init__(self, error):
+        self.error = error
+
+    def guess(self, rng):
+        return rng.normal(size=D), np.eye(D)
+
+    def fit(self, points, map_tasks):
+        return {"solves": 0, "error": self.error, "cheaper": 10}
+
+    def density(self, correction):
+        def batch(points):
+            gaps = points - np.eye(D)[0] / 2
+            return Batch(-np.sum(gaps**2, axis=1) / 2, points[:, :1], -gaps)
+
+        return batch
+
+
+@pytest.mark.parametrize(("error", "delayed"), [(0.5, 1), (5.0, 0)])
+def test_a_wrong_stand_in_leaves_the_draws_exact_and_a_hopeless_one_is_dropped(error, delayed):
+    job = Job(np.random.default_rng(0), in_turn)
+    chains = Hmc(warmup=120).warm_up(gaussian(Shifted(error)), 16, job)(120)
+    x = chains.draws[..., :2]
+    found = stein_cf.estimate(np.dstack([x, x**2]), chains.draws, chains.scores, method="mc")
+    assert np.all(np.abs(found.mean - [0, 0, 1, 1]) < ERRORS * found.stderr)
+    assert found.stderr[0] < 0.07  # So the stand-in's own mean would have been caught.
+    np.testing.assert_allclose(chains.scores, -chains.draws, atol=1e-9)
+    assert chains.delayed_share == delayed
+    assert (chains.evaluations <= 16 * 122) == bool(delayed)
+
+
+@pytest.mark.parametrize("tilt", [0.0, 0.4])
+def test_the_surrogate_gives_the_mean_even_of_a_density_it_was_not_trained_on(tilt):
+    def box(slope):
+        def evaluate(x):
+            value = -x @ x / 2 + slope * x[0]
+            return Evaluation(value, np.array([value]), lambda: slope * np.eye(2)[0] - x)
+
+        return Target(
+            evaluate, np.zeros(2), np.full(2, 4.0), lambda rng, n: rng.uniform(0, 4, (n, 2))
+        )
+
+    rng = np.random.default_rng(0)
+    proposal = Mala().warm_up(box(0.0), 4, Job(rng, in_turn))(20).proposal
+    target = replace(box(0.0), evaluate=box(tilt).evaluate)
+    integral = SurrogateIntegral(target, proposal, rng, in_turn)
+    integral.refine(0.01, 2000)
+    mean, stderr = integral.mean_and_stderr(lambda points: points)
+    exact = [stats.truncnorm(-centre, 4 - centre, centre).mean() for centre in (tilt, 0)]
+    # Its error rests on eight replicates, so it is itself less sure than most.
+    assert np.all(np.abs(mean - exact) < 1.5 * ERRORS * stderr) and stderr.max() < 0.015
+    assert (integral.solves == 64) == (tilt == 0)
