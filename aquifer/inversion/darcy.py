@@ -61,7 +61,8 @@ class Darcy(Displayed):
     states
         Each a `SteadyState`, such as a pumping test. Their readings are the last predictions.
     nodes
-        About how many the solver has. By default 1225, and 441 for the probabilistic solver.
+        About how many the solver has. By default 1225, to which a run adds as the noise calls for;
+        and 441 for the probabilistic solver.
     solver
         ``"collocation"`` takes RBF-FD on the paper's kind of rectangle, and finite volumes on any
         other site. ``"finite-volume"`` takes those always. ``"probabilistic"`` is the paper's.

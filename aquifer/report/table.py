@@ -143,7 +143,8 @@ def methods_note(result: Result) -> list[str]:
         return []
     text = f"The sampler was {SAMPLER_NAMES[sampler['kind']]}"
     if share := sampler["delayed_acceptance"]:
-        text += f", with {share:.0%} of its steps by delayed acceptance on a surrogate"
+        cheap = "a coarse solver" if sampler["kind"] == "hmc" else "a surrogate"
+        text += f", with {share:.0%} of its steps by delayed acceptance on {cheap}"
     if solver := result.summary["solver"]:
         text += f". The solver was {SOLVER_NAMES[solver['method']]}"
     return [f"{text}."]
