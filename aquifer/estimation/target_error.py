@@ -216,7 +216,8 @@ class Sampling:
     def _check_where_it_shifts(self) -> None:
         """Under a large shift, the finer posterior lies where our draws and checks are few."""
         shifts = np.abs(self.budget_of(_itself).shift)
-        if self.refinement and np.any(shifts > HIGHEST_SHIFT * self._draws.std(axis=(0, 1))):
+        large = np.any(shifts > HIGHEST_SHIFT * self._draws.std(axis=(0, 1)))
+        if self.refinement and large and self.weights.enough_effective:
             count = 2 * len(self.refinement.levels[1].predicted)
             self.refinement.check_more_draws(1, count, self.chains, 1 + self.weights.gains)
             self._integral = self._surrogate_integral()
@@ -341,7 +342,9 @@ class Sampling:
             self.weights = no_reweighting(self._draws.shape[:2])
             return
         self.weights = self.refinement.reweighting(self.chains)
-        if self._integral and self._draws[..., 0].size < EMULATED_DRAWS:
+        # Very uneven weights would magnify the emulator's own errors.
+        few = self._draws[..., 0].size < EMULATED_DRAWS
+        if self._integral and few and self.weights.enough_effective:
             emulated = self._integral.emulated_draws(EMULATED_DRAWS)
             self._emulated = emulated, self.refinement.reweighting(emulated)
 

@@ -88,6 +88,7 @@ class Runner:
         """Give each chain another state: in warm-up, or at its end."""
         pairs = zip(self.chains, states, strict=True)
         self._segments.state = [replace(chain, state=state) for chain, state in pairs]
+        self._segments.time_anew()
 
     def sample(self, kernel: AnyKernel, draws: int) -> Chains:
         """Go on until each chain has `draws` kept ones."""

@@ -42,6 +42,10 @@ class Segments(Generic[S]):
             count -= length
             yield steps
 
+    def time_anew(self) -> None:
+        """For when the next steps may cost far more than the last."""
+        self._length = 1
+
     def _walk_and_time(
         self, walk: Callable[[S, int], tuple[S, Steps]], length: int
     ) -> tuple[S, Steps]:

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,7 +58,10 @@ def test_only_open_nodes_are_chosen_and_only_within_the_budget():
 
 
 MANY = {
-    "field": {"basis": "karhunen-loeve", "dimension": 9},
+    "field": {"basis": "cosine", "dimension": 9},
+    "observations.file": Path(__file__).parents[1] / "reference/observations_d4.csv",
+    "observations.noise": 1.0,
+    "predictions.grid": 8,
     "solver.nodes": 100,
     "predictions.solves": 0,
     "sampler": {"warmup": 20, "draws": 20, "chains": 2},

@@ -95,8 +95,9 @@ def test_lengthening_gives_the_longer_run_and_can_aim_at_a_target(settings, tmp_
     with pytest.raises(aquifer.InputError, match="has 130 already"):
         aquifer.resume(folder, overrides={"sampler.draws": 100})
     target = max(row["stderr"] for row in longer.estimates.values())
+    solves = longer.summary["diagnostics"]["solves"]
     aimed = aquifer.resume(folder, overrides={"sampler.target_error": target}, workers=1)
-    assert aimed.summary["target"]["met"] and aimed.draws.shape[1] > 130
+    assert aimed.summary["target"]["met"] and aimed.summary["diagnostics"]["solves"] > solves
     np.testing.assert_array_equal(aimed.draws[:, :130], longer.draws)
 
 

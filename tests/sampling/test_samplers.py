@@ -41,8 +41,8 @@ def boxed(log_density, dimension, lower, upper, score=None):
 
 def sample(kind, target, draws, seed=0):
     with parallel_map(1) as map_tasks:
-        warmup = {"nuts": 100, "plain-mala": 600}.get(kind, 200)
-        draws = draws // 3 if kind == "nuts" else draws
+        warmup = {"nuts": 100, "hmc": 100, "plain-mala": 600}.get(kind, 200)
+        draws = draws // 3 if kind in ("nuts", "hmc") else draws
         job = Job(np.random.default_rng(seed), map_tasks)
         extend = SAMPLERS[kind](warmup=warmup).warm_up(target, 4, job)
         first, whole = extend(draws // 2), extend(draws)

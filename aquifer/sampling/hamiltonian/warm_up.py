@@ -32,7 +32,7 @@ WORST_ERROR = 2.0  # Of a stand-in's log density. Five proposals in six would be
 SHORTEST = np.pi / 2
 JUMP = 0.6  # What is sought of the slowest unknowns: 1 - their correlation across a trajectory.
 MOST_TRAJECTORIES = 3  # For one proposal, which is then all but independent.
-TRUST = 1.0  # The last covariance counts for so many draws in each dimension.
+TRUST = 1.0  # A covariance that began from fits counts for so many draws in each dimension.
 
 
 def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
@@ -67,7 +67,7 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
             kernel = replace(kernel, duration=min(_duration(kernel.duration, steps), longest))
         if 1 < number < len(windows):
             draws, scores = steps["position"], steps["score"]
-            trust = TRUST * len(scale) / draws[..., 0].size
+            trust = TRUST * len(scale) / draws[..., 0].size if guess else 0
             kernel = replace(kernel, factor=matched_factor(kernel.factor, draws, scores, trust))
 
     if kernel.coarse is None:
