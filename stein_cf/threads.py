@@ -1,7 +1,7 @@
 """Holding BLAS to one thread.
 
 Its threads wait for each other by spinning. On a busy machine one of them is always descheduled,
-and the others then burn their time: a fit of many small factorisations can take a hundred times as
+and the others burn their time: a fit of many small factorisations can then take many times as
 long. On an idle machine, matrices of this size gain little from more threads.
 """
 

@@ -4,7 +4,7 @@ div(kappa grad w) + 10 = 0 on the unit square, with w = 0 all round, and kappa c
 8 x 8 blocks. The published means are for bilinear elements on 32 x 32 cells, so those are used.
 
 FOLDER holds heads.csv (x, y, head), and posterior_means.csv with the paper's Table 3.1 in its
-column `mean`. Block k is in column k mod 8 and row k div 8. It takes ten minutes on two cores.
+column `mean`. Block k is in column k mod 8 and row k div 8.
 """
 
 import argparse
