@@ -6,7 +6,8 @@ A path goes from q to p through the densities q^(1 - b) p^b, with one trajectory
 
 Paths are run both ways: from draws of q, and back from draws of p. Their work then stands for
 log(p / q) in the bridge, whose identity still holds (Crooks, 1999). The slower the paths, the less
-their work scatters about log Z. If the sampler had a coarse stand-in for p, they follow that.
+their work scatters about log Z. If the sampler had a coarse stand-in for p, they follow that,
+in its coordinates. Those keep volumes, and so Z.
 """
 
 from dataclasses import dataclass, replace
@@ -26,6 +27,22 @@ DURATION = np.pi / 2  # Of a trajectory. On a Gaussian, that gives an independen
 FEWEST_STEPS, MOST_STEPS = 8, 200
 
 
+def steps_for(tuned: Tuned, evaluations: float) -> int:
+    """What so many afford, or none if that is too few to help."""
+    steps = int(evaluations / (2 * PATHS * (DURATION / tuned.size + 2)))
+    return min(steps, MOST_STEPS) if steps >= FEWEST_STEPS else 0
+
+
+def as_followed(free: Unbounded, tuned: Tuned, u: Array) -> tuple[Array, Array]:
+    """Draws of p, in the coordinates of the density that the paths follow; and its scores."""
+    rows = u.reshape(-1, u.shape[-1])
+    batches = np.split(rows, range(tuned.width, len(rows), tuned.width))
+    if tuned.coordinates:
+        batches = [free.moved(each, tuned.coordinates(free.point(each))) for each in batches]
+    scores = [free.batch(tuned.density, each).score for each in batches]
+    return np.vstack(batches).reshape(u.shape), np.vstack(scores).reshape(u.shape)
+
+
 @dataclass(frozen=True)
 class Annealing:
     """In the coordinates u of `free`, where q has this `centre` and `factor` of its covariance."""
@@ -35,17 +52,14 @@ class Annealing:
     factor: Array
     tuned: Tuned
 
-    def steps_for(self, evaluations: float) -> int:
-        """What so many afford, or none if that is too few to help."""
-        steps = int(evaluations / (2 * PATHS * (DURATION / self.tuned.size + 2)))
-        return min(steps, MOST_STEPS) if steps >= FEWEST_STEPS else 0
-
     def works(
         self, u: Array, log_p: Array, steps: int, rng: np.random.Generator, map_tasks: ParallelMap
     ) -> tuple[Array, Array, int]:
         """Forwards, and back from some of these (chains, draws); and the solves of p they took."""
         chosen = np.linspace(0, log_p.size - 1, PATHS).astype(int)
         from_p = u.reshape(log_p.size, -1)[chosen]
+        if self.tuned.coordinates:
+            from_p = as_followed(self.free, self.tuned, from_p)[0]
         from_q = self.centre + rng.standard_normal(from_p.shape) @ self.factor.T
         # The steps are shortest at the ends, where each density has tails that the other lacks.
         powers = (1 - np.cos(np.linspace(0, np.pi, steps + 1))) / 2
@@ -59,7 +73,8 @@ class Annealing:
 
         # The last step of each is from the density that it followed to p itself.
         last = np.vstack(ends[:groups])
-        solved = map_tasks(self.free.target.value, self.free.point(last))
+        points = np.vstack([self._points(each) for each in ends[:groups]])
+        solved = map_tasks(self.free.target.value, points)
         log_p = np.r_[solved + self.free.log_slope(last).sum(axis=1), log_p.ravel()[chosen]]
         work = np.nan_to_num(np.hstack(works) + log_p - np.hstack(followed), nan=-1e300)
         return work[:PATHS], work[PATHS:], PATHS + sum(costs) * self.tuned.is_exact
@@ -92,9 +107,12 @@ class Annealing:
         return Batch(log_density, own.log_density, power * own.score + (1 - power) * score_q)
 
     def _followed(self, u: Array) -> Batch:
-        found = self.tuned.density(self.free.point(u))
-        log_density, score = self.free.carried(u, found.log_density, found.score)
-        return Batch(log_density, found.outputs, score)
+        return self.free.batch(self.tuned.density, u)
+
+    def _points(self, u: Array) -> Array:
+        """In the coordinates of p."""
+        own = self._followed(u).points if self.tuned.coordinates else None
+        return self.free.point(u) if own is None else own
 
     def _log_q(self, u: Array) -> tuple[Array, Array]:
         """And its score."""

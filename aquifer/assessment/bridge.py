@@ -18,7 +18,7 @@ from scipy.special import expit
 
 import stein_cf
 from aquifer._support.workers import ParallelMap, in_batches
-from aquifer.assessment.annealing import Annealing
+from aquifer.assessment.annealing import Annealing, as_followed, steps_for
 from aquifer.base import Array, InputError
 from aquifer.sampling.adaptation import covariance_factor, matched_factor
 from aquifer.sampling.kernels.hmc import Tuned
@@ -90,10 +90,12 @@ def log_integral(
     if not (tuned and (direct.stderr > ANNEALED_ERROR or direct.bridging < FEWEST_BRIDGING)):
         return direct
 
+    if not (steps := steps_for(tuned, evaluations)):
+        return direct
+    if tuned.coordinates:
+        candidates = _proposals(*as_followed(free, tuned, u[:, :half]), rng)
     gaussian = candidates[len(DEGREES)]  # Its shape is matched to the scores.
     annealing = Annealing(free, gaussian.centres[0], gaussian.factors[0], tuned)
-    if not (steps := annealing.steps_for(evaluations)):
-        return direct
     forwards, back, solves = annealing.works(u[:, half:], log_p[:, half:], steps, rng, map_tasks)
     return _estimate(forwards, back[None], count + solves, None)
 

@@ -31,6 +31,9 @@ class SiteValues:
         self.rates = [of("rates"), *(partly_known(s.stated_rates(site), entries) for s in states)]
         self.values = of("values")
         self.beds = of("beds")
+        is_head = np.array([b.quantity == "head" for b in site.boundaries for _ in b.values], bool)
+        # The entries of theta that are heads on a boundary.
+        self.heads = self.values.entries[is_head[self.values.slots] & ~self.values.logarithmic]
         self.conductances = of("conductances")
         self.surfaces = of("surfaces")
         self.pores = of("pores")

@@ -37,11 +37,15 @@ def autograd_density(log_density: Callable[[Array], float]) -> Callable[[Array],
 
 
 class Batch(NamedTuple):
-    """A density at several points, with a row for each. Where it fails, its logarithm is NaN."""
+    """A density at several points, with a row for each. Where it fails, its logarithm is NaN.
+
+    If it was given them in coordinates of its own, `points` has them in the target's.
+    """
 
     log_density: Array
     outputs: Array
     score: Array
+    points: Array | None = None
 
 
 BatchDensity = Callable[[Array], Batch]
@@ -61,19 +65,32 @@ class Correction(TypedDict):
     cheaper: float
 
 
+class StandIn(Protocol):
+    """A density near the target's, in coordinates that may be easier to travel in.
+
+    They differ from the target's only along axes with no bounds, and they keep volumes.
+    """
+
+    def __call__(self, points: Array, /) -> Batch: ...
+
+    def coordinates(self, points: Array, /) -> Array:
+        """Of the target's (n, d) points."""
+        ...
+
+
 class Coarse(Protocol):
-    """A cheap stand-in for a target. It takes `width` points at the price of one."""
+    """What makes a cheap `StandIn`. That takes `width` points at the price of one."""
 
     width: int
 
     @property
     def guess(self) -> Guess: ...
 
-    def fit(self, points: Array, map_tasks: ParallelMap) -> Correction:
-        """What brings it nearer the target, round these (n, d) draws of its own."""
+    def fit(self, points: Array, map_tasks: ParallelMap, earlier: Any = None) -> Correction:
+        """What brings it nearer the target, round (n, d) draws of its `density` for `earlier`."""
         ...
 
-    def density(self, correction: Any) -> BatchDensity:
+    def density(self, correction: Any) -> StandIn:
         """With what `fit` gave, or with None."""
         ...
 
@@ -128,7 +145,7 @@ class Target:
     names
         Of the coordinates, for messages.
     coarse
-        If given, it makes a `Coarse` stand-in.
+        If given, it makes a `Coarse`.
     """
 
     evaluate: Callable[[Array], Evaluation]
@@ -172,7 +189,8 @@ class Target:
         blank = np.zeros(0) if outputs is None else 0 * outputs
         failed = State(points[0], np.nan, np.full(len(self.lower), np.nan), blank)
         rows = [state or failed for state in states]
-        return Batch(*(np.array([getattr(row, name) for row in rows]) for name in Batch._fields))
+        parts = zip(*((row.log_density, row.outputs, row.score) for row in rows), strict=True)
+        return Batch(*map(np.array, parts))
 
     def with_differences(self, steps: Array) -> "Target":
         """The same density, with a score from central differences, at 2 d solves for each."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from aquifer.base import Array, Mask
-from aquifer.sampling.target import State, Target
+from aquifer.sampling.target import Batch, BatchDensity, State, Target
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,12 @@ class Unbounded:
         u = self.coordinates(original.position) if u is None else u
         log_density, score = self.carried(u, original.log_density, original.score)
         return State(u, float(log_density), score, original=original)
+
+    def batch(self, density: BatchDensity, u: Array) -> Batch:
+        """A density of x, as one of u."""
+        found = density(self.point(u))
+        log_density, score = self.carried(u, found.log_density, found.score)
+        return found._replace(log_density=log_density, score=score)
 
     def carried(self, u: Array, log_density: Array | float, score: Array) -> tuple[Array, Array]:
         """A log density of x and any score, as those of u. For one point or many."""
@@ -71,6 +77,14 @@ class Unbounded:
         softplus: Array = below * np.logaddexp(0, u) - above * np.logaddexp(0, -u)
         shape = np.where(below & above, expit(u), np.where(below | above, softplus, u))
         return np.clip(origin + size * shape, self.target.lower, self.target.upper)
+
+    def moved(self, u: Array, x: Array) -> Array:
+        """The coordinates of x, which differs from `point(u)` only along axes with no bounds.
+
+        Along the others u keeps its digits, which `coordinates` would lose near a bound.
+        """
+        below, above, _, _ = self._bounds
+        return np.where(below | above, u, x / self.scale)
 
     @cached_property
     def _only_scales(self) -> bool:

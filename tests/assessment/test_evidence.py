@@ -43,7 +43,10 @@ def test_two_errors_cover_for_a_skewed_density_from_sticky_chains():
 
 @pytest.mark.parametrize("stand_in", [1.0, 0.9])
 def test_annealing_bridges_to_a_density_that_is_far_from_gaussian(stand_in):
-    """The logarithms of 150 gamma(0.8) variables. The stand-in is the density to a power."""
+    """The logarithms of 150 gamma(0.8) variables.
+
+    The stand-in is the density to a power, in coordinates in which x_0 is sheared by x_1.
+    """
     rng = np.random.default_rng(0)
     shape, dimension = 0.8, 150
 
@@ -51,11 +54,19 @@ def test_annealing_bridges_to_a_density_that_is_far_from_gaussian(stand_in):
         log_density = power * np.sum(shape * x - np.exp(x), axis=-1)
         return Batch(log_density, x, power * (shape - np.exp(x)))
 
+    def shift(x):
+        return np.outer(x[:, 1] - 9, np.eye(dimension)[0])
+
+    def sheared(z):
+        found = batch(z + shift(z), stand_in)
+        found.score[:, 1] += found.score[:, 0]
+        return found._replace(points=z + shift(z))
+
     endless = np.full(dimension, np.inf)
     target = Target(lambda x: Evaluation(batch(x).log_density, None, None), -endless, endless, None)
     x = np.log(rng.gamma(shape, size=(2, 1000, dimension)))
     drawn = x, batch(x).log_density, batch(x).score
-    tuned = Tuned(lambda x: batch(x, stand_in), width=48, size=0.25, is_exact=False)
+    tuned = Tuned(sheared, 48, 0.25, is_exact=False, coordinates=lambda x: x - shift(x))
     direct = log_integral(target, *drawn, 100, rng, in_turn)
     annealed = log_integral(target, *drawn, 100, rng, in_turn, tuned, evaluations=100_000)
     assert annealed.solves > direct.solves and annealed.stderr < min(direct.stderr, 0.25)

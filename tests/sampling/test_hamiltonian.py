@@ -1,6 +1,6 @@
 """Delayed acceptance on a stand-in, and the surrogate as a control variate."""
 
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pytest
@@ -29,7 +29,10 @@ def gaussian(coarse):
 
 
 class Shifted:
-    """Its first coordinate is centred half an sd too high, and it owns to this `error`."""
+    """Its first coordinate is centred half an sd too high, and it owns to this `error`.
+
+    Once corrected, it has coordinates of its own: x_1 = z_1 + sin z_2 + 1.
+    """
 
     width = 8
 
@@ -39,15 +42,29 @@ class Shifted:
     def guess(self, rng):
         return rng.normal(size=D), np.eye(D)
 
-    def fit(self, points, map_tasks):
+    def fit(self, points, map_tasks, earlier):
         return {"solves": 0, "error": self.error, "cheaper": 10}
 
     def density(self, correction):
-        def batch(points):
-            gaps = points - np.eye(D)[0] / 2
-            return Batch(-np.sum(gaps**2, axis=1) / 2, points[:, :1], -gaps)
+        return Sheared(bool(correction))
 
-        return batch
+
+@dataclass
+class Sheared:
+    size: float
+
+    def __call__(self, z):
+        points = z + self._shift(z)
+        score = np.eye(D)[0] / 2 - points
+        log_density = -np.sum(score**2, axis=1) / 2
+        score[:, 2] += self.size * np.cos(z[:, 2]) * score[:, 1]
+        return Batch(log_density, points[:, :1], score, points)
+
+    def coordinates(self, points):
+        return points - self._shift(points)
+
+    def _shift(self, z):
+        return self.size * np.outer(np.sin(z[:, 2]) + 1, np.eye(D)[1])
 
 
 @pytest.mark.parametrize(("error", "delayed"), [(0.5, 1), (5.0, 0)])

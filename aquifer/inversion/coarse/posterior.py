@@ -10,13 +10,16 @@ density. If it is too large, the coarse model is given twice the nodes.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
+from typing import NotRequired
 
 import numpy as np
 
+from aquifer._support.adjoint import Pullback
 from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.base import Array
 from aquifer.flow.lanes import LANES
+from aquifer.inversion.coarse.level import Level, find_level
 from aquifer.inversion.coarse.model import CoarseModel
 from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.gauss_newton import fits_of, randomised_fit
@@ -34,11 +37,15 @@ WORTHWHILE = 0.8  # If twice the nodes leave more than this share of it, more wi
 
 
 class _Correction(Correction):
-    """For the coarse model on so many `nodes`: add the `offset`, and theta @ `slopes`."""
+    """For the coarse model on so many `nodes`: add the `offset`, and theta @ `slopes`.
+
+    If it has a `level`, the density is of that one's coordinates.
+    """
 
     nodes: int
     offset: Array
     slopes: Array
+    level: NotRequired[Level]
 
 
 class CoarsePosterior:
@@ -60,29 +67,28 @@ class CoarsePosterior:
             randomised_fit, coarse.values, coarse.linearise, self._prior, self._likelihood
         )
 
-    def fit(self, points: Array, map_tasks: ParallelMap) -> _Correction:
+    def fit(
+        self, points: Array, map_tasks: ParallelMap, earlier: _Correction | None = None
+    ) -> _Correction:
         model = self._model
         centre = points.mean(axis=0)
         sd = points.std(axis=0) + 1e-300
         tested = points[np.linspace(0, len(points) - 1, TESTED).astype(int)]
         true = in_batches(map_tasks, partial(predict_or_nan, model), tested, TESTED // 2)
         jacobian = linearise(model, centre, sd)[1]
+        batches = np.split(tested, TESTED // LANES)
 
-        @cache
-        def predicted_on(nodes: int) -> Array:
-            batches = np.split(tested, TESTED // LANES)
-            return np.vstack([self._on_nodes(nodes).predict(batch)[0] for batch in batches])
+        def at_tested(coarse: CoarseModel | _Density) -> Array:
+            return np.vstack([coarse.predict(each)[0] for each in batches])
 
         def fitted_on(nodes: int) -> _Correction:
             own = self._on_nodes(nodes).linearise(centre, sd)[1]
             slopes = np.nan_to_num(jacobian - own) / sd[:, None]
-            left = true - predicted_on(nodes) - (tested - centre) @ slopes
+            left = true - at_tested(self._on_nodes(nodes)) - (tested - centre) @ slopes
             solved = np.isfinite(left).all(axis=1)
             offset, error = np.zeros(left.shape[1]), np.inf
             if solved.sum() >= TESTED / 2:
                 offset = left[solved].mean(axis=0)
-                # The draws are the first coarse model's, so it has the usual misfits there.
-                usual = predicted_on(self._first_nodes)
                 changes = self._likelihood(usual + left - offset, tested)
                 error = _spread((changes - self._likelihood(usual, tested))[solved])
             return _Correction(
@@ -95,12 +101,16 @@ class CoarsePosterior:
             )
 
         with np.errstate(all="ignore"):
-            best = fitted_on(self._first_nodes)
+            # The draws are the earlier stand-in's, so it has the usual misfits there.
+            usual = at_tested(self.density(earlier))
+            best = fitted_on(earlier["nodes"] if earlier else self._first_nodes)
             while GOOD_ENOUGH < best["error"] < np.inf and 2 * best["nodes"] <= MOST_NODES:
                 finer = fitted_on(2 * best["nodes"])
                 if not finer["error"] < WORTHWHILE * best["error"] and best["error"] < 1:
                     break
                 best = finer
+            if level := self._level(best, tested[:: TESTED // LANES], centre):
+                best["level"] = level
         return best
 
     def density(self, correction: _Correction | None) -> "_Density":
@@ -108,7 +118,27 @@ class CoarsePosterior:
             return _Density(self._on_nodes(self._first_nodes), self._prior, self._likelihood)
         model = self._on_nodes(correction["nodes"])
         fitted = correction["offset"], correction["slopes"]
-        return _Density(model, self._prior, self._likelihood, *fitted)
+        level = Level(*correction["level"]) if "level" in correction else None
+        return _Density(model, self._prior, self._likelihood, *fitted, level)
+
+    def _level(self, correction: _Correction, draws: Array, centre: Array) -> Level | None:
+        """A head that has a bound cannot be raised at will, so it counts as known."""
+        prior, likelihood, corrected = self._prior, self._likelihood, self.density(correction)
+        lower, upper = prior.support
+        heads, entries = np.zeros(len(centre)), self._model._values.heads
+        heads[entries] = (np.isinf(lower) & np.isinf(upper))[entries]
+        if not heads.any():
+            return None
+
+        def predict(thetas: Array) -> Array:
+            return corrected.predict(thetas)[0]
+
+        scales = likelihood.scales(draws)
+        misfits = (likelihood.observed - predict(draws)) / scales
+        precisions = np.mean(list(map(likelihood.weights, misfits, draws)) / scales**2, axis=0)
+        jacobian = corrected.model.linearise(centre, np.ones(len(centre)))[1] + correction["slopes"]
+        prior_sd = prior.draw(np.random.default_rng(0), 1000).std(axis=0)
+        return find_level(predict, jacobian, draws, heads, precisions, prior_sd)
 
     def _on_nodes(self, nodes: int) -> CoarseModel:
         if nodes not in self._built:
@@ -131,27 +161,50 @@ def _spread(values: Array) -> float:
 
 @dataclass(frozen=True)
 class _Density:
-    """For up to `LANES` thetas."""
+    """A `StandIn`, for up to `LANES` points. Without a `level`, they are thetas."""
 
     model: CoarseModel
     prior: Distribution
     likelihood: Likelihood
     offset: Array | float = 0.0
     slopes: Array | None = None
+    level: Level | None = None
 
-    def __call__(self, thetas: Array) -> Batch:
+    def __call__(self, points: Array) -> Batch:
         """The lanes do not mix, so a row that is not finite spoils no other."""
-        live = np.isfinite(thetas.sum(axis=1))
+        live = np.isfinite(points.sum(axis=1))
         if not live.all():  # The user's own functions must not be given it.
-            thetas = np.where(live[:, None], thetas, self.prior.typical)
+            points = np.where(live[:, None], points, self.prior.typical)
+        thetas, level = points, self.level
         with np.errstate(all="ignore"):
-            predicted, pullback = self.model.predict(thetas)
-            if self.slopes is not None:
-                predicted = predicted + self.offset + thetas @ self.slopes
-            d_predicted, score = self.likelihood.gradients(predicted, thetas)
-            score += pullback(d_predicted) + self.prior._scores(thetas)
-            if self.slopes is not None:
-                score += d_predicted @ self.slopes.T
+            predicted, pullback = self.predict(points)
+            if level:
+                rise = _or_zero(level.rise(points, predicted))
+                thetas, predicted = points + rise * level.heads, predicted + rise * level.response
             log_density = self.prior.log_density(thetas) + self.likelihood(predicted, thetas)
+            d_predicted, score = self.likelihood.gradients(predicted, thetas)
+            score += self.prior._scores(thetas)
+            if level:
+                score, d_predicted = level.back(score, d_predicted)
+            score += pullback(d_predicted)
             sound = live & np.isfinite(log_density + score.sum(axis=1))
-        return Batch(np.where(sound, log_density, np.nan), predicted, score)
+        return Batch(np.where(sound, log_density, np.nan), predicted, score, thetas)
+
+    def coordinates(self, thetas: Array) -> Array:
+        if not self.level:
+            return thetas
+        with np.errstate(all="ignore"):
+            rise = _or_zero(self.level.rise(thetas, self.predict(thetas)[0]))
+        return thetas - rise * self.level.heads
+
+    def predict(self, thetas: Array) -> tuple[Array, Pullback]:
+        """With the correction."""
+        predicted, back = self.model.predict(thetas)
+        if (slopes := self.slopes) is None:
+            return predicted, back
+        return predicted + self.offset + thetas @ slopes, lambda d: back(d) + d @ slopes.T
+
+
+def _or_zero(rise: Array) -> Array:
+    """Where a solve fails, the point stays as it is."""
+    return np.where(np.isfinite(rise), rise, 0)

@@ -46,7 +46,7 @@ class DelayedHmc:
             state, info = states[at], Info(evaluations=0)
             if ends[at] is not starts[at]:
                 info = Info(failures=1)
-                if proposal := free.state(ends[at].position):
+                if proposal := free.state(self.inner.position(ends[at])):
                     correction = starts[at].log_density - ends[at].log_density
                     state, info = metropolis(rngs[at], state, proposal, correction)
             coarse = 1 + sum(each.coarse for each in own)

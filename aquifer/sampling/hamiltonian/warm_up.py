@@ -5,6 +5,7 @@
 2. In windows, the chains tune the step size, the covariance and the trajectories' duration.
 3. Where the target has a coarse stand-in, all that is done on it. Halfway, it is given a correction
    that is fitted to the target. If it is then near enough, the draws are by delayed acceptance.
+4. The correction moves the chains away from where it was fitted. So at the end it is fitted again.
 """
 
 from dataclasses import replace
@@ -26,7 +27,7 @@ from aquifer.sampling.starts import (
     square_root,
     unbounded_covariance,
 )
-from aquifer.sampling.target import Guess, Target
+from aquifer.sampling.target import Coarse, Correction, Guess, StandIn, Target
 from aquifer.sampling.unbounded import Unbounded
 
 ACCEPTANCE = 0.9  # Above the best for a Gaussian, so that chains do not stick in a stiffer tail.
@@ -35,6 +36,7 @@ FEWEST_STEPS = 30
 MOST_AVERAGED = 8  # Curvatures. Each is a d by d matrix.
 CORRECTED_AFTER = 3  # Windows.
 WORST_ERROR = 2.0  # Of a stand-in's log density. Five proposals in six would be rejected.
+SMALL_ERROR = 0.2  # Nine in ten would be accepted, which leaves a second fit little to gain.
 # On a Gaussian, a quarter turn gives an independent draw. A curved ridge needs longer.
 SHORTEST = np.pi / 2
 JUMP = 0.6  # What is sought of the slowest unknowns: 1 - their correlation across a trajectory.
@@ -59,14 +61,12 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     for number, length in enumerate(windows, start=1):
         steps = runner.tune(kernel, length, sum(windows[: number - 1]))
         if coarse and number == CORRECTED_AFTER:
-            points = steps["original"].swapaxes(0, 1).reshape(-1, len(scale))
-            correction = job.memo("correction", partial(coarse.fit, points, job.map_tasks))
-            runner.record.evaluations += correction["solves"]
+            correction = _fit(coarse, steps, None, runner, job)
             if correction["error"] < WORST_ERROR:
-                kernel = replace(kernel, coarse=coarse.density(correction))
+                kernel = _following(kernel, coarse.density(correction))
             else:
                 kernel = replace(kernel, coarse=None, width=1)
-                _take_up_target(runner, free, job)
+                _take_up_target(runner, kernel, job)
         if number > 1:
             longest = MOST_STEPS * runner.chains[0].size.value
             kernel = replace(kernel, duration=min(_duration(kernel.duration, steps), longest))
@@ -75,11 +75,17 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
             trust = TRUST * len(scale) / draws[..., 0].size if guess else 0
             kernel = replace(kernel, factor=matched_factor(kernel.factor, draws, scores, trust))
 
+    if coarse and SMALL_ERROR < correction["error"] < WORST_ERROR:
+        second = _fit(coarse, steps, correction, runner, job)
+        if second["error"] < WORST_ERROR:
+            correction, kernel = second, _following(kernel, coarse.density(second))
+
     size = runner.chains[0].size.value
-    tuned = Tuned(kernel.coarse or target.batch, kernel.width, size, kernel.coarse is None)
+    followed = kernel.coarse or target.batch
+    tuned = Tuned(followed, kernel.width, size, kernel.coarse is None, kernel.coordinates)
     if tuned.is_exact:
         return partial(runner.sample, kernel, tuned=tuned)
-    _take_up_target(runner, free, job)
+    _take_up_target(runner, kernel, job)
     # If a true solve costs as much as n trajectories, it pays to make about sqrt(n) before each.
     affordable = correction["cheaper"] * size / kernel.duration
     trajectories = int(np.clip(round(np.sqrt(affordable)), 1, MOST_TRAJECTORIES))
@@ -110,6 +116,22 @@ def _begin(
     return free.scale, factor, list(begun)
 
 
+def _fit(
+    coarse: Coarse, steps: Steps, earlier: Correction | None, runner: Runner, job: Job
+) -> Correction:
+    """A correction round these steps, which were taken with any `earlier` one."""
+    draws = steps["original"]
+    points = draws.swapaxes(0, 1).reshape(-1, draws.shape[-1])
+    name = "second-correction" if earlier else "correction"
+    correction = job.memo(name, partial(coarse.fit, points, job.map_tasks, earlier))
+    runner.record.evaluations += correction["solves"]
+    return correction
+
+
+def _following(kernel: HmcKernel, stand_in: StandIn) -> HmcKernel:
+    return replace(kernel, coarse=stand_in, coordinates=stand_in.coordinates)
+
+
 def _duration(duration: float, steps: Steps) -> float:
     """Longer if the slowest unknowns move too little in a trajectory, and otherwise shorter.
 
@@ -124,10 +146,10 @@ def _duration(duration: float, steps: Steps) -> float:
     return max(duration * float(np.clip(np.sqrt(JUMP / slowest), 0.7, 2)), SHORTEST)
 
 
-def _take_up_target(runner: Runner, free: Unbounded, job: Job) -> None:
+def _take_up_target(runner: Runner, kernel: HmcKernel, job: Job) -> None:
     """The chains' states become the target's own. One at which that fails takes another's."""
-    positions = [chain.state.position for chain in runner.chains]
-    states = job.memo("states", partial(job.map_tasks, free.state, positions))
+    positions = [kernel.position(chain.state) for chain in runner.chains]
+    states = job.memo("states", partial(job.map_tasks, kernel.free.state, positions))
     runner.record.evaluations += len(states)
     runner.record.failures += states.count(None)
     if not any(states):

@@ -13,6 +13,7 @@ Both the angle and the number of steps are random. That stops a trajectory from 
 it began, and lets a chain out of places that are too narrow for the usual step.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,20 +38,22 @@ SHORT, SOUND = 0.8, 20.0
 class Tuned:
     """The step `size` that suits a `density`, which takes `width` points at a time.
 
-    That is the target's own if it `is_exact`, and otherwise a stand-in's.
+    That is the target's own if it `is_exact`, and otherwise a stand-in's, with any `coordinates`.
     """
 
     density: BatchDensity
     width: int
     size: float
     is_exact: bool
+    coordinates: Callable[[Array], Array] | None = None
 
 
 @dataclass(frozen=True)
 class HmcKernel:
     """`factor` is L. A trajectory's angles add up to about the `duration`.
 
-    It leaves the `coarse` density unchanged, if there is one; and otherwise the target.
+    It leaves the `coarse` density unchanged, if there is one; and otherwise the target. If that
+    density has `coordinates`, a state's position is in them, and its original is not.
     """
 
     free: Unbounded
@@ -58,6 +61,7 @@ class HmcKernel:
     duration: float
     coarse: BatchDensity | None = None
     width: int = 1
+    coordinates: Callable[[Array], Array] | None = None
 
     def step_all(
         self, rngs: list[np.random.Generator], states: list[State], sizes: list[float]
@@ -69,7 +73,15 @@ class HmcKernel:
         """The same points, as states of the density that the trajectories follow."""
         if self.coarse is None:
             return states
-        return self.starts_at(np.array([state.position for state in states]))
+        u = np.array(list(map(self.position, states)))
+        if self.coordinates:
+            u = self.free.moved(u, self.coordinates(self.free.point(u)))
+        return self.starts_at(u)
+
+    def position(self, state: State) -> Array:
+        """In the coordinates of `free`, whatever the density's own are."""
+        assert state.original
+        return self.free.moved(state.position, state.original.position)
 
     def starts_at(self, u: Array) -> list[State]:
         return self._states(u, *self._evaluate(u))
@@ -124,7 +136,8 @@ class HmcKernel:
         return *self.free.carried(u, own.log_density, own.score), own
 
     def _states(self, u: Array, log_density: Array, score: Array, own: Batch) -> list[State]:
-        originals = map(State, self.free.point(u), own.log_density, own.score, own.outputs)
+        points = self.free.point(u) if own.points is None else own.points
+        originals = map(State, points, own.log_density, own.score, own.outputs)
         rows = zip(u, log_density, score, originals, strict=True)
         return [State(x, float(value), slope, original=each) for x, value, slope, each in rows]
 
