@@ -348,7 +348,7 @@ def main() -> None:
 def _prepare_helper() -> None:
     """Load all that a run will ask of it, while it has nothing else to do."""
     import_module(PAGE_MODULE)
-    import_module("aquifer.flow.band").load_compiled()
+    import_module("aquifer.flow.loading").load_compiled()
 
 
 def _load(file: Path | None, overrides: list[str] | None) -> "aquifer.Experiment":

@@ -40,10 +40,10 @@ class Band:
         stored = rows * (2 * self.width + 1) + self.width - rows // LANES
         self._places = unsigned(stored * LANES + columns)
 
-    def factorise(self, values: Array, *, definite: bool = False) -> "BandFactors":
-        """Values at one place are added. If the matrix is `definite`, its pivots are positive."""
+    def factorise(self, values: Array) -> "BandFactors":
+        """Values at one place are added."""
         tiles = zeros(LANES * len(self.reach) * (2 * self.width + 1))
-        if not _factorise(tiles, self._places, values, self.reach, self.width, definite):
+        if not _factorise(tiles, self._places, values, self.reach, self.width):
             raise SolveError("the flow equations are singular")
         return BandFactors(self, tiles)
 
@@ -56,9 +56,6 @@ class BandFactors:
     tiles: Array
 
     def __call__(self, right_side: Array, transposed: bool) -> Array:
-        """Solve for one right side, or for each column of several."""
-        if right_side.ndim > 1:
-            return np.column_stack([self(each, transposed) for each in right_side.T])
         reach = self.band.reach
         x = np.zeros((len(reach), LANES))
         solution = x.ravel()[: len(right_side)]
@@ -67,16 +64,8 @@ class BandFactors:
         return solution
 
 
-def load_compiled() -> None:
-    """The first call of a compiled loop takes a quarter of a second; or if it is new, a few."""
-    solve = Band(np.arange(1), np.arange(1), 1).factorise(np.ones(1))
-    solve(solve(np.ones(1), False), True)
-
-
 @compiled
-def _factorise(
-    tiles: Array, places: Indices, values: Array, reach: Indices, width: int, definite: bool
-) -> bool:
+def _factorise(tiles: Array, places: Indices, values: Array, reach: Indices, width: int) -> bool:
     """Fill in the tiles, and eliminate. False if a pivot fails."""
     for at in range(len(places)):
         tiles[places[at] // LANES, places[at] % LANES] += values[at] if at < len(values) else 1.0
@@ -87,7 +76,7 @@ def _factorise(
         for lane in range(LANES):
             own = corner + lane * stride
             inverse = 1 / tiles[own, lane]
-            if not abs(inverse) < np.inf or (definite and inverse <= 0):
+            if not abs(inverse) < np.inf:
                 return False
             tiles[own, lane] = 1
             for j in range(reach[k] + 1):

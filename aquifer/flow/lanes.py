@@ -4,13 +4,14 @@ An array here has the shape (n, LANES). Its columns, the lanes, are the fields o
 neighbouring columns of a matrix. In a compiled function, `get` reads a row as one value, which can
 be added, subtracted and multiplied as a number is, and `put` writes it back. Each of those is one
 or two of the processor's vector instructions. So the loops read as they would for one lane, and
-take little longer.
+take little longer. They also serve for one lane: from an array of shape (n,), `get` reads a number.
 
 The rest of this file only teaches numba that type. Left to itself, it runs such loops lane by lane.
 """
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic, models, overload, register_model
 
-from aquifer.base import Array, Indices
+from aquifer.base import Array
 
 LANES = 8  # As many numbers as the widest vector registers hold.
 ALIGNMENT = 64  # In bytes: a row, and a line of the cache.
@@ -27,11 +28,20 @@ _intrinsic: Callable[[Callable], Any] = intrinsic  # Its result takes all but th
 
 
 def compiled(function: Callable) -> Callable:
-    """It is compiled at its first call, and kept on disk if there is anywhere to write."""
+    """It is compiled at its first call, and kept on disk if there is anywhere to write.
+
+    Its sums may be taken in any order. NaN and infinity behave as they do in NumPy.
+    """
+    jit = partial(njit, error_model="numpy", fastmath={"reassoc", "contract"})
     try:
-        return njit(cache=True, error_model="numpy")(function)
+        return jit(cache=True)(function)
     except RuntimeError:
-        return njit(error_model="numpy")(function)
+        return jit()(function)
+
+
+def inlined(function: Callable) -> Callable:
+    """A part of a compiled function, which is written out in the place where it is called."""
+    return njit(inline="always")(function)
 
 
 def zeros(count: int) -> Array:
@@ -41,7 +51,7 @@ def zeros(count: int) -> Array:
     return room[first : first + count * LANES].reshape(count, LANES)
 
 
-def unsigned(indices: Indices) -> np.ndarray:
+def unsigned(indices: np.ndarray) -> np.ndarray:
     """With these, numba does not look out for negative ones."""
     return np.ascontiguousarray(indices, np.uint32)
 
@@ -61,17 +71,28 @@ class _RowModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
-def _address(context: Any, builder: Any, array: Any, row: Any) -> Any:
-    first = context.make_array(_ARRAY)(context, builder, array).data
-    return builder.gep(builder.bitcast(first, _VECTOR.as_pointer()), [row], source_etype=_VECTOR)
+def _kinds(array: Any) -> tuple[Any, Any, Any]:
+    """The type of a contiguous array; and that of its rows, to numba and to LLVM."""
+    if array.ndim == 1:
+        return types.Array(types.float64, 1, "C"), types.float64, ir.DoubleType()
+    return _ARRAY, _ROW, _VECTOR
+
+
+def _address(context: Any, builder: Any, array: Any, row: Any, kind: Any = _ARRAY) -> Any:
+    first, stored = context.make_array(kind)(context, builder, array).data, _kinds(kind)[2]
+    return builder.gep(builder.bitcast(first, stored.as_pointer()), [row], source_etype=stored)
 
 
 @_intrinsic
 def get(typing: Any, array: Any, row: Any) -> Any:
-    def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return builder.load(_address(context, builder, *given), align=8, typ=_VECTOR)
+    kind, read, stored = _kinds(array)
 
-    return _ROW(_ARRAY, types.intp), code
+    def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.load(
+            _address(context, builder, given[0], given[1], kind), align=8, typ=stored
+        )
+
+    return read(kind, types.intp), code
 
 
 @_intrinsic
@@ -105,11 +126,13 @@ def total(typing: Any, row: Any) -> Any:
 
 @_intrinsic
 def put(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    kind, written, _ = _kinds(array)
+
     def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        builder.store(given[2], _address(context, builder, *given[:2]), align=8)
+        builder.store(given[2], _address(context, builder, given[0], given[1], kind), align=8)
         return context.get_dummy_value()
 
-    return types.void(_ARRAY, types.intp, _ROW), code
+    return types.void(kind, types.intp, written), code
 
 
 def _teach(operations: tuple[Callable, ...], instruction: str) -> None:

@@ -23,18 +23,18 @@ def test_it_solves_any_dominant_band_and_its_transpose(count, width, seed):
     dense = sparse.coo_array((values, (rows, columns))).toarray()
 
     solve = Band(rows, columns, count).factorise(values)
-    right = rng.normal(size=(count, 3))
+    right = rng.normal(size=count)
     assert solve(right, False) == pytest.approx(np.linalg.solve(dense, right), abs=1e-10)
-    assert solve(right[:, 0], True) == pytest.approx(np.linalg.solve(dense.T, right[:, 0]))
+    assert solve(right, True) == pytest.approx(np.linalg.solve(dense.T, right), abs=1e-10)
 
 
 @pytest.mark.parametrize("at", [0, 9, 19])
-@pytest.mark.parametrize("pivot", [0.0, np.nan, -1.0])
+@pytest.mark.parametrize("pivot", [0.0, np.nan])
 def test_a_bad_pivot_is_a_failed_solve(at, pivot):
     values = np.ones(20)
     values[at] = pivot
     with pytest.raises(aquifer.SolveError, match="singular"):
-        Band(np.arange(20), np.arange(20), 20).factorise(values, definite=True)
+        Band(np.arange(20), np.arange(20), 20).factorise(values)
 
 
 @pytest.mark.parametrize(("length", "nodes"), [(1, 64), (1, 400), (5, 400), (0.2, 400)])

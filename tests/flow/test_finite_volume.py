@@ -8,7 +8,7 @@ from oracles.site_cases import CASES, NOTCHED, SQUARE, errors
 import aquifer
 from aquifer.config.settings import read_settings
 from aquifer.config.site import build_site
-from aquifer.flow.finite_volume import factors, scheme
+from aquifer.flow.finite_volume import scheme
 from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.nodes.placement import place_nodes
@@ -94,9 +94,8 @@ def test_steep_fields_match_the_reference_heads(forward):
             assert model(row[:4]) == pytest.approx(row[4:], abs=tolerance)
 
 
-@pytest.mark.parametrize(("corrections", "widest"), [(0, 120), (2, 120), (2, 0)])
-def test_gradients_match_finite_differences(corrections, widest, monkeypatch):
-    monkeypatch.setattr(factors, "WIDEST_BAND", widest)
+@pytest.mark.parametrize("corrections", [0, 2])
+def test_gradients_match_finite_differences(corrections):
     site, rng = case_site(HOLED), np.random.default_rng(0)
     volumes = FiniteVolumes(place_nodes(site, 100), corrections)
     weights = NodalFlow(*(rng.normal(size=len(part)) for part in volumes.failed_flow()))
@@ -117,12 +116,6 @@ def test_gradients_match_finite_differences(corrections, widest, monkeypatch):
         step = 1e-4 * rng.normal(size=len(gradient))
         change = (total(which, step) - total(which, -step)) / 2
         assert gradient @ step == pytest.approx(change, rel=1e-5, abs=1e-9)
-
-
-def test_the_band_and_the_sparse_factors_agree(monkeypatch):
-    banded = solved(case_site(HOLED), HOLED.log_kappa, HOLED.points, 100)[0]
-    monkeypatch.setattr(factors, "WIDEST_BAND", 0)
-    assert solved(case_site(HOLED), HOLED.log_kappa, HOLED.points, 100)[0] == pytest.approx(banded)
 
 
 def test_no_stencil_crosses_a_notch_and_nodes_crowd_its_tip():

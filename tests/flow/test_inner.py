@@ -12,8 +12,7 @@ from oracles.site_cases import SQUARE
 from pytest import approx
 
 import aquifer as aq
-from aquifer.flow.band import Band
-from aquifer.flow.finite_volume import factors
+from aquifer.flow.elimination import Elimination
 from aquifer.flow.finite_volume.ramp import ramp
 from aquifer.flow.nodes.placement import place_nodes
 from aquifer.flow.nodes.visibility import visible_nodes
@@ -56,18 +55,6 @@ def test_a_barrier_far_thinner_than_the_nodes():
 @pytest.mark.parametrize("name", models.MODELS)
 def test_gradients(name):
     assert models.gradient_error(models.MODELS[name](), np.random.default_rng(0)) < 1e-6
-
-
-def test_the_sparse_lu_agrees_with_the_band(monkeypatch):
-    def solved(nodes):
-        model = models.MODELS["unconfined states"]().on_nodes(nodes)
-        values, pullback = model.predict(models.draw_theta(model, np.random.default_rng(0))[0])
-        return np.r_[values, pullback(np.ones(len(values)))]
-
-    banded = solved(100)
-    monkeypatch.setattr(factors, "WIDEST_BAND", 0)
-    monkeypatch.setattr("aquifer.flow.choice.MOST_KEPT_NODES", 0)
-    assert solved(100) == approx(banded, rel=1e-6, abs=1e-7)
 
 
 def test_a_solve_remembers_nothing_of_the_last():
@@ -167,8 +154,8 @@ def test_states_are_the_same_as_sites_of_their_own_and_share_one_factorisation(m
     base, one, two, future = (
         model_for(*rates)([1, -1]) for rates in ((-300, 0), (-300, -200), (0, 0), (-900, 0))
     )
-    model, calls, factorise = model_for(-300, 0, states=states), [], Band.factorise
-    monkeypatch.setattr(Band, "factorise", lambda *a, **k: calls.append(1) or factorise(*a, **k))
+    model, calls, factorise = model_for(-300, 0, states=states), [], Elimination.factorise
+    monkeypatch.setattr(Elimination, "factorise", lambda *a: calls.append(1) or factorise(*a))
     values, pullback = model.predict([1, -1])
     pullback(values)
     assert len(calls) == 1 and values == approx(np.r_[base, base - one, two[1:]])

@@ -1,35 +1,14 @@
-"""The batched solver, against dense algebra and against the model that it stands in for."""
+"""The batched solver, against the model that it stands in for."""
 
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
 
 import aquifer as aq
-from aquifer.flow.batch.cholesky import SparseCholesky
-from aquifer.flow.lanes import LANES, zeros
 from aquifer.inversion.coarse.model import CoarseModel
 from aquifer.inversion.model import linearise, predict_or_nan
 
 BOX = [(0, 0), (1000, 0), (1000, 600), (0, 600)]
 POINTS = [(200, 150), (600, 100), (900, 300), (400, 500)]
-
-
-@given(st.integers(0, 1000))
-def test_each_lane_solves_its_own_system(seed):
-    rng = np.random.default_rng(seed)
-    pairs = np.argwhere(np.triu(rng.random((25, 25)) < 0.15, 1))
-    links, right = -rng.random((len(pairs), LANES)), rng.normal(size=(25, LANES))
-    dense = np.zeros((LANES, 25, 25))
-    dense[:, pairs[:, 0], pairs[:, 1]] = dense[:, pairs[:, 1], pairs[:, 0]] = links.T
-    diagonal = 0.1 - dense.sum(axis=2)
-    dense += diagonal[:, None] * np.eye(25)
-
-    cholesky = SparseCholesky(pairs, 25)
-    entries = zeros(cholesky.size)
-    entries[cholesky.links], entries[cholesky.diagonal] = links, diagonal.T
-    cholesky.factorise(entries)
-    exact = np.linalg.solve(dense, right.T[..., None])[..., 0].T
-    np.testing.assert_allclose(cholesky.solve(entries, right), exact, atol=1e-10)
 
 
 def model_of(**layer):

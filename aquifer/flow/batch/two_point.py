@@ -19,8 +19,8 @@ from scipy import sparse
 
 from aquifer._support.adjoint import Linear, Prediction
 from aquifer.base import Array, Indices
-from aquifer.flow.batch.cholesky import SparseCholesky
 from aquifer.flow.batch.frozen import Frozen
+from aquifer.flow.elimination import Elimination
 from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
 from aquifer.flow.lanes import LANES, compiled, get, put, unsigned, zeros
 from aquifer.flow.solver import Gradient
@@ -41,7 +41,7 @@ class BatchSolver:
         conditions = scheme.conditions
         self.field_points = scheme.field_points
         pairs = scheme.cells.ends.T
-        self._cholesky = SparseCholesky(pairs, len(scheme.points))
+        self._elimination = Elimination(pairs, np.arange(len(scheme.points)))
         sides = scheme.two_point.sides
         self._faces = scheme.two_point.shapes * frozen.faces, unsigned(sides), unsigned(pairs)
         self._well_sides = scheme.nodes.well_sides
@@ -84,14 +84,16 @@ class _Factorised:
     ) -> None:
         self._solver = solver
         self._used = slice(count)
-        cholesky = solver._cholesky
+        elimination = solver._elimination
         self._roots = np.exp(log_kappa / 2)
         self._leakance = solver._leakance.matrix @ conductances
         self._leakance[solver._fixed] = STIFFNESS * self._roots[solver._fixed_sides] ** 2
-        self._factor = zeros(cholesky.size)
-        self._factor[cholesky.diagonal] = solver._to_cells @ self._leakance
-        _assemble(self._factor, cholesky.links, cholesky.diagonal, self._roots, *solver._faces)
-        cholesky.factorise(self._factor)
+        self._factor = zeros(elimination.size)
+        self._factor[elimination.diagonal] = solver._to_cells @ self._leakance
+        _assemble(
+            self._factor, elimination.links, elimination.diagonal, self._roots, *solver._faces
+        )
+        elimination.factorise(self._factor, self._factor)
 
     def predict(self, forcing: Forcing) -> Prediction:
         """The heads and then the discharges, for one steady state."""
@@ -101,7 +103,7 @@ class _Factorised:
         sources, flux, stage = (driving[part] for part in solver._terms)
         flux = flux - solver._perched
         supply = sources + solver._to_cells @ (flux + self._leakance * stage)
-        head = solver._cholesky.solve(self._factor, supply)
+        head = solver._elimination.solve(self._factor, self._factor, supply)
         excess = head[solver._piece_nodes] - stage
         values = solver._heads.matrix @ head
         resistance = self._roots[solver._well_sides] ** -2 / solver._well_thickness
@@ -124,7 +126,7 @@ class _Factorised:
         if len(d_discharges):
             d_leaving = solver._gauges.back(d_discharges.T).T
             load += solver._to_cells @ (self._leakance * d_leaving)
-        v = solver._cholesky.solve(self._factor, load)
+        v = solver._elimination.solve(self._factor, self._factor, load)
         d_leaving = d_leaving - v[solver._piece_nodes]
 
         d_log_kappa = np.zeros_like(self._roots)

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aquifer._support.adjoint import Linear, add_at
+from aquifer._support.adjoint import add_at
 from aquifer.base import Array, Indices
 from aquifer.flow.finite_volume.conditions.terms import BoundaryConditions, Terms
 from aquifer.flow.finite_volume.factors import Factors, Pattern
 from aquifer.flow.finite_volume.potentials import LevelGradient, Potential, Response
+from aquifer.flow.fused import Pairs
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Cells:
     """What does not depend on the field. `ends` has the two nodes of each face, as (2, m)."""
 
     ends: Indices
-    difference: Linear
+    difference: Pairs
     conditions: BoundaryConditions
     pattern: Pattern
 

@@ -17,11 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aquifer._support.adjoint import Linear, add_at
+from aquifer._support.adjoint import add_at
 from aquifer.base import Array, Indices, SolveError
 from aquifer.flow.finite_volume.fluxes import StencilRule
 from aquifer.flow.finite_volume.ramp import ramp
 from aquifer.flow.finite_volume.water_table import WaterTable
+from aquifer.flow.fused import Pairs
 
 
 @dataclass
@@ -45,7 +46,7 @@ class Response(NamedTuple):
 class Confined:
     """The potential is the head itself."""
 
-    def __init__(self, drop: Linear) -> None:
+    def __init__(self, drop: Pairs) -> None:
         self._drop = drop
 
     def drop(self, head: Array) -> Response:
@@ -55,7 +56,7 @@ class Confined:
         return Response(head, lambda cotangent, _: cotangent)
 
     def slopes(self, rule: StencilRule, head: Array) -> Response:
-        return Response(rule.slopes(head), lambda cotangent, _: rule.slopes_back(cotangent))
+        return Response(rule.slopes(head), lambda cotangent, _: rule.slopes.back(cotangent))
 
 
 class Unconfined:
@@ -108,8 +109,8 @@ class Unconfined:
                 levels.faces += d_rise * self.at_faces.in_levels(middle, 2)
             # The middle's part in the thickness cancels its part in `curved`.
             d_middle = bend * d_rise
-            d_head = rule.slopes_back(cotangent * (thickness - rise * (middle - datum)))
-            d_head += (head - datum) * rule.slopes_back(cotangent * rise)
+            d_head = rule.slopes.back(cotangent * (thickness - rise * (middle - datum)))
+            d_head += (head - datum) * rule.slopes.back(cotangent * rise)
             return d_head + self._to_nodes(d_middle / 2, d_middle / 2)
 
         return Response(thickness * plain + rise * curved, back)

@@ -73,12 +73,12 @@ class FiniteVolumes:
         self.conditions = BoundaryConditions(nodes, cells)
         self.two_point = TwoPointRule(nodes, cells)
         difference = self.two_point.drop
-        pattern = Pattern(cells.pairs, self.conditions.free, nodes.points)
+        pattern = Pattern(cells.pairs, self.conditions.free)
         self.cells = Cells(cells.pairs.T.copy(), difference, self.conditions, pattern)
         missed = missed_flow(nodes, cells, lambda head: cells.shapes * difference(head))
-        self.well_supply = Linear(-difference.matrix.T @ missed)
+        self.well_supply = Linear(-cells.difference.T @ missed)
         if corrections:
-            rule = StencilRule(nodes, cells, self.two_point.change)
+            rule = StencilRule(nodes, cells, self.two_point)
             still_missed = missed_flow(nodes, cells, lambda w: rule.slopes(w).sum(axis=0))
             wells = Linear(still_missed - missed)
             self.corrector = Corrector(rule, difference, wells, nodes.patches.sides[0])

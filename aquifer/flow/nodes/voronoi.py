@@ -62,18 +62,14 @@ class VoronoiCells:
     @cached_property
     def difference(self) -> sparse.csr_array:
         """The matrix from values at the nodes to the drop across each face."""
-        return differences(self.pairs, len(self.points))
+        count = len(self.pairs)
+        layout = np.tile([1.0, -1.0], count), self.pairs.flatten(), 2 * np.arange(count + 1)
+        return sparse.csr_array(layout, shape=(count, len(self.points)))
 
     def on_faces(self, share: float) -> Array:
         """The point this far along each face."""
         left = (self.reach[:, 0] + share * self.shapes)[:, None] * self.steps[:, ::-1] * [-1, 1]
         return self.points[self.pairs].mean(axis=1) + left
-
-
-def differences(pairs: Indices, count: int) -> sparse.csr_array:
-    """The matrix from `count` values to the first of each pair less the second."""
-    layout = (np.tile([1.0, -1.0], len(pairs)), pairs.flatten(), 2 * np.arange(len(pairs) + 1))
-    return sparse.csr_array(layout, shape=(len(pairs), count))
 
 
 def voronoi_cells(patches: Patches, area: float) -> VoronoiCells:

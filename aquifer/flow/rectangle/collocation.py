@@ -10,8 +10,9 @@ from functools import cached_property
 
 from scipy import sparse
 
-from aquifer._support.adjoint import Linear, Prediction
+from aquifer._support.adjoint import Prediction
 from aquifer.base import Array
+from aquifer.flow.fused import FusedRows
 from aquifer.flow.rectangle.conservative import ConservativeScheme
 from aquifer.flow.rectangle.high_order import HighOrderScheme
 from aquifer.flow.rectangle.lattice import Lattice
@@ -33,7 +34,7 @@ class CollocationSolver:
         neighbours = nearest(nodes.points, nodes.points, 30)
         local = stencils(nodes.points, nodes.points, neighbours, degree=4, power=7)
         parts = [local.matrix(local.gradient[..., axis]) for axis in (0, 1)]
-        self.gradient = Linear(sparse.vstack(parts))
+        self.gradient = FusedRows(sparse.vstack(parts), 2)
         self.high_order = HighOrderScheme(nodes, observed)
         self._places = nodes, observed
 
@@ -58,7 +59,7 @@ class _Blend:
 
     def __init__(self, solver: CollocationSolver, log_kappa: Array) -> None:
         self._gradient = solver.gradient
-        self._slope = solver.gradient(log_kappa).reshape(2, -1)
+        self._slope = solver.gradient(log_kappa)
         self._squared = self._slope[0] ** 2 + self._slope[1] ** 2
         self._total = self._squared**2 @ self._squared**2
         self._steepness = solver.spacing * (self._total / len(self._squared)) ** (1 / 8)
@@ -73,7 +74,7 @@ class _Blend:
             return Prediction(heads, None, lambda d: Gradient(back(d)))
         heads, back = self._high_order(forcing)
         if not self._steepness > GENTLE:
-            return Prediction(heads, None, lambda d: Gradient(self._gradient.back(back(d).ravel())))
+            return Prediction(heads, None, lambda d: Gradient(self._gradient.back(back(d))))
 
         safe, safe_back = self._conservative(forcing)
         t = (self._steepness - GENTLE) / (STEEP - GENTLE)
@@ -84,6 +85,6 @@ class _Blend:
             d_steepness = cotangent @ (safe - heads) * 30 * (t - t**2) ** 2 / (STEEP - GENTLE)
             d_slope = (1 - share) * back(cotangent)
             d_slope += d_steepness * self._steepness / self._total * self._squared**3 * self._slope
-            return Gradient(share * safe_back(cotangent) + self._gradient.back(d_slope.ravel()))
+            return Gradient(share * safe_back(cotangent) + self._gradient.back(d_slope))
 
         return Prediction(heads + share * (safe - heads), None, pullback)

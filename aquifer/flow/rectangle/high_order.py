@@ -17,6 +17,7 @@ from scipy import sparse
 
 from aquifer._support.adjoint import Linear, Pullback
 from aquifer.base import Array
+from aquifer.flow.fused import FusedRows
 from aquifer.flow.rectangle.corners import Corner, singular_corners
 from aquifer.flow.rectangle.geometry import EdgeHeads
 from aquifer.flow.rectangle.lattice import KnownTerms, Lattice
@@ -57,7 +58,7 @@ class HighOrderScheme:
         self._laplacian = is_node[:, None] * local.laplacian * nodes.spacing**2
         self._laplacian_of = Linear(local.matrix(self._laplacian))
         self._weights = np.moveaxis(local.gradient, -1, 0).copy()
-        self._derivatives = Linear(sparse.vstack([local.matrix(each) for each in self._weights]))
+        self._gradient = FusedRows(sparse.vstack([local.matrix(each) for each in self._weights]), 2)
         rows = np.repeat(self._unknown, local.neighbours.shape[1])
         self._pattern = BandedPattern(
             rows, local.neighbours.ravel(), self._unknown, self._points, nodes.site.normals
@@ -110,9 +111,6 @@ class HighOrderScheme:
             missed = corner.value(self._observed) - self._read(term)
             reading += _nearness(corner, self._observed, reach) * missed
         return _Known(laplacian, gradient, reading)
-
-    def _gradient(self, values: Array) -> Array:
-        return self._derivatives(values).reshape(2, -1)
 
 
 def _shallow_stencils(nodes: Lattice, points: Array, centres: Array) -> Stencils:
