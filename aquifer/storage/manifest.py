@@ -16,7 +16,7 @@ from aquifer.sampling.checkpoint import FORMAT
 from aquifer.storage.formats import CHECKPOINT, EXPERIMENT, MANIFEST, SUMMARY
 from aquifer.storage.provenance import Origin
 
-REVISION = 1  # Raise it with any change to when a run stops, or starts again on more nodes.
+REVISION = 2  # Raise it with any change to when a run stops, or starts again on more nodes.
 
 
 @dataclass(frozen=True)
