@@ -9,6 +9,7 @@ from scipy.special import softmax
 import aquifer as aq
 from aquifer._support.workers import in_turn
 from aquifer.sampling.chains import Job
+from aquifer.sampling.checkpoint import Checkpoint
 from aquifer.sampling.samplers import Hmc
 from stein_cf import estimate
 
@@ -38,6 +39,12 @@ def fitted(posterior):
     correction = coarse.fit(points, in_turn)
     plain = {key: value for key, value in correction.items() if key != "level"}
     return coarse.density(correction), coarse.density(plain), points[:8]
+
+
+def run_of(posterior, pieces, draws, warmup=160):
+    rng = np.random.default_rng(0)
+    job = Job(rng, in_turn, memo=Checkpoint(pieces, "hmc", rng))
+    return Hmc(warmup=warmup).warm_up(posterior.target, 8, job)(draws)
 
 
 def test_the_shear_keeps_the_density_and_volumes_and_makes_the_level_linear():
@@ -80,10 +87,18 @@ def test_a_run_agrees_with_integrating_the_heads_out():
         means.append(centre + np.r_[0, 4 * slopes @ np.linalg.solve(covariance, HEADS - usual)])
     exact = softmax(log_weights - grid**2 / 2) @ means
 
-    job = Job(np.random.default_rng(0), in_turn)
-    chains = Hmc(warmup=160).warm_up(posterior.target, 8, job)(100)
+    chains = run_of(posterior, {}, 100)
     some = chains.draws[:, 0]
     assert np.abs(chains.tuned.coordinates(some) - some).max() > 1e-3
     found = estimate(chains.draws, chains.draws, chains.scores, method="mc")
     assert np.all(np.abs(found.mean - exact) < ERRORS * found.stderr)
     assert np.all(found.stderr < chains.draws.std(axis=(0, 1)) / 5)
+
+
+def test_a_run_goes_on_from_its_checkpoint_in_the_same_coordinates(monkeypatch):
+    monkeypatch.setattr("aquifer.sampling.hamiltonian.warm_up.SMALL_ERROR", -1)
+    posterior, pieces = posterior_of(), {}
+    run_of(posterior, pieces, 3, warmup=60)
+    assert "hmc-second-correction.npz" in pieces
+    resumed, whole = (run_of(posterior, each, 8, warmup=60) for each in (pieces, {}))
+    np.testing.assert_array_equal(resumed.draws, whole.draws)

@@ -7,6 +7,8 @@ The coarse model's error is a smooth function of theta, so most of it is undone 
 The slopes are the difference of the two models' Jacobians at the posterior's centre. The offset is
 the average of what is left, at a few draws. Those also show the error that remains in the log
 density. If it is too large, the coarse model is given twice the nodes.
+
+If every boundary head is unknown, the density is given in the coordinates of `level.py`.
 """
 
 from dataclasses import dataclass
