@@ -74,9 +74,12 @@ class Elimination:
         _factorise(lower, upper, upper is lower, self._room(lower), *self._layout)
 
     def solve(self, lower: Array, upper: Array, right_side: Array) -> Array:
-        """The solution is 0 at any other nodes. With the factors swapped, it is the transpose's."""
+        """With the factors swapped, it solves the transpose. The solution is 0 at other nodes.
+
+        A right side with lanes may be for a batch of factors, or all for the same ones.
+        """
         solution = np.zeros(right_side.shape)
-        given, room = np.ascontiguousarray(right_side, float), self._room(lower)
+        given, room = np.ascontiguousarray(right_side, float), self._room(right_side)
         _substitute(lower, upper, given, solution, room, self._order, *self._layout[:2])
         return solution
 
@@ -173,10 +176,10 @@ def _substitute(
         own = get(x, j) * get(lower, starts[j])
         put(x, j, own)
         for at in range(starts[j] + 1, starts[j + 1]):
-            put(x, rows[at], get(x, rows[at]) - get(lower, at) * own)
+            put(x, rows[at], get(x, rows[at]) - own * get(lower, at))
     for j in range(len(order) - 1, -1, -1):
         own = get(x, j)
         for at in range(starts[j] + 1, starts[j + 1]):
-            own -= get(upper, at) * get(x, rows[at])
+            own -= get(x, rows[at]) * get(upper, at)
         put(x, j, own * get(upper, starts[j]))
         put(solution, order[j], get(x, j))

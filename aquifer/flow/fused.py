@@ -33,23 +33,25 @@ class FusedRows:
         self._matrix = weights, unsigned(fused.indices), unsigned(fused.indptr)
 
     def __call__(self, vector: Array) -> Array:
-        if vector.ndim > 1:
-            return np.array(list(map(self, vector)))
-        rows = np.empty((self._blocks, LANES))
-        _multiply(*self._matrix, _as_rows(vector, self._columns)[0], rows)
-        return self._by_part(rows).copy()
+        x = _as_rows(vector, self._columns)
+        rows = np.zeros((len(x) * self._blocks, LANES))
+        _multiply(*self._matrix, x, rows)
+        y = self._by_part(rows).copy()
+        return y if vector.ndim > 1 else y[0]
 
     def back(self, cotangent: Array) -> Array:
-        if cotangent.ndim > 2:
-            return np.array(list(map(self.back, cotangent)))
-        rows, result = np.zeros((self._blocks, LANES)), np.zeros(self._columns)
-        for part, own in zip(self._by_part(rows), cotangent, strict=True):
-            part[:] = own
-        _multiply_transposed(*self._matrix, rows, result)
-        return result
+        y = cotangent if cotangent.ndim > 2 else cotangent[None]
+        rows, x = np.zeros((len(y) * self._blocks, LANES)), np.zeros((len(y), self._columns))
+        by_part = self._by_part(rows)
+        for part in range(self._parts):  # NumPy copies these far sooner one by one.
+            by_part[:, part] = y[:, part]
+        _multiply_transposed(*self._matrix, rows, x)
+        return x if cotangent.ndim > 2 else x[0]
 
     def _by_part(self, rows: Array) -> Array:
-        return rows.ravel()[: self._parts * self._places].reshape(-1, self._parts).T
+        """A view of each vector's fused rows, as (vectors, parts, places)."""
+        used = rows.reshape(-1, LANES * self._blocks)[:, : self._parts * self._places]
+        return used.reshape(len(used), -1, self._parts).swapaxes(1, 2)
 
 
 class Pairs:
@@ -98,19 +100,23 @@ def _share_out(pairs: Indices, sign: float, y: Array, x: Array) -> None:
 
 @compiled
 def _multiply(weights: Array, columns: Indices, starts: Indices, x: Array, rows: Array) -> None:
-    for block in range(len(rows)):
-        rows[block] = 0
-        sums = get(rows, block)
-        for at in range(starts[block], starts[block + 1]):
-            sums += get(weights, at) * x[columns[at]]
-        put(rows, block, sums)
+    """A block's weights serve every vector while they are in the cache."""
+    blocks = len(starts) - 1
+    for block in range(blocks):
+        for vector in range(len(x)):
+            sums = get(rows, vector * blocks + block)
+            for at in range(starts[block], starts[block + 1]):
+                sums += get(weights, at) * x[vector, columns[at]]
+            put(rows, vector * blocks + block, sums)
 
 
 @compiled
 def _multiply_transposed(
     weights: Array, columns: Indices, starts: Indices, rows: Array, x: Array
 ) -> None:
-    for block in range(len(rows)):
-        own = get(rows, block)
-        for at in range(starts[block], starts[block + 1]):
-            x[columns[at]] += total(get(weights, at) * own)
+    blocks = len(starts) - 1
+    for block in range(blocks):
+        for vector in range(len(x)):
+            own = get(rows, vector * blocks + block)
+            for at in range(starts[block], starts[block + 1]):
+                x[vector, columns[at]] += total(get(weights, at) * own)

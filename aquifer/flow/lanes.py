@@ -51,6 +51,15 @@ def zeros(count: int) -> Array:
     return room[first : first + count * LANES].reshape(count, LANES)
 
 
+def in_lanes(rows: Array) -> Array:
+    """Up to `LANES` rows as columns. Spare lanes repeat the first."""
+    rows = np.atleast_2d(rows)
+    lanes = np.empty((rows.shape[1], LANES))
+    lanes[:, : len(rows)] = rows.T
+    lanes[:, len(rows) :] = rows[0, :, None]
+    return lanes
+
+
 def unsigned(indices: np.ndarray) -> np.ndarray:
     """With these, numba does not look out for negative ones."""
     return np.ascontiguousarray(indices, np.uint32)

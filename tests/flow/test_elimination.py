@@ -36,13 +36,14 @@ def test_any_balance_and_its_transpose_are_solved_among_the_free_nodes(seed, cou
     pairs, free = random_pairs(rng, count, share), np.flatnonzero(rng.random(count) < 0.8)
     ahead = -rng.random(len(pairs))
     behind = ahead if even else -rng.random(len(pairs))
-    dense, right = balance(pairs, ahead, behind, count), rng.normal(size=(2, count))
+    dense, right = balance(pairs, ahead, behind, count), rng.normal(size=(11, count))
 
     factors = Pattern(pairs, free).factorise(ahead, behind, np.diag(dense))
     for transposed, matrix in enumerate([dense, dense.T]):
         exact = np.zeros(right.shape)
         exact[:, free] = np.linalg.solve(matrix[np.ix_(free, free)], right[:, free].T).T
         assert_allclose(factors.solve(right, transposed=transposed), exact, atol=1e-10)
+        assert_allclose(factors.solve(right[0], transposed=transposed), exact[0], atol=1e-10)
 
 
 @given(SEEDS)

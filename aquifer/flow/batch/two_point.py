@@ -22,7 +22,7 @@ from aquifer.base import Array, Indices
 from aquifer.flow.batch.frozen import Frozen
 from aquifer.flow.elimination import Elimination
 from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
-from aquifer.flow.lanes import LANES, compiled, get, put, unsigned, zeros
+from aquifer.flow.lanes import compiled, get, in_lanes, put, unsigned, zeros
 from aquifer.flow.solver import Gradient
 from aquifer.site.site import Forcing
 
@@ -73,7 +73,7 @@ class BatchSolver:
         self._terms = _runs([len(scheme.points), len(conditions.nodes), len(conditions.nodes)])
 
     def factorise(self, log_kappa: Array, conductances: Array) -> "_Factorised":
-        return _Factorised(self, len(log_kappa), _in_lanes(log_kappa), _in_lanes(conductances))
+        return _Factorised(self, len(log_kappa), in_lanes(log_kappa), in_lanes(conductances))
 
 
 class _Factorised:
@@ -98,7 +98,7 @@ class _Factorised:
     def predict(self, forcing: Forcing) -> Prediction:
         """The heads and then the discharges, for one steady state."""
         solver = self._solver
-        numbers = np.concatenate(list(map(_in_lanes, _parts(forcing))))
+        numbers = np.concatenate(list(map(in_lanes, _parts(forcing))))
         driving = solver._driving.matrix @ numbers
         sources, flux, stage = (driving[part] for part in solver._terms)
         flux = flux - solver._perched
@@ -107,7 +107,7 @@ class _Factorised:
         excess = head[solver._piece_nodes] - stage
         values = solver._heads.matrix @ head
         resistance = self._roots[solver._well_sides] ** -2 / solver._well_thickness
-        strengths = _in_lanes(forcing.rates) * resistance
+        strengths = in_lanes(forcing.rates) * resistance
         if len(strengths):
             values += solver._strengths.matrix @ strengths
         if solver._gauges.matrix.shape[0]:
@@ -119,7 +119,7 @@ class _Factorised:
         self, head: Array, excess: Array, resistance: Array, strengths: Array, cotangent: Array
     ) -> Gradient:
         solver = self._solver
-        lanes, used = _in_lanes(cotangent), self._used
+        lanes, used = in_lanes(cotangent), self._used
         d_heads, d_discharges = lanes[: solver._head_count], lanes[solver._head_count :]
         load = solver._heads.back(d_heads.T).T
         d_leaving: Array | float = 0.0
@@ -148,15 +148,6 @@ def _parts(forcing: Forcing) -> list[Array]:
 
 def _runs(lengths: list[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise([0, *accumulate(lengths)])]
-
-
-def _in_lanes(rows: Array) -> Array:
-    """Spare lanes repeat the first row."""
-    rows = np.atleast_2d(rows)
-    lanes = np.empty((rows.shape[1], LANES))
-    lanes[:, : len(rows)] = rows.T
-    lanes[:, len(rows) :] = rows[0, :, None]
-    return lanes
 
 
 @compiled

@@ -10,6 +10,7 @@ import numpy as np
 from aquifer._support.adjoint import add_at
 from aquifer.base import Array, Indices, SolveError
 from aquifer.flow.elimination import Elimination
+from aquifer.flow.lanes import LANES, in_lanes
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,15 @@ class Factors:
 
     def solve(self, right_side: Array, *, transposed: bool = False) -> Array:
         """For a right side, or for rows of them. The result is 0 at nodes that are not free."""
-        if right_side.ndim > 1:
-            return np.array([self.solve(each, transposed=transposed) for each in right_side])
         factors = (self.upper, self.lower) if transposed else (self.lower, self.upper)
-        return self.elimination.solve(*factors, right_side)
+        if right_side.ndim == 1:
+            return self.elimination.solve(*factors, right_side)
+        result = np.empty(right_side.shape)
+        for first in range(0, len(right_side), LANES):
+            rows = right_side[first : first + LANES]
+            solved = self.elimination.solve(*factors, in_lanes(rows))
+            result[first : first + LANES] = solved.T[: len(rows)]
+        return result
 
 
 class Pattern:
