@@ -93,7 +93,10 @@ def log_integral(
     if not (steps := steps_for(tuned, evaluations)):
         return direct
     if tuned.coordinates:
-        candidates = _proposals(*as_followed(free, tuned, u[:, :half]), rng)
+        try:
+            candidates = _proposals(*as_followed(free, tuned, u[:, :half]), rng)
+        except np.linalg.LinAlgError:
+            return direct
     gaussian = candidates[len(DEGREES)]  # Its shape is matched to the scores.
     annealing = Annealing(free, gaussian.centres[0], gaussian.factors[0], tuned)
     forwards, back, solves = annealing.works(u[:, half:], log_p[:, half:], steps, rng, map_tasks)

@@ -137,7 +137,7 @@ def _factorise(
                     for at in range(left[each], starts[k + 1]):
                         put(column, rows[at], get(column, rows[at]) - get(own, at) * u)
                     each += 1
-            for at in range(j * lanes, (j + 1) * lanes):
+            for at in range(j * lanes, (j + 1) * lanes):  # The pivot, in each lane.
                 numbers[at] = 1 / np.sqrt(numbers[at])
             inverse = get(lower, starts[j]) if side else get(column, j)
             put(own, starts[j], inverse)
