@@ -70,9 +70,10 @@ def test_converges_as_nodes_are_added(forward, jitter):
 
 
 def test_subtracting_the_corners_pays(default, forward, monkeypatch):
-    monkeypatch.setattr(high_order, "singular_corners", lambda site, heads: [])
     rows = forward["near"][:5]
-    assert np.all(errors(model(), rows) > 10 * errors(default, rows))
+    usual = errors(default, rows)  # A solver finds its corners at its first solve.
+    monkeypatch.setattr(high_order, "singular_corners", lambda site, heads: [])
+    assert np.all(errors(model(), rows) > 10 * usual)
 
 
 def test_probabilistic_solver_is_accurate_and_knows_its_error(forward):
