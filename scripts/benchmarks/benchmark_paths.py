@@ -1,0 +1,209 @@
+"""Measure what each special path gains, by switching it off.
+
+Each problem is run as a user would run it, but on one core: first with every path, and then with
+one path replaced by the plain way of doing the same thing. The cost of a run is its processor time
+multiplied by the square of its error, which is in proportion to the time that a given accuracy
+takes. The error is the typical standard error of a mean, in posterior sds. The table gives the cost
+without a path over the cost with it. A path that a problem never reaches gains nothing there.
+
+The Snake River needs a folder with its two files (docs/field-data.md), and takes half an hour.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dgbtrf, dgbtrs
+
+DATA = Path(__file__).parents[2] / "data"
+PROBLEMS = {
+    "demo": (None, {}),
+    "demo to 0.01": (None, {"sampler.target_error": 0.01}),
+    "demo to 0.001": (None, {"sampler.target_error": 0.001}),
+    "valley": ("valley.toml", {}),
+    "d = 64": ("geostatistical.toml", {}),
+    "hierarchical": ("hierarchical.toml", {}),
+    "snake river": ("snake_river.toml", {}),
+}
+
+
+class LapackBand:
+    """This does the job of `band.Band` with LAPACK's banded LU factorisation."""
+
+    def __init__(self, rows, columns, count):
+        self.below, self.above = max(rows - columns), max(columns - rows)
+        self.shape = count, 2 * self.below + self.above + 1
+        self.places = columns * self.shape[1] + self.below + self.above + rows - columns
+
+    def factorise(self, values):
+        packed = np.bincount(self.places, values, np.prod(self.shape)).reshape(self.shape).T
+        lu, pivots, _ = dgbtrf(packed, self.below, self.above, overwrite_ab=True)
+        return lambda b, transposed: dgbtrs(lu, self.below, self.above, b, pivots, transposed)[0]
+
+
+class ScipyRows:
+    """This does the job of `fused.FusedRows` with scipy's sparse products."""
+
+    def __init__(self, matrix, parts):
+        self.matrix, self.parts = sparse.csr_array(matrix), parts
+        self.transposed = self.matrix.T
+
+    def __call__(self, vector):
+        return (self.matrix @ vector.T).T.reshape(*vector.shape[:-1], self.parts, -1)
+
+    def back(self, cotangent):
+        return (self.transposed @ cotangent.reshape(*cotangent.shape[:-2], -1).T).T
+
+
+def scipy_pairs(pairs, count, sign):
+    from aquifer._support.adjoint import Linear
+
+    entries = np.tile([1.0, sign], len(pairs)), pairs.ravel(), 2 * np.arange(len(pairs) + 1)
+    return Linear(sparse.csr_array(entries, shape=(len(pairs), count)))
+
+
+class OneByOne:
+    """This stand-in solves for one field after another, by the two-point rule."""
+
+    def __init__(self, model, theta):
+        self.model = model
+
+    def predict(self, thetas):
+        count, own = sum(self.model.kinds.values()), self.model.dimension
+        values, pullbacks = np.full((len(thetas), count), np.nan), {}
+        for row, theta in enumerate(thetas):
+            try:
+                values[row], _, pullbacks[row] = self.model.evaluate(theta[:own])
+            except ArithmeticError:
+                continue
+
+        def pullback(cotangent):
+            gradients = np.zeros(thetas.shape)
+            for row, back in pullbacks.items():
+                gradients[row, :own] = back(cotangent[row])
+            return gradients
+
+        return values, pullback
+
+    def values(self, theta):
+        return self.predict(theta[None])[0][0]
+
+    def linearise(self, theta, sd):
+        from aquifer.inversion.model import linearise
+
+        return linearise(self.model, theta, sd)
+
+
+def nothing(*arguments):
+    return None
+
+
+FLOW = "aquifer.flow."
+# For each path: the problems that reach it, and the names to replace in order to switch it off.
+PATHS = {
+    "surrogate as a control variate": (
+        ["demo to 0.01", "demo to 0.001"],
+        {"aquifer.estimation.sampling.Sampling.use_surrogate": nothing},
+    ),
+    "delayed acceptance on the surrogate": (
+        ["demo"],
+        {"aquifer.sampling.samplers.MOST_DIMENSIONS": 0},
+    ),
+    "band.py": (["demo", "d = 64"], {FLOW + "rectangle.pattern.Band": LapackBand}),
+    "fused.py": (
+        ["demo", "valley", "d = 64", "snake river"],
+        {
+            FLOW + "rectangle.high_order.FusedRows": ScipyRows,
+            FLOW + "rectangle.collocation.FusedRows": ScipyRows,
+            FLOW + "finite_volume.fluxes.FusedRows": ScipyRows,
+            FLOW + "finite_volume.fluxes.Pairs": scipy_pairs,
+        },
+    ),
+    "supernodes": (
+        ["valley", "d = 64", "snake river"],
+        {FLOW + "elimination._leads_four": lambda lower: np.zeros(lower.shape[0], bool)},
+    ),
+    "batch/": (["valley", "d = 64"], {"aquifer.inversion.coarse.posterior.CoarseModel": OneByOne}),
+    "water level": (["snake river"], {"aquifer.inversion.coarse.posterior.find_level": nothing}),
+    "interweaving": (["hierarchical"], {"aquifer.inversion.posterior.CentredMove": nothing}),
+}
+
+
+def measure(problem, path, seed, snake_river):
+    """Make one run in this process, and return its time, its error and how well it mixed."""
+    import aquifer
+
+    for name, plain in PATHS[path][1].items() if path else ():
+        patch(name, plain).start()
+    file, overrides = PROBLEMS[problem]
+    if problem == "snake river":
+        overrides = {"domain.outline": f"{snake_river}/outline.csv"}
+        overrides["observations.file"] = f"{snake_river}/wells.csv"
+    start = time.process_time()
+    experiment = aquifer.load(file and DATA / file, overrides=overrides | {"sampler.seed": seed})
+    result = experiment.run(workers=1)
+    rows = result.estimates.values()
+    return {
+        "seconds": time.process_time() - start,
+        "error": overrides.get("sampler.target_error")
+        or float(np.median([row["stderr"] / row["sd"] for row in rows])),
+        "ess": min(row["ess"] for row in rows),
+        "rhat": max(row["rhat"] for row in rows),
+        "warnings": len(result.warnings),
+    }
+
+
+def in_new_process(*arguments):
+    command = [sys.executable, __file__, "--one", json.dumps(arguments)]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    return json.loads(subprocess.check_output(command, env=environment))
+
+
+def compare(problem, paths, seeds, snake_river, pool):
+    """Print a line for the run with every path, and one for each path that is switched off."""
+    runs = {
+        path: [pool.submit(in_new_process, problem, path, seed, snake_river) for seed in seeds]
+        for path in ["", *paths]
+    }
+    for path, futures in runs.items():
+        found = [each.result() for each in futures]
+        typical = {key: np.median([each[key] for each in found]) for key in found[0]}
+        if not path:
+            usual = typical
+        time_ratio = typical["seconds"] / usual["seconds"]
+        print(
+            f"{problem:14}{'without ' + path if path else 'with every path':46}"
+            f"{typical['seconds']:6.1f} s; time x {time_ratio:.2f}; "
+            f"cost x {time_ratio * (typical['error'] / usual['error']) ** 2:.2f}; "
+            f"for the worst ESS x {time_ratio * usual['ess'] / typical['ess']:.2f}; "
+            f"R-hat {max(each['rhat'] for each in found):.3f}; "
+            f"{sum(each['warnings'] for each in found)} warnings",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--snake-river", metavar="FOLDER")
+    parser.add_argument("--problems", nargs="*", choices=PROBLEMS, default=list(PROBLEMS))
+    parser.add_argument("--paths", nargs="*", choices=PATHS, default=list(PATHS))
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--one", type=json.loads, help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.one:
+        print(json.dumps(measure(*given.one)))
+        sys.exit()
+    with ThreadPoolExecutor(given.processes) as pool:
+        for problem in given.problems:
+            paths = [path for path in given.paths if problem in PATHS[path][0]]
+            if paths and (given.snake_river or problem != "snake river"):
+                compare(problem, paths, range(1, given.seeds + 1), given.snake_river, pool)
