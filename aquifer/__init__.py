@@ -22,20 +22,20 @@ if TYPE_CHECKING:
     from aquifer.base import InputError as InputError, SolveError as SolveError
     from aquifer.comparison.compare import Comparison as Comparison, compare as compare
     from aquifer.comparison.reweight import Reweighted as Reweighted, reweight as reweight
-    from aquifer.estimation.request import Predictions as Predictions
+    from aquifer.darcy.flow import Flow as Flow
+    from aquifer.darcy.known_field import solve as solve
+    from aquifer.darcy.model import Darcy as Darcy
+    from aquifer.darcy.solution import Solution as Solution
     from aquifer.experiments.experiment import Experiment as Experiment, load as load
     from aquifer.experiments.resuming import resume as resume
     from aquifer.experiments.sample import sample as sample
-    from aquifer.inversion.darcy import Darcy as Darcy
-    from aquifer.inversion.flow import Flow as Flow
-    from aquifer.inversion.forward import solve as solve
+    from aquifer.forward.request import Predictions as Predictions
     from aquifer.inversion.noise import (
         GaussianNoise as GaussianNoise,
         StudentTNoise as StudentTNoise,
     )
     from aquifer.inversion.posterior import Posterior as Posterior
     from aquifer.inversion.prior_predictive import PriorDraws as PriorDraws
-    from aquifer.inversion.solution import Solution as Solution
     from aquifer.priors.base import Distribution as Distribution
     from aquifer.priors.density import Density as Density
     from aquifer.priors.distributions import (
@@ -100,17 +100,17 @@ _MODULES = {
         "Uniform",
     ],
     "priors.density": ["Density"],
-    "inversion.darcy": ["Darcy"],
-    "inversion.forward": ["solve"],
-    "inversion.flow": ["Flow"],
-    "inversion.solution": ["Solution"],
+    "darcy.model": ["Darcy"],
+    "darcy.known_field": ["solve"],
+    "darcy.flow": ["Flow"],
+    "darcy.solution": ["Solution"],
     "inversion.noise": ["GaussianNoise", "StudentTNoise"],
     "inversion.posterior": ["Posterior"],
     "inversion.prior_predictive": ["PriorDraws"],
     "sampling.samplers": ["Emcee", "Hmc", "Mala", "Nuts", "Pcn", "PlainMala", "Sampler"],
     "sampling.laplace": ["Laplace"],
     "sampling.quadrature": ["Moments"],
-    "estimation.request": ["Predictions"],
+    "forward.request": ["Predictions"],
     "storage.result": ["Means", "Result", "load_result"],
     "experiments.sample": ["sample"],
     "experiments.experiment": ["Experiment", "load"],

@@ -1,8 +1,10 @@
-"""The array types and the errors that every layer shares."""
+"""Every layer shares these array types and errors."""
+
+from typing import NamedTuple
 
 from stein_cf.base import Array, InputError, Mask, Rows as Indices
 
-__all__ = ["Array", "Indices", "InputError", "Mask", "SolveError"]
+__all__ = ["Array", "Indices", "InputError", "Mask", "Remarks", "SolveError"]
 
 
 class SolveError(ArithmeticError):
@@ -15,3 +17,10 @@ class SolveError(ArithmeticError):
     >>> issubclass(aq.SolveError, ArithmeticError)
     True
     """
+
+
+class Remarks(NamedTuple):
+    """The `warnings` are reasons to doubt a result. The `notes` are merely worth knowing."""
+
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()

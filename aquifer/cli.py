@@ -116,11 +116,14 @@ def report(
     """Rebuild the report of a run or a study from its stored result, with no sampling."""
     from aquifer.report.terminal import print_further, print_remarks
     from aquifer.storage.account import account_text
-    from aquifer.studies.records import RECORDS
+    from aquifer.storage.formats import is_our_report
+    from aquifer.studies.records import Records
     from aquifer.studies.result import STUDY
 
     with plain_errors():
-        if (folder / STUDY).exists() or (folder / RECORDS).is_dir():
+        if (folder / REPORT).exists() and not is_our_report(folder / REPORT):
+            raise aquifer.InputError(f"{folder / REPORT} is not one of our reports; move it first")
+        if (folder / STUDY).exists() or Records(folder).exist:
             if methods:
                 raise aquifer.InputError("for a study, add to study.estimators and run it again")
             aquifer.write_report(aquifer.load_study(folder), folder / REPORT, overwrite=True)

@@ -16,8 +16,8 @@ from aquifer.storage.formats import REPORT
 from aquifer.studies.cells import Grid
 from aquifer.studies.design import read_design
 from aquifer.studies.pools import connect
-from aquifer.studies.records import RECORDS, Records
-from aquifer.studies.result import FILES, StudyResult, write_study
+from aquifer.studies.records import Records
+from aquifer.studies.result import FILES, StudyResult, is_studys_file, write_study
 from aquifer.studies.run import run_and_tabulate
 
 
@@ -65,13 +65,14 @@ def run_study(
     file = None if path is None else Path(path)
     design = read_design(file, overrides or {})
     folder = study_folder(file, out)
-    grid = Grid(design, defaults_to_mala=Records(folder).default_to_mala)
+    records = Records(folder)
+    grid = Grid(design, of_first_release=records.are_of_first_release)
     count = worker_count(workers)
     grid.check()
-    ours = (folder / RECORDS).is_dir()
-    if not ours and (taken := [n for n in (*FILES, REPORT) if (folder / n).exists()]):
+    present = [folder / name for name in (*FILES, REPORT) if (folder / name).exists()]
+    if taken := [path for path in present if not (records.exist and is_studys_file(path))]:
         raise InputError(
-            f"{folder / taken[0]} is not a study's, and would be replaced; choose another folder"
+            f"{taken[0]} is not a study's, and would be replaced; choose another folder"
         )
     check_writable([folder / name for name in (*FILES, REPORT)], overwrite=True)
     with ExitStack() as stack:

@@ -9,7 +9,7 @@ as one primitive.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from autograd import make_vjp
@@ -33,20 +33,42 @@ class Prediction(NamedTuple):
     pullback: Pullback
 
 
+class Differentiable(Protocol):
+    """A function that can also take a gradient in its result back to one in its argument.
+
+    Each is an object and not a closure, so that a model which holds one can be pickled.
+    """
+
+    def __call__(self, argument: Array, /) -> Any: ...
+
+    def back(self, argument: Array, cotangent: Any, /) -> Array: ...
+
+
 @dataclass(frozen=True)
-class Differentiable:
-    """A function, and ``back(argument, cotangent)``: by default, from autograd."""
+class Traced:
+    """A `Differentiable` whose gradient autograd finds, by tracing the `function`."""
 
     function: Callable[[Array], Any]
-    adjoint: Callable[[Array, Any], Array] | None = None
 
     def __call__(self, argument: Array) -> Any:
         return self.function(argument)
 
     def back(self, argument: Array, cotangent: Any) -> Array:
-        if self.adjoint:
-            return self.adjoint(argument, cotangent)
         return make_vjp(self.function)(argument)[0](cotangent)
+
+
+@dataclass(frozen=True)
+class Affine:
+    """The `Differentiable` x -> level + columns @ x. It ignores any further entries of x."""
+
+    level: Array
+    columns: Array
+
+    def __call__(self, x: Array) -> Array:
+        return self.level + (self.columns @ x[..., : self.columns.shape[1]].T).T
+
+    def back(self, x: Array, cotangent: Array) -> Array:
+        return cotangent @ self.columns
 
 
 class Linear:

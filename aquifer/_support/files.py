@@ -1,5 +1,6 @@
 """Writing files without losing anything."""
 
+import hashlib
 import io
 import os
 import signal
@@ -18,6 +19,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SCRATCH = ".aquifer-part-"
+
+
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 def check_writable(paths: Iterable[Path], *, overwrite: bool) -> None:

@@ -1,49 +1,34 @@
 """Hashes by which a run's inputs are recognised again, in any process."""
 
-import hashlib
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import shapely
 
+from aquifer._support.files import sha256
 from aquifer._support.own import Own
 from aquifer._support.packing import fingerprint, is_users_class
 
-# While these attributes have these values they are left out, so stored hashes stay good.
-UNUSED: dict[str, Any] = {
-    "area": None,
-    "bed": None,
-    "closed": None,
-    "crs": None,
-    "doublings": 8,
-    "grading": None,
-    "line": None,
-    "notes": [],
-    "sign": 1.0,
-    "units": {},
-}
+Counts = Callable[[str, Any], bool]
 
 
-def sha256(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+def object_hash(value: Any, counts: Counts = lambda name, value: True) -> str:
+    """Hash one of our objects, such as a posterior, with the user's code and values inside it.
 
-
-def object_hash(value: Any) -> str:
-    """Of one of our objects, such as a posterior, with the user's code and values inside it.
-
-    A pickle of it would not do: that changes with what has been cached, and with the process.
+    The hash covers each public attribute for which ``counts(name, value)`` is true. A pickle would
+    not do, because that changes with what has been cached, and with the process.
     """
-    return sha256(repr(_contents(value, ())).encode())
+    return sha256(repr(_contents(value, (), counts)).encode())
 
 
-def _contents(value: Any, within: tuple[int, ...]) -> Any:
+def _contents(value: Any, within: tuple[int, ...], counts: Counts) -> Any:
     """As nested lists of text and numbers. `within` has the objects on the way to this one."""
     if id(value) in within:
         return within.index(id(value))
-    inner = partial(_contents, within=(*within, id(value)))
+    inner = partial(_contents, within=(*within, id(value)), counts=counts)
     match value:
         case None | bool() | int() | float() | str() | bytes():
             return value
@@ -66,15 +51,11 @@ def _contents(value: Any, within: tuple[int, ...]) -> Any:
             frozen: Any = value
             return [frozen.dist.name, inner(frozen.args), inner(frozen.kwds)]
         case _ if type(value).__module__.startswith("aquifer."):
-            stated = {k: v for k, v in _attributes(value).items() if _counts(k, v)}
+            stated = {k: v for k, v in _attributes(value).items() if k[0] != "_" and counts(k, v)}
             return [type(value).__name__, inner(stated)]
         case _ if is_users_class(type(value)) and hasattr(value, "__dict__"):
-            return [_class_contents(type(value)), inner(_attributes(value))]
+            return [_class_contents(type(value), counts), inner(_attributes(value))]
     return fingerprint(value)
-
-
-def _counts(name: str, value: Any) -> bool:
-    return not (name.startswith("_") or (name in UNUSED and value == UNUSED[name]))
 
 
 def _attributes(value: Any) -> dict[str, Any]:
@@ -87,7 +68,7 @@ def _attributes(value: Any) -> dict[str, Any]:
     }
 
 
-def _class_contents(kind: type) -> list[Any]:
+def _class_contents(kind: type, counts: Counts) -> list[Any]:
     """The code and the constants of a class and of its bases."""
     members = []
     for base in filter(is_users_class, kind.__mro__):
@@ -96,7 +77,7 @@ def _class_contents(kind: type) -> list[Any]:
             if inspect.isfunction(function):
                 members.append([name, _function_contents(function)])
             elif isinstance(member, int | float | tuple | list | np.ndarray) and name[0] != "_":
-                members.append([name, _contents(member, ())])
+                members.append([name, _contents(member, (), counts)])
     return members
 
 

@@ -15,8 +15,8 @@ from aquifer.assessment.sensitivity import PowerScaling, Sensitivity
 from aquifer.base import Array
 from aquifer.estimation.findings import Findings
 from aquifer.estimation.plan import Plan
-from aquifer.estimation.predictions import Predicted
-from aquifer.estimation.sampling import Sampling
+from aquifer.estimation.sampling import Finished
+from aquifer.forward.maps import Predicted
 
 SEVERAL_PEAKS = (
     "The evidence is only as good as the chains' shares of the posterior's peaks, and leaves out "
@@ -38,7 +38,7 @@ class Assessment:
 
 
 def assess(
-    sampling: Sampling,
+    sampling: Finished,
     findings: Findings,
     predicted: Predicted | None,
     plan: Plan,
@@ -48,8 +48,7 @@ def assess(
     posterior, chains = sampling.posterior, sampling.chains
     level, count = plan.predictions.level, plan.predictions.folds
     rng = generator(plan.seed, Stream.EVIDENCE)
-    factors = [posterior.prior, *(each.prior for each in posterior.unknowns)]
-    constants = [prior_constant(factor, rng) for factor in factors]
+    constants = [prior_constant(block.prior, rng) for block in posterior.blocks]
     evidence = estimate_evidence(sampling, constants, rng, map_tasks)
     if not findings.one_peak and np.isfinite(evidence.log_evidence):
         evidence = replace(evidence, warnings=[*evidence.warnings, SEVERAL_PEAKS])

@@ -16,7 +16,7 @@ from scipy.special import logsumexp
 from aquifer._support.workers import ParallelMap, parallel_map
 from aquifer.assessment.bridge import FEWEST_BRIDGING, log_integral
 from aquifer.base import Array, InputError
-from aquifer.estimation.discretisation.refinement import RefinementLevels
+from aquifer.estimation.discretisation.refinement import Refinement
 from aquifer.estimation.sampling import Sampling
 from aquifer.priors.base import Distribution
 from aquifer.priors.density import Density
@@ -151,7 +151,7 @@ def total_constant(factors: Sequence[Constant | None]) -> Constant | None:
     return Constant(sum(each.value for each in known), math.hypot(*(each.stderr for each in known)))
 
 
-def _finer_solvers_change(refinement: RefinementLevels, chains: Chains) -> tuple[float, float]:
+def _finer_solvers_change(refinement: Refinement, chains: Chains) -> tuple[float, float]:
     """log E[exp c], and its error."""
     if np.isinf(refinement.head_error):  # Every finer solve failed.
         return 0.0, np.inf

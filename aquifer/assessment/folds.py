@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive, some_of
+from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive
 from aquifer.assessment.pareto import unsmoothed
 from aquifer.base import Array, Indices
 from aquifer.inversion.posterior import Posterior
@@ -50,7 +50,7 @@ def cross_validate(posterior: Posterior, count: int, refit: Refit, level: float)
     elif rough := [at for at, row in found.items() if not row.reliable]:
         warnings.append(
             f"Cross-validation is rough where few draws come near the data: "
-            f"{some_of(posterior.forward, rough)}. Raise sampler.draws or predictions.folds."
+            f"{posterior.observations.describe(*rough)}. Raise sampler.draws or predictions.folds."
         )
     return CrossValidation([found[row] for row in sorted(found)], warnings, solves)
 

@@ -13,7 +13,7 @@ from contextlib import suppress
 import numpy as np
 
 from aquifer._support.workers import ParallelMap
-from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive, some_of
+from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive
 from aquifer.assessment.linearised import linearise_at_draws
 from aquifer.assessment.pareto import smoothed
 from aquifer.assessment.prior_terms import PriorTerms
@@ -34,7 +34,7 @@ CORRELATED = (
 
 def pointwise_log_likelihood(posterior: Posterior, chains: Chains) -> Array | None:
     """(chains, draws, observations), at the draws with outputs. None if it is no such sum."""
-    if posterior.darcy and posterior.darcy.method == "probabilistic":
+    if posterior.forward.has_covariance:
         return None
     draws = chains.draws[:, :: chains.stride]
     terms = np.empty(chains.outputs.shape)
@@ -92,11 +92,11 @@ def _warnings(sampling: Sampling, rows: list[LeftOut]) -> list[str]:
             "Leave-one-out is rough, since the chains have not mixed or are too short. Raise "
             "sampler.draws."
         )
-    model = sampling.posterior.forward
+    table = sampling.posterior.observations
     if flagged := [at for at, each in enumerate(rows) if not each.reliable]:
         warnings.append(
             f"Leave-one-out is unreliable for {len(flagged)} of the {len(rows)} observations, "
-            f"since the fit would move far without them: {some_of(model, flagged)}. For exact "
+            f"since the fit would move far without them: {table.describe(*flagged)}. For exact "
             "cross-validation, set predictions.folds."
         )
     return warnings

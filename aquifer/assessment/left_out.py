@@ -9,9 +9,7 @@ from aquifer.assessment.pareto import Weights
 from aquifer.base import Array
 from aquifer.estimation.discretisation.refinement import GOLDEN
 from aquifer.inversion.likelihood import Likelihood
-from aquifer.inversion.model import Model
 
-MOST_NAMED = 3
 REPLICATES = 2000  # Of a measurement. They place the ends of its interval to 2% of its sd.
 
 
@@ -74,7 +72,7 @@ def predictive(
     steps = np.arange(REPLICATES) + 0.5
     picked = weights.places_of(values, steps / REPLICATES)
     at = draws.reshape(values.size, -1)[picked]
-    errors = likelihood.new_errors(at, (GOLDEN * steps % 1)[:, None], row)[:, 0]
+    errors = likelihood.new_errors(at, (GOLDEN * steps % 1)[:, None], np.array([row]))[:, 0]
     errors = errors + np.broadcast_to(spreads, values.shape).ravel()[picked] * ndtri(
         np.sqrt(2) * steps % 1
     )
@@ -86,9 +84,3 @@ def total_and_error(terms: Array) -> tuple[float, float]:
     """A sum over the observations, and how much it would vary with another set of as many."""
     spread = terms.std(ddof=1) if len(terms) > 1 else np.nan
     return float(terms.sum()), float(np.sqrt(len(terms)) * spread)
-
-
-def some_of(model: Model, rows: list[int]) -> str:
-    """A few of these observations, for a message."""
-    rest = f"; and {len(rows) - MOST_NAMED} more" if len(rows) > MOST_NAMED else ""
-    return "; ".join(map(model.describe, rows[:MOST_NAMED])) + rest

@@ -28,7 +28,7 @@ from aquifer.assessment.left_out import LeftOut, predictive
 from aquifer.assessment.pareto import unsmoothed
 from aquifer.assessment.prior_terms import PriorTerms
 from aquifer.base import Array, Indices
-from aquifer.inversion.model import linearise, predict_or_nan
+from aquifer.forward.model import linearise, predict_or_nan
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.adaptation import matrix_power
 from aquifer.sampling.chains import Chains

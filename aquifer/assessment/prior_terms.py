@@ -32,10 +32,7 @@ def prior_terms(posterior: Posterior, chains: Chains, predicted: Indices | None)
     """The scored draws have outputs, and include any that were `predicted` from."""
     count, length, dimension = chains.draws.shape
     draws = chains.draws.reshape(-1, dimension)
-    first = posterior.prior.dimension
-    terms = [posterior.prior.log_density(draws[:, :first])]
-    for at, unknown in enumerate(posterior.unknowns, first):
-        terms.append(unknown.prior.log_density(draws[:, [at]]))
+    terms = [block.prior.log_density(draws[:, block.entries]) for block in posterior.blocks]
 
     step = chains.stride * -(-count * length // (MOST_SCORED * chains.stride))
     if predicted is not None and len(predicted) > 1:

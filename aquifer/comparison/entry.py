@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from aquifer.base import Array, Indices
-from aquifer.inversion.model import is_coefficient
-from aquifer.storage.layout import observations_in
+from aquifer.forward.theta import is_coefficient
+from aquifer.storage.observations import stored_observations
 from aquifer.storage.result import Result
 
 NORMAL_SCORES = np.linspace(-3.3, 3.3, 34)  # Of the quantiles that stand for a distribution.
@@ -67,14 +67,14 @@ class Entry:
 
 def entry_of(result: Result) -> Entry:
     """Of a result that has been assessed."""
-    data = observations_in(result.data)
+    data = stored_observations(result.data)
     places = np.column_stack([data["x"], data["y"]])
     order: Indices = np.lexsort([*np.nan_to_num(places).T, data["observed"]])
     return Entry(
         observed=data["observed"][order].tolist(),
         names=[
             f"observation {name}" if kind == "value" else name
-            for kind, name in zip(data["kind"][order], data["name"][order].tolist(), strict=True)
+            for kind, name in zip(data["kind"][order], data["label"][order].tolist(), strict=True)
         ],
         places=[None if np.isnan(place).any() else place.tolist() for place in places[order]],
         evidence=result.summary["evidence"],

@@ -8,7 +8,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from aquifer._support.hashing import object_hash, sha256
+from aquifer._support.files import sha256
+from aquifer._support.hashing import object_hash
 from aquifer._support.packing import fingerprint
 from aquifer._support.scripts import neighbours
 from aquifer.config.prior import resolved_prior
@@ -18,6 +19,7 @@ from aquifer.config.schema.experiment import Settings
 from aquifer.config.settings import plain_table, read_settings, with_files
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.samplers import CHAINS
+from aquifer.storage.earlier import is_hashed
 from stein_cf.io import read_bytes, using_contents
 
 
@@ -28,8 +30,11 @@ class Inputs:
     settings: Settings
     files: Mapping[str, bytes]
 
-    def digest(self, *without: str) -> str:
-        """A hash of all but these keys. It sees what the files hold, and not where they are."""
+    def digest(self, *without: str, chooses_nodes: bool = False) -> str:
+        """Return a hash of all but these keys. It sees what the files hold, and not where they are.
+
+        A run that `chooses_nodes` differs from one that keeps the usual number, so its hash does.
+        """
 
         def contents(name: str, part: str) -> str:
             with using_contents(self.files):
@@ -45,6 +50,8 @@ class Inputs:
         for section, _, key in (each.rpartition(".") for each in without):
             (table.get(section, {}) if section else table).pop(key, None)
         table = {key: value for key, value in table.items() if value != {}}
+        if chooses_nodes:
+            table["chooses_nodes"] = True
         return sha256(json.dumps(table, sort_keys=True).encode())
 
 
@@ -80,7 +87,7 @@ _file_hash = lru_cache(maxsize=8)(sha256)  # A study asks for the same ones in e
 
 
 def _hash_of_object(given: Any) -> str:
-    return object_hash(given) if isinstance(given, Posterior) else fingerprint(given)
+    return object_hash(given, is_hashed) if isinstance(given, Posterior) else fingerprint(given)
 
 
 def _with_usual_defaults(settings: Settings) -> Settings:

@@ -14,10 +14,9 @@ from aquifer.config.schema.experiment import Settings
 from aquifer.config.site import boundary_warnings, build_points, build_site, new_reading
 from aquifer.config.states import BuiltState, build_state
 from aquifer.config.varying import build_value
+from aquifer.darcy.model import Darcy
 from aquifer.estimation.plan import Plan, make_plan
-from aquifer.estimation.quantities import checked_predictions
-from aquifer.estimation.request import Predictions
-from aquifer.inversion.darcy import Darcy
+from aquifer.forward.request import Predictions
 from aquifer.inversion.noise import GaussianNoise, Noise, StudentTNoise
 from aquifer.inversion.posterior import Posterior
 
@@ -49,6 +48,11 @@ class Problem:
     data_warnings: list[str] = field(default_factory=list)
     key_warnings: list[str] = field(default_factory=list)
     copies: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def model(self) -> Darcy | None:
+        """The posterior's model, if it is of the kind that an experiment file can describe."""
+        return self.posterior.model if isinstance(self.posterior.model, Darcy) else None
 
     @property
     def warnings(self) -> list[str]:
@@ -161,7 +165,7 @@ def _likelihood(
 def _predictions(
     section: PredictionsSection, posterior: Posterior, reading: Reading
 ) -> Predictions:
-    site = posterior.darcy.site if posterior.darcy else None
+    site = posterior.model.site if isinstance(posterior.model, Darcy) else None
     predictions = Predictions(
         build_points(section.points or [], site, "predictions.points", "point", reading),
         [load_own("predictions.functions", each) for each in section.functions or []],
@@ -172,4 +176,4 @@ def _predictions(
         solves=section.solves,
         folds=section.folds,
     )
-    return checked_predictions(posterior, predictions)
+    return posterior.checked_predictions(predictions)

@@ -14,13 +14,11 @@ from aquifer.config.schema.prior import OBJECT
 from aquifer.config.settings import plain_table, settings_from, with_key
 from aquifer.config.states import named_points
 from aquifer.config.texts import resolved_text
+from aquifer.darcy.model import Darcy
 from aquifer.estimation.plan import Plan
-from aquifer.inversion.darcy import Darcy
 from aquifer.inversion.posterior import Posterior
 from aquifer.priors.zones import Zones
-from aquifer.sampling.kernels.nuts import DOUBLINGS
 from aquifer.storage.formats import OBSERVATIONS
-from aquifer.storage.layout import by_kind
 from aquifer.storage.provenance import Origin
 from stein_cf.io import using_contents
 
@@ -32,7 +30,8 @@ def record_experiment(inputs: Inputs, problem: Problem, plan: Plan) -> Origin:
         # With what was chosen stated, but for the usual MALA, so that a resumed run has it too.
         stated = _chosen(plan) | ({"kind": None} if plan.sampler.name == "mala" else {})
         sampler = inputs.settings.sampler.model_copy(update=stated)
-        digest = Inputs(with_key(inputs.settings, "sampler", sampler), inputs.files).digest()
+        hashed = Inputs(with_key(inputs.settings, "sampler", sampler), inputs.files)
+        digest = hashed.digest(chooses_nodes=plan.most_nodes is not None)
     except InputError:  # The user's model cannot be pickled, and so runs in one process.
         digest = None
     settings = plain_table(inputs.settings, exclude_unset=True)
@@ -53,37 +52,9 @@ def record_experiment(inputs: Inputs, problem: Problem, plan: Plan) -> Origin:
 
 def record_objects(posterior: Posterior, plan: Plan) -> Origin:
     """As for the experiment whose key `posterior` is given this one, so that `resume` knows it."""
-    stopping, wanted = plan.stopping, plan.predictions
-    doublings = int(getattr(plan.sampler, "doublings", DOUBLINGS))
-    table = {
-        "seed": plan.seed,
-        "posterior": posterior,
-        "sampler": {
-            "kind": plan.sampler.name,
-            "warmup": int(plan.sampler.warmup),
-            **({} if doublings == DOUBLINGS else {"doublings": doublings}),
-            "chains": plan.chains,
-            "draws": None if stopping.open else stopping.draws,
-            "target_error": stopping.target_error,
-            "max_solves": stopping.max_solves,
-        },
-        "predictions": {
-            "points": [each.model_dump() for each in named_points(wanted.points)] or None,
-            "functions": [own.function for own in wanted.functions.values()] or None,
-            "level": wanted.level,
-            "grid": wanted.grid,
-            "solves": wanted.solves,
-            **({"folds": wanted.folds} if wanted.folds else {}),
-            **(
-                {"paths": [p.model_dump() for p in named_points(wanted.paths)]}
-                if wanted.paths
-                else {}
-            ),
-            **({"capture": list(wanted.capture)} if wanted.capture else {}),
-        },
-    }
-    settings = settings_from(table, None, {})
-    return record_experiment(Inputs(settings, {}), Problem(posterior, wanted, settings), plan)
+    settings = settings_from(plan.describe() | {"posterior": posterior}, None, {})
+    problem = Problem(posterior, plan.predictions, settings)
+    return record_experiment(Inputs(settings, {}), problem, plan)
 
 
 def _chosen(plan: Plan) -> dict[str, Any]:
@@ -110,7 +81,7 @@ def _stored_texts(inputs: Inputs, problem: Problem, plan: Plan) -> dict[str, str
 
     if settings.posterior is not None:
         changes["posterior"] = copy_of(problem.source, "own_posterior.py")
-    elif model := posterior.darcy:
+    elif model := problem.model:
         if isinstance(basis := model.field.function, Own):
             changes["field.basis"] = copy_of(basis.source, "own_basis.py")
         if settings.field.has_covariance_model:
@@ -138,7 +109,7 @@ def _stored_texts(inputs: Inputs, problem: Problem, plan: Plan) -> dict[str, str
             copy_of(own.source, f"own_prediction_{number}.py")
             for number, own in enumerate(wanted.functions.values(), start=1)
         ]
-    projected = posterior.darcy and posterior.darcy.site.crs
+    projected = problem.model and problem.model.site.crs
     if isinstance(settings.predictions.points, str) or (projected and wanted.points):
         changes["predictions.points"] = named_points(wanted.points)
     if wanted.paths:
@@ -169,10 +140,10 @@ def _data_keys(problem: Problem, model: Darcy) -> dict[str, Any]:
         changes["observations.points"] = named_points(model.wells)
     if model.tests:
         posterior = problem.posterior
-        values = by_kind(model, posterior.observed)["log_kappa"].tolist()
+        values = model.observations.by_kind(posterior.observed)["log_kappa"].tolist()
         if not problem.resolved.has_data:
             values = [None] * len(values)
-        sds = by_kind(model, posterior.joint_likelihood.sd)["log_kappa"].tolist()
+        sds = model.observations.by_kind(posterior.joint_likelihood.sd)["log_kappa"].tolist()
         changes["observations.permeabilities"] = [
             PermeabilitySection(**dict(point), log_kappa=value, log_sd=sd)
             for point, value, sd in zip(named_points(model.tests), values, sds, strict=True)

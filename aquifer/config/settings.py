@@ -14,9 +14,8 @@ from pydantic import ValidationError
 from aquifer.base import InputError
 from aquifer.config.explain import explain
 from aquifer.config.readers.layers import WKT, split_picks
-from aquifer.config.schema.experiment import SamplerSection, Settings
+from aquifer.config.schema.experiment import Settings
 from aquifer.config.schema.prior import IN_FILE, OBJECT
-from aquifer.config.schema.section import Uncertain
 from aquifer.inversion.posterior import Posterior
 from aquifer.priors.geostatistics.covariance import is_model
 from aquifer.storage.formats import FORMAT_VERSION, check_version
@@ -104,35 +103,6 @@ def plain_table(
 def is_object(value: Any) -> bool:
     """Whether it is a function, a covariance model or a posterior, which no file can hold."""
     return callable(value) or is_model(value) or isinstance(value, Posterior)
-
-
-def with_first_release_solver(settings: Settings) -> Settings:
-    """For going on with work that the first release began.
-
-    It took finite volumes even on a rectangle, for Student's t, or an unknown noise or mean.
-    """
-    data = settings.observations
-    uncertain = isinstance(data.noise, Uncertain) or isinstance(settings.field.mean, Uncertain)
-    if settings.solver.kind == "collocation" and (uncertain or data.likelihood == "student-t"):
-        return with_key(settings, "solver.kind", "finite-volume")
-    return settings
-
-
-def with_earlier_default(sampler: SamplerSection) -> SamplerSection:
-    """Work that records no kind of sampler began when MALA was the default for any dimension."""
-    return sampler.model_copy(update={"kind": sampler.kind or "mala"})
-
-
-def with_open_rings(settings: Settings) -> Settings:
-    """Likewise. Round a ring, it did not join the last unknown value to the first."""
-    boundaries = [
-        each.model_copy(update={"closed": False})
-        if each.closed is None and isinstance(each.values[0], Uncertain)
-        else each
-        for each in settings.boundary
-    ]
-    changed = boundaries != settings.boundary
-    return with_key(settings, "boundary", boundaries) if changed else settings
 
 
 def parse_override(text: str) -> tuple[str, Any]:

@@ -65,8 +65,7 @@ def build_state(section: StateSection, number: int, site: Site, reading: Reading
 
 
 def named_points(points: Points) -> list[NamedPoint]:
-    rows = zip(points.names, points.coordinates.tolist(), strict=True)
-    return [NamedPoint(name=name, x=x, y=y) for name, (x, y) in rows]
+    return [NamedPoint(**record) for record in points.records()]
 
 
 def _only_pumps(section: StateSection) -> bool:

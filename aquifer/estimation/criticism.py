@@ -5,15 +5,10 @@ from scipy.special import chdtrc
 
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, Indices
-from aquifer.estimation.discretisation.checks import Remarks
-from aquifer.inversion.darcy import Darcy
-from aquifer.inversion.model import predict_or_nan
+from aquifer.forward.model import predict_or_nan
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.peaks import Peak, find_peaks
 from aquifer.sampling.target import State
-from aquifer.site.points import even_wells
-from aquifer.site.properties.property import as_property
-from aquifer.site.values import is_prior
 from stein_cf.base import listed
 
 LOWEST_FIT_PROBABILITY = 1e-4  # So that a right model is all but never accused.
@@ -25,7 +20,6 @@ FEWEST_STARTS, MOST_STARTS = 5, 12
 SOLVES_A_START = 250  # Of the run, for each dimension. The search then adds about a tenth.
 LEAST_MISSED, LEAST_SEEN = 0.01, 0.05  # The share of a peak that is worth a warning.
 KOLMOGOROV_DISTANCE = 0.1  # That of a Gaussian from itself, moved by a quarter of its sd.
-LOOSEST_SCALE = np.log(3)  # The sd of log kappa's average, beyond which it counts as unknown.
 
 
 def fit_warnings(posterior: Posterior, mode: State, best_draw: Array, sd: Array) -> list[str]:
@@ -49,24 +43,13 @@ def fit_warnings(posterior: Posterior, mode: State, best_draw: Array, sd: Array)
     if pressed:
         remedy = "That bound is the likely cause. Otherwise, check the data, or raise "
     worst = int(np.argmax(misfit))
-    model = posterior.darcy
-    if model and worst - len(model.wells) - len(model.gauges) in range(len(model.tests or ())):
-        remedy += (
-            "the permeabilities' errors, since a test sees finer detail than the field has. To let "
-            "them set the field's level, give field.mean a prior"
-        )
-    elif model:
-        remedy += (
-            "observations.noise or field.dimension; for a few outliers, use the student-t "
-            "observations.likelihood, with fewer observations.degrees"
-        )
-    else:
-        remedy += "the noise's sd, or widen the prior; for a few outliers, use StudentTNoise"
+    table = posterior.observations
+    remedy += table.kinds[table.kind[worst]].remedy
     return [
         *warnings,
         f"The model does not fit the data: the best draw misses them by "
         f"{np.sqrt(np.mean(misfit**2)):.1f} times the noise, and most at "
-        f"{posterior.forward.describe(worst)}. {remedy}.",
+        f"{table.describe(worst)}. {remedy}.",
     ]
 
 
@@ -110,34 +93,6 @@ def peak_warnings(
     ]
 
 
-def scale_remarks(posterior: Posterior, draws: Array) -> Remarks:
-    """Heads stay the same if kappa, the sources and the conductances are all doubled."""
-    model = posterior.darcy
-    if (
-        not model
-        or model.site.is_unit_square
-        or model.gauges
-        or model.tests
-        or _has_known_flow(model)
-    ):
-        return Remarks()
-    field = model.field.at(model.points if model.wells else even_wells(model.site).coordinates)
-    spread = np.std([field(theta).mean() for theta in draws[:: len(draws) // 200 + 1]])
-    text = (
-        "Nothing in the data fixes the scale of kappa, since no flow is known: the heads would be "
-        "the same if it, and every flow, were doubled. "
-    )
-    if model.field.mean == 0 or spread > LOOSEST_SCALE:
-        text += (
-            "So the discharges and the water balance mean nothing, and the map of transmissivity "
-            "shows only ratios; the heads are not affected. Give a known recharge or pumping rate, "
-            "a measured discharge or permeability, or the logarithm of a typical transmissivity "
-            "as field.mean."
-        )
-        return Remarks((text,)) if posterior.truth is None else Remarks(notes=(text,))
-    return Remarks(notes=(f"{text}So the discharges are only as good as the prior on it.",))
-
-
 def uninformed(prior: Array, posterior: Array, effective: Array) -> Indices:
     """The unknowns whose draws keep the prior's spread, and its whole distribution.
 
@@ -172,14 +127,3 @@ def _pressed_bounds(posterior: Posterior, mode: State, sd: Array) -> list[str]:
         f"{mode.position[at]:g}"
         for at in np.flatnonzero(press > HARDEST_PRESS).tolist()
     ]
-
-
-def _has_known_flow(model: Darcy) -> bool:
-    """A recharge, a rate, a flux or a conductance that is a number, and not 0."""
-    site = model.site
-    recharge = as_property(site.recharge)
-    values = [*recharge.numbers[: len(recharge.zones) or 1], *(well.rate for well in site.wells)]
-    values += [rate for state in model.states for rate in state.rates.values()]
-    for each in site.boundaries:
-        values += each.values if each.kind == "flux" else [getattr(each, "conductance", 0.0)]
-    return any(not is_prior(value) and value != 0 for value in values)

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from aquifer._support.workers import ParallelMap, side_by_side
-from aquifer.base import Array
-from aquifer.estimation.criticism import fit_warnings, peak_warnings, scale_remarks, uninformed
-from aquifer.estimation.discretisation.checks import Remarks, solver_remarks
+from aquifer.base import Array, Remarks
+from aquifer.estimation.criticism import fit_warnings, peak_warnings, uninformed
+from aquifer.estimation.discretisation.checks import solver_remarks
 from aquifer.estimation.moments import Estimates, means_and_variances, papers_estimate
-from aquifer.estimation.sampling import Sampling
+from aquifer.estimation.sampling import Finished
 from aquifer.estimation.stopping import Obstacle, Stopping
 from aquifer.sampling.adaptation import matched_factor
 from aquifer.sampling.chains import Chains
@@ -51,7 +51,7 @@ class Findings:
 
 
 def analyse_draws(
-    sampling: Sampling,
+    sampling: Finished,
     level: float,
     rng: np.random.Generator,
     map_tasks: ParallelMap,
@@ -71,8 +71,9 @@ def analyse_draws(
     sd = draws.std(axis=0, ddof=1)
     lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
 
-    scale = scale_remarks(posterior, draws)
-    stopping = sampling.stopping
+    maps = posterior.forward.maps
+    scale = maps.remarks(draws, posterior.truth is not None) if maps else Remarks()
+    stopping = sampling.setup.stopping
     warnings = [
         *scale.warnings,
         *fit_warnings(posterior, mode, best_draw.position, sd),
@@ -91,12 +92,6 @@ def analyse_draws(
         )
         warnings += of_solver.warnings
         notes += of_solver.notes
-    else:
-        notes.append(
-            "This model is your own, so there are no maps, discharges or water balance, and no "
-            "finer solver to check it by. The errors are those of sampling alone: any error in the "
-            "model's own numerics comes on top."
-        )
     if sampling.integral and sampling.integral.tests:
         notes.append(
             "To reach the target sooner, the means and variances of theta also use the surrogate "
@@ -131,7 +126,7 @@ def _estimator_warnings(best: Estimate) -> list[str]:
     return [str(warning) for warning in best.warnings if warning.kind not in passed_over]
 
 
-def _scale_of_search(sampling: Sampling, prior_draws: Array) -> Array:
+def _scale_of_search(sampling: Finished, prior_draws: Array) -> Array:
     """For the mode. With many unknowns, the posterior's own shape saves most of the steps."""
     chains, sd = sampling.chains, prior_draws.std(axis=0)
     bounded = np.isfinite(sampling.posterior.joint_prior.support).any()

@@ -1,67 +1,92 @@
-"""A run with no target error: so many draws, or if they are left open, enough to mix well."""
+"""A run with no target error takes the draws that were asked for, or enough to mix well."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from aquifer.estimation.discretisation.checks import HIGHEST_HEAD_ERROR, HIGHEST_SHIFT
-from aquifer.estimation.sampling import Sampling
-from aquifer.estimation.stopping import Outset
+from aquifer.estimation.discretisation.refinement import with_more_checks
+from aquifer.estimation.sampling import (
+    Finished,
+    Sampling,
+    Setup,
+    check_solver,
+    estimate_means,
+    first_draws,
+    more_draws,
+    restart_finer,
+    reweight,
+    use_surrogate,
+)
+from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import MOST_STORED
 
-TRIAL_DRAWS = 80  # Of each chain, to try a solver.
-WANTED_ESS = 400  # Of every unknown, if the draws are left open (Vehtari et al., 2021).
-MOST_GROWTH = 3  # Of those draws. Chains that need more have a fault that the user should hear of.
+TRIAL_DRAWS = 80  # Each chain takes this many draws to try a solver out.
+WANTED_ESS = 400  # Vehtari et al. (2021) ask for this effective sample size for every unknown.
 
 
-def run_fixed_draws(sampling: Sampling, outset: Outset) -> None:
-    """If the nodes are open and no Gauss-Newton fit has tested them, a few draws do."""
-    if outset.chosen and not sampling.posterior.target.guess:
-        trial = min(sampling.stopping.draws, TRIAL_DRAWS)
-        sampling.start(trial)
-        while not outset.nodes and _would_warn(sampling):
-            if not sampling.restart_finer(trial, outset.most_nodes):
-                break
-        _draw_enough(sampling)
-        sampling.reweight()
+def run_fixed_draws(setup: Setup, posterior: Posterior, most_nodes: int | None) -> Finished:
+    """Sample, and check the solver.
+
+    Unless `most_nodes` is None, the check comes after a few draws, and the run starts again on up
+    to that many nodes if the solver is too coarse.
+    """
+    if most_nodes is None:
+        sampling = first_draws(setup, posterior, setup.stopping.draws)
+        sampling = check_solver(_draw_until_mixed(sampling))
     else:
-        sampling.warm_up()
-        _draw_enough(sampling)
-        sampling.check_solver()
-    _check_where_it_shifts(sampling)
-    sampling.estimate_means()
+        trial = min(setup.stopping.draws, TRIAL_DRAWS)
+        sampling = check_solver(first_draws(setup, posterior, trial))
+        while most_nodes and _would_warn(sampling):
+            if not (finer := restart_finer(sampling, trial, most_nodes)):
+                break
+            sampling = finer
+        sampling = reweight(_draw_until_mixed(more_draws(sampling, setup.stopping.draws)))
+    sampling = _check_where_it_shifts(sampling)
+    return Finished(**vars(sampling), estimate=estimate_means(sampling)[0])
 
 
 def _would_warn(sampling: Sampling) -> bool:
-    assert sampling.refinement
-    return sampling.refinement.head_error > HIGHEST_HEAD_ERROR or sampling.is_too_coarse()
+    refinement = sampling.refinement
+    if not refinement:
+        return False
+    return refinement.head_error > HIGHEST_HEAD_ERROR or sampling.is_too_coarse()
 
 
-def _draw_enough(sampling: Sampling) -> None:
-    stopping = sampling.stopping
+def _draw_until_mixed(sampling: Sampling) -> Sampling:
+    """If the number of draws was left open, go on until the chains have mixed well.
+
+    They grow to three times their first length at most. Chains that need more have a fault that the
+    user should hear of.
+    """
+    stopping = sampling.setup.stopping
     draws = stopping.draws
-    sampling.draw(draws)
     while stopping.open:
         ess = sampling.diagnostics.ess.min()
         if sampling.diagnostics.mixed and ess >= WANTED_ESS:
-            return
+            break
         growth = np.clip(1.2 * WANTED_ESS / np.nan_to_num(ess, nan=1), 1.2, 1.5)
         most = min(
-            MOST_GROWTH * stopping.draws,
+            3 * stopping.draws,
             draws * stopping.max_solves / sampling.chains.evaluations,
             draws * MOST_STORED / sampling.chains.draws.size,
         )
         if most < 1.1 * draws:
-            return
+            break
         draws = int(min(growth * draws, most))
-        sampling.draw(draws)
+        sampling = more_draws(sampling, draws)
+    return sampling
 
 
-def _check_where_it_shifts(sampling: Sampling) -> None:
-    """Under a large shift, the finer posterior lies where our draws and checks are few."""
+def _check_where_it_shifts(sampling: Sampling) -> Sampling:
+    """Add checks where the finer posterior lies, if that is far from most of the draws."""
     shifts = np.abs(sampling.budget_of().shift)
     large = np.any(shifts > HIGHEST_SHIFT * sampling.kept_draws.std(axis=(0, 1)))
     refinement, weights = sampling.refinement, sampling.weights
-    if refinement and large and weights.enough_effective:
-        count = 2 * len(refinement.levels[1].predicted)
-        refinement.check_more_draws(1, count, sampling.chains, 1 + weights.gains)
-        sampling.use_surrogate()
-        sampling.reweight()
+    if not (refinement and large and weights.enough_effective):
+        return sampling
+    count = 2 * len(refinement.levels[1].predicted)
+    refinement = with_more_checks(
+        refinement, 1, count, sampling.chains, sampling.setup.map_tasks, 1 + weights.gains
+    )
+    return reweight(use_surrogate(replace(sampling, refinement=refinement)))

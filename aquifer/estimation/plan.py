@@ -1,11 +1,12 @@
 """How a posterior is to be sampled, and what is to be predicted from it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from aquifer.base import InputError
 from aquifer.estimation.discretisation.choice import MOST_CHOSEN
-from aquifer.estimation.request import Predictions
 from aquifer.estimation.stopping import Stopping
+from aquifer.forward.request import Predictions
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import MOST_STORED
 from aquifer.sampling.samplers import CHAINS, Sampler
@@ -13,7 +14,6 @@ from aquifer.sampling.samplers import CHAINS, Sampler
 MOST_CHAINS = 256
 MAX_SOLVES = 200_000  # By default: a few minutes for the reference problem.
 FEWEST_MAX_SOLVES, MOST_MAX_SOLVES = 100, 10**9
-NEWTON_COST = 4  # Of a solve that is not linear, in linear ones.
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,17 @@ class Plan:
     predictions: Predictions
     seed: int
     most_nodes: int | None = None
+
+    def describe(self) -> dict[str, Any]:
+        """Return the plan as the keys of an experiment file."""
+        stopping = self.stopping
+        sampler = self.sampler.describe() | {
+            "chains": self.chains,
+            "draws": None if stopping.open else stopping.draws,
+            "target_error": stopping.target_error,
+            "max_solves": stopping.max_solves,
+        }
+        return {"seed": self.seed, "sampler": sampler, "predictions": self.predictions.describe()}
 
 
 def make_plan(
@@ -48,12 +59,10 @@ def make_plan(
     )
     check_room(chains, draws, posterior.dimension)
     most_nodes = None
-    if (model := posterior.darcy) and model._nodes_are_open:
-        solves = chains * (sampler.warmup + draws) * sampler.solves_a_step(target)
-        affordable = (
-            model.nodes * max_solves // (solves * (1 if model.site.is_linear else NEWTON_COST))
-        )
-        most_nodes = min(affordable, MOST_CHOSEN, model.discretisation.most_nodes)
+    if posterior.forward.placement:
+        own = posterior.forward.resolution
+        solves = chains * (sampler.warmup + draws) * sampler.solves_a_step(target) * own.solve_cost
+        most_nodes = min(own.nodes * max_solves // solves, MOST_CHOSEN, own.most_nodes)
     stopping = Stopping(draws, target_error, max_solves, is_open)
     return Plan(sampler, chains, stopping, predictions, seed, most_nodes)
 

@@ -1,10 +1,12 @@
-"""The draws in hand, what is known of their errors, and what they have cost.
+"""A `Sampling` holds the draws in hand, what is known of their errors, and what they have cost.
 
-`fixed_draws.py` and `target_error.py` decide which of these steps to take, and when to stop.
+Each function here is one step of a run. It takes a `Sampling` and returns a new one, and leaves the
+old one as it was. `fixed_draws.py` and `target_error.py` decide which steps to take, and when to
+stop.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,152 +16,136 @@ from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.estimation.discretisation.budget import Budget, Reweighting, no_reweighting
 from aquifer.estimation.discretisation.checks import HIGHEST_HEAD_ERROR, HIGHEST_SHIFT
-from aquifer.estimation.discretisation.refinement import Level, RefinementLevels
+from aquifer.estimation.discretisation.refinement import (
+    Level,
+    Refinement,
+    begin_refinement,
+    with_level,
+)
 from aquifer.estimation.moments import best_estimate, combined, integrands
-from aquifer.estimation.stopping import Obstacle, Outset, Stopping
-from aquifer.flow.choice import RESOLVED_NODES
-from aquifer.inversion.darcy import Darcy
+from aquifer.estimation.stopping import Obstacle, Stopping
+from aquifer.forward.model import Model
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains, Extend
-from aquifer.sampling.diagnostics import diagnose
+from aquifer.sampling.diagnostics import Diagnostics, diagnose
 from aquifer.sampling.surrogate.integration import SurrogateIntegral
+from stein_cf import Estimate
 
-GOOD_RATE = 0.6  # Of acceptance. With a lower one, the surrogate is too poor to help.
-# Draws from the surrogate. They show the solver's shift far better than a few hundred real ones.
+# This many draws from the surrogate cost no solve, and show the solver's effect on the posterior
+# far better than a few hundred real draws do.
 EMULATED_DRAWS = 8000
 
+Work = tuple[tuple[int, int], ...]  # Each pair is a number of solves, and the nodes they were on.
 
-class Sampling:
-    """The latest `posterior`, its `chains` with their `diagnostics`, and the `estimate` from them.
+
+@dataclass(frozen=True)
+class Setup:
+    """What stays the same throughout a run.
 
     Attributes
     ----------
-    refinement, weights
-        The finer solvers that have checked a Darcy model, and the reweighting to the finest.
-    integral
-        The surrogate as a control variate, if it is in use.
-    obstacle
-        Why any target error was missed.
+    warm_up
+        This starts and tunes chains on a posterior, and returns the function that extends them.
+    usual_nodes
+        The nodes that the user asked for, or that the run chose. The budget counts solves on these.
+    built
+        Finer models that are already set up, and need not be built again.
     """
 
-    def __init__(
-        self,
-        posterior: Posterior,
-        warm_up: Callable[[Posterior], Extend],
-        stopping: Stopping,
-        outset: Outset,
-        seed: int,
-        map_tasks: ParallelMap,
-    ) -> None:
-        self.stopping = stopping
-        self.obstacle: Obstacle | None = None
-        self.refinement: RefinementLevels | None = None
-        self.integral: SurrogateIntegral | None = None
-        self._warm_up = warm_up
-        self._seed = seed
-        self._map_tasks = map_tasks
-        self._abandoned: list[tuple[int, int]] = []  # As in `work`, on solvers since given up.
-        self._own_nodes = 1
-        self._built = [outset.chosen.finer] if outset.chosen and outset.chosen.finer else []
-        if given := posterior.darcy:
-            model = outset.chosen.model if outset.chosen else given
-            self._own_nodes = nodes = model.nodes
-            if stopping.target_error and model.nodes == given.nodes:
-                nodes = model.discretisation.first_nodes
-            posterior = posterior.with_model(model.on_nodes(outset.nodes or nodes))
-        self.posterior = posterior
+    warm_up: Callable[[Posterior], Extend]
+    stopping: Stopping
+    seed: int
+    map_tasks: ParallelMap
+    usual_nodes: int
+    built: tuple[Model, ...] = ()
 
-    # The steps.
 
-    def warm_up(self) -> None:
-        self.posterior.build()
-        self._extend = self._warm_up(self.posterior)
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """The `chains` on the latest `posterior`, with their `diagnostics`.
 
-    def draw(self, draws: int) -> None:
-        """Until each chain has so many."""
-        self.chains = self._extend(draws)
-        self.diagnostics = diagnose(self.chains, self.posterior.names)
+    Attributes
+    ----------
+    extend
+        ``extend(n)`` gives the same chains with n draws each.
+    refinement, weights
+        The finer solvers that have checked the model, and the reweighting to the finest of them.
+    integral, emulated
+        The surrogate as a control variate, if it is in use; and its draws with their reweighting.
+    first_cost, abandoned
+        The solves that the first draws took, and the work on solvers that have since been given up.
+    """
 
-    def check_solver(self) -> None:
-        """And for a target, set up any surrogate as a control variate."""
-        if self.stopping.target_error:
-            self.use_surrogate()
-        if model := self.posterior.darcy:
-            count = min(32 * self.posterior.dimension, 64)
-            draws = self.draws_to_check()
-            self.refinement = RefinementLevels(self.posterior, model, draws, self._map_tasks)
-            self.refinement.add_level(self.finer_than(model, RESOLVED_NODES), count, draws)
-        self.reweight()
+    setup: Setup
+    posterior: Posterior
+    extend: Extend
+    chains: Chains
+    diagnostics: Diagnostics
+    weights: Reweighting
+    refinement: Refinement | None = None
+    integral: SurrogateIntegral | None = None
+    emulated: tuple[Chains, Reweighting] | None = None
+    first_cost: int = 0
+    abandoned: Work = ()
 
-    def start(self, draws: int) -> None:
-        """The three steps above."""
-        self.warm_up()
-        self.draw(draws)
-        self._first_cost = self.chains.evaluations
-        self.check_solver()
+    @property
+    def nodes(self) -> int:
+        return self.posterior.forward.resolution.nodes
 
-    def restart_finer(self, draws: int, most_nodes: float) -> bool:
-        """Start again on a finer solver, if there is one and the budget has room to spare."""
-        model = self.posterior.darcy
-        if not model:
-            return False
-        nodes = max(2 * model.nodes, min(4 * model.nodes, RESOLVED_NODES))
-        too_fine = nodes > min(model.discretisation.most_nodes, max(most_nodes, self._own_nodes))
-        if too_fine or 2 * self._first_cost > self.solves_left(nodes):
-            return False
-        self._abandoned = self.work
-        self.posterior = self.posterior.with_model(model.on_nodes(nodes))
-        self.start(draws)
-        return True
+    @property
+    def kept_draws(self) -> Array:
+        """The draws at which the model's predictions were kept."""
+        return self.chains.draws[:, :: self.chains.stride]
 
-    def use_surrogate(self) -> None:
-        """If the sampler trained a good one."""
-        self.integral = None
-        proposal = self.chains.proposal
-        if proposal and self.chains.accepted.mean() > GOOD_RATE:
-            rng = generator(self._seed, Stream.SURROGATE)
-            self.integral = SurrogateIntegral(self.posterior.target, proposal, rng, self._map_tasks)
+    @property
+    def finer_levels(self) -> tuple[Level, ...]:
+        return self.refinement.levels[1:] if self.refinement else ()
 
-    def reweight(self) -> None:
-        """After any change to the draws, the refinement levels or the surrogate's points."""
-        self._emulated: tuple[Chains, Reweighting] | None = None
-        if not self.refinement:
-            self.weights = no_reweighting(self.kept_draws.shape[:2])
-            return
-        self.weights = self.refinement.reweighting(self.chains)
-        few = self.kept_draws[..., 0].size < EMULATED_DRAWS
-        # Very uneven weights would magnify the emulator's own errors.
-        if self.integral and few and self.weights.enough_effective:
-            emulated = self.integral.emulated_draws(EMULATED_DRAWS)
-            self._emulated = emulated, self.refinement.reweighting(emulated)
+    @property
+    def integral_solves(self) -> int:
+        return self.integral.solves if self.integral else 0
 
-    def estimate_means(self, least_error: Array | float = 0.0) -> Array:
-        """Returns the control functional's own errors, for which it claims no less than this."""
-        found = best_estimate(self.chains, self.posterior.joint_prior.support, self.posterior.names)
-        self.estimate = replace(found, stderr=np.maximum(found.stderr, least_error))
-        if self.integral and self.integral.tests:
-            of_surrogate = self.integral.mean_and_stderr(partial(integrands, chains=self.chains))
-            self.estimate = combined(self.estimate, *of_surrogate)
-        return found.stderr
+    @property
+    def solves(self) -> int:
+        """The solves for sampling, with all that were made on solvers since given up."""
+        return sum(count for count, _ in self.work[: len(self.abandoned) + 1])
 
-    # The solver's error.
+    @property
+    def work(self) -> Work:
+        """Every solve that has been made, the finer solvers' included."""
+        finer = ((len(level.predicted), level.nodes) for level in self.finer_levels)
+        checked = len(self.refinement.levels[0].predicted) if self.refinement else 0
+        solves = self.chains.evaluations + self.integral_solves + checked
+        return (*self.abandoned, (solves, self.nodes), *finer)
+
+    def solves_left(self, nodes: int) -> float:
+        """Return how many more solves on this many nodes the budget allows."""
+        spent = sum(count * size for count, size in self.work)
+        return (self.setup.stopping.max_solves * self.setup.usual_nodes - spent) / nodes
 
     def draws_to_check(self) -> Chains:
-        """Any surrogate's, since a few hundred real ones may miss an arm where the solver errs."""
+        """Return the draws from which the solver's checks are picked.
+
+        These are the surrogate's if there is one, because a few hundred real draws may miss an arm
+        of the posterior in which the solver errs.
+        """
         return self.integral.emulated_draws(EMULATED_DRAWS) if self.integral else self.chains
 
     def budget_of(self, f: Callable[[Array], Array] = lambda theta: theta) -> Budget:
-        """The solver's part in the error of the mean of a function of theta."""
-        chains, weights = self._emulated or (self.chains, self.weights)
+        """Return the solver's part in the error of the mean of a function of theta."""
+        chains, weights = self.emulated or (self.chains, self.weights)
         return weights.budget(f(chains.draws[:, :: chains.stride]))
 
     def is_too_coarse(self, largest_shift: float = np.inf) -> bool:
-        """On fewer nodes than the user asked for, the solver gets no benefit of any uncertainty."""
+        """Tell whether the solver moves the posterior by more than we would care to correct.
+
+        A solver with fewer nodes than the user asked for gets no benefit of the doubt.
+        """
         if not self.refinement:
             return False
         budget = self.budget_of()
         largest = np.minimum(HIGHEST_SHIFT * self.kept_draws.std(axis=(0, 1)), largest_shift)
-        reduced = nodes_of(self.posterior) < self._own_nodes
+        reduced = self.nodes < self.setup.usual_nodes
         shift = np.abs(budget.shift) if reduced else np.abs(budget.shift) - 2 * budget.noise
         return bool(
             not self.weights.enough_effective
@@ -167,46 +153,107 @@ class Sampling:
             or (reduced and self.refinement.head_error > HIGHEST_HEAD_ERROR)
         )
 
-    def finer_than(self, model: Darcy, fewest: int = 0) -> Darcy:
-        """One that is already set up, if there is one."""
-        finer = model.finer(fewest)
-        built = [*(level.model for level in self.finer_levels), *self._built]
-        return next((each for each in built if each.nodes == finer.nodes), finer)
-
-    @property
-    def finer_levels(self) -> list[Level]:
-        return self.refinement.levels[1:] if self.refinement else []
-
-    @property
-    def kept_draws(self) -> Array:
-        """Those whose outputs were kept."""
-        return self.chains.draws[:, :: self.chains.stride]
-
-    # The cost.
-
-    @property
-    def work(self) -> list[tuple[int, int]]:
-        """How many solves were made, and on how many nodes."""
-        finer = [(len(level.predicted), level.model.nodes) for level in self.finer_levels]
-        checked = len(self.refinement.levels[0].predicted) if self.refinement else 0
-        solves = self.chains.evaluations + self.integral_solves + checked
-        return [*self._abandoned, (solves, nodes_of(self.posterior)), *finer]
-
-    @property
-    def solves(self) -> int:
-        """Those for sampling, with all that were made on solvers since given up."""
-        return sum(count for count, _ in self.work[: len(self._abandoned) + 1])
-
-    @property
-    def integral_solves(self) -> int:
-        return self.integral.solves if self.integral else 0
-
-    def solves_left(self, nodes: int) -> float:
-        """How many more can be afforded on so many nodes."""
-        spent = sum(count * size for count, size in self.work)
-        return (self.stopping.max_solves * self._own_nodes - spent) / nodes
+    def finer_than(self, model: Model, fewest: int = 0) -> Model | None:
+        """Return ``model.finer(fewest)``, or the same model if it is already set up."""
+        if (finer := model.finer(fewest)) is None:
+            return None
+        built = [*(level.model for level in self.finer_levels), *self.setup.built]
+        return next((m for m in built if m.resolution.nodes == finer.resolution.nodes), finer)
 
 
-def nodes_of(posterior: Posterior) -> int:
-    """The cost of a solve. The user's own model has only one resolution, which counts as 1."""
-    return posterior.darcy.nodes if posterior.darcy else 1
+@dataclass(frozen=True, kw_only=True)
+class Finished(Sampling):
+    """A `Sampling` that has stopped, with its `estimate`, and any `obstacle` to its target."""
+
+    estimate: Estimate
+    obstacle: Obstacle | None = None
+
+
+def first_draws(setup: Setup, posterior: Posterior, draws: int) -> Sampling:
+    """Warm up new chains, and take this many draws from each."""
+    posterior.build()
+    extend = setup.warm_up(posterior)
+    chains = extend(draws)
+    return Sampling(
+        setup=setup,
+        posterior=posterior,
+        extend=extend,
+        chains=chains,
+        diagnostics=diagnose(chains, posterior.names),
+        weights=no_reweighting(chains),
+        first_cost=chains.evaluations,
+    )
+
+
+def more_draws(sampling: Sampling, draws: int) -> Sampling:
+    """Go on until each chain has this many draws. `reweight` must follow before any budget."""
+    chains = sampling.extend(draws)
+    return replace(sampling, chains=chains, diagnostics=diagnose(chains, sampling.posterior.names))
+
+
+def check_solver(sampling: Sampling) -> Sampling:
+    """Solve again at a few draws with a finer model, if there is one."""
+    setup, model = sampling.setup, sampling.posterior.forward
+    if setup.stopping.target_error:
+        sampling = use_surrogate(sampling)
+    if finer := sampling.finer_than(model, model.resolution.resolved_nodes):
+        count = min(32 * sampling.posterior.dimension, 64)
+        draws = sampling.draws_to_check()
+        refinement = begin_refinement(sampling.posterior, draws)
+        refinement = with_level(refinement, finer, count, draws, setup.map_tasks)
+        sampling = replace(sampling, refinement=refinement)
+    return reweight(sampling)
+
+
+def restart_finer(sampling: Sampling, draws: int, most_nodes: float) -> Sampling | None:
+    """Start again on a finer solver. Return None if there is none, or the budget has no room."""
+    setup, model = sampling.setup, sampling.posterior.forward
+    own = model.resolution
+    nodes = max(2 * own.nodes, min(4 * own.nodes, own.resolved_nodes))
+    too_fine = nodes > min(own.most_nodes, max(most_nodes, setup.usual_nodes))
+    if too_fine or 2 * sampling.first_cost > sampling.solves_left(nodes):
+        return None
+    finer = model.on_nodes(nodes)
+    # The new solver must be one that the sampler can use, and that can be checked in its turn.
+    lost_gradient = finer.gradient_fault and not model.gradient_fault
+    if finer is model or lost_gradient or finer.finer() is None:
+        return None
+    begun = first_draws(setup, sampling.posterior.with_model(finer), draws)
+    return check_solver(replace(begun, abandoned=sampling.work))
+
+
+def use_surrogate(sampling: Sampling) -> Sampling:
+    """Take up the sampler's surrogate as a control variate, if most of its proposals were good."""
+    setup, chains = sampling.setup, sampling.chains
+    if not (chains.proposal and chains.accepted.mean() > 0.6):
+        return replace(sampling, integral=None)
+    rng = generator(setup.seed, Stream.SURROGATE)
+    integral = SurrogateIntegral(sampling.posterior.target, chains.proposal, rng, setup.map_tasks)
+    return replace(sampling, integral=integral)
+
+
+def reweight(sampling: Sampling) -> Sampling:
+    """Bring the weights up to date, after a change to the draws, the checks or the surrogate."""
+    refinement = sampling.refinement
+    if not refinement:
+        return replace(sampling, weights=no_reweighting(sampling.chains), emulated=None)
+    weights, emulated = refinement.reweighting(sampling.chains), None
+    few = sampling.kept_draws[..., 0].size < EMULATED_DRAWS
+    # Very uneven weights would magnify the emulator's own errors.
+    if sampling.integral and few and weights.enough_effective:
+        draws = sampling.integral.emulated_draws(EMULATED_DRAWS)
+        emulated = draws, refinement.reweighting(draws)
+    return replace(sampling, weights=weights, emulated=emulated)
+
+
+def estimate_means(sampling: Sampling, least_error: Array | float = 0.0) -> tuple[Estimate, Array]:
+    """Return the best estimate of the means and variances, and the control functional's errors.
+
+    In the estimate, those errors are taken to be at least `least_error`.
+    """
+    posterior, chains, integral = sampling.posterior, sampling.chains, sampling.integral
+    found = best_estimate(chains, posterior.joint_prior.support, posterior.names)
+    estimate = replace(found, stderr=np.maximum(found.stderr, least_error))
+    if integral and integral.tests:
+        estimate = combined(estimate, *integral.mean_and_stderr(partial(integrands, chains=chains)))
+    return estimate, found.stderr

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from aquifer.estimation.discretisation.choice import Chosen
-
 Obstacle = Literal["budget", "solver"]  # Why a target error was missed.
 
 
@@ -20,21 +18,3 @@ class Stopping:
     target_error: float | None
     max_solves: int
     open: bool = False
-
-
-@dataclass(frozen=True)
-class Outset:
-    """What is settled before sampling.
-
-    Attributes
-    ----------
-    chosen
-        If the run chooses its nodes, the model that was found. It may go on to `most_nodes`.
-    nodes, draws
-        Those of a checkpoint's draws, which are to be gone on from; and how many it must keep.
-    """
-
-    chosen: Chosen | None = None
-    most_nodes: int = 0
-    nodes: int | None = None
-    draws: int = 0

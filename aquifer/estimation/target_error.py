@@ -1,123 +1,143 @@
-"""Running to a target error: with more draws, more finer solves, or a finer solver.
+"""A run to a target error adds draws, finer solves or nodes, until every error is small enough.
 
 An error bar can be small by luck, and a run that stopped at the first small one would claim too
-much. So from one estimate to the next, the error never falls faster than a real one can.
+much. So from one estimate to the next, the error is never allowed to fall faster than a real one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aquifer.base import Array
 from aquifer.estimation.discretisation.budget import Budget
-from aquifer.estimation.sampling import Sampling, nodes_of
-from aquifer.estimation.stopping import Obstacle, Outset
+from aquifer.estimation.discretisation.refinement import with_level, with_more_checks
+from aquifer.estimation.sampling import (
+    Finished,
+    Sampling,
+    Setup,
+    check_solver,
+    estimate_means,
+    first_draws,
+    more_draws,
+    restart_finer,
+    reweight,
+)
+from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import MOST_STORED
+from stein_cf import Estimate
 
-MOST_CORRECTED = 8  # Times the target. A larger shift is cheaper to avoid than to pin down.
-MOST_CHECKED = 512  # Draws on one refinement level. Beyond that, a finer solver is cheaper.
-SOLVERS_SHARE = 0.55  # Of the target. A smaller error is left for the draws to make up.
-# Control functionals' errors fall as a power of the draws between these two.
-SLOWEST, FASTEST = 0.5, 1.0
-GROWTH = (1.3, 4.0)  # The least and the most by which the draws are multiplied.
-FIRST_MARGIN = 1.5  # By which an error that no earlier one confirms must beat the target.
-INTEGRALS_SHARE = 0.4  # Of the target: the error that is sought with the surrogate's help.
+SOLVERS_SHARE = 0.55  # The solver may use this share of the target. The draws get what is left.
+# A control functional's error falls as n^-rate with the number of draws n, for a rate in this
+# range.
+SLOWEST_RATE, FASTEST_RATE = 0.5, 1.0
+FIRST_MARGIN = 1.5  # An error that no earlier one confirms must beat the target by this factor.
 
 
 @dataclass(frozen=True)
 class _Trend:
-    """The control functional's last `errors`, the `rate` at which they fall, and their `margin`."""
+    """The latest `estimate`, and how the control functional's own `errors` have been falling."""
 
+    estimate: Estimate
     errors: Array
-    rate: float = FASTEST
+    rate: float = FASTEST_RATE
     margin: float = FIRST_MARGIN
 
 
-def run_to_target(sampling: Sampling, outset: Outset, target: float) -> Obstacle | None:
-    """Go on until the target is met. If it cannot be, say why."""
-    first = sampling.stopping.draws
-    sampling.start(max(first, outset.draws))
-    trend = None  # On the solver in use.
+def run_to_target(setup: Setup, posterior: Posterior, target: float) -> Finished:
+    """Go on until the target is met. If it cannot be met, the result names the obstacle."""
+    first = setup.stopping.draws
+    sampling = check_solver(first_draws(setup, posterior, first))
+    trend = None  # A trend belongs to one solver, so a restart discards it.
     while True:
-        too_coarse = sampling.is_too_coarse(MOST_CORRECTED * target)
-        if too_coarse and sampling.restart_finer(first, np.inf):
-            trend = None
+        # A shift of over eight times the target is cheaper to avoid than to measure well.
+        if sampling.is_too_coarse(8 * target) and (finer := restart_finer(sampling, first, np.inf)):
+            sampling, trend = finer, None
             continue
         if trend is None:
-            trend = _first_estimate(sampling, target)
+            sampling = _refine_integral(sampling, target)
+            trend = _Trend(*estimate_means(sampling))
             continue
 
         budget, mixed = sampling.budget_of(), sampling.diagnostics.mixed
-        of_draws = trend.margin * sampling.estimate.stderr[: sampling.posterior.dimension]
+        of_draws = trend.margin * trend.estimate.stderr[: posterior.dimension]
         over = np.hypot(of_draws, budget.error()) > target
         if mixed and not over.any():
-            return None
+            return Finished(**vars(sampling), estimate=trend.estimate)
+
+        # One part of the error falls with more draws, and the other part is fixed by the solver.
         # More draws come first, since they also show better what the solver does.
         falling = np.hypot(of_draws, budget.noise)
         fixed = np.sqrt(np.maximum(budget.error() ** 2 - budget.noise**2, 0))
         room = np.sqrt(target**2 - np.minimum(fixed, SOLVERS_SHARE * target) ** 2)
         if not mixed or np.any(falling > room):
             excess = float(np.max(falling / room)) / trend.margin
-        elif _check_more(sampling, budget, int(np.argmax(over * fixed))):
+        elif checked := _check_more(sampling, budget, int(np.argmax(over * fixed))):
+            sampling = checked
             continue
-        elif sampling.restart_finer(first, np.inf):
-            trend = None
+        elif finer := restart_finer(sampling, first, np.inf):
+            sampling, trend = finer, None
             continue
         elif fixed.max() > 0.95 * target:
-            return "solver"
+            return Finished(**vars(sampling), estimate=trend.estimate, obstacle="solver")
         else:
             excess = float(np.max(falling / np.sqrt(target**2 - fixed**2)))
-        trend = _draw_more(sampling, trend, excess)
-        if trend is None:
-            return "budget"
+        if not (longer := _draw_more(sampling, trend, excess)):
+            return Finished(**vars(sampling), estimate=trend.estimate, obstacle="budget")
+        sampling, trend = longer
 
 
-def _first_estimate(sampling: Sampling, target: float) -> _Trend:
-    if sampling.integral:
-        affordable = sampling.solves_left(nodes_of(sampling.posterior)) / 2
-        sampling.integral.refine(INTEGRALS_SHARE * target, affordable)
-        sampling.reweight()
-    return _Trend(sampling.estimate_means())
+def _refine_integral(sampling: Sampling, target: float) -> Sampling:
+    """Let any surrogate aim at 0.4 times the target, with up to half the remaining solves."""
+    if not sampling.integral:
+        return sampling
+    integral = sampling.integral.refined(0.4 * target, sampling.solves_left(sampling.nodes) / 2)
+    return reweight(replace(sampling, integral=integral))
 
 
-def _draw_more(sampling: Sampling, trend: _Trend, excess: float) -> _Trend | None:
-    """Enough to cut the error by this factor, as far as the limits allow. None if they do not."""
+def _draw_more(sampling: Sampling, trend: _Trend, excess: float) -> tuple[Sampling, _Trend] | None:
+    """Draw enough to cut the error by the factor `excess`. Return None if the limits forbid any."""
     chains, trusted = sampling.chains, sampling.diagnostics.mixed
     length = chains.draws.shape[1]
-    fastest = FASTEST if chains.has_scores else SLOWEST
-    growth = np.clip((1.1 * excess) ** (1 / min(trend.rate, fastest)), *GROWTH) if trusted else 2
-    affordable = 1 + sampling.solves_left(nodes_of(sampling.posterior)) / chains.evaluations
+    fastest = FASTEST_RATE if chains.has_scores else SLOWEST_RATE
+    growth = np.clip((1.1 * excess) ** (1 / min(trend.rate, fastest)), 1.3, 4) if trusted else 2
+    affordable = 1 + sampling.solves_left(sampling.nodes) / chains.evaluations
     draws = int(length * min(growth, affordable, MOST_STORED / chains.draws.size))
     if draws < 1.05 * length:
         return None
-    sampling.draw(draws)
-    errors = sampling.estimate_means(trend.errors * (length / draws) ** fastest if trusted else 0.0)
-    sampling.reweight()
+    sampling = more_draws(sampling, draws)
+    least = trend.errors * (length / draws) ** fastest if trusted else 0.0
+    estimate, errors = estimate_means(sampling, least)
     means = slice(sampling.posterior.dimension)
     fall = (trend.errors[means].max() + 1e-300) / (errors[means].max() + 1e-300)
-    rate = float(np.clip(np.log(fall) / np.log(draws / length), SLOWEST, FASTEST))
-    return _Trend(errors, rate, 1.0 if trusted else FIRST_MARGIN)
+    rate = float(np.clip(np.log(fall) / np.log(draws / length), SLOWEST_RATE, FASTEST_RATE))
+    return reweight(sampling), _Trend(estimate, errors, rate, 1.0 if trusted else FIRST_MARGIN)
 
 
-def _check_more(sampling: Sampling, budget: Budget, worst: int) -> bool:
-    """Pin down the solver's shift: by a finer level, or by more draws on the weakest."""
-    refinement = sampling.refinement
+def _check_more(sampling: Sampling, budget: Budget, worst: int) -> Sampling | None:
+    """Measure the solver's effect on the `worst` unknown better. Return None if we cannot.
+
+    That takes a finer level if the finest is still in doubt, and otherwise more checks on the level
+    that is least well known. Beyond 512 checks on one level, a finer solver is cheaper.
+    """
+    refinement, map_tasks = sampling.refinement, sampling.setup.map_tasks
     if not (refinement and sampling.weights.enough_effective):
-        return False
+        return None
     levels = refinement.levels
-    before = sampling.work
     if budget.remainder[worst] > budget.emulation_error[worst]:
-        finest = levels[-1].model
-        count = min(len(levels[-1].predicted), 32)
-        too_fine = finest.nodes > finest.discretisation.most_nodes
+        finest = levels[-1]
+        count = min(len(finest.predicted), 32)
+        too_fine = finest.nodes > finest.model.resolution.most_nodes
         if too_fine or count > sampling.solves_left(2 * finest.nodes):
-            return False
-        refinement.add_level(finest.on_nodes(2 * finest.nodes), count, sampling.draws_to_check())
+            return None
+        if (finer := finest.model.on_nodes(2 * finest.nodes)) is finest.model:
+            return None
+        refinement = with_level(refinement, finer, count, sampling.draws_to_check(), map_tasks)
     else:
         weakest = int(np.argmax([level.emulation_error for level in levels]))
         count = 2 * len(levels[weakest].predicted)
-        if count > min(MOST_CHECKED, sampling.solves_left(levels[weakest].model.nodes)):
-            return False
-        refinement.check_more_draws(weakest, count, sampling.draws_to_check())
-    sampling.reweight()
-    return sampling.work != before
+        if count > min(512, sampling.solves_left(levels[weakest].nodes)):
+            return None
+        draws = sampling.draws_to_check()
+        refinement = with_more_checks(refinement, weakest, count, draws, map_tasks)
+    checked = replace(sampling, refinement=refinement)
+    return reweight(checked) if checked.work != sampling.work else None

@@ -16,13 +16,13 @@ from aquifer.config.inputs import Inputs, read_inputs
 from aquifer.config.problem import build_plan, build_problem
 from aquifer.config.record import record_experiment
 from aquifer.config.schema.experiment import SamplerSection
-from aquifer.estimation.request import Predictions
+from aquifer.darcy.model import Darcy
+from aquifer.darcy.solution import Solution
 from aquifer.experiments.run import Run
-from aquifer.inversion.darcy import Darcy
-from aquifer.inversion.model import as_theta
+from aquifer.forward.request import Predictions
+from aquifer.forward.theta import as_theta
 from aquifer.inversion.posterior import Posterior
 from aquifer.inversion.prior_predictive import PriorDraws
-from aquifer.inversion.solution import Solution
 from aquifer.priors.base import Distribution
 from aquifer.priors.fields import Field
 from aquifer.sampling.chains import Progress
@@ -143,8 +143,7 @@ class Experiment(Displayed):
     @property
     def observed(self) -> Array:
         """The heads observed at `points`."""
-        model = self.posterior.darcy
-        return self.posterior.observed[: len(model.wells) if model else None]
+        return self.posterior.observed[self.posterior.observations.rows("head", "value")]
 
     def heads(self, theta: ArrayLike) -> Array:
         """The heads at `points`. Differentiable once, through autograd.
@@ -157,7 +156,9 @@ class Experiment(Displayed):
         array([0.178, 0.253])
         """
         model = self._darcy("heads")
-        return model(as_theta(theta, self.names)[: model.dimension])[: len(model.wells)]
+        return model(as_theta(theta, self.names)[: model.dimension])[
+            model.observations.rows("head")
+        ]
 
     def log_density(self, theta: ArrayLike) -> float:
         """Log prior plus log likelihood, as `Posterior.log_density` gives it.
@@ -269,14 +270,14 @@ class Experiment(Displayed):
         self._origin = record_experiment(inputs, self._problem, self._plan)
 
     def _darcy(self, wanted: str) -> Darcy:
-        if self.posterior.darcy is None:
+        if not isinstance(self.model, Darcy):
             raise InputError(f"this experiment's model is your own, so it has no {wanted}")
-        return self.posterior.darcy
+        return self.model
 
     def _table(self) -> TextTable:
         plan = self._plan
         rows = self.posterior._table().rows
-        if model := self.posterior.darcy:
+        if isinstance(model := self.model, Darcy):
             site = [
                 ["area", f"{model.site.polygon.area:.4g}"],
                 ["boundaries", shorten(", ".join(model.site.boundary_names), 70)],

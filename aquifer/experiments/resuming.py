@@ -12,14 +12,12 @@ from aquifer.config.settings import (
     CODE_KEYS,
     is_object,
     settings_from,
-    with_earlier_default,
-    with_first_release_solver,
-    with_open_rings,
 )
 from aquifer.experiments.experiment import Experiment
 from aquifer.sampling.chains import Progress
+from aquifer.storage.earlier import first_release_changes
 from aquifer.storage.folders import lock_folder
-from aquifer.storage.manifest import Manifest, read_manifest
+from aquifer.storage.manifest import read_manifest
 from aquifer.storage.result import Result, load_result
 
 DRAWS, TARGET, BUDGET = "sampler.draws", "sampler.target_error", "sampler.max_solves"
@@ -77,28 +75,17 @@ def resume(
             if not overrides.keys() & set(EXTENSIONS):
                 return finished
             overrides = _longer_settings(finished, overrides)
-            solver = finished.summary["solver"]
-            manifest = replace(manifest, nodes=solver["nodes"] if solver else None)
+            solver = finished.summary.get("solver")
+            nodes = solver["nodes"] if solver else None
+            # Leave to overwrite was for the files that were there when the run began.
+            manifest = replace(manifest, nodes=nodes, overwrite=False)
+        if manifest.method is None:
+            overrides = first_release_changes(manifest.settings) | overrides
         inputs = Inputs(settings_from(manifest.settings, None, overrides), files)
-        experiment = _as_it_began(inputs, manifest)
+        experiment = Experiment(inputs)
         if not manifest.chooses_nodes:
-            sampler = inputs.settings.sampler
-            experiment = experiment._with_sampler(with_earlier_default(sampler))
+            experiment = experiment._with_sampler(inputs.settings.sampler)
         return experiment._prepare_run(workers, progress).continue_from(folder, manifest)
-
-
-def _as_it_began(inputs: Inputs, manifest: Manifest) -> Experiment:
-    """The draws in hand belong to the solver and the site that made them, whatever is usual now."""
-    experiment = Experiment(inputs)
-    model = experiment.posterior.darcy
-    settings = inputs.settings
-    if manifest.method is None and model and model.method != "finite-volume":
-        settings = with_first_release_solver(settings)
-    elif not manifest.fits(experiment.posterior):
-        settings = with_open_rings(settings)
-    if settings is inputs.settings:
-        return experiment
-    return Experiment(replace(inputs, settings=settings))
 
 
 def _longer_settings(finished: Result, overrides: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A run: sample, estimate, predict, and gather the result."""
+"""A run samples the posterior, estimates its means, predicts, and gathers all that in a result."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,34 +9,37 @@ import numpy as np
 from aquifer._support.seeds import Stream, generator
 from aquifer._support.workers import ParallelMap
 from aquifer.assessment.assess import assess
+from aquifer.base import Remarks
 from aquifer.estimation.discretisation.choice import Chosen, choose_nodes
 from aquifer.estimation.findings import analyse_draws
-from aquifer.estimation.fixed_draws import TRIAL_DRAWS, run_fixed_draws
+from aquifer.estimation.fixed_draws import run_fixed_draws
 from aquifer.estimation.plan import Plan
 from aquifer.estimation.predictions import predict
-from aquifer.estimation.sampling import Sampling, nodes_of
-from aquifer.estimation.stopping import Outset
+from aquifer.estimation.sampling import Finished, Setup
 from aquifer.estimation.target_error import run_to_target
+from aquifer.experiments.carried import carried_in, on_todays_solver
+from aquifer.forward.maps import Predicted
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains, Extend, Job, Progress, silent
 from aquifer.sampling.checkpoint import Checkpoint, Pieces
-from aquifer.site.crs import has_gis
 from aquifer.storage.assessment import assessment_groups, assessment_summary
 from aquifer.storage.folders import lock_folder
 from aquifer.storage.layout import result_tree
-from aquifer.storage.manifest import REVISION, Manifest, new_manifest, read_manifest
+from aquifer.storage.manifest import Manifest, new_manifest, read_manifest
 from aquifer.storage.provenance import Origin
 from aquifer.storage.result import Result
 from aquifer.storage.run_folder import (
-    furthest_draws,
     is_unfinished,
     lock_for_new_run,
     run_from_checkpoint,
+    upgrade_checkpoint,
 )
 from aquifer.storage.summary import summary_of
 
-UNPREDICTED = "Nothing was predicted: the flow could not be solved at some draws. Narrow the prior."
-WORKERS_MODULE = "aquifer.estimation.quantities"  # It imports all that a worker is asked to do.
+UNPREDICTED = (
+    "Nothing was predicted: the model could not be solved at some draws. Narrow the prior."
+)
+WORKERS_MODULE = "aquifer.experiments.experiment"  # It imports all that a worker is asked to do.
 
 
 @dataclass(frozen=True)
@@ -57,78 +60,49 @@ class Run:
             )
 
     def in_folder(self, folder: Path, *, overwrite: bool) -> Result:
-        """With a checkpoint there as it goes, and the result's files at the end."""
+        """Run with a checkpoint in this folder, and write the result's files there at the end."""
         with lock_for_new_run(folder, overwrite=overwrite):
             manifest = new_manifest(self.origin, self.posterior, folder, overwrite)
             manifest = replace(manifest, chooses_nodes=self.plan.most_nodes is not None)
             return run_from_checkpoint(folder, manifest, self.execute)
 
     def was_interrupted_in(self, folder: Path) -> bool:
-        """Whether the folder holds an unfinished run with the same settings."""
+        """Tell whether the folder holds an unfinished run with the same settings."""
         return is_unfinished(folder) and read_manifest(folder).settings == self.origin.settings
 
     def go_on_in(self, folder: Path) -> Result:
-        """From the checkpoint of such a run."""
+        """Lock the folder of an interrupted run, and continue from its checkpoint."""
         with lock_folder(folder):
             return self.continue_from(folder, read_manifest(folder))
 
     def continue_from(self, folder: Path, manifest: Manifest) -> Result:
-        """The caller holds the folder's lock."""
+        """Continue from the checkpoint in a folder that the caller has locked."""
         manifest.check(self.posterior)
+        manifest = upgrade_checkpoint(folder, manifest, self.posterior)
         manifest = replace(manifest, settings=self.origin.settings)
-        run = self
-        if not manifest.chooses_nodes:
-            run = replace(self, plan=replace(self.plan, most_nodes=None))
-        nodes, draws = manifest.nodes, 0
-        if manifest.revision < REVISION and not nodes:
-            # An earlier release may have settled on other nodes than this one would, or gone
-            # further for the same target.
-            finest, draws = furthest_draws(folder)
-            nodes = finest if self.plan.stopping.target_error or draws > TRIAL_DRAWS else None
-        return run_from_checkpoint(folder, manifest, partial(run.execute, nodes=nodes, draws=draws))
+        return run_from_checkpoint(folder, manifest, partial(self.execute, nodes=manifest.nodes))
 
     def execute(
-        self,
-        pieces: Pieces | None = None,
-        nodes: int | None = None,
-        draws: int = 0,
-        *,
-        assessed: bool = True,
+        self, pieces: Pieces | None = None, nodes: int | None = None, *, assessed: bool = True
     ) -> Result:
-        """With any checkpoint's `pieces`, and the `nodes` and `draws` to go on from, if known.
+        """Do the whole run, with any checkpoint's `pieces`, whose draws may be on these `nodes`.
 
-        A study's further replicates need not be `assessed`, and then have no evidence or LOO.
+        A study's further replicates need not be `assessed`. They then have no evidence, and no
+        leave-one-out.
         """
-        plan = self.plan
-        progress = self.progress or silent
+        plan, progress = self.plan, self.progress or silent
         rng = generator(plan.seed, Stream.SAMPLER)
         with self.posterior.on_cores(self.workers, WORKERS_MODULE) as map_tasks:
-            chosen = self._choose_nodes(pieces, map_tasks)
-            outset = Outset(chosen, plan.most_nodes or 0, nodes, draws)
-            sampling = self._sample(outset, Job(rng, map_tasks, progress), pieces)
+            sampling, of_resuming = self._sample(Job(rng, map_tasks, progress), pieces, nodes)
 
             progress("estimates", 0, 1)
             findings = analyse_draws(sampling, plan.predictions.level, rng, map_tasks)
             progress("estimates", 1, 1)
 
             # Predict with the finer of the model that was asked for and the one that was sampled.
-            posterior = max(self.posterior, sampling.posterior, key=nodes_of)
-            finer = sampling.finer_than(posterior.darcy) if posterior.darcy else None
+            posterior = max(self.posterior, sampling.posterior, key=_nodes_of)
             progress("predictions", 0, 1)
-            predicted = None
-            warnings = [*self._input_warnings, *findings.remarks.warnings]
-            if plan.predictions.solves:
-                # Numbers that overflow are stored as null.
-                with np.errstate(over="ignore", invalid="ignore"):
-                    predicted = predict(
-                        posterior,
-                        plan.predictions,
-                        sampling.chains,
-                        sampling.weights,
-                        finer,
-                        map_tasks,
-                    )
-                warnings += predicted.warnings if predicted else [UNPREDICTED]
+            predicted, of_predicting = self._predict(posterior, sampling, map_tasks)
             progress("predictions", 1, 1)
 
             summary = summary_of(sampling, findings, predicted, plan, self.origin)
@@ -141,12 +115,9 @@ class Run:
                 summary |= assessment_summary(found, posterior, predicted, folds)
                 groups = assessment_groups(found, posterior, sampling.chains, folds)
                 progress("evidence", 1, 1)
-            summary["notes"] = [
-                *self.origin.notes,
-                *findings.remarks.notes,
-                *self._notes(posterior),
-            ]
-            summary["warnings"] = warnings
+            remarks = [self._of_inputs(), findings.remarks, of_predicting, of_resuming]
+            summary["notes"] = [text for each in remarks for text in each.notes]
+            summary["warnings"] = [text for each in remarks for text in each.warnings]
             data = result_tree(
                 posterior,
                 sampling.chains,
@@ -157,28 +128,65 @@ class Run:
             )
         return Result(summary, data, self.origin.texts)
 
-    def _choose_nodes(self, pieces: Pieces | None, map_tasks: ParallelMap) -> Chosen | None:
-        model, most = self.posterior.darcy, self.plan.most_nodes
-        if model is None or most is None:
-            return None
-        job = Job(generator(self.plan.seed, Stream.NODES), map_tasks, self.progress or silent)
-        return choose_nodes(self.posterior, model, most, _with_checkpoint(job, pieces, "nodes"))
-
-    def _sample(self, outset: Outset, job: Job, pieces: Pieces | None) -> Sampling:
-        plan = self.plan
+    def _sample(
+        self, job: Job, pieces: Pieces | None, nodes: int | None
+    ) -> tuple[Finished, Remarks]:
+        """Choose the nodes, and sample until the plan says to stop."""
+        plan, stopping = self.plan, self.plan.stopping
+        carried, of_resuming = carried_in(pieces), {}
+        if carried and carried.nodes == nodes:
+            stopping = replace(stopping, draws=max(stopping.draws, carried.length))
 
         def warm_up(posterior: Posterior) -> Extend:
-            own = _with_checkpoint(job, pieces, str(nodes_of(posterior)))
+            size = _nodes_of(posterior)
+            own = _with_checkpoint(job, pieces, str(size))
+            if carried and carried.nodes == size:
+                steps, of_resuming[size] = on_todays_solver(carried, posterior.target, own)
+                own = replace(own, finished=steps)
             return plan.sampler.warm_up(posterior.target, plan.chains, own)
 
-        sampling = Sampling(
-            self.posterior, warm_up, plan.stopping, outset, plan.seed, job.map_tasks
-        )
-        if target := plan.stopping.target_error:
-            sampling.obstacle = run_to_target(sampling, outset, target)
+        chosen = Chosen(self.posterior.forward)
+        if plan.most_nodes is not None:
+            search = Job(generator(plan.seed, Stream.NODES), job.map_tasks, job.progress)
+            chosen = choose_nodes(
+                self.posterior, plan.most_nodes, _with_checkpoint(search, pieces, "nodes")
+            )
+        usual = chosen.model.resolution
+        built = (chosen.finer,) if chosen.finer else ()
+        setup = Setup(warm_up, stopping, plan.seed, job.map_tasks, usual.nodes, built)
+        # A run to a target starts on a coarser solver, unless the noise has called for a finer one.
+        starts_coarse = stopping.target_error and usual.nodes == _nodes_of(self.posterior)
+        first = nodes or (usual.first_nodes if starts_coarse else usual.nodes)
+        posterior = self.posterior.with_model(chosen.model.on_nodes(first))
+        if stopping.target_error:
+            sampling = run_to_target(setup, posterior, stopping.target_error)
         else:
-            run_fixed_draws(sampling, outset)
-        return sampling
+            # Without Gauss-Newton fits, the choice of nodes is untested, so a few draws test it.
+            untested = plan.most_nodes is not None and not posterior.target.guess
+            most_nodes = 0 if nodes else plan.most_nodes
+            sampling = run_fixed_draws(setup, posterior, most_nodes if untested else None)
+        return sampling, of_resuming.get(sampling.nodes, Remarks())
+
+    def _predict(
+        self, posterior: Posterior, sampling: Finished, map_tasks: ParallelMap
+    ) -> tuple[Predicted | None, Remarks]:
+        """Predict with this posterior's model, and say what was done to that model."""
+        wanted, model = self.plan.predictions, posterior.forward
+        predicted, warnings = None, []
+        if wanted.solves:
+            finer = sampling.finer_than(model)
+            with np.errstate(over="ignore", invalid="ignore"):  # An overflow is stored as null.
+                predicted = predict(
+                    posterior, wanted, sampling.chains, sampling.weights, finer, map_tasks
+                )
+            warnings = predicted.warnings if predicted else [UNPREDICTED]
+        notes = [*model.notes, *wanted.notes]
+        if fault := posterior.why_one_process():
+            notes.append(f"One core was used, since the model cannot be sent to others: {fault}.")
+        if _nodes_of(posterior) > _nodes_of(self.posterior):
+            why = "To reach the target" if self.plan.stopping.target_error else "To match the noise"
+            notes.append(f"{why}, the solver was refined to {model.resolution.size}.")
+        return predicted, Remarks(tuple(warnings), tuple(notes))
 
     def _refit(
         self,
@@ -188,7 +196,7 @@ class Run:
         posterior: Posterior,
         fold: int,
     ) -> Chains:
-        """Sample the `posterior` that lacks a fold. It has its own generator and checkpoint."""
+        """Sample the `posterior` that lacks a fold, with its own generator and checkpoint."""
         plan = self.plan
         rng = generator(plan.seed, Stream.FOLDS).spawn(fold)[-1]
 
@@ -198,32 +206,18 @@ class Run:
                     "folds", (fold - 1) * total + done, (plan.predictions.folds or 1) * total
                 )
 
-        name = f"fold-{fold}-of-{plan.predictions.folds}-{nodes_of(posterior)}"
+        name = f"fold-{fold}-of-{plan.predictions.folds}-{_nodes_of(posterior)}"
         job = _with_checkpoint(Job(rng, map_tasks, progress), pieces, name)
         return plan.sampler.warm_up(posterior.target, plan.chains, job)(draws)
 
-    @property
-    def _input_warnings(self) -> list[str]:
+    def _of_inputs(self) -> Remarks:
         model, prior = self.posterior.forward, self.posterior.joint_prior
-        return [*model.warnings, *self.origin.warnings, *prior.warnings]
+        warnings = *model.warnings, *self.origin.warnings, *prior.warnings
+        return Remarks(warnings, tuple(self.origin.notes))
 
-    def _notes(self, predicting: Posterior) -> list[str]:
-        """What was done to the model."""
-        model = predicting.darcy
-        if model is None:
-            fault = predicting.why_one_process()
-            return (
-                [f"One core was used, since the model cannot be sent to others: {fault}."]
-                if fault
-                else []
-            )
-        notes = [*model.notes, *self.plan.predictions.notes]
-        if model.site.crs and not has_gis("rasterio"):
-            notes.append("For GeoTIFFs of the maps, install aquifer-uq with the extra `gis`.")
-        if model.nodes > nodes_of(self.posterior):
-            why = "To reach the target" if self.plan.stopping.target_error else "To match the noise"
-            notes.append(f"{why}, the solver was refined to {model.nodes} nodes.")
-        return notes
+
+def _nodes_of(posterior: Posterior) -> int:
+    return posterior.forward.resolution.nodes
 
 
 def _with_checkpoint(job: Job, pieces: Pieces | None, name: str) -> Job:

@@ -13,14 +13,12 @@ from aquifer.estimation.plan import (
     MOST_MAX_SOLVES,
     make_plan,
 )
-from aquifer.estimation.quantities import checked_predictions
-from aquifer.estimation.request import Predictions
 from aquifer.experiments.run import Run
+from aquifer.forward.request import Predictions
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Progress
 from aquifer.sampling.samplers import FEWEST_STEPS, MOST_STEPS, Sampler, as_sampler, default_sampler
 from aquifer.storage.result import Result
-from aquifer.storage.run_folder import interrupted_sampler
 
 
 def sample(
@@ -84,8 +82,6 @@ def sample(
     (1.0, 0.5)
     """
     check_kind("the first argument", posterior, Posterior, "a Posterior(model, prior, likelihood)")
-    if sampler is None and out is not None and not overwrite:
-        sampler = interrupted_sampler(Path(out))  # An earlier release may have chosen another.
     sampler = as_sampler(default_sampler(posterior.dimension) if sampler is None else sampler)
     if chains is not None:
         chains = as_count("chains", chains, 1, MOST_CHAINS)
@@ -96,7 +92,7 @@ def sample(
     max_solves = as_count("max_solves", max_solves, FEWEST_MAX_SOLVES, MOST_MAX_SOLVES)
     predictions = Predictions() if predictions is None else predictions
     check_kind("predictions", predictions, Predictions, "a Predictions(points, functions)")
-    predictions = checked_predictions(posterior, predictions)
+    predictions = posterior.checked_predictions(predictions)
 
     plan = make_plan(
         posterior, sampler, chains, draws, target_error, max_solves, predictions, as_seed(seed)

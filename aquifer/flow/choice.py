@@ -22,7 +22,6 @@ from aquifer.flow.rectangle.lattice import lay_lattice
 from aquifer.flow.rectangle.probabilistic import ProbabilisticSolver
 from aquifer.flow.solver import Solver
 from aquifer.site.site import Site
-from aquifer.site.values import is_prior
 from stein_cf.arguments import check_choice
 
 Method = Literal["rbf-fd", "probabilistic", "finite-volume"]
@@ -35,6 +34,17 @@ MOST_ON_LATTICE = 10_000  # Beyond this, the banded LU is too dear.
 MOST_KEPT_NODES = 5000  # Setting up costs hundreds of solves, so solvers under 20 MB are kept.
 CORRECTIONS = 2  # Of finite volumes. A third gains little for its two further solves.
 MOST_CORRECTIONS = 4
+
+# The solvers on a lattice can handle these features of a model, and no others. So a feature that is
+# added to sites or to models goes to the finite volumes, until it is listed here.
+LATTICE_FEATURES = {
+    "head on an edge",
+    "known values",
+    "known pores",
+    "unknown pores",
+    "observed head",
+    "observed log_kappa",
+}
 
 # By the kind that a user may ask for. The probabilistic solver's matrix is dense.
 DEFAULT_NODES = {
@@ -78,38 +88,35 @@ class Discretisation:
         return self.nodes
 
     @property
+    def stand_in_nodes(self) -> tuple[int, ...]:
+        """The sizes of the cheap stand-ins: an eighth of the nodes, doubled as far as 5000."""
+        if self.method == "probabilistic":  # No stand-in has its covariance.
+            return ()
+        sizes = [max(self.nodes // 8, 200)]
+        while 2 * sizes[-1] <= 5000:
+            sizes.append(2 * sizes[-1])
+        return tuple(sizes)
+
+    @property
     def most_nodes(self) -> int:
         """For sampling. A check may have twice as many."""
         return MOST_NODES[self.method] if self.method == "finite-volume" else MOST_ON_LATTICE
 
 
 def choose_solver(
-    site: Site, beyond_heads: bool, kind: str, nodes: int | None, corrections: int
+    site: Site, needs: set[str], kind: str, nodes: int | None, corrections: int
 ) -> Discretisation:
-    """For the kind "collocation": RBF-FD where the lattice can do the job, else finite volumes.
+    """Choose the method. The kind "collocation" means RBF-FD wherever the lattice can do the job.
 
-    A model is `beyond_heads` if it observes discharges or further states, or has sharp zones.
-    A feature that is added to sites is handled by finite volumes alone until it is listed here.
+    The `needs` are the features of the model that are not the site's own, such as "sharp zones".
     """
     check_choice("solver", kind, DEFAULT_NODES)
     nodes = DEFAULT_NODES[kind] if nodes is None else nodes
     nodes = as_count("nodes", nodes, FEWEST_NODES, MOST_NODES[kind])
     corrections = as_count("corrections", corrections, 0, MOST_CORRECTIONS)
 
-    driven_by_known_heads = all(
-        not is_prior(each.value) and (each.part == "values" or each.value == 0)
-        for each in site.stated_values()
-        if each.part != "pores"
-    )
-    lattice_can = (
-        is_rectangle(site)
-        and driven_by_known_heads
-        and not site.wells
-        and not beyond_heads
-        and site.is_linear
-        and not any(each.is_inner for each in site.boundaries)
-        and nodes <= MOST_ON_LATTICE
-    )
+    has_only_those = (site.features | needs) <= LATTICE_FEATURES
+    lattice_can = has_only_those and is_rectangle(site) and nodes <= MOST_ON_LATTICE
     if kind == "probabilistic":
         if not lattice_can:
             raise InputError(

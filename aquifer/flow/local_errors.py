@@ -21,17 +21,17 @@ from aquifer.flow.nodes.visibility import visible_stencils
 
 
 class Solutions(NamedTuple):
-    """For one field: log kappa; and w and v at the nodes, with a row for each steady state."""
+    """The solutions w and v of one `scheme` for one field, with a row for each steady state."""
 
+    scheme: FiniteVolumes
     log_kappa: Array
     heads: Array
     adjoints: Array
 
 
-def local_errors(
-    scheme: FiniteVolumes, finer: FiniteVolumes, pairs: list[tuple[Solutions, Solutions]]
-) -> Array:
-    """For each of the scheme's cells, summed over `pairs` of its solutions and the finer one's."""
+def local_errors(pairs: list[tuple[Solutions, Solutions]]) -> Array:
+    """Return each cell's part in the error, summed over `pairs` of own and finer solutions."""
+    scheme, finer = (each.scheme for each in pairs[0])
     places = finer.nodes.points
     stencils = visible_stencils(scheme.nodes, places, planar=True).stencils
     interpolate = Linear(stencils.matrix(stencils.value))

@@ -7,6 +7,9 @@ If the flow is linear, a second forcing and every gradient reuse one factorisati
 costly step. `choice` picks a solver for a site.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -61,3 +64,24 @@ class Solver(Protocol):
         This, or else `predict`, raises `SolveError` if there is no solution.
         """
         ...
+
+
+def state_by_state(predict: Callable[[Forcing], Prediction], forcing: Forcing) -> Prediction:
+    """Predict for several steady states, with a solver that takes one at a time."""
+    states = [predict(replace(forcing, rates=rates, has_states=False)) for rates in forcing.rates]
+
+    def back(cotangent: Array) -> Gradient:
+        # Each state has its own rates and its own adjoint solution. They share everything else.
+        found = [state.pullback(row) for state, row in zip(states, cotangent, strict=True)]
+        d_log_kappa, d_conductances, d_forcings, d_surfaces, adjoints = zip(*found, strict=True)
+        total = partial(np.sum, axis=0)
+        d_forcing = Forcing(
+            recharge=total([each.recharge for each in d_forcings]),
+            rates=np.array([each.rates for each in d_forcings]),
+            values=total([each.values for each in d_forcings]),
+            beds=total([each.beds for each in d_forcings]),
+        )
+        shared = total(d_log_kappa), total(d_conductances), d_forcing, total(d_surfaces)
+        return Gradient(*shared, supply=np.array(adjoints))
+
+    return Prediction(np.array([state.values for state in states]), None, back)

@@ -6,53 +6,35 @@ likelihood), so starts are as far apart as R-hat needs. The noise is at first ta
 as the misfit, and halved at each step, which keeps the fit out of most local minima.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
 from aquifer.base import Array
+from aquifer.forward.model import Model, linearise, predict_or_nan
 from aquifer.inversion.likelihood import Likelihood
-from aquifer.inversion.model import Model, linearise, predict_or_nan
 from aquifer.priors.base import Distribution
-from aquifer.sampling.target import Guess
 
 MOST_HALVINGS = 20  # So the first misfit may be a million times the noise.
 LAST_STEPS = 6  # At the true noise. A start need not have converged.
 SHARES = (1, 0.5, 0.25, 0.1, 0.03, 0.01)  # Of a full step, in the order that they are tried.
 
 
-# A model, as `model.predict_or_nan` and `model.linearise` see it.
-Predict = Callable[[Array], Array]
-Linearise = Callable[[Array, Array], tuple[Array, Array]]
-
-
-def fits_of(model: Model, prior: Distribution, likelihood: Likelihood) -> Guess:
-    """From a generator to a `randomised_fit`."""
-    seen = partial(predict_or_nan, model), partial(linearise, model)
-    return partial(randomised_fit, *seen, prior, likelihood)
-
-
 def randomised_fit(
-    predict: Predict,
-    linearise: Linearise,
-    prior: Distribution,
-    likelihood: Likelihood,
-    rng: np.random.Generator,
+    model: Model, prior: Distribution, likelihood: Likelihood, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """A point of high posterior density, and roughly the posterior's covariance there."""
     wide = prior.draw(rng, 1000)
     centre, sd = wide.mean(axis=0), wide.std(axis=0)
     box = prior.support[0] + 1e-3 * sd, prior.support[1] - 1e-3 * sd
     noise = rng.standard_normal(len(likelihood.observed))
-    fit = _Fit(predict, linearise, likelihood, wide[0], sd, box, noise)
+    fit = _Fit(model, likelihood, wide[0], sd, box, noise)
 
     theta = np.clip(centre + 0.3 * (wide[0] - centre), *box)
     theta[likelihood.entries] = centre[likelihood.entries]
     with np.errstate(all="ignore"):
-        misfit = (likelihood.observed - predict(theta)) / likelihood.scales(theta)
+        misfit = (likelihood.observed - predict_or_nan(model, theta)) / likelihood.scales(theta)
         halvings = np.clip(np.nan_to_num(np.log2(np.abs(misfit).max())), 0, MOST_HALVINGS)
         for widening in 2.0 ** np.arange(int(halvings), 0, -1):
             theta, _ = fit.step(theta, widening)
@@ -66,8 +48,7 @@ def randomised_fit(
 class _Fit:
     """Steps and curvatures are in units of the prior's sds."""
 
-    predict: Predict
-    linearise: Linearise
+    model: Model
     likelihood: Likelihood
     anchor: Array
     sd: Array
@@ -78,7 +59,7 @@ class _Fit:
         """A step in all that moves the predictions, and the curvature that it used."""
         likelihood = self.likelihood
         scales = likelihood.scales(theta)
-        predicted, jacobian = self.linearise(theta, self.sd)
+        predicted, jacobian = linearise(self.model, theta, self.sd)
         data = likelihood.observed + scales * self.noise
         scales = scales * widening
         weights = likelihood.weights((data - predicted) / scales, theta) / scales**2
@@ -97,7 +78,7 @@ class _Fit:
         step[free] = self.sd[free] * np.linalg.solve(curvature[np.ix_(free, free)], descent[free])
         for share in SHARES:
             trial = np.clip(theta + share * step, *self.box)
-            if loss(trial, self.predict(trial)) < loss(theta, predicted):
+            if loss(trial, predict_or_nan(self.model, trial)) < loss(theta, predicted):
                 return trial, curvature
         return theta, curvature
 
@@ -105,7 +86,7 @@ class _Fit:
         """The best values of the likelihood's own unknowns, and its curvature in each."""
         own = self.likelihood.entries
         curvature = np.zeros(len(theta))
-        predicted = self.predict(theta)
+        predicted = predict_or_nan(self.model, theta)
         axes = np.diag(self.sd)[own]
         if not (len(own) and np.isfinite(predicted).all()):
             return theta, curvature

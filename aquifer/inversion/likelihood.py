@@ -14,7 +14,7 @@ from scipy.linalg import cho_factor, cho_solve
 from aquifer._support.arguments import as_list, check_kind
 from aquifer.base import Array, Indices, InputError, SolveError
 from aquifer.inversion.noise import GaussianNoise, Noise
-from aquifer.priors.unknowns import Named, PartlyKnown, find_unknowns, partly_known
+from aquifer.priors.unknowns import Named, PartlyKnown, find_unknowns, lay_out, partly_known
 
 MOST_NOISES = 100
 
@@ -49,7 +49,7 @@ class Likelihood:
         degrees = _name_values("degrees", [each.degrees for each in self.noises])
         self.unknowns = find_unknowns(dict(shared_sds + degrees).items())
         self.entries = first + np.arange(len(self.unknowns))
-        entries = {each.name: at for at, each in enumerate(self.unknowns, first)}
+        blocks = lay_out(self.unknowns, first)
 
         self._parts = []
         self.observed = np.full(sum(counts), np.nan)
@@ -59,8 +59,8 @@ class Likelihood:
                 noise=noise,
                 rows=rows,
                 sd=np.full(count, noise.sd.ravel()),
-                shared_sd=partly_known([shared_sds[number]], entries),
-                degrees=partly_known([degrees[number]], entries),
+                shared_sd=partly_known([shared_sds[number]], blocks),
+                degrees=partly_known([degrees[number]], blocks),
             )
             self._parts.append(part)
             if noise.observed is not None:
@@ -174,13 +174,17 @@ class Likelihood:
             noises.append(part.noise.with_data(predicted[part.rows] + part.scales(theta) * z))
         return noises
 
-    def new_errors(self, draws: Array, probabilities: Array, row: int | None = None) -> Array:
-        """These (n, k) quantiles of the error of a new measurement, for each of the (n, d) draws.
+    def new_errors(self, draws: Array, probabilities: Array, like: Indices) -> Array:
+        """Return (n, k) quantiles of the error of a new measurement, for each of the (n, d) draws.
 
-        It repeats the observation in this `row`; or else it is a head, whose own sd is the median.
+        The measurement is `like` the observations in these rows. It has the noise model that most
+        of them have, and the median of their own sds.
         """
-        part = self._part_of(row or 0)
-        scale = np.hypot(np.median(part.sd) if row is None else self.sd[row], part.shared_sd(draws))
+        every = np.arange(len(self.observed))
+        shared = [np.intersect1d(like, every[part.rows]) for part in self._parts]
+        most = int(np.argmax(list(map(len, shared))))
+        part = self._parts[most]
+        scale = np.hypot(np.median(self.sd[shared[most]]), part.shared_sd(draws))
         return scale * part.noise.quantile(probabilities, part.degrees(draws))
 
     def _part_of(self, row: int) -> _Part:

@@ -20,20 +20,22 @@ from aquifer._support.packing import why_not_portable
 from aquifer._support.seeds import Stream, generator
 from aquifer._support.workers import ParallelMap, parallel_map, worker_count
 from aquifer.base import Array, Indices, InputError
-from aquifer.inversion.darcy import Darcy
-from aquifer.inversion.gauss_newton import fits_of
-from aquifer.inversion.interweaving import CentredMove
+from aquifer.forward.model import Model, follows_protocol
+from aquifer.forward.observations import Observations
+from aquifer.forward.own_model import OwnModel, stated_dimension
+from aquifer.forward.request import Predictions
+from aquifer.forward.theta import all_names, as_theta
+from aquifer.inversion.coarse.posterior import CoarsePosterior
+from aquifer.inversion.gauss_newton import randomised_fit
 from aquifer.inversion.likelihood import Likelihood
-from aquifer.inversion.model import Model, all_names, as_theta
-from aquifer.inversion.own_model import OwnModel, stated_dimension
 from aquifer.inversion.prior_predictive import PriorDraws, prior_predictive
 from aquifer.inversion.synthetic import as_truth, synthetic_data
 from aquifer.priors.base import Distribution
 from aquifer.priors.independent import Independent
-from aquifer.priors.unknowns import as_distribution
+from aquifer.priors.unknowns import Block, Unknown, as_distribution, lay_out
 from aquifer.sampling.laplace import Laplace, approximate, check_gaussian
 from aquifer.sampling.quadrature import Moments, integrate
-from aquifer.sampling.target import Coarse, Evaluation, Target
+from aquifer.sampling.target import Evaluation, Target
 from stein_cf.display import Displayed, TextTable
 
 # If no theta can miss the data by more than this many sds, warm-up finds its way from the prior.
@@ -98,12 +100,11 @@ class Posterior(Displayed):
         # With one thread, rounding, and so every draw, is the same on any number of cores.
         with threadpool_limits(1):
             self.prior, self.forward = _prior_and_model(as_distribution(prior), model)
-            first = self.forward.coefficients + len(self.forward.unknowns)
-            sizes = self.darcy.part_sizes if self.darcy else list(self.forward.kinds.values())
+            first, sizes = self.forward.dimension, self.observations.group_sizes
             self.joint_likelihood = Likelihood(likelihood, sizes, first)
             self.unknowns = [*self.forward.unknowns, *self.joint_likelihood.unknowns]
             self.names = all_names(names, self.forward.coefficients, self.unknowns)
-            factors = [self.prior, *(each.prior for each in self.unknowns)]
+            factors = [block.prior for block in self.blocks]
             self.joint_prior = Independent(factors) if self.unknowns else self.prior
 
             rng = generator(seed, Stream.DATA)
@@ -175,7 +176,14 @@ class Posterior(Displayed):
         (20, 2)
         """
         with threadpool_limits(1):
-            return prior_predictive(self, count, generator(seed, Stream.PRIOR), grid)
+            return prior_predictive(
+                self.forward,
+                self.joint_prior,
+                self.joint_likelihood,
+                count,
+                generator(seed, Stream.PRIOR),
+                grid,
+            )
 
     def laplace(self, *, seed: int = 1, workers: int | None = None) -> Laplace:
         """The MAP estimate, and the Gaussian that matches the posterior's curvature there.
@@ -220,7 +228,24 @@ class Posterior(Displayed):
             self.build()
             return integrate(self.target, tolerance, map_tasks)
 
-    # What follows is for the rest of the package.
+    # The methods below are not public. They serve the rest of the package.
+
+    @property
+    def observations(self) -> Observations:
+        """The table that says what each entry of `observed` is."""
+        return self.forward.observations
+
+    @property
+    def blocks(self) -> list[Block]:
+        """The named parts of theta, each with its prior: the coefficients, and then the rest."""
+        return lay_out([Unknown("coefficients", self.prior, logarithmic=False), *self.unknowns])
+
+    def checked_predictions(self, wanted: Predictions) -> Predictions:
+        """Find any slip in what is to be predicted now, rather than after the sampling."""
+        if maps := self.forward.maps:
+            return maps.checked(wanted, self.joint_prior, self.blocks[1:])
+        wanted.refuse_places()
+        return wanted
 
     def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Evaluation:
         """Log prior plus log likelihood, for theta in the prior's support."""
@@ -228,10 +253,7 @@ class Posterior(Displayed):
         log_prior = float(prior.log_density(theta))
         if not np.isfinite(log_prior):
             return Evaluation(log_prior, np.empty(0), lambda: np.zeros(len(theta)))
-        own = slice(len(theta) - len(likelihood.unknowns))  # The model's part of theta.
-        predicted, covariance, pullback = self.forward.evaluate(
-            theta[own], for_gradient=for_gradient
-        )
+        predicted, covariance, pullback = self.forward.evaluate(theta, for_gradient=for_gradient)
         if covariance is not None:
             value, gradients = likelihood.with_covariance(predicted, covariance)
             return Evaluation(
@@ -242,8 +264,7 @@ class Posterior(Displayed):
             if self.forward.gradient_fault:
                 return np.empty(0)
             d_predicted, d_theta = likelihood.gradients(predicted, theta)
-            d_theta[own] = pullback(d_predicted)
-            return prior.score(theta) + d_theta
+            return prior.score(theta) + (d_theta + pullback(d_predicted))
 
         return Evaluation(log_prior + float(likelihood(predicted, theta)), predicted, score)
 
@@ -254,30 +275,24 @@ class Posterior(Displayed):
     @property
     def target(self) -> Target:
         """The posterior as a sampler sees it."""
-        prior, likelihood = self.joint_prior, self.joint_likelihood
-        near = self.forward.prediction_range <= WIDEST_MISFIT * likelihood.sd.min()
-        hierarchy = getattr(self.darcy and self.darcy.field, "hierarchy", None)
+        model, prior, likelihood = self.forward, self.joint_prior, self.joint_likelihood
+        near = model.prediction_range <= WIDEST_MISFIT * likelihood.sd.min()
+        needs_fit = not near or likelihood.unknowns
+        has_stand_in = bool(model.resolution.stand_in_nodes)
         return Target(
             self.evaluate,
             *prior.support,
             draw=prior.draw,
-            guess=None
-            if near and not likelihood.unknowns
-            else fits_of(self.forward, prior, likelihood),
+            guess=partial(randomised_fit, model, prior, likelihood) if needs_fit else None,
             given=self.log_density_given,
-            has_score=not self.forward.gradient_fault,
+            has_score=not model.gradient_fault,
             evaluate_unscored=partial(self.evaluate, for_gradient=False),
-            free_move=CentredMove(hierarchy, prior) if hierarchy else None,
+            free_move=model.free_move(prior),
             names=self.names,
-            coarse=self._coarse if self.darcy and self.darcy.has_rough_copy else None,
+            coarse=partial(CoarsePosterior, model, prior, likelihood) if has_stand_in else None,
         )
 
-    @property
-    def darcy(self) -> Darcy | None:
-        """The model, if it has a site and finer solvers."""
-        return self.forward if isinstance(self.forward, Darcy) else None
-
-    def with_model(self, model: Darcy) -> "Posterior":
+    def with_model(self, model: Model) -> "Posterior":
         """For the same model at another resolution."""
         other = copy(self)
         other.forward = model
@@ -301,7 +316,7 @@ class Posterior(Displayed):
 
     def why_one_process(self) -> str:
         """Nothing, if the model can be sent to other processes."""
-        return "" if self.darcy else why_not_portable(self.forward)
+        return why_not_portable(self.forward) if isinstance(self.forward, OwnModel) else ""
 
     @contextmanager
     def on_cores(self, workers: int | None, preload: str = __name__) -> Iterator[ParallelMap]:
@@ -311,16 +326,10 @@ class Posterior(Displayed):
         ) as map_tasks:
             yield map_tasks
 
-    def _coarse(self) -> Coarse:
-        from aquifer.inversion.coarse.posterior import CoarsePosterior  # numba is slow to import.
-
-        assert self.darcy
-        return CoarsePosterior(self.darcy, self.joint_prior, self.joint_likelihood)
-
     def _check_parts(self) -> None:
         """That the model and the likelihood suit each other."""
         likelihood = self.joint_likelihood
-        if self.darcy and self.darcy.method == "probabilistic" and not likelihood.is_plain_gaussian:
+        if self.forward.has_covariance and not likelihood.is_plain_gaussian:
             raise InputError(
                 "the probabilistic solver takes only Gaussian noise of a known sd, to which it "
                 'adds its own covariance; use "collocation"'
@@ -328,7 +337,7 @@ class Posterior(Displayed):
         if isinstance(self.forward, OwnModel):
             if len(likelihood.noises) == 1:
                 self.forward.check_shape(likelihood.noises[0].observed)
-            self.forward.check_gradient(likelihood.scales(self.joint_prior.typical))
+            self.forward.check_capabilities(likelihood.scales(self.joint_prior.typical))
 
     def _table(self) -> TextTable:
         further = ", ".join(each.label for each in self.unknowns)
@@ -348,9 +357,9 @@ class Posterior(Displayed):
 
 def _prior_and_model(prior: Distribution, model: Any) -> tuple[Distribution, Model]:
     """The prior at the model's size, and the model once it has been tried at draws from that."""
-    if isinstance(model, Darcy):
+    if follows_protocol(model):
         prior = prior.with_dimension(model.coefficients)
-        model.field.check_with(prior)
+        model.check_with(prior)
         return prior, model
     prior = prior.with_dimension(stated_dimension(model) or prior.dimension)
     return prior, OwnModel(model, prior)

@@ -1,7 +1,6 @@
 """The prior predictive: draws from the prior, and what they predict beside the data."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -9,15 +8,10 @@ from scipy.special import ndtr
 
 from aquifer._support.arguments import as_count
 from aquifer.base import Array, InputError
-from aquifer.inversion.darcy import Darcy
-from aquifer.inversion.model import predict_or_nan
-from aquifer.site.dataset import site_dataset
-from aquifer.site.grid import Grid, lay_grid
-from aquifer.site.states import readings_of
+from aquifer.forward.model import Model, predict_or_nan
+from aquifer.inversion.likelihood import Likelihood
+from aquifer.priors.base import Distribution
 from stein_cf.display import Displayed, TextTable
-
-if TYPE_CHECKING:
-    from aquifer.inversion.posterior import Posterior
 
 MOST_DRAWS = 10_000
 MAPPED = 6  # Draws, as many as one picture shows.
@@ -69,27 +63,31 @@ class PriorDraws(Displayed):
 
 
 def prior_predictive(
-    posterior: "Posterior", count: int, rng: np.random.Generator, grid: int | None
+    model: Model,
+    prior: Distribution,
+    likelihood: Likelihood,
+    count: int,
+    rng: np.random.Generator,
+    grid: int | None,
 ) -> PriorDraws:
-    darcy = posterior.darcy
-    shown = slice(next(iter(posterior.forward.kinds.values())))  # Of a Darcy model, the heads.
-    if darcy and not darcy.wells:
-        shown = slice(-darcy.kinds["reading"], None)
-    theta = posterior.joint_prior.draw(rng, as_count("count", count, 1, MOST_DRAWS))
+    """Draw from the prior, and set what each draw predicts beside the observed water levels."""
+    table = model.observations
+    shown = table.water_levels if len(table.water_levels) else np.arange(len(table))
+    theta = prior.draw(rng, as_count("count", count, 1, MOST_DRAWS))
     with np.errstate(all="ignore"):
-        heads = np.array([predict_or_nan(posterior.forward, each)[shown] for each in theta])
+        heads = np.array([predict_or_nan(model, each)[shown] for each in theta])
         solved = np.isfinite(heads).all(axis=1)
         if not solved.any():
             raise InputError(f"none of {count} draws from the prior could be solved; narrow it")
-        maps = _maps(darcy, theta[solved][:MAPPED], lay_grid(darcy.site, grid)) if darcy else None
+        groups = model.maps.of_prior(theta[solved][:MAPPED], grid) if model.maps else {}
 
     # The chance, over the draws and the noise, of a value below the one observed.
-    observed = posterior.observed[shown]
-    noise = posterior.joint_likelihood.scales(theta)[:, shown]
+    observed = likelihood.observed[shown]
+    noise = likelihood.scales(theta)[:, shown]
     below = ndtr(((observed - heads) / noise)[solved]).mean(axis=0)
     covered = float(np.mean(np.abs(below - 0.5) <= 0.475))
 
-    warnings = [*posterior.forward.warnings, *posterior.joint_prior.warnings]
+    warnings = [*model.warnings, *prior.warnings]
     if not solved.all():
         warnings.append(
             f"{np.sum(~solved)} of {count} draws could not be solved. Narrow the prior."
@@ -102,28 +100,12 @@ def prior_predictive(
     return PriorDraws(
         theta=theta,
         heads=heads,
-        points=_places(darcy) if darcy else None,
+        points=table.places[shown] if "site" in groups else None,
         observed=observed,
         noise=np.median(noise, axis=0),
         covered=covered,
-        maps=maps,
-        site=site_dataset(darcy.site) if darcy else None,
-        variance_kept=darcy.field.variance_kept if darcy else None,
+        maps=groups.get("maps"),
+        site=groups.get("site"),
+        variance_kept=model.maps.variance_kept() if model.maps else None,
         warnings=tuple(warnings),
     )
-
-
-def _places(model: Darcy) -> Array:
-    """Of the heads; or with none, of the further states' readings."""
-    return model.points if model.wells else np.array([at for _, _, at in readings_of(model.states)])
-
-
-def _maps(model: Darcy, draws: Array, grid: Grid) -> xr.Dataset:
-    """log kappa and the heads, for each of the (n, d) draws."""
-    log_kappa = model.field.at(grid.points)
-    solver = model.flow_solver
-    each = [
-        {"log_kappa": log_kappa(theta), "head": solver.heads(solver(theta), grid.points)}
-        for theta in draws
-    ]
-    return xr.concat([grid.dataset(maps) for maps in each], "draw")

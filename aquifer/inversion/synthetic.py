@@ -6,10 +6,8 @@ import numpy as np
 
 from aquifer._support.arguments import as_array
 from aquifer.base import Array, InputError, SolveError
-from aquifer.flow.choice import FINE_NODES
-from aquifer.inversion.darcy import Darcy
+from aquifer.forward.model import Model
 from aquifer.inversion.likelihood import Likelihood
-from aquifer.inversion.model import Model
 from aquifer.inversion.noise import Noise
 from aquifer.priors.base import Distribution
 from stein_cf.arguments import check_choice
@@ -51,9 +49,8 @@ def synthetic_data(
     model: Model, likelihood: Likelihood, truth: Array, rng: np.random.Generator
 ) -> list[Noise]:
     """Noisy data; from a finer solve if there is one, so that the solver's errors do not cancel."""
-    maker = model.finer(FINE_NODES) if isinstance(model, Darcy) else model
-    own = truth[: len(truth) - len(likelihood.unknowns)]
-    exact = maker.evaluate(own, for_gradient=False).values
+    maker = model.finer(model.resolution.data_nodes) or model
+    exact = maker.evaluate(truth, for_gradient=False).values
     if not np.isfinite(exact).all():
         raise SolveError("the predictions for the true theta are not finite")
     return likelihood.simulate(exact, truth, rng)

@@ -1,13 +1,15 @@
 """Fields: from theta to the log-permeability."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from aquifer._support.adjoint import Differentiable
+from aquifer._support.adjoint import Affine, Differentiable, Traced
 from aquifer._support.arguments import as_array, as_count, as_number, check_kind
 from aquifer._support.own import Own, as_own
 from aquifer.base import Array, InputError
@@ -110,30 +112,23 @@ class Field(Displayed):
         return self.dimension + sum(is_prior(value) for _, value in self.stated_values())
 
     def at(self, points: Array) -> Differentiable:
-        """From theta to log kappa at fixed points. Its gradient has the field's `entries`.
+        """Return the function from theta to log kappa at these points.
 
-        If the field is `linear`, it also takes several thetas, as rows.
+        It also takes several thetas, as rows. Its gradient has the field's own `entries`.
         """
-        entries = self.entries
         if self.linear:
-            level, columns = self._linear_parts(points)
-            return Differentiable(
-                lambda theta: level + (columns @ theta[..., :entries].T).T,
-                lambda theta, cotangent: cotangent @ columns,
-            )
+            return Affine(*self._linear_parts(points))
+        return self._plus_mean(Traced(partial(self._own_map, points)), points)
 
-        def departure(own: Array) -> Array:
-            return self.function(points, own[: self.dimension])  # type: ignore[call-arg]
-
-        return self._plus_mean(Differentiable(departure), points)
+    def _own_map(self, points: Array, theta: Array) -> Array:
+        return self.function(points, theta[: self.dimension])  # type: ignore[call-arg]
 
     def on_nodes(self, points: Array, spacing: float) -> Differentiable:
-        """As `at`, but without the detail of a gridded mean that is finer than the nodes."""
+        """Do as `at` does, but leave out the detail of a gridded mean that the nodes would miss."""
         field = self.at(points)
         if not isinstance(self.mean, Property):
             return field
-        change = upscaling(self.mean, points, spacing)
-        return Differentiable(lambda theta: field(theta) + change, field.adjoint)
+        return _Shifted(field, upscaling(self.mean, points, spacing))
 
     @property
     def sharp_zones(self) -> list[shapely.Geometry]:
@@ -175,19 +170,10 @@ class Field(Displayed):
         return f"{name}, d = {self.dimension}"
 
     def _plus_mean(self, departure: Differentiable, points: Array) -> Differentiable:
-        """From a function of the field's own entries. The mean's follow the coefficients."""
-        entries = self.entries
+        """Add the mean to a function of the field's own entries."""
         level, columns = mean_at(self.mean, points)
-        own = slice(self.dimension, self.dimension + columns.shape[1])
-
-        def back(theta: Array, cotangent: Array) -> Array:
-            d_theta = np.zeros(entries)
-            d_theta[own] = cotangent @ columns
-            return d_theta + departure.back(theta[:entries], cotangent)
-
-        return Differentiable(
-            lambda theta: level + columns @ theta[own] + departure(theta[:entries]), back
-        )
+        of_mean = slice(self.dimension, self.dimension + columns.shape[1])
+        return _WithMean(departure, self.entries, level, columns, of_mean)
 
     def _linear_parts(self, points: Array) -> tuple[Array, Array]:
         """The known part of the mean; and the basis, with a column for each unknown of the mean."""
@@ -215,6 +201,44 @@ class Field(Displayed):
         return TextTable("Field", [], rows)
 
 
+@dataclass(frozen=True)
+class _WithMean:
+    """log kappa = level + columns @ theta[of_mean] + departure(theta[:entries])."""
+
+    departure: Differentiable
+    entries: int
+    level: Array
+    columns: Array
+    of_mean: slice
+
+    def __call__(self, theta: Array) -> Array:
+        if theta.ndim > 1:
+            return np.array(list(map(self, theta)))
+        mean = self.level + self.columns @ theta[self.of_mean]
+        return mean + self.departure(theta[: self.entries])
+
+    def back(self, theta: Array, cotangent: Array) -> Array:
+        if theta.ndim > 1:
+            return np.array(list(map(self.back, theta, cotangent)))
+        d_theta = np.zeros(self.entries)
+        d_theta[self.of_mean] = cotangent @ self.columns
+        return d_theta + self.departure.back(theta[: self.entries], cotangent)
+
+
+@dataclass(frozen=True)
+class _Shifted:
+    """A `field`, plus a `change` that does not depend on theta."""
+
+    field: Differentiable
+    change: Array
+
+    def __call__(self, theta: Array) -> Array:
+        return self.field(theta) + self.change
+
+    def back(self, theta: Array, cotangent: Array) -> Array:
+        return self.field.back(theta, cotangent)
+
+
 class KnownField(Field):
     """A field with no unknowns: a number, a `Property`, or a function of (n, 2) points."""
 
@@ -239,7 +263,8 @@ class KnownField(Field):
                 f"log_kappa must take (n, 2) points to n values; for n = {len(points)} it gave the "
                 f"shape {values.shape}"
             )
-        return self._plus_mean(Differentiable(lambda theta: values), points)
+        level, columns = mean_at(self.mean, points)
+        return Affine(level + values, columns)
 
     def __str__(self) -> str:
         return "known"

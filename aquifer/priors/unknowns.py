@@ -1,6 +1,6 @@
 """Further unknowns: values that were given a prior. They follow the coefficients in theta."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -37,20 +37,47 @@ def as_distribution(given: Any) -> Distribution:
 
 @dataclass(frozen=True)
 class Unknown:
-    """A value, and the `prior` of its entry in theta, which may be the logarithm of its size."""
+    """A named value that the inversion infers, with its prior and its transform.
+
+    If it is `logarithmic`, theta holds the logarithm of its size, the `prior` is that of the
+    logarithm, and the value has this `sign`. Otherwise theta holds the value itself.
+    """
 
     name: str
     prior: Distribution
     logarithmic: bool
     sign: float = 1.0
 
-    def value(self, entry: Any) -> Any:
-        return self.sign * np.exp(entry) if self.logarithmic else entry
-
     @property
     def label(self) -> str:
-        """The name of that entry."""
+        """The name of its entry in theta."""
         return f"log_{self.name}" if self.logarithmic else self.name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block(Unknown):
+    """An unknown with its place in theta. Its `entries` are as many as its prior's dimension."""
+
+    entries: slice
+
+    def value_in(self, theta: Array) -> Array:
+        """Read the value from one theta, or from each row of several."""
+        own = theta[..., self.entries]
+        return self.sign * np.exp(own) if self.logarithmic else own
+
+
+def lay_out(unknowns: Iterable[Unknown], first: int = 0) -> list[Block]:
+    """Place the unknowns one after another in theta, starting at the entry `first`."""
+    blocks = []
+    for each in unknowns:
+        blocks.append(Block(**vars(each), entries=slice(first, first + each.prior.dimension)))
+        first += each.prior.dimension
+    return blocks
+
+
+def values_in(blocks: Iterable[Block], theta: Array) -> dict[str, float]:
+    """Return the value of each of these scalar unknowns, by name."""
+    return {block.name: block.value_in(theta).item() for block in blocks}
 
 
 def find_unknowns(values: Iterable[Named]) -> list[Unknown]:
@@ -104,8 +131,9 @@ class PartlyKnown:
         return np.where(self.logarithmic, np.sign(self.values[self.slots]), 1)
 
 
-def partly_known(values: Sequence[Named], entries: Mapping[str, int]) -> PartlyKnown:
-    """`entries` has each unknown's place in theta, by its name."""
+def partly_known(values: Sequence[Named], blocks: Iterable[Block]) -> PartlyKnown:
+    """Return the map from theta to these named values. The `blocks` hold those that are unknown."""
+    entries = {block.name: block.entries.start for block in blocks}
     slots = [slot for slot, (_, value) in enumerate(values) if is_prior(value)]
     return PartlyKnown(
         values=np.array([typical(value) for _, value in values], float),

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from aquifer.inversion.model import is_coefficient
+from aquifer.forward.theta import is_coefficient
 from aquifer.report.table import has_site
-from aquifer.storage.layout import observations_in
+from aquifer.storage.observations import stored_fits
 from aquifer.storage.result import Result
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
@@ -24,6 +24,14 @@ KINDS = {
     "function": "{}",
     "unknown": "{}",
     "source": "inflow from {}",
+}
+# Each kind of observation has a caption for its residuals, and a title for its column of names.
+RESIDUAL_TITLES = {
+    "head": ("Heads, worst fit first", "well"),
+    "reading": ("Readings in further states, worst fit first", "well"),
+    "discharge": ("Discharges", "boundary"),
+    "log_kappa": ("Measured log kappa", "test"),
+    "value": ("The observations that are fitted worst", "index"),
 }
 
 
@@ -58,41 +66,22 @@ def prediction_table(result: Result) -> TextTable:
 
 
 def residual_tables(result: Result) -> list[TextTable]:
-    """The wells, worst first, and any measured discharges, permeabilities and states."""
-    if not has_fit(result):
-        return []
-    given, observed = (result.data[n].to_dataset() for n in ("constant_data", "observed_data"))
-    if not has_site(result):
-        fit = result.data["fit"].to_dataset()
-        numbered = [[str(at)] for at in range(observed.sizes["observation"])]
-        numbers = observed["value"].values, fit["mean"].values, fit["noise"].values
-        table = _residuals("The observations that are fitted worst", ["index"], numbered, *numbers)
-        return [replace(table, rows=table.rows[:MOST_RESIDUALS])]
-    maps = result.data["maps"].to_dataset()
+    """Return a table for each kind of observation, with the worst fit first."""
     tables = []
-    for kind, group, prefix, caption in (
-        ("head", "fit", "", "Heads, worst fit first"),
-        ("reading", "reading_fit", "reading_", "Readings in further states, worst fit first"),
-    ):
-        if kind in observed:
-            words = ["state", "quantity", "name"] if prefix else ["name"]
-            places = coordinate_texts(np.c_[given[f"{prefix}x"], given[f"{prefix}y"]], maps)
-            labels = np.column_stack([*(given[prefix + word].values for word in words), places])
-            fit = result.data[group].to_dataset()
-            numbers = observed[kind].values, fit["mean"].values, fit["noise"].values
-            titles = [*words[:-1], "well", "x", "y"]
-            tables.append(_residuals(caption, titles, labels.tolist(), *numbers))
-    if "discharge" in observed:
-        names = given["boundary"].values.tolist()
-        means = np.array([result.predictions["discharge"][name]["mean"] for name in names])
-        numbers = observed["discharge"].values, means, given["discharge_sd"].values
-        tables.append(_residuals("Discharges", ["boundary"], [[name] for name in names], *numbers))
-    if "log_kappa" in observed and "loo" in result.data:
-        tests = [[name] for name in given["test_name"].values.tolist()]
-        is_test = observations_in(result.data)["kind"] == "log_kappa"
-        means = np.asarray(result.data["loo/fitted"])[is_test]
-        numbers = observed["log_kappa"].values, means, given["test_sd"].values
-        tables.append(_residuals("Measured log kappa", ["test"], tests, *numbers))
+    for kind, fit in stored_fits(result.data).items():
+        caption, noun = RESIDUAL_TITLES.get(kind, (f"Observations of {kind}", "name"))
+        columns = {key: fit[key] for key in ("state", "quantity") if any(fit["state"])}
+        columns[noun] = fit["name"]
+        if has_site(result) and np.isfinite(fit["x"]).all():
+            places = np.column_stack([fit["x"], fit["y"]])
+            texts = coordinate_texts(places, result.data["maps"].to_dataset())
+            columns["x"], columns["y"] = np.transpose(texts)
+        labels = np.column_stack(list(columns.values())).tolist()
+        numbers = fit["observed"], fit["mean"], fit["noise"]
+        table = _residuals(caption, list(columns), labels, *numbers)
+        tables.append(
+            table if has_site(result) else replace(table, rows=table.rows[:MOST_RESIDUALS])
+        )
     return tables
 
 

@@ -41,7 +41,7 @@ from aquifer.report.table import (
     prior_notes,
     target_note,
 )
-from aquifer.storage.layout import CAPTURE
+from aquifer.site.grid import CAPTURE
 from aquifer.storage.result import Result
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate

@@ -7,23 +7,17 @@ import numpy as np
 
 from aquifer.comparison.compare import AVERAGE, VALIDATIONS, Comparison, percent
 from aquifer.comparison.reweight import Reweighted
-from aquifer.inversion.model import is_coefficient
+from aquifer.forward.theta import is_coefficient
 from aquifer.report.flow_tables import KINDS, MOST_RESIDUALS, is_given, round_to
 from aquifer.report.table import has_site
-from aquifer.storage.layout import observations_in
+from aquifer.storage.observations import stored_observations
 from aquifer.storage.result import Result
 from stein_cf.base import listed
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
 
 METHODS = {"psis": "PSIS", "gauss-newton": "Gauss-Newton"}
-LABELS = {
-    "head": "{}",
-    "reading": "{}",
-    "value": "{}",
-    "discharge": "discharge of {}",
-    "log_kappa": "log kappa at {}",
-}
+LABELS = {"discharge": "discharge of {}", "log_kappa": "log kappa at {}"}
 AVERAGED_BY = {"evidence": "their probabilities", "stacking": "their stacking weights"}
 
 
@@ -93,7 +87,7 @@ def left_out_table(result: Result) -> TextTable:
     """The observations that the fit leans on most come first."""
     rows = []
     if "loo" in result.data:
-        data = observations_in(result.data)
+        data = stored_observations(result.data)
         loo = {key: each.values for key, each in result.data["loo"].to_dataset().items()}
         for at in np.argsort(-loo["leverage"], kind="stable")[:MOST_RESIDUALS]:
             scale = (loo["upper"][at] - loo["lower"][at]) / 4
@@ -101,7 +95,7 @@ def left_out_table(result: Result) -> TextTable:
             *means, lower, upper = (round_to(each[at], scale) for each in numbers)
             method = METHODS[loo["method"][at]] + ("" if loo["reliable"][at] else ", unreliable")
             k = "" if np.isnan(loo["pareto_k"][at]) else f"{loo['pareto_k'][at]:.2f}"
-            label = LABELS[data["kind"][at]].format(data["name"][at])
+            label = LABELS.get(data["kind"][at], "{}").format(data["label"][at])
             rows.append(
                 [label, f"{loo['leverage'][at]:.2f}", *means, f"{lower} to {upper}", k, method]
             )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aquifer.inversion.model import is_coefficient
+from aquifer.forward.theta import is_coefficient
 from aquifer.storage.result import Means, Result
 from stein_cf.display import TextTable
 from stein_cf.result import Estimate, to_two_digits, with_error
@@ -32,6 +32,7 @@ SOLVER_NAMES = {
     "rbf-fd": "RBF-FD collocation",
     "finite-volume": "finite volumes on Voronoi cells",
     "probabilistic": "probabilistic collocation",
+    "own": "your own, which was checked against its finer version",
 }
 BUDGET_NOTE = (
     "The solver shift is how far discretisation moved each mean, and the correction is what was "

@@ -12,8 +12,8 @@ from rich.table import Table
 
 from aquifer.comparison.compare import Comparison
 from aquifer.comparison.reweight import Reweighted
+from aquifer.darcy.solution import Solution
 from aquifer.inversion.prior_predictive import PriorDraws
-from aquifer.inversion.solution import Solution
 from aquifer.report import prior_tables, study_tables
 from aquifer.report.flow_tables import (
     balance_table,

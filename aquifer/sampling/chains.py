@@ -17,6 +17,9 @@ from aquifer.sampling.target import State
 MOST_OUTPUTS = 10_000_000  # Of the model's outputs that are held: 80 MB.
 MOST_STORED = 20_000_000  # Chains times draws times unknowns. Draws and scores then take 320 MB.
 
+# These arrays have the leading axes (chains, steps), or for a single chain just (steps,).
+Steps = dict[str, NDArray[Any]]
+
 # Called with the name of a stage, the work done in it, and its total.
 Progress = Callable[[str, int, int], None]
 
@@ -37,12 +40,16 @@ def no_memo(name: str, work: Callable[[], Any]) -> Any:
 
 @dataclass(frozen=True)
 class Job:
-    """What a sampler works with: a generator, the cores, a display and a checkpoint."""
+    """What a sampler works with: a generator, the cores, a display and a checkpoint.
+
+    Any `finished` steps, which an earlier release made, become the first draws of the chains.
+    """
 
     rng: np.random.Generator
     map_tasks: ParallelMap
     progress: Progress = silent
     memo: Memo = no_memo
+    finished: Steps | None = None
 
 
 @dataclass(frozen=True)
@@ -79,9 +86,6 @@ class Chains:
 # Samples until each chain has so many draws, and returns them all. It may be called again for more.
 Extend = Callable[[int], Chains]
 
-# Arrays by name, with leading axes (chains, steps); or for one chain, (steps,).
-Steps = dict[str, NDArray[Any]]
-
 
 def stack_chains(chains: Sequence[Steps]) -> Steps:
     """The steps of several chains, side by side."""
@@ -108,7 +112,8 @@ _OF_INFOS = ("accepted", "evaluations", "failures", "diverged", "coarse")
 class Record:
     """The kept steps so far, and the `evaluations` and `failures` of all the work."""
 
-    def __init__(self) -> None:
+    def __init__(self, finished: Steps | None) -> None:
+        self._finished = finished
         self.length = self.evaluations = self.failures = self.coarse = 0
         self._parts: list[Steps] = []
         self._outputs: list[Array] = []
@@ -118,7 +123,12 @@ class Record:
         """Count the cost of steps, whether or not they are kept."""
         self.evaluations += int(steps["evaluations"].sum())
         self.failures += int(steps["failures"].sum())
-        self.coarse += int(np.sum(steps.get("coarse", 0)))  # Earlier releases stored none.
+        self.coarse += int(np.sum(steps.get("coarse", 0)))  # emcee's warm-up has no such count.
+
+    def catch_up(self, draws: int) -> None:
+        """Keep those of the `finished` steps that are among each chain's first `draws`."""
+        if self._finished and self.length < min(draws, self._finished["position"].shape[1]):
+            self.add({name: each[:, self.length : draws] for name, each in self._finished.items()})
 
     def add(self, steps: Steps) -> None:
         """Keep some steps of each chain. Outputs are thinned as they grow too many."""

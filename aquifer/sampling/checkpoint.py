@@ -27,30 +27,18 @@ from aquifer.sampling.surrogate.mixture import Mixture
 from aquifer.sampling.surrogate.training import Surrogate
 from aquifer.sampling.target import ProposalBuffer, State
 
-FORMAT = 1  # Raise it whenever a sampler's pieces change in content or in meaning.
+# Raise this with any change to what a piece holds, to a solver's results, or to when a run stops.
+# A checkpoint of an earlier revision is not replayed. Only its finished draws are carried over.
+REVISION = 3
 
-# What a piece may hold, under its name in the format; and the fields that have another name there.
+# A piece may hold objects of these classes.
 KINDS: dict[str, type] = {
-    "Chain": Chain,
-    "State": State,
-    "Waiting": ProposalBuffer,
-    "StepSize": StepSize,
-    "Info": Info,
-    "Ensemble": Ensemble,
-    "Laplace": Laplace,
-    "Survey": Surrogate,
-    "Proposal": Proposal,
-    "Mixture": Mixture,
-    "Emulator": Emulator,
-    "Frame": Frame,
+    kind.__name__: kind
+    for kind in (
+        *(Chain, State, ProposalBuffer, StepSize, Info, Ensemble, Laplace),
+        *(Surrogate, Proposal, Mixture, Emulator, Frame),
+    )
 }
-FIELDS = {
-    ("State", "waiting"): "buffer",
-    ("Mixture", "roots"): "factors",
-    ("Emulator", "sites"): "centres",
-}
-_STORED_KINDS = {kind: name for name, kind in KINDS.items()}
-_STORED_FIELDS = {(kind, field): stored for (kind, stored), field in FIELDS.items()}
 
 T = TypeVar("T")
 
@@ -94,13 +82,9 @@ class Checkpoint:
         return outcome
 
 
-def kept_steps(data: bytes) -> int:
-    """The draws of each chain in a piece of steps. Those of warm-up have no outputs."""
-    try:
-        steps = unpack(data)[0][1]
-    except Exception:  # The run will come to it, and say that it is damaged.
-        return 0
-    return steps["outputs"].shape[1] if "outputs" in steps else 0
+def carried_name(revision: int) -> str:
+    """Return the name of the piece that holds the draws made before this revision."""
+    return f"before-revision-{revision}.npz"
 
 
 def pack(value: Any) -> bytes:
@@ -123,9 +107,8 @@ def pack(value: Any) -> bytes:
             case dict():
                 return {"dict": {key: plain(each) for key, each in item.items()}}
             case _ if type(item) in KINDS.values():
-                kind = _STORED_KINDS[type(item)]
-                names = {_STORED_FIELDS.get((kind, f.name), f.name): f.name for f in fields(item)}
-                return {kind: plain({stored: getattr(item, n) for stored, n in names.items()})}
+                attributes = {each.name: getattr(item, each.name) for each in fields(item)}
+                return {type(item).__name__: plain(attributes)}
         return item
 
     outline = json.dumps(plain(value)).encode()
@@ -152,7 +135,7 @@ def unpack(data: bytes) -> Any:
                 return tuple(rebuild(content))
             case "dict":
                 return {key: rebuild(each) for key, each in content.items()}
-        return KINDS[kind](**{FIELDS.get((kind, k), k): v for k, v in rebuild(content).items()})
+        return KINDS[kind](**rebuild(content))
 
     with np.lib.npyio.NpzFile(io.BytesIO(data), allow_pickle=False) as archive:
         return rebuild(json.loads(archive["arr_0"].tobytes()))

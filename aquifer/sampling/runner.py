@@ -19,8 +19,6 @@ from aquifer.sampling.kernels.kernel import GroupKernel, Info, Kernel
 from aquifer.sampling.segments import Segments
 from aquifer.sampling.target import State
 
-DELAYED = "jump"  # Whether a step was by delayed acceptance, under its name in a checkpoint.
-
 AnyKernel = Kernel | GroupKernel
 
 
@@ -40,7 +38,7 @@ class Runner:
         self._segments = Segments(chains, job.memo)
         self._warmup = warmup
         self._job = job
-        self.record = Record()
+        self.record = Record(job.finished)
 
     def warm_up(
         self,
@@ -93,6 +91,7 @@ class Runner:
 
     def sample(self, kernel: AnyKernel, draws: int, **details: Any) -> Chains:
         """Go on until each chain has `draws` kept ones. The `details` are for the `Chains`."""
+        self.record.catch_up(draws)
         self._job.progress("sampling", self.record.length, draws)
         for steps in self._take(kernel, draws - self.record.length, tuning=False):
             self.record.add(steps)
@@ -151,6 +150,6 @@ def _warm_up_steps(states: list[State], infos: list[Info]) -> Steps:
         "position": np.array([state.position for state in states]),
         "score": np.array([state.score for state in states]),
         "original": steps["position"],
-        DELAYED: np.array([info.probability is None for info in infos]),
+        "delayed": np.array([info.probability is None for info in infos]),
         **{name: steps[name] for name in ("accepted", "evaluations", "failures", "coarse")},
     }

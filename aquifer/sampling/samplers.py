@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import cholesky
@@ -18,7 +18,7 @@ from aquifer.sampling.kernels.mala import MalaKernel, PlainMalaKernel
 from aquifer.sampling.kernels.nuts import DOUBLINGS, NutsKernel
 from aquifer.sampling.kernels.pcn import PcnKernel
 from aquifer.sampling.laplace import approximate
-from aquifer.sampling.runner import DELAYED, Runner
+from aquifer.sampling.runner import Runner
 from aquifer.sampling.starts import (
     dispersed_start,
     remove_bounds,
@@ -68,6 +68,10 @@ class Sampler:
         """Start and tune the chains. What it returns goes on to sample."""
         raise NotImplementedError
 
+    def describe(self) -> dict[str, Any]:
+        """Return the sampler as keys of an experiment file's table [sampler]."""
+        return {"kind": self.name, "warmup": int(self.warmup)}
+
     def default_draws(self, dimension: int, chains: int, *, to_a_target: bool) -> int:
         """For each chain. A step of one solve goes less far as d grows."""
         if to_a_target:  # Only enough for a first estimate of the error.
@@ -111,7 +115,7 @@ class Mala(Sampler):
         # A surrogate trained from the prior alone is usually so good that little else needs tuning.
         # To test it, each chain first goes up a hill of its own, and would stick on one that the
         # training missed. If it fails, the chains warm up in full, and it is trained again from
-        # where they went. A checkpoint holds the two under the names "survey" and "second-survey".
+        # where they went.
         free, factor = remove_bounds(target, job)
         dimension = len(factor)
         with_surrogate = dimension <= MOST_DIMENSIONS
@@ -157,8 +161,8 @@ class Mala(Sampler):
     def _acceptance_rates(self, kernel: DelayedAcceptance, runner: Runner) -> Array:
         """Take a few steps, which tune the Langevin ones; each chain's rate for the others."""
         steps = runner.tune(kernel, max(self.warmup // 25, 12))
-        tried = steps[DELAYED].sum(axis=1)
-        accepted = (steps[DELAYED] & steps["accepted"]).sum(axis=1)
+        tried = steps["delayed"].sum(axis=1)
+        accepted = (steps["delayed"] & steps["accepted"]).sum(axis=1)
         return np.where(tried, accepted / np.maximum(tried, 1), 1)
 
     def _sampling(self, runner: Runner, kernel: DelayedAcceptance, share: float) -> Extend:
@@ -261,6 +265,10 @@ class Nuts(Sampler):
     def __post_init__(self) -> None:
         super().__post_init__()
         as_count("doublings", self.doublings, 1, MOST_DOUBLINGS)
+
+    def describe(self) -> dict[str, Any]:
+        stated = {} if self.doublings == DOUBLINGS else {"doublings": int(self.doublings)}
+        return super().describe() | stated
 
     def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
         free, first = remove_bounds(target, job)

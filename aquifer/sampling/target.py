@@ -121,6 +121,10 @@ class State:
     buffer: ProposalBuffer | None = None
 
 
+# This is a Markov move that leaves the density unchanged, and needs no evaluation of it.
+FreeMove = Callable[[np.random.Generator, State], State]
+
+
 @dataclass(frozen=True)
 class Target:
     """A log density on a box, which may be unbounded.
@@ -156,7 +160,7 @@ class Target:
     given: Callable[[Array, Array], Array] = lambda points, outputs: outputs[:, 0]
     has_score: bool = True
     evaluate_unscored: Callable[[Array], Evaluation] | None = None
-    free_move: Callable[[np.random.Generator, State], State] | None = None
+    free_move: FreeMove | None = None
     names: Sequence[str] = ()
     coarse: Callable[[], Coarse] | None = None
 

@@ -1,28 +1,29 @@
 """Reasons to doubt that a site is the one that was meant."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
 
-from aquifer.base import Array
+from aquifer.base import Array, Indices
+from aquifer.site.boundaries import Boundary
+from aquifer.site.domain import Domain
+from aquifer.site.edges import Ring
+from aquifer.site.layer import Layer
 from aquifer.site.values import typical
-
-if TYPE_CHECKING:
-    from aquifer.site.site import Site
 
 WIDEST_IN_DEGREES = 5  # Few aquifers are wider, and few models in metres are narrower.
 
 
-def site_warnings(site: "Site") -> list[str]:
-    warnings = [*_head_jumps(site), *_drawn_across(site), *_below_the_bottom(site)]
-    if site.crs is None and not site.units.get("length") and looks_like_degrees(site.extent):
-        warnings.append(
-            "The outline looks like longitude and latitude, but x and y are taken as lengths in "
-            'one unit. If they are degrees, set domain.crs = "EPSG:4326", and they are projected. '
-            "If not, state units.length."
-        )
-    return warnings
+def degrees_warnings(extent: Array) -> list[str]:
+    """Warn of an outline that has no stated units, and looks like longitude and latitude."""
+    if not looks_like_degrees(extent):
+        return []
+    return [
+        "The outline looks like longitude and latitude, but x and y are taken as lengths in one "
+        'unit. If they are degrees, set domain.crs = "EPSG:4326", and they are projected. If not, '
+        "state units.length."
+    ]
 
 
 def looks_like_degrees(points: Array) -> bool:
@@ -33,19 +34,24 @@ def looks_like_degrees(points: Array) -> bool:
     return bool(span < WIDEST_IN_DEGREES and longitude <= 180 and latitude < 80 and remote)
 
 
-def _head_jumps(site: "Site") -> list[str]:
+def head_jumps(
+    rings: Sequence[Ring],
+    boundaries: Sequence[Boundary],
+    all_knots: list[Indices],
+    head_range: float,
+) -> list[str]:
     """Warn of the first vertex where two given heads disagree."""
-    values = np.array([typical(value) for each in site.boundaries for value in each.values])
-    for ring in site.rings:
+    values = np.array([typical(value) for each in boundaries for value in each.values])
+    for ring in rings:
         heads = np.full(ring.along.shape, np.nan)  # At the start and the end of each edge.
-        for number, (each, knots) in enumerate(zip(site.boundaries, site.knots, strict=True)):
+        for number, (each, knots) in enumerate(zip(boundaries, all_knots, strict=True)):
             if each.kind == "head":
                 mine = ring.owners == number
                 ticks = np.linspace(0, 1, len(knots))
                 heads[mine] = np.interp(ring.along[mine], ticks, values[knots])
         before = np.roll(heads[:, 1], 1)
         after = heads[:, 0]
-        slack = 1e-3 * site.head_range + 1e-12 * np.abs(after)
+        slack = 1e-3 * head_range + 1e-12 * np.abs(after)
         jumps = np.flatnonzero(np.abs(after - before) > slack)
         if len(jumps):
             at = jumps[0]
@@ -59,16 +65,16 @@ def _head_jumps(site: "Site") -> list[str]:
     return []
 
 
-def _drawn_across(site: "Site") -> list[str]:
+def drawn_across(domain: Domain, boundaries: Sequence[Boundary]) -> list[str]:
     """Warn of a region that is a band through the domain, and so holds only stubs of its edge."""
     warnings = []
-    for each in site.boundaries:
+    for each in boundaries:
         if each.region is None or each.kind == "flux":
             continue
-        stubs = shapely.get_parts(shapely.line_merge(site.polygon.boundary & each.region))
-        inside = (each.region.exterior & site.polygon).length
+        stubs = shapely.get_parts(shapely.line_merge(domain.polygon.boundary & each.region))
+        inside = (each.region.exterior & domain.polygon).length
         # Its two banks are inside the domain. A region along one edge has only one side there.
-        is_band = inside > 3 * shapely.length(stubs).sum() + 0.2 * site.size
+        is_band = inside > 3 * shapely.length(stubs).sum() + 0.2 * domain.size
         if (
             is_band
             and (len(stubs) > 1 or each.kind == "river")
@@ -82,9 +88,9 @@ def _drawn_across(site: "Site") -> list[str]:
     return warnings
 
 
-def _below_the_bottom(site: "Site") -> list[str]:
+def below_the_bottom(domain: Domain, layer: Layer, given_heads: Array) -> list[str]:
     """Warn of a bottom that was probably given as a depth or a thickness."""
-    if not site.is_unconfined or site.given_heads.max() >= site.layer.typical_bottom(site).min():
+    if layer.bottom is None or given_heads.max() >= layer.typical_bottom(domain).min():
         return []
     return [
         "Every given head is below the aquifer's bottom, so the aquifer is dry at its boundaries. "

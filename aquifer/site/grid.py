@@ -11,6 +11,7 @@ from aquifer.site.domain import Domain
 
 SQUARE_GRID = 49  # Points on each side of a square site.
 SHORTEST_GRID, LONGEST_GRID = 8, 400
+CAPTURE = "capture_"  # The name of the map of a well's capture zone starts with this.
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,11 @@ class Points:
     def __len__(self) -> int:
         return len(self.names)
 
+    def records(self) -> list[dict[str, Any]]:
+        """Return each point as a dictionary, in the form that an experiment file lists it."""
+        pairs = zip(self.coordinates.tolist(), self.names, strict=True)
+        return [{"x": x, "y": y, "name": name} for (x, y), name in pairs]
+
     def taken_in(self, domain: Domain, argument: str, noun: str) -> tuple["Points", list[str]]:
         """As `Domain.take_in` gives them."""
         places = [f"{argument}[{row}]" for row in range(len(self))]

@@ -12,17 +12,17 @@ import shapely
 from aquifer._support.arguments import as_list, check_distinct, check_kind
 from aquifer._support.units import as_units
 from aquifer.base import Array, Indices, InputError
+from aquifer.site import doubts
 from aquifer.site.boundaries import Boundary
 from aquifer.site.crs import LOCAL, crs_name, is_geographic, length_unit_of
 from aquifer.site.domain import Domain
-from aquifer.site.doubts import site_warnings
 from aquifer.site.edges import assign_edges
 from aquifer.site.layer import Layer, as_layer
 from aquifer.site.points import filled_names
 from aquifer.site.properties.property import Property, as_property, as_varying
 from aquifer.site.shapes.mending import TOLERANCE
 from aquifer.site.shapes.outline import MOST_HOLES, as_rings, checked_domain
-from aquifer.site.values import Value, typical
+from aquifer.site.values import Value, is_prior, typical
 from aquifer.site.wells import RADIUS, Well, as_wells, check_wells, well_points
 from stein_cf.display import Displayed, TextTable
 
@@ -40,7 +40,7 @@ class Forcing:
     recharge
         The numbers of its `Property`: just one, if it is uniform.
     rates
-        One for each well; or for several steady states, a row of those for each.
+        One for each well. If the forcing `has_states`, there is a row for each steady state.
     values
         The heads or fluxes of all the boundaries, end to end. `Site.value_starts` divides them.
     beds
@@ -51,6 +51,7 @@ class Forcing:
     rates: Array
     values: Array
     beds: Array = field(default_factory=lambda: np.empty(0))
+    has_states: bool = False
 
 
 class Stated(NamedTuple):
@@ -143,7 +144,13 @@ class Site(Domain, Displayed):
         if any(each is not None for each in (bottom, top, porosity, thickness)):
             self.layer = as_layer(self, bottom, top, porosity, thickness)
         self._check_inner_boundaries()
-        self.warnings = site_warnings(self)
+        self.warnings = [
+            *doubts.head_jumps(self.rings, self.boundaries, self.knots, self.head_range),
+            *doubts.drawn_across(self, self.boundaries),
+            *doubts.below_the_bottom(self, self.layer, self.given_heads),
+        ]
+        if self.crs is None and not self.units.get("length"):
+            self.warnings += doubts.degrees_warnings(self.extent)
 
     @property
     def well_points(self) -> Array:
@@ -191,6 +198,22 @@ class Site(Domain, Displayed):
         wells = tuple((well.x, well.y, well.radius) for well in self.wells)
         recharge = as_property(self.recharge).geometry
         return self.rings, boundaries, inner, wells, recharge, self.layer.geometry
+
+    @property
+    def features(self) -> set[str]:
+        """The names of everything that the site has, so that a solver can say if it handles them.
+
+        Every number of a site passes through `stated_values`, so a new sort of number is named
+        here with no further code. One that is known to be 0 has no effect, and is left out.
+        """
+        features = {
+            f"{each.kind} {'inside' if each.is_inner else 'on an edge'}" for each in self.boundaries
+        }
+        for _, value, part in self.stated_values():
+            if is_prior(value) or value != 0:
+                features.add(f"{'unknown' if is_prior(value) else 'known'} {part}")
+        features |= {"wells"} if self.wells else set()
+        return features | ({"water table"} if self.is_unconfined else set())
 
     @property
     def is_unconfined(self) -> bool:

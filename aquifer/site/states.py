@@ -1,16 +1,12 @@
 """Further steady states of one site, such as the pumping tests of hydraulic tomography."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
-from aquifer._support.adjoint import Linear
 from aquifer._support.arguments import as_list, check_distinct, check_kind, check_label
-from aquifer.base import Array, InputError
-from aquifer.site.points import MOST_POINTS, Points, as_points
+from aquifer.base import InputError
+from aquifer.site.points import MOST_POINTS, as_points
 from aquifer.site.site import Site
 from aquifer.site.values import Value, as_value
 from stein_cf.base import listed
@@ -95,39 +91,3 @@ def as_states(given: Any, site: Site) -> tuple[tuple[SteadyState, ...], list[str
     if (count := sum(len(state.points) for state in states)) > MOST_POINTS:
         raise InputError(f"the states have {count:,} readings in all; the limit is {MOST_POINTS}")
     return tuple(states), notes
-
-
-def readings_of(states: Sequence[SteadyState]) -> list[tuple[SteadyState, str, Array]]:
-    """Each reading's state, name and place, in order."""
-    return [
-        (state, name, place)
-        for state in states
-        for name, place in zip(state.points.names, state.points.coordinates, strict=True)
-    ]
-
-
-class Readout:
-    """From what a solver gives for every state to what was observed.
-
-    The solver gives a row for each state that is `solved`, where 0 is the site's own. A row has the
-    heads at all the `places`, and then the discharges. `select` takes the rows, end to end, to the
-    site's own heads and discharges, and then the readings.
-    """
-
-    def __init__(self, wells: Points, gauges: int, states: Sequence[SteadyState]) -> None:
-        every = np.vstack([wells.coordinates, *(state.points.coordinates for state in states)])
-        self.places, place = np.unique(every, axis=0, return_inverse=True)
-        place = place.ravel()
-        counts = [len(state.points) for state in states]
-        state = np.repeat(np.arange(len(states) + 1), [len(wells) + gauges, *counts])
-        column = np.insert(place, len(wells), len(self.places) + np.arange(gauges))
-        falls = np.flatnonzero(np.array([False, *(each.drawdown for each in states)])[state])
-
-        # A drawdown is the site's own head, less the state's.
-        rows = np.r_[np.arange(len(state)), falls]
-        signs = np.ones(len(rows))
-        signs[falls] = -1
-        self.solved, row = np.unique(np.r_[state, 0 * falls], return_inverse=True)
-        width = len(self.places) + gauges
-        entries = signs, (rows, row * width + column[rows])
-        self.select = Linear(sparse.csr_array(entries, (len(state), len(self.solved) * width)))

@@ -9,11 +9,11 @@ from aquifer.assessment.assess import Assessment
 from aquifer.assessment.folds import deal_folds
 from aquifer.assessment.left_out import CrossValidation, total_and_error
 from aquifer.base import Array
-from aquifer.estimation.predictions import Predicted
+from aquifer.forward.maps import Predicted
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 from aquifer.site.dataset import text_array
-from aquifer.storage.layout import AXES, by_kind
+from aquifer.storage.observations import spelling_of
 from aquifer.storage.summary import by_name, json_number
 
 EVIDENCE = ("log_evidence", "stderr", "sampling_error", "solver_error", "solver_shift")
@@ -55,8 +55,8 @@ def assessment_groups(
     count, length, _ = chains.draws.shape
     groups["log_likelihood"] = xr.Dataset(
         {
-            kind: (("chain", "draw", AXES[kind]), terms)
-            for kind, terms in by_kind(posterior.forward, found.log_likelihood).items()
+            kind: (("chain", "draw", spelling_of(kind).axis), terms)
+            for kind, terms in posterior.observations.by_kind(found.log_likelihood).items()
         },
         {"chain": np.arange(count), "draw": np.arange(0, length, chains.stride)},
     )
@@ -108,7 +108,7 @@ def _prior_groups(found: Assessment, posterior: Posterior) -> dict[str, xr.Datas
     further = {}
     if posterior.unknowns:
         terms["unknowns"] = ((*axes, "unknown"), logs[..., 1:])
-        further = {"unknown": posterior.names[posterior.prior.dimension :]}
+        further = {"unknown": [each.label for each in posterior.unknowns]}
     scored = coords | {"draw": prior.scored, "coefficient": posterior.names}
     return {
         "log_prior": xr.Dataset(terms, coords | further),

@@ -15,7 +15,7 @@ from aquifer.storage.formats import (
     READINGS,
     RESIDUALS,
 )
-from aquifer.storage.layout import observations_in
+from aquifer.storage.observations import FITTED, stored_fits, stored_observations
 from stein_cf.io import table_text
 
 PREDICTED = (
@@ -32,16 +32,23 @@ PREDICTED = (
     "noisy_upper",
 )
 
+Columns = dict[str, np.ndarray]
+
 
 def table_texts(summary: dict[str, Any], data: xr.DataTree) -> dict[str, str]:
     """The text of each table that the result has the numbers for."""
-    texts = _head_texts(data) | _reading_texts(data)
+    table, fits = stored_observations(data), stored_fits(data)
+    texts = _head_texts(table, fits) | _reading_texts(table, fits)
     if "maps" in data:
         texts[MAP_TABLE] = _map_text(data["maps"].to_dataset())
+    # Left-out tables have rows of every kind, so a name there includes its state.
+    labelled = table | {"name": table["label"]}
     for group, file in (("loo", LEFT_OUT), ("kfold", KFOLD)):
         if group in data:
             found = {str(name): each for name, each in data[group].to_dataset().items()}
-            texts[file] = _columns_text(observations_in(data) | found)
+            texts[file] = _columns_text(
+                _picked(labelled, "kind", "name", "x", "y", "observed") | found
+            )
     if "predictions" in data:
         rows = [
             [kind, name, *(row.get(column) for column in PREDICTED)]
@@ -63,40 +70,43 @@ def with_byte_order_mark(text: str) -> str:
     return text if text.isascii() else "\ufeff" + text
 
 
-def _head_texts(data: xr.DataTree) -> dict[str, str]:
-    """Of the heads in the site's own state, or of the values of the user's own model."""
-    given = data["constant_data"].to_dataset()
-    key = "head" if "head" in data["observed_data"] else "value"
-    if key not in data["observed_data"]:
+def _head_texts(table: Columns, fits: dict[str, Columns]) -> dict[str, str]:
+    """Return the tables of the observed heads, or of the values of the user's own model."""
+    kind = "head" if "head" in table["kind"] else "value"
+    rows = {key: column[table["kind"] == kind] for key, column in table.items()}
+    if not (count := len(rows["kind"])):
         return {}
-    observed = np.asarray(data[f"observed_data/{key}"])
-    places = {axis: given[axis] for axis in ("x", "y") if axis in given}
-    named = {"name": given["name"]} if "name" in given else {}
-    columns = places | {key: observed, "sd": given["sd"].where(given["sd"] > 0)}
-    numbered = not named or np.array_equal(
-        named["name"], filled_names([""] * len(observed), "well")
-    )
-    texts = {OBSERVATIONS: _columns_text(columns if numbered else columns | named)}
-    if "fit" in data:
-        texts[RESIDUALS] = _columns_text(named | places | _misfit(observed, data["fit"]))
+    places, named = (_picked(rows, "x", "y"), _picked(rows, "name")) if kind == "head" else ({}, {})
+    columns = places | {kind: rows["observed"], "sd": np.where(rows["sd"] > 0, rows["sd"], np.nan)}
+    unnamed = filled_names([""] * count, "well"), np.arange(count).astype(str)
+    if not any(np.array_equal(rows["name"], each) for each in unnamed):
+        columns |= named
+    texts = {OBSERVATIONS: _columns_text(columns)}
+    if kind in fits:
+        texts[RESIDUALS] = _columns_text(named | places | _misfit(fits[kind]))
     return texts
 
 
-def _reading_texts(data: xr.DataTree) -> dict[str, str]:
-    """Of the further states."""
-    if "reading" not in data["observed_data"]:
+def _reading_texts(table: Columns, fits: dict[str, Columns]) -> dict[str, str]:
+    """Return the table of what was read in the further steady states."""
+    rows = {key: column[table["kind"] == "reading"] for key, column in table.items()}
+    if not len(rows["kind"]):
         return {}
-    keys = ("state", "quantity", "name", "x", "y")
-    columns: dict[str, Any] = {key: data[f"constant_data/reading_{key}"] for key in keys}
-    columns["observed"] = observed = np.asarray(data["observed_data/reading"])
-    if "reading_fit" in data:
-        columns |= _misfit(observed, data["reading_fit"])
-    return {READINGS: _columns_text(columns)}
+    columns = _picked(rows, "state", "quantity", "name", "x", "y", "observed")
+    return {
+        READINGS: _columns_text(
+            columns | _misfit(fits["reading"]) if "reading" in fits else columns
+        )
+    }
 
 
-def _misfit(observed: np.ndarray, group: Any) -> dict[str, Any]:
-    fit = {str(name): each for name, each in group.to_dataset().items()}
-    return {"observed": observed, "residual": observed - fit["mean"]} | fit
+def _misfit(fit: Columns) -> Columns:
+    residuals = {"observed": fit["observed"], "residual": fit["observed"] - fit["mean"]}
+    return residuals | _picked(fit, *FITTED, "noise")
+
+
+def _picked(table: Columns, *keys: str) -> Columns:
+    return {key: table[key] for key in keys}
 
 
 def _map_text(maps: xr.Dataset) -> str:

@@ -41,3 +41,12 @@ def check_version(version: object, path: Path | None) -> None:
             f"{path}: format version {version} is newer than this release reads "
             f"({FORMAT_VERSION}); upgrade aquifer-uq"
         )
+
+
+def is_our_report(path: Path) -> bool:
+    """Tell by its last lines whether a page is a report that some release of aquifer wrote."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as page:
+        page.seek(max(path.stat().st_size - 200, 0))
+        return b"<p>Made by aquifer " in page.read()

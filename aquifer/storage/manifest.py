@@ -2,21 +2,22 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from aquifer._support.files import write_bytes, write_text
-from aquifer._support.hashing import sha256
+from aquifer._support.files import sha256, write_bytes, write_text
 from aquifer.base import InputError
+from aquifer.forward.model import OWN
 from aquifer.inversion.posterior import Posterior
-from aquifer.sampling.checkpoint import FORMAT
+from aquifer.sampling.checkpoint import REVISION
+from aquifer.storage.earlier import is_same_posterior
 from aquifer.storage.formats import CHECKPOINT, EXPERIMENT, MANIFEST, SUMMARY
 from aquifer.storage.provenance import Origin
 
-REVISION = 2  # Raise it with any change to when a run stops, or starts again on more nodes.
+FORMAT = 1  # This is the version of the manifest itself.
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,11 @@ class Manifest:
     saved
         Once the run has finished, the hashes of the inputs that its result holds.
     method
-        The solver's, or "own" for the user's model. The first release did not record it.
+        The name of the solver's method. It is None in a checkpoint of the first release.
     chooses_nodes
-        Whether the run chose its own. Earlier releases never did, and did not record it.
+        Whether the run chose its own nodes.
     revision
-        Of the rules by which the run stops, or starts again on more nodes.
+        The `REVISION` of the checkpoint's pieces.
     """
 
     settings: dict[str, Any]
@@ -82,14 +83,14 @@ class Manifest:
                 )
         return files
 
-    def fits(self, posterior: Posterior) -> bool:
-        theta = np.array(self.probe[0])
-        before = self.probe[1]
-        same = len(theta) == posterior.dimension
-        return same and bool(np.isclose(posterior.target.value(theta), before, 1e-7, 1e-6))
-
     def check(self, posterior: Posterior) -> None:
-        if not self.fits(posterior):
+        """Refuse a posterior whose log density at the probe is not what it was."""
+        theta, before = np.array(self.probe[0]), self.probe[1]
+        now = posterior.target.value(theta) if len(theta) == posterior.dimension else np.nan
+        is_same = bool(np.isclose(now, before, 1e-7, 1e-6))
+        if self.revision < REVISION and self.method != OWN:
+            is_same = is_same_posterior(before, now)
+        if not is_same:
             raise InputError(
                 "the posterior has changed since the run began: one of your own functions, or "
                 "something that it reads, is not as it was. Put that back, or start a new run. If "
@@ -106,10 +107,19 @@ def new_manifest(origin: Origin, posterior: Posterior, folder: Path, overwrite: 
         # A pipe cannot be read twice.
         original = Path(name) if Path(name).is_file() else folder / CHECKPOINT / copy
         files[name] = [str(original.absolute()), copy, sha256(data)]
+    manifest = Manifest(origin.settings, files, ([], 0.0), overwrite)
+    return of_this_release(manifest, posterior)
+
+
+def of_this_release(manifest: Manifest, posterior: Posterior) -> Manifest:
+    """Record today's revision, and the log density that today's solver gives at a typical theta."""
     theta = np.median(posterior.joint_prior.draw(np.random.default_rng(0), 9), axis=0)
-    probe = theta.tolist(), posterior.target.value(theta)
-    method = posterior.darcy.method if posterior.darcy else "own"
-    return Manifest(origin.settings, files, probe, overwrite, method=method, revision=REVISION)
+    return replace(
+        manifest,
+        probe=(theta.tolist(), posterior.target.value(theta)),
+        method=posterior.forward.resolution.method,
+        revision=REVISION,
+    )
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -129,8 +139,8 @@ def read_manifest(folder: Path) -> Manifest:
         version = FORMAT
         digest = ""
         content = {}
-    if version != FORMAT:
-        raise InputError(f"{path} is from another release of aquifer; use that, or start a new run")
+    if version != FORMAT or content.get("revision", 0) > REVISION:
+        raise InputError(f"{path} is from a later release of aquifer; use that, or start a new run")
     if digest != _digest(content):
         raise InputError(
             f"{path} is damaged or has been changed, so the run cannot be resumed. Nothing was "

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-PACKAGES = ("aquifer-uq", "numpy", "scipy", "autograd", "emcee")
+PACKAGES = ("aquifer-uq", "numpy", "scipy", "autograd", "emcee", "numba", "llvmlite", "shapely")
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 
 from aquifer.site.crs import LOCAL, grid_mapping, has_gis
-from aquifer.site.grid import is_unit_square
-from aquifer.storage.layout import CAPTURE
+from aquifer.site.grid import CAPTURE, is_unit_square
 
 STATISTICS = {
     "": "for the mean of the unknowns",

@@ -1,7 +1,6 @@
 """Estimating again from stored draws, by any of `stein_cf`'s methods."""
 
-import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,33 +15,8 @@ NO_SCORES = "the model had no gradient, so there are no scores"
 
 
 def stored_bounds(data: xr.DataTree) -> tuple[Array, Array]:
-    """The prior's support."""
-    if "bounds" in data:
-        return np.asarray(data["bounds/lower"]), np.asarray(data["bounds/upper"])
-    # The first release stored them only in the text of the experiment.
-    table = tomllib.loads(data.attrs["experiment"])
-    unbounded = (-np.inf, np.inf)
-    further = [each.get("bounds", unbounded) for each in _values(table) if isinstance(each, dict)]
-    count = data["posterior/theta"].shape[-1] - len(further)
-    of_coefficients = [np.full(count, side) for side in table["prior"].get("bounds", unbounded)]
-    lower, upper = np.hstack([of_coefficients, np.reshape(further, (-1, 2)).T])
-    return lower, upper
-
-
-def _values(table: dict[str, Any]) -> Iterator[Any]:
-    """All of the first release's keys that may hold a prior, in the order that theta has them."""
-    sources = table.get("sources", {})
-    yield table["field"].get("mean")
-    yield sources.get("recharge")
-    for boundary in table.get("boundary", []):
-        given = boundary.get("head", boundary.get("flux"))
-        if isinstance(given, dict):
-            given = [given] * given.get("count", 1)
-        yield from given if isinstance(given, list) else [given]
-        yield boundary.get("conductance")
-    yield from (well["rate"] for well in sources.get("wells", []))
-    yield table["observations"].get("noise")
-    yield table["observations"].get("degrees")
+    """Return the lower and the upper bounds of the prior's support."""
+    return np.asarray(data["bounds/lower"]), np.asarray(data["bounds/upper"])
 
 
 def reestimate(

@@ -13,6 +13,7 @@ import stein_cf
 from aquifer._support.arguments import check_kind
 from aquifer._support.files import check_writable, netcdf_bytes, write_together
 from aquifer.base import Array, InputError
+from aquifer.storage.earlier import upgrade_result
 from aquifer.storage.exports import table_texts
 from aquifer.storage.folders import lock_folder
 from aquifer.storage.formats import (
@@ -25,6 +26,7 @@ from aquifer.storage.formats import (
     POSTERIOR,
     SUMMARY,
     check_version,
+    is_our_report,
 )
 from aquifer.storage.rasters import cf_maps, geotiffs
 from aquifer.storage.reestimate import NO_SCORES, correct_for_solver, reestimate, stored_bounds
@@ -212,11 +214,30 @@ def result_files(result: Result) -> dict[str, bytes]:
 
 
 def write_result(folder: Path, files: dict[str, bytes]) -> None:
-    """If this replaces a result, those of its files that the new one lacks go with it."""
-    stale = [name for name in FILES if name not in files] if (folder / SUMMARY).exists() else []
+    """Write a result's files, and remove those of an earlier result that the new one lacks.
+
+    A file is removed only if it holds exactly what that result wrote, so a user's file never is.
+    """
+    left_over = [name for name in FILES if name not in files and (folder / name).is_file()]
+    earlier = _files_of_result_in(folder) if left_over else {}
     write_together({folder / name: data for name, data in files.items()})
-    for name in stale:
-        (folder / name).unlink(missing_ok=True)
+    for name in left_over:
+        if (folder / name).read_bytes() == earlier.get(name):
+            (folder / name).unlink()
+
+
+def foreign_files(folder: Path, names: list[str]) -> list[Path]:
+    """Return those of these files that exist, and are not part of the result in the folder."""
+    present = [folder / name for name in names if (folder / name).exists()]
+    ours = _files_of_result_in(folder) if present else {}
+    return [path for path in present if not (path.name in ours or is_our_report(path))]
+
+
+def _files_of_result_in(folder: Path) -> dict[str, bytes]:
+    try:
+        return result_files(load_result(folder))
+    except InputError:
+        return {}
 
 
 def read_netcdf(path: Path) -> xr.DataTree:
@@ -251,6 +272,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
         data = read_netcdf(path)
         if "summary" in data.attrs:
             summary = json.loads(data.attrs.pop("summary"))
+        upgrade_result(summary, data)
         return Result(summary, data, {"experiment": data.attrs["experiment"]})
     except InputError:
         raise

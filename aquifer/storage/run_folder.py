@@ -1,15 +1,15 @@
 """A run in a folder, which survives any interruption."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from aquifer._support.files import check_writable
-from aquifer._support.hashing import sha256
+from aquifer._support.files import check_writable, sha256
 from aquifer.base import InputError
-from aquifer.sampling.checkpoint import DamagedPieceError, Pieces, kept_steps
+from aquifer.inversion.posterior import Posterior
+from aquifer.sampling.checkpoint import REVISION, DamagedPieceError, Pieces
+from aquifer.storage.earlier import carry_over
 from aquifer.storage.folders import PieceFolder, clear_scratch, lock_folder
 from aquifer.storage.formats import (
     CHECKPOINT,
@@ -20,29 +20,29 @@ from aquifer.storage.formats import (
     OBSERVATIONS,
     REPORT,
     SUMMARY,
+    is_our_report,
 )
-from aquifer.storage.manifest import Manifest, read_manifest
-from aquifer.storage.result import Result, result_files, write_result
+from aquifer.storage.manifest import Manifest, of_this_release
+from aquifer.storage.result import Result, foreign_files, result_files, write_result
 
 
 def is_unfinished(folder: Path) -> bool:
     return (folder / CHECKPOINT / MANIFEST).exists() and not (folder / SUMMARY).exists()
 
 
-def furthest_draws(folder: Path) -> tuple[int | None, int]:
-    """The nodes of the finest solver in a checkpoint, and the draws that each chain has on it."""
-    counts: Counter[int] = Counter()
-    for path in (folder / CHECKPOINT / "chains").glob("[0-9]*.npz"):
-        nodes, _, name = path.name.partition("-")
-        counts[int(nodes)] += kept_steps(path.read_bytes()) if name.startswith("step") else 0
-    return max(counts.items(), default=(None, 0))
+def upgrade_checkpoint(folder: Path, manifest: Manifest, posterior: Posterior) -> Manifest:
+    """Carry an earlier release's finished draws into a checkpoint of today's revision.
 
-
-def interrupted_sampler(folder: Path) -> str | None:
-    """The kind that an unfinished run in the folder records."""
-    if not is_unfinished(folder):
-        return None
-    return read_manifest(folder).settings.get("sampler", {}).get("kind")
+    The earlier pieces are moved aside and kept. If this is interrupted, it can simply be repeated.
+    """
+    if manifest.revision == REVISION:
+        return manifest
+    today = PieceFolder(folder / CHECKPOINT / "chains")
+    earlier = PieceFolder(folder / CHECKPOINT / f"chains-of-revision-{manifest.revision}")
+    if today.folder.is_dir() and not earlier.folder.exists():
+        today.folder.rename(earlier.folder)
+    nodes = carry_over(earlier, today, manifest.nodes)
+    return of_this_release(replace(manifest, nodes=nodes), posterior)
 
 
 @contextmanager
@@ -59,7 +59,7 @@ def lock_for_new_run(folder: Path, *, overwrite: bool) -> Iterator[None]:
             )
         check_writable(paths, overwrite=overwrite)
         manifest.unlink(missing_ok=True)  # First, so that what is left of the rest is never used.
-        for piece in (folder / CHECKPOINT / "chains").glob("*.npz"):
+        for piece in (folder / CHECKPOINT).glob("chains*/*.npz"):
             piece.unlink()
         yield
 
@@ -77,16 +77,17 @@ def run_from_checkpoint(
         raise InputError(f"{pieces.set_aside(error)}: aquifer resume {folder}") from None
     files = result_files(result)
     if not manifest.overwrite:
-        taken = [folder / n for n in (*FILES, REPORT, *files) if (folder / n).exists()]
+        taken = foreign_files(folder, [*files, REPORT])
         if taken:
             raise InputError(
                 f"{taken[0]} is in the way of the result. The draws are kept: move that file, "
                 f"then run `aquifer resume {folder}`"
             )
-        manifest = replace(manifest, overwrite=True)
-        manifest.write(folder)
+        # If the writing is cut short, the next attempt may replace what this one has written.
+        replace(manifest, saved={}, overwrite=True).write(folder)
     write_result(folder, files)
-    (folder / REPORT).unlink(missing_ok=True)  # It describes the result that was replaced.
+    if is_our_report(folder / REPORT):  # It describes the result that was replaced.
+        (folder / REPORT).unlink()
     inputs = [n for n in files if n in (EXPERIMENT, OBSERVATIONS) or COPIES.fullmatch(n)]
     replace(manifest, saved={name: sha256(files[name]) for name in inputs}).write(folder)
     return result

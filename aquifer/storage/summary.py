@@ -7,25 +7,24 @@ import numpy as np
 from aquifer.base import Array
 from aquifer.estimation.findings import Findings
 from aquifer.estimation.plan import Plan
-from aquifer.estimation.predictions import Predicted
-from aquifer.estimation.sampling import Sampling
-from aquifer.inversion.flow import balance_terms
+from aquifer.estimation.sampling import Finished
+from aquifer.forward.maps import Predicted
 from aquifer.storage.formats import FORMAT_VERSION
 from aquifer.storage.provenance import Origin, versions
 
 
 def summary_of(
-    sampling: Sampling, findings: Findings, predicted: Predicted | None, plan: Plan, origin: Origin
+    sampling: Finished, findings: Findings, predicted: Predicted | None, plan: Plan, origin: Origin
 ) -> dict[str, Any]:
     """All but the notes and the warnings."""
     posterior, chains = sampling.posterior, sampling.chains
-    model = posterior.darcy
+    maps = posterior.forward.maps
     draws = chains.draws.reshape(-1, posterior.dimension)
-    balance = predicted.balance if predicted else None
+    imbalance = predicted.imbalance if predicted else None
     target = plan.stopping.target_error
     estimates = _estimates(sampling, findings)
     variances = findings.variances.columns()
-    if not model:  # Nothing is known of the error of the user's own solver.
+    if not sampling.refinement:  # With no finer solver, nothing is known of the solver's error.
         unknown = dict.fromkeys(
             ("solver_error", "solver_shift"), np.full(posterior.dimension, np.nan)
         )
@@ -39,11 +38,9 @@ def summary_of(
         "estimates": by_name(posterior.names, estimates),
         "variances": by_name(posterior.names, variances),
         "predictions": _predictions(predicted, plan) if predicted else {},
-        "balance": balance_terms(model.site, balance.inflow, balance.outflow)
-        if model and balance
-        else [],
+        "balance": predicted.balance if predicted else [],
         "prior": {
-            "variance_kept": model.field.variance_kept_over(draws) if model else None,
+            "variance_kept": maps.variance_kept(draws) if maps else None,
             "uninformed": findings.uninformed,
         },
         "diagnostics": {
@@ -54,7 +51,7 @@ def summary_of(
             "head_error": json_number(sampling.refinement.head_error)
             if sampling.refinement
             else None,
-            "imbalance": json_number(balance.imbalance) if balance else None,
+            "imbalance": None if imbalance is None else json_number(imbalance),
         },
         "sampler": {"kind": plan.sampler.name, "delayed_acceptance": chains.delayed_share},
         "solver": _solver(sampling),
@@ -69,7 +66,7 @@ def summary_of(
     }
 
 
-def _estimates(sampling: Sampling, findings: Findings) -> dict[str, Array]:
+def _estimates(sampling: Finished, findings: Findings) -> dict[str, Array]:
     columns = {
         **findings.means.columns(),
         "sd": findings.sd,
@@ -85,14 +82,17 @@ def _estimates(sampling: Sampling, findings: Findings) -> dict[str, Array]:
     return columns if truth is None else columns | {"truth": truth}
 
 
-def _solver(sampling: Sampling) -> dict[str, Any] | None:
-    model = sampling.posterior.darcy
-    if not model:
+def _solver(sampling: Finished) -> dict[str, Any] | None:
+    if not sampling.refinement:
         return None
     checks = [
-        {"nodes": each.model.nodes, "solves": len(each.predicted)} for each in sampling.finer_levels
+        {"nodes": each.nodes, "solves": len(each.predicted)} for each in sampling.finer_levels
     ]
-    return {"method": model.method, "nodes": model.nodes, "checks": checks}
+    return {
+        "method": sampling.posterior.forward.resolution.method,
+        "nodes": sampling.nodes,
+        "checks": checks,
+    }
 
 
 def _predictions(predicted: Predicted, plan: Plan) -> dict[str, Any]:

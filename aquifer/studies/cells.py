@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
-from aquifer._support.hashing import sha256
+from aquifer._support.files import sha256
 from aquifer.base import InputError
 from aquifer.config.explain import UNKNOWN_KEY
 from aquifer.config.inputs import Inputs, gather
@@ -62,12 +62,12 @@ def seed_of(text: str) -> int:
 class Grid:
     """Iterating over it makes the cells afresh, in groups that differ only in their draws.
 
-    Each file is read once, so an edit while the study runs does not reach it. In a study that
-    `defaults_to_mala`, stating that changes no hash.
+    Each file is read once, so an edit while the study runs does not reach it. In a study
+    `of_first_release`, MALA is the default sampler, so stating that changes no hash.
     """
 
-    def __init__(self, design: Design, *, defaults_to_mala: bool = False) -> None:
-        self._defaults_to_mala = defaults_to_mala
+    def __init__(self, design: Design, *, of_first_release: bool = False) -> None:
+        self._of_first_release = of_first_release
         self.design = design
         self._files = dict(design.files)
 
@@ -99,7 +99,7 @@ class Grid:
             settings = settings_from(self.design.table, None, changes)
             if not settings.predictions.model_fields_set & {"points", "functions", "solves"}:
                 settings = with_key(settings, "predictions.solves", 0)
-            if self._defaults_to_mala and settings.sampler.kind == "mala":
+            if self._of_first_release and settings.sampler.kind == "mala":
                 settings = with_key(settings, "sampler.kind", None)
             inputs = gather(settings, self._files)
         except InputError as error:

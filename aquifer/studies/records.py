@@ -10,39 +10,48 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from aquifer._support.files import write_text
-from aquifer.sampling.checkpoint import FORMAT
+from aquifer._support.files import check_writable, write_text
+from aquifer.sampling.checkpoint import REVISION
+from aquifer.storage.earlier import began_in_first_release, carry_over
 from aquifer.storage.folders import PieceFolder
 from aquifer.storage.formats import FORMAT_VERSION, check_version
 from aquifer.studies.schema import Estimator
 from aquifer.studies.work import Outcome, Record, Task
 
 RECORDS, CHAINS = "records", "chains"
-MARK = "solvers.txt"  # Among the records. The first release wrote none.
+MARK = "solvers.txt"  # This file, among the records, marks the folder as a study's.
 MARK_TEXT = "The solvers of these runs were chosen from the site and from what is observed.\n"
-SAMPLERS_TEXT = "Their default sampler was chosen from the number of unknowns.\n"
 
 
 @dataclass(frozen=True)
 class Records:
+    """The finished work in a study's `folder`."""
+
     folder: Path
 
-    def open(self) -> None:
-        """Make the folder of records, if this is a new study."""
-        if not (self.folder / RECORDS).is_dir():
-            write_text(self.folder / RECORDS / MARK, MARK_TEXT + SAMPLERS_TEXT)
+    @property
+    def exist(self) -> bool:
+        """Whether a study has been started in the folder.
 
-    @cached_property
-    def default_to_mala(self) -> bool:
-        """Whether the study began when that was the default sampler for any dimension."""
-        if self.are_of_first_release:
-            return (self.folder / RECORDS).is_dir()
-        return SAMPLERS_TEXT not in (self.folder / RECORDS / MARK).read_text("utf-8", "replace")
+        The name of a subfolder proves nothing.
+        """
+        return self._is_marked or self.are_of_first_release
 
     @cached_property
     def are_of_first_release(self) -> bool:
-        """If so, further work must be on the solvers that it chose, to fit its stored chains."""
-        return not (self.folder / RECORDS / MARK).exists()
+        """If so, further work must keep that release's defaults, to fit the runs in hand."""
+        return not self._is_marked and began_in_first_release(self.folder / RECORDS)
+
+    @property
+    def _is_marked(self) -> bool:
+        mark = self.folder / RECORDS / MARK
+        return mark.is_file() and mark.read_bytes().startswith(MARK_TEXT.strip().encode())
+
+    def open(self) -> None:
+        """Mark the folder, if this is a new study."""
+        if not self.exist:
+            check_writable([self.folder / RECORDS / MARK], overwrite=False)
+            write_text(self.folder / RECORDS / MARK, MARK_TEXT)
 
     def read(self, name: str) -> Record:
         """Empty if it is missing or damaged, so that it is made again."""
@@ -60,7 +69,13 @@ class Records:
         return [each for each in estimators if "means" not in found.get(each.key, {})]
 
     def pieces(self, chain: str) -> PieceFolder:
-        return PieceFolder(self.folder / CHAINS / f"{FORMAT}-{chain}")
+        """Return the checkpoint of these chains, with any draws of an earlier release."""
+        folders = [self.folder / CHAINS / f"{number}-{chain}" for number in range(1, REVISION + 1)]
+        today = PieceFolder(folders.pop())
+        earlier = [folder for folder in folders if folder.is_dir()]
+        if earlier and not today.folder.is_dir():
+            carry_over(PieceFolder(earlier[-1]), today)
+        return today
 
     def add(self, task: Task, outcome: Outcome) -> None:
         """Store new work beside the old. A failure takes nothing away."""

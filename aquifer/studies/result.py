@@ -15,7 +15,7 @@ from aquifer.base import InputError
 from aquifer.comparison.compare import Comparison, compare_entries
 from aquifer.comparison.entry import Entry
 from aquifer.storage.exports import frame_bytes
-from aquifer.storage.formats import check_version
+from aquifer.storage.formats import check_version, is_our_report
 from aquifer.storage.result import read_netcdf
 from stein_cf.display import Displayed, TextTable
 
@@ -103,13 +103,19 @@ def write_study(result: StudyResult, folder: Path) -> None:
     for name, frame in frames.items():
         contents[folder / f"{name}.csv"] = frame_bytes(frame)
     write_together(contents)
-    stale = folder / "comparison.csv"  # It goes only if its first line shows that it is ours.
-    if (
-        not result.comparisons
-        and stale.is_file()
-        and b"cell,log_evidence," in stale.read_bytes()[:30]
-    ):
+    if not result.comparisons and is_studys_file(stale := folder / "comparison.csv"):
         stale.unlink()
+
+
+def is_studys_file(path: Path) -> bool:
+    """Tell by its contents whether a study wrote this table, page or netCDF file."""
+    if not path.is_file():
+        return False
+    if path.suffix == ".csv":
+        with path.open("rb") as file:
+            titles = file.readline(10_000).decode("utf-8-sig", "replace").strip().split(",")
+        return titles[0] == "cell" and bool({"estimator", "log_evidence"} & set(titles))
+    return path.name == STUDY or is_our_report(path)
 
 
 def load_study(folder: str | PathLike[str]) -> StudyResult:

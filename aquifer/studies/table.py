@@ -14,7 +14,7 @@ from aquifer.studies.cells import Cell, Grid
 from aquifer.studies.records import Records
 from aquifer.studies.schema import Estimator
 from aquifer.studies.tasks import BEST, Tasks, record_name
-from aquifer.studies.work import REVISION, Record
+from aquifer.studies.work import ESTIMATORS_REVISION, Record
 
 KINDS = {
     **{"replicate": int, "sampler_seed": int, "estimator": str, "quantity": str, "kind": str},
@@ -102,7 +102,11 @@ def collect(grid: Grid, tasks: Tasks, records: Records) -> Findings:
 
 def _is_outdated(record: Record, estimator: Estimator) -> bool:
     found = record.get("estimates", {}).get(estimator.key, {})
-    return estimator.method != "mc" and "means" in found and found.get("revision", 1) < REVISION
+    return (
+        estimator.method != "mc"
+        and "means" in found
+        and found.get("revision", 1) < ESTIMATORS_REVISION
+    )
 
 
 def _rows(cell: Cell, record: Record, estimator: Estimator, reference: Record) -> Iterator[Record]:

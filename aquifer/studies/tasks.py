@@ -57,8 +57,7 @@ class Tasks:
         return task.orders[0].name if task else None
 
     def _task(self, problem: str, chain: str, orders: list[Order]) -> Task:
-        records = self._records
-        return Task(problem, chain, orders, records.are_of_first_release, records.default_to_mala)
+        return Task(problem, chain, orders, self._records.are_of_first_release)
 
     def _order(self, cell: Cell, replicate: int) -> Order:
         assert cell.inputs

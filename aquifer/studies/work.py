@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from aquifer._support.hashing import sha256
+from aquifer._support.files import sha256
 from aquifer.base import InputError, SolveError
 from aquifer.comparison.entry import entry_of
 from aquifer.config.inputs import Inputs
-from aquifer.config.settings import with_earlier_default, with_first_release_solver, with_open_rings
+from aquifer.config.settings import settings_from
 from aquifer.experiments.experiment import Experiment
 from aquifer.sampling.checkpoint import DamagedPieceError
+from aquifer.storage.earlier import first_release_changes
 from aquifer.storage.folders import PieceFolder
 from aquifer.storage.reestimate import reestimate
 from aquifer.storage.result import Result
@@ -25,7 +26,7 @@ MOST_INTEGRATED = 2  # Unknowns, unless quadrature is asked for by name. Three t
 DESCRIBED = ("correction", "solver_error", "sd", "lower", "upper", "truth", "rhat", "ess")
 
 Record = dict[str, Any]  # Plain data, as JSON holds it. `records` describes it.
-REVISION = 2  # Of the estimators. Raise it when a method's answer for the same draws changes.
+ESTIMATORS_REVISION = 2  # Raise this when a method's answer for the same draws changes.
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,14 @@ class Order:
 class Task:
     """Runs that share a `problem` and the chains named `chain`, whose `pieces` may be in hand.
 
-    A study that the first release began goes on with that release's choice of solver.
+    A study that the first release began keeps that release's defaults.
     Every run is on its model's own nodes, so that replicates and their reference share a solver.
     """
 
     problem: str
     chain: str
     orders: list[Order]
-    on_first_release_solver: bool
-    defaults_to_mala: bool = False
+    of_first_release: bool
     pieces: PieceFolder | dict[str, bytes] = field(default_factory=dict)
 
 
@@ -117,7 +117,7 @@ def _record(task: Task, order: Order) -> Record:
             name: {key: row.get(key) for key in DESCRIBED} for name, row in _rows(result)
         },
         "estimates": {
-            each.key: _record_estimates(result, each) | {"revision": REVISION}
+            each.key: _record_estimates(result, each) | {"revision": ESTIMATORS_REVISION}
             for each in order.estimators
         },
     }
@@ -133,16 +133,17 @@ def _record(task: Task, order: Order) -> Record:
 
 def _experiment(task: Task, order: Order) -> Experiment:
     """The latest problem's set-up is kept, since the next task is often for the same."""
-    key = (task.problem, task.on_first_release_solver)
+    key = (task.problem, task.of_first_release)
     settings = order.inputs.settings
     if key not in _latest:
         _latest.clear()
-        if task.on_first_release_solver:
-            settings = with_open_rings(with_first_release_solver(settings))
+        if task.of_first_release:
+            table = settings.model_dump(exclude_unset=True)
+            settings = settings_from(table, None, first_release_changes(table))
         _latest[key] = Experiment(replace(order.inputs, settings=settings))
     sampler = settings.sampler.model_copy(update={"chains": settings.sampler.chain_count})
-    if task.defaults_to_mala:
-        sampler = with_earlier_default(sampler)
+    if task.of_first_release:
+        sampler = sampler.model_copy(update={"kind": sampler.kind or "mala"})
     if order.is_reference and _latest[key].posterior.forward.gradient_fault:
         sampler = sampler.model_copy(update={"kind": "pcn"})
     return _latest[key]._with_sampler(sampler)

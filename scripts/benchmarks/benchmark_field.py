@@ -28,7 +28,7 @@ from threadpoolctl import threadpool_limits
 
 import aquifer as aq
 from aquifer.estimation.discretisation.choice import choose_nodes
-from aquifer.inversion.model import predict_or_nan
+from aquifer.forward.model import predict_or_nan
 from aquifer.sampling.chains import Job
 from aquifer.sampling.checkpoint import Checkpoint
 from aquifer.storage.folders import PieceFolder

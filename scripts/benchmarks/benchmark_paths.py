@@ -1,7 +1,8 @@
 """Measure what each special path gains, by switching it off.
 
-Each problem is run as a user would run it, but on one core: first with every path, and then with
-one path replaced by the plain way of doing the same thing. The cost of a run is its processor time
+Each problem is run as a user would run it, but on one core: with every path, and with one path
+replaced by the plain way of doing the same thing. The two runs go side by side, so that a machine
+whose speed drifts slows both alike. The cost of a run is its processor time
 multiplied by the square of its error, which is in proportion to the time that a given accuracy
 takes. The error is the typical standard error of a mean, in posterior sds. The table gives the cost
 without a path over the cost with it. A path that a problem never reaches gains nothing there.
@@ -16,18 +17,20 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dgbtrf, dgbtrs
+from scipy.stats import gmean
 
 DATA = Path(__file__).parents[2] / "data"
 PROBLEMS = {
     "demo": (None, {}),
     "demo to 0.01": (None, {"sampler.target_error": 0.01}),
-    "demo to 0.001": (None, {"sampler.target_error": 0.001}),
+    "d = 3 to 0.01": (None, {"sampler.target_error": 0.01, "field.dimension": 3}),
     "valley": ("valley.toml", {}),
     "d = 64": ("geostatistical.toml", {}),
     "hierarchical": ("hierarchical.toml", {}),
@@ -110,7 +113,7 @@ FLOW = "aquifer.flow."
 # For each path: the problems that reach it, and the names to replace in order to switch it off.
 PATHS = {
     "surrogate as a control variate": (
-        ["demo to 0.01", "demo to 0.001"],
+        ["demo to 0.01", "d = 3 to 0.01"],
         {"aquifer.estimation.sampling.Sampling.use_surrogate": nothing},
     ),
     "delayed acceptance on the surrogate": (
@@ -131,13 +134,16 @@ PATHS = {
         ["valley", "d = 64", "snake river"],
         {FLOW + "elimination._leads_four": lambda lower: np.zeros(lower.shape[0], bool)},
     ),
-    "batch/": (["valley", "d = 64"], {"aquifer.inversion.coarse.posterior.CoarseModel": OneByOne}),
+    "batch/": (
+        ["valley", "d = 64", "snake river"],
+        {"aquifer.inversion.coarse.posterior.CoarseModel": OneByOne},
+    ),
     "water level": (["snake river"], {"aquifer.inversion.coarse.posterior.find_level": nothing}),
     "interweaving": (["hierarchical"], {"aquifer.inversion.posterior.CentredMove": nothing}),
 }
 
 
-def measure(problem, path, seed, snake_river):
+def measure(problem, seed, snake_river, path):
     """Make one run in this process, and return its time, its error and how well it mixed."""
     import aquifer
 
@@ -151,6 +157,8 @@ def measure(problem, path, seed, snake_river):
     experiment = aquifer.load(file and DATA / file, overrides=overrides | {"sampler.seed": seed})
     result = experiment.run(workers=1)
     rows = result.estimates.values()
+    for warning in result.warnings:
+        print(f"    without {path or 'nothing'}: {warning[:140]}", file=sys.stderr)
     return {
         "seconds": time.process_time() - start,
         "error": overrides.get("sampler.target_error")
@@ -167,27 +175,23 @@ def in_new_process(*arguments):
     return json.loads(subprocess.check_output(command, env=environment))
 
 
-def compare(problem, paths, seeds, snake_river, pool):
-    """Print a line for the run with every path, and one for each path that is switched off."""
-    runs = {
-        path: [pool.submit(in_new_process, problem, path, seed, snake_river) for seed in seeds]
-        for path in ["", *paths]
-    }
-    for path, futures in runs.items():
-        found = [each.result() for each in futures]
-        typical = {key: np.median([each[key] for each in found]) for key in found[0]}
-        if not path:
-            usual = typical
-        time_ratio = typical["seconds"] / usual["seconds"]
-        print(
-            f"{problem:14}{'without ' + path if path else 'with every path':46}"
-            f"{typical['seconds']:6.1f} s; time x {time_ratio:.2f}; "
-            f"cost x {time_ratio * (typical['error'] / usual['error']) ** 2:.2f}; "
-            f"for the worst ESS x {time_ratio * usual['ess'] / typical['ess']:.2f}; "
-            f"R-hat {max(each['rhat'] for each in found):.3f}; "
-            f"{sum(each['warnings'] for each in found)} warnings",
-            flush=True,
-        )
+def compare(problem, path, seeds, snake_river):
+    """Print the cost without the path, over the cost with it, as a geometric mean over seeds."""
+    with ThreadPoolExecutor(2) as pool:
+        pairs = [
+            list(pool.map(partial(in_new_process, problem, seed, snake_river), ["", path]))
+            for seed in seeds
+        ]
+    found = {key: np.array([[run[key] for run in pair] for pair in pairs]) for key in pairs[0][0]}
+    times, errors, ess = (
+        gmean(found[k][:, 1] / found[k][:, 0]) for k in ("seconds", "error", "ess")
+    )
+    print(
+        f"{path:36}{problem:14}{found['seconds'][:, 0].mean():6.1f} s; time x {times:.2f}; "
+        f"cost x {times * errors**2:.2f}; for the worst ESS x {times / ess:.2f}; "
+        f"R-hat {found['rhat'].max(axis=0).round(3)}; warnings {found['warnings'].sum(axis=0)}",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":
@@ -195,15 +199,13 @@ if __name__ == "__main__":
     parser.add_argument("--snake-river", metavar="FOLDER")
     parser.add_argument("--problems", nargs="*", choices=PROBLEMS, default=list(PROBLEMS))
     parser.add_argument("--paths", nargs="*", choices=PATHS, default=list(PATHS))
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--seeds", type=int, nargs="*", default=[1, 2, 3])
     parser.add_argument("--one", type=json.loads, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.one:
         print(json.dumps(measure(*given.one)))
         sys.exit()
-    with ThreadPoolExecutor(given.processes) as pool:
-        for problem in given.problems:
-            paths = [path for path in given.paths if problem in PATHS[path][0]]
-            if paths and (given.snake_river or problem != "snake river"):
-                compare(problem, paths, range(1, given.seeds + 1), given.snake_river, pool)
+    for path in given.paths:
+        for problem in PATHS[path][0]:
+            if problem in given.problems and (given.snake_river or problem != "snake river"):
+                compare(problem, path, given.seeds, given.snake_river)

@@ -120,13 +120,16 @@ def contents(folder):
 
 
 def differences(before, after):
-    """Return the names of the things that differ between two stored results."""
+    """Return the names of the things in one stored result that are not so in a later one."""
     old, new = contents(before), contents(after)
     names = []
-    for name in sorted(old | new):
+    for name, value in sorted(old.items()):
         try:
-            np.testing.assert_equal(new.get(name, "missing"), old.get(name, "missing"))
-        except AssertionError:
+            if np.asarray(value).dtype == float:
+                np.testing.assert_allclose(new.get(name, np.inf), value, rtol=1e-9, atol=1e-12)
+            else:
+                np.testing.assert_equal(new.get(name), value)
+        except (AssertionError, TypeError):
             names.append(name)
     return names
 
@@ -143,5 +146,7 @@ if __name__ == "__main__":
             continue
         result.save(after, overwrite=True)
         changed = differences(before, after)
-        draws = "other draws" if "/posterior/theta" in changed else "the same draws"
+        old, new = aq.load_result(before).draws, result.draws
+        gap = np.abs(new - old).max() if new.shape == old.shape else np.inf
+        draws = f"draws that differ by {gap:.0e}" if gap else "the same draws"
         print(f"{name}: {draws}; {len(changed)} things differ", *changed[:8], flush=True)

@@ -28,7 +28,7 @@ SMALL |= {"sampler.chains": 2, "sampler.warmup": 40, "sampler.draws": 60}
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("aquifer.inversion.synthetic.FINE_NODES", 256)
+    monkeypatch.setattr("aquifer.darcy.model.FINE_NODES", 256)
     return tmp_path
 
 

@@ -8,12 +8,12 @@ from oracles.site_cases import CASES, NOTCHED, SQUARE, errors
 import aquifer
 from aquifer.config.settings import read_settings
 from aquifer.config.site import build_site
+from aquifer.darcy.site_values import SiteValues
 from aquifer.flow.finite_volume import scheme
 from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.nodes.placement import place_nodes
 from aquifer.flow.nodes.visibility import visible_nodes
-from aquifer.priors.site_values import SiteValues
 from aquifer.site.site import Forcing
 
 HOLED = CASES["hole, river, flux, well"]

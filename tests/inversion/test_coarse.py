@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from aquifer.inversion.coarse.model import CoarseModel
 
 import aquifer as aq
-from aquifer.inversion.coarse.model import CoarseModel
-from aquifer.inversion.model import linearise, predict_or_nan
+from aquifer.forward.model import linearise, predict_or_nan
 
 BOX = [(0, 0), (1000, 0), (1000, 600), (0, 600)]
 POINTS = [(200, 150), (600, 100), (900, 300), (400, 500)]

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from aquifer._support.hashing import sha256
+from aquifer._support.files import sha256
 from stein_cf.io import table_text
 
 

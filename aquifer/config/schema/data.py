@@ -17,7 +17,7 @@ from aquifer.config.schema.section import (
     Uncertain,
     UncertainSize,
 )
-from aquifer.estimation.request import FEWEST_SOLVES, MOST_FOLDS, MOST_FUNCTIONS, MOST_SOLVES
+from aquifer.forward.request import FEWEST_SOLVES, MOST_FOLDS, MOST_FUNCTIONS, MOST_SOLVES
 from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
 from aquifer.site.points import MOST_POINTS
 from aquifer.site.wells import MOST_WELLS

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aquifer.base import Array
+from aquifer.sampling.chains import Chains
 from aquifer.sampling.surrogate.mixture import normalise_weights
 from stein_cf.stderr import mean_and_stderr
 
@@ -117,9 +118,10 @@ class Reweighting:
         )
 
 
-def no_reweighting(shape: tuple[int, ...]) -> Reweighting:
-    """For a model that has no finer solver."""
-    return Reweighting(np.zeros(shape), np.zeros(shape), 0.0, enough_effective=True)
+def no_reweighting(chains: Chains) -> Reweighting:
+    """Return weights that change nothing, for a model that has no finer solver."""
+    zeros = np.zeros(chains.outputs.shape[:2])
+    return Reweighting(zeros, zeros, 0.0, enough_effective=True)
 
 
 def reweighting(changes: Array, last: Array, ratio: float, emulation_error: float) -> Reweighting:

@@ -1,12 +1,11 @@
 """Whether the solver was fine enough."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from aquifer.base import Array
+from aquifer.base import Array, Remarks
 from aquifer.estimation.discretisation.budget import Corrected
-from aquifer.estimation.discretisation.refinement import RefinementLevels
+from aquifer.estimation.discretisation.refinement import Refinement
+from aquifer.forward.model import OWN
 
 # Beyond these the draws themselves, and so all intervals and maps, are too far from the truth.
 HIGHEST_HEAD_ERROR = 0.1  # In standard deviations of the noise.
@@ -14,15 +13,8 @@ HIGHEST_SHIFT = 0.05  # In posterior standard deviations.
 NEGLIGIBLE = 0.01  # An error in a mean, in posterior standard deviations.
 
 
-class Remarks(NamedTuple):
-    """Reasons for doubt, and what is merely worth knowing."""
-
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-
-
 def solver_remarks(
-    refinement: RefinementLevels,
+    refinement: Refinement,
     means: Corrected,
     sd: Array,
     names: list[str],
@@ -30,7 +22,8 @@ def solver_remarks(
     to_a_target: bool,
 ) -> Remarks:
     """On the solver's error in the `means`, beside the posterior's `sd`."""
-    nodes = refinement.levels[0].model.nodes
+    resolution = refinement.levels[0].model.resolution
+    nodes, is_own = resolution.nodes, resolution.method == OWN
     head_error = refinement.head_error
     if np.isinf(head_error):
         return Remarks(
@@ -42,6 +35,8 @@ def solver_remarks(
     advice = f"Raise solver.nodes from {nodes}, or set sampler.target_error"
     if to_a_target:  # It chose its own nodes, which may be fewer than solver.nodes.
         advice = f"The draws are from {nodes} nodes; raise solver.nodes and sampler.max_solves"
+    if is_own:
+        advice = "Start from a finer version of your model, or set target_error"
     worst = int(np.argmax(np.abs(shift) / sd))
     moved = abs(shift[worst]) / sd[worst]
     corrected = means.correction.any()
@@ -51,8 +46,11 @@ def solver_remarks(
             if corrected
             else "That is too much to correct, and the errors allow for it only roughly"
         )
+        resolved, moves = (
+            ("the model", "predictions") if is_own else ("the posterior's fields", "heads")
+        )
         warning = (
-            f"The solver does not resolve the posterior's fields: a finer solve moves the heads by "
+            f"The solver does not resolve {resolved}: a finer solve moves the {moves} by "
             f"{head_error:.0%} of the noise, and {names[worst]} by {-shift[worst]:+.2g}, which is "
             f"{moved:.0%} of its posterior sd. {handled}. {advice}."
         )

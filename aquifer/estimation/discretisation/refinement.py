@@ -1,8 +1,9 @@
-"""The discretisation error, from refinement levels: finer solvers, each tried at a few draws.
+"""The solver's error is measured by refinement levels: finer solvers, each tried at a few draws.
 
-What a level changes in the predictions is a smooth function of theta. An emulator carries it from
-those few draws to all the others, and the likelihood turns it into a change in log density. With
-many unknowns, a few draws cannot show even its slopes. Those then come from the solvers' Jacobians.
+What a level changes in the predictions is a smooth function of theta. An emulator carries that
+change from the few draws to all the others, and the likelihood turns it into a change in the log
+density. With many unknowns, a few draws cannot show even the slopes of the change, so those come
+from the two solvers' Jacobians.
 """
 
 from dataclasses import dataclass, replace
@@ -13,27 +14,33 @@ import numpy as np
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.estimation.discretisation.budget import Reweighting, reweighting
-from aquifer.inversion.darcy import Darcy
-from aquifer.inversion.model import linearise, predict_or_nan
+from aquifer.forward.model import Model, linearise, predict_or_nan
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
-from aquifer.sampling.surrogate.emulator import Emulator, degrees_for, fit_emulator, frame_of
+from aquifer.sampling.surrogate.emulator import Emulator, Frame, degrees_for, fit_emulator, frame_of
 from aquifer.sampling.surrogate.training import MOST_DIMENSIONS
 
-GOLDEN = (np.sqrt(5) - 1) / 2  # Its multiples, less whole numbers, stay evenly spread as they grow.
+# The fractional parts of the multiples of the golden ratio stay evenly spread, however many we
+# take.
+GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
 class Level:
-    """A model's predictions at the first so many of the checked draws; NaN where it failed.
+    """One `model`, with what it `predicted` at the first so many checked draws; NaN if it failed.
 
-    `change` emulates their difference from the level below, but for the part that is linear, with
-    any `slopes`. What it misses of the log density has the `trend`, a slope in the draws' own
-    frame, and leaves the `emulation_error` in a mean, in posterior sds. On average it misses by
-    the `offset`, which only the evidence depends on.
+    Attributes
+    ----------
+    slopes, change
+        The difference from the level below is a linear part, with any slopes, plus this emulator.
+    trend, offset
+        What those two miss of the log density has this slope in whitened coordinates, and this
+        average. Only the evidence depends on the average.
+    emulation_error, offset_error
+        The error that is left in a mean, in posterior sds; and the error of the offset.
     """
 
-    model: Darcy
+    model: Model
     predicted: Array
     slopes: Array | None = None
     change: Emulator | None = None
@@ -42,59 +49,39 @@ class Level:
     offset: float = 0.0
     offset_error: float = 0.0
 
+    @property
+    def nodes(self) -> int:
+        return self.model.resolution.nodes
 
-class RefinementLevels:
-    """The posterior's own `model` is the first of the `levels`. The finer, the fewer draws."""
 
-    def __init__(
-        self, posterior: Posterior, model: Darcy, chains: Chains, map_tasks: ParallelMap
-    ) -> None:
-        draws = chains.draws.reshape(-1, chains.draws.shape[-1])
-        self._posterior = posterior
-        self._map_tasks = map_tasks
-        self._frame = frame_of(draws)
-        self._sd = draws.std(axis=0) + 1e-300
-        self._checked = draws[:0]
-        self.levels = [Level(model, chains.outputs[0, :0])]
+@dataclass(frozen=True)
+class Refinement:
+    """The `levels`, from the posterior's own model to the finest, and the draws `checked` so far.
 
-    def add_level(self, model: Darcy, count: int, chains: Chains) -> None:
-        model.build()
-        slopes = None
-        if len(self._sd) > MOST_DIMENSIONS:
-            with np.errstate(all="ignore"):
-                coarser = self._jacobian(self.levels[-1].model)
-                slopes = np.nan_to_num(self._jacobian(model) - coarser, posinf=0, neginf=0)
-        self.levels.append(Level(model, chains.outputs[0, :0], slopes))
-        self.check_more_draws(len(self.levels) - 1, count, chains)
+    The `frame` whitens the posterior's draws, and `sd` is their standard deviation.
+    """
 
-    def check_more_draws(
-        self, finest: int, count: int, chains: Chains, leaning: Array | float = 1.0
-    ) -> None:
-        """Bring a level, and those below it, up to `count` draws, if the chains have so many.
-
-        The new ones are chosen in proportion to the `leaning`, which is for (chains, draws). They
-        may be emulated draws, so even the first level solves for them.
-        """
-        self._choose_draws(count, chains, leaning)
-        for number, level in enumerate(self.levels[: finest + 1]):
-            new = self._checked[len(level.predicted) : count]
-            if len(new):
-                more = self._map_tasks(partial(predict_or_nan, level.model), new)
-                level = replace(level, predicted=np.vstack([level.predicted, *more]))
-                self.levels[number] = self._fit_level(level, number) if number else level
+    posterior: Posterior
+    frame: Frame
+    sd: Array
+    checked: Array
+    levels: tuple[Level, ...]
 
     @property
     def head_error(self) -> float:
-        """The first refinement's largest change in a prediction, in noise sds, on average."""
+        """The largest change that the first finer level makes in a prediction, in noise sds.
+
+        It is a root mean square over the posterior, and is infinite if every finer solve failed.
+        """
         coarse, fine = (level.predicted for level in self.levels[:2])
-        changes = (fine - coarse) / self._posterior.joint_likelihood.scales(self._checked)
+        changes = (fine - coarse) / self.posterior.joint_likelihood.scales(self.checked)
         solved = np.isfinite(changes).all(axis=1)
-        weights = 1 / (1 + self._radius(self._checked[solved]))
+        weights = 1 / (1 + self.squared_radius(self.checked[solved]))
         worst = np.max(changes[solved] ** 2, axis=1)
         return float(np.sqrt(np.average(worst, weights=weights))) if solved.any() else np.inf
 
     def reweighting(self, chains: Chains) -> Reweighting:
-        """To the finest level, for the draws whose outputs were kept."""
+        """Return the weights that take these draws to the finest level's posterior."""
         changes = self.changes(chains)
         return reweighting(
             changes=changes[-1],
@@ -104,85 +91,143 @@ class RefinementLevels:
         )
 
     def changes(self, chains: Chains) -> list[Array]:
-        """For each level, its log density less our own, at the draws whose outputs were kept."""
+        """Return each level's log density less our own, at the draws whose outputs were kept."""
         own = chains.log_density[:, :: chains.stride]
         draws = chains.draws[:, :: chains.stride].reshape(own.size, -1)
         predicted = chains.outputs.reshape(own.size, -1)
-        z = self._frame(draws)
+        z = self.frame(draws)
         missed = np.zeros(own.size)
         changes = [np.zeros(own.shape)]
         for level in self.levels[1:]:
             if level.change:
-                predicted = predicted + level.change(draws) + self._linear_part(level, draws)
+                predicted = predicted + level.change(draws) + self.linear_part(level, draws)
             missed += level.offset + np.sum(z * level.trend, axis=1)
-            finer = self._posterior.log_density_given(draws, predicted) + missed
+            finer = self.posterior.log_density_given(draws, predicted) + missed
             changes.append(finer.reshape(own.shape) - own)
         return changes
 
     @property
     def remaining(self) -> float:
-        """What refining without end would change, over what the last level did.
+        """The change that refining without end would make, over that made by the last level.
 
-        The error is taken to fall as the square of the spacing, the least that any scheme does.
+        The error is taken to fall as 1 / nodes. That is the square of the spacing, which is the
+        least that any of our schemes achieves.
         """
-        coarser, finest = (level.model.nodes for level in self.levels[-2:])
+        coarser, finest = (level.nodes for level in self.levels[-2:])
         return coarser / (finest - coarser)
 
-    def _choose_draws(self, count: int, chains: Chains, leaning: Array | float) -> None:
-        """Check draws at all radii, but more of them in the tails, which shift the most."""
-        if count <= len(self._checked):
-            return
-        draws = chains.draws[:, :: chains.stride].reshape(-1, len(self._frame.centre))
-        radius = self._radius(draws)
-        order = np.argsort(radius)
-        chances = (1 + radius) * np.maximum(np.ravel(leaning), 0)
-        share = np.cumsum(chances[order]) / chances.sum()
-        places = (0.99 + GOLDEN * np.arange(len(self._checked), 4 * count)) % 1
-        picked = order[np.searchsorted(share[:-1], places)]
-        every = np.vstack([self._checked, draws[picked]])
-        fresh = np.sort(np.unique(every, axis=0, return_index=True)[1])[len(self._checked) : count]
-        self._checked = np.vstack([self._checked, every[fresh]])
-
-    def _fit_level(self, level: Level, number: int) -> Level:
-        """With the emulator that best predicts the change in log density at draws left out."""
-        predicted = level.predicted
-        changes = predicted - self.levels[number - 1].predicted[: len(predicted)]
-        solved = np.flatnonzero(np.isfinite(changes).all(axis=1))
-        if not len(solved):
-            return Level(level.model, predicted, level.slopes)
-        draws = self._checked[solved]
-        fine = predicted[solved]
-        changes = changes[solved] - self._linear_part(level, draws)
-        log_density = partial(self._posterior.log_density_given, draws)
-        z = self._frame(draws)
-        weights = 1 / (1 + self._radius(draws))  # They undo the leaning towards the tails.
-        candidates = []
-        for degree in degrees_for(*draws.shape):
-            change = fit_emulator(draws, changes, self._frame, degree)
-            misses = log_density(fine) - log_density(fine - change.misses)
-            offset = float(np.average(misses, weights=weights))
-            misses -= offset
-            offset_error = float(np.linalg.norm(weights * misses) / weights.sum())
-            terms = (weights * misses / weights.sum())[:, None] * z
-            error = float(np.linalg.norm(terms) / np.sqrt(z.shape[1]))
-            trend = _shrunk(terms.sum(axis=0), error)
-            fitted = change, trend, error, offset, offset_error
-            candidates.append(Level(level.model, predicted, level.slopes, *fitted))
-        return min(candidates, key=lambda each: each.emulation_error)
-
-    def _jacobian(self, model: Darcy) -> Array:
-        return linearise(model, self._frame.centre, self._sd)[1]
-
-    def _linear_part(self, level: Level, draws: Array) -> Array | float:
+    def linear_part(self, level: Level, draws: Array) -> Array | float:
         if level.slopes is None:
             return 0.0
-        return (draws - self._frame.centre) / self._sd @ level.slopes
+        return (draws - self.frame.centre) / self.sd @ level.slopes
 
-    def _radius(self, draws: Array) -> Array:
-        return np.mean(self._frame(draws) ** 2, axis=1)
+    def squared_radius(self, draws: Array) -> Array:
+        """Return how far each draw is from the centre, on a scale whose average is 1."""
+        return np.mean(self.frame(draws) ** 2, axis=1)
+
+
+def begin_refinement(posterior: Posterior, chains: Chains) -> Refinement:
+    """Return a refinement whose only level is the posterior's own model."""
+    draws = chains.draws.reshape(-1, chains.draws.shape[-1])
+    own = Level(posterior.forward, chains.outputs[0, :0])
+    return Refinement(posterior, frame_of(draws), draws.std(axis=0) + 1e-300, draws[:0], (own,))
+
+
+def with_level(
+    refinement: Refinement, model: Model, count: int, chains: Chains, map_tasks: ParallelMap
+) -> Refinement:
+    """Add a finer model, and solve with it at `count` of the chains' draws."""
+    model.build()
+    slopes = None
+    if len(refinement.sd) > MOST_DIMENSIONS:
+        with np.errstate(all="ignore"):
+            coarser, finer = (
+                linearise(each, refinement.frame.centre, refinement.sd)[1]
+                for each in (refinement.levels[-1].model, model)
+            )
+            slopes = np.nan_to_num(finer - coarser, posinf=0, neginf=0)
+    levels = (*refinement.levels, Level(model, chains.outputs[0, :0], slopes))
+    longer = replace(refinement, levels=levels)
+    return with_more_checks(longer, len(levels) - 1, count, chains, map_tasks)
+
+
+def with_more_checks(
+    refinement: Refinement,
+    finest: int,
+    count: int,
+    chains: Chains,
+    map_tasks: ParallelMap,
+    leaning: Array | float = 1.0,
+) -> Refinement:
+    """Bring the levels up to number `finest` to `count` checks each, if there are so many draws.
+
+    New draws are picked in proportion to the `leaning`, which is for (chains, draws). They may be
+    the surrogate's draws, so even the first level solves for them.
+    """
+    refinement = replace(refinement, checked=_pick_draws(refinement, count, chains, leaning))
+    levels = list(refinement.levels)
+    for number, level in enumerate(levels[: finest + 1]):
+        new = refinement.checked[len(level.predicted) : count]
+        if len(new):
+            more = map_tasks(partial(predict_or_nan, level.model), new)
+            level = replace(level, predicted=np.vstack([level.predicted, *more]))
+            levels[number] = _fit_level(refinement, level, levels[number - 1]) if number else level
+    return replace(refinement, levels=tuple(levels))
+
+
+def _pick_draws(
+    refinement: Refinement, count: int, chains: Chains, leaning: Array | float
+) -> Array:
+    """Pick draws at all radii, but more in the tails, where the solver moves a mean the most."""
+    checked = refinement.checked
+    if count <= len(checked):
+        return checked
+    draws = chains.draws[:, :: chains.stride].reshape(-1, checked.shape[1])
+    radius = refinement.squared_radius(draws)
+    order = np.argsort(radius)
+    chances = (1 + radius) * np.maximum(np.ravel(leaning), 0)
+    share = np.cumsum(chances[order]) / chances.sum()
+    places = (0.99 + GOLDEN * np.arange(len(checked), 4 * count)) % 1
+    picked = order[np.searchsorted(share[:-1], places)]
+    every = np.vstack([checked, draws[picked]])
+    fresh = np.sort(np.unique(every, axis=0, return_index=True)[1])[len(checked) : count]
+    return np.vstack([checked, every[fresh]])
+
+
+def _fit_level(refinement: Refinement, level: Level, below: Level) -> Level:
+    """Fit the emulator that best predicts the change in the log density at left-out draws."""
+    predicted = level.predicted
+    changes = predicted - below.predicted[: len(predicted)]
+    solved = np.flatnonzero(np.isfinite(changes).all(axis=1))
+    if not len(solved):
+        return Level(level.model, predicted, level.slopes)
+    draws = refinement.checked[solved]
+    fine = predicted[solved]
+    changes = changes[solved] - refinement.linear_part(level, draws)
+    log_density = partial(refinement.posterior.log_density_given, draws)
+    z = refinement.frame(draws)
+    weights = 1 / (1 + refinement.squared_radius(draws))  # These undo the leaning to the tails.
+    candidates = []
+    for degree in degrees_for(*draws.shape):
+        change = fit_emulator(draws, changes, refinement.frame, degree)
+        misses = log_density(fine) - log_density(fine - change.misses)
+        offset = float(np.average(misses, weights=weights))
+        misses -= offset
+        terms = (weights * misses / weights.sum())[:, None] * z
+        error = float(np.linalg.norm(terms) / np.sqrt(z.shape[1]))
+        fitted = replace(
+            level,
+            change=change,
+            trend=_shrunk(terms.sum(axis=0), error),
+            emulation_error=error,
+            offset=offset,
+            offset_error=float(np.linalg.norm(weights * misses) / weights.sum()),
+        )
+        candidates.append(fitted)
+    return min(candidates, key=lambda each: each.emulation_error)
 
 
 def _shrunk(trend: Array, error: float) -> Array:
-    """Less the share of it that is noise, if each entry has this error (James and Stein, 1961)."""
+    """Remove the share that is noise, if each entry has this error (James and Stein, 1961)."""
     noise = max(len(trend) - 2, 0) * error**2 / (float(trend @ trend) + 1e-300)
     return trend * max(1 - noise, 0)

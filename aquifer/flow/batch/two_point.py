@@ -23,7 +23,7 @@ from aquifer.flow.batch.frozen import Frozen
 from aquifer.flow.elimination import Elimination
 from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
 from aquifer.flow.lanes import compiled, get, in_lanes, put, unsigned, zeros
-from aquifer.flow.solver import Gradient
+from aquifer.flow.solver import Equations, Gradient, state_by_state
 from aquifer.site.site import Forcing
 
 STIFFNESS = 1e6  # A fixed head's leakance, over kappa. Its error and rounding's are then both tiny.
@@ -39,7 +39,7 @@ class BatchSolver:
     def __init__(self, solver: FiniteVolumeSolver, forcing: Forcing, frozen: Frozen) -> None:
         scheme = solver.scheme
         conditions = scheme.conditions
-        self.field_points = scheme.field_points
+        self.nodes, self.field_points = solver.nodes, solver.field_points
         pairs = scheme.cells.ends.T
         self._elimination = Elimination(pairs, np.arange(len(scheme.points)))
         sides = scheme.two_point.sides
@@ -63,7 +63,7 @@ class BatchSolver:
         self._numbers = _runs([each.size for each in _parts(forcing)])
         columns = []
         for unit in np.eye(self._numbers[-1].stop):
-            own = Forcing(*(unit[part] for part in self._numbers))
+            own = _as_forcing(unit, self._numbers)
             sources, terms = conditions.terms(own)
             stage = terms.stage.copy()
             stage[self._fixed] = terms.fixed_heads[conditions.nodes[self._fixed]]
@@ -72,18 +72,20 @@ class BatchSolver:
         self._driving = Linear(sparse.vstack(columns).T)
         self._terms = _runs([len(scheme.points), len(conditions.nodes), len(conditions.nodes)])
 
-    def factorise(self, log_kappa: Array, conductances: Array) -> "_Factorised":
-        return _Factorised(self, len(log_kappa), in_lanes(log_kappa), in_lanes(conductances))
+    def factorise(self, log_kappa: Array, conductances: Array, surfaces: Array) -> Equations:
+        """Factorise for each field. The `surfaces` have no effect, since the flow is frozen."""
+        rows = slice(len(log_kappa)) if log_kappa.ndim > 1 else 0
+        return _Factorised(self, rows, in_lanes(log_kappa), in_lanes(conductances))
 
 
 class _Factorised:
-    """For `count` fields. Here the lanes are the last axis."""
+    """The equations for the fields in the lanes that are `used`. The lanes are the last axis."""
 
     def __init__(
-        self, solver: BatchSolver, count: int, log_kappa: Array, conductances: Array
+        self, solver: BatchSolver, used: slice | int, log_kappa: Array, conductances: Array
     ) -> None:
         self._solver = solver
-        self._used = slice(count)
+        self._used = used
         elimination = solver._elimination
         self._roots = np.exp(log_kappa / 2)
         self._leakance = solver._leakance.matrix @ conductances
@@ -96,7 +98,9 @@ class _Factorised:
         elimination.factorise(self._factor, self._factor)
 
     def predict(self, forcing: Forcing) -> Prediction:
-        """The heads and then the discharges, for one steady state."""
+        """Return the heads and then the discharges."""
+        if forcing.has_states:
+            return state_by_state(self.predict, forcing)
         solver = self._solver
         numbers = np.concatenate(list(map(in_lanes, _parts(forcing))))
         driving = solver._driving.matrix @ numbers
@@ -133,7 +137,7 @@ class _Factorised:
         _add_work(d_log_kappa, head, v, self._roots, *solver._faces)
         d_driving = np.concatenate([v, -d_leaving, -self._leakance * d_leaving])
         d_numbers = solver._driving.back(d_driving.T)[used]
-        d_forcing = Forcing(*(d_numbers[:, part] for part in solver._numbers))
+        d_forcing = _as_forcing(d_numbers, solver._numbers)
         if len(strengths):
             d_strengths = solver._strengths.back(d_heads.T).T
             d_forcing.rates[:] += (resistance * d_strengths).T[used]
@@ -144,6 +148,11 @@ class _Factorised:
 
 def _parts(forcing: Forcing) -> list[Array]:
     return [forcing.recharge, forcing.rates, forcing.values, forcing.beds]
+
+
+def _as_forcing(numbers: Array, parts: list[slice]) -> Forcing:
+    recharge, rates, values, beds = (numbers[..., part] for part in parts)
+    return Forcing(recharge, rates, values, beds)
 
 
 def _runs(lengths: list[int]) -> list[slice]:

@@ -1,7 +1,6 @@
 """Finite volumes as a `Solver`: solve for the whole flow, and read the observations from it."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from aquifer._support.adjoint import Linear, Prediction
 from aquifer.base import Array
 from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.finite_volume.scheme import Factorised, FiniteVolumes
-from aquifer.flow.solver import NO_SURFACES, Gradient
+from aquifer.flow.solver import NO_SURFACES, Gradient, state_by_state
 from aquifer.site.site import Forcing
 
 
@@ -37,8 +36,8 @@ class _Observed:
 
     def predict(self, forcing: Forcing) -> Prediction:
         solver = self.solver
-        if forcing.rates.ndim > 1 and not solver.scheme.is_linear:
-            return self._one_by_one(forcing)
+        if forcing.has_states and not solver.scheme.is_linear:  # Each has its own Jacobian.
+            return state_by_state(self.predict, forcing)
         flow, pullback = self.equations.solve(forcing)
         heads, heads_back = solver.heads.read(flow)
 
@@ -49,23 +48,3 @@ class _Observed:
 
         values = np.concatenate([heads, solver.discharges(flow.outflows)], axis=-1)
         return Prediction(values, None, back)
-
-    def _one_by_one(self, forcing: Forcing) -> Prediction:
-        """Each steady state has its own Jacobian."""
-        each = [self.predict(replace(forcing, rates=rates)) for rates in forcing.rates]
-
-        def back(cotangent: Array) -> Gradient:
-            found = [own.pullback(row) for own, row in zip(each, cotangent, strict=True)]
-            d_log_kappa, d_conductances, d_forcings, d_surfaces, v = zip(*found, strict=True)
-            total = partial(np.sum, axis=0)
-            d_forcing = Forcing(
-                recharge=total([d.recharge for d in d_forcings]),
-                rates=np.array([d.rates for d in d_forcings]),
-                values=total([d.values for d in d_forcings]),
-                beds=total([d.beds for d in d_forcings]),
-            )
-            return Gradient(
-                total(d_log_kappa), total(d_conductances), d_forcing, total(d_surfaces), np.array(v)
-            )
-
-        return Prediction(np.array([own.values for own in each]), None, back)

@@ -12,7 +12,7 @@ If every boundary head is unknown, the density is given in the coordinates of `l
 """
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import NotRequired
 
 import numpy as np
@@ -20,19 +20,15 @@ import numpy as np
 from aquifer._support.adjoint import Pullback
 from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.base import Array
-from aquifer.flow.lanes import LANES
+from aquifer.forward.model import Model, linearise, predict_or_nan
 from aquifer.inversion.coarse.level import Level, find_level
-from aquifer.inversion.coarse.model import CoarseModel
-from aquifer.inversion.darcy import Darcy
-from aquifer.inversion.gauss_newton import fits_of, randomised_fit
+from aquifer.inversion.gauss_newton import randomised_fit
 from aquifer.inversion.likelihood import Likelihood
-from aquifer.inversion.model import linearise, predict_or_nan
 from aquifer.priors.base import Distribution
 from aquifer.sampling.target import Batch, Correction, Guess
 
-FEWEST_NODES, MOST_NODES = 200, 5000
-COARSER = 8  # Than the true model, at first.
-TESTED = 6 * LANES  # Draws.
+WIDTH = 8  # The stand-in is given this many thetas at a time.
+TESTED = 6 * WIDTH  # Draws.
 CHEAPER = 10  # Than a true solve with its gradient, on the same nodes.
 GOOD_ENOUGH = 0.8  # The sd of the error in the log density. Most proposals are then accepted.
 WORTHWHILE = 0.8  # If twice the nodes leave more than this share of it, more will not help.
@@ -53,40 +49,39 @@ class _Correction(Correction):
 class CoarsePosterior:
     """The `Coarse` stand-in for the posterior of a Darcy model."""
 
-    width = LANES
+    width = WIDTH
 
-    def __init__(self, model: Darcy, prior: Distribution, likelihood: Likelihood) -> None:
+    def __init__(self, model: Model, prior: Distribution, likelihood: Likelihood) -> None:
         self._model = model
         self._prior = prior
         self._likelihood = likelihood
-        self._first_nodes = max(model.nodes // COARSER, FEWEST_NODES)
-        self._built: dict[int, CoarseModel] = {}
+        self._first_nodes = model.resolution.stand_in_nodes[0]
+        self._fitted: Array | None = None
+        self._built: dict[int, Model] = {}
 
     @property
     def guess(self) -> Guess:
         coarse = self._on_nodes(self._first_nodes)
-        return partial(
-            randomised_fit, coarse.values, coarse.linearise, self._prior, self._likelihood
-        )
+        return partial(randomised_fit, coarse, self._prior, self._likelihood)
 
     def fit(
         self, points: Array, map_tasks: ParallelMap, earlier: _Correction | None = None
     ) -> _Correction:
-        model = self._model
+        model, sizes = self._model, self._model.resolution.stand_in_nodes
         centre = points.mean(axis=0)
         sd = points.std(axis=0) + 1e-300
         tested = points[np.linspace(0, len(points) - 1, TESTED).astype(int)]
         true = in_batches(map_tasks, partial(predict_or_nan, model), tested, TESTED // 2)
         jacobian = linearise(model, centre, sd)[1]
-        batches = np.split(tested, TESTED // LANES)
+        batches = np.split(tested, TESTED // WIDTH)
 
-        def at_tested(coarse: CoarseModel | _Density) -> Array:
+        def at_tested(coarse: _Density) -> Array:
             return np.vstack([coarse.predict(each)[0] for each in batches])
 
         def fitted_on(nodes: int) -> _Correction:
-            own = self._on_nodes(nodes).linearise(centre, sd)[1]
+            own = linearise(self._on_nodes(nodes), centre, sd)[1]
             slopes = np.nan_to_num(jacobian - own) / sd[:, None]
-            left = true - at_tested(self._on_nodes(nodes)) - (tested - centre) @ slopes
+            left = true - at_tested(self._uncorrected(nodes)) - (tested - centre) @ slopes
             solved = np.isfinite(left).all(axis=1)
             offset, error = np.zeros(left.shape[1]), np.inf
             if solved.sum() >= TESTED / 2:
@@ -98,7 +93,7 @@ class CoarsePosterior:
                 offset=offset - centre @ slopes,
                 slopes=slopes,
                 error=error,
-                cheaper=CHEAPER * model.nodes / nodes,
+                cheaper=CHEAPER * model.resolution.nodes / nodes,
                 solves=TESTED + 1,
             )
 
@@ -106,18 +101,18 @@ class CoarsePosterior:
             # The draws are the earlier stand-in's, so it has the usual misfits there.
             usual = at_tested(self.density(earlier))
             best = fitted_on(earlier["nodes"] if earlier else self._first_nodes)
-            while GOOD_ENOUGH < best["error"] < np.inf and 2 * best["nodes"] <= MOST_NODES:
+            while GOOD_ENOUGH < best["error"] < np.inf and 2 * best["nodes"] in sizes:
                 finer = fitted_on(2 * best["nodes"])
                 if not finer["error"] < WORTHWHILE * best["error"] and best["error"] < 1:
                     break
                 best = finer
-            if level := self._level(best, tested[:: TESTED // LANES], centre):
+            if level := self._level(best, tested[:: TESTED // WIDTH], centre):
                 best["level"] = level
         return best
 
     def density(self, correction: _Correction | None) -> "_Density":
         if correction is None:
-            return _Density(self._on_nodes(self._first_nodes), self._prior, self._likelihood)
+            return self._uncorrected(self._first_nodes)
         model = self._on_nodes(correction["nodes"])
         fitted = correction["offset"], correction["slopes"]
         level = Level(*correction["level"]) if "level" in correction else None
@@ -127,7 +122,7 @@ class CoarsePosterior:
         """A head that has a bound cannot be raised at will, so it counts as known."""
         prior, likelihood, corrected = self._prior, self._likelihood, self.density(correction)
         lower, upper = prior.support
-        heads, entries = np.zeros(len(centre)), self._model._values.heads
+        heads, entries = np.zeros(len(centre)), self._model.level_entries
         heads[entries] = (np.isinf(lower) & np.isinf(upper))[entries]
         if not heads.any():
             return None
@@ -138,22 +133,26 @@ class CoarsePosterior:
         scales = likelihood.scales(draws)
         misfits = (likelihood.observed - predict(draws)) / scales
         precisions = np.mean(list(map(likelihood.weights, misfits, draws)) / scales**2, axis=0)
-        jacobian = corrected.model.linearise(centre, np.ones(len(centre)))[1] + correction["slopes"]
+        jacobian = (
+            linearise(corrected.model, centre, np.ones(len(centre)))[1] + correction["slopes"]
+        )
         prior_sd = prior.draw(np.random.default_rng(0), 1000).std(axis=0)
         return find_level(predict, jacobian, draws, heads, precisions, prior_sd)
 
-    def _on_nodes(self, nodes: int) -> CoarseModel:
+    def _uncorrected(self, nodes: int) -> "_Density":
+        return _Density(self._on_nodes(nodes), self._prior, self._likelihood)
+
+    def _on_nodes(self, nodes: int) -> Model:
         if nodes not in self._built:
-            self._built[nodes] = CoarseModel(self._model.rough(nodes), self._frozen_at)
+            self._built[nodes] = self._model.stand_in(nodes, self._fit_once)
         return self._built[nodes]
 
-    @cached_property
-    def _frozen_at(self) -> Array:
-        """A fit to the data, if the flow is not linear."""
-        if self._model.site.is_linear:
-            return self._prior.typical
-        fit = fits_of(self._model.rough(self._first_nodes), self._prior, self._likelihood)
-        return fit(np.random.default_rng(0))[0]
+    def _fit_once(self, model: Model) -> Array:
+        """Return a theta that fits the data. Stand-ins of every size are given the same one."""
+        if self._fitted is None:
+            rng = np.random.default_rng(0)
+            self._fitted = randomised_fit(model, self._prior, self._likelihood, rng)[0]
+        return self._fitted
 
 
 def _spread(values: Array) -> float:
@@ -163,9 +162,9 @@ def _spread(values: Array) -> float:
 
 @dataclass(frozen=True)
 class _Density:
-    """A `StandIn`, for up to `LANES` points. Without a `level`, they are thetas."""
+    """A `StandIn`, for up to `WIDTH` points. Without a `level`, they are thetas."""
 
-    model: CoarseModel
+    model: Model
     prior: Distribution
     likelihood: Likelihood
     offset: Array | float = 0.0
@@ -201,7 +200,7 @@ class _Density:
 
     def predict(self, thetas: Array) -> tuple[Array, Pullback]:
         """With the correction."""
-        predicted, back = self.model.predict(thetas)
+        predicted, _, back = self.model.evaluate(thetas)
         if (slopes := self.slopes) is None:
             return predicted, back
         return predicted + self.offset + thetas @ slopes, lambda d: back(d) + d @ slopes.T

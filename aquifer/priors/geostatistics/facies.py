@@ -9,6 +9,7 @@ The width smooths each contact, so that the nodes resolve it and the heads have 
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from aquifer.priors.distributions import Gaussian, LogNormal
 from aquifer.priors.geostatistics.cells import lay_cells
 from aquifer.priors.geostatistics.covariance import SMOOTHNESS
 from aquifer.priors.geostatistics.karhunen_loeve import KarhunenLoeve
-from aquifer.priors.unknowns import Named, find_unknowns, partly_known
+from aquifer.priors.unknowns import Named, PartlyKnown, find_unknowns, lay_out, partly_known
 from aquifer.site.site import Site
 from aquifer.site.values import Value, as_value
 
@@ -96,33 +97,16 @@ class Facies(KarhunenLoeve):
 
         unknowns = find_unknowns(self.facies)
         first = self.entries - len(unknowns)
-        places = {each.name: at for at, each in enumerate(unknowns, first)}
-        self._values = partly_known(self.facies, places)
+        self._values = partly_known(self.facies, lay_out(unknowns, first))
 
     def stated_values(self) -> list[Named]:
         return [*super().stated_values(), *self.facies]
 
     def at(self, points: Array) -> Differentiable:
-        modes = self._modes_at(points)
-        sd = self._sd(points)
-
-        def beyond_levels(theta: Array) -> Array:
-            return ((modes(theta) / sd)[:, None] - self.levels) / self.width
-
-        def field(theta: Array) -> Array:
-            values = self._values(theta)
-            return values[0] + ndtr(beyond_levels(theta)) @ np.diff(values)
-
-        def back(theta: Array, cotangent: Array) -> Array:
-            z = beyond_levels(theta)
-            steepness = np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * self.width)
-            d_theta = modes.back(theta, cotangent * (steepness @ np.diff(self._values(theta))) / sd)
-            # Facies k covers what is past level k - 1, less what is past level k.
-            past = np.r_[cotangent.sum(), cotangent @ ndtr(z), 0]
-            self._values.add_gradient(d_theta, theta, -np.diff(past))
-            return d_theta
-
-        return self._plus_mean(Differentiable(field, back), points)
+        steps = _Steps(
+            self._modes_at(points), self._sd(points), self.levels, self.width, self._values
+        )
+        return self._plus_mean(steps, points)
 
     def _sd(self, points: Array) -> Array:
         """Of the sum of the modes. Truncation lowers it, which would upset the proportions."""
@@ -163,3 +147,31 @@ def _as_facies(facies: Any, proportions: Any) -> tuple[list[Named], Array]:
         raise InputError("a facies' value is a logarithm already; give it a Gaussian prior")
     named = [(f"facies_{k}", as_value(f"facies {k}", v)) for k, v in enumerate(values, start=1)]
     return named, shares / shares.sum()
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """log kappa steps from one facies' value to the next wherever `modes` / `sd` passes a level."""
+
+    modes: Differentiable
+    sd: Array
+    levels: Array
+    width: float
+    values: PartlyKnown
+
+    def __call__(self, theta: Array) -> Array:
+        values = self.values(theta)
+        return values[0] + ndtr(self._beyond_levels(theta)) @ np.diff(values)
+
+    def back(self, theta: Array, cotangent: Array) -> Array:
+        z = self._beyond_levels(theta)
+        steepness = np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * self.width)
+        d_modes = cotangent * (steepness @ np.diff(self.values(theta))) / self.sd
+        d_theta = self.modes.back(theta, d_modes)
+        # Facies k covers what is past level k - 1, less what is past level k.
+        past = np.r_[cotangent.sum(), cotangent @ ndtr(z), 0]
+        self.values.add_gradient(d_theta, theta, -np.diff(past))
+        return d_theta
+
+    def _beyond_levels(self, theta: Array) -> Array:
+        return ((self.modes(theta) / self.sd)[:, None] - self.levels) / self.width

@@ -21,7 +21,7 @@ from numpy.polynomial import chebyshev
 
 from aquifer.base import Array, InputError
 from aquifer.priors.geostatistics.modes import Modes
-from aquifer.priors.unknowns import Named, find_unknowns, partly_known
+from aquifer.priors.unknowns import Named, find_unknowns, lay_out, partly_known
 from aquifer.site.values import Value, is_prior
 
 # Lengths at which C is computed, for each of one or two that are unknown. Within a factor of 5 of
@@ -41,8 +41,8 @@ class Hierarchy:
         self.named: list[Named] = [(name, value) for name, value in stated if is_prior(value)]
         self.dimension = len(modes.values)
         self.entries = first + np.arange(len(self.named))
-        places = {each.name: at for at, each in enumerate(find_unknowns(stated), first)}
-        self._values = partly_known([stated[0], *(n for n in stated[1:] if is_prior(n[1]))], places)
+        blocks = lay_out(find_unknowns(stated), first)
+        self._values = partly_known([stated[0], *(n for n in stated[1:] if is_prior(n[1]))], blocks)
         self._eigenvalues = modes.values
         self._table = _table_of_roots(modes, [is_prior(each) for each in lengths])
 

@@ -1,5 +1,6 @@
 """The Gaussian random field, in its Karhunen-Loève expansion."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -102,18 +103,25 @@ class KarhunenLoeve(Field):
         return [*super().warnings, *self._doubts]
 
     def _modes_at(self, points: Array) -> Differentiable:
-        """From theta to the sum of the modes, with no mean."""
-        columns = self.function(points)
-        hierarchy, count, entries = self.hierarchy, self.dimension, self.entries
+        """Return the function from theta to the sum of the modes, with no mean."""
+        return _SumOfModes(self.function(points), self.hierarchy)
 
-        def back(theta: Array, cotangent: Array) -> Array:
-            d_theta = np.zeros(entries)
-            if hierarchy:
-                hierarchy.add_gradient(d_theta, theta, cotangent @ columns)
-            else:
-                d_theta[:count] = cotangent @ columns
-            return d_theta
 
-        return Differentiable(
-            lambda theta: columns @ (hierarchy(theta) if hierarchy else theta[:count]), back
-        )
+@dataclass(frozen=True)
+class _SumOfModes:
+    """The sum of the `modes`, whose coefficients are theta's, or those that a `hierarchy` gives."""
+
+    modes: Array
+    hierarchy: Hierarchy | None
+
+    def __call__(self, theta: Array) -> Array:
+        coefficients = self.hierarchy(theta) if self.hierarchy else theta[: self.modes.shape[1]]
+        return self.modes @ coefficients
+
+    def back(self, theta: Array, cotangent: Array) -> Array:
+        d_theta = np.zeros(len(theta))
+        if self.hierarchy:
+            self.hierarchy.add_gradient(d_theta, theta, cotangent @ self.modes)
+        else:
+            d_theta[: self.modes.shape[1]] = cotangent @ self.modes
+        return d_theta

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from aquifer.base import Array, InputError
+from aquifer.darcy.solution import Solution
 from aquifer.inversion.prior_predictive import PriorDraws
-from aquifer.inversion.solution import Solution
 from aquifer.report.flow_tables import flowing_terms, has_fit
 from aquifer.report.pictures.drawing import with_unit
 from aquifer.report.pictures.style import (
@@ -22,7 +22,7 @@ from aquifer.report.pictures.style import (
     legend_above,
 )
 from aquifer.report.table import has_site
-from aquifer.storage.layout import observations_in
+from aquifer.storage.observations import stored_fits
 from aquifer.storage.rasters import head_unit, site_attributes
 from aquifer.storage.result import Result
 
@@ -173,14 +173,10 @@ def fit_of(result: Result, quantity: str) -> tuple[Array, xr.Dataset]:
 
 
 def _fitted(result: Result) -> xr.Dataset:
-    data = observations_in(result.data)
-    parts = []
-    for kind, group in (("value", "fit"), ("head", "fit"), ("reading", "reading_fit")):
-        if (own := data["kind"] == kind).any():
-            columns = {key: column[own] for key, column in data.items()}
-            columns |= {str(k): each.values for k, each in result.data[group].to_dataset().items()}
-            columns["quantity"] = columns["kind"]
-            if kind == "reading":
-                columns["quantity"] = np.asarray(result.data["constant_data/reading_quantity"], str)
-            parts.append(xr.Dataset({key: ("row", column) for key, column in columns.items()}))
+    """Return the rows that share a unit and so a picture: water levels, or a model's own values."""
+    parts = [
+        xr.Dataset({key: ("row", each) for key, each in (fit | {"name": fit["label"]}).items()})
+        for kind, fit in stored_fits(result.data).items()
+        if kind in ("value", "head", "reading")
+    ]
     return xr.concat(parts, "row")

@@ -10,7 +10,7 @@ from aquifer.report.pictures.fit import FIT_SIZE
 from aquifer.report.pictures.maps import maps_of
 from aquifer.report.pictures.style import BLUE, RED, SKY, given_or_new
 from aquifer.report.table import has_site
-from aquifer.storage.layout import observations_in
+from aquifer.storage.observations import stored_observations
 from aquifer.storage.result import Result
 
 
@@ -77,5 +77,5 @@ def _rows(result: Result, kinds: tuple[str, ...]) -> dict[str, np.ndarray]:
         why = result.loo.get("warnings") or ["It is from an earlier release; run it again."]
         raise InputError(f"this result has no left-out predictions. {why[0]}")
     found = {str(key): each.values for key, each in result.data["loo"].to_dataset().items()}
-    columns = observations_in(result.data) | found
+    columns = stored_observations(result.data) | found
     return {key: column[np.isin(columns["kind"], kinds)] for key, column in columns.items()}

@@ -8,14 +8,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from aquifer.base import Array, InputError
+from aquifer.darcy.solution import Solution
 from aquifer.inversion.prior_predictive import PriorDraws
-from aquifer.inversion.solution import Solution
 from aquifer.report.pictures import drawing
 from aquifer.report.pictures.fit import fit_of, fitted_quantities, residuals_in_order
 from aquifer.report.pictures.style import BLUE, check_name, given_or_new
 from aquifer.report.table import has_site
-from aquifer.site.grid import is_unit_square
-from aquifer.storage.layout import CAPTURE, observations_in
+from aquifer.site.grid import CAPTURE, is_unit_square
+from aquifer.storage.observations import stored_observations
 from aquifer.storage.rasters import kappa_word
 from aquifer.storage.result import Result
 
@@ -245,6 +245,6 @@ def _word(site: xr.Dataset | None) -> str:
 
 def _wells(source: Result | Solution | PriorDraws) -> Array:
     if isinstance(source, Result):
-        data = observations_in(source.data)
+        data = stored_observations(source.data)
         return np.column_stack([data["x"], data["y"]])[np.isin(data["kind"], ("head", "reading"))]
     return np.asarray(source.points)

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.figure import Figure, SubFigure
 
 from aquifer._support.files import atomic_write, write_text
+from aquifer.darcy.solution import Solution
 from aquifer.inversion.prior_predictive import PriorDraws
-from aquifer.inversion.solution import Solution
 from aquifer.report.pictures import drawing, draws, fit, maps
 from aquifer.storage.result import Result
 from stein_cf.io import table_text

@@ -44,6 +44,7 @@ def run_emcee(target: Target, chains: int, warmup: int, job: Job) -> Extend:
         return replace(moved, scored=list(states)), scored
 
     def extend(draws: int) -> Chains:
+        record.catch_up(draws)
         for steps in segments.take(walk_and_score, draws - record.length):
             record.add(steps)
             job.progress("sampling", record.length, draws)
@@ -53,7 +54,7 @@ def run_emcee(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     done = 0
     job.progress("warm-up", 0, warmup)
     segments = Segments(job.memo("start", start), job.memo)
-    record = Record()
+    record = Record(job.finished)
     for steps in segments.take(partial(_walk, target), warmup):
         record.spend(steps)
         done += steps["position"].shape[1]

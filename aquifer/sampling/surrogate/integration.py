@@ -15,6 +15,7 @@ where they would matter most, and q is set to 0 around any that they find.
 """
 
 from collections.abc import Callable
+from copy import copy, deepcopy
 from functools import partial
 
 import numpy as np
@@ -28,8 +29,7 @@ from aquifer.sampling.surrogate.delayed_acceptance import Proposal, emulated_log
 from aquifer.sampling.target import Target
 
 REPLICATES = 8  # Sobol sequences, each scrambled at random. Their scatter is the first error.
-# Points in each: at first, for one dimension and for more; and at most, which take seconds.
-FIRST_POINTS, MOST_POINTS = (256, 2048), 2**15
+MOST_POINTS = 2**15  # Each sequence gives at most this many points, which take a few seconds.
 FIRST_SOLVES, MOST_SOLVES = 32, 512  # For each dimension.
 TESTING_POWER = 0.6
 HEADROOM = 1.0  # In log q, above the proposal's own ceiling. It caps any false peak far away.
@@ -58,7 +58,7 @@ class SurrogateIntegral:
         self._is_false = np.empty(0, bool)
         self._log_p = self._chances = np.empty(0)  # Of the points that were tested.
         self.solves = 0
-        self._add_points(FIRST_POINTS[:dimension][-1])
+        self._add_points(256 if dimension == 1 else 2048)
 
     @property
     def tests(self) -> int:
@@ -72,11 +72,26 @@ class SurrogateIntegral:
         draws = self._points[self._rng.permutation(chosen)]
         outputs = self._proposal.emulator(draws)
         log_density = self._target.given(draws, outputs)
-        arrays = draws[None], draws[None, :, :0], log_density[None], np.ones((1, count), bool)
-        return Chains(*arrays, 0, 0, 0, outputs[None], stride=1)
+        return Chains(
+            draws=draws[None],
+            scores=draws[None, :, :0],
+            log_density=log_density[None],
+            accepted=np.ones((1, count), bool),
+            evaluations=0,
+            failures=0,
+            divergences=0,
+            outputs=outputs[None],
+            stride=1,
+        )
 
-    def refine(self, error: float, most_solves: float) -> None:
-        """Until the means of the coordinates have this `error`, or the limits are reached."""
+    def refined(self, error: float, most_solves: float) -> "SurrogateIntegral":
+        """Return a copy with enough points and solves to give the means this `error`, if it can."""
+        other = copy(self)
+        other._sequences = deepcopy(self._sequences)
+        other._refine(error, most_solves)
+        return other
+
+    def _refine(self, error: float, most_solves: float) -> None:
         dimension = self._points.shape[1]
         most_solves = min(most_solves, MOST_SOLVES * dimension)
         if not self.tests:

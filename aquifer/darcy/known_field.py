@@ -6,8 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from aquifer.base import Array, InputError
-from aquifer.inversion.darcy import Darcy
-from aquifer.inversion.solution import Solution
+from aquifer.darcy.model import Darcy
+from aquifer.darcy.solution import Solution
 from aquifer.priors.fields import Field, KnownField
 from aquifer.site.properties.property import Property
 from aquifer.site.site import Site

@@ -1,22 +1,19 @@
 """One forward solve, with its error."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from aquifer.base import Array, SolveError
+from aquifer.darcy.flow import Flow, Flows, FlowSolver, balance_terms
 from aquifer.flow.finite_volume.nodal_flow import stacked
-from aquifer.inversion.flow import Flow, Flows, balance_terms, unknown_values
-from aquifer.inversion.model import predict_or_nan
+from aquifer.forward.model import Model, predict_or_nan
+from aquifer.priors.unknowns import values_in
 from aquifer.site.dataset import site_dataset
 from aquifer.site.grid import Grid
-from aquifer.site.states import readings_of
 from stein_cf.display import Displayed, TextTable
-
-if TYPE_CHECKING:
-    from aquifer.inversion.darcy import Darcy
 
 HIGHEST_ERROR = 0.005  # As a share of the range of the heads: about a line's width on a map.
 
@@ -78,50 +75,50 @@ class Solution(Displayed, Flow):
         return TextTable("Solution", [], rows).shortened()
 
 
-def solve_and_check(model: "Darcy", theta: Array, grid: Grid) -> Solution:
-    """Solve, and compare with a finer model."""
+def checked_solution(
+    model: Model, flow_solver: FlowSolver, nodes: Array, theta: Array, grid: Grid
+) -> Solution:
+    """Solve on the model's own `nodes`, and compare the water levels with a finer model's."""
+    table, site = model.observations, flow_solver.site
     with np.errstate(all="ignore"):
         predicted, covariance, _ = model.evaluate(theta)
         if not np.isfinite(predicted).all():
             raise SolveError("the heads are not finite")
-        heads = predicted[: len(model.wells)]
-        changes = np.abs(predicted - predict_or_nan(model.finer(), theta))
-        of_states = slice(len(predicted) - model.kinds.get("reading", 0), None)
-        error = float(np.r_[changes[: len(heads)], changes[of_states]].max())
-    nodal = model.flow_solver(theta)
-    flows = Flows(model.flow_solver, theta[None], stacked([nodal]))
+        changes = np.abs(predicted - predict_or_nan(model.finer() or model, theta))
+        error = float(changes[table.rows("head", "reading")].max())
+    wells = table.rows("head")
+    nodal = flow_solver(theta)
+    flows = Flows(flow_solver, theta[None], stacked([nodal]))
     mapped = flows.heads(grid.points)[0]
     warnings = [*model.warnings, *flows.dry_warnings()]
-    spread = np.ptp(mapped) if len(heads) else max(np.ptp(mapped), np.ptp(predicted))
+    spread = np.ptp(mapped) if len(wells) else max(np.ptp(mapped), np.ptp(predicted))
     if not error <= HIGHEST_ERROR * spread + 1e-9 * np.abs(mapped).max():
         warnings.append(
             f"The solver does not resolve this field: a finer solve moves the heads by up to "
-            f"{error:.2g}. Raise solver.nodes from {model.nodes}, or make the field less steep."
+            f"{error:.2g}. Raise solver.nodes from {model.resolution.nodes}, or make the field "
+            "less steep."
         )
     inflow, outflow = flows.balance()
     return Solution(
         theta=theta,
-        unknowns=unknown_values(model.unknowns, theta[model.coefficients :]),
-        _solver=model.flow_solver,
+        unknowns=values_in(flow_solver.values.blocks, theta),
+        _solver=flow_solver,
         _nodal=nodal,
-        points=model.points,
-        heads=heads,
+        points=table.places[wells],
+        heads=predicted[wells],
         readings=[
-            {"state": state.name, "name": name, "quantity": state.quantity, "value": float(value)}
-            for (state, name, _), value in zip(
-                readings_of(model.states), predicted[of_states], strict=True
-            )
+            {key: getattr(table, key).item(row) for key in ("state", "name", "quantity")}
+            | {"value": float(predicted[row])}
+            for row in table.rows("reading")
         ],
-        method=model.method,
-        nodes=model.solver.nodes.copy(),
+        method=model.resolution.method,
+        nodes=nodes.copy(),
         covariance=covariance,
         error=error,
         maps=grid.dataset({"log_kappa": flows.log_kappa(grid.points)[0], "head": mapped}),
-        site=site_dataset(model.site),
-        discharges=dict(
-            zip(model.site.boundary_names, flows.discharges()[0].tolist(), strict=True)
-        ),
-        balance=balance_terms(model.site, inflow[0], outflow[0]),
+        site=site_dataset(site),
+        discharges=dict(zip(site.boundary_names, flows.discharges()[0].tolist(), strict=True)),
+        balance=balance_terms(site, inflow[0], outflow[0]),
         notes=tuple(model.notes),
         warnings=tuple(warnings),
     )

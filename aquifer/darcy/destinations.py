@@ -4,21 +4,21 @@ At one draw a point is in a well's capture zone, or it is not. The probability i
 draws in which it is. A step is no smooth function of theta, so these are plain averages.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
+import stein_cf
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, Indices
-from aquifer.estimation.moments import plain_means
-from aquifer.estimation.quantities import TASKS
-from aquifer.estimation.request import Predictions
+from aquifer.darcy.flow import TASKS, Flows, FlowSolver
 from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.paths.tracking import NOWHERE
-from aquifer.inversion.flow import Flows, FlowSolver
-from aquifer.site.grid import Grid
+from aquifer.forward.maps import Predicted
+from aquifer.forward.request import Predictions
+from aquifer.site.grid import Grid, lay_grid
 from aquifer.site.shapes.lines import arc_lengths
 from stein_cf.base import listed
 
@@ -26,78 +26,67 @@ MAPPED_DRAWS = 200  # They give a probability to about 0.04, which is finer than
 DRAWN_PATHS, DRAWN_STEPS = 40, 80  # Of each start's paths, that are kept for pictures.
 
 
-@dataclass(frozen=True)
-class Destinations:
-    """What is known of the paths' ends.
-
-    Attributes
-    ----------
-    names, values, columns
-        For each start and each end: whether it is reached at each draw, and the probability.
-    maps
-        By the well's name, the probability at each point of the grid.
-    lines
-        Some draws' paths, as (draws, starts, steps, 2).
-    """
-
-    names: list[str] = field(default_factory=list)
-    values: Array | None = None
-    columns: dict[str, Array] = field(default_factory=dict)
-    maps: dict[str, Array] = field(default_factory=dict)
-    lines: Array | None = None
-    warnings: list[str] = field(default_factory=list)
-
-
-def find_destinations(
+def with_destinations(
+    predicted: Predicted,
     flows: Flows,
     true: Flows | None,
-    by_chain: Array,
     wanted: Predictions,
-    grid: Grid,
     map_tasks: ParallelMap,
-) -> Destinations:
-    """`by_chain` has the flows' draws, as (chains, draws, d)."""
-    maps = _capture_maps(flows, wanted.capture, grid, map_tasks) if wanted.capture else {}
-    if not wanted.paths:
-        return Destinations(maps=maps)
+) -> Predicted:
+    """Add the capture zones, and for each path's start the probability of each of its ends."""
     solver, starts = flows.solver, wanted.paths.coordinates
+    if wanted.capture:
+        grid = lay_grid(solver.site, wanted.grid)
+        predicted = replace(
+            predicted, capture=_capture_maps(flows, wanted.capture, grid, map_tasks)
+        )
+    if not wanted.paths:
+        return predicted
     ends = flows.tracks(starts).ends
+    lost = [name for name, own in zip(wanted.paths.names, ends.T, strict=True) if NOWHERE in own]
+    if lost:
+        warning = (
+            f"At some draws the water from {listed(lost)} reaches no well or boundary. Its travel "
+            "time there is only that until it stands still, so the interval is too low. Check that "
+            "the site has a flow there."
+        )
+        predicted = replace(predicted, warnings=[*predicted.warnings, warning])
     reached = solver.end_names(ends)
     pairs = [
-        (at, end)
-        for at in range(len(starts))
-        for end in dict.fromkeys([*wanted.capture, *np.unique(reached[:, at]).tolist()])
+        (start, end)
+        for start in range(len(starts))
+        for end in dict.fromkeys([*wanted.capture, *np.unique(reached[:, start]).tolist()])
         if end
     ]
-    lost = [name for name, own in zip(wanted.paths.names, ends.T, strict=True) if NOWHERE in own]
-    warnings = [
-        f"At some draws the water from {listed(lost)} reaches no well or boundary. Its travel time "
-        "there is only that until it stands still, so the interval is too low. Check that the "
-        "site has a flow there."
-    ]
     if not pairs:
-        return Destinations(maps=maps, warnings=warnings)
-    values = np.column_stack([reached[:, at] == end for at, end in pairs]).astype(float)
+        return predicted
+    by_chain = flows.draws.reshape(-1, len(predicted.kept), flows.draws.shape[-1])
+    values = np.column_stack([reached[:, start] == end for start, end in pairs]).astype(float)
     values = values.reshape(*by_chain.shape[:2], -1)
     columns = _probabilities(values, by_chain, wanted.level)
     if true:
         truly = solver.end_names(true.tracks(starts).ends[0])
-        columns["truth"] = np.array([truly[at] == end for at, end in pairs], float)
-    names = [f"{wanted.paths.names[at]} to {end}" for at, end in pairs]
-    return Destinations(
-        names, values, columns, maps, _lines(flows, starts), warnings if lost else []
+        columns["truth"] = np.array([truly[start] == end for start, end in pairs], float)
+    names = [f"{wanted.paths.names[start]} to {end}" for start, end in pairs]
+    return replace(
+        predicted,
+        columns=predicted.columns | {"capture": columns},
+        names=predicted.names | {"capture": names},
+        values=predicted.values | {"capture": values},
+        paths=_lines(flows, starts),
     )
 
 
 def _probabilities(values: Array, by_chain: Array, level: float) -> dict[str, Array]:
     """With Wilson's interval (1927), for the number of draws that are as good as independent."""
-    found = plain_means(values, by_chain)
+    average = partial(stein_cf.estimate, x=by_chain, score=np.zeros_like(by_chain), method="mc")
+    found = average(values)
     p, count = values.mean(axis=(0, 1)), values[..., 0].size
     variance = p * (1 - p)
     with np.errstate(all="ignore"):
         effective = np.fmin(variance / found.stderr**2, count)
     # Where every draw agrees, theta's own slowest entry says how many of them count.
-    theta = plain_means(by_chain, by_chain)
+    theta = average(by_chain)
     fewest = np.min(by_chain.var(axis=(0, 1)) / (theta.stderr**2 + 1e-300))
     effective = np.where(variance > 0, effective, np.clip(fewest, 1, count))
     z = ndtri((1 + level) / 2)

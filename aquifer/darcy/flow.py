@@ -1,6 +1,6 @@
 """Whole flows for given thetas, and what can be read from them: heads, discharges, the balance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 
 from aquifer._support.arguments import as_array
 from aquifer.base import Array, Indices, InputError, SolveError
+from aquifer.darcy.site_values import SiteValues
 from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow, WaterTableReader, stacked
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.paths.tracking import NOWHERE, Tracker, Tracks
 from aquifer.priors.fields import Field
-from aquifer.priors.site_values import SiteValues
-from aquifer.priors.unknowns import Unknown
 from aquifer.site.site import Site
 from aquifer.site.wells import RADIUS
 from stein_cf.arguments import check_choice
 from stein_cf.base import listed
 
+TASKS = 16  # Work is shared out in this many parts, so that a process that joins late gets some.
 MOST_READERS = 256  # A user's function asks for the same few places at every draw.
 MOST_TRACKED = 200_000  # Particles and nodes, over the flows that are tracked together: 150 MB.
 DRAWS_IN_STATES = 50  # Solved again in each further state, to look for dry wells.
@@ -196,12 +196,6 @@ class Flow:
         rows = given.reshape(-1, 2)
         self._solver.site.check_inside(rows, [f"{method}(points)"] * len(rows), "point")
         return rows, given.shape[:-1]
-
-
-def unknown_values(unknowns: Sequence[Unknown], entries: Array) -> dict[str, float]:
-    """From their entries in theta to the values themselves, by name."""
-    pairs = zip(unknowns, entries, strict=True)
-    return {each.name: float(each.value(entry)) for each, entry in pairs}
 
 
 @dataclass(frozen=True)

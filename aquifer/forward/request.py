@@ -6,7 +6,6 @@ from typing import Any
 from aquifer._support.arguments import as_count, as_list, as_number, check_distinct
 from aquifer._support.own import Own, as_own
 from aquifer.base import InputError
-from aquifer.inversion.flow import Flow
 from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
 from aquifer.site.points import as_points
 from aquifer.site.wells import MOST_WELLS
@@ -56,7 +55,7 @@ class Predictions(Displayed):
     def __init__(
         self,
         points: Any = None,
-        functions: Sequence[Callable[[Flow], Any] | Own] = (),
+        functions: Sequence[Callable[[Any], Any] | Own] = (),
         *,
         paths: Any = None,
         capture: Sequence[str] = (),
@@ -92,6 +91,31 @@ class Predictions(Displayed):
             raise InputError(f"solves must be 0 or at least {FEWEST_SOLVES}, not {solves}")
         if not self.solves and (self.points or self.functions or self.paths or self.capture):
             raise InputError("to predict at points, or by functions, solves must be above 0")
+
+    def refuse_places(self) -> None:
+        """Raise an error if anything is asked for that only a model with a site can give."""
+        if self.points or self.functions or self.paths or self.capture:
+            raise InputError(
+                "predictions at points, or by functions of the flow, need a Darcy model. For your "
+                "own, give it a method maps(theta), or pass any function of the draws to "
+                "stein_cf.estimate"
+            )
+
+    def describe(self) -> dict[str, Any]:
+        """Return the request as the table [predictions] of an experiment file."""
+        table = {
+            "points": self.points.records() or None,
+            "functions": [own.function for own in self.functions.values()] or None,
+            "level": self.level,
+            "grid": self.grid,
+            "solves": self.solves,
+        }
+        further = {
+            "folds": self.folds,
+            "paths": self.paths.records(),
+            "capture": list(self.capture),
+        }
+        return table | {key: value for key, value in further.items() if value}
 
     def _table(self) -> TextTable:
         rows = [

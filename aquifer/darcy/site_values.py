@@ -6,29 +6,27 @@ import numpy as np
 
 from aquifer.base import Array, Indices
 from aquifer.flow.solver import Gradient
-from aquifer.priors.unknowns import PartlyKnown, Unknown, partly_known
+from aquifer.priors.unknowns import Block, PartlyKnown, partly_known
 from aquifer.site.site import Forcing, Part, Site
 from aquifer.site.states import SteadyState
 
 
 class SiteValues:
-    """The `unknowns` start at theta's entry `first`. State 0 is the site's own."""
+    """Each attribute takes theta to some of the site's numbers, known and unknown alike.
 
-    def __init__(
-        self,
-        site: Site,
-        unknowns: Sequence[Unknown],
-        first: int,
-        states: Sequence[SteadyState] = (),
-    ) -> None:
-        entries = {each.name: at for at, each in enumerate(unknowns, first)}
+    The `blocks` say where the unknown ones are in theta. State 0 is the site's own, and the others
+    are the further steady `states`, which differ from it only in their wells' rates.
+    """
+
+    def __init__(self, site: Site, blocks: Sequence[Block], states: Sequence[SteadyState]) -> None:
+        self.blocks = blocks
         stated = list(site.stated_values())
 
         def of(part: Part) -> PartlyKnown:
-            return partly_known([(s.name, s.value) for s in stated if s.part == part], entries)
+            return partly_known([(s.name, s.value) for s in stated if s.part == part], blocks)
 
         self.recharge = of("recharge")
-        self.rates = [of("rates"), *(partly_known(s.stated_rates(site), entries) for s in states)]
+        self.rates = [of("rates"), *(partly_known(s.stated_rates(site), blocks) for s in states)]
         self.values = of("values")
         self.beds = of("beds")
         is_head = np.array([b.quantity == "head" for b in site.boundaries for _ in b.values], bool)
@@ -44,8 +42,9 @@ class SiteValues:
         if isinstance(states, int):
             rates = self.rates[states](theta)
         else:
-            rates = np.array([self.rates[state](theta) for state in states])
-        return Forcing(self.recharge(theta), rates, self.values(theta), self.beds(theta))
+            rates = np.array(np.broadcast_arrays(*(self.rates[state](theta) for state in states)))
+        several = not isinstance(states, int)
+        return Forcing(self.recharge(theta), rates, self.values(theta), self.beds(theta), several)
 
     def add_gradient(
         self, d_theta: Array, theta: Array, gradient: Gradient, states: int | Indices = 0
@@ -62,4 +61,5 @@ class SiteValues:
         self.values.add_gradient(d_theta, theta, gradient.forcing.values)
         self.beds.add_gradient(d_theta, theta, gradient.forcing.beds)
         self.conductances.add_gradient(d_theta, theta, gradient.conductances)
-        self.surfaces.add_gradient(d_theta, theta, gradient.surfaces)
+        if len(gradient.surfaces):  # The batch solver holds a water table's thickness fixed.
+            self.surfaces.add_gradient(d_theta, theta, gradient.surfaces)

@@ -1,0 +1,138 @@
+"""The `Maps` of a Darcy model: what it can predict anywhere on its site, and how that is stored."""
+
+import re
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from aquifer._support.workers import ParallelMap, in_turn
+from aquifer.base import Array, InputError, Remarks
+from aquifer.darcy.flow import FlowSolver
+from aquifer.darcy.quantities import SolvedFlows, solve_draws
+from aquifer.darcy.scale import scale_remarks
+from aquifer.forward.maps import Predicted
+from aquifer.forward.observations import Observations
+from aquifer.forward.request import Predictions
+from aquifer.priors.base import Distribution
+from aquifer.priors.fields import Field
+from aquifer.priors.unknowns import Block
+from aquifer.site.crs import has_gis
+from aquifer.site.dataset import site_dataset, text_array
+from aquifer.site.grid import CAPTURE, Grid, lay_grid
+from aquifer.site.site import Site
+from aquifer.site.states import SteadyState
+from aquifer.site.values import typical
+from stein_cf.base import listed
+
+# Each summary of the predictions is stored as the map whose name ends in this way.
+LOG_KAPPA_MAPS = {"mean": "estimate", "stderr": "stderr", "lower": "lower", "upper": "upper"}
+HEAD_MAPS = LOG_KAPPA_MAPS | {"mc_mean": "mean", "sd": "sd", "truth": "true"}
+
+
+@dataclass(frozen=True)
+class SiteMaps:
+    """The maps of one model. Calling `flow_solver` gives its solver for whole flows."""
+
+    site: Site
+    field: Field
+    observations: Observations
+    states: Sequence[SteadyState]
+    flow_solver: Callable[[], FlowSolver]
+
+    def checked(
+        self, wanted: Predictions, prior: Distribution, blocks: Sequence[Block]
+    ) -> Predictions:
+        """Move points that are just outside onto the site, and try the user's functions once."""
+        site, wanted = self.site, copy(wanted)
+        wanted.points, moved = wanted.points.taken_in(site, "the predictions' points", "point")
+        wanted.paths, moved_too = wanted.paths.taken_in(site, "the paths' starts", "start")
+        wanted.notes = moved + moved_too
+        if site.crs and not has_gis("rasterio"):
+            wanted.notes.append(
+                "For GeoTIFFs of the maps, install aquifer-uq with the extra `gis`."
+            )
+        if wanted.paths:
+            site.layer.check_pores()
+        wells = zip(site.source_names[1:], site.wells, strict=True)
+        pumped = [name for name, well in wells if typical(well.rate) < 0]
+        for name in wanted.capture:
+            if name not in pumped:
+                raise InputError(
+                    f"predictions.capture names {name!r}, which is no pumped well; there are "
+                    f"{listed(pumped, 10) or 'none'}"
+                )
+        if wanted.functions:  # Drawing from the user's own prior can take seconds.
+            theta = np.median(prior.draw(np.random.default_rng(0), 9), axis=0)
+            if failures := self.solve(theta[None], wanted, blocks, in_turn).failures:
+                raise InputError(f"predictions.functions: {next(iter(failures.values()))}")
+        return wanted
+
+    def solve(
+        self, draws: Array, wanted: Predictions, blocks: Sequence[Block], map_tasks: ParallelMap
+    ) -> SolvedFlows:
+        wells = self.observations.places[self.observations.rows("head")]
+        return solve_draws(self.flow_solver(), draws, wanted, blocks, wells, map_tasks)
+
+    def remarks(self, draws: Array, is_synthetic: bool) -> Remarks:
+        return scale_remarks(
+            self.site, self.field, self.observations, self.states, draws, is_synthetic
+        )
+
+    def variance_kept(self, draws: Array | None = None) -> float | None:
+        return self.field.variance_kept if draws is None else self.field.variance_kept_over(draws)
+
+    def of_prior(self, draws: Array, grid: int | None) -> dict[str, xr.Dataset]:
+        laid, solver = lay_grid(self.site, grid), self.flow_solver()
+        log_kappa = self.field.at(laid.points)
+        each = [
+            {"log_kappa": log_kappa(theta), "head": solver.heads(solver(theta), laid.points)}
+            for theta in draws
+        ]
+        maps = xr.concat([laid.dataset(maps) for maps in each], "draw")
+        return {"maps": maps, "site": site_dataset(self.site)}
+
+    def of_posterior(
+        self,
+        draws: Array,
+        prior_draws: Array,
+        truth: Array | None,
+        predicted: Predicted | None,
+        grid: int | None,
+    ) -> dict[str, xr.Dataset]:
+        laid, solver, field = lay_grid(self.site, grid), self.flow_solver(), self.field
+        mean, sd = field.moments(laid.points, draws)
+        maps = {
+            "log_kappa_mean": mean,
+            "log_kappa_sd": sd,
+            "log_kappa_prior_sd": field.moments(laid.points, prior_draws)[1],
+            "head": solver.heads(solver(draws.mean(axis=0)), laid.points),
+        }
+        if truth is not None:
+            maps["log_kappa_true"] = field.at(laid.points)(truth)
+        groups = {"site": site_dataset(self.site), "maps": laid.dataset(maps)}
+        if predicted:
+            groups["maps"] = _with_predictions(groups["maps"], laid, predicted)
+        if predicted and (lines := predicted.paths) is not None:
+            axes = ("path_draw", "start", "step")
+            starts = {"start": text_array(predicted.names["travel_time"])}
+            groups["paths"] = xr.Dataset(
+                {"x": (axes, lines[..., 0]), "y": (axes, lines[..., 1])}, starts
+            )
+        return groups
+
+
+def _with_predictions(maps: xr.Dataset, grid: Grid, predicted: Predicted) -> xr.Dataset:
+    """Add the maps that needed a solve at each draw: errors, intervals and capture zones."""
+    log_kappa, head = predicted.columns["log_kappa map"], predicted.columns["head map"]
+    further = {f"log_kappa_{name}": log_kappa[key] for key, name in LOG_KAPPA_MAPS.items()}
+    further |= {f"head_{name}": head[key] for key, name in HEAD_MAPS.items() if key in head}
+    maps = maps.assign(grid.dataset(further))
+    for well, chances in predicted.capture.items():
+        name = CAPTURE + re.sub(r"\W", "_", well)
+        while name in maps:
+            name += "_"
+        maps[name] = grid.dataset({name: chances})[name].assign_attrs(well=well)
+    return maps

@@ -1,0 +1,439 @@
+"""The Darcy model takes theta to heads, discharges and measured permeabilities, in three steps.
+
+    theta  ->  log kappa and the site's numbers  ->  the solver's heads and discharges  ->  the data
+
+The field and `SiteValues` make the first step, a `Solver` the second, and the `Readout` the third.
+The gradient goes back through the same steps, in the opposite order.
+"""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import cached_property, partial
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aquifer._support.adjoint import Differentiable, Prediction, Pullback, with_adjoint
+from aquifer._support.arguments import as_list
+from aquifer.base import Array, Indices, InputError
+from aquifer.darcy import measurements
+from aquifer.darcy.flow import FlowSolver
+from aquifer.darcy.interweaving import CentredMove
+from aquifer.darcy.maps import SiteMaps
+from aquifer.darcy.measurements import Measurements, Readout
+from aquifer.darcy.placement import NodePlacement
+from aquifer.darcy.site_values import SiteValues
+from aquifer.darcy.solution import Solution, checked_solution
+from aquifer.flow.batch.frozen import freeze, unchanged
+from aquifer.flow.batch.two_point import BatchSolver
+from aquifer.flow.choice import (
+    CORRECTIONS,
+    FINE_NODES,
+    RESOLVED_NODES,
+    Discretisation,
+    build_solver,
+    choose_solver,
+    finite_volumes,
+)
+from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
+from aquifer.flow.lanes import LANES
+from aquifer.flow.local_errors import Solutions
+from aquifer.flow.nodes.placement import widest_spacing
+from aquifer.flow.nodes.spacing import EVEN
+from aquifer.flow.solver import Solver
+from aquifer.forward.model import Model, Resolution
+from aquifer.forward.observations import Observations, join_tables
+from aquifer.forward.theta import as_theta, coefficient_names
+from aquifer.priors.base import Distribution
+from aquifer.priors.fields import Field, check_site
+from aquifer.priors.unknowns import find_unknowns, lay_out
+from aquifer.site.grid import lay_grid
+from aquifer.site.points import MOST_POINTS, Points, as_points, even_wells
+from aquifer.site.site import Site
+from aquifer.site.states import SteadyState, as_states
+from aquifer.site.values import is_prior
+from stein_cf.display import Displayed, TextTable
+
+
+class Darcy(Displayed):
+    """Steady Darcy flow through a field on a site: a forward model, from theta to the heads.
+
+    Theta holds the field's coefficients, and then each value of the field or the site that was
+    given a prior. Calling the model gives the predictions, and autograd can differentiate them.
+
+    Parameters
+    ----------
+    site
+        The `Site`.
+    field
+        A `Field`, such as `KarhunenLoeve`; or a basis function, as `Field` takes it.
+    points
+        Where heads are observed: rows of (x, y); a table with columns x, y and optionally name; or
+        ``{name: (x, y)}``. By default, an even grid of at least 18; or none, beside `states`.
+    discharges
+        The names of boundaries whose outflow is observed. Those predictions follow the heads.
+    permeabilities
+        Where kappa was measured, as by pumping tests, in any form that `points` takes. The next
+        predictions are then log kappa there.
+    states
+        Each a `SteadyState`, such as a pumping test. Their readings are the last predictions.
+    nodes
+        About how many the solver has. By default 1225, to which a run adds as the noise calls for;
+        and 441 for the probabilistic solver.
+    solver
+        ``"collocation"`` takes RBF-FD on the paper's kind of rectangle, and finite volumes on any
+        other site. ``"finite-volume"`` takes those always. ``"probabilistic"`` is the paper's.
+    corrections
+        The defect corrections of finite volumes, up to 4. With 0 they take half the time, and are
+        only of second order.
+
+    Attributes
+    ----------
+    site, field, points, states
+        As given. `points` is an array.
+    dimension, names
+        The length of theta, and the name of each entry.
+    method
+        What was chosen: ``"rbf-fd"``, ``"finite-volume"`` or ``"probabilistic"``.
+
+    Examples
+    --------
+    >>> field = aq.KarhunenLoeve(site, dimension=3, mean=np.log(500))
+    >>> model = aq.Darcy(site, field, points=[(250, 300), (500, 300)], discharges=["east"])
+    >>> model([0, 0, 0]).round(1)  # Two heads, and a discharge.
+    array([  19.4,   18.5, 1800. ])
+    """
+
+    gradient_fault = ""
+    tests: Points | None = None  # These are the places where kappa was measured.
+    states: tuple[SteadyState, ...] = ()
+
+    def __init__(
+        self,
+        site: Site,
+        field: Field | Callable[[Array], Array],
+        points: Any = None,
+        *,
+        discharges: Sequence[str] = (),
+        permeabilities: Any = None,
+        states: Sequence[SteadyState] = (),
+        nodes: int | None = None,
+        solver: str = "collocation",
+        corrections: int = CORRECTIONS,
+    ) -> None:
+        check_site(site)
+        self.site = site
+        self.field = field if isinstance(field, Field) else Field(site, field)
+        states, moved = as_states(states, site)
+        if states:
+            self.states = states
+        has_readings = any(state.points for state in states)
+        if points is None:
+            points = [] if has_readings else even_wells(site)
+        wells = as_points("points", points, "well")
+        if not (len(wells) or has_readings):
+            raise InputError("points is empty; give at least one (x, y)")
+        self.wells, self._moved = wells.taken_in(site, "points", "well")
+        self._moved += moved
+        if permeabilities is not None and (
+            tests := as_points("permeabilities", permeabilities, "test")
+        ):
+            self.tests, moved = tests.taken_in(site, "permeabilities", "test")
+            self._moved += moved
+        self.gauges = tuple(
+            map(site.boundary_number, as_list("discharges", discharges, MOST_POINTS))
+        )
+
+        measured = self._measurements()
+        self._observations = join_tables([each.table for each in measured])
+        sums = [terms for each in measured for terms in each.terms]
+        self._readout = Readout(sums)
+        needs = {f"observed {term.source}" for terms in sums for term in terms}
+        needs |= {"further states"} if states else set()
+        needs |= {"sharp zones"} if self.field.sharp_zones else set()
+        self.discretisation = choose_solver(site, needs, solver, nodes, corrections)
+        self._nodes_are_open = nodes is None and solver != "probabilistic"
+        self.field.check_resolved(site, self.discretisation.nodes)
+
+        stated = [(each.name, each.value) for each in site.stated_values()]
+        for state in states:
+            known = dict(stated)
+            stated += [named for named in state.stated_rates(site) if named[0] not in known]
+        self.coefficients = self.field.dimension
+        self.unknowns = find_unknowns([*self.field.stated_values(), *stated])
+        self._values = SiteValues(site, lay_out(self.unknowns, self.coefficients), states)
+
+    def _measurements(self) -> list[Measurements]:
+        """Return every kind of observation that the model predicts, in order."""
+        return [
+            measurements.heads(self.wells),
+            measurements.discharges(self.site, self.gauges),
+            *([measurements.permeabilities(self.tests)] if self.tests else []),
+            *(measurements.readings(state, n) for n, state in enumerate(self.states, start=1)),
+        ]
+
+    @property
+    def points(self) -> Array:
+        return self.wells.coordinates.copy()
+
+    @property
+    def dimension(self) -> int:
+        return self.coefficients + len(self.unknowns)
+
+    @property
+    def names(self) -> list[str]:
+        return coefficient_names(self.coefficients) + [each.label for each in self.unknowns]
+
+    @property
+    def method(self) -> str:
+        return self.discretisation.method
+
+    def __call__(self, theta: ArrayLike) -> Array:
+        return with_adjoint(self.predict, self._as_theta(theta))
+
+    def predict(self, theta: ArrayLike) -> tuple[Array, Pullback]:
+        """Return the predictions, and their pullback.
+
+        The predictions are the heads, and then any discharges, log kappa and readings.
+        ``pullback(v)`` is the gradient of ``v @ predictions`` with respect to theta. It reuses the
+        solve's factorisation. Raises `SolveError` if the flow equations cannot be solved.
+
+        Examples
+        --------
+        >>> heads, pullback = model.predict([0, 0, 0])
+        >>> pullback(np.ones_like(heads)).shape
+        (3,)
+        """
+        values, _, pullback = self.evaluate(self._as_theta(theta))
+        return values, pullback
+
+    def solve(self, theta: ArrayLike, *, grid: int | None = None) -> Solution:
+        """Solve for the whole flow for one theta, and check it against a finer solve.
+
+        Parameters
+        ----------
+        theta
+            A value for each of the `names`.
+        grid
+            The number of points on the longer side of its maps. By default, about 2400 points lie
+            in the domain.
+
+        Examples
+        --------
+        >>> round(model.solve([0, 0, 0]).discharges["east"])
+        1800
+        """
+        checked, points = self._as_theta(theta), lay_grid(self.site, grid)
+        return checked_solution(self, self.flow_solver, self.solver.nodes, checked, points)
+
+    def _as_theta(self, given: ArrayLike) -> Array:
+        advice = (
+            ". A posterior's draw is longer if the noise is unknown, because it ends with the "
+            "likelihood's own unknowns. The model takes only the first part: pass "
+            f"theta[:{self.dimension}]"
+        )
+        return as_theta(given, self.names, if_longer=advice)
+
+    # The rest of this class is the `Model` protocol, which the statistics uses.
+
+    @property
+    def observations(self) -> Observations:
+        return self._observations
+
+    def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Prediction:
+        readout = self._readout
+        values, covariance, back = self._solve(theta)
+        predicted = readout.from_solver(values)
+        if len(readout.field_places):
+            predicted = predicted + readout.of_field(self._tested_log_kappa(theta))
+        if covariance is not None:
+            covariance = readout.of_flow(readout.of_flow(covariance).T).T
+        return Prediction(predicted, covariance, partial(self._pull_back, theta, back))
+
+    def _solve(self, theta: Array) -> Prediction:
+        """Return what the solver gives for every steady state that the data need."""
+        numbers = self._values
+        equations = self.solver.factorise(
+            self._log_kappa(theta), numbers.conductances(theta), numbers.surfaces(theta)
+        )
+        return equations.predict(numbers.forcing(theta, self._readout.states))
+
+    def _pull_back(
+        self, theta: Array, back: Pullback, d_predicted: Array, *d_covariance: Array
+    ) -> Array:
+        """Take a gradient in the predictions, and any in their covariance, to one in theta."""
+        readout = self._readout
+        of_solver = [readout.of_flow.back(readout.of_flow.back(d).T).T for d in d_covariance]
+        gradient = back(readout.to_solver(d_predicted), *of_solver)
+        of_field = self._log_kappa.back(theta, gradient.log_kappa)
+        if len(readout.field_places):
+            of_field = of_field + self._tested_log_kappa.back(
+                theta, readout.of_field.back(d_predicted)
+            )
+        d_theta = np.zeros(theta.shape)
+        d_theta[..., : of_field.shape[-1]] = of_field
+        self._values.add_gradient(d_theta, theta, gradient, readout.states)
+        return d_theta
+
+    def build(self) -> None:
+        _ = self._log_kappa
+
+    def check_with(self, prior: Distribution) -> None:
+        self.field.check_with(prior)
+
+    @property
+    def has_covariance(self) -> bool:
+        return self.method == "probabilistic"
+
+    @cached_property
+    def prediction_range(self) -> float:
+        # By the maximum principle, fixed heads alone keep every head between theirs.
+        site = self.site
+        fixed = all(each.kind == "head" for each in site.boundaries)
+        known = not any(is_prior(each.value) for each in site.stated_values())
+        one_kind = len(self.observations.kinds) == 1
+        if fixed and known and one_kind and not (site.recharge or site.wells):
+            return site.head_range
+        return np.inf
+
+    @property
+    def label(self) -> str:
+        return f"Darcy flow; {self.method}, on about {self.nodes} nodes"
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.site.warnings, *self.field.warnings]
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.site.notes, *self._moved, *self.flow_solver.notes]
+
+    @property
+    def nodes(self) -> int:
+        return self.discretisation.nodes
+
+    @property
+    def resolution(self) -> Resolution:
+        own = self.discretisation
+        return Resolution(
+            method=own.method,
+            nodes=own.nodes,
+            first_nodes=own.first_nodes,
+            resolved_nodes=RESOLVED_NODES,
+            data_nodes=FINE_NODES,
+            most_nodes=own.most_nodes,
+            stand_in_nodes=own.stand_in_nodes,
+            solve_cost=1 if self.site.is_linear else 4,  # Newton's method takes a few solves.
+        )
+
+    def on_nodes(self, nodes: int) -> "Darcy":
+        return self._with(self.discretisation.on_nodes(nodes))
+
+    def finer(self, fewest: int = 0) -> "Darcy":
+        return self._with(self.discretisation.finer(fewest))
+
+    @property
+    def placement(self) -> NodePlacement | None:
+        if not self._nodes_are_open:
+            return None
+        return NodePlacement(self.discretisation, self._with, self._solutions)
+
+    def _solutions(self, theta: Array, weights: Array) -> Solutions:
+        """Return the heads at the nodes, and the adjoint of ``weights @ predictions``."""
+        adjoints = self._solve(theta).pullback(self._readout.to_solver(weights)).supply
+        heads = [self.flow_solver(theta, int(n)).heads for n in np.ravel(self._readout.states)]
+        log_kappa, scheme = self._log_kappa(theta), self.flow_solver.scheme
+        return Solutions(scheme, log_kappa, np.array(heads), np.atleast_2d(adjoints))
+
+    def rough(self, nodes: int) -> "Darcy":
+        """Return the model on finite volumes with the two-point rule alone."""
+        return self._with(Discretisation("finite-volume", nodes, 0, EVEN))
+
+    def stand_in(self, nodes: int, fit: Callable[[Model], Array]) -> "Darcy":
+        """Return this model on the batch solver, which takes eight thetas at once.
+
+        That solver is for linear flow. Any other is frozen as it is for a theta that fits the data.
+        """
+        rough, numbers = copy(self.rough(nodes)), self._values
+        solver = cast(FiniteVolumeSolver, rough.solver)
+        frozen = unchanged(solver.scheme)
+        theta = np.zeros(self.dimension) if self.site.is_linear else fit(rough)
+        forcing = numbers.forcing(theta)
+        if not self.site.is_linear and np.isfinite(head := rough.flow_solver(theta).heads).all():
+            given = numbers.conductances(theta), numbers.surfaces(theta)
+            frozen = freeze(solver.scheme, head, forcing, *given)
+        rough.solver = BatchSolver(solver, forcing, frozen)
+        return rough
+
+    def jacobian(self, theta: Array) -> tuple[Array, Array] | None:
+        """On the batch solver, find the adjoints of eight predictions at a time."""
+        if not isinstance(self.solver, BatchSolver):
+            return None
+        values, _, pullback = self.evaluate(np.tile(theta, (LANES, 1)))
+        count = values.shape[1]
+        rows = [pullback(np.eye(LANES, count, first)) for first in range(0, count, LANES)]
+        return values[0], np.vstack(rows)[:count].T
+
+    @property
+    def maps(self) -> SiteMaps:
+        return SiteMaps(self.site, self.field, self.observations, self.states, self._flow_solver)
+
+    def free_move(self, prior: Distribution) -> CentredMove | None:
+        hierarchy = getattr(self.field, "hierarchy", None)
+        return CentredMove(hierarchy, prior) if hierarchy else None
+
+    @property
+    def level_entries(self) -> Indices:
+        return self._values.heads
+
+    @cached_property
+    def solver(self) -> Solver:
+        readout, zones = self._readout, self.field.sharp_zones
+        return build_solver(
+            self.site, self.discretisation, readout.places, readout.boundaries, zones
+        )
+
+    @cached_property
+    def flow_solver(self) -> FlowSolver:
+        """The solver for whole flows, from which maps and predictions are read."""
+        if self.method == "finite-volume":
+            scheme = cast(FiniteVolumeSolver, self.solver).scheme
+        else:
+            scheme = finite_volumes(self.site, self.discretisation, self.field.sharp_zones)
+        return FlowSolver(self.site, self.field, self._values, scheme)
+
+    def _flow_solver(self) -> FlowSolver:
+        """Return `flow_solver`, for a caller that should not have it built until it is needed."""
+        return self.flow_solver
+
+    @cached_property
+    def _log_kappa(self) -> Differentiable:
+        spacing = widest_spacing(self.discretisation.even_nodes) * self.site.size
+        return self.field.on_nodes(self.solver.field_points, spacing)
+
+    @cached_property
+    def _tested_log_kappa(self) -> Differentiable:
+        return self.field.at(self._readout.field_places)
+
+    def _with(self, discretisation: Discretisation) -> "Darcy":
+        """Return the same model with another discretisation, whose solver is not yet built."""
+        if discretisation == self.discretisation:
+            return self
+        other = copy(self)
+        other.discretisation = discretisation
+        for built in ("solver", "flow_solver", "_log_kappa"):
+            vars(other).pop(built, None)
+        return other
+
+    def _table(self) -> TextTable:
+        rows = [
+            ["field", str(self.field)],
+            ["further unknowns", str(len(self.unknowns))],
+            ["observed heads", str(len(self.wells))],
+            ["observed discharges", str(len(self.gauges))],
+            *([["measured permeabilities", str(len(self.tests))]] if self.tests else []),
+            *([["further steady states", str(len(self.states))]] if self.states else []),
+            ["solver", f"{self.method}, on about {self.nodes} nodes"],
+        ]
+        return TextTable("Darcy model", [], rows)

@@ -1,0 +1,162 @@
+"""These are the quantities that can be read from the flows at a set of draws."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from aquifer._support.own import Own
+from aquifer._support.workers import ParallelMap
+from aquifer.base import Array, InputError
+from aquifer.darcy.destinations import with_destinations
+from aquifer.darcy.flow import TASKS, Flow, Flows, FlowSolver, balance_terms
+from aquifer.flow.finite_volume.nodal_flow import NodalFlow, stacked
+from aquifer.forward.maps import Predicted, Quantities
+from aquifer.forward.request import Predictions
+from aquifer.priors.unknowns import Block, values_in
+from aquifer.site.grid import lay_grid
+
+MAP_BATCH = 3000  # The values of a map at every draw are held for this many points at a time.
+MOST_OWN_VALUES = 1000  # One of the user's functions may return this many numbers.
+
+
+@dataclass(frozen=True)
+class SolvedFlows(Flows):
+    """The flows at some draws, with what was `wanted` of them.
+
+    Attributes
+    ----------
+    blocks, wells
+        Theta's further unknowns, and the (n, 2) places where heads were observed.
+    own, failures
+        For each of the user's functions, by name: its values, or the reason why it failed.
+    """
+
+    wanted: Predictions
+    blocks: Sequence[Block]
+    wells: Array
+    own: dict[str, Array]
+    failures: dict[str, str]
+
+    @property
+    def failed(self) -> bool:
+        return not all(np.isfinite(part).all() for part in self.nodal)
+
+    def quantities(self, others: Sequence["SolvedFlows"]) -> Iterator[Quantities]:
+        """Yield every quantity. One kind, such as a large map, may come in several parts."""
+        site, wanted = self.solver.site, self.wanted
+        if names := list(wanted.points.names):
+            points = wanted.points.coordinates
+            yield Quantities("head", names, partial(Flows.heads, points=points))
+            yield Quantities("log_kappa", names, partial(Flows.log_kappa, points=points))
+        yield Quantities("discharge", site.boundary_names, Flows.discharges)
+        yield Quantities("source", site.source_names, Flows.sources)
+        # Theta holds the logarithms of these unknowns. The others need no prediction.
+        if logs := [block for block in self.blocks if block.logarithmic]:
+            names = [block.name for block in logs]
+            yield Quantities(
+                "unknown", names, lambda s: np.hstack([each.value_in(s.draws) for each in logs])
+            )
+        for name, values in self.own.items():
+            if not any(name in other.failures for other in others):
+                labels = [f"{name}[{n}]" for n in range(values[0].size)]
+                read = partial(SolvedFlows._own_values, name=name)
+                yield Quantities("function", [name] if values.ndim == 1 else labels, read)
+        if wanted.paths:
+            starts, names = wanted.paths.coordinates, list(wanted.paths.names)
+            yield Quantities("travel_time", names, lambda solved: solved.tracks(starts).times)
+        if len(self.wells):
+            yield Quantities("head fit", [], partial(Flows.heads, points=self.wells))
+        grid = lay_grid(site, wanted.grid).points
+        for points in np.array_split(grid, -(-len(grid) // MAP_BATCH)):
+            yield Quantities("head map", [], partial(Flows.heads, points=points))
+            yield Quantities("log_kappa map", [], partial(Flows.log_kappa, points=points))
+
+    def completed(
+        self,
+        predicted: Predicted,
+        finer: "SolvedFlows | None",
+        true: "SolvedFlows | None",
+        map_tasks: ParallelMap,
+    ) -> Predicted:
+        """Add the water balance, the ends of the paths, the capture zones and the warnings."""
+        failures = {n: why for s in (self, finer, true) if s for n, why in s.failures.items()}
+        warnings = [
+            f"Not predicted: {why}. Mend predictions.functions." for why in failures.values()
+        ]
+        inflow, outflow = self.balance()
+        total_in, total_out = inflow.sum(axis=1), outflow.sum(axis=1)
+        imbalance = np.max(
+            np.abs(total_in - total_out) / (np.maximum(total_in, total_out) + 1e-300)
+        )
+        if imbalance > 0.01:
+            warnings.append(
+                f"At some draws the water balance is out by {imbalance:.0%}: the contrast in "
+                "permeability is so great that rounding spoils the discharges. Narrow the prior."
+            )
+        predicted = replace(
+            predicted,
+            balance=balance_terms(self.solver.site, inflow.mean(axis=0), outflow.mean(axis=0)),
+            imbalance=float(imbalance),
+            warnings=[*warnings, *self.dry_warnings()],
+        )
+        return with_destinations(predicted, self, true, self.wanted, map_tasks)
+
+    def _own_values(self, name: str) -> Array:
+        return self.own[name].reshape(len(self.draws), -1)
+
+
+def solve_draws(
+    solver: FlowSolver,
+    draws: Array,
+    wanted: Predictions,
+    blocks: Sequence[Block],
+    wells: Array,
+    map_tasks: ParallelMap,
+) -> SolvedFlows:
+    """Solve for each distinct draw, and apply the user's functions. A failed solve gives NaN."""
+    distinct, copies = np.unique(draws, axis=0, return_inverse=True)
+    task = partial(_solve_each, solver, blocks, wanted.functions)
+    rows = [row for batch in map_tasks(task, np.array_split(distinct, TASKS)) for row in batch]
+    flows, outcomes = zip(*(rows[number] for number in copies.ravel()), strict=True)
+    own, failures = {}, {}
+    for name in wanted.functions:
+        results = [outcome[name] for outcome in outcomes]
+        if faults := [result for result in results if isinstance(result, str)]:
+            failures[name] = faults[0]
+        elif len({result.shape for result in results}) > 1:
+            failures[name] = f"{name} gives more values at some draws than at others"
+        else:
+            own[name] = np.array(results)
+    return SolvedFlows(solver, draws, stacked(flows), wanted, blocks, wells, own, failures)
+
+
+def _solve_each(
+    solver: FlowSolver, blocks: Sequence[Block], functions: Mapping[str, Own], draws: Array
+) -> list[tuple[NodalFlow, dict[str, Array | str]]]:
+    rows = []
+    for theta in draws:
+        nodal = solver(theta)
+        values = values_in(blocks, theta)
+        flow = Flow(theta=theta.copy(), unknowns=values, _solver=solver, _nodal=nodal)
+        rows.append((nodal, {name: _apply(name, own, flow) for name, own in functions.items()}))
+    return rows
+
+
+def _apply(name: str, function: Own, flow: Flow) -> Array | str:
+    """Return the function's values, or say what went wrong. An error here would lose the draws."""
+    try:
+        with np.errstate(all="ignore"):
+            result = function.function(flow)
+    except Exception as error:
+        return f"{name} failed: {error if type(error) is InputError else function.describe(error)}"
+    try:
+        values = np.asarray(result)
+    except ValueError:
+        values = np.array(None)
+    if values.dtype.kind not in "fiub" or values.ndim > 1 or not 0 < values.size <= MOST_OWN_VALUES:
+        return (
+            f"{name} must return a number, or a row of up to {MOST_OWN_VALUES}, not {result!r:.40}"
+        )
+    return values.astype(float) if np.isfinite(values).all() else f"{name} is not finite"

@@ -1,0 +1,103 @@
+"""These functions store the table of observations in a result, and read it back.
+
+Each kind of observation has its own variables, so that ArviZ and other programs see named arrays.
+A kind called k needs no code here. Its values are ``observed_data/k``, along the axis ``k_number``.
+The columns of its rows are ``constant_data/k_name``, ``k_x`` and so on. The model's values for it
+are the group ``k_fit``. Four kinds have shorter names than that, which `SPELLINGS` lists.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from aquifer.base import Array
+from aquifer.forward.maps import Predicted
+from aquifer.forward.observations import Observations
+from aquifer.site.dataset import text_array
+
+TEXT_COLUMNS, NUMBER_COLUMNS = ("state", "quantity", "name"), ("x", "y", "time", "sd")
+FITTED = ("mean", "stderr", "sd", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """The stored names of one kind's `axis`, of its group of fitted values, and of its columns."""
+
+    axis: str
+    fit: str
+    columns: dict[str, str]
+
+
+SPELLINGS = {
+    "head": Spelling("well", "fit", {column: column for column in ("x", "y", "sd", "name")}),
+    "discharge": Spelling("gauge", "discharge_fit", {"name": "boundary", "sd": "discharge_sd"}),
+    "log_kappa": Spelling(
+        "test", "log_kappa_fit", {column: f"test_{column}" for column in ("x", "y", "sd", "name")}
+    ),
+    "value": Spelling("observation", "fit", {"sd": "sd"}),
+}
+
+
+def spelling_of(kind: str) -> Spelling:
+    columns = {column: f"{kind}_{column}" for column in (*TEXT_COLUMNS, *NUMBER_COLUMNS)}
+    return SPELLINGS.get(kind) or Spelling(f"{kind}_number", f"{kind}_fit", columns)
+
+
+def observation_groups(table: Observations, observed: Array, sd: Array) -> dict[str, xr.Dataset]:
+    """Return ArviZ's two groups for the data. A column of numbers that has none is left out."""
+    values, constants = {}, {}
+    for kind in table.kinds:
+        rows, spelling = table.rows(kind), spelling_of(kind)
+        values[kind] = spelling.axis, observed[rows]
+        for column, name in spelling.columns.items():
+            entries = (sd if column == "sd" else getattr(table, column))[rows]
+            if column in TEXT_COLUMNS:
+                constants[name] = spelling.axis, text_array(entries.tolist())
+            elif not np.isnan(entries).all():
+                constants[name] = spelling.axis, entries
+    return {"observed_data": xr.Dataset(values), "constant_data": xr.Dataset(constants)}
+
+
+def fit_groups(table: Observations, predicted: Predicted, noise: Array) -> dict[str, xr.Dataset]:
+    """Return a group for each kind, with the model's values for the data and their `noise`."""
+    groups = {}
+    for kind, own_noise in table.by_kind(noise).items():
+        spelling, found = spelling_of(kind), predicted.columns[f"{kind} fit"]
+        columns = {key: found[key] for key in FITTED} | {"noise": own_noise}
+        groups[spelling.fit] = xr.Dataset({k: (spelling.axis, v) for k, v in columns.items()})
+    return groups
+
+
+def stored_observations(data: xr.DataTree) -> dict[str, np.ndarray]:
+    """Return the stored table, as columns whose rows are in the order of the likelihood.
+
+    Beside the columns of `Observations`, it has "observed", its known "sd", and a "label", which is
+    the name with any state. A row that has no name is given its index.
+    """
+    given = data["constant_data"].to_dataset()
+    parts = []
+    for kind, observed in data["observed_data"].to_dataset().items():
+        count, stored = len(observed), spelling_of(str(kind)).columns
+        part = {column: np.full(count, np.nan) for column in NUMBER_COLUMNS}
+        part |= {"kind": np.full(count, kind), "quantity": np.full(count, kind)}
+        part |= {"name": np.arange(count), "state": np.full(count, ""), "observed": observed.values}
+        part |= {column: given[name].values for column, name in stored.items() if name in given}
+        part |= {column: part[column].astype(str) for column in TEXT_COLUMNS}
+        pairs = zip(part["name"], part["state"], strict=True)
+        part["label"] = np.array([f"{name} in {state}" if state else name for name, state in pairs])
+        parts.append(part)
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
+def stored_fits(data: xr.DataTree) -> dict[str, dict[str, np.ndarray]]:
+    """Return the rows of each kind that has fitted values, with those values as further columns.
+
+    The column "sd" is then the posterior's, and "noise" has the noise's.
+    """
+    table, fits = stored_observations(data), {}
+    for kind in dict.fromkeys(table["kind"].tolist()):
+        if (group := spelling_of(kind).fit) in data:
+            fitted = {str(key): each.values for key, each in data[group].to_dataset().items()}
+            fits[kind] = {key: each[table["kind"] == kind] for key, each in table.items()} | fitted
+    return fits
