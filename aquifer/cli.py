@@ -41,6 +41,13 @@ Out = Annotated[
 Workers = Annotated[
     int | None, typer.Option(min=1, help="Processes. By default, one for each core.")
 ]
+Example = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="An example in place of a file, such as paper or valley."),
+]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", help="Also print the error budget and the diagnostics.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that already exist.")]
 
 
@@ -51,21 +58,27 @@ def run(
     overrides: Overrides = None,
     workers: Workers = None,
     overwrite: Overwrite = False,
+    example: Example = None,
+    verbose: Verbose = False,
 ) -> None:
     """Sample the posterior, estimate its means, and write a report."""
     from aquifer._support.workers import early_helpers
 
     with early_helpers(workers, _prepare_helper), plain_errors():
+        from aquifer.config.examples import is_study
         from aquifer.report.terminal import progress_bars
 
-        experiment = _load_and_account(file, overrides)
+        file = _file_or_example(file, example)
+        if file and example and is_study(file):
+            return study(file, out, overrides, workers)
+        experiment = _load_and_account(file, overrides, is_example=bool(example))
         stem = file.stem if file else "reference"
         with destination(out, stem, (), overwrite) as folder, resumable(folder):
             with progress_bars() as progress:
                 result = experiment.run(
                     out=folder, overwrite=overwrite, workers=workers, progress=progress
                 )
-            _present(result, folder, workers, experiment._problem.notes)
+            _present(result, folder, workers, verbose, experiment._problem.notes)
 
 
 @app.command()
@@ -85,6 +98,7 @@ def resume(
         typer.Option("--use-copies", help="Go on with the run's own copies of changed inputs."),
     ] = False,
     workers: Workers = None,
+    verbose: Verbose = False,
 ) -> None:
     """Continue an interrupted run from its checkpoint, or lengthen a finished one."""
     from aquifer.report.terminal import progress_bars
@@ -98,7 +112,7 @@ def resume(
                 workers=workers,
                 progress=progress,
             )
-        _present(result, folder, workers)
+        _present(result, folder, workers, verbose)
 
 
 @app.command()
@@ -200,7 +214,9 @@ def reweight(
 
 @app.command()
 def study(
-    file: Annotated[Path, typer.Argument(help="An experiment file with a study table.")],
+    file: Annotated[
+        Path | None, typer.Argument(help="An experiment file with a study table.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -212,6 +228,7 @@ def study(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
+    example: Example = None,
 ) -> None:
     """Run a grid of experiments, and compare them. Run again, it does only what is missing."""
     from aquifer.report.terminal import print_study, progress_bars
@@ -221,6 +238,8 @@ def study(
         plain_errors(),
         advise_on_failure("Finished runs are kept: the same command does the rest."),
     ):
+        if (file := _file_or_example(file, example)) is None:
+            raise aquifer.InputError("give a study file, or --example priors_study")
         with progress_bars() as progress:
             result = aquifer.run_study(
                 file,
@@ -246,16 +265,18 @@ def solve(
     out: Out = None,
     overrides: Overrides = None,
     overwrite: Overwrite = False,
+    example: Example = None,
 ) -> None:
     """Solve for one theta: print the heads and the water balance, and draw the flow."""
     from aquifer.report.pictures.sheets import SOLUTION_FILES, write_solution
     from aquifer.report.terminal import print_solution
 
     with plain_errors():
+        file = _file_or_example(file, example)
         values = None if theta is None else _numbers(theta)
         # With no file to fix the dimension, theta sets it.
         implied = [f"field.dimension={len(values)}"] if values and not file else []
-        experiment = _load(file, implied + (overrides or []))
+        experiment = _load(file, implied + (overrides or []), is_example=bool(example))
         with destination(out, "solve", SOLUTION_FILES, overwrite) as folder:
             solution = experiment.solve(values)
             write_solution(solution, folder)
@@ -270,13 +291,15 @@ def prior(
     out: Out = None,
     overrides: Overrides = None,
     overwrite: Overwrite = False,
+    example: Example = None,
 ) -> None:
     """Draw fields from the prior, and set the heads they imply beside the data."""
     from aquifer.report.pictures.sheets import PRIOR_FILES, write_prior
     from aquifer.report.terminal import print_prior
 
     with plain_errors():
-        experiment = _load_and_account(file, overrides)
+        file = _file_or_example(file, example)
+        experiment = _load_and_account(file, overrides, is_example=bool(example))
         with destination(out, "prior", PRIOR_FILES, overwrite) as folder:
             draws = experiment.draw_prior(count)
             write_prior(draws, folder)
@@ -285,18 +308,23 @@ def prior(
 
 
 @app.command()
-def laplace(file: File = None, overrides: Overrides = None, workers: Workers = None) -> None:
+def laplace(
+    file: File = None, overrides: Overrides = None, workers: Workers = None, example: Example = None
+) -> None:
     """Print the MAP estimate and the Laplace approximation, without sampling."""
     from aquifer.report.terminal import print_laplace
 
     with plain_errors():
-        experiment = _load_and_account(file, overrides)
+        file = _file_or_example(file, example)
+        experiment = _load_and_account(file, overrides, is_example=bool(example))
         print_laplace(experiment.laplace(workers=workers), experiment.names)
 
 
 @app.command()
 def init(
-    file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("experiment.toml"),
+    file: Annotated[
+        Path | None, typer.Argument(help="The file to write. By default, experiment.toml.")
+    ] = None,
     wells: Annotated[
         str | None,
         typer.Option(metavar="TABLE", help="Measured heads, to build a first model from."),
@@ -309,12 +337,22 @@ def init(
     ] = None,
     overrides: Overrides = None,
     overwrite: Overwrite = False,
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Write out an example, with its files.")
+    ] = None,
 ) -> None:
-    """Write a commented experiment file: the defaults, or a first model from your wells."""
+    """Write a commented experiment file: the defaults, an example, or a model from your wells."""
     from aquifer._support.files import check_writable, write_text
+    from aquifer.config.examples import write_example
     from aquifer.config.texts import template_text
 
     with plain_errors():
+        if example:
+            if wells or outline or overrides:
+                raise aquifer.InputError("--example goes without --wells, --outline and --set")
+            typer.echo(write_example(example, file, overwrite))
+            return
+        file = file or Path("experiment.toml")
         check_writable([file], overwrite=overwrite)
         if wells is None:
             if outline or overrides:
@@ -354,15 +392,32 @@ def _prepare_helper() -> None:
     import_module("aquifer.flow.loading").load_compiled()
 
 
-def _load(file: Path | None, overrides: list[str] | None) -> "aquifer.Experiment":
+def _file_or_example(file: Path | None, example: str | None) -> Path | None:
+    from aquifer.config.examples import example_file
+
+    if example is None:
+        return file
+    if file:
+        raise aquifer.InputError(f"give the file {file} or --example {example}, but not both")
+    return example_file(example)
+
+
+def _load(file: Path | None, overrides: list[str] | None, is_example: bool) -> "aquifer.Experiment":
+    from aquifer.config.examples import example_inputs
+
+    if file and is_example:
+        inputs = example_inputs(file, _parse_overrides(overrides))
+        return aquifer.Experiment(inputs)
     return aquifer.load(file, overrides=_parse_overrides(overrides))
 
 
-def _load_and_account(file: Path | None, overrides: list[str] | None) -> "aquifer.Experiment":
+def _load_and_account(
+    file: Path | None, overrides: list[str] | None, is_example: bool
+) -> "aquifer.Experiment":
     """Say how the files were read before the work begins, so that a slip costs no time."""
     from aquifer.report.terminal import print_remarks
 
-    experiment = _load(file, overrides)
+    experiment = _load(file, overrides, is_example)
     print_remarks(experiment._problem.notes)
     return experiment
 
@@ -374,7 +429,11 @@ def _parse_overrides(overrides: list[str] | None) -> dict[str, Any]:
 
 
 def _present(
-    result: "aquifer.Result", folder: Path, workers: int | None, shown: Sequence[str] = ()
+    result: "aquifer.Result",
+    folder: Path,
+    workers: int | None,
+    verbose: bool,
+    shown: Sequence[str] = (),
 ) -> None:
     from aquifer._support.workers import parallel_map
     from aquifer.report.page import write_run_report
@@ -384,7 +443,9 @@ def _present(
         with parallel_map(workers, PAGE_MODULE) as map_tasks:
             write_run_report(result, folder / REPORT, map_tasks)
     finally:
-        print_result(result, shown)
+        print_result(result, shown, verbose=verbose)
+    if not verbose:
+        typer.echo("For the error budget and the diagnostics, add --verbose or read the report.")
     typer.echo(f"Report: {folder / REPORT}")
 
 

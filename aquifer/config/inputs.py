@@ -69,12 +69,14 @@ def gather(settings: Settings, known: dict[str, bytes]) -> Inputs:
     return Inputs(settings, files)
 
 
-def read_inputs(path: Path | None, overrides: Mapping[str, Any]) -> Inputs:
-    """From an experiment file, which is read only once, since it may be a pipe."""
+def read_inputs(
+    path: Path | None, overrides: Mapping[str, Any], folder: Path | None = None
+) -> Inputs:
+    """Read an experiment file, and all that it names. It is read once, since it may be a pipe."""
     source = {str(path): read_bytes(path)} if path else {}
     overrides, tables = as_files(overrides, Path())
     with using_contents(source):
-        inputs = gather(read_settings(path, overrides), tables)
+        inputs = gather(read_settings(path, overrides, folder), tables)
     return Inputs(inputs.settings, {**source, **inputs.files})
 
 

@@ -1,6 +1,6 @@
 """From settings to the posterior, and to the plan for sampling it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -109,7 +109,7 @@ def build_problem(settings: Settings) -> Problem:
 
 def build_plan(settings: Settings, problem: Problem) -> Plan:
     section = settings.sampler
-    return make_plan(
+    plan = make_plan(
         problem.posterior,
         section.algorithm(problem.posterior.dimension),
         section.chains,
@@ -119,6 +119,7 @@ def build_plan(settings: Settings, problem: Problem) -> Plan:
         problem.predictions,
         settings.seed if section.seed is None else section.seed,
     )
+    return replace(plan, estimator=settings.estimator.options)
 
 
 def _own_problem(settings: Settings) -> Problem:

@@ -35,12 +35,15 @@ CODE_KEYS = ("posterior", "field.basis", "field.covariance", "prior.kind", "pred
 TITLE_KEYS = re.compile(r"observations\.(sheet|columns\.\w+)")
 
 
-def read_settings(path: Path | None, overrides: Mapping[str, Any]) -> Settings:
+def read_settings(
+    path: Path | None, overrides: Mapping[str, Any], folder: Path | None = None
+) -> Settings:
     """Read a file and apply overrides, given as {"section.key": value}.
 
-    A path in the file is relative to the file; one in an override, to the working directory.
+    A path in the file is relative to `folder`, which by default is the file's own. A path in an
+    override is relative to the working directory.
     """
-    return settings_from(read_table(path, path.parent) if path else {}, path, overrides)
+    return settings_from(read_table(path, folder or path.parent) if path else {}, path, overrides)
 
 
 def read_table(path: Path, folder: Path) -> dict[str, Any]:

@@ -65,7 +65,7 @@ def analyse_draws(
     of_peaks, split = side_by_side(
         map_tasks,
         partial(peak_warnings, posterior, mode, prior_draws, draws, chains.evaluations, map_tasks),
-        partial(papers_estimate, chains, posterior.joint_prior.support),
+        partial(papers_estimate, chains, posterior.joint_prior.support, best),
     )
     means, variances = means_and_variances(chains, best, split, sampling.budget_of)
     sd = draws.std(axis=0, ddof=1)

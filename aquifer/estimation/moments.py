@@ -1,6 +1,6 @@
 """Posterior means and variances: by Monte Carlo, by the paper's estimator, and by `auto`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -48,11 +48,14 @@ def estimate_means(
     scores: Array,
     bounds: tuple[Array, Array],
     log_weights: Array | None = None,
+    **options: Any,
 ) -> stein_cf.Estimate:
-    """By `auto`; or plainly, if there are no scores, or too few distinct draws to fit to."""
+    """Use `stein_cf`, or average plainly if there are no scores or too few distinct draws."""
     if scores.size:
         try:
-            return stein_cf.estimate(f, draws, scores, bounds=bounds, log_weights=log_weights)
+            return stein_cf.estimate(
+                f, draws, scores, bounds=bounds, log_weights=log_weights, **options
+            )
         except InputError:
             pass
     return plain_means(f, draws, log_weights)
@@ -91,12 +94,16 @@ def combined(estimate: stein_cf.Estimate, mean: Array, stderr: Array) -> stein_c
 
 
 def best_estimate(
-    chains: Chains, bounds: tuple[Array, Array], names: list[str]
+    chains: Chains, bounds: tuple[Array, Array], names: list[str], options: Mapping[str, Any]
 ) -> stein_cf.Estimate:
     """The means of the `integrands`."""
     labels = [*names, *(f"the variance of {name}" for name in names)]
     return estimate_means(
-        with_labels(integrands(chains.draws, chains), labels), chains.draws, chains.scores, bounds
+        with_labels(integrands(chains.draws, chains), labels),
+        chains.draws,
+        chains.scores,
+        bounds,
+        **options,
     )
 
 
@@ -155,8 +162,15 @@ def _variances(means: Estimates, squares: Estimates, helped: np.ndarray) -> Esti
     return Estimates(best, squares.monte_carlo, split)
 
 
-def papers_estimate(chains: Chains, bounds: tuple[Array, Array]) -> Uncorrected:
-    """Of the `integrands`. NaN if there are no scores, or too few distinct draws."""
+def papers_estimate(
+    chains: Chains, bounds: tuple[Array, Array], best: stein_cf.Estimate
+) -> Uncorrected:
+    """Estimate the `integrands` by the paper's split estimator, unless the `best` is that already.
+
+    The answer is NaN if there are no scores, or too few distinct draws.
+    """
+    if best.method == "split":
+        return Uncorrected(best.mean, best.stderr)
     f = integrands(chains.draws, chains)
     if chains.has_scores:
         try:

@@ -1,6 +1,7 @@
 """How a posterior is to be sampled, and what is to be predicted from it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from aquifer.base import InputError
@@ -18,7 +19,11 @@ FEWEST_MAX_SOLVES, MOST_MAX_SOLVES = 100, 10**9
 
 @dataclass(frozen=True)
 class Plan:
-    """The `seed` is the sampler's. If the run is to choose the nodes, it may take `most_nodes`."""
+    """All that a run needs to know beside its posterior. The `seed` is the sampler's.
+
+    If the run is to choose the nodes, it may take `most_nodes`. The `estimator` holds the arguments
+    of `stein_cf.estimate` for the means of the unknowns.
+    """
 
     sampler: Sampler
     chains: int
@@ -26,6 +31,7 @@ class Plan:
     predictions: Predictions
     seed: int
     most_nodes: int | None = None
+    estimator: Mapping[str, Any] = field(default_factory=lambda: {"method": "auto"})
 
     def describe(self) -> dict[str, Any]:
         """Return the plan as the keys of an experiment file."""
@@ -51,6 +57,7 @@ def make_plan(
 ) -> Plan:
     """With what was left open filled in."""
     target = posterior.target
+    sampler.check(posterior.dimension)
     # Draws are for each chain, so whoever gives them alone has the usual number of chains in mind.
     chains = chains or (CHAINS if draws else sampler.default_chains(target))
     is_open = sampler.goes_on_until_mixed and not (draws or target_error)

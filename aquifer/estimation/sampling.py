@@ -5,9 +5,10 @@ old one as it was. `fixed_draws.py` and `target_error.py` decide which steps to 
 stop.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class Setup:
 
     warm_up: Callable[[Posterior], Extend]
     stopping: Stopping
+    estimator: Mapping[str, Any]
     seed: int
     map_tasks: ParallelMap
     usual_nodes: int
@@ -252,7 +254,9 @@ def estimate_means(sampling: Sampling, least_error: Array | float = 0.0) -> tupl
     In the estimate, those errors are taken to be at least `least_error`.
     """
     posterior, chains, integral = sampling.posterior, sampling.chains, sampling.integral
-    found = best_estimate(chains, posterior.joint_prior.support, posterior.names)
+    found = best_estimate(
+        chains, posterior.joint_prior.support, posterior.names, sampling.setup.estimator
+    )
     estimate = replace(found, stderr=np.maximum(found.stderr, least_error))
     if integral and integral.tests:
         estimate = combined(estimate, *integral.mean_and_stderr(partial(integrands, chains=chains)))

@@ -88,7 +88,7 @@ def run_to_target(setup: Setup, posterior: Posterior, target: float) -> Finished
 
 def _refine_integral(sampling: Sampling, target: float) -> Sampling:
     """Let any surrogate aim at 0.4 times the target, with up to half the remaining solves."""
-    if not sampling.integral:
+    if not sampling.integral or sampling.setup.estimator["method"] != "auto":
         return sampling
     integral = sampling.integral.refined(0.4 * target, sampling.solves_left(sampling.nodes) / 2)
     return reweight(replace(sampling, integral=integral))

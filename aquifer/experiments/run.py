@@ -153,7 +153,9 @@ class Run:
             )
         usual = chosen.model.resolution
         built = (chosen.finer,) if chosen.finer else ()
-        setup = Setup(warm_up, stopping, plan.seed, job.map_tasks, usual.nodes, built)
+        setup = Setup(
+            warm_up, stopping, plan.estimator, plan.seed, job.map_tasks, usual.nodes, built
+        )
         # A run to a target starts on a coarser solver, unless the noise has called for a finer one.
         starts_coarse = stopping.target_error and usual.nodes == _nodes_of(self.posterior)
         first = nodes or (usual.first_nodes if starts_coarse else usual.nodes)

@@ -277,7 +277,9 @@ class Posterior(Displayed):
         """The posterior as a sampler sees it."""
         model, prior, likelihood = self.forward, self.joint_prior, self.joint_likelihood
         near = model.prediction_range <= WIDEST_MISFIT * likelihood.sd.min()
-        needs_fit = not near or likelihood.unknowns
+        # The probabilistic solver has false peaks where the field is too steep for its nodes, and a
+        # chain that started from a prior draw could stay on one.
+        needs_fit = not near or likelihood.unknowns or model.has_covariance
         has_stand_in = bool(model.resolution.stand_in_nodes)
         return Target(
             self.evaluate,

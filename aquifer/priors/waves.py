@@ -81,7 +81,8 @@ class Fourier(Field):
         The number of waves. They start with the cosines for k = (1, 0), (0, 1), (1, 1), (2, 0) and
         (0, 2), and go on by increasing length of k.
     modes
-        In place of `dimension`, your own choice: each ``(k_x, k_y)``, or ``(k_x, k_y, "sin")``.
+        Your own choice of waves, each ``(k_x, k_y)`` or ``(k_x, k_y, "sin")``. A `dimension` then
+        takes the first so many of them.
     decay
         Each wave is divided by the length of k to this power.
     mean
@@ -111,6 +112,8 @@ class Fourier(Field):
         else:
             listed = as_list("modes", modes, MOST_DIMENSIONS)
             chosen = [as_mode("modes", each, sines=self.periodic) for each in listed]
+            if dimension is not None:
+                chosen = chosen[: stated_dimension(dimension, None, "modes")]
             stated_dimension(dimension, len(chosen), "modes")
         basis = Waves(chosen, site.extent, as_number("decay", decay, 0, 10), self.periodic)
         super().__init__(site, basis, mean=mean)

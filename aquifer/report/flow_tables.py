@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from aquifer.forward.theta import is_coefficient
 from aquifer.report.table import has_site
 from aquifer.storage.observations import stored_fits
 from aquifer.storage.result import Result
@@ -35,27 +34,19 @@ RESIDUAL_TITLES = {
 }
 
 
-def prediction_table(result: Result) -> TextTable:
-    """The predictions and the further unknowns, but not those that were simply given.
+def prediction_table(result: Result, *, asked_only: bool = False) -> TextTable:
+    """Return the predictions, but for flows that were simply given.
 
-    The user's own model has no predictions, so for that the table has all the unknowns.
+    A run predicts its discharges and sources unasked, and `asked_only` leaves those out.
     """
-    if not has_site(result):
-        return _intervals("Credible intervals", list(result.estimates.items()), result)
-    found = result.predictions
+    unasked = ("discharge", "source", "unknown") if asked_only else ()
     rows = [
         (form.format(name), _chance(row) if kind == "capture" else row)
         for kind, form in KINDS.items()
-        for name, row in found.get(kind, {}).items()
-        if not is_given(kind, row)
+        for name, row in result.predictions.get(kind, {}).items()
+        if not (is_given(kind, row) or kind in unasked)
     ]
-    logs = {f"log_{name}" for name in found.get("unknown", ())}
-    rows += [
-        (name, row)
-        for name, row in result.estimates.items()
-        if not (is_coefficient(name) or name in logs)
-    ]
-    table = _intervals("Predictions", rows, result)
+    table = _intervals("Predictions, by the default control functional (auto)", rows, result)
     cells = []
     for own, (_, row) in zip(table.rows, rows, strict=True):
         cells.append(own)

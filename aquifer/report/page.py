@@ -21,13 +21,16 @@ from aquifer.report.flow_tables import (
     prediction_table,
     residual_tables,
 )
+from aquifer.report.headline import opening_paragraph, posterior_note, posterior_table
 from aquifer.report.html import embed, render
 from aquifer.report.pictures import draws, fit, left_out, maps, sheets
 from aquifer.report.pictures.drawing import is_sloping, map_size
+from aquifer.report.pictures.model_maps import model_map, model_maps
 from aquifer.report.pictures.style import Size, offscreen
 from aquifer.report.study_page import study_page
 from aquifer.report.table import (
     BUDGET_NOTE,
+    DRAWS_NOTE,
     detail_tables,
     further_table,
     further_warnings,
@@ -51,7 +54,7 @@ MOST_SHOWN = 6  # Unknowns in the traces and the pair plot; and capture zones.
 FIELDS = {"field_means": ("true", "mean"), "field_sds": ("prior_sd", "sd")}
 DROWNED = 0.25  # A posterior sd under this share of the prior's shows no detail on their scale.
 LARGE = 1.6  # A site's chief maps are this much wider than the others.
-GALLERIES = (*FIELDS, "flow", "flow_sd", "destinations", "fit", "left_out")
+GALLERIES = (*FIELDS, "flow", "flow_sd", "destinations", "own_maps", "fit", "left_out")
 
 # The part of the page that a picture is for, and what draws it from the result.
 Picture = tuple[str, Callable[[Result], Axes | Figure]]
@@ -107,7 +110,10 @@ def _run_page(
         is_field_site=has_site(result) and maps.field_name(result) != "log_kappa",
         kappa=has_site(result) and maps.field_name(result),
         has_scores=has_scores(result),
-        checked="on mixing, on the solver" if has_site(result) else "on mixing",
+        opening=opening_paragraph(result),
+        posterior=posterior_table(result),
+        posterior_note=posterior_note(result),
+        draws_note=DRAWS_NOTE,
         methods=methods_note(result),
         again=estimates and further_table(estimates),
         again_warnings=further_warnings(estimates),
@@ -185,6 +191,9 @@ def _map_pictures(result: Result) -> Iterator[Picture]:
             yield "destinations", _on_axes(maps.paths, size)
         for name in [str(each) for each in grids if str(each).startswith(CAPTURE)][:MOST_SHOWN]:
             yield "destinations", _on_axes(maps.field, size, name)
+    for name, found in model_maps(result).items():
+        for statistic in ("mean", "sd")[: found["mean"].ndim]:
+            yield "own_maps", _on_axes(model_map, size, name, statistic)
     if has_fit(result):
         yield "fit", _on_axes(maps.residuals, size)
         for quantity in fit.fitted_quantities(result):

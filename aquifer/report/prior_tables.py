@@ -25,11 +25,13 @@ def assessment_notes(result: Result) -> list[str]:
     """The evidence and the cross-validation, a sentence each."""
     notes = []
     if (value := result.evidence.get("log_evidence")) is not None:
-        notes.append(f"The log evidence is {with_error(value, result.evidence['stderr'])}.")
+        text = with_error(value, result.evidence["stderr"])
+        notes.append(f"The log evidence (how probable this prior made the data) is {text}.")
     for key, name in VALIDATIONS.items():
         if (found := result.summary.get(key, {})).get("elpd") is not None:
             notes.append(
-                f"{name} gives an elpd of {with_error(found['elpd'], found['stderr'])}, and its "
+                f"{name} gives an elpd (the sum of the log densities that it predicts for the "
+                f"left-out data) of {with_error(found['elpd'], found['stderr'])}, and its "
                 f"{100 * result.summary['level']:g}% intervals cover {found['coverage']:.0%} of "
                 "the observations."
             )
@@ -56,7 +58,7 @@ def sensitivity_table(result: Result) -> TextTable:
     rows = [
         [
             name,
-            with_error(100 * row["share"], 100 * row["share_stderr"]),
+            _share(row["share"], row["share_stderr"]),
             with_error(row["pull"], row["pull_stderr"]),
             "sensitive" if row["sensitive"] else "",
         ]
@@ -65,6 +67,21 @@ def sensitivity_table(result: Result) -> TextTable:
     titles = ["", "prior's share (%)", "pull (sds)", ""]
     shown = rows[:MOST_RESIDUALS] if sensitivity_note(result) else []
     return TextTable("Sensitivity to the prior", titles, shown)
+
+
+def _share(share: float, stderr: float) -> str:
+    """Put the prior's share of the precision into words, or as a percentage from 0 to 100.
+
+    For a Gaussian posterior, the slope that we estimate is such a share. The estimate can stray
+    beyond that range by chance, and the slope itself can if the posterior is far from Gaussian.
+    """
+    if share - 2 * stderr > 1:
+        return "all, and not Gaussian"
+    if share + 2 * stderr < 0:
+        return "none, and not Gaussian"
+    if stderr > 0.25:
+        return "too noisy to tell"
+    return with_error(100 * float(np.clip(share, 0, 1)), 100 * stderr)
 
 
 def _sensitivities(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:

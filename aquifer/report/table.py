@@ -13,7 +13,12 @@ from stein_cf.result import Estimate, to_two_digits, with_error
 MOST_NAMED = 6
 CLEAR_GAIN = 1.3  # Standard errors are too rough for a smaller ratio to mean anything.
 NO_GAIN = "(no gain)"
-ESTIMATORS = {"": "control functional", "mc_": "Monte Carlo", "split_": "paper's estimator"}
+# For each of stein_cf's methods, this has the title of its column and its name in a sentence.
+METHODS = {
+    "auto": ("default (auto)", "the default control functional (auto)"),
+    "split": ("paper's estimator (split)", "the paper's estimator (split)"),
+    "mc": ("Monte Carlo", "plain Monte Carlo"),
+}
 BUDGET = {
     "sampling_error": ("sampling error", "#.2g"),
     "solver_error": ("solver error", "#.2g"),
@@ -38,6 +43,11 @@ BUDGET_NOTE = (
     "The solver shift is how far discretisation moved each mean, and the correction is what was "
     "added to the control functional's to undo that. The solver error is what may be left."
 )
+DRAWS_NOTE = (
+    "The MAP estimate is the posterior's highest point. R-hat compares the chains with each other, "
+    "and should be below 1.05. The ESS, or effective sample size, is the number of independent "
+    "draws that they are worth."
+)
 DRAWS = {
     "prior_sd": ("prior sd", "#.3g"),
     "sd": ("sd", "#.3g"),
@@ -57,7 +67,9 @@ def headline_unknowns(names: list[str], count: int) -> list[int]:
 
 def means_table(result: Result) -> TextTable:
     """A row for each unknown, and a column for each estimator."""
-    return _comparison("Posterior means", result.estimates, _estimators(result))
+    return _comparison(
+        "Posterior means, each ± one standard error", result.estimates, _estimators(result)
+    )
 
 
 def detail_tables(result: Result) -> list[TextTable]:
@@ -70,22 +82,32 @@ def detail_tables(result: Result) -> list[TextTable]:
     ]
 
 
+def estimator_name(result: Result) -> str:
+    """Name the estimator that gave the means of the unknowns, for use in a sentence."""
+    return _names_of(result.summary["method"])[1]
+
+
+def _names_of(method: str) -> tuple[str, str]:
+    return METHODS.get(
+        method, (f"control functional ({method})", f"the control functional {method}")
+    )
+
+
 def gain_note(result: Result) -> list[str]:
-    """How the errors in the `means_table` compare, for the median unknown."""
-    if not has_scores(result):
-        return []
+    """Say how the errors in the `means_table` compare, for the median unknown."""
+    method = result.summary["estimator"]["method"]
     keys = ("stderr", "mc_stderr", "split_stderr")
     errors = np.array([[row[key] for key in keys] for row in result.estimates.values()], float)
     errors = errors[np.all(errors[:, :2] > 0, axis=1)]
-    if not len(errors):
+    if not (has_scores(result) and len(errors)) or method == "mc":
         return []
     gain, papers_gain = np.median(errors[:, [1]] / np.maximum(errors[:, [0, 2]], 1e-300), axis=0)
     typically = "typically " if len(errors) > 1 else ""
-    text = f"From the same draws, the control functional's error is {typically}{_versus(gain)}"
+    text = f"From the same draws, the error of {_names_of(method)[1]} is {typically}{_versus(gain)}"
     if gain > CLEAR_GAIN:
         times = to_two_digits(gain**2)
         text += f". To match it, Monte Carlo would need {times} times the solves or more"
-    if np.isfinite(papers_gain):
+    if np.isfinite(papers_gain) and method != "split":
         text += f". The error of the paper's estimator is {typically}{_versus(papers_gain)}"
     return [f"{text}."]
 
@@ -110,7 +132,14 @@ def field_note(result: Result) -> list[str]:
 
 
 def _estimators(result: Result) -> dict[str, str]:
-    return ESTIMATORS if has_scores(result) else {"mc_": ESTIMATORS["mc_"]}
+    """Return the title of each estimator's column, under the prefix of its keys in a row."""
+    method = result.summary["estimator"]["method"]
+    titles = {"": _names_of(method)[0]} if has_scores(result) else {}
+    if has_scores(result) and method != "split":
+        titles["split_"] = METHODS["split"][0]
+    if method == "mc":
+        titles.pop("", None)
+    return titles | {"mc_": METHODS["mc"][0]}
 
 
 def further_table(estimates: Mapping[str, Estimate]) -> TextTable:

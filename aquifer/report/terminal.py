@@ -21,8 +21,10 @@ from aquifer.report.flow_tables import (
     flowing_terms,
     prediction_table,
 )
+from aquifer.report.headline import posterior_note, posterior_table, verdict
 from aquifer.report.table import (
     BUDGET_NOTE,
+    DRAWS_NOTE,
     NO_GAIN,
     detail_tables,
     field_note,
@@ -30,6 +32,7 @@ from aquifer.report.table import (
     further_warnings,
     gain_note,
     has_budget,
+    has_site,
     headline_unknowns,
     means_table,
     methods_note,
@@ -55,7 +58,7 @@ def progress_bars() -> Iterator[chains.Progress]:
     """A bar for each stage, on standard error."""
     columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     tasks: dict[str, TaskID] = {}
-    with Progress(*columns, console=Console(stderr=True)) as bars:
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bars:
 
         def show(stage: str, done: int, total: int) -> None:
             if stage not in tasks:
@@ -65,29 +68,32 @@ def progress_bars() -> Iterator[chains.Progress]:
         yield show
 
 
-def print_result(result: Result, shown: Collection[str] = ()) -> None:
-    """The means, the field, the predictions, the details, notes not yet `shown`, and warnings."""
+def print_result(result: Result, shown: Collection[str] = (), *, verbose: bool = False) -> None:
+    """Print what was found, how accurately, and whether to trust it. Skip the notes `shown`."""
     chosen = headline_unknowns(list(result.estimates), MOST_ROWS)
-    tables = [means_table(result), *detail_tables(result)]
-    means, *details = (replace(each, rows=[each.rows[at] for at in chosen]) for each in tables)
-    parts: list[TextTable | str] = [means, *gain_note(result), *field_note(result)]
-    predictions = prediction_table(result)
-    if predictions.rows:
-        parts.append(replace(predictions, rows=predictions.rows[:MOST_ROWS]))
-        parts.append(balance_table(flowing_terms(result.summary["balance"])))
 
-    notes = ["Each ± is one standard error; sd is the posterior's own spread."]
-    if has_budget(result):
-        notes.append(BUDGET_NOTE)
-    if any(NO_GAIN in row[1] for table in tables for row in table.rows):
+    def headline_rows(table: TextTable) -> TextTable:
+        return replace(table, rows=[table.rows[at] for at in chosen])
+
+    means = headline_rows(means_table(result))
+    parts: list[TextTable | str] = [headline_rows(posterior_table(result)), posterior_note(result)]
+    parts += [means, " ".join([*gain_note(result), *target_note(result)])]
+    predictions = prediction_table(result, asked_only=not verbose)
+    if has_site(result):
+        parts.append(replace(predictions, rows=predictions.rows[:MOST_ROWS]))
+    notes = [note for note in result.summary.get("notes", []) if note not in shown]
+    if any(NO_GAIN in row[1] for row in means.rows):
         notes.append("Where the control functional has no gain, Monte Carlo's estimate is used.")
     if max(len(result.estimates), len(predictions.rows)) > MOST_ROWS:
         notes.append(f"The report has all {len(result.estimates)} unknowns, and every prediction.")
-    notes += [*methods_note(result), *prior_notes(result), *target_note(result)]
-    notes += [*prior_tables.assessment_notes(result), *prior_tables.sensitivity_note(result)]
-    notes += prior_tables.assessment_warnings(result)
-    notes += [note for note in result.summary.get("notes", []) if note not in shown]
-    _print([*parts, *details], notes, result.warnings)
+    if verbose:
+        parts += [*field_note(result), balance_table(flowing_terms(result.summary["balance"]))]
+        parts += map(headline_rows, detail_tables(result))
+        notes += [*([BUDGET_NOTE] if has_budget(result) else []), DRAWS_NOTE]
+        notes += [*methods_note(result), *prior_notes(result)]
+        notes += [*prior_tables.assessment_notes(result), *prior_tables.sensitivity_note(result)]
+        notes += prior_tables.assessment_warnings(result)
+    _print([part for part in parts if part], [*notes, verdict(result)], result.warnings)
 
 
 def print_further(estimates: Mapping[str, Estimate]) -> None:

@@ -19,9 +19,12 @@ class StepSize:
     wanted: float
     largest: float = np.inf
     count: int = 0
+    is_fixed: bool = False
 
     def update(self, probability: float) -> "StepSize":
         """Lengthen the step after a likely proposal and shorten it otherwise, by less each time."""
+        if self.is_fixed:
+            return self
         gain = 2 / (self.count + 3) ** 0.6
         value = self.value * float(np.exp(gain * (probability - self.wanted)))
         return replace(self, value=min(value, self.largest), count=self.count + 1)

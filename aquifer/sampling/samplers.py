@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.linalg import cholesky
 
-from aquifer._support.arguments import as_count
-from aquifer.base import Array
+from aquifer._support.arguments import as_array, as_count, as_positive
+from aquifer.base import Array, InputError
 from aquifer.sampling.adaptation import StepSize, covariance_factor, matched_factor
 from aquifer.sampling.chains import Extend, Job
 from aquifer.sampling.hamiltonian.warm_up import warm_up_hmc
@@ -67,6 +67,9 @@ class Sampler:
     def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
         """Start and tune the chains. What it returns goes on to sample."""
         raise NotImplementedError
+
+    def check(self, dimension: int) -> None:
+        """Refuse a setting that does not suit a posterior with this many unknowns."""
 
     def describe(self) -> dict[str, Any]:
         """Return the sampler as keys of an experiment file's table [sampler]."""
@@ -213,30 +216,83 @@ class Hmc(Sampler):
         return 1 if target.coarse else STEPS_A_TRAJECTORY
 
 
+@dataclass(frozen=True, kw_only=True)
 class PlainMala(Sampler):
-    """The paper's sampler, ``"plain-mala"``: Langevin steps of one size. It sticks in heavy tails.
+    """The paper's sampler, ``"plain-mala"``, takes Langevin steps of one size.
+
+    From theta it proposes theta + (h^2 / 2) S score + h S^(1/2) z, where z is standard normal. It
+    can stick in a heavy tail, where the drift overshoots.
 
     Parameters
     ----------
     warmup
-        Steps that are discarded from each chain.
+        The number of steps that are discarded from each chain.
+    step
+        The step size h. By default, warm-up tunes it so that 57% of the proposals are accepted.
+    covariance
+        The matrix S, or one number for a multiple of the identity. By default, warm-up learns the
+        posterior's own.
 
     Examples
     --------
     >>> aq.PlainMala()
     PlainMala(warmup=300)
+    >>> fixed = aq.PlainMala(step=0.5, covariance=[[1.0, 0.2], [0.2, 2.0]])
     """
 
     name = "plain-mala"
 
+    step: float | None = field(default=None, repr=False)
+    covariance: Any = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.step is not None:
+            object.__setattr__(self, "step", as_positive("step", self.step))
+        if self.covariance is not None:
+            object.__setattr__(self, "covariance", _as_covariance(self.covariance))
+
+    def describe(self) -> dict[str, Any]:
+        given = {"step": self.step, "covariance": np.array(self.covariance).tolist()}
+        return super().describe() | {key: v for key, v in given.items() if v is not None}
+
+    def check(self, dimension: int) -> None:
+        if np.shape(self.covariance) not in ((), (dimension, dimension)):
+            size = len(self.covariance)
+            raise InputError(
+                f"the sampler's covariance is {size} by {size}, but there are {dimension} unknowns"
+            )
+
     def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
-        size = StepSize(0.1, wanted=0.574)  # The best for Gaussians (Roberts and Rosenthal, 1998).
+        # On a Gaussian, 57.4% is the best rate of acceptance (Roberts and Rosenthal, 1998).
+        size = StepSize(self.step or 0.1, wanted=0.574, is_fixed=self.step is not None)
         runner = start_chains(partial(dispersed_start, target), size, chains, self.warmup, job)
+        kernel = partial(PlainMalaKernel, target)
+        if self.covariance is not None:
+            given = np.array(self.covariance)
+            factor = cholesky(
+                given if given.ndim else given * np.eye(len(target.lower)), lower=True
+            )
+            runner.tune(kernel(factor), self.warmup, 0)
+            return partial(runner.sample, kernel(factor))
         first = np.diag(target.draw(job.rng, 1000).std(axis=0))
         if target.guess:
             first = square_root(job.memo("guess", partial(target.guess, job.rng))[1])
-        factor, _ = runner.warm_up(partial(PlainMalaKernel, target), first, covariance_factor)
-        return partial(runner.sample, PlainMalaKernel(target, factor))
+        factor, _ = runner.warm_up(kernel, first, covariance_factor)
+        return partial(runner.sample, kernel(factor))
+
+
+def _as_covariance(given: Any) -> Any:
+    """Return a positive number, or a symmetric positive definite matrix as a tuple of rows."""
+    matrix = as_array("covariance", given)
+    if matrix.ndim == 0:
+        return as_positive("covariance", float(matrix))
+    is_square = matrix.ndim == 2 and matrix.size > 0 and matrix.shape[0] == matrix.shape[1]
+    if not (is_square and np.allclose(matrix, matrix.T, atol=1e-12 * np.abs(matrix).max())):
+        raise InputError("covariance must be one number, or a square and symmetric matrix")
+    if np.linalg.eigvalsh(matrix)[0] <= 0:
+        raise InputError("covariance must be positive definite")
+    return tuple(map(tuple, matrix.tolist()))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -46,7 +46,8 @@ def is_hashed(name: str, value: Any) -> bool:
 
 
 def upgrade_result(summary: dict[str, Any], data: xr.DataTree) -> None:
-    """Add to a result that has just been read the groups that its release did not store."""
+    """Add to a result that has just been read whatever its release did not store."""
+    summary.setdefault("estimator", {"method": "auto"})
     if "bounds" not in data:
         data["bounds"] = _bounds_from_experiment(data)
     table = stored_observations(data)

@@ -34,6 +34,7 @@ def summary_of(
         "format_version": FORMAT_VERSION,
         "aquifer_version": versions()["aquifer-uq"],
         "method": sampling.estimate.method,
+        "estimator": dict(plan.estimator),
         "level": plan.predictions.level,
         "estimates": by_name(posterior.names, estimates),
         "variances": by_name(posterior.names, variances),

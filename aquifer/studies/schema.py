@@ -1,32 +1,23 @@
 """The keys of a study file's [study] table."""
 
 import json
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from aquifer._support.arguments import check_distinct
+from aquifer.config.schema.estimator import EstimatorSection
 from aquifer.config.schema.section import File, Name, Section, Size
-from stein_cf.boundary import BOUNDARIES
-from stein_cf.fits.methods import METHODS
-from stein_cf.kernels import KERNELS
 
 
-class Estimator(Section):
-    """Arguments for `stein_cf.estimate`, and a name for the table."""
+class Estimator(EstimatorSection):
+    """One of a study's estimators, with a name for its rows in the table."""
 
     name: Name | None = None
-    method: str = "auto"
-    kernel: str | None = None
-    boundary: str | None = None
-    bandwidth: Size | None = None
-    split: Annotated[float, Field(gt=0, lt=1)] | Literal["optimal"] | None = None
-    order: int | None = Field(default=None, ge=1)
-    constant: Size | None = None
 
     @property
     def options(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"name"}, exclude_none=True)
+        return {key: value for key, value in super().options.items() if key != "name"}
 
     @property
     def key(self) -> str:
@@ -37,14 +28,6 @@ class Estimator(Section):
     def label(self) -> str:
         further = ", ".join(f"{k} = {v}" for k, v in self.options.items() if k != "method")
         return self.name or (f"{self.method} ({further})" if further else self.method)
-
-    @model_validator(mode="after")
-    def _check_known(self) -> Self:
-        known = {"method": [*METHODS], "kernel": [*KERNELS], "boundary": [*BOUNDARIES]}
-        for key, choices in known.items():
-            if (value := getattr(self, key)) not in (None, *choices):
-                raise ValueError(f"the {key} {value!r} is not one of {', '.join(choices)}")
-        return self
 
 
 class StudySection(Section):

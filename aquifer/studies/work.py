@@ -168,7 +168,8 @@ def _rows(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _record_estimates(result: Result, estimator: Estimator) -> Record:
     """Each quantity's mean, not corrected for the solver, and its sampling error."""
-    if estimator.options == {"method": "auto"}:  # The run has made these.
+    # The run has made these.
+    if estimator.options == result.summary["estimator"] == {"method": "auto"}:
         keys = ("mean", "correction", "sampling_error")
         rows = np.array([[row[key] for key in keys] for _, row in _rows(result)], float)
         return {"means": np.c_[rows[:, 0] - rows[:, 1], rows[:, 2]].tolist(), "warnings": []}

@@ -6,8 +6,9 @@ from pydantic import Field, field_validator, model_validator
 
 from aquifer.base import InputError
 from aquifer.config.schema.data import ObservationsSection, PredictionsSection, StateSection
+from aquifer.config.schema.estimator import EstimatorSection
 from aquifer.config.schema.prior import IN_FILE, OBJECT, FieldSection, PriorSection
-from aquifer.config.schema.section import Section
+from aquifer.config.schema.section import Section, Size
 from aquifer.config.schema.site import (
     REFERENCE_BOUNDARIES,
     BoundarySection,
@@ -33,6 +34,7 @@ from aquifer.sampling.samplers import (
     MOST_STEPS,
     SAMPLERS,
     Nuts,
+    PlainMala,
     Sampler,
     default_sampler,
 )
@@ -117,6 +119,14 @@ class SamplerSection(Section):
         description="nuts: a step takes fewer than 2^doublings solves",
         examples=[DOUBLINGS],
     )
+    step: Size | None = Field(
+        default=None, description="plain-mala: the step size; by default tuned", examples=[1.0]
+    )
+    covariance: Size | list[list[float]] | None = Field(
+        default=None,
+        description="plain-mala: a variance or a matrix; by default learnt",
+        examples=[0.25],
+    )
     seed: int | None = Field(
         default=None, ge=0, lt=2**63, description="for other draws from the same data", examples=[2]
     )
@@ -133,6 +143,12 @@ class SamplerSection(Section):
         description="the budget for target_error, and for the choice of nodes",
     )
 
+    @model_validator(mode="after")
+    def _only_for_plain_mala(self) -> Self:
+        if self.kind != "plain-mala" and (self.step or self.covariance is not None):
+            raise ValueError('sampler.step and sampler.covariance need the kind "plain-mala"')
+        return self
+
     @property
     def chain_count(self) -> int:
         return self.chains or CHAINS
@@ -140,6 +156,8 @@ class SamplerSection(Section):
     def algorithm(self, dimension: int) -> Sampler:
         if self.kind == "nuts":
             return Nuts(warmup=self.warmup, doublings=self.doublings or DOUBLINGS)
+        if self.kind == "plain-mala":
+            return PlainMala(warmup=self.warmup, step=self.step, covariance=self.covariance)
         return SAMPLERS[self.kind or default_sampler(dimension)](warmup=self.warmup)
 
     def draw_count(self, dimension: int) -> int:
@@ -158,7 +176,7 @@ class Settings(Section):
     )
     posterior: Any = Field(
         default=None,
-        description="your own, in place of all but [predictions] and [sampler]",
+        description="your own, in place of the tables that describe one",
         examples=["mine.py:posterior"],
     )
     units: UnitsSection = UnitsSection()
@@ -175,6 +193,7 @@ class Settings(Section):
     predictions: PredictionsSection = PredictionsSection()
     solver: SolverSection = SolverSection()
     sampler: SamplerSection = SamplerSection()
+    estimator: EstimatorSection = EstimatorSection()
 
     @property
     def has_data(self) -> bool:

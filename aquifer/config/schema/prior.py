@@ -142,7 +142,9 @@ class FieldSection(Section):
     @property
     def count(self) -> int | None:
         """d, as stated or implied; None if only the user's own basis, or a file, can tell."""
-        count = self._listed_key[1]
+        key, count = self._listed_key
+        if key == "modes" and count and self.dimension:
+            return min(count, self.dimension)
         return count or self.dimension or (None if is_own(self.basis) or count is None else 2)
 
     @property
@@ -172,7 +174,7 @@ class FieldSection(Section):
             raise ValueError("field.transition must be above 0 for facies, whose edges move")
         if key == "zones" and count == 0:
             raise ValueError('field.basis = "zones" needs field.zones, a list of polygons')
-        if count and self.dimension not in (None, count):
+        if count and self.dimension not in (None, self.count):
             raise ValueError(
                 f"field.{key} has {count} entries, but field.dimension is {self.dimension}; "
                 "leave the dimension out"
