@@ -34,6 +34,7 @@ PROBLEMS = {
     "valley": ("valley.toml", {}),
     "d = 64": ("geostatistical.toml", {}),
     "hierarchical": ("hierarchical.toml", {}),
+    "precise data": ("hierarchical.toml", {"observations.noise": 0.003, "solver.nodes": 1225}),
     "snake river": ("snake_river.toml", {}),
 }
 
@@ -139,7 +140,7 @@ PATHS = {
         {"aquifer.inversion.coarse.posterior.CoarseModel": OneByOne},
     ),
     "water level": (["snake river"], {"aquifer.inversion.coarse.posterior.find_level": nothing}),
-    "interweaving": (["hierarchical"], {"aquifer.inversion.posterior.CentredMove": nothing}),
+    "interweaving": (["hierarchical", "precise data"], {"aquifer.inversion.posterior.CentredMove": nothing}),
 }
 
 
