@@ -90,6 +90,22 @@ class Linear:
         return (self._transposed @ vector.T).T
 
 
+class Stacked:
+    """Several sparse matrices of one shape, as a function whose result has an axis for them.
+
+    It takes one vector to (matrices, rows), or several vectors to (vectors, matrices, rows).
+    """
+
+    def __init__(self, one_below_another: sparse.sparray, count: int) -> None:
+        self._linear, self._count = Linear(one_below_another), count
+
+    def __call__(self, vector: Array) -> Array:
+        return self._linear(vector).reshape(*vector.shape[:-1], self._count, -1)
+
+    def back(self, cotangent: Array) -> Array:
+        return self._linear.back(cotangent.reshape(*cotangent.shape[:-2], -1))
+
+
 def add_at(places: Indices, values: Array, count: int) -> Array:
     """The sum of the values that land in each of `count` places: the transpose of indexing."""
     return np.asarray(np.bincount(places, values, count), dtype=float)

@@ -26,7 +26,7 @@ from aquifer.darcy.placement import NodePlacement
 from aquifer.darcy.site_values import SiteValues
 from aquifer.darcy.solution import Solution, checked_solution
 from aquifer.flow.batch.frozen import freeze, unchanged
-from aquifer.flow.batch.two_point import BatchSolver
+from aquifer.flow.batch.solver import BatchSolver
 from aquifer.flow.choice import (
     CORRECTIONS,
     FINE_NODES,

@@ -18,7 +18,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from aquifer.base import Array, Indices, SolveError
-from aquifer.flow.lanes import LANES, compiled, get, get_tile, put, total, unsigned, zeros
+from aquifer.flow.compiling import compiled
+from aquifer.flow.lanes import LANES, get, get_tile, put, total, unsigned, zeros
 
 
 class Band:

@@ -18,15 +18,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from aquifer.base import Array, Indices, Mask
-from aquifer.flow.lanes import compiled, get, inlined, put, unsigned, zeros
+from aquifer.base import Array, Indices
+from aquifer.flow.compiling import compiled
+from aquifer.flow.lanes import get, put, unsigned, zeros
 
 
 class _Layout(NamedTuple):
     """Of L and U'. Column j has the entries from `starts[j]`, in `rows`, the diagonal's first.
 
     Left of the diagonal, row j has the entries `left`, from `left_starts[j]`, in `left_columns`.
-    A column `leads_four` if it and the next three have their entries in the same rows.
     """
 
     starts: np.ndarray
@@ -34,7 +34,6 @@ class _Layout(NamedTuple):
     left_starts: np.ndarray
     left: np.ndarray
     left_columns: np.ndarray
-    leads_four: np.ndarray
 
 
 class Elimination:
@@ -59,7 +58,7 @@ class Elimination:
         )
         left = sparse.tril(numbered, -1, format="csr")
         parts = lower.indptr, lower.indices, left.indptr, left.data - 1, left.indices
-        self._layout = _Layout(*map(unsigned, (*parts, _leads_four(lower))))
+        self._layout = _Layout(*map(unsigned, parts))
         self._order = unsigned(nodes[np.argsort(rank)])
         first, second = np.sort(rank[ends], axis=1).T
         self.links = unsigned(numbered[second, first] - 1 if len(ends) else first)
@@ -98,14 +97,6 @@ def _order_and_fill(ends: Indices, count: int) -> tuple[Indices, sparse.csc_arra
     return factors.perm_c, factors.L.sorted_indices()
 
 
-def _leads_four(lower: sparse.csc_array) -> Mask:
-    """If a column's first entry below the diagonal is in row k, column k has all its other rows."""
-    counts, starts = np.diff(lower.indptr), lower.indptr[:-2]
-    is_chained = lower.indices[starts + 1] == np.arange(1, len(counts))
-    like_next = np.r_[is_chained & (counts[:-1] == counts[1:] + 1), [False] * 3]
-    return like_next[:-2] & like_next[1:-1] & like_next[2:]
-
-
 @compiled
 def _factorise(
     lower: Array,
@@ -117,7 +108,6 @@ def _factorise(
     left_starts: Indices,
     left: Indices,
     left_columns: Indices,
-    leads_four: Indices,
 ) -> None:
     """The diagonals are left holding 1 / L_jj, so that a solve needs no division."""
     lanes, numbers = column.size // max(len(column), 1), column.reshape(-1)
@@ -126,36 +116,16 @@ def _factorise(
             own, other = (upper, lower) if side else (lower, upper)
             for at in range(starts[j], starts[j + 1]):
                 put(column, rows[at], get(own, at))
-            each = np.intp(left_starts[j])
-            while each < left_starts[j + 1]:
-                k = left_columns[each]
-                if leads_four[k] and k + 3 < j:
-                    _subtract_four(column, own, other, rows, left, each, starts[k + 1])
-                    each += 4
-                else:
-                    u = get(other, left[each])
-                    for at in range(left[each], starts[k + 1]):
-                        put(column, rows[at], get(column, rows[at]) - get(own, at) * u)
-                    each += 1
+            for each in range(left_starts[j], left_starts[j + 1]):
+                u = get(other, left[each])
+                for at in range(left[each], starts[left_columns[each] + 1]):
+                    put(column, rows[at], get(column, rows[at]) - get(own, at) * u)
             for at in range(j * lanes, (j + 1) * lanes):  # The pivot, in each lane.
                 numbers[at] = 1 / np.sqrt(numbers[at])
             inverse = get(lower, starts[j]) if side else get(column, j)
             put(own, starts[j], inverse)
             for at in range(starts[j] + 1, starts[j + 1]):
                 put(own, at, get(column, rows[at]) * inverse)
-
-
-@inlined
-def _subtract_four(
-    column: Array, own: Array, other: Array, rows: Indices, left: Indices, first: int, end: int
-) -> None:
-    """As for one earlier column, but each row is found once for the four (a supernode)."""
-    a, b, c, d = left[first], left[first + 1], left[first + 2], left[first + 3]
-    ua, ub, uc, ud = get(other, a), get(other, b), get(other, c), get(other, d)
-    for n in range(end - a):
-        four = get(own, a + n) * ua + get(own, b + n) * ub
-        four += get(own, c + n) * uc + get(own, d + n) * ud
-        put(column, rows[a + n], get(column, rows[a + n]) - four)
 
 
 @compiled

@@ -11,37 +11,20 @@ The rest of this file only teaches numba that type. Left to itself, it runs such
 
 import operator
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 from aquifer.base import Array
+from aquifer.flow.compiling import IS_COMPILING
 
 LANES = 8  # As many numbers as the widest vector registers hold.
 ALIGNMENT = 64  # In bytes: a row, and a line of the cache.
 
 _intrinsic: Callable[[Callable], Any] = intrinsic  # Its result takes all but the first argument.
-
-
-def compiled(function: Callable) -> Callable:
-    """It is compiled at its first call, and kept on disk if there is anywhere to write.
-
-    Its sums may be taken in any order. NaN and infinity behave as they do in NumPy.
-    """
-    jit = partial(njit, error_model="numpy", fastmath={"reassoc", "contract"})
-    try:
-        return jit(cache=True)(function)
-    except RuntimeError:
-        return jit()(function)
-
-
-def inlined(function: Callable) -> Callable:
-    """A part of a compiled function, which is written out in the place where it is called."""
-    return njit(inline="always")(function)
 
 
 def zeros(count: int) -> Array:
@@ -65,8 +48,13 @@ def unsigned(indices: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(indices, np.uint32)
 
 
+def _or_in_python(plain: Callable) -> Callable[[Callable], Any]:
+    """Declare machine code for numba, which means what this `plain` Python function does."""
+    return _intrinsic if IS_COMPILING else lambda code: plain
+
+
 class _Row(types.Type):
-    pass
+    """numba's type for one row of lanes."""
 
 
 _ROW = _Row("row of lanes")
@@ -92,7 +80,7 @@ def _address(context: Any, builder: Any, array: Any, row: Any, kind: Any = _ARRA
     return builder.gep(builder.bitcast(first, stored.as_pointer()), [row], source_etype=stored)
 
 
-@_intrinsic
+@_or_in_python(lambda array, row: array[row].copy())
 def get(typing: Any, array: Any, row: Any) -> Any:
     kind, read, stored = _kinds(array)
 
@@ -104,7 +92,7 @@ def get(typing: Any, array: Any, row: Any) -> Any:
     return read(kind, types.intp), code
 
 
-@_intrinsic
+@_or_in_python(lambda array, first, stride: array[first::stride][:LANES].copy())
 def get_tile(typing: Any, array: Any, first: Any, stride: Any) -> Any:
     """`LANES` rows, so many apart, as a tuple."""
 
@@ -119,7 +107,7 @@ def get_tile(typing: Any, array: Any, first: Any, stride: Any) -> Any:
     return types.UniTuple(_ROW, LANES)(_ARRAY, types.intp, types.intp), code
 
 
-@_intrinsic
+@_or_in_python(np.sum)
 def total(typing: Any, row: Any) -> Any:
     """The sum of a row's lanes, by pairs."""
 
@@ -133,7 +121,7 @@ def total(typing: Any, row: Any) -> Any:
     return types.float64(_ROW), code
 
 
-@_intrinsic
+@_or_in_python(operator.setitem)
 def put(typing: Any, array: Any, row: Any, value: Any) -> Any:
     kind, written, _ = _kinds(array)
 

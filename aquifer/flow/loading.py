@@ -4,18 +4,16 @@ The first call of one takes a quarter of a second; or if it has to be compiled, 
 """
 
 import numpy as np
-from scipy import sparse
 
 from aquifer.flow.band import Band
-from aquifer.flow.finite_volume.factors import Pattern
-from aquifer.flow.fused import FusedRows, Pairs
+from aquifer.flow.graph import CellGraph
 
 
 def load_compiled() -> None:
-    """Call each, on two nodes."""
+    """Call each compiled loop once, on a problem with two nodes."""
     nodes, ones = np.arange(2), np.ones(2)
     solve = Band(nodes, nodes, 2).factorise(ones)
     solve(solve(ones, False), True)
-    Pattern(nodes[None], nodes).factorise(-ones[1:], -ones[1:], 2 * ones).solve(ones)
-    for product in (FusedRows(sparse.eye_array(2), 1), Pairs(nodes[None], 2, 1)):
-        product.back(product(ones))
+    graph = CellGraph(2, nodes[None], ones[1:], nodes)
+    c, pullback = graph.conductance(ones)
+    graph.factorise(c, c, pullback(c)).solve(ones)

@@ -35,12 +35,12 @@ def local_errors(pairs: list[tuple[Solutions, Solutions]]) -> Array:
     places = finer.nodes.points
     stencils = visible_stencils(scheme.nodes, places, planar=True).stencils
     interpolate = Linear(stencils.matrix(stencils.value))
-    drop = finer.cells.difference
-    on_faces = np.zeros(finer.cells.ends.shape[1])
+    drop = finer.graph.drop
+    on_faces = np.zeros(finer.graph.ends.shape[1])
     for own, fine in pairs:
         e_w = fine.heads - interpolate(own.heads)
         e_v = fine.adjoints - interpolate(own.adjoints)
-        conductance = finer.two_point.conductance(fine.log_kappa)[0]
+        conductance = finer.graph.conductance(fine.log_kappa)[0]
         on_faces += conductance * np.abs(drop(e_w) * drop(e_v)).sum(axis=0)
-    cells = KDTree(scheme.nodes.points).query(places[finer.cells.ends].mean(axis=0))[1]
+    cells = KDTree(scheme.nodes.points).query(places[finer.graph.ends].mean(axis=0))[1]
     return add_at(cells, on_faces, len(scheme.points))

@@ -31,6 +31,7 @@ PROBLEMS = {
     "demo": (None, {}),
     "demo to 0.01": (None, {"sampler.target_error": 0.01}),
     "d = 3 to 0.01": (None, {"sampler.target_error": 0.01, "field.dimension": 3}),
+    "d = 4 to 0.01": (None, {"sampler.target_error": 0.01, "field.dimension": 4}),
     "valley": ("valley.toml", {}),
     "d = 64": ("geostatistical.toml", {}),
     "hierarchical": ("hierarchical.toml", {}),
@@ -114,7 +115,7 @@ FLOW = "aquifer.flow."
 # For each path: the problems that reach it, and the names to replace in order to switch it off.
 PATHS = {
     "surrogate as a control variate": (
-        ["demo to 0.01", "d = 3 to 0.01"],
+        ["demo to 0.01", "d = 3 to 0.01", "d = 4 to 0.01"],
         {"aquifer.estimation.sampling.Sampling.use_surrogate": nothing},
     ),
     "delayed acceptance on the surrogate": (
@@ -140,7 +141,10 @@ PATHS = {
         {"aquifer.inversion.coarse.posterior.CoarseModel": OneByOne},
     ),
     "water level": (["snake river"], {"aquifer.inversion.coarse.posterior.find_level": nothing}),
-    "interweaving": (["hierarchical", "precise data"], {"aquifer.inversion.posterior.CentredMove": nothing}),
+    "interweaving": (
+        ["hierarchical", "precise data"],
+        {"aquifer.inversion.posterior.CentredMove": nothing},
+    ),
 }
 
 

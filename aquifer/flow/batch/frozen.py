@@ -31,7 +31,7 @@ class Frozen(NamedTuple):
 def unchanged(scheme: FiniteVolumes) -> Frozen:
     """For a flow that is linear as it is."""
     pieces = len(scheme.conditions.nodes)
-    faces, wells = scheme.cells.ends.shape[1], len(scheme.nodes.wells)
+    faces, wells = scheme.graph.ends.shape[1], len(scheme.nodes.wells)
     return Frozen(np.ones(faces), np.ones(wells), np.ones(pieces), np.zeros(pieces))
 
 
@@ -53,6 +53,6 @@ def freeze(
 
     wells = scheme.nodes.wells
     return frozen._replace(
-        faces=thickness(scheme.face_levels, head[scheme.cells.ends].mean(axis=0)),
+        faces=thickness(scheme.face_levels, head[scheme.graph.ends].mean(axis=0)),
         wells=thickness(scheme.levels[:, wells], head[wells]),
     )

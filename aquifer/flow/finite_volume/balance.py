@@ -6,28 +6,15 @@ For confined flow with no drain and no river bed that is linear, and one factori
 solve. Its matrix is then symmetric, so the adjoint problem is the same one with another supply.
 """
 
-from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from aquifer._support.adjoint import add_at
-from aquifer.base import Array, Indices
+from aquifer.base import Array
 from aquifer.flow.finite_volume.conditions.terms import BoundaryConditions, Terms
-from aquifer.flow.finite_volume.factors import Factors, Pattern
 from aquifer.flow.finite_volume.potentials import LevelGradient, Potential, Response
-from aquifer.flow.fused import Pairs
-
-
-@dataclass(frozen=True)
-class Cells:
-    """What does not depend on the field. `ends` has the two nodes of each face, as (2, m)."""
-
-    ends: Indices
-    difference: Pairs
-    conditions: BoundaryConditions
-    pattern: Pattern
+from aquifer.flow.graph import CellGraph, Factors
 
 
 class Balanced(NamedTuple):
@@ -66,9 +53,15 @@ class Balance:
     """For one field, if the balance is linear. Every head may have a row for each steady state."""
 
     def __init__(
-        self, cells: Cells, potential: Potential, conductance: Array, leakance: Array
+        self,
+        graph: CellGraph,
+        conditions: BoundaryConditions,
+        potential: Potential,
+        conductance: Array,
+        leakance: Array,
     ) -> None:
-        self.cells = cells
+        self.graph = graph
+        self.conditions = conditions
         self.potential = potential
         self.conductance = conductance
         self.leakance = leakance
@@ -77,7 +70,7 @@ class Balance:
     def solve(self, supply: Array, terms: Terms, last: Balanced | None) -> Balanced:
         """The head that leaves no surplus, but at the nodes of fixed head."""
         if last is None:
-            self._factors = self._factors or self.symmetric_factors(self.conductance, 1.0)
+            self._factors = self._factors or self.factorise(self.conductance, self.conductance, 1.0)
             last = self.at(terms.fixed_heads, terms, self._factors)
         return self.at(last.head + last.factors.solve(supply - last.outflow), terms, last.factors)
 
@@ -85,15 +78,15 @@ class Balance:
         """The v with Jacobian' v = load. At the nodes of fixed head it is `given`, or 0."""
         if given is None:
             return state.factors.solve(load)
-        rest = load - self.outflow_back(state, given, self.cells.difference(given), None)
+        rest = load - self.outflow_back(state, given, self.graph.drop(given), None)
         return given + state.factors.solve(rest)
 
     def at(self, head: Array, terms: Terms, factors: Factors) -> Balanced:
-        conditions = self.cells.conditions
+        conditions = self.conditions
         drop = self.potential.drop(head)
         excess, wet = conditions.excess(head, terms)
         leaving = self.leakance * excess - terms.flux
-        outflow = self.cells.difference.back(self.conductance * drop.value)
+        outflow = self.graph.drop.back(self.conductance * drop.value)
         outflow += conditions.to_cells(leaving)
         return Balanced(head, drop, excess, wet, leaving, outflow, factors)
 
@@ -101,7 +94,7 @@ class Balance:
         self, state: Balanced, v: Array, v_drop: Array, levels: LevelGradient | None
     ) -> Array:
         """Jacobian' v, the gradient of v . outflow in the head. `v_drop` is D v."""
-        conditions = self.cells.conditions
+        conditions = self.conditions
         through_boundaries = self.leakance * state.wet * v[..., conditions.nodes]
         return state.drop.back(self.conductance * v_drop, levels) + conditions.to_cells(
             through_boundaries
@@ -113,15 +106,7 @@ class Balance:
         v_drop = reduce(np.add, [each.drop for each in solves])
         return self.outflow_back(solves[0].state, -v, -v_drop, levels)
 
-    def symmetric_factors(self, conductance: Array, wet: Array | float) -> Factors:
-        links = -conductance
-        return self.cells.pattern.factorise(
-            links, links, self.diagonal(conductance, conductance, wet)
-        )
-
-    def diagonal(self, of_firsts: Array, of_seconds: Array, wet: Array | float) -> Array:
-        """Of the Jacobian, from each face's slope in the head at its first and its second node."""
-        leak = self.cells.conditions.to_cells(self.leakance * wet)
-        first, second = self.cells.ends
-        count = len(leak)
-        return add_at(first, of_firsts, count) + add_at(second, of_seconds, count) + leak
+    def factorise(self, of_firsts: Array, of_seconds: Array, wet: Array | float) -> Factors:
+        """Factorise the Jacobian, from each face's slope in the head at its two nodes."""
+        leak = self.conditions.to_cells(self.leakance * wet)
+        return self.graph.factorise(of_firsts, of_seconds, leak)

@@ -21,7 +21,6 @@ from aquifer._support.adjoint import Linear, add_at
 from aquifer.base import Array, Indices
 from aquifer.flow.finite_volume.fluxes import StencilRule
 from aquifer.flow.finite_volume.potentials import LevelGradient, Potential, Response, Unconfined
-from aquifer.flow.fused import Pairs
 
 
 @dataclass
@@ -41,7 +40,7 @@ class Corrector:
     """What does not depend on the field. `wells` takes their rates to their share of the defect."""
 
     rule: StencilRule
-    difference: Pairs
+    difference: Linear
     wells: Linear
     nodes_of_sides: Indices
 

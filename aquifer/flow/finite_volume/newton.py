@@ -15,8 +15,8 @@ import numpy as np
 from aquifer.base import Array, SolveError
 from aquifer.flow.finite_volume.balance import Adjoint, Balance, Balanced
 from aquifer.flow.finite_volume.conditions.terms import Terms
-from aquifer.flow.finite_volume.factors import Factors
 from aquifer.flow.finite_volume.potentials import LevelGradient, Unconfined
+from aquifer.flow.graph import Factors
 
 MOST_STEPS = 100
 # The last step, as a share of the range of the heads. It leaves at most 2% of itself.
@@ -46,7 +46,7 @@ class NewtonBalance(Balance):
                 step = factors.solve(surplus)
                 fresh = not np.abs(step / scales).max() < CONTRACTION * length
             if fresh:
-                factors, factored = self._factorise(state), state.wet
+                factors, factored = self._jacobian_factors(state), state.wet
                 step = factors.solve(surplus)
             trusted = fresh or np.isfinite(length)
             length = np.abs(step / scales).max()
@@ -65,7 +65,7 @@ class NewtonBalance(Balance):
         for number in range(MOST_STEPS):
             rest = load
             if number or given is not None:
-                rest = load - self.outflow_back(state, v, self.cells.difference(v), None)
+                rest = load - self.outflow_back(state, v, self.graph.drop(v), None)
             step = state.factors.solve(rest, transposed=True)
             v = v + step
             slow = np.abs(step).max() > 4 * CONTRACTION * length
@@ -73,7 +73,7 @@ class NewtonBalance(Balance):
             if fresh or not length > TOLERANCE * np.abs(v).max():
                 break
             if fresh := slow:
-                state = state._replace(factors=self._factorise(state))
+                state = state._replace(factors=self._jacobian_factors(state))
         return v
 
     def surpluses_back(self, solves: list[Adjoint], levels: LevelGradient | None) -> Array:
@@ -89,7 +89,7 @@ class NewtonBalance(Balance):
 
     def _start(self, supply: Array, terms: Terms) -> Balanced:
         """The flow if every river and drain were wet, and the aquifer were of one thickness."""
-        conditions = self.cells.conditions
+        conditions = self.conditions
         thickness = 1.0
         if isinstance(self.potential, Unconfined):
             table = self.potential.at_nodes
@@ -99,8 +99,8 @@ class NewtonBalance(Balance):
         conductance = thickness * self.conductance
         fixed = terms.fixed_heads
         leaving = self.leakance * (fixed[conditions.nodes] - terms.stage) - terms.flux
-        outflow = self.cells.difference.back(conductance * self.cells.difference(fixed))
-        factors = self.symmetric_factors(conductance, 1.0)
+        outflow = self.graph.drop.back(conductance * self.graph.drop(fixed))
+        factors = self.factorise(conductance, conductance, 1.0)
         head = fixed + factors.solve(supply - outflow - conditions.to_cells(leaving))
         if isinstance(self.potential, Unconfined):
             head[conditions.free] = self._wet_table(head, thickness)[conditions.free]
@@ -113,17 +113,13 @@ class NewtonBalance(Balance):
         rise = np.maximum(head - even, -0.75 * thickness)
         return even + np.minimum(rise, self._bent(even, np.maximum(rise, 0)))
 
-    def _factorise(self, state: Balanced) -> Factors:
-        if not (
-            np.any(self.leakance * state.wet) or len(self.cells.conditions.free) < len(state.head)
-        ):
+    def _jacobian_factors(self, state: Balanced) -> Factors:
+        if not (np.any(self.leakance * state.wet) or len(self.conditions.free) < len(state.head)):
             raise SolveError(NOT_FOUND)  # Every drain is dry, and every river is perched.
         if not isinstance(self.potential, Unconfined):
-            return self.symmetric_factors(self.conductance, state.wet)
+            return self.factorise(self.conductance, self.conductance, state.wet)
         first, second = self.conductance * self.potential.thicknesses(state.head)
-        return self.cells.pattern.factorise(
-            -second, -first, self.diagonal(first, second, state.wet)
-        )
+        return self.factorise(first, second, state.wet)
 
     def _bent(self, head: Array, step: Array) -> Array:
         """A long rise, as it would be if the step were taken in the potential.

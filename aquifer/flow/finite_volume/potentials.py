@@ -17,12 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aquifer._support.adjoint import add_at
+from aquifer._support.adjoint import Linear, add_at
 from aquifer.base import Array, Indices, SolveError
 from aquifer.flow.finite_volume.fluxes import StencilRule
 from aquifer.flow.finite_volume.ramp import ramp
 from aquifer.flow.finite_volume.water_table import WaterTable
-from aquifer.flow.fused import Pairs
 
 
 @dataclass
@@ -46,7 +45,7 @@ class Response(NamedTuple):
 class Confined:
     """The potential is the head itself."""
 
-    def __init__(self, drop: Pairs) -> None:
+    def __init__(self, drop: Linear) -> None:
         self._drop = drop
 
     def drop(self, head: Array) -> Response:

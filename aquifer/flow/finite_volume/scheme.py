@@ -31,7 +31,7 @@ import numpy as np
 
 from aquifer._support.adjoint import Linear, Pullback
 from aquifer.base import Array
-from aquifer.flow.finite_volume.balance import Adjoint, Balance, Balanced, Cells
+from aquifer.flow.finite_volume.balance import Adjoint, Balance, Balanced
 from aquifer.flow.finite_volume.conditions.leakage import MeanHeads, leaky_patches
 from aquifer.flow.finite_volume.conditions.terms import BoundaryConditions, Terms
 from aquifer.flow.finite_volume.correction import (
@@ -40,8 +40,7 @@ from aquifer.flow.finite_volume.correction import (
     FieldGradient,
     over_states,
 )
-from aquifer.flow.finite_volume.factors import Pattern
-from aquifer.flow.finite_volume.fluxes import GAUSS, StencilRule, TwoPointRule
+from aquifer.flow.finite_volume.fluxes import GAUSS, StencilRule
 from aquifer.flow.finite_volume.newton import NewtonBalance
 from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow, WaterTableReader
 from aquifer.flow.finite_volume.potentials import Confined, LevelGradient, Potential, Unconfined
@@ -52,6 +51,7 @@ from aquifer.flow.finite_volume.water_table import (
     surface_columns,
 )
 from aquifer.flow.finite_volume.wells import missed_flow
+from aquifer.flow.graph import CellGraph
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.voronoi import voronoi_cells
 from aquifer.flow.solver import NO_SURFACES, Gradient
@@ -71,14 +71,15 @@ class FiniteVolumes:
         self.is_linear = site.is_linear
         self.learns_levels = site.layer.has_unknown_levels
         self.conditions = BoundaryConditions(nodes, cells)
-        self.two_point = TwoPointRule(nodes, cells)
-        difference = self.two_point.drop
-        pattern = Pattern(cells.pairs, self.conditions.free)
-        self.cells = Cells(cells.pairs.T.copy(), difference, self.conditions, pattern)
+        sides = nodes.patches.side_of(cells.pairs, cells.patches[:, None])
+        self.graph = CellGraph(
+            len(self.points), cells.pairs, cells.shapes, self.conditions.free, sides
+        )
+        difference = self.graph.drop
         missed = missed_flow(nodes, cells, lambda head: cells.shapes * difference(head))
         self.well_supply = Linear(-cells.difference.T @ missed)
         if corrections:
-            rule = StencilRule(nodes, cells, self.two_point)
+            rule = StencilRule(nodes, cells, sides)
             still_missed = missed_flow(nodes, cells, lambda w: rule.slopes(w).sum(axis=0))
             wells = Linear(still_missed - missed)
             self.corrector = Corrector(rule, difference, wells, nodes.patches.sides[0])
@@ -126,16 +127,20 @@ class Factorised:
         self._scheme = scheme
         self._surfaces = surfaces
         self._resistance = np.exp(-log_kappa[scheme.nodes.well_sides])  # 1 / kappa at each well.
-        conductance, self._conductance_back = scheme.two_point.conductance(log_kappa)
-        potential: Potential = Confined(scheme.cells.difference)
+        conductance, self._conductance_back = scheme.graph.conductance(log_kappa)
+        potential: Potential = Confined(scheme.graph.drop)
         if len(surfaces):
             at_nodes, at_faces = (
                 WaterTable(levels @ surfaces, scheme.drying_width)
                 for levels in (scheme.levels, scheme.face_levels)
             )
-            potential = Unconfined(scheme.cells.ends, at_nodes, at_faces, scheme.floor)
+            potential = Unconfined(scheme.graph.ends, at_nodes, at_faces, scheme.floor)
         self._balance = (Balance if scheme.is_linear else NewtonBalance)(
-            scheme.cells, potential, conductance, scheme.conditions.leakance(conductances)
+            scheme.graph,
+            scheme.conditions,
+            potential,
+            conductance,
+            scheme.conditions.leakance(conductances),
         )
         if scheme.corrections:
             self._correction = DefectCorrection(scheme.corrector, potential, conductance, log_kappa)
@@ -223,7 +228,7 @@ class Factorised:
         d_strengths = d_flow.strengths
         for k, state in reversed(list(enumerate(states))):
             v = balance.adjoint(state, load, given)
-            v_drop = scheme.cells.difference(v)
+            v_drop = scheme.graph.drop(v)
             d_leaving = (0 if solves else d_flow.outflows) - v[..., conditions.nodes]
             solves.append(Adjoint(state, load, v, v_drop, d_leaving))
             total.conductance -= over_states(v_drop, state.drop.value)

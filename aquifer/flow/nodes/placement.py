@@ -162,7 +162,7 @@ def place_nodes(
     for ring, each, around in zip(rings, kept, own, strict=False):
         corners = ring.vertices[each]
         kinds = site.edge_kinds[ring.owners]
-        needed = at_corners(ring, each, kinds, around(corners), graded=bool(grading))
+        needed = at_corners(ring, each, kinds, around(corners))
         if grading:  # Any closer, and rounding would spoil the triangulation.
             needed = np.maximum(needed, FINEST * spacing.widest)
         spacing = spacing.refine_at(corners, needed)

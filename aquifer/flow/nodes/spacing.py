@@ -77,26 +77,23 @@ class Grading:
 EVEN = Grading(np.empty((0, 2)), np.empty(0), np.inf, 1.0)
 
 
-def at_corners(
-    ring: Ring, kept: Indices, kinds: np.ndarray, spacing: Array, *, graded: bool
-) -> Array:
+def at_corners(ring: Ring, kept: Indices, kinds: np.ndarray, spacing: Array) -> Array:
     """The spacing that each kept vertex needs, given the kind of boundary on each edge.
 
     In a corner of angle a the head goes as r^p, with p = pi / a, or half that between a fixed head
     and a given flux. If p < 1 the gradient is infinite, and a spacing c there spreads an error
     (c / L)^2p over the site, where L is the length of the corner's arms. The spacing h elsewhere
     makes an error of about (h / L)^3, which sets c. A river is like a fixed head, but not close up.
-    There it is like a given flux, which `graded` nodes allow for where it meets a fixed head.
+    There it is like a given flux, so the corner where it meets a fixed head is singular too.
     """
     ahead = np.diff(ring.vertices[kept] @ [1, 1j], append=ring.vertices[kept[0]] @ [1, 1j])
     behind = np.roll(ahead, 1)
     sides = kinds[[kept - 1, kept]]
     mixed = np.isin(sides, ("head", *LEAKY)).sum(axis=0) == 1
     finest = np.where(np.isin(sides, LEAKY).any(axis=0), FINEST_AT_RIVER, FINEST)
-    if graded:
-        head_ends = (sides == "head").sum(axis=0) == 1
-        mixed |= head_ends
-        finest[head_ends] = FINEST
+    head_ends = (sides == "head").sum(axis=0) == 1
+    mixed |= head_ends
+    finest[head_ends] = FINEST
     power = np.pi / (np.pi - np.angle(ahead / behind)) / np.where(mixed, 2, 1)
     arms = np.maximum(np.abs(ahead), np.abs(behind))
     # Many short boundaries of one kind are just a way to give a curved profile.

@@ -10,9 +10,8 @@ from functools import cached_property
 
 from scipy import sparse
 
-from aquifer._support.adjoint import Prediction
+from aquifer._support.adjoint import Prediction, Stacked
 from aquifer.base import Array
-from aquifer.flow.fused import FusedRows
 from aquifer.flow.rectangle.conservative import ConservativeScheme
 from aquifer.flow.rectangle.high_order import HighOrderScheme
 from aquifer.flow.rectangle.lattice import Lattice
@@ -34,7 +33,7 @@ class CollocationSolver:
         neighbours = nearest(nodes.points, nodes.points, 30)
         local = stencils(nodes.points, nodes.points, neighbours, degree=4, power=7)
         parts = [local.matrix(local.gradient[..., axis]) for axis in (0, 1)]
-        self.gradient = FusedRows(sparse.vstack(parts), 2)
+        self.gradient = Stacked(sparse.vstack(parts), 2)
         self.high_order = HighOrderScheme(nodes, observed)
         self._places = nodes, observed
 

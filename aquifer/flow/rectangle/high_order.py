@@ -15,9 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from aquifer._support.adjoint import Linear, Pullback
+from aquifer._support.adjoint import Linear, Pullback, Stacked
 from aquifer.base import Array
-from aquifer.flow.fused import FusedRows
 from aquifer.flow.rectangle.corners import Corner, singular_corners
 from aquifer.flow.rectangle.geometry import EdgeHeads
 from aquifer.flow.rectangle.lattice import KnownTerms, Lattice
@@ -58,7 +57,7 @@ class HighOrderScheme:
         self._laplacian = is_node[:, None] * local.laplacian * nodes.spacing**2
         self._laplacian_of = Linear(local.matrix(self._laplacian))
         self._weights = np.moveaxis(local.gradient, -1, 0).copy()
-        self._gradient = FusedRows(sparse.vstack([local.matrix(each) for each in self._weights]), 2)
+        self._gradient = Stacked(sparse.vstack([local.matrix(each) for each in self._weights]), 2)
         rows = np.repeat(self._unknown, local.neighbours.shape[1])
         self._pattern = BandedPattern(
             rows, local.neighbours.ravel(), self._unknown, self._points, nodes.site.normals

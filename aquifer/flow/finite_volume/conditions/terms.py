@@ -109,7 +109,7 @@ class BoundaryConditions:
         profiles = [
             shares @ _profile(site.knots, total, owner, at_node, fixed),
             sparse.diags_array(extent) @ _profile(site.knots, total, owner, at_middle, flux),
-            _stages(site.knots, total, owner, at_node, at_middle, leaky, nodes.graded),
+            _stages(site.knots, total, owner, at_node, at_middle, leaky),
             _profile(beds, total, owner[self.bedded], at_node[self.bedded], leaky[self.bedded]),
         ]
         self._profiles = Linear(sparse.vstack(profiles))
@@ -167,11 +167,10 @@ def _stages(
     at_node: Array,
     at_middle: Array,
     leaky: Mask,
-    graded: bool,
 ) -> sparse.csr_array:
     """The stage at each piece's node, which gives the exact leakage if it is straight to the next.
 
-    Between graded nodes, a knot's bend counts too: by the stage's mean height above that chord.
+    If a knot between two nodes bends the stage, its mean height above that chord is added.
     """
 
     def at(share: float) -> sparse.csr_array:
@@ -179,8 +178,6 @@ def _stages(
         along = np.clip(at_node + 4 * share * (at_middle - at_node), 0, 1)
         return _profile(each, count, owner, along, leaky)
 
-    if not graded:
-        return at(0)
     mean = reduce(add, map(at, (np.arange(SAMPLES) + 0.5) / (2 * SAMPLES))) / SAMPLES
     return at(0) + mean - (3 * at(0) + at(1)) / 4
 

@@ -1,14 +1,14 @@
-"""The two-point rule for a batch of fields: a rough copy of the finite volumes, and far quicker.
+"""This solver takes a batch of fields at once. It is a quick, rough copy of the finite volumes.
 
-The flow across a face is c (w_i - w_j), with c = shape sqrt(kappa_i kappa_j). Across each piece of
-the boundaries it is leakance (w - stage) - flux, where a fixed head is a river whose leakance is
-huge. So the balance of the cells is A w = supply, and A is symmetric.
+It has the two-point rule alone, with no corrections. Across each piece of the boundaries, the flow
+is leakance (w - stage) - flux, where a fixed head is treated as a river whose leakance is huge. So
+the balance of the cells is A w = supply, and A is symmetric.
 
-The adjoint. For a quantity J, solve A v = dJ/dw. Then
+For the gradient of a quantity J, solve the adjoint equation A v = dJ/dw. Then
 
-    dJ/d log c = -c (v_i - v_j) (w_i - w_j),        dJ/d supply = v,
+    dJ/dc = -(v_i - v_j) (w_i - w_j),        dJ/d supply = v.
 
-and half of the first goes to log kappa at either node. In the code, d_x is the gradient of J in x.
+In the code, d_x is the gradient of J with respect to x.
 """
 
 from functools import partial
@@ -18,11 +18,11 @@ import numpy as np
 from scipy import sparse
 
 from aquifer._support.adjoint import Linear, Prediction
-from aquifer.base import Array, Indices
+from aquifer.base import Array
 from aquifer.flow.batch.frozen import Frozen
-from aquifer.flow.elimination import Elimination
 from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
-from aquifer.flow.lanes import compiled, get, in_lanes, put, unsigned, zeros
+from aquifer.flow.graph import CellGraph
+from aquifer.flow.lanes import in_lanes
 from aquifer.flow.solver import Equations, Gradient, state_by_state
 from aquifer.site.site import Forcing
 
@@ -40,10 +40,10 @@ class BatchSolver:
         scheme = solver.scheme
         conditions = scheme.conditions
         self.nodes, self.field_points = solver.nodes, solver.field_points
-        pairs = scheme.cells.ends.T
-        self._elimination = Elimination(pairs, np.arange(len(scheme.points)))
-        sides = scheme.two_point.sides
-        self._faces = scheme.two_point.shapes * frozen.faces, unsigned(sides), unsigned(pairs)
+        graph, every = scheme.graph, np.arange(len(scheme.points))
+        self._graph = CellGraph(
+            graph.count, graph.ends.T, graph.shapes * frozen.faces, every, graph.sides
+        )
         self._well_sides = scheme.nodes.well_sides
         self._piece_nodes = conditions.nodes
         self._fixed = np.flatnonzero(scheme.nodes.site.edge_kinds[conditions.owners] == "head")
@@ -86,16 +86,11 @@ class _Factorised:
     ) -> None:
         self._solver = solver
         self._used = used
-        elimination = solver._elimination
-        self._roots = np.exp(log_kappa / 2)
+        self._log_kappa = log_kappa
         self._leakance = solver._leakance.matrix @ conductances
-        self._leakance[solver._fixed] = STIFFNESS * self._roots[solver._fixed_sides] ** 2
-        self._factor = zeros(elimination.size)
-        self._factor[elimination.diagonal] = solver._to_cells @ self._leakance
-        _assemble(
-            self._factor, elimination.links, elimination.diagonal, self._roots, *solver._faces
-        )
-        elimination.factorise(self._factor, self._factor)
+        self._leakance[solver._fixed] = STIFFNESS * np.exp(log_kappa[solver._fixed_sides])
+        c, self._conductance_back = solver._graph.conductance(log_kappa)
+        self._factors = solver._graph.factorise(c, c, solver._to_cells @ self._leakance)
 
     def predict(self, forcing: Forcing) -> Prediction:
         """Return the heads and then the discharges."""
@@ -107,10 +102,10 @@ class _Factorised:
         sources, flux, stage = (driving[part] for part in solver._terms)
         flux = flux - solver._perched
         supply = sources + solver._to_cells @ (flux + self._leakance * stage)
-        head = solver._elimination.solve(self._factor, self._factor, supply)
+        head = self._factors.solve(supply)
         excess = head[solver._piece_nodes] - stage
         values = solver._heads.matrix @ head
-        resistance = self._roots[solver._well_sides] ** -2 / solver._well_thickness
+        resistance = np.exp(-self._log_kappa[solver._well_sides]) / solver._well_thickness
         strengths = in_lanes(forcing.rates) * resistance
         if len(strengths):
             values += solver._strengths.matrix @ strengths
@@ -130,11 +125,11 @@ class _Factorised:
         if len(d_discharges):
             d_leaving = solver._gauges.back(d_discharges.T).T
             load += solver._to_cells @ (self._leakance * d_leaving)
-        v = solver._elimination.solve(self._factor, self._factor, load)
+        v = self._factors.solve(load)
         d_leaving = d_leaving - v[solver._piece_nodes]
 
-        d_log_kappa = np.zeros_like(self._roots)
-        _add_work(d_log_kappa, head, v, self._roots, *solver._faces)
+        drop = solver._graph.drop.matrix
+        d_log_kappa = self._conductance_back(-(drop @ v) * (drop @ head))
         d_driving = np.concatenate([v, -d_leaving, -self._leakance * d_leaving])
         d_numbers = solver._driving.back(d_driving.T)[used]
         d_forcing = _as_forcing(d_numbers, solver._numbers)
@@ -157,41 +152,3 @@ def _as_forcing(numbers: Array, parts: list[slice]) -> Forcing:
 
 def _runs(lengths: list[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise([0, *accumulate(lengths)])]
-
-
-@compiled
-def _assemble(
-    entries: Array,
-    links: Indices,
-    diagonal: Indices,
-    roots: Array,
-    shapes: Array,
-    sides: Indices,
-    pairs: Indices,
-) -> None:
-    """Add each face's c to the diagonal at both its nodes, and take it from their link."""
-    for face in range(len(shapes)):
-        c = get(roots, sides[face, 0]) * get(roots, sides[face, 1]) * shapes[face]
-        put(entries, links[face], get(entries, links[face]) - c)
-        for end in range(2):
-            at = diagonal[pairs[face, end]]
-            put(entries, at, get(entries, at) + c)
-
-
-@compiled
-def _add_work(
-    d_log_kappa: Array,
-    w: Array,
-    v: Array,
-    roots: Array,
-    shapes: Array,
-    sides: Indices,
-    pairs: Indices,
-) -> None:
-    """Take c (v_i - v_j) (w_i - w_j) / 2 from the gradient at each side of each face."""
-    for face in range(len(shapes)):
-        i, j = pairs[face, 0], pairs[face, 1]
-        c = get(roots, sides[face, 0]) * get(roots, sides[face, 1]) * shapes[face]
-        half = c * (get(v, i) - get(v, j)) * (get(w, i) - get(w, j)) * 0.5
-        for end in range(2):
-            put(d_log_kappa, sides[face, end], get(d_log_kappa, sides[face, end]) - half)
