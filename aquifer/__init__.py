@@ -77,7 +77,7 @@ if TYPE_CHECKING:
     from aquifer.studies.result import StudyResult as StudyResult, load_study as load_study
     from aquifer.study import run_study as run_study
 
-# Each module, in the order that data flow, and its public names.
+# This lists each module with its public names, in the order that data flow through them.
 _MODULES = {
     "base": ["InputError", "SolveError"],
     "site.site": ["Site"],

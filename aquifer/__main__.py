@@ -1,4 +1,4 @@
-"""``python -m aquifer``."""
+"""This makes ``python -m aquifer`` run the command line."""
 
 from aquifer.cli import main
 

@@ -1,4 +1,4 @@
-"""The ``aquifer`` command: argument parsing and printing only.
+"""This is the ``aquifer`` command. It only parses arguments and prints.
 
 The numerical modules are imported inside the commands, so that ``--help`` answers at once.
 """
@@ -16,7 +16,7 @@ import aquifer
 from aquifer.guards import advise_on_failure, destination, plain_errors, resumable
 
 REPORT = "report.html"
-PAGE_MODULE = "aquifer.report.page"  # It imports all that a command asks of its helpers.
+PAGE_MODULE = "aquifer.report.page"  # This module imports all that a command asks of its helpers.
 COMPARISON_FILES = ("comparison.html", "comparison.csv", "averaged.csv")
 
 app = typer.Typer(
@@ -375,10 +375,12 @@ def init(
 
 
 def main() -> None:
-    """The entry point."""
-    # Before numpy loads. The work is shared by processes, and idle threads would only spin.
+    """Run the command line."""
+    # This must be set before numpy loads. Processes share the work, and idle threads would only
+    # spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Loading the libraries makes a million objects that stay. The collector need not keep looking.
+    # The libraries make a million objects that stay, so the garbage collector need not keep
+    # looking.
     gc.set_threshold(100_000)
     try:
         app(prog_name="aquifer")
@@ -387,7 +389,7 @@ def main() -> None:
 
 
 def _prepare_helper() -> None:
-    """Load all that a run will ask of it, while it has nothing else to do."""
+    """Load all that a run will ask of a helper process, while it has nothing else to do."""
     import_module(PAGE_MODULE)
     import_module("aquifer.flow.loading").load_compiled()
 
@@ -414,7 +416,9 @@ def _load(file: Path | None, overrides: list[str] | None, is_example: bool) -> "
 def _load_and_account(
     file: Path | None, overrides: list[str] | None, is_example: bool
 ) -> "aquifer.Experiment":
-    """Say how the files were read before the work begins, so that a slip costs no time."""
+    """Load an experiment, and say at once how its files were read, so that a mistake
+    costs no time.
+    """
     from aquifer.report.terminal import print_remarks
 
     experiment = _load(file, overrides, is_example)

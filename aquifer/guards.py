@@ -1,4 +1,4 @@
-"""What surrounds each command: a folder to write in, and plain words when it goes wrong."""
+"""These surround each command. They give it a folder to write in, and plain words when it fails."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +13,10 @@ import aquifer
 def destination(
     out: Path | None, stem: str, names: tuple[str, ...], overwrite: bool
 ) -> Iterator[Path]:
-    """The folder to write in, checked before the work. One made here is removed if left empty."""
+    """Yield the folder to write in, after checking it.
+
+    One that is made here is removed if left empty.
+    """
     from aquifer._support.files import check_writable, new_folder
 
     folder = out or new_folder(Path("runs"), stem)
@@ -36,7 +39,7 @@ def resumable(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def advise_on_failure(advice: str, proof: Path = Path()) -> Iterator[None]:
-    """After Ctrl-C or a failed write, say how to go on, if the `proof` that one can is there."""
+    """After Ctrl-C or a failed write, say how to go on, provided that the file `proof` exists."""
 
     def with_advice(message: str) -> str:
         return f"{message} {advice}" if proof.exists() else message
@@ -53,7 +56,7 @@ def advise_on_failure(advice: str, proof: Path = Path()) -> Iterator[None]:
 
 
 def _follows_interrupt(error: BaseException | None) -> bool:
-    """Ctrl-C can make a library's clean-up fail with another error."""
+    """Tell whether Ctrl-C caused this error, as it can when it makes a library's clean-up fail."""
     while error is not None and not isinstance(error, KeyboardInterrupt):
         error = error.__context__
     return error is not None

@@ -1,4 +1,4 @@
-"""Every picture in the reports, as a function.
+"""Every picture in the reports is a function here.
 
 Each draws on the matplotlib axes `ax`, or on a new pyplot figure, and returns the axes.
 """

@@ -30,8 +30,9 @@ def test_init_then_run_twice(fast, no_report, few_fits):
     assert call("init").exit_code == 0
     assert call("init").exit_code == 2
     first = call(f"run experiment.toml {fast}")
-    order = ["Posterior means", "paper's estimator", "From the same draws", "The field's", "budget"]
+    order = ["credible interval", "truth", "Monte Carlo", "From the same draws", "his run"]
     assert sorted(order, key=first.output.index) == order
+    assert not any(word in first.output for word in ("elpd", "solver shift", "Error budget"))
     folder = Path("runs/experiment-1")
     assert {"summary.json", "posterior.nc", "report.html", "experiment.toml"} <= {
         path.name for path in folder.iterdir()
@@ -42,7 +43,8 @@ def test_init_then_run_twice(fast, no_report, few_fits):
     )
 
     again = f"run experiment.toml {fast} --set field.dimension=1"
-    assert "experiment-2" in call(again).output
+    verbose = call(f"{again} --verbose").output
+    assert all(text in verbose for text in ("experiment-2", "elpd", "R-hat", "Error budget"))
     assert "--overwrite" in call(f"{again} --out {folder}").output
     assert (folder / "summary.json").read_text() == before
     assert call(f"{again} --out {folder} --overwrite").exit_code == 0

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import aquifer
 
@@ -20,13 +21,14 @@ def test_the_released_program_runs_unchanged(
     assert "ran to its end" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["surrogate", "target", "student_t", "site", "emcee"])
+@pytest.mark.parametrize("name", ["surrogate", "target", "student_t", "site", "emcee", "hmc"])
 def test_an_interrupted_run_loses_no_finished_draw(name, reference, tmp_path):
     folder = shutil.copytree(reference / "format_1_interrupted" / name, tmp_path / name)
     finished = np.load(folder / "finished_draws.npy")
     result = aquifer.resume(folder, workers=1)
     assert result.draws.shape[1] > finished.shape[1]
     np.testing.assert_array_equal(result.draws[:, : finished.shape[1]], finished)
+    assert "today's sampler and solver" in " ".join(result.summary["notes"])
 
     # The old draws and the new belong to one posterior: that of the stored experiment.
     experiment = aquifer.load(folder / "experiment.toml")
@@ -48,5 +50,15 @@ def test_a_stored_study_redoes_no_cell_and_goes_on_from_its_chains(reference, tm
     longer = aquifer.run_study(file, out=out, overrides={"sampler.draws": 35}, workers=1)
     assert (longer.summary["new_runs"], longer.summary["failed_runs"]) == (3, 0)
     assert all(path.read_bytes() == data for path, data in work.items())
-    assert len(set(out.rglob("*.npz")) - set(work)) == 3  # Five more steps for each cell.
+    assert len(list(out.rglob("carried-*.npz"))) == 3  # Each cell keeps its finished draws.
     assert not any("earlier release" in note for note in longer.summary["notes"])
+
+
+def test_a_result_with_a_gauged_river_opens_whole_and_is_reported(reference, tmp_path, no_images):
+    stored = aquifer.load_result(reference / "format_1_gauged")
+    with xr.open_datatree(reference / "format_1_gauged/posterior.nc") as written:
+        for name, group in written.children.items():
+            xr.testing.assert_equal(stored.data[name].to_dataset(), group.to_dataset())
+    assert stored.data["discharge_fit/noise"].values == pytest.approx([100])
+    aquifer.write_report(stored, tmp_path / "report.html")
+    assert "river" in (tmp_path / "report.html").read_text("utf-8")

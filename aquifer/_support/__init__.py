@@ -1,1 +1,1 @@
-"""What is not our subject: atomic files, the process pool, arguments, and users' functions."""
+"""These tools are not about groundwater: safe files, worker processes, and checks on arguments."""

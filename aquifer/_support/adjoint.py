@@ -1,10 +1,10 @@
-"""Hand-written adjoints, and how they meet autograd.
+"""Our gradients come from hand-written adjoints, and this module joins them to autograd.
 
 Each step from theta to the log density returns its result with a pullback: a function that takes
 the gradient with respect to the result to the gradient with respect to the argument. Being a
-closure, a solve's pullback still holds its factorisation, so the gradient needs no other. The
-samplers chain these by hand. Autograd traces only the user's own functions, and sees all the rest
-as one primitive.
+closure, a solve's pullback still holds its factorisation, so the gradient needs no second
+factorisation. The samplers chain these by hand. Autograd traces only the user's own functions, and
+sees all the rest as one primitive.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,7 @@ Pullback = Callable[..., Any]
 
 
 class Prediction(NamedTuple):
-    """What a model gives for the data, with a covariance if its solver models its own error.
+    """A model predicts the `values` of the data, with a `covariance` if it models its own error.
 
     The pullback takes a gradient for the values and, optionally, one for that covariance.
     """
@@ -107,7 +107,9 @@ class Stacked:
 
 
 def add_at(places: Indices, values: Array, count: int) -> Array:
-    """The sum of the values that land in each of `count` places: the transpose of indexing."""
+    """Return the sum of the values that land in each of `count` places: the transpose of
+    indexing.
+    """
     return np.asarray(np.bincount(places, values, count), dtype=float)
 
 
@@ -124,7 +126,7 @@ def _solve_and_record(solve: Callable, tape: list[Pullback], argument: Array) ->
 
 
 def _recorded_pullback(traced: Any, result: Any, given: tuple, options: dict) -> Pullback:
-    """If the argument is still traced, autograd means to differentiate the gradient too."""
+    """Return the pullback that was recorded, but refuse if autograd wants a second derivative."""
     _, tape, argument = given
     if isbox(argument):
         raise NotImplementedError(

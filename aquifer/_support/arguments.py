@@ -1,4 +1,4 @@
-"""Checking the arguments of the public objects. Each error names the argument."""
+"""These functions check the arguments of the public objects. Each error names the argument."""
 
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -9,11 +9,14 @@ import numpy as np
 from aquifer.base import Array, InputError
 from stein_cf.arguments import brief_repr
 
-LARGEST = 1e15  # Beyond this, in any units, a number is a slip; and its square nears overflow.
+LARGEST = 1e15  # A larger number is a mistake in any units, and its square would be near overflow.
 
 
 def as_array(name: str, given: Any, *, finite: bool = True) -> Array:
-    """A copy as floats. NaN is never allowed, and infinity only if not `finite`."""
+    """Return a copy as an array of floats.
+
+    NaN is always refused, and so is infinity if `finite`.
+    """
     try:
         if np.iscomplexobj(given) or np.ma.is_masked(given) or given is None:
             raise TypeError
@@ -55,7 +58,7 @@ def as_count(name: str, given: Any, fewest: int, most: int) -> int:
 
 
 def as_list(name: str, given: Any, most: int) -> list[Any]:
-    """The items of a list, a tuple or an array. Anything else is one item."""
+    """Return the items of a list, a tuple or an array. Anything else is one item."""
     several = isinstance(given, Iterable) and not isinstance(given, str | dict)
     items = list(given) if several and getattr(given, "shape", None) != () else [given]
     if len(items) > most:
@@ -69,7 +72,7 @@ def check_kind(name: str, given: Any, kind: type, example: str) -> None:
 
 
 def check_label(name: str, given: Any) -> None:
-    """A name that a table can show."""
+    """Refuse a name that a table could not show."""
     if not (isinstance(given, str) and 0 < len(given) <= 80 and given.isprintable()):
         raise InputError(
             f"{name} must be printable text of 1 to 80 letters, not {brief_repr(given)}"

@@ -1,4 +1,4 @@
-"""Finding columns under whatever names people give them, in a file or in a DataFrame."""
+"""This finds a table's columns under whatever names people give them, in a file or a DataFrame."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from aquifer.base import Array, InputError
 from stein_cf.arguments import brief_repr
 from stein_cf.io import column_name
 
-# The first name of each is our own. Case, spaces, punctuation and units do not count.
+# These are the titles that each column may have. Case, spaces, punctuation and units do not count.
 NAMES = {
     "x": "x easting east eastings xcoord xcoordinate coordx utmx xutm utme utmeasting pointx",
     "y": "y northing north northings ycoord ycoordinate coordy utmy yutm utmn utmnorthing pointy",
@@ -39,7 +39,7 @@ NAMES = {
     "name": "name well wellname wellid wellno wellnumber borehole piezometer station stationid "
     "site siteid siteno id label point",
 }
-# For x and y, if a file has no other columns that could be those.
+# These titles stand for x and y if a file has no other columns that could be those.
 IN_DEGREES = {
     "x": "longitude lon long lng longdd londd declongva decimallongitude",
     "y": "latitude lat latdd declatva decimallatitude",
@@ -50,7 +50,7 @@ UNIT = re.compile(
     r"|((m|ft)[23\N{SUPERSCRIPT TWO}\N{SUPERSCRIPT THREE}]|l)(_per_|[_/])?(s|h|d|day))"
     r"(_(a?m?sl|aod|ahd|bgl|bgs|btoc))?$"
 )
-# Words, and abbreviations of "below ground level", "below the top of the casing" and the like.
+# This matches a title that says "depth", or abbreviates "below ground level" or the like.
 DOWNWARDS = re.compile(
     r"depth(?! averag)|drawdown|"
     r"below(?! (mean )?sea)|(?<![a-z])(dtw|dip|(m|ft)?b ?(g ?[ls]?|ls|to?c|mp|rp|d)"
@@ -61,7 +61,8 @@ UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\xa0]")
 
 @dataclass(frozen=True)
 class Columns:
-    """Gives the cells of a header our names, or none if it lacks a required column.
+    """This gives our own names to the cells of a header. It gives none if a required column is
+    absent.
 
     `given` has the user's own name for any column. With `degrees`, longitude and latitude will do
     for x and y. `place` and `advice` are for messages.
@@ -97,7 +98,7 @@ class Columns:
         return [key for key in keys if not self._matches(key, cells)]
 
     def _matches(self, key: str, cells: list[str]) -> list[int]:
-        """The cells that could be this column; only those that match best, if some match better."""
+        """Return the positions of the cells that match this column best."""
         filled = {at: cell for at, cell in enumerate(cells) if cell}
         if key in self.given:
             wanted = self.given[key]
@@ -109,7 +110,7 @@ class Columns:
         places = [at for at, cell in filled.items() if bare_name(cell) in usual]
         if key == "head":
             places = [at for at in places if not is_depth(cells[at])]
-        if key == "depth":  # Such as "Water level (m bgl)".
+        if key == "depth":  # A title such as "Water level (m bgl)" also means a depth.
             heads = _usual(NAMES["head"])
             places += [at for at, c in filled.items() if bare_name(c) in heads and is_depth(c)]
         if not places and self.degrees and key in IN_DEGREES:
@@ -120,12 +121,12 @@ class Columns:
 
 @lru_cache(maxsize=4096)
 def bare_name(title: str) -> str:
-    """Without its unit, case, spaces or punctuation."""
+    """Return a title without its unit, case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", UNIT.sub("", column_name(title)))
 
 
 def is_depth(title: str) -> bool:
-    """Whether the title says that its column is measured downwards."""
+    """Tell whether the title says that its column is measured downwards."""
     return DOWNWARDS.search(" ".join(re.findall(r"[^\W_]+", title.casefold()))) is not None
 
 
@@ -138,12 +139,12 @@ def is_in_degrees(title: str) -> bool:
 
 @cache
 def _usual(names: str) -> dict[str, int]:
-    """Each with its rank."""
+    """Return each of these names with its rank."""
     return {name: rank for rank, name in enumerate(names.split())}
 
 
 def is_table(given: Any) -> bool:
-    """A DataFrame, or a dictionary of columns."""
+    """Tell whether this is a DataFrame or a dictionary of columns."""
     return hasattr(given, "columns") or isinstance(given, Mapping)
 
 
@@ -154,7 +155,8 @@ def has_columns(table: Any, *keys: str) -> bool:
 def table_columns(
     name: str, table: Any, required: Sequence[str], optional: Sequence[str]
 ) -> dict[str, np.ndarray]:
-    """The columns that it has: "name" as text, and the others as floats.
+    """Return those of the wanted columns that the table has: "name" as text, and the others as
+    floats.
 
     Only an optional column may have blanks, which are NaN, or empty names. If the titles state
     units, an sd is put in that of its head, and the other lengths in that of x.
@@ -207,7 +209,7 @@ def _numbers(place: str, column: Any, whole: bool) -> Array:
 
 
 def _is_blank(cell: Any) -> bool:
-    """None, NaN, or pandas' own mark for a missing value."""
+    """Tell whether a cell is None, NaN, or pandas' own mark for a missing value."""
     return cell is None or str(cell) in ("", "nan", "<NA>")
 
 

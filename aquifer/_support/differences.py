@@ -1,4 +1,4 @@
-"""Testing a gradient against central differences: f(x + h) - f(x - h) = 2 h . grad f + O(h^3)."""
+"""We test a gradient against central differences: f(x + h) - f(x - h) = 2 h . grad f + O(h^3)."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,8 +7,9 @@ import numpy as np
 
 from aquifer.base import Array
 
-TOLERANCE = 1e-3  # Relative. A slip in an adjoint is far larger, and a solver's noise smaller.
-ROUNDING = 1e-13  # Of the function's own size.
+# This relative tolerance is far below a mistake in an adjoint, and above a solver's noise.
+TOLERANCE = 1e-3
+ROUNDING = 1e-13  # Rounding is allowed this share of the function's own size.
 
 
 def gradient_agrees(
@@ -19,7 +20,7 @@ def gradient_agrees(
     support: tuple[Array, Array],
     slack: float = 0.0,
 ) -> bool:
-    """Whether the gradient predicts the change across each of `steps`, cut to the `support`.
+    """Tell whether the gradient predicts the change across each of `steps`, cut to the `support`.
 
     A miss of `slack` is always allowed. So is a step on which the function is not finite.
     """

@@ -1,4 +1,4 @@
-"""Writing files without losing anything."""
+"""These functions write files so that a failure or an interruption loses nothing."""
 
 import hashlib
 import io
@@ -82,7 +82,7 @@ def uninterrupted() -> Iterator[None]:
 
 
 def write_together(contents: Mapping[Path, bytes]) -> None:
-    """Write files, of which none is moved into place until all are whole, and the first last.
+    """Write several files, and move none into place until all are whole. The first is moved last.
 
     If one cannot be moved, as on Windows while a spreadsheet has it open, the rest are put back.
     """
@@ -110,18 +110,21 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
 
 
 def write_bytes(path: Path, data: bytes) -> None:
-    """All or nothing."""
+    """Write a file completely, or not at all."""
     write_together({path: data})
 
 
 def write_text(path: Path, text: str) -> None:
-    """The same, for UTF-8 text."""
+    """Write a text as UTF-8, completely or not at all."""
     write_bytes(path, text.encode())
 
 
 def netcdf_bytes(data: "xr.Dataset | xr.DataTree") -> bytes:
-    """Made in memory, since the HDF5 library does not recover from a full disk."""
-    # With a Dask client about, xarray would ask its scheduler for a lock on the buffer, and fail.
+    """Return a NetCDF file's contents.
+
+    It is made in memory, since HDF5 cannot recover from a full disk.
+    """
+    # If a Dask client exists, xarray would ask its scheduler for a lock on the buffer, and fail.
     dask = sys.modules.get("dask")
     with dask.config.set(scheduler="synchronous") if dask else nullcontext():
         data.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
@@ -129,7 +132,10 @@ def netcdf_bytes(data: "xr.Dataset | xr.DataTree") -> bytes:
 
 
 def new_folder(parent: Path, stem: str) -> Path:
-    """Make the first of stem-1, stem-2, ... that does not exist. Safe between processes."""
+    """Make the first of stem-1, stem-2, ... that does not exist.
+
+    Two processes never get the same one.
+    """
     parent.mkdir(parents=True, exist_ok=True)
     folders = (parent / f"{stem}-{number}" for number in count(1))
     while True:

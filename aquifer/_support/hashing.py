@@ -1,4 +1,4 @@
-"""Hashes by which a run's inputs are recognised again, in any process."""
+"""These hashes let a run's inputs be recognised again, in any process."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -25,7 +25,10 @@ def object_hash(value: Any, counts: Counts = lambda name, value: True) -> str:
 
 
 def _contents(value: Any, within: tuple[int, ...], counts: Counts) -> Any:
-    """As nested lists of text and numbers. `within` has the objects on the way to this one."""
+    """Return a value as nested lists of text and numbers.
+
+    `within` identifies the objects that contain this one, so that a cycle comes to an end.
+    """
     if id(value) in within:
         return within.index(id(value))
     inner = partial(_contents, within=(*within, id(value)), counts=counts)
@@ -47,7 +50,8 @@ def _contents(value: Any, within: tuple[int, ...], counts: Counts) -> Any:
             return [source.script.text, source.name] if source else inner(value.function)
         case _ if inspect.ismethod(value):
             return [inner(value.__self__), value.__name__]
-        case _ if hasattr(value, "dist") and hasattr(value, "kwds"):  # A frozen one of scipy's.
+        # This is one of scipy's frozen distributions.
+        case _ if hasattr(value, "dist") and hasattr(value, "kwds"):
             frozen: Any = value
             return [frozen.dist.name, inner(frozen.args), inner(frozen.kwds)]
         case _ if type(value).__module__.startswith("aquifer."):
@@ -59,7 +63,7 @@ def _contents(value: Any, within: tuple[int, ...], counts: Counts) -> Any:
 
 
 def _attributes(value: Any) -> dict[str, Any]:
-    """Those that were set, and not cached."""
+    """Return the attributes that were set on an object, without its cached properties."""
     kind = type(value)
     return {
         name: each
@@ -69,7 +73,7 @@ def _attributes(value: Any) -> dict[str, Any]:
 
 
 def _class_contents(kind: type, counts: Counts) -> list[Any]:
-    """The code and the constants of a class and of its bases."""
+    """Return the code and the constants of a class and of its bases."""
     members = []
     for base in filter(is_users_class, kind.__mro__):
         for name, member in vars(base).items():
@@ -82,7 +86,7 @@ def _class_contents(kind: type, counts: Counts) -> list[Any]:
 
 
 def _function_contents(function: Any) -> Any:
-    """A method that calls `super()` holds its own class, which has no steady fingerprint."""
+    """Hash a method. One that calls `super()` holds its own class, which has to be left out."""
     if "__class__" in function.__code__.co_freevars:
         return fingerprint(function.__code__)
     return fingerprint(function)

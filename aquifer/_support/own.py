@@ -1,4 +1,4 @@
-"""The user's own functions: loading them, and calling them so that a failure is clear."""
+"""This loads the user's own functions, and calls them so that any failure is clearly reported."""
 
 import inspect
 import pickle
@@ -33,7 +33,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Own:
-    """A user's function. Its failures name its `key`, such as a setting, and its arguments."""
+    """This wraps a user's function. A failure names its `key`, such as a setting, and the theta."""
 
     key: str
     function: Callable[..., Any]
@@ -41,10 +41,10 @@ class Own:
 
     def __call__(self, *arguments: Any) -> Any:
         try:
-            # Copies, since a function that changed its arguments would move the nodes.
+            # It gets copies, since a function that changed its arguments would move the nodes.
             return self.function(*(a.copy() if type(a) is np.ndarray else a for a in arguments))
         except ArithmeticError:
-            raise  # To a sampler, this is a rejection.
+            raise  # A sampler treats this as a rejected proposal.
         except Exception as error:
             theta = getval(arguments[-1])
             where = f" at theta = {theta.tolist()}" if theta.ndim == 1 else ""
@@ -58,12 +58,13 @@ class Own:
 
     @property
     def arguments(self) -> int:
-        """How many arguments it needs."""
+        """The number of arguments that the function needs."""
         try:
             parameters = _signature(self.function).parameters.values()
         except (TypeError, ValueError):
             return 1
-        except NameError:  # Of an annotation. Its code still tells.
+        except NameError:
+            # An annotation names something undefined, so we ask the function's code instead.
             function = getattr(self.function, "__func__", self.function)
             bound = int(function is not self.function)
             return function.__code__.co_argcount - len(function.__defaults__ or ()) - bound or 1
@@ -77,14 +78,17 @@ class Own:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """For worker processes only. A file travels as its text, and is run again on arrival."""
+        """Pickle the function for a worker process.
+
+        A file travels as its text, and is run on arrival.
+        """
         if self.source:
             return _from_source, (self.key, self.source)
         return _from_bytes, (self.key, pack_for_worker(self.function))
 
 
 def as_own(key: str, given: Any) -> Own:
-    """A function that was given as an object."""
+    """Wrap a function that was given as an object, after checking that it can reach the workers."""
     if isinstance(given, Own):
         return given
     if not callable(given):
@@ -108,7 +112,10 @@ def read_source(given: str) -> Source:
 
 
 def find_in_source(key: str, source: Source, noun: str, fits: Callable[[Any], bool]) -> Any:
-    """Run the file, and give what the name stands for, which must be such a `noun`."""
+    """Run the file, and return the object with the wanted name.
+
+    It must be the kind of thing that `fits`.
+    """
     path = source.script.path
     try:
         module = run_script(source.script)
@@ -130,7 +137,7 @@ def find_in_source(key: str, source: Source, noun: str, fits: Callable[[Any], bo
 
 
 def _signature(function: Callable[..., Any]) -> inspect.Signature:
-    """From Python 3.14, annotations are evaluated here, and may name what is never imported."""
+    """Return a function's signature without evaluating its annotations, as Python 3.14 would."""
     if sys.version_info >= (3, 14):
         from annotationlib import Format
 
@@ -143,7 +150,7 @@ def _from_source(key: str, source: Source) -> Own:
 
 
 def _describe(error: BaseException, path: str | None) -> str:
-    """The error, and the user's last line on the way to it."""
+    """Describe an error, with the last line of the user's file that led to it."""
     lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == path]
     place = f" ({path}, line {lines[-1]})" if lines else ""
     return f"{type(error).__name__}: {error}{place}"

@@ -1,4 +1,4 @@
-"""Sending the user's functions to other processes, and telling whether they have changed."""
+"""This sends the user's functions to other processes, and tells whether they have changed."""
 
 import hashlib
 import inspect
@@ -18,12 +18,12 @@ from aquifer.base import InputError
 
 
 def pack_for_worker(value: Any) -> bytes:
-    """A pickle for another process to load, which may be on another machine."""
+    """Return a pickle for another process to load, which may be on another machine."""
     return _dump(_Pickler, value)
 
 
 def why_not_portable(value: Any) -> str:
-    """Nothing, if it can be packed."""
+    """Say why a value cannot be sent to another process. Return "" if it can."""
     try:
         pack_for_worker(value)
     except (TypeError, ValueError, pickle.PicklingError) as error:
@@ -32,9 +32,9 @@ def why_not_portable(value: Any) -> str:
 
 
 def fingerprint(function: Any) -> str:
-    """A hash that changes with a function's code and the values it holds.
+    """Return a hash that changes with a function's code and the values it holds.
 
-    One from a package is pickled by its name alone, so its module's text is added.
+    A function from a package is pickled by its name alone, so its module's text is hashed too.
     """
     try:
         digest = hashlib.sha256(_dump(_Hasher, function))
@@ -47,7 +47,9 @@ def fingerprint(function: Any) -> str:
 
 
 def _dump(kind: "type[_Pickler]", value: Any) -> bytes:
-    """What comes from a loose file is copied whole. If it cannot be, it must be imported there."""
+    """Pickle a value. Code from a loose file (see `is_loose`) is copied whole if that is
+    possible.
+    """
     with suppress(TypeError, pickle.PicklingError), ExitStack() as copying:
         kind(buffer := io.BytesIO(), copying).dump(value)
         return buffer.getvalue()
@@ -56,10 +58,10 @@ def _dump(kind: "type[_Pickler]", value: Any) -> bytes:
 
 
 def is_loose(module: ModuleType) -> bool:
-    """Whether another process may be unable to import it by its name.
+    """Tell whether another process may be unable to import this module by its name.
 
-    So it is with a script or a notebook, with a file that is neither installed nor in a package,
-    and with a package that was loaded from a place off the path, as a test runner may do.
+    That is true of a script or a notebook, of a file that is neither installed nor in a package,
+    and of a package that was loaded from a place off the path, as a test runner may do.
     """
     if module.__name__ == "__main__":
         return True
@@ -95,8 +97,8 @@ class _Pickler(cloudpickle.Pickler):
         self._copying = copying
 
     def reducer_override(self, obj: Any) -> Any:
-        # Autograd's functions go by name: a copy of one would have lost its derivative. That need
-        # not be the function's own name: digamma's is psi, and so is that of another primitive.
+        # Autograd's functions are pickled by name, since a copy would have lost its derivative. We
+        # must search for that name: `digamma` calls itself psi, and so does another function.
         if isinstance(obj, FunctionType) and hasattr(obj, "_is_autograd_primitive"):
             if home := _home_in_autograd(obj):
                 return getattr, home
@@ -111,19 +113,20 @@ class _Pickler(cloudpickle.Pickler):
 
 
 class _Hasher(_Pickler):
-    """Leaves out where code was written, and all that differs from one process to the next."""
+    """This pickler leaves out where code was written, and all that differs between processes."""
 
     def __init__(self, file: io.BytesIO, copying: ExitStack | None) -> None:
         super().__init__(file, copying)
         self._classes: list[type] = []
 
     def persistent_id(self, obj: Any) -> Any:
-        """What stands for a set, whose order is random; or a class, which gets a random id."""
+        """Return a stable substitute for a set, whose order is random, or a class, whose id is."""
         if isinstance(obj, set | frozenset) and not all(isinstance(x, int | float) for x in obj):
             return sorted(map(fingerprint, obj))
         if not (isinstance(obj, type) and is_users_class(obj)):
             return None
-        if obj in self._classes:  # As when a method calls `super()`.
+        # A class can refer to itself, as it does when a method calls `super()`.
+        if obj in self._classes:
             return obj.__qualname__
         self._classes.append(obj)
         members = {

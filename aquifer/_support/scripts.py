@@ -1,4 +1,4 @@
-"""Running a user's Python file from its text, so that it runs the same on any machine."""
+"""This runs a user's Python file from its text, so that it runs the same on any machine."""
 
 import ast
 import sys
@@ -18,7 +18,7 @@ from stein_cf.io import read_text
 
 @dataclass(frozen=True)
 class Script:
-    """A file's path and text, and those of its `neighbours`."""
+    """A file's path and text, with those of the files `beside` it that it imports."""
 
     path: str
     text: str
@@ -31,7 +31,7 @@ def read_script(path: Path) -> Script:
 
 
 def neighbours(path: Path) -> dict[str, str]:
-    """The texts of the Python files beside this one that it imports, or that those do."""
+    """Return the text of each Python file beside this one that it imports, directly or not."""
     found = dict[str, str]()
     unread = [read_text(path)]
     while unread:
@@ -45,7 +45,10 @@ def neighbours(path: Path) -> dict[str, str]:
 
 @lru_cache(maxsize=16)
 def run_script(script: Script) -> ModuleType:
-    """Run it as a module. Its neighbours are run anew with it, in case they have been edited."""
+    """Run a script as a module.
+
+    Its neighbours are run anew with it, in case they have been edited.
+    """
     name = f"aquifer_own_{abs(hash(script))}"
     loader = _Loader(script.path, script.text)
     spec = spec_from_loader(name, loader)
@@ -66,7 +69,7 @@ def run_script(script: Script) -> ModuleType:
 def _imported_names(text: str) -> list[str]:
     try:
         nodes = list(ast.walk(ast.parse(text)))
-    except (SyntaxError, ValueError):  # It is reported when the file is run.
+    except (SyntaxError, ValueError):  # The error will be reported when the file is run.
         return []
     names = [each.name for node in nodes if isinstance(node, ast.Import) for each in node.names]
     names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
@@ -75,7 +78,7 @@ def _imported_names(text: str) -> list[str]:
 
 @dataclass
 class _Loader(SourceLoader):
-    """Runs a text, with no bytecode cache that could be stale."""
+    """This loader runs a text, and keeps no bytecode cache that could go stale."""
 
     path: str
     text: str
@@ -84,7 +87,8 @@ class _Loader(SourceLoader):
         return self.path
 
     def get_data(self, path: str) -> Any:
-        return self.text  # As text, so that a declared encoding is not applied twice.
+        # We give text and not bytes, so that a declared encoding is not applied twice.
+        return self.text
 
     def get_source(self, fullname: str) -> str:
         return self.text
@@ -94,7 +98,9 @@ class _Loader(SourceLoader):
 
 @dataclass(frozen=True)
 class _Finder:
-    """Finds what is not installed among the script's neighbours, or else in its folder."""
+    """This looks for a module that is not installed among the script's neighbours, then in its
+    folder.
+    """
 
     script: Script
 

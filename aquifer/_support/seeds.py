@@ -8,7 +8,9 @@ from aquifer._support.arguments import as_count
 
 
 class Stream(IntEnum):
-    """Stored experiments make their synthetic data again from these numbers, so they are fixed."""
+    """These numbers must never change, since stored experiments remake their synthetic data from
+    them.
+    """
 
     DATA = 0
     SAMPLER = 1

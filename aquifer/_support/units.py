@@ -1,4 +1,4 @@
-"""The units that a column's title may state, such as "sd (cm)" or "Q_l/s"."""
+"""This reads the units that a column's title may state, such as "sd (cm)" or "Q_l/s"."""
 
 import re
 from collections.abc import Mapping
@@ -9,9 +9,10 @@ from stein_cf.arguments import check_choice
 
 METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048, "mi": 1609.344}
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0, "yr": 365.25 * 86_400}
-SMALL_UNITS = ("mm", "cm", "in")  # For an sd or a radius, but seldom for a head or a coordinate.
-GALLON = 3.785411784e-3  # Of the United States, in cubic metres.
-SQUARE_METRES = {"m2": 1.0, "ft2": METRES["ft"] ** 2, "gal": GALLON / METRES["ft"]}  # As in gpd/ft.
+SMALL_UNITS = ("mm", "cm", "in")  # These suit an sd or a radius, but seldom a head or a coordinate.
+GALLON = 3.785411784e-3  # This is the US gallon, in cubic metres.
+# A transmissivity may be given in gallons per day per foot.
+SQUARE_METRES = {"m2": 1.0, "ft2": METRES["ft"] ** 2, "gal": GALLON / METRES["ft"]}
 CUBIC_METRES = {"m3": 1.0, "ft3": METRES["ft"] ** 3, "l": 1e-3, "gal": GALLON}
 
 SPELLINGS = {
@@ -32,13 +33,13 @@ SHORT_RATES = {"gpm": "gal/min", "gpd": "gal/d", "cfs": "ft3/s", "lps": "l/s", "
 
 
 def symbol(word: str, among: dict[str, float]) -> str | None:
-    """Such as "ft", for "Feet"."""
+    """Return the symbol of a unit, such as "ft" for "Feet", or None if it is not `among` these."""
     word = word.casefold()
     return next((s for s in among if s == word or re.fullmatch(SPELLINGS[s], word)), None)
 
 
 def as_units(given: Mapping[str, str]) -> dict[str, str]:
-    """The symbol for each of "length", "head" and "time" that is given."""
+    """Return the symbol for each of "length", "head" and "time" that is given."""
     known = {"length": METRES, "head": METRES, "time": SECONDS}
     if not isinstance(given, Mapping):
         raise InputError('units must be a dictionary, such as {"length": "m", "time": "d"}')
@@ -55,20 +56,26 @@ def in_brackets(title: str) -> str:
 
 
 def length_unit(title: str) -> str | None:
-    """One of `METRES`. Outside brackets, "in" is only a preposition."""
+    """Return the unit of length that a title states.
+
+    Outside brackets, "in" is only a preposition.
+    """
     words = [word for word in re.findall(r"[^\W_]+", title)[1:] if word.casefold() != "in"]
     found = (symbol(word, METRES) for word in [in_brackets(title), *words])
     return next(filter(None, found), None)
 
 
 def rate_unit(title: str) -> tuple[str, str] | None:
-    """One of `CUBIC_METRES`, and one of `SECONDS`."""
+    """Return the units of volume and of time that a title states, or None."""
     return per_time(title, "m3|ft3|l|gal")
 
 
 def per_time(title: str, amounts: str) -> tuple[str, str] | None:
-    """One of the `amounts`, such as "m2|ft2", and one of `SECONDS`."""
-    text = normalize("NFKC", title).casefold().replace("^", "")  # Superscripts become digits.
+    """Return which of the `amounts`, such as "m2|ft2", a title states, and per which unit
+    of time.
+    """
+    # This turns superscripts into digits.
+    text = normalize("NFKC", title).casefold().replace("^", "")
     for short, whole in SHORT_RATES.items():
         text = text.replace(short, whole)
     found = re.search(rf"(?<![a-z])({amounts})(?: ?/ ?|[ _]per[ _]|[ _])([a-z]+)", text)
@@ -81,5 +88,5 @@ def length_factor(unit: str, wanted: str) -> float:
 
 
 def rate_factor(unit: tuple[str, str], length: str, time: str) -> float:
-    """To length^3 / time."""
+    """Return the factor that converts a rate in this `unit` to length^3 / time."""
     return CUBIC_METRES[unit[0]] / METRES[length] ** 3 * SECONDS[time] / SECONDS[unit[1]]

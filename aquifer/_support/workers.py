@@ -1,4 +1,4 @@
-"""A parallel map: sharing work over the cores without changing its result.
+"""A parallel map shares work over the cores without changing its result.
 
 This process does its own share, beside a helper process for each further core. A helper takes a
 second to start, and until it has, the work goes on without it. So a short run never waits.
@@ -25,13 +25,13 @@ from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
-if TYPE_CHECKING:  # This loads scipy, and a command starts its helpers before that.
+if TYPE_CHECKING:  # This import would load scipy, and a command starts its helpers before that.
     from aquifer.base import Array
 
-# Like the built-in `map`, but eager.
+# This is like the built-in `map`, but it returns a list.
 ParallelMap = Callable[..., list[Any]]
 
-IDLE_SECONDS = 120  # For which a helper is kept, for the next run.
+IDLE_SECONDS = 120  # An idle helper is kept this long, in case another run needs it.
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")}
 ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
@@ -45,10 +45,11 @@ class Process:
         self._started = False
 
     def submit(self, function: Callable, argument: Any) -> Future:
-        """Raises `BrokenExecutor` if the process has died."""
+        """Start ``function(argument)``. This raises `BrokenExecutor` if the process has died."""
         with ExitStack() as stack:
             if not self._started and current_thread() is main_thread():
-                # It inherits this, and so prints no traceback even if stopped while it starts.
+                # The child ignores Ctrl-C from birth, and so prints no traceback even while it
+                # starts.
                 handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
                 stack.callback(signal.signal, signal.SIGINT, handler or signal.SIG_DFL)
             self._started = True
@@ -65,13 +66,17 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(100_000)  # So that imports are not held up.
-    if os.name == "posix":  # Elsewhere an orphan is not told, and waits out its idle time.
+    gc.set_threshold(100_000)  # Frequent garbage collection would slow the imports.
+    # On Windows an orphan cannot tell that its parent died, and waits out its idle time.
+    if os.name == "posix":
         Thread(target=watch, daemon=True).start()
 
 
 def worker_count(workers: int | None) -> int:
-    """By default, one for each core. A daemon, such as a cluster's worker, can start no others."""
+    """Return the number of processes to use, which by default is one for each core.
+
+    A daemon, such as a cluster's worker, can start no others.
+    """
     if workers is not None and workers < 1:
         from aquifer.base import InputError
 
@@ -86,11 +91,11 @@ class _Helper:
 
     @property
     def is_busy(self) -> bool:
-        """With one of several jobs that run side by side."""
+        """Whether it is still working on one of several jobs that run side by side."""
         return self._task is not None and not self._task.done()
 
     def wake(self, prepare: Callable[[], Any]) -> "_Helper":
-        """This helper, or a new one if it has died, on its way to being `ready`."""
+        """Tell this helper to `prepare`, and return it. If it has died, return a new one."""
         try:
             self.ready = self.process.submit(_prepare, prepare)
         except BrokenExecutor:
@@ -98,7 +103,7 @@ class _Helper:
         return self
 
     def give(self, task: bytes) -> Future:
-        """If it has died, that is the result; and it gets no more work until it is woken."""
+        """Give the helper a task. If it has died, the future holds that error until it is woken."""
         try:
             self._task = self.process.submit(_apply, task)
             return self._task
@@ -113,7 +118,7 @@ _idle: list[_Helper] = []
 
 @contextmanager
 def parallel_map(workers: int | None, preload: str = __name__) -> Iterator[ParallelMap]:
-    """A parallel map on `workers` processes, by default one for each core, that import `preload`.
+    """Yield a parallel map on `workers` processes, each of which imports the module `preload`.
 
     BLAS is held to one thread, here and in the helpers. On matrices this small that is faster,
     and it makes rounding, and so every draw, the same whatever the number of workers.
@@ -133,7 +138,10 @@ def parallel_map(workers: int | None, preload: str = __name__) -> Iterator[Paral
 
 @contextmanager
 def early_helpers(workers: int | None, prepare: Callable[[], Any]) -> Iterator[None]:
-    """For a command. They `prepare` while it imports, and are not waited for at its end."""
+    """Start a command's helpers early, so that they `prepare` while it imports.
+
+    Kill them at its end.
+    """
     _idle.extend(_Helper().wake(prepare) for _ in range(worker_count(workers) - 1 - len(_idle)))
     try:
         yield
@@ -143,17 +151,22 @@ def early_helpers(workers: int | None, prepare: Callable[[], Any]) -> Iterator[N
 
 
 def in_turn(function: Callable, *arguments: Iterable[Any]) -> list[Any]:
-    """The `ParallelMap` of one process."""
+    """Map a function in this process alone."""
     return list(map(function, *arguments))
 
 
 def side_by_side(map_tasks: ParallelMap, *jobs: Callable[[], Any]) -> list[Any]:
-    """What each job returns. The first is done in this process, and may itself use the map."""
+    """Do several jobs at once, and return their results.
+
+    The first is done in this process, and may itself use the map.
+    """
     return map_tasks(operator.call, jobs)
 
 
 def first_done(futures: Collection[Future]) -> set[Future]:
-    """Wait for any, in short spells: on Windows, a wait with no time-out does not hear Ctrl-C."""
+    """Wait until any future is done, in short spells: on Windows a long wait does not
+    hear Ctrl-C.
+    """
     while not (done := wait(futures, 0.25, FIRST_COMPLETED).done):
         pass
     return done
@@ -162,14 +175,17 @@ def first_done(futures: Collection[Future]) -> set[Future]:
 def in_batches(
     map_tasks: ParallelMap, function: Callable[["Array"], Any], points: "Array", size: int
 ) -> "Array":
-    """The function at each point, with `size` points to a task."""
+    """Evaluate the function at each point, with `size` points to a task."""
     batches = [points[start : start + size] for start in range(0, len(points), size)]
     results = map_tasks(lambda batch: [function(point) for point in batch], batches)
     return np.array([result for batch in results for result in batch])
 
 
 def _share_out(helpers: list[_Helper], function: Callable, *arguments: Iterable[Any]) -> list[Any]:
-    """The share of a helper that dies is done again here."""
+    """Map a function over this process and the free helpers.
+
+    If a helper dies, its share is done here.
+    """
     rows = list(zip(*arguments, strict=True))
     results = list[Any]()
     while len(results) < len(rows) and not (free := _free(helpers)):
@@ -178,7 +194,7 @@ def _share_out(helpers: list[_Helper], function: Callable, *arguments: Iterable[
         return results
     rows, helpers = rows[len(results) :], free
     hands = min(len(helpers) + 1, len(rows))
-    # Pickled here and now, since this process's own share may fill caches in the function.
+    # The tasks are pickled now, since this process's own share may fill caches in the function.
     futures = [
         helper.give(cloudpickle.dumps((function, rows[first::hands])))
         for first, helper in enumerate(helpers[: hands - 1], start=1)
@@ -192,7 +208,11 @@ def _share_out(helpers: list[_Helper], function: Callable, *arguments: Iterable[
 
 
 def _free(helpers: list[_Helper]) -> list[_Helper]:
-    """None until all have started, since those that were left out would idle for the whole map."""
+    """Return the helpers that can take work.
+
+    There are none until all have started, since any that were left out would idle for the whole
+    map.
+    """
     if not all(helper.ready.done() for helper in helpers):
         return []
     return [helper for helper in helpers if not (helper.is_busy or helper.ready.exception())]
@@ -203,7 +223,7 @@ def _prepare(prepare: Callable[[], Any]) -> None:
 
 
 def _apply(task: bytes) -> list[Any] | None:
-    """None if the task needs a module that this process cannot import. Its sender then does it."""
+    """Do a task in a helper. Return None if it needs a module that only its sender can import."""
     try:
         function, rows = pickle.loads(task)
     except ImportError:

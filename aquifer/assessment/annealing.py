@@ -1,13 +1,14 @@
-"""A longer bridge, for a density p that is far from any Gaussian q: annealing (Neal, 2001).
+"""Annealing (Neal, 2001) finds the integral Z of a density p that is far from any Gaussian q.
 
-A path goes from q to p through the densities q^(1 - b) p^b, with one trajectory on each. Along it,
+A path goes from q to p through the densities q^(1 - b) p^b, with one trajectory of Hamiltonian
+Monte Carlo on each. Along the path,
 
     work = sum over the steps of (change in b) log(p / q).
 
-Paths are run both ways: from draws of q, and back from draws of p. Their work then stands for
-log(p / q) in the bridge, whose identity still holds (Crooks, 1999). The slower the paths, the less
-their work scatters about log Z. If the sampler had a coarse stand-in for p, they follow that,
-in its coordinates. Those keep volumes, and so Z.
+Paths are run both ways: from draws of q, and back from draws of p. Their work then stands for log(p
+/ q) in the bridge, whose identity still holds (Crooks, 1999). The slower the paths, the less their
+work scatters about log Z. If the sampler had a coarse stand-in for p, the paths follow the
+stand-in, in its coordinates. That change of coordinates keeps volumes, and so it keeps Z.
 """
 
 from dataclasses import dataclass, replace
@@ -22,19 +23,24 @@ from aquifer.sampling.kernels.hmc import HmcKernel, Tuned
 from aquifer.sampling.target import Batch
 from aquifer.sampling.unbounded import Unbounded
 
-PATHS = 48  # Each way: enough to measure their scatter. The rest of a budget goes to slowing them.
-DURATION = np.pi / 2  # Of a trajectory. On a Gaussian, that gives an independent draw.
+# This many paths each way measure their scatter. The rest of the budget goes to slowing them.
+PATHS = 48
+DURATION = np.pi / 2  # On a Gaussian, a trajectory of this duration gives an independent draw.
 FEWEST_STEPS, MOST_STEPS = 8, 200
 
 
 def steps_for(tuned: Tuned, evaluations: float) -> int:
-    """What so many afford, or none if that is too few to help."""
+    """Return the steps of a path that this many evaluations afford, or 0 if those are too few to
+    help.
+    """
     steps = int(evaluations / (2 * PATHS * (DURATION / tuned.size + 2)))
     return min(steps, MOST_STEPS) if steps >= FEWEST_STEPS else 0
 
 
 def as_followed(free: Unbounded, tuned: Tuned, u: Array) -> tuple[Array, Array]:
-    """Draws of p, in the coordinates of the density that the paths follow; and its scores."""
+    """Return draws of p in the coordinates of the density that the paths follow, with its
+    scores.
+    """
     rows = u.reshape(-1, u.shape[-1])
     batches = np.split(rows, range(tuned.width, len(rows), tuned.width))
     if tuned.coordinates:
@@ -45,7 +51,9 @@ def as_followed(free: Unbounded, tuned: Tuned, u: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Annealing:
-    """In the coordinates u of `free`, where q has this `centre` and `factor` of its covariance."""
+    """The paths run in the coordinates u of `free`, where q has this `centre` and covariance
+    `factor`.
+    """
 
     free: Unbounded
     centre: Array
@@ -55,7 +63,11 @@ class Annealing:
     def works(
         self, u: Array, log_p: Array, steps: int, rng: np.random.Generator, map_tasks: ParallelMap
     ) -> tuple[Array, Array, int]:
-        """Forwards, and back from some of these (chains, draws); and the solves of p they took."""
+        """Return the work of the forward paths, that of the backward ones, and the solves of p they
+        took.
+
+        The backward paths start from some of the (chains, draws, d) draws `u`.
+        """
         chosen = np.linspace(0, log_p.size - 1, PATHS).astype(int)
         from_p = u.reshape(log_p.size, -1)[chosen]
         if self.tuned.coordinates:
@@ -71,7 +83,7 @@ class Annealing:
             *map_tasks(self._walk, *tasks, rng.spawn(2 * groups)), strict=True
         )
 
-        # The last step of each is from the density that it followed to p itself.
+        # Each path's last step is from the density that it followed to p itself.
         last = np.vstack(ends[:groups])
         points = np.vstack([self._points(each) for each in ends[:groups]])
         solved = map_tasks(self.free.target.value, points)
@@ -82,7 +94,11 @@ class Annealing:
     def _walk(
         self, u: Array, powers: Array, rng: np.random.Generator
     ) -> tuple[Array, Array, Array, int]:
-        """The work; the ends; the log density that was followed, at b = 1; and the evaluations."""
+        """Walk a batch of paths through these `powers` b.
+
+        Return their work, their ends, the followed log density at b = 1, and the count of
+        evaluations.
+        """
         rngs, sizes = rng.spawn(len(u)), [self.tuned.size] * len(u)
         followed = first = self._followed(u).log_density
         work = np.zeros(len(u))
@@ -101,7 +117,10 @@ class Annealing:
         return work, u, followed if powers[-1] else first, cost
 
     def _between(self, power: float, u: Array) -> Batch:
-        """Its output is the log of the density that is followed."""
+        """Evaluate q^(1 - b) p^b.
+
+        The batch's `outputs` hold the log of the density that is followed.
+        """
         own, (log_q, score_q) = self._followed(u), self._log_q(u)
         log_density = power * own.log_density + (1 - power) * log_q
         return Batch(log_density, own.log_density, power * own.score + (1 - power) * score_q)
@@ -110,12 +129,12 @@ class Annealing:
         return self.free.batch(self.tuned.density, u)
 
     def _points(self, u: Array) -> Array:
-        """In the coordinates of p."""
+        """Convert u to theta, in the coordinates of p itself."""
         own = self._followed(u).points if self.tuned.coordinates else None
         return self.free.point(u) if own is None else own
 
     def _log_q(self, u: Array) -> tuple[Array, Array]:
-        """And its score."""
+        """Return log q and its score."""
         whiten, constant = self._whitening
         z = (u - self.centre) @ whiten.T
         return constant - np.sum(z**2, axis=1) / 2, -z @ whiten
@@ -127,7 +146,7 @@ class Annealing:
 
     @cached_property
     def _plain(self) -> Unbounded:
-        """For the kernel. The coordinates are unbounded already, so it leaves them as they are."""
+        """The identity map, for the kernel, since the coordinates u are unbounded already."""
         endless = np.full(len(self.centre), np.inf)
         return Unbounded(
             replace(self.free.target, lower=-endless, upper=endless), np.ones(len(endless))

@@ -1,4 +1,4 @@
-"""All that a run says about its own prior."""
+"""This gathers all that a run says about its own prior."""
 
 from dataclasses import dataclass, replace
 
@@ -26,7 +26,11 @@ SEVERAL_PEAKS = (
 
 @dataclass(frozen=True)
 class Assessment:
-    """`constants` are those of the prior's factors. `sensitivity` is by kind, "theta" first."""
+    """The scores of a run's prior.
+
+    `constants` holds the normalising constant of each of the prior's factors. `sensitivity` has an
+    entry for each kind of quantity, with "theta" first.
+    """
 
     evidence: Evidence
     loo: CrossValidation

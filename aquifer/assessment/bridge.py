@@ -1,4 +1,4 @@
-"""The integral Z of a density p, from its draws, by bridge sampling (Meng and Wong, 1996).
+"""Bridge sampling (Meng and Wong, 1996) finds the integral Z of a density p from its draws.
 
 Take a proposal q whose integral is 1. For any function h,
 
@@ -27,21 +27,27 @@ from aquifer.sampling.target import Target
 from aquifer.sampling.unbounded import Unbounded
 from stein_cf.stderr import mean_and_stderr
 
-DEGREES = (5.0, 30.0, 1e6)  # Of the t proposals that are tried. The last is a Gaussian.
-COMPONENTS = (3, 16)  # Of the mixtures that are tried.
-MOST_FITTED = 2000  # Draws that a mixture is fitted to.
-MOST_MIXED = 30  # Dimensions. With more, those draws are too few for a mixture.
-SMALL_ERROR = 0.01  # In log Z. No choice of prior turns on less, so no effort is spent below it.
-MOST_CONTROLLED = 8  # Dimensions. With more, a control functional finds nothing that q has not.
-ANNEALED_ERROR = 0.25  # In log Z. Annealing seldom gives much less.
-FEWEST_BRIDGING = 15  # Draws. With fewer, the error bar is itself too uncertain.
-ROUNDING = 1e-6  # In log Z, and no error is claimed to be less.
+# Student t proposals with these degrees of freedom are tried. The last is a Gaussian.
+DEGREES = (5.0, 30.0, 1e6)
+COMPONENTS = (3, 16)  # Mixtures with up to these numbers of components are tried.
+MOST_FITTED = 2000  # A mixture is fitted to at most this many draws.
+MOST_MIXED = 30  # In more dimensions than this, those draws are too few for a mixture.
+# No choice of prior turns on a smaller error in log Z, so no effort is spent below it.
+SMALL_ERROR = 0.01
+# In more dimensions than this, a control functional finds nothing that q has not.
+MOST_CONTROLLED = 8
+ANNEALED_ERROR = 0.25  # Annealing seldom gives an error in log Z much below this.
+# If fewer draws than this bear the estimate, its error bar is itself too uncertain.
+FEWEST_BRIDGING = 15
+ROUNDING = 1e-6  # We never claim an error in log Z below this.
 TASKS = 4
 
 
 @dataclass(frozen=True)
 class LogIntegral:
-    """log Z. `bridging` counts the draws, on the side that has fewer, which bear the estimate."""
+    """An estimate of log Z. `bridging` counts the draws that bear it, on the side that
+    has fewer.
+    """
 
     value: float
     stderr: float
@@ -60,10 +66,11 @@ def log_integral(
     tuned: Tuned | None = None,
     evaluations: float = 0,
 ) -> LogIntegral | None:
-    """From (chains, draws, d) draws, and `count` more evaluations. The `scores` may be empty.
+    """Estimate log Z from (chains, draws, d) draws, and `count` more evaluations of the target.
 
-    If the error is large, it anneals with so many `evaluations` of what HMC has `tuned`.
-    None if the chains hardly moved, or the density fails wherever the proposal goes.
+    The `scores` may be empty. If the error is large, we anneal, using this many `evaluations` of
+    the density that HMC was `tuned` on. Return None if the chains hardly moved, or if the density
+    fails wherever the proposal goes.
     """
     half = draws.shape[1] // 2
     if not np.ptp(draws[:, :half], axis=1).max(axis=0).all():
@@ -81,7 +88,7 @@ def log_integral(
 
     new = proposal.draw(rng, count)
     found = in_batches(map_tasks, target.value, free.point(new), -(-count // TASKS))
-    # log(p / q), at the draws from each.
+    # These are log(p / q), at the draws from q and at those from p.
     at_q = found + free.log_slope(new).sum(axis=1) - _log_q(proposal, new)
     at_p = log_p[:, half:] - _log_q(proposal, held_out).reshape(len(u), -1)
     if not np.isfinite(at_q).any():
@@ -97,7 +104,8 @@ def log_integral(
             candidates = _proposals(*as_followed(free, tuned, u[:, :half]), rng)
         except np.linalg.LinAlgError:
             return direct
-    gaussian = candidates[len(DEGREES)]  # Its shape is matched to the scores.
+    # This is the proposal whose shape was matched to the scores.
+    gaussian = candidates[len(DEGREES)]
     annealing = Annealing(free, gaussian.centres[0], gaussian.factors[0], tuned)
     forwards, back, solves = annealing.works(u[:, half:], log_p[:, half:], steps, rng, map_tasks)
     return _estimate(forwards, back[None], count + solves, None)
@@ -106,7 +114,10 @@ def log_integral(
 def _estimate(
     at_q: Array, at_p: Array, solves: int, scored: tuple[Array, Array] | None
 ) -> LogIntegral:
-    """From log(p / q) at draws of each. Those of p may be given with their scores."""
+    """Estimate log Z from log(p / q) at draws of q and of p.
+
+    The latter may come with their scores.
+    """
     value, of_q, of_p = _bridge(at_q, at_p)
     mean, error = (each[0] for each in mean_and_stderr(of_p[..., None]))
     bridging = min(normalise_weights(np.log(of_q + 1e-300))[1], (mean / (error + 1e-300)) ** 2)
@@ -119,7 +130,7 @@ def _estimate(
 
 
 def _proposals(u: Array, scores: Array, rng: np.random.Generator) -> list[Mixture]:
-    """Fitted to (chains, draws, d) draws in several ways, of which the held-out ones will pick.
+    """Fit several proposals to (chains, draws, d) draws. The held-out draws will pick the best.
 
     With scores, the fit to a Gaussian is exact: its mean is that of u + covariance @ score.
     """
@@ -144,7 +155,10 @@ def _log_q(proposal: Mixture, points: Array) -> Array:
 
 
 def _bridge(at_q: Array, at_p: Array) -> tuple[float, Array, Array]:
-    """log Z; and there, the terms p h and Z q h, whose averages it makes equal."""
+    """Solve for the log Z at which p h and Z q h have equal averages.
+
+    Return it with those terms.
+    """
     centred = at_p - at_p.mean()
     error = mean_and_stderr(centred[..., None])[1][0]
     effective = np.clip(centred.var() / (error**2 + 1e-300), 1, at_p.size)
@@ -167,7 +181,9 @@ def _bridge(at_q: Array, at_p: Array) -> tuple[float, Array, Array]:
 def _controlled(
     terms: Array, u: Array, scores: Array, mean: float, error: float
 ) -> tuple[float, float]:
-    """The mean of the terms by a control functional, and its error, if that is better."""
+    """Return the terms' mean and its error by a control functional, if that beats the
+    given ones.
+    """
     try:
         found = stein_cf.estimate(terms, u, scores)
     except InputError:

@@ -1,4 +1,4 @@
-"""The evidence: the probability density of the data, on average over the prior.
+"""The evidence is the probability density of the data, on average over the prior.
 
     Z = integral of prior(theta) likelihood(theta) d theta
 
@@ -26,12 +26,16 @@ from aquifer.sampling.surrogate.mixture import normalise_weights
 from aquifer.sampling.target import Evaluation, Target
 from stein_cf.stderr import mean_and_stderr
 
-SOLVES_SHARE = 1 / 12  # Of the run's. With no gradient, they add about 5% to its time.
-ANNEALING_SHARE = 1 / 4  # Of the evaluations that the trajectories took, if it comes to annealing.
+# The evidence gets this share of the run's solves, which adds about 5% to its time.
+SOLVES_SHARE = 1 / 12
+# If annealing is needed, it gets this share of the evaluations that HMC made.
+ANNEALING_SHARE = 1 / 4
 FEWEST_SOLVES, MOST_SOLVES = 100, 2000
-PRIOR_EVALUATIONS = 4000  # For the constant of a prior. They need no solve.
-FEWEST_EFFECTIVE = 0.1  # The share of the draws that must count under a finer solver's weights.
-LARGEST_ERROR = 0.5  # In log Z: a factor of 2.7 either way, at two errors.
+# This many evaluations find a prior's normalising constant. They need no solve.
+PRIOR_EVALUATIONS = 4000
+# At least this share of the draws must count under a finer solver's weights.
+FEWEST_EFFECTIVE = 0.1
+LARGEST_ERROR = 0.5  # With this error in log Z, two errors make a factor of 2.7 either way.
 NO_CONSTANT = (
     "There is no evidence, since the constant of your own prior could not be found from its draws. "
     "Check that it has a finite integral, and declare any bounds that it has."
@@ -48,7 +52,7 @@ class Constant:
 
 @dataclass(frozen=True)
 class Evidence:
-    """If there is none, its numbers are NaN, and the `warnings` say why.
+    """The log evidence with its errors. If there is none, they are NaN, and the `warnings` say why.
 
     `log_evidence` has been corrected for the `solver_shift`, by which the draws' solver moved it.
     """
@@ -71,7 +75,7 @@ def estimate_evidence(
     rng: np.random.Generator,
     map_tasks: ParallelMap,
 ) -> Evidence:
-    """With the `constants` of the prior's factors."""
+    """Estimate the evidence, given the normalising `constants` of the prior's factors."""
     constant = total_constant(constants)
     if constant is None:
         return Evidence([NO_CONSTANT])
@@ -113,7 +117,10 @@ def estimate_evidence(
 
 
 def prior_constant(prior: Distribution, rng: np.random.Generator) -> Constant | None:
-    """Ours hold their constants. That of the user's own is found by bridge sampling, or is None."""
+    """Return a prior's normalising constant, or None if it cannot be found.
+
+    Our own priors are normalised already. For the user's own we use bridge sampling.
+    """
     if prior.normalised:
         return Constant()
     if isinstance(prior, Independent):
@@ -152,7 +159,7 @@ def total_constant(factors: Sequence[Constant | None]) -> Constant | None:
 
 
 def _finer_solvers_change(refinement: Refinement, chains: Chains) -> tuple[float, float]:
-    """log E[exp c], and its error."""
+    """Return the finer solver's change to the log evidence, log E[exp c], and its error."""
     if np.isinf(refinement.head_error):  # Every finer solve failed.
         return 0.0, np.inf
     before, changes = (np.nan_to_num(c, neginf=-1e3) for c in refinement.changes(chains)[-2:])
@@ -161,7 +168,8 @@ def _finer_solvers_change(refinement: Refinement, chains: Chains) -> tuple[float
     errors = [
         refinement.remaining * (change - previous),
         mean_and_stderr(np.exp(changes - change)[..., None])[1][0],
-        # For a Gaussian c the answer is its mean and half its variance. Uneven weights fall short.
+        # If c is Gaussian, the answer is its mean plus half its variance. Uneven weights fall short
+        # of that.
         changes.mean() + changes.var() / 2 - change if uneven else 0,
         *(level.offset_error for level in refinement.levels),
     ]

@@ -1,4 +1,4 @@
-"""Exact K-fold cross-validation: the posterior is sampled again without each fold of the data."""
+"""K-fold cross-validation samples the posterior again without each fold of the data."""
 
 from collections.abc import Callable
 
@@ -12,14 +12,16 @@ from aquifer.sampling.chains import Chains
 from aquifer.sampling.diagnostics import diagnose
 from stein_cf.base import listed
 
-LARGEST_ERROR = 0.3  # In one observation's elpd. With more, a few draws bear its whole density.
+# With a larger error in one observation's elpd, a few draws bear its whole density.
+LARGEST_ERROR = 0.3
 
-# Samples a posterior. The number is the fold's, from 1.
+# This samples a posterior that lacks one fold. It is also given that fold's number, from 1.
 Refit = Callable[[Posterior, int], Chains]
 
 
 def deal_folds(observed: Array, count: int) -> Indices:
-    """Each observation's fold, from 1. They are dealt out like cards, in order of their values.
+    """Return each observation's fold, from 1. They are dealt out like cards, in order of their
+    values.
 
     So each fold spans the site, and every run on these data has the same folds.
     """
@@ -27,7 +29,7 @@ def deal_folds(observed: Array, count: int) -> Indices:
 
 
 def cross_validate(posterior: Posterior, count: int, refit: Refit, level: float) -> CrossValidation:
-    """With `count` folds; or if the observations are fewer, one for each."""
+    """Cross-validate with `count` folds, or with one for each observation if those are fewer."""
     folds = deal_folds(posterior.observed, count)
     found: dict[int, LeftOut] = {}
     unmixed = []
@@ -56,7 +58,9 @@ def cross_validate(posterior: Posterior, count: int, refit: Refit, level: float)
 
 
 def held_out(posterior: Posterior, chains: Chains, row: int, level: float, mixed: bool) -> LeftOut:
-    """From `chains` that were run without this observation: p(y_i | rest) = E[p(y_i | theta)]."""
+    """Predict an observation from `chains` that were run without it: p(y_i | rest) = E[p(y_i |
+    theta)].
+    """
     likelihood = posterior.joint_likelihood
     draws, values = chains.draws[:, :: chains.stride], chains.outputs[..., row]
     terms = likelihood.term(row, values, draws)

@@ -1,4 +1,4 @@
-"""Leave-one-out cross-validation without sampling again (Vehtari, Gelman and Gabry, 2017).
+"""Leave-one-out cross-validation needs no new sampling (Vehtari, Gelman and Gabry, 2017).
 
 Without observation i, the posterior is ours reweighted by w = 1 / p(y_i | theta). So
 
@@ -22,9 +22,11 @@ from aquifer.estimation.sampling import Sampling
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 
-SOLVES_SHARE = 1 / 12  # Of the run's, as for the evidence.
-FEWEST_LINEARISED, MOST_LINEARISED = 8, 32  # Draws. Their answers differ little.
-# For a Gaussian posterior the true k is the leverage, which the draws show more surely than k.
+SOLVES_SHARE = 1 / 12  # Linearising gets this share of the run's solves, as the evidence does.
+# The model is linearised at this many draws. Their answers differ little.
+FEWEST_LINEARISED, MOST_LINEARISED = 8, 32
+# The leverage is the share of an observation's fit that is due to itself. For a Gaussian posterior
+# it equals Pareto's k, and the draws show it more surely.
 HIGHEST_LEVERAGE = 0.8
 CORRELATED = (
     "There is no leave-one-out, since the probabilistic solver's errors tie the wells together. "
@@ -33,7 +35,10 @@ CORRELATED = (
 
 
 def pointwise_log_likelihood(posterior: Posterior, chains: Chains) -> Array | None:
-    """(chains, draws, observations), at the draws with outputs. None if it is no such sum."""
+    """Return log p(y_i | theta) as (chains, draws, observations), at the draws that have outputs.
+
+    Return None if the errors are correlated, since the log likelihood is then no sum of such terms.
+    """
     if posterior.forward.has_covariance:
         return None
     draws = chains.draws[:, :: chains.stride]
@@ -46,7 +51,10 @@ def pointwise_log_likelihood(posterior: Posterior, chains: Chains) -> Array | No
 def leave_one_out(
     sampling: Sampling, terms: Array, prior: PriorTerms, level: float, map_tasks: ParallelMap
 ) -> CrossValidation:
-    """From the pointwise log likelihood's `terms`. The intervals have the probability `level`."""
+    """Predict each observation from the others, given the pointwise log likelihood's `terms`.
+
+    The intervals have the probability `level`.
+    """
     posterior, chains = sampling.posterior, sampling.chains
     likelihood = posterior.joint_likelihood
     draws = chains.draws[:, :: chains.stride]
@@ -79,7 +87,8 @@ def leave_one_out(
             if linear := linearise_at_draws(posterior, chains, prior, count, hard, map_tasks):
                 for row in hard.tolist():
                     found = linear.left_out(row, level)
-                    # Of two doubtful answers, PSIS is the nearer under heavy-tailed noise.
+                    # If both answers are doubtful, reweighting is the nearer under heavy-tailed
+                    # noise.
                     if found.reliable or likelihood.is_gaussian(row):
                         rows[row] = found
     return CrossValidation(rows, _warnings(sampling, rows), solves, pareto_k)

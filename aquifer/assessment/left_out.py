@@ -1,4 +1,4 @@
-"""The prediction of one observation from all the others, given weighted draws of that posterior."""
+"""This predicts one observation from all the others, given weighted draws of that posterior."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from aquifer.base import Array
 from aquifer.estimation.discretisation.refinement import GOLDEN
 from aquifer.inversion.likelihood import Likelihood
 
-REPLICATES = 2000  # Of a measurement. They place the ends of its interval to 2% of its sd.
+REPLICATES = 2000  # This many simulated measurements place the ends of an interval to 2% of its sd.
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,11 @@ class LeftOut:
     elpd, elpd_error
         The log of its predictive density at the value observed; and the sampling error of that.
     mean, stderr, sd
-        Of the model's value for it.
+        The mean of the model's value for it, the error of that mean, and the sd.
     lower, upper
         The central interval for a measurement, with its noise.
     method
-        "psis", "gauss-newton" or "refit".
+        How it was found: "psis" (reweighting), "gauss-newton" (linearising) or "refit".
     """
 
     elpd: float
@@ -42,7 +42,7 @@ class LeftOut:
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """A prediction for each observation, or none; and the `solves` that they took."""
+    """A prediction for each observation, if there are any, and the `solves` that they took."""
 
     rows: list[LeftOut]
     warnings: list[str]
@@ -62,9 +62,9 @@ def predictive(
     level: float,
     spreads: Array | float = 0.0,
 ) -> dict[str, float]:
-    """The model's `values` at (chains, draws, d) draws, as the columns of `LeftOut` that they give.
+    """Summarise the model's weighted `values` at (chains, draws, d) draws, as fields of `LeftOut`.
 
-    Each may be the mean of a Gaussian, with one of the `spreads` as its sd. For the interval,
+    Each value may be the mean of a Gaussian, with one of the `spreads` as its sd. For the interval,
     evenly spaced quantiles of the values are paired with those of the Gaussian and of the noise.
     """
     mean, stderr = weights.mean_and_stderr(values)
@@ -81,6 +81,8 @@ def predictive(
 
 
 def total_and_error(terms: Array) -> tuple[float, float]:
-    """A sum over the observations, and how much it would vary with another set of as many."""
+    """Return a sum over the observations, and how much it would vary with another set of
+    as many.
+    """
     spread = terms.std(ddof=1) if len(terms) > 1 else np.nan
     return float(terms.sum()), float(np.sqrt(len(terms)) * spread)

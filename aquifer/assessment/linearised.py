@@ -1,4 +1,4 @@
-"""Leave-one-out by a Gauss-Newton correction, for observations too precise to be reweighted away.
+"""A Gauss-Newton step leaves out an observation that is too precise to be reweighted away.
 
 Linearise the model at a draw, with the Jacobian J and the noise precisions W. The posterior is then
 a Gaussian of precision P = P_prior + J' W J. Observation i, whose row of J is j, has the variance
@@ -35,17 +35,18 @@ from aquifer.sampling.chains import Chains
 from aquifer.sampling.unbounded import Unbounded
 from stein_cf.stderr import mean_and_stderr
 
-LARGEST_ERROR = 0.4  # In a mean, in predictive sds. A 90% interval then still covers 87%.
-FEWEST_EFFECTIVE = 0.6  # The share of the draws that must count under their weights.
-LEAST_REMAINDER = 1e-12  # Of 1 - h. Any less is rounding.
-BIAS_TO_SCATTER = 2.0  # Both come of the curvature, and this is about their ratio.
-END = 1.645  # Of a 90% interval, in sds.
-NODES = np.linspace(-1, 1, 101)  # Of the trapezium rule, on each stretch that matters.
+LARGEST_ERROR = 0.4  # If a mean errs by this many predictive sds, a 90% interval still covers 87%.
+FEWEST_EFFECTIVE = 0.6  # At least this share of the draws must count under their weights.
+LEAST_REMAINDER = 1e-12  # A smaller value of 1 - h is only rounding.
+BIAS_TO_SCATTER = 2.0  # Curvature causes both a bias and a scatter, and this is about their ratio.
+END = 1.645  # A 90% interval ends this many sds from the mean.
+# The trapezium rule takes these nodes on each stretch that matters.
+NODES = np.linspace(-1, 1, 101)
 
 
 @dataclass(frozen=True)
 class Linearised:
-    """At (m, d) `draws`: each observation's left-out `means` and `variances`, as (m, n).
+    """Each observation's left-out `means` and `variances`, as (m, n), from the model at m `draws`.
 
     The `errors` of the means are all that curvature may have done to them.
     """
@@ -78,7 +79,9 @@ class Linearised:
         )
 
     def _log_predictive(self, row: int, draws: Array, means: Array, sds: Array) -> Array:
-        """The log of the integral of N(g; mean, sd^2) p(y | g) dg, for noise of any shape."""
+        """Return the log of the integral of N(g; mean, sd^2) p(y | g) dg, for noise of
+        any shape.
+        """
         likelihood = self.posterior.joint_likelihood
         misfit = (likelihood.observed[row] - means)[:, None] / sds[:, None]
         noise = (likelihood.scales(draws)[:, row] / sds)[:, None]
@@ -90,21 +93,24 @@ class Linearised:
 
 
 class _Tangents:
-    """The algebra is in unbounded coordinates u, in which a Gaussian can stand in for any prior."""
+    """This linearises in unbounded coordinates u, in which a Gaussian can stand in for
+    any prior.
+    """
 
     def __init__(self, posterior: Posterior, draws: Array, prior_scores: Array) -> None:
         self._posterior = posterior
         self._free = Unbounded(posterior.target, draws.std(axis=0) + 1e-300)
         u = self._free.coordinates(draws)
-        self._sd = u.std(axis=0) + 1e-300  # The unit of each coordinate.
+        self._sd = u.std(axis=0) + 1e-300  # Each coordinate is measured in this unit.
         scores = self._sd * self._free.carried(u, 0.0, prior_scores)[1]
-        # The precision of the Gaussian whose score is nearest to the prior's. It is made positive.
+        # We find the precision of the Gaussian whose score is nearest the prior's, and make it
+        # positive.
         centred = (u - u.mean(axis=0)) / self._sd
         slopes = np.linalg.lstsq(centred, scores.mean(axis=0) - scores, rcond=None)[0]
         self._of_prior = matrix_power((slopes + slopes.T) / 2 + 1e-14 * np.eye(len(slopes)), 1)
 
     def __call__(self, theta: Array, prior_score: Array, tried: Indices) -> "_Tangent":
-        """At one draw. Its predictions for the observations that are `tried` are also tested."""
+        """Linearise at one draw. For the observations that are `tried`, also test for curvature."""
         model, likelihood = self._posterior.forward, self._posterior.joint_likelihood
         u = self._free.coordinates(theta)
         predicted, jacobian = linearise(model, theta, self._sd * np.exp(self._free.log_slope(u)))
@@ -119,7 +125,8 @@ class _Tangents:
         fitted = predicted + score @ directions
         means = predicted + (score @ directions - pulls * v) / remainders
 
-        # What the model departs from its tangent at each end, less what the other data would undo.
+        # A bend is the model's departure from its tangent at an end of the interval, less what the
+        # other data would undo.
         bends = np.zeros(len(v))
         for row, side in product(tried, (-END, END)):
             end = means[row] + side * np.sqrt(v[row] / remainders[row])
@@ -133,7 +140,10 @@ class _Tangents:
 
 
 class _Tangent(NamedTuple):
-    """For each observation. `remainders` are 1 - h, and `fitted` is the mean with all the data."""
+    """Each field has an entry for each observation.
+
+    The `remainders` are 1 - h, and `fitted` is the mean with all the data.
+    """
 
     means: Array
     variances: Array
@@ -150,7 +160,10 @@ def linearise_at_draws(
     rows: Indices,
     map_tasks: ParallelMap,
 ) -> Linearised | None:
-    """At `count` draws, for d + 1 solves each, and 2 for each of the `rows`. None if those fail."""
+    """Linearise at `count` draws, or return None if most of them fail.
+
+    Each draw takes d + 1 solves, and each of the `rows` takes 2 more.
+    """
     draws = chains.draws[:, prior.scored].reshape(-1, posterior.dimension)
     scores = prior.scores.reshape(draws.shape)
     chosen = np.linspace(0, len(draws) - 1, count).astype(int)
@@ -168,7 +181,8 @@ def linearise_at_draws(
     means, variances, remainders, fitted, _ = (each[solved] for each in found)
     true, noise = mean_and_stderr(chains.outputs)
     likely = BIAS_TO_SCATTER * fitted.std(axis=0)
-    real = likely**2 / (likely**2 + noise**2 + 1e-300)  # The share of the gap that is bias.
+    # This share of the gap is bias, and the rest is noise.
+    real = likely**2 / (likely**2 + noise**2 + 1e-300)
     gaps = real * (true - fitted.mean(axis=0))
     of_bias = np.hypot(gaps, np.sqrt(real) * noise) / remainders.mean(axis=0)
     # A quadratic bend moves the mean by 1 / END^2 of what it moves an end. Allow a little more.

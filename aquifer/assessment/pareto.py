@@ -1,4 +1,5 @@
-"""Pareto-smoothed importance sampling, PSIS (Vehtari, Simpson, Gelman, Yao and Gabry, 2024).
+"""Pareto-smoothed importance sampling, or PSIS, is from Vehtari, Simpson, Gelman, Yao and Gabry
+(2024).
 
 A generalised Pareto distribution is fitted to the largest weights, and its quantiles replace them.
 Its shape k says how far the weights can be trusted: they have 1 / k finite moments.
@@ -12,9 +13,9 @@ from scipy.special import logsumexp
 from aquifer.base import Array, Indices
 from stein_cf.stderr import mean_and_stderr
 
-HIGHEST_K = 0.7  # Beyond it, no practical number of draws is enough.
-FEWEST_FITTED = 25  # Weights. The tail is a fifth of them, and the fit needs five.
-EVEN = 0.02  # The range of log weights that need no smoothing, and whose tail is mere rounding.
+HIGHEST_K = 0.7  # With a larger k, no practical number of draws is enough.
+FEWEST_FITTED = 25  # The tail is a fifth of the weights, and the fit needs five of them.
+EVEN = 0.02  # Log weights within this range need no smoothing, and their tail is mere rounding.
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,10 @@ class Weights:
 
     @property
     def highest_k(self) -> float:
-        """For so many draws. It takes about 10^(1 / (1 - k)) of them."""
+        """The largest k that this many draws can bear.
+
+        A given k takes about 10^(1 / (1 - k)) draws.
+        """
         return float(min(1 - 1 / np.log10(max(self.weights.size, FEWEST_FITTED)), HIGHEST_K))
 
     @property
@@ -49,7 +53,7 @@ class Weights:
         return mean, float(mean_and_stderr(terms[..., None])[1][0])
 
     def places_of(self, values: Array, probabilities: Array) -> Indices:
-        """Where these quantiles of the values are, in the flattened draws."""
+        """Return where these quantiles of the values are, in the flattened draws."""
         order = np.argsort(values, axis=None)
         return order[np.searchsorted(np.cumsum(self.weights.ravel()[order])[:-1], probabilities)]
 
@@ -60,19 +64,23 @@ def unsmoothed(log_weights: Array) -> Weights:
 
 
 def smoothed(log_weights: Array) -> Weights:
-    """Some may be minus infinity, but not all. k is NaN if there is no tail to fit."""
+    """Smooth the largest weights. Pareto's k is NaN if there is no tail to fit.
+
+    Some of the log weights may be minus infinity, but not all.
+    """
     from arviz_stats.base import array_stats
 
     counted = np.isfinite(log_weights)
     raw = log_weights[counted]
     logs, k = raw, np.nan
     if len(raw) >= FEWEST_FITTED and np.ptp(raw) > EVEN:
-        # A chain repeats its draws, and ties would stop the fit. It takes the weights' inverses.
+        # A chain repeats its draws, and ties would stop the fit. ArviZ takes the weights' inverses.
         untied = raw + np.linspace(0, 1e-6, len(raw))
         with np.errstate(all="ignore"):
             fitted, shape = array_stats.psislw(-untied)
         if np.isfinite(fitted).all():
-            middle = np.argpartition(raw, len(raw) // 2)[len(raw) // 2]  # Not in the tail.
+            # Smoothing leaves the middle weight as it was, so that fixes the scale.
+            middle = np.argpartition(raw, len(raw) // 2)[len(raw) // 2]
             logs, k = fitted - fitted[middle] + raw[middle], float(shape)
     every = np.full(log_weights.shape, -np.inf)
     every[counted] = logs

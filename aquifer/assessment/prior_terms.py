@@ -1,4 +1,6 @@
-"""The prior's own part of the log density and of the score: all that changing it needs."""
+"""We keep the prior's own part of the log density and of the score, so that it can be changed
+later.
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +10,7 @@ from aquifer.base import Array, Indices
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 
-MOST_SCORED = 2000  # Draws. A control functional takes under a second for so many.
+MOST_SCORED = 2000  # A control functional takes under a second for this many draws.
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class PriorTerms:
     Attributes
     ----------
     log_densities
-        (chains, draws, factors): first that of the coefficients, then each further unknown's.
+        These are (chains, draws, factors). The coefficients come first, then each further unknown.
     scored, scores
         The numbers of some evenly spaced draws, and the prior's score at those.
     """
@@ -29,7 +31,10 @@ class PriorTerms:
 
 
 def prior_terms(posterior: Posterior, chains: Chains, predicted: Indices | None) -> PriorTerms:
-    """The scored draws have outputs, and include any that were `predicted` from."""
+    """Evaluate the prior at the draws.
+
+    Its score is taken at some, which include any `predicted` from.
+    """
     count, length, dimension = chains.draws.shape
     draws = chains.draws.reshape(-1, dimension)
     terms = [block.prior.log_density(draws[:, block.entries]) for block in posterior.blocks]

@@ -1,4 +1,4 @@
-"""Power scaling: what the answers owe to the prior (Kallioinen and others, 2024).
+"""Power scaling shows what the answers owe to the prior (Kallioinen and others, 2024).
 
 Raise the prior to the power a. With L its log density, the slope of any posterior mean at a = 1 is
 
@@ -18,12 +18,13 @@ from aquifer.base import Array, Indices
 from aquifer.sampling.chains import Chains
 from stein_cf.stderr import mean_and_stderr
 
-SENSITIVE = 0.3  # In either slope, beyond two errors. Less would hardly show in an interval.
+# A slope counts if it is two errors above this. A smaller one would hardly show in an interval.
+SENSITIVE = 0.3
 
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Each has an entry for each quantity, which is NaN if that is constant."""
+    """Each field has an entry for each quantity. The entry is NaN if the quantity is constant."""
 
     pull: Array
     pull_stderr: Array
@@ -37,7 +38,8 @@ class Sensitivity:
 
 
 class PowerScaling:
-    """With many unknowns, most of L has nothing to do with f, and only adds noise.
+    """This estimates Cov(f, L). With many unknowns, most of L is unrelated to f, and only adds
+    noise.
 
     Stein's identity takes that out. For a field phi, let A = div phi + phi . score. Then
     E[f A] = -E[phi . grad f]. A linear phi is chosen so that A is close to L - E[L], and the
@@ -48,7 +50,7 @@ class PowerScaling:
         self._scored = prior.scored
         draws = chains.draws[:, prior.scored]
         self._log_prior = prior.log_densities[:, prior.scored].sum(axis=-1)
-        self._log_prior -= self._log_prior.max()  # So that a flat prior gives exactly 0.
+        self._log_prior -= self._log_prior.max()  # With this shift, a flat prior gives exactly 0.
         self._centred = draws - draws.mean(axis=(0, 1))
         self._phi = np.zeros(draws.shape)
         self._stein = np.zeros(draws.shape[:2])
@@ -58,14 +60,16 @@ class PowerScaling:
             slopes = prior.scores.reshape(x.shape)
             covariance = x.T @ x / len(x)
             curvature = _regression(x, slopes)
-            free = np.isinf(bounds).all(axis=0)  # Across a bound, the identity would not hold.
+            free = np.isinf(bounds).all(axis=0)  # The identity would not hold across a bound.
             matrix = -curvature @ covariance * free / 2
             self._phi = self._centred @ matrix - slopes.mean(axis=0) @ covariance * free
             scores = chains.scores[:, prior.scored]
             self._stein = np.trace(matrix) + np.sum(self._phi * scores, axis=-1)
 
     def __call__(self, values: Array, kept: Indices) -> Sensitivity:
-        """For (chains, draws, m) values, at those `kept` of the scored draws."""
+        """Return the sensitivity of (chains, draws, m) values, which are at the draws numbered
+        `kept`.
+        """
         at = np.searchsorted(self._scored, kept)
         sd = values.std(axis=(0, 1))
         varies = sd > 1e-9 * np.abs(values).max(axis=(0, 1))
@@ -82,14 +86,17 @@ class PowerScaling:
 
 
 def _regression(x: Array, y: Array) -> Array:
-    """The slopes of each column of y in those of x."""
+    """Return the least-squares slopes of each column of y against the columns of x."""
     scale = x.std(axis=0) + 1e-300
     slopes = np.linalg.lstsq((x - x.mean(axis=0)) / scale, y - y.mean(axis=0), rcond=None)[0]
     return slopes / scale[:, None]
 
 
 def _better(terms: Array, control: Array) -> tuple[Array, Array]:
-    """The mean of the terms and its error: less a `control` of mean 0, wherever that helps."""
+    """Return the terms' mean and its error.
+
+    A `control` of mean 0 is subtracted wherever that helps.
+    """
     plain, controlled = mean_and_stderr(terms), mean_and_stderr(terms - control)
     mean, error = np.where(controlled[1] < plain[1], controlled, plain)
     return mean, error

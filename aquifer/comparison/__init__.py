@@ -1,1 +1,4 @@
-"""Choosing between priors, from finished runs: comparing them, and swapping one for another."""
+"""This package chooses between priors from finished runs.
+
+It compares them, or swaps one for another.
+"""

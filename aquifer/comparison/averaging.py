@@ -1,4 +1,4 @@
-"""Weights for several priors, and the mixture of their posteriors."""
+"""This finds weights for several priors, and the mixture of their posteriors."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,14 +11,15 @@ from aquifer.base import Array
 from aquifer.comparison.entry import NORMAL_SCORES
 
 MOST_ITERATIONS = 10_000
-SETTLED = 1e-8  # The change in a weight at which they stop.
+SETTLED = 1e-8  # The iterations stop when no weight changes by more than this.
 
 
 def stacking_weights(terms: Array) -> Array:
-    """Those of the mixture that best predicts left-out data (Yao and others, 2018).
+    """Return the weights of the mixture that best predicts left-out data (Yao and others, 2018).
 
-    From each prior's elpd for each observation, as (priors, n), they maximise
-    sum_i log sum_k w_k exp(elpd_ki). That is concave, and expectation-maximisation climbs it.
+    The `terms` are each prior's expected log predictive density (elpd) for each observation, as
+    (priors, n). The weights maximise sum_i log sum_k w_k exp(elpd_ki). That is concave, and
+    expectation-maximisation climbs it.
     """
     densities = softmax(terms, axis=0)
     weights = np.full(len(terms), 1 / len(terms))
@@ -32,9 +33,9 @@ def stacking_weights(terms: Array) -> Array:
 def mixture(
     rows: Sequence[dict[str, Any]], weights: Array, log_errors: Array, level: float
 ) -> dict[str, float]:
-    """Of one quantity's posteriors. The logarithms of the `weights` have those errors.
+    """Mix one quantity's posteriors, given `weights` whose logarithms have the `log_errors`.
 
-    Its variance is the mean of their variances, plus the variance of their means.
+    The mixture's variance is the mean of their variances, plus the variance of their means.
     """
     means, errors, sds = (np.array([row[key] for row in rows]) for key in ("mean", "stderr", "sd"))
     mean = weights @ means
@@ -52,7 +53,7 @@ def mixture(
 
 
 def mixed_maps(maps: Sequence[xr.Dataset], weights: Array) -> xr.Dataset | None:
-    """The mixture's mean and sd of log kappa. None unless the maps share a grid."""
+    """Return the mixture's mean and sd of log kappa, or None if the maps do not share a grid."""
     first = maps[0]
     if not all(each[axis].equals(first[axis]) for each in maps for axis in "xy"):
         return None

@@ -1,4 +1,4 @@
-"""`compare`: which of several priors the data support, and their average."""
+"""`compare` says which of several priors the data support, and gives their average."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -47,7 +47,8 @@ class Comparison(Displayed):
     maps
         The mean and sd of log kappa, by the same names.
     weights, validation
-        What the average rests on, "evidence" or "stacking"; and the elpd, "loo" or "kfold".
+        The average rests on "evidence" or "stacking". The elpd, which is the expected log
+        predictive density of left-out data, comes from "loo" or "kfold".
     verdict, warnings
         What the table says, in words; and reasons to doubt that.
 
@@ -154,7 +155,10 @@ def compare_entries(
     sites: dict[str, xr.Dataset],
     weights: str | None = None,
 ) -> Comparison:
-    """They are on the same data. Some may have `maps`, and `sites` to draw them on."""
+    """Compare runs that are known to be on the same data.
+
+    Some may have `maps`, and `sites` for them.
+    """
     folds = {each.validations.get("kfold", {}).get("folds") for each in entries.values()}
     validation = "kfold" if len(folds) == 1 and None not in folds else "loo"
     table = pd.DataFrame(
@@ -186,7 +190,9 @@ def compare_entries(
 
 
 def _by_name(runs: Any) -> dict[str, Stored]:
-    """A folder is called by its own name, or if two share that, by its whole path."""
+    """Name each run. A folder is called by its own name, or by its whole path if two
+    share a name.
+    """
     if isinstance(runs, Mapping):
         given, names = list(runs.values()), list(map(str, runs))
         for name in names:
@@ -205,7 +211,10 @@ def _by_name(runs: Any) -> dict[str, Stored]:
 
 
 def _by_evidence(entries: list[Entry]) -> dict[str, Array]:
-    """One that has no evidence has no probability, and takes none from the others."""
+    """Return the columns on the evidence.
+
+    A run with no evidence takes no probability from the others.
+    """
     logs, errors = (
         np.array([each.evidence[key] for each in entries], float)
         for key in ("log_evidence", "stderr")
@@ -225,7 +234,10 @@ def _by_evidence(entries: list[Entry]) -> dict[str, Array]:
 
 
 def _by_elpd(entries: list[Entry], validation: str) -> dict[str, Array]:
-    """Two priors find the same wells hard, so a difference has a smaller error than either sum."""
+    """Return the columns on cross-validation.
+
+    Two priors find the same wells hard, so a difference has a smaller error than either sum.
+    """
     found = [each.validations.get(validation, {}) for each in entries]
     missing = np.full(len(entries[0].observed), np.nan)
     terms = np.array([each.get("terms", missing) for each in found])
@@ -251,7 +263,7 @@ def _by_elpd(entries: list[Entry], validation: str) -> dict[str, Array]:
 
 
 def _predictions(entries: dict[str, Entry], shares: Array, errors: Array) -> pd.DataFrame:
-    """Those that vary, and that every run has for the same place."""
+    """Tabulate the predictions that vary, and that every run has for the same place."""
     first = next(iter(entries.values()))
     records = []
     for name, own in first.predictions.items():
@@ -268,7 +280,7 @@ def _predictions(entries: dict[str, Entry], shares: Array, errors: Array) -> pd.
 
 
 def _warnings(entries: dict[str, Entry], validation: str) -> list[str]:
-    """Each text once, after the names of the runs that gave it."""
+    """Return each warning once, after the names of the runs that gave it."""
     givers: dict[str, list[str]] = {}
     for name, entry in entries.items():
         texts = [*entry.evidence["warnings"]]

@@ -1,4 +1,4 @@
-"""What a comparison needs of one run, as plain data, so that a study can keep it."""
+"""An `Entry` holds what a comparison needs of one run, as plain data that a study can store."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,23 +12,27 @@ from aquifer.forward.theta import is_coefficient
 from aquifer.storage.observations import stored_observations
 from aquifer.storage.result import Result
 
-NORMAL_SCORES = np.linspace(-3.3, 3.3, 34)  # Of the quantiles that stand for a distribution.
-SAME_VALUE = 1e-7  # As a share of the largest. A spreadsheet keeps more digits than that.
-SAME_PLACE = 0.02  # As a share of the wells' extent. Two outlines may move a well onto their edge.
+# A distribution is stored as its quantiles at these values of a standard normal.
+NORMAL_SCORES = np.linspace(-3.3, 3.3, 34)
+# Data are the same if they agree to this share of the largest. A spreadsheet keeps more digits.
+SAME_VALUE = 1e-7
+# A well may move by this share of the wells' extent, since an outline can pull it onto its edge.
+SAME_PLACE = 0.02
 
 
 @dataclass(frozen=True)
 class Entry:
-    """Each list has the observations in order of their values, so files may list them as they like.
+    """One run. Each list is in order of the observed values, so files may list the wells in any
+    order.
 
     Attributes
     ----------
     places
-        x and y of each observation, or None.
+        The x and y of each observation, or None if it has no place.
     validations
-        By "loo" and "kfold": the summary's totals, and under "terms" each observation's elpd.
+        "loo" and "kfold" each hold the summary's totals, and each observation's elpd as "terms".
     predictions
-        By name: "mean", "stderr", "sd", "quantiles", and any "x" and "y".
+        Each prediction has its "mean", "stderr", "sd", "quantiles", and any "x" and "y".
     doubted
         Whether the run gave warnings.
     """
@@ -43,7 +47,7 @@ class Entry:
     doubted: bool
 
     def difference_from(self, other: "Entry") -> str:
-        """How their data differ, in words; or nothing, if they are the same."""
+        """Say how the data of two runs differ. Return "" if they are the same."""
         if len(self.observed) != len(other.observed):
             return f"one has {len(self.observed)} observations, and the other {len(other.observed)}"
         gaps = np.abs(np.subtract(self.observed, other.observed))
@@ -51,7 +55,8 @@ class Entry:
             at = int(np.argmax(gaps))
             theirs = dict(zip(other.names, other.observed, strict=True))
             value = theirs.get(self.names[at], other.observed[at])
-            if value == self.observed[at]:  # Another has changed, and moved this one in the order.
+            # It is another value that has changed, and moved this one in the order.
+            if value == self.observed[at]:
                 pairs = zip(self.names, self.observed, strict=True)
                 at = int(np.argmax([abs(theirs.get(name, np.inf) - own) for name, own in pairs]))
                 value = theirs.get(self.names[at], other.observed[at])
@@ -66,7 +71,7 @@ class Entry:
 
 
 def entry_of(result: Result) -> Entry:
-    """Of a result that has been assessed."""
+    """Return the entry for a result that has an evidence."""
     data = stored_observations(result.data)
     places = np.column_stack([data["x"], data["y"]])
     order: Indices = np.lexsort([*np.nan_to_num(places).T, data["observed"]])
@@ -96,7 +101,10 @@ def entry_of(result: Result) -> Entry:
 
 
 def _quantities(result: Result) -> Iterator[tuple[str, dict[str, Any], Array]]:
-    """A field's coefficients are left out, since they mean something else in another basis."""
+    """Yield each quantity's name, summary and draws.
+
+    A field's coefficients are left out, since they mean something else in another basis.
+    """
     for kind, rows in result.predictions.items():
         values = np.asarray(result.data[f"predictions/{kind}"])
         for at, (name, row) in enumerate(rows.items()):

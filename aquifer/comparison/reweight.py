@@ -1,4 +1,4 @@
-"""`reweight`: the posterior under another prior, from the same draws and with no solve.
+"""`reweight` gives the posterior under another prior, from the same draws and with no solve.
 
 The likelihood cancels, so each draw has the weight w = new prior / old prior, and
 
@@ -27,11 +27,12 @@ from aquifer.storage.reestimate import correct_for_solver
 from aquifer.storage.result import Means, Result, Stored, as_result
 from stein_cf.display import Displayed, TextTable
 
-FEWEST_EFFECTIVE = 30  # Draws. With fewer, not even the error bars mean anything.
-FINITE_VARIANCE = 0.5  # The Pareto k below which the weights have one.
-MOST_OUTSIDE = 1e-3  # Of the new prior's mass, beyond the old bounds.
-PRIOR_DRAWS = 20_000  # They show that share to a quarter of itself.
-NEAR_BOUND = 0.25  # In posterior sds. A posterior that has weight so near would go on beyond.
+# With fewer effective draws than this, not even the error bars mean anything.
+FEWEST_EFFECTIVE = 30
+FINITE_VARIANCE = 0.5  # The weights have a finite variance if their Pareto k is below this.
+MOST_OUTSIDE = 1e-3  # At most this share of the new prior's mass may lie beyond the old bounds.
+PRIOR_DRAWS = 20_000  # This many draws measure that share to a quarter of itself.
+NEAR_BOUND = 0.25  # A posterior with weight within this many sds of a bound would go on beyond it.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -66,7 +67,8 @@ class Reweighted(Displayed):
 
     @cached_property
     def evidence(self) -> dict[str, Any]:
-        """As `Result.evidence`; and "log_bayes_factor", of the new prior against the old.
+        """The same as `Result.evidence`, with the "log_bayes_factor" of the new prior against the
+        old.
 
         For a `Density` it takes a few seconds, since the constant of that must be found.
         """
@@ -144,7 +146,7 @@ def _reweighted(result: Result, swaps: list[Swap]) -> Reweighted:
     draws = result.draws[:, scored]
     lower, upper = (each.copy() for each in result.bounds)
     log_weights = np.zeros(draws.shape[:2])
-    slopes = np.zeros(draws.shape)  # Of the log weights.
+    slopes = np.zeros(draws.shape)  # These are the gradients of the log weights.
     for swap in swaps:
         x, (low, high) = draws[..., swap.entries], swap.new.support
         inside = np.all((low <= x) & (x <= high), axis=-1)
@@ -198,7 +200,11 @@ class _Weighted:
     level: float
 
     def summarise(self, values: Array, before: Mapping[str, Any]) -> Means:
-        """The solver's correction is the one from `before`. It scales roughly as the variance."""
+        """Summarise the weighted values. The solver's correction is the one from `before`.
+
+        That correction scales roughly as the variance, so any change in the variance adds to the
+        error.
+        """
         found = estimate_means(values, self.draws, self.scores, self.bounds, self.log_weights)
         found = correct_for_solver(found, before)
         weights = smoothed(self.log_weights)
@@ -221,7 +227,7 @@ class _Weighted:
 
 
 def _predictions(result: Result, sample: _Weighted, scored: np.ndarray) -> dict[str, Means]:
-    """All the kinds share one fit."""
+    """Reweight the predictions. All their kinds share one fit of the control functional."""
     if not result.predictions:
         return {}
     at = np.searchsorted(scored, result.data["predictions/draw"])
@@ -245,7 +251,7 @@ def _predictions(result: Result, sample: _Weighted, scored: np.ndarray) -> dict[
 
 
 def _check_support(result: Result, swap: Swap, draws: Array, log_weights: Array) -> None:
-    """The draws say nothing of the likelihood beyond the old prior's bounds."""
+    """Refuse a new prior that reaches past the old one's bounds, where the draws say nothing."""
     lower, upper = (each[swap.entries] for each in result.bounds)
     wider_below, wider_above = swap.new.support[0] < lower, swap.new.support[1] > upper
     if not (wider_below.any() or wider_above.any()):
@@ -276,7 +282,7 @@ def _check_support(result: Result, swap: Swap, draws: Array, log_weights: Array)
 def _check_overlap(
     result: Result, log_weights: Array, draws: Array, slopes: Array
 ) -> tuple[Weights, float]:
-    """The weights, and the number of independent draws that the weighted ones are worth.
+    """Return the weights and their effective number of draws, or refuse if they are too uneven.
 
     A fit to the largest weights understates k where the new posterior is much the wider. For
     Gaussians, k is the largest eigenvalue of Cov(theta, grad log w), so it is at least that.

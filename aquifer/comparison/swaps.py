@@ -1,4 +1,4 @@
-"""The parts of a stored run's prior, and what is to take their place."""
+"""This finds the parts of a stored run's prior, and what is to take their place."""
 
 import tomllib
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ RUN_AGAIN = "this result is from an earlier release, which did not store its pri
 
 @dataclass(frozen=True)
 class Swap:
-    """A `new` prior for some `entries` of theta; and at the scored draws, the old one's terms."""
+    """A `new` prior for some `entries` of theta, with the old one's terms at the scored draws."""
 
     entries: slice
     new: Distribution
@@ -36,7 +36,10 @@ class Swap:
 
 
 def scored_draws(result: Result) -> Indices:
-    """Those whose prior scores are stored. They include any that were predicted from."""
+    """Return the numbers of the draws whose prior scores are stored.
+
+    Those predicted from are among them.
+    """
     if "prior_score" in result.data:
         return np.asarray(result.data["prior_score/draw"])
     count, length, _ = result.draws.shape
@@ -45,7 +48,9 @@ def scored_draws(result: Result) -> Indices:
 
 
 def find_swaps(result: Result, prior: Any, unknowns: Mapping[str, Any]) -> list[Swap]:
-    """For a `prior` of the coefficients, if one is given, and for `unknowns` by name."""
+    """Return a swap for the coefficients' `prior`, if one is given, and one for each of the
+    `unknowns`.
+    """
     if prior is None and not unknowns:
         raise InputError("give a new prior: for the coefficients, or for some further unknown")
     count = _coefficients(result)
@@ -73,7 +78,7 @@ def find_swaps(result: Result, prior: Any, unknowns: Mapping[str, Any]) -> list[
 def priors_from_keys(
     result: Result, folder: Path, overrides: Mapping[str, Any]
 ) -> tuple[Distribution | None, dict[str, Any]]:
-    """From keys such as "prior.sd", which change the stored ones, and from unknowns' names."""
+    """Build the new priors from keys such as "prior.sd", and from the names of unknowns."""
     keys = {key: value for key, value in overrides.items() if key.split(".")[0] == "prior"}
     unknowns = {}
     for key in (key for key in overrides if key not in keys):
@@ -107,7 +112,9 @@ def priors_from_keys(
 
 
 def _of_unknown(name: str, given: Any, further: list[str]) -> tuple[int, Distribution]:
-    """Its place among the further unknowns, and the prior of that entry."""
+    """Return an unknown's place among the further unknowns, and the new prior of that entry of
+    theta.
+    """
     if not is_prior(given):
         raise InputError(f"{name} must be given a prior, such as LogNormal(1, 2)")
     if name in further:
@@ -136,7 +143,9 @@ def _coefficients(result: Result) -> int:
 
 
 def _from_experiment(result: Result, new: Distribution, scored: Indices) -> Swap:
-    """Earlier releases stored the prior only as the experiment's text."""
+    """Rebuild the old prior from the experiment's text, for a result that does not store
+    its terms.
+    """
     stored = _experiment(result)["prior"]
     if is_own(stored["kind"]):
         raise InputError(RUN_AGAIN)

@@ -1,4 +1,7 @@
-"""A comparison's table, in words. A difference counts only as far as it exceeds two errors."""
+"""This puts a comparison's table into words.
+
+A difference counts only as far as it exceeds two errors.
+"""
 
 import numpy as np
 import pandas as pd
@@ -6,13 +9,14 @@ import pandas as pd
 from stein_cf.base import listed
 from stein_cf.result import to_two_digits
 
-# Bayes factors: one worth a mention, and a strong one (Kass and Raftery, 1995).
+# Kass and Raftery (1995) call Bayes factors above these positive and strong.
 POSITIVE, STRONG = 3, 20
-LEAST_ELPD = 4  # Of a smaller difference, the error is not to be trusted (Sivula and others, 2020).
+# The error of a smaller difference in elpd is not to be trusted (Sivula and others, 2020).
+LEAST_ELPD = 4
 
 
 def verdict(table: pd.DataFrame, validation: str, *, in_doubt: bool) -> str:
-    """What the evidence says, and what the `validation` does, such as "Leave-one-out"."""
+    """Say what the evidence shows, and what the `validation`, such as "Leave-one-out", shows."""
     by_evidence, text = _by_evidence(table[table["log_evidence"].notna()])
     by_elpd, more = _by_elpd(table[table["elpd"].notna()], validation)
     sentences = [text, more]
@@ -31,7 +35,7 @@ def verdict(table: pd.DataFrame, validation: str, *, in_doubt: bool) -> str:
 
 
 def _by_evidence(table: pd.DataFrame) -> tuple[list[str], str]:
-    """The priors that it leaves in the running, and the sentences."""
+    """Return the priors that the evidence leaves in the running, and the sentences that say so."""
     if len(table) < 2:
         return [], ""
     table = table.sort_values("log_evidence", ascending=False, kind="stable")

@@ -1,1 +1,1 @@
-"""From an experiment file to the objects that it describes. Nothing below here reads a setting."""
+"""This package turns an experiment file into objects. No package below it reads a setting."""

@@ -1,4 +1,4 @@
-"""Turning pydantic's complaints into sentences that name the key."""
+"""This turns pydantic's complaints into sentences that name the key."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -21,7 +21,7 @@ def explain(
     overrides: Collection[str],
     model: type[Section],
 ) -> str:
-    """One line for each key that is wrong."""
+    """Return one line for each key that is wrong."""
     lines: dict[str, str] = {}
     # A key that takes a number or a list fails as both. The deeper failure is the telling one.
     for problem in sorted(error.errors(), key=_depth, reverse=True):
@@ -51,7 +51,7 @@ def explain(
 
 
 def _overlap(key: str, other: str) -> bool:
-    """Whether one key holds the other. A number may stand for a name."""
+    """Tell whether one key contains the other. A number may stand for a name."""
     pairs = list(zip(key.split("."), other.split("."), strict=False))
     return all(mine == theirs or mine.isdigit() for mine, theirs in pairs)
 
@@ -98,7 +98,7 @@ def _suggestion(key: str, model: type[Section]) -> str:
 
 
 def _all_keys(annotation: Any, parent: str) -> Iterator[tuple[str, str]]:
-    """Every key at any depth, after the key of the table that holds it."""
+    """Yield every key at any depth, each with the key of the table that holds it."""
     if isinstance(annotation, type) and issubclass(annotation, Section):
         for name, info in annotation.model_fields.items():
             yield parent, name

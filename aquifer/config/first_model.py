@@ -1,4 +1,4 @@
-"""A first model from a table of wells alone: what it assumes, and the numbers that follow.
+"""This builds a first model from a table of wells alone, and states what it assumes.
 
 Every length is a multiple of the wells' spacing, and every head a multiple of their scatter about
 a plane, so the model is the same in any units. The multiples were chosen on imaginary surveys
@@ -12,15 +12,16 @@ import shapely
 
 from aquifer.base import Array, InputError
 
-FEWEST_WELLS = 5  # A plane takes three, and its scatter two more.
-# In spacings: the domain's margin round the wells, the step between unknown heads on its edge, and
-# the field's correlation length.
+FEWEST_WELLS = 5  # A plane takes three wells, and the scatter about it takes two more.
+# These are in units of the wells' spacing. They are the domain's margin round the wells, the step
+# between unknown heads on its edge, and the field's correlation length.
 MARGIN, STEP, LENGTH = 1.25, 4.0, 1.5
 FEWEST_HEADS, MOST_HEADS = 8, 40
-# Enough modes to pass near every well; and no more than the default chains can explore.
+# The modes must be enough to pass near every well, and no more than the default chains can explore.
 MODES_A_WELL, FEWEST_MODES, MOST_MODES = 1.2, 40, 150
-VARIANCE = 0.7  # Of log kappa. More fits rough sites better, but bends the posterior.
-# In scatters: the sd of a head on the edge, and the median of the noise.
+# A larger variance of log kappa fits rough sites better, but makes the posterior harder to sample.
+VARIANCE = 0.7
+# The sd of a head on the edge, and the median of the noise, are these multiples of the scatter.
 EDGE_SD, NOISE = 3.5, 0.15
 # The recharge's sd is this times scatter / area. That raises a mound of about four scatters, since
 # in a disc with kappa = 1 the mound is recharge * area / (4 pi).
@@ -29,7 +30,7 @@ RECHARGE = 50.0
 
 @dataclass(frozen=True)
 class FirstModel:
-    """`edge_heads` are evenly spaced round the `outline`, from its first vertex."""
+    """The numbers of a first model. The `edge_heads` are evenly spaced round the `outline`."""
 
     outline: Array
     spacing: float
@@ -43,7 +44,9 @@ class FirstModel:
 
 
 def first_model(points: Array, heads: Array, others: Array, outline: Array | None) -> FirstModel:
-    """From the wells, any `others` that the domain must hold too, and any outline."""
+    """Build the model from the wells, any `others` that the domain must hold too, and any
+    outline.
+    """
     count = len(np.unique(points, axis=0))
     if count < FEWEST_WELLS:
         raise InputError(
@@ -56,11 +59,13 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
         outline = _box_round(np.vstack([points, others]), MARGIN * spacing)
     polygon = shapely.Polygon(outline)
 
-    # Across such a line the slope is unknown, and least squares then leaves it near 0.
+    # If the wells lie on a line, the slope across it is unknown, and least squares leaves it near
+    # 0.
     centre = points.mean(axis=0)
     slope = np.linalg.lstsq(points - centre, heads - heads.mean(), rcond=0.02)[0]
     misfit = heads - heads.mean() - (points - centre) @ slope
-    least = 0.01 * np.ptp(heads) or 1e-3 * abs(heads[0]) or 1e-3  # If they lie on a plane exactly.
+    # The scatter needs a floor, in case the heads lie exactly on a plane.
+    least = 0.01 * np.ptp(heads) or 1e-3 * abs(heads[0]) or 1e-3
     scatter = max(float(misfit.std()), least)
 
     steps = int(np.clip(polygon.length / (STEP * spacing), FEWEST_HEADS, MOST_HEADS))
@@ -81,7 +86,9 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
 
 
 def _box_round(points: Array, margin: float) -> Array:
-    """The smallest rectangle at any angle, widened by the margin, with rounded coordinates."""
+    """Return the smallest rectangle at any angle, widened by the margin, with rounded
+    coordinates.
+    """
     tightest = shapely.MultiPoint(points - points[0]).oriented_envelope
     wider = tightest.buffer(margin, cap_style="square", join_style="mitre")
     corners = shapely.get_coordinates(shapely.orient_polygons(wider.oriented_envelope))

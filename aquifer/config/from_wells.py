@@ -1,4 +1,4 @@
-"""``aquifer init --wells``: from a table of wells to a commented experiment file."""
+"""``aquifer init --wells`` turns a table of wells into a commented experiment file."""
 
 import os
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ from aquifer.site.domain import Domain
 from aquifer.site.doubts import looks_like_degrees
 from aquifer.site.points import Points
 
-# The comment for each section, in order. Those that state an assumption are also printed.
+# These are the comments on each section, in order. Those that state an assumption are also printed.
 ASSUMED = {
     "domain": "{domain}",
     "boundary": "The head all round the edge is unknown. Its prior is {edge} values on a plane "
@@ -43,13 +43,17 @@ ADVICE = {
     "predictions": 'For heads at further places, set points = "places.csv".',
 }
 SECTIONS = ("units", *ASSUMED, "predictions")
-DEGREES_OF_FREEDOM = 12  # With fewer, outliers count for less, but the intervals are too short.
-FURTHEST = 8  # A well's distance from the middle, over that within which three in four lie.
+# With fewer degrees of freedom, outliers count for less, but the intervals are too short.
+DEGREES_OF_FREEDOM = 12
+# A well is suspect if it is this many times as far from the middle as three in four wells are.
+FURTHEST = 8
 
 
 @dataclass(frozen=True)
 class Draft:
-    """The file's `text`; how the input was read; what was `assumed`; and doubts."""
+    """An experiment file's `text`, with how its input was read, what was `assumed`, and
+    any doubts.
+    """
 
     text: str
     notes: list[str]
@@ -60,7 +64,10 @@ class Draft:
 def draft_experiment(
     file: Path, wells: str, outline: str | None, overrides: Mapping[str, Any]
 ) -> Draft:
-    """The `overrides` say how to read the files, and are written into the experiment."""
+    """Draft an experiment file.
+
+    The `overrides` say how to read the input, and are written into it.
+    """
     table: dict[str, Any] = {"observations": {"file": wells}}
     if outline:
         table["domain"] = {"outline": outline}
@@ -75,7 +82,8 @@ def draft_experiment(
         with_key(settings, "observations.repeats", repeats or "average").observations
     )
     reading = new_reading(settings)
-    if "head" in survey.units and not reading.stated_length:  # The map is in the table's unit.
+    # The map will be in the table's own unit.
+    if "head" in survey.units and not reading.stated_length:
         reading.units.setdefault("head", survey.units["head"])
     rings = _read_outline(settings, survey, reading)
     measured = observations_of(survey, reading, Domain(rings) if rings else None)
@@ -90,14 +98,15 @@ def draft_experiment(
     if rings:
         table["domain"] = {"outline": settings.domain.outline}
     table = _experiment_table(model, table, survey, reading)
-    if settings.domain.crs and not rings and not survey.crs:  # The domain's own is now `working`.
+    # The domain now states the working system, so the table must state its own.
+    if settings.domain.crs and not rings and not survey.crs:
         table["observations"]["crs"] = settings.domain.crs
     if len(measured.heads) < len(survey.table.lines):
         table["observations"]["repeats"] = "average"
     for key, value in overrides.items():
         if not (key == "domain.crs" and not rings):
             override(table, key, value)
-    settings_from(table, None, {})  # So that a misspelt key is found before the file is written.
+    settings_from(table, None, {})  # This finds a misspelt key before the file is written.
 
     warnings = [*reading.warnings, *_stray_wells(measured.wells)]
     if not (reading.working or "length" in table["units"]) and looks_like_degrees(model.outline):
@@ -111,7 +120,7 @@ def draft_experiment(
 
 
 def _stray_wells(wells: Points) -> list[str]:
-    """One mistyped coordinate would stretch the domain, and every length with it."""
+    """Warn of a well far from the rest. One mistyped coordinate would stretch the whole domain."""
     distances = np.linalg.norm(wells.coordinates - np.median(wells.coordinates, axis=0), axis=1)
     if distances.max() <= FURTHEST * np.quantile(distances, 0.75):
         return []
@@ -122,7 +131,10 @@ def _stray_wells(wells: Points) -> list[str]:
 
 
 def _read_outline(settings: Settings, survey: Survey, reading: Reading) -> list[Array]:
-    """Its rings, if there is one. Either way, this settles the coordinate system."""
+    """Return the outline's rings, if there is an outline.
+
+    Either way, settle the coordinate system.
+    """
     if "outline" in settings.domain.model_fields_set:
         return read_domain(settings.domain, reading, survey)
     stated = crs_name(settings.domain.crs, "domain.crs") if settings.domain.crs else None
@@ -201,7 +213,7 @@ def _text(table: dict[str, Any], assumed: dict[str, str]) -> str:
 
 
 def _seen_from(file: Path, name: str) -> str:
-    """A path that starts from the experiment file, with slashes that suit any system."""
+    """Return a path that starts from the experiment file, with slashes that suit any system."""
     try:
         return Path(os.path.relpath(Path(name).resolve(), file.resolve().parent)).as_posix()
     except ValueError:  # It is on another drive.

@@ -1,4 +1,6 @@
-"""An experiment with the contents of all its files, so that it can be hashed, kept and sent."""
+"""`Inputs` holds an experiment with the contents of its files, so that it can be hashed, kept and
+sent.
+"""
 
 import json
 from collections import ChainMap
@@ -25,7 +27,9 @@ from stein_cf.io import read_bytes, using_contents
 
 @dataclass(frozen=True)
 class Inputs:
-    """Settings; and under the names that they use, the files that they read."""
+    """The `settings`, and the contents of the `files` that they read, by the names that
+    they use.
+    """
 
     settings: Settings
     files: Mapping[str, bytes]
@@ -56,7 +60,7 @@ class Inputs:
 
 
 def gather(settings: Settings, known: dict[str, bytes]) -> Inputs:
-    """Read the files, but for those whose contents are `known`."""
+    """Read the files that the settings name, except those whose contents are `known`."""
     files: dict[str, bytes] = {}
 
     def read(name: str, part: str) -> str:
@@ -81,11 +85,11 @@ def read_inputs(
 
 
 def _companions(name: str, part: str) -> list[str]:
-    """The files that a Python file imports, or the other parts of a shapefile."""
+    """Return the files that a Python file imports, or the other parts of a shapefile."""
     return list(neighbours(Path(name)) if part.startswith(":") else sidecars(Path(name)))
 
 
-_file_hash = lru_cache(maxsize=8)(sha256)  # A study asks for the same ones in every cell.
+_file_hash = lru_cache(maxsize=8)(sha256)  # A study asks for the same hashes in every cell.
 
 
 def _hash_of_object(given: Any) -> str:
@@ -93,7 +97,7 @@ def _hash_of_object(given: Any) -> str:
 
 
 def _with_usual_defaults(settings: Settings) -> Settings:
-    """With the commonest defaults in one form, so that stating one does not change the hash."""
+    """Put the commonest defaults into one form, so that stating one does not change the hash."""
     field, sampler = settings.field, settings.sampler
     usual_chains = sampler.chains == CHAINS
     usual = field.variance == 1 and not field.has_covariance_model

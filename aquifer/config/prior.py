@@ -1,4 +1,4 @@
-"""From [field] and [prior] to a field and the distribution of its coefficients."""
+"""This turns [field] and [prior] into a field and the distribution of its coefficients."""
 
 from typing import Any
 
@@ -33,14 +33,14 @@ FIELDS: dict[str, Any] = {
     "facies": facies.Facies,
     "zones": zones.Zones,
 }
-FURTHEST_BOUND = 1e6  # One beyond this was surely meant to be infinite.
+FURTHEST_BOUND = 1e6  # A bound beyond this was surely meant to be infinite.
 
 
 def build_field(section: FieldSection, site: Site, reading: Reading) -> tuple[Field, FieldSection]:
-    """Also the section with its dimension, and the defaults that depend on the site, filled in."""
+    """Return the field, and its section with the dimension and the site's defaults filled in."""
     transition = facies.TRANSITION if section.basis == "facies" else zones.TRANSITION
     defaults = {"transition": transition * site.size}
-    if not section.has_covariance_model:  # That has its own.
+    if not section.has_covariance_model:  # A covariance model has its own lengths and variance.
         defaults |= {"lengths": LENGTH * site.size, "variance": 1.0}
     missing = [
         key for key in section.applicable if key in defaults and getattr(section, key) is None
@@ -81,7 +81,7 @@ def _pilot_points(given: list | str, reading: Reading) -> list[list[float]]:
 
 
 def resolved_prior(section: PriorSection, field: FieldSection) -> PriorSection:
-    """With the defaults that depend on other keys filled in."""
+    """Return the section with the defaults that depend on other keys filled in."""
     usual = "gaussian" if field.basis in ("karhunen-loeve", "facies") else "uniform"
     update: dict[str, Any] = {"kind": usual if section.kind is None else section.kind}
     if update["kind"] in ("uniform", "truncated-gaussian"):
@@ -90,7 +90,7 @@ def resolved_prior(section: PriorSection, field: FieldSection) -> PriorSection:
 
 
 def build_prior(section: PriorSection, dimension: int) -> Distribution:
-    """From a resolved section."""
+    """Build the prior from a section that `resolved_prior` has completed."""
 
     def each(key: str, values: Any = None) -> Array:
         values = getattr(section, key) if values is None else values
@@ -132,7 +132,7 @@ def build_prior(section: PriorSection, dimension: int) -> Distribution:
 
 
 def ignored_keys(field: FieldSection, prior: PriorSection) -> list[str]:
-    """A warning for each key that was given in vain."""
+    """Return a warning for each key that was given but has no effect."""
     sections: dict[str, FieldSection | PriorSection] = {"field": field, "prior": prior}
     return [
         f"{name}.{key} was ignored: this {name} reads only {', '.join(section.applicable)}. "

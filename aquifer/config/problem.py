@@ -1,4 +1,4 @@
-"""From settings to the posterior, and to the plan for sampling it."""
+"""This turns settings into the posterior, and into the plan for sampling it."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -23,7 +23,7 @@ from aquifer.inversion.posterior import Posterior
 
 @dataclass(frozen=True)
 class Problem:
-    """What the settings describe, but for the sampler.
+    """All that the settings describe, except the sampler.
 
     Attributes
     ----------
@@ -32,11 +32,11 @@ class Problem:
     source
         The file of the user's own posterior.
     copies
-        By name, the texts of the files that those settings now read.
+        The text of each file that those settings now read, by its name.
     accounts, notes
-        For each file, how it was read; and that in words, with all else that was done to the input.
+        How each file was read, as data and in words. The notes say all that was done to the input.
     data_warnings, key_warnings
-        Doubts about the site and the data files; and keys that were given in vain.
+        Doubts about the site and the data files, and about keys that have no effect.
     """
 
     posterior: Posterior
@@ -60,12 +60,13 @@ class Problem:
 
 
 def build_problem(settings: Settings) -> Problem:
-    """Read the files, run the user's, check everything, and make any synthetic data."""
+    """Read the files, run the user's code, check everything, and make any synthetic data."""
     if settings.posterior is not None:
         return _own_problem(settings)
     data, solver = settings.observations, settings.solver
     reading = new_reading(settings)
-    survey = read_survey(data) if data.file else None  # It may tell the coordinate system.
+    # The wells are read first, since they may settle the coordinate system.
+    survey = read_survey(data) if data.file else None
     site, resolved = build_site(settings, reading, survey)
     kappa, field_section = build_field(settings.field, site, reading)
     prior_section = resolved_prior(settings.prior, field_section)
@@ -144,7 +145,10 @@ def _likelihood(
     tested: Permeabilities | None,
     states: list[BuiltState],
 ) -> list[Noise]:
-    """The noise of heads, discharges, permeabilities and states. They share any degrees."""
+    """Return the noise of each kind of data.
+
+    Under Student's t, all share the degrees of freedom.
+    """
     kind: Any = GaussianNoise
     if data.likelihood == "student-t":
         kind = partial(StudentTNoise, degrees=build_value(data.freedom))

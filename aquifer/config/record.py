@@ -1,4 +1,4 @@
-"""The record that a run keeps of its inputs, so that it can be repeated or resumed without them."""
+"""A run keeps this record of its inputs, so that it can be repeated or resumed without them."""
 
 from typing import Any
 
@@ -27,7 +27,8 @@ DOMAIN, ZONES = "domain.geojson", "zones.geojson"
 
 def record_experiment(inputs: Inputs, problem: Problem, plan: Plan) -> Origin:
     try:
-        # With what was chosen stated, but for the usual MALA, so that a resumed run has it too.
+        # The hash covers the sampler that was chosen, so that a resumed run has the same hash. MALA
+        # is left unstated, as it is in the hashes that are already stored.
         stated = _chosen(plan) | ({"kind": None} if plan.sampler.name == "mala" else {})
         sampler = inputs.settings.sampler.model_copy(update=stated)
         hashed = Inputs(with_key(inputs.settings, "sampler", sampler), inputs.files)
@@ -35,7 +36,7 @@ def record_experiment(inputs: Inputs, problem: Problem, plan: Plan) -> Origin:
     except InputError:  # The user's model cannot be pickled, and so runs in one process.
         digest = None
     settings = plain_table(inputs.settings, exclude_unset=True)
-    # A resumed run keeps these, whatever is asked of it then, and whatever is usual by then.
+    # A resumed run must keep the same sampler and chains, even if the defaults have changed.
     settings["sampler"] = settings.get("sampler", {}) | _chosen(plan)
     texts = _stored_texts(inputs, problem, plan)
     return Origin(
@@ -51,7 +52,7 @@ def record_experiment(inputs: Inputs, problem: Problem, plan: Plan) -> Origin:
 
 
 def record_objects(posterior: Posterior, plan: Plan) -> Origin:
-    """As for the experiment whose key `posterior` is given this one, so that `resume` knows it."""
+    """Record a posterior from Python as an experiment with the key `posterior`, for `resume`."""
     settings = settings_from(plan.describe() | {"posterior": posterior}, None, {})
     problem = Problem(posterior, plan.predictions, settings)
     return record_experiment(Inputs(settings, {}), problem, plan)
@@ -62,7 +63,7 @@ def _chosen(plan: Plan) -> dict[str, Any]:
 
 
 def _stored_texts(inputs: Inputs, problem: Problem, plan: Plan) -> dict[str, str]:
-    """The experiment's text, pointed at the result's own copies of its files, and those copies."""
+    """Return the experiment's text, and the copies of its files to which that text points."""
     chosen = _chosen(plan) | {"draws": None if plan.stopping.open else plan.stopping.draws}
     settings = with_key(
         problem.resolved, "sampler", inputs.settings.sampler.model_copy(update=chosen)
@@ -102,7 +103,8 @@ def _stored_texts(inputs: Inputs, problem: Problem, plan: Plan) -> dict[str, str
             texts[ZONES] = geojson_text(model.field.polygons, site.crs)
             changes["field.zones"] = ZONES
         changes |= {f"units.{quantity}": unit for quantity, unit in site.units.items()}
-        if site.crs:  # It has its own, and one that was stated would pass to the heads.
+        # A projection has its own unit of length, and a stated one would pass to the heads.
+        if site.crs:
             changes["units.length"] = None
     if wanted.functions:
         changes["predictions.functions"] = [
@@ -117,7 +119,8 @@ def _stored_texts(inputs: Inputs, problem: Problem, plan: Plan) -> dict[str, str
     for key, value in changes.items():
         settings = with_key(settings, key, value)
     text = resolved_text(settings)
-    if settings.posterior == OBJECT:  # It cannot be stored, but a reader should know what it was.
+    # The object cannot be stored, but a reader should know what it was.
+    if settings.posterior == OBJECT:
         rows = (f"# {name}: {' '.join(value.split())}\n" for name, value in posterior._table().rows)
         text = "".join([*rows, "\n", text])
     return {"experiment": text, **texts}

@@ -1,4 +1,4 @@
-"""Reading experiment files, and changing their keys."""
+"""This reads experiment files, and changes their keys."""
 
 import re
 import tomllib
@@ -22,7 +22,7 @@ from aquifer.storage.formats import FORMAT_VERSION, check_version
 from stein_cf.io import read_text
 
 VARYING_KEYS = ("flow.bottom", "flow.top", "sources.recharge", "field.mean")
-# The keys at which text is the name of a file; and those at which it may be "file.py:name".
+# At these keys, text is the name of a file. At the `CODE_KEYS` it may be "file.py:name".
 FILE_KEYS = (
     *("domain.outline", "domain.holes", "boundary.region", "sources.wells"),
     *("observations.file", "observations.points", "observations.permeabilities"),
@@ -47,7 +47,7 @@ def read_settings(
 
 
 def read_table(path: Path, folder: Path) -> dict[str, Any]:
-    """A TOML file, with the names of files made to start from `folder`."""
+    """Read a TOML file, and make the names of its files start from `folder`."""
     try:
         table = with_paths_from(tomllib.loads(read_text(path)), folder)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -65,7 +65,7 @@ def read_table(path: Path, folder: Path) -> dict[str, Any]:
 def settings_from(
     table: dict[str, Any], path: Path | None, overrides: Mapping[str, Any]
 ) -> Settings:
-    """Check a table that came from the file at `path`, with overrides. It is left as it was."""
+    """Apply overrides to a copy of a table from the file at `path`, and check the result."""
     if "study" in table:
         raise InputError(f"{path} describes a study; run it with `aquifer study {path}`")
     table = _plain(table)
@@ -78,7 +78,7 @@ def settings_from(
 
 
 def with_key(settings: Settings, key: str, value: Any) -> Settings:
-    """The same settings, but for one key, such as "sampler.draws"."""
+    """Return the same settings with one key changed, such as "sampler.draws"."""
     section, _, name = key.rpartition(".")
     if not section:
         return settings.model_copy(update={name: value})
@@ -89,7 +89,10 @@ def with_key(settings: Settings, key: str, value: Any) -> Settings:
 def plain_table(
     settings: Settings, named: Callable[[Any], str] = lambda function: OBJECT, **options: Any
 ) -> dict[str, Any]:
-    """The settings as plain data, with all that was given as an object `named`."""
+    """Return the settings as plain data.
+
+    Anything given as an object is replaced by `named` of it.
+    """
 
     def plain(value: Any) -> Any:
         if isinstance(value, list):
@@ -104,7 +107,9 @@ def plain_table(
 
 
 def is_object(value: Any) -> bool:
-    """Whether it is a function, a covariance model or a posterior, which no file can hold."""
+    """Tell whether this is a function, a covariance model or a posterior, which no file
+    can hold.
+    """
     return callable(value) or is_model(value) or isinstance(value, Posterior)
 
 
@@ -113,9 +118,11 @@ def parse_override(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals):
         raise InputError(f"--set {text}: expected section.key=value, such as sampler.draws=2000")
-    if key in FILE_KEYS and re.fullmatch(r'"[^"]*\\[^"]*"', value):  # A Windows path.
+    # This is a Windows path, whose backslashes are not escapes.
+    if key in FILE_KEYS and re.fullmatch(r'"[^"]*\\[^"]*"', value):
         return key, value[1:-1].replace("\\\\", "\\")
-    if TITLE_KEYS.fullmatch(key) and not value.startswith(("'", '"')):  # Such as 2008.10.
+    # A title such as 2008.10 must not become a number.
+    if TITLE_KEYS.fullmatch(key) and not value.startswith(("'", '"')):
         return key, value
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
@@ -124,14 +131,14 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 
 def with_paths_from(value: Any, folder: Path, key: str = "") -> Any:
-    """The same value, with the names of files starting from `folder`."""
+    """Return the same value, with the names of files starting from `folder`."""
     return with_files(value, lambda name, part: f"{folder / name}{part}", key)
 
 
 def with_files(value: Any, change: Callable[[str, str], str], key: str = "") -> Any:
-    """The value at `key`, with ``change(file, part)`` in place of each mention of a file.
+    """Return the value at `key`, with ``change(file, part)`` in place of each mention of a file.
 
-    That is ":name" for a Python file, any "#" and what it picks from a layer, or else empty.
+    The `part` is ":name" for a Python file, "#" and what follows it for a layer, or else empty.
     """
     if isinstance(value, dict):
         return {k: with_files(v, change, f"{key}.{k}".lstrip(".")) for k, v in value.items()}
@@ -172,7 +179,7 @@ def override(table: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """Paths, tuples and numpy values as TOML would give them."""
+    """Return paths, tuples and numpy values as TOML would give them."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, tuple | list | range):

@@ -1,4 +1,6 @@
-"""From [domain], [flow], [[boundary]] and [sources] to a site; and from keys to points on it."""
+"""This builds a site from [domain], [flow], [[boundary]] and [sources], and points on it
+from keys.
+"""
 
 from dataclasses import replace
 from operator import attrgetter
@@ -49,7 +51,7 @@ def new_reading(settings: Settings) -> Reading:
 
 
 def read_domain(section: DomainSection, reading: Reading, survey: Survey | None) -> list[Array]:
-    """The outline and the holes. This also settles the site's coordinate system and unit."""
+    """Return the outline and the holes. This also settles the site's coordinate system and unit."""
     outline = (
         read_cells(section.cells, reading)
         if section.cells
@@ -58,7 +60,8 @@ def read_domain(section: DomainSection, reading: Reading, survey: Survey | None)
     stated = crs_name(section.crs, "domain.crs") if section.crs else None
     own = _outline_system(outline, stated, survey.crs if survey else None)
     reading.choose_system(stated, outline.vertices, own, outline.place)
-    for table in (outline.table, survey and survey.table):  # The first unit that a title states.
+    # The unit of length is the first that any title states.
+    for table in (outline.table, survey and survey.table):
         if table and (unit := length_unit(table.titles["x"])):
             reading.units.setdefault("length", unit)
     rings = one_polygon(replace(outline, crs=own), "domain.outline", reading)
@@ -73,7 +76,9 @@ def read_domain(section: DomainSection, reading: Reading, survey: Survey | None)
 def build_site(
     settings: Settings, reading: Reading | None = None, survey: Survey | None = None
 ) -> tuple[Site, Settings]:
-    """Also the settings with every name, and with all that was read from files."""
+    """Return the site, and the settings with every name and all that was read from files
+    filled in.
+    """
     reading = reading or new_reading(settings)
     outline, *holes = read_domain(settings.domain, reading, survey)
     sections = [
@@ -94,7 +99,8 @@ def build_site(
         rates = [each.rate for each in given]
     wells = [replace(well, radius=well.radius or settings.sources.radius) for well in wells]
     domain = Domain([outline, *holes])
-    check_wells(domain, wells, places)  # The site would not know their places.
+    # The site checks them too, but could not say where each is in the file.
+    check_wells(domain, wells, places)
 
     varying = {}
     for key in ("sources.recharge", "flow.bottom", "flow.top"):
@@ -122,7 +128,7 @@ def build_site(
 
 
 def boundary_warnings(settings: Settings, site: Site, measured: Observations | None) -> list[str]:
-    """Of the reference problem's heads, where they were hardly meant."""
+    """Warn if the reference problem's boundary heads are in force where they were hardly meant."""
     if "boundary" not in settings.model_fields_set and not site.is_unit_square:
         cause = "There is no [[boundary]], so edges"
     elif settings.boundary == REFERENCE_BOUNDARIES and measured and _beyond(measured.heads, site):
@@ -138,7 +144,10 @@ def boundary_warnings(settings: Settings, site: Site, measured: Observations | N
 def build_points(
     given: list | str, site: Site | None, key: str, noun: str, reading: Reading
 ) -> Points:
-    """From a file or a list, each with a name or a number. They must be on any `site`."""
+    """Build points from a file or a list, each with a name or a number.
+
+    They must lie on any `site`.
+    """
     if isinstance(given, str):
         points, places = read_points(given, noun, reading)
     else:
@@ -154,7 +163,10 @@ def build_points(
 
 
 def _outline_system(outline: Drawn, stated: str | None, of_wells: str | None) -> str | None:
-    """If it states none, that of the domain or of the wells, as far as its numbers allow."""
+    """Return the outline's coordinate system.
+
+    If it states none, it takes that of the domain or of the wells, as far as its numbers allow.
+    """
     other = stated or of_wells
     if outline.crs or not other:
         return outline.crs
@@ -162,11 +174,12 @@ def _outline_system(outline: Drawn, stated: str | None, of_wells: str | None) ->
         return None if is_geographic(other) and not stated else other
     if is_geographic(other):
         return other
-    return DEGREES if outline.place.lower().endswith("json") else other  # As its standard has it.
+    # The GeoJSON standard says that coordinates are degrees.
+    return DEGREES if outline.place.lower().endswith("json") else other
 
 
 def _beyond(heads: Array, site: Site) -> bool:
-    """Whether no flow between heads of 0 and 1 could give these."""
+    """Tell whether no flow between heads of 0 and 1 could give these."""
     return abs(float(np.median(heads)) - 0.5) > 2 and not (site.recharge or site.wells)
 
 
@@ -189,7 +202,7 @@ def _resolve_boundary(section: BoundarySection, number: int, reading: Reading) -
 
 
 def _boundary(section: BoundarySection) -> Boundary:
-    """From a resolved section, in which text is WKT."""
+    """Build a boundary from a resolved section, in which any text is WKT."""
     where = section.model_dump(include={*PLACES, "name", "closed"})
     for key in ("line", "area"):
         if isinstance(where[key], str) and where[key] != "all":

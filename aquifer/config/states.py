@@ -1,4 +1,4 @@
-"""From [[state]] to further steady states, and their readings."""
+"""This builds further steady states, and their readings, from [[state]]."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,9 @@ from stein_cf.io import table_text
 
 @dataclass(frozen=True)
 class BuiltState:
-    """With anything that was `measured` in it, and its section for the result's own experiment."""
+    """A `state`, with anything `measured` in it, and the section that the result will
+    store for it.
+    """
 
     state: SteadyState
     measured: Observations | None
@@ -29,7 +31,9 @@ class BuiltState:
 
 
 def build_state(section: StateSection, number: int, site: Site, reading: Reading) -> BuiltState:
-    """A file's readings are drawdowns if it has such a column and none of heads."""
+    """Build one state. A file's readings are drawdowns if it has such a column and none
+    of heads.
+    """
     stored = section.model_copy(update={"name": section.name or f"state_{number}"})
     drawdown = bool(section.drawdown)
     measured = points = None

@@ -1,4 +1,4 @@
-"""Writing experiment files: a run's own, with every default spelt out, and the template."""
+"""This writes experiment files: a run's own, with every default spelt out, and the template."""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from aquifer.config.schema.section import Section
 
 
 def resolved_text(settings: Settings) -> str:
-    """The settings with every default written out, so that no later default changes them."""
+    """Return the settings with every default written out, so that no later default changes them."""
     table = settings.model_dump(exclude_none=True)
     table = {key: value for key, value in table.items() if value not in ({}, [])}
     if settings.posterior is not None:
@@ -29,7 +29,7 @@ def resolved_text(settings: Settings) -> str:
 
 
 def template_text() -> str:
-    """A commented file that holds the defaults."""
+    """Return a commented file that holds the defaults."""
     lines = [
         "# An aquifer experiment. As it stands, this is the reference problem.",
         "# Every key may be left out. Paths are relative to this file.",
@@ -56,7 +56,7 @@ def template_text() -> str:
 
 
 def toml_value(value: Any) -> str:
-    """On one line; but a long list has a line for each item."""
+    """Write a value as TOML, on one line. A long list gets a line for each item."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{k} = {toml_value(each)}" for k, each in value.items()) + " }"
     if not isinstance(value, list):
@@ -68,7 +68,7 @@ def toml_value(value: Any) -> str:
 
 
 def keys() -> Iterator[tuple[str, FieldInfo]]:
-    """Every key, as "section.key", with its definition."""
+    """Yield every key, as "section.key", with its definition."""
     for name, info in Settings.model_fields.items():
         model: Any = next(iter(get_args(info.annotation)), info.annotation)
         if isinstance(model, type) and issubclass(model, Section):

@@ -1,4 +1,4 @@
-"""From a key that may vary over the site to a number, a prior or a `Property`."""
+"""This turns a key that may vary over the site into a number, a prior or a `Property`."""
 
 from itertools import compress
 from pathlib import Path
@@ -23,7 +23,7 @@ from stein_cf.io import table_text
 
 
 def build_value(given: Any) -> Value:
-    """A number as it is, or the prior that stands in its place; or a list of those."""
+    """Return a number as it is, or the prior that stands in its place, or a list of those."""
     if isinstance(given, list):
         return [build_value(each) for each in given]
     if not isinstance(given, Uncertain):
@@ -38,7 +38,9 @@ def build_value(given: Any) -> Value:
 
 
 def build_varying(given: Any, key: str, site: Domain, reading: Reading) -> tuple[Value, Any]:
-    """Also the key's value for the result's own experiment. `reading` keeps the copy of a grid."""
+    """Return the value, and the key that the result will store. `reading` keeps a copy of
+    any grid.
+    """
     if not isinstance(given, str | PropertySection):
         return build_value(given), given
     section = PropertySection(file=given) if isinstance(given, str) else given
@@ -87,7 +89,7 @@ def _from_grid(
 def _from_polygons(
     section: PropertySection, key: str, site: Domain, reading: Reading
 ) -> PropertySection:
-    """The same, as zones and their values. Features that are off the site are left out."""
+    """Restate a file of polygons as zones and their values. Features off the site are left out."""
     layer = read_layer(str(section.file))
     assert layer and section.file
     if section.zones or section.multipliers is not None:
@@ -104,7 +106,8 @@ def _from_polygons(
         raise InputError(f"{layer.path}: no polygon is on the site. Check its coordinate system")
     shapes = list(compress(shapes, on_site))
     values = _logarithms_if_asked(values[on_site], title, section, key, reading)
-    if len(values) > MOST_ZONES:  # Then those that have one value are one zone.
+    # There are too many polygons, so we merge those that have the same value.
+    if len(values) > MOST_ZONES:
         values, group = np.unique(values, return_inverse=True)
         shapes = [
             shapely.union_all(np.array(shapes)[group == n])
@@ -122,7 +125,10 @@ def _from_polygons(
 def _logarithms_if_asked(
     values: Array, title: str, section: PropertySection, key: str, reading: Reading
 ) -> Array:
-    """By default they are, for a field's mean whose column is named as kappa itself."""
+    """Take logarithms if `log` is set.
+
+    By default it is, for a field's mean in a column named kappa.
+    """
     name = Path(str(section.file)).name
     if not (key == "field.mean" and is_kappa(title) if section.log is None else section.log):
         return values

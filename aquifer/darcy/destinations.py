@@ -1,4 +1,4 @@
-"""Where the water goes, over the posterior: the ends of paths, and wells' capture zones.
+"""This finds where the water goes, over the posterior: the ends of paths, and wells' capture zones.
 
 At one draw a point is in a well's capture zone, or it is not. The probability is the share of the
 draws in which it is. A step is no smooth function of theta, so these are plain averages.
@@ -22,8 +22,10 @@ from aquifer.site.grid import Grid, lay_grid
 from aquifer.site.shapes.lines import arc_lengths
 from stein_cf.base import listed
 
-MAPPED_DRAWS = 200  # They give a probability to about 0.04, which is finer than a map shows.
-DRAWN_PATHS, DRAWN_STEPS = 40, 80  # Of each start's paths, that are kept for pictures.
+# This many draws give a probability to about 0.04, which is finer than a map shows.
+MAPPED_DRAWS = 200
+# For pictures, we keep this many paths from each start, with this many points on each.
+DRAWN_PATHS, DRAWN_STEPS = 40, 80
 
 
 def with_destinations(
@@ -78,7 +80,10 @@ def with_destinations(
 
 
 def _probabilities(values: Array, by_chain: Array, level: float) -> dict[str, Array]:
-    """With Wilson's interval (1927), for the number of draws that are as good as independent."""
+    """Summarise events that either happen or do not at each draw.
+
+    The interval is Wilson's (1927), for the effective number of independent draws.
+    """
     average = partial(stein_cf.estimate, x=by_chain, score=np.zeros_like(by_chain), method="mc")
     found = average(values)
     p, count = values.mean(axis=(0, 1)), values[..., 0].size
@@ -93,7 +98,8 @@ def _probabilities(values: Array, by_chain: Array, level: float) -> dict[str, Ar
     spread = z**2 / effective
     half = np.sqrt(spread * variance + spread**2 / 4)
     lower, upper = ((p + spread / 2 + sign * half) / (1 + spread) for sign in (-1, 1))
-    error = half / (1 + spread) / z  # Unlike a share's usual error, it is not 0 if all agree.
+    # Unlike the usual error of a share, this is not 0 if all the draws agree.
+    error = half / (1 + spread) / z
     return {
         "mean": p,
         "stderr": error,
@@ -120,7 +126,7 @@ def _ends(solver: FlowSolver, starts: Array, task: tuple[Array, NodalFlow]) -> I
 
 
 def _lines(flows: Flows, starts: Array) -> Array:
-    """Each has the same number of points, evenly spaced along it."""
+    """Return some path lines for pictures, each with the same number of evenly spaced points."""
     rows = _evenly(len(flows.draws), DRAWN_PATHS)
     places = flows.solver.track(flows.draws[rows], flows.nodal.rows(rows), starts, keep=True).places
     assert places is not None

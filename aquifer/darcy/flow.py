@@ -1,4 +1,4 @@
-"""Whole flows for given thetas, and what can be read from them: heads, discharges, the balance."""
+"""This solves for whole flows, from which heads, discharges and the water balance can be read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -21,14 +21,18 @@ from stein_cf.arguments import check_choice
 from stein_cf.base import listed
 
 TASKS = 16  # Work is shared out in this many parts, so that a process that joins late gets some.
-MOST_READERS = 256  # A user's function asks for the same few places at every draw.
-MOST_TRACKED = 200_000  # Particles and nodes, over the flows that are tracked together: 150 MB.
-DRAWS_IN_STATES = 50  # Solved again in each further state, to look for dry wells.
-DRY = 1.5  # The depth of water below which a well is dry, in widths of the smoothing.
+# We keep this many readers, since a user's function asks for the same places at every draw.
+MOST_READERS = 256
+# A batch of flows may hold this many particles and nodes, which take 150 MB.
+MOST_TRACKED = 200_000
+# This many draws are solved again in each further state, to look for dry wells.
+DRAWS_IN_STATES = 50
+# A well is dry below this depth of water, in units of the width over which drying is smoothed.
+DRY = 1.5
 
 
 class FlowSolver:
-    """From theta to the whole flow, by finite volumes."""
+    """This takes theta to the whole flow, by finite volumes."""
 
     def __init__(self, site: Site, field: Field, values: SiteValues, scheme: FiniteVolumes) -> None:
         self.site = site
@@ -39,7 +43,7 @@ class FlowSolver:
         self._readers: dict[bytes, HeadReader] = {}
 
     def __call__(self, theta: Array, state: int = 0) -> NodalFlow:
-        """NaN throughout if the solve fails."""
+        """Solve for the flow in one steady state. It is NaN throughout if the solve fails."""
         values = self.values
         try:
             with np.errstate(all="ignore"):
@@ -51,7 +55,10 @@ class FlowSolver:
             return self.scheme.failed_flow()
 
     def track(self, draws: Array, flows: NodalFlow, starts: Array, **options: bool) -> Tracks:
-        """As `Tracker.track`, for the flows of (n, d) draws. Paths are kept for one batch only."""
+        """Track particles through the flows of (n, d) draws.
+
+        Paths are kept for the first batch only.
+        """
         size = max(MOST_TRACKED // (len(starts) + len(self.scheme.points)), 1)
         batches = []
         for first in range(0, len(draws), size):
@@ -68,14 +75,17 @@ class FlowSolver:
         return Tracker(self.scheme)
 
     def end_names(self, ends: Indices) -> np.ndarray:
-        """Of the boundaries and the wells where paths end. `NOWHERE`, which is -1, has none."""
+        """Name the boundaries and wells where paths end. `NOWHERE`, which is -1, gets an empty
+        name.
+        """
         names = np.array([*self.site.boundary_names, *self.site.source_names[1:], ""])
         return names[ends]
 
     def dry_wells(self, flows: NodalFlow) -> dict[str, float]:
-        """For each well that pumps itself dry in any of the flows, the share in which it does.
+        """Return each well that pumps itself dry in some of the flows, with the share in which it
+        does.
 
-        That is judged in its bore; or if it was given no radius, in its cell.
+        That is judged in the well's bore, or in its cell if it was given no radius.
         """
         if not (self.site.is_unconfined and self.site.wells):
             return {}
@@ -104,7 +114,7 @@ class FlowSolver:
 
     @property
     def notes(self) -> list[str]:
-        """What was done to the outline."""
+        """Any note on how the outline was simplified."""
         nodes = self.scheme.nodes
         if nodes.moved < 1e-6 * self.site.size:
             return []
@@ -141,21 +151,21 @@ class Flow:
     _nodal: NodalFlow = field(repr=False)
 
     def head(self, points: ArrayLike) -> Array:
-        """The head at one point (x, y), or at each of (n, 2) points."""
+        """Return the head at one point (x, y), or at each of (n, 2) points."""
         rows, shape = self._on_site(points, "head")
         return self._solver.heads(self._nodal, rows).reshape(shape)[()]
 
     def log_kappa(self, points: ArrayLike) -> Array:
-        """The log-permeability at one point, or at each of (n, 2) points."""
+        """Return the log-permeability at one point, or at each of (n, 2) points."""
         return self._solver.field.log_kappa(points, self.theta)
 
     def discharge(self, boundary: str) -> float:
-        """The water that leaves through the boundary of this name, less what enters."""
+        """Return the water that leaves through the boundary of this name, less what enters."""
         number = self._solver.site.boundary_number(boundary)
         return float(self._solver.scheme.discharges(self._nodal)[number])
 
     def path(self, point: ArrayLike) -> Array:
-        """The path line from a point (x, y) to where the water leaves, as rows of (x, y)."""
+        """Return the path line from a point (x, y) to where the water leaves, as rows of (x, y)."""
         rows, shape = self._on_site(point, "path")
         if shape:
             raise InputError(f"a path starts at one point (x, y), not at {len(rows)}")
@@ -164,20 +174,25 @@ class Flow:
         return places[:, 0, 0]
 
     def travel_time(self, points: ArrayLike) -> Array:
-        """Along the path from one point, or from each of (n, 2). It needs the site's porosity."""
+        """Return the travel time from one point, or from each of (n, 2).
+
+        This needs the site's porosity.
+        """
         self._solver.site.layer.check_pores()
         rows, shape = self._on_site(points, "travel_time")
         tracks = self._track(rows)
         return np.where(tracks.ends == NOWHERE, np.inf, tracks.times).reshape(shape)[()]
 
     def destination(self, points: ArrayLike) -> Any:
-        """The name of the well or boundary that takes the water from each point; or ``""``."""
+        """Name the well or boundary that takes the water from each point, or give ``""`` if none
+        does.
+        """
         rows, shape = self._on_site(points, "destination")
         names = self._solver.end_names(self._track(rows).ends).reshape(shape)
         return names if shape else str(names)
 
     def state(self, name: str) -> "Flow":
-        """The flow for the same theta, in the model's `SteadyState` of this name."""
+        """Return the flow for the same theta, in the model's `SteadyState` of this name."""
         names = self._solver.values.state_names
         if not names:
             raise InputError(f"the model has no states, so none is named {name!r}")
@@ -189,7 +204,10 @@ class Flow:
         return self._solver.track(self.theta[None], stacked([self._nodal]), starts, **options)
 
     def _on_site(self, points: ArrayLike, method: str) -> tuple[Array, tuple[int, ...]]:
-        """As rows; and the shape of an answer for each."""
+        """Check that points are on the site.
+
+        Return them as rows, with the shape that an answer takes.
+        """
         given = as_array("points", points)
         if given.shape[-1:] != (2,):
             raise InputError(f"points must be (x, y) or rows of them, not of shape {given.shape}")
@@ -200,7 +218,7 @@ class Flow:
 
 @dataclass(frozen=True)
 class Flows:
-    """The flows for (n, d) `draws`, each a row of `nodal`. Every reading has a row for each."""
+    """The flows for (n, d) `draws`. `nodal` and every method's result have a row for each draw."""
 
     solver: FlowSolver
     draws: Array
@@ -220,18 +238,21 @@ class Flows:
         return self._tracks[key]
 
     def sources(self) -> Array:
-        """The water that recharge adds in all, and that each well does."""
+        """Return the total water that recharge adds, and then what each well adds."""
         forcings = map(self.solver.values.forcing, self.draws)
         totals = self.solver.site.recharge_totals
         return np.array([np.r_[totals @ each.recharge, each.rates] for each in forcings])
 
     def discharges(self) -> Array:
-        """Where inflow and outflow cancel, what is left is rounding, and counts as nothing."""
+        """Return each boundary's net outflow.
+
+        Where inflow and outflow cancel, rounding counts as 0.
+        """
         net, entering = self._through_boundaries()
         return np.where(np.abs(net) < 1e-7 * entering, 0, net)
 
     def balance(self) -> tuple[Array, Array]:
-        """The water that goes in and that goes out, for each source and then each boundary."""
+        """Return the inflows and the outflows, for each source and then each boundary."""
         sources = self.sources()
         net, entering = self._through_boundaries()
         leaving = np.maximum(entering + net, 0)
@@ -240,7 +261,7 @@ class Flows:
         return np.hstack([gains, entering]), np.hstack([losses, leaving])
 
     def dry_warnings(self) -> list[str]:
-        """Of wells that run dry: in the site's own state, or at a few draws in another."""
+        """Warn of wells that run dry, in the site's own state or at a few draws in any other."""
         solver = self.solver
         found = solver.dry_wells(self.nodal)
         if solver.site.is_unconfined:
@@ -261,7 +282,7 @@ class Flows:
         ]
 
     def _through_boundaries(self) -> tuple[Array, Array]:
-        """The net outflow, and the inflow. Where the head is level, all that flows is rounding."""
+        """Return each boundary's net outflow and its inflow. Both are 0 if the head is level."""
         heads, scheme = self.nodal.heads, self.solver.scheme
         level = np.ptp(heads, axis=1) <= 1e-9 * np.abs(heads).max(axis=1)
         still = (level & ~self.sources().any(axis=1))[:, None]
@@ -270,7 +291,7 @@ class Flows:
 
 
 def balance_terms(site: Site, inflow: Array, outflow: Array) -> list[dict[str, Any]]:
-    """One row of `Flows.balance`, as a record for each term: its name, kind, inflow and outflow."""
+    """Turn one row of `Flows.balance` into records, each with a name, kind, inflow and outflow."""
     names = [*site.source_names, *site.boundary_names]
     kinds = ["recharge", *("well" for _ in site.wells), *(each.label for each in site.boundaries)]
     return [

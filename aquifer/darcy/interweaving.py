@@ -1,7 +1,8 @@
-"""A move of a field's variance and lengths, h, that leaves the field as it is and needs no solve.
+"""Interweaving moves a field's variance and lengths, h, while the field stays as it is.
 
 Precise data fix the coefficients c = M(h) theta, so theta and h lie on a curved ridge, along which
-a sampler creeps. Between its steps we take some along the ridge itself (Yu and Meng, 2011):
+a sampler creeps. Between its steps we take some along the ridge itself, which need no solve (Yu and
+Meng, 2011):
 
     h' = h + a random step,        theta' = M(h')^-1 c.
 
@@ -18,11 +19,14 @@ from aquifer.priors.geostatistics.hierarchy import Hierarchy
 from aquifer.sampling.adaptation import matrix_power
 from aquifer.sampling.target import State
 
-TRIES = 2  # For each step of the sampler. Together they cost a fraction of a solve.
+# This many moves are tried for each step of the sampler. They cost a fraction of a solve.
+TRIES = 2
 
 
 class CentredMove:
-    """From a state of the posterior to another, with its log density and its score."""
+    """This moves one state of the posterior to another, and updates its log density and
+    its score.
+    """
 
     def __init__(self, hierarchy: Hierarchy, prior: Distribution) -> None:
         self._hierarchy = hierarchy
@@ -58,7 +62,10 @@ class CentredMove:
         return float(self._prior.log_density(theta) - np.linalg.slogdet(matrix)[1])
 
     def _carried(self, state: State, matrix: Array, theta: Array) -> State:
-        """The likelihood's gradient in c is as it was. In theta that was M' times it."""
+        """Return the state at the new theta.
+
+        The likelihood's gradient in c has not changed, and its gradient in theta is M' times that.
+        """
         prior = self._prior
         score = state.score - prior.score(state.position)
         d_c = np.asarray(np.linalg.solve(matrix.T, score[self._own]), float)
@@ -69,7 +76,8 @@ class CentredMove:
 
     @cached_property
     def _factor(self) -> Array:
-        """Of the steps' covariance: that of h given c, at typical values, where M = I.
+        """The root of the steps' covariance, which is that of h given c at typical values, where M
+        = I.
 
         Fisher's information for a Gaussian of covariance S = M M' is trace(dS dS) / 2. A random
         walk on a Gaussian of n dimensions does best with steps of 2.38 / sqrt(n) sds.

@@ -1,4 +1,4 @@
-"""The forward problem on its own: the flow through a field that is known."""
+"""`solve` gives the flow through a known field, with no inverse problem."""
 
 from collections.abc import Callable
 from typing import Any

@@ -77,10 +77,10 @@ class Darcy(Displayed):
         Where kappa was measured, as by pumping tests, in any form that `points` takes. The next
         predictions are then log kappa there.
     states
-        Each a `SteadyState`, such as a pumping test. Their readings are the last predictions.
+        Each is a `SteadyState`, such as a pumping test. Their readings are the last predictions.
     nodes
-        About how many the solver has. By default 1225, to which a run adds as the noise calls for;
-        and 441 for the probabilistic solver.
+        The solver's nodes. The default is 1225, and a run adds more if the noise calls for them.
+        For the probabilistic solver the default is 441.
     solver
         ``"collocation"`` takes RBF-FD on the paper's kind of rectangle, and finite volumes on any
         other site. ``"finite-volume"`` takes those always. ``"probabilistic"`` is the paper's.
@@ -91,7 +91,7 @@ class Darcy(Displayed):
     Attributes
     ----------
     site, field, points, states
-        As given. `points` is an array.
+        These are as they were given, but `points` is an array.
     dimension, names
         The length of theta, and the name of each entry.
     method

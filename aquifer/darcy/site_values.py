@@ -1,4 +1,4 @@
-"""A site's numbers as functions of theta."""
+"""This gives a site's numbers as functions of theta."""
 
 from collections.abc import Sequence
 
@@ -30,7 +30,7 @@ class SiteValues:
         self.values = of("values")
         self.beds = of("beds")
         is_head = np.array([b.quantity == "head" for b in site.boundaries for _ in b.values], bool)
-        # The entries of theta that are heads on a boundary.
+        # These entries of theta are heads on a boundary.
         self.heads = self.values.entries[is_head[self.values.slots] & ~self.values.logarithmic]
         self.conductances = of("conductances")
         self.surfaces = of("surfaces")
@@ -38,7 +38,7 @@ class SiteValues:
         self.state_names = [state.name for state in states]
 
     def forcing(self, theta: Array, states: int | Indices = 0) -> Forcing:
-        """For one state; or for several, with a row of rates for each."""
+        """Return what drives the flow in one state, or in several, with a row of rates for each."""
         if isinstance(states, int):
             rates = self.rates[states](theta)
         else:
@@ -51,7 +51,8 @@ class SiteValues:
     ) -> None:
         """Add to a gradient in theta what comes through these numbers."""
         if gradient.forcing is None or gradient.conductances is None:
-            return  # Such a solver is chosen only if they are all known.
+            # A solver that gives no such gradient is chosen only if all these numbers are known.
+            return
         self.recharge.add_gradient(d_theta, theta, gradient.forcing.recharge)
         if isinstance(states, int):
             self.rates[states].add_gradient(d_theta, theta, gradient.forcing.rates)

@@ -1,4 +1,4 @@
-"""One forward solve, with its error."""
+"""A `Solution` is one forward solve, with its error."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,8 @@ from aquifer.site.dataset import site_dataset
 from aquifer.site.grid import Grid
 from stein_cf.display import Displayed, TextTable
 
-HIGHEST_ERROR = 0.005  # As a share of the range of the heads: about a line's width on a map.
+# An error of this share of the range of the heads is about a line's width on a map.
+HIGHEST_ERROR = 0.005
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -1,1 +1,1 @@
-"""From draws to answers: moments, the discretisation error, a target error, and predictions."""
+"""This package turns draws into answers: means, the solver's error, and predictions."""

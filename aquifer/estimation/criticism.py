@@ -1,4 +1,6 @@
-"""Model criticism: whether the posterior fits the data, and what it owes to the prior instead."""
+"""Model criticism asks whether the posterior fits the data, and what it owes to the prior
+instead.
+"""
 
 import numpy as np
 from scipy.special import chdtrc
@@ -11,19 +13,24 @@ from aquifer.sampling.peaks import Peak, find_peaks
 from aquifer.sampling.target import State
 from stein_cf.base import listed
 
-LOWEST_FIT_PROBABILITY = 1e-4  # So that a right model is all but never accused.
-# The likelihood's slope into a bound, times the posterior's sd. It is 1 for an exponential pile,
-# and this for a Gaussian whose centre is 0.6 sd beyond the bound.
+LOWEST_FIT_PROBABILITY = 1e-4  # With so low a threshold, a right model is almost never accused.
+# The press on a bound is the likelihood's slope into it, times the posterior's sd. It is 1 for an
+# exponential pile against the bound, and 0.3 for a Gaussian whose centre is 0.6 sd beyond it.
 HARDEST_PRESS = 0.3
-MOST_SEARCHED = 12  # Unknowns. With more, a search from the prior costs as much as a chain.
+# With more unknowns than this, a search from the prior costs as much as a chain.
+MOST_SEARCHED = 12
 FEWEST_STARTS, MOST_STARTS = 5, 12
-SOLVES_A_START = 250  # Of the run, for each dimension. The search then adds about a tenth.
-LEAST_MISSED, LEAST_SEEN = 0.01, 0.05  # The share of a peak that is worth a warning.
-KOLMOGOROV_DISTANCE = 0.1  # That of a Gaussian from itself, moved by a quarter of its sd.
+# We make one start for this many of the run's solves per dimension, which adds about a tenth.
+SOLVES_A_START = 250
+# A peak is worth a warning if it has this share of the mass, when it was missed and when it was
+# seen.
+LEAST_MISSED, LEAST_SEEN = 0.01, 0.05
+# This is the distance between two Gaussians that are a quarter of an sd apart.
+KOLMOGOROV_DISTANCE = 0.1
 
 
 def fit_warnings(posterior: Posterior, mode: State, best_draw: Array, sd: Array) -> list[str]:
-    """Of a fit that presses on a bound, or misses the data by more than the noise accounts for."""
+    """Warn of a fit that presses on a bound, or misses the data by more than the noise explains."""
     pressed = _pressed_bounds(posterior, mode, sd)
     warnings = []
     if pressed:
@@ -61,7 +68,10 @@ def peak_warnings(
     solves: int,
     map_tasks: ParallelMap,
 ) -> list[str]:
-    """Of several peaks. The search is in proportion to the `solves` that the run has made."""
+    """Search for other peaks, and warn of any.
+
+    The effort is in proportion to the run's `solves`.
+    """
     target = posterior.target
     dimension = posterior.dimension
     if dimension > (MOST_SEARCHED if target.has_score else 2):
@@ -94,7 +104,7 @@ def peak_warnings(
 
 
 def uninformed(prior: Array, posterior: Array, effective: Array) -> Indices:
-    """The unknowns whose draws keep the prior's spread, and its whole distribution.
+    """Return the unknowns whose draws keep the prior's spread, and its whole distribution.
 
     The Kolmogorov distance of so many `effective` draws from their own law is under 1.4 / sqrt(n)
     nineteen times in twenty, so that much more is allowed.
@@ -108,14 +118,17 @@ def uninformed(prior: Array, posterior: Array, effective: Array) -> Indices:
 
 
 def _kolmogorov_distance(one: Array, other: Array) -> float:
-    """The largest gap between two samples' distribution functions."""
+    """Return the largest gap between two samples' distribution functions."""
     places = np.concatenate([one, other])
     below = [np.searchsorted(np.sort(each), places, "right") / len(each) for each in (one, other)]
     return float(np.abs(below[0] - below[1]).max())
 
 
 def _pressed_bounds(posterior: Posterior, mode: State, sd: Array) -> list[str]:
-    """Each in words. A prior that is itself highest at its bound does not count."""
+    """Describe each bound that the data press on.
+
+    One at which the prior itself peaks does not count.
+    """
     lower, upper = posterior.joint_prior.support
     side = np.select([mode.position <= lower, mode.position >= upper], [-1, 1])
     if not side.any():

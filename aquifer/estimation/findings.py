@@ -1,4 +1,4 @@
-"""All that the draws say about theta, with every reason to doubt it."""
+"""This gathers all that the draws say about theta, with every reason to doubt it."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -19,12 +19,13 @@ from aquifer.sampling.surrogate.training import MOST_DIMENSIONS
 from aquifer.sampling.target import State
 from stein_cf import Estimate
 
-PRIOR_DRAWS = 2000  # They give the prior's sds to 2%.
+PRIOR_DRAWS = 2000  # This many draws give the prior's sds to 2%.
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Each array has an entry for each unknown, but for the (n, d) `prior_draws`.
+    """What the draws say. Each array has an entry for each unknown, except the (n, d)
+    `prior_draws`.
 
     Attributes
     ----------
@@ -35,7 +36,7 @@ class Findings:
     uninformed
         The names of the unknowns for which the posterior repeats the prior.
     one_peak
-        False if the search found others.
+        Whether the search for other peaks found none.
     """
 
     means: Estimates
@@ -56,7 +57,7 @@ def analyse_draws(
     rng: np.random.Generator,
     map_tasks: ParallelMap,
 ) -> Findings:
-    """From the finished `sampling`. The intervals have this `level`."""
+    """Summarise and check a finished `sampling`. The intervals have the probability `level`."""
     posterior, chains, best = sampling.posterior, sampling.chains, sampling.estimate
     draws = chains.draws.reshape(-1, posterior.dimension)
     prior_draws = posterior.joint_prior.draw(rng, PRIOR_DRAWS)
@@ -119,15 +120,19 @@ def analyse_draws(
 
 
 def _estimator_warnings(best: Estimate) -> list[str]:
-    """Those that add something. A run has its own, stricter checks of the chains."""
+    """Return the estimator's warnings, except those that a run's own stricter checks repeat."""
     passed_over = {"chains-disagree", "stuck", "axes"}
-    if best.method != "mc":  # A fall-back for only some integrands is no cause for doubt.
+    # Falling back on Monte Carlo for only some integrands is no cause for doubt.
+    if best.method != "mc":
         passed_over.add("monte-carlo")
     return [str(warning) for warning in best.warnings if warning.kind not in passed_over]
 
 
 def _scale_of_search(sampling: Finished, prior_draws: Array) -> Array:
-    """For the mode. With many unknowns, the posterior's own shape saves most of the steps."""
+    """Return the scale for the search for the mode.
+
+    With many unknowns, the posterior's own shape saves most of the steps.
+    """
     chains, sd = sampling.chains, prior_draws.std(axis=0)
     bounded = np.isfinite(sampling.posterior.joint_prior.support).any()
     if bounded or not chains.has_scores or len(sd) <= MOST_DIMENSIONS:

@@ -1,4 +1,6 @@
-"""Posterior means and variances: by Monte Carlo, by the paper's estimator, and by `auto`."""
+"""This estimates posterior means and variances: by Monte Carlo, as the paper does, and by
+`auto`.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -12,8 +14,10 @@ from aquifer.base import Array, InputError
 from aquifer.estimation.discretisation.budget import Budget, Corrected
 from aquifer.sampling.chains import Chains
 
-FURTHEST_APART = 4  # Of two estimates that are to be combined, in the error of their difference.
-OF_TAILS = ("heavy-tails", "heavy-scores", "missed-region")  # Kinds of stein_cf's warnings.
+# Two estimates are combined only if they are within this many errors of each other.
+FURTHEST_APART = 4
+# These kinds of stein_cf's warnings are about the tails.
+OF_TAILS = ("heavy-tails", "heavy-scores", "missed-region")
 
 
 class Uncorrected(NamedTuple):
@@ -32,7 +36,7 @@ class Estimates:
     split: Uncorrected
 
     def columns(self) -> dict[str, Array]:
-        """Under the names that a result gives them."""
+        """Return the fields under the names that a result gives them."""
         return {
             **self.best.columns(),
             "mc_mean": self.monte_carlo.mean,
@@ -62,17 +66,19 @@ def estimate_means(
 
 
 def plain_means(f: Any, draws: Array, log_weights: Array | None = None) -> stein_cf.Estimate:
-    """Monte Carlo's, which reads no score."""
+    """Return Monte Carlo's estimate, which needs no score."""
     return stein_cf.estimate(f, draws, np.zeros_like(draws), method="mc", log_weights=log_weights)
 
 
 def integrands(points: Array, chains: Chains) -> Array:
-    """Theta, beside its squared distance from the average of the chains' draws."""
+    """Return theta, followed by the square of its distance from the average of the
+    chains' draws.
+    """
     return np.concatenate([points, (points - chains.draws.mean(axis=(0, 1))) ** 2], axis=-1)
 
 
 def combined(estimate: stein_cf.Estimate, mean: Array, stderr: Array) -> stein_cf.Estimate:
-    """With another, independent one, each by its precision; but not where the two disagree.
+    """Average an estimate with an independent one, each by its precision, where the two agree.
 
     On a few hundred draws a control functional often doubts its own error, for want of the tails.
     It then counts for no more than Monte Carlo. If the other is far better, the doubt is dropped.
@@ -96,7 +102,7 @@ def combined(estimate: stein_cf.Estimate, mean: Array, stderr: Array) -> stein_c
 def best_estimate(
     chains: Chains, bounds: tuple[Array, Array], names: list[str], options: Mapping[str, Any]
 ) -> stein_cf.Estimate:
-    """The means of the `integrands`."""
+    """Estimate the means of the `integrands`, with these `options` for `stein_cf.estimate`."""
     labels = [*names, *(f"the variance of {name}" for name in names)]
     return estimate_means(
         with_labels(integrands(chains.draws, chains), labels),
@@ -108,7 +114,7 @@ def best_estimate(
 
 
 def with_labels(values: Array, names: list[str]) -> xr.Dataset:
-    """(chains, draws, m) values, with names for `stein_cf` to report them under."""
+    """Give names to (chains, draws, m) values, for `stein_cf` to use in its warnings."""
     axes = ("chain", "draw")
     # A variable may not have the name of an axis.
     labels = [f"{name} " if name in axes else name for name in names]
@@ -121,7 +127,9 @@ def means_and_variances(
     split: Uncorrected,
     budget_of: Callable[[Callable[[Array], Array]], Budget],
 ) -> tuple[Estimates, Estimates]:
-    """From two estimates of the `integrands`, and the solver's part in any function's error."""
+    """Return the estimates of the means and of the variances, each with the solver's part in its
+    error.
+    """
 
     def compare(part: slice) -> Estimates:
         budget = budget_of(lambda points: integrands(points, chains)[..., part])
@@ -142,7 +150,7 @@ def means_and_variances(
 
 
 def _variances(means: Estimates, squares: Estimates, helped: np.ndarray) -> Estimates:
-    """The variance is E[(theta - m)^2] - gap^2, where m is the average of the draws.
+    """Return the variances, as E[(theta - m)^2] - gap^2, where m is the average of the draws.
 
     Here gap = E[theta] - m, so an error e in the mean makes one of 2 gap e. For Monte Carlo the gap
     is 0, and so it is where the control functional has not `helped` with the square.

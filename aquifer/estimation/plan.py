@@ -1,4 +1,4 @@
-"""How a posterior is to be sampled, and what is to be predicted from it."""
+"""A `Plan` says how a posterior is to be sampled, and what is to be predicted from it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from aquifer.sampling.chains import MOST_STORED
 from aquifer.sampling.samplers import CHAINS, Sampler
 
 MOST_CHAINS = 256
-MAX_SOLVES = 200_000  # By default: a few minutes for the reference problem.
+MAX_SOLVES = 200_000  # This default budget lasts a few minutes on the reference problem.
 FEWEST_MAX_SOLVES, MOST_MAX_SOLVES = 100, 10**9
 
 
@@ -55,7 +55,7 @@ def make_plan(
     predictions: Predictions,
     seed: int,
 ) -> Plan:
-    """With what was left open filled in."""
+    """Make a plan, and fill in whatever was left open."""
     target = posterior.target
     sampler.check(posterior.dimension)
     # Draws are for each chain, so whoever gives them alone has the usual number of chains in mind.

@@ -1,14 +1,14 @@
-"""When a run stops sampling, and where it starts from."""
+"""`Stopping` says when a run stops sampling."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-Obstacle = Literal["budget", "solver"]  # Why a target error was missed.
+Obstacle = Literal["budget", "solver"]  # An obstacle is the reason why a target error was missed.
 
 
 @dataclass(frozen=True)
 class Stopping:
-    """The `draws` of each chain at first, any `target_error` to go on to, and the budget for that.
+    """Each chain takes these `draws` at first, and goes on to any `target_error` within the budget.
 
     A solve on k times the model's own nodes counts as k of the `max_solves`. If the draws are
     `open`, there are more of them until the chains have mixed well.

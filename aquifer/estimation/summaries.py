@@ -1,4 +1,4 @@
-"""Posterior means, errors and intervals for many quantities at once.
+"""This gives posterior means, errors and intervals for many quantities at once.
 
 A map has thousands of values but few independent ways to vary. So only its leading principal
 components go to the control functional, and what they leave out is averaged plainly.
@@ -15,12 +15,14 @@ from aquifer.estimation.moments import estimate_means
 from stein_cf.stderr import mean_and_stderr
 
 MOST_COMPONENTS = 24  # A smooth map's further components hold too little to matter.
-SAMPLED = 200  # Draws from which the components are found.
+SAMPLED = 200  # The components are found from this many draws.
 
 
 @dataclass(frozen=True)
 class _Reduced:
-    """Quantities = mc_mean + `components` @ `directions` + a rest, whose mean has this error."""
+    """Quantities written as mc_mean + `components` @ `directions` + a rest, which is averaged
+    plainly.
+    """
 
     columns: dict[str, Array]
     components: Array
@@ -36,7 +38,7 @@ def summarise(
     bounds: tuple[Array, Array],
     level: float,
 ) -> Iterator[dict[str, Array]]:
-    """For each block, columns such as "mean" and "lower", with an entry for each quantity.
+    """Yield each block's columns, such as "mean" and "lower", with an entry for each quantity.
 
     A block is the quantities' values, (chains, draws, m), and the solver's part in their errors.
     """
@@ -76,6 +78,8 @@ def _reduce(values: Array, budget: Budget, level: float) -> _Reduced:
 
 
 def _leading_directions(centred: Array) -> Array:
-    """Orthonormal rows that span most of the variation, and none that spans only rounding."""
+    """Return orthonormal rows that span most of the variation, and none that spans only
+    rounding.
+    """
     _, sizes, rows = np.linalg.svd(centred[:: -(-len(centred) // SAMPLED)], full_matrices=False)
     return rows[: np.clip(np.sum(sizes > 1e-6 * sizes[0]), 1, MOST_COMPONENTS)]

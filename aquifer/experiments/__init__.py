@@ -1,1 +1,3 @@
-"""Running: a posterior and a plan in, a result out; from Python or from an experiment file."""
+"""This package runs a plan on a posterior, from Python or from an experiment file, to give a
+result.
+"""

@@ -1,4 +1,4 @@
-"""An experiment: the posterior that a file describes, and the plan for sampling it."""
+"""An experiment is the posterior that a file describes, with the plan for sampling it."""
 
 from collections.abc import Mapping
 from copy import copy
@@ -80,7 +80,7 @@ class Experiment(Displayed):
     """
 
     def __init__(self, inputs: Inputs) -> None:
-        # With one thread, rounding, and so every draw, is the same on any cores.
+        # With one thread, the rounding is the same on any number of cores, and so is every draw.
         with threadpool_limits(1), using_contents(inputs.files):
             self._problem = build_problem(inputs.settings)
         self._take_plan_from(inputs)
@@ -112,12 +112,15 @@ class Experiment(Displayed):
 
     @property
     def likelihood(self) -> Any:
-        """The noise, with the data. With discharges or permeabilities too, a list in that order."""
+        """The noise, with the data.
+
+        If there are other data than heads, it is a list with one for each kind.
+        """
         return self.posterior.likelihood
 
     @property
     def sampler(self) -> Sampler:
-        """Such as `Mala`."""
+        """The sampler that `run` uses, such as `Mala`."""
         return self._plan.sampler
 
     @property
@@ -146,7 +149,7 @@ class Experiment(Displayed):
         return self.posterior.observed[self.posterior.observations.rows("head", "value")]
 
     def heads(self, theta: ArrayLike) -> Array:
-        """The heads at `points`. Differentiable once, through autograd.
+        """Return the heads at `points`. Autograd can differentiate them once.
 
         Raises `SolveError` if the flow equations cannot be solved.
 
@@ -161,7 +164,7 @@ class Experiment(Displayed):
         ]
 
     def log_density(self, theta: ArrayLike) -> float:
-        """Log prior plus log likelihood, as `Posterior.log_density` gives it.
+        """Return the log prior plus the log likelihood, as `Posterior.log_density` does.
 
         Examples
         --------
@@ -203,7 +206,7 @@ class Experiment(Displayed):
         return replace(found, warnings=(*self._problem.warnings, *found.warnings))
 
     def laplace(self, *, workers: int | None = None) -> Laplace:
-        """The MAP estimate and the Laplace approximation, as `Posterior.laplace` gives them.
+        """Return the MAP estimate and the Laplace approximation, as `Posterior.laplace` does.
 
         Examples
         --------
@@ -214,7 +217,7 @@ class Experiment(Displayed):
         return replace(found, warnings=(*self._problem.data_warnings, *found.warnings))
 
     def quadrature(self, *, tolerance: float = 1e-3, workers: int | None = None) -> Moments:
-        """The posterior mean and sd of theta, as `Posterior.quadrature` gives them.
+        """Return the posterior mean and sd of theta by quadrature, as `Posterior.quadrature` does.
 
         Examples
         --------
@@ -257,7 +260,7 @@ class Experiment(Displayed):
         return Run(self.posterior, self._plan, self._origin, workers, progress)
 
     def _with_sampler(self, sampler: SamplerSection) -> "Experiment":
-        """The same problem and set-up, sampled in another way, on the model's own nodes."""
+        """Return the same problem with another sampler, on the model's own nodes."""
         other = copy(self)
         settings = self._inputs.settings.model_copy(update={"sampler": sampler})
         other._take_plan_from(replace(self._inputs, settings=settings), choose_nodes=False)

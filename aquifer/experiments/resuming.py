@@ -1,4 +1,4 @@
-"""Continuing an interrupted run, or lengthening a finished one."""
+"""`resume` continues an interrupted run, or lengthens a finished one."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -66,7 +66,8 @@ def resume(
             raise InputError(
                 f"a resumed run cannot change {key}, only {', '.join(EXTENSIONS)}; start a new run"
             )
-    read_manifest(folder)  # So that no lock is left in a folder that is not a run's.
+    # This check comes first, so that no lock is left in a folder that is not a run's.
+    read_manifest(folder)
     with lock_folder(folder):
         manifest = read_manifest(folder)
         files = manifest.read_files(folder, use_copies=use_copies)
@@ -77,7 +78,7 @@ def resume(
             overrides = _longer_settings(finished, overrides)
             solver = finished.summary.get("solver")
             nodes = solver["nodes"] if solver else None
-            # Leave to overwrite was for the files that were there when the run began.
+            # Permission to overwrite was only for the files that were there when the run began.
             manifest = replace(manifest, nodes=nodes, overwrite=False)
         if manifest.method is None:
             overrides = first_release_changes(manifest.settings) | overrides

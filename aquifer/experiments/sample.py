@@ -1,4 +1,4 @@
-"""`sample`: from a posterior that was built in Python to its result."""
+"""`sample` takes a posterior that was built in Python to its result."""
 
 from os import PathLike
 from pathlib import Path

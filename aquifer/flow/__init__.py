@@ -1,1 +1,3 @@
-"""Steady Darcy flow: from log-permeability and what is given, to heads and discharges."""
+"""This package solves steady Darcy flow: from log-permeability and forcing to heads and
+discharges.
+"""

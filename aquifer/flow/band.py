@@ -1,4 +1,4 @@
-"""Gaussian elimination of a banded matrix, in square tiles of eight rows and columns.
+"""This does Gaussian elimination on a banded matrix, in square tiles of eight rows and columns.
 
 Step k takes the tile D on the diagonal as its pivot. With C below it, and B to its right,
 
@@ -23,7 +23,7 @@ from aquifer.flow.lanes import LANES, get, get_tile, put, total, unsigned, zeros
 
 
 class Band:
-    """For matrices of order `count`, with entries at these `rows` and `columns`.
+    """This factorises matrices of order `count` that have entries at these `rows` and `columns`.
 
     Each row is stored as 2 `width` + 1 rows of lanes, of which the middle one is in the diagonal
     tile. Step k changes only the tiles up to `reach[k]` below and to the right of its own.
@@ -31,7 +31,8 @@ class Band:
 
     def __init__(self, rows: Indices, columns: Indices, count: int) -> None:
         steps = np.arange(-(-count // LANES))
-        padding = np.arange(count, LANES * len(steps))  # Filled up with the identity.
+        # The last tile is filled up with the identity.
+        padding = np.arange(count, LANES * len(steps))
         rows, columns = np.r_[rows, padding], np.r_[columns, padding]
         near, far = np.sort([rows // LANES, columns // LANES], axis=0)
         furthest = steps.copy()
@@ -42,7 +43,7 @@ class Band:
         self._places = unsigned(stored * LANES + columns)
 
     def factorise(self, values: Array) -> "BandFactors":
-        """Values at one place are added."""
+        """Factorise the matrix with these values. Values at the same place are added."""
         tiles = zeros(LANES * len(self.reach) * (2 * self.width + 1))
         if not _factorise(tiles, self._places, values, self.reach, self.width):
             raise SolveError("the flow equations are singular")
@@ -51,7 +52,7 @@ class Band:
 
 @dataclass(frozen=True)
 class BandFactors:
-    """L and U."""
+    """The factors L and U. Calling them solves A x = b, or its transpose."""
 
     band: Band
     tiles: Array
@@ -67,7 +68,7 @@ class BandFactors:
 
 @compiled
 def _factorise(tiles: Array, places: Indices, values: Array, reach: Indices, width: int) -> bool:
-    """Fill in the tiles, and eliminate. False if a pivot fails."""
+    """Fill in the tiles, and eliminate. Return False if a pivot fails."""
     for at in range(len(places)):
         tiles[places[at] // LANES, places[at] % LANES] += values[at] if at < len(values) else 1.0
     stride = 2 * width + 1
@@ -90,7 +91,8 @@ def _factorise(tiles: Array, places: Indices, values: Array, reach: Indices, wid
                         put(
                             tiles, other + j, get(tiles, other + j) - get(tiles, own + j) * multiple
                         )
-        # E -= C (D^-1 B), for one tile of D^-1 B at a time, which stays in the processor.
+        # We do E -= C (D^-1 B) for one tile of D^-1 B at a time, which stays in the processor's
+        # registers.
         for j in range(1, reach[k] + 1):
             tile = get_tile(tiles, corner + j, stride)
             for row in range(LANES, LANES * (reach[k] + 1)):
@@ -104,7 +106,7 @@ def _factorise(tiles: Array, places: Indices, values: Array, reach: Indices, wid
 
 @compiled
 def _solve(tiles: Array, x: Array, reach: Indices, width: int) -> None:
-    """In place: L y = x from the top, and then U x = y from the bottom."""
+    """Solve A x = b in place: L y = b from the top, and then U x = y from the bottom."""
     stride = 2 * width + 1
     for k in range(len(reach)):
         corner = k * LANES * stride + width
@@ -126,7 +128,7 @@ def _solve(tiles: Array, x: Array, reach: Indices, width: int) -> None:
 
 @compiled
 def _solve_transposed(tiles: Array, x: Array, reach: Indices, width: int) -> None:
-    """In place: U' y = x from the top, and then L' x = y from the bottom."""
+    """Solve A' x = b in place: U' y = b from the top, and then L' x = y from the bottom."""
     stride = 2 * width + 1
     for k in range(len(reach)):
         corner = k * LANES * stride + width

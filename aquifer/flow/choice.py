@@ -1,4 +1,4 @@
-"""Choosing a solver, and building it. Nothing else knows which sites suit which solver."""
+"""This chooses a solver, and builds it. Nothing else knows which sites suit which solver."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -27,12 +27,13 @@ from stein_cf.arguments import check_choice
 Method = Literal["rbf-fd", "probabilistic", "finite-volume"]
 
 FEWEST_NODES = 64
-RESOLVED_NODES = 1225  # Enough for the reference problem's heads to 1e-3. No check has fewer.
-FINE_NODES = 4900  # Half that spacing. No synthetic data are made on fewer.
+RESOLVED_NODES = 1225  # These give the reference problem's heads to 1e-3. No check uses fewer.
+FINE_NODES = 4900  # These have half that spacing. No synthetic data are made on fewer.
 FIRST_NODES = 400  # With fourth-order stencils, a target error is often met on as few as these.
-MOST_ON_LATTICE = 10_000  # Beyond this, the banded LU is too dear.
-MOST_KEPT_NODES = 5000  # Setting up costs hundreds of solves, so solvers under 20 MB are kept.
-CORRECTIONS = 2  # Of finite volumes. A third gains little for its two further solves.
+MOST_ON_LATTICE = 10_000  # On more nodes than this, the banded LU is too costly.
+# Setting up costs as much as hundreds of solves, so solvers up to this size (20 MB) are cached.
+MOST_KEPT_NODES = 5000
+CORRECTIONS = 2  # Finite volumes make this many defect corrections. A third would gain little.
 MOST_CORRECTIONS = 4
 
 # The solvers on a lattice can handle these features of a model, and no others. So a feature that is
@@ -46,7 +47,7 @@ LATTICE_FEATURES = {
     "observed log_kappa",
 }
 
-# By the kind that a user may ask for. The probabilistic solver's matrix is dense.
+# These are listed by the kind that a user may ask for. The probabilistic solver's matrix is dense.
 DEFAULT_NODES = {
     "collocation": RESOLVED_NODES,
     "finite-volume": RESOLVED_NODES,
@@ -57,7 +58,7 @@ MOST_NODES = {"collocation": 50_000, "finite-volume": 50_000, "probabilistic": 1
 
 @dataclass(frozen=True)
 class Discretisation:
-    """A method, on about so many `nodes`. Finite volumes make so many defect `corrections`."""
+    """A `method` on about this many `nodes`. Finite volumes make this many defect `corrections`."""
 
     method: Method
     nodes: int
@@ -66,15 +67,17 @@ class Discretisation:
 
     @property
     def even_nodes(self) -> float:
-        """How many it would have at its widest spacing."""
+        """The number of nodes that it would have if all were at its widest spacing."""
         return self.nodes * self.grading.even if self.grading else self.nodes
 
     def finer(self, fewest: int = 0) -> "Discretisation":
-        """A more accurate one: on half the spacing unless that is dear, and on `fewest` nodes."""
+        """Return a more accurate one, with half the spacing if that is affordable, and at least
+        `fewest`.
+        """
         return self.on_nodes(max(min(4 * self.nodes, FINE_NODES), 2 * self.nodes, fewest))
 
     def on_nodes(self, nodes: int) -> "Discretisation":
-        """On more nodes, it also gives up any choice that traded accuracy for something else."""
+        """Return it on other nodes. With more, it also drops any choice that gave up accuracy."""
         if nodes <= self.nodes:
             return replace(self, nodes=nodes)
         method = "rbf-fd" if self.method == "probabilistic" else self.method
@@ -82,7 +85,7 @@ class Discretisation:
 
     @property
     def first_nodes(self) -> int:
-        """Where a run to a target error starts."""
+        """The nodes on which a run to a target error starts."""
         if self.method == "rbf-fd":
             return min(self.nodes, max(self.nodes // 3, FIRST_NODES))
         return self.nodes
@@ -99,7 +102,7 @@ class Discretisation:
 
     @property
     def most_nodes(self) -> int:
-        """For sampling. A check may have twice as many."""
+        """The most nodes to sample on. A check may have twice as many."""
         return MOST_NODES[self.method] if self.method == "finite-volume" else MOST_ON_LATTICE
 
 
@@ -135,7 +138,9 @@ def build_solver(
     gauges: tuple[int, ...],
     zones: Sequence[shapely.Geometry] = (),
 ) -> Solver:
-    """For the heads at these points, and the discharges through the boundaries of these numbers."""
+    """Build a solver for the heads at the `points` and the discharges through the boundaries
+    `gauges`.
+    """
     if discretisation.method == "finite-volume":
         return FiniteVolumeSolver(finite_volumes(site, discretisation, zones), points, gauges)
     if discretisation.method == "probabilistic":
@@ -147,9 +152,11 @@ def build_solver(
 def finite_volumes(
     site: Site, discretisation: Discretisation, zones: Sequence[shapely.Geometry] = ()
 ) -> FiniteVolumes:
-    """The scheme that gives whole flows, for maps and discharges, whatever the chosen method."""
+    """Return the scheme that gives whole flows, for maps and discharges, whatever the chosen
+    method.
+    """
     build = _volumes if discretisation.nodes <= MOST_KEPT_NODES else _volumes.__wrapped__
-    # What is not linear is smoothed in ways that follow from the site's numbers.
+    # Drains and water tables are smoothed over widths that follow from the site's numbers.
     widths = (
         ()
         if site.is_linear
@@ -161,7 +168,7 @@ def finite_volumes(
 
 @dataclass(frozen=True)
 class _Geometry:
-    """A site, as the key of a cache that does not see its numbers or names."""
+    """A site as the key of a cache, which ignores its numbers and names."""
 
     key: Hashable
     site: Site = field(compare=False)

@@ -1,4 +1,4 @@
-"""Sparse Gaussian elimination, A = L U, of water balances that have one pattern.
+"""This does sparse Gaussian elimination, A = L U, on water balances that share one pattern.
 
 Each diagonal entry of a balance outweighs the rest of its column. So no rows need be exchanged, the
 pivots are positive, and where the factors fill in is known before any numbers are. A minimum-degree
@@ -24,7 +24,7 @@ from aquifer.flow.lanes import get, put, unsigned, zeros
 
 
 class _Layout(NamedTuple):
-    """Of L and U'. Column j has the entries from `starts[j]`, in `rows`, the diagonal's first.
+    """The layout of L and U'. Column j has its entries from `starts[j]`, in `rows`, diagonal first.
 
     Left of the diagonal, row j has the entries `left`, from `left_starts[j]`, in `left_columns`.
     """
@@ -37,7 +37,7 @@ class _Layout(NamedTuple):
 
 
 class Elimination:
-    """For matrices among these sorted `nodes`, with entries for their `pairs` and the diagonal.
+    """This factorises matrices among the sorted `nodes`, with entries for `pairs` and the diagonal.
 
     Attributes
     ----------
@@ -73,7 +73,7 @@ class Elimination:
         _factorise(lower, upper, upper is lower, self._room(lower), *self._layout)
 
     def solve(self, lower: Array, upper: Array, right_side: Array) -> Array:
-        """With the factors swapped, it solves the transpose. The solution is 0 at other nodes.
+        """Solve L U x = b, or with the factors swapped, its transpose. x is 0 at all other nodes.
 
         A right side with lanes may be for a batch of factors, or all for the same ones.
         """
@@ -87,10 +87,10 @@ class Elimination:
 
 
 def _order_and_fill(ends: Indices, count: int) -> tuple[Indices, sparse.csc_array]:
-    """Each node's place in the order, and L. SuperLU finds them, for one matrix of this pattern."""
+    """Return each node's place in the order, and the pattern of L. SuperLU finds both for us."""
     links = sparse.coo_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), (count, count))
     degrees = np.bincount(ends.ravel(), minlength=count)
-    # It is only just definite, so that no entry of L is small enough to round to zero.
+    # This sample is only just definite, so that no entry of L is small enough to round to zero.
     sample = (sparse.diags_array(degrees + 1e-8) - links - links.T).tocsc()
     options = {"SymmetricMode": True}
     factors = splu(sample, "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=4, options=options)
@@ -109,7 +109,9 @@ def _factorise(
     left: Indices,
     left_columns: Indices,
 ) -> None:
-    """The diagonals are left holding 1 / L_jj, so that a solve needs no division."""
+    """Factorise in place. The diagonals are left holding 1 / L_jj, so that a solve needs no
+    division.
+    """
     lanes, numbers = column.size // max(len(column), 1), column.reshape(-1)
     for j in range(len(starts) - 1):
         for side in range(1 if is_symmetric else 2):
@@ -120,7 +122,8 @@ def _factorise(
                 u = get(other, left[each])
                 for at in range(left[each], starts[left_columns[each] + 1]):
                     put(column, rows[at], get(column, rows[at]) - get(own, at) * u)
-            for at in range(j * lanes, (j + 1) * lanes):  # The pivot, in each lane.
+            # This inverts the pivot's root in each lane.
+            for at in range(j * lanes, (j + 1) * lanes):
                 numbers[at] = 1 / np.sqrt(numbers[at])
             inverse = get(lower, starts[j]) if side else get(column, j)
             put(own, starts[j], inverse)

@@ -1,4 +1,4 @@
-"""Arithmetic on eight numbers at once, for loops that numba compiles.
+"""This gives numba's loops arithmetic on eight numbers at once.
 
 An array here has the shape (n, LANES). Its columns, the lanes, are the fields of a batch, or
 neighbouring columns of a matrix. In a compiled function, `get` reads a row as one value, which can
@@ -21,21 +21,22 @@ from numba.extending import intrinsic, models, overload, register_model
 from aquifer.base import Array
 from aquifer.flow.compiling import IS_COMPILING
 
-LANES = 8  # As many numbers as the widest vector registers hold.
-ALIGNMENT = 64  # In bytes: a row, and a line of the cache.
+LANES = 8  # The widest vector registers hold this many numbers.
+ALIGNMENT = 64  # This many bytes make a row, and also a line of the processor's cache.
 
-_intrinsic: Callable[[Callable], Any] = intrinsic  # Its result takes all but the first argument.
+# An intrinsic is called without its first argument, which mypy cannot know.
+_intrinsic: Callable[[Callable], Any] = intrinsic
 
 
 def zeros(count: int) -> Array:
-    """(count, LANES), with each row in one line of the cache."""
+    """Return zeros of the shape (count, LANES), with each row in one line of the cache."""
     room = np.zeros((count + 1) * LANES)
     first = -room.ctypes.data % ALIGNMENT // room.itemsize
     return room[first : first + count * LANES].reshape(count, LANES)
 
 
 def in_lanes(rows: Array) -> Array:
-    """Up to `LANES` rows as columns. Spare lanes repeat the first."""
+    """Turn up to `LANES` rows into columns. Spare lanes repeat the first."""
     rows = np.atleast_2d(rows)
     lanes = np.empty((rows.shape[1], LANES))
     lanes[:, : len(rows)] = rows.T
@@ -44,7 +45,7 @@ def in_lanes(rows: Array) -> Array:
 
 
 def unsigned(indices: np.ndarray) -> np.ndarray:
-    """With these, numba does not look out for negative ones."""
+    """Return indices as unsigned integers, so that numba need not check for negative ones."""
     return np.ascontiguousarray(indices, np.uint32)
 
 
@@ -69,7 +70,7 @@ class _RowModel(models.PrimitiveModel):
 
 
 def _kinds(array: Any) -> tuple[Any, Any, Any]:
-    """The type of a contiguous array; and that of its rows, to numba and to LLVM."""
+    """Return the type of a contiguous array, and that of its rows both for numba and for LLVM."""
     if array.ndim == 1:
         return types.Array(types.float64, 1, "C"), types.float64, ir.DoubleType()
     return _ARRAY, _ROW, _VECTOR
@@ -94,7 +95,7 @@ def get(typing: Any, array: Any, row: Any) -> Any:
 
 @_or_in_python(lambda array, first, stride: array[first::stride][:LANES].copy())
 def get_tile(typing: Any, array: Any, first: Any, stride: Any) -> Any:
-    """`LANES` rows, so many apart, as a tuple."""
+    """Read `LANES` rows that are `stride` apart, as a tuple."""
 
     def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         array, row, stride = given
@@ -109,7 +110,7 @@ def get_tile(typing: Any, array: Any, first: Any, stride: Any) -> Any:
 
 @_or_in_python(np.sum)
 def total(typing: Any, row: Any) -> Any:
-    """The sum of a row's lanes, by pairs."""
+    """Add up the lanes of a row, by pairs."""
 
     def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         sums, half = given[0], LANES
@@ -133,7 +134,7 @@ def put(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 def _teach(operations: tuple[Callable, ...], instruction: str) -> None:
-    """For two rows; or for a row and then a number, which stands in every lane."""
+    """Teach numba an operation on two rows, or on a row and a number that stands in every lane."""
 
     @_intrinsic
     def apply(typing: Any, left: Any, right: Any) -> Any:

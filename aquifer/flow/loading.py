@@ -1,6 +1,6 @@
-"""Loading the solvers' compiled loops ahead of need.
+"""This loads the solvers' compiled loops before they are needed.
 
-The first call of one takes a quarter of a second; or if it has to be compiled, a few seconds.
+The first call of a loop takes a quarter of a second, or a few seconds if it must be compiled.
 """
 
 import numpy as np

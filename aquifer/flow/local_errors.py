@@ -1,4 +1,4 @@
-"""Where a solver's error in the observations comes from (Becker and Rannacher, 2001).
+"""This finds where a solver's error in the observations comes from (Becker and Rannacher, 2001).
 
 Let w be the head, and v the adjoint solution for a weighted sum J of the observations. If the
 solver makes the errors e_w and e_v in those, then its error in J is about
@@ -33,7 +33,7 @@ def local_errors(pairs: list[tuple[Solutions, Solutions]]) -> Array:
     """Return each cell's part in the error, summed over `pairs` of own and finer solutions."""
     scheme, finer = (each.scheme for each in pairs[0])
     places = finer.nodes.points
-    stencils = visible_stencils(scheme.nodes, places, planar=True).stencils
+    stencils = visible_stencils(scheme.nodes, places).stencils
     interpolate = Linear(stencils.matrix(stencils.value))
     drop = finer.graph.drop
     on_faces = np.zeros(finer.graph.ends.shape[1])

@@ -1,4 +1,4 @@
-"""What every solver does, in two steps.
+"""Every solver works in the same two steps.
 
     equations = solver.factorise(log_kappa, conductances, surfaces)    # Once for a field.
     values, covariance, pullback = equations.predict(forcing)
@@ -22,9 +22,9 @@ NO_SURFACES = np.empty(0)  # A confined site has no bottom and no top.
 
 
 class Gradient(NamedTuple):
-    """What a prediction's pullback gives. A solver for a known forcing gives only the first.
+    """What a prediction's pullback gives. A solver for a known forcing gives only `log_kappa`.
 
-    That in each cell's `supply` of water is the adjoint solution.
+    The gradient in each cell's `supply` of water is the adjoint solution.
     """
 
     log_kappa: Array
@@ -38,15 +38,15 @@ class Equations(Protocol):
     """The discrete flow equations for one field."""
 
     def predict(self, forcing: Forcing) -> Prediction:
-        """The observed heads and then the discharges, with their pullback to a `Gradient`.
+        """Return the observed heads and then the discharges, with their pullback to a `Gradient`.
 
-        For rates with a row for each of several steady states, they have a row for each too.
+        If the rates have a row for each of several steady states, so do the predictions.
         """
         ...
 
 
 class Solver(Protocol):
-    """Built once for a site and for what is observed on it."""
+    """A solver is built once for a site and for what is observed on it."""
 
     @property
     def nodes(self) -> Array:
@@ -55,11 +55,11 @@ class Solver(Protocol):
 
     @property
     def field_points(self) -> Array:
-        """Where it needs log kappa."""
+        """The points at which it needs log kappa."""
         ...
 
     def factorise(self, log_kappa: Array, conductances: Array, surfaces: Array) -> Equations:
-        """With a conductance for each boundary, and the numbers of any bottom and top.
+        """Factorise, given each boundary's conductance and the numbers of any bottom and top.
 
         This, or else `predict`, raises `SolveError` if there is no solution.
         """

@@ -1,4 +1,5 @@
-"""Local radial-basis stencils: RBF-FD (Flyer, Fornberg, Bayona and Barnett, 2016).
+"""Local radial-basis stencils give finite differences on any nodes. This is RBF-FD (Flyer,
+Fornberg, Bayona and Barnett, 2016).
 
 Around each centre, values at the nearest nodes are interpolated by polyharmonic splines r^m
 plus polynomials. A derivative of that interpolant is a weighted sum of the values, with weights
@@ -18,13 +19,13 @@ from scipy.spatial import KDTree
 
 from aquifer.base import Array, Indices, Mask
 
-BLOCK = 64  # Systems solved at a time, to bound the memory.
-NOISE = 1e-6  # Keeps a system regular when two nodes all but coincide.
+BLOCK = 64  # This many systems are solved at a time, to bound the memory.
+NOISE = 1e-6  # This keeps a system regular when two nodes almost coincide.
 
 
 @dataclass(frozen=True)
 class Stencils:
-    """For each centre, its neighbours and their weights in the value and its derivatives.
+    """Each centre's neighbours, and their weights in the value and in its derivatives.
 
     The arrays are (centres, size), but for `gradient`, which is (centres, size, 2).
     """
@@ -36,14 +37,14 @@ class Stencils:
     laplacian: Array
 
     def matrix(self, weights: Array) -> sparse.csr_array:
-        """One set of weights as a matrix from nodes to centres."""
+        """Return one set of weights as a matrix from nodes to centres."""
         centres, size = self.neighbours.shape
         layout = (weights.flatten(), self.neighbours.flatten(), size * np.arange(centres + 1))
         return sparse.csr_array(layout, shape=(centres, self.columns))
 
 
 def nearest(nodes: Array, centres: Array, size: int) -> Indices:
-    """The `size` nodes nearest to each centre, in order."""
+    """Return the `size` nodes nearest to each centre, in order."""
     # On a lattice many nodes tie for last place. A nudge keeps rounding from picking among them.
     nudge = 1e-6 * np.ptp(nodes, axis=0) * [1, 0.37]
     return KDTree(nodes).query(centres + nudge, size)[1]
@@ -58,10 +59,11 @@ def stencils(
     power: int,
     used: Mask | None = None,
 ) -> Stencils:
-    """Stencils from r^`power` and polynomials up to `degree` (2 or more; one, or one a centre).
+    """Build stencils from r^`power` and polynomials up to `degree`, which may differ by centre.
 
-    Given `used`, the other neighbours get no weight, and those used may lie anyhow: two that all
-    but coincide, or all in a line. The weights may then be wild, but they exist.
+    The degree is at least 2. If `used` is given, the other neighbours get no weight, and those that
+    are used may lie anyhow: two may almost coincide, or all may lie in a line. The weights may then
+    be wild, but they exist.
     """
     degrees = np.broadcast_to(degree, len(centres))
     offsets = nodes[neighbours] - centres[:, None]
@@ -89,13 +91,15 @@ def stencils(
 def interpolation(
     nodes: Array, places: Array, *, size: int, degree: int, power: int
 ) -> sparse.csr_array:
-    """The matrix from values at the nodes to values at the places."""
+    """Return the matrix from values at the nodes to values at the places."""
     local = stencils(nodes, places, nearest(nodes, places, size), degree=degree, power=power)
     return local.matrix(local.value)
 
 
 def _weights(offsets: Array, degree: int, m: int, used: Mask | None) -> Array:
-    """Weights of the value, d/dx, d/dy and the Laplacian at the origin, along the last axis."""
+    """Return the weights of the value, d/dx, d/dy and the Laplacian at the origin, on the last
+    axis.
+    """
     count, size, _ = offsets.shape
     x, y = offsets[..., 0], offsets[..., 1]
     exponents = [(total - j, j) for total in range(degree + 1) for j in range(total + 1)]
@@ -103,7 +107,7 @@ def _weights(offsets: Array, degree: int, m: int, used: Mask | None) -> Array:
     polynomials = np.stack([x_to[i] * y_to[j] for i, j in exponents], axis=-1)
     squared = (x[:, :, None] - x[:, None]) ** 2 + (y[:, :, None] - y[:, None]) ** 2
     splines = np.sqrt(squared)
-    for _ in range(m // 2):  # Several times quicker than a power. m is odd.
+    for _ in range(m // 2):  # This is several times quicker than a power, and works since m is odd.
         splines *= squared
 
     system = np.zeros((count, size + len(exponents), size + len(exponents)))

@@ -187,7 +187,7 @@ class OwnModel:
             )
         return np.concatenate([gradient.ravel(), np.zeros(len(theta) - len(own))])
 
-    # The capabilities, as the `Model` protocol asks for them.
+    # The methods below are the capabilities that the `Model` protocol asks for.
 
     @property
     def resolution(self) -> Resolution:
@@ -243,7 +243,7 @@ class OwnModel:
     def level_entries(self) -> Indices:
         return np.empty(0, np.intp)
 
-    # The checks that are made before a run.
+    # The methods below are the checks that are made before a run.
 
     def check_shape(self, observed: Array | None) -> None:
         """Refuse data and predictions that are both tables, but of different shapes."""
@@ -257,7 +257,7 @@ class OwnModel:
             )
 
     def check_capabilities(self, noise: Array) -> None:
-        """Test each, using a random sum of the predictions in units of their `noise`."""
+        """Test each capability, using a random sum of the predictions in units of their `noise`."""
         self._weights = np.random.default_rng(1).standard_normal(len(noise)) / noise
         self._check_own_methods()
         if self._offers("coarser"):
@@ -379,7 +379,7 @@ class OwnModel:
                     "`dimension`"
                 ) from error.__cause__
             raise
-        except (TypeError, ValueError):  # A list that makes no array.
+        except (TypeError, ValueError):  # The model gave a list that makes no array.
             result = None
         values = np.asarray(result)
         if values.dtype.kind not in "fiub" or not 0 < values.size <= MOST_PREDICTIONS:

@@ -1,4 +1,4 @@
-"""What a run is asked to predict."""
+"""`Predictions` says what a run is to predict."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -67,7 +67,7 @@ class Predictions(Displayed):
         self.points = as_points(
             "the predictions' points", [] if points is None else points, "point"
         )
-        self.notes: list[str] = []  # Of any that were moved onto the site.
+        self.notes: list[str] = []  # These will tell of any points that are moved onto the site.
         check_distinct(self.points.names, "of the predictions' points")
         self.paths = as_points("the paths' starts", [] if paths is None else paths, "start")
         check_distinct(self.paths.names, "of the paths' starts")

@@ -1,1 +1,1 @@
-"""Bayes's rule: the forward model, the likelihood, and the posterior that joins them to a prior."""
+"""This package holds Bayes's rule: the likelihood, and the posterior that joins it to a prior."""

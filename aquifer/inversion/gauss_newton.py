@@ -1,4 +1,4 @@
-"""A start for a chain: a quick Gauss-Newton fit to the data.
+"""A quick Gauss-Newton fit to the data gives a chain its start.
 
 The prior is replaced by a Gaussian of its own sds, about a draw from it, and fresh noise is added
 to the data. For a linear model the fit is then a draw from the posterior (randomised maximum
@@ -16,15 +16,15 @@ from aquifer.forward.model import Model, linearise, predict_or_nan
 from aquifer.inversion.likelihood import Likelihood
 from aquifer.priors.base import Distribution
 
-MOST_HALVINGS = 20  # So the first misfit may be a million times the noise.
-LAST_STEPS = 6  # At the true noise. A start need not have converged.
-SHARES = (1, 0.5, 0.25, 0.1, 0.03, 0.01)  # Of a full step, in the order that they are tried.
+MOST_HALVINGS = 20  # This allows the first misfit to be a million times the noise.
+LAST_STEPS = 6  # This many steps are taken at the true noise. A start need not have converged.
+SHARES = (1, 0.5, 0.25, 0.1, 0.03, 0.01)  # These shares of a full step are tried in turn.
 
 
 def randomised_fit(
     model: Model, prior: Distribution, likelihood: Likelihood, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """A point of high posterior density, and roughly the posterior's covariance there."""
+    """Return a point of high posterior density, and roughly the posterior's covariance there."""
     wide = prior.draw(rng, 1000)
     centre, sd = wide.mean(axis=0), wide.std(axis=0)
     box = prior.support[0] + 1e-3 * sd, prior.support[1] - 1e-3 * sd
@@ -46,7 +46,7 @@ def randomised_fit(
 
 @dataclass(frozen=True)
 class _Fit:
-    """Steps and curvatures are in units of the prior's sds."""
+    """One fit in progress. Its steps and curvatures are in units of the prior's sds."""
 
     model: Model
     likelihood: Likelihood
@@ -56,7 +56,10 @@ class _Fit:
     noise: Array
 
     def step(self, theta: Array, widening: float) -> tuple[Array, Array]:
-        """A step in all that moves the predictions, and the curvature that it used."""
+        """Take a step in the unknowns that move the predictions.
+
+        Also return the curvature that it used.
+        """
         likelihood = self.likelihood
         scales = likelihood.scales(theta)
         predicted, jacobian = linearise(self.model, theta, self.sd)
@@ -83,7 +86,10 @@ class _Fit:
         return theta, curvature
 
     def noise_step(self, theta: Array) -> tuple[Array, Array]:
-        """The best values of the likelihood's own unknowns, and its curvature in each."""
+        """Fit the likelihood's own unknowns, such as the noise.
+
+        Also return the curvature in each.
+        """
         own = self.likelihood.entries
         curvature = np.zeros(len(theta))
         predicted = predict_or_nan(self.model, theta)

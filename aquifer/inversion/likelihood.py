@@ -1,4 +1,4 @@
-"""The likelihood: the density of all the observations, given what the model predicts for them.
+"""The likelihood is the density of all the observations, given what the model predicts for them.
 
 With z = (observed - predicted) / scale, the log likelihood of each is log p(z) - log scale.
 """
@@ -34,7 +34,7 @@ class _Part:
 
 
 class Likelihood:
-    """One `Noise` for all the predictions, or several for one run of them after another.
+    """The likelihood has one `Noise` for all the predictions, or one for each run of them in turn.
 
     Its own `unknowns` are theta's last `entries`, from the `first`. Before synthetic data are made,
     the `observed` values are NaN.
@@ -65,7 +65,8 @@ class Likelihood:
             self._parts.append(part)
             if noise.observed is not None:
                 self.observed[rows] = noise.observed.ravel()
-        self.sd = np.concatenate([part.sd for part in self._parts])  # The known part of the scales.
+        # This is the known part of the scales.
+        self.sd = np.concatenate([part.sd for part in self._parts])
 
     @property
     def has_data(self) -> bool:
@@ -79,22 +80,27 @@ class Likelihood:
         return isinstance(self._part_of(row).noise, GaussianNoise)
 
     def __call__(self, predicted: Array, theta: Array) -> Array:
-        """The logarithm, for one theta or for each of (n, d)."""
+        """Return the log likelihood, for one theta or for each of (n, d)."""
         total: Any = 0.0
-        for part, z, scales in self._standard_errors(predicted, theta):
+        for part, z, scales in self._standardised(predicted, theta):
             standard = part.noise.log_density(z, part.degrees(theta)[..., 0])
             total = total + standard - np.log(scales).sum(axis=-1)
         return total
 
     def term(self, row: int, predicted: Array, theta: Array) -> Array:
-        """What one observation adds to the logarithm, for thetas that each have a prediction."""
+        """Return what one observation adds to the log likelihood, for thetas with a prediction
+        each.
+        """
         part = self._part_of(row)
         scale = np.hypot(self.sd[row], part.shared_sd(theta))
         z = (self.observed[row] - predicted[..., None]) / scale
         return part.noise.log_density(z, part.degrees(theta)[..., 0]) - np.log(scale[..., 0])
 
     def without(self, rows: Indices) -> "Likelihood":
-        """That of the other observations. It still takes predictions of them all."""
+        """Return the likelihood of the other observations.
+
+        It still takes predictions of them all.
+        """
         other = copy(self)
         other._parts = []
         for part in self._parts:
@@ -104,14 +110,15 @@ class Likelihood:
         return other
 
     def gradients(self, predicted: Array, theta: Array) -> tuple[Array, Array]:
-        """Its gradients with respect to each argument, for one theta or for each of (n, d).
+        """Return the log likelihood's gradient in the predictions and in theta, for one theta or
+        several.
 
         With pull = -d log p / dz, the slope in a prediction is pull / scale, and that in a scale is
         (pull z - 1) / scale. A scale's own slope in the shared sd is that sd / scale.
         """
         d_predicted = np.zeros(predicted.shape)
         d_theta = np.zeros(theta.shape)
-        for part, z, scales in self._standard_errors(predicted, theta):
+        for part, z, scales in self._standardised(predicted, theta):
             nu = part.degrees(theta)
             pull = part.noise.weights(z, nu) * z
             d_predicted[..., part.rows] = pull / scales
@@ -126,9 +133,11 @@ class Likelihood:
     def with_covariance(
         self, predicted: Array, covariance: Array
     ) -> tuple[float, Callable[[], tuple]]:
-        """With a solver's covariance added to Gaussian noise: -(r' C^-1 r + log det 2 pi C) / 2.
+        """Add a solver's covariance to Gaussian noise, and return -(r' C^-1 r + log det 2 pi C) /
+        2.
 
-        Its gradients with respect to each argument are computed on demand.
+        Here r is the misfit, and C is the total covariance. Also return a function that gives the
+        gradient with respect to each argument.
         """
         misfit = self.observed - predicted
         try:
@@ -145,29 +154,31 @@ class Likelihood:
         return -0.5 * misfit @ weighted - volume, gradients
 
     def scales(self, theta: Array) -> Array:
-        """Of each observation, for one theta or for each of (n, d)."""
+        """Return the scale of each observation's noise, for one theta or for each of (n, d)."""
         scales = np.ones((*theta.shape[:-1], len(self.observed)))
         for part in self._parts:
             scales[..., part.rows] = part.scales(theta)
         return scales
 
     def weights(self, z: Array, theta: Array) -> Array:
-        """How much each misfit, in units of its scale, counts beside a Gaussian one."""
+        """Return how much each standardised misfit z counts, beside what it would under Gaussian
+        noise.
+        """
         weights = np.zeros(len(z))
         for part in self._parts:
             weights[part.rows] = part.noise.weights(z[part.rows], part.degrees(theta)[0])
         return weights
 
     def normal_scores(self, predicted: Array, theta: Array) -> Array:
-        """The sizes of the Gaussian misfits that would be as rare as these."""
+        """Return the sizes of the Gaussian misfits that would be as rare as these."""
         each = [
             part.noise.normal_scores(z, part.degrees(theta)[0])
-            for part, z, _ in self._standard_errors(predicted, theta)
+            for part, z, _ in self._standardised(predicted, theta)
         ]
         return np.concatenate(each)
 
     def simulate(self, predicted: Array, theta: Array, rng: np.random.Generator) -> list[Noise]:
-        """The same models of noise, with data that are made from these predictions."""
+        """Return the same models of noise, with data that are simulated from these predictions."""
         noises = []
         for part in self._parts:
             z = part.noise.draw(rng, len(part.sd), part.degrees(theta)[0])
@@ -191,10 +202,8 @@ class Likelihood:
         rows = np.arange(len(self.observed))
         return next(each for each in self._parts if row in rows[each.rows])
 
-    def _standard_errors(
-        self, predicted: Array, theta: Array
-    ) -> Iterator[tuple[_Part, Array, Array]]:
-        """Each part, its z, and its scales."""
+    def _standardised(self, predicted: Array, theta: Array) -> Iterator[tuple[_Part, Array, Array]]:
+        """Yield each part, with its standardised misfits z and its scales."""
         misfit = self.observed - predicted
         for part in self._parts:
             scales = part.scales(theta)
@@ -202,7 +211,7 @@ class Likelihood:
 
 
 def _counts(noises: list[Noise], sizes: Sequence[int]) -> list[int]:
-    """How many observations each is for. With no data, that follows from the model's `sizes`."""
+    """Return how many observations each noise is for. With no data, the model's `sizes` decide."""
     total = sum(sizes)
     with_data = [each.observed.size for each in noises if each.observed is not None]
     if len(with_data) not in (0, len(noises)):
@@ -225,7 +234,10 @@ def _counts(noises: list[Noise], sizes: Sequence[int]) -> list[int]:
 
 
 def _name_values(name: str, values: list[Any]) -> list[Named]:
-    """With "noise", "noise_2" and so on. The very same prior in two places is one unknown."""
+    """Name the values "noise", "noise_2" and so on.
+
+    The very same prior in two places is one unknown.
+    """
     firsts = [next(n for n, other in enumerate(values, 1) if other is each) for each in values]
     return [
         (name if n == 1 else f"{name}_{n}", each) for n, each in zip(firsts, values, strict=True)

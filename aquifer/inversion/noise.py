@@ -1,4 +1,4 @@
-"""Models of the noise: an observation is its prediction, plus a scale times a standard error z."""
+"""An observation is its prediction, plus a scale times z. These classes model the noise z."""
 
 from copy import copy
 from typing import Any, Self
@@ -50,25 +50,25 @@ class Noise(Displayed):
         return other
 
     def log_density(self, z: Array, degrees: Array) -> Array:
-        """Of the standard errors along the last axis."""
+        """Return the log density of the standardised misfits z, summed along the last axis."""
         raise NotImplementedError
 
     def weights(self, z: Array, degrees: Array) -> Array:
-        """The slope of that log density is -weight z. So they say how much each misfit counts."""
+        """Return how much each misfit counts. The slope of the log density is -weight z."""
         raise NotImplementedError
 
     def slope_in_degrees(self, z: Array, degrees: Array) -> Array:
         raise NotImplementedError
 
     def normal_scores(self, z: Array, degrees: float) -> Array:
-        """The sizes of the Gaussian errors that would be as rare as these."""
+        """Return the sizes of the Gaussian errors that would be as rare as these."""
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, count: int, degrees: float) -> Array:
         raise NotImplementedError
 
     def quantile(self, probability: Array, degrees: Array) -> Array:
-        """Of the standard error z."""
+        """Return a quantile of z."""
         raise NotImplementedError
 
     def __str__(self) -> str:
@@ -99,7 +99,7 @@ class GaussianNoise(Noise):
     Attributes
     ----------
     observed, sd
-        As arrays. With a prior, `sd` is the known part.
+        These are arrays. With a prior, `sd` is the known part.
 
     Examples
     --------
@@ -133,9 +133,9 @@ class StudentTNoise(Noise):
     Parameters
     ----------
     observed, sd
-        As for `GaussianNoise`, but that `sd` is the t's scale.
+        As for `GaussianNoise`, except that `sd` is the t's scale.
     degrees
-        Of freedom, from 0.5; or a prior, which adds the unknown ``"degrees"``.
+        The degrees of freedom, from 0.5; or a prior, which adds the unknown ``"degrees"``.
 
     Examples
     --------
@@ -150,7 +150,7 @@ class StudentTNoise(Noise):
             as_number("degrees", degrees, 0.5, 1e6)
 
     def log_density(self, z: Array, degrees: Array) -> Array:
-        """p(z) = constant (1 + z^2 / nu)^(-(nu + 1) / 2)."""
+        """Return log p(z), where p(z) = constant (1 + z^2 / nu)^(-(nu + 1) / 2)."""
         nu = np.asarray(degrees)
         constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(np.pi * nu) / 2
         return z.shape[-1] * constant - (nu + 1) / 2 * np.log1p(z**2 / nu[..., None]).sum(axis=-1)

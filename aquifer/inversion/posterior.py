@@ -1,4 +1,4 @@
-"""Bayes's rule: the posterior density of theta."""
+"""Bayes's rule gives the posterior density of theta."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -53,18 +53,18 @@ class Posterior(Displayed):
         ``autograd.numpy``; or an object whose ``predict(theta)`` gives the predictions and their
         pullback. Its gradient is tested here. Without one, it can be sampled by pCN or emcee.
     prior
-        Of the coefficients: a distribution such as `Gaussian`, one from ``scipy.stats``, a log
+        The coefficients' prior: a distribution such as `Gaussian`, one from ``scipy.stats``, a log
         density, or a list of any for one part of theta after another. The number of coefficients
         comes from the model's `dimension`, or else from the prior.
     likelihood
-        Such as `GaussianNoise`; or a list of them, for one run of the predictions after another.
+        A model of noise, such as `GaussianNoise`; or a list, for each run of predictions in turn.
     truth
         The true theta, if it is known: one number, a list, or ``"prior"`` to draw it. If the
         likelihood has no data, they are made from it; for a Darcy model, by a finer solve.
     seed
-        For such synthetic data.
+        The seed for such synthetic data.
     names
-        Of the coefficients. By default ``"theta_1"``, and so on.
+        The coefficients' names. By default they are ``"theta_1"``, and so on.
 
     Attributes
     ----------
@@ -133,7 +133,7 @@ class Posterior(Displayed):
         return self.joint_likelihood.observed.copy()
 
     def log_density(self, theta: ArrayLike) -> float:
-        """Log prior plus log likelihood. autograd can differentiate it once.
+        """Return the log prior plus the log likelihood. Autograd can differentiate it once.
 
         Outside the prior's support it is minus infinity, with a zero gradient, and nothing is
         solved. Raises `SolveError` if the flow equations cannot be solved.
@@ -159,16 +159,16 @@ class Posterior(Displayed):
         return with_adjoint(solve, checked)
 
     def draw_prior(self, count: int = 200, *, seed: int = 1, grid: int | None = None) -> PriorDraws:
-        """The prior predictive: draws from the prior, and what each predicts for the data.
+        """Draw from the prior, and predict the data from each draw. This is the prior predictive.
 
         Parameters
         ----------
         count
-            Of draws, up to 10,000.
+            The number of draws, up to 10,000.
         seed
-            For the draws.
+            The seed for the draws.
         grid
-            Points on the longer side of a Darcy model's maps.
+            The number of points on the longer side of a Darcy model's maps.
 
         Examples
         --------
@@ -186,12 +186,13 @@ class Posterior(Displayed):
             )
 
     def laplace(self, *, seed: int = 1, workers: int | None = None) -> Laplace:
-        """The MAP estimate, and the Gaussian that matches the posterior's curvature there.
+        """Return the most probable theta (the MAP estimate), and the Gaussian with the curvature
+        there.
 
         Parameters
         ----------
         seed
-            For the starts of the search.
+            The seed for the starts of the search.
         workers
             The number of processes; by default, one for each core.
 
@@ -207,7 +208,7 @@ class Posterior(Displayed):
         return replace(found, warnings=(*self.forward.warnings, *found.warnings))
 
     def quadrature(self, *, tolerance: float = 1e-3, workers: int | None = None) -> Moments:
-        """The posterior mean and sd of theta by quadrature, for up to three unknowns.
+        """Return the posterior mean and sd of theta by quadrature, for up to three unknowns.
 
         Parameters
         ----------
@@ -248,7 +249,7 @@ class Posterior(Displayed):
         return wanted
 
     def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Evaluation:
-        """Log prior plus log likelihood, for theta in the prior's support."""
+        """Return the log prior plus the log likelihood, for a theta in the prior's support."""
         prior, likelihood = self.joint_prior, self.joint_likelihood
         log_prior = float(prior.log_density(theta))
         if not np.isfinite(log_prior):
@@ -269,7 +270,7 @@ class Posterior(Displayed):
         return Evaluation(log_prior + float(likelihood(predicted, theta)), predicted, score)
 
     def log_density_given(self, theta: Array, predicted: Array) -> Array:
-        """At (n, d) points, if these were the model's predictions there."""
+        """Return the log density at (n, d) points, if these were the model's predictions there."""
         return self.joint_prior.log_density(theta) + self.joint_likelihood(predicted, theta)
 
     @property
@@ -295,13 +296,13 @@ class Posterior(Displayed):
         )
 
     def with_model(self, model: Model) -> "Posterior":
-        """For the same model at another resolution."""
+        """Return the posterior for the same model at another resolution."""
         other = copy(self)
         other.forward = model
         return other
 
     def without(self, rows: Indices) -> "Posterior":
-        """As if these observations had not been made. The model still predicts them."""
+        """Return the posterior as if these observations had not been made."""
         other = copy(self)
         other.joint_likelihood = self.joint_likelihood.without(rows)
         return other
@@ -317,7 +318,7 @@ class Posterior(Displayed):
             raise InputError(f"{message} {remedy}".strip())
 
     def why_one_process(self) -> str:
-        """Nothing, if the model can be sent to other processes."""
+        """Say why the model cannot be sent to other processes. Return "" if it can."""
         return why_not_portable(self.forward) if isinstance(self.forward, OwnModel) else ""
 
     @contextmanager
@@ -329,7 +330,7 @@ class Posterior(Displayed):
             yield map_tasks
 
     def _check_parts(self) -> None:
-        """That the model and the likelihood suit each other."""
+        """Check that the model and the likelihood suit each other."""
         likelihood = self.joint_likelihood
         if self.forward.has_covariance and not likelihood.is_plain_gaussian:
             raise InputError(
@@ -358,7 +359,7 @@ class Posterior(Displayed):
 
 
 def _prior_and_model(prior: Distribution, model: Any) -> tuple[Distribution, Model]:
-    """The prior at the model's size, and the model once it has been tried at draws from that."""
+    """Size the prior to the model, and try the model at some draws from it."""
     if follows_protocol(model):
         prior = prior.with_dimension(model.coefficients)
         model.check_with(prior)

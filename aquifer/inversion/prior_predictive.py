@@ -1,4 +1,4 @@
-"""The prior predictive: draws from the prior, and what they predict beside the data."""
+"""The prior predictive sets what draws from the prior predict beside the data."""
 
 from dataclasses import dataclass
 
@@ -14,8 +14,8 @@ from aquifer.priors.base import Distribution
 from stein_cf.display import Displayed, TextTable
 
 MOST_DRAWS = 10_000
-MAPPED = 6  # Draws, as many as one picture shows.
-FEWEST_COVERED = 0.75  # Well under 95%, since the heads of one site miss together.
+MAPPED = 6  # One picture shows maps for this many draws.
+FEWEST_COVERED = 0.75  # This is well under 95%, since the heads of one site tend to miss together.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

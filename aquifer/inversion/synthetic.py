@@ -1,4 +1,4 @@
-"""A known truth, and synthetic data from it."""
+"""This settles a known truth, and makes synthetic data from it."""
 
 from typing import Any
 
@@ -16,7 +16,10 @@ from stein_cf.arguments import check_choice
 def as_truth(
     given: Any, prior: Distribution, coefficients: int, has_data: bool, rng: np.random.Generator
 ) -> Array | None:
-    """The whole of theta. For synthetic data, unknowns that are left out take a typical value."""
+    """Return the whole true theta.
+
+    For synthetic data, unknowns that are left out take a typical value.
+    """
     if given is None:
         if not has_data:
             raise InputError(
@@ -48,7 +51,9 @@ def as_truth(
 def synthetic_data(
     model: Model, likelihood: Likelihood, truth: Array, rng: np.random.Generator
 ) -> list[Noise]:
-    """Noisy data; from a finer solve if there is one, so that the solver's errors do not cancel."""
+    """Make noisy data, by a finer solve if there is one, so that the solver's errors do
+    not cancel.
+    """
     maker = model.finer(model.resolution.data_nodes) or model
     exact = maker.evaluate(truth, for_gradient=False).values
     if not np.isfinite(exact).all():

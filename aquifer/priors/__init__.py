@@ -1,1 +1,1 @@
-"""Priors: fields, from theta to log kappa; and distributions of theta."""
+"""A prior has two parts: a field, which takes theta to log kappa, and a distribution of theta."""

@@ -1,4 +1,4 @@
-"""What every distribution can do."""
+"""`Distribution` says what every prior distribution can do."""
 
 from copy import copy
 from typing import Any, ClassVar, Self
@@ -12,7 +12,7 @@ MOST_DIMENSIONS = 1000
 
 
 class Distribution:
-    """What every prior is: a density on a box. For one of your own, use `Density`.
+    """Every prior is a density on a box, and is of this class. For one of your own, use `Density`.
 
     Each of its parameters is an attribute, with a value for every entry of theta. One that is made
     from single numbers has the dimension 1, and `Posterior` repeats it for each coefficient.
@@ -32,29 +32,31 @@ class Distribution:
     """
 
     parameters: ClassVar[tuple[str, ...]] = ()
-    normalised: ClassVar[bool] = False  # Whether its log density is known to hold its constant.
-    _takes_rows: ClassVar[bool] = False  # Whether `score` takes several points, too.
+    # This is true if the log density is known to include its normalising constant.
+    normalised: ClassVar[bool] = False
+    # This is true if `score` also takes several points at once.
+    _takes_rows: ClassVar[bool] = False
     dimension: int
 
     def log_density(self, theta: Array) -> Array:
-        """At one point in the box, or at each of (n, d)."""
+        """Return the log density at one point in the box, or at each of (n, d)."""
         raise NotImplementedError
 
     def score(self, theta: Array) -> Array:
-        """Its gradient at one point."""
+        """Return the score, which is the gradient of the log density, at one point."""
         raise NotImplementedError
 
     def _scores(self, points: Array) -> Array:
-        """At each of (n, d)."""
+        """Return the score at each of (n, d) points."""
         return self.score(points) if self._takes_rows else np.array(list(map(self.score, points)))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """Draws, (count, d)."""
+        """Return an array of draws, of shape (count, d)."""
         raise NotImplementedError
 
     @property
     def typical(self) -> Array:
-        """A point in the thick of it."""
+        """A point of high probability."""
         raise NotImplementedError
 
     @property
@@ -67,7 +69,9 @@ class Distribution:
         return []
 
     def with_dimension(self, dimension: int) -> Self:
-        """Itself; or if it is on one number, so many independent copies of it."""
+        """Return the distribution itself, or if it is on one number, this many
+        independent copies.
+        """
         if self.dimension == dimension:
             return self
         if self.dimension != 1:
@@ -76,7 +80,7 @@ class Distribution:
                 "coefficients; give it single numbers, or one for each"
             )
         larger = copy(self)
-        larger.__dict__.clear()  # Of all that was worked out for one number.
+        larger.__dict__.clear()  # This drops all that was cached for one number.
         larger._set_parameters([getattr(self, name) for name in self.parameters], dimension)
         return larger
 

@@ -1,4 +1,4 @@
-"""Trying the user's functions when they are loaded, and explaining the usual slips."""
+"""This tries the user's functions when they are loaded, and explains the usual mistakes."""
 
 import warnings
 from collections.abc import Callable
@@ -13,11 +13,11 @@ from aquifer._support.differences import gradient_agrees
 from aquifer._support.own import PLAIN_NUMPY, Own
 from aquifer.base import Array, InputError
 
-DIRECTIONS = 3  # Along which a gradient is compared with finite differences.
+DIRECTIONS = 3  # A gradient is compared with finite differences along this many directions.
 
 
 def check_basis(basis: Own, points: Array) -> int:
-    """Return the number of functions."""
+    """Try a basis at some points, and return its number of functions."""
     values = _numbers(basis, points)
     if values.ndim != 2 or len(values) != len(points) or not values.size:
         raise InputError(
@@ -92,7 +92,10 @@ def _check_finite(own: Own, values: Array, points: Array, where: str = "") -> No
 
 
 def _gradient(own: Own, function: Callable[[Array], Any], theta: Array) -> Array:
-    """The plain call has worked, so a failure here is autograd's."""
+    """Return a function's gradient.
+
+    The plain call has worked, so any failure here is autograd's.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             gradient = autograd.grad(lambda t: 1.0 * function(t))(theta)
@@ -111,7 +114,7 @@ def _gradient(own: Own, function: Callable[[Array], Any], theta: Array) -> Array
 def _check_gradient(
     own: Own, function: Callable[[Array], Any], draws: Array, support: tuple[Array, Array]
 ) -> None:
-    """A kink can spoil the comparison at one point, so it must fail at most of them."""
+    """Refuse a gradient that is wrong at most of the draws. A kink can spoil just one."""
     gradients = [_gradient(own, function, theta) for theta in draws]
     agree = list(map(partial(_agrees, function, support), draws, gradients))
     if sum(agree) < len(agree) / 2:

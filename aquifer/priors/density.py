@@ -1,4 +1,4 @@
-"""A prior known only by its log density. Its draws come from MCMC, which needs no solves."""
+"""A `Density` is a prior known only by its log density. MCMC draws from it, with no solves."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -18,9 +18,9 @@ from aquifer.sampling.diagnostics import diagnose
 from aquifer.sampling.samplers import FullyWarmedMala
 from aquifer.sampling.target import Target, autograd_density
 
-CHAINS, DRAWS = 4, 1000  # Enough for starts, sds and pictures, in a few seconds.
+CHAINS, DRAWS = 4, 1000  # These are enough for starts, sds and pictures, and take a few seconds.
 HIGHEST_RHAT = 1.1
-FURTHEST = 1e7  # Ten times the largest bound that an experiment file may hold.
+FURTHEST = 1e7  # This is ten times the largest bound that an experiment file may hold.
 
 
 class Density(Distribution):
@@ -29,7 +29,7 @@ class Density(Distribution):
     Parameters
     ----------
     log_density
-        From theta to one number, up to a constant, written with ``autograd.numpy``.
+        A function from theta to one number, up to a constant, written with ``autograd.numpy``.
     lower, upper
         Its bounds: each one number, or one for each entry of theta.
     start
@@ -65,7 +65,7 @@ class Density(Distribution):
             self.start = np.clip(0, self.lower + margin, self.upper - margin)
 
     def with_dimension(self, dimension: int) -> Self:
-        """Only now is the length of theta known, so that the function can be tried."""
+        """Size the prior, and try its function, now that the length of theta is known."""
         larger = super().with_dimension(dimension)
         larger.function = self.function
         check_density(larger.function, larger.start, larger.support)
@@ -104,7 +104,7 @@ class Density(Distribution):
 
     @cached_property
     def chains(self) -> Chains:
-        """Its draws, as they were made."""
+        """The prior's own draws, chain by chain."""
         target = Target(autograd_density(self._differentiable), *self.support, self._near_start)
         with parallel_map(1) as map_tasks, np.errstate(all="ignore"):
             job = Job(np.random.default_rng(0), map_tasks)
@@ -117,7 +117,9 @@ class Density(Distribution):
         return chains
 
     def _runs_off(self, target: Target, chains: Chains) -> bool:
-        """Whether the chains went very far; or, if they are still on their way, would go there."""
+        """Tell whether the chains went very far, or would go there if they are still on
+        their way.
+        """
         if not np.median(np.abs(chains.draws), axis=(0, 1)).max() < FURTHEST:
             return True
         middle = np.median(chains.draws, axis=(0, 1))
@@ -128,10 +130,13 @@ class Density(Distribution):
         return bool(np.abs(far).max() > FURTHEST / 2 and target.value(far) >= target.value(middle))
 
     def _differentiable(self, theta: Array) -> float:
-        return self.function(theta) + 0 * theta[0]  # So that a constant has a gradient too.
+        # The second term gives even a constant a gradient.
+        return self.function(theta) + 0 * theta[0]
 
     def _near_start(self, rng: np.random.Generator, count: int) -> Array:
-        """At many scales, since the prior's own is not yet known."""
+        """Draw points round the start at many scales, since the prior's own scale is not
+        yet known.
+        """
         reach = np.minimum(self.upper - self.lower, 2) * 10 ** rng.uniform(-3, 0, (count, 1))
         return rng.uniform(
             np.maximum(self.start - reach, self.lower), np.minimum(self.start + reach, self.upper)

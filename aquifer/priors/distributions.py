@@ -1,4 +1,4 @@
-"""The standard distributions: of theta, or of any one value that is unknown."""
+"""These standard distributions serve for theta, and for any one value that is unknown."""
 
 from functools import cached_property
 
@@ -18,7 +18,7 @@ class Uniform(Distribution):
     Parameters
     ----------
     lower, upper
-        Each one number, or one for each entry of theta.
+        Each is one number, or one for each entry of theta.
 
     Examples
     --------
@@ -62,7 +62,7 @@ class Gaussian(Distribution):
     Parameters
     ----------
     mean, sd
-        Each one number, or one for each entry of theta. By default, 0 and 1.
+        Each is one number, or one for each entry of theta. By default, 0 and 1.
     covariance
         A matrix, in place of `sd`, for entries that are correlated.
 
@@ -116,7 +116,7 @@ class Gaussian(Distribution):
 
     @cached_property
     def _factor(self) -> Array:
-        """Cholesky's, of the covariance."""
+        """The Cholesky factor of the covariance."""
         return (
             np.diag(self.sd) if self.covariance is None else cholesky(self.covariance, lower=True)
         )
@@ -136,9 +136,9 @@ class TruncatedGaussian(Distribution):
     Parameters
     ----------
     mean, sd
-        Before the cut. Each one number, or one for each entry of theta.
+        These hold before the cut. Each is one number, or one for each entry of theta.
     lower, upper
-        Likewise. Either may be infinite.
+        The bounds, in the same form. Either may be infinite.
 
     Examples
     --------
@@ -203,10 +203,10 @@ class StudentT(Distribution):
     Parameters
     ----------
     mean, sd
-        Each one number, or one for each entry of theta. `sd` is the standard deviation, and not
+        Each is one number, or one for each entry of theta. `sd` is the standard deviation, and not
         the scale.
     degrees
-        Of freedom; more than 2, so that there is a standard deviation.
+        The degrees of freedom. They exceed 2, so that there is a standard deviation.
 
     Examples
     --------
@@ -283,7 +283,7 @@ class LogNormal(Distribution):
         return Gaussian(np.log(np.abs(self.median)), np.log(self.factor))
 
     def log_density(self, theta: Array) -> Array:
-        """p(x) = p(log |x|) / |x|."""
+        """Return log p(x), where p(x) = p(log |x|) / |x|."""
         logarithm = np.log(np.maximum(np.sign(self.median) * theta, np.finfo(float).tiny))
         return self.of_logarithm.log_density(logarithm) - logarithm.sum(axis=-1)
 

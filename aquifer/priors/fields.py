@@ -1,4 +1,4 @@
-"""Fields: from theta to the log-permeability."""
+"""A field takes theta to the log-permeability."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,8 +23,8 @@ from aquifer.site.site import Site
 from aquifer.site.values import Value, is_prior
 from stein_cf.display import Displayed, TextTable
 
-MOST_MAPPED = 2000  # Draws behind the moments of a field that is not linear.
-TRIAL_GRID = 35  # Points on a side, where the user's function is tried: as many as the nodes.
+MOST_MAPPED = 2000  # The moments of a field that is not linear come from this many draws.
+TRIAL_GRID = 35  # The user's function is tried on a grid with this many points on a side.
 
 
 class Basis:
@@ -52,7 +52,7 @@ class Field(Displayed):
     dimension
         For a map, the number of coefficients in theta.
     mean
-        Of log kappa; or a prior on it, which adds the unknown ``"mean_log_kappa"``. Or a
+        The mean of log kappa; or a prior on it, which adds the unknown ``"mean_log_kappa"``. Or a
         `Property`, whose zones have sharp edges.
 
     Attributes
@@ -93,7 +93,9 @@ class Field(Displayed):
         self.dimension = as_count("the field's dimension", count, 1, MOST_DIMENSIONS)
 
     def log_kappa(self, points: ArrayLike, theta: ArrayLike) -> Array:
-        """The field at (n, 2) points, for these coefficients and then its further unknowns."""
+        """Return log kappa at (n, 2) points. `theta` holds the coefficients, then any further
+        unknowns.
+        """
         theta = np.atleast_1d(as_array("theta", theta))
         if theta.ndim > 1 or len(theta) < self.entries:
             raise InputError(f"theta must hold {self.entries} values, but has shape {theta.shape}")
@@ -103,7 +105,9 @@ class Field(Displayed):
         return self.at(places.reshape(-1, 2))(theta).reshape(places.shape[:-1])[()]
 
     def stated_values(self) -> list[Named]:
-        """Those that may be priors, in the order that theta has them after the coefficients."""
+        """Return the values that may be priors, in the order that theta has them after the
+        coefficients.
+        """
         return named_values(self.mean)
 
     @property
@@ -136,11 +140,14 @@ class Field(Displayed):
         return as_property(self.mean).zones
 
     def variance_kept_over(self, draws: Array) -> float | None:
-        """`variance_kept`; or if the lengths are unknown, that for the median of (n, d) draws."""
+        """Return `variance_kept`.
+
+        If the lengths are unknown, it is for the median of the (n, d) draws.
+        """
         return self.variance_kept
 
     def moments(self, points: Array, draws: Array) -> tuple[Array, Array]:
-        """The mean and sd of log kappa at the points, over (n, d) draws."""
+        """Return the mean and sd of log kappa at the points, over (n, d) draws."""
         if not self.linear:
             fields = np.array(list(map(self.at(points), draws[:: -(-len(draws) // MOST_MAPPED)])))
             return fields.mean(axis=0), fields.std(axis=0)
@@ -176,7 +183,9 @@ class Field(Displayed):
         return _WithMean(departure, self.entries, level, columns, of_mean)
 
     def _linear_parts(self, points: Array) -> tuple[Array, Array]:
-        """The known part of the mean; and the basis, with a column for each unknown of the mean."""
+        """Return the known part of the mean, and the basis with a column for each unknown of the
+        mean.
+        """
         level, of_mean = mean_at(self.mean, points)
         basis = self.function(points)
         return level, np.c_[basis, of_mean] if of_mean.size else basis
@@ -275,7 +284,7 @@ def check_site(site: Any) -> None:
 
 
 def stated_dimension(dimension: int | None, listed: int | None, plural: str) -> int:
-    """From a `dimension`, or from the number of modes or points that were `listed` instead."""
+    """Return the `dimension`, or the number of modes or points that were `listed` in its place."""
     if listed is None:
         return as_count("dimension", dimension, 1, MOST_DIMENSIONS)
     if dimension not in (None, listed):

@@ -1,4 +1,4 @@
-"""The distributions of `scipy.stats` as priors. Their gradients are by finite differences."""
+"""The distributions of `scipy.stats` can be priors. Their gradients are by finite differences."""
 
 from typing import Any, Self
 
@@ -9,15 +9,17 @@ from aquifer.priors.base import Distribution
 from aquifer.priors.distributions import Gaussian, Uniform
 from stein_cf.arguments import brief_repr
 
-# The step, as a share of the quartile range or of the distance to a bound. With the five-point rule
-# it leaves an error of about 1e-12, from truncation and from rounding alike.
+# The step is this share of the quartile range, or of the distance to a bound. With the five-point
+# rule it leaves an error of about 1e-12, from truncation and from rounding alike.
 STEP = 1e-3
 OFFSETS = np.array([-2, -1, 1, 2])
 WEIGHTS = np.array([1, -8, 8, -1]) / 12
 
 
 def from_scipy(given: Any) -> Distribution:
-    """Ours where we have the same, since that is exact and ten times quicker."""
+    """Wrap one of scipy's distributions, or use ours if we have it, since that is ten times
+    quicker.
+    """
     if type(given).__name__ == "multivariate_normal_frozen":
         return Gaussian(given.mean, covariance=given.cov)
     try:
@@ -46,7 +48,8 @@ class ScipyDistribution(Distribution):
 
     def __init__(self, given: Any, dimension: int = 1) -> None:
         self.given = given
-        self._quantile = getattr(given, "ppf", None) or given.icdf  # In the old or the new style.
+        # scipy has an old and a new name for this.
+        self._quantile = getattr(given, "ppf", None) or given.icdf
         self.dimension = max(dimension, np.size(given.median()))
         self._width = np.full(self.dimension, self._quantile(0.75) - self._quantile(0.25))
         lower, upper = given.support()
@@ -56,7 +59,7 @@ class ScipyDistribution(Distribution):
         return np.sum(self.given.logpdf(theta), axis=-1)
 
     def score(self, theta: Array) -> Array:
-        """On a bound, it is taken just inside."""
+        """Return the score by finite differences. On a bound, it is taken just inside."""
         lower, upper = self._support
         inside = np.clip(theta, lower + 1e-6 * self._width, upper - 1e-6 * self._width)
         step = STEP * np.minimum(self._width, np.minimum(inside - lower, upper - inside))

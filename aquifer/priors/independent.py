@@ -1,4 +1,6 @@
-"""Independent distributions side by side: the coefficients' and then each further unknown's."""
+"""The joint prior puts independent distributions side by side, for the coefficients and
+the rest.
+"""
 
 from collections.abc import Sequence
 
@@ -53,7 +55,7 @@ class Independent(Distribution):
 
 
 def _merge(factors: list[Distribution]) -> list[tuple[Indices, Distribution]]:
-    """Parts of theta, each with its distribution.
+    """Group the factors into a few parts of theta, each with its distribution.
 
     A site may have hundreds of unknowns, so after the first factor the uniform ones become one
     part, and the Gaussian ones another. Stored experiments draw their truth from the parts in this

@@ -1,4 +1,4 @@
-"""A field's mean: one level, or a `Property`. Either way it is linear in its entries of theta,
+"""A field's mean is one level, or a `Property`. Either way it is linear in its entries of theta:
 
     mean(x) = known(x) + columns(x) @ entries.
 
@@ -15,13 +15,15 @@ from aquifer.site.properties.property import Property, as_property, as_varying
 from aquifer.site.site import Site
 from aquifer.site.values import Value, is_prior, typical
 
-# Means of log kappa that were surely meant as kappa itself. In no usual units is it e^20.
+# A mean of log kappa above the first of these was surely meant as kappa itself, since no usual
+# units make kappa e^20. Above the second, kappa would overflow.
 HIGHEST_MEAN, OVERFLOWING_MEAN = 20, 700
-TINY_MEAN = 0.01  # Such as a transmissivity in square metres a second.
+# A positive mean below this is probably a transmissivity in square metres a second.
+TINY_MEAN = 0.01
 
 
 def as_mean(given: Value | Property, site: Site) -> tuple[Value | Property, list[str]]:
-    """Also any reason to doubt that it is a logarithm."""
+    """Check a field's mean, and return it with any reason to doubt that it is a logarithm."""
     mean = as_varying("mean", given, site)
     varying = as_property(mean)
     for number in varying.numbers:
@@ -44,7 +46,7 @@ def named_values(mean: Value | Property) -> list[Named]:
 
 
 def mean_at(mean: Value | Property, points: Array) -> tuple[Array, Array]:
-    """The known part, and a column for each unknown."""
+    """Return the known part of the mean at these points, and a column for each unknown."""
     varying = as_property(mean)
     unknown = np.array(list(map(is_prior, varying.numbers)))
     numbers = np.array(list(map(typical, varying.numbers)))
@@ -57,7 +59,9 @@ def mean_at(mean: Value | Property, points: Array) -> tuple[Array, Array]:
 
 
 def upscaling(mean: Value | Property, points: Array, spacing: float) -> Array:
-    """What to add, so that nodes `spacing` apart see a fine grid's geometric mean of kappa."""
+    """Return what to add, so that nodes `spacing` apart see a fine grid's geometric mean
+    of kappa.
+    """
     varying = as_property(mean)
     return varying.base_at(points, spacing) - varying.base_at(points)
 

@@ -1,4 +1,4 @@
-"""Further unknowns: values that were given a prior. They follow the coefficients in theta."""
+"""A further unknown is a value that was given a prior. It follows the coefficients in theta."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ Named = tuple[str, Value]
 
 
 def as_distribution(given: Any) -> Distribution:
-    """From one of ours or of scipy's, a function that is a log density, or a list of any."""
+    """Make a prior from one of ours or of scipy's, from a log density, or from a list of those."""
     if isinstance(given, Distribution):
         return given
     if hasattr(given, "logpdf") or hasattr(given, "logpmf"):
@@ -81,7 +81,7 @@ def values_in(blocks: Iterable[Block], theta: Array) -> dict[str, float]:
 
 
 def find_unknowns(values: Iterable[Named]) -> list[Unknown]:
-    """Those of the values that are priors, in order."""
+    """Return an unknown for each of the values that is a prior, in order."""
     unknowns = []
     for name, value in values:
         if isinstance(value, LogNormal):
@@ -96,9 +96,9 @@ def find_unknowns(values: Iterable[Named]) -> list[Unknown]:
 
 @dataclass(frozen=True)
 class PartlyKnown:
-    """`values`, but that each of the `slots` takes one of the `entries` of theta, or its exp.
+    """This takes theta to the `values`, with each of the `slots` filled from one of its `entries`.
 
-    The exp has the sign of the slot's own value.
+    A `logarithmic` slot takes the entry's exponential, with the sign of the slot's own value.
     """
 
     values: Array
@@ -107,7 +107,10 @@ class PartlyKnown:
     logarithmic: Mask
 
     def __call__(self, theta: Array) -> Array:
-        """For one theta, or for each of (n, d). If nothing is unknown, one row serves all."""
+        """Return the values for one theta or for each of (n, d).
+
+        If all are known, one row serves all.
+        """
         if not len(self.slots):
             return self.values
         values = np.empty((*theta.shape[:-1], len(self.values)))
@@ -117,13 +120,13 @@ class PartlyKnown:
         return values
 
     def add_gradient(self, d_theta: Array, theta: Array, d_values: Array) -> None:
-        """The chain rule: add to a gradient in theta what comes through the values."""
+        """Add to a gradient in theta what comes through the values, by the chain rule."""
         if len(self.slots):
             slopes = self._slopes(theta[..., self.entries])
             d_theta[..., self.entries] += d_values[..., self.slots] * slopes
 
     def _slopes(self, taken: Array) -> Array:
-        """Of each value in its entry. An exponential is its own slope."""
+        """Return the slope of each value in its entry of theta. An exponential is its own slope."""
         return self._signs * np.exp(self.logarithmic * taken)
 
     @cached_property

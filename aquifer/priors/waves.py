@@ -1,4 +1,4 @@
-"""The Fourier and cosine fields, laid over the site's bounding box."""
+"""The Fourier and cosine fields are sums of waves over the site's bounding box."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,12 +16,14 @@ from aquifer.site.values import Value
 
 Mode = tuple[int, int, str]
 
-HIGHEST_WAVENUMBER = 100  # The most nodes that are allowed give such a wave two to a period.
+# Even the most nodes that are allowed give such a wave only two to a period.
+HIGHEST_WAVENUMBER = 100
 LEADING: list[Mode] = [(1, 0, "cos"), (0, 1, "cos"), (1, 1, "cos"), (2, 0, "cos"), (0, 2, "cos")]
 
 
 def fourier_modes(dimension: int) -> list[Mode]:
-    """The first modes (k_x, k_y, "cos" or "sin"): `LEADING`, then the rest by increasing |k|.
+    """Return the first modes (k_x, k_y, "cos" or "sin"): `LEADING`, then the rest by increasing
+    |k|.
 
     Ties go to the larger k_x, then the larger k_y, then the cosine. Since k and -k give the same
     functions, only one of them is used. There is no constant: heads do not depend on one.
@@ -34,7 +36,9 @@ def fourier_modes(dimension: int) -> list[Mode]:
 
 
 def cosine_modes(dimension: int) -> list[Mode]:
-    """The first (k_x, k_y) by increasing |k|, with ties to the larger k_x, and no constant."""
+    """Return the first (k_x, k_y) by increasing |k|, with ties to the larger k_x, and no
+    constant.
+    """
     reach = 2 * int(np.sqrt(dimension)) + 2
     waves = sorted(np.ndindex(reach, reach), key=lambda k: (k[0] ** 2 + k[1] ** 2, -k[0]))
     return [(i, j, "cos") for i, j in waves[1 : dimension + 1]]
@@ -86,7 +90,7 @@ class Fourier(Field):
     decay
         Each wave is divided by the length of k to this power.
     mean
-        Of log kappa; or a prior on it, or a `Property`.
+        The mean of log kappa; or a prior on it, or a `Property`.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Zones: polygons, each with its own log-permeability. Their edges are sharp, or blurred."""
+"""Zones are polygons, each with its own log-permeability. Their edges are sharp, or blurred."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,9 +16,10 @@ from aquifer.site.shapes.zones import as_zones, share_out, zone_numbers
 from aquifer.site.site import Site
 from aquifer.site.values import Value
 
-FEWEST_SPACINGS = 2.5  # Between nodes, across the transition.
-TRANSITION = 0.15  # By default, as a share of the site's size: five spacings of the default nodes.
-LOWEST_PEAK = 0.8  # The share of its value that a zone must reach somewhere, once it is blurred.
+FEWEST_SPACINGS = 2.5  # The transition must be at least this many node spacings wide.
+# The default is this share of the site's size, which is five spacings of the default nodes.
+TRANSITION = 0.15
+LOWEST_PEAK = 0.8  # Once it is blurred, a zone must still reach this share of its value somewhere.
 
 
 class Zones(Field):
@@ -29,12 +30,12 @@ class Zones(Field):
     site
         The site.
     zones
-        Each a list of vertices, or a shapely polygon. Where two overlap, the later prevails.
+        Each is a list of vertices, or a shapely polygon. Where two overlap, the later prevails.
     transition
         The distance in which an edge rises from 10% to 90%. By default, 0.15 sqrt(area). It must
         be at least 2.5 node spacings; or 0, for sharp edges, which the nodes then follow.
     mean
-        Of log kappa; or a prior on it, or a `Property`.
+        The mean of log kappa; or a prior on it, or a `Property`.
 
     Examples
     --------
@@ -73,7 +74,7 @@ class Zones(Field):
 
     @property
     def polygons(self) -> list[shapely.Geometry]:
-        """As they were given."""
+        """The zones' polygons, as they were given."""
         return list(self._polygons)
 
     @property
@@ -142,7 +143,9 @@ class BlurredZones(Basis):
         return np.column_stack(parts) / whole[:, None]
 
     def peaks(self) -> Array:
-        """About each function's greatest value: in the middle of its zone, or at its edge."""
+        """Estimate each function's greatest value, by looking in the middle of its zone and at its
+        edge.
+        """
         sd = self._sd
         peaks = []
         for shape in self.shapes:
@@ -155,7 +158,7 @@ class BlurredZones(Basis):
 
 
 def _mass(shape: shapely.Geometry, points: Array, sd: float) -> Array:
-    """The mass in `shape` of a Gaussian about each point.
+    """Return the mass in `shape` of a Gaussian about each point.
 
     It is a signed sum over the triangles that the point makes with the edges. A right triangle with
     legs h and a h, and the point at the end of the first, holds arctan(a) / 2 pi - T(h, a), where

@@ -1,1 +1,1 @@
-"""Figures, tables and the HTML report, made from a result alone."""
+"""This package makes figures, tables and the HTML report, from a result alone."""

@@ -1,4 +1,4 @@
-"""The page that compares priors, and the parts of it that a study's report shares."""
+"""This makes the page that compares priors, parts of which a study's report shares."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -47,7 +47,7 @@ def comparison_parts(comparison: Comparison) -> dict[str, Any]:
 def maps_side_by_side(
     grids: Mapping[str, xr.Dataset], sites: Mapping[str, xr.Dataset]
 ) -> dict[str, str]:
-    """The means share one colour scale, and the sds another. The average takes the first's site."""
+    """Draw each run's mean and sd. The means share one colour scale, and the sds another."""
     images = {}
     for label, own in list(grids.items())[: MOST_DRAWN + 1]:
         site = sites.get(label, next(iter(sites.values()), None))

@@ -1,4 +1,4 @@
-"""The tables of predictions, of residuals and of the water balance."""
+"""This makes the tables of predictions, of residuals and of the water balance."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,7 +12,7 @@ from aquifer.storage.result import Result
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
 
-# Of the user's own model, which may have thousands. The CSV file has them all.
+# A user's own model may have thousands of residuals. A table shows this many, and the CSV file all.
 MOST_RESIDUALS = 100
 KINDS = {
     "head": "head at {}",
@@ -81,14 +81,14 @@ def has_fit(result: Result) -> bool:
 
 
 def coordinate_texts(points: np.ndarray, maps: xr.Dataset) -> list[list[str]]:
-    """To about a thousandth of the maps' width, and at least to the unit."""
+    """Format coordinates to about a thousandth of the maps' width, and at least to the unit."""
     width = max(np.ptp(maps[axis].values) for axis in "xy")
     decimals = max(3 - int(np.floor(np.log10(width))), 0)
     return [[f"{value:.{decimals}f}" for value in point] for point in points]
 
 
 def flowing_terms(terms: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The terms of a balance through which any water passes."""
+    """Return the terms of a balance through which any water passes."""
     return [term for term in terms if term["inflow"] or term["outflow"]]
 
 
@@ -102,13 +102,13 @@ def balance_table(terms: list[dict[str, Any]]) -> TextTable:
 
 
 def is_given(kind: str, row: dict[str, Any]) -> bool:
-    """Whether this is a flow that the data have no say in. The water balance shows those."""
+    """Tell whether this is a flow that the data have no say in. The water balance shows those."""
     is_constant = row["upper"] - row["lower"] <= 1e-9 * abs(row["mean"])
     return kind in ("source", "discharge") and is_constant
 
 
 def _chance(row: dict[str, Any]) -> dict[str, Any]:
-    """Its interval is for the probability, and is rounded to suit its own width."""
+    """Give a probability an "sd" by which it is rounded to suit the width of its interval."""
     return row | {"sd": max(row["upper"] - row["lower"], 0.01)}
 
 
@@ -142,7 +142,7 @@ def _residuals(
 
 
 def round_to(value: float | None, scale: float | None) -> str:
-    """To the second digit of the scale."""
+    """Round a value to the second digit of the `scale`."""
     if not value:
         return "n/a" if value is None else "0"
     return with_error(value, scale or 0).partition(" ")[0]

@@ -1,4 +1,4 @@
-"""Filling in a page. Text is escaped, and figures are embedded."""
+"""This fills in a page. Text is escaped, and figures are embedded."""
 
 import base64
 import io
@@ -21,13 +21,16 @@ def render(template: str, **values: Any) -> str:
 
 
 def embed(picture: Figure | Axes) -> str:
-    """As an image's source. A name in a script that the font lacks is still in the tables."""
+    """Encode a figure as an image's source.
+
+    A name that the font cannot draw is still in the tables.
+    """
     buffer = io.BytesIO()
     figure = picture.figure
     assert isinstance(figure, Figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        # As bbox_inches="tight" would, but without its trial drawing.
+        # This crops as bbox_inches="tight" would, but without its trial drawing.
         FigureCanvasAgg(figure)
         figure.set_dpi(DPI)
         if engine := figure.get_layout_engine():

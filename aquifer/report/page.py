@@ -1,4 +1,4 @@
-"""The report: one HTML page that needs no other file."""
+"""The report is one HTML page that needs no other file."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -49,14 +49,15 @@ from aquifer.storage.result import Result
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
 
-MOST_SHOWN = 6  # Unknowns in the traces and the pair plot; and capture zones.
+# The traces and the pair plot show this many unknowns, and the page this many capture zones.
+MOST_SHOWN = 6
 # The maps in each group share a colour scale.
 FIELDS = {"field_means": ("true", "mean"), "field_sds": ("prior_sd", "sd")}
 DROWNED = 0.25  # A posterior sd under this share of the prior's shows no detail on their scale.
 LARGE = 1.6  # A site's chief maps are this much wider than the others.
 GALLERIES = (*FIELDS, "flow", "flow_sd", "destinations", "own_maps", "fit", "left_out")
 
-# The part of the page that a picture is for, and what draws it from the result.
+# A picture is the part of the page that it is for, and a function that draws it from the result.
 Picture = tuple[str, Callable[[Result], Axes | Figure]]
 
 
@@ -95,7 +96,7 @@ def write_report(
 
 
 def write_run_report(result: Result, path: Path, map_tasks: ParallelMap) -> None:
-    """With the pictures shared over the cores. Other processes know nothing of a user's style."""
+    """Write a run's report, sharing the pictures over the cores. They ignore a user's own style."""
     write_text(path, _run_page(result, {}, map_tasks))
 
 
@@ -140,7 +141,9 @@ def _run_page(
 
 
 def _images(result: Result, terms: int, map_tasks: ParallelMap) -> dict[str, Any]:
-    """A gallery has an image for each title, so that they can wrap on a narrow screen."""
+    """Draw all the images. A gallery has one for each title, so that they wrap on a
+    narrow screen.
+    """
     pictures = [*_theta_pictures(result), *_map_pictures(result)]
     if terms:
         pictures.append(("bars", _on_axes(fit.balance, fit.balance_size(terms))))

@@ -1,4 +1,6 @@
-"""What a run says of its prior, and a comparison of several, as text for the terminal and pages."""
+"""This puts what a run says of its prior, and a comparison of several, into tables and
+sentences.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -22,7 +24,7 @@ AVERAGED_BY = {"evidence": "their probabilities", "stacking": "their stacking we
 
 
 def assessment_notes(result: Result) -> list[str]:
-    """The evidence and the cross-validation, a sentence each."""
+    """Return a sentence on the evidence, and one on each cross-validation."""
     notes = []
     if (value := result.evidence.get("log_evidence")) is not None:
         text = with_error(value, result.evidence["stderr"])
@@ -39,7 +41,7 @@ def assessment_notes(result: Result) -> list[str]:
 
 
 def assessment_warnings(result: Result) -> list[str]:
-    """They bear on choosing a prior, and not on the run's estimates."""
+    """Return the warnings that bear on choosing a prior, and not on the run's estimates."""
     parts = (result.summary.get(key, {}) for key in ("evidence", *VALIDATIONS))
     return [text for part in parts for text in part.get("warnings", [])]
 
@@ -85,7 +87,9 @@ def _share(share: float, stderr: float) -> str:
 
 
 def _sensitivities(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The predictions, the further unknowns, and then the coefficients."""
+    """Yield the sensitivity of the predictions, then the further unknowns, then the
+    coefficients.
+    """
     found = result.summary.get("sensitivity", {})
     logs = {f"log_{name}" for name in found.get("unknown", ())}
     rows = [
@@ -101,7 +105,7 @@ def _sensitivities(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def left_out_table(result: Result) -> TextTable:
-    """The observations that the fit leans on most come first."""
+    """Tabulate leave-one-out, starting with the observations that the fit leans on most."""
     rows = []
     if "loo" in result.data:
         data = stored_observations(result.data)
@@ -121,7 +125,7 @@ def left_out_table(result: Result) -> TextTable:
 
 
 def scores_table(comparison: Comparison) -> TextTable:
-    """Each run's own figures, from which the comparison's table takes differences."""
+    """Tabulate each run's own figures, from which the comparison's table takes differences."""
     rows = [
         [
             str(name),
@@ -142,7 +146,7 @@ def averaged_table(comparison: Comparison) -> TextTable:
 
 
 def swapped_table(swapped: Reweighted) -> TextTable:
-    """The predictions and then the unknowns, before and after."""
+    """Tabulate the predictions and then the unknowns, under the old prior and the new."""
     before = swapped._before
     pairs = [
         (form.format(name), before.predictions[kind][name], row)

@@ -1,4 +1,4 @@
-"""The report of a study, which compares its cells."""
+"""A study's report compares its cells."""
 
 from aquifer.report import study_tables
 from aquifer.report.comparison_page import comparison_parts, maps_side_by_side

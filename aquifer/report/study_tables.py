@@ -1,4 +1,4 @@
-"""A study's tables, as text that the terminal and the page share."""
+"""This makes a study's tables, as text that the terminal and the page share."""
 
 import pandas as pd
 
@@ -9,11 +9,11 @@ from stein_cf.display import TextTable
 from stein_cf.result import with_error
 
 MOST_ROWS = 500
-MOST_QUANTITIES = 6  # Of the unknowns, and again of the predictions.
+MOST_QUANTITIES = 6  # A summary shows this many unknowns, and as many predictions.
 
 
 def best_rows(study: StudyResult) -> pd.DataFrame:
-    """For each cell and quantity, the best estimate from the first replicate."""
+    """Return the best estimate from the first replicate, for each cell and quantity."""
     rows = study.table[study.table["failure"] == ""]
     order = rows.assign(lesser=rows["estimator"] != "auto", fewer=-rows["draws"])
     order = order.sort_values(["lesser", "replicate", "fewer"], kind="stable")
@@ -21,7 +21,9 @@ def best_rows(study: StudyResult) -> pd.DataFrame:
 
 
 def headline_rows(study: StudyResult) -> pd.DataFrame:
-    """The same, for a few of the quantities. A flow that was simply given is not among them."""
+    """Return the `best_rows` for a few of the quantities, leaving out any flow that was simply
+    given.
+    """
     rows = best_rows(study)
     rows = rows[(rows["kind"] == "unknown") | (rows["sd"] > 1e-9 * rows["mean"].abs())]
     unknowns, predicted = (
@@ -32,7 +34,7 @@ def headline_rows(study: StudyResult) -> pd.DataFrame:
 
 
 def pooled_rows(frame: pd.DataFrame) -> pd.DataFrame:
-    """The rows for all the unknowns together."""
+    """Return the rows for all the unknowns together."""
     return frame[frame["quantity"] == POOLED]
 
 

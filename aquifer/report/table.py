@@ -1,4 +1,4 @@
-"""The tables of estimates, as text that the terminal and the page share."""
+"""This makes the tables of estimates, as text that the terminal and the page share."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -59,21 +59,24 @@ DRAWS = {
 
 
 def headline_unknowns(names: list[str], count: int) -> list[int]:
-    """The places of the first coefficients and, for up to half, of the first further unknowns."""
+    """Pick `count` entries of theta to show.
+
+    Up to half are further unknowns, and the rest come first.
+    """
     first = sum(map(is_coefficient, names))
     further = min(len(names) - first, max(count // 2, count - first))
     return [*range(min(first, count - further)), *range(first, first + further)]
 
 
 def means_table(result: Result) -> TextTable:
-    """A row for each unknown, and a column for each estimator."""
+    """Tabulate the means, with a row for each unknown and a column for each estimator."""
     return _comparison(
         "Posterior means, each ± one standard error", result.estimates, _estimators(result)
     )
 
 
 def detail_tables(result: Result) -> list[TextTable]:
-    """Any error budget, the variances and the draws, with a row for each unknown."""
+    """Tabulate any error budget, the variances, and the diagnostics of the draws."""
     budget = [_numbers("Error budget of the means", result, BUDGET)] if has_budget(result) else []
     return [
         *budget,
@@ -121,7 +124,7 @@ def _versus(gain: float) -> str:
 
 
 def field_note(result: Result) -> list[str]:
-    """The maps of log-permeability, in a sentence."""
+    """Describe the maps of log-permeability in a sentence."""
     if not has_site(result):
         return []
     mean, sd = (np.asarray(result.data[f"maps/log_kappa_{part}"]) for part in ("mean", "sd"))
@@ -143,7 +146,7 @@ def _estimators(result: Result) -> dict[str, str]:
 
 
 def further_table(estimates: Mapping[str, Estimate]) -> TextTable:
-    """Means that were estimated again, with a column for each estimate."""
+    """Tabulate means that were estimated again, with a column for each estimate."""
     columns = [map(with_error, each.mean, each.stderr) for each in estimates.values()]
     rows = zip(next(iter(estimates.values())).names, *columns, strict=True)
     return TextTable("Means by other estimators", ["", *estimates], list(map(list, rows)))
@@ -158,7 +161,7 @@ def has_budget(result: Result) -> bool:
 
 
 def has_site(result: Result) -> bool:
-    """Whether the model was Darcy flow, and not the user's own."""
+    """Tell whether the model was Darcy flow on a site, and not the user's own."""
     return "maps" in result.data
 
 
@@ -167,7 +170,7 @@ def has_scores(result: Result) -> bool:
 
 
 def methods_note(result: Result) -> list[str]:
-    """Which sampler and which solver ran. A result of the first release does not say."""
+    """Say which sampler and which solver ran, if the result records that."""
     sampler = result.summary.get("sampler")
     if not sampler:
         return []
@@ -188,7 +191,7 @@ def target_note(result: Result) -> list[str]:
 
 
 def prior_notes(result: Result) -> list[str]:
-    """What the basis keeps, and what the data leave untouched."""
+    """Say how much of the field the basis keeps, and which unknowns the data do not inform."""
     notes = variance_note(result.summary["prior"]["variance_kept"])
     if names := result.summary["prior"]["uninformed"]:
         few = len(names) <= MOST_NAMED
@@ -202,7 +205,7 @@ def variance_note(kept: float | None) -> list[str]:
 
 
 def _ranges(names: list[str], every: list[str]) -> str:
-    """Some of the names, with each run of successive ones cut to its ends."""
+    """List some of the names, with each run of successive ones cut to its ends."""
     places = np.flatnonzero(np.isin(every, names))
     runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
     return ", ".join(
@@ -211,7 +214,10 @@ def _ranges(names: list[str], every: list[str]) -> str:
 
 
 def _numbers(caption: str, result: Result, columns: dict[str, tuple[str, str]]) -> TextTable:
-    """Those of the columns, each with its title and its format, that the result has."""
+    """Tabulate those of the `columns` that the result has.
+
+    Each comes with its title and its format.
+    """
     keys = [key for key in columns if key in next(iter(result.estimates.values()))]
     rows = [
         [name, *("n/a" if row[key] is None else format(row[key], columns[key][1]) for key in keys)]
@@ -221,7 +227,9 @@ def _numbers(caption: str, result: Result, columns: dict[str, tuple[str, str]]) 
 
 
 def _comparison(caption: str, estimates: Means, columns: dict[str, str]) -> TextTable:
-    """A column for each estimator: its title, under the prefix of its keys."""
+    """Tabulate estimators side by side. `columns` has each one's title, under the prefix of its
+    keys.
+    """
     rows = [[name, *(_cell(row, key) for key in columns)] for name, row in estimates.items()]
     return TextTable(caption, ["", *columns.values()], rows)
 

@@ -1,4 +1,4 @@
-"""Progress bars and tables for the terminal. Users' text is never read as markup."""
+"""This prints progress bars and tables. Users' text is never read as markup."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -48,14 +48,14 @@ from stein_cf import Estimate
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
 
-MOST_ROWS = 12  # Of a run's tables. The report has them all.
+MOST_ROWS = 12  # A run's tables show this many rows in the terminal. The report has them all.
 MOST_STUDY_ROWS = 40
 MOST_COMPARISONS = 3
 
 
 @contextmanager
 def progress_bars() -> Iterator[chains.Progress]:
-    """A bar for each stage, on standard error."""
+    """Show a progress bar for each stage, on standard error."""
     columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     tasks: dict[str, TaskID] = {}
     with Progress(*columns, console=Console(stderr=True), transient=True) as bars:
@@ -97,13 +97,15 @@ def print_result(result: Result, shown: Collection[str] = (), *, verbose: bool =
 
 
 def print_further(estimates: Mapping[str, Estimate]) -> None:
-    """Means that were estimated again."""
+    """Print means that were estimated again."""
     note = "Each has the run's own correction for the solver, and each ± is one standard error."
     _print([further_table(estimates)], [note], further_warnings(estimates))
 
 
 def print_study(study: StudyResult) -> None:
-    """The errors and the rates, or with no reference the means; and the warnings."""
+    """Print a study's errors and rates, or its means if it has no reference, and then its
+    warnings.
+    """
     tables = [study_tables.errors_table(study), study_tables.rates_table(study)]
     tables = tables if tables[0].rows else [study_tables.means_table(study)]
     notes = study_tables.study_notes(study)
@@ -118,7 +120,7 @@ def print_study(study: StudyResult) -> None:
 
 
 def print_comparison(comparison: Comparison) -> None:
-    """The table, the verdict, and the averaged predictions."""
+    """Print a comparison's tables and its verdict."""
     averaged = prior_tables.averaged_table(comparison)
     parts = [comparison._table(), prior_tables.scores_table(comparison)]
     parts.append(replace(averaged, rows=averaged.rows[:MOST_ROWS]))
@@ -126,7 +128,7 @@ def print_comparison(comparison: Comparison) -> None:
 
 
 def print_reweighted(swapped: Reweighted) -> None:
-    """The means before and after, and the Bayes factor."""
+    """Print the means under both priors, and the Bayes factor."""
     table = prior_tables.swapped_table(swapped)
     notes = [f"The weighted draws are worth about {swapped.effective_draws:.0f} independent ones."]
     if len(table.rows) > MOST_STUDY_ROWS:
@@ -139,7 +141,7 @@ def print_reweighted(swapped: Reweighted) -> None:
 
 
 def print_prior(draws: PriorDraws) -> None:
-    """How the prior's predictions compare with the data."""
+    """Say how the prior's predictions compare with the data."""
     note = (
         f"{draws.covered:.0%} of the observations lie in the central 95% that {len(draws.theta)} "
         "draws from the prior predict, noise included."
@@ -148,7 +150,7 @@ def print_prior(draws: PriorDraws) -> None:
 
 
 def print_laplace(laplace: Laplace, names: list[str]) -> None:
-    """The mode, and the approximation's sd."""
+    """Print the mode, and the approximation's sd."""
     each = zip(names, laplace.mode, laplace.sd, strict=True)
     rows = [[name, f"{mode:.5g}", f"{sd:#.3g}"] for name, mode, sd in each]
     note = f"The log density at the MAP estimate is {laplace.log_density:.3f}."
@@ -156,7 +158,7 @@ def print_laplace(laplace: Laplace, names: list[str]) -> None:
 
 
 def print_solution(solution: Solution) -> None:
-    """The heads at the wells, with their sd if the solver gives one."""
+    """Print the heads at the wells, with their sd if the solver gives one."""
     columns = {"head": solution.heads}
     if solution.covariance is not None:
         columns["sd"] = np.sqrt(np.maximum(np.diag(solution.covariance), 0))
@@ -177,7 +179,7 @@ def print_solution(solution: Solution) -> None:
 
 
 def _print(parts: Iterable[TextTable | str], notes: list[str], warnings: Iterable[str]) -> None:
-    """Tables and paragraphs, and then the notes and the warnings."""
+    """Print tables and paragraphs, and then the notes and the warnings."""
     console = Console(markup=False, highlight=False, emoji=False)
     console.print()
     for part in parts:
@@ -196,7 +198,7 @@ def _print(parts: Iterable[TextTable | str], notes: list[str], warnings: Iterabl
 
 
 def print_remarks(notes: Iterable[str], warnings: Iterable[str] = ()) -> None:
-    """The terminal does the wrapping, so that a log can be searched for a whole sentence."""
+    """Print notes and warnings unwrapped, so that a log can be searched for a whole sentence."""
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     for note in notes:
         console.print(note)

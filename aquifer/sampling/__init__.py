@@ -1,1 +1,1 @@
-"""Samplers, diagnostics and quadrature, for any differentiable log density on a box."""
+"""This package has samplers, diagnostics and quadrature, for any log density on a box."""

@@ -1,4 +1,4 @@
-"""Adaptation: learning a step size, and a factor L of a covariance L L', during warm-up."""
+"""During warm-up, a sampler learns a step size, and a factor L of a covariance L L'."""
 
 from dataclasses import dataclass, replace
 
@@ -7,7 +7,7 @@ from scipy.linalg import cholesky
 
 from aquifer.base import Array
 
-# The shares of warm-up. The covariance is learnt anew after each window but the last.
+# Warm-up has windows of these shares. The covariance is learnt anew after each but the last.
 WINDOWS = (0.1, 0.1, 0.15, 0.15, 0.25, 0.25)
 
 
@@ -37,9 +37,10 @@ def window_lengths(warmup: int) -> list[int]:
 
 
 def covariance_factor(factor: Array, draws: Array, scores: Array) -> Array:
-    """A Cholesky factor of the covariance within (chains, steps, d) draws; `factor` if none moved.
+    """Return a Cholesky factor of the covariance within (chains, steps, d) draws.
 
-    Correlations are shrunk as far as the draws are too few to support them.
+    If the chains did not move, the old `factor` is kept. Correlations are shrunk as far as the
+    draws are too few to support them.
     """
     if not np.all(np.ptp(draws, axis=1).max(axis=0) > 0):
         return factor
@@ -50,7 +51,7 @@ def covariance_factor(factor: Array, draws: Array, scores: Array) -> Array:
 
 
 def matched_factor(factor: Array, draws: Array, scores: Array, trust: float = 0.0) -> Array:
-    """A factor of the covariance M that fits both the draws and their scores: M S M = X.
+    """Return a factor of the covariance M that fits both the draws and their scores: M S M = X.
 
     X and S are the covariances of the draws and of the scores. For a Gaussian, M is exact as soon
     as the draws span the space, however poorly they cover it (as in nutpie);
@@ -67,7 +68,9 @@ def matched_factor(factor: Array, draws: Array, scores: Array, trust: float = 0.
 
 
 def _within(values: Array) -> Array:
-    """The covariance about each chain's own mean, so that a chain far away does not inflate it."""
+    """Return the covariance about each chain's own mean, so that a chain far away does not inflate
+    it.
+    """
     centred = (values - values.mean(axis=1, keepdims=True)).reshape(-1, values.shape[-1])
     return centred.T @ centred / len(centred)
 

@@ -1,4 +1,4 @@
-"""What a sampler is asked for, and what it returns."""
+"""This says what a sampler is given, and what it returns."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,13 +14,14 @@ from aquifer.sampling.kernels.kernel import Info
 from aquifer.sampling.surrogate.delayed_acceptance import Proposal
 from aquifer.sampling.target import State
 
-MOST_OUTPUTS = 10_000_000  # Of the model's outputs that are held: 80 MB.
-MOST_STORED = 20_000_000  # Chains times draws times unknowns. Draws and scores then take 320 MB.
+MOST_OUTPUTS = 10_000_000  # At most this many of the model's outputs are held, which take 80 MB.
+# Chains times draws times unknowns may reach this. Draws and scores then take 320 MB.
+MOST_STORED = 20_000_000
 
 # These arrays have the leading axes (chains, steps), or for a single chain just (steps,).
 Steps = dict[str, NDArray[Any]]
 
-# Called with the name of a stage, the work done in it, and its total.
+# This is called with the name of a stage, the work done in it, and its total.
 Progress = Callable[[str, int, int], None]
 
 
@@ -28,8 +29,8 @@ def silent(stage: str, done: int, total: int) -> None:
     """Report no progress."""
 
 
-# Called with a name for some work and a function that does it. It gives the outcome, which a
-# checkpoint may already hold.
+# This is called with a name for some work and a function that does it. It returns the outcome,
+# which a checkpoint may already hold.
 Memo = Callable[[str, Callable[[], Any]], Any]
 
 
@@ -83,22 +84,23 @@ class Chains:
         return self.scores.size > 0
 
 
-# Samples until each chain has so many draws, and returns them all. It may be called again for more.
+# This samples until each chain has the given number of draws, and returns them all. It may be
+# called again for more.
 Extend = Callable[[int], Chains]
 
 
 def stack_chains(chains: Sequence[Steps]) -> Steps:
-    """The steps of several chains, side by side."""
+    """Put the steps of several chains side by side."""
     return {name: np.array([each[name] for each in chains]) for name in chains[0]}
 
 
 def join_steps(parts: Sequence[Steps]) -> Steps:
-    """Successive steps of the same chains, end to end."""
+    """Join successive steps of the same chains end to end."""
     return {name: np.hstack([each[name] for each in parts]) for name in parts[0]}
 
 
 def steps_of(states: list[State], infos: list[Info]) -> Steps:
-    """Successive steps of one chain as arrays, in the target's own coordinates."""
+    """Turn successive steps of one chain into arrays, in the target's own coordinates."""
     states = [state.original or state for state in states]
     columns = {name: [getattr(each, name) for each in states] for name in _OF_STATES}
     columns |= {name: [getattr(each, name) for each in infos] for name in _OF_INFOS}

@@ -1,4 +1,4 @@
-"""Keeping the outcome of each costly part of a sampler's work, so that none is done twice.
+"""A checkpoint keeps the outcome of each costly part of a sampler's work, so none is done twice.
 
 A sampler is a fixed function of its seed. To resume, it is simply run again, and each piece of work
 that has a stored outcome returns that at once, leaving the generator as the work had left it.
@@ -52,7 +52,7 @@ class Pieces(Protocol):
 
 
 class DamagedPieceError(InputError):
-    """Its arguments are the piece's name, and what is wrong with it."""
+    """A piece could not be read. The arguments are its name, and what is wrong with it."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,9 @@ def carried_name(revision: int) -> str:
 
 
 def pack(value: Any) -> bytes:
-    """Numbers, text, arrays, generators and the `KINDS`, in any lists, tuples and dictionaries."""
+    """Pack numbers, text, arrays, generators and the `KINDS`, in any lists, tuples and
+    dictionaries.
+    """
     arrays: list[np.ndarray] = []
 
     def plain(item: Any) -> Any:
@@ -118,7 +120,7 @@ def pack(value: Any) -> bytes:
 
 
 def unpack(data: bytes) -> Any:
-    """The value that was packed. The archive's checksums reveal any damage."""
+    """Return the value that was packed. The archive's checksums reveal any damage."""
 
     def rebuild(item: Any) -> Any:
         if not isinstance(item, dict):

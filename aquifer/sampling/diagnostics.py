@@ -1,4 +1,4 @@
-"""Whether the chains can be trusted and, if not, what to do."""
+"""The diagnostics say whether the chains can be trusted, and what to do if not."""
 
 from dataclasses import dataclass
 
@@ -7,16 +7,21 @@ import numpy as np
 from aquifer.base import Array
 from aquifer.sampling.chains import Chains
 
-# Looser than the 1.01 and 400 of Vehtari et al. (2021), which short but good runs often miss.
+# These are looser than the 1.01 and 400 of Vehtari et al. (2021), which short but good runs often
+# miss.
 HIGHEST_RHAT = 1.05
 LOWEST_ESS = 200
-LONGEST_STAY = 0.1  # As a share of the chain.
-MOST_DIVERGENCES = 0.005  # As a share of the draws.
+LONGEST_STAY = 0.1  # A chain is sticking if it stays at one point for this share of its length.
+MOST_DIVERGENCES = 0.005  # We warn if more than this share of the trajectories diverge.
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Rank-normalised split R-hat and bulk effective sample size, for each coordinate."""
+    """Two checks of each unknown, with any warnings.
+
+    `rhat` is the rank-normalised split R-hat, which is near 1 if the chains agree. `ess` is the
+    bulk effective sample size: the number of independent draws that they are worth.
+    """
 
     rhat: Array
     ess: Array

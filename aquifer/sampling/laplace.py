@@ -1,4 +1,4 @@
-"""The highest point of the target, and the Gaussian that matches its curvature there."""
+"""This finds the highest point of the target, and the Gaussian that matches its curvature there."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,11 +13,11 @@ from aquifer.sampling.surrogate.mixture import normalise_weights
 from aquifer.sampling.target import State, Target
 from stein_cf.display import Displayed, TextTable
 
-STARTS = 4  # Enough to notice a second peak now and then.
-CHECKED_DRAWS = 400  # They give the importance sampler's efficiency to a few per cent.
+STARTS = 4  # This many starts are enough to notice a second peak now and then.
+CHECKED_DRAWS = 400  # This many draws give the importance sampler's efficiency to a few per cent.
 LOWEST_EFFICIENCY = 0.8
-# Steps of finite differences, in sds of the prior: of the score, for the curvature. With no
-# gradient the score is itself a difference, and both steps must stand clear of its noise.
+# The curvature comes from differences of the score, with this step in prior sds. With no gradient
+# the score is itself a difference, and both steps must stand clear of its noise.
 SCORE_STEP = 1e-5
 STEPS_WITH_NO_GRADIENT = (1e-4, 1e-2)
 
@@ -97,7 +97,7 @@ def approximate(target: Target, rng: np.random.Generator, map_tasks: ParallelMap
 
 
 def gaussian_at(target: Target, peak: State, scale: Array) -> Array:
-    """A factor L of the covariance L L' that matches the curvature, from differences of the score.
+    """Return a factor L of the covariance L L' that matches the curvature at a peak.
 
     The curvature is in units of the prior's spread. Steps point inwards, so they stay in the box.
     """
@@ -129,7 +129,7 @@ def check_gaussian(laplace: Laplace, target: Target, rng: np.random.Generator) -
 
 
 def maximise(target: Target, start: State, scale: Array, steps: int = 500) -> tuple[State, int]:
-    """The top of the hill that `start` is on, or as near as `steps` go; and the evaluations.
+    """Climb the hill that `start` is on, for up to `steps`. Return the top, and the evaluations.
 
     The `scale` is that of each coordinate; or with a score and no bounds, it may be a factor L of a
     covariance L L', which makes a long ridge round.
@@ -159,13 +159,16 @@ def _with_score(target: Target, scale: Array) -> Target:
 def _loss(
     target: Target, states: list[State], scale: Array, box: Array, step: Array
 ) -> tuple[float, Array]:
-    """Minus the log density, at a scaled step from the first state. It records what it finds."""
+    """Return minus the log density at a scaled step from the first state, and record the
+    new state.
+    """
     times: Callable = np.multiply if scale.ndim == 1 else np.matmul
     position = np.clip(states[0].position + times(scale, step), target.lower, target.upper)
     position = np.select(
         [step <= box[:, 0], step >= box[:, 1]], [target.lower, target.upper], position
     )
     if (state := target.state(position)) is None:
-        return 100 - states[0].log_density, 0 * step  # High, but finite, so the search backs off.
+        # This is high, but finite, so that the search backs off.
+        return 100 - states[0].log_density, 0 * step
     states.append(state)
     return -state.log_density, -times(state.score, scale)

@@ -1,4 +1,4 @@
-"""Looking for further peaks of the target, by climbing from plain draws of the prior.
+"""This looks for further peaks of the target, by climbing from plain draws of the prior.
 
 Chains that all start from good fits can agree with each other, and yet all miss a peak. Each peak's
 mass is taken from Laplace's approximation: its height, times the square root of det(covariance).
@@ -18,14 +18,19 @@ from aquifer.sampling.laplace import gaussian_at, maximise
 from aquifer.sampling.target import State, Target
 
 DEEPEST = 30  # A peak whose log density is this far below the highest would need e^30 the room.
-VALLEY = 4.0  # The least fall in log density between two peaks. A chain crosses a lesser one.
-SHARES = (0.5, 0.25, 0.75)  # Of the way from one peak to another, where the valley is looked for.
-STEPS_A_DIMENSION = 15  # Of the search. One that has not ended by then is on a long ridge.
+# The log density must fall by this much between two peaks. A chain crosses a lesser valley.
+VALLEY = 4.0
+# We look for the valley at these shares of the way from one peak to another.
+SHARES = (0.5, 0.25, 0.75)
+# A search takes this many steps per dimension. One that has not ended by then is on a long ridge.
+STEPS_A_DIMENSION = 15
 
 
 @dataclass(frozen=True, eq=False)
 class Peak:
-    """Its `share` of the mass of all the peaks, and whether the chains `visited` it."""
+    """A peak, with its `share` of the mass of all the peaks, and whether the chains
+    `visited` it.
+    """
 
     position: Array
     share: float
@@ -35,7 +40,7 @@ class Peak:
 def find_peaks(
     target: Target, mode: State, prior: Array, draws: Array, starts: int, map_tasks: ParallelMap
 ) -> list[Peak]:
-    """The `mode`, and any others; from (n, d) draws of the `prior`, and those of the chains."""
+    """Return the `mode` and any other peaks, from (n, d) draws of the `prior` and of the chains."""
     scale = prior.std(axis=0)
     found = map_tasks(partial(_climb, target, scale), _spread(prior / scale, starts) * scale)
     tops = [mode]
@@ -59,7 +64,7 @@ def find_peaks(
 
 
 def _spread(points: Array, count: int) -> Array:
-    """Some of the points, each the furthest from those before it, but for the outermost tenth."""
+    """Pick points that are each the furthest from those before, leaving out the outermost tenth."""
     radii = np.linalg.norm(points - np.median(points, axis=0), axis=1)
     points = points[radii <= np.quantile(radii, 0.9)]
     chosen = [0]
@@ -72,7 +77,7 @@ def _climb(target: Target, scale: Array, position: Array) -> State | None:
     start = target.state(np.clip(position, target.lower, target.upper))
     if start is None:
         return None
-    # Short first steps, so that it climbs the hill that it is on.
+    # The first steps are short, so that the search climbs the hill that it is on.
     return maximise(target, start, scale / 10, STEPS_A_DIMENSION * (len(scale) + 1))[0]
 
 
@@ -83,24 +88,29 @@ def _valley_between(target: Target, one: State, other: State) -> bool:
 
 
 def _is_at_top(target: Target, top: State, factor: Array) -> bool:
-    """Whether Newton's next step would be well under one sd, but for any into a bound."""
+    """Tell whether Newton's next step would be well under one sd, leaving out any part into a
+    bound.
+    """
     return bool(np.linalg.norm((top.score - _into_bounds(target, top)) @ factor) < 0.1)
 
 
 def _factor(target: Target, top: State, scale: Array) -> Array:
-    """Of the peak's covariance. Against a bound it falls as exp(-slope x), and holds 1 / slope."""
+    """Return a factor of the peak's covariance.
+
+    Against a bound the density falls as exp(-slope x), which holds a mass of 1 / slope.
+    """
     whiten = np.linalg.inv(gaussian_at(target, top, scale))
     precision = whiten.T @ whiten + np.diag(2 * np.pi * _into_bounds(target, top) ** 2)
     return scale[:, None] * matrix_power(precision * np.outer(scale, scale), -1 / 2)
 
 
 def _into_bounds(target: Target, top: State) -> Array:
-    """The part of the score that points out of the box."""
+    """Return the part of the score that points out of the box."""
     blocked = np.where(top.score > 0, top.position >= target.upper, top.position <= target.lower)
     return np.where(blocked, top.score, 0)
 
 
 def _holds_any(top: State, factor: Array, draws: Array) -> bool:
-    """Whether a draw lies in the central 99% of this Gaussian."""
+    """Tell whether a draw lies in the central 99% of this Gaussian."""
     z = np.linalg.solve(factor, (draws - top.position).T)
     return bool(np.any(np.sum(z**2, axis=0) < chdtri(len(factor), 0.01)))

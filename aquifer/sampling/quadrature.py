@@ -1,4 +1,4 @@
-"""Means by quadrature, for checking samplers in up to three dimensions.
+"""Quadrature gives means in up to three dimensions, by which samplers can be checked.
 
 Each axis of the box is mapped by x = centre + scale sinh(t), and a Gauss-Legendre rule is laid in
 t. That crowds the points onto the peak and still reaches the bounds, as heavy tails require. The
@@ -16,9 +16,9 @@ from aquifer.sampling.laplace import approximate
 from aquifer.sampling.target import Target
 from stein_cf.display import Displayed, TextTable
 
-# Points on each axis in successive rules, by dimension.
+# Successive rules have this many points on each axis, for each dimension.
 ORDERS = {1: (24, 36, 54, 80, 120, 180, 400), 2: (20, 30, 44, 64, 96, 144), 3: (16, 24, 34, 48, 64)}
-BATCH = 500  # Points evaluated in one task.
+BATCH = 500  # One task evaluates this many points.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -28,7 +28,7 @@ class Moments(Displayed):
     Attributes
     ----------
     mean, sd
-        For each coefficient.
+        The mean and the sd of each unknown.
     error
         The largest change in either at the last refinement. It leaves out the solver's error.
     warnings
@@ -53,7 +53,7 @@ class Moments(Displayed):
 
 
 def integrate(target: Target, tolerance: float, map_tasks: ParallelMap) -> Moments:
-    """The target's mean and sd."""
+    """Return the target's mean and sd."""
     dimension = len(target.lower)
     if dimension not in ORDERS:
         raise InputError(
@@ -100,7 +100,7 @@ def _finite_or(bounds: Array, otherwise: Array) -> Array:
 
 
 def _rule(target: Target, centre: Array, scale: Array, order: int) -> tuple[Array, Array]:
-    """The product rule's points, and their log weights up to a constant."""
+    """Return the product rule's points, and their log weights up to a constant."""
     abscissae, weights = np.polynomial.legendre.leggauss(order)
     start, end = np.arcsinh((np.array([target.lower, target.upper]) - centre) / scale)
     index = np.indices([order] * len(centre)).reshape(len(centre), -1).T

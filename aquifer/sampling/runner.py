@@ -1,4 +1,4 @@
-"""Advancing chains over the cores: warm-up, then sampling with the kernel fixed.
+"""This advances chains over the cores: first in warm-up, and then with the kernel fixed.
 
 Each chain has its own generator. They share only the tuning, and only between windows, so the draws
 do not depend on which worker ran what. A kernel that moves several at once always has the same
@@ -48,7 +48,7 @@ class Runner:
     ) -> tuple[Array, Array]:
         """Tune the step size, and `learn` the kernel's factor from draws and scores, in windows.
 
-        Returns the factor, and the positions in the last window, in the target's own coordinates.
+        Return the factor, and the positions in the last window, in the target's own coordinates.
         """
         windows = window_lengths(self._warmup)
         done = 0
@@ -62,7 +62,8 @@ class Runner:
         return factor, steps["original"]
 
     def tune(self, kernel: AnyKernel, count: int, done: int | None = None) -> Steps:
-        """Take steps that are not kept; progress is reported if they follow so many `done`.
+        """Take `count` steps that are not kept. Report progress if the number already `done` is
+        given.
 
         Each chain adjusts its own step size. Then all take the median, ready for another kernel.
         """
@@ -90,7 +91,10 @@ class Runner:
         self._segments.time_anew()
 
     def sample(self, kernel: AnyKernel, draws: int, **details: Any) -> Chains:
-        """Go on until each chain has `draws` kept ones. The `details` are for the `Chains`."""
+        """Go on until each chain has kept this many `draws`.
+
+        The `details` are added to the `Chains`.
+        """
         self.record.catch_up(draws)
         self._job.progress("sampling", self.record.length, draws)
         for steps in self._take(kernel, draws - self.record.length, tuning=False):
@@ -102,7 +106,8 @@ class Runner:
         together = kernel if isinstance(kernel, GroupKernel) else _Alone(kernel)
 
         def walk(chains: list[Chain], length: int) -> tuple[list[Chain], Steps]:
-            size = min(together.width, -(-len(chains) // 2))  # So that two cores have work.
+            # There are at least two groups, so that two cores have work.
+            size = min(together.width, -(-len(chains) // 2))
             groups = [chains[first : first + size] for first in range(0, len(chains), size)]
             walked = self._job.map_tasks(partial(_walk, together, length, tuning), groups)
             moved = [each for group in walked for each in group]
@@ -144,7 +149,9 @@ def _walk(
 
 
 def _warm_up_steps(states: list[State], infos: list[Info]) -> Steps:
-    """What warm-up learns from: steps in the kernel's coordinates, and which took no step size."""
+    """Return what warm-up learns from: the steps in the kernel's coordinates, and which were
+    delayed.
+    """
     steps = steps_of(states, infos)
     return {
         "position": np.array([state.position for state in states]),

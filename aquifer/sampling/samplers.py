@@ -1,4 +1,4 @@
-"""The samplers: for each, its kernel and how that is warmed up."""
+"""Each sampler here is a kernel, with a way to warm it up."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -31,16 +31,17 @@ from aquifer.sampling.surrogate.training import MOST_DIMENSIONS, Surrogate, trai
 from aquifer.sampling.target import State, Target
 from stein_cf.arguments import check_choice
 
-FEWEST_STEPS, MOST_STEPS = 20, 1_000_000  # Of a chain, in warm-up or after.
-CHAINS = 4  # By default. They are the usual fewest for R-hat.
-STEPS_A_TRAJECTORY = 30  # Typically.
-MOST_DOUBLINGS = 12  # Of NUTS. A step then takes seconds.
+# These limits hold for a chain's steps in warm-up, and again after it.
+FEWEST_STEPS, MOST_STEPS = 20, 1_000_000
+CHAINS = 4  # The default is the usual fewest chains for R-hat.
+STEPS_A_TRAJECTORY = 30  # A typical trajectory takes this many steps.
+MOST_DOUBLINGS = 12  # With this many doublings, a step of NUTS takes seconds.
 
-# The share of the steps that are by delayed acceptance: while it is on trial, and at most. The rest
+# These shares of the steps are by delayed acceptance, while it is on trial and at most. The rest
 # are Langevin steps, which keep a chain moving where the surrogate is poor.
 TRIAL_SHARE, MOST_SHARE = 0.6, 0.9
-# Warm-up stops early if the emulator's error in the log density is under the first, and its
-# proposals are accepted at the second rate.
+# Warm-up stops early if the emulator's error in the log density is under `TRUSTED_ERROR`, and its
+# proposals are accepted at the `TRUSTED_RATE`.
 TRUSTED_ERROR, TRUSTED_RATE = 1.0, 0.6
 
 
@@ -57,7 +58,8 @@ class Sampler:
     name: ClassVar[str]
     needs_gradient: ClassVar[bool] = True
     one_solve_a_step: ClassVar[bool] = True
-    goes_on_until_mixed: ClassVar[bool] = False  # If its draws are left open.
+    # This applies only if the number of draws is left open.
+    goes_on_until_mixed: ClassVar[bool] = False
 
     warmup: int = 300
 
@@ -65,7 +67,7 @@ class Sampler:
         as_count("warmup", self.warmup, FEWEST_STEPS, MOST_STEPS)
 
     def warm_up(self, target: Target, chains: int, job: Job) -> Extend:
-        """Start and tune the chains. What it returns goes on to sample."""
+        """Start and tune the chains, and return the function that goes on to sample."""
         raise NotImplementedError
 
     def check(self, dimension: int) -> None:
@@ -76,19 +78,22 @@ class Sampler:
         return {"kind": self.name, "warmup": int(self.warmup)}
 
     def default_draws(self, dimension: int, chains: int, *, to_a_target: bool) -> int:
-        """For each chain. A step of one solve goes less far as d grows."""
-        if to_a_target:  # Only enough for a first estimate of the error.
+        """Return the number of draws for each chain.
+
+        A step of one solve goes less far as d grows, so such a sampler needs more of them.
+        """
+        if to_a_target:  # These need only be enough for a first estimate of the error.
             return max((320 if dimension <= MOST_DIMENSIONS else 1600) // chains, 50)
         if dimension <= 4 or not self.one_solve_a_step:
             return 1000
         return min(400 * dimension, 4000, 1_000_000 // dimension)
 
     def default_chains(self, target: Target) -> int:
-        """If their length is left to the sampler too."""
+        """Return the number of chains, for a user who gives neither that nor their length."""
         return CHAINS
 
     def solves_a_step(self, target: Target) -> int:
-        """Roughly, for each chain."""
+        """Return roughly how many solves one step of one chain takes."""
         return 1 if self.one_solve_a_step else STEPS_A_TRAJECTORY
 
 
@@ -162,7 +167,10 @@ class Mala(Sampler):
         return surrogate
 
     def _acceptance_rates(self, kernel: DelayedAcceptance, runner: Runner) -> Array:
-        """Take a few steps, which tune the Langevin ones; each chain's rate for the others."""
+        """Take a few steps, which tune the Langevin ones.
+
+        Return each chain's rate for the delayed ones.
+        """
         steps = runner.tune(kernel, max(self.warmup // 25, 12))
         tried = steps["delayed"].sum(axis=1)
         accepted = (steps["delayed"] & steps["accepted"]).sum(axis=1)
@@ -174,7 +182,9 @@ class Mala(Sampler):
 
 
 class FullyWarmedMala(Mala):
-    """For a density whose scale is not known, so that no surrogate can be trained beforehand."""
+    """MALA for a density whose scale is not known, so that no surrogate can be trained
+    beforehand.
+    """
 
     early_stop = False
 
@@ -209,7 +219,7 @@ class Hmc(Sampler):
         return max((800 if to_a_target else 3200) // chains, 50)
 
     def default_chains(self, target: Target) -> int:
-        """Two full batches of the coarse solver."""
+        """Return enough chains to fill two batches of the coarse solver, if there is one."""
         return 16 if target.coarse else CHAINS
 
     def solves_a_step(self, target: Target) -> int:
@@ -304,7 +314,7 @@ class Nuts(Sampler):
     warmup
         Steps that are discarded from each chain.
     doublings
-        Of a trajectory, at most: a step takes up to 2^doublings - 1 solves. Fewer bound the time,
+        The most times that a trajectory doubles, each time doubling its solves. Fewer save time,
         but a curved posterior is then explored more slowly.
 
     Examples
@@ -406,7 +416,10 @@ SAMPLERS: dict[str, type[Sampler]] = {
 
 
 def default_sampler(dimension: int) -> str:
-    """A surrogate can be trained in a few dimensions. In more, trajectories go furthest."""
+    """Name the default sampler.
+
+    A surrogate can be trained in a few dimensions. In more, trajectories go furthest.
+    """
     return Mala.name if dimension <= MOST_DIMENSIONS else Hmc.name
 
 

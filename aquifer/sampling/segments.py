@@ -1,4 +1,4 @@
-"""Advancing chains in segments of a few seconds, each of which can be checkpointed.
+"""Chains advance in segments of a few seconds, each of which can be checkpointed.
 
 A chain's state holds all that its next step depends on. So its draws are the same wherever the
 segments end, and a longer run begins with the draws of a shorter one.
@@ -11,9 +11,9 @@ from typing import Generic, TypeVar
 
 from aquifer.sampling.chains import Memo, Steps
 
-SECONDS = 5  # The most work that an interruption should cost.
-FIRST = 12  # Steps in the segment that is timed first.
-LONGEST = 250  # Steps in any segment, so that progress shows.
+SECONDS = 5  # An interruption should cost no more work than this.
+FIRST = 12  # The first segment, which is timed, has this many steps.
+LONGEST = 250  # No segment has more steps than this, so that progress shows.
 
 S = TypeVar("S")
 
@@ -26,10 +26,13 @@ class Segments(Generic[S]):
         self._memo = memo
         self._taken = 0
         self._length = FIRST
-        self._ahead: Steps = {}  # From a checkpoint that went further than was asked.
+        # These steps are from a checkpoint that went further than was asked.
+        self._ahead: Steps = {}
 
     def take(self, walk: Callable[[S, int], tuple[S, Steps]], count: int) -> Iterator[Steps]:
-        """The next `count` steps. ``walk(state, n)`` takes n, and returns the new state too."""
+        """Yield the next `count` steps. ``walk(state, n)`` takes n steps, and returns the new state
+        too.
+        """
         while count > 0:
             if not self._ahead:
                 timed = partial(self._walk_and_time, walk, min(count, self._length))
@@ -43,7 +46,9 @@ class Segments(Generic[S]):
             yield steps
 
     def time_anew(self) -> None:
-        """For when the next steps may cost far more than the last."""
+        """Start again with a short segment, since the next steps may cost far more than
+        the last.
+        """
         self._length = 1
 
     def _walk_and_time(

@@ -1,4 +1,4 @@
-"""Where the chains start, and with what covariance."""
+"""This decides where the chains start, and with what covariance."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,13 +13,17 @@ from aquifer.sampling.runner import Chain, Runner
 from aquifer.sampling.target import CANDIDATES, State, Target
 from aquifer.sampling.unbounded import Unbounded
 
-# From a chain's own generator to its first state, and the evaluations that finding it took.
+# This takes a chain's own generator to its first state, and the evaluations that finding it took.
 Start = Callable[[np.random.Generator], tuple[State, int]]
-Begun = tuple[np.random.Generator, State, int]  # That generator, and what came of it.
+# This is a chain's generator, its first state, and the cost of finding that.
+Begun = tuple[np.random.Generator, State, int]
 
 
 def dispersed_start(density: Target | Unbounded, rng: np.random.Generator) -> tuple[State, int]:
-    """The target's own start. The evaluations behind a guess are not counted."""
+    """Return the target's own start, and its cost.
+
+    The evaluations behind a guess are not counted.
+    """
     if isinstance(density, Target):
         return density.start(rng), 1 if density.guess else CANDIDATES + 1
     state, cost = dispersed_start(density.target, rng)
@@ -27,7 +31,7 @@ def dispersed_start(density: Target | Unbounded, rng: np.random.Generator) -> tu
 
 
 def uphill_start(free: Unbounded, rng: np.random.Generator) -> tuple[State, int]:
-    """A guess; or else a start some way uphill from a few prior draws, and off the bounds."""
+    """Start from a guess, or else some way uphill from a few prior draws, and off the bounds."""
     target = free.target
     dimension = len(free.scale)
     if target.guess:
@@ -40,7 +44,7 @@ def uphill_start(free: Unbounded, rng: np.random.Generator) -> tuple[State, int]
 
 
 def start_chains(start: Start, size: StepSize, chains: int, warmup: int, job: Job) -> Runner:
-    """Chains from the states, and at the costs, that `start` gives."""
+    """Begin chains at the states that `start` gives, and count what those cost."""
 
     def find_starts() -> list[Begun]:
         return job.map_tasks(lambda own: (own, *start(own)), job.rng.spawn(chains))
@@ -56,13 +60,15 @@ def runner_from(found: list[Begun], size: StepSize, warmup: int, job: Job) -> Ru
 
 
 def remove_bounds(target: Target, job: Job) -> tuple[Unbounded, Array]:
-    """The target in unbounded coordinates, and a first factor of its covariance in those."""
+    """Return the target in unbounded coordinates, and a first factor of its covariance in those."""
     scale, factor = job.memo("scales", partial(_scales, target, job.rng))
     return Unbounded(target, scale), factor
 
 
 def _scales(target: Target, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The prior's spread; and as the factor, that again, or the target's guess where narrower."""
+    """Return the prior's spread, and a factor that is the narrower of that and the
+    target's guess.
+    """
     free, widest = prior_spread(target, rng)
     if not target.guess:
         return free.scale, np.diag(widest)
@@ -70,7 +76,7 @@ def _scales(target: Target, rng: np.random.Generator) -> tuple[Array, Array]:
 
 
 def prior_spread(target: Target, rng: np.random.Generator) -> tuple[Unbounded, Array]:
-    """The target in unbounded coordinates, and the prior's sds in those."""
+    """Return the target in unbounded coordinates, and the prior's sds in those."""
     wide = target.draw(rng, 1000)
     free = Unbounded(target, wide.std(axis=0))
     return free, free.coordinates(wide).std(axis=0)
@@ -79,13 +85,16 @@ def prior_spread(target: Target, rng: np.random.Generator) -> tuple[Unbounded, A
 def unbounded_covariance(
     free: Unbounded, widest: Array, position: Array, covariance: Array
 ) -> Array:
-    """A covariance at a position, in the unbounded coordinates. No sd passes the `widest`."""
+    """Carry a covariance at a position into the unbounded coordinates.
+
+    No sd passes the `widest`.
+    """
     stretch = np.exp(-free.log_slope(free.coordinates(position)))
     stretch = np.minimum(stretch, widest / np.sqrt(np.diag(covariance)))
     return np.outer(stretch, stretch) * covariance
 
 
 def square_root(covariance: Array) -> Array:
-    """A square root, even of a covariance that rounding has left not quite positive."""
+    """Return a square root, even of a covariance that rounding has left not quite positive."""
     sd = np.sqrt(np.diag(covariance))
     return sd[:, None] * matrix_power(covariance / np.outer(sd, sd), 1 / 2)

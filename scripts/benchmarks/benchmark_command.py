@@ -22,7 +22,7 @@ TARGET = 0.01
 SOLVES = 12_000  # For each of emcee's processes.
 EMCEE = """
 import json, sys
-from benchmark_peers import run_peer
+from helpers.peers import run_peer
 print(json.dumps(run_peer("emcee", *map(int, sys.argv[1:]))))
 """
 

@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 from aristoff_bangerth import posterior_from
 from arviz_stats.base import array_stats
-from benchmark_peers import Trace, ensemble_mean, run_nutpie, run_tinyda
+from helpers.peers import Trace, ensemble_mean, run_nutpie, run_tinyda
 from joblib import Parallel, cpu_count, delayed
 from oracles.problems import ROOT, Stopwatch
 from scipy.special import softmax
@@ -49,7 +49,8 @@ class OurPosterior:
         self.noise = posterior.joint_likelihood.scales(np.median(draws, axis=0))
         self.log_prior = posterior.joint_prior.log_density
         self.prior_draws = posterior.joint_prior.draw
-        self._rough = posterior.darcy and posterior.darcy.rough(ROUGH_NODES)
+        is_darcy = isinstance(posterior.model, aq.Darcy)
+        self._rough = posterior.model.rough(ROUGH_NODES) if is_darcy else None
 
     def predictions(self, theta, model=None):
         self.solves += 1
@@ -85,12 +86,10 @@ def default_run(given, folder):
         posterior = experiment.posterior
     aq.write_report(result, folder / "report.html")
     whole = time.perf_counter() - watch.start
-    if model := posterior.darcy:  # The checkpoint holds the nodes.
+    if isinstance(posterior.model, aq.Darcy):  # The checkpoint holds the nodes.
         rng = np.random.default_rng(0)
         memo = Checkpoint(PieceFolder(folder / "checkpoint/chains"), "nodes", rng)
-        posterior = posterior.with_model(
-            choose_nodes(posterior, model, 0, Job(rng, map, memo=memo)).model
-        )
+        posterior = posterior.with_model(choose_nodes(posterior, 0, Job(rng, map, memo=memo)).model)
     return result, posterior, watch.sampling, whole
 
 
@@ -110,7 +109,7 @@ def log_densities(posterior, draws):
 
 def print_solver_error(result, posterior, nodes, count=500):
     """The draws are reweighted by real solves, so the run's own emulators play no part."""
-    model = posterior.darcy
+    model = posterior.model
     draws = result.draws.reshape(-1, posterior.dimension)
     chosen = np.linspace(0, len(draws) - 1, count).astype(int)
     draws, own = draws[chosen], result.data["sample_stats/lp"].values.ravel()[chosen]
@@ -176,7 +175,7 @@ def main():
     dearer = 1.0
     if given.peer_nodes:
         with threadpool_limits(1):
-            cheap = posterior.with_model(posterior.darcy.rough(given.peer_nodes))
+            cheap = posterior.with_model(posterior.model.rough(given.peer_nodes))
             dearer = gradient_seconds(posterior, draws) / gradient_seconds(cheap, draws)
         posterior = cheap
         print(f"  the peers' times are scaled by {dearer:.1f}")

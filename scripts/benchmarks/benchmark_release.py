@@ -93,6 +93,6 @@ if __name__ == "__main__":
     pair = arguments.earlier.resolve(), HERE
     for d in arguments.dimensions:
         compare(f"d = {d}", partial(to_a_target, dimension=d), pair, arguments.repeats)
-    if (pair[0] / "aquifer/inversion/darcy.py").exists():  # The first release had no such object.
+    if list(pair[0].glob("aquifer/**/darcy*")):  # The first release had no such object.
         compare("valley", gradients, pair, arguments.repeats)
     compare("demo", demo, pair, arguments.repeats)

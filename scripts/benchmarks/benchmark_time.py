@@ -11,8 +11,8 @@ import multiprocessing
 import time
 from pathlib import Path
 
-from benchmark_peers import CHAINS, run_esmda, run_peer, run_quadrature
 from benchmark_summary import summarise
+from helpers.peers import CHAINS, run_esmda, run_peer, run_quadrature
 from joblib import cpu_count
 from oracles.problems import DIMENSIONS, Stopwatch, load
 from threadpoolctl import threadpool_limits

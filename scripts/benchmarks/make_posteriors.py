@@ -1,4 +1,4 @@
-"""Write NUTS draws from each of posterior_models.py, and far finer means, for benchmark_stein.py.
+"""Write NUTS draws from each model in helpers/, and far finer means, for benchmark_stein.py.
 
 It needs the extra `clients`. Each file holds `x`, `score`, `f` (the natural parameters),
 `log_density` and `diverging`, as (repeats, 4 chains, 250 draws, ...); and the `mean` of `f`, with
@@ -13,9 +13,9 @@ from pathlib import Path
 import blackjax
 import jax
 import numpy as np
+from helpers.posterior_models import GROUPS
 from jax.flatten_util import ravel_pytree
 from numpyro.infer.util import initialize_model
-from posterior_models import GROUPS
 from scipy.special import ndtri
 from scipy.stats import chi2, qmc
 

@@ -1,7 +1,7 @@
 """The paper's first figure: the mean square error against n, for independent uniform draws."""
 
 import numpy as np
-from paper_cube import ESTIMATORS, arguments, plot, simulate
+from helpers.cube import ESTIMATORS, arguments, plot, simulate
 
 from aquifer.studies.analysis import fitted_slope
 

@@ -1,7 +1,7 @@
 """The paper's second figure: the mean square error against the step of a walk on the torus."""
 
 import numpy as np
-from paper_cube import ESTIMATORS, arguments, plot, simulate
+from helpers.cube import ESTIMATORS, arguments, plot, simulate
 
 DRAWS = 100
 

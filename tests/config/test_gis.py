@@ -21,7 +21,6 @@ OUTLINE = shapely.Polygon(CORNER + np.array([[0, 0], [3000, 0], [3400, 2000], [0
 WELLS = CORNER + np.array([[500, 300], [1500, 1000], [2800, 1500]])
 PUMP = CORNER + np.array([[2000, 500]])
 ZONES = [shapely.box(*CORNER, *np.add(CORNER, [1500, 2000])), shapely.Point(WELLS[2]).buffer(900)]
-FREYBERG = Path(__file__).parents[3] / "shared/freyberg/gis"
 BASE = {
     "boundary": [{"edges": [3], "head": 20}, {"edges": [1], "head": 16}],
     "field.mean": 6,
@@ -173,18 +172,18 @@ def test_gdal_finds_the_maps_where_the_wells_are(crs):
     assert aquifer.load("run/experiment.toml").site.crs == crs
 
 
-@pytest.mark.skipif(not FREYBERG.is_dir(), reason="the Freyberg files are not here")
-def test_freybergs_shapefiles():
-    active, extent = (str(FREYBERG / f"{n}.shp") for n in ("bedrock_outcrop_hole", "model_extent"))
-    keys = {
-        "boundary": [{"edges": [0], "head": 1}],
-        "sources__wells": FREYBERG / "wells_locations.shp",
-    }
-    site = load(domain__outline=active, **keys).site
-    assert site.polygon.area == pytest.approx(44_013_773.955)  # As its own table says.
-    assert sum(well.rate for well in site.wells) == pytest.approx(-0.02205)
-    holed = load(domain={"outline": extent, "holes": f"{active}#ACTIVE=0"}, **keys).site
-    assert holed.polygon.area == pytest.approx(5e7 - 3_531_487.3)
+def test_a_modeller_s_shapefiles_give_holes_by_attribute_and_wells_with_rates():
+    """These are laid out as the Freyberg example's are: one file has the active and other cells."""
+    extent, outcrop = (shapely.box(*CORNER + a, *CORNER + b) for a, b in [(0, 3000), (200, 700)])
+    write("extent.shp", [extent])
+    write("cells.shp", [extent.difference(outcrop), outcrop], ACTIVE=[1, 0])
+    write("pumps.shp", shapely.points([*PUMP, WELLS[1]]), Q=[-0.0082, -0.0041], FID=[1, 2])
+    keys = {"boundary": [{"edges": [0], "head": 1}], "sources__wells": "pumps.shp"}
+    site = load(domain__outline="cells.shp", **keys).site
+    assert site.polygon.area == pytest.approx(3000**2 - 500**2)
+    assert sum(well.rate for well in site.wells) == pytest.approx(-0.0123)
+    holed = load(domain={"outline": "extent.shp", "holes": "cells.shp#ACTIVE=0"}, **keys).site
+    assert holed.polygon.area == pytest.approx(3000**2 - 500**2)
 
 
 def test_gdal_takes_no_small_site_for_longitudes():

@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 from oracles.chance import ERRORS
 from oracles.problems import load, reference
 
-from aquifer.estimation import sampling
+from aquifer.estimation import sampling, target_error
 from aquifer.estimation.discretisation.budget import reweighting
 from aquifer.sampling import chains
 
@@ -87,7 +87,8 @@ def test_one_lucky_error_bar_does_not_end_the_run(monkeypatch):
         return replace(honest(found, *arguments), stderr=np.full(2, error))
 
     monkeypatch.setattr(sampling, "best_estimate", lucky)
-    monkeypatch.setattr(sampling, "GOOD_RATE", 1.0)  # So that the surrogate does not help.
+    for module in sampling, target_error:  # The surrogate must not help.
+        monkeypatch.setattr(module, "use_surrogate", lambda same: same, raising=False)
     result = run(1, target_error=0.012)  # Four times the first draws cannot honestly meet it.
     assert len(lengths) > 2 and 0.003 < column(result, "sampling_error") < 0.012
 

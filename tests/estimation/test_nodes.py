@@ -32,12 +32,12 @@ def lake_beside_a_weak_river(noise, **solver):
 def chosen(posterior, pieces):
     rng = np.random.default_rng(0)
     job = Job(rng, in_turn, memo=Checkpoint(pieces, "nodes", rng))
-    return choose_nodes(posterior, posterior.darcy, 2200, job).model
+    return choose_nodes(posterior, 2200, job).model
 
 
 def test_precise_data_get_nodes_that_beat_more_even_ones_and_the_choice_is_kept():
     posterior, pieces = lake_beside_a_weak_river(0.003), {}
-    usual, model = posterior.darcy, chosen(posterior, pieces)
+    usual, model = posterior.model, chosen(posterior, pieces)
     assert usual.nodes < model.nodes < 3000
 
     # Even nodes converge as the spacing there, so two of them give the limit.

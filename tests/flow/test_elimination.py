@@ -1,15 +1,13 @@
-"""The sparse elimination and the fused products, against dense algebra."""
+"""The graph of cells and its sparse elimination, against dense algebra and closed forms."""
 
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
-from scipy import sparse
 
 import aquifer as aq
 from aquifer.flow.elimination import Elimination
-from aquifer.flow.finite_volume.factors import Pattern
-from aquifer.flow.fused import FusedRows, Pairs
+from aquifer.flow.graph import CellGraph
 from aquifer.flow.lanes import LANES, zeros
 from aquifer.flow.loading import load_compiled
 
@@ -17,12 +15,12 @@ SEEDS = st.integers(0, 1000)
 
 
 def random_pairs(rng, count, share):
-    """Some come twice, and either way round."""
+    """Return pairs of which some come twice, and either way round."""
     return np.argwhere((rng.random((count, count)) < share) & ~np.eye(count, dtype=bool))
 
 
 def balance(pairs, ahead, behind, count):
-    """Each column adds up to a small leak."""
+    """Return a dense matrix in which each column adds up to a leak of 0.1."""
     dense = np.zeros((count, count))
     np.add.at(dense, tuple(pairs.T), ahead)
     np.add.at(dense, tuple(pairs.T[::-1]), behind)
@@ -34,16 +32,51 @@ def balance(pairs, ahead, behind, count):
 def test_any_balance_and_its_transpose_are_solved_among_the_free_nodes(seed, count, share, even):
     rng = np.random.default_rng(seed)
     pairs, free = random_pairs(rng, count, share), np.flatnonzero(rng.random(count) < 0.8)
-    ahead = -rng.random(len(pairs))
-    behind = ahead if even else -rng.random(len(pairs))
-    dense, right = balance(pairs, ahead, behind, count), rng.normal(size=(11, count))
+    of_firsts = rng.random(len(pairs))
+    of_seconds = of_firsts if even else rng.random(len(pairs))
+    dense, right = balance(pairs, -of_seconds, -of_firsts, count), rng.normal(size=(11, count))
 
-    factors = Pattern(pairs, free).factorise(ahead, behind, np.diag(dense))
+    graph = CellGraph(count, pairs, np.ones(len(pairs)), free)
+    factors = graph.factorise(of_firsts, of_seconds, np.full(count, 0.1))
     for transposed, matrix in enumerate([dense, dense.T]):
         exact = np.zeros(right.shape)
         exact[:, free] = np.linalg.solve(matrix[np.ix_(free, free)], right[:, free].T).T
         assert_allclose(factors.solve(right, transposed=transposed), exact, atol=1e-10)
         assert_allclose(factors.solve(right[0], transposed=transposed), exact[0], atol=1e-10)
+
+
+@given(SEEDS, st.sampled_from([1e-4, 0.3, 8.0]))
+def test_the_two_point_rule_is_exact_where_log_kappa_is_linear_and_has_its_gradient(seed, size):
+    rng = np.random.default_rng(seed)
+    pairs, log_kappa = random_pairs(rng, 8, 0.5), size * rng.normal(size=8)
+    graph = CellGraph(8, pairs, shapes := 0.5 + rng.random(len(pairs)), np.arange(8))
+    conductance, pullback = graph.conductance(log_kappa)
+    along, weights = np.polynomial.legendre.leggauss(60)
+    between = log_kappa[pairs] @ np.array([1 - along, 1 + along]) / 2
+    assert_allclose(conductance, shapes / (np.exp(-between) @ weights / 2), rtol=1e-11)
+
+    step = 1e-5 * rng.normal(size=8)
+    rise = graph.conductance(log_kappa + step)[0] - graph.conductance(log_kappa - step)[0]
+    assert pullback(1 / conductance) @ step == pytest.approx(np.sum(rise / conductance) / 2, 1e-5)
+
+
+def test_two_layers_are_only_another_graph():
+    """Water leaks from a layer with the head 0 into one that is pumped at its end (Mazure, 1936).
+
+    The drawdown is Q L / T exp(-x / L), where L = sqrt(T c) and c is the aquitard's resistance.
+    """
+    count, spacing, transmissivity, resistance = 2000, 2.0, 100.0, 900.0
+    lower, upper = np.arange(count), count + np.arange(count)
+    pairs = np.vstack([np.c_[lower[:-1], lower[1:]], np.c_[lower, upper]])
+    shapes = np.r_[
+        np.full(count - 1, 1 / spacing), np.full(count, spacing / resistance / transmissivity)
+    ]
+    graph = CellGraph(2 * count, pairs, shapes, free=lower)
+    conductance, _ = graph.conductance(np.full(2 * count, np.log(transmissivity)))
+    factors = graph.factorise(conductance, conductance, np.zeros(2 * count))
+    head = factors.solve(-np.eye(1, 2 * count)[0])
+    x, length = spacing * (lower + 0.5), np.sqrt(transmissivity * resistance)
+    assert_allclose(-head[lower], length / transmissivity * np.exp(-x / length), atol=1e-4)
 
 
 @given(SEEDS)
@@ -64,51 +97,30 @@ def test_each_lane_solves_its_own_system(seed):
 
 def test_a_long_narrow_strip_loses_none_of_its_fill():
     """Across so many nodes, the fill of a leakier matrix would round to zero."""
-    count, links = 60_000, np.full(60_000, -1.0)
+    count, links = 60_000, np.ones(60_000)
     ring = np.c_[np.arange(count), (np.arange(count) + 1) % count]
-    diagonal = np.r_[3.0, np.full(count - 1, 2.0)]
-    factors = Pattern(ring, np.arange(count)).factorise(links, links, diagonal)
-    head = factors.solve(np.ones(count))
+    graph = CellGraph(count, ring, links, np.arange(count))
+    head = graph.factorise(links, links, np.eye(1, count)[0]).solve(np.ones(count))
     nodes = np.arange(count)
     assert_allclose(head, count + nodes * (count - nodes) / 2, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
-    ("pivot", "cause"), [(1.0, "singular"), (0.5, "singular"), (np.inf, "large")]
+    ("leak", "cause"), [(0, "singular"), (-0.5, "singular"), (np.inf, "large")]
 )
-def test_a_bad_pivot_is_a_failed_solve(pivot, cause):
-    links = np.array([-1.0])
+def test_a_bad_pivot_is_a_failed_solve(leak, cause):
+    links = np.ones(1)
+    graph = CellGraph(2, np.array([[0, 1]]), links, np.arange(2))
     with pytest.raises(aq.SolveError, match=cause):
-        Pattern(np.array([[0, 1]]), np.arange(2)).factorise(links, links, np.array([1, pivot]))
-
-
-@given(SEEDS, st.integers(1, 3), st.integers(1, 20), st.sampled_from([(), (1,), (3,)]))
-def test_the_fused_products_are_those_of_their_matrices(seed, parts, places, states):
-    rng = np.random.default_rng(seed)
-    dense = rng.normal(size=(parts, places, 11)) * (rng.random((parts, places, 11)) < 0.3)
-    pairs = rng.integers(11, size=(places, 2))
-    products = [
-        (FusedRows(sparse.csr_array(dense.reshape(-1, 11)), parts), dense),
-        (Pairs(pairs, 11, -1), np.eye(11)[pairs[:, 0]] - np.eye(11)[pairs[:, 1]]),
-    ]
-    for product, matrix in products:
-        x, y = rng.normal(size=(*states, 11)), rng.normal(size=(*states, *matrix.shape[:-1]))
-        assert_allclose(product(x), np.tensordot(x, matrix, (-1, -1)), atol=1e-12)
-        assert_allclose(product.back(y), np.tensordot(y, matrix, matrix.ndim - 1), atol=1e-12)
-        with pytest.raises(ValueError, match="11 values are needed"):
-            product(x[..., 1:])
+        graph.factorise(links, links, np.array([0.0, leak]))
 
 
 def test_a_helper_loads_the_very_loops_that_a_run_calls():
-    from aquifer.flow import band, elimination, fused
+    from aquifer.flow import band, elimination, graph
 
     load_compiled()
-    loops = [
-        each
-        for module in (band, elimination, fused)
-        for name, each in vars(module).items()
-        if hasattr(each, "signatures") and name != "_subtract_four"
-    ]
+    modules = band, elimination, graph
+    loops = [each for m in modules for each in vars(m).values() if hasattr(each, "signatures")]
     loaded = [len(each.signatures) for each in loops]
     site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[1, 3], head=[0, 1])])
     for method in ("collocation", "finite-volume"):

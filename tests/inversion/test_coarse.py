@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from aquifer.inversion.coarse.model import CoarseModel
 
 import aquifer as aq
 from aquifer.forward.model import linearise, predict_or_nan
@@ -29,13 +28,13 @@ def test_the_coarse_model_is_near_the_true_one_and_has_its_own_exact_gradient(la
     model, rng = model_of(**layer).rough(150), np.random.default_rng(0)
     prior = aq.Posterior(model, aq.Gaussian(), aq.GaussianNoise(np.zeros(7), 1)).joint_prior
     thetas = prior.draw(rng, 5)
-    coarse = CoarseModel(model, thetas[0])
-    values, pullback = coarse.predict(thetas)
+    coarse = model.stand_in(150, lambda rough: thetas[0])
+    values, _, pullback = coarse.evaluate(thetas)
     for theta, row in list(zip(thetas, values, strict=True))[: 1 if layer else None]:
         assert row == pytest.approx(model(theta), rel=1e-3, abs=2e-3)
 
     weights, step = rng.normal(size=values.shape), 1e-4 * rng.normal(size=thetas.shape)
-    rises = coarse.predict(thetas + step)[0] - coarse.predict(thetas - step)[0]
+    rises = coarse.evaluate(thetas + step).values - coarse.evaluate(thetas - step).values
     slopes = np.sum(pullback(weights) * step, axis=1)
     assert slopes == pytest.approx(np.sum(weights * rises, axis=1) / 2, rel=1e-3, abs=1e-4)
 
@@ -46,6 +45,7 @@ def test_a_jacobian_by_adjoints_is_that_of_differences():
     steps = 1e-5 * np.eye(len(theta))
     rises = [predict_or_nan(model, theta + e) - predict_or_nan(model, theta - e) for e in steps]
     sd = np.full(len(theta), 2.0)
-    for found in (linearise(model, theta, sd), CoarseModel(model, theta).linearise(theta, sd)):
+    for each in model, model.stand_in(150, lambda rough: theta):
+        found = linearise(each, theta, sd)
         np.testing.assert_allclose(found[1], np.array(rises) / 1e-5, rtol=0.02, atol=0.2)
     np.testing.assert_allclose(linearise(model, theta, sd)[1], np.array(rises) / 1e-5, atol=1e-4)

@@ -219,3 +219,17 @@ def test_an_unknown_noise_matches_quadrature():
 def test_the_usual_slips_are_explained(model, message):
     with pytest.raises(aq.InputError, match=message):
         posterior_of(model)
+
+
+def test_plain_mala_keeps_a_given_step_and_covariance():
+    def moves(step):
+        sampler = aq.PlainMala(step=step, covariance=COVARIANCE, warmup=20)
+        result = aq.sample(posterior_of(linear), sampler, chains=1, draws=400, workers=1)
+        x, score = result.draws[0], result.scores[0]
+        # By the definition of MALA, these residuals are standard normal if every move is accepted.
+        residuals = np.diff(x, axis=0) - step**2 / 2 * score[:-1] @ COVARIANCE
+        return np.linalg.solve(np.linalg.cholesky(COVARIANCE), residuals.T) / step
+
+    assert np.cov(moves(0.05)) == pytest.approx(np.eye(3), abs=0.35)
+    with pytest.raises(aq.InputError, match="covariance"):
+        aq.sample(posterior_of(linear), aq.PlainMala(covariance=np.eye(2)))

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 import aquifer
+from aquifer.report.prior_tables import _share
 from aquifer.report.table import gain_note
 from stein_cf.result import with_error
 
@@ -27,7 +28,12 @@ def test_page_is_self_contained_and_keeps_text_as_text(result, tmp_path):
 def test_the_page_leads_with_the_means_and_their_gain(result, tmp_path, no_images):
     aquifer.write_report(result, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    order = ["Posterior means", "From the same draws", "Log-permeability", "Error budget"]
+    order = [
+        "The posterior mean of theta_1",
+        "From the same draws",
+        "Log-permeability",
+        "Error budget",
+    ]
     assert sorted(order, key=page.index) == order
 
 
@@ -44,3 +50,11 @@ def test_the_gain_is_put_in_words(result, errors, phrases):
     (note,) = gain_note(SimpleNamespace(data=result.data, estimates={"theta_1": row}))
     assert all(phrase in note for phrase in phrases)
     assert ("paper" in note) == (errors[2] is not None)
+
+
+@pytest.mark.parametrize(
+    ("share", "stderr", "shown"),
+    [(2.38, 0.2, "all"), (-0.6, 0.1, "none"), (0.5, 0.9, "too noisy"), (1.04, 0.05, "100")],
+)
+def test_the_prior_s_share_is_a_percentage_or_words(share, stderr, shown):
+    assert _share(share, stderr).startswith(shown)

@@ -48,7 +48,8 @@ def test_thinning_passes_over_a_warm_up_in_any_units():
     x = np.random.default_rng(1).normal(size=(2, 500, 2))
     x[:, :50] += np.linspace(12, 4, 50)[:, None]
     chosen = thin(x, -x, 30)
-    assert np.all(chosen % 500 >= 50) or np.abs(x.reshape(-1, 2)[chosen]).max() < 5
+    # A late draw of the warm-up may land in the posterior by chance, but the early ones cannot.
+    assert np.all(chosen % 500 >= 30) and np.abs(x.reshape(-1, 2)[chosen]).max() < 4
     assert np.abs(x.reshape(-1, 2)[chosen].mean(axis=0)).max() < 0.15
     units = np.array([1e-4, 1e5])
     assert np.array_equal(thin(x * units, -x / units, 30), chosen)

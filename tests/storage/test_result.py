@@ -87,6 +87,12 @@ def test_the_hash_of_the_inputs_sees_contents_and_not_places(quick, reference, t
     assert first == digest("b.csv", heads, **{"field.dimension": 2, "prior.kind": "uniform"})
     assert first != digest("a.csv", heads + "0.5,0.5,0.5\n")
     assert first != digest("a.csv", heads, seed=2)
+    chosen, fixed = (aquifer.load(overrides=each) for each in ({}, {"solver.nodes": 1225}))
+    assert chosen._origin.inputs_hash != fixed._origin.inputs_hash
+
+
+def test_the_provenance_names_the_libraries_that_compute(result):
+    assert all(name in str(result.summary["provenance"]) for name in ("numba", "shapely", "scipy"))
 
 
 def test_a_function_s_hash_sees_its_code_and_values_but_not_its_line():

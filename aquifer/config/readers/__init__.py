@@ -1,1 +1,1 @@
-"""The files that an experiment names: tables, and the layers of map programs."""
+"""These modules read the files that an experiment names: tables, and the layers of map programs."""

@@ -1,4 +1,4 @@
-"""DataFrames, DataArrays and shapely's geometries, given in place of files.
+"""DataFrames, DataArrays and shapely's geometries may be given in place of files.
 
 Each becomes the contents of a file, so that it is read, hashed and stored as any other is.
 """
@@ -13,7 +13,9 @@ from stein_cf.io import table_text
 
 
 def as_files(overrides: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The overrides with a name in place of each; and the contents, as if they were in `folder`."""
+    """Return the overrides with a file's name in place of each object, and those files'
+    contents.
+    """
     files: dict[str, bytes] = {}
 
     def named(value: Any) -> Any:
@@ -23,7 +25,8 @@ def as_files(overrides: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any]
             return [named(each) for each in value]
         if hasattr(value, "__geo_interface__"):
             text, suffix = _geojson(value), "geojson"
-        elif hasattr(value, "dims") and hasattr(value, "to_dataframe"):  # A DataArray.
+        elif hasattr(value, "dims") and hasattr(value, "to_dataframe"):
+            # This is an xarray DataArray.
             text, suffix = _csv(value.to_dataframe("value").reset_index()), "csv"
         elif hasattr(value, "columns") and not callable(value):
             text, suffix = _csv(value), "csv"
@@ -44,7 +47,7 @@ def _geojson(value: Any) -> str:
 
 
 def _csv(frame: Any) -> str:
-    """An index with a name is a column too."""
+    """Return a DataFrame as CSV text. An index that has a name becomes a column too."""
     if hasattr(frame, "reset_index"):
         if frame.index.name is not None and frame.index.name not in frame.columns:
             frame = frame.reset_index()

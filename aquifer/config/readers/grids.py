@@ -1,4 +1,4 @@
-"""Values over the site: from rasters, from tables of points, and from the fields of polygons."""
+"""This reads values over the site from rasters, tables of points, and the fields of polygons."""
 
 import re
 import warnings
@@ -22,14 +22,14 @@ from aquifer.site.shapes.outline import rings_of
 from stein_cf.base import listed
 from stein_cf.io import read_bytes, read_text
 
-Cloud = tuple[Array, Array]  # (n, 2) points, and a value or NaN for each.
+Cloud = tuple[Array, Array]  # A cloud is (n, 2) points, with a value or NaN for each.
 
 RASTERS = (".asc", ".tif", ".tiff")
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-KEY = re.compile(r"(?i)(?!nan$)[a-z]")  # Of the header of an ASCII grid.
+KEY = re.compile(r"(?i)(?!nan$)[a-z]")  # This matches a key in the header of an ASCII grid.
 MOST_ROWS = 200_000
-MOST_KEPT = 100_000  # Pixels over the site: two for each node of the finest solver.
-# The columns that are looked for. For the field's mean, kappa itself will do.
+MOST_KEPT = 100_000  # This many pixels over the site are two for each node of the finest solver.
+# These are the titles that we look for. For the field's mean, kappa itself will do.
 KAPPA = "kappa conductivity hydraulicconductivity hk kh k transmissivity t permeability"
 TITLES = {
     "bottom": "bottom botm bot base bottomelevation bedrock",
@@ -44,7 +44,9 @@ def is_raster(file: str) -> bool:
 
 
 def chosen_title(file: object, titles: list[str], quantity: str, given: str | None) -> str:
-    """The one that was `given`, or that has a usual name, or the only one."""
+    """Return the title that was `given`, or else one that is usual for the quantity, or the only
+    one.
+    """
     usual = [*TITLES[quantity].split(), "value", "z"]
     wanted = [bare_name(given)] if given else usual
     found = [title for name in wanted for title in titles if bare_name(title) == name]
@@ -59,12 +61,12 @@ def chosen_title(file: object, titles: list[str], quantity: str, given: str | No
 
 
 def is_kappa(title: str) -> bool:
-    """Whether its column has kappa itself, and not its logarithm."""
+    """Tell whether a column holds kappa itself, and not its logarithm."""
     return bare_name(title) in KAPPA.split()
 
 
 def read_cloud(file: str, quantity: str, column: str | None, reading: Reading) -> tuple[Cloud, str]:
-    """From a table or a layer of points, in the site's units; and the column's title."""
+    """Read a table or a layer of points, in the site's units. Also return the column's title."""
     title = chosen_title(file, other_titles(file, MOST_ROWS), quantity, column)
     table, system = read_columns(file, ("x", "y", "value"), (), MOST_ROWS, {"value": title})
     table = table.without(np.isnan(np.fmax.reduce(list(table.columns.values()))), "no numbers")
@@ -90,7 +92,7 @@ def _unit_factor(title: str, file: Path, quantity: str, reading: Reading) -> flo
 
 
 def read_cells(file: str, reading: Reading) -> Drawn:
-    """The ground that a grid's cells cover, from their centres."""
+    """Return the ground that a grid's cells cover, given a table of their centres."""
     table, system = read_columns(file, ("x", "y"), (), MOST_ROWS)
     check_whole(table, ("x", "y"))
     reading.record(table)
@@ -111,7 +113,7 @@ def read_cells(file: str, reading: Reading) -> Drawn:
 def field_values(
     layer: Layer, quantity: str, column: str | None, reading: Reading
 ) -> tuple[Array, str]:
-    """One for each feature, in the site's units; and the field's title."""
+    """Return a value for each feature, in the site's units, and the title of its field."""
     titles = list(dict.fromkeys(key for feature in layer.features for key in feature.fields))
     title = chosen_title(layer.path, titles, quantity, column)
     values = []
@@ -126,7 +128,10 @@ def field_values(
 
 
 def read_raster(file: str, site: Domain, elsewhere: float | None, reading: Reading) -> Cloud:
-    """Its part over the site. A very fine one is averaged, which keeps its total there."""
+    """Read the part of a raster over the site.
+
+    A very fine one is averaged, which keeps its total.
+    """
     path = Path(file)
     x, y, values, crs = (_from_ascii if path.suffix.lower() == ".asc" else _from_geotiff)(path)
     points = np.column_stack([x.ravel(), y.ravel()])
@@ -134,7 +139,8 @@ def read_raster(file: str, site: Domain, elsewhere: float | None, reading: Readi
     reading.note(f"{path.name} is a raster of {values.shape[1]} by {values.shape[0]} pixels.")
     if np.array_equal(points, located) and np.all(x == x[0]) and np.all(y[:, 0] == y.T):
         raster = as_raster(file, x, y, values)
-    else:  # It is turned, or in another projection. So only the points near the site count.
+    else:
+        # The raster is rotated, or in another projection, so we keep only its points near the site.
         margin = 0.05 * site.size + 3 * np.abs(located[1] - located[0]).max()
         near = np.all((located > site.extent[0] - margin) & (located < site.extent[1] + margin), 1)
         if near.sum() < 3:
@@ -150,7 +156,9 @@ def read_raster(file: str, site: Domain, elsewhere: float | None, reading: Readi
 
 
 def _from_ascii(path: Path) -> tuple[Array, Array, Array, None]:
-    """Esri's format: a few lines of a key and a number, and then the rows from north to south."""
+    """Read Esri's format, which has a few lines of a key and a number, then the rows from the
+    north.
+    """
     words = read_text(path).replace(",", ".").split()
     start = next((at for at in range(0, len(words), 2) if not KEY.match(words[at])), len(words))
     try:
@@ -178,7 +186,8 @@ def _from_ascii(path: Path) -> tuple[Array, Array, Array, None]:
 def _from_geotiff(path: Path) -> tuple[Array, Array, Array, str | None]:
     rasterio = import_gis("rasterio", f"{path}: reading it")
     contents = read_bytes(path)
-    if not contents.startswith(TIFF_SIGNATURES):  # GDAL has formats that name further files.
+    # GDAL would also open other formats, some of which name further files.
+    if not contents.startswith(TIFF_SIGNATURES):
         raise InputError(f"{path}: it is damaged, or is no GeoTIFF")
     try:
         with (

@@ -1,4 +1,5 @@
-"""Features from map programs: GeoJSON and WKT; and through pyogrio, shapefiles and GeoPackages.
+"""This reads features from map programs: GeoJSON, WKT, and through pyogrio shapefiles and
+GeoPackages.
 
 After a file's name, each "#" picks a part of it: a layer by its name, a feature by its number from
 1, or the features that have a value, as in "site.gpkg#zones#rock=sand".
@@ -28,13 +29,14 @@ from stein_cf.base import listed
 from stein_cf.io import CODE_PAGE, MOST_BYTES, UNPACKED, read_bytes, read_text, sheets_of
 
 PICKED = re.compile(r"(?i)(.*?\.(?:shp|gpkg|zip|wkt|(?:geo)?json))(#[^/\\]+)")
-# As far as the first pair of numbers, since a title may be "Point (m)".
+# This matches WKT as far as its first pair of numbers, since a column's title may be "Point (m)".
 WKT = re.compile(
     r"(?i)(?:SRID=(\d+);)?\s*(?:multi)?(?:point|linestring|linearring|polygon|geometrycollection)"
     r"\s*z?m?\s*\([\s(]*+(?:[-+.\d][\d.e+-]*+\s+[-+.\d]|multi|point|line|polygon)"
 )
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
-# GDAL goes by a file's contents, and some of its formats name further files. So only these pass.
+# GDAL goes by a file's contents, and some of its formats name further files. So only files that
+# start with these bytes are given to it.
 SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
 MOST_FEATURES = 50_000
 
@@ -48,7 +50,10 @@ class Feature:
 
 @dataclass(frozen=True)
 class Layer:
-    """The `features` that were picked, of `count`. The `crs` is None unless the file states one."""
+    """The `features` that were picked, out of `count`.
+
+    The `crs` is None unless the file states one.
+    """
 
     path: Path
     features: list[Feature]
@@ -59,13 +64,13 @@ class Layer:
 
 
 def split_picks(given: str) -> tuple[str, str]:
-    """The file's name, and all from its first "#" on."""
+    """Split off a file's name from all that follows its first "#"."""
     found = PICKED.fullmatch(given)
     return (found[1], found[2]) if found else (given, "")
 
 
 def sidecars(path: Path) -> dict[str, bytes]:
-    """The other files that make up a shapefile, by name."""
+    """Return the contents of the other files that make up a shapefile, by name."""
     found = {}
     for suffix in SIDECARS if path.suffix.lower() == ".shp" else ():
         for name in (path.with_suffix(suffix), path.with_suffix(suffix.upper())):
@@ -76,7 +81,7 @@ def sidecars(path: Path) -> dict[str, bytes]:
 
 
 def read_layer(given: str) -> Layer | None:
-    """None if it names a plain table. In place of a name, it may be the WKT itself."""
+    """Read a layer from a file, or from WKT itself. Return None if the file is a plain table."""
     if WKT.match(given):
         return _from_wkt(Path("the WKT"), given)
     name, picked = split_picks(given)
@@ -100,7 +105,7 @@ def read_layer(given: str) -> Layer | None:
 
 
 def choices(layer: Layer) -> str:
-    """How each feature could be picked, for a message."""
+    """Say how each feature could be picked, for an error message."""
     first = layer.features[0].fields
     telling = [k for k in first if len({f.fields.get(k) for f in layer.features}) > 1]
     words = [key for key in telling if not re.fullmatch(r"[-\d.e]*", first[key])]
@@ -164,7 +169,9 @@ def _as_text(value: Any) -> str:
 
 
 def _from_gdal(path: Path, picks: list[str]) -> Layer:
-    """From copies in a folder of their own, since the files may have come from another machine."""
+    """Read a layer with GDAL, from temporary copies, since the files may be from another
+    machine.
+    """
     pyogrio = import_gis("pyogrio", f"{path}: reading it")
     if path.suffix.lower() == ".zip":
         files = _unzipped(path)
@@ -194,7 +201,8 @@ def _from_gdal(path: Path, picks: list[str]) -> Layer:
             raise InputError(f"{path}: cannot be read: {cause}") from None
     named = list(zip(about["fields"], columns, strict=True))
     fields = [{key: column[row] for key, column in named} for row in range(len(geometries))]
-    undefined = "undefined" in str(about["crs"]).casefold()[:30]  # As a GeoPackage says "none".
+    # That is how a GeoPackage says that it has no coordinate system.
+    undefined = "undefined" in str(about["crs"]).casefold()[:30]
     return _layer(path, geometries, fields, None if undefined else about["crs"], name)
 
 
@@ -246,13 +254,16 @@ def _from_geojson(path: Path) -> Layer:
         crs = stated.get("name") or stated.get("code")
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    except Exception:  # Of whatever a wrong nesting or a wrong type brings about.
+    except Exception:  # A wrong nesting or a wrong type can raise almost anything.
         raise InputError(f"{path}: not valid GeoJSON; a polygon is rings of [x, y]") from None
     return _layer(path, geometries, fields, crs)
 
 
 def _geometry(item: Any) -> shapely.Geometry | None:
-    """Unlike shapely's own reader, this takes any case, and a ring that is left open."""
+    """Read a GeoJSON geometry.
+
+    Unlike shapely's reader, this takes any case, and a ring left open.
+    """
     if item is None:
         return None
     kind = item["type"].casefold()
@@ -273,7 +284,7 @@ def _geometry(item: Any) -> shapely.Geometry | None:
 
 
 def _from_wkt(path: Path, text: str) -> Layer:
-    """One geometry after another."""
+    """Read a text that holds one geometry after another."""
     pieces = list(islice(_wkt_pieces(text), MOST_FEATURES + 1))
     codes = [found[1] for found in map(WKT.match, pieces) if found and found[1]]
     geometries = [_parse_wkt(each, f"{path}, feature {n}") for n, each in enumerate(pieces, 1)]
@@ -301,7 +312,10 @@ def _parse_wkt(text: str, place: str) -> shapely.Geometry | None:
 
 
 def _from_table(path: Path) -> Layer | None:
-    """A file of WKT under another suffix, or a table with a column of it in place of x and y."""
+    """Read WKT from a file with another suffix, or from a table's column.
+
+    Return None if it has none.
+    """
     start = read_bytes(path)[:2000].replace(b"\0", b"").decode("latin-1")
     if not WKT.search(start):
         return None

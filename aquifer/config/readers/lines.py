@@ -1,4 +1,4 @@
-"""Lines inside the domain, and the levels that their tables give along them."""
+"""This reads lines inside the domain, and the levels that their tables give along them."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,13 +15,13 @@ from aquifer.config.readers.tables import check_whole, read_columns
 from aquifer.site.shapes.lines import Line, as_line
 from aquifer.site.shapes.outline import MOST_VERTICES
 
-MOST_LEVELS = 2000  # Evenly spaced along a line: more than it has nodes.
+MOST_LEVELS = 2000  # This many levels, evenly spaced, are more than a line has nodes.
 
 
 def read_line(
     given: Given, place: str, columns: Mapping[str, str], reading: Reading
 ) -> tuple[Line, dict[str, list[float]]]:
-    """Also, for each key of `columns`, the levels under that title, evenly spaced along it."""
+    """Read a line. For each key of `columns`, also return those levels, evenly spaced along it."""
     if isinstance(given, list):
         return as_line(place, reading.located(given, place)), {}
     layer = read_layer(given)
@@ -40,7 +40,7 @@ def read_line(
         used = [feature for feature in layer.features if parts[feature.number]]
         if not used:
             raise InputError(f"{layer.path}: it holds no line. For a polygon, write area for line")
-        if layer.path.suffix:  # And is not WKT in the experiment itself.
+        if layer.path.suffix:  # WKT in the experiment itself has no suffix, and needs no account.
             reading.record(as_table(replace(layer, features=used), "line"))
         lines = [
             reading.located(shapely.get_coordinates(part), layer.path.name, layer.crs)

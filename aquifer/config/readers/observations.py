@@ -1,4 +1,4 @@
-"""A table of measured heads."""
+"""This reads a table of measured heads."""
 
 import re
 from dataclasses import dataclass
@@ -20,12 +20,13 @@ from aquifer.site.shapes.mending import TOLERANCE
 from stein_cf.base import listed
 from stein_cf.io import Table
 
-MOST_READINGS = 50_000  # Rows, if repeats are to be averaged.
-GARBLED = re.compile("[\xa1-\xff]{4}|\N{REPLACEMENT CHARACTER}")  # Another script, read as Latin.
+MOST_READINGS = 50_000  # A table may have this many rows if repeated readings are to be averaged.
+# This is how text in another script looks when it is read as Latin.
+GARBLED = re.compile("[\xa1-\xff]{4}|\N{REPLACEMENT CHARACTER}")
 NO_DATA = (-999, -999.9, -999.99, -999.25, -9999, -9999.9, -9999.99, -99999, 9999, 99999)
-PLACEHOLDERS = (0, -1, -99, 999)  # These may be meant, unless they are far from all the rest.
+PLACEHOLDERS = (0, -1, -99, 999)  # These may be real heads, unless they are far from all the rest.
 SUMMARIES = re.compile(r"(?i)mean|average|median|total|sum|min(imum)?|max(imum)?")
-# Columns that are not read, though their user may think so; and what to do about each.
+# We do not read these columns, though their user may think so. Each comes with advice.
 UNREAD_ERRORS = {
     r"weights?|wt|wgt": "Give a column sd in its place: PEST's weight is 1 / sd",
     r"var|variance": "Give a column sd in its place, with its square root",
@@ -40,7 +41,7 @@ UNREAD_FLAGS = {
 
 @dataclass(frozen=True)
 class Survey:
-    """A table of heads as it stands, and the system of its x and y.
+    """A table of heads as it stands in its file, with the coordinate system of its x and y.
 
     Rows that lack a value are left out. Those that have a place, but no head, are `unmeasured`.
     """
@@ -53,7 +54,7 @@ class Survey:
 
     @property
     def units(self) -> dict[str, str]:
-        """Those of "length" and "head" that its titles state."""
+        """The units of "length" and "head" that the table's titles state."""
         titles = self.table.titles
         levels = (
             length_unit(titles.get(key, "")) for key in ("head", "datum", "depth", "drawdown")
@@ -72,7 +73,7 @@ class Observations:
 
 
 def read_survey(section: ObservationsSection, level: str = "head") -> Survey:
-    """Columns x, y and the `level`, or in its place depth and datum; and optionally name and sd."""
+    """Read the columns x, y and `level`, or depth and datum in its place, and any name and sd."""
     assert section.file
     given = section.columns.model_dump(exclude_none=True) if section.columns else {}
     levels = ("depth", "datum") if given.keys() & {"depth", "datum"} else (level,)
@@ -88,7 +89,7 @@ def read_survey(section: ObservationsSection, level: str = "head") -> Survey:
     )
     for key, column in table.columns.items():
         marks = is_no_data(column)
-        if key in ("x", "y"):  # One of them may be a true coordinate.
+        if key in ("x", "y"):  # A mark such as 9999 in only one of them may be a true coordinate.
             marks &= table.columns["x"] == table.columns["y"]
         column[marks] = np.nan
     placed = ~np.isnan(table.columns["x"] + table.columns["y"])
@@ -116,7 +117,9 @@ def read_survey(section: ObservationsSection, level: str = "head") -> Survey:
 
 
 def observations_of(survey: Survey, reading: Reading, site: Domain | None) -> Observations:
-    """In the site's coordinates and units, and on it."""
+    """Return a survey's wells and heads in the site's coordinates and units, moved onto
+    the site.
+    """
     table = survey.table
     reading.record(table)
     reading.warnings += survey.warnings
@@ -249,7 +252,7 @@ def _doubts(survey: Survey, heads: Array, names: np.ndarray) -> list[str]:
 
 
 def _crowded(table: Table, points: Array, site: Domain, reading: Reading) -> list[str]:
-    """Wells in kilometres on a site in metres may all be inside it, in one corner."""
+    """Warn if wells in kilometres, on a site in metres, have all fallen into one corner of it."""
     unit = length_unit(table.titles["x"])
     if unit not in ("km", "mi") or reading.stated_length or reading.units.get("length") != unit:
         return []
@@ -262,7 +265,7 @@ def _crowded(table: Table, points: Array, site: Domain, reading: Reading) -> lis
 
 
 def _well_numbers(points: Array, names: np.ndarray) -> Indices:
-    """Rows are of one well if they have one place, or one name and all but the same place."""
+    """Number the wells. Rows share one if they have one place, or one name and almost one place."""
     reach = TOLERANCE * np.ptp(points, axis=0).max()
     rows = np.arange(len(points))
 
@@ -279,12 +282,15 @@ def _well_numbers(points: Array, names: np.ndarray) -> Indices:
 
 
 def _averages(values: Array, well: Indices) -> Array:
-    """Of those that are there. An sd is averaged too, since a well's error does not average out."""
+    """Average each well's known values.
+
+    An sd is averaged too, since the error of a well does not shrink with repeated readings.
+    """
     known = ~np.isnan(values)
     counts = np.bincount(well, known)
     return np.bincount(well, np.where(known, values, 0)) / np.where(counts, counts, np.nan)
 
 
 def is_no_data(values: Array) -> Mask:
-    """Whether each is what loggers and map programs write for a missing number."""
+    """Tell whether each is what loggers and map programs write for a missing number."""
     return np.isin(values, NO_DATA) | (np.abs(values) > 1e29)

@@ -1,4 +1,4 @@
-"""Polygons: from the experiment file, from tables of vertices, and from layers."""
+"""This reads polygons from the experiment file, from tables of vertices, and from layers."""
 
 import json
 import re
@@ -18,14 +18,14 @@ from aquifer.site.shapes.outline import MOST_HOLES, MOST_VERTICES, as_ring, box_
 from stein_cf.io import Table
 
 Given = list[list[float]] | str
-Rings = list[Array]  # A polygon's outline, and then its holes.
+Rings = list[Array]  # These are a polygon's outline, and then its holes.
 
-LINE_REACH = 0.01  # A line takes the edges within this share of its length.
+LINE_REACH = 0.01  # A line used as a region takes the edges within this share of its length.
 
 
 @dataclass(frozen=True)
 class Drawn:
-    """Polygons as they were given, in a list for each feature; and any lines that are not closed.
+    """Polygons as they were given, in a list for each feature, and any `lines` that are not closed.
 
     They are in the system `crs`, or in the units of a `table`, or state neither.
     """
@@ -43,7 +43,9 @@ class Drawn:
 
 
 def read_drawn(given: Given, key: str, *, open_lines: bool = False) -> Drawn:
-    """In a table, a new ring starts where the column "ring" changes, and a feature where "zone"."""
+    """Read polygons. In a table, a ring ends where the column "ring" changes, and a feature at
+    "zone".
+    """
     if isinstance(given, list):
         return Drawn(key, [[[np.reshape(given, (-1, 2))]]])
     if layer := read_layer(given):
@@ -61,7 +63,7 @@ def read_drawn(given: Given, key: str, *, open_lines: bool = False) -> Drawn:
 
 
 def polygons(drawn: Drawn, reading: Reading) -> list[list[Rings]]:
-    """For each feature, in the site's coordinates. The vertices keep their order."""
+    """Return each feature's polygons in the site's coordinates. The vertices keep their order."""
     if drawn.table:
         reading.record(drawn.table)
         vertices = reading.table_points(drawn.table, drawn.crs)
@@ -82,7 +84,7 @@ def polygons(drawn: Drawn, reading: Reading) -> list[list[Rings]]:
 
 
 def one_polygon(drawn: Drawn, key: str, reading: Reading) -> Rings:
-    """Of several, one will do if the others only fill its holes."""
+    """Return the one polygon that was drawn. Others are allowed only if they fill its holes."""
     found = [rings for each in polygons(drawn, reading) for rings in each]
     largest, *others = sorted(found, key=lambda rings: -shapely.Polygon(rings[0]).area)
     holes = [shapely.make_valid(shapely.Polygon(hole)) for hole in largest[1:]]
@@ -99,7 +101,9 @@ def one_polygon(drawn: Drawn, key: str, reading: Reading) -> Rings:
 
 
 def read_region(given: Given, reading: Reading) -> list[list[float]]:
-    """A polygon's vertices, with the first again at the end; or a box, if it was given as one."""
+    """Return a polygon's vertices, with the first again at the end; or a box, if it was given as
+    one.
+    """
     if isinstance(given, list) and len(given) == 2:
         corners = reading.located(box_corners(np.array(given)), "A region")
         return given if np.array_equal(corners[::2], given) else corners.tolist()
@@ -118,12 +122,12 @@ def read_region(given: Given, reading: Reading) -> list[list[float]]:
 def read_zones(
     given: list[Given] | str, reading: Reading, key: str = "field.zones"
 ) -> list[shapely.Geometry]:
-    """Each feature of a file is a zone, though it may have several parts."""
+    """Read zones. Each feature of a file is one zone, though it may have several parts."""
     zones: list[shapely.Geometry] = []
     for each in [given] if isinstance(given, str) else given:
         if isinstance(each, list):
             vertices = box_corners(np.array(each)) if len(each) == 2 else each
-            features = [[[reading.located(vertices, key)]]]  # `as_zone` checks it.
+            features = [[[reading.located(vertices, key)]]]  # `as_zone` checks the polygon later.
         else:
             features = polygons(read_drawn(each, key), reading)
         for feature in features:
@@ -138,7 +142,7 @@ def read_zones(
 
 
 def written_out(shape: shapely.Geometry) -> Given:
-    """As a key can hold it: the vertices of one line or of one ring, or else as WKT."""
+    """Return a shape as a key can hold it: the vertices of one line or one ring, or else WKT."""
     if isinstance(shape, shapely.LineString) or (
         shape.geom_type == "Polygon" and not shape.interiors
     ):
@@ -147,7 +151,7 @@ def written_out(shape: shapely.Geometry) -> Given:
 
 
 def geojson_text(shapes: list[shapely.Geometry], crs: str | None) -> str:
-    """One geometry, or a feature for each. With no "crs", a map program would assume degrees."""
+    """Write shapes as GeoJSON. It always states a "crs", or a map program would assume degrees."""
     geometries = [shape.__geo_interface__ for shape in shapes]
     features = [{"type": "Feature", "properties": {}, "geometry": each} for each in geometries]
     content = (
@@ -162,7 +166,7 @@ def _one_or_several(parts: list[shapely.Polygon]) -> shapely.Geometry:
 
 
 def _from_layer(layer: Layer, open_lines: bool) -> Drawn:
-    """Its polygons; or if it has none, its lines, each of which is taken to enclose one."""
+    """Return a layer's polygons. If it has none, each of its lines is taken to enclose one."""
     parts = [simple_parts(feature.geometry) for feature in layer.features]
     found = [[rings_of(p) for p in each if p.geom_type == "Polygon"] for each in parts]
     lines: tuple[Array, ...] = ()
@@ -189,7 +193,7 @@ def simple_parts(geometry: shapely.Geometry | None) -> list[shapely.Geometry]:
 
 
 def _band(drawn: Drawn, reading: Reading) -> Rings:
-    """The ground beside a line, cut off square at its ends."""
+    """Return the ground beside a line, cut off square at its ends."""
     name = Path(drawn.place).name
     lines = [shapely.LineString(reading.located(each, name, drawn.crs)) for each in drawn.lines]
     line = shapely.line_merge(shapely.MultiLineString(lines))
@@ -203,12 +207,12 @@ def _band(drawn: Drawn, reading: Reading) -> Rings:
 
 
 def _runs(labels: np.ndarray) -> list[np.ndarray]:
-    """The places of each run of equal labels."""
+    """Return the places of each run of equal labels."""
     return np.split(np.arange(len(labels)), np.flatnonzero(labels[1:] != labels[:-1]) + 1)
 
 
 def as_table(layer: Layer, wanted: str = "polygon") -> Table:
-    """With no columns: only for the account of its features."""
+    """Return a table with no columns, which only accounts for the features that were used."""
     used = [each.number for each in layer.features]
     others = sorted(set(range(1, layer.count + 1)) - set(used))
     skipped = {f"not picked, or no {wanted}": others} if others else {}

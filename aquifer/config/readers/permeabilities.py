@@ -1,4 +1,4 @@
-"""Measured permeabilities, each brought to a logarithm and the sd of that."""
+"""This reads measured permeabilities, and turns each into a logarithm with its sd."""
 
 import re
 from dataclasses import dataclass
@@ -20,14 +20,14 @@ VALUES = ("kappa", "log_kappa", "log10_kappa")
 ERRORS = ("factor", "sd", "log_sd")
 NO_BASE = ("log", "logt", "logk", "logtransmissivity")
 TRANSMISSIVITY = re.compile(r"transmissivity|^(ln|log10)?t$")
-LEAST_ERROR = 0.02  # In log kappa. No test is so good, so a smaller sd was probably misread.
+LEAST_ERROR = 0.02  # No test gives log kappa this well, so a smaller sd was probably misread.
 
 Columns = dict[str, Array]
 
 
 @dataclass(frozen=True)
 class Permeabilities:
-    """At the `tests`. For synthetic data there is no `log_kappa`."""
+    """The measured `log_kappa` at the `tests`, with its `sd`. For synthetic data it is None."""
 
     tests: Points
     log_kappa: Array | None
@@ -37,7 +37,7 @@ class Permeabilities:
 def read_permeabilities(
     given: list[PermeabilitySection] | str, site: Site, reading: Reading, *, synthetic: bool
 ) -> Permeabilities:
-    """From a file, or from a list in the experiment."""
+    """Read measured permeabilities from a file, or from a list in the experiment."""
     if isinstance(given, str):
         plain = "conductivity" if site.is_unconfined else "kappa"
         optional = (plain, *VALUES[1:], *ERRORS, "name")
@@ -73,7 +73,10 @@ def read_permeabilities(
 
 
 def _logarithms(columns: Columns, places: list[str], synthetic: bool) -> tuple[Array, Array]:
-    """Each row has one of the `VALUES`, and one of the `ERRORS`. An sd is in its value's unit."""
+    """Return each row's log kappa and its sd.
+
+    A row has one of the `VALUES` and one of the `ERRORS`. An sd is in the unit of its value.
+    """
 
     def refuse(rows: Mask, reason: str) -> None:
         if rows.any():
@@ -104,7 +107,7 @@ def _logarithms(columns: Columns, places: list[str], synthetic: bool) -> tuple[A
 
 
 def _in_site_units(table: Table, reading: Reading, unconfined: bool) -> Columns:
-    """A column that the file lacks is NaN."""
+    """Return every column in the site's units. A column that the file lacks is NaN."""
     blank = np.full(len(table.lines), np.nan)
     columns = {key: table.columns.get(key, blank) for key in (*VALUES, *ERRORS)}
     key = next((key for key in VALUES if key in table.columns), None)
@@ -125,7 +128,7 @@ def _in_site_units(table: Table, reading: Reading, unconfined: bool) -> Columns:
                 f"{table.path}: {title!r} is a conductivity, and kappa is a transmissivity. "
                 "Multiply it by the aquifer's thickness, and call it kappa"
             )
-    power = 1 if unconfined else 2  # Of length, in kappa's unit.
+    power = 1 if unconfined else 2  # This is the power of length in kappa's unit.
     factor = reading.per_time_factor(table.titles[key], table.path, power) if key else 1
     if factor != 1:
         columns["log_kappa"] = columns["log_kappa"] + np.log(factor)

@@ -1,4 +1,6 @@
-"""What reading one experiment's files shares: a coordinate system, units, and the account."""
+"""The readers of one experiment's files share a coordinate system, units, and an account of their
+work.
+"""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,23 +24,24 @@ from aquifer.site.site import site_units
 from aquifer.storage.account import account_of, account_text
 from stein_cf.io import Table
 
-WORST_SCALE = 0.01  # The error in a projection's distances. Web maps' is 30% at 40 degrees.
+# A projection may misstate distances by this much. Web maps are off by 30% at latitude 40.
+WORST_SCALE = 0.01
 
 
 @dataclass
 class Reading:
-    """Brings every coordinate to the site's system, `working`, and lists what was done.
+    """This brings every coordinate to the site's system, `working`, and lists what was done.
 
     Attributes
     ----------
     assumed, degrees
-        The systems of coordinates that state none: if they are lengths, and if they are degrees.
+        The systems to assume for coordinates that state none, if they are lengths or degrees.
     extent
-        Of the outline, in the first of those.
+        The corners of the box round the outline, in the `assumed` system.
     accounts
-        For each file, as `account_of` gives it.
+        How each file was read, as `account_of` gives it.
     copies
-        By name, the text of each grid and each state's readings, for the result to keep.
+        The text of each grid and each state's readings, for the result to keep.
     """
 
     units: dict[str, str] = field(default_factory=dict)
@@ -52,17 +55,20 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.stated_length = self.units.get("length")  # By the user, and not by a projection.
+        # The user stated this unit. A projection may set another later.
+        self.stated_length = self.units.get("length")
 
     @property
     def known_units(self) -> dict[str, str]:
-        """Heads are in the unit of length that the user stated, unless they have their own."""
+        """The units, with heads in the stated unit of length unless they have their own."""
         return ({"head": self.stated_length} if self.stated_length else {}) | self.units
 
     def choose_system(
         self, stated: str | None, outline: Array, own: str | None, place: str
     ) -> None:
-        """From domain.crs, and from an outline that is in the system `own`."""
+        """Choose the working system, from the `stated` domain.crs and an outline in the system
+        `own`.
+        """
         own = None if own == crs.LOCAL else own
         stated = None if stated == crs.LOCAL else stated
         given = stated or own
@@ -88,7 +94,10 @@ class Reading:
         self.extent = np.array([inside.min(axis=0), inside.max(axis=0)])
 
     def located(self, points: Any, place: str, own: str | None = None) -> Array:
-        """(n, 2) points that are in the system `own`, or that state none."""
+        """Bring (n, 2) points to the working system.
+
+        They are in the system `own`, or state none.
+        """
         points = np.reshape(points, (-1, 2)).astype(float)
         if not len(points) or own == crs.LOCAL:
             return points
@@ -111,14 +120,14 @@ class Reading:
         return self._to(points, source, place)
 
     def table_points(self, table: Table, own: str | None) -> Array:
-        """A table's x and y, in the site's system and unit. None of them may be missing."""
+        """Return a table's x and y in the site's system and unit. None of them may be missing."""
         own = own or system_of(table)
         unit = crs.length_unit_of(own) if own else self.units.get("length")
         x, y = (self.lengths(table, k, unit or length_unit(table.titles["x"])) for k in ("x", "y"))
         return self.located(np.column_stack([x, y]), table.path.name, own)
 
     def lengths(self, table: Table, key: str, wanted: str | None) -> Array:
-        """A column, in the `wanted` unit if that and its own are known."""
+        """Return a column in the `wanted` unit, if both that and the column's own are known."""
         return table.columns[key] * self.length_factor(table.titles[key], table.path, wanted)
 
     def length_factor(self, title: str, file: Path, wanted: str | None) -> float:
@@ -129,7 +138,9 @@ class Reading:
         return length_factor(unit, wanted)
 
     def per_time_factor(self, title: str, file: Path, power: int) -> float:
-        """To the site's length^`power` / time, if those and the column's are known."""
+        """Return the factor from a column's unit to the site's length^`power` / time, or 1 if
+        unknown.
+        """
         amounts = SQUARE_METRES if power == 2 else METRES
         unit = per_time(title, "|".join(amounts))
         length, time = self.units.get("length"), self.units.get("time")
@@ -140,7 +151,7 @@ class Reading:
                 f"{title!r} in {file.name} was taken as it stands. If the site has other "
                 "units, state units.length and units.time, and it is converted."
             )
-            if unit[0] in SMALL_UNITS:  # No site is in those.
+            if unit[0] in SMALL_UNITS:  # No site is measured in centimetres or the like.
                 self.warnings.append(doubt)
             else:
                 self.note(doubt)
@@ -152,7 +163,7 @@ class Reading:
         return factor
 
     def record(self, table: Table) -> None:
-        """Once its rows are settled."""
+        """Record how a table was read, once its rows are settled."""
         account = account_of(table)
         if account not in self.accounts:
             self.accounts.append(account)
@@ -167,7 +178,9 @@ class Reading:
         return crs.transform(points, source, self.working, place)
 
     def _are_degrees(self, points: Array) -> bool:
-        """They are within the range of degrees, and as lengths would be nowhere near the site."""
+        """Tell whether points are in the range of degrees, and as lengths would be far from the
+        site.
+        """
         assert self.extent is not None
         margin = np.ptp(self.extent, axis=0).max()
         near = (points > self.extent[0] - margin) & (points < self.extent[1] + margin)
@@ -175,5 +188,5 @@ class Reading:
 
 
 def system_of(table: Table) -> str | None:
-    """Degrees, if the titles of x and y say so."""
+    """Return the mark for degrees if the titles of x and y say so, and otherwise None."""
     return crs.SOME_DEGREES if all(is_in_degrees(table.titles[key]) for key in ("x", "y")) else None

@@ -1,4 +1,4 @@
-"""Tables of places, in files or as the points of a layer: pumped wells, and plain points."""
+"""This reads tables of places, from files or from the points of a layer."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -26,7 +26,9 @@ def read_columns(
     sheet: str | None = None,
     code_page: str | None = None,
 ) -> tuple[Table, str | None]:
-    """The table, and any coordinate system that its file states. x and y alone need no header."""
+    """Return a table, and any coordinate system that its file states. x and y alone need
+    no header.
+    """
     given = dict(given or {})
     layer = read_layer(file)
     path = layer.path if layer else Path(file)
@@ -52,7 +54,8 @@ def read_columns(
         most_rows=most_rows,
     )
     titles = [*table.titles.values(), *table.ignored]
-    if "head" not in given and is_depth(table.titles.get("head", "")):  # By a row of units.
+    # A row of units under the titles has shown that the heads are depths.
+    if "head" not in given and is_depth(table.titles.get("head", "")):
         raise InputError(f"{path}: it has no heads{_what_is_missing(columns, titles, of_heads)}")
     for names in table.texts.values():
         names[:] = map(plain_name, names)
@@ -63,7 +66,7 @@ def read_columns(
 
 
 def other_titles(file: str, most_rows: int) -> list[str]:
-    """Those of a table's columns, but for x and y."""
+    """Return the titles of a table's columns, except x and y."""
     return read_columns(file, ("x", "y"), (), most_rows)[0].ignored
 
 
@@ -73,7 +76,7 @@ def as_sheet(layer: Layer, rows: list[Row]) -> Sheet:
 
 
 def check_whole(table: Table, keys: Sequence[str]) -> None:
-    """No value of these columns may be missing."""
+    """Refuse a table in which any value of these columns is missing."""
     missing = np.argwhere(np.isnan(np.column_stack([table.columns[key] for key in keys])))
     if len(missing):
         row, column = missing[0]
@@ -83,7 +86,10 @@ def check_whole(table: Table, keys: Sequence[str]) -> None:
 
 
 def read_wells(file: str, reading: Reading) -> tuple[list[Well], list[str]]:
-    """Columns x, y, rate, and optionally radius and name; and where each well stood."""
+    """Read the columns x, y, rate, and any radius and name.
+
+    Also return each well's place in the file.
+    """
     table, system = read_columns(file, ("x", "y", "rate"), ("radius", "name"), MOST_WELLS)
     check_whole(table, ("x", "y", "rate"))
     reading.record(table)
@@ -100,7 +106,7 @@ def read_wells(file: str, reading: Reading) -> tuple[list[Well], list[str]]:
 
 
 def read_points(file: str, noun: str, reading: Reading) -> tuple[Points, list[str]]:
-    """Columns x, y and optionally name; and where each point stood."""
+    """Read the columns x, y and any name. Also return each point's place in the file."""
     table, system = read_columns(file, ("x", "y"), ("name",), MOST_POINTS)
     check_whole(table, ("x", "y"))
     reading.record(table)
@@ -109,7 +115,7 @@ def read_points(file: str, noun: str, reading: Reading) -> tuple[Points, list[st
 
 
 def _rates(table: Table, reading: Reading) -> Array:
-    """In the site's units, if those and the column's are known."""
+    """Return the rates in the site's units, if both those and the column's are known."""
     title = table.titles["rate"]
     unit = rate_unit(title)
     length, time = reading.units.get("length"), reading.units.get("time")
@@ -139,7 +145,7 @@ def _radii(table: Table, reading: Reading) -> Array:
 
 
 def _what_is_missing(columns: Columns, titles: list[str], of_heads: bool) -> str:
-    """The end of the message for a file with no header that fits."""
+    """Return the end of the message for a file with no header that fits."""
     missing = columns.missing(titles)
     text = f". No column is {' or '.join(missing)}" if titles and missing else ""
     if not (of_heads and text):
@@ -160,7 +166,7 @@ def _what_is_missing(columns: Columns, titles: list[str], of_heads: bool) -> str
 
 
 def _point_rows(layer: Layer) -> list[Row]:
-    """A row for each point: its x and y, and its feature's fields but for any copy of those."""
+    """Return a row for each point, with its x and y and its feature's other fields."""
     every = dict.fromkeys(key for feature in layer.features for key in feature.fields)
     keys = [k for k in every if not (has_columns({k: 0}, "x") or has_columns({k: 0}, "y"))]
     rows = [Row(0, ["x", "y", *keys])]

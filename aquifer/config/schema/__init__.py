@@ -1,1 +1,1 @@
-"""The keys of an experiment file, with their defaults, limits and descriptions."""
+"""These are the keys of an experiment file, with their defaults, limits and descriptions."""

@@ -1,4 +1,4 @@
-"""The keys of [observations], [[state]] and [predictions]."""
+"""These are the keys of [observations], [[state]] and [predictions]."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -55,7 +55,7 @@ class FluxSection(Section):
 
 
 class PermeabilitySection(NamedPoint):
-    """Its keys are the columns that a file may have."""
+    """One measured permeability. Its keys are the columns that a file may have."""
 
     kappa: Size | None = None
     log_kappa: Number | None = None

@@ -1,4 +1,4 @@
-"""The keys of [solver] and [sampler], and the experiment file as a whole."""
+"""These are the keys of [solver] and [sampler], and the experiment file as a whole."""
 
 from typing import Any, Literal, Self
 
@@ -42,7 +42,7 @@ from aquifer.site.site import MOST_BOUNDARIES
 from aquifer.site.states import MOST_STATES
 from aquifer.storage.formats import FORMAT_VERSION
 
-# The sections that describe the posterior, and so cannot stand beside the key of that name.
+# These sections describe the posterior, and so cannot stand beside the key `posterior`.
 POSTERIOR_SECTIONS = (
     *("units", "domain", "flow", "boundary", "sources"),
     *("field", "prior", "observations", "state", "solver"),
@@ -50,7 +50,7 @@ POSTERIOR_SECTIONS = (
 
 
 def check_length(key: str, values: Any, dimension: int) -> None:
-    """One number serves all the coefficients; a list must have a value for each."""
+    """Refuse a list that lacks a value for each coefficient. One number serves them all."""
     if isinstance(values, list) and len(values) != dimension:
         raise InputError(f"{key} has {len(values)} values, but field.dimension is {dimension}")
 
@@ -161,7 +161,7 @@ class SamplerSection(Section):
         return SAMPLERS[self.kind or default_sampler(dimension)](warmup=self.warmup)
 
     def draw_count(self, dimension: int) -> int:
-        """For each of `chain_count` chains."""
+        """Return the number of draws for each chain."""
         return self.draws or self.algorithm(dimension).default_draws(
             dimension, self.chain_count, to_a_target=bool(self.target_error)
         )
@@ -197,7 +197,7 @@ class Settings(Section):
 
     @property
     def has_data(self) -> bool:
-        """Whether they are from files, and not synthetic."""
+        """Whether the data come from files, and are not synthetic."""
         return bool(self.observations.file or any(each.file for each in self.state))
 
     @field_validator("posterior")

@@ -1,4 +1,6 @@
-"""The keys of [field] and [prior]. Which of them apply depends on the basis and the kind."""
+"""These are the keys of [field] and [prior]. Which of them apply depends on the basis and
+the kind.
+"""
 
 import re
 from collections.abc import Collection
@@ -40,7 +42,7 @@ KIND_KEYS = {
 }
 OWN_KIND_KEYS = ("bounds", "start")
 IN_FILE = re.compile(r".+\.py:\w+")
-# Stands in a stored experiment for a function, or a posterior, that was given as an object.
+# In a stored experiment, this stands for a function or a posterior that was given as an object.
 OBJECT = "<given in Python>"
 
 Pilots = Annotated[list[Point], Field(min_length=1, max_length=MOST_DIMENSIONS)]
@@ -49,12 +51,12 @@ Degrees = Annotated[float, Field(gt=2, le=1e6)]
 
 
 def is_own(choice: Any) -> bool:
-    """Whether a basis or a kind is the user's, rather than the name of one of ours."""
+    """Tell whether a basis or a kind is the user's, rather than the name of one of ours."""
     return choice is not None and choice not in (*BASIS_KEYS, *KIND_KEYS)
 
 
 def choice(key: str, value: Any, names: Collection[str]) -> Any:
-    """One of the names, a function, or "file.py:name"."""
+    """Check that a value is one of the `names`, a function, or "file.py:name"."""
     if callable(value) or (isinstance(value, str) and (value in names or IN_FILE.fullmatch(value))):
         return value
     if value == OBJECT:
@@ -141,7 +143,9 @@ class FieldSection(Section):
 
     @property
     def count(self) -> int | None:
-        """d, as stated or implied; None if only the user's own basis, or a file, can tell."""
+        """The number of coefficients, or None if only the user's own basis or a file can
+        tell it.
+        """
         key, count = self._listed_key
         if key == "modes" and count and self.dimension:
             return min(count, self.dimension)
@@ -149,7 +153,10 @@ class FieldSection(Section):
 
     @property
     def _listed_key(self) -> tuple[str, int | None]:
-        """The key that may list the coefficients, and how many it lists; None for a file."""
+        """The key that may list the coefficients, and how many it lists.
+
+        For a file that is None.
+        """
         key = next((key for key in ("modes", "points", "zones") if key in self.applicable), "")
         listed = getattr(self, key, None) or []
         in_file = isinstance(listed, str) or any(isinstance(each, str) for each in listed)

@@ -1,4 +1,4 @@
-"""What the tables of an experiment file share."""
+"""The tables of an experiment file share these types."""
 
 from typing import Annotated, Literal, Self
 
@@ -12,13 +12,14 @@ def _printable(name: str) -> str:
 
 
 def _as_text(given: object) -> object:
-    """A sheet or a column may be named by a year, which needs no quotes."""
+    """Turn a whole number into text, since a sheet or a column may be named by a year."""
     return str(given) if type(given) is int else given
 
 
 Number = Annotated[float, Field(ge=-1e6, le=1e6)]
 Positive = Annotated[float, Field(ge=1e-9, le=1e6)]
-Amount = Annotated[float, Field(ge=-1e15, le=1e15)]  # In the user's units, whatever they are.
+# An amount is in the user's units, whatever they are.
+Amount = Annotated[float, Field(ge=-1e15, le=1e15)]
 Size = Annotated[float, Field(gt=0, le=1e15)]
 Bound = Annotated[float, Field(allow_inf_nan=True)]
 Point = Annotated[list[Amount], Field(min_length=2, max_length=2)]
@@ -52,7 +53,7 @@ class Uncertain(Section):
 
     @property
     def form(self) -> str | None:
-        """The kind that its keys tell."""
+        """The kind of prior that the given keys describe."""
         given = tuple(k for k, value in self if value is not None and k not in ("kind", "count"))
         return FORMS.get(given)
 

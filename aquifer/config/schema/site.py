@@ -1,4 +1,4 @@
-"""The keys of [units], [domain], [flow], [[boundary]] and [sources]."""
+"""These are the keys of [units], [domain], [flow], [[boundary]] and [sources]."""
 
 from typing import Annotated, Any, Literal, Self
 

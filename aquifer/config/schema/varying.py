@@ -1,4 +1,4 @@
-"""The keys of a value that varies over the site: from a file, or by zones."""
+"""These are the keys of a value that varies over the site, from a file or by zones."""
 
 from pathlib import Path
 from typing import Annotated, Self
@@ -26,7 +26,10 @@ GridFile = Annotated[File, AfterValidator(_no_number)]
 
 
 class PropertySection(Section):
-    """As a `Property`. A `file` is a raster, a table of points, or polygons with a `column`."""
+    """The keys of a `Property`.
+
+    A `file` is a raster, a table of points, or polygons with a `column`.
+    """
 
     file: GridFile | None = None
     column: Title | None = None
@@ -46,7 +49,7 @@ class PropertySection(Section):
 
 
 def form_of(given: object) -> str:
-    """Which of a `Varying`'s forms was meant, so that only that one's faults are reported."""
+    """Tell which form of `Varying` was meant, so that only the faults of that form are reported."""
     if isinstance(given, dict):
         return "property" if given.keys() & PropertySection.model_fields.keys() else "prior"
     kinds = {"property": PropertySection, "prior": Uncertain, "name": str}

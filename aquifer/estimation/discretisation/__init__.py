@@ -1,1 +1,1 @@
-"""The solver's error: choosing nodes to keep it small, measuring it, and undoing it."""
+"""These modules choose nodes to keep the solver's error small, measure it, and correct for it."""

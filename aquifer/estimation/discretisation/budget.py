@@ -1,4 +1,5 @@
-"""The error budget: how far the solver has moved an estimate, and how much of that can be undone.
+"""The error budget says how far the solver has moved an estimate, and how much of that can be
+undone.
 
 If a finer solver changes the log density by c(theta), its posterior is ours reweighted by exp(c).
 Each draw's weight gains the share g = exp(c) / mean(exp(c)) - 1, and so
@@ -15,13 +16,15 @@ from aquifer.sampling.chains import Chains
 from aquifer.sampling.surrogate.mixture import normalise_weights
 from stein_cf.stderr import mean_and_stderr
 
-FEWEST_EFFECTIVE = 0.5  # The share of the draws that must still count, to correct by the weights.
-FEWEST_TO_SIZE = 0.03  # The share, of at least 100 draws, that is enough to size the shift.
+# We correct by the weights only if this share of the draws is still effective.
+FEWEST_EFFECTIVE = 0.5
+# This share of the draws, and at least 100 of them, is enough to estimate the shift's size.
+FEWEST_TO_SIZE = 0.03
 
 
 @dataclass(frozen=True)
 class Corrected:
-    """For each of several quantities: a mean that is corrected for the solver, and its errors."""
+    """The means of several quantities, corrected for the solver, with their errors."""
 
     mean: Array
     sampling_error: Array
@@ -34,7 +37,7 @@ class Corrected:
         return np.hypot(self.sampling_error, self.solver_error)
 
     def columns(self) -> dict[str, Array]:
-        """Under the names that a result gives them."""
+        """Return the fields under the names that a result gives them."""
         return {
             "mean": self.mean,
             "stderr": self.stderr,
@@ -47,7 +50,7 @@ class Corrected:
 
 @dataclass(frozen=True)
 class Budget:
-    """For each of several quantities, the solver's part in the error of its mean.
+    """The solver's part in the error of the means of several quantities.
 
     Attributes
     ----------
@@ -64,7 +67,7 @@ class Budget:
     remainder: Array
 
     def error(self, *, corrected: bool = True) -> Array:
-        """The likely size of the solver's error, with the correction or without."""
+        """Return the likely size of the solver's error, with the correction or without."""
         left = np.abs(self.shift + self.correction if corrected else self.shift) + self.remainder
         return np.sqrt(left**2 + self.noise**2 + self.emulation_error**2)
 
@@ -74,7 +77,7 @@ class Budget:
         )
 
     def with_changes(self, changes: Array) -> "Budget":
-        """For quantities that a finer solve itself `changes`, as seen at a few draws.
+        """Add the `changes` that a finer solve makes to the quantities themselves, at a few draws.
 
         So few are enough to size that error, but not to correct it. A row may be NaN.
         """
@@ -92,9 +95,9 @@ class Reweighting:
     Attributes
     ----------
     gains, further
-        g; and what refining without end would add to it, by Richardson's extrapolation.
+        The gains g, and what refining without end would add to it, by Richardson's extrapolation.
     emulation_error
-        What guessing c between the finer solves leaves in a mean, in posterior sds.
+        The error in a mean from interpolating c between the finer solves, in posterior sds.
     enough_effective
         Whether enough of the draws still count under the weights, to correct by them.
     """
@@ -105,7 +108,9 @@ class Reweighting:
     enough_effective: bool
 
     def budget(self, values: Array, every: int = 1) -> Budget:
-        """For (chains, draws, m) values, at these draws or at `every` so many."""
+        """Return the budget for (chains, draws, m) values, which are at `every` so many of the
+        draws.
+        """
         departures = values - values.mean(axis=(0, 1))
         change, noise = mean_and_stderr(self.gains[:, ::every, None] * departures)
         further = np.tensordot(self.further[:, ::every], departures) / departures[..., 0].size
@@ -125,7 +130,9 @@ def no_reweighting(chains: Chains) -> Reweighting:
 
 
 def reweighting(changes: Array, last: Array, ratio: float, emulation_error: float) -> Reweighting:
-    """From c, the part of c that the `last` refinement made, and the `ratio` of the rest to that.
+    """Build the weights from the `changes` c in the log density.
+
+    The `last` refinement made one part of c, and refining without end would add `ratio` times that.
 
     Weights too uneven to use are made for a fraction of c, and their effect is scaled up. For a
     Gaussian posterior that moves bodily, this is exact however far it moves.

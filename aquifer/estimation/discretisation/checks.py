@@ -1,4 +1,4 @@
-"""Whether the solver was fine enough."""
+"""These checks say whether the solver was fine enough."""
 
 import numpy as np
 
@@ -7,10 +7,11 @@ from aquifer.estimation.discretisation.budget import Corrected
 from aquifer.estimation.discretisation.refinement import Refinement
 from aquifer.forward.model import OWN
 
-# Beyond these the draws themselves, and so all intervals and maps, are too far from the truth.
-HIGHEST_HEAD_ERROR = 0.1  # In standard deviations of the noise.
-HIGHEST_SHIFT = 0.05  # In posterior standard deviations.
-NEGLIGIBLE = 0.01  # An error in a mean, in posterior standard deviations.
+# Beyond these limits the draws themselves, and so all intervals and maps, are too far from the
+# truth.
+HIGHEST_HEAD_ERROR = 0.1  # This is in standard deviations of the noise.
+HIGHEST_SHIFT = 0.05  # This is in posterior standard deviations.
+NEGLIGIBLE = 0.01  # An error of this many posterior sds in a mean does not matter.
 
 
 def solver_remarks(
@@ -21,7 +22,7 @@ def solver_remarks(
     *,
     to_a_target: bool,
 ) -> Remarks:
-    """On the solver's error in the `means`, beside the posterior's `sd`."""
+    """Remark on the solver's error in the `means`, beside the posterior's `sd`."""
     resolution = refinement.levels[0].model.resolution
     nodes, is_own = resolution.nodes, resolution.method == OWN
     head_error = refinement.head_error
@@ -33,7 +34,7 @@ def solver_remarks(
     error = means.solver_error
     sd = sd + 1e-300
     advice = f"Raise solver.nodes from {nodes}, or set sampler.target_error"
-    if to_a_target:  # It chose its own nodes, which may be fewer than solver.nodes.
+    if to_a_target:  # Such a run chose its own nodes, which may be fewer than solver.nodes.
         advice = f"The draws are from {nodes} nodes; raise solver.nodes and sampler.max_solves"
     if is_own:
         advice = "Start from a finer version of your model, or set target_error"

@@ -1,1 +1,1 @@
-"""A rough solver for eight fields at once. Its loops are compiled by numba."""
+"""This is a rough solver for eight fields at once. Its loops are compiled by numba."""

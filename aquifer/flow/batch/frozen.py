@@ -1,7 +1,8 @@
-"""Making a flow linear, by holding what is not at its values for one head.
+"""We make a flow linear by freezing its nonlinear parts at their values for one head.
 
-Under a water table, that is the saturated thickness. At a drain or a river with a bed, it is which
-pieces are wet, and what leaks through the others. Near that head the flow is then nearly right.
+Under a water table, we freeze the saturated thickness. At a drain or a river with a bed, we freeze
+which pieces are wet, and what leaks through the others. Near that head the flow is then nearly
+right.
 """
 
 from typing import NamedTuple
@@ -13,13 +14,15 @@ from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.finite_volume.water_table import WaterTable
 from aquifer.site.site import Forcing
 
-LEAST_WET = 1e-6  # So that a site whose drains are all dry still has a level.
+# A dry piece keeps this much contact, so that a site whose drains are all dry still has a level.
+LEAST_WET = 1e-6
 
 
 class Frozen(NamedTuple):
-    """The thickness at the `faces` and the `wells`; and two numbers for each piece of boundary.
+    """The saturated thickness at the `faces` and `wells`, and two numbers for each piece of
+    boundary.
 
-    Its outflow is leakance wet (w - stage) + perched.
+    A piece's outflow is leakance wet (w - stage) + perched.
     """
 
     faces: Array
@@ -29,7 +32,7 @@ class Frozen(NamedTuple):
 
 
 def unchanged(scheme: FiniteVolumes) -> Frozen:
-    """For a flow that is linear as it is."""
+    """Return the values that change nothing, for a flow that is already linear."""
     pieces = len(scheme.conditions.nodes)
     faces, wells = scheme.graph.ends.shape[1], len(scheme.nodes.wells)
     return Frozen(np.ones(faces), np.ones(wells), np.ones(pieces), np.zeros(pieces))

@@ -26,11 +26,13 @@ from aquifer.flow.lanes import in_lanes
 from aquifer.flow.solver import Equations, Gradient, state_by_state
 from aquifer.site.site import Forcing
 
-STIFFNESS = 1e6  # A fixed head's leakance, over kappa. Its error and rounding's are then both tiny.
+# A fixed head's leakance is this times kappa. Its error and that of rounding are then both tiny.
+STIFFNESS = 1e6
 
 
 class BatchSolver:
-    """For what this `solver` observes, on its cells. A flow that is not linear is `frozen`.
+    """This predicts what the `solver` does, on the same cells. A flow that is not linear is
+    `frozen`.
 
     Its arguments and results have a row for each of up to `LANES` fields. Those of the forcing and
     the conductances may be one row, to serve them all.

@@ -1,1 +1,1 @@
-"""The solver for any site: finite volumes (subdomain collocation) on Voronoi cells."""
+"""This is the solver for any site: finite volumes (subdomain collocation) on Voronoi cells."""

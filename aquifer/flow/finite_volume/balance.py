@@ -1,4 +1,4 @@
-"""The water balance of every Voronoi cell, under the two-point rule:
+"""Every cell must balance its water. With w the head and D the drop across each face,
 
     outflow(w) = D' (conductance drop(w)) + what leaves through the cell's boundaries = supply.
 
@@ -25,9 +25,9 @@ class Balanced(NamedTuple):
     excess, wet, leaving
         On each piece of the boundaries: the head above the stage, its slope in w, and the outflow.
     outflow
-        Of each cell, in all.
+        The total that leaves each cell.
     factors
-        Of the outflow's Jacobian, here or at a head nearby.
+        The factors of the outflow's Jacobian, at this head or at one nearby.
     """
 
     head: Array
@@ -40,7 +40,7 @@ class Balanced(NamedTuple):
 
 
 class Adjoint(NamedTuple):
-    """Of one solve: Jacobian' v = load. Also D v, and the gradient in what leaves each piece."""
+    """The solution v of Jacobian' v = load, with D v and the gradient in what leaves each piece."""
 
     state: Balanced
     load: Array
@@ -50,7 +50,7 @@ class Adjoint(NamedTuple):
 
 
 class Balance:
-    """For one field, if the balance is linear. Every head may have a row for each steady state."""
+    """A linear balance for one field. Every head may have a row for each steady state."""
 
     def __init__(
         self,
@@ -68,14 +68,16 @@ class Balance:
         self._factors: Factors | None = None
 
     def solve(self, supply: Array, terms: Terms, last: Balanced | None) -> Balanced:
-        """The head that leaves no surplus, but at the nodes of fixed head."""
+        """Solve for the head at which outflow equals supply, in every cell whose head is
+        not fixed.
+        """
         if last is None:
             self._factors = self._factors or self.factorise(self.conductance, self.conductance, 1.0)
             last = self.at(terms.fixed_heads, terms, self._factors)
         return self.at(last.head + last.factors.solve(supply - last.outflow), terms, last.factors)
 
     def adjoint(self, state: Balanced, load: Array, given: Array | None) -> Array:
-        """The v with Jacobian' v = load. At the nodes of fixed head it is `given`, or 0."""
+        """Solve Jacobian' v = load. At the nodes of fixed head, v is `given`, or 0."""
         if given is None:
             return state.factors.solve(load)
         rest = load - self.outflow_back(state, given, self.graph.drop(given), None)
@@ -93,7 +95,7 @@ class Balance:
     def outflow_back(
         self, state: Balanced, v: Array, v_drop: Array, levels: LevelGradient | None
     ) -> Array:
-        """Jacobian' v, the gradient of v . outflow in the head. `v_drop` is D v."""
+        """Return Jacobian' v, which is the gradient of v . outflow in the head. `v_drop` is D v."""
         conditions = self.conditions
         through_boundaries = self.leakance * state.wet * v[..., conditions.nodes]
         return state.drop.back(self.conductance * v_drop, levels) + conditions.to_cells(
@@ -101,7 +103,9 @@ class Balance:
         )
 
     def surpluses_back(self, solves: list[Adjoint], levels: LevelGradient | None) -> Array:
-        """The same for v . (supply - outflow), summed over solves. These have one Jacobian."""
+        """Return the gradient of v . (supply - outflow), summed over `solves` that share one
+        Jacobian.
+        """
         v = reduce(np.add, [each.v for each in solves])
         v_drop = reduce(np.add, [each.drop for each in solves])
         return self.outflow_back(solves[0].state, -v, -v_drop, levels)

@@ -1,4 +1,4 @@
-"""Defect correction: reaching the stencil rule's accuracy with the two-point rule's matrix.
+"""Defect correction reaches the stencil rule's accuracy with only the two-point rule's matrix.
 
 For a head w, the defect of each face is the flow that the two-point rule misses,
 
@@ -25,7 +25,9 @@ from aquifer.flow.finite_volume.potentials import LevelGradient, Potential, Resp
 
 @dataclass
 class FieldGradient:
-    """Collects the gradient of every solve in what the field and the layer give the faces."""
+    """This collects, over all the solves, the gradient in what the field and the layer give the
+    faces.
+    """
 
     conductance: Array | float = 0.0
     kappa: Array | float = 0.0
@@ -37,7 +39,9 @@ class FieldGradient:
 
 @dataclass(frozen=True)
 class Corrector:
-    """What does not depend on the field. `wells` takes their rates to their share of the defect."""
+    """The parts that do not depend on the field. `wells` takes rates to their share of
+    the defect.
+    """
 
     rule: StencilRule
     difference: Linear
@@ -46,7 +50,7 @@ class Corrector:
 
 
 class DefectCorrection:
-    """For one field."""
+    """The defect correction for one field."""
 
     def __init__(
         self, corrector: Corrector, potential: Potential, conductance: Array, log_kappa: Array
@@ -62,7 +66,9 @@ class DefectCorrection:
     def shift(
         self, head: Array, level: Response, drop: Response, of_wells: Array | float
     ) -> tuple[Array, Callable[[Array, FieldGradient], Array]]:
-        """Also its pullback: from D v for an adjoint v, to v . shift's gradient in the head."""
+        """Return the shift, and its pullback from an adjoint's drop D v to the gradient of v .
+        shift.
+        """
         slopes = self._potential.slopes(self._corrector.rule, level.value)
         defect = _over_gauss_points(self._kappa, slopes.value) - self._conductance * drop.value
         defect += of_wells
@@ -82,14 +88,19 @@ class DefectCorrection:
         return -self._corrector.difference.back(limiter * defect), back
 
     def in_log_kappa(self, total: FieldGradient) -> Array:
-        """What was collected for the stencils' kappa and for the limiter."""
+        """Return the gradient in log kappa that comes through the stencils' kappa and the
+        limiter.
+        """
         d_log_kappa = self._kappa_back(total.kappa) + total.log_kappa
         if isinstance(self._potential, Unconfined):
             return d_log_kappa
         return d_log_kappa + self._limiter_back(total.limiter)
 
     def _limiter_at(self, head: Array) -> tuple[Array, Callable[[Array, FieldGradient], Array]]:
-        """Under a water table it sees kappa b, so it also fades where the aquifer runs dry."""
+        """Return the limiter and its pullback.
+
+        Under a water table, it also fades where the aquifer is dry.
+        """
         if not isinstance(self._potential, Unconfined):
             return self._limiter, _collect_for_limiter
         nodes = self._corrector.nodes_of_sides
@@ -105,7 +116,9 @@ class DefectCorrection:
 
 
 def over_states(one: Array, other: Array, axes: int = 1) -> Array:
-    """Their product, summed over any first axis that comes before the last `axes`."""
+    """Multiply two arrays, and sum over the steady states if an axis comes before the
+    last `axes`.
+    """
     return np.einsum("s...,s...->...", one, other) if one.ndim > axes else one * other
 
 
@@ -114,6 +127,6 @@ def _over_gauss_points(kappa: Array, slopes: Array) -> Array:
 
 
 def _collect_for_limiter(d_limiter: Array, total: FieldGradient) -> Array:
-    """It is the same in every correction, and does not depend on the head."""
+    """Collect the gradient in a limiter that is the same in every correction, whatever the head."""
     total.limiter += d_limiter
     return np.zeros(1)

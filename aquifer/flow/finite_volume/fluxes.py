@@ -16,8 +16,9 @@ from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.visibility import visible_stencils
 from aquifer.flow.nodes.voronoi import VoronoiCells
 
-GAUSS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2  # The two Gauss-Legendre points on [0, 1].
-STEEP = 2.0  # The change in log kappa from node to node at which the stencils' share is 1 / e.
+# These are the two Gauss-Legendre points on [0, 1].
+GAUSS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2
+STEEP = 2.0  # If log kappa changes by this much from node to node, the stencils' share is 1 / e.
 
 
 class StencilRule:
@@ -36,12 +37,14 @@ class StencilRule:
         self.slopes = Stacked(local.matrix(np.einsum("fkx,fx->fk", local.gradient, across)), 2)
 
     def kappa(self, log_kappa: Array) -> tuple[Array, Pullback]:
-        """The permeability at the Gauss points."""
+        """Return the permeability at the Gauss points."""
         kappa = np.exp(self._values(log_kappa))
         return kappa, lambda cotangent: self._values.back(cotangent * kappa)
 
     def limiter(self, log_kappa: Array) -> tuple[Array, Pullback]:
-        """This rule's share of each face's flow: exp(-t^4), for a local change of t `STEEP`."""
+        """Return this rule's share of each face's flow, exp(-t^4), where log kappa changes by t
+        `STEEP`.
+        """
         change = self._change(log_kappa) / STEEP
         squared = self._smoothed(change**2)
         limiter: Array = np.exp(-(squared**2)) * self._usable
@@ -54,5 +57,8 @@ class StencilRule:
         return limiter, pullback
 
     def _smoothed(self, on_faces: Array) -> Array:
-        """Averaged at each node, and then between each face's two. It is its own transpose."""
+        """Average over the faces at each node, and then over each face's two nodes.
+
+        This is symmetric.
+        """
         return self._both_ends(self._both_ends.back(on_faces) / self._twice_faces)

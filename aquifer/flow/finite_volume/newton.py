@@ -1,4 +1,4 @@
-"""The water balance when it is not linear: under a water table, or with drains or river beds.
+"""The water balance is not linear under a water table, or with drains or river beds.
 
 Newton's method solves J step = supply - outflow(w), where J is the Jacobian of the outflow. Its
 factors are the costly part, so they are kept for as long as each step is far shorter than the last
@@ -19,10 +19,12 @@ from aquifer.flow.finite_volume.potentials import LevelGradient, Unconfined
 from aquifer.flow.graph import Factors
 
 MOST_STEPS = 100
-# The last step, as a share of the range of the heads. It leaves at most 2% of itself.
+# We stop at a step of this share of the range of the heads. It leaves at most 2% of itself.
 TOLERANCE = 1e-7
-CONTRACTION = 0.02  # The most that a step may be of the last, if the factors are to be kept.
-THINNEST_START = 25  # The saturated thickness to start from, in widths of the ramp.
+# The factors are kept only while each step is below this share of the one before.
+CONTRACTION = 0.02
+# The first guess is at least this thick, in units of the width over which drying is smoothed.
+THINNEST_START = 25
 NOT_FOUND = (
     "Newton's method found no steady flow. Do the wells pump more than the recharge and the rivers "
     "can supply?"
@@ -30,11 +32,12 @@ NOT_FOUND = (
 
 
 class NewtonBalance(Balance):
-    """For one field, and one steady state at a time."""
+    """A nonlinear balance for one field. It takes one steady state at a time."""
 
     def solve(self, supply: Array, terms: Terms, last: Balanced | None) -> Balanced:
         state = last or self._start(supply, terms)
-        length = np.inf if last else 0.0  # Of the step before; 0 asks for new factors.
+        # This is the length of the step before. A length of 0 asks for new factors.
+        length = np.inf if last else 0.0
         factored = state.wet
         for _ in range(MOST_STEPS):
             surplus = supply - state.outflow
@@ -58,7 +61,9 @@ class NewtonBalance(Balance):
         raise SolveError(NOT_FOUND)
 
     def adjoint(self, state: Balanced, load: Array, given: Array | None) -> Array:
-        """By iterative refinement, since the factors are those of a head nearby."""
+        """Solve J' v = load by iterative refinement, since the factors are those of a
+        head nearby.
+        """
         v = np.zeros_like(load) if given is None else given
         length = np.inf
         fresh = False
@@ -80,7 +85,9 @@ class NewtonBalance(Balance):
         return np.sum([self.outflow_back(s.state, -s.v, -s.drop, levels) for s in solves], axis=0)
 
     def _scales(self, head: Array) -> Array:
-        """What a step is measured against: the range of the heads, but for any that plunge."""
+        """Return the scale of each node's step: the range of the heads, plus any depth below the
+        bottom.
+        """
         level = head
         if isinstance(self.potential, Unconfined):
             level = np.maximum(head, self.potential.at_nodes.levels[0])
@@ -88,7 +95,9 @@ class NewtonBalance(Balance):
         return level - head + (highest - lowest + 1e-5 * abs(highest) + 1e-100)
 
     def _start(self, supply: Array, terms: Terms) -> Balanced:
-        """The flow if every river and drain were wet, and the aquifer were of one thickness."""
+        """Return a first guess: the flow if every river and drain were wet, and the thickness were
+        even.
+        """
         conditions = self.conditions
         thickness = 1.0
         if isinstance(self.potential, Unconfined):
@@ -107,7 +116,10 @@ class NewtonBalance(Balance):
         return self.at(head, terms, factors)
 
     def _wet_table(self, head: Array, thickness: float) -> Array:
-        """A mound thickens the aquifer, and so stands lower. And no ground starts dry."""
+        """Adjust the first guess to a water table.
+
+        A mound thickens the aquifer, and so stands lower than the guess. No ground starts dry.
+        """
         assert isinstance(self.potential, Unconfined)
         even = self.potential.at_nodes.levels[0] + thickness
         rise = np.maximum(head - even, -0.75 * thickness)
@@ -122,7 +134,7 @@ class NewtonBalance(Balance):
         return self.factorise(first, second, state.wet)
 
     def _bent(self, head: Array, step: Array) -> Array:
-        """A long rise, as it would be if the step were taken in the potential.
+        """Shorten a long rise to what it would be if the step were taken in the potential.
 
         Water that rises thickens the aquifer, which J does not foresee. From thin ground a plain
         step would overshoot a thousandfold.

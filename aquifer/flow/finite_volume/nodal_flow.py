@@ -1,4 +1,4 @@
-"""A solved flow, and reading the head from it at any place."""
+"""This holds a solved flow, and reads the head from it at any place."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,16 +15,16 @@ from aquifer.flow.nodes.visibility import visible_stencils
 
 
 class NodalFlow(NamedTuple):
-    """Every head and discharge follows from these. For several flows, each has a row.
+    """A solved flow, from which every head and discharge follows. Several flows have a row each.
 
     Attributes
     ----------
     heads
-        At each node.
+        The head at each node.
     strengths
-        Of the logarithm at each well: its rate over kappa there.
+        The size of the logarithm round each well, which is its rate over kappa there.
     outflows
-        Across each piece of the boundaries.
+        The water that leaves across each piece of the boundaries.
     surfaces
         The numbers of the bottom and the top, if the flow is unconfined.
     """
@@ -35,17 +35,17 @@ class NodalFlow(NamedTuple):
     surfaces: Array
 
     def rows(self, chosen: int | slice | Indices) -> "NodalFlow":
-        """One or some of several flows."""
+        """Select one or some of several flows."""
         return NodalFlow(*(part[chosen] for part in self))
 
 
 def stacked(flows: Sequence[NodalFlow]) -> NodalFlow:
-    """Several flows as one, with a row for each."""
+    """Join several flows into one, with a row for each."""
     return NodalFlow(*map(np.array, zip(*flows, strict=True)))
 
 
 class HeadReader:
-    """From a flow to the heads at fixed places: interpolation, and what that misses near wells."""
+    """This reads heads at fixed places by interpolation, and adds what that misses near wells."""
 
     def __init__(self, nodes: Nodes, places: Array) -> None:
         centres = nodes.frame.local(places)
@@ -58,7 +58,7 @@ class HeadReader:
         return self.read(flow)[0]
 
     def read(self, flow: NodalFlow) -> tuple[Array, Pullback]:
-        """Also the pullback, to the flow's heads, strengths and surfaces."""
+        """Return the heads, and their pullback to the flow's heads, strengths and surfaces."""
         heads = self.of_heads(flow.heads)
         if flow.strengths.size:
             heads += self.of_strengths(flow.strengths)
@@ -66,7 +66,8 @@ class HeadReader:
 
 
 class WaterTableReader(HeadReader):
-    """For unconfined flow it is the potential that is smooth, but for the wells' logarithms.
+    """This reads unconfined heads. Here the potential is what is smooth, apart from wells'
+    logarithms.
 
     So that is interpolated, over the bottom of the place itself. Dry ground reads as its bottom.
     """
@@ -84,7 +85,7 @@ class WaterTableReader(HeadReader):
         return self.read(flow)[0]
 
     def depths(self, flow: NodalFlow) -> Array:
-        """How far above the bottom the water stands. For several flows, a row for each."""
+        """Return how far above the bottom the water stands, with a row for each flow."""
         return self(flow) - flow.surfaces @ self._levels[0].T
 
     def read(self, flow: NodalFlow) -> tuple[Array, Pullback]:

@@ -1,4 +1,5 @@
-"""What drives the water across a face: the head if it is confined, and else the potential Phi.
+"""A potential drives water across a face. It is the head if confined, and otherwise Girinskii's
+Phi.
 
 Each face has one bottom and one top, their averages along it. So the two-point rule is
 
@@ -26,7 +27,9 @@ from aquifer.flow.finite_volume.water_table import WaterTable
 
 @dataclass
 class LevelGradient:
-    """Collects the gradient in the bottom and the top, as they are at the faces and the nodes."""
+    """This collects the gradient in the bottom and the top, as they are at the faces and
+    the nodes.
+    """
 
     faces: Array | float = 0.0
     nodes: Array | float = 0.0
@@ -35,7 +38,7 @@ class LevelGradient:
 class Response(NamedTuple):
     """A function of the head. ``back(cotangent, levels)`` gives the gradient in the head.
 
-    It also adds that in the levels to any `LevelGradient`.
+    It also adds the gradient in the bottom and the top to any `LevelGradient`.
     """
 
     value: Array
@@ -59,7 +62,9 @@ class Confined:
 
 
 class Unconfined:
-    """For a bottom and any top. `ends` are the faces' nodes, as (2, m)."""
+    """The potential Phi, over a bottom and under any top. `ends` are the faces' nodes, as
+    (2, m).
+    """
 
     def __init__(
         self, ends: Indices, at_nodes: WaterTable, at_faces: WaterTable, floor: float
@@ -73,7 +78,9 @@ class Unconfined:
         self.at_faces = at_faces
 
     def thicknesses(self, head: Array) -> Array:
-        """The drop's slope in the head at each face's first node, and less that at its second."""
+        """Return the saturated thickness at both ends of each face, which is the slope of Phi
+        there.
+        """
         return self.at_faces.derivatives(head[self._ends], 1)[0]
 
     def drop(self, head: Array) -> Response:
@@ -89,13 +96,15 @@ class Unconfined:
         return Response(potentials[0] - potentials[1], back)
 
     def level(self, head: Array) -> Response:
-        """max(w, floor), for stencils. Where a well runs dry, w plunges through the film."""
+        """Return max(w, floor) for the stencils, since w plunges far below the bottom at a dry
+        well.
+        """
         depth, slope = ramp(head - self._floor, self.at_nodes.width, 0, 1)
         return Response(self._floor + depth, lambda cotangent, _: cotangent * slope)
 
     def slopes(self, rule: StencilRule, head: Array) -> Response:
         middle = head[self._ends].mean(axis=0)
-        datum = middle[0]  # Any will do. One that is near the heads keeps their squares small.
+        datum = middle[0]  # Any datum will do, but one near the heads keeps their squares small.
         thickness, rise, bend = self.at_faces.derivatives(middle, 1, 2, 3)
         plain = rule.slopes(head)
         curved = rule.slopes((head - datum) ** 2 / 2) - (middle - datum) * plain
@@ -115,7 +124,7 @@ class Unconfined:
         return Response(thickness * plain + rise * curved, back)
 
     def log_thickness(self, head: Array) -> Response:
-        """At the nodes."""
+        """Return the log of the saturated thickness at the nodes."""
         thickness, rise = self.at_nodes.derivatives(head, 1, 2)
 
         def back(cotangent: Array, levels: LevelGradient | None) -> Array:

@@ -1,4 +1,4 @@
-"""max(x, 0) with its corner rounded, for drains, river beds and a water table.
+"""The ramp is max(x, 0) with its corner rounded, for drains, river beds and a water table.
 
 Control functionals need a smooth density, and so does Newton's method. The ramp is exactly 0 below
 -width and exactly x above +width. Between them its slope is the quintic 10 t^3 - 15 t^4 + 6 t^5, so
@@ -10,12 +10,16 @@ from numpy.polynomial import Polynomial
 
 from aquifer.base import Array
 
-_SLOPE = Polynomial([0, 0, 0, 10, -15, 6])  # In t, which runs from 0 to 1 across the corner.
+# This is a polynomial in t, which runs from 0 to 1 across the corner.
+_SLOPE = Polynomial([0, 0, 0, 10, -15, 6])
 _CORNER = {order: np.array(_SLOPE.integ(2).deriv(order + 1).coef, float) for order in (-1, 0, 1, 2)}
 
 
 def ramp(x: Array, width: float, *orders: int) -> list[Array]:
-    """Its derivative of each order, up to 2. Order 0 is the ramp, and -1 its integral."""
+    """Return the ramp's derivatives of these orders, up to 2.
+
+    Order 0 is itself, and -1 its integral.
+    """
     positive = (x > 0).astype(float)
     above = x * positive
     corner = np.flatnonzero(np.abs(x) < width)

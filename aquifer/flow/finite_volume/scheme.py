@@ -1,4 +1,4 @@
-"""Finite volumes (subdomain collocation) on Voronoi cells: the scheme for any site.
+"""Finite volumes (subdomain collocation) on Voronoi cells are the scheme for any site.
 
 Collocation at points does not conserve water, and along a ragged no-flow edge its small leaks add
 up. Here the equation is made to hold over each node's cell instead: what flows out across the faces
@@ -14,8 +14,8 @@ second is taken from the last head, and the balance is solved again (defect corr
 Whatever the shift is, what leaves one cell enters the next, so no water is lost. If F is linear,
 one factorisation serves every solve; and otherwise each is by Newton's method.
 
-The adjoint. For a quantity J of the last head, the same equations are solved backwards, with the
-Jacobian A_k of F at w_k:
+The gradient comes from the adjoint. For a quantity J of the last head, the same equations are
+solved backwards, with the Jacobian A_k of F at w_k:
 
     A_K' v_K = dJ/dw_K,        A_(k-1)' v_(k-1) = (d shift / dw)' v_k.
 
@@ -59,7 +59,10 @@ from aquifer.site.site import Forcing
 
 
 class FiniteVolumes:
-    """All that depends on the site's geometry alone. It needs log kappa at `field_points`."""
+    """This holds all that depends on the site's geometry alone.
+
+    It needs log kappa at `field_points`.
+    """
 
     def __init__(self, nodes: Nodes, corrections: int) -> None:
         site = nodes.site
@@ -86,7 +89,8 @@ class FiniteVolumes:
         self.mean_heads = None
         if corrections and len(leaky_patches(nodes, self.conditions)):
             self.mean_heads = MeanHeads(nodes, cells, self.conditions)
-        self.levels = np.empty((0, len(self.points), 0))  # From the numbers of the bottom and top.
+        # This takes the numbers of the bottom and the top to their levels at the nodes.
+        self.levels = np.empty((0, len(self.points), 0))
         if site.is_unconfined:
             self.levels = surface_columns(site, self.points, nodes.widest)
             on_faces = (nodes.frame.original(cells.on_faces(share)) for share in GAUSS)
@@ -105,15 +109,17 @@ class FiniteVolumes:
         return (WaterTableReader if len(self.levels) else HeadReader)(self.nodes, places)
 
     def discharges(self, flow: NodalFlow) -> Array:
-        """The water that leaves through each boundary, less what enters."""
+        """Return the water that leaves through each boundary, minus what enters."""
         return self.conditions.to_boundaries(flow.outflows)
 
     def inflows(self, flow: NodalFlow) -> Array:
-        """The water that enters through each boundary, whatever leaves elsewhere along it."""
+        """Return the water that enters through each boundary, whatever leaves elsewhere
+        along it.
+        """
         return self.conditions.to_boundaries(np.maximum(-flow.outflows, 0))
 
     def failed_flow(self) -> NodalFlow:
-        """NaN in every part."""
+        """Return a flow that is NaN in every part."""
         sizes = map(len, (self.points, self.nodes.wells, self.conditions.nodes, self.levels.T))
         return NodalFlow(*(np.full(size, np.nan) for size in sizes))
 
@@ -126,7 +132,8 @@ class Factorised:
     ) -> None:
         self._scheme = scheme
         self._surfaces = surfaces
-        self._resistance = np.exp(-log_kappa[scheme.nodes.well_sides])  # 1 / kappa at each well.
+        # This is 1 / kappa at each well.
+        self._resistance = np.exp(-log_kappa[scheme.nodes.well_sides])
         conductance, self._conductance_back = scheme.graph.conductance(log_kappa)
         potential: Potential = Confined(scheme.graph.drop)
         if len(surfaces):
@@ -146,7 +153,8 @@ class Factorised:
             self._correction = DefectCorrection(scheme.corrector, potential, conductance, log_kappa)
 
     def solve(self, forcing: Forcing) -> tuple[NodalFlow, Pullback]:
-        """The flow, and its pullback to a `Gradient`. Raises `SolveError` if there is none.
+        """Return the flow, and its pullback to a `Gradient`. Raise `SolveError` if there is no
+        flow.
 
         If the scheme is linear, the rates may have a row for each of several steady states.
         """
@@ -191,7 +199,7 @@ class Factorised:
         if scheme.corrections:
             d_log_kappa += self._correction.in_log_kappa(total)
 
-        # Through the logarithm at each well, whose strength is rate / kappa.
+        # This part comes through the logarithm at each well, whose strength is rate / kappa.
         if rates.size:
             d_rates = d_forcing.rates + scheme.well_supply.back(d_supply)
             d_rates += self._resistance * d_strengths
@@ -216,7 +224,10 @@ class Factorised:
         d_flow: NodalFlow,
         total: FieldGradient,
     ) -> tuple[list[Adjoint], Array]:
-        """v_K down to v_0; and the gradient in the wells' strengths. It adds to the `total`."""
+        """Return the adjoints v_K down to v_0, and the gradient in the wells' strengths.
+
+        Add to `total`.
+        """
         scheme, balance = self._scheme, self._balance
         conditions = scheme.conditions
         # The surplus at a node of fixed head is an outflow, so v_K is given there, as w is.
@@ -244,7 +255,7 @@ class Factorised:
     def _through_boundaries(
         self, solves: list[Adjoint], total: FieldGradient
     ) -> tuple[Terms, Array]:
-        """The gradient in the terms and in the leakance, which every solve shares.
+        """Return the gradient in the terms and in the leakance, which every solve shares.
 
         On each piece, leaving = leakance (max(w, bed) - stage) - flux.
         """

@@ -1,4 +1,6 @@
-"""Finite volumes as a `Solver`: solve for the whole flow, and read the observations from it."""
+"""This makes finite volumes a `Solver`: it solves for the whole flow, and reads the
+observations.
+"""
 
 from dataclasses import dataclass
 
@@ -13,7 +15,7 @@ from aquifer.site.site import Forcing
 
 
 class FiniteVolumeSolver:
-    """The heads at the `observed` points, and the discharges through the boundaries `gauges`."""
+    """This predicts the heads at the `observed` points, and the discharges through the `gauges`."""
 
     def __init__(self, scheme: FiniteVolumes, observed: Array, gauges: tuple[int, ...]) -> None:
         self.nodes = scheme.points
@@ -36,7 +38,8 @@ class _Observed:
 
     def predict(self, forcing: Forcing) -> Prediction:
         solver = self.solver
-        if forcing.has_states and not solver.scheme.is_linear:  # Each has its own Jacobian.
+        # Each state then has its own Jacobian.
+        if forcing.has_states and not solver.scheme.is_linear:
             return state_by_state(self.predict, forcing)
         flow, pullback = self.equations.solve(forcing)
         heads, heads_back = solver.heads.read(flow)

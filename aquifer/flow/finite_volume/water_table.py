@@ -1,4 +1,4 @@
-"""The saturated thickness b of an unconfined aquifer, and its discharge potential.
+"""This gives the saturated thickness b of an unconfined aquifer, and its discharge potential.
 
 The flow is -kappa b(w) grad w, where b is w - bottom, but no more than top - bottom. Where the
 bottom is level, that is -kappa grad Phi for Girinskii's potential Phi, with Phi' = b:
@@ -17,9 +17,10 @@ from aquifer.base import Array
 from aquifer.flow.finite_volume.ramp import ramp
 from aquifer.site.site import Site
 
-CORNER = 2e-3  # The width of the ramps, as a share of the relief of the given heads and the bottom.
-FILM = 0.25  # As a share of that width.
-FLOOR = 0.2  # How far the floor is below all the given heads and the bottom, in that relief.
+# The ramps are this wide, as a share of the relief of the given heads and the bottom.
+CORNER = 2e-3
+FILM = 0.25  # The film is this thick, as a share of that width.
+FLOOR = 0.2  # The floor is this share of the relief below all the given heads and the bottom.
 FLATTEST = 1e-3  # A site has at least this relief, as a share of its size.
 MOST_STEPS = 60
 
@@ -30,13 +31,15 @@ def drying_width(site: Site) -> float:
 
 
 def floor_level(site: Site) -> float:
-    """A level that no head comes near, but that of a well which has run dry."""
+    """Return a level that no head comes near, except that of a well which has run dry."""
     lowest = min(site.given_heads.min(), site.layer.typical_bottom(site).min())
     return float(lowest - FLOOR * drying_width(site) / CORNER)
 
 
 def surface_columns(site: Site, points: Array, spacing: float) -> Array:
-    """From the numbers of the bottom and any top to their levels, as (1 or 2, n, numbers)."""
+    """Return the matrices from the numbers of the bottom and any top to their levels at
+    the points.
+    """
     each = [surface.columns(points, spacing) for surface in site.layer.surfaces.values()]
     if len(each) == 1:
         return np.array(each)
@@ -46,7 +49,7 @@ def surface_columns(site: Site, points: Array, spacing: float) -> Array:
 
 @dataclass(frozen=True)
 class WaterTable:
-    """At places whose bottom and any top are the rows of `levels`."""
+    """The potential at places whose bottom and any top are the rows of `levels`."""
 
     levels: Array
     width: float
@@ -56,7 +59,10 @@ class WaterTable:
         return FILM * self.width
 
     def derivatives(self, head: Array, *orders: int) -> list[Array]:
-        """Of Phi: order 0 is the potential, 1 the thickness, and so on."""
+        """Return Phi's derivatives of these orders.
+
+        Order 0 is the potential, and 1 is the thickness.
+        """
         found = self._ramps(head, 0, orders)
         if len(self.levels) > 1:
             found = [a - b for a, b in zip(found, self._ramps(head, 1, orders), strict=True)]
@@ -66,12 +72,17 @@ class WaterTable:
         return found
 
     def in_levels(self, head: Array, order: int) -> Array:
-        """The slopes of that derivative in the bottom and any top, along a new first axis."""
+        """Return the slopes of one of Phi's derivatives in the bottom and any top, along a new
+        first axis.
+        """
         signs = (-1, 1)[: len(self.levels)]
         return np.array([s * self._ramps(head, n, (order + 1,))[0] for n, s in enumerate(signs)])
 
     def head(self, potential: Array) -> Array:
-        """The head with this potential. Phi is convex, so Newton's method cannot fail."""
+        """Return the head that has this potential.
+
+        Phi is convex, so Newton's method cannot fail.
+        """
         bottom = self.levels[0]
         above_film = potential - self.film * bottom
         head = bottom + np.sqrt(2 * np.maximum(above_film, 0))

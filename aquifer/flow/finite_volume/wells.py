@@ -1,4 +1,4 @@
-"""The logarithm round a well.
+"""The head has a logarithm round each well, and this puts back what the nodes miss of it.
 
 Near a well of rate Q the head is a smooth function plus (Q / kappa) S, with S = -log(r) / 2 pi. No
 rule gets the flow of S right, but the true flow across a face is known: Q times the share of a full
@@ -18,14 +18,14 @@ from aquifer.base import Array, Indices, Mask
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.voronoi import VoronoiCells
 
-REACH = 8.0  # Of the corrections, in the widest spacings. Further out S is smooth.
+REACH = 8.0  # The corrections reach this many of the widest spacings. Further out, S is smooth.
 NODE_RADIUS = 0.16  # At the well's own node, S is taken this many spacings away (Peaceman, 1978).
 
 
 def missed_flow(
     nodes: Nodes, cells: VoronoiCells, rule: Callable[[Array], Array]
 ) -> sparse.csr_array:
-    """The matrix from the wells' rates to the flow that a `rule` for unit kappa misses."""
+    """Return the matrix from the wells' rates to the flow that a `rule` for unit kappa misses."""
     start, end = (cells.on_faces(share) @ [1, 1j] for share in (0, 1))
     columns = []
     for (well, at_nodes), own in zip(logarithms(nodes), in_zone(nodes, cells.patches), strict=True):
@@ -38,7 +38,9 @@ def missed_flow(
 def missed_head(
     nodes: Nodes, places: Array, patches: Indices, reading: sparse.csr_array
 ) -> sparse.csr_array:
-    """The matrix from each well's Q / kappa to the head that interpolation misses at the places."""
+    """Return the matrix from each well's Q / kappa to the head that interpolation misses at the
+    places.
+    """
     columns = []
     wells = zip(logarithms(nodes), in_zone(nodes, patches), nodes.site.wells, strict=True)
     for (_, at_nodes), own, given in wells:
@@ -50,14 +52,14 @@ def missed_head(
 
 
 def in_zone(nodes: Nodes, patches: Indices) -> Iterator[Mask]:
-    """For each well, which of these patches are in the same piece of a zone."""
+    """Yield, for each well, which of these patches are in the same piece of a zone as it is."""
     regions = nodes.regions[1]
     for patch in nodes.patches.sides[1][nodes.well_sides]:
         yield regions[patches] == regions[patch]
 
 
 def logarithms(nodes: Nodes) -> Iterator[tuple[complex, Array]]:
-    """Each well's place as a complex number, and its S at the nodes."""
+    """Yield each well's place as a complex number, and its S at the nodes."""
     z = nodes.points @ [1, 1j]
     for node in nodes.wells:
         r = np.abs(z - z[node])

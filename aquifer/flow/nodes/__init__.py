@@ -1,1 +1,1 @@
-"""Nodes for any site: their placement, which can see which, and their Voronoi cells."""
+"""These modules place nodes on any site, find which can see which, and make their Voronoi cells."""

@@ -1,4 +1,4 @@
-"""The boundary nodes: those on a site's outline and holes, and on the lines inside it.
+"""The boundary nodes lie on a site's outline and holes, and on the lines inside it.
 
 No node may lie inside the circle that has two successive ones as its diameter. Then each
 Voronoi cell is all on its own node's side of the boundary, however thin a notch is
@@ -17,12 +17,14 @@ from aquifer.flow.nodes.simplify import corners_of
 from aquifer.flow.nodes.spacing import Spacing
 from aquifer.site.edges import Ring
 
-MOST_ROUNDS = 60  # Of splitting segments. By then, halving has reached the limit of rounding.
+# After this many rounds of splitting segments, halving has reached the limit of rounding.
+MOST_ROUNDS = 60
 
 
 @dataclass(frozen=True)
 class BoundaryNodes:
-    """The `points`, and the segments that join them. A ring's have the aquifer on their left.
+    """The `points`, and the segments that join them. A ring's segments have the aquifer on their
+    left.
 
     Attributes
     ----------
@@ -31,9 +33,9 @@ class BoundaryNodes:
     inner
         Which segments are inside the site.
     lengths
-        Of the stretch of the true path that each segment stands for.
+        The length of the stretch of the true path that each segment stands for.
     owners, along
-        As in a `Ring`, for each segment.
+        The boundary that each segment belongs to, and how far along that its two ends are.
     """
 
     points: Array
@@ -50,7 +52,7 @@ class BoundaryNodes:
         return (first + second) / 2, np.linalg.norm(second - first, axis=1) / 2
 
     def segments_between(self, one: Indices, other: Indices) -> Indices:
-        """The segment that joins each pair of nodes, or -1."""
+        """Return the segment that joins each pair of nodes, or -1."""
         codes = np.sort(self.ends, axis=1) @ [2**31, 1]
         wanted = np.minimum(one, other).astype(np.int64) * 2**31 + np.maximum(one, other)
         order = np.argsort(codes)
@@ -61,7 +63,7 @@ class BoundaryNodes:
 def place_boundary_nodes(
     paths: list[Ring], kept: list[Indices], spacing: Spacing, others: Array
 ) -> BoundaryNodes:
-    """Nodes at the kept vertices and between them, such that the `others` intrude on none.
+    """Place nodes at the kept vertices and between them, so that no node is in a segment's circle.
 
     A node's place is its distance along a true path.
     """
@@ -82,13 +84,13 @@ def place_boundary_nodes(
 
 
 def _distances(path: Ring, kept: Indices) -> Array:
-    """Along the true path, to each of `corners_of` it."""
+    """Return the distance along the true path to each corner of the simplified one."""
     known = path.arc[kept]
     return np.append(known, known[0] + path.arc[-1]) if path.closed else known
 
 
 def _position(path: Ring, kept: Indices, arc: Array) -> Array:
-    """The points of the simplified path at these distances along the true one."""
+    """Return the points of the simplified path at these distances along the true one."""
     known = _distances(path, kept)
     return np.column_stack([np.interp(arc, known, each) for each in corners_of(path, kept).T])
 
@@ -114,7 +116,7 @@ def _divide(path: Ring, kept: Indices, spacing: Spacing) -> Array:
 
 
 def _join(paths: list[Ring], kept: list[Indices], arcs: list[Array]) -> BoundaryNodes:
-    """Where paths meet, or one closes, they share a node."""
+    """Join the nodes of all the paths. Where paths meet, or one closes, they share a node."""
     parts = []
     first = 0
     for path, each, arc in zip(paths, kept, arcs, strict=True):
@@ -136,7 +138,7 @@ def _join(paths: list[Ring], kept: list[Indices], arcs: list[Array]) -> Boundary
 
 
 def _intrusions(boundary: BoundaryNodes, nodes: Array) -> tuple[Indices, Array]:
-    """The segments whose circle holds a node, and how far along each to split it.
+    """Return the segments whose circle holds a node, and how far along each to split it.
 
     It is split opposite the node nearest its middle, which then lies outside both new circles. If
     that node is next along the boundary, round a sharp corner, its two sides are made equal.

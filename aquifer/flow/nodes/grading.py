@@ -1,4 +1,4 @@
-"""From the error that each cell makes, to nodes that make the least in all.
+"""Grading puts the nodes where they make the least error in all, given each cell's error.
 
 If a cell with the error e is cut into n, they make about e / n together. For a given total of
 nodes, the sum of those is least when n is in proportion to sqrt(e).
@@ -12,14 +12,17 @@ from aquifer.base import Array
 from aquifer.flow.nodes.placement import LATTICE, Nodes
 from aquifer.flow.nodes.spacing import FINEST, GROWTH, Grading
 
-# The fewest and the most cells that one may become. The error's map is too rough to go further.
+# A cell may become between these numbers of cells. The map of errors is too rough to go further.
 FEWEST_PARTS, MOST_PARTS = 0.7, 30.0
-WIDEST_AREA = 0.1  # The share of the site that may want its nodes further apart than they are put.
+WIDEST_AREA = 0.1  # At most this share of the site may get closer nodes than it needs.
 WORTHWHILE = 0.75  # A place is graded if it needs less than this share of the spacing that it has.
 
 
 def grade(nodes: Nodes, errors: Array, count: float, widest: float) -> tuple[int, Grading]:
-    """About `count` nodes, no further apart than `widest`. Also how many that comes to."""
+    """Grade about `count` nodes, no further apart than `widest`.
+
+    Also return how many that comes to.
+    """
     points = nodes.points
     spacing = nodes.spacing(points)
     around = KDTree(points).query(points, 7)[1]

@@ -1,4 +1,4 @@
-"""What the lines inside a site ask of its nodes: at wells, at corners, and in thin zones."""
+"""The lines inside a site need care with the nodes at wells, at corners, and in thin zones."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,16 +17,18 @@ from aquifer.site.site import Site
 
 Shapes = Sequence[shapely.Geometry]
 
-CLEARANCE = 5e-4  # Between a well's node and a river, as a share of the site's size.
-ON_CURVES = 0.35  # The spacing along a curved line. Its chords then cut off an eighth as much.
-WIDTH_KEPT = 0.02  # How far a zone's edge may move, as a share of the zone's width.
-INSIDE = 1e-7  # How far within its zone the field is read, for a node on the edge.
+CLEARANCE = 5e-4  # A well's node stays this far from a river, as a share of the site's size.
+# The spacing along a curve is cut to this share. Its chords then cut off an eighth as much.
+ON_CURVES = 0.35
+WIDTH_KEPT = 0.02  # A zone's edge may move by this share of the zone's width.
+INSIDE = 1e-7  # For a node on a zone's edge, the field is read this far inside the zone.
 THINNEST = 4 * SNAP
-THINNEST_FILLED = 0.05  # In spacings. A thinner zone has nodes on its edges alone.
+# A zone that is thinner than this many spacings has nodes on its edges alone.
+THINNEST_FILLED = 0.05
 
 
 def check_widths(zones: Shapes, size: float) -> None:
-    """The two sides of a very thin zone would be made to meet, and it would vanish."""
+    """Refuse a zone so thin that its two sides would be made to meet, and it would vanish."""
     for zone in zones:
         if width_of(zone) < THINNEST:
             raise InputError(
@@ -37,14 +39,17 @@ def check_widths(zones: Shapes, size: float) -> None:
 
 
 def distance_to(network: Network, points: Array) -> Array:
-    """From each point to the nearest inner line."""
+    """Return the distance from each point to the nearest inner line."""
     if not network.courses:
         return np.full(len(points), np.inf)
     return shapely.distance(_lines(network), shapely.points(points))
 
 
 def off_the_lines(wells: Array, site: Site, network: Network, zones: Shapes) -> Array:
-    """The wells' nodes. That of a well in a river stands just beside it."""
+    """Return the places of the wells' nodes.
+
+    The node of a well in a river stands just beside it.
+    """
     wells = wells.copy()
     ring = CLEARANCE * np.exp(1j * (0.1 + np.arange(16) * np.pi / 8))
     for at in np.flatnonzero(distance_to(network, wells) < 5 * SNAP):
@@ -60,14 +65,19 @@ def off_the_lines(wells: Array, site: Site, network: Network, zones: Shapes) -> 
 
 
 def spacing_along(course: Course, spacing: Spacing, fewest: float) -> Spacing:
-    """For its curves. Round a small loop, the nodes are as close as the `fewest` round a hole."""
+    """Return the spacing along a line's curves.
+
+    A small loop gets nodes as close as a hole's `fewest`.
+    """
     is_loop = np.array_equal(course.vertices[0], course.vertices[-1])
     closest = ON_CURVES * course.arc[-1] / fewest if is_loop else np.inf
     return replace(spacing, widest=min(ON_CURVES * spacing.widest, closest))
 
 
 def slacks(network: Network, zones: Shapes) -> list[Array]:
-    """How far each vertex of each path may be missed, so that a thin barrier keeps its width."""
+    """Return how far each vertex of each path may be missed, so that a thin barrier keeps its
+    width.
+    """
     found = [np.full(len(path.vertices), np.inf) for path in network.paths]
     for part in shapely.get_parts(zones):
         edge = part.boundary
@@ -87,7 +97,9 @@ def refined(
     lakes: Shapes,
     zones: Shapes,
 ) -> Spacing:
-    """Closer round small loops, and at the corners, tips and junctions of the inner lines."""
+    """Return a closer spacing round small loops, and at the inner lines' corners, tips and
+    junctions.
+    """
     shores, zone_edges = (shapely.union_all(shapely.boundary(each)) for each in (lakes, zones))
     edges, kinds = [], []
     for path, each, along in zip(network.paths, kept, own, strict=True):
@@ -118,7 +130,7 @@ def refined(
 def down_thin_zones(
     boundary: BoundaryNodes, zones: Shapes, wells: Array, spacing: Spacing
 ) -> Array:
-    """A row of nodes down the middle of each zone that the lattice is too coarse to fill.
+    """Return a row of nodes down the middle of each zone that the lattice is too coarse to fill.
 
     With nodes on its edges alone, the head in a barrier could not bulge under recharge.
     """
@@ -150,7 +162,7 @@ def down_thin_zones(
 
 
 def just_inside(points: Array, regions: np.ndarray, which: Indices) -> Array:
-    """Each point, moved if need be to lie within its own of the regions."""
+    """Return each point, moved if need be to lie within its own of the regions."""
     points = points.copy()
     for number in np.unique(which):
         core = regions[number].buffer(-INSIDE, join_style="mitre")
@@ -167,5 +179,5 @@ def _lines(network: Network) -> shapely.MultiLineString:
 
 
 def width_of(polygon: shapely.Polygon) -> float:
-    """That of a long strip with the same area and perimeter."""
+    """Return the width of a long strip with the same area and perimeter."""
     return 2 * polygon.area / polygon.length

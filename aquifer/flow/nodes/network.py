@@ -1,4 +1,4 @@
-"""The lines inside a site that nodes must follow: rivers, shores and the edges of sharp zones.
+"""The nodes must follow some lines inside a site: rivers, shores and the edges of sharp zones.
 
 As users draw them they cross, overlap, and just miss each other. Here they become a plane network:
 `Course`s that meet one another, and the rings, only at vertices which they share.
@@ -26,7 +26,7 @@ SAME = 1e-10  # Points closer than this differ only by rounding.
 
 @dataclass(frozen=True, eq=False)
 class Course(Ring):
-    """Like a `Ring`, but with no edge from its last vertex, and with the aquifer on both sides."""
+    """An inner line. Unlike a `Ring`, it does not close, and it has the aquifer on both sides."""
 
     closed = False
 
@@ -54,7 +54,9 @@ class Network:
 def build_network(
     rings: list[Ring], lines: dict[int, shapely.Geometry], shapes: Sequence[shapely.Geometry]
 ) -> Network:
-    """From the `lines` of boundaries, by their numbers, and the `shapes` whose edges count too."""
+    """Build the network from boundaries' `lines`, by their numbers, and from the edges of
+    `shapes`.
+    """
     drawn = shapely.get_parts([*lines.values(), *shapely.boundary(shapes)])
     if not len(drawn):
         return Network(rings, [], np.empty((0, 2)))
@@ -78,7 +80,7 @@ def build_network(
     at_end = KDTree(ends).query(points)[0] < 3 * SNAP
     is_junction = at_end | np.where(on_ring, meets > 0, (meets == 1) | (meets > 2))
     reach = polygon.buffer(SNAP)
-    for line in lines.values():  # One that runs along a ring may leave it for the outside.
+    for line in lines.values():  # A line that runs along a ring may leave it for the outside.
         stretches = shapely.line_merge(shapely.intersection(line, reach))
         tips = shapely.get_coordinates(shapely.boundary(stretches))
         if len(tips) and len(points):
@@ -98,13 +100,15 @@ def build_network(
 
 
 def _segments(shape: shapely.Geometry) -> Array:
-    """The straight pieces of its lines, as (n, 2, 2)."""
+    """Return the straight pieces of its lines, as (n, 2, 2)."""
     vertices, line = shapely.get_coordinates(shapely.get_parts(shape), return_index=True)
     return np.stack([vertices[:-1], vertices[1:]], axis=1)[line[1:] == line[:-1]]
 
 
 def _snapped(segments: Array, further: Array, rings: list[Ring]) -> tuple[Array, Indices, Mask]:
-    """Vertices at least `SNAP` apart; the pairs that are joined; and which vertices are on a ring.
+    """Merge vertices that are closer than `SNAP`.
+
+    Return the vertices, the pairs that are joined, and which vertices are on a ring.
 
     A segment that passes within `SNAP` of a vertex is led through it.
     """
@@ -163,7 +167,10 @@ def _with_owners(path: Path, lines: dict[int, shapely.Geometry]) -> Path:
 
 
 def _how_far_along(line: shapely.Geometry, places: Array) -> Array:
-    """As shares of its length. Shapely's own function tries every segment for every place."""
+    """Return how far along a line each place is, as a share of its length.
+
+    Shapely's own function is too slow, since it tries every segment for every place.
+    """
     segments = shapely.linestrings(_segments(line))
     points = shapely.points(places)
     nearest = shapely.STRtree(segments).nearest(points)

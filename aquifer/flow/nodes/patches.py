@@ -1,4 +1,4 @@
-"""The nodes' triangles, and the patches into which the inner lines divide them.
+"""The inner lines divide the nodes' triangles into patches.
 
 Within a patch the head and the field are smooth. A node on a line lies in a patch on each side, and
 the field has a value for it in each: a `side` is a node as seen from one patch.
@@ -28,7 +28,7 @@ class Patches:
         For each triangle: its nodes; and for each edge, the triangle beyond it and the boundary's
         segment on it, or -1.
     of_triangles
-        The patch of each.
+        The patch that each triangle is in.
     """
 
     points: Array
@@ -43,14 +43,14 @@ class Patches:
 
     @cached_property
     def sides(self) -> tuple[Indices, Indices]:
-        """The node and the patch of each."""
+        """The node and the patch of each side."""
         return np.divmod(self._codes, self.count)
 
     def side_of(self, nodes: Indices, patches: Indices) -> Indices:
         return np.searchsorted(self._codes, nodes * self.count + patches)
 
     def on_sides(self, stencils: Stencils, patches: Indices) -> Stencils:
-        """The same stencils, each in one of these patches, for values at the sides."""
+        """Return the same stencils, each within one of these patches, for values at the sides."""
         sides = self.side_of(stencils.neighbours, patches[:, None])
         return replace(stencils, columns=len(self._codes), neighbours=sides)
 
@@ -67,7 +67,7 @@ class Patches:
         return np.conj(1j * opposite) / twice_area[:, None]
 
     def barycentric(self, triangles: Indices, z: np.ndarray) -> Array:
-        """The corners' shares of each place. One that is outside its triangle is drawn in."""
+        """Return the corners' shares of each place. A place outside its triangle is drawn in."""
         offsets = z - self.centres[triangles] @ [1, 1j]
         shares = np.maximum(1 / 3 + (self.slopes[triangles] * offsets[:, None]).real, 0)
         return shares / shares.sum(axis=1, keepdims=True)
@@ -83,11 +83,11 @@ class Patches:
         return list(map(shapely.coverage_union_all, own))
 
     def triangles_at(self, places: Array) -> Indices:
-        """The one that holds each place, or else the nearest."""
+        """Return the triangle that holds each place, or else the nearest one."""
         return holding(self._tree, places)
 
     def most_common(self, labels: Indices) -> Indices:
-        """For each patch, the label that most of its area has, from one for each triangle.
+        """Return the label that covers most of each patch, given a label for each triangle.
 
         Lines are simplified, so a few triangles beside one may be on its wrong side.
         """
@@ -107,7 +107,9 @@ class Patches:
 def find_patches(
     points: Array, polygon: shapely.Polygon, boundary: BoundaryNodes | None = None
 ) -> Patches:
-    """By Delaunay's triangulation, which has the boundary's segments among its edges."""
+    """Find the patches by Delaunay's triangulation, which has the boundary's segments among its
+    edges.
+    """
     # Four distant points keep the straight runs of the boundary off the convex hull.
     distant = points.mean(axis=0) + 2 * np.ptp(points) * np.array(
         [[1, 0], [0, 1], [-1, 0], [0, -1]]
@@ -129,7 +131,7 @@ def find_patches(
 
 
 def holding(shapes: shapely.STRtree, places: Array) -> Indices:
-    """The shape that holds each place, or else the nearest."""
+    """Return the shape that holds each place, or else the nearest."""
     points = shapely.points(places)
     found = np.full(len(places), -1)
     shape, inside = shapely.STRtree(points).query(shapes.geometries, "intersects")

@@ -1,4 +1,4 @@
-"""Node placement for any site: along its rings and lines, at its wells, and in lattices between.
+"""This places nodes on any site: along its rings and lines, at its wells, and in lattices between.
 
 They are laid out in the site's own frame, where it has unit area and its first edge lies along x.
 So turning, scaling or moving the site carries the nodes along, and large coordinates cost nothing.
@@ -21,10 +21,11 @@ from aquifer.flow.nodes.simplify import GRADED_TOLERANCE, TOLERANCE, deviation, 
 from aquifer.flow.nodes.spacing import FINEST, GROWTH, Grading, Spacing, at_corners
 from aquifer.site.site import Site
 
-AT_WELL = 0.33  # The spacing there, as a share of the widest.
-MARGIN = 0.61  # Between the boundary and the other nodes, in spacings.
+AT_WELL = 0.33  # At a well, the spacing is this share of the widest.
+MARGIN = 0.61  # The other nodes stay this many spacings away from the boundary.
 MOST_PLACED = 400_000  # A solver on more would take several gigabytes.
-LATTICE = np.array([[1, 0], [1 / 2, np.sqrt(3) / 2]])  # The two steps of a triangular lattice.
+# These are the two steps of a triangular lattice.
+LATTICE = np.array([[1, 0], [1 / 2, np.sqrt(3) / 2]])
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Frame:
         return self.origin + self.size * points @ self.axes
 
     def shapes(self, shapes: Sequence[shapely.Geometry]) -> list[shapely.Geometry]:
-        """Lines or polygons, in these coordinates."""
+        """Return lines or polygons in these coordinates."""
         return [shapely.transform(shape, self.local) for shape in shapes]
 
 
@@ -57,7 +58,7 @@ class Nodes:
     vertices, moved
         How many vertices that has, and the furthest that an edge moved, in the user's units.
     zones
-        At whose edges the field may jump.
+        The polygons at whose edges the field may jump.
     """
 
     site: Site
@@ -91,7 +92,7 @@ class Nodes:
 
     @cached_property
     def well_sides(self) -> Indices:
-        """A well is on no line, so its node has one side."""
+        """The side that each well is on. A well is on no line, so its node has only one."""
         return np.searchsorted(self.patches.sides[0], self.wells)
 
     @cached_property
@@ -118,14 +119,16 @@ class Nodes:
 
 
 def widest_spacing(count: float) -> float:
-    """That of a triangular lattice with so many nodes on a unit area."""
+    """Return the spacing of a triangular lattice with this many nodes on a unit area."""
     return 1 / np.sqrt(count * LATTICE[1, 1])
 
 
 def place_nodes(
     site: Site, count: float, zones: Sequence[shapely.Geometry] = (), grading: Grading | None = None
 ) -> Nodes:
-    """About `count` evenly spaced nodes; and more where the head is not smooth, or as graded."""
+    """Place about `count` even nodes, and more where the head is not smooth or the
+    `grading` asks.
+    """
     origin, second = site.rings[0].vertices[:2]
     cos, sin = (second - origin) / np.linalg.norm(second - origin)
     frame = Frame(origin, np.array([[cos, sin], [-sin, cos]]), site.size)
@@ -149,7 +152,8 @@ def place_nodes(
     if grading:
         growth = min(grading.slope * spacing.widest, GROWTH)
         spacing = spacing.refine_at(grading.places, grading.shares * spacing.widest, growth)
-    fewest = max(1.07 * np.sqrt(count), 13)  # On a ring: a small hole has as many as a whole side.
+    # A ring has at least this many nodes, so a small hole has as many as a whole side.
+    fewest = max(1.07 * np.sqrt(count), 13)
     own = [replace(spacing, widest=min(spacing.widest, ring.arc[-1] / fewest)) for ring in rings]
     own += [inner.spacing_along(course, spacing, fewest) for course in network.courses]
     kept = simplify(
@@ -163,7 +167,7 @@ def place_nodes(
         corners = ring.vertices[each]
         kinds = site.edge_kinds[ring.owners]
         needed = at_corners(ring, each, kinds, around(corners))
-        if grading:  # Any closer, and rounding would spoil the triangulation.
+        if grading:  # With nodes any closer, rounding would spoil the triangulation.
             needed = np.maximum(needed, FINEST * spacing.widest)
         spacing = spacing.refine_at(corners, needed)
     if network.courses:
@@ -192,7 +196,7 @@ def place_nodes(
 
 
 def _nearest_other(points: Array) -> Array:
-    """The distance from each point to the nearest other."""
+    """Return the distance from each point to the nearest other."""
     return KDTree(points).query(points, [2])[0][:, 0]
 
 
@@ -205,9 +209,12 @@ def _check_count(count: float) -> None:
 
 
 def _lattices(polygon: shapely.Polygon, spacing: Spacing) -> Array:
-    """A lattice over the polygon, halved again and again towards each place that needs it."""
+    """Return a lattice over the polygon, halved again and again towards each place that
+    needs it.
+    """
     to_lattice = np.linalg.inv(LATTICE * spacing.widest)
-    offset = np.array([0.318, 0.577])  # So that no node falls just on a threshold.
+    # This offset keeps any node from falling exactly on a threshold.
+    offset = np.array([0.318, 0.577])
     corners = shapely.get_coordinates(polygon) @ to_lattice - offset
     found = [_box(corners.min(axis=0), corners.max(axis=0))]
     for place, closest, growth in zip(
@@ -225,13 +232,13 @@ def _lattices(polygon: shapely.Polygon, spacing: Spacing) -> Array:
 
 
 def _box(lower: Array, upper: Array) -> Array:
-    """The points with whole coordinates in a box."""
+    """Return the points with whole coordinates in a box."""
     ticks = map(np.arange, np.ceil(lower), np.floor(upper) + 1)
     return np.stack(np.meshgrid(*ticks), axis=-1, dtype=float).reshape(-1, 2)
 
 
 def _clear_of(points: Array, boundary: BoundaryNodes, others: Array, spacing: Spacing) -> Array:
-    """Those of the points that crowd neither the boundary nor the other nodes."""
+    """Return those of the points that crowd neither the boundary nor the other nodes."""
     middles, radii = boundary.circles
     taken = np.concatenate([boundary.points, middles, others])
     clear = KDTree(taken).query(points)[0] > MARGIN * spacing(points)

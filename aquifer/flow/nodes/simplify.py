@@ -1,4 +1,6 @@
-"""Leaving out the detail of an outline, or of a line inside it, that is too fine for the nodes."""
+"""This leaves out any detail of an outline, or of a line inside it, that is too fine for
+the nodes.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -10,11 +12,12 @@ from aquifer.base import Array, Indices, Mask
 from aquifer.flow.nodes.network import SAME, Network
 from aquifer.site.edges import Ring
 
-TOLERANCE = 0.15  # How far an edge may move, in node spacings.
-GRADED_TOLERANCE = 0.08  # At a ragged edge the error is in proportion to this.
-STRAIGHT = 1e-5  # A miss under this many spacings is no curve.
-MOST_HALVINGS = 20  # Of the tolerance, on one path or another.
-LONGEST = 1.37  # Of a chord that replaces a curve, in node spacings.
+TOLERANCE = 0.15  # An edge may move by this many node spacings.
+# Graded nodes allow less, since at a ragged edge the error is in proportion to it.
+GRADED_TOLERANCE = 0.08
+STRAIGHT = 1e-5  # A line that bends by less than this many spacings is straight.
+MOST_HALVINGS = 20  # The tolerance is halved at most this often, on one path or another.
+LONGEST = 1.37  # A chord that replaces a curve is at most this many node spacings long.
 
 
 def simplify(
@@ -24,7 +27,7 @@ def simplify(
     slacks: list[Array],
     wells: shapely.Geometry,
 ) -> list[Indices]:
-    """The vertices to keep of each path. More are kept if paths would cross, or cut `wells`.
+    """Return the vertices to keep of each path. More are kept if paths would cross, or cut `wells`.
 
     No vertex is missed by more than `tolerance` spacings, or its own of the `slacks`.
     """
@@ -47,18 +50,18 @@ def simplify(
 
 
 def corners_of(path: Ring, kept: Indices) -> Array:
-    """The simplified path, from its start to its end. A ring ends where it starts."""
+    """Return the simplified path, from its start to its end. A ring ends where it starts."""
     return path.vertices[np.r_[kept, kept[0]] if path.closed else kept]
 
 
 def deviation(path: Ring, kept: Indices) -> float:
-    """How far the vertices that were left out lie from the simplified path."""
+    """Return how far the vertices that were left out lie from the simplified path."""
     line = shapely.linestrings(corners_of(path, kept))
     return float(shapely.distance(line, shapely.points(path.vertices)).max())
 
 
 def _spoilt(network: Network, kept: list[Indices], wells: shapely.Geometry) -> Mask:
-    """Which paths are simplified too much. The rings go together."""
+    """Tell which paths have been simplified too much. The rings are judged together."""
     is_ring = np.arange(len(kept)) < len(network.rings)
     corners = list(map(corners_of, network.paths, kept))
     outline, *holes = corners[: len(network.rings)]
@@ -84,7 +87,8 @@ def _spoilt(network: Network, kept: list[Indices], wells: shapely.Geometry) -> M
 
 
 def _kept(path: Ring, spacing: Array, tolerance: float, slack: Array, pinned: Mask) -> Indices:
-    """Douglas and Peucker's rule, which also halves a long chord so that a curve stays round.
+    """Pick vertices by Douglas and Peucker's rule, and halve any long chord so that a curve stays
+    round.
 
     It starts from the vertices that are `pinned`, and those where the boundary condition changes.
     """

@@ -1,4 +1,7 @@
-"""How far apart the nodes should be: closer at wells, at corners, and round small holes."""
+"""This says how far apart the nodes should be.
+
+They are closer at wells, corners and small holes.
+"""
 
 from dataclasses import dataclass, field
 
@@ -10,18 +13,22 @@ from aquifer.flow.nodes.network import SAME
 from aquifer.site.boundaries import LEAKY
 from aquifer.site.edges import Ring
 
-GROWTH = 0.29  # Of the spacing, with distance from a place that needs close nodes.
-# The spacing at a corner, as a share of that round it.
+# The spacing grows at this rate with the distance from a place that needs close nodes.
+GROWTH = 0.29
+# At a corner, the spacing is at least this share of the spacing round it.
 FINEST = 0.0043
 FINEST_AT_RIVER = 0.051
 FINEST_AT_ZONE = 0.045
-STEEP_GROWTH = 0.55  # At the corners of zones, which may be many. It costs a quarter of the nodes.
-AT_CHANGE = 0.21  # At most, where the boundary condition changes, whatever the angle.
+STEEP_GROWTH = 0.55  # The spacing grows faster from the corners of zones, which may be many.
+# Where the boundary condition changes, the spacing is at most this share, whatever the angle.
+AT_CHANGE = 0.21
 
 
 @dataclass(frozen=True)
 class Spacing:
-    """`widest` in general, and `closest` at the `places`, from which it has steady `growths`."""
+    """The spacing is `widest` in general, and `closest` at the `places`, from which it grows
+    steadily.
+    """
 
     widest: float
     places: Array = field(default_factory=lambda: np.empty((0, 2)))
@@ -45,7 +52,9 @@ class Spacing:
         return result
 
     def refine_at(self, places: Array, closest: Array, growth: float = GROWTH) -> "Spacing":
-        """Also `closest` at these places, where that would make a difference."""
+        """Return a spacing that is also `closest` at these places, wherever that makes a
+        difference.
+        """
         new = closest < 0.83 * self(places)
         places = np.r_[self.places, places[new]]
         closest = np.r_[self.closest, closest[new]]
@@ -61,9 +70,9 @@ class Grading:
     Attributes
     ----------
     places, shares
-        In the site's frame; and the spacing at each, as a share of the widest.
+        Points in the site's frame, and the spacing at each as a share of the widest.
     slope
-        Of that share, with the distance from a place.
+        The rate at which that share grows with the distance from a place.
     even
         The share of the nodes that the widest spacing alone would take.
     """
@@ -78,7 +87,7 @@ EVEN = Grading(np.empty((0, 2)), np.empty(0), np.inf, 1.0)
 
 
 def at_corners(ring: Ring, kept: Indices, kinds: np.ndarray, spacing: Array) -> Array:
-    """The spacing that each kept vertex needs, given the kind of boundary on each edge.
+    """Return the spacing that each kept vertex needs, given the kind of boundary on each edge.
 
     In a corner of angle a the head goes as r^p, with p = pi / a, or half that between a fixed head
     and a given flux. If p < 1 the gradient is infinite, and a spacing c there spreads an error
@@ -106,7 +115,8 @@ def at_corners(ring: Ring, kept: Indices, kinds: np.ndarray, spacing: Array) -> 
 
 
 def at_inner_corners(edges: Array, kinds: np.ndarray, spacing: float) -> tuple[Array, Array, Mask]:
-    """The vertices of inner lines, the spacing that each needs, and which are only of zones.
+    """Return the vertices of inner lines, the spacing that each needs, and which belong only to
+    zones.
 
     The (n, 2, 2) `edges` have the `kinds` "ring", "head", "zone", or any other for a river. The
     widest corner at a vertex counts, as in `at_corners`. At a high contrast, a zone's edge is like
@@ -137,5 +147,5 @@ def at_inner_corners(edges: Array, kinds: np.ndarray, spacing: float) -> tuple[A
 
 
 def _share_for(power: Array, spacing_in_arms: Array) -> Array:
-    """c / h, from (c / L)^2p = (h / L)^3."""
+    """Return c / h, from (c / L)^2p = (h / L)^3. `at_corners` explains the letters."""
     return np.minimum(spacing_in_arms, 1) ** np.maximum(1.5 / power - 1.5, 0)

@@ -1,4 +1,4 @@
-"""Visibility: a stencil uses only nodes that its centre can see, so none crosses a gap.
+"""A stencil uses only the nodes that its centre can see, so that none reaches across a gap.
 
 Nor does one cross an inner line, where the head has a kink and the field may jump. It may use the
 nodes on the line.
@@ -15,37 +15,35 @@ from aquifer.flow.nodes.inner import width_of
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.stencils import Stencils, stencils
 
-SIZE = 18  # Nodes in a stencil: about twice the ten terms of a cubic (Bayona et al., 2017).
-SEARCHED = 54  # Nodes that are looked at, to find enough that are visible.
-# The degree of the polynomials and the power of r, from the first choice to the last.
+# A stencil has about twice as many nodes as the ten terms of a cubic (Bayona et al., 2017).
+SIZE = 18
+SEARCHED = 54  # This many nodes are looked at, to find enough that are visible.
+# These are the degree of the polynomials and the power of r, from the first choice to the last.
 ORDERS = ((3, 5), (2, 3))
-# The sum of the sizes of the weights of a value. Beyond it the nodes are too few, or too nearly in
-# line, to support the degree.
+# If the sizes of a value's weights add up to more than this, the nodes are too few, or too nearly
+# in line, to support the degree.
 WILDEST = 6.0
-# Of a plane's slope, in its value across the stencil. Nodes in two rows miss it if they are asked
-# for a parabola too.
+# A stencil must give a plane to this accuracy. Nodes in two rows do not, if they are asked for a
+# parabola too.
 WORST_PLANE = 1e-5
-CLOSEST = 0.57  # Between the nodes of a stencil, in spacings, if there is a choice.
+# If there is a choice, the nodes of a stencil are at least this many spacings apart.
+CLOSEST = 0.57
 
 
 class Visible(NamedTuple):
-    """For each centre: its stencil, whether that is good enough for a flux, and its patch."""
+    """Each centre's stencil, whether that is good enough for a flux, and the centre's patch."""
 
     stencils: Stencils
     usable: Mask
     patches: Indices
 
 
-def visible_stencils(
-    nodes: Nodes, centres: Array, patches: Indices | None = None, *, planar: bool = False
-) -> Visible:
-    """The best stencil that each centre's nodes support, from the patch that holds it.
+def visible_stencils(nodes: Nodes, centres: Array, patches: Indices | None = None) -> Visible:
+    """Return the best stencil that each centre's nodes support, within the patch that holds it.
 
-    Where they support none, as in a thin spike, the value is an average of the nearest. But on a
-    site with inner lines, or if asked, every stencil is `planar`: exact for a plane, if need be by
-    the centre's triangle. Other sites keep the average, on which their stored draws were made.
+    Where they support none, as in a thin spike, the value is linear in the centre's triangle. So
+    every stencil is exact for a plane.
     """
-    planar = planar or nodes.are_uneven
     patches = _patches_at(nodes, centres) if patches is None else patches
     neighbours, seen = visible_nodes(nodes, centres, patches)
     offsets = nodes.points[neighbours] - centres[:, None]
@@ -66,13 +64,12 @@ def visible_stencils(
         radius = np.median(distance[rows], 1)
         slopes = _lengths(local.gradient).sum(axis=1) * radius
         good = (np.abs(local.value).sum(axis=1) < WILDEST) & (slopes < 5 * WILDEST)
-        if planar:
-            good &= _follows_a_plane(local, offsets[rows], radius)
+        good &= _follows_a_plane(local, offsets[rows], radius)
         value[rows[good]] = local.value[good]
         gradient[rows[good]] = local.gradient[good]
         usable[rows[good]] = True
     found = Stencils(len(nodes.points), neighbours, value, gradient, np.empty(0))
-    if planar and not usable.all():
+    if not usable.all():
         _use_triangles(found, np.flatnonzero(~usable), nodes, centres, patches)
     # To the last digit, a constant keeps its value and has no slope.
     value /= value.sum(axis=1, keepdims=True)
@@ -103,11 +100,14 @@ def _use_triangles(
 def visible_nodes(
     nodes: Nodes, centres: Array, patches: Indices | None = None
 ) -> tuple[Indices, Mask]:
-    """The nearest nodes that each centre can see, padded if need be; and which are no padding."""
+    """Return the nearest nodes that each centre can see, padded if need be, and which are not
+    padding.
+    """
     patches = _patches_at(nodes, centres) if patches is None else patches
     neighbours = np.empty((len(centres), SIZE), np.intp)
     seen = np.empty(neighbours.shape, bool)
-    nudge = 1e-5 * nodes.spacing(centres)[:, None] * [1, 0.37]  # It breaks the lattice's ties.
+    # This nudge breaks the ties between a lattice's distances.
+    nudge = 1e-5 * nodes.spacing(centres)[:, None] * [1, 0.37]
     for patch in np.unique(patches):
         rows = patches == patch
         neighbours[rows], seen[rows] = _within_patch(nodes, patch, centres[rows], nudge[rows])
@@ -184,7 +184,7 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
 
 
 def _crowding(candidates: np.ndarray, visible: Mask, spacing: Array) -> Mask:
-    """Those that stand too close to a nearer one that is taken.
+    """Tell which candidates stand too close to a nearer one that has been taken.
 
     Nodes crowd along curves and into corners. A stencil of only those could not tell the slope
     across them.
@@ -198,7 +198,9 @@ def _crowding(candidates: np.ndarray, visible: Mask, spacing: Array) -> Mask:
 
 
 def _slits(nodes: Nodes, patch: int) -> shapely.Geometry:
-    """The inner lines that have this patch on both sides, such as a river that ends inside it."""
+    """Return the inner lines that have this patch on both sides, such as a river that ends inside
+    it.
+    """
     patches = nodes.patches
     within = patches.of_triangles == patch
     both = within[:, None] & within[patches.neighbours] & (patches.neighbours >= 0)

@@ -1,4 +1,4 @@
-"""Each node's Voronoi cell: the part of the site that is nearer to it than to any other node.
+"""A node's Voronoi cell is the part of the site that is nearer to it than to any other node.
 
 An inner line runs through its own nodes, and so cuts their cells and the faces between them. Each
 half of such a face is a face of its own, with the field of its own side.
@@ -26,7 +26,7 @@ class VoronoiCells:
         Where each face starts and ends, to the left of the point midway between its nodes, in
         units of their distance.
     patches
-        The one that each face lies in.
+        The patch that each face lies in.
     """
 
     points: Array
@@ -36,7 +36,7 @@ class VoronoiCells:
 
     @property
     def steps(self) -> Array:
-        """From each face's first node to its second."""
+        """The vector from each face's first node to its second."""
         return self.points[self.pairs[:, 1]] - self.points[self.pairs[:, 0]]
 
     @property
@@ -50,12 +50,15 @@ class VoronoiCells:
 
     @property
     def wedge_areas(self) -> Array:
-        """Of the triangle between each face and either of its nodes. Such wedges tile a cell."""
+        """The area of the triangle between each face and either of its nodes.
+
+        Such wedges tile a cell.
+        """
         return self.shapes * np.sum(self.steps**2, axis=1) / 4
 
     @property
     def wedges(self) -> Array:
-        """Their corners, as (2 faces, 3, 2), in the order of the `pairs`' entries."""
+        """The wedges' corners, as (2 faces, 3, 2), in the order of the entries of `pairs`."""
         ends = np.stack([self.on_faces(0), self.on_faces(1)], axis=1).repeat(2, axis=0)
         return np.concatenate([self.points[self.pairs.ravel(), None], ends], axis=1)
 
@@ -67,13 +70,13 @@ class VoronoiCells:
         return sparse.csr_array(layout, shape=(count, len(self.points)))
 
     def on_faces(self, share: float) -> Array:
-        """The point this far along each face."""
+        """Return the point that is this share of the way along each face."""
         left = (self.reach[:, 0] + share * self.shapes)[:, None] * self.steps[:, ::-1] * [-1, 1]
         return self.points[self.pairs].mean(axis=1) + left
 
 
 def voronoi_cells(patches: Patches, area: float) -> VoronoiCells:
-    """From Delaunay's triangles, which must cover this `area`.
+    """Build the cells from Delaunay's triangles, which must cover this `area`.
 
     Three cells meet at the centre of the circle through their nodes. From the side opposite an
     angle a of those three, that centre is cot(a) / 2 lengths away.

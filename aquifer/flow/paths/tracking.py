@@ -1,4 +1,4 @@
-"""Path lines, by particle tracking: many particles in many flows, all a step at a time.
+"""Particle tracking gives path lines. Many particles in many flows all move a step at a time.
 
 A step follows the velocity at its own midpoint. It stops at the edge of its triangle, where the
 velocity may jump, and before the velocity has changed by much. A path ends
@@ -24,21 +24,22 @@ from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.paths.velocity import Velocities, VelocityField
 
-# Ends, beside the numbers of the boundaries and then of the wells.
+# A path's end is the number of a boundary or a well, or else one of these.
 NOWHERE, MOVING, STALLED = -1, -2, -3
-# The most that the velocity may change in a step. The first gives times to about 0.2%.
+# The velocity may change by this share in one step. The first gives times to about 0.2%.
 TIMED_CHANGE, ROUGH_CHANGE = 0.15, 0.7
 MOST_GRAZES = 12
-STILL = 1e-4  # A step so short, in the triangle's size, is at a stagnation point.
+STILL = 1e-4  # A step shorter than this share of its triangle's size is at a stagnation point.
 # A particle that grazes an edge is moved towards the centre, twice as far each time, and at last by
 # this share of the way.
 PUSH = 0.05
 RULES = 8.0  # A well has caught a particle if it pulls so many times harder than all the rest.
-STEPS_ACROSS = 40  # The most steps, over the square root of the number of triangles.
+# A path may take this many steps, times the square root of the number of triangles.
+STEPS_ACROSS = 40
 
 
 class Tracks(NamedTuple):
-    """For each flow and each start: where the path `ends`, and the `times` that it takes.
+    """Where each path `ends`, and the `times` that it takes, for each flow and each start.
 
     If they were kept, the `places` have each step along a further first axis.
     """
@@ -50,9 +51,10 @@ class Tracks(NamedTuple):
 
 @dataclass
 class _Particles:
-    """Each is in a `triangle` of one `flow`. It has just left the triangle `last`, or -1.
+    """The particles in motion. Each is in a `triangle` of one `flow`, and has just left the `last`.
 
-    Since its latest hop, to the node `anchor` or -1, it has had so many `grazes`.
+    `anchor` is the node of a particle's latest hop, and `grazes` counts the edges that it has
+    grazed since. A `last` or an `anchor` of -1 means that there is none.
     """
 
     number: Indices
@@ -68,7 +70,7 @@ class _Particles:
 
 
 class Tracker:
-    """For one scheme."""
+    """This tracks particles through the flows of one scheme."""
 
     def __init__(self, scheme: FiniteVolumes) -> None:
         self._scheme = scheme
@@ -92,7 +94,10 @@ class Tracker:
         timed: bool = True,
         keep: bool = False,
     ) -> Tracks:
-        """From each of the (n, 2) `starts`, in each flow. Unless `timed`, all times are 0."""
+        """Track a particle from each of the (n, 2) `starts` in each flow.
+
+        Unless `timed`, all times are 0.
+        """
         frame = self._scheme.nodes.frame
         velocities = self._field.of(flows, log_kappa, pores)
         takers = self._takers(flows)
@@ -121,7 +126,10 @@ class Tracker:
         return found._replace(places=frame.original(np.stack([z.real, z.imag], -1)))
 
     def _release(self, starts: Array, flows: int) -> _Particles:
-        """A start just beyond the simplified outline is drawn in to it."""
+        """Put a particle at each start.
+
+        One that is just beyond the simplified outline is drawn in.
+        """
         triangle = self._patches.triangles_at(starts)
         corners = self._patches.points[self._patches.triangles[triangle]] @ [1, 1j]
         z = np.sum(self._patches.barycentric(triangle, starts @ [1, 1j]) * corners, axis=1)
@@ -137,7 +145,7 @@ class Tracker:
         )
 
     def _takers(self, flows: NodalFlow) -> Indices:
-        """For each flow and triangle: the area that ends a path there, or `MOVING`."""
+        """Return, for each flow and triangle, the area that ends a path there, or else `MOVING`."""
         site, conditions = self._scheme.nodes.site, self._scheme.conditions
         takers = np.full((len(flows.heads), len(self._centres)), MOVING)
         for owner in np.setdiff1d(self._area_owners, NOWHERE):
@@ -151,7 +159,10 @@ class Tracker:
     def _step(
         self, moving: _Particles, velocities: Velocities, takers: Indices, timed: bool
     ) -> tuple[Indices, Array]:
-        """Move the particles. Returns each one's end, or `MOVING`; and the time that it took."""
+        """Move the particles one step.
+
+        Return each one's end, or `MOVING`, and the time that it took.
+        """
         triangle, own = moving.triangle, (moving.flow, moving.triangle)
         slopes, size = self._patches.slopes[triangle], self._sizes[triangle]
         start = np.maximum(1 / 3 + (slopes * (moving.z - self._centres[triangle])[:, None]).real, 0)
@@ -202,14 +213,17 @@ class Tracker:
     def _hop(
         self, moving: _Particles, stalled: Indices, flows: NodalFlow, log_kappa: Array
     ) -> tuple[Indices, Array]:
-        """To a lower node than before. Returns the ends, and the times if the pores were 1."""
+        """Move stalled particles to a lower node.
+
+        Return their ends, and their times for a porosity of 1.
+        """
         patches, scheme = self._patches, self._scheme
         flow, rows = moving.flow[stalled, None], np.arange(len(stalled))
         corners = patches.triangles[moving.triangle[stalled]]
         anchor = np.where(moving.anchor[stalled] < 0, corners[:, 0], moving.anchor[stalled])
         choices = np.column_stack([corners, anchor])
         start = choices[rows, flows.heads[flow, choices].argmin(axis=1)]
-        # The lowest corner of any triangle round that node; and that triangle, to go on from.
+        # We find the lowest corner of any triangle round that node, and go on from that triangle.
         around = self._triangles_round[start]
         choices = patches.triangles[around].reshape(len(rows), -1)
         lowest = flows.heads[flow, choices].argmin(axis=1)
@@ -229,7 +243,7 @@ class Tracker:
         return ends, time
 
     def _taker_at(self, node: int, outflows: Array) -> int:
-        """The well or the boundary that takes the water of a node."""
+        """Return the well or the boundary that takes the water of a node."""
         nodes, conditions = self._scheme.nodes, self._scheme.conditions
         if node in nodes.wells:
             return len(nodes.site.boundaries) + node - nodes.wells[0]
@@ -239,7 +253,7 @@ class Tracker:
     def _cross(
         self, moving: _Particles, end: Indices, edge: Indices, on_edge: Mask, short: Mask
     ) -> None:
-        """Take those that are on an edge across it, or end their paths there."""
+        """Take the particles that are on an edge across it, or end their paths there."""
         here = moving.triangle
         beyond = self._patches.neighbours[here, edge]
         owner = self._edge_owners[here, edge]
@@ -257,7 +271,7 @@ class Tracker:
 
 
 def _round_each_node(triangles: Indices) -> Indices:
-    """A row of triangles for each node, filled up by repeating its last."""
+    """Return a row of triangles for each node, filled up by repeating its last one."""
     order = np.argsort(triangles.ravel(), kind="stable")
     counts = np.bincount(triangles.ravel())
     ranks = np.minimum(np.arange(counts.max()), counts[:, None] - 1)

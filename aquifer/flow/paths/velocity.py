@@ -1,4 +1,4 @@
-"""The water's velocity at any place, from the heads at the nodes.
+"""This gives the water's velocity at any place, from the heads at the nodes.
 
 By Darcy's law it is kappa / (porosity thickness) times the fall of the head, -grad w. Under a water
 table it is the fall of the potential, and the thickness is the saturated one. In each of the nodes'
@@ -25,7 +25,7 @@ from aquifer.flow.nodes.visibility import visible_stencils
 
 
 class Velocities(NamedTuple):
-    """For each flow and triangle: the well's `strength`, and the rest at each of the corners.
+    """The velocity in each flow and triangle: a well's `strength`, and the rest at each corner.
 
     The speed is exp(log_mobility) |fall|.
     """
@@ -36,22 +36,22 @@ class Velocities(NamedTuple):
 
 
 class VelocityField:
-    """For one scheme. For each triangle, `wells` has the nearest, and `well_places` its place."""
+    """The velocities on one scheme. `wells` has each triangle's nearest well, at `well_places`."""
 
     def __init__(self, scheme: FiniteVolumes) -> None:
         self._scheme = scheme
         nodes, patches = scheme.nodes, scheme.nodes.patches
-        # Three points in each triangle, each halfway from its centre to a corner.
+        # We sample three points in each triangle, each halfway from its centre to a corner.
         samples = (nodes.points[patches.triangles] + patches.centres[:, None]) / 2
         own = np.repeat(patches.of_triangles, 3)
-        local = visible_stencils(nodes, samples.reshape(-1, 2), own, planar=True).stencils
+        local = visible_stencils(nodes, samples.reshape(-1, 2), own).stencils
         self._fall = Linear(local.matrix(-local.gradient @ [1, 1j]))
         self._reach = Linear(abs(self._fall.matrix))
         self._log_kappa = Linear(patches.on_sides(local, own).matrix(local.value))
 
         count = len(patches.triangles)
         self.wells = np.zeros(count, np.intp)
-        self.well_places = np.full(count, 1e9 + 0j)  # With no wells, far away.
+        self.well_places = np.full(count, 1e9 + 0j)  # If there are no wells, we put one far away.
         self._fall_of_logarithm = np.zeros((count, 3), complex)
         self._in_zone = np.zeros(count, bool)
         if len(nodes.wells):
@@ -64,7 +64,10 @@ class VelocityField:
             self._in_zone[nearest] = within[nearest]
 
     def of(self, flows: NodalFlow, log_kappa: Array, pores: Array) -> Velocities:
-        """Each argument has a row for each flow. The `pores` are porosity times any thickness."""
+        """Return the velocities, with a row for each flow.
+
+        The `pores` are porosity times any thickness.
+        """
         shape = (len(flows.heads), -1, 3)
         strength = np.zeros((len(flows.heads), len(self.wells)))
         if flows.strengths.size:
@@ -80,9 +83,11 @@ class VelocityField:
         return Velocities(fall, log_mobility, strength)
 
     def _under_a_water_table(self, flows: NodalFlow, fall: np.ndarray) -> tuple[Array, Array, Mask]:
-        """The potential's fall, as in `potentials`; the thickness; and what is near dry ground.
+        """Return the potential's fall, the saturated thickness, and which triangles are near dry
+        ground.
 
-        The water table has a kink where it meets that, so there the head is taken to be linear.
+        The water table has a kink where it meets dry ground, so there the head is taken to be
+        linear.
         """
         scheme, patches = self._scheme, self._scheme.nodes.patches
         levels = np.swapaxes(scheme.levels @ flows.surfaces.T, 1, 2)

@@ -1,1 +1,3 @@
-"""The solvers for the paper's rectangle: RBF-FD collocation, and probabilistic collocation."""
+"""These solvers are for the paper's rectangle: RBF-FD collocation, and probabilistic
+collocation.
+"""

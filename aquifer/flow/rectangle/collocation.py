@@ -1,4 +1,4 @@
-"""RBF-FD collocation at the points of a lattice, with a safeguard for steep fields.
+"""This is RBF-FD collocation at the points of a lattice, with a safeguard for steep fields.
 
 High-order stencils do not conserve water exactly. That is harmless until a permeable patch is
 enclosed by tight ground: its head is then set by tiny fluxes, and the stencils' error swamps
@@ -19,8 +19,8 @@ from aquifer.flow.solver import NO_SURFACES, Gradient
 from aquifer.flow.stencils import nearest, stencils
 from aquifer.site.site import Forcing
 
-# The change in log kappa from node to node at which the hand-over starts and ends. Over random
-# Fourier fields, the high-order scheme's worst errors overtake the other's in this range.
+# The hand-over starts and ends at these changes in log kappa from node to node. Over random Fourier
+# fields, the high-order scheme's worst errors overtake the other's in this range.
 GENTLE, STEEP = 1.25, 1.75
 
 
@@ -39,18 +39,18 @@ class CollocationSolver:
 
     @cached_property
     def conservative(self) -> ConservativeScheme:
-        """Many runs never need it."""
+        """The scheme for steep fields. It is built on demand, since many runs never need it."""
         return ConservativeScheme(*self._places)
 
     def factorise(
         self, log_kappa: Array, conductances: Array, surfaces: Array = NO_SURFACES
     ) -> "_Blend":
-        """This site has no rivers, so there is no use for the conductances."""
+        """Factorise for one field. This site has no rivers, so the conductances are not used."""
         return _Blend(self, log_kappa)
 
 
 class _Blend:
-    """heads = (1 - share) high-order + share conservative. A scheme with no share is skipped.
+    """The heads are (1 - share) high-order + share conservative. A scheme with no share is skipped.
 
     The share is a smooth step in the steepness, which is the 8-norm of the change in log kappa from
     node to node: a smooth stand-in for the largest.
@@ -80,7 +80,8 @@ class _Blend:
         share = t**3 * (10 - 15 * t + 6 * t**2)
 
         def pullback(cotangent: Array) -> Gradient:
-            # Through each scheme, and through the share, whose slope in t is 30 (t - t^2)^2.
+            # The gradient comes through each scheme, and through the share, whose slope in t is 30
+            # (t - t^2)^2.
             d_steepness = cotangent @ (safe - heads) * 30 * (t - t**2) ** 2 / (STEEP - GENTLE)
             d_slope = (1 - share) * back(cotangent)
             d_slope += d_steepness * self._steepness / self._total * self._squared**3 * self._slope

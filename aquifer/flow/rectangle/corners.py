@@ -1,4 +1,4 @@
-"""The singular part of the head where a fixed-head edge meets a no-flow edge at a right angle.
+"""The head is singular where a fixed-head edge meets a no-flow edge at a right angle.
 
 If the given head has slope s away from the corner, the two conditions contradict each other
 there, and no smooth function meets both. With z measured from the corner, real along the
@@ -30,7 +30,10 @@ class Corner:
         return -2 * self.slope / np.pi * (z * log_z).imag
 
     def gradient(self, points: Array) -> Array:
-        """The gradient, (n, 2). It is infinite at the vertex, where the result is meaningless."""
+        """Return the (n, 2) gradient.
+
+        It is infinite at the vertex, so the result there means nothing.
+        """
         derivative = -2 * self.slope / np.pi * (self._logarithm(points)[1] + 1)
         return np.column_stack([derivative.imag, derivative.real]) @ self.axes
 

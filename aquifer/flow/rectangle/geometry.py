@@ -1,4 +1,4 @@
-"""The paper's kind of site, which is all that the solvers on a lattice handle."""
+"""The solvers on a lattice handle only the paper's kind of site, which is a rectangle."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ from aquifer.base import Array
 from aquifer.site.edges import NO_FLOW
 from aquifer.site.site import Site
 
-LONGEST = 20  # Over the width. Beyond that the lattice's rows crowd together.
+LONGEST = 20  # If the length is more than this many widths, the lattice's rows crowd together.
 
-# For each fixed-head edge, by its number: the head at its start and at its end.
+# This maps the number of each fixed-head edge to the heads at its start and at its end.
 EdgeHeads = Mapping[int, tuple[float, float]]
 
 
@@ -32,7 +32,7 @@ class Rectangle:
     fixed: Mapping[int, Array]
 
     def edge_heads(self, values: Array) -> EdgeHeads:
-        """From the forcing's values."""
+        """Return the heads at the ends of each fixed-head edge, from the forcing's values."""
         places = np.arange(len(values))
         return {edge: tuple(np.interp(ends, places, values)) for edge, ends in self.fixed.items()}
 
@@ -56,7 +56,9 @@ class Rectangle:
 
 
 def is_rectangle(site: Site) -> bool:
-    """Whether it has four right angles, no holes, and linear heads on two opposite edges alone."""
+    """Tell whether a site has four right angles, no holes, and linear heads on two
+    opposite edges.
+    """
     ring = site.rings[0]
     linear_heads = all(each.kind == "head" and len(each.values) <= 2 for each in site.boundaries)
     opposite = np.flatnonzero(ring.owners != NO_FLOW).tolist() in ([0, 2], [1, 3])

@@ -1,4 +1,4 @@
-"""Fourth-order collocation of the flow equation, for fields that the nodes resolve.
+"""This collocates the flow equation to fourth order, for fields that the nodes resolve.
 
 Divided by kappa, the equation is
 
@@ -24,7 +24,7 @@ from aquifer.flow.rectangle.pattern import BandedPattern
 from aquifer.flow.stencils import Stencils, interpolation, nearest, stencils
 from aquifer.site.site import Forcing
 
-CORNER_REACH = 0.25  # Of the shortest edge.
+CORNER_REACH = 0.25  # A corner's correction reaches this share of the shortest edge.
 
 Solve = Callable[[Forcing], tuple[Array, Pullback]]
 
@@ -38,7 +38,7 @@ class _Known(NamedTuple):
 
 
 class HighOrderScheme:
-    """Heads at the `observed` points, from g at the nodes."""
+    """This gives the heads at the `observed` points, from g at the nodes."""
 
     def __init__(self, nodes: Lattice, observed: Array) -> None:
         ghosts = nodes.points[nodes.no_flow] + nodes.spacing * nodes.normals
@@ -46,7 +46,7 @@ class HighOrderScheme:
         self._observed = observed
         self._points = np.concatenate([nodes.points, ghosts])
         self._free = nodes.free
-        # One equation for each unknown: the flow equation for a node, no flow for a ghost.
+        # Each unknown has one equation: the flow equation for a node, and no flow for a ghost.
         self._unknown = np.concatenate(
             [self._free, np.arange(len(nodes.points), len(self._points))]
         )
@@ -66,7 +66,10 @@ class HighOrderScheme:
         self._known = KnownTerms(nodes.site, self._known_terms)
 
     def factorise(self, slope: Array) -> Solve:
-        """For g = `slope`, (2, nodes): the solve, which gives the heads and their pullback to g."""
+        """Factorise for g = `slope`, of shape (2, nodes).
+
+        The solve gives the heads and their pullback.
+        """
         area = self._nodes.spacing**2  # Each flow equation is scaled by this.
         # Each equation takes the gradient of the head along g, or along the normal.
         along = np.hstack([area * slope[:, self._free], self._normals])
@@ -92,7 +95,8 @@ class HighOrderScheme:
         return solve
 
     def _known_terms(self, heads: EdgeHeads) -> _Known:
-        """The stencils act on w - S, and the corner term S is differentiated exactly.
+        """Return the known side. The stencils act on w - S, and the corner term S is treated
+        exactly.
 
         That only adds the stencils' error on S to the known side, together with the fixed heads.
         """
@@ -113,7 +117,8 @@ class HighOrderScheme:
 
 
 def _shallow_stencils(nodes: Lattice, points: Array, centres: Array) -> Stencils:
-    """Stencils of 25 nodes that reach only two layers towards or away from a fixed-head edge.
+    """Return stencils of 25 nodes that reach only two layers towards or away from a fixed-head
+    edge.
 
     That reach sets the width of the matrix's band, and the factorisation's cost goes as its
     square. Beside the edge it leaves four layers, which support cubics but not quartics; one
@@ -129,7 +134,7 @@ def _shallow_stencils(nodes: Lattice, points: Array, centres: Array) -> Stencils
 
 
 def _nearness(corner: Corner, points: Array, reach: float) -> Array:
-    """1 at the corner, and 0 well beyond `reach`.
+    """Return a weight that is 1 at the corner, and 0 well beyond `reach`.
 
     Far from its corner S is smooth and needs no help. Correcting for it there does harm: in a
     permeable patch, where the head is flat, the correction acts as a source.

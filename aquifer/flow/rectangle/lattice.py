@@ -1,4 +1,4 @@
-"""Nodes in rows and columns on a rectangle, for collocation at points."""
+"""A lattice has nodes in rows and columns on a rectangle, for collocation at points."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from aquifer.base import Array, Indices
 from aquifer.flow.rectangle.geometry import EdgeHeads, Rectangle
 from aquifer.site.site import Forcing
 
-FEWEST_STEPS = 6  # Across the rectangle: a stencil of 25 nodes needs five rows, and room to lean.
+FEWEST_STEPS = 6  # A stencil of 25 nodes needs five rows across the rectangle, and room to lean.
 
 T = TypeVar("T")
 
@@ -44,7 +44,7 @@ class Lattice:
         return np.setdiff1d(np.arange(len(self.points)), self.fixed)
 
     def fixed_heads(self, heads: EdgeHeads) -> Array:
-        """The head at each of the `fixed` nodes."""
+        """Return the head at each of the `fixed` nodes."""
         result = np.empty(len(self.fixed))
         for edge, ends in heads.items():
             mine = self.fixed_edge == edge
@@ -53,7 +53,7 @@ class Lattice:
 
 
 def lay_lattice(site: Rectangle, count: int) -> Lattice:
-    """About `count` nodes."""
+    """Lay about `count` nodes on the rectangle."""
     spacing = np.sqrt(site.area) / (np.sqrt(count) - 1)
     steps = [max(round(length / spacing), FEWEST_STEPS) for length in site.lengths[:2]]
     s, t = (grid.ravel() for grid in np.meshgrid(*(np.linspace(0, 1, n + 1) for n in steps)))
@@ -70,9 +70,9 @@ def lay_lattice(site: Rectangle, count: int) -> Lattice:
 
 
 class KnownTerms(Generic[T]):
-    """From a forcing to what `build` makes of the fixed heads, which does not depend on the field.
+    """This takes a forcing to what `build` makes of its fixed heads, whatever the field.
 
-    The last is kept, since a sampler asks for the same at every step.
+    The last answer is kept, since a sampler asks for the same one at every step.
     """
 
     def __init__(self, site: Rectangle, build: Callable[[EdgeHeads], T]) -> None:

@@ -1,4 +1,4 @@
-"""Covariances between derivatives of a Matérn 11/2 process in the plane."""
+"""This gives covariances between derivatives of a Matérn 11/2 process in the plane."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ POLYNOMIALS = (
 
 @dataclass(frozen=True)
 class Functionals:
-    """At each point, the functional a w + v . grad w + c laplacian w."""
+    """The functional a w + v . grad w + c laplacian w, at each of the `points`."""
 
     points: Array
     a: Array
@@ -28,7 +28,7 @@ class Functionals:
 
 
 def kernel(distance: Array, rate: float, order: int = 0) -> Array:
-    """The kernel, after applying (1/r) d/dr to it `order` times."""
+    """Return the kernel, after applying (1/r) d/dr to it `order` times."""
     t = rate * distance
     return (-(rate**2)) ** order * polyval(t, POLYNOMIALS[order]) * np.exp(-t) / 945
 
@@ -39,7 +39,7 @@ def covariance(left: Functionals, right: Functionals, rate: float) -> Array:
     r2 = np.sum(z**2, axis=-1)
     k0, k1, k2, k3, k4 = (kernel(np.sqrt(r2), rate, order) for order in range(5))
     laplacian = 2 * k1 + r2 * k2
-    laplacian_slope = 4 * k2 + r2 * k3  # grad laplacian k = z times this
+    laplacian_slope = 4 * k2 + r2 * k3  # The gradient of the laplacian of k is z times this.
     bilaplacian = 8 * k2 + 8 * r2 * k3 + r2**2 * k4
 
     a = left.a[:, None]

@@ -1,4 +1,4 @@
-"""Numbering a lattice's unknowns, so that their matrix is a narrow band."""
+"""This numbers a lattice's unknowns so that their matrix is a narrow band."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""The probabilistic meshless method (Cockayne, Oates, Sullivan and Girolami, 2016).
+"""This is the probabilistic meshless method of Cockayne, Oates, Sullivan and Girolami (2016).
 
 The head, less its corner terms S, has a Gaussian process prior. Conditioning it on the flow
 equation and the boundary conditions at the nodes is symmetric kernel collocation. If G is the
@@ -30,10 +30,10 @@ from aquifer.flow.rectangle.matern import Functionals, covariance, kernel
 from aquifer.flow.solver import NO_SURFACES, Gradient
 from aquifer.site.site import Forcing
 
-# The kernel's decay rate, times the site's size. A lower rate is more accurate, but conditions G
-# so badly that the log-likelihood becomes noisy.
+# This is the kernel's decay rate, times the site's size. A lower rate is more accurate, but
+# conditions G so badly that the log likelihood becomes noisy.
 DECAY = 15.0
-STEP = 1e-3  # Of the central differences that give grad log kappa, in node spacings.
+STEP = 1e-3  # Central differences with a step of this many node spacings give grad log kappa.
 
 
 class _Known(NamedTuple):
@@ -47,7 +47,7 @@ class ProbabilisticSolver:
     """A `Solver` for the mean and the covariance of the heads at the `observed` points."""
 
     def __init__(self, nodes: Lattice, observed: Array) -> None:
-        # The conditions, in order: the flow equation, no flow, fixed heads.
+        # The conditions are, in order, the flow equation, no flow, and the fixed heads.
         groups = [nodes.points[each] for each in (nodes.free, nodes.no_flow, nodes.fixed)]
         group = np.repeat(range(3), [len(each) for each in groups])
         is_equation, is_no_flow, self._is_fixed = (group == number for number in range(3))
@@ -77,7 +77,7 @@ class ProbabilisticSolver:
     def factorise(
         self, log_kappa: Array, conductances: Array, surfaces: Array = NO_SURFACES
     ) -> "_Conditioned":
-        """This site has no rivers, so there is no use for the conductances."""
+        """Factorise for one field. This site has no rivers, so the conductances are not used."""
         ahead, behind = log_kappa.reshape(2, 2, -1)
         return _Conditioned(self, (ahead - behind) / (2 * STEP))
 
@@ -97,7 +97,7 @@ class ProbabilisticSolver:
 
 
 class _Conditioned:
-    """G, factorised, for g = `slope` at the nodes that have the flow equation."""
+    """The factors of G, for g = `slope` at the nodes that have the flow equation."""
 
     def __init__(self, solver: ProbabilisticSolver, slope: Array) -> None:
         self._solver = solver
@@ -110,15 +110,15 @@ class _Conditioned:
             self._factor = cho_factor(gram.T, lower=True, overwrite_a=True)
         except (np.linalg.LinAlgError, ValueError):
             raise SolveError("the collocation matrix is not positive definite") from None
-        self._cross = np.einsum("pij,pj->ij", solver.cross, self._mix)  # B
-        self._gain = cho_solve(self._factor, self._cross.T)  # G^-1 B'
-        self._shape = solver.prior - self._cross @ self._gain  # K - B G^-1 B'
+        self._cross = np.einsum("pij,pj->ij", solver.cross, self._mix)  # This is B.
+        self._gain = cho_solve(self._factor, self._cross.T)  # This is G^-1 B'.
+        self._shape = solver.prior - self._cross @ self._gain  # This is K - B G^-1 B'.
 
     def predict(self, forcing: Forcing) -> Prediction:
         gain, shape = self._gain, self._shape
         known = self._solver.known(forcing)
-        right_side = np.sum(self._mix * known.parts, axis=0)  # b
-        weights = cho_solve(self._factor, right_side)  # G^-1 b
+        right_side = np.sum(self._mix * known.parts, axis=0)  # This is b.
+        weights = cho_solve(self._factor, right_side)  # This is G^-1 b.
         count = len(weights)
         amplitude = right_side @ weights / count
 

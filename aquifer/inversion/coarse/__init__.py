@@ -1,1 +1,1 @@
-"""A cheap stand-in for the posterior, on which a sampler does most of its work."""
+"""A stand-in is a cheap, rough copy of the posterior, on which a sampler does most of its work."""

@@ -1,4 +1,4 @@
-"""The water level as a coordinate, for a site whose boundary heads are all unknown.
+"""If all of a site's boundary heads are unknown, we make their common level a coordinate.
 
 Heads are linear in the boundary values. So raising all of those by c raises every head by c,
 whatever the field. The data fix that common level far better than they fix any one unknown, and it
@@ -21,7 +21,8 @@ import numpy as np
 
 from aquifer.base import Array
 
-TOLERANCE = 1e-7  # Of the response. A known head anywhere makes it vary by far more.
+# The response may vary by this share of itself. A known head anywhere makes it vary far more.
+TOLERANCE = 1e-7
 
 
 class Level(NamedTuple):
@@ -38,11 +39,13 @@ class Level(NamedTuple):
     slopes: Array
 
     def rise(self, z: Array, predicted: Array) -> Array:
-        """c, as a column, for (n, d) points and the model's predictions there."""
+        """Return c as a column, for (n, d) points and the model's predictions there."""
         return (self.offset + z @ self.slopes - predicted @ self.weights)[:, None]
 
     def back(self, d_theta: Array, d_raised: Array) -> tuple[Array, Array]:
-        """From gradients in theta and its predictions, to those in z and its own."""
+        """Take gradients in theta and its predictions back to gradients in z and its
+        predictions.
+        """
         d_rise = (d_theta @ self.heads + d_raised @ self.response)[:, None]
         return d_theta + d_rise * self.slopes, d_raised - d_rise * self.weights
 
@@ -55,9 +58,9 @@ def find_level(
     precisions: Array,
     prior_sd: Array,
 ) -> Level | None:
-    """From a few `draws`, the Jacobian at their centre, and each observation's usual precision.
+    """Find the level from a few `draws`, the Jacobian at their centre, and the data's `precisions`.
 
-    None unless the predictions have one and the same response to the `heads` at every draw.
+    Return None unless the predictions have one and the same response to the `heads` at every draw.
     """
     response = heads @ jacobian
     information = precisions @ response**2
@@ -67,7 +70,8 @@ def find_level(
     departures = (predict(draws + step * heads) - predicted) / step - response
     if not np.all(departures**2 @ precisions < TOLERANCE**2 * information):
         return None
-    # Least squares, in which the prior has a say: heads that it holds tightly are hardly raised.
+    # In this least-squares fit the prior has a say, so heads that it holds tightly are hardly
+    # raised.
     weights = precisions * response / (information + heads @ prior_sd**-2.0)
     slopes = jacobian @ weights
     offset = float(np.mean(predicted @ weights - draws @ slopes))

@@ -1,4 +1,4 @@
-"""The coarse posterior: Bayes's rule with the coarse model, and a correction to it.
+"""The coarse posterior is Bayes's rule with a coarse model, and a correction to that model.
 
 The coarse model's error is a smooth function of theta, so most of it is undone by its tangent:
 
@@ -28,16 +28,16 @@ from aquifer.priors.base import Distribution
 from aquifer.sampling.target import Batch, Correction, Guess
 
 WIDTH = 8  # The stand-in is given this many thetas at a time.
-TESTED = 6 * WIDTH  # Draws.
-CHEAPER = 10  # Than a true solve with its gradient, on the same nodes.
-GOOD_ENOUGH = 0.8  # The sd of the error in the log density. Most proposals are then accepted.
+TESTED = 6 * WIDTH  # The correction is fitted and tested at this many draws.
+CHEAPER = 10  # The stand-in is about this many times cheaper than a true solve on the same nodes.
+GOOD_ENOUGH = 0.8  # If the error in the log density has this sd, most proposals are accepted.
 WORTHWHILE = 0.8  # If twice the nodes leave more than this share of it, more will not help.
 
 
 class _Correction(Correction):
-    """For the coarse model on so many `nodes`: add the `offset`, and theta @ `slopes`.
+    """The correction adds `offset` + theta @ `slopes` to the coarse model on this many `nodes`.
 
-    If it has a `level`, the density is of that one's coordinates.
+    If there is a `level`, the density is in that level's coordinates.
     """
 
     nodes: int
@@ -47,7 +47,7 @@ class _Correction(Correction):
 
 
 class CoarsePosterior:
-    """The `Coarse` stand-in for the posterior of a Darcy model."""
+    """The `Coarse` stand-in for the posterior of any model that has one."""
 
     width = WIDTH
 
@@ -119,7 +119,7 @@ class CoarsePosterior:
         return _Density(model, self._prior, self._likelihood, *fitted, level)
 
     def _level(self, correction: _Correction, draws: Array, centre: Array) -> Level | None:
-        """A head that has a bound cannot be raised at will, so it counts as known."""
+        """Find the common water level, if there is one. A head with a bound counts as known."""
         prior, likelihood, corrected = self._prior, self._likelihood, self.density(correction)
         lower, upper = prior.support
         heads, entries = np.zeros(len(centre)), self._model.level_entries
@@ -156,13 +156,13 @@ class CoarsePosterior:
 
 
 def _spread(values: Array) -> float:
-    """The sd, were they Gaussian. From the mean deviation, which one far draw does not rule."""
+    """Estimate a Gaussian's sd from the mean deviation, which one far draw cannot dominate."""
     return float(np.sqrt(np.pi / 2) * np.mean(np.abs(values - np.median(values))))
 
 
 @dataclass(frozen=True)
 class _Density:
-    """A `StandIn`, for up to `WIDTH` points. Without a `level`, they are thetas."""
+    """A `StandIn` for up to `WIDTH` points. Without a `level`, the points are thetas."""
 
     model: Model
     prior: Distribution
@@ -172,9 +172,9 @@ class _Density:
     level: Level | None = None
 
     def __call__(self, points: Array) -> Batch:
-        """The lanes do not mix, so a row that is not finite spoils no other."""
+        """Evaluate at a batch of points. A row that is not finite spoils no other."""
         live = np.isfinite(points.sum(axis=1))
-        if not live.all():  # The user's own functions must not be given it.
+        if not live.all():  # The user's own functions must not be given such a row.
             points = np.where(live[:, None], points, self.prior.typical)
         thetas, level = points, self.level
         with np.errstate(all="ignore"):
@@ -199,7 +199,7 @@ class _Density:
         return thetas - rise * self.level.heads
 
     def predict(self, thetas: Array) -> tuple[Array, Pullback]:
-        """With the correction."""
+        """Return the coarse model's corrected predictions, and their pullback."""
         predicted, _, back = self.model.evaluate(thetas)
         if (slopes := self.slopes) is None:
             return predicted, back
@@ -207,5 +207,5 @@ class _Density:
 
 
 def _or_zero(rise: Array) -> Array:
-    """Where a solve fails, the point stays as it is."""
+    """Replace a failed solve's rise by 0, so that its point stays as it is."""
     return np.where(np.isfinite(rise), rise, 0)

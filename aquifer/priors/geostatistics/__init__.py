@@ -1,1 +1,1 @@
-"""Fields built on a spatial covariance."""
+"""These fields are built on a spatial covariance."""

@@ -1,4 +1,4 @@
-"""Evenly spread points of a site: for the midpoint rule, and as pilot points."""
+"""This spreads points evenly over a site, for the midpoint rule and as pilot points."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,10 @@ class Cells:
         return self.extent[0] + self.shares * (self.extent[1] - self.extent[0])
 
     def matrix_of(self, correlation: Stationary) -> Array:
-        """Between all the centres. It is evaluated once for each lag, and those are few."""
+        """Return the correlations between all the centres.
+
+        Each distinct lag is evaluated only once.
+        """
         shape = 2 * self.counts - 1
         lags = np.indices(tuple(shape)).reshape(2, -1).T - (self.counts - 1)
         steps = (self.extent[1] - self.extent[0]) / self.counts
@@ -38,7 +41,7 @@ class Cells:
 
 
 def lay_cells(site: Site, side: int) -> Cells:
-    """About side^2 of them."""
+    """Lay a grid with about side^2 cells in the site."""
     sides = site.extent[1] - site.extent[0]
     counts = np.maximum(np.round(side * sides / site.size).astype(int), 4)
     every = Cells(site.extent, counts, np.indices(counts).reshape(2, -1).T)
@@ -46,7 +49,9 @@ def lay_cells(site: Site, side: int) -> Cells:
 
 
 def even_points(count: int, site: Site) -> Array:
-    """Points in even rows from the lower left; or if those do not suit the site, spread on it."""
+    """Return points in even rows from the lower left, or spread evenly if rows do not suit the
+    site.
+    """
     rows = np.array_split(np.arange(count), round(np.sqrt(count)))
     unit = [
         ((i + 0.5) / len(row), (j + 0.5) / len(rows))

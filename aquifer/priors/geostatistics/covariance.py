@@ -1,4 +1,4 @@
-"""Spatial correlations: our own, and the covariance models of GSTools."""
+"""These are the spatial correlations: our own, and the covariance models of GSTools."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -14,9 +14,10 @@ from aquifer.site.site import Site
 from aquifer.site.values import Value, as_value, typical
 from stein_cf.arguments import brief_repr
 
-BLOCK = 1000  # Points whose correlations are held at a time.
-LENGTH = 0.3  # By default, as a share of the site's size: a few features across it.
-SMOOTHNESS = 1.5  # By default: the roughest Matérn field that has a slope.
+BLOCK = 1000  # The correlations of this many points are held at a time.
+# The default length is this share of the site's size, which puts a few features across it.
+LENGTH = 0.3
+SMOOTHNESS = 1.5  # The default is the roughest Matérn field that has a slope.
 COVARIANCES = ("matern", "gaussian")
 
 
@@ -59,7 +60,7 @@ class Correlation:
 
 @dataclass(frozen=True)
 class ModelCorrelation:
-    """That of a GSTools `model`, with these `lengths` as its own length scales."""
+    """The correlation of a GSTools `model`, with these `lengths` as its length scales."""
 
     model: Any
     lengths: Array
@@ -100,7 +101,7 @@ class Sections(Basis):
 
 
 def is_model(given: Any) -> bool:
-    """Whether it behaves as a covariance model of GSTools does. GSTools is never imported."""
+    """Tell whether it behaves as a covariance model of GSTools does. GSTools is never imported."""
     needed = ("correlation", "len_scale", "var")
     return not isinstance(given, type) and all(hasattr(given, name) for name in needed)
 
@@ -108,7 +109,9 @@ def is_model(given: Any) -> bool:
 def as_correlation(
     site: Site, covariance: Any, smoothness: float, lengths: Any, angle: float
 ) -> tuple[Stationary, list[Value]]:
-    """The correlation at typical lengths; and the one or two lengths, each a number or a prior."""
+    """Return the correlation at typical lengths, and the one or two lengths as numbers or
+    priors.
+    """
     check_site(site)
     if is_model(covariance):
         _check_model(covariance, smoothness, angle)
@@ -125,7 +128,7 @@ def as_correlation(
     stated = [as_value("lengths", each, positive=True) for each in listed]
     along_and_across = np.full(2, [typical(each) for each in stated])
     if is_model(covariance):
-        if len(stated) == 1:  # It stands for len_scale, and the model keeps its anisotropy.
+        if len(stated) == 1:  # One length stands for len_scale, and the model keeps its anisotropy.
             along_and_across[1] *= usual[1] / usual[0]
         angle = float(np.degrees(np.ravel(getattr(covariance, "angles", 0.0))[0]))
         return ModelCorrelation(covariance, along_and_across, angle), stated

@@ -1,4 +1,4 @@
-"""Facies, as a truncated Gaussian field.
+"""Facies are bodies of different ground, which we model as a truncated Gaussian field.
 
 A Gaussian field g of unit variance is cut at levels t_1 < t_2 < ..., and facies k lies between
 t_(k-1) and t_k. With a value v_k for each, and Phi the normal distribution function,
@@ -27,7 +27,8 @@ from aquifer.site.site import Site
 from aquifer.site.values import Value, as_value
 
 MOST_FACIES = 10
-TRANSITION = 0.1  # By default, as a share of the site's size: three spacings of the default nodes.
+# The default is this share of the site's size, which is three spacings of the default nodes.
+TRANSITION = 0.1
 # By default, neighbouring facies differ by about e^2, and each is known to this sd. That keeps them
 # in order: if two could change places, the posterior would have a peak for each way round.
 CONTRAST, SD = 2.0, 0.5
@@ -109,11 +110,16 @@ class Facies(KarhunenLoeve):
         return self._plus_mean(steps, points)
 
     def _sd(self, points: Array) -> Array:
-        """Of the sum of the modes. Truncation lowers it, which would upset the proportions."""
+        """Return the sd of the sum of the modes.
+
+        Truncation lowers it, which would upset the proportions.
+        """
         return np.linalg.norm(self.function(points), axis=1) + 1e-12
 
     def _slope(self, site: Site) -> float:
-        """The root mean square gradient of g, over the site and the prior, by differences."""
+        """Return the root mean square gradient of g, over the site and the prior, by
+        differences.
+        """
         centres = lay_cells(site, 16).centres
         step = site.size / 50
 
@@ -126,7 +132,7 @@ class Facies(KarhunenLoeve):
 
 
 def _as_facies(facies: Any, proportions: Any) -> tuple[list[Named], Array]:
-    """Each one's name and value, and its share of the site."""
+    """Return the name and value of each facies, and its share of the site."""
     values = None if facies is None else as_list("facies", facies, MOST_FACIES)
     if proportions is None:
         shares = np.ones(2 if values is None else len(values))

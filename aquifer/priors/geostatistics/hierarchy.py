@@ -1,4 +1,4 @@
-"""A Gaussian field whose variance v and correlation lengths l are unknown.
+"""This lets a Gaussian field's variance v and correlation lengths l be unknown.
 
 The modes stay those of the typical values, v0 and l0, with the eigenvalues L. For other lengths
 their amplitudes have a covariance C(l) that is not diagonal. So the modes are given the
@@ -24,16 +24,20 @@ from aquifer.priors.geostatistics.modes import Modes
 from aquifer.priors.unknowns import Named, find_unknowns, lay_out, partly_known
 from aquifer.site.values import Value, is_prior
 
-# Lengths at which C is computed, for each of one or two that are unknown. Within a factor of 5 of
-# l0, they give the covariance to about 0.01% and 0.1% of the variance.
+# C is computed at this many values of each length, for none, one or two unknown lengths. Within a
+# factor of 5 of l0, they give the covariance to about 0.01% and 0.1% of the variance.
 NODES = {0: 1, 1: 17, 2: 11}
 STRETCH = 2.0  # Half the nodes lie within this distance of log l0.
-MOST_HELD = 10_000_000  # Numbers in the table of roots: 80 MB, all of which a step reads.
-TINY = 1e-300  # For a variance or a length on the bound 0.
+# The table of roots may hold this many numbers. That is 80 MB, all of which a step reads.
+MOST_HELD = 10_000_000
+TINY = 1e-300  # This is added to a variance or a length, in case it is on the bound 0.
 
 
 class Hierarchy:
-    """From theta to c. The unknown variance and lengths are `named`, from theta's `first`."""
+    """This takes theta to c.
+
+    The unknown variance and lengths are in theta from its entry `first`.
+    """
 
     def __init__(self, modes: Modes, variance: Value, lengths: Sequence[Value], first: int) -> None:
         names = ["length"] if len(lengths) == 1 else ["length_along", "length_across"]
@@ -50,7 +54,7 @@ class Hierarchy:
         return self.matrix(theta) @ theta[: self.dimension]
 
     def matrix(self, theta: Array) -> Array:
-        """M."""
+        """Return the matrix M."""
         scale, logs = self._ratios(theta)
         return self._combine(scale * _outer([_polynomials(z, len(logs)) for z in logs]))
 
@@ -69,12 +73,14 @@ class Hierarchy:
         self._values.add_gradient(d_theta, theta, d_logarithms / (self._values(theta) + TINY))
 
     def variance_kept(self, theta: Array) -> float:
-        """The share of the field's variance that the modes hold at these lengths: C's trace."""
+        """Return the trace of C, which is the share of the variance that the modes hold at these
+        lengths.
+        """
         root = self.matrix(theta) / self._ratios(theta)[0]
         return float(self._eigenvalues @ np.sum(root**2, axis=1))
 
     def _ratios(self, theta: Array) -> tuple[float, list[float]]:
-        """sqrt(v / v0); and z = log(l / l0), for each length that is unknown."""
+        """Return sqrt(v / v0), and z = log(l / l0) for each length that is unknown."""
         variance, *lengths = (self._values(theta) / self._values.values + TINY).tolist()
         return math.sqrt(variance), [math.log(each) for each in lengths]
 
@@ -83,12 +89,12 @@ class Hierarchy:
 
 
 def _polynomials(z: float, lengths: int) -> Array:
-    """Chebyshev's, cos(k angle), where z = STRETCH cot(angle)."""
+    """Return Chebyshev's polynomials cos(k angle), where z = STRETCH cot(angle)."""
     return np.cos(np.arange(NODES[lengths]) * math.atan2(STRETCH, z))
 
 
 def _slopes(z: float, lengths: int) -> Array:
-    """Of those, in z."""
+    """Return the slopes of those polynomials in z."""
     k = np.arange(NODES[lengths])
     return k * np.sin(k * math.atan2(STRETCH, z)) * STRETCH / (STRETCH**2 + z * z)
 
@@ -98,7 +104,7 @@ def _outer(factors: list[Array]) -> Array:
 
 
 def _table_of_roots(modes: Modes, unknown: list[bool]) -> Array:
-    """The coefficients of L^(-1/2) C(l)^(1/2) in Chebyshev polynomials, as (terms, d, d).
+    """Return the coefficients of L^(-1/2) C(l)^(1/2) in Chebyshev polynomials, as (terms, d, d).
 
     Their variable is cos(angle), with log(l / l0) = STRETCH cot(angle). That brings all lengths
     into (-1, 1), and C has a limit at either end (Boyd, 1987).

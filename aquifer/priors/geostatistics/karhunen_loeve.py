@@ -1,4 +1,4 @@
-"""The Gaussian random field, in its Karhunen-Loève expansion."""
+"""The Karhunen-Loève expansion writes a Gaussian random field as a sum of modes."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -31,13 +31,13 @@ class KarhunenLoeve(Field):
     dimension
         The number of modes. `variance_kept` then says how much of the field they hold.
     lengths
-        Of correlation: one, or two for along and across. By default, 0.3 sqrt(area). A prior in
+        One correlation length, or two for along and across. By default, 0.3 sqrt(area). A prior in
         place of one adds the unknown ``"length"``, or ``"length_along"`` or ``"length_across"``.
     variance
-        Of log kappa, before the modes are cut off; by default, 1. Or a prior, which adds the
+        The variance of log kappa with all its modes, by default 1. Or a prior, which adds the
         unknown ``"variance"``.
     mean
-        Of log kappa; or a prior on it, or a `Property`.
+        The mean of log kappa; or a prior on it, or a `Property`.
     covariance
         ``"matern"``, in sqrt(2 smoothness) r; or ``"gaussian"``, exp(-r^2 / 2). The distance r is
         in units of the lengths. Or a covariance model of GSTools, with ``dim=2``. That has its own
@@ -45,7 +45,7 @@ class KarhunenLoeve(Field):
     smoothness
         Matérn's nu, from 0.5 to 10.
     angle
-        Of the first length, in degrees anticlockwise from x.
+        The direction of the first length, in degrees anticlockwise from x.
 
     Examples
     --------

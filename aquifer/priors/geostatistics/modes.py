@@ -1,4 +1,4 @@
-"""The leading eigenfunctions of a correlation on a site."""
+"""This finds the leading eigenfunctions of a correlation on a site."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class Modes:
     projections: Array
 
     def basis(self, variance: float) -> Sections:
-        """sqrt(variance value_i) e_i. With standard normal coefficients, they give the field.
+        """Return the functions sqrt(variance value_i) e_i, whose coefficients are standard normal.
 
         Nyström's formula carries each mode to any point: e_i is the correlation's integral against
         e_i, over its eigenvalue.
@@ -34,13 +34,15 @@ class Modes:
         return Sections(self.correlation, self.cells.centres, weights)
 
     def covariance_for(self, lengths: Array) -> Array:
-        """That of the modes' amplitudes, in a field of unit variance that has other lengths."""
+        """Return the covariance of the modes' amplitudes, in a field of unit variance with other
+        lengths.
+        """
         matrix = self.cells.matrix_of(self.correlation.with_lengths(lengths))
         return self.projections.T @ matrix @ self.projections
 
 
 def leading_modes(correlation: Stationary, dimension: int, site: Site) -> Modes:
-    """The eigenproblem is solved by the midpoint rule."""
+    """Solve the eigenproblem by the midpoint rule, and return the leading modes."""
     cells = lay_cells(site, max(32, int(np.sqrt(2.5 * dimension))))
     unit, centres = cells.shares, cells.centres
     # A symmetric site has equal eigenvalues, and rounding would pick their vectors. A slight tilt

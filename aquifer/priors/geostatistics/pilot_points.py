@@ -1,4 +1,4 @@
-"""Pilot points: a field that is kriged between its values at a few places."""
+"""With pilot points, the field is kriged between its values at a few places."""
 
 from typing import Any
 
@@ -19,7 +19,8 @@ from aquifer.site.points import as_points
 from aquifer.site.site import Site
 from aquifer.site.values import Value, is_prior
 
-HIGHEST_SWING = 3  # Of a kriging weight. Between points that are well apart, each stays near 1.
+# A larger kriging weight earns a warning. Between points that are well apart, each stays near 1.
+HIGHEST_SWING = 3
 
 
 class PilotPoints(Field):
@@ -34,7 +35,7 @@ class PilotPoints(Field):
     points
         In place of `dimension`: rows of (x, y), or a table with those columns.
     lengths, mean, covariance, smoothness, angle
-        As for `KarhunenLoeve`, but that the lengths are numbers.
+        As for `KarhunenLoeve`, except that the lengths must be numbers.
 
     Examples
     --------
@@ -86,7 +87,7 @@ class PilotPoints(Field):
 
 
 def kriging(correlation: Stationary, pilots: Array) -> Sections:
-    """Simple kriging: function i is 1 at pilot point i and 0 at the others."""
+    """Return the basis of simple kriging. Function i is 1 at pilot point i, and 0 at the others."""
     matrix = correlation(pilots, pilots)
     if np.linalg.cond(matrix) > 1e12:
         raise InputError(

@@ -1,1 +1,1 @@
-"""The pictures, each drawn from a result, a solution or a study alone."""
+"""These modules draw the pictures, each from a result, a solution or a study alone."""

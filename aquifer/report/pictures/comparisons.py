@@ -1,4 +1,4 @@
-"""Pictures that compare the cells of a study, or runs with different priors."""
+"""These pictures compare the cells of a study, or runs with different priors."""
 
 from collections.abc import Iterator
 from itertools import cycle
@@ -26,14 +26,14 @@ from aquifer.report.study_tables import best_rows, pooled_rows
 from aquifer.studies.analysis import RESOLVED
 from aquifer.studies.result import StudyResult
 
-MOST_DRAWN = 12  # Cells in one picture.
+MOST_DRAWN = 12  # One picture shows at most this many cells.
 CURVE_SIZE = (5.2, 3.8)
 
 
 def intervals(
     study: StudyResult | Comparison, quantity: str = "theta_1", *, ax: Axes | None = None
 ) -> Axes:
-    """A quantity's posterior mean and credible interval in each cell, with any truth dashed.
+    """Draw a quantity's posterior mean and credible interval in each cell, with any truth dashed.
 
     Parameters
     ----------
@@ -66,7 +66,7 @@ def intervals(
 
 
 def convergence(study: StudyResult, cell: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The unknowns' RMSE against the draws, in one cell of a study.
+    """Draw the unknowns' RMSE against the number of draws, in one cell of a study.
 
     In the grey band, the reference's own error blurs it.
 
@@ -75,7 +75,7 @@ def convergence(study: StudyResult, cell: str | None = None, *, ax: Axes | None 
     study
         A `StudyResult`.
     cell
-        As the table of errors names it. By default, the first.
+        The cell, as the table of errors names it. By default, the first.
     ax
         Where to draw. By default, on a new figure.
 
@@ -106,7 +106,7 @@ def convergence(study: StudyResult, cell: str | None = None, *, ax: Axes | None 
 
 
 def errors(study: StudyResult, *, ax: Axes | None = None) -> Axes:
-    """The unknowns' RMSE in each cell, at its most draws, with the same grey band.
+    """Draw the unknowns' RMSE in each cell. In the grey band, the reference's own error blurs it.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""A site's boundaries and pumped wells, on a map. `site` is a result's group."""
+"""This draws a site's boundaries and pumped wells on a map. `site` is a group of a result."""
 
 from typing import Any
 
@@ -27,7 +27,7 @@ def rings_of(site: xr.Dataset) -> list[Array]:
 
 
 def inner_lines(site: xr.Dataset) -> list[tuple[str, Array]]:
-    """The kind and the vertices of each line, and of each area's edge."""
+    """Return the kind and the vertices of each line, and of each area's edge."""
     if "inner_x" not in site:
         return []
     starts = np.flatnonzero(np.diff(site["inner_part"].values, prepend=-1))
@@ -51,7 +51,7 @@ def draw_conditions(ax: Axes, site: xr.Dataset) -> None:
             keys.append(Line2D([], [], color=colour, lw=2.5, label=label))
     if "well_x" in site:
         keys += ax.plot(site["well_x"], site["well_y"], label="pump", zorder=4, **PUMP)
-    # Under the axis's label, however low the map is.
+    # The legend goes under the axis's label, however low the map is.
     place: dict[str, Any] = {
         "loc": "upper center",
         "bbox_to_anchor": (0.5, 0),

@@ -1,4 +1,6 @@
-"""What maps are made of: contours, outlines, flow lines and wells. `site` is a result's group."""
+"""Maps are made of these contours, outlines, flow lines and wells. `site` is a group of a
+result.
+"""
 
 from typing import Any
 
@@ -21,13 +23,13 @@ from aquifer.site.properties.raster import fill_gaps
 from aquifer.storage.rasters import head_unit
 
 MOST_LABELLED = 3
-ROUND = [1, 2, 5, 10]  # The steps between contours, and between ticks.
+ROUND = [1, 2, 5, 10]  # Contours and ticks are these round steps apart.
 HALO: list[Any] = [withStroke(linewidth=2, foreground="white")]
-RISES = (4, -11, 16, -23)  # In points, from a well to its name: the places that are tried.
+RISES = (4, -11, 16, -23)  # A well's name is tried at each of these heights above it, in points.
 
 
 def map_size(maps: xr.Dataset) -> Size:
-    """The right size for one of these maps, with its colour bar."""
+    """Return the right size for one of these maps, with its colour bar."""
     shape = np.ptp(maps["y"].values) / np.ptp(maps["x"].values)
     return 5.2, float(np.clip(1.1 + 3.3 * shape, 2.6, 4.2 if shape < 1.2 else 5.5))
 
@@ -35,7 +37,9 @@ def map_size(maps: xr.Dataset) -> Size:
 def contours(
     ax: Axes, field: xr.DataArray, site: xr.Dataset | None, *, filled: bool = True, **style: Any
 ) -> ContourSet:
-    """Contours that reach the outline, though the grid stops short of it, and go no further."""
+    """Draw contours that reach the outline, though the grid stops short of it, and go no
+    further.
+    """
     values = np.nan_to_num(fill_gaps(field.values))
     drawn = (ax.contourf if filled else ax.contour)(field["x"], field["y"], values, **style)
     if site is not None:
@@ -45,7 +49,10 @@ def contours(
 
 
 def levels(*fields: xr.DataArray, of_head: bool = False) -> Array:
-    """Round levels that span the fields. The head's are fewer, since each has a labelled line."""
+    """Return round levels that span the fields.
+
+    The head's are fewer, since each has a labelled line.
+    """
     values = np.concatenate([np.ravel(field) for field in fields])
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     least = 1e-9 * np.abs(values).max() + 1e-100
@@ -88,7 +95,7 @@ def capture_zone(ax: Axes, chances: xr.DataArray, site: xr.Dataset | None) -> No
 
 
 def path_lines(ax: Axes, paths: xr.Dataset, site: xr.Dataset | None) -> None:
-    """A colour for each start, and a line for each draw."""
+    """Draw path lines, with a colour for each start and a line for each draw."""
     outline(ax, site)
     if site is not None:
         draw_conditions(ax, site)
@@ -106,7 +113,7 @@ def path_lines(ax: Axes, paths: xr.Dataset, site: xr.Dataset | None) -> None:
 
 
 def label_contours(ax: Axes, head: xr.DataArray) -> None:
-    """Lines at round heads, each with its value unless that would overprint another's."""
+    """Draw lines at round heads, and label each unless that would overprint another label."""
     values = np.ma.masked_invalid(head.values)
     if values.count() < 4 or not is_sloping(head):
         return
@@ -123,7 +130,9 @@ def label_contours(ax: Axes, head: xr.DataArray) -> None:
 
 
 def with_unit(label: str, quantity: str, site: xr.Dataset | None) -> str:
-    """Such as "head (m)", for a quantity that is a "length", "head", "flow", or kappa's word."""
+    """Add any unit to a label, as in "head (m)". The `quantity` is "length", "head", "flow" or
+    kappa's.
+    """
     stated = {} if site is None else site.attrs
     length, time = stated.get("length_unit"), stated.get("time_unit")
     units = {"length": length, "head": head_unit(stated)}
@@ -151,13 +160,16 @@ def powers_of_ten(filled: ContourSet) -> None:
 
 
 def is_sloping(head: xr.DataArray) -> bool:
-    """Whether it varies by more than rounding."""
+    """Tell whether the head varies by more than rounding."""
     inside = head.values[np.isfinite(head.values)]
     return bool(len(inside) and np.ptp(inside) > 1e-9 * np.abs(inside).max())
 
 
 def _claim(label: Text, taken: list[Bbox]) -> bool:
-    """Whether there is room for it; if so, that is now taken. The layout may yet shrink the map."""
+    """Take the room for a label, and tell whether it was free.
+
+    The layout may yet shrink the map.
+    """
     box = label.get_window_extent().expanded(1.3, 1.3)
     if free := not box.count_overlaps(taken):
         taken.append(box)
@@ -167,7 +179,7 @@ def _claim(label: Text, taken: list[Bbox]) -> bool:
 def residuals(
     ax: Axes, wells: Array, misses: Array, names: list[str], site: xr.Dataset | None
 ) -> None:
-    """Observed less predicted head at each well. Outliers do not set the scale, but are named."""
+    """Map the observed minus the predicted heads. Outliers do not set the scale, but are named."""
     limit = np.quantile(np.abs(misses), 0.95 if len(wells) > 40 else 1) + 1e-300
     scale = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
     dots = coloured_wells(ax, wells, misses, names, site, scale)
@@ -183,7 +195,10 @@ def coloured_wells(
     site: xr.Dataset | None,
     scale: dict[str, Any],
 ) -> ScalarMappable:
-    """A dot for each, on the outline. Those with the largest values lie on top, and are named."""
+    """Draw a coloured dot for each well.
+
+    Those with the largest values lie on top, and are named.
+    """
     order = np.argsort(np.abs(values))
     size = 40 if len(wells) < 80 else 16
     x, y = wells[order].T
@@ -212,7 +227,7 @@ def coloured_wells(
 
 
 def outline(ax: Axes, site: xr.Dataset | None) -> None:
-    """The rings, on axes that leave a little room round them."""
+    """Draw the site's outline, on axes that leave a little room round it."""
     if site is not None:
         rings = rings_of(site)
         for ring in rings:
@@ -237,7 +252,7 @@ def outline(ax: Axes, site: xr.Dataset | None) -> None:
 
 
 def _shape(ax: Axes) -> float:
-    """A map's height over its width. A very long site is drawn wider than it is."""
+    """Return a map's height over its width. A very long site is drawn wider than it is."""
     return float(np.clip(np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim()), 1 / 6, 4))
 
 

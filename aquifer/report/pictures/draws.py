@@ -1,4 +1,4 @@
-"""Pictures of a run's draws."""
+"""These are pictures of a run's draws."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,12 +16,12 @@ from aquifer.report.pictures.style import (
 )
 from aquifer.storage.result import Result
 
-MOST_POINTS = 4000  # In one line or scatter plot.
+MOST_POINTS = 4000  # One line or scatter plot shows at most this many points.
 SQUARE, STRIP = (4.2, 3.6), (8.6, 2.4)
 
 
 def trace(result: Result, name: str = "theta_1", *, ax: Axes | None = None) -> Axes:
-    """An unknown against the draw's number, with a colour for each chain.
+    """Draw an unknown against the draw's number, with a colour for each chain.
 
     Parameters
     ----------
@@ -48,7 +48,7 @@ def trace(result: Result, name: str = "theta_1", *, ax: Axes | None = None) -> A
 def marginal(
     result: Result, name: str = "theta_1", *, prior: bool = True, ax: Axes | None = None
 ) -> Axes:
-    """The histogram of an unknown, with any truth marked; and behind it, the `prior`'s.
+    """Draw the histogram of an unknown, with any truth marked, and the `prior`'s behind it.
 
     Parameters
     ----------
@@ -83,7 +83,7 @@ def marginal(
 def pair(
     result: Result, first: str = "theta_1", second: str = "theta_2", *, ax: Axes | None = None
 ) -> Axes:
-    """The draws of two unknowns against each other, with any truth marked by a cross.
+    """Plot the draws of two unknowns against each other, with any truth marked by a cross.
 
     Parameters
     ----------
@@ -109,7 +109,7 @@ def pair(
 
 
 def narrowing(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Each unknown's posterior sd over its prior sd. Near 1, the data say little of it.
+    """Draw each unknown's posterior sd over its prior sd. Near 1, the data say little about it.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Pictures of how the model fits the data, and of where its water goes."""
+"""These pictures show how the model fits the data, and where its water goes."""
 
 import numpy as np
 import xarray as xr
@@ -32,7 +32,7 @@ UNPREDICTED = "this result has no predictions; run it with predictions.solves ab
 
 
 def fit(result: Result, quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each prediction, with its credible interval, against the value observed.
+    """Plot each prediction, with its credible interval, against the value observed.
 
     Parameters
     ----------
@@ -72,7 +72,7 @@ def fit(result: Result, quantity: str | None = None, *, ax: Axes | None = None) 
 
 
 def prior_heads(draws: PriorDraws, *, ax: Axes | None = None) -> Axes:
-    """The prior predictive: what the prior implies for each observation, beside its value.
+    """Draw what the prior predicts for each observation, beside its value.
 
     Parameters
     ----------
@@ -102,7 +102,8 @@ def prior_heads(draws: PriorDraws, *, ax: Axes | None = None) -> Axes:
 
 
 def balance(source: Result | Solution, *, ax: Axes | None = None) -> Axes:
-    """The largest terms of the water balance: inflow to the right, outflow to the left.
+    """Draw the largest terms of the water balance, with inflow to the right and outflow to the
+    left.
 
     Parameters
     ----------
@@ -137,7 +138,7 @@ def balance(source: Result | Solution, *, ax: Axes | None = None) -> Axes:
 
 
 def residuals_in_order(result: Result, ax: Axes | None) -> Axes:
-    """For data that have no place on a map."""
+    """Draw the residuals in order, for data that have no place on a map."""
     observed, found = fit_of(result, "value")
     ax = given_or_new(ax, FIT_SIZE)
     index = np.arange(len(observed))
@@ -158,14 +159,14 @@ def balance_size(terms: int) -> Size:
 
 
 def fitted_quantities(result: Result) -> list[str]:
-    """Of "value", "head" and "drawdown", those that were observed."""
+    """Return which of "value", "head" and "drawdown" were observed."""
     if not has_fit(result):
         raise InputError(UNPREDICTED)
     return list(dict.fromkeys(sorted(_fitted(result)["quantity"].values.tolist(), reverse=True)))
 
 
 def fit_of(result: Result, quantity: str) -> tuple[Array, xr.Dataset]:
-    """What was observed of it, in any state; and the model's, with any "x", "y" and "name"."""
+    """Return a quantity's observed values in every state, and the model's fit to them."""
     check_name(quantity, fitted_quantities(result), "observed quantity")
     rows = _fitted(result)
     rows = rows.isel(row=rows["quantity"].values == quantity)

@@ -1,4 +1,4 @@
-"""Pictures of leave-one-out: each observation against its prediction from all the others."""
+"""These pictures set each observation against its prediction from all the others."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +15,7 @@ from aquifer.storage.result import Result
 
 
 def left_out(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Each head, or your own model's value, beside the interval that the other data give for it.
+    """Draw each observation beside the interval that the other data give for it.
 
     Parameters
     ----------
@@ -49,7 +49,8 @@ def left_out(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def leverage(result: Result, *, ax: Axes | None = None) -> Axes:
-    """A map of how much the fit leans on each well. At 1, nothing else tells the head there.
+    """Map how much the fit leans on each well. At a leverage of 1, nothing else tells the head
+    there.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Maps of a result, of one solution, or of draws from the prior."""
+"""These draw maps of a result, of one solution, or of draws from the prior."""
 
 import re
 from collections.abc import Sequence
@@ -45,14 +45,14 @@ def field(
     draw: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """One map, with its colour bar.
+    """Draw one map, with its colour bar.
 
     Parameters
     ----------
     source
         A result, a solution, draws from the prior, or one of a study's `maps`.
     name
-        Such as ``"log_kappa_sd"`` or ``"head"``. By default log kappa, or its posterior mean.
+        A map such as ``"log_kappa_sd"`` or ``"head"``. By default log kappa, or its posterior mean.
         Write ``"transmissivity"`` in place of ``"log_kappa"`` for the same map on a log10 axis;
         or for unconfined flow, ``"conductivity"``. A capture zone is such as ``"capture_town"``.
     like
@@ -114,7 +114,7 @@ def field_on_site(
 
 
 def flow(source: Result | Solution | PriorDraws, *, draw: int = 0, ax: Axes | None = None) -> Axes:
-    """The heads, with flow lines, the boundaries and the wells. For a result, the mean heads.
+    """Map the heads, with flow lines, the boundaries and the wells. A result gives its mean heads.
 
     Parameters
     ----------
@@ -137,7 +137,7 @@ def flow(source: Result | Solution | PriorDraws, *, draw: int = 0, ax: Axes | No
 
 
 def residuals(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The observed less the predicted values: on a map, or for your own model in their order.
+    """Draw the observed minus the predicted values: on a map, or for your own model in their order.
 
     Parameters
     ----------
@@ -161,7 +161,7 @@ def residuals(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def paths(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The path lines from each start in `Predictions`, for 40 of the draws.
+    """Draw the path lines from each start in `Predictions`, for 40 of the draws.
 
     Parameters
     ----------
@@ -187,7 +187,7 @@ def paths(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def nodes(solution: Solution, *, ax: Axes | None = None) -> Axes:
-    """The nodes on which the heads at the wells were solved for.
+    """Draw the nodes on which the flow was solved.
 
     Parameters
     ----------
@@ -209,7 +209,7 @@ def nodes(solution: Solution, *, ax: Axes | None = None) -> Axes:
 
 
 def maps_of(source: Mapped, draw: int = 0) -> tuple[xr.Dataset, xr.Dataset | None]:
-    """The maps, and the site if that is known."""
+    """Return the maps, and the site if that is known."""
     if isinstance(source, xr.Dataset):
         return source, None
     if isinstance(source, Result):
@@ -227,7 +227,9 @@ def field_name(source: Mapped) -> str:
 
 
 def field_name_on(maps: xr.Dataset, site: xr.Dataset | None) -> str:
-    """What pictures call the field: the paper's word on its square, and else the trade's."""
+    """Return what pictures call the field: log kappa on the paper's square, and else the trade's
+    word.
+    """
     return "log_kappa" if is_unit_square(maps) else _word(site)
 
 

@@ -1,4 +1,4 @@
-"""Figures of several panels, for the report and for the commands that write a picture."""
+"""These figures have several panels, for the report and for the commands that write a picture."""
 
 from pathlib import Path
 
@@ -38,7 +38,7 @@ def marginals(result: Result, names: list[str]) -> Figure:
 
 
 def pairs(result: Result, names: list[str]) -> Figure:
-    """Histograms on the diagonal, and a scatter plot of each pair below it."""
+    """Draw histograms on the diagonal, and a scatter plot of each pair below it."""
     side = min(2.2 + 1.5 * len(names), 9)
     figure = Figure(figsize=(side, side * 0.9), layout="constrained")
     axes = figure.subplots(len(names), len(names), sharex="col", squeeze=False)
@@ -53,7 +53,7 @@ def pairs(result: Result, names: list[str]) -> Figure:
 
 
 def write_prior(drawn: PriorDraws, folder: Path) -> None:
-    """Any drawn fields with their head contours, above the predictions beside the data."""
+    """Write a picture of any drawn fields, above the prior's predictions beside the data."""
     if drawn.maps is None:
         figure = Figure(figsize=(10, 3.6), layout="constrained")
         fit.prior_heads(drawn, ax=figure.subplots())
@@ -82,7 +82,9 @@ def _draw_fields(figure: SubFigure, drawn: xr.Dataset, site: xr.Dataset | None) 
 
 
 def write_solution(solution: Solution, folder: Path) -> None:
-    """The heads, in a form that can be read back as observations; and the field beside its flow."""
+    """Write the heads, in a form that can be read back as observations, and a picture of
+    the flow.
+    """
     heads, picture = (folder / name for name in SOLUTION_FILES)
     write_text(heads, table_text(("x", "y", "head"), np.c_[solution.points, solution.heads]))
     width, height = drawing.map_size(solution.maps)

@@ -1,4 +1,4 @@
-"""What all the pictures share: colours, labels, and axes to draw on."""
+"""All the pictures share these colours, labels and axes."""
 
 from collections.abc import Collection
 from textwrap import fill, shorten, wrap
@@ -10,16 +10,16 @@ from matplotlib.figure import Figure
 from aquifer.base import InputError
 from aquifer.forward.theta import is_coefficient
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
+# This is Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED = COLOURS[:6]
 GREY = "#9aa3ab"
 
-Size = tuple[float, float]  # In inches.
+Size = tuple[float, float]  # A size is a width and a height, in inches.
 
 
 def given_or_new(ax: Axes | None, size: Size) -> Axes:
-    """New axes come from pyplot, so that a notebook or ``plt.show()`` shows them."""
+    """Return the given axes, or new ones from pyplot, which a notebook or ``plt.show()`` shows."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -28,7 +28,7 @@ def given_or_new(ax: Axes | None, size: Size) -> Axes:
 
 
 def offscreen(size: Size) -> Axes:
-    """Axes that pyplot knows nothing of, so a report needs no screen and disturbs no user."""
+    """Return axes that pyplot knows nothing of, so that a report needs no screen."""
     return Figure(figsize=size, layout="constrained").subplots()
 
 
@@ -49,7 +49,7 @@ def check_name(name: str, known: Collection[str], noun: str) -> None:
 
 
 def label_of(name: str) -> str:
-    """An axis label for an entry of theta."""
+    """Return an axis label for an entry of theta."""
     if is_coefficient(name):
         return rf"$\theta_{{{name.removeprefix('theta_')}}}$"
     return literal("\n".join(wrap(name.replace("_", " "), 14)[:3]))
@@ -60,5 +60,5 @@ def wrap_label(text: object, width: int = 30) -> str:
 
 
 def literal(text: str) -> str:
-    """A user's text is never read as mathematics."""
+    """Escape a user's text, so that it is never read as mathematics."""
     return text.replace("$", r"\$")

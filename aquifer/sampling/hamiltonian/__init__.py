@@ -1,1 +1,1 @@
-"""Hamiltonian Monte Carlo for many unknowns: what it follows, and how it is tuned."""
+"""This is Hamiltonian Monte Carlo for many unknowns: what it follows, and how it is tuned."""

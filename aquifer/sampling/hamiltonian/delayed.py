@@ -1,4 +1,4 @@
-"""Delayed acceptance (Christen and Fox, 2005), with proposals from trajectories on a stand-in.
+"""Delayed acceptance (Christen and Fox, 2005) takes its proposals from trajectories on a stand-in.
 
 Hamiltonian Monte Carlo on the coarse density q takes x to y, for dozens of cheap solves.
 The target p is then solved for once, and y replaces x with probability
@@ -20,7 +20,7 @@ from aquifer.sampling.target import State
 
 @dataclass(frozen=True)
 class DelayedHmc:
-    """The `inner` kernel follows q. A proposal is the end of so many of its `trajectories`."""
+    """The `inner` kernel follows q. A proposal is the end of this many of its `trajectories`."""
 
     inner: HmcKernel
     trajectories: int

@@ -1,4 +1,4 @@
-"""Warming up Hamiltonian Monte Carlo.
+"""Hamiltonian Monte Carlo warms up in four stages.
 
 1. Each chain starts from a Gauss-Newton fit. The fits' curvature is the prior's, plus a part in the
    few directions that the data inform. Its average gives the first covariance.
@@ -30,22 +30,26 @@ from aquifer.sampling.starts import (
 from aquifer.sampling.target import Coarse, Correction, Guess, StandIn, Target
 from aquifer.sampling.unbounded import Unbounded
 
-ACCEPTANCE = 0.9  # Above the best for a Gaussian, so that chains do not stick in a stiffer tail.
-SHARED_BY = 4  # Chains. More than so many take no more steps of warm-up between them.
+# This rate is above the best for a Gaussian, so that chains do not stick in a stiffer tail.
+ACCEPTANCE = 0.9
+SHARED_BY = 4  # More chains than this share the same total of warm-up steps between them.
 FEWEST_STEPS = 30
-MOST_AVERAGED = 8  # Curvatures. Each is a d by d matrix.
-CORRECTED_AFTER = 3  # Windows.
-WORST_ERROR = 2.0  # Of a stand-in's log density. Five proposals in six would be rejected.
-SMALL_ERROR = 0.2  # Nine in ten would be accepted, which leaves a second fit little to gain.
+MOST_AVERAGED = 8  # At most this many curvatures are averaged, since each is a d by d matrix.
+CORRECTED_AFTER = 3  # The stand-in is corrected after this many windows.
+# With this error in a stand-in's log density, five proposals in six would be rejected.
+WORST_ERROR = 2.0
+# With this error, nine in ten would be accepted, which leaves a second fit little to gain.
+SMALL_ERROR = 0.2
 # On a Gaussian, a quarter turn gives an independent draw. A curved ridge needs longer.
 SHORTEST = np.pi / 2
-JUMP = 0.6  # What is sought of the slowest unknowns: 1 - their correlation across a trajectory.
-MOST_TRAJECTORIES = 3  # For one proposal, which is then all but independent.
-TRUST = 1.0  # A covariance that began from fits counts for so many draws in each dimension.
+JUMP = 0.6  # We want the slowest unknowns' correlation across a trajectory to be 1 minus this.
+# After this many trajectories, a proposal is almost independent of its start.
+MOST_TRAJECTORIES = 3
+TRUST = 1.0  # A covariance that began from fits counts for this many draws in each dimension.
 
 
 def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
-    """Start and tune the chains. What it returns goes on to sample."""
+    """Start and tune the chains, and return the function that goes on to sample."""
     warmup = min(warmup, max(warmup * SHARED_BY // chains, FEWEST_STEPS))
     job.progress("warm-up", 0, warmup)
     coarse = target.coarse() if target.coarse else None
@@ -95,7 +99,7 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
 def _begin(
     target: Target, guess: Guess | None, chains: int, job: Job
 ) -> tuple[Array, Array, list[Begun]]:
-    """The prior's spread; the first factor; and each chain's generator, state and cost."""
+    """Return the prior's spread, the first factor, and each chain's generator, state and cost."""
     free, widest = prior_spread(target, job.rng)
 
     def start(number: int, own: np.random.Generator) -> tuple[Begun, np.ndarray | None]:
@@ -119,7 +123,7 @@ def _begin(
 def _fit(
     coarse: Coarse, steps: Steps, earlier: Correction | None, runner: Runner, job: Job
 ) -> Correction:
-    """A correction round these steps, which were taken with any `earlier` one."""
+    """Fit the stand-in's correction round these steps, which were taken with any `earlier` one."""
     draws = steps["original"]
     points = draws.swapaxes(0, 1).reshape(-1, draws.shape[-1])
     name = "second-correction" if earlier else "correction"
@@ -133,7 +137,7 @@ def _following(kernel: HmcKernel, stand_in: StandIn) -> HmcKernel:
 
 
 def _duration(duration: float, steps: Steps) -> float:
-    """Longer if the slowest unknowns move too little in a trajectory, and otherwise shorter.
+    """Lengthen the duration if the slowest unknowns move too little in a trajectory, or shorten it.
 
     Over a short time a jump grows with the duration, and so its square as the duration's square.
     """
@@ -147,7 +151,10 @@ def _duration(duration: float, steps: Steps) -> float:
 
 
 def _take_up_target(runner: Runner, kernel: HmcKernel, job: Job) -> None:
-    """The chains' states become the target's own. One at which that fails takes another's."""
+    """Move the chains from the stand-in to the target.
+
+    One at which that fails takes another's state.
+    """
     positions = [kernel.position(chain.state) for chain in runner.chains]
     states = job.memo("states", partial(job.map_tasks, kernel.free.state, positions))
     runner.record.evaluations += len(states)

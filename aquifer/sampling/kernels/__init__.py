@@ -1,1 +1,1 @@
-"""Markov kernels, one algorithm to a file."""
+"""These are the Markov kernels, with one algorithm to a file."""

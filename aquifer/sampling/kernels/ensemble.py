@@ -1,4 +1,4 @@
-"""Sampling with emcee (Foreman-Mackey and others, 2013). Each walker is stored as a chain."""
+"""This samples with emcee (Foreman-Mackey and others, 2013). Each walker is stored as a chain."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -63,7 +63,10 @@ def run_emcee(target: Target, chains: int, warmup: int, job: Job) -> Extend:
 
 
 def _walk(target: Target, ensemble: Ensemble, length: int) -> tuple[Ensemble, Steps]:
-    """The walkers' positions. The solves of each step are all put down to the first walker."""
+    """Move the ensemble `length` steps.
+
+    The solves of each step are all put down to the first walker.
+    """
     import emcee
 
     def log_density(position: Array) -> float:
@@ -91,7 +94,7 @@ def _walk(target: Target, ensemble: Ensemble, length: int) -> tuple[Ensemble, St
 
 
 def _with_scores(target: Target, latest: State, path: Array) -> tuple[State, Steps]:
-    """A walker's steps from the first point of its path, with a solve for each new position."""
+    """Add scores to a walker's path after its first point, with a solve for each new position."""
     states = []
     infos = []
     for position, moved in zip(path[1:], map(np.any, np.diff(path, axis=0)), strict=True):

@@ -1,4 +1,4 @@
-"""Hamiltonian Monte Carlo (Duane et al., 1987; Neal, 2011), for a group of chains at once.
+"""This is Hamiltonian Monte Carlo (Duane et al., 1987; Neal, 2011), for a group of chains at once.
 
 With a covariance L L' and a standard normal momentum p, a trajectory repeats the leapfrog step
 
@@ -25,12 +25,13 @@ from aquifer.sampling.kernels.nuts import DIVERGENCE
 from aquifer.sampling.target import Batch, BatchDensity, State
 from aquifer.sampling.unbounded import Unbounded
 
-ANGLES = (0.6, 1.4)  # The range of a trajectory's angle, in step sizes.
-DURATIONS = (0.4, 1.6)  # And of its duration, in the usual one.
-LARGEST_SIZE = 1.0  # No angle then passes a quarter turn.
-MOST_STEPS = 256  # Of the usual trajectory.
-# A long step is meant to fail now and then. It is a bad sign only if one under this many step sizes
-# does, or if the density itself fails when the energy had risen by less than the second.
+ANGLES = (0.6, 1.4)  # A trajectory's angle is drawn from this range, times the step size.
+# A trajectory's duration is drawn from this range, times the usual duration.
+DURATIONS = (0.4, 1.6)
+LARGEST_SIZE = 1.0  # With steps up to this size, no angle passes a quarter turn.
+MOST_STEPS = 256  # The usual trajectory has at most this many steps.
+# A long step is meant to fail now and then. It is a bad sign only if an angle under `SHORT` step
+# sizes fails, or if the density itself fails while the energy has risen by less than `SOUND`.
 SHORT, SOUND = 0.8, 20.0
 
 
@@ -50,7 +51,7 @@ class Tuned:
 
 @dataclass(frozen=True)
 class HmcKernel:
-    """`factor` is L. A trajectory's angles add up to about the `duration`.
+    """Trajectories with the covariance `factor` L, whose angles add up to about the `duration`.
 
     It leaves the `coarse` density unchanged, if there is one; and otherwise the target. If that
     density has `coordinates`, a state's position is in them, and its original is not.
@@ -70,7 +71,7 @@ class HmcKernel:
         return self.move(rngs, self.starts(moved), sizes)
 
     def starts(self, states: list[State]) -> list[State]:
-        """The same points, as states of the density that the trajectories follow."""
+        """Return the same points, as states of the density that the trajectories follow."""
         if self.coarse is None:
             return states
         u = np.array(list(map(self.position, states)))
@@ -79,7 +80,9 @@ class HmcKernel:
         return self.starts_at(u)
 
     def position(self, state: State) -> Array:
-        """In the coordinates of `free`, whatever the density's own are."""
+        """Return a state's position in the coordinates of `free`, whatever the density's
+        own are.
+        """
         assert state.original
         return self.free.moved(state.position, state.original.position)
 
@@ -89,7 +92,7 @@ class HmcKernel:
     def move(
         self, rngs: list[np.random.Generator], starts: list[State], sizes: list[float]
     ) -> list[tuple[State, Info]]:
-        """One trajectory from each. They all take the same number of steps."""
+        """Run one trajectory from each start. They all take the same number of steps."""
         usual = min(self.duration / float(np.mean(sizes)), MOST_STEPS)
         count = int(np.ceil(usual * rngs[0].uniform(*DURATIONS)))
         shares = np.exp([rng.uniform(*np.log(ANGLES)) for rng in rngs])
@@ -131,7 +134,7 @@ class HmcKernel:
         return outcomes
 
     def _evaluate(self, u: Array) -> tuple[Array, Array, Batch]:
-        """The log density and the score of u; and what those are in the target's coordinates."""
+        """Return the log density and the score at u, and the same in the target's coordinates."""
         own = (self.coarse or self.free.target.batch)(self.free.point(u))
         return *self.free.carried(u, own.log_density, own.score), own
 

@@ -1,4 +1,4 @@
-"""Two moves in turn: the target's own free move, and a kernel's step. Each leaves it unchanged."""
+"""This takes two moves in turn: the target's own free move, and then a kernel's step."""
 
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,7 @@ from aquifer.sampling.unbounded import Unbounded
 
 @dataclass(frozen=True)
 class Interwoven:
-    """It is the `kernel` alone if the target has no free move."""
+    """A free move before each step of the `kernel`, if the target has one. Both keep the target."""
 
     kernel: Kernel
     free: Unbounded

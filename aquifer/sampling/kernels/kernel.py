@@ -1,4 +1,4 @@
-"""What the Markov kernels share."""
+"""The Markov kernels share these types, and the Metropolis rule."""
 
 import math
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Kernel(Protocol):
 
 @runtime_checkable
 class GroupKernel(Protocol):
-    """Such a move for up to `width` chains at once. They share work, but no state."""
+    """A `Kernel` for up to `width` chains at once. They share work, but no state."""
 
     @property
     def width(self) -> int: ...

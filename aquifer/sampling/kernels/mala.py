@@ -1,4 +1,4 @@
-"""The Metropolis-adjusted Langevin algorithm: the paper's, and one that does not stick.
+"""Here are two Metropolis-adjusted Langevin algorithms: the paper's, and one that does not stick.
 
 With a covariance L L', both propose, from x and a standard normal z,
 
@@ -21,7 +21,7 @@ from aquifer.sampling.unbounded import Unbounded
 
 @dataclass(frozen=True)
 class PlainMalaKernel:
-    """s is the step size, and c = s / 2. `factor` is L."""
+    """The paper's MALA, in which s is the step size and c = s / 2. `factor` is L."""
 
     target: Target
     factor: Array
@@ -72,7 +72,7 @@ def _step(
     scale: Array,
     drift: Callable[[Array], Array],
 ) -> tuple[State, Info]:
-    state = replace(state, noise=-noise)  # As it will be if the step is rejected.
+    state = replace(state, noise=-noise)  # This is the state as it will be if the step is rejected.
     push = noise + drift(state.score)
     position = state.position + scale @ push
     if not target.contains(position):

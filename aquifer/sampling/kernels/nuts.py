@@ -1,4 +1,5 @@
-"""The No-U-Turn sampler (Hoffman and Gelman, 2014), in Betancourt's (2017) multinomial form.
+"""This is the No-U-Turn sampler (Hoffman and Gelman, 2014), in Betancourt's (2017) multinomial
+form.
 
 A leapfrog trajectory is doubled, forwards or backwards at random, until it turns back on itself.
 The next state is drawn from the trajectory in proportion to exp(-energy). Momenta are kept in
@@ -14,8 +15,9 @@ from aquifer.sampling.kernels.kernel import Info
 from aquifer.sampling.target import State
 from aquifer.sampling.unbounded import Unbounded
 
-DIVERGENCE = 1000.0  # A rise in energy that shows the integrator has failed.
-DOUBLINGS = 8  # At most, by default. So a step takes up to 255 solves.
+DIVERGENCE = 1000.0  # A rise in energy above this shows that the integrator has failed.
+# By default a trajectory is doubled at most this often, so a step takes up to 255 solves.
+DOUBLINGS = 8
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class NutsKernel:
 
 @dataclass
 class _Path:
-    """Builds the pieces of one trajectory, and keeps count of what happens on it."""
+    """This builds the pieces of one trajectory, and keeps count of what happens on it."""
 
     kernel: NutsKernel
     rng: np.random.Generator
@@ -84,7 +86,7 @@ class _Path:
     diverged: bool = False
 
     def grow(self, start: Point, step: float, depth: int) -> Tree | None:
-        """2^depth leapfrog steps; None if they fail, diverge or turn back."""
+        """Take 2^depth leapfrog steps. Return None if they fail, diverge or turn back."""
         if depth == 0:
             return self._leapfrog(start, step)
         if (near := self.grow(start, step, depth - 1)) is None:
@@ -112,7 +114,9 @@ class _Path:
 
 
 def _join(near: Tree, far: Tree, rng: np.random.Generator, log_chance: float) -> tuple[Tree, bool]:
-    """Join two stretches, taking the far one's draw with the given chance. Has the whole turned?
+    """Join two stretches, and tell whether the whole has turned back on itself.
+
+    The far one's draw is taken with the given chance.
 
     Each half is also tested with the other's nearest point, which catches a turn at the seam.
     """

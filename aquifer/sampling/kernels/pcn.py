@@ -1,4 +1,4 @@
-"""Preconditioned Crank-Nicolson about a Gaussian reference (Pinski et al., 2015).
+"""This is preconditioned Crank-Nicolson about a Gaussian reference (Pinski et al., 2015).
 
 In coordinates v in which the reference is standard normal, the proposal is
 
@@ -18,8 +18,8 @@ from aquifer.base import Array
 from aquifer.sampling.kernels.kernel import Info, metropolis
 from aquifer.sampling.target import State, Target
 
-# The share of plain random-walk steps. pCN alone misses, or sticks in, a tail that is heavier than
-# the reference's.
+# This share of the steps are a plain random walk. pCN alone misses, or sticks in, a tail that is
+# heavier than the reference's.
 WALKS = 0.2
 
 

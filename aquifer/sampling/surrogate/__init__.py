@@ -1,1 +1,1 @@
-"""Delayed acceptance on a surrogate: an emulator of the model, and a mixture to propose from."""
+"""A surrogate is an emulator of the model, with a mixture to propose from. It speeds up MALA."""

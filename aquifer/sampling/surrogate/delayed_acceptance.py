@@ -1,4 +1,4 @@
-"""Delayed acceptance (Christen and Fox, 2005), with independent proposals from a surrogate.
+"""Delayed acceptance (Christen and Fox, 2005) takes independent proposals from a surrogate.
 
 Local steps cross a long thin arm, or the gap to a second peak, only rarely. An independent proposal
 does it at once. Candidates are drawn in batches from a mixture, and screened by the emulator, at a
@@ -21,7 +21,7 @@ from aquifer.sampling.surrogate.mixture import Mixture
 from aquifer.sampling.target import ProposalBuffer, State, Target
 from aquifer.sampling.unbounded import Unbounded
 
-BATCH = 400  # Candidates screened at a time.
+BATCH = 400  # This many candidates are screened at a time.
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class Proposal:
     limits: tuple[float, float]
 
     def log_densities(self, target: Target, points: Array) -> tuple[Array, Array]:
-        """Its own, up to a constant, and the envelope's."""
+        """Return the proposal's log density, up to a constant, and that of its envelope."""
         floor, ceiling = np.add.outer(self.limits, self.mixture.log_density(points))
         return np.clip(emulated_log_density(target, self.emulator, points), floor, ceiling), ceiling
 
     def draw(self, target: Target, rng: np.random.Generator, fewest: int) -> tuple[Array, Array]:
-        """At least so many independent points, and their log densities."""
+        """Draw at least `fewest` independent points, and return them with their log densities."""
         found = np.empty((0, len(target.lower)))
         densities = np.empty(0)
         while len(found) < fewest:
@@ -56,7 +56,7 @@ class Proposal:
 
 
 def emulated_log_density(target: Target, emulator: Emulator, points: Array) -> Array:
-    """The target's log density at points in its box, from emulated outputs."""
+    """Return the target's log density at points in its box, from emulated outputs."""
     with np.errstate(all="ignore"):
         values = target.given(points, emulator(points))
     return np.where(np.isfinite(values), values, -np.inf)

@@ -1,4 +1,4 @@
-"""An emulator: a costly function of a few coordinates, interpolated between known values.
+"""An emulator interpolates a costly function of a few coordinates between its known values.
 
 The interpolant is a polyharmonic spline, sum_j w_j |z - z_j|^(2k + 1), plus a polynomial of degree
 k, in coordinates z that have unit covariance over the region of interest. It has no parameter to
@@ -15,13 +15,14 @@ import numpy as np
 from aquifer.base import Array
 from aquifer.sampling.adaptation import matrix_power
 
-BLOCK = 50_000  # Distances at a time, so that they stay in the cache.
-NUGGET = 1e-9  # Far below any error that matters to a proposal.
+# This many distances are taken at a time, so that they stay in the processor's cache.
+BLOCK = 50_000
+NUGGET = 1e-9  # This is far below any error that matters to a proposal.
 
 
 @dataclass(frozen=True)
 class Frame:
-    """From points to the coordinates z."""
+    """This takes points to the coordinates z, in which they have unit covariance."""
 
     centre: Array
     whiten: Array
@@ -31,7 +32,9 @@ class Frame:
 
 
 def frame_of(points: Array, weights: Array | None = None) -> Frame:
-    """The frame in which these points have mean 0 and, if they span the space, unit covariance."""
+    """Return the frame in which these points have mean 0 and, if they span the space, unit
+    covariance.
+    """
     covariance = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0))
     sd = np.sqrt(np.diag(covariance)) + 1e-150
     correlation = covariance / np.outer(sd, sd) + 1e-8 * np.eye(len(sd))
@@ -40,7 +43,8 @@ def frame_of(points: Array, weights: Array | None = None) -> Frame:
 
 @dataclass(frozen=True)
 class Emulator:
-    """From (n, d) points to (n, m) values, which never stray far beyond the range that was seen.
+    """This takes (n, d) points to (n, m) values, which never stray far beyond the range that was
+    seen.
 
     `misses` holds, for each known point, its values less those predicted without it.
     """
@@ -59,7 +63,7 @@ class Emulator:
         return np.clip(values + self.monomials(z) @ self.weights[count:], *self.limits)
 
     def splines(self, z: Array) -> Array:
-        """For each point and centre, signed so as to be a covariance."""
+        """Return the spline for each point and centre, with the sign that makes it a covariance."""
         squared = np.column_stack([z, np.sum(z**2, axis=1), np.ones(len(z))]) @ self._to_squared
         np.abs(squared, out=squared)
         splines = np.sqrt(squared)
@@ -68,7 +72,7 @@ class Emulator:
         return splines if self.degree % 2 else np.negative(splines, out=splines)
 
     def monomials(self, z: Array) -> Array:
-        """Up to the degree, with the constant first."""
+        """Return the monomials up to the emulator's degree, with the constant first."""
         padded = np.column_stack([np.ones(len(z)), z])
         factors = list(combinations_with_replacement(range(padded.shape[1]), self.degree))
         return padded[:, np.array(factors, dtype=np.intp)].prod(axis=2)
@@ -81,7 +85,7 @@ class Emulator:
 
 
 def degrees_for(count: int, dimension: int) -> list[int]:
-    """The degrees that so many points support, lowest first."""
+    """Return the polynomial degrees that this many points support, lowest first."""
     return [0, *(k for k in (1, 2) if count >= 2 * comb(dimension + k, k))]
 
 

@@ -1,1 +1,1 @@
-"""The boundary conditions and the sources, laid out on the cells."""
+"""These modules lay out the boundary conditions and the sources on the cells."""

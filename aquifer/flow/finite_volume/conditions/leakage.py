@@ -1,4 +1,4 @@
-"""The leakage over an area, to the order of the stencil rule.
+"""This makes the leakage over an area as accurate as the stencil rule.
 
 A cell leaks in proportion to its mean head, but the balance knows only the head at its node. The
 difference is another defect: it is taken from the last head, and moves the cell's stage and bed.
@@ -21,7 +21,8 @@ from aquifer.flow.nodes.voronoi import VoronoiCells
 from aquifer.site.boundaries import LEAKY
 
 TURNS = 2 * np.pi * np.arange(3) / 3
-STANDARD = np.sqrt(2) * np.column_stack([np.cos(TURNS), np.sin(TURNS)])  # Of unit covariance.
+# These three points have a mean of 0 and a unit covariance.
+STANDARD = np.sqrt(2) * np.column_stack([np.cos(TURNS), np.sin(TURNS)])
 
 
 def leaky_patches(nodes: Nodes, conditions: BoundaryConditions) -> Indices:
@@ -29,7 +30,9 @@ def leaky_patches(nodes: Nodes, conditions: BoundaryConditions) -> Indices:
 
 
 class MeanHeads:
-    """`of_heads` and `of_strengths` give each piece's mean head, less that at its node."""
+    """`of_heads` and `of_strengths` together give each piece's mean head, minus the head at its
+    node.
+    """
 
     def __init__(self, nodes: Nodes, cells: VoronoiCells, conditions: BoundaryConditions) -> None:
         self._bedded = conditions.bedded
@@ -40,7 +43,7 @@ class MeanHeads:
         local, usable, _ = visible_stencils(nodes, places, patches)
         reading = local.matrix(local.value)
 
-        # The piece that each side is a part of, and the side's share of that.
+        # We find the piece that each side is a part of, and the side's share of that piece.
         pieces = zip(conditions.owners.tolist(), conditions.nodes.tolist(), strict=True)
         numbers = {key: number for number, key in enumerate(pieces)}
         keys = zip(conditions.area_owners[all_patches[sides]], all_nodes[sides], strict=True)
@@ -50,7 +53,8 @@ class MeanHeads:
         at_node = one_in_each_column(all_nodes[sides].repeat(3), 1.0, len(nodes.points)).T
         self.of_heads = Linear(average @ (reading - at_node))
         logarithms = missed_head(nodes, places, patches, reading)
-        if nodes.site.is_unconfined:  # They are the potential's, and not the head's.
+        # The logarithms then belong to the potential, and not to the head.
+        if nodes.site.is_unconfined:
             logarithms = sparse.csr_array(logarithms.shape)
         self.of_strengths = Linear(average @ logarithms)
 
@@ -62,7 +66,9 @@ class MeanHeads:
 
 
 def _quadrature(nodes: Nodes, cells: VoronoiCells) -> tuple[Array, Array]:
-    """For each side of a node: the area of that part of its cell, and three points (3, 2)."""
+    """Return the area of each side's part of its cell, and three quadrature points in it, as (3,
+    2).
+    """
     side = nodes.patches.side_of(cells.pairs, cells.patches[:, None]).ravel()
     total = one_in_each_column(side, cells.wedge_areas.repeat(2), len(nodes.field_points))
     areas = total.sum(axis=1) + 1e-300

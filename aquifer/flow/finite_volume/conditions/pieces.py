@@ -1,4 +1,6 @@
-"""Each cell's piece of the boundaries' lines and areas, and its share of the recharge."""
+"""This finds each cell's piece of the boundaries' lines and areas, and its share of the
+recharge.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,7 +18,10 @@ from aquifer.site.shapes.zones import zone_numbers
 
 
 class Pieces(NamedTuple):
-    """Each one's node, boundary, and length or area; and how far along its node and middle are."""
+    """Each piece's `node`, its `owner` among the boundaries, and its `extent` in length or area.
+
+    `at_node` and `at_middle` say how far along the boundary its node and its middle are.
+    """
 
     node: Indices
     owner: Indices
@@ -39,7 +44,10 @@ def along_segments(nodes: Nodes) -> Pieces:
 
 
 def area_owners(nodes: Nodes) -> Indices:
-    """The nodes follow an area's edge, so a patch is wholly within it or wholly without."""
+    """Return the boundary whose area holds each patch.
+
+    A patch is wholly inside an area, or outside.
+    """
     site = nodes.site
     owners = [n for n, each in enumerate(site.boundaries) if each.area is not None]
     if not owners:
@@ -50,7 +58,10 @@ def area_owners(nodes: Nodes) -> Indices:
 
 
 def over_areas(nodes: Nodes, cells: VoronoiCells, of_patches: Indices) -> Iterator[Pieces]:
-    """Each keeps its true area, however its edge was simplified."""
+    """Yield the pieces of each area.
+
+    They add up to its true area, however its edge was simplified.
+    """
     site = nodes.site
     for owner in np.setdiff1d(of_patches, NO_FLOW):
         extent = abs(cells.difference).T @ (
@@ -63,7 +74,7 @@ def over_areas(nodes: Nodes, cells: VoronoiCells, of_patches: Indices) -> Iterat
 
 
 def recharge_columns(nodes: Nodes, cells: VoronoiCells) -> Array:
-    """From the recharge's numbers to its integral over each cell.
+    """Return the matrix from the recharge's numbers to its integral over each cell.
 
     What simplifying the outline cuts off, or adds, is spread over the cells. So none is lost.
     """
@@ -80,7 +91,7 @@ def recharge_columns(nodes: Nodes, cells: VoronoiCells) -> Array:
 def one_in_each_column(
     rows: Indices, values: Array | Mask | float, height: int
 ) -> sparse.csr_array:
-    """The matrix with one entry in each column, in these rows."""
+    """Return the matrix with one entry in each column, in these rows."""
     entries = np.ones(len(rows)) * values, (rows, np.arange(len(rows)))
     matrix = sparse.csr_array(entries, shape=(height, len(rows)))
     matrix.eliminate_zeros()

@@ -1,4 +1,5 @@
-"""A site's boundary conditions and sources, as linear maps from its forcing to its cells.
+"""This turns a site's boundary conditions and sources into linear maps from its forcing to its
+cells.
 
 A boundary comes in pieces, one for each cell that it touches: half a segment between boundary
 nodes, or the cell's part of an area. A Dirichlet condition fixes the head of a piece's node. Across
@@ -33,12 +34,12 @@ from aquifer.flow.nodes.voronoi import VoronoiCells
 from aquifer.site.boundaries import LEAKY
 from aquifer.site.site import Forcing, Site
 
-CORNER = 1e-3  # The width over which max(w, bed) is rounded, as a share of the given heads' range.
-SAMPLES = 8  # Of the stage along a piece.
+CORNER = 1e-3  # max(w, bed) is rounded over this share of the range of the given heads.
+SAMPLES = 8  # The stage is averaged over this many points along a piece.
 
 
 class Terms(NamedTuple):
-    """For each cell, its fixed head or 0; for each piece, its flux and stage; and the beds."""
+    """Each cell's fixed head or 0, each piece's flux and stage, and the level of each bed."""
 
     fixed_heads: Array
     flux: Array
@@ -51,7 +52,7 @@ def bed_width(site: Site) -> float:
 
 
 class BoundaryConditions:
-    """What is given, laid out on the nodes.
+    """The boundaries, wells and recharge, laid out on the nodes.
 
     Attributes
     ----------
@@ -68,7 +69,7 @@ class BoundaryConditions:
     shared
         This shares out values on the cells of fixed head among their pieces.
     leakance
-        From each boundary's conductance per unit length or area to each piece's.
+        This takes each boundary's conductance per unit length or area to each piece's.
     """
 
     def __init__(self, nodes: Nodes, cells: VoronoiCells) -> None:
@@ -118,7 +119,7 @@ class BoundaryConditions:
         self._values = site.value_starts[-1]
 
     def terms(self, forcing: Forcing) -> tuple[Array, Terms]:
-        """What the recharge and the wells add to each cell; and the boundaries' terms."""
+        """Return what the recharge and the wells add to each cell, and the boundaries' terms."""
         stacked = self._profiles(np.concatenate([forcing.values, forcing.beds]))
         sources = np.zeros((len(self._recharge), *forcing.rates.shape[:-1])).T
         sources += self._recharge @ forcing.recharge
@@ -126,7 +127,10 @@ class BoundaryConditions:
         return sources, Terms(*(stacked[part] for part in self._parts))
 
     def terms_back(self, d_sources: Array, d_terms: Terms) -> Forcing:
-        """The transpose of `terms`. All the steady states share the boundaries and the recharge."""
+        """Apply the transpose of `terms`.
+
+        All the steady states share the boundaries and the recharge.
+        """
         d_numbers = self._profiles.back(_over_rows(np.concatenate(d_terms, axis=-1)))
         return Forcing(
             recharge=_over_rows(d_sources) @ self._recharge,
@@ -136,7 +140,7 @@ class BoundaryConditions:
         )
 
     def excess(self, head: Array, terms: Terms) -> tuple[Array, Array | float]:
-        """max(w, bed) - stage on each piece, and its slope in w."""
+        """Return max(w, bed) - stage on each piece, and its slope in w."""
         levels = head[..., self.nodes]
         if not len(self.bedded):
             return levels - terms.stage, 1.0
@@ -151,7 +155,7 @@ def _over_rows(values: Array) -> Array:
 
 
 def _bed_knots(site: Site) -> tuple[list[Indices], int]:
-    """As `Site.knots`, for beds, whose numbers follow the values; and how many there are in all."""
+    """Return the beds' knots, as `Site.knots` has the values', and the count of both together."""
     count = int(site.value_starts[-1])
     knots = []
     for each, own in zip(site.boundaries, site.knots, strict=True):
@@ -168,13 +172,17 @@ def _stages(
     at_middle: Array,
     leaky: Mask,
 ) -> sparse.csr_array:
-    """The stage at each piece's node, which gives the exact leakage if it is straight to the next.
+    """Return the matrix that gives each piece's stage.
+
+    The stage at its node gives the exact leakage, if the stage runs straight to the next node.
 
     If a knot between two nodes bends the stage, its mean height above that chord is added.
     """
 
     def at(share: float) -> sparse.csr_array:
-        """So far along the segment. The piece is its first half."""
+        """Return the stage at this share of the way along the segment, whose first half is the
+        piece.
+        """
         along = np.clip(at_node + 4 * share * (at_middle - at_node), 0, 1)
         return _profile(each, count, owner, along, leaky)
 
@@ -185,7 +193,8 @@ def _stages(
 def _profile(
     each: list[Indices], count: int, owner: Indices, along: Array, chosen: Mask
 ) -> sparse.csr_array:
-    """The matrix from `count` numbers to the owner's value at each place, or 0 if not chosen.
+    """Return the matrix from `count` numbers to the owner's value at each place, or 0 if not
+    chosen.
 
     Each boundary's values are those at its knots, joined by straight lines.
     """
