@@ -1,4 +1,4 @@
-"""`run_study`: from a study file to its tables and its report."""
+"""`run_study` takes a study file to its tables and its report."""
 
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -13,7 +13,7 @@ from aquifer.report.page import write_report
 from aquifer.sampling.chains import Progress, silent
 from aquifer.storage.folders import lock_folder
 from aquifer.storage.formats import REPORT
-from aquifer.studies.cells import Grid
+from aquifer.studies.cells import StudyGrid
 from aquifer.studies.design import read_design
 from aquifer.studies.pools import connect
 from aquifer.studies.records import Records
@@ -66,7 +66,7 @@ def run_study(
     design = read_design(file, overrides or {})
     folder = study_folder(file, out)
     records = Records(folder)
-    grid = Grid(design, of_first_release=records.are_of_first_release)
+    grid = StudyGrid(design, of_first_release=records.are_of_first_release)
     count = worker_count(workers)
     grid.check()
     present = [folder / name for name in (*FILES, REPORT) if (folder / name).exists()]

@@ -1,4 +1,5 @@
-"""Posterior means from MCMC draws and their scores, with Stein control functionals.
+"""This package finds posterior means from MCMC draws and their scores, by Stein control
+functionals.
 
 The method is that of Oates, Cockayne, Briol and Girolami, "Convergence rates for a class of
 estimators based on Stein's method". Only the names in ``__all__`` are public.

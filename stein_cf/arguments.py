@@ -1,4 +1,4 @@
-"""Checks of the options. Each error names the argument, and what it may be."""
+"""These functions check the options. Each error names the argument, and says what it may be."""
 
 from collections.abc import Collection
 from numbers import Real
@@ -21,7 +21,7 @@ def check_bandwidth(bandwidth: object) -> None:
 
 
 def brief_repr(given: object) -> str:
-    """Enough of a value to recognise it in a message."""
+    """Return enough of a value to recognise it in a message."""
     if isinstance(given, type):
         return f"the class {given.__name__} itself"
     return shorten(repr(given), 60, placeholder=" ...")

@@ -1,4 +1,4 @@
-"""The array types, the error for unusable input, and the warning for a doubtful result."""
+"""Here are the array types, the error for unusable input, and the warning for a doubtful result."""
 
 from collections.abc import Iterable, Sequence
 from typing import Self, TypeAlias
@@ -50,16 +50,18 @@ class Caveat(str):
 
 
 def entries(name: str, names: Sequence[str]) -> list[int]:
-    """The places of a name; "theta" also stands for theta[0], theta[1] and so on."""
+    """Return where a name is among the `names`. "theta" also stands for theta[0], theta[1] and so
+    on.
+    """
     return [at for at, each in enumerate(names) if name in (each, each.split("[")[0])]
 
 
 def flagged(names: Sequence[str], flags: Mask) -> list[str]:
-    """The names whose flag is set."""
+    """Return the names whose flag is set."""
     return [name for name, flag in zip(names, flags, strict=True) if flag]
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
-    """Names for a message."""
+    """Join names for a message, and count those beyond the first few."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest

@@ -1,4 +1,4 @@
-"""Boundary functions, which vanish on the bounds of the box so that Stein's identity holds.
+"""A boundary function vanishes on the bounds of the box, so that Stein's identity holds.
 
 Component i of the test function is multiplied by a factor a_i(x). A boundary function returns
 the factors and their slopes d a_i / d x_i, both in the shape of x. Its arguments are the draws,
@@ -17,7 +17,7 @@ Boundary = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
 
 
 def gentle(x: Array, lower: Array, upper: Array, sd: Array) -> tuple[Array, Array]:
-    """For each component, the product of its own distances from the bounds on its own axis.
+    """Give each component the product of its distances from the bounds on its own axis.
 
     This is all that Stein's identity asks for, and being a parabola at most, it is easy to fit
     around. Each factor is scaled to a root mean square of 1.
@@ -35,7 +35,7 @@ def gentle(x: Array, lower: Array, upper: Array, sd: Array) -> tuple[Array, Arra
 
 
 def product(x: Array, lower: Array, upper: Array, sd: Array) -> tuple[Array, Array]:
-    """The paper's delta = prod_i t_i (1 - t_i), for all components, with the box as [0, 1]^d."""
+    """Give all components the paper's delta = prod_i t_i (1 - t_i), with the box as [0, 1]^d."""
     factor, slope = gentle(x, lower, upper, sd)
     delta = np.prod(factor, axis=1, keepdims=True)
     # The product of all but the i-th factor is that of those before it, times those after it.
@@ -46,7 +46,8 @@ def product(x: Array, lower: Array, upper: Array, sd: Array) -> tuple[Array, Arr
 
 
 def plateau(x: Array, lower: Array, upper: Array, sd: Array) -> tuple[Array, Array]:
-    """The paper's delta, for all components: 1 on the inner nine tenths of each axis, 0 on bounds.
+    """Give all components the paper's other delta, which is 1 on the inner nine tenths of each
+    axis.
 
     It is a product of smooth steps, one for each finite bound. A half-line has no tenth, so there
     the step is as wide as `sd`, the standard deviation of the fitted draws.
@@ -59,7 +60,9 @@ def plateau(x: Array, lower: Array, upper: Array, sd: Array) -> tuple[Array, Arr
 
 
 def _smooth_step(t: Array) -> tuple[Array, Array]:
-    """s = e^(-1/t) / (e^(-1/t) + e^(-1/(1 - t))), infinitely smooth from 0 to 1, and s'/s."""
+    """Return s = e^(-1/t) / (e^(-1/t) + e^(-1/(1 - t))), which rises smoothly from 0 to 1, and
+    s'/s.
+    """
     t = np.clip(t, 1e-3, 1 - 1e-3)  # Beyond these, s is 0 or 1 to the last bit.
     step = expit(1 / (1 - t) - 1 / t)
     return step, (1 - step) * (1 / t**2 + 1 / (1 - t) ** 2)
@@ -68,7 +71,10 @@ def _smooth_step(t: Array) -> tuple[Array, Array]:
 def own_boundary(
     function: Callable[[Array], Any], x: Array, lower: Array, upper: Array, sd: Array
 ) -> tuple[Array, Array]:
-    """A user's delta, from (n, d) points to n values, differentiated by central differences."""
+    """Use the user's own delta, from (n, d) points to n values.
+
+    Central differences give its slopes.
+    """
 
     def delta(points: Array, axis: int = 0, moved: Array | None = None) -> Array:
         points = points.copy()

@@ -1,4 +1,4 @@
-"""The ``stein-cf`` command."""
+"""This is the ``stein-cf`` command."""
 
 import json
 from pathlib import Path
@@ -76,7 +76,7 @@ def command(
 
 
 def main() -> None:
-    """The entry point."""
+    """Run the command line."""
     app(prog_name="stein-cf")
 
 
@@ -87,7 +87,9 @@ def _select(wanted: list[str], columns: dict[str, Array]) -> dict[str, Array]:
 
 
 def _box(bounds: list[str], source: Source) -> Bounds:
-    """Those given by name prevail over those given for all, and those over the file's own."""
+    """Return the bounds. Those given by name prevail over those for all, and those over the file's
+    own.
+    """
     parameters = list(source.x)
     sides = np.array(box(source.bounds, len(parameters)))
     for text in sorted(bounds, key=lambda text: "=" in text):

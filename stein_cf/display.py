@@ -1,4 +1,4 @@
-"""Tables of text, and showing an object by them: at a prompt, and in a notebook."""
+"""Objects show themselves as these tables of text, at a prompt and in a notebook."""
 
 import io
 import sys
@@ -38,7 +38,7 @@ class TextTable:
 
 
 class Displayed:
-    """Shown as its `_table`, and then its `_warnings`."""
+    """An object that is shown as its `_table`, and then its `_warnings`."""
 
     def _table(self) -> TextTable:
         raise NotImplementedError
@@ -61,5 +61,7 @@ def tolerate_any_console() -> None:
 
 
 def _literal(text: str) -> str:
-    """A notebook would take the text between two dollar signs in one element for mathematics."""
+    """Escape a text for HTML. A notebook would take anything between two dollar signs for
+    mathematics.
+    """
     return escape(text).replace("$", "<span>$</span>")

@@ -1,4 +1,4 @@
-"""The user's arrays, checked and brought to one shape."""
+"""`Draws` holds the user's arrays, once they are checked and brought to one shape."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -80,12 +80,12 @@ class Draws:
 
 
 def evenly_spaced(rows: Rows, at_most: int) -> Rows:
-    """Evenly spaced rows."""
+    """Return at most this many of the rows, evenly spaced."""
     return rows[np.linspace(0, len(rows) - 1, min(at_most, len(rows))).round().astype(int)]
 
 
 def box(bounds: Bounds, dimension: int) -> tuple[Array, Array]:
-    """The lower and upper bound of each coordinate."""
+    """Return the lower and upper bound of each coordinate."""
     sides = (-np.inf, np.inf) if bounds is None else bounds
     try:
         lower, upper = (np.broadcast_to(np.asarray(side, float), dimension) for side in sides)

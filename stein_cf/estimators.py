@@ -1,4 +1,4 @@
-"""`estimate`: check the arguments, run a method, and set Monte Carlo beside it."""
+"""`estimate` checks the arguments, runs a method, and sets Monte Carlo beside it."""
 
 from collections.abc import Callable
 from functools import partial
@@ -21,7 +21,7 @@ from stein_cf.kernels import KERNELS
 from stein_cf.result import Estimate
 from stein_cf.threads import one_thread
 
-FEWEST_FOR_AUTO = 20  # Distinct draws. Fewer cannot be cross-validated.
+FEWEST_FOR_AUTO = 20  # Fewer distinct draws than this cannot be cross-validated.
 MISLEADING = ("stuck", "stein-identity", "gradient")  # After these warnings `auto` fits nothing.
 
 
@@ -68,7 +68,7 @@ def estimate(
         ``"matern52"``, ``"matern72"``, ``"matern92"``, ``"gaussian"``, ``"imq"``, or
         ``"wendland0"`` to ``"wendland2"``.
     bandwidth
-        In the units of `x`. By default the coordinates are standardised, and it is fitted.
+        This is in the units of `x`. By default the coordinates are standardised, and it is fitted.
     boundary
         The function that vanishes on the bounds: ``"gentle"``, ``"product"``, ``"plateau"``, or
         your own, from (n, d) points to n values. The default is ``"product"``, the paper's, for
@@ -76,7 +76,7 @@ def estimate(
     split
         For ``"split"``, the leading fraction of each chain that is fitted, or ``"optimal"``.
     order
-        Of the polynomial: by default 2 for ``"zv"`` and 1 for ``"secf"``.
+        The polynomial's order: by default 2 for ``"zv"`` and 1 for ``"secf"``.
     constant
         The paper's c, the weight of the constant in the kernel c + k0, in exact kernel fits.
     refit
@@ -84,7 +84,7 @@ def estimate(
     discard
         The draws to drop from the start of each chain.
     log_density
-        At the draws, up to a constant, or a function of one draw. The scores are checked by it.
+        Its values at the draws, up to a constant, or a function of one draw. It checks the scores.
     log_weights
         If the draws are from another density, the log of the target's over that one, up to a
         constant. The score is still the target's.

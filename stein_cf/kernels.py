@@ -1,4 +1,4 @@
-"""Radial kernels k(x, x') = phi(r / h), with r = |x - x'|.
+"""These are radial kernels k(x, x') = phi(r / h), with r = |x - x'|.
 
 A profile returns phi, D phi and D D phi at z = r / h, where D = (1/z) d/dz. These are all that
 the Stein kernel needs, and unlike phi'/z computed by division they can be evaluated at z = 0.
@@ -14,7 +14,8 @@ from stein_cf.base import Array
 
 Profile = tuple[Array, Array, Array]
 
-# Reverse Bessel polynomials, highest power first. D takes each, times exp(-t), to minus the last.
+# These are the reverse Bessel polynomials, highest power first. D takes each, times exp(-t), to
+# minus the one before.
 BESSEL = ((1,), (1, 1), (1, 3, 3), (1, 6, 15, 15), (1, 10, 45, 105, 105))
 
 
@@ -27,7 +28,7 @@ class Kernel:
 
 
 def matern(p: int, z: Array, dimension: int) -> Profile:
-    """Matérn p + 1/2: a polynomial in t = sqrt(2 p + 1) z, times exp(-t)."""
+    """Return the profile of Matérn p + 1/2, a polynomial in t = sqrt(2 p + 1) z times exp(-t)."""
     t = np.sqrt(2 * p + 1) * z
     decay = np.exp(-t)
 
@@ -45,7 +46,7 @@ def matern(p: int, z: Array, dimension: int) -> Profile:
 
 
 def wendland(b: int, z: Array, dimension: int) -> Profile:
-    """Wendland's compactly supported functions, as tabulated in the paper's supplement.
+    """Return the profile of a Wendland function, as tabulated in the paper's supplement.
 
     D takes each to a multiple of the one before it, so one sequence holds them all.
     """
@@ -54,7 +55,7 @@ def wendland(b: int, z: Array, dimension: int) -> Profile:
     base = rest ** (m - 1)
     cubic = [(m + 1) * (m + 3) * (m + 5) / 15, (2 * m**2 + 12 * m + 15) / 5, m + 3, 1]
     sequence = [
-        base / np.where(z > 0, z, np.inf),  # Only ever multiplies z^2, so 0 is right at z = 0.
+        base / np.where(z > 0, z, np.inf),  # This only ever multiplies z^2, so 0 is right at z = 0.
         base * rest,
         base * rest**2 * ((m + 1) * z + 1),
         base * rest**3 * np.polyval([(m + 1) * (m + 3) / 3, m + 2, 1], z),
@@ -65,13 +66,13 @@ def wendland(b: int, z: Array, dimension: int) -> Profile:
 
 
 def gaussian(z: Array, dimension: int) -> Profile:
-    """exp(-z^2)."""
+    """Return the profile of exp(-z^2)."""
     phi = np.exp(-(z**2))
     return phi, -2 * phi, 4 * phi
 
 
 def inverse_multiquadric(z: Array, dimension: int) -> Profile:
-    """(1 + z^2)^(-1/2)."""
+    """Return the profile of (1 + z^2)^(-1/2)."""
     square = 1 / (1 + z**2)
     phi = np.sqrt(square)
     return phi, -phi * square, 3 * phi * square**2

@@ -1,4 +1,4 @@
-"""What `estimate` returns."""
+"""An `Estimate` is what `estimate` returns."""
 
 import math
 from dataclasses import dataclass, replace
@@ -44,7 +44,9 @@ class Estimate(Displayed):
     warnings: tuple[Caveat, ...]
 
     def __getitem__(self, name: str) -> "Estimate":
-        """The estimate of one integrand, or of all the entries of an array, such as theta."""
+        """Return the estimate of one integrand, or of all the entries of an array, such
+        as theta.
+        """
         if not (places := entries(name, self.names)):
             raise KeyError(f"nothing is named {name!r}; there are {listed(self.names, 20)}")
         names = tuple(self.names[at] for at in places)
@@ -74,12 +76,12 @@ class Estimate(Displayed):
 
 
 def to_two_digits(number: float) -> str:
-    """With no exponent."""
+    """Write a number to two significant digits, with no exponent."""
     return f"{float(f'{number:.2g}'):,.12g}"
 
 
 def with_error(value: float | None, error: float | None) -> str:
-    """A value and its error, both to the error's second significant digit, as far as known."""
+    """Write a value and its error, both to the error's second significant digit."""
     if value is None or not math.isfinite(value):
         return "n/a"
     if error is None or not math.isfinite(error):

@@ -1,4 +1,4 @@
-"""The standard error of an average of correlated draws."""
+"""This finds the standard error of an average of correlated draws."""
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -6,17 +6,18 @@ from scipy.fft import irfft, next_fast_len, rfft
 from stein_cf.base import Array, Mask
 from stein_cf.draws import Draws
 
-BLOCK = 100_000  # Numbers that are transformed at a time, so that they stay in the cache.
+# This many numbers are transformed at a time, so that they stay in the processor's cache.
+BLOCK = 100_000
 
 
 def mean_and_stderr(values: Array) -> tuple[Array, Array]:
-    """Average (chains, draws, integrands) over its first two axes."""
+    """Average (chains, draws, integrands) over its first two axes, and give the standard error."""
     mean = values.mean(axis=(0, 1))
     return mean, _stderr(values - mean, values.shape[0] * values.shape[1])
 
 
 def average(draws: Draws, values: Array, among: Mask | slice = slice(None)) -> tuple[Array, Array]:
-    """The weighted mean of `values` at the draws `among`, and its standard error.
+    """Return the weighted mean of `values` at the draws `among`, and its standard error.
 
     The mean is a ratio, sum(w f) / sum(w). Its error is that of the average of w (f - mean).
     """
@@ -29,14 +30,15 @@ def average(draws: Draws, values: Array, among: Mask | slice = slice(None)) -> t
 
 
 def effective_draws(draws: Draws, values: Array) -> Array:
-    """For each column, the number of independent draws whose average would be as good."""
+    """Return, for each column, the number of independent draws whose average would be as good."""
     mean, stderr = average(draws, values)
     variance = draws.weight @ (values - mean) ** 2 / len(values)
     return np.divide(variance, stderr**2, out=np.full_like(mean, len(values)), where=stderr**2 > 0)
 
 
 def _stderr(deviations: Array, count: int) -> Array:
-    """From (chains, draws, integrands) deviations about the mean of `count` draws.
+    """Return the standard error of a mean of `count` draws, from (chains, draws, m) deviations
+    about it.
 
     The variance of the average is the sum of the autocovariances at all lags, over the number of
     draws. The sum is cut off by Geyer's (1992) initial monotone sequence. Autocovariances are taken

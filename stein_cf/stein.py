@@ -1,4 +1,4 @@
-"""The Stein kernel k0, whose sections k0(., x') integrate to zero under the target.
+"""The Stein kernel k0 has sections k0(., x') that integrate to zero under the target.
 
 With boundary factors a_i and score s, the Stein operator takes a vector function g to
 
@@ -25,10 +25,13 @@ from stein_cf.boundary import Boundary
 from stein_cf.draws import Draws
 from stein_cf.kernels import Kernel
 
-TILE = 16_000  # Pairs whose kernel is evaluated at a time, so that every step stays in the cache.
-STRIP = 200  # Rows of a symmetric matrix assembled at a time.
-FEW = 8  # Dimensions. In more, distances come from a matrix product, several times faster.
-SINGULAR = 1e-12  # A covariance's least eigenvalue over its greatest, where rounding takes over.
+# The kernel is evaluated at this many pairs at a time, so that every step stays in the cache.
+TILE = 16_000
+STRIP = 200  # This many rows of a symmetric matrix are assembled at a time.
+# In more dimensions than this, distances come from a matrix product, which is several times faster.
+FEW = 8
+# If a covariance's least eigenvalue is this share of its greatest, rounding takes over.
+SINGULAR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class SteinPoints:
 def stein_points(
     draws: Draws, boundary: Boundary, *, rescale: bool = True, among: Rows | slice = slice(None)
 ) -> SteinPoints:
-    """The draws, centred and with constant coordinates left out.
+    """Return the draws, centred and with constant coordinates left out.
 
     Their mean and standard deviation are taken over the rows `among`. With `rescale`, each
     coordinate is measured in its standard deviation.
@@ -89,7 +92,7 @@ def whiten(points: SteinPoints, axes: Rows) -> SteinPoints:
 
 
 def _power(matrix: Array, exponent: float) -> Array:
-    """Of a positive definite matrix."""
+    """Raise a positive definite matrix to a power."""
     values, vectors = np.linalg.eigh(matrix)
     return vectors * np.maximum(values, 1e-16 * values[-1]) ** exponent @ vectors.T
 
@@ -103,7 +106,7 @@ class Pairs:
     sums: tuple[Array, Array, Array]
 
     def gram(self, kernel: Kernel, bandwidth: float) -> Array:
-        """k0 for every pair."""
+        """Return k0 for every pair."""
         result = np.empty_like(self.distance)
         step = TILE // max(self.distance.shape[1], 1) + 1
         for start in range(0, len(result), step):
@@ -142,7 +145,8 @@ def pairs(left: SteinPoints, right: SteinPoints) -> Pairs:
         length = np.sum(x**2, axis=1)
         length_ = np.sum(x_**2, axis=1)
         squared = product([-2 * x, length, one], [x_, one_, length_])
-        squared[squared < 1e-13 * length[:, None]] = 0  # Rounding, between a point and itself.
+        # Between a point and itself, only rounding is left.
+        squared[squared < 1e-13 * length[:, None]] = 0
     if left.is_bounded or right.is_bounded:
         first = product([x * a, -a, -x * b, b], [b_, x_ * b_ + a_, a_, x_ * a_])
         second = product([a * x**2, -2 * a * x, a], [a_, a_ * x_, a_ * x_**2])
@@ -155,13 +159,13 @@ def pairs(left: SteinPoints, right: SteinPoints) -> Pairs:
 
 
 def diagonal(points: SteinPoints, kernel: Kernel, bandwidth: float) -> Array:
-    """k0(x, x) at each point, where z = 0."""
+    """Return k0(x, x) at each point, where z = 0."""
     phi, d_phi, _ = kernel.profile(np.zeros(1), points.x.shape[1])
     return phi * np.sum(points.b**2, axis=1) - d_phi * np.sum(points.a**2, axis=1) / bandwidth**2
 
 
 def symmetric_gram(points: SteinPoints, kernel: Kernel, bandwidth: float) -> Array:
-    """k0 among one set of points, of which only the lower triangle need be computed."""
+    """Return k0 among one set of points. Only the lower triangle need be computed."""
     count = len(points.x)
     result = np.empty((count, count))
     for start in range(0, count, STRIP):

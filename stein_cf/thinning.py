@@ -1,4 +1,4 @@
-"""The kernel Stein discrepancy, and the choice of draws that makes it least.
+"""This gives the kernel Stein discrepancy, and chooses the draws that make it least.
 
 Each section of the Stein kernel k0 has mean zero under the target. So for draws with weights w,
 
@@ -22,9 +22,10 @@ from stein_cf.io.sample import gather
 from stein_cf.kernels import KERNELS
 from stein_cf.stein import SteinPoints, diagonal, pairs
 
-MOST_COMPARED = 50_000  # Distinct draws in a discrepancy, whose cost is their square: a minute.
-MOST_KEPT = 100_000  # Draws that `thin` chooses. Each costs a pass over them all.
-SAMPLED = 1000  # Draws whose median distance is the default bandwidth for thinning.
+# A discrepancy's cost is the square of the distinct draws. This many take a minute.
+MOST_COMPARED = 50_000
+MOST_KEPT = 100_000  # `thin` chooses at most this many draws. Each costs a pass over them all.
+SAMPLED = 1000  # The median distance among this many draws is the default bandwidth for thinning.
 
 
 def discrepancy(
@@ -37,7 +38,8 @@ def discrepancy(
     log_weights: Any = None,
     discard: int = 0,
 ) -> float:
-    """The kernel Stein discrepancy of some draws from their target (Gorham and Mackey, 2017).
+    """Return the kernel Stein discrepancy of some draws from their target (Gorham and Mackey,
+    2017).
 
     For independent draws from the target it falls as 1 / sqrt(draws). For draws from anything else
     it levels off. The kernel does not depend on the draws, so samples can be compared by it.
@@ -47,7 +49,7 @@ def discrepancy(
     x, score, bounds, kernel, log_weights, discard
         As for `estimate`.
     bandwidth
-        In the units of `x`. Take one near the target's standard deviations.
+        This is in the units of `x`. Take one near the target's standard deviations.
 
     Examples
     --------
@@ -85,7 +87,7 @@ def thin(
     bandwidth: float | None = None,
     discard: int = 0,
 ) -> Rows:
-    """Stein thinning (Riabiz et al., 2022): the few draws that best stand for the target.
+    """Choose the few draws that best stand for the target, by Stein thinning (Riabiz et al., 2022).
 
     Each draw is chosen to make the `discrepancy` of those so far least. That passes over a
     warm-up by itself. A draw may be chosen more than once.
@@ -97,7 +99,7 @@ def thin(
     count
         The number of draws to choose.
     bandwidth
-        In the units of `x`. By default the coordinates are standardised, and it is the median
+        This is in x's units. By default the coordinates are standardised, and it is the median
         distance between draws.
 
     Returns
@@ -136,9 +138,10 @@ def thin(
 
 
 def _points(draws: Draws, unit: Array, bandwidth: float) -> SteinPoints:
-    """Measured in the `unit`. The boundary factors must not depend on the draws either.
+    """Return the points, measured in the `unit`, with boundary factors that do not depend on the
+    draws.
 
-    So each is tanh(distance / bandwidth), for the distance from each of its own axis's bounds.
+    Each factor is tanh(distance / bandwidth), for the distance from each of its own axis's bounds.
     """
     rise = np.tanh((draws.x - draws.lower) / unit / bandwidth)
     fall = np.tanh((draws.upper - draws.x) / unit / bandwidth)

@@ -1,4 +1,4 @@
-"""Holding BLAS to one thread.
+"""This holds BLAS to one thread.
 
 Its threads wait for each other by spinning. On a busy machine one of them is always descheduled,
 and the others burn their time: a fit of many small factorisations can then take many times as
@@ -16,7 +16,9 @@ def one_thread() -> AbstractContextManager:
 
 @cache
 def _libraries() -> Any:
-    """Finding them takes milliseconds. Those of numpy and scipy are loaded by now."""
+    """Find the BLAS libraries once, which takes milliseconds. numpy's and scipy's are loaded by
+    now.
+    """
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

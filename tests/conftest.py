@@ -96,7 +96,7 @@ def no_images(monkeypatch):
 def no_report(monkeypatch):
     """Blank pages. Drawing takes longer than a quick run does, and has tests of its own."""
     for page in ("_run_page", "study_page", "comparison_page"):
-        monkeypatch.setattr(f"aquifer.report.page.{page}", lambda *given: "")
+        monkeypatch.setattr(f"aquifer.report.page.{page}", lambda *given: "<p>Made by aquifer </p>")
 
 
 @pytest.fixture

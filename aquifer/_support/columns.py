@@ -60,7 +60,7 @@ UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\xa0]")
 
 
 @dataclass(frozen=True)
-class Columns:
+class HeaderNames:
     """This gives our own names to the cells of a header. It gives none if a required column is
     absent.
 
@@ -149,7 +149,7 @@ def is_table(given: Any) -> bool:
 
 
 def has_columns(table: Any, *keys: str) -> bool:
-    return any(Columns("the table", keys, ())([str(title) for title in _titles(table)]))
+    return any(HeaderNames("the table", keys, ())([str(title) for title in _titles(table)]))
 
 
 def table_columns(
@@ -162,7 +162,7 @@ def table_columns(
     units, an sd is put in that of its head, and the other lengths in that of x.
     """
     titles = _titles(table)
-    keys = Columns(name, required, optional)([str(title) for title in titles])
+    keys = HeaderNames(name, required, optional)([str(title) for title in titles])
     if not any(keys):
         message = f"{name} needs the columns {', '.join(required)}; it has "
         message += ", ".join(map(repr, titles[:20]))

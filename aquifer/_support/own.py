@@ -24,7 +24,7 @@ PLAIN_NUMPY = (
 
 
 @dataclass(frozen=True)
-class Source:
+class NameInFile:
     """A name in a Python file, with the file's text as it was when the experiment was loaded."""
 
     script: Script
@@ -37,7 +37,7 @@ class Own:
 
     key: str
     function: Callable[..., Any]
-    source: Source | None = None
+    source: NameInFile | None = None
 
     def __call__(self, *arguments: Any) -> Any:
         try:
@@ -106,12 +106,12 @@ def load_own(key: str, given: str | Callable[..., Any]) -> Own:
     return _from_source(key, read_source(given)) if isinstance(given, str) else as_own(key, given)
 
 
-def read_source(given: str) -> Source:
+def read_source(given: str) -> NameInFile:
     path, _, name = given.rpartition(":")
-    return Source(read_script(Path(path)), name)
+    return NameInFile(read_script(Path(path)), name)
 
 
-def find_in_source(key: str, source: Source, noun: str, fits: Callable[[Any], bool]) -> Any:
+def find_in_source(key: str, source: NameInFile, noun: str, fits: Callable[[Any], bool]) -> Any:
     """Run the file, and return the object with the wanted name.
 
     It must be the kind of thing that `fits`.
@@ -145,7 +145,7 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature:
     return inspect.signature(function)
 
 
-def _from_source(key: str, source: Source) -> Own:
+def _from_source(key: str, source: NameInFile) -> Own:
     return Own(key, find_in_source(key, source, "function", callable), source)
 
 

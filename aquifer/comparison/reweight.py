@@ -164,7 +164,7 @@ def _reweighted(result: Result, swaps: list[Swap]) -> Reweighted:
     weights, effective = _check_overlap(result, log_weights, draws, slopes)
     has_scores = "score" in result.data["sample_stats"]
     scores = result.scores[:, scored] + slopes if has_scores else draws[..., :0]
-    sample = _Weighted(draws, scores, (lower, upper), log_weights, result.summary.get("level", 0.9))
+    sample = _Weighted(draws, scores, (lower, upper), log_weights, result.summary["level"])
     warnings = [f"Of the run itself: {text}" for text in result.warnings]
     if weights.pareto_k > FINITE_VARIANCE:
         warnings.append(

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from aquifer._support.own import Source, find_in_source, load_own, read_source
+from aquifer._support.own import NameInFile, find_in_source, load_own, read_source
 from aquifer.config.prior import build_field, build_prior, ignored_keys, resolved_prior
-from aquifer.config.readers.observations import Observations, observations_of, read_survey
+from aquifer.config.readers.observations import MeasuredHeads, observations_of, read_survey
 from aquifer.config.readers.permeabilities import Permeabilities, read_permeabilities
 from aquifer.config.readers.reading import Reading
 from aquifer.config.schema.data import ObservationsSection, PredictionsSection
@@ -42,7 +42,7 @@ class Problem:
     posterior: Posterior
     predictions: Predictions
     resolved: Settings
-    source: Source | None = None
+    source: NameInFile | None = None
     accounts: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     data_warnings: list[str] = field(default_factory=list)
@@ -141,7 +141,7 @@ def _own_problem(settings: Settings) -> Problem:
 def _likelihood(
     data: ObservationsSection,
     model: Darcy,
-    measured: Observations | None,
+    measured: MeasuredHeads | None,
     tested: Permeabilities | None,
     states: list[BuiltState],
 ) -> list[Noise]:
@@ -154,7 +154,7 @@ def _likelihood(
         kind = partial(StudentTNoise, degrees=build_value(data.freedom))
     usual = build_value(data.noise)
 
-    def of_levels(found: Observations | None, own: Any = None) -> Noise:
+    def of_levels(found: MeasuredHeads | None, own: Any = None) -> Noise:
         table = {"head": found.heads, "sd": found.sd} if found else None
         return kind(table, usual if own is None else build_value(own))
 

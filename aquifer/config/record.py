@@ -4,7 +4,7 @@ from typing import Any
 
 import shapely
 
-from aquifer._support.own import Own, Source, read_source
+from aquifer._support.own import NameInFile, Own, read_source
 from aquifer.base import InputError
 from aquifer.config.inputs import Inputs
 from aquifer.config.problem import Problem
@@ -74,7 +74,7 @@ def _stored_texts(inputs: Inputs, problem: Problem, plan: Plan) -> dict[str, str
     texts = dict(problem.copies)
     changes: dict[str, Any] = {}
 
-    def copy_of(source: Source | None, name: str) -> str:
+    def copy_of(source: NameInFile | None, name: str) -> str:
         if source is None:
             return OBJECT
         texts[name] = source.script.text
@@ -126,7 +126,7 @@ def _stored_texts(inputs: Inputs, problem: Problem, plan: Plan) -> dict[str, str
     return {"experiment": text, **texts}
 
 
-def _source_of(given: Any, inputs: Inputs) -> Source | None:
+def _source_of(given: Any, inputs: Inputs) -> NameInFile | None:
     with using_contents(inputs.files):
         return read_source(given) if isinstance(given, str) else None
 

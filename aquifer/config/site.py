@@ -13,7 +13,7 @@ from aquifer._support.units import length_unit
 from aquifer.base import Array, InputError
 from aquifer.config.readers.grids import read_cells
 from aquifer.config.readers.lines import read_line
-from aquifer.config.readers.observations import Observations, Survey
+from aquifer.config.readers.observations import MeasuredHeads, Survey
 from aquifer.config.readers.outlines import (
     Drawn,
     one_polygon,
@@ -127,7 +127,7 @@ def build_site(
     return site, with_key(with_key(settings, "sources.wells", listed or None), "boundary", sections)
 
 
-def boundary_warnings(settings: Settings, site: Site, measured: Observations | None) -> list[str]:
+def boundary_warnings(settings: Settings, site: Site, measured: MeasuredHeads | None) -> list[str]:
     """Warn if the reference problem's boundary heads are in force where they were hardly meant."""
     if "boundary" not in settings.model_fields_set and not site.is_unit_square:
         cause = "There is no [[boundary]], so edges"

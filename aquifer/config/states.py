@@ -6,7 +6,7 @@ import numpy as np
 
 from aquifer._support.columns import has_columns
 from aquifer.base import InputError
-from aquifer.config.readers.observations import Observations, observations_of, read_survey
+from aquifer.config.readers.observations import MeasuredHeads, observations_of, read_survey
 from aquifer.config.readers.reading import Reading
 from aquifer.config.readers.tables import other_titles
 from aquifer.config.schema.data import NamedPoint, ObservationsSection, StateSection
@@ -26,7 +26,7 @@ class BuiltState:
     """
 
     state: SteadyState
-    measured: Observations | None
+    measured: MeasuredHeads | None
     stored: StateSection
 
 

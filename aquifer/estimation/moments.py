@@ -52,14 +52,17 @@ def estimate_means(
     scores: Array,
     bounds: tuple[Array, Array],
     log_weights: Array | None = None,
+    names: list[str] | None = None,
     **options: Any,
 ) -> stein_cf.Estimate:
-    """Use `stein_cf`, or average plainly if there are no scores or too few distinct draws."""
+    """Use `stein_cf`, or average plainly if there are no scores or too few distinct draws.
+
+    Any `names` of the unknowns are used in its warnings.
+    """
     if scores.size:
+        x, score = (with_labels(each, names) if names else each for each in (draws, scores))
         try:
-            return stein_cf.estimate(
-                f, draws, scores, bounds=bounds, log_weights=log_weights, **options
-            )
+            return stein_cf.estimate(f, x, score, bounds=bounds, log_weights=log_weights, **options)
         except InputError:
             pass
     return plain_means(f, draws, log_weights)
@@ -109,6 +112,7 @@ def best_estimate(
         chains.draws,
         chains.scores,
         bounds,
+        names=names,
         **options,
     )
 

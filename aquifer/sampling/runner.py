@@ -15,11 +15,11 @@ import numpy as np
 from aquifer.base import Array
 from aquifer.sampling.adaptation import StepSize, window_lengths
 from aquifer.sampling.chains import Chains, Job, Record, Steps, join_steps, stack_chains, steps_of
-from aquifer.sampling.kernels.kernel import GroupKernel, Info, Kernel
+from aquifer.sampling.kernels.kernel import GroupKernel, Info, MarkovKernel
 from aquifer.sampling.segments import Segments
 from aquifer.sampling.target import State
 
-AnyKernel = Kernel | GroupKernel
+AnyKernel = MarkovKernel | GroupKernel
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Runner:
 
     def warm_up(
         self,
-        kernel: Callable[[Array], Kernel],
+        kernel: Callable[[Array], MarkovKernel],
         factor: Array,
         learn: Callable[[Array, Array, Array], Array],
     ) -> tuple[Array, Array]:
@@ -118,7 +118,7 @@ class Runner:
 
 @dataclass(frozen=True)
 class _Alone:
-    kernel: Kernel
+    kernel: MarkovKernel
     width: int = 1
 
     def step_all(

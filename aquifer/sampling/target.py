@@ -1,4 +1,4 @@
-"""The density that is sampled."""
+"""The target is the density that a sampler draws from."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,8 +11,10 @@ from autograd import grad
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, InputError, Mask
 
-CANDIDATES = 16  # Prior draws tried for each start. More would leave the starts too alike.
-MOST_TRIES = 320  # Before giving up. A density that fails on 95% of the prior is still found.
+# This many prior draws are tried for each start. More would leave the starts too alike.
+CANDIDATES = 16
+# We give up after this many. A density that fails on 95% of the prior is still found.
+MOST_TRIES = 320
 
 
 class Evaluation(NamedTuple):
@@ -27,7 +29,7 @@ class Evaluation(NamedTuple):
 
 
 def autograd_density(log_density: Callable[[Array], float]) -> Callable[[Array], Evaluation]:
-    """For a density that is written in `autograd.numpy`. It is its own only output."""
+    """Wrap a log density that is written in `autograd.numpy`. Its only output is its own value."""
 
     def evaluate(position: Array) -> Evaluation:
         value = float(log_density(position))
@@ -49,15 +51,15 @@ class Batch(NamedTuple):
 
 
 BatchDensity = Callable[[Array], Batch]
-# From a generator to a random point of high density, and a rough covariance.
+# This takes a generator to a random point of high density, and a rough covariance there.
 Guess = Callable[[np.random.Generator], tuple[Array, Array]]
 
 
 class Correction(TypedDict):
-    """To a stand-in. It is plain data, for a checkpoint.
+    """A correction to a stand-in, as plain data that a checkpoint can hold.
 
-    It took so many `solves` of the target, and leaves this `error` in the log density. A point is
-    then so many times `cheaper` than the target's.
+    It took this many `solves` of the target, and leaves this `error` in the log density. The
+    stand-in is then this many times `cheaper` than the target.
     """
 
     solves: int
@@ -74,12 +76,12 @@ class StandIn(Protocol):
     def __call__(self, points: Array, /) -> Batch: ...
 
     def coordinates(self, points: Array, /) -> Array:
-        """Of the target's (n, d) points."""
+        """Return the stand-in's own coordinates for (n, d) points of the target."""
         ...
 
 
 class Coarse(Protocol):
-    """What makes a cheap `StandIn`. That takes `width` points at the price of one."""
+    """This makes a cheap `StandIn`, which takes `width` points at the price of one."""
 
     width: int
 
@@ -87,11 +89,13 @@ class Coarse(Protocol):
     def guess(self) -> Guess: ...
 
     def fit(self, points: Array, map_tasks: ParallelMap, earlier: Any = None) -> Correction:
-        """What brings it nearer the target, round (n, d) draws of its `density` for `earlier`."""
+        """Fit a correction round these (n, d) points, which were drawn under the `earlier`
+        correction.
+        """
         ...
 
     def density(self, correction: Any) -> StandIn:
-        """With what `fit` gave, or with None."""
+        """Return the stand-in, with the correction that `fit` gave, or with None."""
         ...
 
 
@@ -132,7 +136,7 @@ class Target:
     Attributes
     ----------
     evaluate
-        Only ever called inside the box. It fails by returning a value that is not finite, or by
+        It is only called in the box. It fails by returning a value that is not finite, or by
         raising an `ArithmeticError`.
     draw
         ``draw(rng, count)`` gives points spread more widely than the target, such as prior draws.
@@ -147,7 +151,7 @@ class Target:
     free_move
         If given, a Markov move that leaves the density unchanged, and costs no evaluation.
     names
-        Of the coordinates, for messages.
+        The names of the coordinates, for messages.
     coarse
         If given, it makes a `Coarse`.
     """
@@ -165,16 +169,16 @@ class Target:
     coarse: Callable[[], Coarse] | None = None
 
     def contains(self, position: Array) -> Mask:
-        """For one point, or for each of (n, d)."""
+        """Tell whether one point, or each of (n, d), is inside the box."""
         return np.logical_and.reduce((self.lower <= position) & (position <= self.upper), axis=-1)
 
     def value(self, position: Array) -> float:
-        """The log density, or minus infinity if it fails."""
+        """Return the log density, or minus infinity if it fails."""
         state = self.state(position, scored=False)
         return state.log_density if state else -np.inf
 
     def state(self, position: Array, *, scored: bool = True) -> State | None:
-        """The log density and, if `scored`, its gradient; or None if either fails."""
+        """Return the log density and, if `scored`, its gradient. Return None if either fails."""
         evaluate = self.evaluate if scored else self.evaluate_unscored or self.evaluate
         try:
             with np.errstate(all="ignore"):
@@ -187,7 +191,7 @@ class Target:
         return State(position, value, score, outputs) if np.isfinite(score).all() else None
 
     def batch(self, points: Array) -> Batch:
-        """At (n, d) points, one after another. A row that is not finite is not evaluated."""
+        """Evaluate at (n, d) points, one after another. A row that is not finite is skipped."""
         states = [self.state(x) if np.isfinite(x).all() else None for x in points]
         outputs = next((state.outputs for state in states if state), None)
         blank = np.zeros(0) if outputs is None else 0 * outputs
@@ -197,7 +201,7 @@ class Target:
         return Batch(*map(np.array, parts))
 
     def with_differences(self, steps: Array) -> "Target":
-        """The same density, with a score from central differences, at 2 d solves for each."""
+        """Return the same density with a score from central differences, at 2 d solves for each."""
         return replace(self, evaluate=partial(self._evaluate_by_differences, steps), has_score=True)
 
     def _evaluate_by_differences(self, steps: Array, position: Array) -> Evaluation:
@@ -210,7 +214,7 @@ class Target:
         return self.evaluate(position)._replace(score=score)
 
     def start(self, rng: np.random.Generator, candidates: int = CANDIDATES) -> State:
-        """A guess, or else the best of a few widely spread points.
+        """Return a guess to start from, or else the best of a few widely spread points.
 
         That leaves chains far enough apart for R-hat to mean something, but off the flat, remote
         parts of the density, from which warm-up might not find its way.

@@ -1,4 +1,4 @@
-"""The target in coordinates u that are unbounded.
+"""This puts the target into coordinates u that are unbounded.
 
 On an interval, x = lower + (upper - lower) expit(u). On a half-line, x is lower + scale
 softplus(u) or its mirror image, which leaves the far tail as it was. Elsewhere, x = scale u.
@@ -30,35 +30,35 @@ class Unbounded:
         return None if original is None else self.transformed(original, position)
 
     def transformed(self, original: State, u: Array | None = None) -> State:
-        """A state of the target, as a state of this density."""
+        """Turn a state of the target into a state of this density."""
         u = self.coordinates(original.position) if u is None else u
         log_density, score = self.carried(u, original.log_density, original.score)
         return State(u, float(log_density), score, original=original)
 
     def batch(self, density: BatchDensity, u: Array) -> Batch:
-        """A density of x, as one of u."""
+        """Evaluate a density of x as a density of u."""
         found = density(self.point(u))
         log_density, score = self.carried(u, found.log_density, found.score)
         return found._replace(log_density=log_density, score=score)
 
     def carried(self, u: Array, log_density: Array | float, score: Array) -> tuple[Array, Array]:
-        """A log density of x and any score, as those of u. For one point or many."""
+        """Turn a log density of x, and any score, into those of u, for one point or many."""
         below, above, _, _ = self._bounds
         if self._only_scales:
             carried = score * self.scale if score.size else score
             return log_density + np.log(self.scale).sum(), carried
         log_slope = self.log_slope(u)
-        bend = below * expit(-u) - above * expit(u)  # Its derivative.
+        bend = below * expit(-u) - above * expit(u)  # This is the derivative of `log_slope`.
         carried = score * np.exp(log_slope) + bend if score.size else score
         return log_density + log_slope.sum(axis=-1), carried
 
     def log_slope(self, u: Array) -> Array:
-        """log dx/du. A lower bound squeezes x as u falls; an upper, as u rises."""
+        """Return log dx/du. A lower bound squeezes x as u falls, and an upper bound as u rises."""
         below, above, _, size = self._bounds
         return np.log(size) + below * log_expit(u) + above * log_expit(-u)
 
     def coordinates(self, x: Array) -> Array:
-        """u, for one point or many."""
+        """Return u for one point x, or for many."""
         below, above, _, _ = self._bounds
         rise, fall = (
             np.where(bound, np.maximum(gap / self.scale, 1e-12), 1)
@@ -70,7 +70,7 @@ class Unbounded:
         return np.where(below & above, np.log(rise / fall), open_ended)
 
     def point(self, u: Array) -> Array:
-        """x, for one point or many."""
+        """Return x for one point u, or for many."""
         if self._only_scales:
             return self.scale * u
         below, above, origin, size = self._bounds
@@ -79,7 +79,8 @@ class Unbounded:
         return np.clip(origin + size * shape, self.target.lower, self.target.upper)
 
     def moved(self, u: Array, x: Array) -> Array:
-        """The coordinates of x, which differs from `point(u)` only along axes with no bounds.
+        """Return the coordinates of x, which differs from `point(u)` only along axes with no
+        bounds.
 
         Along the others u keeps its digits, which `coordinates` would lose near a bound.
         """
@@ -93,7 +94,7 @@ class Unbounded:
 
     @cached_property
     def _bounds(self) -> tuple[Mask, Mask, Array, Array]:
-        """Which axes have a lower and an upper bound; and the origin and the unit of each."""
+        """Which axes have a lower and an upper bound, and the origin and the unit of each axis."""
         lower, upper = self.target.lower, self.target.upper
         below = np.isfinite(lower)
         above = np.isfinite(upper)

@@ -1,1 +1,1 @@
-"""What a hydrogeologist states: the outline, the boundary conditions and the sources."""
+"""A site is what a hydrogeologist states: the outline, the boundary conditions and the sources."""

@@ -1,4 +1,4 @@
-"""The boundary conditions, Dirichlet's, Neumann's and Robin's: on edges, lines or areas."""
+"""A boundary gives a head, a flux or a leakage, on some edges, along a line or over an area."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,10 +21,13 @@ PLACES = ("edges", "hole", "region", "line", "area")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Boundary:
-    """Where a condition holds: on `edges`, a `hole`'s or a `region`'s; or a `line` or an `area`."""
+    """A condition that holds on `edges`, round a `hole`, in a `region`, along a `line` or over an
+    `area`.
+    """
 
     kind: ClassVar[Kind]
-    quantity: ClassVar[str]  # What its `values` are of, and the argument that gives them.
+    # This says what the `values` are of, and names the argument that gives them.
+    quantity: ClassVar[str]
 
     edges: Any = None
     hole: int | None = None
@@ -78,12 +81,14 @@ class Boundary:
 
     @property
     def values(self) -> tuple[Value, ...]:
-        """They are evenly spaced along the boundary, and joined by straight lines."""
+        """The heads or fluxes. They are evenly spaced along the boundary, and joined by straight
+        lines.
+        """
         return _as_tuple(getattr(self, self.quantity))
 
     @property
     def beds(self) -> tuple[Value, ...]:
-        """Likewise, any levels of a river's bed."""
+        """Any levels of a river's bed, spaced as the `values` are."""
         return _as_tuple(getattr(self, "bed", None))
 
     @property
@@ -92,7 +97,7 @@ class Boundary:
 
     @property
     def label(self) -> str:
-        """Its kind, for tables and maps."""
+        """The name of its kind, for tables and maps."""
         return "leakage" if self.kind == "river" and self.area is not None else self.kind
 
     @property
@@ -103,7 +108,7 @@ class Boundary:
         return unknown_ends if self.closed is None else self.closed and bool(rest)
 
     def goes_round(self, rings: Sequence[Array]) -> bool:
-        """Whether it takes a whole one of the rings, but for what later boundaries take."""
+        """Tell whether it takes the whole of one ring, apart from what later boundaries take."""
         if self.is_inner:
             return self.line is not None and self.line.is_closed
         if self.region is None:
@@ -186,8 +191,8 @@ class River(Boundary):
     head
         The river's level: one value or several, as for `FixedHead`.
     conductance
-        Of the bed, per unit length, and along a `line` for both banks together; or per unit area.
-        Or a prior on it.
+        The bed's conductance per unit length, for both banks of a `line` together; or per area.
+        It may be a prior.
     bed
         The level of the bed's underside, like `head`. Where w falls below it, the inflow stays at
         conductance (head - bed).

@@ -1,4 +1,4 @@
-"""Coordinate reference systems, through pyproj. One is named by text, such as "EPSG:32612"."""
+"""pyproj handles coordinate reference systems for us. We name one by text, such as "EPSG:32612"."""
 
 import re
 from functools import lru_cache
@@ -13,10 +13,11 @@ from aquifer.base import Array, InputError
 from stein_cf.arguments import brief_repr
 
 DEGREES = "EPSG:4326"
-SOME_DEGREES = "OGC:CRS84"  # The same; but only assumed, of coordinates that state no datum.
-# For coordinates that are lengths, in no known place. A map program then leaves them as they are.
+# This also means degrees, but is only assumed, for coordinates that state no datum.
+SOME_DEGREES = "OGC:CRS84"
+# This is for lengths in no known place. A map program then leaves them as they are.
 LOCAL = 'LOCAL_CS["local",UNIT["unknown",1]]'
-WIDEST_ZONE = 12  # Degrees of longitude: UTM's scale is then still right to 0.5%.
+WIDEST_ZONE = 12  # Across this many degrees of longitude, UTM's scale is still right to 0.5%.
 LAST_ZONE_LATITUDE = 80
 
 
@@ -35,7 +36,9 @@ def import_gis(module: str, purpose: str) -> Any:
 
 
 def crs_name(given: Any, place: str) -> str:
-    """An EPSG code if it has one, and otherwise WKT. Without pyproj, it is taken on trust."""
+    """Name a system by its EPSG code, or else by WKT. Without pyproj, the name is taken
+    on trust.
+    """
     text = f"EPSG:{given}" if isinstance(given, int) else str(given)
     if not has_gis("pyproj"):
         code = re.search(r"EPSG:[\d.]*?:?(\d+)$", text, re.IGNORECASE)
@@ -55,7 +58,7 @@ def crs_name(given: Any, place: str) -> str:
 
 
 def is_geographic(crs: str) -> bool:
-    """Whether its coordinates are longitude and latitude. EPSG numbers those from 4000."""
+    """Tell whether a system is in longitude and latitude. EPSG numbers those from 4000."""
     if has_gis("pyproj"):
         return bool(_parse(crs).is_geographic)
     return re.fullmatch(r"EPSG:4\d{3}|OGC:CRS84|GEOG.*", crs, re.DOTALL) is not None
@@ -68,7 +71,10 @@ def describe(crs: str) -> str:
 
 
 def length_unit_of(crs: str) -> str | None:
-    """One of `METRES`. The survey foot, which is 2e-6 longer than the foot, counts as that."""
+    """Return a projection's unit of length.
+
+    The survey foot counts as the foot, which is 2e-6 shorter.
+    """
     if not has_gis("pyproj"):
         return None
     metres = _parse(crs).axis_info[0].unit_conversion_factor
@@ -76,7 +82,7 @@ def length_unit_of(crs: str) -> str | None:
 
 
 def transform(points: Array, source: str, target: str, place: str) -> Array:
-    """(n, 2) points. In degrees, x is the longitude."""
+    """Move (n, 2) points from one system to another. In degrees, x is the longitude."""
     if source == target:
         return points
     pyproj = import_gis("pyproj", f"{place}: changing its coordinate system")
@@ -92,13 +98,15 @@ def transform(points: Array, source: str, target: str, place: str) -> Array:
 
 
 def suitable_projection(points: Array, crs: str, place: str) -> str:
-    """The points' zone of UTM; or where that will not do, a stereographic one about their middle.
+    """Return the points' zone of UTM, or if that will not do, a stereographic projection about
+    them.
 
     Both keep angles, so the flow equation keeps its form.
     """
     import_gis("pyproj", f"{place}: projecting longitude and latitude")
     longitudes, latitudes = transform(points, crs, DEGREES, place).T
-    longitudes = longitudes[0] + (longitudes - longitudes[0] + 180) % 360 - 180  # Across 180.
+    # This unwraps longitudes that cross 180 degrees.
+    longitudes = longitudes[0] + (longitudes - longitudes[0] + 180) % 360 - 180
     longitude = ((longitudes.min() + longitudes.max()) / 2 + 180) % 360 - 180
     latitude = (latitudes.min() + latitudes.max()) / 2
     if np.ptp(longitudes) <= WIDEST_ZONE and abs(latitude) <= LAST_ZONE_LATITUDE:
@@ -109,7 +117,9 @@ def suitable_projection(points: Array, crs: str, place: str) -> str:
 
 
 def scale_error(points: Array, crs: str, place: str) -> float:
-    """The share by which a projection misstates short distances, at the middle of the points."""
+    """Return the share by which a projection misstates short distances, at the middle of the
+    points.
+    """
     unit = length_unit_of(crs)
     if unit is None:
         return 0.0
@@ -121,7 +131,7 @@ def scale_error(points: Array, crs: str, place: str) -> float:
 
 
 def grid_mapping(crs: str) -> dict[str, Any]:
-    """The attributes by which the CF conventions state it, and the one that GDAL reads."""
+    """Return the attributes by which the CF conventions state it, and the one that GDAL reads."""
     if not has_gis("pyproj"):
         return {"spatial_ref": crs}
     attributes = _parse(crs).to_cf()
@@ -134,7 +144,7 @@ def could_be_degrees(points: Array) -> bool:
 
 @lru_cache(maxsize=16)
 def _parse(text: str) -> Any:
-    """Without any system for heights."""
+    """Parse a coordinate system, and drop any part of it that is for heights."""
     crs = import_module("pyproj").CRS.from_user_input(text)
     return crs.sub_crs_list[0] if crs.is_compound else crs
 

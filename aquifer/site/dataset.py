@@ -1,4 +1,4 @@
-"""A site as arrays, for storing it and for drawing it."""
+"""This turns a site into arrays, for storing it and for drawing it."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -12,7 +12,7 @@ from aquifer.site.site import Site
 
 
 def site_dataset(site: Site) -> xr.Dataset:
-    """Each edge's start, ring and boundary (-1 for none); the boundaries; the pumped wells.
+    """Return each edge's start, ring and boundary (-1 for none), with the boundaries and the wells.
 
     Any lines and areas are the vertices of their parts, each with its part and its boundary. The
     attributes are any "crs"; any units, as "length_unit" and so on; and "flow", if unconfined.
@@ -43,7 +43,9 @@ def site_dataset(site: Site) -> xr.Dataset:
 
 
 def _inner_parts(site: Site) -> list[tuple[int, shapely.Geometry]]:
-    """Within the site. An area that is the whole site has none."""
+    """Return the lines, and the edges of areas, that lie within the site, each with its
+    boundary.
+    """
     parts = []
     for owner, each in enumerate(site.boundaries):
         if each.line is not None:
@@ -57,5 +59,5 @@ def _inner_parts(site: Site) -> list[tuple[int, shapely.Geometry]]:
 
 
 def text_array(words: Iterable[str]) -> np.ndarray:
-    """netCDF's strings cannot hold a null."""
+    """Return an array of text without null characters, which netCDF's strings cannot hold."""
     return np.array([word.replace("\0", "") for word in words])

@@ -1,4 +1,4 @@
-"""The ground that a site covers, and which points lie on it."""
+"""A domain is the ground that a site covers."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -27,11 +27,14 @@ class Domain:
         return float(np.sqrt(self.polygon.area))
 
     def contains(self, points: Array) -> Mask:
-        """Whether each point is inside or, to rounding, on an edge."""
+        """Tell whether each point is inside or, to rounding, on an edge."""
         return shapely.contains_xy(self._padded_polygon, points[..., 0], points[..., 1])
 
     def take_in(self, points: Array, places: Sequence[str], noun: str) -> tuple[Array, list[str]]:
-        """The points, with any just outside moved onto the edge, and a note. It refuses others."""
+        """Move points that are just outside onto the edge, with a note.
+
+        Refuse any that are further out.
+        """
         outside = np.flatnonzero(~self.contains(points))
         ways = shapely.shortest_line(self.polygon, shapely.points(points[outside]))
         near = shapely.length(ways) <= TOLERANCE * self.size

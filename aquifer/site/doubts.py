@@ -1,4 +1,4 @@
-"""Reasons to doubt that a site is the one that was meant."""
+"""These checks give reasons to doubt that a site is the one that was meant."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,8 @@ from aquifer.site.edges import Ring
 from aquifer.site.layer import Layer
 from aquifer.site.values import typical
 
-WIDEST_IN_DEGREES = 5  # Few aquifers are wider, and few models in metres are narrower.
+# Few aquifers span more degrees than this, and few models in metres are narrower.
+WIDEST_IN_DEGREES = 5
 
 
 def degrees_warnings(extent: Array) -> list[str]:
@@ -27,7 +28,7 @@ def degrees_warnings(extent: Array) -> list[str]:
 
 
 def looks_like_degrees(points: Array) -> bool:
-    """Small, within the range of degrees, and far from the origin for its size."""
+    """Tell whether points span little, are in the range of degrees, and are far from the origin."""
     longitude, latitude = np.abs(points.min(axis=0) + points.max(axis=0)) / 2
     span = np.ptp(points, axis=0).max()
     remote = latitude > 15 or max(longitude, latitude) > 10 * span
@@ -43,7 +44,8 @@ def head_jumps(
     """Warn of the first vertex where two given heads disagree."""
     values = np.array([typical(value) for each in boundaries for value in each.values])
     for ring in rings:
-        heads = np.full(ring.along.shape, np.nan)  # At the start and the end of each edge.
+        # These are at the start and the end of each edge.
+        heads = np.full(ring.along.shape, np.nan)
         for number, (each, knots) in enumerate(zip(boundaries, all_knots, strict=True)):
             if each.kind == "head":
                 mine = ring.owners == number

@@ -1,4 +1,4 @@
-"""The edges of a site, each handed to its boundary: by number, or by a region that holds it."""
+"""This hands each edge of a site to its boundary, by number or by a region that holds it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from aquifer.base import Array, Indices, InputError
 from aquifer.site.boundaries import Boundary
 from aquifer.site.shapes.lines import arc_lengths
 
-NO_FLOW = -1  # The owner of an edge that no water crosses.
+NO_FLOW = -1  # This is the owner of an edge that no water crosses.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +49,16 @@ class Ring:
         return arc_lengths(np.vstack([self.vertices, self.vertices[:1]]))
 
     def condition(self, arc: Array, within: Array) -> tuple[Indices, Array]:
-        """The owner and `along` at `arc`, as they are on the edge that holds the place `within`."""
+        """Return the owner and `along` at the distance `arc`, on the edge that holds the place
+        `within`.
+        """
         edge = np.clip(np.searchsorted(self.arc, within, side="right") - 1, 0, len(self.owners) - 1)
         share = (arc - self.arc[edge]) / np.diff(self.arc)[edge]
         start, end = self.along[edge].T
         return self.owners[edge], np.clip(start + share * (end - start), 0, 1)
 
     def with_vertices_at(self, arc: Array) -> "Ring":
-        """The same ring, with further vertices at these distances along it."""
+        """Return the same ring, with further vertices at these distances along it."""
         starts = np.union1d(self.arc[:-1], arc)
         ends = np.append(starts[1:], self.arc[-1])
         owners, first = self.condition(starts, (starts + ends) / 2)
@@ -66,13 +68,13 @@ class Ring:
         return Ring(vertices, owners, np.column_stack([first, last]))
 
     def reversed(self) -> "Ring":
-        """The same ring from the same first vertex, the other way round."""
+        """Return the same ring from the same first vertex, the other way round."""
         vertices = np.roll(self.vertices[::-1], 1, axis=0)
         return Ring(vertices, self.owners[::-1], self.along[::-1, ::-1])
 
 
 def assign_edges(outlines: Sequence[Array], boundaries: Sequence[Boundary]) -> tuple[Ring, ...]:
-    """The rings of a site. Where two boundaries take the same place, the later one prevails.
+    """Return the rings of a site. Where two boundaries take the same place, the later one prevails.
 
     Edge numbers run on from the outline through the holes. A boundary's values run along each
     numbered edge, or else along its whole stretch, in the order of the vertices as they were given.
@@ -131,7 +133,7 @@ def _check_numbers(boundary: Boundary, outlines: Sequence[Array]) -> None:
 def _cut(outline: Array, regions: Sequence[shapely.Polygon]) -> tuple[Array, Indices, Array]:
     """Cut the edges where they enter or leave a region, and drop those of no length.
 
-    Returns each piece's first vertex, the number of its edge, and where on the edge it lies.
+    Return each piece's first vertex, the number of its edge, and where on the edge it lies.
     """
     steps = np.roll(outline, -1, axis=0) - outline
     lengths = np.linalg.norm(steps, axis=1)
@@ -154,7 +156,7 @@ def _cut(outline: Array, regions: Sequence[shapely.Polygon]) -> tuple[Array, Ind
 
 
 def _along_stretch(ring: Ring, mine: np.ndarray, boundary: Boundary) -> Array:
-    """How far along one unbroken stretch each of its edges starts and ends."""
+    """Return how far along one unbroken stretch each of its edges starts and ends."""
     beginnings = np.flatnonzero(mine & ~np.roll(mine, 1))
     if len(beginnings) > 1:
         raise InputError(

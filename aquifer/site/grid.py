@@ -1,4 +1,4 @@
-"""A grid over the site, and maps on it. They are NaN outside the domain."""
+"""This lays a grid over the site, for maps. They are NaN outside the domain."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from aquifer._support.arguments import as_count
 from aquifer.base import Array, Mask
 from aquifer.site.domain import Domain
 
-SQUARE_GRID = 49  # Points on each side of a square site.
+SQUARE_GRID = 49  # A square site has this many points on each side.
 SHORTEST_GRID, LONGEST_GRID = 8, 400
 CAPTURE = "capture_"  # The name of the map of a well's capture zone starts with this.
 
@@ -22,11 +22,11 @@ class Grid:
 
     @property
     def points(self) -> Array:
-        """Those in the domain."""
+        """The points of the grid that are in the domain."""
         return np.stack(np.meshgrid(self.x, self.y), axis=-1)[self.inside]
 
     def dataset(self, maps: dict[str, Array]) -> xr.Dataset:
-        """Maps from values at the `points`."""
+        """Make maps from values at the `points`."""
         filled = np.full((len(maps), *self.inside.shape), np.nan)
         filled[:, self.inside] = list(maps.values())
         named = {name: (("y", "x"), each) for name, each in zip(maps, filled, strict=True)}
@@ -34,12 +34,14 @@ class Grid:
 
 
 def is_unit_square(maps: xr.Dataset) -> bool:
-    """Whether these maps span the paper's domain, which has no units and lies nowhere."""
+    """Tell whether these maps span the paper's domain, which has no units and lies nowhere."""
     return all(maps[axis].values[[0, -1]].tolist() == [0, 1] for axis in "xy")
 
 
 def lay_grid(site: Domain, longer: int | None = None) -> Grid:
-    """Square cells: `longer` points on the longer side, or as many inside as a square has."""
+    """Lay square cells, with `longer` points on the longer side, or by default about 2400
+    inside.
+    """
     if longer is not None:
         as_count("grid", longer, SHORTEST_GRID, LONGEST_GRID)
     sides = site.extent[1] - site.extent[0]

@@ -1,4 +1,6 @@
-"""The aquifer in section: its bottom and top, if it has a water table; and its pore space."""
+"""A `Layer` is the aquifer in section: its bottom and top, if it has a water table, and
+its pores.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -29,7 +31,10 @@ class Layer:
 
     @property
     def pores(self) -> list[tuple[str, Value]]:
-        """Their product is the water under unit area; or, if unconfined, in unit volume."""
+        """The porosity and any thickness.
+
+        Their product is the water under unit area, or in unit volume.
+        """
         named = [("porosity", self.porosity), ("thickness", self.thickness)]
         return [(name, value) for name, value in named if value is not None]
 

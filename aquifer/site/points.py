@@ -1,4 +1,4 @@
-"""Named points on a site: where heads are observed, or predicted."""
+"""`Points` are named places on a site, where heads are observed or predicted."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -31,14 +31,14 @@ class Points:
         return [{"x": x, "y": y, "name": name} for (x, y), name in pairs]
 
     def taken_in(self, domain: Domain, argument: str, noun: str) -> tuple["Points", list[str]]:
-        """As `Domain.take_in` gives them."""
+        """Return the points as `Domain.take_in` moves them, with its note."""
         places = [f"{argument}[{row}]" for row in range(len(self))]
         coordinates, notes = domain.take_in(self.coordinates, places, noun)
         return Points(coordinates, self.names), notes
 
 
 def name_points(coordinates: Array, names: Any, noun: str) -> Points:
-    """With a name such as "well_3" in place of each blank, or for all if `names` is None."""
+    """Name the points. Each blank gets a name such as "well_3", as do all if `names` is None."""
     return Points(
         coordinates, filled_names([""] * len(coordinates) if names is None else names, noun)
     )
@@ -49,7 +49,9 @@ def filled_names(names: Sequence[str | None], noun: str) -> tuple[str, ...]:
 
 
 def as_points(argument: str, given: Any, noun: str) -> Points:
-    """From rows of (x, y); a table with columns x, y and perhaps name; or {name: (x, y)}."""
+    """Take points as rows of (x, y), as a table with columns x, y and any name, or as {name: (x,
+    y)}.
+    """
     if isinstance(given, Points):
         return given
     names: Any = None
@@ -71,7 +73,9 @@ def as_points(argument: str, given: Any, noun: str) -> Points:
 
 
 def even_wells(domain: Domain) -> Points:
-    """Those of a grid over the extent that are inside: 6 by 6, or more until 18 are."""
+    """Return the points of a 6 by 6 grid that are inside the domain, or of a finer one until 18
+    are.
+    """
     lower, upper = domain.extent
     side = 6
     while True:

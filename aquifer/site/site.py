@@ -1,4 +1,4 @@
-"""A site: a domain, the conditions on its edges, and the sources inside."""
+"""A site is a domain, with the conditions on its edges and the sources inside."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -44,7 +44,7 @@ class Forcing:
     values
         The heads or fluxes of all the boundaries, end to end. `Site.value_starts` divides them.
     beds
-        Likewise, the levels of the rivers' beds.
+        The levels of the rivers' beds, end to end.
     """
 
     recharge: Array
@@ -74,12 +74,12 @@ class Site(Domain, Displayed):
         The vertices, either way round; a table with columns x and y; or a shapely polygon, with
         any holes of its own.
     boundaries
-        Each a `FixedHead`, a `FixedFlux`, a `River` or a `Drain`; some must give a head. Where two
+        A list of `FixedHead`, `FixedFlux`, `River` and `Drain`; some must give a head. Where two
         take the same place, the later prevails. No water crosses the other edges.
     holes
-        Each like the outline.
+        Each hole is given as the outline is.
     wells
-        Each a `Well`; or a table with columns x, y and rate, and optionally radius and name.
+        A list of `Well`; or a table with columns x, y and rate, and optionally radius and name.
     recharge
         The inflow per unit area; or a `Property`, if it varies.
     bottom
@@ -88,11 +88,11 @@ class Site(Domain, Displayed):
     top
         Like `bottom`. Where the head is above it, the transmissivity is kappa (top - bottom).
     porosity, thickness
-        For travel times. Unconfined flow takes no thickness.
+        These are needed for travel times. Unconfined flow takes no thickness.
     crs
         The map projection of x and y, such as ``"EPSG:32612"``, for the files that a run writes.
     units
-        For the labels of maps, such as ``{"length": "m", "time": "d"}``. A ``"head"`` is in the
+        The units for labels, such as ``{"length": "m", "time": "d"}``. A ``"head"`` is in the
         unit of length, unless it has its own.
 
     Attributes
@@ -133,7 +133,8 @@ class Site(Domain, Displayed):
         rings = as_rings("outline", outline)
         for number, hole in enumerate(as_list("holes", holes, MOST_HOLES)):
             rings.append(as_rings(f"holes[{number}]", hole)[0])
-        self.outlines, self.notes = checked_domain(rings)  # The vertices in the order given.
+        # `outlines` keeps the vertices in the order that they were given.
+        self.outlines, self.notes = checked_domain(rings)
         self.crs = _as_projection(crs)
         self.units = site_units(units or {}, self.crs)
         self.boundaries = _named_boundaries(boundaries)
@@ -226,7 +227,7 @@ class Site(Domain, Displayed):
         return not (limited or self.is_unconfined)
 
     def area_of(self, boundary: Boundary) -> shapely.Geometry:
-        """What of its area is on the site."""
+        """Return the part of a boundary's area that is on the site."""
         return self.polygon if isinstance(boundary.area, str) else boundary.area & self.polygon
 
     @cached_property
@@ -241,7 +242,7 @@ class Site(Domain, Displayed):
         return self.boundary_names.index(name)
 
     def stated_values(self) -> Iterator[Stated]:
-        """Every number, in the order in which those that are unknown stand in theta."""
+        """Yield every number, in the order in which those that are unknown stand in theta."""
         for name, value in as_property(self.recharge).named("recharge"):
             yield Stated(name, value, "recharge")
         for each in self.boundaries:
@@ -257,7 +258,7 @@ class Site(Domain, Displayed):
 
     @property
     def given_heads(self) -> Array:
-        """Those of all the boundaries, at their typical values."""
+        """The heads of all the boundaries, at their typical values."""
         given = [each.values for each in self.boundaries if each.quantity == "head"]
         return np.array([typical(value) for values in given for value in values])
 
@@ -318,7 +319,7 @@ def _numbered(name: str, values: Sequence[Value], part: Part) -> Iterator[Stated
 
 
 def site_units(given: Mapping[str, str], crs: str | None) -> dict[str, str]:
-    """With the unit of length that the projection has."""
+    """Return the given units, with the projection's own unit of length."""
     units = as_units(given)
     if crs and (length := length_unit_of(crs)) and units.setdefault("length", length) != length:
         raise InputError(

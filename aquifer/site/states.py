@@ -1,4 +1,4 @@
-"""Further steady states of one site, such as the pumping tests of hydraulic tomography."""
+"""A site may have further steady states, such as the pumping tests of hydraulic tomography."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
@@ -21,7 +21,7 @@ class SteadyState:
     Parameters
     ----------
     name
-        For reports, and for `Flow.state`.
+        The state's name, for reports and for `Flow.state`.
     rates
         ``{name: rate}``, for those of the site's wells that change. A rate may be a prior.
     points
@@ -61,7 +61,9 @@ class SteadyState:
         return "drawdown" if self.drawdown else "head"
 
     def stated_rates(self, site: Site) -> list[tuple[str, Value]]:
-        """One for each of the site's wells, with the name that it has as an unknown."""
+        """Return the rate of each of the site's wells in this state, with its name as an
+        unknown.
+        """
         return [
             (f"{self.name}_{name}_rate", self.rates[name])
             if name in self.rates
@@ -71,7 +73,9 @@ class SteadyState:
 
 
 def as_states(given: Any, site: Site) -> tuple[tuple[SteadyState, ...], list[str]]:
-    """With their points on the site; and notes on any that were moved."""
+    """Check the states. Return them with their points on the site, and notes on any that were
+    moved.
+    """
     states, notes = [], []
     wells = site.source_names[1:]
     for state in as_list("states", given, MOST_STATES):

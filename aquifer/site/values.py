@@ -1,4 +1,4 @@
-"""A value that is a number, or a prior in place of one."""
+"""A value is a number, or a prior in place of one."""
 
 from typing import Any, TypeAlias
 
@@ -7,7 +7,7 @@ import numpy as np
 from aquifer._support.arguments import as_number, as_positive
 from aquifer.base import InputError
 
-Value: TypeAlias = Any  # A float, one of our distributions, or one of scipy's.
+Value: TypeAlias = Any  # This is a float, one of our distributions, or one of scipy's.
 
 
 def is_prior(value: Value) -> bool:
@@ -15,7 +15,7 @@ def is_prior(value: Value) -> bool:
 
 
 def as_value(name: str, given: Any, *, positive: bool = False) -> Value:
-    """A number as a float, or a prior on one number as it is."""
+    """Return a number as a float, or a prior on one number as it is."""
     if not is_prior(given):
         return as_positive(name, given) if positive else as_number(name, given)
     try:
@@ -31,7 +31,7 @@ def as_value(name: str, given: Any, *, positive: bool = False) -> Value:
 
 
 def typical(value: Value) -> float:
-    """The number itself, or one in the thick of its prior."""
+    """Return the number itself, or a typical value of its prior."""
     if not is_prior(value):
         return value
     centre = value.median() if hasattr(value, "logpdf") else value.typical

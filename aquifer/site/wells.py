@@ -1,4 +1,4 @@
-"""Pumped wells."""
+"""A pumped well is a point source of water."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -14,8 +14,8 @@ from aquifer.site.domain import Domain
 from aquifer.site.values import Value, as_value
 
 MOST_WELLS = 200
-# As shares of the site's size: a well's radius by default, and the least room that nodes need
-# between a well and an edge or another well.
+# These are shares of the site's size: a well's default radius, and the least room that the nodes
+# need between a well and an edge or another well.
 RADIUS = 1e-4
 CLOSEST = 1e-5
 
@@ -33,7 +33,7 @@ class Well:
     radius
         Within it, the head is that in the bore. By default 1e-4 sqrt(area of the site).
     name
-        For reports. By default ``"well_1"``, and so on.
+        The well's name, for reports. By default ``"well_1"``, and so on.
 
     Examples
     --------
@@ -59,7 +59,7 @@ class Well:
 
 
 def as_wells(given: Any) -> list[Well]:
-    """From a list of wells, or a table with columns x, y, rate, and optionally radius and name."""
+    """Take wells as a list, or as a table with columns x, y, rate, and any radius and name."""
     if is_table(given):
         given = wells_of(table_columns("wells", given, ("x", "y", "rate"), ("radius", "name")))
     wells = as_list("wells", given, MOST_WELLS)
@@ -69,7 +69,7 @@ def as_wells(given: Any) -> list[Well]:
 
 
 def wells_of(columns: dict[str, Any]) -> list[Well]:
-    """A well for each row. A radius may be NaN, and a name empty."""
+    """Make a well for each row. A radius may be NaN, and a name may be empty."""
     count = len(columns["x"])
     radii = columns.get("radius", np.full(count, np.nan))
     names = columns.get("name", [""] * count)
@@ -86,7 +86,7 @@ def well_points(wells: Sequence[Well]) -> Array:
 
 
 def check_wells(domain: Domain, wells: Sequence[Well], places: Sequence[str]) -> None:
-    """Each must be inside, and clear of the edges and of the others. `places` are for messages."""
+    """Refuse a well that is outside, on an edge, or on another. The `places` are for messages."""
     points = well_points(wells)
     domain.check_inside(points, places, "well")
     to_edge = shapely.distance(domain.polygon.boundary, shapely.points(points))

@@ -1,1 +1,1 @@
-"""Results and their files: formats, run folders, checkpoints and provenance."""
+"""This package stores results: their formats, run folders, checkpoints and provenance."""

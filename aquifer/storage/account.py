@@ -1,11 +1,12 @@
-"""The account of a file that was read: as ``summary.json`` stores it, and in words."""
+"""An account says how a file was read. ``summary.json`` stores it, and this puts it into words."""
 
 from typing import Any
 
 from stein_cf.base import listed
 from stein_cf.io import Table
 
-MOST_LISTED = 100  # Lines that are stored for one reason. The count is always whole.
+# At most this many lines are stored for one reason. The count always includes them all.
+MOST_LISTED = 100
 
 
 def account_of(table: Table) -> dict[str, Any]:
@@ -26,7 +27,7 @@ def account_of(table: Table) -> dict[str, Any]:
 
 
 def account_text(account: dict[str, Any]) -> str:
-    """Such as "wells.csv: used 7 of 8 rows; skipped 1 (comment: line 4). Columns: x, y, ..."."""
+    """Put an account into words, such as "wells.csv: used 7 of 8 rows", and name the columns."""
     noun = account["noun"]
     sheet = f" ({account['sheet']})" if account["sheet"] else ""
     plural = "rows" if noun == "line" else f"{noun}s"

@@ -1,4 +1,4 @@
-"""How a run's assessment of its prior is stored: in the summary, and as further groups."""
+"""This stores a run's assessment of its prior, in the summary and as further groups."""
 
 from typing import Any
 
@@ -48,7 +48,7 @@ def assessment_summary(
 def assessment_groups(
     found: Assessment, posterior: Posterior, chains: Chains, folds: int | None
 ) -> dict[str, xr.Dataset]:
-    """`log_likelihood` and `log_prior` are ArviZ's."""
+    """Return the assessment's groups. `log_likelihood` and `log_prior` follow ArviZ's layout."""
     groups = _prior_groups(found, posterior)
     if found.log_likelihood is None:
         return groups
@@ -60,7 +60,7 @@ def assessment_groups(
         },
         {"chain": np.arange(count), "draw": np.arange(0, length, chains.stride)},
     )
-    # The share of the variance without it that an observation takes away.
+    # An observation's leverage is the share of the left-out variance that it takes away.
     remaining = chains.outputs.var(axis=(0, 1)) / (found.loo.column("sd") ** 2 + 1e-300)
     varies = np.ptp(chains.outputs, axis=(0, 1)) > 0
     groups["loo"] = _rows(
@@ -98,7 +98,10 @@ def _rows(found: CrossValidation, **further: Any) -> xr.Dataset:
 
 
 def _prior_groups(found: Assessment, posterior: Posterior) -> dict[str, xr.Dataset]:
-    """Each factor's log density holds its constant, if that was found."""
+    """Return the prior's groups.
+
+    Each factor's log density includes its constant, if that was found.
+    """
     prior = found.prior
     logs = prior.log_densities - [each.value if each else 0 for each in found.constants]
     count, length, _ = logs.shape

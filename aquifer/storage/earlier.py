@@ -3,7 +3,7 @@
 Each function takes what a release stored, and gives it in the form that today's code expects. No
 other module knows how the formats have changed. Nothing here changes a stored result on disk.
 
-    a result          `upgrade_result` adds the groups that were not stored then
+    a result          `upgrade_result` adds the groups and intervals that were not stored then
     settings          `first_release_changes` states what was a default then
     a checkpoint      `carry_over` extracts its finished draws, which today's sampler goes on from
     a study           `began_in_first_release` recognises one that has no mark
@@ -48,6 +48,11 @@ def is_hashed(name: str, value: Any) -> bool:
 def upgrade_result(summary: dict[str, Any], data: xr.DataTree) -> None:
     """Add to a result that has just been read whatever its release did not store."""
     summary.setdefault("estimator", {"method": "auto"})
+    if "level" not in summary:
+        summary["level"] = 0.9
+        ends = np.quantile(data["posterior/theta"], [0.05, 0.95], axis=(0, 1)).T.tolist()
+        for row, (lower, upper) in zip(summary["estimates"].values(), ends, strict=True):
+            row |= {"lower": lower, "upper": upper}
     if "bounds" not in data:
         data["bounds"] = _bounds_from_experiment(data)
     table = stored_observations(data)

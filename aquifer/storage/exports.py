@@ -1,4 +1,4 @@
-"""A result's tables, for spreadsheets and map programs."""
+"""This writes a result's tables, for spreadsheets and map programs."""
 
 from typing import Any
 
@@ -36,7 +36,7 @@ Columns = dict[str, np.ndarray]
 
 
 def table_texts(summary: dict[str, Any], data: xr.DataTree) -> dict[str, str]:
-    """The text of each table that the result has the numbers for."""
+    """Return the text of each table that the result has the numbers for."""
     table, fits = stored_observations(data), stored_fits(data)
     texts = _head_texts(table, fits) | _reading_texts(table, fits)
     if "maps" in data:
@@ -60,13 +60,15 @@ def table_texts(summary: dict[str, Any], data: xr.DataTree) -> dict[str, str]:
 
 
 def frame_bytes(frame: Any) -> bytes:
-    """A DataFrame's columns, as a CSV file."""
+    """Return a DataFrame's columns, as a CSV file."""
     text = table_text(list(frame.columns), frame.itertuples(index=False))
     return with_byte_order_mark(text).encode()
 
 
 def with_byte_order_mark(text: str) -> str:
-    """If it has letters beyond ASCII, which Excel would else misread."""
+    """Add a byte order mark to a text with letters beyond ASCII, which Excel would otherwise
+    misread.
+    """
     return text if text.isascii() else "\ufeff" + text
 
 

@@ -1,4 +1,4 @@
-"""A folder that one process at a time works in, and a folder of checkpoint pieces."""
+"""This locks a folder for one process at a time, and keeps a checkpoint's pieces in a folder."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,7 +36,7 @@ def clear_scratch(*folders: Path) -> None:
 
 @dataclass(frozen=True)
 class PieceFolder:
-    """`Pieces`, each in a file."""
+    """This keeps `Pieces` as files in a folder."""
 
     folder: Path
 

@@ -1,4 +1,4 @@
-"""The version of what we store, and the names of a result's files."""
+"""Here are the version of what we store, and the names of a result's files."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 
 from aquifer.base import InputError
 
-FORMAT_VERSION = 1  # Of experiment files and of stored results.
+FORMAT_VERSION = 1  # Experiment files and stored results both carry this version.
 
 SUMMARY = "summary.json"
 POSTERIOR = "posterior.nc"
@@ -27,7 +27,7 @@ GEOTIFFS = tuple(
 )
 TABLES = (OBSERVATIONS, PREDICTIONS, RESIDUALS, READINGS, LEFT_OUT, KFOLD, MAP_TABLE)
 FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES, *GEOTIFFS)
-# Of the user's files, kept as attributes.
+# These are the names of the copies of the user's files, which a result keeps as attributes.
 COPIES = re.compile(r"own_\w+\.py|(domain|zones)\.geojson|(\w+_grid|state_\d+)\.csv")
 REPORT = "report.html"
 CHECKPOINT = "checkpoint"

@@ -61,7 +61,7 @@ def _draws_groups(posterior: Posterior, chains: Chains, prior: Array) -> Groups:
 
 
 def _predictions(predicted: Predicted, chains: int) -> xr.Dataset:
-    """The named quantities, at each draw that was solved."""
+    """Return the named quantities, at each draw that was solved."""
     variables = {
         kind: (("chain", "draw", f"{kind}_name"), values)
         for kind, values in predicted.values.items()

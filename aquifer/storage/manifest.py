@@ -1,4 +1,6 @@
-"""What a run's checkpoint was made from, so that it is only ever continued on the same inputs."""
+"""A manifest says what a checkpoint was made from, so that it is only continued on the
+same inputs.
+"""
 
 import json
 from collections.abc import Mapping
@@ -27,7 +29,7 @@ class Manifest:
     Attributes
     ----------
     settings
-        As they were given.
+        The settings, as they were given.
     files
         For each file's name: where it was, the name of its copy, and its hash.
     probe
@@ -35,7 +37,7 @@ class Manifest:
     overwrite
         Whether a result in the folder may be replaced.
     nodes
-        Of the draws that are being lengthened.
+        The solver's nodes, for the draws that are being lengthened.
     saved
         Once the run has finished, the hashes of the inputs that its result holds.
     method
@@ -62,7 +64,7 @@ class Manifest:
         write_text(folder / CHECKPOINT / MANIFEST, json.dumps(stored, indent=2) + "\n")
 
     def read_files(self, folder: Path, *, use_copies: bool) -> dict[str, bytes]:
-        """The inputs as they were. An original may be gone, but may not differ."""
+        """Return the inputs as they were. An original may be gone, but may not differ."""
         files = {}
         watched = {folder / name: digest for name, digest in self.saved.items()}
         for name, (origin, copy, digest) in self.files.items():

@@ -1,4 +1,4 @@
-"""Where a run came from: all that is needed to recognise it, and to repeat or resume it."""
+"""An `Origin` holds all that is needed to recognise a run, and to repeat or resume it."""
 
 import platform
 from collections.abc import Mapping, Sequence
@@ -37,7 +37,7 @@ class Origin:
 
 
 def versions() -> dict[str, str]:
-    """Of all that the draws depend on."""
+    """Return the versions of all that the draws depend on."""
     return {"python": platform.python_version(), **{name: _version(name) for name in PACKAGES}}
 
 

@@ -1,4 +1,4 @@
-"""A result's maps for map programs: as netCDF by the CF conventions, and as GeoTIFFs."""
+"""This writes a result's maps for map programs, as netCDF by the CF conventions and as GeoTIFFs."""
 
 import warnings
 from collections.abc import Mapping
@@ -24,12 +24,12 @@ STATISTICS = {
 
 
 def site_attributes(data: xr.DataTree) -> dict[str, str]:
-    """Any "crs" and units. The earliest results have no site."""
+    """Return the site's "crs" and units, if the result has them."""
     return {str(k): v for k, v in data["site"].attrs.items()} if "site" in data else {}
 
 
 def head_unit(site: Mapping[Any, str]) -> str | None:
-    """A projection's unit says nothing of the heads'."""
+    """Return the heads' unit, if it is known. A projection's unit says nothing about it."""
     return site.get("head_unit") or (None if "crs" in site else site.get("length_unit"))
 
 
@@ -38,7 +38,7 @@ def kappa_word(site: Mapping[Any, str]) -> str:
 
 
 def cf_maps(data: xr.DataTree) -> xr.Dataset:
-    """The maps, with the attributes by which a program knows what and where they are."""
+    """Return the maps, with the attributes by which a program knows what and where they are."""
     maps = data["maps"].to_dataset().copy()
     site = site_attributes(data)
     for axis in "xy":
@@ -77,7 +77,10 @@ def cf_maps(data: xr.DataTree) -> xr.Dataset:
 
 
 def geotiffs(data: xr.DataTree) -> dict[str, bytes]:
-    """The contents of each, by its name. None without rasterio, or for the paper's unit square."""
+    """Return each GeoTIFF's contents, by name.
+
+    There are none without rasterio, or for the unit square.
+    """
     maps = data["maps"].to_dataset()
     x, y = maps["x"].values, maps["y"].values
     if is_unit_square(maps) or not has_gis("rasterio"):

@@ -1,4 +1,4 @@
-"""Estimating again from stored draws, by any of `stein_cf`'s methods."""
+"""This estimates again from stored draws, by any of `stein_cf`'s methods."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,7 +22,9 @@ def stored_bounds(data: xr.DataTree) -> tuple[Array, Array]:
 def reestimate(
     data: xr.DataTree, kind: str | None, names: list[str], options: dict[str, Any]
 ) -> stein_cf.Estimate:
-    """The means of theta, or of one `kind` of prediction, as the draws' own solver gives them."""
+    """Estimate the means of theta, or of one `kind` of prediction, with no correction for the
+    solver.
+    """
     if "bounds" in options:
         raise InputError("a result knows its own bounds; leave them out")
     x = values = np.asarray(data["posterior/theta"])
@@ -44,7 +46,7 @@ def reestimate(
 
 
 def correct_for_solver(found: stein_cf.Estimate, rows: Mapping[str, Any]) -> stein_cf.Estimate:
-    """With the correction for the solver, and the solver's error, from the summary's `rows`."""
+    """Add the correction for the solver, and the solver's error, from the summary's `rows`."""
     correction, error = (
         np.array([row.get(key) or 0.0 for row in rows.values()])
         for key in ("correction", "solver_error")

@@ -1,4 +1,4 @@
-"""The result of a run, in memory and on disk."""
+"""A `Result` is what a run found, in memory and on disk."""
 
 import json
 from contextlib import nullcontext
@@ -90,27 +90,35 @@ class Result(Displayed):
 
     @property
     def estimates(self) -> Means:
-        """For "theta_1" and so on: "mean", "stderr", "mc_mean", "mc_stderr", "sd" and more."""
+        """A row for each unknown, with its "mean", "stderr", "mc_mean", "mc_stderr", "sd"
+        and more.
+        """
         return Means(self.summary["estimates"])
 
     @property
     def variances(self) -> Means:
-        """Like `estimates`, but each "mean" estimates the coefficient's posterior variance."""
+        """Rows like the `estimates`, in which each "mean" estimates an unknown's posterior
+        variance.
+        """
         return Means(self.summary["variances"])
 
     @property
     def predictions(self) -> dict[str, Means]:
-        """By kind, such as "head" or "discharge", then by name: "mean", "lower" and more."""
+        """A table for each kind, such as "head" or "discharge", with a "mean", a "lower"
+        and more.
+        """
         return {kind: Means(rows) for kind, rows in self.summary.get("predictions", {}).items()}
 
     @property
     def evidence(self) -> dict[str, Any]:
-        """Its "log_evidence", the "stderr" of that, and its own "warnings"."""
+        """The "log_evidence", with its "stderr" and its own "warnings"."""
         return self.summary.get("evidence", {})
 
     @property
     def loo(self) -> dict[str, Any]:
-        """Leave-one-out: "elpd", "stderr", "coverage" and "warnings". The rows are in `data`."""
+        """The totals of leave-one-out: "elpd", "stderr", "coverage" and "warnings". `data` has the
+        rows.
+        """
         return self.summary.get("loo", {})
 
     @property
@@ -120,7 +128,7 @@ class Result(Displayed):
 
     @property
     def draws(self) -> Array:
-        """Theta, (chains, draws, d), repeats included."""
+        """The draws of theta, as (chains, draws, d), with repeats included."""
         return np.asarray(self.data["posterior/theta"])
 
     @property
@@ -182,7 +190,7 @@ class Result(Displayed):
         return Means(self.summary["estimates"])._table(caption).shortened()
 
 
-Stored = Result | str | PathLike[str]  # A result, or its folder.
+Stored = Result | str | PathLike[str]  # This is a result, or its folder.
 
 
 def as_result(given: Stored) -> Result:
@@ -193,7 +201,7 @@ def as_result(given: Stored) -> Result:
 
 
 def result_files(result: Result) -> dict[str, bytes]:
-    """The contents of each file, by its name, with the summary first.
+    """Return the contents of each file, by its name, with the summary first.
 
     The draws' file holds the summary too, so that a reader never mixes two results, even while one
     is replacing the other.
@@ -241,7 +249,9 @@ def _files_of_result_in(folder: Path) -> dict[str, bytes]:
 
 
 def read_netcdf(path: Path) -> xr.DataTree:
-    """Through one open file, which stays whole even if it is replaced meanwhile."""
+    """Read a netCDF file through one handle, which stays whole even if the file is replaced
+    meanwhile.
+    """
     with path.open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as stored:
         return stored.load()
 

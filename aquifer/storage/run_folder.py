@@ -1,4 +1,4 @@
-"""A run in a folder, which survives any interruption."""
+"""This keeps a run in a folder, so that it survives any interruption."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -58,7 +58,8 @@ def lock_for_new_run(folder: Path, *, overwrite: bool) -> Iterator[None]:
                 "replace it with --overwrite (overwrite=True in Python)"
             )
         check_writable(paths, overwrite=overwrite)
-        manifest.unlink(missing_ok=True)  # First, so that what is left of the rest is never used.
+        # The manifest goes first, so that what is left of the rest is never used.
+        manifest.unlink(missing_ok=True)
         for piece in (folder / CHECKPOINT).glob("chains*/*.npz"):
             piece.unlink()
         yield

@@ -1,4 +1,4 @@
-"""The contents of ``summary.json``."""
+"""This makes the contents of ``summary.json``."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from aquifer.storage.provenance import Origin, versions
 def summary_of(
     sampling: Finished, findings: Findings, predicted: Predicted | None, plan: Plan, origin: Origin
 ) -> dict[str, Any]:
-    """All but the notes and the warnings."""
+    """Return the summary, except for its notes and warnings."""
     posterior, chains = sampling.posterior, sampling.chains
     maps = posterior.forward.maps
     draws = chains.draws.reshape(-1, posterior.dimension)
@@ -113,5 +113,5 @@ def by_name(names: list[str], columns: dict[str, Array]) -> dict[str, Any]:
 
 
 def json_number(value: float) -> float | None:
-    """JSON has no NaN or infinity."""
+    """Return a number as JSON can hold it, which is None for NaN or infinity."""
     return float(value) if np.isfinite(value) else None

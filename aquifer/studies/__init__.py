@@ -1,1 +1,1 @@
-"""Many runs from one file: a grid of experiments, times replicates, and what they show."""
+"""A study makes many runs from one file: a grid of experiments, times replicates."""

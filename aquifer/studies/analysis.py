@@ -1,4 +1,4 @@
-"""From the table to root mean square errors, and the rates at which they fall."""
+"""This turns a study's table into root mean square errors, and the rates at which they fall."""
 
 import numpy as np
 import pandas as pd
@@ -6,14 +6,14 @@ import pandas as pd
 from aquifer.base import Array
 from aquifer.studies.design import DRAWS
 
-POOLED = "theta"  # The quantity that stands for all the unknowns together.
-RESOLVED = 3  # An RMSE under this many of the reference's errors says little.
+POOLED = "theta"  # This quantity stands for all the unknowns together.
+RESOLVED = 3  # An RMSE under this many times the reference's own error says little.
 ERRORS = ("draws", "replicates", "rmse", "rmse_error", "coverage", "reference_error")
 RATES = ("sizes", "rate", "rate_error", "resolved")
 
 
 def by_replicate(table: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
-    """Each replicate's squared errors: for each quantity, and averaged over the unknowns."""
+    """Return each replicate's squared errors, for each quantity and averaged over the unknowns."""
     rows = table[table["error"].notna()]
     # An error is taken with the correction or without, and its own error bar follows suit.
     whole = (rows["error"] == rows["mean"] - rows["reference"]) & (rows["correction"] != 0)
@@ -29,7 +29,7 @@ def by_replicate(table: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
 
 
 def errors_table(squares: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
-    """The RMSE over the replicates, with its standard error by the delta method."""
+    """Return the RMSE over the replicates, with its standard error by the delta method."""
     keys = ["cell", *axes, "estimator", "quantity"]
     found = squares.groupby(keys, sort=False, as_index=False).agg(
         draws=("draws", "mean"),
@@ -49,7 +49,7 @@ def errors_table(squares: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
 
 
 def rates_table(squares: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
-    """The slope of log RMSE against log draws, from the replicates that have every size."""
+    """Return the slope of log RMSE against log draws, from the replicates that have every size."""
     keys = ["cell", *(axis for axis in axes if axis != DRAWS), "estimator", "quantity"]
     rows = []
     for labels, group in squares.groupby(keys, sort=False) if DRAWS in axes else ():
@@ -63,7 +63,8 @@ def rates_table(squares: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
 
 
 def fitted_slope(sizes: Array, squares: Array) -> tuple[float, float]:
-    """The slope of the log mean of (replicates, sizes) squared errors, and its standard error.
+    """Return the slope of the log mean of (replicates, sizes) squared errors, and its standard
+    error.
 
     A replicate's sizes share their draws, so their errors are not independent. The jackknife over
     whole replicates allows for that. From few replicates it can be small by luck, so it is taken

@@ -1,4 +1,4 @@
-"""The cells of a study, and the hashes by which their work is shared and recognised again."""
+"""A cell is one experiment of a study. Its hashes let work be shared and recognised again."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from aquifer.config.settings import settings_from, with_key
 from aquifer.studies.design import DRAWS, Choice, Design
 
 KEY_LENGTH = 20
-SEED_DIGITS = 12  # Hexadecimal. A spreadsheet keeps a number of that size whole.
+SEED_DIGITS = 12  # These digits are hexadecimal. A spreadsheet keeps a number of that size whole.
 
 
 @dataclass(frozen=True)
@@ -38,16 +38,19 @@ class Cell:
 
     @cached_property
     def chain(self) -> str:
-        """Shared by cells whose draws are the first so many of the same chains."""
+        """A hash that is shared by cells whose draws begin the same chains."""
         return self._digest(DRAWS, "predictions")
 
     @cached_property
     def problem(self) -> str:
-        """Shared by cells that differ only in how they are sampled."""
+        """A hash that is shared by cells that differ only in how they are sampled."""
         return self._digest("sampler")
 
     def seed(self, replicate: int) -> int:
-        """The sampler's. It depends on what the cell is, and not on its place in the grid."""
+        """Return the sampler's seed.
+
+        It depends on what the cell is, and not on its place in the grid.
+        """
         return seed_of(f"{self.chain} {replicate}")
 
     def _digest(self, *without: str) -> str:
@@ -59,7 +62,7 @@ def seed_of(text: str) -> int:
     return int(sha256(text.encode())[:SEED_DIGITS], 16)
 
 
-class Grid:
+class StudyGrid:
     """Iterating over it makes the cells afresh, in groups that differ only in their draws.
 
     Each file is read once, so an edit while the study runs does not reach it. In a study

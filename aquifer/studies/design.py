@@ -1,4 +1,4 @@
-"""Reading a study file: the experiment, and the ways in which it is to be varied."""
+"""This reads a study file: the experiment, and the ways in which it is to be varied."""
 
 import re
 from collections import Counter
@@ -19,7 +19,7 @@ from stein_cf.io import read_text
 
 MOST_RUNS = 100_000
 DRAWS = "sampler.draws"
-# The keys that hold further keys. A table at any other is a value, such as a prior on a number.
+# These keys hold further keys. A table at any other key is a value, such as a prior on a number.
 SECTIONS = re.compile(r"[^.]+|(boundary|state)\.[^.]+|sources\.wells(\.[^.]+)?")
 
 
@@ -33,7 +33,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Design:
-    """The experiment's `table`; each axis, by its column's name; and the `text` that gave them.
+    """The experiment's `table`, each axis by its column's name, and the `text` that gave them.
 
     `files` has the contents of any tables that were given as objects.
     """
@@ -46,7 +46,7 @@ class Design:
 
 
 def read_design(path: Path | None, overrides: Mapping[str, Any]) -> Design:
-    """Every file is given its whole path, so that it has the same name on any worker."""
+    """Read a study. Every file gets its whole path, so that it has the same name on any worker."""
     here = Path.cwd()
     overrides, files = as_files(overrides, here)
     own = read_table(path, path.parent.absolute()) if path else {}
@@ -96,7 +96,7 @@ def read_design(path: Path | None, overrides: Mapping[str, Any]) -> Design:
 
 
 def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """A table's values, each under its dotted key."""
+    """Yield a table's values, each under its dotted key."""
     for name, value in table.items():
         if isinstance(value, dict) and SECTIONS.fullmatch(prefix + name):
             yield from _entries(value, f"{prefix}{name}.")
@@ -105,7 +105,7 @@ def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
 
 
 def _lists(grid: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
-    """The grid's lists, whether or not their keys were written in quotes."""
+    """Yield the grid's lists, whether or not their keys were written in quotes."""
     for name, value in grid.items():
         if isinstance(value, dict):
             yield from _lists(value, f"{prefix}{name}.")

@@ -1,4 +1,4 @@
-"""Where a study's tasks run: in this process, in one for each core, or on a Dask cluster.
+"""A study's tasks run in this process, in one process for each core, or on a Dask cluster.
 
 Only a few tasks are out at a time, so a large study takes no more memory than a small one.
 """
@@ -15,9 +15,9 @@ from aquifer._support.workers import Process, first_done
 from aquifer.base import InputError
 from aquifer.sampling.chains import Progress
 from aquifer.studies.records import Records
-from aquifer.studies.work import Outcome, Task, perform
+from aquifer.studies.work import Task, TaskOutput, perform
 
-Done = Generator[tuple[Task, Outcome], None, None]
+Done = Generator[tuple[Task, TaskOutput], None, None]
 
 CONNECT_SECONDS = 10
 DIED = "the worker process died each time it ran this; it may have run out of memory"
@@ -29,7 +29,7 @@ def serially(tasks: Iterator[Task], records: Records) -> Done:
 
 
 def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
-    """A process has one task at a time, so if it dies that is known, and is tried once more."""
+    """Run one task at a time in each process. If a process dies, its task is tried once more."""
     idle: list[Process] = []
     busy: dict[Future, tuple[Process, Task, bool]] = {}
 
@@ -39,7 +39,7 @@ def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
             future = process.submit(
                 perform, pack_for_worker(replace(task, pieces=records.pieces(task.chain)))
             )
-        except BrokenExecutor:  # It died while idle.
+        except BrokenExecutor:  # The process died while it was idle.
             return start(task, again)
         busy[future] = process, task, again
 
@@ -64,7 +64,7 @@ def on_cores(tasks: Iterator[Task], records: Records, workers: int) -> Done:
 
 
 def on_cluster(tasks: Iterator[Task], records: Records, client: Any, progress: Progress) -> Done:
-    """Files and checkpoints travel with each task.
+    """Run the tasks on a Dask cluster. Files and checkpoints travel with each task.
 
     Dask reruns the tasks of a dead worker, and in the end blames all that were queued on it. So a
     task is taken to kill workers only if it does so when it is out alone.
@@ -72,7 +72,7 @@ def on_cluster(tasks: Iterator[Task], records: Records, client: Any, progress: P
     executor = client.get_executor(pure=False)
 
     def run(queue: Iterator[Task], a_worker: int) -> Done:
-        """With so many tasks out for each worker, and at least one."""
+        """Run the queue, with this many tasks out for each worker, and at least one in all."""
         busy = dict[Future, Task]()
         while True:
             try:
@@ -102,7 +102,7 @@ def on_cluster(tasks: Iterator[Task], records: Records, client: Any, progress: P
 
 
 def connect(client: Any, stack: ExitStack) -> Any:
-    """A client as it is; or for an address, a new one that closes with the `stack`."""
+    """Return a client as it is, or for an address a new one that closes with the `stack`."""
     if not isinstance(client, str):
         if not hasattr(client, "get_executor"):
             raise InputError(
@@ -128,7 +128,7 @@ def connect(client: Any, stack: ExitStack) -> Any:
         ) from None
 
 
-def _receive(task: Task, future: Future) -> Outcome:
+def _receive(task: Task, future: Future) -> TaskOutput:
     from distributed import KilledWorker
 
     try:
@@ -145,8 +145,8 @@ def _receive(task: Task, future: Future) -> Outcome:
         )
 
 
-def _failure(task: Task, cause: str) -> Outcome:
-    return Outcome({order.name: {"failure": cause} for order in task.orders}, {})
+def _failure(task: Task, cause: str) -> TaskOutput:
+    return TaskOutput({order.name: {"failure": cause} for order in task.orders}, {})
 
 
 def _lost() -> OSError:

@@ -1,4 +1,4 @@
-"""A study's finished work on disk: a JSON record for each run, and the pieces of its chains.
+"""A study keeps its finished work on disk, as a JSON record for each run and its chains' pieces.
 
 A record holds a "failure", or else the run's "draws", "solves" and "warnings", what it says of its
 "quantities", and under "estimates" each estimator's "means" with their errors, or its "failure".
@@ -16,7 +16,7 @@ from aquifer.storage.earlier import began_in_first_release, carry_over
 from aquifer.storage.folders import PieceFolder
 from aquifer.storage.formats import FORMAT_VERSION, check_version
 from aquifer.studies.schema import Estimator
-from aquifer.studies.work import Outcome, Record, Task
+from aquifer.studies.work import Record, Task, TaskOutput
 
 RECORDS, CHAINS = "records", "chains"
 MARK = "solvers.txt"  # This file, among the records, marks the folder as a study's.
@@ -39,7 +39,7 @@ class Records:
 
     @cached_property
     def are_of_first_release(self) -> bool:
-        """If so, further work must keep that release's defaults, to fit the runs in hand."""
+        """Whether the first release began the study. Further work then keeps its defaults."""
         return not self._is_marked and began_in_first_release(self.folder / RECORDS)
 
     @property
@@ -54,7 +54,7 @@ class Records:
             write_text(self.folder / RECORDS / MARK, MARK_TEXT)
 
     def read(self, name: str) -> Record:
-        """Empty if it is missing or damaged, so that it is made again."""
+        """Read a record. It is empty if it is missing or damaged, so that it is made again."""
         try:
             record = json.loads(self._path(name).read_bytes())
             version = record["format_version"]
@@ -64,7 +64,7 @@ class Records:
         return record
 
     def missing(self, name: str, estimators: list[Estimator]) -> list[Estimator]:
-        """Those with no estimates yet. One that failed is tried again."""
+        """Return the estimators that have no estimates yet. One that failed is tried again."""
         found = self.read(name).get("estimates", {})
         return [each for each in estimators if "means" not in found.get(each.key, {})]
 
@@ -77,14 +77,15 @@ class Records:
             carry_over(PieceFolder(earlier[-1]), today)
         return today
 
-    def add(self, task: Task, outcome: Outcome) -> None:
+    def add(self, task: Task, outcome: TaskOutput) -> None:
         """Store new work beside the old. A failure takes nothing away."""
         for name, data in outcome.pieces.items():
             self.pieces(task.chain)[name] = data
         for order in task.orders:
             name = order.name
             new = outcome.records[order.name]
-            if "failure" not in new:  # Hashed here, since a function's copy hashes differently.
+            # We hash here and not in the worker, since a function's copy hashes differently.
+            if "failure" not in new:
                 new = new | {"inputs_hash": order.inputs.digest()}
             old = {key: value for key, value in self.read(name).items() if key != "failure"}
             estimates = old.get("estimates", {}) | new.get("estimates", {})

@@ -1,4 +1,4 @@
-"""What a study found, in memory and on disk."""
+"""A `StudyResult` is what a study found, in memory and on disk."""
 
 import json
 from dataclasses import asdict, dataclass, field
@@ -65,7 +65,7 @@ class StudyResult(Displayed):
 
 
 def comparisons_of(entries: dict[str, Any], maps: dict[str, xr.Dataset]) -> list[Comparison]:
-    """From each cell's entry, as its record holds it."""
+    """Compare each set of cells that have the same data, from the entries in their records."""
     groups: list[dict[str, Entry]] = []
     for name, entry in ((name, Entry(**stored)) for name, stored in entries.items()):
         alike = (g for g in groups if not next(iter(g.values())).difference_from(entry))
@@ -80,7 +80,7 @@ def comparisons_of(entries: dict[str, Any], maps: dict[str, xr.Dataset]) -> list
 
 
 def write_study(result: StudyResult, folder: Path) -> None:
-    """``study.nc`` holds it all, so a reader needs no second file to agree with it."""
+    """Write a study's files. ``study.nc`` holds it all, so a reader needs no second file."""
     frames = {name: getattr(result, name) for name in TABLES}
     groups = {
         name: _dataset(frame, f"{name}_row".removeprefix("table_"))
@@ -152,7 +152,10 @@ def load_study(folder: str | PathLike[str]) -> StudyResult:
 
 
 def _dataset(frame: pd.DataFrame, axis: str) -> xr.Dataset:
-    """Text is held as objects, since an array of fixed width would pad each to the longest."""
+    """Turn a table into a dataset.
+
+    Text is held as objects, so that it is not padded to one width.
+    """
     variables = {}
     for name, column in frame.items():
         values: Any = column.to_numpy() if len(column) else np.empty(0)

@@ -1,4 +1,4 @@
-"""Running a study: what is missing is run, and then all of it is tabulated."""
+"""This runs whatever a study is missing, and then tabulates all of it."""
 
 from contextlib import closing
 from pathlib import Path
@@ -11,10 +11,10 @@ from aquifer.storage.folders import clear_scratch
 from aquifer.storage.formats import FORMAT_VERSION
 from aquifer.storage.provenance import versions
 from aquifer.studies import analysis, pools
-from aquifer.studies.cells import Grid
+from aquifer.studies.cells import StudyGrid
 from aquifer.studies.records import RECORDS, Records
 from aquifer.studies.result import StudyResult, comparisons_of
-from aquifer.studies.table import Findings, collect
+from aquifer.studies.table import Collected, collect
 from aquifer.studies.tasks import Tasks
 
 MOST_QUOTED = 3
@@ -22,9 +22,9 @@ MOST_NOTES = 12
 
 
 def run_and_tabulate(
-    grid: Grid, folder: Path, workers: int, client: Any, progress: Progress
+    grid: StudyGrid, folder: Path, workers: int, client: Any, progress: Progress
 ) -> StudyResult:
-    """On the client's cluster if there is one, and otherwise here. The caller holds the lock."""
+    """Run a study, on the client's cluster if there is one. The caller holds the folder's lock."""
     records = Records(folder)
     records.open()
     clear_scratch(folder, folder / RECORDS)
@@ -74,7 +74,7 @@ def run_and_tabulate(
     )
 
 
-def _notes(found: Findings, runs: int) -> list[str]:
+def _notes(found: Collected, runs: int) -> list[str]:
     notes = list(found.notes)[:MOST_NOTES]
     if len(set(found.data.values())) > 1:
         notes.append("The cells do not all have the same data.")
@@ -92,7 +92,7 @@ def _notes(found: Findings, runs: int) -> list[str]:
     return notes
 
 
-def _warnings(found: Findings, errors: pd.DataFrame, run: list[str], runs: int) -> list[str]:
+def _warnings(found: Collected, errors: pd.DataFrame, run: list[str], runs: int) -> list[str]:
     table = found.table
     warnings = []
     remedies = {

@@ -1,4 +1,4 @@
-"""The keys of a study file's [study] table."""
+"""These are the keys of a study file's [study] table."""
 
 import json
 from typing import Any, Literal, Self
@@ -45,7 +45,7 @@ class StudySection(Section):
     @field_validator("estimators", mode="before")
     @classmethod
     def _spelt_out(cls, given: Any) -> Any:
-        """A method's name alone stands for a table."""
+        """Turn a method's name alone into a table."""
         if not isinstance(given, list):
             return given
         return [{"method": each} if isinstance(each, str) else each for each in given]

@@ -1,4 +1,4 @@
-"""The tidy table: a row for each cell, replicate, estimator and quantity."""
+"""A study's table has a row for each cell, replicate, estimator and quantity."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from aquifer.comparison.compare import MOST_COMPARED
-from aquifer.studies.cells import Cell, Grid
+from aquifer.studies.cells import Cell, StudyGrid
 from aquifer.studies.records import Records
 from aquifer.studies.schema import Estimator
 from aquifer.studies.tasks import BEST, Tasks, record_name
@@ -27,7 +27,7 @@ MOST_MAPS = 12
 
 
 @dataclass
-class Findings:
+class Collected:
     """The table, and what was seen while reading the records.
 
     Attributes
@@ -35,7 +35,7 @@ class Findings:
     maps, data
         For the first few problems, by the name of a cell: the maps, and a hash of the heads.
     entries
-        Likewise: what a comparison needs, or None for a record of an earlier release.
+        For the same problems, what a comparison needs, or None for a record of an earlier release.
     reference_warnings
         By the name of a reference's record: its failure or its warnings.
     notes
@@ -53,9 +53,9 @@ class Findings:
     outdated: int = 0
 
 
-def collect(grid: Grid, tasks: Tasks, records: Records) -> Findings:
+def collect(grid: StudyGrid, tasks: Tasks, records: Records) -> Collected:
     study = grid.design.study
-    found = Findings()
+    found = Collected()
     seen = set[str]()
     columns: dict[str, list[Any]] = {name: [] for name in ("cell", *grid.design.axes, *KINDS)}
     for group in grid:
@@ -110,7 +110,9 @@ def _is_outdated(record: Record, estimator: Estimator) -> bool:
 
 
 def _rows(cell: Cell, record: Record, estimator: Estimator, reference: Record) -> Iterator[Record]:
-    """A reference is on the cell's own solver, so the error is taken before the correction.
+    """Yield a run's rows of the table.
+
+    A reference is on the cell's own solver, so the error is taken before the correction.
 
     A run to a target picks its own solver. For that, both are corrected.
     """

@@ -1,4 +1,4 @@
-"""What a study has still to do: its runs, and the references that their errors are taken from."""
+"""This lists what a study has still to do: its runs, and the references that judge their errors."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,13 +7,13 @@ from aquifer.config.inputs import Inputs
 from aquifer.config.schema.experiment import SamplerSection
 from aquifer.config.settings import with_key
 from aquifer.sampling.chains import MOST_STORED
-from aquifer.studies.cells import Cell, Grid, seed_of
+from aquifer.studies.cells import Cell, StudyGrid, seed_of
 from aquifer.studies.records import Records
 from aquifer.studies.schema import Estimator
 from aquifer.studies.work import Order, Task
 
 LONGER = 10  # A long run has this many times the draws of the longest that it judges.
-SHARPER = 4  # Or, for runs to a target error, a target this many times smaller.
+SHARPER = 4  # For runs to a target error, the long run has a target this many times smaller.
 BEST = Estimator()
 
 
@@ -22,9 +22,9 @@ def record_name(cell: Cell, replicate: int) -> str:
 
 
 class Tasks:
-    """Iterating over it gives the tasks of a grid, less what the records hold."""
+    """Iterating over this gives the tasks of a grid, except those that the records already hold."""
 
-    def __init__(self, grid: Grid, records: Records) -> None:
+    def __init__(self, grid: StudyGrid, records: Records) -> None:
         self._grid = grid
         self._records = records
         self._study = grid.design.study
@@ -37,7 +37,7 @@ class Tasks:
             self._demands[key] = max(demand, self._demands.get(key, 0))
 
     def __iter__(self) -> Iterator[Task]:
-        """The references come first, since they take the longest."""
+        """Yield the tasks. The references come first, since they take the longest."""
         seen = set()
         for cell in (cell for group in self._grid for cell in group if cell.inputs):
             task = self._reference(cell)
@@ -82,7 +82,10 @@ class Tasks:
         return self._task(cell.problem, f"{Cell({}, inputs).chain}-reference", [order])
 
     def _has(self, reference: Order) -> bool:
-        """Quadrature serves any number of draws, but a long run must grow with the grid."""
+        """Tell whether a reference is in hand.
+
+        A long run, unlike quadrature, must grow with the grid.
+        """
         record = self._records.read(reference.name)
         same = record.get("draws") is None or record["inputs_hash"] == reference.inputs.digest()
         return same and not self._records.missing(reference.name, [BEST])
@@ -108,7 +111,9 @@ class Tasks:
 
 
 def _demand(cell: Cell) -> tuple[tuple[str, bool], float]:
-    """Which reference a cell needs; and its draws, or the inverse of its target error."""
+    """Return which reference a cell needs, and its draws or else the inverse of its
+    target error.
+    """
     assert cell.inputs
     settings = cell.inputs.settings
     if target := settings.sampler.target_error:

@@ -1,4 +1,4 @@
-"""What a worker does: run one set of chains, and estimate from it in each way that is wanted."""
+"""A worker runs one set of chains, and estimates from it in each way that is wanted."""
 
 import pickle
 from collections.abc import Iterator
@@ -22,10 +22,11 @@ from aquifer.storage.reestimate import reestimate
 from aquifer.storage.result import Result
 from aquifer.studies.schema import Estimator
 
-MOST_INTEGRATED = 2  # Unknowns, unless quadrature is asked for by name. Three take minutes.
+# Quadrature takes up to this many unknowns, unless it is asked for by name. Three take minutes.
+MOST_INTEGRATED = 2
 DESCRIBED = ("correction", "solver_error", "sd", "lower", "upper", "truth", "rhat", "ess")
 
-Record = dict[str, Any]  # Plain data, as JSON holds it. `records` describes it.
+Record = dict[str, Any]  # A record is plain data, as JSON holds it. `records.py` describes it.
 ESTIMATORS_REVISION = 2  # Raise this when a method's answer for the same draws changes.
 
 
@@ -66,7 +67,7 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TaskOutput:
     """A record for each order, by its name; and any new pieces that are not yet in the folder."""
 
     records: dict[str, Record]
@@ -74,17 +75,17 @@ class Outcome:
 
 
 _latest: dict[tuple[str, bool], Experiment] = {}
-_turn = Lock()  # The limit on BLAS's threads, and so the rounding, is one for the whole process.
+_turn = Lock()  # The limit on BLAS's threads, and so the rounding, is shared by the whole process.
 
 
-def perform(payload: bytes) -> Outcome:
+def perform(payload: bytes) -> TaskOutput:
     """Carry out a `pack_for_worker` task. A failure to write is raised; any other is recorded."""
     with _turn, threadpool_limits(1):
         task: Task = pickle.loads(payload)
         pieces = task.pieces if isinstance(task.pieces, dict) else {}
         before = dict(pieces)
         records = {order.name: _attempt(task, order) for order in task.orders}
-        return Outcome(records, {k: data for k, data in pieces.items() if before.get(k) != data})
+        return TaskOutput(records, {k: data for k, data in pieces.items() if before.get(k) != data})
 
 
 def _attempt(task: Task, order: Order) -> Record:
@@ -132,7 +133,10 @@ def _record(task: Task, order: Order) -> Record:
 
 
 def _experiment(task: Task, order: Order) -> Experiment:
-    """The latest problem's set-up is kept, since the next task is often for the same."""
+    """Return an order's experiment.
+
+    The latest set-up is kept, since the next task often shares it.
+    """
     key = (task.problem, task.of_first_release)
     settings = order.inputs.settings
     if key not in _latest:
@@ -167,8 +171,8 @@ def _rows(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _record_estimates(result: Result, estimator: Estimator) -> Record:
-    """Each quantity's mean, not corrected for the solver, and its sampling error."""
-    # The run has made these.
+    """Return each quantity's mean, not corrected for the solver, and its sampling error."""
+    # The run has already made these estimates.
     if estimator.options == result.summary["estimator"] == {"method": "auto"}:
         keys = ("mean", "correction", "sampling_error")
         rows = np.array([[row[key] for key in keys] for _, row in _rows(result)], float)

@@ -1,1 +1,1 @@
-"""Reasons to doubt an estimate: in the chains, in the scores, and in the tails."""
+"""These checks find reasons to doubt an estimate, in the chains, in the scores and in the tails."""

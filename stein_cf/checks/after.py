@@ -1,4 +1,4 @@
-"""A fit's answer, held against Monte Carlo's and against the tails that the chains missed."""
+"""This holds a fit's answer against Monte Carlo's, and against the tails that the chains missed."""
 
 from dataclasses import replace
 
@@ -11,9 +11,10 @@ from stein_cf.fits.methods import METHODS
 from stein_cf.fits.options import Options, Outcome
 from stein_cf.io.sample import Sample
 
-CONTRADICTION = 4  # Standard errors between an estimate and Monte Carlo's.
-WIDEST = 2.5  # Times Monte Carlo's error: as far as a missed tail can widen a smaller one.
-ROUNDING = 1e-14  # Relative, of a fit in double precision.
+# An estimate contradicts Monte Carlo's if they are this many standard errors apart.
+CONTRADICTION = 4
+WIDEST = 2.5  # A missed tail can widen a fit's error to at most this many times Monte Carlo's.
+ROUNDING = 1e-14  # This is the relative rounding of a fit in double precision.
 
 
 def checked_fit(

@@ -1,4 +1,4 @@
-"""The checks that need no fit."""
+"""These checks need no fit."""
 
 from stein_cf.base import Caveat
 from stein_cf.checks import chains, scores, tails
@@ -6,7 +6,9 @@ from stein_cf.io.sample import Sample
 
 
 def sample_warnings(sample: Sample, *, use_scores: bool, own_integrands: bool) -> list[Caveat]:
-    """With the gravest first. `own_integrands` are the user's, and not just the parameters."""
+    """Return the warnings, gravest first. `own_integrands` are the user's, and not just the
+    parameters.
+    """
     draws = sample.draws
     coordinates = sample.x.names
     stuck = chains.stuck_warnings(draws)

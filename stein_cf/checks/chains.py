@@ -1,4 +1,4 @@
-"""Whether the chains moved, whether they agree, and whether they are chains at all."""
+"""This checks whether the chains moved, whether they agree, and whether they are chains at all."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,7 +10,8 @@ HIGHEST_RHAT = 1.1
 HIGHEST_RHAT_ALONE = (
     1.25  # One chain has just two halves to compare, so chance plays a larger part.
 )
-SIGNIFICANT = 5  # Standard errors, of a correlation or of the gap between chains.
+# A correlation, or a gap between chains, counts if it exceeds this many standard errors.
+SIGNIFICANT = 5
 SWAP = "If its axes are (draws, chains), swap them: np.swapaxes(x, 0, 1), and likewise f and score."
 
 
@@ -32,7 +33,7 @@ def stuck_warnings(draws: Draws) -> list[Caveat]:
 
 
 def axes_warnings(draws: Draws) -> list[Caveat]:
-    """Successive draws of a chain are alike, and successive chains are not."""
+    """Warn if the axes look swapped. Successive draws of a chain are alike, but chains are not."""
     chains = len(draws.lengths)
     if chains < 2 or np.ptp(draws.lengths) or not len(draws.moving):
         return []
@@ -68,7 +69,7 @@ def mixing_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
 
 
 def divergence_warnings(count: int) -> list[Caveat]:
-    """For the `count` of trajectories that diverged."""
+    """Warn if any trajectories diverged."""
     if not count:
         return []
     text = (
@@ -79,7 +80,8 @@ def divergence_warnings(count: int) -> list[Caveat]:
 
 
 def split_rhat(draws: Draws, values: Array) -> Array:
-    """Of each column's normal scores, over the halves of the chains (Vehtari et al., 2021).
+    """Return each column's rank-normalised R-hat, over the halves of the chains (Vehtari et al.,
+    2021).
 
     R-hat^2 = 1 + (between / within - 1) / n, for mean squares between and within halves of n draws.
     """
@@ -94,6 +96,6 @@ def split_rhat(draws: Draws, values: Array) -> Array:
 
 
 def _normal_scores(values: Array) -> Array:
-    """The normal's quantiles at the values' ranks. Ties share their mean rank."""
+    """Return the normal's quantiles at the values' ranks. Ties share their mean rank."""
     _, place, ties = np.unique(values, return_inverse=True, return_counts=True)
     return ndtri((np.cumsum(ties) - ties / 2) / len(values))[place]

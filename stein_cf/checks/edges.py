@@ -1,4 +1,4 @@
-"""How much of the target lies beyond the outermost draws.
+"""This estimates how much of the target lies beyond the outermost draws.
 
 The draws cannot tell, but the scores can. The slope of the log of x_j's marginal density is the
 mean of s_j among the draws with that x_j. Integrating it gives the marginal's height at the last
@@ -16,16 +16,18 @@ from stein_cf.draws import Draws
 from stein_cf.stein import SteinPoints, stein_points
 
 MOST_AXES = 10  # In more dimensions, a window would have to hold too many of the draws.
-WINDOWS = 7  # From each end to the middle.
+WINDOWS = 7  # There are this many windows from each end to the middle.
 FEWEST_IN_WINDOW = 20
-DRAWS_PER_AXIS = 7  # In a window: a little over twice the terms that are fitted there.
+# A window has this many draws for each axis, a little over twice the terms that are fitted there.
+DRAWS_PER_AXIS = 7
 # The pull of the mass beyond an edge is its share times its distance, in standard deviations. In a
 # sound sample it reaches the larger of these: by the method's own noise, and for n distinct draws.
 USUAL_PULL = 0.025
 USUAL_PULL_TIMES_N = 16
 MOST_WIDENING = 5
 FLAT = 3.5  # If the marginal falls faster than this power of the distance, no long tail follows.
-ALARMING = 0.15  # A share beyond an edge, which must also be well over the usual.
+# We warn if this share lies beyond an edge, and its pull is also well over the usual.
+ALARMING = 0.15
 
 
 class Edge(NamedTuple):
@@ -37,7 +39,8 @@ class Edge(NamedTuple):
 
 
 def missed_tail(draws: Draws, names: list[str]) -> tuple[float, list[Caveat]]:
-    """The factor by which a fit's errors must grow for what the chains missed, and any warning.
+    """Return the factor by which a fit's errors must grow for what the chains missed, and any
+    warning.
 
     A fit extrapolates beyond the draws, and its refits show how well it does so over the usual
     distance. If a few times as much lies out there, it errs by a few times as much.
@@ -83,7 +86,8 @@ def missed_tail(draws: Draws, names: list[str]) -> tuple[float, list[Caveat]]:
 def _marginal_slopes(
     x: Array, score: Array, points: SteinPoints, place: int, window: int
 ) -> tuple[Array, Array]:
-    """E[s_j | x_j] in windows of neighbouring draws, held level out to the first and the last.
+    """Return e[s_j | x_j] in windows of neighbouring draws, held level out to the first and the
+    last.
 
     The Stein operator along the other axes gives terms with mean zero at each x_j. Fitting those
     too takes out most of the noise.
@@ -109,7 +113,9 @@ def _marginal_slopes(
 
 
 def _heights_at_ends(knots: Array, slopes: Array) -> Array:
-    """The marginal density at the first knot and at the last, if that between them is all of it."""
+    """Return the marginal density at the first knot and at the last, if that between them is all of
+    it.
+    """
     grid, step = np.linspace(knots[0], knots[-1], 200, retstep=True)
     logs = np.cumsum(np.interp(grid, knots, slopes)) * step
     density = np.exp(logs - logs.max())

@@ -1,4 +1,4 @@
-"""Whether the scores belong to the draws, and to their log density."""
+"""This checks whether the scores belong to the draws, and to their log density."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -9,12 +9,13 @@ from stein_cf.draws import Draws, evenly_spaced
 from stein_cf.stderr import average
 from stein_cf.stein import SteinPoints, stein_points, whiten
 
-# In standard errors. The statistics are skewed, so a normal's threshold would cry wolf.
+# This limit is in standard errors. The statistics are skewed, so a lower one would cry wolf.
 HIGHEST_MISFIT = 6
-FEWEST_CHECKED = 30  # Distinct draws.
-MOST_PAIRED = 1500  # Distinct draws whose log densities are compared.
-DRAWS_PER_AXIS = 15  # With fewer, the pattern of a slip could be fitted by chance.
-# Errors of slope, in log density per standard deviation:
+FEWEST_CHECKED = 30  # The checks need this many distinct draws.
+MOST_PAIRED = 1500  # The log densities of at most this many distinct draws are compared.
+# With fewer draws for each axis, the pattern of a mistake could be fitted by chance.
+DRAWS_PER_AXIS = 15
+# The next two are errors of slope, in log density per standard deviation.
 LEAST_SLIP = 1e-4  # A smaller one may be rounding, and shifts a mean by as few standard deviations.
 ROUGHEST = 0.03  # If Simpson's rule errs by more, its own error could pass for a slip.
 # A slip must exceed the rule's error by this factor, and by one more for every five dimensions.
@@ -51,7 +52,7 @@ def identity_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
 
 
 def gradient_warnings(draws: Draws, log_density: Array, names: list[str]) -> list[Caveat]:
-    """Between neighbouring draws, the log density must rise by the integral of the score.
+    """Check that between neighbouring draws, the log density rises by the integral of the score.
 
     Simpson's rule gives that as  (s(x) + 4 s(m) + s(x')) . (x' - x) / 6,  with m the midpoint.
     A missing Jacobian or prior adds about c_i + e_i x_i to the score's component i, so we look for
@@ -91,7 +92,10 @@ def gradient_warnings(draws: Draws, log_density: Array, names: list[str]) -> lis
 
 
 def plateau_warnings(draws: Draws) -> list[Caveat]:
-    """The paper's own draws never left the plateau. On its slope, b is huge and hard to fit."""
+    """Warn of draws on the plateau's slope, where b is huge.
+
+    The paper's own draws never went there.
+    """
     factor = plateau(draws.x, draws.lower, draws.upper, draws.x.std(axis=0) + 1e-300)[0]
     if not (count := np.count_nonzero(factor[:, 0] < 1 - 1e-6)):
         return []
@@ -104,7 +108,7 @@ def plateau_warnings(draws: Draws) -> list[Caveat]:
 
 
 def _robust_fit(design: Array, values: Array) -> Array:
-    """Least squares, in which a row counts for less each time that it is missed by far."""
+    """Fit by least squares, in which a row counts for less each time that it is missed by far."""
     weight = np.ones(len(values))
     for _ in range(4):
         coefficients = np.linalg.lstsq(design * weight[:, None], values * weight)[0]
@@ -114,7 +118,7 @@ def _robust_fit(design: Array, values: Array) -> Array:
 
 
 def _neighbours(x: Array) -> tuple[Rows, Rows]:
-    """Each point with its nearest, and no pair twice."""
+    """Pair each point with its nearest neighbour, and list no pair twice."""
     distance = cdist(x, x, "sqeuclidean")
     np.fill_diagonal(distance, np.inf)
     ends = np.column_stack([np.arange(len(x)), distance.argmin(axis=1)])
@@ -123,9 +127,10 @@ def _neighbours(x: Array) -> tuple[Rows, Rows]:
 
 
 def _quadratic_part(x: Array, score: Array, step: Array) -> Array:
-    """The quadratic part of a least-squares fit to the scores, at each `step`."""
+    """Return the quadratic part of a least-squares fit to the scores, at each `step`."""
     i, j = np.triu_indices(x.shape[1])
-    if 2 * len(i) > len(x):  # Too few draws for all the products, so only the squares.
+    # The draws are too few for all the products, so we fit only the squares.
+    if 2 * len(i) > len(x):
         i = j = np.arange(x.shape[1])
     design = np.column_stack([x[:, i] * x[:, j], x, np.ones(len(x))])
     return step[:, i] * step[:, j] @ np.linalg.lstsq(design, score)[0][: len(i)]

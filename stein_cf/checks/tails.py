@@ -1,4 +1,4 @@
-"""Whether a mean rests on a few extreme draws, or on draws that were never made.
+"""This checks whether a mean rests on a few extreme draws, or on draws that were never made.
 
 A tail has the index k if the chance of exceeding t falls as t^(-1/k). From k = 1/2 on there is no
 variance, and so no standard error.
@@ -12,23 +12,24 @@ from stein_cf.draws import Draws
 from stein_cf.stderr import effective_draws
 from stein_cf.stein import stein_points
 
-FEWEST_CHECKED = 200  # Distinct draws. Fewer have no tail to speak of.
-# Limits on the index. Within reach of the draws a light tail can look heavy: the fourth power of a
-# normal shows 0.55. So a lower limit applies only where the scores show that the density is flat.
+FEWEST_CHECKED = 200  # Fewer distinct draws than this have no tail to speak of.
+# These are limits on the index. Within reach of the draws a light tail can look heavy: the fourth
+# power of a normal shows 0.55. So the lower limit applies only where the scores show that the
+# density is flat.
 HEAVY = 0.75
 HEAVY_IF_FLAT = 0.4
-FLAT = 5.3  # The density falls more slowly than this power of the distance.
+FLAT = 5.3  # A density is flat if it falls more slowly than this power of the distance.
 # A tail has ended if its last quarter shows no more than this index, in so many effective draws. If
 # its index were 0.75, that would happen once in 400 times.
 ENDING, FEWEST_AT_END = 0.25, 10
 HEAVY_SCORE = 0.6
 HEAVY_WEIGHTS = 0.5
-FEWEST_HITS = 5  # Effective draws in which a mostly constant integrand takes another value.
-FEWEST_WEIGHTED = 30  # Kish's effective number of importance weights.
+FEWEST_HITS = 5  # A mostly constant integrand must take another value in this many effective draws.
+FEWEST_WEIGHTED = 30  # Importance weights must have this effective number, by Kish's formula.
 
 
 def tail_index(sizes: Array) -> Array:
-    """For each column, Hill's (1975) estimate of k less its standard error; 0 if it has no tail."""
+    """Return Hill's (1975) estimate of k for each column, minus its standard error."""
     count = _tail_length(len(sizes))
     largest = np.partition(sizes, -count - 1, axis=0)[-count - 1 :]
     ratios = np.divide(largest[1:], largest[0], out=np.ones_like(largest[1:]), where=largest[0] > 0)
@@ -56,7 +57,10 @@ def integrand_warnings(draws: Draws, names: list[str], *, use_scores: bool) -> l
 
 
 def score_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
-    """Every control variate has the score in it, and so has its tails."""
+    """Warn of scores with heavy tails.
+
+    Every control variate contains the score, and has its tails.
+    """
     if len(draws.distinct) < FEWEST_CHECKED:
         return []
     b = stein_points(draws, gentle).b
@@ -71,7 +75,7 @@ def score_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
 
 
 def weight_warnings(draws: Draws) -> list[Caveat]:
-    """Whether a few importance weights outweigh the rest."""
+    """Warn if a few importance weights outweigh the rest."""
     if not np.ptp(draws.weight):
         return []
     worth = len(draws.x) / np.mean(draws.weight**2)
@@ -85,7 +89,7 @@ def weight_warnings(draws: Draws) -> list[Caveat]:
 
 
 def rare_event_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
-    """An indicator that is hardly ever hit, or hardly ever missed, has no error to measure."""
+    """Warn of an indicator that is hardly ever hit, or missed, and so has no error to measure."""
     usual = np.median(draws.f, axis=0)
     hits = np.count_nonzero(draws.f != usual, axis=0)
     suspect = np.isin(usual, (0, 1)) & (hits < len(draws.x) / 4)
@@ -109,7 +113,9 @@ def rare_event_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
 
 
 def _is_seen_to_end(draws: Draws, sizes: Array) -> bool:
-    """A small peak far out also looks like a heavy tail, but its furthest draws lie close together.
+    """Tell whether the draws reach the end of a tail.
+
+    A small peak far out also looks like a heavy tail, but its furthest draws lie close together.
 
     So do those of one excursion of a chain, which say nothing of how far the next might go.
     """
@@ -124,7 +130,9 @@ def _is_seen_to_end(draws: Draws, sizes: Array) -> bool:
 
 
 def _is_flat_at_extremes(draws: Draws, sizes: Array) -> bool:
-    """Where the density falls as a power p of the distance from the centre m, -(x - m) . s is p.
+    """Tell whether the density is flat at the most extreme draws.
+
+    Where it falls as a power p of the distance from the centre m, -(x - m) . s is p.
 
     Each of the other d - 1 directions adds 1 on average, by Stein's identity, and some noise. So
     the one axis on which the extreme draws lie furthest out is also tried alone.
@@ -141,5 +149,7 @@ def _is_flat_at_extremes(draws: Draws, sizes: Array) -> bool:
 
 
 def _tail_length(count: int) -> int:
-    """The draws that count as a tail: a twentieth of up to 1000, and a smaller share of more."""
+    """Return how many draws count as a tail: a twentieth of up to 1000, and a smaller share of
+    more.
+    """
     return max(int(min(count / 20, 1.6 * np.sqrt(count))), 1)

@@ -1,1 +1,1 @@
-"""The estimators: each fits control variates to the integrand, and averages what is left."""
+"""Each estimator fits control variates to the integrand, and averages what is left."""

@@ -1,4 +1,4 @@
-"""`auto`: many control functionals, blended by how well each predicts draws it has not seen.
+"""`auto` blends many control functionals, by how well each predicts draws that it has not seen.
 
 Prediction alone is not enough. If the chains miss an arm of the posterior, the draws that are left
 out miss it too. A flexible fit then predicts them perfectly, but it lets Stein's identity leak into
@@ -20,15 +20,18 @@ from stein_cf.stderr import average
 # A candidate's weight falls as these powers. They were set on the tuning posteriors and the suite
 # of benchmark_stein.py, and on MALA's chains for the groundwater problem.
 POWERS = {"loss": 8, "movement": 1, "inflation": 0.5, "contradiction": 6}
-STIFF = 1.5  # The highest inflation of a fit that others are held to.
-# Gaps from a stiff fit, in that fit's errors:
+# A fit is stiff if its inflation (see `Refits`) is below this. The others are held to such fits.
+STIFF = 1.5
+# The next two are gaps from a stiff fit, in that fit's errors.
 TOLERATED = 5  # One sound sample in twenty reaches this.
-LEAKING = 12  # None of them did. If the fit that predicts best does, the chains missed something.
+# No sound sample reached this. If the fit that predicts best does, the chains missed something.
+LEAKING = 12
 DISAGREEMENT = 2  # The candidates share their draws, so their spread shows only part of the error.
 # A fit's bias is taken off by two estimates of it. They are noisy, so each counts only in part.
 SHARE_ONE_OUT = 0.8
 SHARE_JACKKNIFE = 0.25
-FEWEST_AXES = 9  # For leave-one-out. In fewer, it is ruled by its miss at one outlying draw.
+# Leave-one-out needs this many axes. With fewer, its miss at one outlying draw dominates it.
+FEWEST_AXES = 9
 WORTHWHILE = 0.9  # The best of many candidates reaches this share of Monte Carlo's loss by luck.
 
 
@@ -63,15 +66,20 @@ def auto(draws: Draws, options: Options) -> Outcome:
 
 
 def _correction(fit: Refits, dimension: int) -> Array:
-    """For the bias. One that is lost in the jackknife's noise is left; a wild one is cut short."""
+    """Return the correction for a fit's bias.
+
+    It is damped if it is noisy, and cut short if it is wild.
+    """
     one_out = fit.one_out if dimension >= FEWEST_AXES else 0
     size = np.clip((SHARE_ONE_OUT * one_out - SHARE_JACKKNIFE * fit.bias) / fit.jackknife, -3, 3)
-    credence = size**2 / (size**2 + 1 / 4)  # A half, at half the jackknife's error.
+    # This is one half when the bias is half the jackknife's error.
+    credence = size**2 / (size**2 + 1 / 4)
     return credence * size * fit.jackknife
 
 
 def _gaps(fits: Sequence[Refits], plain_error: Array) -> Array:
-    """For each candidate and integrand, the widest gap from a stiffer fit, in that fit's errors.
+    """Return each candidate's widest gap from a stiffer fit, in that fit's errors, for each
+    integrand.
 
     The first of the `fits` is Monte Carlo, which has the `plain_error`.
     """
@@ -79,7 +87,7 @@ def _gaps(fits: Sequence[Refits], plain_error: Array) -> Array:
     inflation = np.array([fit.inflation for fit in fits])
     # If chains mix so slowly that Monte Carlo's jackknife falls short, so do the others.
     shortfall = np.maximum(plain_error / fits[0].jackknife, 1)
-    rounding = 1e-6 * plain_error  # Exact fits differ by this, without a doubt about any.
+    rounding = 1e-6 * plain_error  # Even exact fits differ by this much.
     gaps = np.zeros_like(means)
     for fit in fits:
         if fit.inflation < STIFF:
@@ -90,7 +98,7 @@ def _gaps(fits: Sequence[Refits], plain_error: Array) -> Array:
 
 
 def _weights(fits: Sequence[Refits], gaps: Array) -> Array:
-    """Of each candidate, for each integrand."""
+    """Return the weight of each candidate, for each integrand."""
     faults = {
         "loss": np.array([fit.loss for fit in fits]),
         "movement": np.array([fit.movement for fit in fits]),

@@ -1,4 +1,4 @@
-"""The fits that `auto` chooses among: polynomials, kernels of low rank, and semi-exact fits."""
+"""`auto` chooses among these fits: polynomials, kernels of low rank, and semi-exact fits."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -29,20 +29,26 @@ from stein_cf.stderr import effective_draws
 from stein_cf.stein import SteinPoints, stein_points, symmetric_gram, whiten
 
 RIDGES = tuple(np.logspace(-12, 0, 9))
-BANDWIDTHS = (1, 2.5, 6, 15)  # Times sqrt(d) standard deviations.
-SMALL = 200  # Features of a fit that is cheap enough to try at every ridge.
-MOST_TERMS = 1400  # Of a polynomial that is fitted alone: order 2, in 51 dimensions.
-AXIS_ORDER = 3  # Enough for the skew of a logarithm or a logit.
-SMALL_REACHES = 12  # Dimensions. In more, a kernel of small rank adds nothing to the polynomials.
-SMALL_SUFFICES = 5  # Dimensions, in which its centres are dense among the draws.
-FEWEST_EFFECTIVE = 60  # Draws. In few dimensions, fewer cannot vouch for a fit through them all.
+BANDWIDTHS = (1, 2.5, 6, 15)  # These are in units of sqrt(d) standard deviations.
+SMALL = 200  # A fit with this many features is cheap enough to try at every ridge.
+# A polynomial that is fitted alone may have this many terms, which is order 2 in 51 dimensions.
+MOST_TERMS = 1400
+AXIS_ORDER = 3  # This order is enough for the skew of a logarithm or a logit.
+# In more dimensions than this, a kernel of small rank adds nothing to the polynomials.
+SMALL_REACHES = 12
+# In up to this many dimensions, the small kernel's centres are dense among the draws.
+SMALL_SUFFICES = 5
+# In few dimensions, fewer effective draws than this cannot vouch for a fit through them all.
+FEWEST_EFFECTIVE = 60
 # An exact fit to n draws with p terms costs about n^2 (n + 4 p). This allows four to 1000 draws.
 BUDGET = 4.8e9
-PILOT = 400  # Draws on which the semi-exact fits are ranked.
+PILOT = 400  # The semi-exact fits are ranked on this many draws.
 
 
 class SemiExact(NamedTuple):
-    """Correlations can help a kernel or mislead it, so some keep the axes as they are."""
+    """One semi-exact fit. Whitening can help a kernel or mislead it, so some keep the axes as they
+    are.
+    """
 
     whitened: bool
     bandwidth: float
@@ -61,7 +67,9 @@ SEMI_EXACT = (
 
 
 class Candidates:
-    """Their number and their sizes follow the draws, so that the cost has a limit."""
+    """The fits to try. Their number and their sizes follow the draws, so that the cost
+    has a limit.
+    """
 
     def __init__(self, draws: Draws, options: Options) -> None:
         self._draws = draws
@@ -70,11 +78,12 @@ class Candidates:
         self._scaled = stein_points(draws, options.boundary, rescale=options.bandwidth is None)
         self._white = self._scaled if options.bandwidth else whiten(self._scaled, draws.unbounded)
         self._dimension = len(draws.moving)
-        self._room = len(draws.distinct) // 2  # For terms that no ridge holds back.
+        # A fit may have this many terms that no ridge holds back.
+        self._room = len(draws.distinct) // 2
         self._exact = len(draws.distinct) <= MOST_EXACT
 
     def __iter__(self) -> Iterator[Refits]:
-        """Each, cross-validated. The first is Monte Carlo."""
+        """Yield each fit, cross-validated. The first is Monte Carlo."""
         yield from self._regress(Features(lambda rows: np.empty((len(rows), 0))), [0])
         yield from self._polynomials()
         worth = effective_draws(self._draws, self._scaled.x).min()
@@ -82,7 +91,7 @@ class Candidates:
             yield from self._small_kernels(BANDWIDTHS, RIDGES)
             return
         if self._dimension <= SMALL_REACHES or len(self._draws.distinct) <= SMALL:
-            # For rough integrands. The semi-exact fits serve the smooth ones better.
+            # These are for rough integrands. The semi-exact fits serve the smooth ones better.
             yield from self._small_kernels(BANDWIDTHS[:2], RIDGES[4:])
         for fit in self._promising():
             yield from self._semi_exact(fit)
@@ -114,7 +123,9 @@ class Candidates:
             yield from self._regress(Features(sections), ridges)
 
     def _promising(self) -> list[SemiExact]:
-        """As many as the budget allows, by how well each predicts a few draws, one at a time."""
+        """Return as many semi-exact fits as the budget allows, ranked by how well each predicts a
+        few draws.
+        """
         count = len(self._draws.distinct)
         terms = self._free_terms(SEMI_EXACT[0]).sums.shape[0]
         allowed = max(int(BUDGET / count**2 / (count + 4 * terms)), 1) if self._exact else 2
@@ -131,7 +142,7 @@ class Candidates:
         return sorted(SEMI_EXACT, key=loss)[:allowed]
 
     def _semi_exact(self, fit: SemiExact) -> Iterator[Refits]:
-        """A kernel, with polynomials that it leaves free (South et al., 2020)."""
+        """Fit a kernel, with polynomials that it leaves free (South et al., 2020)."""
         family = self._free_terms(fit)
         if self._exact:
             yield self._validation.of_interpolant(self._interpolate(fit, family, slice(None)))
@@ -144,7 +155,10 @@ class Candidates:
         yield from self._regress(features, [1e-12, 1e-7])
 
     def _interpolate(self, fit: SemiExact, family: Polynomials, part: Rows | slice) -> Interpolant:
-        """On a `part` of the distinct draws. A draw that is repeated has a smaller nugget."""
+        """Interpolate on a `part` of the distinct draws.
+
+        A draw that is repeated has a smaller nugget.
+        """
         rows = self._draws.distinct[part]
         points = (self._white if fit.whitened else self._scaled)[rows]
         gram = symmetric_gram(points, self._options.kernel, self._bandwidth(fit.bandwidth))
@@ -152,7 +166,9 @@ class Candidates:
         return Interpolant(gram, family(points), self._draws.merged_f[part], np.inf, nugget)
 
     def _free_terms(self, fit: SemiExact) -> Polynomials:
-        """Of order 2 if there is room, and otherwise along the axes alone."""
+        """Return polynomials of order 2 if there is room, and otherwise those along the
+        axes alone.
+        """
         room = self._room if self._exact else RANK
         if gradient_count(self._dimension, 2) <= room:
             return gradient_terms(self._dimension, 2)

@@ -1,4 +1,7 @@
-"""A control functional for the kernel methods: exact on few draws, and of low rank on many."""
+"""The kernel methods share this control functional.
+
+It is exact on few draws, and low rank on many.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -23,14 +26,15 @@ from stein_cf.fits.regression import (
 from stein_cf.fits.validation import TINY, Refits, Validation
 from stein_cf.stein import pairs, stein_points, symmetric_gram
 
-MOST_EXACT = 2000  # Distinct draws. The exact fit is cubic in their number.
-MOST_SEARCHED = 600  # Distinct draws that the search for a bandwidth fits, many times over.
+# The exact fit takes up to this many distinct draws, since its cost is cubic in their number.
+MOST_EXACT = 2000
+MOST_SEARCHED = 600  # The search for a bandwidth fits this many distinct draws, many times over.
 RANK = 600
 RIDGE = 1e-10
-# For a fit that must hold away from its draws:
-FEWEST_TEMPERED = 100  # Distinct draws. Fewer cannot spare enough to test on.
-OUTER_SHARE = 0.005  # Of the draws: the outermost, which are always tested on.
-STRETCHINGS = (1, 0.5, 2, 4, 8)  # Of the bandwidth that the marginal likelihood chose.
+# The rest of these are for a fit that must hold away from its draws.
+FEWEST_TEMPERED = 100  # Fewer distinct draws than this cannot spare enough to test on.
+OUTER_SHARE = 0.005  # The outermost draws, up to this share, are always tested on.
+STRETCHINGS = (1, 0.5, 2, 4, 8)  # These multiply the bandwidth that the marginal likelihood chose.
 NUGGETS = (0, 1e-9, 1e-7, 1e-5, 1e-3)
 
 
@@ -90,7 +94,7 @@ class Functional:
         self.bandwidth, self._nugget = min(losses, key=lambda choice: losses[choice])
 
     def fits(self, subsets: Sequence[Mask]) -> list[Fit]:
-        """A fit to each subset of the draws."""
+        """Return a fit to each subset of the draws."""
         if self.exact:
             return [self._exact_fit(np.unique(self._draws.original[subset])) for subset in subsets]
         draws = self._draws
@@ -106,7 +110,7 @@ class Functional:
         return validation.of_regression(validation.regress(self._features), RIDGE)
 
     def quadrature(self) -> Array:
-        """The weights behind the fit to all the draws. Repeats share theirs."""
+        """Return the weights behind the fit to all the draws. Repeats share theirs."""
         draws = self._draws
         if not self.exact:
             return self._whole.quadrature(RIDGE)
@@ -115,7 +119,9 @@ class Functional:
         return draws.weight * weights[draws.original] / draws.mass[draws.original]
 
     def leave_one_out(self, *, refit: bool = False) -> Array:
-        """At each draw, f minus the control functional fitted without it and its copies."""
+        """Return, at each draw, f minus the control functional that was fitted without it and its
+        copies.
+        """
         draws = self._draws
         rows = self._draws.distinct
         values = np.zeros_like(draws.f)
@@ -126,7 +132,7 @@ class Functional:
         elif self.exact:
             values[rows] = self._interpolant.leave_one_out()
         else:
-            # The same formula as the exact one, in the regression's leverages.
+            # This is the same formula as the exact one, written in the regression's leverages.
             inverse = self._whole.inverse(RIDGE)
             coefficients = next(self._whole.coefficients(RIDGE))
             for block in blocks(rows):

@@ -1,4 +1,4 @@
-"""Exact interpolation in the Stein kernel's space, and the choice of its bandwidth.
+"""This interpolates exactly in the Stein kernel's space, and chooses its bandwidth.
 
 The interpolant is f_m = P c + K w. The first column of P is the constant 1, and the others are
 polynomial control variates, so the integral of f_m is c_0. With A = P' K^-1 P,
@@ -18,10 +18,12 @@ from scipy.optimize import minimize_scalar
 
 from stein_cf.base import Array, InputError, Rows
 
-# Added to the diagonal, relative to its typical entry: the first that lets Cholesky finish.
+# We add the first of these that lets Cholesky finish to the diagonal, relative to its typical
+# entry.
 JITTERS = (1e-12, 1e-10, 1e-8, 1e-6)
-DEPENDENT = 1e-11  # The share of a column that others leave unexplained, when it is only rounding.
-# Bandwidths that are scanned, relative to the typical distance between draws.
+# If the other columns leave less than this share of one unexplained, the rest is only rounding.
+DEPENDENT = 1e-11
+# These bandwidths are scanned, relative to the typical distance between draws.
 BANDWIDTHS = np.geomspace(0.03, 30, 7)
 
 
@@ -34,7 +36,7 @@ class Interpolant:
     Attributes
     ----------
     coefficients, weights
-        c and w.
+        The vectors c and w.
     quadrature
         The weights q for which c_0 = q' f.
     """
@@ -62,7 +64,7 @@ class Interpolant:
         self.quadrature = self._solve(self._basis @ row, "T")
 
     def evidence(self) -> float:
-        """The log marginal likelihood of a Gaussian process s^2 k, up to a constant.
+        """Return the log marginal likelihood of a Gaussian process s^2 k, up to a constant.
 
         s^2 is at its best for each integrand, so that the units of f do not matter.
         """
@@ -73,12 +75,14 @@ class Interpolant:
         return float(-0.5 * np.sum(freedom * np.log(norm) + volume))
 
     def leave_out(self, group: Rows) -> tuple[Array, Array]:
-        """The integral of the fit without a `group` of points, and by how much it misses them.
+        """Return the integral of the fit without a `group` of points, and by how much it misses
+        them.
 
         With Q = K^-1 - K^-1 P A^-1 P' K^-1, it misses f by e = Q_gg^-1 w_g on the group g, and its
         integral is c_0 - q_g' e. So nothing is factorised again.
         """
-        columns = self._inverse_factor[group.min(initial=len(self.f)) :, group]  # Zeros lie above.
+        # Only zeros lie above these rows.
+        columns = self._inverse_factor[group.min(initial=len(self.f)) :, group]
         inverse = columns.T @ columns
         block = inverse - self._explained[group] @ self._explained[group].T
         # The other points may not fix every coefficient, and then the block is singular.
@@ -87,7 +91,7 @@ class Interpolant:
         return self.coefficients[0] - self.quadrature[group] @ miss, miss
 
     def leave_one_out(self) -> Array:
-        """At each point, f minus the control functional fitted to the others."""
+        """Return, at each point, f minus the control functional that was fitted to the others."""
         inverse = np.sum(self._inverse_factor**2, axis=0)
         diagonal = np.maximum(inverse - np.sum(self._explained**2, axis=1), 1e-14 * inverse)
         miss = self.weights / diagonal[:, None]
@@ -99,7 +103,7 @@ class Interpolant:
 
     @cached_property
     def _explained(self) -> Array:
-        """Z, with Q = K^-1 - Z Z'."""
+        """The matrix Z for which Q = K^-1 - Z Z'."""
         return self._solve(self._basis, "T")
 
     def _solve(self, right: Array, trans: str = "N") -> Array:
@@ -119,7 +123,9 @@ def best_bandwidth(fit: Callable[[float], Interpolant], distance: Array) -> floa
 
 
 def _independent_columns(matrix: Array) -> tuple[Array, Array, Rows]:
-    """Q, R and `order`, with matrix[:, order] = Q R. It omits columns that earlier ones span."""
+    """Return Q, R and `order`, with matrix[:, order] = Q R. Columns that earlier ones span are
+    omitted.
+    """
     basis, triangle = qr(matrix, mode="economic", check_finite=False)
     lengths = np.linalg.norm(matrix[:, : len(triangle)], axis=0)
     order = np.flatnonzero(np.abs(np.diag(triangle)) > DEPENDENT * lengths)

@@ -1,4 +1,4 @@
-"""The named estimators."""
+"""These are the estimators that `method` names."""
 
 from collections.abc import Callable
 
@@ -16,20 +16,23 @@ from stein_cf.stderr import average
 from stein_cf.stein import stein_points
 
 MOST_TERMS = 2000
-MOST_REFITTED = 300  # Distinct draws. Refitting the bandwidth for each is quartic in their number.
+# Refitting the bandwidth for each draw is quartic in their number, so they are limited to this.
+MOST_REFITTED = 300
 DRAWS_PER_TERM = 3  # With fewer distinct draws than this for each term, `zv` is regularised.
 RIDGES = tuple(np.logspace(-9, 0, 7))
-OUTERMOST = 12  # Effective draws that `split` drops. It has no jackknife, so it needs more.
+# `split` drops this many effective draws to test itself. It has no jackknife, so it needs more.
+OUTERMOST = 12
 
 
 def mc(draws: Draws, options: Options) -> Outcome:
-    """The plain average."""
+    """Take the plain average."""
     mean, stderr = average(draws, draws.f)
     return Outcome(mean, stderr**2)
 
 
 def split(draws: Draws, options: Options) -> Outcome:
-    """The paper's estimator: fit on the leading draws, and average the residual over the rest.
+    """Fit on the leading draws, and average the residual over the rest. This is the paper's
+    equation (4).
 
     The held-out draws keep their repeats and play no part in the fit, so the estimate is
     unbiased. But the residual is tiny wherever the chains went and large in the tails that they
@@ -37,7 +40,7 @@ def split(draws: Draws, options: Options) -> Outcome:
     the change when the halves swap roles, and the change when the outermost draws are dropped.
     """
     fraction = options.split
-    if isinstance(fraction, str):  # The paper's optimum, nu / (1 + nu) with nu = 2 b / d.
+    if isinstance(fraction, str):  # The paper's optimum is nu / (1 + nu), with nu = 2 b / d.
         nu = 2 * options.kernel.smoothness / len(draws.moving)
         fraction = float(np.clip(1 - 1 / (1 + nu), 0.1, 0.9))
     cuts = (fraction * draws.lengths + 1e-9).astype(int)
@@ -64,7 +67,7 @@ def split(draws: Draws, options: Options) -> Outcome:
 
 
 def loo(draws: Draws, options: Options) -> Outcome:
-    """The paper's leave-one-out estimator. It lies close to `cf`, and shares its error."""
+    """Apply the paper's leave-one-out estimator. It lies close to `cf`, and shares its error."""
     if options.refit and len(draws.distinct) > MOST_REFITTED:
         raise InputError(
             f"refit is limited to {MOST_REFITTED} distinct draws, and x has {len(draws.distinct)}"
@@ -76,12 +79,14 @@ def loo(draws: Draws, options: Options) -> Outcome:
 
 
 def cf(draws: Draws, options: Options) -> Outcome:
-    """The integral of the interpolant through all the draws."""
+    """Integrate the interpolant through all the draws."""
     return _interpolate(draws, options, 0)
 
 
 def secf(draws: Draws, options: Options) -> Outcome:
-    """Semi-exact control functionals (South et al., 2020): `cf`, exact on the terms of `zv`."""
+    """Fit a semi-exact control functional (South et al., 2020): `cf`, but exact on the terms of
+    `zv`.
+    """
     order = options.order or 1
     terms = _count_terms(draws, order)
     if 2 * terms > len(draws.distinct):
@@ -93,7 +98,7 @@ def secf(draws: Draws, options: Options) -> Outcome:
 
 
 def zv(draws: Draws, options: Options) -> Outcome:
-    """Zero-variance polynomials (Mira et al., 2013), with a ridge if draws are few."""
+    """Fit zero-variance polynomials (Mira et al., 2013), with a ridge if the draws are few."""
     order = options.order or 2
     supported = DRAWS_PER_TERM * _count_terms(draws, order) <= len(draws.distinct)
     points = stein_points(draws, options.boundary, rescale=False)
@@ -102,7 +107,7 @@ def zv(draws: Draws, options: Options) -> Outcome:
     validation = Validation(draws)
     regression = validation.regress(features)
     fits = {ridge: validation.of_regression(regression, ridge) for ridge in ridges}
-    # One ridge for all the integrands, so that they share their quadrature weights.
+    # All the integrands get one ridge, so that they share their quadrature weights.
     ridge = min(fits, key=lambda ridge: np.log(fits[ridge].loss).sum())
     return Outcome(fits[ridge].mean, fits[ridge].variance, regression.quadrature(ridge))
 

@@ -1,4 +1,4 @@
-"""What every method is given, and what it returns."""
+"""This says what every method is given, and what it returns."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Outcome:
-    """For each integrand, an estimate and its variance.
+    """An estimate and its variance, for each integrand.
 
     A method may also give its quadrature `weights`, and mark the integrands that are `unhelped`, or
     for which flexible fits are `leaking` into a region that the chains missed.

@@ -1,4 +1,4 @@
-"""Polynomial control variates: the Stein operator applied to polynomials.
+"""The Stein operator turns polynomials into control variates.
 
 For g with the monomial p in its component i and zero in the others, the operator gives
 
@@ -19,7 +19,7 @@ from scipy.sparse import csr_array
 from stein_cf.base import Array, Rows
 from stein_cf.stein import SteinPoints
 
-Monomial = tuple[int, ...]  # Its factors: (0, 0, 2) is x_0^2 x_2.
+Monomial = tuple[int, ...]  # A monomial is a tuple of its factors: (0, 0, 2) is x_0^2 x_2.
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Polynomials:
     Attributes
     ----------
     axes, factors
-        Of each pair, i and the factors of p. Where p has fewer, the factor d stands for a 1.
+        Each pair's i, and the factors of its p. Where p has fewer, the factor d stands for a 1.
     powers, rest
         dp/dx_i is the power of x_i in p, times the monomial that has the rest of the factors.
     sums
@@ -57,7 +57,9 @@ def gradient_count(dimension: int, order: int) -> int:
 
 @lru_cache(maxsize=16)
 def gradient_terms(dimension: int, order: int) -> Polynomials:
-    """Mira, Solgi and Imparato's zero-variance terms: g = grad p, for monomials p up to `order`."""
+    """Return Mira, Solgi and Imparato's zero-variance terms: g = grad p, for monomials p up to
+    `order`.
+    """
     terms = [
         {(i, _without(p, i)): p.count(i) for i in p} for p in _monomials(dimension, order) if p
     ]
@@ -65,7 +67,10 @@ def gradient_terms(dimension: int, order: int) -> Polynomials:
 
 
 def axis_terms(dimension: int, order: int) -> Polynomials:
-    """Those of the zero-variance terms that have one coordinate each: few, in any dimension."""
+    """Return the zero-variance terms that have one coordinate each.
+
+    They are few in any dimension.
+    """
     return _family(dimension, [{(i, (i,) * k): 1} for k in range(order) for i in range(dimension)])
 
 
@@ -74,13 +79,16 @@ def vector_count(dimension: int, degree: int) -> int:
 
 
 def vector_terms(dimension: int, degree: int) -> Polynomials:
-    """g with a monomial up to `degree` in one component: a larger family than the gradients."""
+    """Return the terms whose g is a monomial up to `degree` in one component.
+
+    They include the gradients.
+    """
     terms = [{(i, p): 1} for p in _monomials(dimension, degree) for i in range(dimension)]
     return _family(dimension, terms)
 
 
 def _family(dimension: int, terms: list[dict[tuple[int, Monomial], int]]) -> Polynomials:
-    """Each term gives the coefficients of its pairs (i, p)."""
+    """Build a family from terms that each give the coefficients of their pairs (i, p)."""
     pairs = [pair for term in terms for pair in term]
     degree = max((len(p) for _, p in pairs), default=0)
 

@@ -1,4 +1,5 @@
-"""Ridge regression of integrands on control variates, in time and memory linear in the draws.
+"""This is ridge regression of integrands on control variates, in time and memory linear in the
+draws.
 
 Every feature has mean zero under the target, so the intercept estimates the integral. One pass
 over the draws gathers sums of products, from which any of the requested subsets can be fitted.
@@ -17,9 +18,9 @@ from stein_cf.fits.polynomials import Polynomials
 from stein_cf.kernels import Kernel
 from stein_cf.stein import SteinPoints, pairs, symmetric_gram
 
-BLOCK = 500  # Draws whose features are held at a time.
-TYPICAL_DIAGONAL = 10  # The mean of k0(x, x), to which a kernel's features are scaled.
-SAMPLE = 500  # Draws that set the features' scale.
+BLOCK = 500  # The features of this many draws are held at a time.
+TYPICAL_DIAGONAL = 10  # A kernel's features are scaled so that k0(x, x) has this mean.
+SAMPLE = 500  # This many draws set the features' scale.
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def blocks(rows: Rows) -> Iterator[Rows]:
 
 
 def polynomial_features(family: Polynomials, points: SteinPoints) -> Callable[[Rows], Array]:
-    """The family's terms, each scaled to a mean square of 1."""
+    """Return the family's terms, each scaled to a mean square of 1."""
     sampled = family(points[evenly_spaced(np.arange(len(points.x)), SAMPLE)])
     size = np.sqrt(np.mean(sampled**2, axis=0))
     size[size == 0] = 1
@@ -48,7 +49,7 @@ def polynomial_features(family: Polynomials, points: SteinPoints) -> Callable[[R
 def kernel_features(
     points: SteinPoints, centres: Rows, kernel: Kernel, bandwidth: float
 ) -> Callable[[Rows], Array]:
-    """Nyström's low-rank features: the kernel's sections at the centres, made orthonormal.
+    """Return nyström's low-rank features: the kernel's sections at the centres, made orthonormal.
 
     A ridge on these is then a nugget on the kernel.
     """
@@ -62,7 +63,7 @@ def kernel_features(
 def semi_exact_features(
     terms: Callable[[Rows], Array], sections: Callable[[Rows], Array]
 ) -> Features:
-    """Polynomial terms, which the ridge spares, and then a kernel's sections."""
+    """Return polynomial terms, which the ridge spares, and then a kernel's sections."""
     free = terms(np.arange(1)).shape[1]
     return Features(lambda rows: np.column_stack([terms(rows), sections(rows)]), free)
 
@@ -105,23 +106,27 @@ class Regression:
                     products += total
 
     def coefficients(self, ridge: float) -> Iterator[Array]:
-        """For each subset in turn, (1 + features, integrands), with the intercept first."""
+        """Yield each subset's coefficients in turn, as (1 + features, integrands), with the
+        intercept first.
+        """
         size = self._products.shape[1]
         return (self._solve(p, p[:, size:], ridge) for p in self._products)
 
     def inverse(self, ridge: float) -> Array:
-        """The inverse of the first subset's normal equations."""
+        """Return the inverse of the first subset's normal equations."""
         return self._solve(self._products[0], np.eye(self._products.shape[1]), ridge)
 
     def inflation(self, ridge: float) -> float:
-        """The variance of the first subset's intercept under noise, over that of an average."""
+        """Return the variance of the first subset's intercept under noise, over that of
+        an average.
+        """
         products = self._products[0]
         row = self._solve(products, np.eye(len(products), 1), ridge)[:, 0]
         # It is never below 1, but rounding in a nearly singular fit can make it so.
         return max(float(products[0, 0] * row @ products[:, : len(row)] @ row), 1.0)
 
     def quadrature(self, ridge: float) -> Array:
-        """The weights that give the intercept, if the first subset is all the draws."""
+        """Return the weights that give the intercept, if the first subset is all the draws."""
         row = self.inverse(ridge)[0]
         every = blocks(np.arange(len(self._weight)))
         return self._weight * np.concatenate([self._features.design(b) @ row for b in every])
@@ -129,7 +134,8 @@ class Regression:
     def _solve(self, products: Array, right: Array, ridge: float) -> Array:
         matrix = products[:, : len(products)].copy()
         penalty = np.full(len(matrix), ridge)
-        penalty[: 1 + self._features.free] = 1e-14  # Enough to survive terms that coincide.
+        # This tiny ridge is enough to survive terms that coincide.
+        penalty[: 1 + self._features.free] = 1e-14
         penalty[0] = 0
         matrix[np.diag_indices(len(matrix))] += penalty * max(matrix[0, 0], 1)
         _, solution, failed = dposv(matrix, right, lower=True)

@@ -1,4 +1,5 @@
-"""Cross-validation: how far a fit's estimate moves, and how well it predicts, without some draws.
+"""Cross-validation shows how far a fit's estimate moves, and how well it predicts, without some
+draws.
 
 A control functional fits the integrand almost perfectly wherever the chains went, so its residual
 there says little. It is judged instead by refitting: without each fold in turn, and without the
@@ -17,10 +18,11 @@ from stein_cf.fits.regression import Features, Regression
 from stein_cf.stderr import effective_draws
 
 FOLDS = 10
-OUTERMOST = 3  # Effective draws that the core leaves out.
-WIDENING = 1.3  # Of the movement. Ten folds are few, and the errors of a fit have long tails.
-STRETCHES = 5  # In each fold.
-TINY = 1e-250  # Keeps the ratios of an exact fit's errors finite.
+OUTERMOST = 3  # The core of the draws leaves out this many effective ones.
+# The movement is widened by this factor. Ten folds are few, and a fit's errors have long tails.
+WIDENING = 1.3
+STRETCHES = 5  # Each fold is cut into this many stretches.
+TINY = 1e-250  # This keeps the ratios of an exact fit's errors finite.
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,9 @@ class Refits:
     mean
         The estimate from all the draws.
     of_core
-        That from all but the outermost.
+        The estimate from all but the outermost draws.
     of_folds
-        Those from all but each fold.
+        The estimate without each fold.
     held_out
         For each stretch of a fold, its average of f minus the control functional that was fitted
         without the fold. Each is an unbiased estimate, though a noisy one.
@@ -56,8 +58,9 @@ class Refits:
     def loss(self) -> Array:
         """The mean absolute error of the predictions, over stretches that were left out.
 
-        Stretches, because the error of a mean depends on the residual's slow part. Absolute,
-        because a squared error is ruled by the one excursion that the other folds never saw.
+        We take stretches because the error of a mean depends on the residual's slow part. We take
+        absolute errors because a squared one is dominated by the one excursion that the other folds
+        never saw.
         """
         return np.mean(np.abs(self.held_out - self.mean), axis=0) + TINY
 
@@ -68,12 +71,14 @@ class Refits:
 
     @cached_property
     def movement(self) -> Array:
-        """That, together with the shift without the outermost draws."""
+        """The jackknife's error, together with the shift that leaving out the outermost draws
+        makes.
+        """
         return np.hypot(self.jackknife, self.of_core - self.mean)
 
     @property
     def bias(self) -> Array:
-        """Quenouille's (1956) estimate. A fit errs by much the same on any draws of one number.
+        """Quenouille's (1956) estimate of the bias, which is much the same for any n draws.
 
         If that error is B / n, the fits without one of k folds err by a share 1 / (k - 1) more.
         """
@@ -116,7 +121,7 @@ class Validation:
         return Refits(means[0], means[1], means[2:], held_out, regression.inflation(ridge))
 
     def of_interpolant(self, fit: Interpolant) -> Refits:
-        """For a fit to the distinct draws. A draw is left out with its repeats."""
+        """Cross-validate a fit to the distinct draws. A draw is left out with its repeats."""
         draws = self._draws
         rows = draws.distinct
         groups = [np.flatnonzero(~subset[rows]) for subset in self._subsets[1:]]
@@ -135,7 +140,7 @@ class Validation:
 
 
 def folds(draws: Draws) -> Rows:
-    """A fold number for each draw. Folds are whole chains, or long stretches of one."""
+    """Return a fold number for each draw. Folds are whole chains, or long stretches of one."""
     count = len(draws.x)
     pieces = np.minimum(-(-FOLDS * draws.lengths // count), draws.lengths)
     if np.all(pieces == 1):
@@ -148,7 +153,8 @@ def folds(draws: Draws) -> Rows:
 
 
 def core(draws: Draws, outermost: int) -> Mask:
-    """All but the `outermost` effective draws, or as many in thirty if chains are worth fewer.
+    """Mark all but the `outermost` effective draws, or that many in thirty if the chains are worth
+    fewer.
 
     Chains miss about one effective draw's worth of the tails. How far an estimate moves when a
     little more is taken away shows how much that matters.

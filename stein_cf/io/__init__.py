@@ -1,4 +1,4 @@
-"""Draws from files and from other libraries' objects; and the reader of tables.
+"""This package reads draws from files and from other libraries' objects, and reads tables.
 
 `aquifer` reads its own files through the names below. They are not public.
 """

@@ -1,4 +1,4 @@
-"""Arrays, nests of arrays and functions, each as named columns with a row for each draw."""
+"""This turns arrays, nests of arrays and functions into named columns, with a row for each draw."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -31,11 +31,11 @@ class Layout:
 
     @classmethod
     def regular(cls, axes: tuple[int, ...]) -> "Layout":
-        """Of one chain, or of several that have one length."""
+        """Return the layout of one chain, or of several that have one length."""
         return cls(axes, [axes[-1]] * prod(axes[:-1]))
 
     def index(self, row: int) -> list[int]:
-        """A row's chain and draw, or for one chain its draw."""
+        """Return a row's chain and draw, or for one chain its draw."""
         if len(self.axes) == len(self.lengths) == 1:
             return [int(row)]
         chain = int(np.searchsorted(np.cumsum(self.lengths), row, side="right"))
@@ -49,11 +49,11 @@ class Columns:
     Attributes
     ----------
     names
-        Of the columns.
+        The columns' names.
     nest
         The argument, if it holds its arrays by name. Otherwise None.
     shapes, types
-        Of each array in it, for one draw.
+        The shape and the type of each array in it, for one draw.
     """
 
     argument: str
@@ -119,7 +119,7 @@ class Columns:
         return replace(found.at(copy_of.ravel()), layout=self.layout, rows=self.rows)
 
     def _as_given(self, point: Array) -> Any:
-        """One draw: a nest if the argument is one, and otherwise a vector."""
+        """Return one draw as a nest if the argument is one, and otherwise as a vector."""
         if self.nest is None or hasattr(self.nest, "dims"):
             return point
         pieces = np.split(point, np.cumsum([prod(shape) for shape in self.shapes])[:-1])
@@ -128,15 +128,19 @@ class Columns:
 
 
 def as_columns(argument: str, given: Any, layout: Layout) -> Columns:
-    """From an array or a nest whose leading axes are the layout's, or a list of its chains."""
-    if hasattr(given, "children") and hasattr(given, "to_dataset"):  # A group of a DataTree.
+    """Make columns from an array or a nest whose leading axes are the layout's, or a list of its
+    chains.
+    """
+    # This is a group of a DataTree.
+    if hasattr(given, "children") and hasattr(given, "to_dataset"):
         given = given.to_dataset()
     given, lengths = join(argument, given)
     if lengths and lengths != list(layout.lengths):
         raise InputError(
             f"the chains of {argument} must have the lengths {list(layout.lengths)}, not {lengths}"
         )
-    if hasattr(given, "dims") and not isinstance(given, Mapping):  # One of xarray's DataArrays.
+    # This is one of xarray's DataArrays.
+    if hasattr(given, "dims") and not isinstance(given, Mapping):
         given = given.to_dataset(name=given.name or argument)
     nest = given if is_tree(given) else None
     arrays = leaves(given) if is_tree(given) else {argument: as_array(argument, given)}

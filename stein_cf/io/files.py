@@ -1,4 +1,4 @@
-"""Draws and scores from files: tables, netCDF, and CmdStan's."""
+"""This reads draws and scores from files: tables, netCDF, and CmdStan's."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -17,13 +17,13 @@ from stein_cf.io.source import Source
 from stein_cf.io.tables.header import column_name, distinct_names
 from stein_cf.io.tables.reader import read_table
 
-MOST_BYTES = 100_000_000  # Of a text file.
+MOST_BYTES = 100_000_000  # This limit is for a text file.
 PREFIX = "score_"
-OPTIONAL = ("chain", "log_density", "diverging")  # Columns.
+OPTIONAL = ("chain", "log_density", "diverging")  # A table may also have these columns.
 
 
 def read_draws(files: Iterable[str | PathLike], further: Sequence[str] = ()) -> Source:
-    """The chains of all the files, which must also hold the `further` quantities."""
+    """Return the chains of all the files, which must also hold the `further` quantities."""
     paths = [Path(file) for file in files]
     resolved = [path.resolve() for path in paths]
     for path, whole in zip(paths, resolved, strict=True):
@@ -42,7 +42,7 @@ def read_draws(files: Iterable[str | PathLike], further: Sequence[str] = ()) -> 
 
 
 def entries_named(name: str, names: Sequence[str]) -> list[int]:
-    """As the user wrote it; or failing that, as a file's columns are named."""
+    """Find a name as the user wrote it, or failing that as a file's columns are named."""
     spellings = (name, name.casefold(), column_name(name))
     return next(filter(None, (entries(each, names) for each in spellings)), [])
 
@@ -109,7 +109,7 @@ def _source(
 
 
 def _parameters(path: Path, names: Sequence[str]) -> list[str]:
-    """Those that have a score."""
+    """Return the names of the columns that have a score."""
     scored = [name.removeprefix(PREFIX) for name in names if name.startswith(PREFIX)]
     _chosen(path, dict.fromkeys(names), scored)
     return [name for name in names if name in scored]
@@ -126,7 +126,7 @@ def _chosen(path: Path, columns: dict[str, Any], wanted: Sequence[str]) -> dict[
 
 
 def _concatenate(by_path: dict[Path, Source]) -> Source:
-    """The files' chains, end to end."""
+    """Join the files' chains end to end."""
     (first_path, first), *others = by_path.items()
     for path, source in others:
         for part in ("x", "natural", "further"):

@@ -1,4 +1,5 @@
-"""Draws from other libraries' objects. They are told by their attributes, so none is a dependency.
+"""This takes draws from other libraries' objects. We tell them by their attributes, and import
+none.
 
 PyMC and NumPyro sample in unconstrained coordinates, and hand back the natural parameters. We map
 those back, and ask the model for the score there, Jacobian included. A mean is the same in any
@@ -16,11 +17,11 @@ from stein_cf.io.columns import Layout
 from stein_cf.io.source import Source
 from stein_cf.io.trees import as_array, leaves
 
-BATCH = 64  # Draws whose scores JAX computes together. More only take more memory.
+BATCH = 64  # JAX computes the scores of this many draws together. More would only take more memory.
 
 
 def from_emcee(sampler: Any) -> Source:
-    """A sampler, or its backend."""
+    """Take the draws of an emcee sampler, or of its backend."""
     if not sampler.iteration:
         raise InputError("x is an emcee sampler with no draws; run it first")
     x = np.swapaxes(sampler.get_chain(), 0, 1)
@@ -28,7 +29,7 @@ def from_emcee(sampler: Any) -> Source:
 
 
 def from_arviz(data: Any) -> Source:
-    """An InferenceData or a DataTree."""
+    """Take the draws of an InferenceData or a DataTree."""
     posterior = _dataset(data.posterior)
     statistics = getattr(data, "sample_stats", {})
     found = {name: statistics[name] for name in ("score", "lp", "diverging") if name in statistics}
@@ -43,12 +44,14 @@ def from_arviz(data: Any) -> Source:
 
 
 def has_own_density(posterior: Any) -> bool:
-    """Whether `lp` is the density of these parameters, and not of their unconstrained images."""
+    """Tell whether `lp` is the density of these parameters, and not of their
+    unconstrained images.
+    """
     return posterior.attrs.get("inference_library", "aquifer") == "aquifer"
 
 
 def stored_bounds(data: Any) -> Bounds:
-    """From the group `bounds`, which a result of `aquifer` has."""
+    """Return any bounds in the group `bounds`, which a result of `aquifer` has."""
     group = getattr(data, "bounds", {})
     if "lower" not in group or "upper" not in group:
         return None
@@ -56,14 +59,14 @@ def stored_bounds(data: Any) -> Bounds:
 
 
 def layout_of_dataset(data: Any) -> Layout:
-    """Of a Dataset or a DataArray."""
+    """Return the layout of a Dataset or a DataArray."""
     if not {"chain", "draw"} <= set(data.dims):
         raise InputError("x has no dimensions 'chain' and 'draw'")
     return Layout.regular((data.sizes["chain"], data.sizes["draw"]))
 
 
 def from_pymc(trace: Any, model: Any) -> Source:
-    """What `pymc.sample` returns, and its model.
+    """Take the draws that `pymc.sample` returned, and get their scores from the model.
 
     Discrete parameters have no score. Stein's identity holds for each of their values, and so for
     all together, with the score of the continuous ones alone.
@@ -110,7 +113,7 @@ def from_pymc(trace: Any, model: Any) -> Source:
 
 
 def from_numpyro(mcmc: Any) -> Source:
-    """An `MCMC` that has been run, with a kernel such as NUTS."""
+    """Take the draws of a NumPyro `MCMC` that has been run, with a kernel such as NUTS."""
     import jax
     from numpyro.infer.util import initialize_model, unconstrain_fn
 
@@ -142,7 +145,9 @@ def from_numpyro(mcmc: Any) -> Source:
 
 
 def from_blackjax(states: Any, lengths: list[int] | None, infos: Any = None) -> Source:
-    """Stacked states, which keep the score of a gradient-based kernel, and perhaps their infos."""
+    """Take BlackJAX's stacked states, which keep the score of a gradient-based kernel, and any
+    infos.
+    """
     log_density = as_array("logdensity", states.logdensity)
     if log_density.ndim not in (1, 2):
         raise InputError("x must be the states of all the steps, as jax.lax.scan stacks them")

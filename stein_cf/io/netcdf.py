@@ -1,4 +1,4 @@
-"""The numbers that run over draws in a netCDF file, such as ArviZ and `aquifer` write."""
+"""This reads the draws in a netCDF file, such as ArviZ and `aquifer` write."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,7 +12,8 @@ from stein_cf.io.tables.header import distinct_names
 if TYPE_CHECKING:
     import xarray as xr
 
-MOST_VALUES = 50_000_000  # In the draws, which may be compressed.
+# This limit counts values and not bytes, since the draws may be compressed.
+MOST_VALUES = 50_000_000
 SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 
 
@@ -21,7 +22,8 @@ def is_netcdf(path: Path) -> bool:
 
 
 def read_columns(path: Path, prefix: str) -> tuple[dict[str, Array], tuple[int, ...], Bounds]:
-    """The columns by name, with the chains end to end; (chains, draws); and any stored bounds.
+    """Return the columns by name with the chains end to end, (chains, draws), and any stored
+    bounds.
 
     ArviZ's `score` becomes a column for each parameter, under its name with the `prefix`.
     """
@@ -61,14 +63,15 @@ def _open_tree(path: Path) -> "xr.DataTree":
 
     if _signature(path) == SIGNATURES[0]:
         return xr.open_datatree(path, engine="h5netcdf", decode_times=False)
-    classic = xr.open_dataset(path, engine="scipy", decode_times=False)  # It has no groups.
+    # The classic format has no groups.
+    classic = xr.open_dataset(path, engine="scipy", decode_times=False)
     tree = xr.DataTree(classic)
     tree.set_close(classic.close)
     return tree
 
 
 def _load_groups(path: Path) -> tuple[dict[str, "xr.Dataset"], Bounds]:
-    """The numbers that run over draws, in the root and in ArviZ's two groups."""
+    """Load the numbers that run over draws, from the root and from ArviZ's two groups."""
     groups = {}
     try:
         with _open_tree(path) as tree:

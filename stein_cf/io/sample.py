@@ -1,4 +1,4 @@
-"""From the arguments as the user gave them to checked draws."""
+"""This turns the arguments, as the user gave them, into checked draws."""
 
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -14,7 +14,8 @@ from stein_cf.io.columns import Columns, Layout, as_columns
 from stein_cf.io.source import Source
 from stein_cf.io.trees import as_array, is_tree, join, leaves
 
-LEAST_LOG_WEIGHT = -60  # Below the greatest. Such a draw adds less to a mean than its rounding.
+# A draw whose log weight is this far below the greatest adds less to a mean than its rounding.
+LEAST_LOG_WEIGHT = -60
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Sample:
     f, x
         Their names and shapes, and the rows of the user's arrays that the draws come from.
     counted
-        Of the draws after the warm-up, in the user's own shape, those that have a weight.
+        Which of the draws after the warm-up have a weight, in the user's own shape.
     """
 
     draws: Draws
@@ -101,7 +102,7 @@ def gather(
 
 
 def _source(x: Any, score: Any) -> Source:
-    """Tell what `x` is. A `score` that the user gave prevails over its own."""
+    """Tell what `x` is, and unpack it. A `score` that the user gave prevails over its own."""
     if hasattr(score, "free_RVs"):
         return libraries.from_pymc(x, score)
     if isinstance(x, Source):
@@ -138,7 +139,7 @@ def _is_state(x: Any) -> bool:
 
 
 def _layout(x: Any, lengths: list[int] | None) -> Layout:
-    """Which of the leading axes of an array, or of a nest, run over the draws."""
+    """Work out which of the leading axes of an array, or of a nest, run over the draws."""
     if not is_tree(x):
         shape = as_array("x", x).shape
         if len(shape) not in ((2,) if lengths else (2, 3)) or 0 in shape:
@@ -162,7 +163,9 @@ def _layout(x: Any, lengths: list[int] | None) -> Layout:
 
 
 def _entries_alike(array: np.ndarray) -> bool:
-    """Whether the entries along the second axis seem to be draws of one and the same quantity."""
+    """Tell whether the entries along the second axis seem to be draws of one and the same
+    quantity.
+    """
     spread = array.std(axis=0).mean(axis=0)
     return array.shape[1] > 1 and bool(np.all(array.mean(axis=0).std(axis=0) < spread / 4))
 
@@ -177,7 +180,7 @@ def _after_warmup(layout: Layout, discard: int) -> Rows:
 
 
 def _evaluate(name: str, given: Any, points: Columns, *, like_x: bool = False) -> Columns:
-    """An argument's values at the `points`, be it arrays or a function."""
+    """Return an argument's values at the `points`, whether it is arrays or a function."""
     if callable(given):
         return points.apply(name, given)
     try:
@@ -204,7 +207,7 @@ def _weights(logs: Columns) -> Array:
 
 
 def _matched(scores: Columns, points: Columns) -> Array:
-    """The scores in the order of the coordinates: by name, where both have the same names."""
+    """Put the scores in the order of the coordinates, by name where both have the same names."""
     column_of = {name: column for column, name in enumerate(scores.names)}
     if column_of.keys() == set(points.names):
         return scores.values[:, [column_of[name] for name in points.names]]

@@ -1,4 +1,4 @@
-"""What a library or a file has to say about its draws."""
+"""This holds what a library or a file has to say about its draws."""
 
 from dataclasses import dataclass, field
 from typing import Any

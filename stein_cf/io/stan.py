@@ -1,4 +1,4 @@
-"""CmdStan's CSV files.
+"""This reads CmdStan's CSV files.
 
 A chain's `diagnostic_file` has the unconstrained parameters, then their momenta p_NAME, then
 g_NAME, the gradient of minus the log density. Its ordinary output has the natural parameters. The
@@ -20,7 +20,7 @@ from stein_cf.io.tables.header import column_name
 from stein_cf.io.tables.reader import read_table
 from stein_cf.io.tables.sheets import read_text
 
-HEAD = 200_000  # Bytes, within which the settings and the names of the columns are looked for.
+HEAD = 200_000  # We look for the settings and the names of the columns within this many bytes.
 SETTING = re.compile(r'^"?#\s*(\w+)\s*=\s*(.*?)(?: \(Default\))?"?[,;\s]*$', re.MULTILINE)
 UNCONSTRAINED = Caveat(
     "CmdStan's ordinary output was not found, so these are means of the unconstrained parameters, "
@@ -30,7 +30,7 @@ UNCONSTRAINED = Caveat(
 
 
 @dataclass(frozen=True)
-class Chain:
+class StanFile:
     """One file's draws after the warm-up. Stan's theta.1.2 is named theta[1, 2]."""
 
     path: Path
@@ -46,16 +46,17 @@ class Chain:
         found = {name: found[name] for name in self.variables if name in found}
         return found if 3 * len(found) == len(self.variables) else {}
 
-    def matches(self, other: "Chain") -> bool:
+    def matches(self, other: "StanFile") -> bool:
         ours = self.statistics["lp__"]
         theirs = other.statistics["lp__"]
         return len(ours) == len(theirs) and np.allclose(ours, theirs, 1e-5, equal_nan=True)
 
 
 def wrote(path: Path) -> bool:
-    """Whether a file has CmdStan's columns, and has not been given scores of our own kind."""
+    """Tell whether a file has CmdStan's columns, and has not been given scores of our own kind."""
     with path.open("rb") as file:
-        head = file.read(HEAD).replace(b"\0", b"").decode("latin-1")  # Zeros, if it is UTF-16.
+        # A file in UTF-16 has zero bytes between its letters.
+        head = file.read(HEAD).replace(b"\0", b"").decode("latin-1")
     head = head.replace("\r", "\n")
     header = re.search(r"^[^#\n]*\blp__\b.*", head, re.MULTILINE | re.IGNORECASE)
     if header is None:
@@ -65,7 +66,10 @@ def wrote(path: Path) -> bool:
 
 
 def read_chains(paths: Sequence[Path], most_bytes: int) -> dict[Path, Source]:
-    """One for each diagnostic file. Its output is among the `paths`, or else looked for."""
+    """Return the draws of each diagnostic file.
+
+    Its output is among the `paths`, or else is looked for.
+    """
     chains = [_read(path, most_bytes) for path in paths]
     diagnostics = [chain for chain in chains if chain.gradients]
     outputs = [chain for chain in chains if not chain.gradients]
@@ -86,7 +90,7 @@ def read_chains(paths: Sequence[Path], most_bytes: int) -> dict[Path, Source]:
     return {c.path: _source(c, output) for c, output in zip(diagnostics, matched, strict=True)}
 
 
-def _source(chain: Chain, output: Chain | None) -> Source:
+def _source(chain: StanFile, output: StanFile | None) -> Source:
     count = len(chain.lines)
     x = {name: chain.variables[name] for name in chain.gradients}
     return Source(
@@ -100,11 +104,14 @@ def _source(chain: Chain, output: Chain | None) -> Source:
     )
 
 
-def _outputs_beside(diagnostics: Sequence[Chain], most_bytes: int) -> Iterator[Chain]:
-    """The files that the settings name, in the same folder, with or without a chain's number."""
+def _outputs_beside(diagnostics: Sequence[StanFile], most_bytes: int) -> Iterator[StanFile]:
+    """Yield the outputs that the settings name, in the same folder, with or without a chain's
+    number.
+    """
     found: set[Path] = set()
     for chain in diagnostics:
-        if stem := PureWindowsPath(chain.settings.get("file", "")).stem:  # Either kind of slash.
+        # A Windows path takes either kind of slash.
+        if stem := PureWindowsPath(chain.settings.get("file", "")).stem:
             for ending in (".csv", "_[0-9]*.csv"):
                 found.update(chain.path.parent.glob(escape(stem) + ending))
     for path in sorted(found - {chain.path for chain in diagnostics}):
@@ -116,7 +123,7 @@ def _outputs_beside(diagnostics: Sequence[Chain], most_bytes: int) -> Iterator[C
             yield chain
 
 
-def _read(path: Path, most_bytes: int) -> Chain:
+def _read(path: Path, most_bytes: int) -> StanFile:
     # The key "file" names the data first, and then the output.
     settings = dict(SETTING.findall(read_text(path, most_bytes)[:HEAD].replace("\r", "\n")))
     table = read_table(
@@ -135,7 +142,7 @@ def _read(path: Path, most_bytes: int) -> Chain:
     if len(table.lines) <= warmup:
         raise InputError(f"{path}: there are no draws after the warm-up")
     columns = {name: column[warmup:] for name, column in table.columns.items()}
-    return Chain(
+    return StanFile(
         path=path,
         settings=settings,
         statistics={name: each for name, each in columns.items() if name.endswith("__")},
@@ -145,8 +152,8 @@ def _read(path: Path, most_bytes: int) -> Chain:
 
 
 def _bracketed(cell: str) -> str:
-    """Stan's names keep their case: Sigma is not sigma."""
+    """Turn Stan's theta.1 into theta[1]. Its names keep their case, since Sigma is not sigma."""
     name, *index = cell.strip("\ufeff ").split(".")
-    if name.endswith("__"):  # The sampler's own columns.
+    if name.endswith("__"):  # These are the sampler's own columns.
         return name.lower()
     return f"{name}[{', '.join(index)}]" if index else name

@@ -1,4 +1,4 @@
-"""Nests of arrays, which JAX calls pytrees: dictionaries, named tuples and xarray's Datasets."""
+"""A nest of arrays, which JAX calls a pytree, is a dictionary, a named tuple or a Dataset."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,12 +9,12 @@ from stein_cf.base import InputError
 
 
 def is_tree(given: Any) -> bool:
-    """Whether it holds arrays by name."""
+    """Tell whether it holds arrays by name."""
     return isinstance(given, Mapping) or hasattr(given, "_fields")
 
 
 def leaves(tree: Any, name: str = "") -> dict[str, np.ndarray]:
-    """The arrays in a nest, under dotted names. xarray's have chains and draws put first."""
+    """Return the arrays in a nest, under dotted names. xarray's have chains and draws put first."""
     branches = _branches(tree)
     if branches is None:
         return {name: as_array(name, tree)}
@@ -25,7 +25,7 @@ def leaves(tree: Any, name: str = "") -> dict[str, np.ndarray]:
 
 
 def rebuild(tree: Any, arrays: Iterator[Any]) -> Any:
-    """A nest like `tree`, with the `arrays` in place of its `leaves`."""
+    """Return a nest like `tree`, with the `arrays` in place of its `leaves`."""
     branches = _branches(tree)
     if branches is None:
         return next(arrays)
@@ -36,7 +36,7 @@ def rebuild(tree: Any, arrays: Iterator[Any]) -> Any:
 
 
 def join(name: str, given: Any) -> tuple[Any, list[int] | None]:
-    """One array or nest from a list of them, and the lengths of its chains if they differ.
+    """Make one array or nest from a list of them. Also return the chains' lengths, if they differ.
 
     Entries of one shape are stacked along a new first axis. Others are laid end to end.
     """

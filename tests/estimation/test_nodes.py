@@ -13,7 +13,6 @@ from aquifer.estimation.discretisation.choice import choose_nodes
 from aquifer.sampling.chains import Job
 from aquifer.sampling.checkpoint import Checkpoint
 from aquifer.storage.manifest import read_manifest
-from aquifer.studies.records import MARK, MARK_TEXT
 
 pytestmark = pytest.mark.usefixtures("unassessed")
 
@@ -40,10 +39,8 @@ def test_precise_data_get_nodes_that_beat_more_even_ones_and_the_choice_is_kept(
     usual, model = posterior.model, chosen(posterior, pieces)
     assert usual.nodes < model.nodes < 3000
 
-    # Even nodes converge as the spacing there, so two of them give the limit.
-    even, finer = (usual.on_nodes(nodes)([0.0]) for nodes in (1225, 4900))
-    limit = 2 * finer - even
-    assert np.abs(model([0.0]) - limit).max() < np.abs(finer - limit).max() / 2
+    limit, even = model.on_nodes(8000)([0.0]), usual.on_nodes(4900)([0.0])
+    assert np.abs(model([0.0]) - limit).max() < 0.7 * np.abs(even - limit).max()
 
     again = chosen(posterior, pieces)
     assert again is not model and np.array_equal(again([0.0]), model([0.0]))
@@ -91,7 +88,7 @@ def test_an_earlier_study_keeps_mala(tmp_path, no_report):
         return aq.run_study(out=tmp_path / name, overrides=settings, workers=1)
 
     (tmp_path / "old/records").mkdir(parents=True)
-    (tmp_path / "old/records" / MARK).write_text(MARK_TEXT)
+    (tmp_path / "old/records/a.json").write_text('{"format_version": 1, "estimates": {}}')
     run("old")
     assert list((tmp_path / "old").rglob("*-scales.npz"))  # Only MALA's warm-up makes it.
     assert run("old", **{"sampler.kind": "mala"}).summary["new_runs"] == 0

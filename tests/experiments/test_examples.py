@@ -19,7 +19,7 @@ def test_the_valley_covers_its_truth_and_its_result_stands_alone(pytestconfig, t
     small = {"solver.nodes": 150, "field.dimension": 5, "predictions.grid": 20}
     small |= {"sampler.chains": 2, "sampler.warmup": 60, "sampler.draws": 150}
     options = [f"--set={key}={value}" for key, value in small.items()]
-    line = ["run", str(source / "valley.toml"), "--out", str(tmp_path), "--workers=1", *options]
+    line = ["run", str(source / "valley.toml"), "--out", str(tmp_path), "--verbose", *options]
     printed = CliRunner().invoke(app, line, catch_exceptions=False).output
     assert all(
         text in printed for text in ("discharge of river", "head at wetland", "Water balance")

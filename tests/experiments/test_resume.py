@@ -203,7 +203,7 @@ def test_a_run_that_began_on_an_open_ring_goes_on_with_it(tmp_path):
     first = experiment.run(out=tmp_path, workers=1)
     manifest = read_manifest(tmp_path)
     del manifest.settings["boundary"][0]["closed"]
-    manifest.write(tmp_path)
+    replace(manifest, method=None).write(tmp_path)
     longer = aquifer.resume(tmp_path, overrides={"sampler.draws": 40}, workers=1)
     assert np.array_equal(longer.draws[:, :20], first.draws)
     stored = float(longer.data["sample_stats/lp"][0, -1])

@@ -14,9 +14,11 @@ from aquifer.flow import compiling
 
 LOOP = "from aquifer.flow.compiling import compiled\n@compiled\ndef double(x):\n    return 2 * x\n"
 SOLVES = """import aquifer, numpy
+lakes = aquifer.FixedHead(edges=[0, 2], head=[0, 1])
+site = aquifer.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [lakes])
 for kind in "collocation", "finite-volume":
-    model = aquifer.load(overrides={"solver": {"kind": kind, "nodes": 64}}).posterior.model
-    print(*model.predict([0.5, 1.0])[1](numpy.ones(36)))
+    model = aquifer.Darcy(site, aquifer.Fourier(site, 2), nodes=64, solver=kind)
+    print(*model.predict([0.5, 1.0])[1](numpy.arange(36.0)))
 print(*model.stand_in(64, None).evaluate(numpy.ones((3, 2))).values[1, :2])
 """
 

@@ -32,7 +32,7 @@ def case_site(case):
 
 def numbers_of(site):
     """Its conductances and its forcing."""
-    values, theta = SiteValues(site, [], 0), np.empty(0)
+    values, theta = SiteValues(site, [], []), np.empty(0)
     return values.conductances(theta), values.forcing(theta)
 
 

@@ -8,6 +8,7 @@ from scipy.special import erf
 
 import aquifer
 from aquifer.flow.band import Band
+from aquifer.flow.graph import CellGraph
 from aquifer.flow.rectangle import collocation, high_order
 from aquifer.flow.rectangle.geometry import as_rectangle
 from aquifer.flow.rectangle.lattice import lay_lattice
@@ -125,8 +126,10 @@ def test_corner_terms_follow_the_geometry(kind, count, forward):
 
 
 def test_hand_over_is_smooth_and_the_gradient_needs_no_factorisation(default, monkeypatch):
-    calls, factorise = [], Band.factorise
-    monkeypatch.setattr(Band, "factorise", lambda *a: calls.append(1) or factorise(*a))
+    calls = []
+    for kind in Band, CellGraph:
+        plain = kind.factorise
+        monkeypatch.setattr(kind, "factorise", lambda *a, plain=plain: calls.append(1) or plain(*a))
 
     direction = np.array([1, -0.7, -1, 0.5])
 

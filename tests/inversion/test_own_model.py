@@ -79,7 +79,7 @@ def test_it_is_saved_and_reported_and_says_what_is_left_out(found, tmp_path, no_
     assert stored.estimate(method="zv").mean == pytest.approx(MEAN, abs=1e-6)
     aq.write_report(stored, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "no finer solver" in page and "Credible intervals" in page and "&lt;b&gt;" in page
+    assert "no finer solver" in page and "credible interval" in page and "&lt;b&gt;" in page
     assert "# model: linear" in page
     assert not any(text in page for text in ("<b>", "permeability", "Error budget"))
     for picture in (aq.plot.field, aq.plot.flow, aq.plot.balance):
@@ -116,7 +116,7 @@ def test_the_commands_take_a_posterior_from_a_file(tmp_path, monkeypatch, no_ima
         "it = aq.Posterior(lambda t: t, aq.Gaussian(0, 1), aq.GaussianNoise([2], sd=1))"
     )
     (tmp_path / "e.toml").write_text("posterior = 'mine.py:it'\nsampler.draws = 50")
-    printed = call("run e.toml --out here").output
+    printed = call("run e.toml --out here --verbose").output
     assert "1.0000" in printed and "delayed acceptance" in " ".join(printed.split())
     assert "MAP" in call("laplace e.toml").output and call("prior e.toml").exit_code == 0
     assert "your own" in call("solve e.toml").output

@@ -85,6 +85,7 @@ def test_a_jacobian_gives_a_gradient_and_maps_are_stored_and_drawn(tmp_path, no_
     assert rate["mean"].values == pytest.approx(mean[0] * shape, abs=1e-5)
     assert rate["sd"].values == pytest.approx(sd[0] * shape, rel=0.4)
     assert result.data["model_maps/plane/mean"].shape == (3, 3)
+    aq.write_report(result, tmp_path / "report.html")
     assert "plane" in (tmp_path / "report.html").read_text("utf-8")
 
 
@@ -144,12 +145,14 @@ def test_a_new_kind_of_observation_needs_no_change_anywhere_else(tmp_path, no_im
     data = [head(0.75, 0.8), head(0.25, 0.8) - head(0.5, 0.8)]
     assert model([0.8]) == pytest.approx(data, abs=1e-4)
     posterior = aq.Posterior(model, aq.Gaussian(0, 1), aq.GaussianNoise(data, [10, 0.005]))
-    aq.sample(posterior, out=tmp_path, predictions=aq.Predictions(solves=0, grid=8), **SHORT)
+    aq.sample(posterior, out=tmp_path, predictions=aq.Predictions(solves=40, grid=8), **SHORT)
     result, slopes = aq.load_result(tmp_path), np.linspace(-5, 8, 4000)
     misfit = (head(0.25, slopes) - head(0.5, slopes) - data[1]) / 0.005
     mean = np.average(slopes, weights=np.exp(-(misfit**2 + slopes**2) / 2))
     assert column(result, "mean") == pytest.approx(mean, abs=0.05)
-    assert list(posterior.observations["kind"]) == ["head", "fall"]
+    assert list(posterior.observations.kind) == ["head", "fall"]
+    aq.write_report(result, tmp_path / "report.html")
+    assert "upstream" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("is_split", [False, True])

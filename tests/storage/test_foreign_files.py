@@ -25,7 +25,7 @@ def put(folder, *names):
 @pytest.mark.parametrize("name", ["table.csv", "errors.csv", "report.html", "study.nc"])
 def test_a_folder_called_records_does_not_make_a_study(name, tmp_path):
     are_kept = put(tmp_path, "records/drilling.txt", "records/log.json", name)
-    with pytest.raises(aq.InputError, match="already"):
+    with pytest.raises(aq.InputError, match="not a study's"):
         aq.run_study(out=tmp_path, overrides=SMALL | {"study.replicates": 1}, workers=1)
     assert are_kept()
 

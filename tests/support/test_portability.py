@@ -20,7 +20,7 @@ import aquifer
 from aquifer._support.own import Own
 from aquifer._support.packing import pack_for_worker
 from aquifer.studies import pools
-from aquifer.studies.work import Outcome, Task
+from aquifer.studies.work import Task, TaskOutput
 
 HASHED = """
 import abc, dataclasses, functools
@@ -114,7 +114,7 @@ def test_only_the_task_that_kills_workers_is_blamed(tmp_path, monkeypatch):
             if "killer" in out.values():
                 future.set_exception(KilledWorker(chain, None, 3))
             else:
-                future.set_result(Outcome({chain: {}}, {}))
+                future.set_result(TaskOutput({chain: {}}, {}))
         done = SimpleNamespace(done=list(out))
         out.clear()
         return done

@@ -10,7 +10,7 @@ import shapely
 from aquifer._support.columns import bare_name
 from aquifer._support.units import per_time
 from aquifer.base import Array, InputError
-from aquifer.config.readers.layers import Layer
+from aquifer.config.readers.layers import MapLayer
 from aquifer.config.readers.observations import is_no_data
 from aquifer.config.readers.outlines import Drawn
 from aquifer.config.readers.reading import Reading, system_of
@@ -111,7 +111,7 @@ def read_cells(file: str, reading: Reading) -> Drawn:
 
 
 def field_values(
-    layer: Layer, quantity: str, column: str | None, reading: Reading
+    layer: MapLayer, quantity: str, column: str | None, reading: Reading
 ) -> tuple[Array, str]:
     """Return a value for each feature, in the site's units, and the title of its field."""
     titles = list(dict.fromkeys(key for feature in layer.features for key in feature.fields))

@@ -49,7 +49,7 @@ class Feature:
 
 
 @dataclass(frozen=True)
-class Layer:
+class MapLayer:
     """The `features` that were picked, out of `count`.
 
     The `crs` is None unless the file states one.
@@ -80,7 +80,7 @@ def sidecars(path: Path) -> dict[str, bytes]:
     return found
 
 
-def read_layer(given: str) -> Layer | None:
+def read_layer(given: str) -> MapLayer | None:
     """Read a layer from a file, or from WKT itself. Return None if the file is a plain table."""
     if WKT.match(given):
         return _from_wkt(Path("the WKT"), given)
@@ -89,7 +89,7 @@ def read_layer(given: str) -> Layer | None:
     picks = picked.split("#")[1:]
     suffix = path.suffix.lower()
     if suffix in (*SIGNATURES, ".zip"):
-        layer: Layer | None = _from_gdal(path, picks)
+        layer: MapLayer | None = _from_gdal(path, picks)
     elif suffix.endswith("json"):
         layer = _from_geojson(path)
     elif suffix == ".wkt":
@@ -104,7 +104,7 @@ def read_layer(given: str) -> Layer | None:
     return layer
 
 
-def choices(layer: Layer) -> str:
+def choices(layer: MapLayer) -> str:
     """Say how each feature could be picked, for an error message."""
     first = layer.features[0].fields
     telling = [k for k in first if len({f.fields.get(k) for f in layer.features}) > 1]
@@ -117,7 +117,7 @@ def choices(layer: Layer) -> str:
     return listed(each)
 
 
-def _pick(layer: Layer, pick: str) -> Layer:
+def _pick(layer: MapLayer, pick: str) -> MapLayer:
     key, equals, value = (part.strip().casefold() for part in pick.partition("="))
 
     def is_picked(feature: Feature) -> bool:
@@ -132,7 +132,7 @@ def _pick(layer: Layer, pick: str) -> Layer:
     return replace(layer, features=features)
 
 
-def _layer(path: Path, geometries: Any, fields: list[dict], crs: Any, name: str = "") -> Layer:
+def _layer(path: Path, geometries: Any, fields: list[dict], crs: Any, name: str = "") -> MapLayer:
     if len(fields) > MOST_FEATURES:
         raise InputError(f"{path}: too many features; the limit is {MOST_FEATURES:,}")
     coordinates, owners = shapely.get_coordinates(np.array(geometries, object), return_index=True)
@@ -142,7 +142,7 @@ def _layer(path: Path, geometries: Any, fields: list[dict], crs: Any, name: str 
         Feature(number, geometry, {str(key): _as_text(value) for key, value in own.items()})
         for number, (geometry, own) in enumerate(zip(geometries, fields, strict=True), start=1)
     ]
-    layer = Layer(path, features, len(features), None, name)
+    layer = MapLayer(path, features, len(features), None, name)
     try:
         stated = crs_name(crs, str(path)) if crs else None
     except InputError:
@@ -168,7 +168,7 @@ def _as_text(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _from_gdal(path: Path, picks: list[str]) -> Layer:
+def _from_gdal(path: Path, picks: list[str]) -> MapLayer:
     """Read a layer with GDAL, from temporary copies, since the files may be from another
     machine.
     """
@@ -242,7 +242,7 @@ def _layer_name(path: Path, names: list[str], picks: list[str]) -> str:
     return wanted[0]
 
 
-def _from_geojson(path: Path) -> Layer:
+def _from_geojson(path: Path) -> MapLayer:
     text = read_text(path)
     try:
         content = json.loads(text)
@@ -283,7 +283,7 @@ def _geometry(item: Any) -> shapely.Geometry | None:
     return {"point": shapely.Point}[kind](given[:2])
 
 
-def _from_wkt(path: Path, text: str) -> Layer:
+def _from_wkt(path: Path, text: str) -> MapLayer:
     """Read a text that holds one geometry after another."""
     pieces = list(islice(_wkt_pieces(text), MOST_FEATURES + 1))
     codes = [found[1] for found in map(WKT.match, pieces) if found and found[1]]
@@ -311,7 +311,7 @@ def _parse_wkt(text: str, place: str) -> shapely.Geometry | None:
         raise InputError(f"{place}: not valid WKT: {error}") from None
 
 
-def _from_table(path: Path) -> Layer | None:
+def _from_table(path: Path) -> MapLayer | None:
     """Read WKT from a file with another suffix, or from a table's column.
 
     Return None if it has none.

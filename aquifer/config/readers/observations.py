@@ -64,7 +64,7 @@ class Survey:
 
 
 @dataclass(frozen=True)
-class Observations:
+class MeasuredHeads:
     """Heads at `wells`, each with its own sd or NaN."""
 
     wells: Points
@@ -116,7 +116,7 @@ def read_survey(section: ObservationsSection, level: str = "head") -> Survey:
     )
 
 
-def observations_of(survey: Survey, reading: Reading, site: Domain | None) -> Observations:
+def observations_of(survey: Survey, reading: Reading, site: Domain | None) -> MeasuredHeads:
     """Return a survey's wells and heads in the site's coordinates and units, moved onto
     the site.
     """
@@ -159,7 +159,7 @@ def observations_of(survey: Survey, reading: Reading, site: Domain | None) -> Ob
         heads, sd = _averages(heads, well), _averages(sd, well)
     if len(heads) > MOST_POINTS:
         raise InputError(f"{table.path}: {len(heads)} wells; the limit is {MOST_POINTS}")
-    return Observations(name_points(points, names, "well"), heads, sd)
+    return MeasuredHeads(name_points(points, names, "well"), heads, sd)
 
 
 def _heads(table: Table, units: dict[str, str], reading: Reading) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from aquifer.base import Array, InputError
-from aquifer.config.readers.layers import Layer, choices, read_layer
+from aquifer.config.readers.layers import MapLayer, choices, read_layer
 from aquifer.config.readers.reading import Reading, system_of
 from aquifer.config.readers.tables import as_sheet, check_whole, read_columns
 from aquifer.site.crs import LOCAL
@@ -34,7 +34,7 @@ class Drawn:
     features: list[list[Rings]]
     crs: str | None = None
     table: Table | None = None
-    layer: Layer | None = None
+    layer: MapLayer | None = None
     lines: tuple[Array, ...] = ()
 
     @property
@@ -165,7 +165,7 @@ def _one_or_several(parts: list[shapely.Polygon]) -> shapely.Geometry:
     return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
 
 
-def _from_layer(layer: Layer, open_lines: bool) -> Drawn:
+def _from_layer(layer: MapLayer, open_lines: bool) -> Drawn:
     """Return a layer's polygons. If it has none, each of its lines is taken to enclose one."""
     parts = [simple_parts(feature.geometry) for feature in layer.features]
     found = [[rings_of(p) for p in each if p.geom_type == "Polygon"] for each in parts]
@@ -211,7 +211,7 @@ def _runs(labels: np.ndarray) -> list[np.ndarray]:
     return np.split(np.arange(len(labels)), np.flatnonzero(labels[1:] != labels[:-1]) + 1)
 
 
-def as_table(layer: Layer, wanted: str = "polygon") -> Table:
+def as_table(layer: MapLayer, wanted: str = "polygon") -> Table:
     """Return a table with no columns, which only accounts for the features that were used."""
     used = [each.number for each in layer.features]
     others = sorted(set(range(1, layer.count + 1)) - set(used))

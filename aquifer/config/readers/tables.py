@@ -7,10 +7,17 @@ import numpy as np
 import shapely
 
 from aquifer._support.arguments import LARGEST
-from aquifer._support.columns import TEXTS, Columns, bare_name, has_columns, is_depth, plain_name
+from aquifer._support.columns import (
+    TEXTS,
+    HeaderNames,
+    bare_name,
+    has_columns,
+    is_depth,
+    plain_name,
+)
 from aquifer._support.units import SMALL_UNITS, length_unit, rate_factor, rate_unit
 from aquifer.base import Array, InputError
-from aquifer.config.readers.layers import Layer, read_layer
+from aquifer.config.readers.layers import MapLayer, read_layer
 from aquifer.config.readers.reading import Reading
 from aquifer.site.points import MOST_POINTS, Points, name_points
 from aquifer.site.wells import MOST_WELLS, Well, wells_of
@@ -34,7 +41,7 @@ def read_columns(
     path = layer.path if layer else Path(file)
     of_heads = "head" in required or "depth" in required
     advice = ", or name it in observations.columns" if of_heads else ""
-    columns = Columns(str(path), required, optional, given, advice, degrees=True)
+    columns = HeaderNames(str(path), required, optional, given, advice, degrees=True)
 
     def choose(names: list[str]) -> list[str]:
         numbers = [key for key in (*required, *optional) if key in names and key not in TEXTS]
@@ -70,7 +77,7 @@ def other_titles(file: str, most_rows: int) -> list[str]:
     return read_columns(file, ("x", "y"), (), most_rows)[0].ignored
 
 
-def as_sheet(layer: Layer, rows: list[Row]) -> Sheet:
+def as_sheet(layer: MapLayer, rows: list[Row]) -> Sheet:
     name = "" if layer.name == layer.path.stem else layer.name
     return Sheet(lambda: iter(rows), name=name, noun="feature")
 
@@ -144,7 +151,7 @@ def _radii(table: Table, reading: Reading) -> Array:
     return reading.lengths(table, "radius", wanted)
 
 
-def _what_is_missing(columns: Columns, titles: list[str], of_heads: bool) -> str:
+def _what_is_missing(columns: HeaderNames, titles: list[str], of_heads: bool) -> str:
     """Return the end of the message for a file with no header that fits."""
     missing = columns.missing(titles)
     text = f". No column is {' or '.join(missing)}" if titles and missing else ""
@@ -165,7 +172,7 @@ def _what_is_missing(columns: Columns, titles: list[str], of_heads: bool) -> str
     return text + f'. Name it, as in observations.columns = {{ {key} = "{example}" }}'
 
 
-def _point_rows(layer: Layer) -> list[Row]:
+def _point_rows(layer: MapLayer) -> list[Row]:
     """Return a row for each point, with its x and y and its feature's other fields."""
     every = dict.fromkeys(key for feature in layer.features for key in feature.fields)
     keys = [k for k in every if not (has_columns({k: 0}, "x") or has_columns({k: 0}, "y"))]

@@ -29,7 +29,7 @@ LATTICE = np.array([[1, 0], [1 / 2, np.sqrt(3) / 2]])
 
 
 @dataclass(frozen=True)
-class Frame:
+class SiteFrame:
     """The site's own coordinates."""
 
     origin: Array
@@ -62,7 +62,7 @@ class Nodes:
     """
 
     site: Site
-    frame: Frame
+    frame: SiteFrame
     polygon: shapely.Polygon
     boundary: BoundaryNodes
     points: Array
@@ -131,7 +131,7 @@ def place_nodes(
     """
     origin, second = site.rings[0].vertices[:2]
     cos, sin = (second - origin) / np.linalg.norm(second - origin)
-    frame = Frame(origin, np.array([[cos, sin], [-sin, cos]]), site.size)
+    frame = SiteFrame(origin, np.array([[cos, sin], [-sin, cos]]), site.size)
     zones = frame.shapes(zones)
     inner.check_widths(zones, site.size)
     lines = {n: each.line for n, each in enumerate(site.boundaries) if each.line is not None}

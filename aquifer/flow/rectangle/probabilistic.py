@@ -36,7 +36,7 @@ DECAY = 15.0
 STEP = 1e-3  # Central differences with a step of this many node spacings give grad log kappa.
 
 
-class _Known(NamedTuple):
+class _RightSide(NamedTuple):
     """The three parts of b, and the `offset` of the observed heads: S and the prior's mean."""
 
     parts: Array
@@ -81,7 +81,7 @@ class ProbabilisticSolver:
         ahead, behind = log_kappa.reshape(2, 2, -1)
         return _Conditioned(self, (ahead - behind) / (2 * STEP))
 
-    def _known_terms(self, heads: EdgeHeads) -> _Known:
+    def _known_terms(self, heads: EdgeHeads) -> _RightSide:
         parts = np.zeros((3, len(self._places)))
         offset = np.zeros(len(self._observed))
         parts[0, self._is_fixed] = self._lattice.fixed_heads(heads)
@@ -93,7 +93,7 @@ class ProbabilisticSolver:
         # The prior's mean is a constant, the average that is left on the fixed-head edges.
         level = parts[0, self._is_fixed].mean()
         parts[0, self._is_fixed] -= level
-        return _Known(parts, offset + level)
+        return _RightSide(parts, offset + level)
 
 
 class _Conditioned:

@@ -25,7 +25,7 @@ from aquifer.base import Array
 TOLERANCE = 1e-7
 
 
-class Level(NamedTuple):
+class WaterLevel(NamedTuple):
     """The level is predictions @ `weights`, and its tangent is `offset` + z @ `slopes`.
 
     `heads` is 1 at theta's boundary heads, and 0 elsewhere. The `response` of the predictions to
@@ -57,7 +57,7 @@ def find_level(
     heads: Array,
     precisions: Array,
     prior_sd: Array,
-) -> Level | None:
+) -> WaterLevel | None:
     """Find the level from a few `draws`, the Jacobian at their centre, and the data's `precisions`.
 
     Return None unless the predictions have one and the same response to the `heads` at every draw.
@@ -75,4 +75,4 @@ def find_level(
     weights = precisions * response / (information + heads @ prior_sd**-2.0)
     slopes = jacobian @ weights
     offset = float(np.mean(predicted @ weights - draws @ slopes))
-    return Level(heads, response, weights, offset, slopes)
+    return WaterLevel(heads, response, weights, offset, slopes)

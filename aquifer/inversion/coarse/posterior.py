@@ -21,7 +21,7 @@ from aquifer._support.adjoint import Pullback
 from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.base import Array
 from aquifer.forward.model import Model, linearise, predict_or_nan
-from aquifer.inversion.coarse.level import Level, find_level
+from aquifer.inversion.coarse.level import WaterLevel, find_level
 from aquifer.inversion.gauss_newton import randomised_fit
 from aquifer.inversion.likelihood import Likelihood
 from aquifer.priors.base import Distribution
@@ -43,7 +43,7 @@ class _Correction(Correction):
     nodes: int
     offset: Array
     slopes: Array
-    level: NotRequired[Level]
+    level: NotRequired[WaterLevel]
 
 
 class CoarsePosterior:
@@ -115,10 +115,10 @@ class CoarsePosterior:
             return self._uncorrected(self._first_nodes)
         model = self._on_nodes(correction["nodes"])
         fitted = correction["offset"], correction["slopes"]
-        level = Level(*correction["level"]) if "level" in correction else None
+        level = WaterLevel(*correction["level"]) if "level" in correction else None
         return _Density(model, self._prior, self._likelihood, *fitted, level)
 
-    def _level(self, correction: _Correction, draws: Array, centre: Array) -> Level | None:
+    def _level(self, correction: _Correction, draws: Array, centre: Array) -> WaterLevel | None:
         """Find the common water level, if there is one. A head with a bound counts as known."""
         prior, likelihood, corrected = self._prior, self._likelihood, self.density(correction)
         lower, upper = prior.support
@@ -169,7 +169,7 @@ class _Density:
     likelihood: Likelihood
     offset: Array | float = 0.0
     slopes: Array | None = None
-    level: Level | None = None
+    level: WaterLevel | None = None
 
     def __call__(self, points: Array) -> Batch:
         """Evaluate at a batch of points. A row that is not finite spoils no other."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aquifer.sampling.kernels.kernel import Info, Kernel
+from aquifer.sampling.kernels.kernel import Info, MarkovKernel
 from aquifer.sampling.target import State
 from aquifer.sampling.unbounded import Unbounded
 
@@ -13,7 +13,7 @@ from aquifer.sampling.unbounded import Unbounded
 class Interwoven:
     """A free move before each step of the `kernel`, if the target has one. Both keep the target."""
 
-    kernel: Kernel
+    kernel: MarkovKernel
     free: Unbounded
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:

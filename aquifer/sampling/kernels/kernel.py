@@ -25,7 +25,7 @@ class Info:
     coarse: int = 0
 
 
-class Kernel(Protocol):
+class MarkovKernel(Protocol):
     """A move that leaves the target unchanged, whatever the step size."""
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]: ...
@@ -33,7 +33,7 @@ class Kernel(Protocol):
 
 @runtime_checkable
 class GroupKernel(Protocol):
-    """A `Kernel` for up to `width` chains at once. They share work, but no state."""
+    """A `MarkovKernel` for up to `width` chains at once. They share work, but no state."""
 
     @property
     def width(self) -> int: ...

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.sampling.kernels.kernel import Info, Kernel, metropolis
+from aquifer.sampling.kernels.kernel import Info, MarkovKernel, metropolis
 from aquifer.sampling.surrogate.emulator import Emulator
 from aquifer.sampling.surrogate.mixture import Mixture
 from aquifer.sampling.target import ProposalBuffer, State, Target
@@ -69,7 +69,7 @@ class DelayedAcceptance:
     These are made in the target's own coordinates, where its ridges are straightest.
     """
 
-    local: Kernel
+    local: MarkovKernel
     free: Unbounded
     proposal: Proposal
     share: float

@@ -1,4 +1,4 @@
-"""Posterior means with the surrogate as a control variate.
+"""The surrogate can serve as a control variate for posterior means.
 
 Let p be the target, q the emulated density, and m the mixture. Then for any f,
 
@@ -28,13 +28,16 @@ from aquifer.sampling.chains import Chains
 from aquifer.sampling.surrogate.delayed_acceptance import Proposal, emulated_log_density
 from aquifer.sampling.target import Target
 
-REPLICATES = 8  # Sobol sequences, each scrambled at random. Their scatter is the first error.
+# We use this many Sobol sequences, each scrambled at random. Their scatter gives the first error.
+REPLICATES = 8
 MOST_POINTS = 2**15  # Each sequence gives at most this many points, which take a few seconds.
-FIRST_SOLVES, MOST_SOLVES = 32, 512  # For each dimension.
+FIRST_SOLVES, MOST_SOLVES = 32, 512  # These numbers of solves are per dimension.
 TESTING_POWER = 0.6
-HEADROOM = 1.0  # In log q, above the proposal's own ceiling. It caps any false peak far away.
-SEARCHING_SOLVES, MOST_SEARCHES = 12, 4  # For each dimension; and after each addition of points.
-FALSE_PEAK = 10.0  # By which log q exceeds log p.
+# log q may pass the proposal's own ceiling by this much. That caps any false peak far away.
+HEADROOM = 1.0
+# A search for false peaks takes this many solves per dimension, and is repeated at most so often.
+SEARCHING_SOLVES, MOST_SEARCHES = 12, 4
+FALSE_PEAK = 10.0  # A point is on a false peak if log q exceeds log p by this much.
 
 
 class SurrogateIntegral:
@@ -51,12 +54,13 @@ class SurrogateIntegral:
         self._map_tasks = map_tasks
         dimension = len(target.lower)
         self._sequences = [Sobol(dimension + 2, seed=own) for own in rng.spawn(REPLICATES)]
-        self._count = 0  # From each sequence. Those outside the box are not kept.
+        # This counts the points from each sequence. Those outside the box are not kept.
+        self._count = 0
         self._points = self._on_false_peaks = np.empty((0, dimension))
         self._replicate = self._tested = np.empty(0, int)
         self._log_q = self._log_m = np.empty(0)
         self._is_false = np.empty(0, bool)
-        self._log_p = self._chances = np.empty(0)  # Of the points that were tested.
+        self._log_p = self._chances = np.empty(0)  # These belong to the points that were tested.
         self.solves = 0
         self._add_points(256 if dimension == 1 else 2048)
 
@@ -66,7 +70,10 @@ class SurrogateIntegral:
         return len(self._tested)
 
     def emulated_draws(self, count: int) -> Chains:
-        """From q, with the emulator's outputs. They cost no solve, and have no scores."""
+        """Return draws from q, with the emulator's outputs.
+
+        They cost no solve, and have no scores.
+        """
         shares = np.cumsum(self._q_over_m / self._q_over_m.sum())
         chosen = np.searchsorted(shares[:-1], (np.arange(count) + self._rng.random()) / count)
         draws = self._points[self._rng.permutation(chosen)]
@@ -109,12 +116,14 @@ class SurrogateIntegral:
                 return
 
     def mean_and_stderr(self, f: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """Of a function from (n, d) points to (n, m) values."""
+        """Estimate the mean of a function from (n, d) points to (n, m) values, with its error."""
         mean, *errors = self._estimate(f)
         return mean, np.hypot(*errors)
 
     def _estimate(self, f: Callable[[Array], Array]) -> tuple[Array, Array, Array]:
-        """The ratio of the integrals of f p and p; and the errors that each part leaves in it."""
+        """Return the ratio of the integrals of f p and p, and the error that each part leaves in
+        it.
+        """
         weights = self._q_over_m / self._count
         gaps = self._weights(self._log_p, self._log_m[self._tested]) - self._q_over_m[self._tested]
         terms = gaps / self._chances
@@ -148,7 +157,10 @@ class SurrogateIntegral:
         self._cut_false_peaks()
 
     def _cut_false_peaks(self) -> None:
-        """A point is on one if it is nearer to a known miss than to the emulator's own points."""
+        """Search for false peaks, and set q to 0 on them.
+
+        A point is on one if it is nearer to a known miss than to the emulator's own points.
+        """
         emulator = self._proposal.emulator
         z = emulator.frame(self._points)
         pull = 1 + np.mean(z**2, axis=1)  # A point far out moves a mean the most.
@@ -170,7 +182,10 @@ class SurrogateIntegral:
             self._is_false = KDTree(known).query(z)[1] < count
 
     def _add_solves(self, count: int) -> None:
-        """False peaks keep their chance, in case any of the posterior lies beside one."""
+        """Test `count` more points.
+
+        False peaks keep their chance, in case the posterior lies beside one.
+        """
         chances = softmax(TESTING_POWER * self._log_q - self._log_m)
         chosen = self._rng.choice(len(chances), count, p=chances)
         self._tested = np.r_[self._tested, chosen]
@@ -178,7 +193,7 @@ class SurrogateIntegral:
         self._chances = np.r_[self._chances, chances[chosen] * REPLICATES * self._count]
 
     def _solve(self, chosen: Indices) -> Array:
-        """log p."""
+        """Return log p at the chosen points."""
         self.solves += len(chosen)
         size = -(-len(chosen) // 4)
         return in_batches(self._map_tasks, self._target.value, self._points[chosen], size)
@@ -188,12 +203,12 @@ class SurrogateIntegral:
         return np.where(self._is_false, 0, self._weights(self._log_q, self._log_m))
 
     def _weights(self, log_density: Array, log_m: Array) -> Array:
-        """Over the mixture's density, in units of the ceiling. Beyond e^50 nothing is of use."""
+        """Return a density over the mixture's, in units of the ceiling. It is capped at e^50."""
         return np.exp(np.minimum(log_density - log_m - self._proposal.limits[1], 50))
 
 
 def _densities(target: Target, proposal: Proposal, points: Array) -> Array:
-    """log q and log m."""
+    """Return log q and log m at the points."""
     log_m = proposal.mixture.log_density(points)
     log_q = emulated_log_density(target, proposal.emulator, points)
     return np.array([np.minimum(log_q, log_m + proposal.limits[1] + HEADROOM), log_m])

@@ -1,4 +1,4 @@
-"""Mixtures of Student t distributions, fitted to weighted points."""
+"""This fits mixtures of Student t distributions to weighted points."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,13 +9,15 @@ from scipy.special import gammaln, logsumexp, softmax
 from aquifer.base import Array
 
 DEGREES = 5  # Tails heavier than the target's keep a chain from sticking out there.
-ITERATIONS = 12  # Of expectation-maximisation. A proposal need not be a converged fit.
-MOST_COMPONENTS = 16  # Enough for the arms of the reference posterior in four dimensions.
+# Expectation-maximisation takes this many steps. A proposal need not be a converged fit.
+ITERATIONS = 12
+# This many are enough for the arms of the reference posterior in four dimensions.
+MOST_COMPONENTS = 16
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """For each component: its weight, its centre, and the Cholesky factor of its scale matrix."""
+    """Each component has a weight, a centre, and the Cholesky factor of its scale matrix."""
 
     weights: Array
     centres: Array
@@ -38,13 +40,13 @@ class Mixture:
         return float(ratio - dimension / 2 * np.log(np.pi * self.degrees))
 
     def log_density(self, points: Array) -> Array:
-        """At (n, d) points, less the `log_constant`."""
+        """Return the log density at (n, d) points, without the `log_constant`."""
         parts = self.parts(points)
         highest = parts.max(axis=0)
         return highest + np.log(np.exp(parts - highest).sum(axis=0))
 
     def parts(self, points: Array) -> Array:
-        """The log of each component's share of the density, (components, n)."""
+        """Return the log of each component's share of the density, as (components, n)."""
         # With the points along the last axis, numpy's inner loops are long.
         whitened = self._inverses @ (np.ascontiguousarray(points.T) - self.centres[..., None])
         squared = np.einsum("cin,cin->cn", whitened, whitened)
@@ -53,7 +55,7 @@ class Mixture:
         return (np.log(self.weights) - volumes)[:, None] - decay
 
     def plus(self, other: "Mixture", share: float) -> "Mixture":
-        """Both mixtures, with `share` of the weight on the other."""
+        """Join two mixtures, with this `share` of the weight on the other."""
         return Mixture(
             np.concatenate([(1 - share) * self.weights, share * other.weights]),
             np.concatenate([self.centres, other.centres]),
@@ -69,7 +71,7 @@ class Mixture:
 def fit_weighted(
     rng: np.random.Generator, points: Array, log_weights: Array, most: int = MOST_COMPONENTS
 ) -> Mixture:
-    """As many components as the weights support. Weights too uneven for one are evened out."""
+    """Fit as many components as the weights support. Weights too uneven for one are evened out."""
     dimension = points.shape[1]
     for power in 0.7 ** np.arange(200):
         weights, effective = normalise_weights(power * log_weights)
@@ -80,7 +82,7 @@ def fit_weighted(
 
 
 def _fit(rng: np.random.Generator, points: Array, weights: Array, count: int) -> Mixture:
-    """Expectation-maximisation for `count` components, from weights that sum to 1.
+    """Fit `count` components by expectation-maximisation, from weights that sum to 1.
 
     Each scale matrix is the covariance of the component's points, which makes the mixture a little
     wider than they are. One with few effective points borrows from the covariance of them all.
@@ -108,6 +110,6 @@ def _fit(rng: np.random.Generator, points: Array, weights: Array, count: int) ->
 
 
 def normalise_weights(log_weights: Array) -> tuple[Array, float]:
-    """Weights that sum to 1, and the effective number of points behind them."""
+    """Return weights that sum to 1, and the effective number of points behind them."""
     weights = np.exp(log_weights - logsumexp(log_weights))
     return weights, float(1 / np.sum(weights**2))

@@ -1,4 +1,4 @@
-"""Surrogate training: an emulator and a mixture for a target in a few dimensions.
+"""This trains a surrogate, which is an emulator and a mixture, for a target in a few dimensions.
 
 Each round fits an emulator to the points solved so far, fits a mixture to the emulated density by
 importance sampling, and solves at new points in the widest gaps. Those points test the emulator
@@ -22,20 +22,27 @@ from aquifer.sampling.surrogate.emulator import Emulator, Frame, degrees_for, fi
 from aquifer.sampling.surrogate.mixture import Mixture, fit_weighted, normalise_weights
 from aquifer.sampling.target import State, Target
 
-MOST_DIMENSIONS = 8  # Beyond this, a thousand points see too little.
+MOST_DIMENSIONS = 8  # In more dimensions than this, a thousand points see too little.
 MOST_POINTS = 1500  # The emulator's dense system then takes about a second.
-FIRST, CANDIDATES = 16, 600  # For each dimension: points solved at first, and emulated in a round.
-MIXTURE_POWER, DESIGN_POWER = 0.4, 0.25  # Of the density. The design reaches furthest.
-GOOD_ENOUGH = 0.12  # The emulator's error in the log density, as a root mean square.
-DEEPEST = 300  # A fall in log density. Points further down would only distort the emulator.
-# Shares of the final mixture: fitted to a power of the density, and as wide as the prior.
+# For each dimension, this many points are solved at first, and this many are emulated in a round.
+FIRST, CANDIDATES = 16, 600
+# The mixture and the new points follow these powers of the density. The lower reaches further.
+MIXTURE_POWER, DESIGN_POWER = 0.4, 0.25
+# Training stops when the emulator's root mean square error in the log density is below this.
+GOOD_ENOUGH = 0.12
+# Points whose log density is further than this below the best would only distort the emulator.
+DEEPEST = 300
+# Of the final mixture, these shares are fitted to a power of the density, and as wide as the prior.
 FLATTENED, BROAD = 0.45, 0.03
-FLOOR, CEILING = 0.03, 30  # Limits on the emulated density over the mixture's, which averages 1.
+# These limit the emulated density over the mixture's, a ratio that averages 1.
+FLOOR, CEILING = 0.03, 30
 
 
 @dataclass(frozen=True)
 class Surrogate:
-    """A proposal, if one was found; its emulator's error in the last test; and the cost."""
+    """A `proposal`, if one was found, with its emulator's `error` in the last test, and
+    the `cost`.
+    """
 
     proposal: Proposal | None
     error: float
@@ -114,7 +121,9 @@ def _sample(
     mixture: Mixture,
     count: int,
 ) -> tuple[Array, Array, Array]:
-    """The mixture's draws at which the density is positive; its logarithm, and the mixture's."""
+    """Return the mixture's draws at which the density is positive, with both log
+    densities there.
+    """
     points = mixture.draw(rng, count)
     points = points[target.contains(points)]
     values = density(points)
@@ -124,7 +133,7 @@ def _sample(
 
 
 def _in_gaps(candidates: Array, values: Array, taken: Array, count: int) -> list[int]:
-    """Candidates far from all before them, packed in proportion to a power of the density."""
+    """Pick candidates far from all before them, packed in proportion to a power of the density."""
     reach = np.exp(2 * DESIGN_POWER * (values - values.max()) / candidates.shape[1])
     gaps = cdist(candidates, taken, "sqeuclidean").min(axis=1)
     chosen = []
@@ -135,13 +144,16 @@ def _in_gaps(candidates: Array, values: Array, taken: Array, count: int) -> list
 
 
 def _error(expected: Array, found: list[float]) -> float:
-    """The typical miss in the log density, weighted back from the design to the density."""
+    """Return the typical miss in the log density, weighted back from the design to the density."""
     weights = normalise_weights((1 - DESIGN_POWER) * np.maximum(expected, found))[0]
     return float(np.sqrt(weights @ np.minimum(np.abs(expected - found), 10) ** 2))
 
 
 def _limits(log_weights: Array) -> tuple[float, float]:
-    """Limits on an importance weight. The upper is passed by few, unless that would be slow."""
+    """Return limits on an importance weight.
+
+    The upper is passed by few, unless that would be slow.
+    """
     average = float(logsumexp(log_weights) - np.log(len(log_weights)))
     weights = normalise_weights(log_weights)[0]
     high = np.quantile(log_weights, 0.995, weights=weights, method="inverted_cdf")

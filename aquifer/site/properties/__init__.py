@@ -1,1 +1,1 @@
-"""Properties that vary over a site: on a grid, or from zone to zone."""
+"""A property may vary over a site, on a grid or from zone to zone."""

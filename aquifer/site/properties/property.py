@@ -1,4 +1,4 @@
-"""A property that varies over the site. It is a base, times one number for each zone:
+"""A property that varies over the site is a base, times one number for each zone:
 
     value(x) = base(x) * numbers[zone(x)].
 
@@ -24,7 +24,7 @@ from aquifer.site.values import Value, as_value, is_prior, typical
 from stein_cf.display import Displayed, TextTable
 
 GRID_COLUMNS = ("x", "y", "value")
-LARGEST_GAP = 0.01  # That needs no value: as a share of the site's area, or of its size.
+LARGEST_GAP = 0.01  # A gap of this share of the site's area, or of its size, needs no value.
 
 
 class Property(Displayed):
@@ -38,10 +38,10 @@ class Property(Displayed):
         be scattered. Or a list with a number or a prior for each of the `zones`; one prior stands
         for an independent copy in each.
     zones
-        Each a list of vertices, two corners of a box, or a shapely polygon. Where two overlap, the
-        later prevails.
+        Each is a list of vertices, two corners of a box, or a shapely polygon. Where two overlap,
+        the later prevails.
     multipliers
-        Of a grid, or of one number: a number or a prior for each zone, or one for the whole site if
+        These scale a grid or one number: a number or a prior for each zone, or one for the site if
         there are no zones. In a field's mean they multiply kappa, and a prior must be `LogNormal`.
     elsewhere
         The value where the grid or the zones give none. Without it, they must cover the site.
@@ -85,7 +85,7 @@ class Property(Displayed):
     # What follows is for the rest of the package.
 
     def named(self, name: str) -> list[tuple[str, Value]]:
-        """Its numbers, with the names that they have as unknowns."""
+        """Return its numbers, with the names that they have as unknowns."""
         stem = f"{name}_multiplier" if self.multiplies else name
         names = [f"{stem}_{zone}" for zone in range(1, len(self.zones) + 1)]
         return list(zip([*names, stem], self.numbers, strict=True))
@@ -96,18 +96,18 @@ class Property(Displayed):
         return np.full(len(points), self.base)
 
     def in_zones(self, points: Array) -> Array:
-        """A column for each number: 1 where it holds."""
+        """Return a column for each of its numbers, which is 1 where that number holds."""
         return np.eye(len(self.numbers))[zone_numbers(self.zones, points)]
 
     def columns(self, points: Array, spacing: float = 0.0) -> Array:
-        """The matrix from its numbers to its values at points that are `spacing` apart."""
+        """Return the matrix from its numbers to its values at points that are `spacing` apart."""
         return self.base_at(points, spacing)[:, None] * self.in_zones(points)
 
     def typical_at(self, points: Array) -> Array:
         return self.columns(points) @ list(map(typical, self.numbers))
 
     def integrals(self, shapes: np.ndarray, site: Domain) -> Array:
-        """The matrix from its numbers to its integral over each polygon, within the site."""
+        """Return the matrix from its numbers to its integral over each polygon, within the site."""
         found = np.zeros((len(shapes), len(self.numbers)))
         tree = shapely.STRtree(shapes)
         for number, zone in enumerate(share_out(self.zones, site.polygon)):
@@ -146,7 +146,7 @@ class Property(Displayed):
 
     @property
     def geometry(self) -> Hashable:
-        """All but its numbers."""
+        """All that describes it except its numbers."""
         return object_hash([self.base, self.zones])
 
     def __str__(self) -> str:
@@ -160,7 +160,9 @@ class Property(Displayed):
         return TextTable("Property", [], [["values", str(self)], ["unknowns", str(unknown)]])
 
     def _for_each_zone(self, name: str, given: Any, rest: Value) -> list[Value]:
-        """And then for the rest. If that is only slivers, it has the zones' average."""
+        """Return a number for each zone, and one for the rest, which by default is the zones'
+        average.
+        """
         numbers = [as_value(name, each) for each in as_list(name, given, MOST_ZONES)]
         count = len(self.zones) or 1
         if len(numbers) not in (1, count):
@@ -175,7 +177,10 @@ class Property(Displayed):
 
 
 def as_varying(name: str, given: Any, site: Domain) -> Property | Value:
-    """A number, a prior, or a `Property` that covers the site. A grid or a table becomes one."""
+    """Check a number, a prior or a `Property` that covers the site.
+
+    A grid or a table becomes one.
+    """
     if not isinstance(given, Property):
         if not _is_grid(given):
             return as_value(name, given)

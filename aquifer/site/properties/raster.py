@@ -1,4 +1,4 @@
-"""Values on a grid: between its points, and summed over polygons."""
+"""A raster holds values on a grid. It interpolates between them, and integrates over polygons."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +12,9 @@ from aquifer.base import Array, Indices, InputError
 from aquifer.site.shapes.zones import polygons_in
 
 MOST_PIXELS = 4_000_000
-SCATTERED_PIXELS = 100_000  # Of the grid for scattered points: several to a node on any solver.
-EMPTIEST = 20  # Points are on a grid if they fill one in so many of its places.
+# Scattered points go onto a grid of this many pixels, which is several to a node on any solver.
+SCATTERED_PIXELS = 100_000
+EMPTIEST = 20  # Points count as being on a grid if they fill one in this many of its places.
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,10 @@ class Raster:
     values: Array
 
     def at(self, points: Array, spacing: float = 0.0) -> Array:
-        """Bilinear between the centres. Detail finer than `spacing` is averaged out first."""
+        """Interpolate bilinearly between the centres.
+
+        Detail finer than `spacing` is averaged out first.
+        """
         from scipy.ndimage import uniform_filter  # It is slow to import, and few sites need it.
 
         widths = [int(spacing / np.diff(axis).mean()) // 2 * 2 + 1 for axis in (self.y, self.x)]
@@ -40,7 +44,7 @@ class Raster:
         return np.clip((1 - t) * below + t * above, values.min(), values.max())
 
     def integrals(self, shapes: np.ndarray) -> Array:
-        """Over each polygon, exactly, if each pixel has its value throughout.
+        """Integrate exactly over each polygon, taking each pixel to have its value throughout.
 
         By Green's theorem that is the integral of G dy round the edge, where G is the integral of
         the values along x. Within a pixel G is linear, so the midpoint rule is exact there.
@@ -62,19 +66,23 @@ class Raster:
         return add_at(owners[of_rings[ring[edges[edge]]]], pieces, len(shapes))
 
     def gaps(self, points: Array) -> Array:
-        """How far each point is from any value, beyond the pixel or two that an edge may lack."""
+        """Return how far each point is from any value, beyond the pixel or two that an edge may
+        lack.
+        """
         known = np.stack(np.meshgrid(self.x, self.y), axis=-1)[np.isfinite(self.values)]
         pixel = max(np.diff(self.x).max(), np.diff(self.y).max())
         return np.maximum(KDTree(known, balanced_tree=False).query(points)[0] - 2 * pixel, 0)
 
     def with_rest(self, value: float) -> "Raster":
-        """With this value wherever it has none, and all round it."""
+        """Return a raster with this value wherever this one has none, and all round it."""
         x, y = (np.r_[2 * a[0] - a[1], a, 2 * a[-1] - a[-2]] for a in (self.x, self.y))
         values = np.where(np.isfinite(self.values), self.values, value)
         return Raster(x, y, np.pad(values, 1, constant_values=value))
 
     def over(self, polygon: shapely.Polygon, most: int) -> "Raster":
-        """Its part over the polygon, in at `most` about so many pixels, with the same integral."""
+        """Return the part over the polygon, in about `most` pixels or fewer, with the same
+        integral.
+        """
         ranges = []
         for borders, ends in zip(self.borders, np.reshape(polygon.bounds, (2, 2)).T, strict=True):
             first, last = np.searchsorted(borders, ends)
@@ -107,7 +115,7 @@ class Raster:
 
     @cached_property
     def borders(self) -> list[Array]:
-        """Between the pixels and round them, along x and along y."""
+        """The coordinates between the pixels and round them, along x and along y."""
         return [
             np.r_[1.5 * a[0] - a[1] / 2, (a[1:] + a[:-1]) / 2, 1.5 * a[-1] - a[-2] / 2]
             for a in (self.x, self.y)
@@ -115,7 +123,9 @@ class Raster:
 
 
 def as_raster(name: str, x: Array, y: Array, values: Array) -> Raster:
-    """From a grid's two axes and its values (y, x); or from x, y and a value for each point."""
+    """Make a raster from two axes and their values (y, x), or from x, y and a value for
+    each point.
+    """
     if values.size > MOST_PIXELS:
         raise InputError(f"{name} has {values.size:,} values; the limit is {MOST_PIXELS:,}")
     if x.ndim == y.ndim == 1 and values.shape == (len(y), len(x)):
@@ -143,7 +153,7 @@ def as_raster(name: str, x: Array, y: Array, values: Array) -> Raster:
 
 
 def fill_gaps(values: Array) -> Array:
-    """A pixel with no value takes that of the nearest."""
+    """Give each pixel that has no value the value of the nearest one."""
     from scipy.ndimage import distance_transform_edt
 
     missing = ~np.isfinite(values)
@@ -152,20 +162,20 @@ def fill_gaps(values: Array) -> Array:
 
 
 def _between(ticks: Array, places: Array) -> tuple[Indices, Array]:
-    """The tick before each place, and its share of the way to the next."""
+    """Return the tick before each place, and the place's share of the way to the next."""
     before = np.searchsorted(ticks[1:-1], places)
     return before, (places - ticks[before]) / np.diff(ticks)[before]
 
 
 def _ticks(coordinates: Array) -> tuple[Array, Indices]:
-    """The distinct ones, but for rounding; and which each is."""
+    """Return the distinct coordinates, ignoring rounding, and which of them each one is."""
     rounded = np.round((coordinates - coordinates.min()) / (1e-9 * np.ptp(coordinates) or 1))
     _, first, which = np.unique(rounded, return_index=True, return_inverse=True)
     return coordinates[first], which
 
 
 def _from_scattered(name: str, points: Array, values: Array) -> Raster:
-    """Linear between the points; and for two of their spacings beyond them, the nearest value."""
+    """Interpolate linearly between points. For two spacings beyond them, take the nearest value."""
     from scipy.interpolate import griddata  # It is slow to load, and seldom needed.
 
     reach = 2 * np.sqrt(np.prod(np.ptp(points, axis=0)) / len(points))
@@ -183,7 +193,10 @@ def _from_scattered(name: str, points: Array, values: Array) -> Raster:
 
 
 def _cut_at(start: Array, step: Array, lines: tuple[Array, Array]) -> tuple[Indices, Array, Array]:
-    """Cut edges at the lines of a grid: each piece's edge, and where on it that starts and ends."""
+    """Cut edges at the lines of a grid.
+
+    Return each piece's edge, and where on it that starts and ends.
+    """
     edges, shares = [np.arange(len(start))], [np.zeros(len(start))]
     for axis, ticks in enumerate(lines):
         ends = np.sort([start[:, axis], start[:, axis] + step[:, axis]], axis=0)

@@ -1,1 +1,1 @@
-"""Polygons and lines, from what users give: checked, and mended where that is safe."""
+"""These modules check the polygons and lines that users give, and mend them where that is safe."""

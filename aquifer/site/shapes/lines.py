@@ -1,4 +1,4 @@
-"""Lines across a site, such as a river's course."""
+"""This takes in lines across a site, such as a river's course."""
 
 from typing import Any, TypeAlias
 
@@ -13,7 +13,7 @@ Line: TypeAlias = shapely.LineString | shapely.MultiLineString
 
 
 def as_line(name: str, given: Any) -> Line:
-    """From vertices, a table or shapely's lines. Parts that run on from each other are joined."""
+    """Make a line from vertices, a table or shapely's lines. Parts that run on are joined."""
     if isinstance(given, shapely.Geometry) and not isinstance(given, Line):
         raise InputError(f"{name} must be a line, not this {given.geom_type}")
     if isinstance(given, Line):
@@ -33,5 +33,5 @@ def as_line(name: str, given: Any) -> Line:
 
 
 def arc_lengths(vertices: Array) -> Array:
-    """The distance along a line to each of its (n, 2) vertices."""
+    """Return the distance along a line to each of its (n, 2) vertices."""
     return np.r_[0, np.cumsum(np.linalg.norm(np.diff(vertices, axis=0), axis=1))]

@@ -1,4 +1,4 @@
-"""Mending the small faults that digitising leaves: overshoots, spikes, and rings that touch.
+"""This mends the small faults that digitising leaves: overshoots, spikes, and rings that touch.
 
 Vertices are moved but never removed, so the edges keep their numbers.
 """
@@ -10,13 +10,14 @@ import shapely
 
 from aquifer.base import Array
 
-# As a share of the square root of the area. The default nodes are 30 times as far apart.
+# This is a share of the square root of the area. The default nodes are 30 times as far apart.
 TOLERANCE = 1e-3
-STEPS = (1 / 64, 1 / 16, 1 / 4, 1 / 2)  # Of the tolerance. The smallest that works is taken.
+# These shares of the tolerance are tried, and the smallest that works is taken.
+STEPS = (1 / 64, 1 / 16, 1 / 4, 1 / 2)
 
 
 def find_fault(rings: Sequence[Array]) -> Array | None:
-    """A place where an outline and its holes cross or touch, themselves or each other."""
+    """Return a place where an outline and its holes cross or touch, themselves or each other."""
     for ring in rings:
         if not (polygon := shapely.Polygon(ring)).is_valid:
             place = shapely.is_valid_reason(polygon).partition("[")[2].rstrip("]")
@@ -29,7 +30,10 @@ def find_fault(rings: Sequence[Array]) -> Array | None:
 
 
 def mend(rings: Sequence[Array], name: str) -> tuple[list[Array], list[str]]:
-    """The rings with no fault, and a note; or as they were, if none is there or it is too large."""
+    """Return the mended rings, and a note.
+
+    They are unchanged if they have no fault, or a large one.
+    """
     fault = find_fault(rings)
     if fault is None:
         return list(rings), []
@@ -56,7 +60,9 @@ def _has_collapsed(rings: list[Array]) -> bool:
 
 
 def _without_short_edges(ring: Array, reach: float) -> Array:
-    """A vertex within reach of the one before, or at the end of the first, is moved onto it."""
+    """Move each vertex that is within `reach` of the one before onto it, and likewise at
+    the end.
+    """
     ring = ring.copy()
     for at in np.flatnonzero(np.linalg.norm(np.diff(ring, axis=0), axis=1) < reach) + 1:
         if np.linalg.norm(ring[at] - ring[at - 1]) < reach:
@@ -67,7 +73,7 @@ def _without_short_edges(ring: Array, reach: float) -> Array:
 
 
 def _without_spikes(ring: Array, reach: float) -> Array:
-    """Where the line goes out and comes back along itself, the tip is moved to its foot."""
+    """Where the line goes out and comes back along itself, move the tip to its foot."""
     corners, copies = _corners(ring)
     back, ahead = (np.roll(corners, shift, axis=0) - corners for shift in (1, -1))
     lengths = np.linalg.norm([back, ahead], axis=2)
@@ -78,7 +84,7 @@ def _without_spikes(ring: Array, reach: float) -> Array:
 
 
 def _drawn_apart(rings: list[Array], reach: float) -> list[Array]:
-    """A corner within reach of an edge that is not its own draws back between its own two."""
+    """Draw back each corner that is within `reach` of an edge that is not its own."""
     corners, copies = zip(*map(_corners, rings), strict=True)
     points = np.vstack(corners)
     starts = np.cumsum([0, *map(len, corners)])[:-1]
@@ -95,7 +101,7 @@ def _drawn_apart(rings: list[Array], reach: float) -> list[Array]:
 
 
 def _corners(ring: Array) -> tuple[Array, np.ndarray]:
-    """The vertices that differ from the one before; and for every vertex, which of those it is."""
+    """Return the vertices that differ from the one before, and which of those each vertex is."""
     is_new = np.any(ring != np.roll(ring, 1, axis=0), axis=1)
     return ring[is_new], (np.cumsum(is_new) - 1) % max(is_new.sum(), 1)
 

@@ -1,4 +1,4 @@
-"""Polygons: a site's outline and holes, and the regions that pick its edges."""
+"""This takes in polygons: a site's outline and holes, and the regions that pick its edges."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,11 +13,13 @@ from aquifer.site.shapes.mending import find_fault, mend
 
 MOST_VERTICES = 50_000
 MOST_HOLES = 200
-THINNEST = 1000  # The perimeter over the square root of the area. More suggests mixed units.
+THINNEST = 1000  # A perimeter of more than this many square roots of the area suggests mixed units.
 
 
 def as_rings(name: str, given: Any) -> list[Array]:
-    """The outline and any holes of a shapely polygon; or the one ring of vertices or a table."""
+    """Return the outline and any holes of a shapely polygon, or the one ring of vertices or a
+    table.
+    """
     if isinstance(given, shapely.MultiPolygon) and len(given.geoms) == 1:
         given = given.geoms[0]
     if isinstance(given, shapely.Polygon) and not given.is_empty:
@@ -32,7 +34,7 @@ def as_rings(name: str, given: Any) -> list[Array]:
 
 
 def as_vertices(name: str, given: Any) -> Array:
-    """From rows of (x, y), or a table with those columns."""
+    """Take vertices as rows of (x, y), or as a table with those columns."""
     if is_table(given):
         columns = table_columns(name, given, ("x", "y"), ())
         given = np.column_stack([columns["x"], columns["y"]])
@@ -43,7 +45,7 @@ def as_vertices(name: str, given: Any) -> Array:
 
 
 def as_region(name: str, given: Any) -> shapely.Polygon:
-    """A polygon with no holes, or the box with two given corners."""
+    """Return a polygon with no holes, or the box with two given corners."""
     if not (isinstance(given, shapely.Geometry) or is_table(given)):
         given = as_array(name, given)
         if given.shape == (2, 2):
@@ -55,7 +57,7 @@ def as_region(name: str, given: Any) -> shapely.Polygon:
 
 
 def rings_of(polygon: shapely.Polygon) -> list[Array]:
-    """The vertices of its outline and then of each hole, with the first again at the end."""
+    """Return the vertices of its outline and then of each hole, with the first again at the end."""
     return list(map(shapely.get_coordinates, shapely.get_rings(polygon)))
 
 
@@ -65,7 +67,10 @@ def box_corners(opposite: Array) -> Array:
 
 
 def as_ring(vertices: Array, place: str) -> Array:
-    """Without the last vertex if that repeats the first. Any fault in it can be mended."""
+    """Check a ring, and drop a last vertex that repeats the first.
+
+    Refuse a fault too large to mend.
+    """
     if len(vertices) > MOST_VERTICES + 1:
         raise InputError(f"{place}: {len(vertices):,} vertices; the limit is {MOST_VERTICES:,}")
     if not np.abs(vertices).max(initial=0) <= LARGEST:
@@ -86,7 +91,10 @@ def as_ring(vertices: Array, place: str) -> Array:
 
 
 def checked_domain(rings: Sequence[Array]) -> tuple[list[Array], list[str]]:
-    """The outline, and holes that lie inside it and apart; and a note on any mending."""
+    """Check that the holes lie inside the outline and apart.
+
+    Return the rings, and any note on mending.
+    """
     count = sum(map(len, rings))
     if count > MOST_VERTICES or len(rings) > MOST_HOLES + 1:
         raise InputError(
@@ -95,7 +103,8 @@ def checked_domain(rings: Sequence[Array]) -> tuple[list[Array], list[str]]:
         )
     mended, notes = mend(rings, "The edge of the domain")
     if (fault := find_fault(mended)) is not None:
-        mended = [mend([ring], "")[0][0] for ring in rings]  # So that what is left can be named.
+        # Each ring is mended alone, so that the fault that is left can be named.
+        mended = [mend([ring], "")[0][0] for ring in rings]
         fault = find_fault(mended)
     place = "" if fault is None else f", at ({fault[0]:.10g}, {fault[1]:.10g})"
     outline, *holes = map(shapely.Polygon, mended)

@@ -1,4 +1,4 @@
-"""Zones: polygons that share out a site. Where two overlap, the later prevails."""
+"""Zones are polygons that share out a site. Where two overlap, the later prevails."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +15,7 @@ ON_EDGE = 1e-9  # A point within this share of a zone's perimeter is on its edge
 
 
 def as_zone(name: str, given: Any) -> shapely.Geometry:
-    """From a shapely polygon, its vertices, or two corners of a box."""
+    """Make a zone from a shapely polygon, its vertices, or two corners of a box."""
     if not isinstance(given, shapely.Polygon | shapely.MultiPolygon):
         vertices = as_vertices(name, given)
         if len(vertices) < 2:
@@ -32,7 +32,7 @@ def as_zones(given: Any) -> list[shapely.Geometry]:
 
 
 def share_out(zones: Sequence[shapely.Geometry], whole: shapely.Polygon) -> list[shapely.Geometry]:
-    """What each zone holds of the whole; and last, what none holds."""
+    """Return the part of the whole that each zone holds, and last the part that none holds."""
     shapes: list[shapely.Geometry] = []
     free = whole
     for number, zone in reversed(list(enumerate(zones, start=1))):
@@ -44,11 +44,12 @@ def share_out(zones: Sequence[shapely.Geometry], whole: shapely.Polygon) -> list
 
 
 def zone_numbers(zones: Sequence[shapely.Geometry], points: Array) -> Indices:
-    """The zone that holds each point, from 0; or the number of zones, if none does."""
+    """Return the zone that holds each point, from 0, or the number of zones if none does."""
     numbers = np.full(len(points), len(zones))
     for number, zone in enumerate(zones):
         numbers[shapely.contains_xy(zone, *points.T)] = number
-    for number, zone in reversed(list(enumerate(zones))):  # Only now, the points on edges.
+    # Only now do we place the points that are on edges.
+    for number, zone in reversed(list(enumerate(zones))):
         left = np.flatnonzero(numbers == len(zones))
         rim = zone.buffer(ON_EDGE * zone.length, quad_segs=1)
         numbers[left[shapely.contains_xy(rim, *points[left].T)]] = number
@@ -56,7 +57,7 @@ def zone_numbers(zones: Sequence[shapely.Geometry], points: Array) -> Indices:
 
 
 def polygons_in(shape: shapely.Geometry) -> shapely.Geometry:
-    """Without the lines and points that an intersection may leave."""
+    """Return a shape without the lines and points that an intersection may leave."""
     if isinstance(shape, shapely.Polygon | shapely.MultiPolygon):
         return shape
     parts = shapely.get_parts(shapely.get_parts(shape))

@@ -1,1 +1,1 @@
-"""Tables in text files and workbooks, read as people save them. Start at `reader`."""
+"""This package reads tables in text files and workbooks, as people save them. Start at `reader`."""

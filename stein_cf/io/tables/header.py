@@ -1,4 +1,4 @@
-"""Finding a table in a file: its sheet or separator, and the row that names its columns."""
+"""This finds a table in a file: its sheet or separator, and the row that names its columns."""
 
 import re
 from collections import Counter
@@ -14,10 +14,12 @@ from stein_cf.io.tables.sheets import OLD_OFFICE, ZIP, Row, Sheet, read_bytes, t
 from stein_cf.io.tables.workbooks import workbook_sheets
 
 MOST_TITLE_ROWS = 1000
-MOST_TITLE_CELLS = 20_000  # Above the header. Trying each as a name takes time.
-LONGEST_TITLE = 200  # Characters. The rest of a cell is no part of a column's name.
+# This many cells may stand above the header. Trying each as a name takes time.
+MOST_TITLE_CELLS = 20_000
+LONGEST_TITLE = 200  # Only this many characters of a cell count as a column's name.
 FULL_WIDTH = str.maketrans("\N{FULLWIDTH LEFT PARENTHESIS}\N{FULLWIDTH RIGHT PARENTHESIS}", "()")
-UNITS = re.compile(r" ?[(\[](?![\d, ]+[)\]]$).*[)\]]$")  # "(m)", but not the index in "a[0]"
+# This matches "(m)", but not the index in "a[0]".
+UNITS = re.compile(r" ?[(\[](?![\d, ]+[)\]]$).*[)\]]$")
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Found:
 
 
 def sheets_of(path: Path, most_bytes: int, name: str | None, code_page: str) -> list[Sheet]:
-    """The ways to read a file. Of a workbook, the sheet with this `name`, or else all of them."""
+    """Return the ways to read a file. For a workbook that is the sheet with this `name`, or all."""
     data = read_bytes(path, most_bytes)
     if data.startswith(OLD_OFFICE):
         raise InputError(f"{path}: an old or encrypted workbook; save it as CSV or xlsx")
@@ -55,7 +57,7 @@ def find_header(
     unnamed: Sequence[str],
     diagnose: Callable[[list[str]], str],
 ) -> Found:
-    """The one visible sheet, or the first separator, that shows a header.
+    """Find the one visible sheet, or the first separator, that shows a header.
 
     If there is none, `diagnose` says what the likeliest row lacks.
     """
@@ -92,7 +94,10 @@ def _search(
     seen: list[list[str]],
     faults: list[InputError],
 ) -> Found | None:
-    """It adds to `seen` the words of a row that stands over numbers, as a header would."""
+    """Search one sheet for the header.
+
+    Any row of words that stands over numbers is added to `seen`.
+    """
     rows = sheet.rows()
     above: list[Row] = []
     words: list[str] = []
@@ -121,20 +126,20 @@ def _search(
 
 
 def peek(rows: Iterator[Row], count: int) -> tuple[list[Row], Iterator[Row]]:
-    """The first few rows; and all of them still."""
+    """Return the first few rows, and an iterator that still gives them all."""
     first = list(islice(rows, count))
     return first, chain(first, rows)
 
 
 @lru_cache(maxsize=1024)
 def column_name(cell: str) -> str:
-    """A cell as a column's name: "# Score X (m)" is "score_x"."""
+    """Turn a cell into a column's name. For example, "# Score X (m)" becomes "score_x"."""
     title = " ".join(cell[:LONGEST_TITLE].translate(FULL_WIDTH).split())
     return _spelt_out(UNITS.sub("", title)).casefold()
 
 
 def distinct_names(cells: Sequence[str], prefix: str) -> list[str]:
-    """As `column_name`, but brackets, and then capitals, stay where they tell two columns apart.
+    """Name columns as `column_name` does, but keep brackets, then capitals, that tell two apart.
 
     A name with the `prefix` keeps whatever the name without it does.
     """

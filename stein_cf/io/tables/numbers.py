@@ -1,4 +1,4 @@
-"""Numbers as people spell them: 1234.5, 1 234,5, 1,234.5 and 1.2345D+03.
+"""This reads numbers as people spell them: 1234.5, 1 234,5, 1,234.5 and 1.2345D+03.
 
 Only a number such as 1,234 can be read in two ways. The rest of its table must settle which.
 """
@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 from stein_cf.base import InputError
 
-LONGEST = 400  # Characters: room for every digit of the largest float.
+LONGEST = 400  # This many characters leave room for every digit of the largest float.
 MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
-UNCALCULATED = "=?"  # Stands for a workbook's formula that has no stored value.
+UNCALCULATED = "=?"  # This stands for a workbook's formula that has no stored value.
 SPREADSHEET_ERROR = re.compile(r"#([^\s\d]{2,12}[!?]|\S{3,6}/0!|N/?[AVDB]|#+)|Err:\d+", re.I)
 
 _OTHER_MARK = {".": ",", ",": "."}
@@ -37,7 +37,7 @@ def is_missing(cell: str) -> bool:
 
 @dataclass
 class Numbers:
-    """Reads the cells of one table, one after another. Its messages start with `place`.
+    """This reads the cells of one table, one after another. Its messages start with `place`.
 
     `decimals` and `groups` have the first line on which each mark surely played that part.
     """
@@ -49,7 +49,7 @@ class Numbers:
     _doubtful: dict[str, list[tuple[int, int, str]]] = field(default_factory=dict)
 
     def add(self, cell: str, line: int, column: str) -> None:
-        """NaN, if it is missing."""
+        """Read one cell. A missing value becomes NaN."""
         match = _match(cell)
         if match is None:
             if not is_missing(cell):
@@ -69,7 +69,10 @@ class Numbers:
             raise self._refusal(cell, line, column)
 
     def settle(self, separator: str) -> list[float]:
-        """All the values, once the decimal mark is known. Semicolons imply a decimal comma."""
+        """Return all the values, once the decimal mark is known.
+
+        Semicolons imply a decimal comma.
+        """
         decimals = dict(self.decimals)
         for mark, cells in self._doubtful.items():
             if mark in self.groups and _OTHER_MARK[mark] in self.decimals:

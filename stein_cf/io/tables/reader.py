@@ -1,4 +1,4 @@
-"""Reading the rows under a table's header. Each is used, or skipped for a reason."""
+"""This reads the rows under a table's header. Each is used, or skipped for a reason."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -32,9 +32,9 @@ UNIT = re.compile(
     re.IGNORECASE,
 )
 COMMENT_MARKS = ("#", "//", "%", "!", "*")
-PEEKED = 20  # Rows, from which the table's form is judged.
+PEEKED = 20  # The table's form is judged from this many rows.
 
-# What is doubtful about some rows, and what to do.
+# These say what is doubtful about some rows, and what to do.
 DOUBTS = {
     "above": "numbers stand above the column names, and were not read. If they are data, move the "
     "names to the top",
@@ -71,7 +71,7 @@ def read_table(
     expected, diagnose
         For the error if there is no header: what it should hold, and advice on the titles found.
     naming
-        From a row's cells to their names.
+        A function from a row's cells to their names.
     texts
         Columns to read as text, if they are there.
     sheet
@@ -93,7 +93,7 @@ def read_table(
 
 @dataclass
 class _Body:
-    """Reads the rows under a header, and keeps the account."""
+    """This reads the rows under a header, and keeps the account."""
 
     path: Path
     found: Found
@@ -117,12 +117,14 @@ class _Body:
         self.numbers = Numbers(self.place)
         self.texts: dict[str, list[str]] = {name: [] for name in self.text_places}
         self.has_row_names = False
-        self.last_number = max(self._taken)  # The last column that holds numbers.
+        self.last_number = max(self._taken)  # This is the last column that holds numbers.
         self.untitled: set[int] = set()
         self.blank_titles = [at for at, title in enumerate(self.titles) if not title]
 
     def data_rows(self) -> Iterator[Row]:
-        """Without titles, comments, units, repeats of the header, or R's names for the rows."""
+        """Yield the rows of data, without titles, comments, units, repeats of the header or R's
+        labels.
+        """
         for row in self.found.above:
             self._skip(row, "above the column names")
             if all(is_number(_cell(row, at)) for at in self._taken):
@@ -199,7 +201,7 @@ class _Body:
         return self.number_places.values()
 
     def _uncommented(self) -> Iterator[Row]:
-        """A row that starts with a mark may yet be data: "#REF!", or a well that is named "#2"."""
+        """Yield the rows that are not comments. "#REF!", or a well that is named "#2", is data."""
         for row in self.found.below:
             first = row.cells[0]
             if first.startswith(COMMENT_MARKS) and not SPREADSHEET_ERROR.fullmatch(first):
@@ -214,7 +216,7 @@ class _Body:
         return count >= min(2, len(self.number_places))
 
     def _is_units(self, row: Row) -> bool:
-        """A title that is merged down into this row is repeated in it."""
+        """Tell whether a row holds units. A title that is merged down into it is ignored."""
         cells = {_cell(row, at) for at in self._taken} - {"", "-", *self.titles}
         return bool(cells) and all(UNIT.fullmatch(cell[:LONGEST_TITLE]) for cell in cells)
 
@@ -226,7 +228,9 @@ class _Body:
         return row.cells
 
     def _has_row_names(self, rows: list[Row]) -> bool:
-        """R and pandas start each row with a label, for which the header has no cell."""
+        """Tell whether each row starts with a label that has no title, as R and pandas
+        write them.
+        """
         width = len(self.titles) + 1
         if not rows or any(len(row.cells) != width or not row.cells[-1] for row in rows):
             return False
@@ -239,7 +243,10 @@ class _Body:
         return 0 in self._taken and (counts or are_words)
 
     def _check_width(self, row: Row) -> None:
-        """A note beside the table does no harm. A number that a stray separator has moved does."""
+        """Refuse a row in which a stray separator has moved a number.
+
+        A note beside it does no harm.
+        """
         width = len(self.titles)
         separator = self.found.sheet.separator
         if separator == " " and len(row.cells) <= self.last_number:
@@ -268,7 +275,8 @@ class _Body:
             lines.append(row.line)
 
     def _doubts(self) -> list[str]:
-        if self.doubted.get("marked") == self.lines:  # That is just how they are named.
+        # If every row is marked, that is just how they are named.
+        if self.doubted.get("marked") == self.lines:
             del self.doubted["marked"]
         name = f"{self.path.name}, {self.found.sheet.noun}"
         doubts = [

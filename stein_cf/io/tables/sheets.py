@@ -1,4 +1,4 @@
-"""From a file to text, and from text to rows of cells, whatever its encoding or separator."""
+"""This turns a file into text, and text into rows of cells, whatever its encoding or separator."""
 
 import codecs
 import csv
@@ -16,8 +16,8 @@ from stein_cf.base import InputError
 
 MOST_BYTES = 10_000_000
 BYTES_A_LINE = 50  # With the limit on the bytes, this sets one on the lines: 200,000.
-BYTES_A_COLUMN = 500  # Likewise: 20,000 columns, a few more than a spreadsheet has.
-CODE_PAGE = "cp1252"  # Assumed of a file that is not Unicode.
+BYTES_A_COLUMN = 500  # This likewise allows 20,000 columns, a few more than a spreadsheet has.
+CODE_PAGE = "cp1252"  # We assume this for a file that is not Unicode.
 SEPARATORS = ",;\t| "
 ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MARKS = {
@@ -77,7 +77,7 @@ def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
 
 
 def text_sheets(path: Path, data: bytes, code_page: str, most_bytes: int) -> list[Sheet]:
-    """One for each separator that the text holds."""
+    """Return a way to read the text for each separator that it holds."""
     text = _decode(data, code_page)
     # A spreadsheet may save a million empty rows under a table.
     end = text.find("\n", len(text.rstrip(SEPARATORS + "\n")))
@@ -99,7 +99,8 @@ def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
                 data = file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
-        if not str(path).isprintable():  # As "C:\new" is, once TOML has made a new line of it.
+        # TOML makes a new line of the backslash and the n in "C:\new".
+        if not str(path).isprintable():
             cause = f"{cause}. If the name has backslashes, put it in single quotes"
         raise InputError(f"{path}: cannot be read: {cause}") from None
     if len(data) > most_bytes:
@@ -116,7 +117,8 @@ def _decode(data: bytes, code_page: str) -> str:
     except UnicodeDecodeError:
         text = data.decode(encoding, errors="replace")
         stray = text.count("\N{REPLACEMENT CHARACTER}")
-        if sum(not letter.isascii() for letter in text) < 3 * stray:  # Not just a damaged letter.
+        # Too much is unreadable for it to be just a damaged letter.
+        if sum(not letter.isascii() for letter in text) < 3 * stray:
             text = data.decode(code_page, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
@@ -138,7 +140,7 @@ def _text_rows(path: Path, lines: list[str], separator: str, most_cells: int) ->
                     f"{path}, line {first}: a quote opens here, and takes in the rows as far as "
                     f"line {last}; close it, or remove it"
                 )
-            if separator == " " and cells[:1] == ["#"]:  # As numpy writes a header: "# x y".
+            if separator == " " and cells[:1] == ["#"]:  # numpy writes a header as "# x y".
                 cells = [" ".join(cells[:2]), *cells[2:]]
             if any(cells := [cell.strip() for cell in cells]):
                 quoted = text.startswith('"') and text.count('"') < 2 * len(cells)
@@ -151,7 +153,10 @@ def _text_rows(path: Path, lines: list[str], separator: str, most_cells: int) ->
 
 
 def _holds_rows(cell: str, separator: str) -> bool:
-    """A remark may run over several lines, but it has no line with two cells of numbers."""
+    """Tell whether a cell has swallowed rows.
+
+    A mere remark has no line with two cells of numbers.
+    """
     if "\n" not in cell:
         return False
     number = rf'(?<![^{separator}\n])[ "]?[+-]?\d++(?:[.,]\d++)?"?(?![^{separator}\n])'

@@ -1,4 +1,4 @@
-"""A table as it was read, with an account of every row and column; and writing one."""
+"""A `Table` keeps an account of every row and column that was read. This also writes tables."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ import numpy as np
 from stein_cf.base import Array, Mask
 from stein_cf.io.tables.sheets import Sheet
 
-FORMULA = re.compile(r"'*[=+\-@\t\r]")  # How a cell starts that a spreadsheet would run.
+FORMULA = re.compile(r"'*[=+\-@\t\r]")  # A spreadsheet would run a cell that starts like this.
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,11 @@ class Table:
 
     @property
     def places(self) -> list[str]:
-        """Of each row, for messages."""
+        """Where each row is in its file, for messages."""
         return [f"{self.path}, {self.sheet.noun} {line}" for line in self.lines]
 
     def without(self, dropped: Mask, reason: str) -> "Table":
-        """The same, but that these rows are skipped."""
+        """Return the same table with these rows skipped."""
         if not dropped.any():
             return self
         lines = [*self.skipped.get(reason, []), *compress(self.lines, dropped)]
@@ -62,7 +62,7 @@ class Table:
 
 
 def table_text(names: Sequence[str], rows: Array | Iterable[Sequence[object]]) -> str:
-    """A CSV file's text, with every digit needed to read the same numbers back.
+    """Return a CSV file's text, with every digit needed to read the same numbers back.
 
     Text that a spreadsheet would take for a formula gets an apostrophe, which `read_table` drops.
     """

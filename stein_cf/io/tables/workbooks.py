@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook, as its user sees them.
+"""This reads the sheets of an xlsx workbook, as its user sees them.
 
 openpyxl streams the values. What it leaves out when it does so is picked from the sheet's XML:
 merged cells, hidden rows and columns, and which cells are formulas.
@@ -19,7 +19,7 @@ from stein_cf.io.tables.numbers import UNCALCULATED
 from stein_cf.io.tables.sheets import BYTES_A_LINE, Row, Sheet
 
 UNPACKED = 10  # An archive's contents may be this many times the limit on the file.
-MOST_COLUMNS = 1000  # Any further ones are not read.
+MOST_COLUMNS = 1000  # Any further columns are not read.
 
 MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 HIDDEN_ROW = re.compile(rb'row (?=[^<>]*\bhidden="[1t])[^<>]*?\br="(\d{1,7})"')
@@ -31,7 +31,10 @@ FORMULA = re.compile(rb'c ([^<>]*?)\br="([A-Z]{1,3})(\d{1,7})"([^<>]*)>\s*<(?:\w
 
 @dataclass(frozen=True)
 class _Structure:
-    """Lines count from 1, columns from 0. `merges` has a block's last line, by its first."""
+    """What openpyxl leaves out. Lines count from 1, and columns from 0.
+
+    `merges` has each merged block's last line, under its first line and its column.
+    """
 
     merges: dict[int, dict[int, int]]
     formulas: dict[int, list[int]]
@@ -48,7 +51,8 @@ def workbook_sheets(path: Path, data: bytes, most_bytes: int) -> list[Sheet]:
         if sum(entry.file_size for entry in archive.infolist()) > UNPACKED * most_bytes:
             limit = UNPACKED * most_bytes // 10**6
             raise ValueError(f"it unpacks to more than the limit of {limit} MB")
-        with warnings.catch_warnings(action="ignore"):  # About styles and extensions.
+        # openpyxl warns about styles and extensions.
+        with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         # A program that cannot calculate stores 0 for a formula, and asks for it to be done later.
         parts = (name for name in archive.namelist() if name.endswith("workbook.xml"))
@@ -67,7 +71,8 @@ def _rows(
 ) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs store a wrong size.
     width = 0
-    merged: dict[int, tuple[int, str]] = {}  # By column: the block's last line, and its value.
+    # For each column, this has a merged block's last line and its value.
+    merged: dict[int, tuple[int, str]] = {}
     try:
         found = _structure(archive.read(sheet._worksheet_path))
         rows = sheet.iter_rows(max_row=found.last_line, values_only=True)
@@ -116,7 +121,10 @@ def _structure(xml: bytes) -> _Structure:
 
 
 def _last_line(xml: bytes) -> int | None:
-    """Of those with a value, if the rows are numbered. Formats alone may run on for a million."""
+    """Return the last line that has a value, if the rows are numbered.
+
+    Formats alone may go far beyond.
+    """
     end = max(xml.rfind(tag) for tag in (b"v>", b"is>", b"f>"))
     start = xml.rfind(b"row ", 0, max(end, 0))
     number = re.match(rb'row [^<>]*?\br="(\d{1,7})"', xml[start : start + 500])

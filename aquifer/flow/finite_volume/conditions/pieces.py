@@ -17,7 +17,7 @@ from aquifer.site.properties.property import Property
 from aquifer.site.shapes.zones import zone_numbers
 
 
-class Pieces(NamedTuple):
+class BoundaryPieces(NamedTuple):
     """Each piece's `node`, its `owner` among the boundaries, and its `extent` in length or area.
 
     `at_node` and `at_middle` say how far along the boundary its node and its middle are.
@@ -30,11 +30,11 @@ class Pieces(NamedTuple):
     at_middle: Array
 
 
-def along_segments(nodes: Nodes) -> Pieces:
+def along_segments(nodes: Nodes) -> BoundaryPieces:
     boundary = nodes.boundary
     owned = boundary.owners >= 0
     along = boundary.along[owned]
-    return Pieces(
+    return BoundaryPieces(
         node=boundary.ends[owned].T.ravel(),
         owner=np.tile(boundary.owners[owned], 2),
         extent=np.tile(boundary.lengths[owned], 2) * nodes.frame.size / 2,
@@ -57,7 +57,7 @@ def area_owners(nodes: Nodes) -> Indices:
     return np.array([*owners, NO_FLOW])[numbers]
 
 
-def over_areas(nodes: Nodes, cells: VoronoiCells, of_patches: Indices) -> Iterator[Pieces]:
+def over_areas(nodes: Nodes, cells: VoronoiCells, of_patches: Indices) -> Iterator[BoundaryPieces]:
     """Yield the pieces of each area.
 
     They add up to its true area, however its edge was simplified.
@@ -70,7 +70,7 @@ def over_areas(nodes: Nodes, cells: VoronoiCells, of_patches: Indices) -> Iterat
         node = np.flatnonzero(extent)
         own, *later = (site.area_of(b) for b in site.boundaries[owner:] if b.area is not None)
         scaled = extent[node] * (own - shapely.union_all(later)).area / extent.sum()
-        yield Pieces(node, np.full(len(node), owner), scaled, *np.zeros((2, len(node))))
+        yield BoundaryPieces(node, np.full(len(node), owner), scaled, *np.zeros((2, len(node))))
 
 
 def recharge_columns(nodes: Nodes, cells: VoronoiCells) -> Array:
