@@ -28,7 +28,7 @@ class Caveat(str):
     Attributes
     ----------
     kind
-        Such as ``"chains-disagree"`` or ``"heavy-tails"``. docs/stein_cf.md lists them.
+        A label such as ``"chains-disagree"`` or ``"heavy-tails"``. docs/stein_cf.md lists them.
     integrands
         The names of those that it is about. If there are none, it is about them all.
 

@@ -35,17 +35,17 @@ class Draws:
 
     @cached_property
     def chain(self) -> Rows:
-        """For each draw, the number of its chain."""
+        """The number of each draw's chain."""
         return np.repeat(np.arange(len(self.lengths)), self.lengths)
 
     @cached_property
     def step(self) -> Rows:
-        """For each draw, its place in its chain."""
+        """The place of each draw in its chain."""
         return np.arange(len(self.x)) - (np.cumsum(self.lengths) - self.lengths)[self.chain]
 
     @cached_property
     def original(self) -> Rows:
-        """For each draw, the first row that holds the same point."""
+        """The first row that holds the same point as each draw."""
         # The score belongs to the point: it changes alone when a discrete parameter does.
         points = np.column_stack([self.x, self.score])
         _, first, copy_of = np.unique(points, axis=0, return_index=True, return_inverse=True)
@@ -58,12 +58,12 @@ class Draws:
 
     @cached_property
     def mass(self) -> Array:
-        """At each distinct draw, the weight of all its copies; at the copies, 0."""
+        """The total weight of each distinct draw and its copies. It is 0 at the copies."""
         return np.bincount(self.original, self.weight, len(self.x)).astype(float)
 
     @cached_property
     def merged_f(self) -> Array:
-        """At each distinct draw, the mean of f over its copies. They differ if f is noisy."""
+        """The mean of f over the copies of each distinct draw. They differ if f is noisy."""
         change = np.zeros_like(self.f)
         np.add.at(change, self.original, self.weight[:, None] * (self.f - self.f[self.original]))
         return self.f[self.distinct] + change[self.distinct] / self.mass[self.distinct, None]

@@ -32,7 +32,7 @@ class Solution(Displayed, Flow):
     method, nodes
         The solver that gave those heads, and its nodes, (n, 2). All else is by finite volumes.
     covariance
-        Of those heads, from the probabilistic solver; otherwise None.
+        The covariance of those heads, if the solver is probabilistic, and otherwise None.
     error
         The largest difference from a finer solve.
     maps

@@ -58,7 +58,7 @@ class Field(Displayed):
     Attributes
     ----------
     dimension, mean
-        As given, or as found.
+        The number of coefficients, and the mean as it was given.
     variance_kept
         For `KarhunenLoeve`, the share of the field's variance that its modes hold. Otherwise None.
 

@@ -17,7 +17,7 @@ from aquifer.site.values import Value, as_value, is_prior, typical
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """With a `bottom` the flow is unconfined. The rest may be None in any case."""
+    """The aquifer in section. A `bottom` makes the flow unconfined, and any field may be None."""
 
     bottom: Property | None = None
     top: Property | None = None

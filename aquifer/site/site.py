@@ -100,7 +100,7 @@ class Site(Domain, Displayed):
     polygon
         The domain, as a shapely polygon.
     boundaries, wells, recharge
-        As given, with every name and radius filled in.
+        These are as they were given, with every name and radius filled in.
     notes, warnings
         What was mended; and reasons to doubt that this is the site that was meant.
 
@@ -177,7 +177,7 @@ class Site(Domain, Displayed):
 
     @cached_property
     def knots(self) -> list[Indices]:
-        """For each boundary, its values' places in `Forcing.values`, from its start to its end."""
+        """The places of each boundary's values in `Forcing.values`, from its start to its end."""
         knots = []
         for each, (start, end) in zip(self.boundaries, pairwise(self.value_starts), strict=True):
             closes = each.closes and each.goes_round(self.outlines)

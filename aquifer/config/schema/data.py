@@ -75,20 +75,24 @@ class ObservationsSection(Section):
     )
     columns: ColumnsSection | None = Field(
         default=None,
-        description="where the file's names are unusual; or a depth and its datum",
+        description="the file's own titles, if unusual; or a depth and its datum",
         examples=[{"head": "WL 2008"}],
     )
-    sheet: Title | None = Field(default=None, description="of a workbook", examples=["2008"])
+    sheet: Title | None = Field(
+        default=None, description="the sheet to read from a workbook", examples=["2008"]
+    )
     encoding: File | None = Field(
-        default=None, description="of a file that is not Unicode", examples=["cp1251"]
+        default=None, description="the code page of a file that is not Unicode", examples=["cp1251"]
     )
     crs: Title | None = Field(
         default=None,
-        description="of the file's x and y, if not the domain's",
+        description="the file's coordinate system, if it is not the domain's",
         examples=["EPSG:4326"],
     )
     repeats: Literal["average", "keep"] | None = Field(
-        default=None, description='several readings of one well; or "keep"', examples=["average"]
+        default=None,
+        description='what to do with several readings of one well; or "keep"',
+        examples=["average"],
     )
     noise: Annotated[float, Field(gt=0)] | UncertainSize = Field(
         default=0.1, description="the sd of a head that has none of its own; or a prior"
@@ -97,7 +101,7 @@ class ObservationsSection(Section):
         default="gaussian", description='or "student-t", for outliers'
     )
     degrees: Annotated[float, Field(ge=0.5, le=1e6)] | UncertainSize | None = Field(
-        default=None, description="student-t: of freedom", examples=[4]
+        default=None, description="student-t: the degrees of freedom", examples=[4]
     )
     fluxes: list[FluxSection] | None = Field(
         default=None,
@@ -107,7 +111,7 @@ class ObservationsSection(Section):
     )
     permeabilities: Permeabilities | File | None = Field(
         default=None,
-        description="from pumping tests; or a file with such columns",
+        description="values from pumping tests; or a file with such columns",
         examples=[[{"x": 0.3, "y": 0.6, "kappa": 2.5, "factor": 1.5}]],
     )
     points: Points | File | None = Field(
@@ -115,7 +119,7 @@ class ObservationsSection(Section):
     )
     truth: Amount | list[Amount] | Literal["prior"] | None = Field(
         default=None,
-        description='the true theta: one number, d, or "prior"; for synthetic data, 1',
+        description='the true theta: one number, a list, or "prior" to draw it',
         examples=[1.0],
     )
 
@@ -152,9 +156,11 @@ class ObservationsSection(Section):
 
 
 class StateSection(Section):
-    name: Name | None = Field(default=None, description="for reports", examples=["test"])
+    name: Name | None = Field(default=None, description="a name, for reports", examples=["test"])
     rates: dict[str, Amount | Uncertain] = Field(
-        default={}, description="of the wells that change, by name", examples=[{"well_1": -0.2}]
+        default={},
+        description="the new rate of each well that changes, by its name",
+        examples=[{"well_1": -0.2}],
     )
     file: File | None = Field(
         default=None,
@@ -165,10 +171,14 @@ class StateSection(Section):
         default=None, description="synthetic data: the wells, or a file", examples=[[[0.3, 0.6]]]
     )
     drawdown: bool | None = Field(
-        default=None, description="read as falls from the site's own head", examples=[True]
+        default=None,
+        description="true if the readings are falls from the site's own head",
+        examples=[True],
     )
     noise: Annotated[float, Field(gt=0)] | UncertainSize | None = Field(
-        default=None, description="if not observations.noise", examples=[0.01]
+        default=None,
+        description="the readings' sd, if it is not observations.noise",
+        examples=[0.01],
     )
 
     @model_validator(mode="after")
@@ -180,12 +190,14 @@ class StateSection(Section):
 
 class PredictionsSection(Section):
     points: Points | File | None = Field(
-        default=None, description="for head and log kappa; or a file", examples=[[[0.5, 0.5]]]
+        default=None,
+        description="where to predict the head and log kappa; or a file",
+        examples=[[[0.5, 0.5]]],
     )
     functions: list[Any] | None = Field(
         default=None,
         max_length=MOST_FUNCTIONS,
-        description="of the solution",
+        description="your own functions of the flow, to be predicted",
         examples=[["mine.py:drawdown"]],
     )
     paths: Points | File | None = Field(
@@ -199,12 +211,14 @@ class PredictionsSection(Section):
         description="the pumped wells whose capture zones are mapped",
         examples=[["well_1"]],
     )
-    level: float = Field(default=0.9, ge=0.01, le=0.999, description="of the credible intervals")
+    level: float = Field(
+        default=0.9, ge=0.01, le=0.999, description="the probability of the credible intervals"
+    )
     grid: int | None = Field(
         default=None,
         ge=SHORTEST_GRID,
         le=LONGEST_GRID,
-        description="points on a map's longer side",
+        description="the number of points on a map's longer side",
         examples=[49],
     )
     solves: int = Field(
@@ -214,7 +228,7 @@ class PredictionsSection(Section):
         default=None,
         ge=2,
         le=MOST_FOLDS,
-        description="of exact cross-validation; each is another run",
+        description="the folds of exact cross-validation; each is another run",
         examples=[5],
     )
 

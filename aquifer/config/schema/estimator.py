@@ -12,22 +12,23 @@ from stein_cf.kernels import KERNELS
 
 class EstimatorSection(Section):
     method: str = Field(
-        default="auto", description="for the unknowns' means; or split, loo, cf, secf, zv, mc"
+        default="auto",
+        description="the estimator of the unknowns' means; or split, loo, cf, secf, zv, mc",
     )
     kernel: str | None = Field(
         default=None, description="or another of stein_cf's", examples=["matern72"]
     )
     boundary: str | None = Field(
-        default=None, description="or gentle, product; it is 0 on the bounds", examples=["plateau"]
+        default=None, description="the boundary function; or gentle, product", examples=["plateau"]
     )
     bandwidth: Size | None = Field(
-        default=None, description="the kernel's; by default it is fitted", examples=[1.0]
+        default=None, description="the kernel's bandwidth; by default it is fitted", examples=[1.0]
     )
     split: Annotated[float, Field(gt=0, lt=1)] | Literal["optimal"] | None = Field(
         default=None, description="the share of each chain that split fits to", examples=[0.5]
     )
     order: int | None = Field(
-        default=None, ge=1, description="of the polynomial in zv and secf", examples=[2]
+        default=None, ge=1, description="the order of the polynomial in zv and secf", examples=[2]
     )
     constant: Size | None = Field(
         default=None, description="the paper's c; by default it is infinite", examples=[1.0]

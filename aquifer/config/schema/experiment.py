@@ -62,14 +62,14 @@ class SolverSection(Section):
     nodes: int | None = Field(
         default=None,
         ge=FEWEST_NODES,
-        description="about how many, evenly spaced; by default chosen from the noise",
+        description="about how many even nodes; by default the run chooses",
         examples=[1225],
     )
     corrections: int = Field(
         default=CORRECTIONS,
         ge=0,
         le=MOST_CORRECTIONS,
-        description="of finite volumes; 0 is fast, but rough",
+        description="the finite volumes' defect corrections; 0 is fast, but rough",
     )
 
     @property
@@ -96,20 +96,20 @@ class SamplerSection(Section):
         default=None,
         ge=1,
         le=plan.MOST_CHAINS,
-        description="by default 4, or 16 for hmc; for emcee, walkers",
+        description="the chains, or emcee's walkers; by default 4, or 16 for hmc",
         examples=[CHAINS],
     )
     warmup: int = Field(
         default=Sampler.warmup,
         ge=FEWEST_STEPS,
         le=MOST_STEPS,
-        description="steps discarded, per chain",
+        description="the steps that each chain discards",
     )
     draws: int | None = Field(
         default=None,
         ge=FEWEST_STEPS,
         le=MOST_STEPS,
-        description="steps kept, per chain; by default about 4000 in all",
+        description="the steps that each chain keeps; by default about 4000 in all",
         examples=[1000],
     )
     doublings: int | None = Field(
@@ -128,7 +128,11 @@ class SamplerSection(Section):
         examples=[0.25],
     )
     seed: int | None = Field(
-        default=None, ge=0, lt=2**63, description="for other draws from the same data", examples=[2]
+        default=None,
+        ge=0,
+        lt=2**63,
+        description="another seed, for other draws from the same data",
+        examples=[2],
     )
     target_error: float | None = Field(
         default=None,
@@ -170,13 +174,15 @@ class SamplerSection(Section):
 class Settings(Section):
     """A whole experiment file."""
 
-    format_version: int = Field(default=FORMAT_VERSION, ge=1, description="of this file")
+    format_version: int = Field(
+        default=FORMAT_VERSION, ge=1, description="the version of this file's format"
+    )
     seed: int = Field(
-        default=1, ge=0, lt=2**63, description="for the synthetic data and the sampler"
+        default=1, ge=0, lt=2**63, description="the seed for the synthetic data and the sampler"
     )
     posterior: Any = Field(
         default=None,
-        description="your own, in place of the tables that describe one",
+        description="your own posterior, in place of the tables that describe one",
         examples=["mine.py:posterior"],
     )
     units: UnitsSection = UnitsSection()

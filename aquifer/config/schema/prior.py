@@ -71,33 +71,47 @@ class FieldSection(Section):
         description='or cosine, karhunen-loeve, pilot-points, facies, zones, "f.py:name"',
     )
     dimension: int | None = Field(
-        default=None, ge=1, le=MOST_DIMENSIONS, description="coefficients, d", examples=[2]
+        default=None,
+        ge=1,
+        le=MOST_DIMENSIONS,
+        description="the number of coefficients, d",
+        examples=[2],
     )
-    mean: Varying = Field(default=0.0, description="of log kappa; or a prior, a file or zones")
+    mean: Varying = Field(
+        default=0.0, description="the mean of log kappa; or a prior, a file or zones"
+    )
     modes: list[list[Any]] | None = Field(
         default=None,
         min_length=1,
         max_length=MOST_DIMENSIONS,
-        description="fourier, cosine: your own choice",
+        description="fourier, cosine: your own choice of waves",
         examples=[[[1, 0], [1, 0, "sin"]]],
     )
-    decay: float = Field(default=0.0, ge=0, le=10, description="fourier, cosine: as |k|^-decay")
+    decay: float = Field(
+        default=0.0, ge=0, le=10, description="fourier, cosine: wave k is scaled by |k|^-decay"
+    )
     covariance: Any = Field(
         default="matern", description='or "gaussian", or a GSTools model as "f.py:name"'
     )
-    smoothness: float = Field(default=1.5, ge=0.5, le=10, description="of the Matern covariance")
+    smoothness: float = Field(
+        default=1.5, ge=0.5, le=10, description="the smoothness of the Matern covariance"
+    )
     variance: Positive | UncertainSize | None = Field(
-        default=None, description="karhunen-loeve: of log kappa; or a prior", examples=[1.0]
+        default=None,
+        description="karhunen-loeve: the variance of log kappa; or a prior",
+        examples=[1.0],
     )
     lengths: Length | Annotated[list[Length], Field(min_length=2, max_length=2)] | None = Field(
         default=None,
-        description="of correlation: one, or along and across; or priors",
+        description="one correlation length, or two for along and across; or priors",
         examples=[0.3],
     )
-    angle: Number = Field(default=0.0, description="of the first length, in degrees from x to y")
+    angle: Number = Field(
+        default=0.0, description="the direction of the first length, in degrees from x to y"
+    )
     points: Pilots | File | None = Field(
         default=None,
-        description="pilot-points: or a file; by default, in even rows",
+        description="pilot-points: the points, or a file; by default, even rows",
         examples=[[[0.25, 0.5], [0.75, 0.5]]],
     )
     zones: ListedZones | File | None = Field(
@@ -201,15 +215,23 @@ class PriorSection(Section):
         default=None,
         min_length=2,
         max_length=2,
-        description="[lower, upper], each one number or d",
+        description="[lower, upper]; each is one number, or one for each coefficient",
         examples=[[-10, 10]],
     )
-    mean: Number | list[Number] = Field(default=0.0, description="one number or d")
-    sd: Positive | list[Positive] = Field(default=1.0, description="one number or d")
-    covariance: list[list[float]] | None = Field(
-        default=None, description="gaussian: in place of sd", examples=[[[1, 0.5], [0.5, 1]]]
+    mean: Number | list[Number] = Field(
+        default=0.0, description="one number, or one for each coefficient"
     )
-    degrees: Degrees | list[Degrees] = Field(default=5.0, description="student-t: of freedom")
+    sd: Positive | list[Positive] = Field(
+        default=1.0, description="one number, or one for each coefficient"
+    )
+    covariance: list[list[float]] | None = Field(
+        default=None,
+        description="gaussian: a matrix, in place of sd",
+        examples=[[[1, 0.5], [0.5, 1]]],
+    )
+    degrees: Degrees | list[Degrees] = Field(
+        default=5.0, description="student-t: the degrees of freedom"
+    )
     start: Number | list[Number] | None = Field(
         default=None, description="your own density: a point of its support", examples=[0.0]
     )

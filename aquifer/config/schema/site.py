@@ -52,10 +52,16 @@ class Column(Section):
 
 class UnitsSection(Section):
     length: str | None = Field(
-        default=None, description="of x and y: for labels, and to convert columns", examples=["m"]
+        default=None,
+        description="the unit of x and y, for labels and to convert columns",
+        examples=["m"],
     )
-    head: str | None = Field(default=None, description="if not that of length", examples=["ft"])
-    time: str | None = Field(default=None, description="or s, min, h, yr", examples=["d"])
+    head: str | None = Field(
+        default=None, description="the unit of heads, if it is not that of length", examples=["ft"]
+    )
+    time: str | None = Field(
+        default=None, description="the unit of time: s, min, h, d or yr", examples=["d"]
+    )
 
     @field_validator("length", "head", "time")
     @classmethod
@@ -66,7 +72,8 @@ class UnitsSection(Section):
 
 class DomainSection(Section):
     outline: Vertices | File = Field(
-        default=UNIT_SQUARE, description="or a file: a table, GeoJSON, WKT, .shp or .gpkg"
+        default=UNIT_SQUARE,
+        description="the vertices, or a table, GeoJSON, WKT, .shp or .gpkg file",
     )
     cells: File | None = Field(
         default=None,
@@ -76,11 +83,13 @@ class DomainSection(Section):
     holes: Annotated[list[Vertices | File], BeforeValidator(_listed)] | None = Field(
         default=None,
         max_length=MOST_HOLES,
-        description="each like the outline",
+        description="the holes, each given as the outline is",
         examples=[[[[0.4, 0.4], [0.6, 0.4], [0.5, 0.6]]]],
     )
     crs: Title | None = Field(
-        default=None, description="of coordinates that state none", examples=["EPSG:32612"]
+        default=None,
+        description="the coordinate system, for files that state none",
+        examples=["EPSG:32612"],
     )
 
     @model_validator(mode="after")
@@ -95,16 +104,22 @@ class FlowSection(Section):
         default="confined", description='or "unconfined": kappa is then a conductivity'
     )
     bottom: Varying | None = Field(
-        default=None, description="unconfined: a level, a prior, a file or zones", examples=[-1.0]
+        default=None,
+        description="unconfined: the aquifer's base, as a level, a prior, a file or zones",
+        examples=[-1.0],
     )
     top: Varying | None = Field(
-        default=None, description="unconfined: likewise, if there is one", examples=[2.0]
+        default=None, description="unconfined: the aquifer's top, if it has one", examples=[2.0]
     )
     porosity: Size | UncertainSize | None = Field(
-        default=None, description="for travel times", examples=[0.25]
+        default=None,
+        description="the share of the ground that is pores, for travel times",
+        examples=[0.25],
     )
     thickness: Size | UncertainSize | None = Field(
-        default=None, description="confined: for travel times", examples=[1.0]
+        default=None,
+        description="confined: the aquifer's thickness, for travel times",
+        examples=[1.0],
     )
 
     @model_validator(mode="after")
@@ -117,7 +132,7 @@ class FlowSection(Section):
 
 
 class BoundarySection(Section):
-    name: Name | None = Field(default=None, description="for reports", examples=["river"])
+    name: Name | None = Field(default=None, description="a name, for reports", examples=["river"])
     edges: Edges | Literal["all"] | None = Field(
         default=None, description='edge i runs from vertex i, counted from 0; or "all"'
     )
@@ -143,19 +158,27 @@ class BoundarySection(Section):
         default=None, description="one value, or several from start to end; any may be a prior"
     )
     conductance: Size | UncertainSize | None = Field(
-        default=None, description="with head, makes a river", examples=[1.0]
+        default=None,
+        description="the conductance of a river's bed; it needs a head too",
+        examples=[1.0],
     )
     bed: Amount | Values | Repeated | Column | None = Field(
-        default=None, description="of a river: below it, the leakage stops growing", examples=[-0.5]
+        default=None,
+        description="the level of a river's bed, below which leakage stops growing",
+        examples=[-0.5],
     )
     drain: bool | None = Field(
-        default=None, description="with head and conductance: it only takes water", examples=[True]
+        default=None,
+        description="true makes a river a drain, which only takes water",
+        examples=[True],
     )
     flux: Amount | Values | Repeated | None = Field(
         default=None, description="in place of head: inflow per unit length", examples=[0.1]
     )
     closed: bool | None = Field(
-        default=None, description="round a ring, the last value joins the first", examples=[True]
+        default=None,
+        description="true joins the last value to the first, all round a ring",
+        examples=[True],
     )
 
     @property
@@ -192,14 +215,18 @@ class WellSection(Section):
 
 
 class SourcesSection(Section):
-    recharge: Varying = Field(default=0.0, description="per unit area; or a prior, a file or zones")
+    recharge: Varying = Field(
+        default=0.0, description="the inflow per unit area; or a prior, a file or zones"
+    )
     wells: Annotated[list[WellSection], Field(max_length=MOST_WELLS)] | File | None = Field(
         default=None,
-        description="or a file; pumping is a negative rate",
+        description="the pumped wells, or a file; pumping is a negative rate",
         examples=[[{"x": 0.5, "y": 0.5, "rate": -0.1}]],
     )
     radius: Size | None = Field(
-        default=None, description="of the wells that have none of their own", examples=[0.001]
+        default=None,
+        description="the radius of the wells that have none of their own",
+        examples=[0.001],
     )
 
 
