@@ -17,7 +17,7 @@ from aquifer.studies.cells import StudyGrid
 from aquifer.studies.design import read_design
 from aquifer.studies.pools import connect
 from aquifer.studies.records import Records
-from aquifer.studies.result import FILES, StudyResult, is_studys_file, write_study
+from aquifer.studies.result import STUDY_FILES, StudyResult, is_studys_file, write_study
 from aquifer.studies.run import run_and_tabulate
 
 
@@ -69,12 +69,12 @@ def run_study(
     grid = StudyGrid(design, of_first_release=records.are_of_first_release)
     count = worker_count(workers)
     grid.check()
-    present = [folder / name for name in (*FILES, REPORT) if (folder / name).exists()]
+    present = [folder / name for name in (*STUDY_FILES, REPORT) if (folder / name).exists()]
     if taken := [path for path in present if not (records.exist and is_studys_file(path))]:
         raise InputError(
             f"{taken[0]} is not a study's, and would be replaced; choose another folder"
         )
-    check_writable([folder / name for name in (*FILES, REPORT)], overwrite=True)
+    check_writable([folder / name for name in (*STUDY_FILES, REPORT)], overwrite=True)
     with ExitStack() as stack:
         cluster = None if client is None else connect(client, stack)
         stack.enter_context(lock_folder(folder))

@@ -7,7 +7,7 @@ from stein_cf.base import Array, Mask
 from stein_cf.draws import Draws
 
 # This many numbers are transformed at a time, so that they stay in the processor's cache.
-BLOCK = 100_000
+NUMBERS_AT_A_TIME = 100_000
 
 
 def mean_and_stderr(values: Array) -> tuple[Array, Array]:
@@ -47,7 +47,7 @@ def _stderr(deviations: Array, count: int) -> Array:
     chains, longest, integrands = deviations.shape
     length = next_fast_len(2 * longest, real=True)
     power = np.empty((length // 2 + 1, integrands))
-    step = max(BLOCK // (chains * length), 1)
+    step = max(NUMBERS_AT_A_TIME // (chains * length), 1)
     for first in range(0, integrands, step):
         waves = rfft(deviations[..., first : first + step], length, axis=1)
         power[:, first : first + step] = np.sum(waves.real**2 + waves.imag**2, axis=0)

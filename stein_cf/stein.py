@@ -27,7 +27,7 @@ from stein_cf.kernels import Kernel
 
 # The kernel is evaluated at this many pairs at a time, so that every step stays in the cache.
 TILE = 16_000
-STRIP = 200  # This many rows of a symmetric matrix are assembled at a time.
+ROWS_AT_A_TIME = 200  # This many rows of a symmetric matrix are assembled at a time.
 # In more dimensions than this, distances come from a matrix product, which is several times faster.
 FEW = 8
 # If a covariance's least eigenvalue is this share of its greatest, rounding takes over.
@@ -168,8 +168,8 @@ def symmetric_gram(points: SteinPoints, kernel: Kernel, bandwidth: float) -> Arr
     """Return k0 among one set of points. Only the lower triangle need be computed."""
     count = len(points.x)
     result = np.empty((count, count))
-    for start in range(0, count, STRIP):
-        end = min(start + STRIP, count)
+    for start in range(0, count, ROWS_AT_A_TIME):
+        end = min(start + ROWS_AT_A_TIME, count)
         strip = pairs(points[np.arange(start, end)], points[np.arange(end)]).gram(kernel, bandwidth)
         result[:end, start:end] = strip.T
         result[start:end, :end] = strip

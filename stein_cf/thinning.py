@@ -23,9 +23,10 @@ from stein_cf.kernels import KERNELS
 from stein_cf.stein import SteinPoints, diagonal, pairs
 
 # A discrepancy's cost is the square of the distinct draws. This many take a minute.
-MOST_COMPARED = 50_000
+MOST_DISCREPANCY_DRAWS = 50_000
 MOST_KEPT = 100_000  # `thin` chooses at most this many draws. Each costs a pass over them all.
-SAMPLED = 1000  # The median distance among this many draws is the default bandwidth for thinning.
+# The median distance among this many draws is the default bandwidth for thinning.
+BANDWIDTH_DRAWS = 1000
 
 
 def discrepancy(
@@ -63,10 +64,10 @@ def discrepancy(
         raise InputError("bandwidth must be a number, so that samples can be compared")
     draws = gather(None, x, score, bounds=bounds, log_weights=log_weights, discard=discard).draws
     rows = draws.distinct
-    if len(rows) > MOST_COMPARED:
+    if len(rows) > MOST_DISCREPANCY_DRAWS:
         raise InputError(
-            f"x has {len(rows):,} distinct draws, and the limit is {MOST_COMPARED:,}; take every "
-            "few of them"
+            f"x has {len(rows):,} distinct draws, and the limit is {MOST_DISCREPANCY_DRAWS:,}; "
+            "take every few of them"
         )
     points = _points(draws, np.ones(draws.x.shape[1]), bandwidth)[rows]
     share = draws.mass[rows] / len(draws.x)
@@ -124,7 +125,7 @@ def thin(
     unit = np.ones(draws.x.shape[1])
     if bandwidth is None:
         unit[draws.moving] = draws.x[:, draws.moving].std(axis=0)
-        distances = pdist(draws.x[evenly_spaced(rows, SAMPLED)] / unit)
+        distances = pdist(draws.x[evenly_spaced(rows, BANDWIDTH_DRAWS)] / unit)
         bandwidth = float(np.median(distances)) if distances.any() else 1.0
     points = _points(draws, unit, bandwidth)[rows]
 

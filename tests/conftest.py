@@ -68,7 +68,7 @@ def more_solvers_kept():
 def shorter_prior_chains():
     """A user's own prior is sampled once, for starts and pictures. Fewer draws do for those."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("aquifer.priors.density.DRAWS", 300)
+        patch.setattr("aquifer.priors.density.OWN_DRAWS", 300)
         yield
 
 

@@ -63,7 +63,7 @@ def clone(tmp_path, monkeypatch, pyplot, no_report):
         return sample(posterior, *sampler, **options | small)
 
     sample = aquifer.sample
-    monkeypatch.setattr("aquifer.flow.choice.FINE_NODES", 576)  # For the synthetic data.
+    monkeypatch.setattr("aquifer.darcy.model.FINE_NODES", 576)  # For the synthetic data.
     monkeypatch.setattr("aquifer.comparison.reweight.FEWEST_EFFECTIVE", 0)  # For so few draws.
     monkeypatch.setattr("aquifer.assessment.pareto.Weights.highest_k", np.inf)
     monkeypatch.setattr(aquifer, "sample", short_sample)
@@ -80,7 +80,9 @@ def run_page(page):
     """What its Python defines, with what its commands print as "printed"."""
     names = {"printed": []}
     for number, (language, code) in enumerate(BLOCK.findall(text_of(page))):
-        Path(file := f"data/block_{number}.{language}").write_text(code, encoding="utf-8")
+        named = re.match(r"# (\w+\.\w+)\n", code)  # A block may begin with its file's name.
+        file = named[1] if named else f"data/block_{number}.{language}"
+        Path(file).write_text(code, encoding="utf-8")
         if "SLURMCluster" in code:  # There is none here.
             compile(code, file, "exec")
         elif language == "python":
@@ -138,6 +140,8 @@ def rod_is_right(names):
         np.abs(names["temperatures"](names["truth"]) - exact).max() < 0.02
         and all(map(near_truth, names["result"].estimates.values()))
         and abs(plain["mean"] - scored["mean"]) < 2 * scored["sd"]
+        # Heun's method decays too slowly, by (k dt)^2 / 6, so the fitted k is that much too large.
+        and 0.3 < names["stepped"].estimates["theta_2"]["solver_shift"] / (0.5**3 / 16 / 6) < 2
     )
 
 
@@ -152,7 +156,10 @@ CHECKS = {
     "errors": lambda n: aquifer.load_result("runs/reference-1").summary["target"]["error"] == 0.01,
     "field-data": lambda n: n["loaded"].observed.tolist() == [0.431, 0.566],
     "getting-started": lambda n: (
-        len(n["loaded"].observed) == 25 and Path("seen/prior.png").exists()
+        Path("seen/prior.png").exists()
+        and n["loaded"].prior.log_density(np.ones(2)) == pytest.approx(-2 * np.log(np.cosh(1)))
+        and "Bayes factor" in n["printed"][3]
+        and len(aquifer.load_result("first").data["observed_data/head"]) == 25
     ),
     "own-model": rod_is_right,
     "predictions": lambda n: near_truth(n["result"].predictions["discharge"]["river"]),

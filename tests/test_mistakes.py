@@ -26,7 +26,7 @@ pytestmark = pytest.mark.usefixtures("unassessed", "few_fits")
 @pytest.fixture(autouse=True)
 def mistakes(reference, monkeypatch):
     monkeypatch.chdir(reference / "mistakes")
-    monkeypatch.setattr("aquifer.flow.choice.FINE_NODES", 400)  # For synthetic data.
+    monkeypatch.setattr("aquifer.darcy.model.FINE_NODES", 400)  # For synthetic data.
 
 
 def load(file, **overrides):

@@ -50,7 +50,7 @@ def test_a_stored_study_redoes_no_cell_and_goes_on_from_its_chains(reference, tm
     longer = aquifer.run_study(file, out=out, overrides={"sampler.draws": 35}, workers=1)
     assert (longer.summary["new_runs"], longer.summary["failed_runs"]) == (3, 0)
     assert all(path.read_bytes() == data for path, data in work.items())
-    assert len(list(out.rglob("carried-*.npz"))) == 3  # Each cell keeps its finished draws.
+    assert len(list(out.rglob("before-revision-*.npz"))) == 3  # Each cell keeps its finished draws.
     assert not any("earlier release" in note for note in longer.summary["notes"])
 
 

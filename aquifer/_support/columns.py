@@ -45,7 +45,7 @@ IN_DEGREES = {
     "y": "latitude lat latdd declatva decimallatitude",
 }
 TEXTS = ("name", "zone")
-UNIT = re.compile(
+UNIT_IN_TITLE = re.compile(
     r"(_in)?[_,/ ]+([kcm]?m|ft|feet|met(re|er)s|m?(a?m?sl|aod|ahd|bgl|bgs|btoc)|deg|gpm|cfs"
     r"|((m|ft)[23\N{SUPERSCRIPT TWO}\N{SUPERSCRIPT THREE}]|l)(_per_|[_/])?(s|h|d|day))"
     r"(_(a?m?sl|aod|ahd|bgl|bgs|btoc))?$"
@@ -122,7 +122,7 @@ class HeaderNames:
 @lru_cache(maxsize=4096)
 def bare_name(title: str) -> str:
     """Return a title without its unit, case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", UNIT.sub("", column_name(title)))
+    return re.sub(r"[\W_]", "", UNIT_IN_TITLE.sub("", column_name(title)))
 
 
 def is_depth(title: str) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 from aquifer.base import Array
 
 # This relative tolerance is far below a mistake in an adjoint, and above a solver's noise.
-TOLERANCE = 1e-3
-ROUNDING = 1e-13  # Rounding is allowed this share of the function's own size.
+GRADIENT_TOLERANCE = 1e-3
+FUNCTION_ROUNDING = 1e-13  # Rounding is allowed this share of the function's own size.
 
 
 def gradient_agrees(
@@ -31,7 +31,10 @@ def gradient_agrees(
         with np.errstate(all="ignore"):
             values = np.array([function(ahead), function(behind)], float)
             miss = abs(values[0] - values[1] - gradient @ (ahead - behind))
-        allowed = TOLERANCE * np.abs(gradient) @ np.abs(step) + ROUNDING * np.abs(values).max()
+        allowed = (
+            GRADIENT_TOLERANCE * np.abs(gradient) @ np.abs(step)
+            + FUNCTION_ROUNDING * np.abs(values).max()
+        )
         return not miss > allowed + slack
 
     return all(map(predicts, steps))

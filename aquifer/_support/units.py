@@ -15,7 +15,7 @@ GALLON = 3.785411784e-3  # This is the US gallon, in cubic metres.
 SQUARE_METRES = {"m2": 1.0, "ft2": METRES["ft"] ** 2, "gal": GALLON / METRES["ft"]}
 CUBIC_METRES = {"m3": 1.0, "ft3": METRES["ft"] ** 3, "l": 1e-3, "gal": GALLON}
 
-SPELLINGS = {
+UNIT_SPELLINGS = {
     "mm": r"mm|millimet(re|er)s?",
     "cm": r"cm|centimet(re|er)s?",
     "km": r"km|kilomet(re|er)s?",
@@ -35,7 +35,7 @@ SHORT_RATES = {"gpm": "gal/min", "gpd": "gal/d", "cfs": "ft3/s", "lps": "l/s", "
 def symbol(word: str, among: dict[str, float]) -> str | None:
     """Return the symbol of a unit, such as "ft" for "Feet", or None if it is not `among` these."""
     word = word.casefold()
-    return next((s for s in among if s == word or re.fullmatch(SPELLINGS[s], word)), None)
+    return next((s for s in among if s == word or re.fullmatch(UNIT_SPELLINGS[s], word)), None)
 
 
 def as_units(given: Mapping[str, str]) -> dict[str, str]:

@@ -26,7 +26,7 @@ from aquifer.sampling.unbounded import Unbounded
 # This many paths each way measure their scatter. The rest of the budget goes to slowing them.
 PATHS = 48
 DURATION = np.pi / 2  # On a Gaussian, a trajectory of this duration gives an independent draw.
-FEWEST_STEPS, MOST_STEPS = 8, 200
+FEWEST_PATH_STEPS, MOST_PATH_STEPS = 8, 200
 
 
 def steps_for(tuned: Tuned, evaluations: float) -> int:
@@ -34,7 +34,7 @@ def steps_for(tuned: Tuned, evaluations: float) -> int:
     help.
     """
     steps = int(evaluations / (2 * PATHS * (DURATION / tuned.size + 2)))
-    return min(steps, MOST_STEPS) if steps >= FEWEST_STEPS else 0
+    return min(steps, MOST_PATH_STEPS) if steps >= FEWEST_PATH_STEPS else 0
 
 
 def as_followed(free: Unbounded, tuned: Tuned, u: Array) -> tuple[Array, Array]:

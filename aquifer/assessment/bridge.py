@@ -28,19 +28,19 @@ from aquifer.sampling.unbounded import Unbounded
 from stein_cf.stderr import mean_and_stderr
 
 # Student t proposals with these degrees of freedom are tried. The last is a Gaussian.
-DEGREES = (5.0, 30.0, 1e6)
+PROPOSAL_DEGREES = (5.0, 30.0, 1e6)
 COMPONENTS = (3, 16)  # Mixtures with up to these numbers of components are tried.
 MOST_FITTED = 2000  # A mixture is fitted to at most this many draws.
 MOST_MIXED = 30  # In more dimensions than this, those draws are too few for a mixture.
 # No choice of prior turns on a smaller error in log Z, so no effort is spent below it.
-SMALL_ERROR = 0.01
+SMALL_EVIDENCE_ERROR = 0.01
 # In more dimensions than this, a control functional finds nothing that q has not.
 MOST_CONTROLLED = 8
 ANNEALED_ERROR = 0.25  # Annealing seldom gives an error in log Z much below this.
 # If fewer draws than this bear the estimate, its error bar is itself too uncertain.
 FEWEST_BRIDGING = 15
-ROUNDING = 1e-6  # We never claim an error in log Z below this.
-TASKS = 4
+LEAST_EVIDENCE_ERROR = 1e-6  # We never claim an error in log Z below this.
+BRIDGE_TASKS = 4
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def log_integral(
     proposal = max(candidates, key=lambda each: _log_q(each, sample).mean())
 
     new = proposal.draw(rng, count)
-    found = in_batches(map_tasks, target.value, free.point(new), -(-count // TASKS))
+    found = in_batches(map_tasks, target.value, free.point(new), -(-count // BRIDGE_TASKS))
     # These are log(p / q), at the draws from q and at those from p.
     at_q = found + free.log_slope(new).sum(axis=1) - _log_q(proposal, new)
     at_p = log_p[:, half:] - _log_q(proposal, held_out).reshape(len(u), -1)
@@ -105,7 +105,7 @@ def log_integral(
         except np.linalg.LinAlgError:
             return direct
     # This is the proposal whose shape was matched to the scores.
-    gaussian = candidates[len(DEGREES)]
+    gaussian = candidates[len(PROPOSAL_DEGREES)]
     annealing = Annealing(free, gaussian.centres[0], gaussian.factors[0], tuned)
     forwards, back, solves = annealing.works(u[:, half:], log_p[:, half:], steps, rng, map_tasks)
     return _estimate(forwards, back[None], count + solves, None)
@@ -121,11 +121,15 @@ def _estimate(
     value, of_q, of_p = _bridge(at_q, at_p)
     mean, error = (each[0] for each in mean_and_stderr(of_p[..., None]))
     bridging = min(normalise_weights(np.log(of_q + 1e-300))[1], (mean / (error + 1e-300)) ** 2)
-    if scored and error > SMALL_ERROR * mean and 0 < scored[1].shape[-1] <= MOST_CONTROLLED:
+    if (
+        scored
+        and error > SMALL_EVIDENCE_ERROR * mean
+        and 0 < scored[1].shape[-1] <= MOST_CONTROLLED
+    ):
         better, error = _controlled(of_p, *scored, mean, error)
         value += np.log(mean / better)
     relative = error / mean, of_q.std(ddof=1) / of_q.mean() / np.sqrt(len(of_q))
-    stderr = float(np.linalg.norm([*relative, ROUNDING]))
+    stderr = float(np.linalg.norm([*relative, LEAST_EVIDENCE_ERROR]))
     return LogIntegral(float(value), stderr, float(bridging), solves)
 
 
@@ -147,7 +151,7 @@ def _proposals(u: Array, scores: Array, rng: np.random.Generator) -> list[Mixtur
     if points.shape[1] <= MOST_MIXED:
         some = points[:: len(points) // MOST_FITTED + 1]
         mixtures += [fit_weighted(rng, some, np.zeros(len(some)), most) for most in COMPONENTS]
-    return [replace(each, degrees=degrees) for each in mixtures for degrees in DEGREES]
+    return [replace(each, degrees=degrees) for each in mixtures for degrees in PROPOSAL_DEGREES]
 
 
 def _log_q(proposal: Mixture, points: Array) -> Array:

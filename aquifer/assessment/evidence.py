@@ -27,15 +27,16 @@ from aquifer.sampling.target import Evaluation, Target
 from stein_cf.stderr import mean_and_stderr
 
 # The evidence gets this share of the run's solves, which adds about 5% to its time.
-SOLVES_SHARE = 1 / 12
+EVIDENCE_SOLVES_SHARE = 1 / 12
 # If annealing is needed, it gets this share of the evaluations that HMC made.
 ANNEALING_SHARE = 1 / 4
-FEWEST_SOLVES, MOST_SOLVES = 100, 2000
+FEWEST_BRIDGE_SOLVES, MOST_BRIDGE_SOLVES = 100, 2000
 # This many evaluations find a prior's normalising constant. They need no solve.
 PRIOR_EVALUATIONS = 4000
 # At least this share of the draws must count under a finer solver's weights.
-FEWEST_EFFECTIVE = 0.1
-LARGEST_ERROR = 0.5  # With this error in log Z, two errors make a factor of 2.7 either way.
+LEAST_SHARE_ON_FINER_SOLVER = 0.1
+# With this error in log Z, two errors make a factor of 2.7 either way.
+LARGEST_EVIDENCE_ERROR = 0.5
 NO_CONSTANT = (
     "There is no evidence, since the constant of your own prior could not be found from its draws. "
     "Check that it has a finite integral, and declare any bounds that it has."
@@ -80,7 +81,11 @@ def estimate_evidence(
     if constant is None:
         return Evidence([NO_CONSTANT])
     chains = sampling.chains
-    count = int(np.clip(SOLVES_SHARE * chains.evaluations, FEWEST_SOLVES, MOST_SOLVES))
+    count = int(
+        np.clip(
+            EVIDENCE_SOLVES_SHARE * chains.evaluations, FEWEST_BRIDGE_SOLVES, MOST_BRIDGE_SOLVES
+        )
+    )
     target = sampling.posterior.target
     exact = chains.tuned and chains.tuned.is_exact
     evaluations = ANNEALING_SHARE * (chains.evaluations if exact else chains.coarse_evaluations)
@@ -102,12 +107,12 @@ def estimate_evidence(
             "The evidence may be off by more than its error, since the chains have not mixed or "
             "are too short. Raise sampler.draws."
         )
-    elif found.bridging < FEWEST_BRIDGING or sampling_error > LARGEST_ERROR:
+    elif found.bridging < FEWEST_BRIDGING or sampling_error > LARGEST_EVIDENCE_ERROR:
         warnings.append(
             "The evidence is unreliable: the posterior is too far from Gaussian for so few draws. "
             "Raise sampler.draws, or choose by leave-one-out."
         )
-    if solver_error > LARGEST_ERROR:
+    if solver_error > LARGEST_EVIDENCE_ERROR:
         warnings.append(
             f"The evidence is unreliable: the solver leaves an error of {solver_error:.2g} in its "
             "logarithm. Raise solver.nodes."
@@ -164,7 +169,7 @@ def _finer_solvers_change(refinement: Refinement, chains: Chains) -> tuple[float
         return 0.0, np.inf
     before, changes = (np.nan_to_num(c, neginf=-1e3) for c in refinement.changes(chains)[-2:])
     change, previous = (float(logsumexp(c) - np.log(c.size)) for c in (changes, before))
-    uneven = normalise_weights(changes)[1] < FEWEST_EFFECTIVE * changes.size
+    uneven = normalise_weights(changes)[1] < LEAST_SHARE_ON_FINER_SOLVER * changes.size
     errors = [
         refinement.remaining * (change - previous),
         mean_and_stderr(np.exp(changes - change)[..., None])[1][0],

@@ -13,7 +13,7 @@ from aquifer.sampling.diagnostics import diagnose
 from stein_cf.base import listed
 
 # With a larger error in one observation's elpd, a few draws bear its whole density.
-LARGEST_ERROR = 0.3
+LARGEST_ELPD_ERROR = 0.3
 
 # This samples a posterior that lacks one fold. It is also given that fold's number, from 1.
 Refit = Callable[[Posterior, int], Chains]
@@ -71,5 +71,5 @@ def held_out(posterior: Posterior, chains: Chains, row: int, level: float, mixed
         elpd_error=densities.log_mean_error,
         **predictive(likelihood, row, draws, values, even, level),
         method="refit",
-        reliable=mixed and densities.log_mean_error <= LARGEST_ERROR,
+        reliable=mixed and densities.log_mean_error <= LARGEST_ELPD_ERROR,
     )

@@ -22,7 +22,8 @@ from aquifer.estimation.sampling import Sampling
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 
-SOLVES_SHARE = 1 / 12  # Linearising gets this share of the run's solves, as the evidence does.
+# Linearising gets this share of the run's solves, as the evidence does.
+LINEARISING_SOLVES_SHARE = 1 / 12
 # The model is linearised at this many draws. Their answers differ little.
 FEWEST_LINEARISED, MOST_LINEARISED = 8, 32
 # The leverage is the share of an observation's fit that is due to itself. For a Gaussian posterior
@@ -79,7 +80,7 @@ def leave_one_out(
     solves = 0
     hard = np.flatnonzero([not each.reliable for each in rows])
     if len(hard):
-        affordable = SOLVES_SHARE * chains.evaluations / (posterior.dimension + 1)
+        affordable = LINEARISING_SOLVES_SHARE * chains.evaluations / (posterior.dimension + 1)
         count = int(np.clip(affordable, FEWEST_LINEARISED, MOST_LINEARISED))
         solves = count * (posterior.dimension + 1) + 2 * len(hard)
         # If the user's model or the algebra fails, those observations stay flagged.

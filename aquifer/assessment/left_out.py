@@ -10,7 +10,8 @@ from aquifer.base import Array
 from aquifer.estimation.discretisation.refinement import GOLDEN
 from aquifer.inversion.likelihood import Likelihood
 
-REPLICATES = 2000  # This many simulated measurements place the ends of an interval to 2% of its sd.
+# This many simulated measurements place the ends of an interval to 2% of its sd.
+SIMULATED_MEASUREMENTS = 2000
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,8 @@ def predictive(
     """
     mean, stderr = weights.mean_and_stderr(values)
     sd = float(np.sqrt(np.sum(weights.weights * ((values - mean) ** 2 + spreads**2))))
-    steps = np.arange(REPLICATES) + 0.5
-    picked = weights.places_of(values, steps / REPLICATES)
+    steps = np.arange(SIMULATED_MEASUREMENTS) + 0.5
+    picked = weights.places_of(values, steps / SIMULATED_MEASUREMENTS)
     at = draws.reshape(values.size, -1)[picked]
     errors = likelihood.new_errors(at, (GOLDEN * steps % 1)[:, None], np.array([row]))[:, 0]
     errors = errors + np.broadcast_to(spreads, values.shape).ravel()[picked] * ndtri(

@@ -35,13 +35,14 @@ from aquifer.sampling.chains import Chains
 from aquifer.sampling.unbounded import Unbounded
 from stein_cf.stderr import mean_and_stderr
 
-LARGEST_ERROR = 0.4  # If a mean errs by this many predictive sds, a 90% interval still covers 87%.
-FEWEST_EFFECTIVE = 0.6  # At least this share of the draws must count under their weights.
+# If a mean errs by this many predictive sds, a 90% interval still covers 87%.
+LARGEST_MEAN_ERROR = 0.4
+LEAST_EFFECTIVE_SHARE = 0.6  # At least this share of the draws must count under their weights.
 LEAST_REMAINDER = 1e-12  # A smaller value of 1 - h is only rounding.
 BIAS_TO_SCATTER = 2.0  # Curvature causes both a bias and a scatter, and this is about their ratio.
 END = 1.645  # A 90% interval ends this many sds from the mean.
 # The trapezium rule takes these nodes on each stretch that matters.
-NODES = np.linspace(-1, 1, 101)
+TRAPEZIUM_NODES = np.linspace(-1, 1, 101)
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Linearised:
         weights = unsmoothed(log_weights[None])
         columns = predictive(likelihood, row, draws[None], means[None], weights, level, sds[None])
         width = np.hypot(sds, likelihood.scales(draws)[:, row]).mean()
-        even = weights.effective >= FEWEST_EFFECTIVE * len(draws)
+        even = weights.effective >= LEAST_EFFECTIVE_SHARE * len(draws)
         error = columns["stderr"] = float(self.errors[row])
         above, below = (self._log_predictive(row, draws, means + e, sds) for e in (error, -error))
         changes = np.array([above, below]) + log_weights
@@ -75,7 +76,7 @@ class Linearised:
             elpd_error=float(np.hypot(weights.log_mean_error, np.sqrt(np.mean(changes**2)))),
             **columns,
             method="gauss-newton",
-            reliable=bool(even and error <= LARGEST_ERROR * width),
+            reliable=bool(even and error <= LARGEST_MEAN_ERROR * width),
         )
 
     def _log_predictive(self, row: int, draws: Array, means: Array, sds: Array) -> Array:
@@ -85,7 +86,11 @@ class Linearised:
         likelihood = self.posterior.joint_likelihood
         misfit = (likelihood.observed[row] - means)[:, None] / sds[:, None]
         noise = (likelihood.scales(draws)[:, row] / sds)[:, None]
-        stretches = [8 * NODES, misfit + noise * np.sinh(5 * NODES), misfit * (NODES + 1) / 2]
+        stretches = [
+            8 * TRAPEZIUM_NODES,
+            misfit + noise * np.sinh(5 * TRAPEZIUM_NODES),
+            misfit * (TRAPEZIUM_NODES + 1) / 2,
+        ]
         z = np.sort(np.hstack(np.broadcast_arrays(*stretches)), axis=1)
         values = means[:, None] + sds[:, None] * z
         logs = likelihood.term(row, values, draws[:, None]) - (z**2 + np.log(2 * np.pi)) / 2

@@ -15,7 +15,8 @@ from stein_cf.stderr import mean_and_stderr
 
 HIGHEST_K = 0.7  # With a larger k, no practical number of draws is enough.
 FEWEST_FITTED = 25  # The tail is a fifth of the weights, and the fit needs five of them.
-EVEN = 0.02  # Log weights within this range need no smoothing, and their tail is mere rounding.
+# Log weights within this range need no smoothing, and their tail is mere rounding.
+EVEN_WEIGHTS_RANGE = 0.02
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def smoothed(log_weights: Array) -> Weights:
     counted = np.isfinite(log_weights)
     raw = log_weights[counted]
     logs, k = raw, np.nan
-    if len(raw) >= FEWEST_FITTED and np.ptp(raw) > EVEN:
+    if len(raw) >= FEWEST_FITTED and np.ptp(raw) > EVEN_WEIGHTS_RANGE:
         # A chain repeats its draws, and ties would stop the fit. ArviZ takes the weights' inverses.
         untied = raw + np.linspace(0, 1e-6, len(raw))
         with np.errstate(all="ignore"):

@@ -25,11 +25,11 @@ from stein_cf.result import with_error
 
 MOST_COMPARED = 50
 AVERAGE = "(average)"
-WEIGHTS = {"evidence": "probability", "stacking": "stacking_weight"}
+WEIGHT_COLUMNS = {"evidence": "probability", "stacking": "stacking_weight"}
 VALIDATIONS = {"loo": "Leave-one-out", "kfold": "K-fold cross-validation"}
 DOUBTED = "The run itself gave warnings. Read those first."
 NOT_VALIDATED = "There is no cross-validation, so it has no elpd and no stacking weight."
-PREDICTED = ("quantity", "prior", "mean", "stderr", "sd", "lower", "upper")
+AVERAGED_COLUMNS = ("quantity", "prior", "mean", "stderr", "sd", "lower", "upper")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -125,7 +125,7 @@ def compare(
     'wide'
     """
     if weights is not None:
-        check_choice("weights", weights, WEIGHTS)
+        check_choice("weights", weights, WEIGHT_COLUMNS)
     results = {name: as_result(run) for name, run in _by_name(runs).items()}
     for name, result in results.items():
         if "evidence" not in result.summary:
@@ -169,7 +169,7 @@ def compare_entries(
         doubtful = any(each.evidence["warnings"] for each in entries.values())
         stackable = table["stacking_weight"].notna().all()
         weights = "stacking" if doubtful and stackable else "evidence"
-    shares = table[WEIGHTS[weights]].fillna(0).to_numpy()
+    shares = table[WEIGHT_COLUMNS[weights]].fillna(0).to_numpy()
     errors = table["log_evidence_stderr"].fillna(0).to_numpy() * (weights == "evidence")
     shown = {name: each[["log_kappa_mean", "log_kappa_sd"]] for name, each in maps.items()}
     mixed = mixed_maps(list(maps.values()), shares) if len(maps) == len(entries) else None
@@ -276,7 +276,7 @@ def _predictions(entries: dict[str, Entry], shares: Array, errors: Array) -> pd.
             records.append(
                 {"quantity": name, "prior": prior, **mixture(rows, mix, errors, first.level)}
             )
-    return pd.DataFrame(records, columns=list(PREDICTED))
+    return pd.DataFrame(records, columns=list(AVERAGED_COLUMNS))
 
 
 def _warnings(entries: dict[str, Entry], validation: str) -> list[str]:

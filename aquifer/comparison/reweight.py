@@ -31,7 +31,7 @@ from stein_cf.display import Displayed, TextTable
 FEWEST_EFFECTIVE = 30
 FINITE_VARIANCE = 0.5  # The weights have a finite variance if their Pareto k is below this.
 MOST_OUTSIDE = 1e-3  # At most this share of the new prior's mass may lie beyond the old bounds.
-PRIOR_DRAWS = 20_000  # This many draws measure that share to a quarter of itself.
+NEW_PRIOR_DRAWS = 20_000  # This many draws measure that share to a quarter of itself.
 NEAR_BOUND = 0.25  # A posterior with weight within this many sds of a bound would go on beyond it.
 
 
@@ -256,7 +256,7 @@ def _check_support(result: Result, swap: Swap, draws: Array, log_weights: Array)
     wider_below, wider_above = swap.new.support[0] < lower, swap.new.support[1] > upper
     if not (wider_below.any() or wider_above.any()):
         return
-    new = swap.new.draw(np.random.default_rng(0), PRIOR_DRAWS)
+    new = swap.new.draw(np.random.default_rng(0), NEW_PRIOR_DRAWS)
     outside = (new < lower) | (new > upper)
     x = draws[..., swap.entries]
     near = NEAR_BOUND * x.std(axis=(0, 1))

@@ -15,14 +15,14 @@ from aquifer.base import Array, InputError
 FEWEST_WELLS = 5  # A plane takes three wells, and the scatter about it takes two more.
 # These are in units of the wells' spacing. They are the domain's margin round the wells, the step
 # between unknown heads on its edge, and the field's correlation length.
-MARGIN, STEP, LENGTH = 1.25, 4.0, 1.5
+DOMAIN_MARGIN, EDGE_STEP, FIELD_LENGTH = 1.25, 4.0, 1.5
 FEWEST_HEADS, MOST_HEADS = 8, 40
 # The modes must be enough to pass near every well, and no more than the default chains can explore.
 MODES_A_WELL, FEWEST_MODES, MOST_MODES = 1.2, 40, 150
 # A larger variance of log kappa fits rough sites better, but makes the posterior harder to sample.
 VARIANCE = 0.7
 # The sd of a head on the edge, and the median of the noise, are these multiples of the scatter.
-EDGE_SD, NOISE = 3.5, 0.15
+EDGE_SD, NOISE_MEDIAN = 3.5, 0.15
 # The recharge's sd is this times scatter / area. That raises a mound of about four scatters, since
 # in a disc with kappa = 1 the mound is recharge * area / (4 pi).
 RECHARGE = 50.0
@@ -56,7 +56,7 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
     # Wells along a line enclose no area, but still have a spacing.
     spacing = max(np.sqrt(hull.area / count), hull.length / 2 / count)
     if outline is None:
-        outline = _box_round(np.vstack([points, others]), MARGIN * spacing)
+        outline = _box_round(np.vstack([points, others]), DOMAIN_MARGIN * spacing)
     polygon = shapely.Polygon(outline)
 
     # If the wells lie on a line, the slope across it is unknown, and least squares leaves it near
@@ -68,7 +68,7 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
     least = 0.01 * np.ptp(heads) or 1e-3 * abs(heads[0]) or 1e-3
     scatter = max(float(misfit.std()), least)
 
-    steps = int(np.clip(polygon.length / (STEP * spacing), FEWEST_HEADS, MOST_HEADS))
+    steps = int(np.clip(polygon.length / (EDGE_STEP * spacing), FEWEST_HEADS, MOST_HEADS))
     places = polygon.exterior.interpolate(np.arange(steps) / steps, normalized=True)
     modes = int(np.clip(MODES_A_WELL * count, FEWEST_MODES, MOST_MODES))
     return FirstModel(
@@ -80,8 +80,8 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
         recharge_sd=RECHARGE * scatter / polygon.area,
         modes=modes,
         # On an outline far wider than the wells, the modes could not hold so short a length.
-        length=max(LENGTH * spacing, 0.6 * np.sqrt(polygon.area / modes)),
-        noise=NOISE * scatter,
+        length=max(FIELD_LENGTH * spacing, 0.6 * np.sqrt(polygon.area / modes)),
+        noise=NOISE_MEDIAN * scatter,
     )
 
 

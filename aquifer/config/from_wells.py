@@ -42,11 +42,11 @@ ADVICE = {
     "by T.",
     "predictions": 'For heads at further places, set points = "places.csv".',
 }
-SECTIONS = ("units", *ASSUMED, "predictions")
+WRITTEN_SECTIONS = ("units", *ASSUMED, "predictions")
 # With fewer degrees of freedom, outliers count for less, but the intervals are too short.
 DEGREES_OF_FREEDOM = 12
 # A well is suspect if it is this many times as far from the middle as three in four wells are.
-FURTHEST = 8
+SUSPECT_DISTANCE = 8
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def draft_experiment(
 def _stray_wells(wells: Points) -> list[str]:
     """Warn of a well far from the rest. One mistyped coordinate would stretch the whole domain."""
     distances = np.linalg.norm(wells.coordinates - np.median(wells.coordinates, axis=0), axis=1)
-    if distances.max() <= FURTHEST * np.quantile(distances, 0.75):
+    if distances.max() <= SUSPECT_DISTANCE * np.quantile(distances, 0.75):
         return []
     return [
         f"{wells.names[np.argmax(distances)]} lies far from the other wells, so the map is coarse "
@@ -193,7 +193,7 @@ def _assumptions(model: FirstModel, has_outline: bool) -> dict[str, str]:
 
 
 def _text(table: dict[str, Any], assumed: dict[str, str]) -> str:
-    sections = [*SECTIONS, *(each for each in ("solver", "sampler") if each in table)]
+    sections = [*WRITTEN_SECTIONS, *(each for each in ("solver", "sampler") if each in table)]
     lines = [
         "# A first model of steady flow through one aquifer, from a table of wells. It runs as it",
         "# stands. Whatever you know of the site will make it better: docs/keys.md has every key.",

@@ -18,7 +18,7 @@ from aquifer.priors.density import Density
 from aquifer.priors.distributions import Gaussian, StudentT, TruncatedGaussian, Uniform
 from aquifer.priors.fields import Field, stated_dimension
 from aquifer.priors.geostatistics import facies
-from aquifer.priors.geostatistics.covariance import LENGTH, is_model
+from aquifer.priors.geostatistics.covariance import DEFAULT_LENGTH, is_model
 from aquifer.priors.geostatistics.karhunen_loeve import KarhunenLoeve
 from aquifer.priors.geostatistics.pilot_points import PilotPoints
 from aquifer.priors.waves import Cosine, Fourier
@@ -38,10 +38,10 @@ FURTHEST_BOUND = 1e6  # A bound beyond this was surely meant to be infinite.
 
 def build_field(section: FieldSection, site: Site, reading: Reading) -> tuple[Field, FieldSection]:
     """Return the field, and its section with the dimension and the site's defaults filled in."""
-    transition = facies.TRANSITION if section.basis == "facies" else zones.TRANSITION
+    transition = facies.FACIES_TRANSITION if section.basis == "facies" else zones.ZONE_TRANSITION
     defaults = {"transition": transition * site.size}
     if not section.has_covariance_model:  # A covariance model has its own lengths and variance.
-        defaults |= {"lengths": LENGTH * site.size, "variance": 1.0}
+        defaults |= {"lengths": DEFAULT_LENGTH * site.size, "variance": 1.0}
     missing = [
         key for key in section.applicable if key in defaults and getattr(section, key) is None
     ]

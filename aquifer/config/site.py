@@ -37,7 +37,7 @@ from aquifer.config.schema.site import (
 from aquifer.config.settings import with_key
 from aquifer.config.varying import build_value, build_varying
 from aquifer.site.boundaries import PLACES, Boundary, Drain, FixedFlux, FixedHead, River
-from aquifer.site.crs import DEGREES, could_be_degrees, crs_name, is_geographic
+from aquifer.site.crs import LONGITUDE_LATITUDE, could_be_degrees, crs_name, is_geographic
 from aquifer.site.domain import Domain
 from aquifer.site.points import Points, name_points
 from aquifer.site.shapes.outline import checked_domain
@@ -175,7 +175,7 @@ def _outline_system(outline: Drawn, stated: str | None, of_wells: str | None) ->
     if is_geographic(other):
         return other
     # The GeoJSON standard says that coordinates are degrees.
-    return DEGREES if outline.place.lower().endswith("json") else other
+    return LONGITUDE_LATITUDE if outline.place.lower().endswith("json") else other
 
 
 def _beyond(heads: Array, site: Site) -> bool:

@@ -18,7 +18,7 @@ LOWEST_FIT_PROBABILITY = 1e-4  # With so low a threshold, a right model is almos
 # exponential pile against the bound, and 0.3 for a Gaussian whose centre is 0.6 sd beyond it.
 HARDEST_PRESS = 0.3
 # With more unknowns than this, a search from the prior costs as much as a chain.
-MOST_SEARCHED = 12
+MOST_UNKNOWNS_FOR_PEAKS = 12
 FEWEST_STARTS, MOST_STARTS = 5, 12
 # We make one start for this many of the run's solves per dimension, which adds about a tenth.
 SOLVES_A_START = 250
@@ -74,7 +74,7 @@ def peak_warnings(
     """
     target = posterior.target
     dimension = posterior.dimension
-    if dimension > (MOST_SEARCHED if target.has_score else 2):
+    if dimension > (MOST_UNKNOWNS_FOR_PEAKS if target.has_score else 2):
         return []
     starts = int(np.clip(solves // (SOLVES_A_START * dimension), FEWEST_STARTS, MOST_STARTS))
     first, *others = find_peaks(target, mode, prior, draws, starts, map_tasks)

@@ -15,7 +15,7 @@ from aquifer.estimation.stopping import Obstacle, Stopping
 from aquifer.sampling.adaptation import matched_factor
 from aquifer.sampling.chains import Chains
 from aquifer.sampling.laplace import maximise
-from aquifer.sampling.surrogate.training import MOST_DIMENSIONS
+from aquifer.sampling.surrogate.training import MOST_SURROGATE_UNKNOWNS
 from aquifer.sampling.target import State
 from stein_cf import Estimate
 
@@ -135,7 +135,7 @@ def _scale_of_search(sampling: Finished, prior_draws: Array) -> Array:
     """
     chains, sd = sampling.chains, prior_draws.std(axis=0)
     bounded = np.isfinite(sampling.posterior.joint_prior.support).any()
-    if bounded or not chains.has_scores or len(sd) <= MOST_DIMENSIONS:
+    if bounded or not chains.has_scores or len(sd) <= MOST_SURROGATE_UNKNOWNS:
         return sd
     return matched_factor(np.diag(sd), chains.draws, chains.scores)
 

@@ -1,6 +1,4 @@
-"""This estimates posterior means and variances: by Monte Carlo, as the paper does, and by
-`auto`.
-"""
+"""Posterior means and variances are estimated by Monte Carlo, as the paper does, and by `auto`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -74,9 +72,7 @@ def plain_means(f: Any, draws: Array, log_weights: Array | None = None) -> stein
 
 
 def integrands(points: Array, chains: Chains) -> Array:
-    """Return theta, followed by the square of its distance from the average of the
-    chains' draws.
-    """
+    """Return theta, and then its squared distance from the average of the draws."""
     return np.concatenate([points, (points - chains.draws.mean(axis=(0, 1))) ** 2], axis=-1)
 
 
@@ -107,14 +103,23 @@ def best_estimate(
 ) -> stein_cf.Estimate:
     """Estimate the means of the `integrands`, with these `options` for `stein_cf.estimate`."""
     labels = [*names, *(f"the variance of {name}" for name in names)]
-    return estimate_means(
-        with_labels(integrands(chains.draws, chains), labels),
-        chains.draws,
-        chains.scores,
-        bounds,
-        names=names,
-        **options,
-    )
+    values = integrands(chains.draws, chains)
+
+    def estimate(part: slice) -> stein_cf.Estimate:
+        f = with_labels(values[..., part], labels[part])
+        return estimate_means(f, chains.draws, chains.scores, bounds, names=names, **options)
+
+    if options.get("method", "auto") == "auto":
+        return estimate(slice(None))
+    # A named method fits one bandwidth to all its integrands. So we give it theta alone, and its
+    # means are then those that a user gets by calling that method on the stored draws.
+    means, squares = estimate(slice(len(names))), estimate(slice(len(names), None))
+    numbers = {
+        key: np.hstack([getattr(means, key), getattr(squares, key)])
+        for key in ("mean", "stderr", "mc_mean", "mc_stderr")
+    }
+    warnings = tuple(dict.fromkeys(means.warnings + squares.warnings))
+    return replace(means, **numbers, names=tuple(labels), weights=None, warnings=warnings)
 
 
 def with_labels(values: Array, names: list[str]) -> xr.Dataset:

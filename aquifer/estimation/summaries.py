@@ -15,7 +15,7 @@ from aquifer.estimation.moments import estimate_means
 from stein_cf.stderr import mean_and_stderr
 
 MOST_COMPONENTS = 24  # A smooth map's further components hold too little to matter.
-SAMPLED = 200  # The components are found from this many draws.
+COMPONENT_DRAWS = 200  # The components are found from this many draws.
 
 
 @dataclass(frozen=True)
@@ -81,5 +81,7 @@ def _leading_directions(centred: Array) -> Array:
     """Return orthonormal rows that span most of the variation, and none that spans only
     rounding.
     """
-    _, sizes, rows = np.linalg.svd(centred[:: -(-len(centred) // SAMPLED)], full_matrices=False)
+    _, sizes, rows = np.linalg.svd(
+        centred[:: -(-len(centred) // COMPONENT_DRAWS)], full_matrices=False
+    )
     return rows[: np.clip(np.sum(sizes > 1e-6 * sizes[0]), 1, MOST_COMPONENTS)]

@@ -20,8 +20,8 @@ from aquifer.storage.folders import lock_folder
 from aquifer.storage.manifest import read_manifest
 from aquifer.storage.result import Result, load_result
 
-DRAWS, TARGET, BUDGET = "sampler.draws", "sampler.target_error", "sampler.max_solves"
-EXTENSIONS = (DRAWS, TARGET, BUDGET, "predictions.folds")
+DRAWS_KEY, TARGET, BUDGET_KEY = "sampler.draws", "sampler.target_error", "sampler.max_solves"
+EXTENSIONS = (DRAWS_KEY, TARGET, BUDGET_KEY, "predictions.folds")
 
 
 def resume(
@@ -92,9 +92,11 @@ def resume(
 def _longer_settings(finished: Result, overrides: dict[str, Any]) -> dict[str, Any]:
     """Start from the draws in hand. Asking for a number of draws alone drops any target."""
     length = finished.draws.shape[1]
-    wanted = overrides.get(DRAWS)
+    wanted = overrides.get(DRAWS_KEY)
     if wanted is None:
-        return overrides | {DRAWS: length}
+        return overrides | {DRAWS_KEY: length}
     if isinstance(wanted, int) and wanted < length:
-        raise InputError(f"{DRAWS} is {wanted}, but each chain has {length} already; ask for more")
-    return overrides if BUDGET in overrides else {TARGET: None} | overrides
+        raise InputError(
+            f"{DRAWS_KEY} is {wanted}, but each chain has {length} already; ask for more"
+        )
+    return overrides if BUDGET_KEY in overrides else {TARGET: None} | overrides

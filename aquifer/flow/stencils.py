@@ -19,8 +19,8 @@ from scipy.spatial import KDTree
 
 from aquifer.base import Array, Indices, Mask
 
-BLOCK = 64  # This many systems are solved at a time, to bound the memory.
-NOISE = 1e-6  # This keeps a system regular when two nodes almost coincide.
+SYSTEMS_AT_A_TIME = 64  # This many systems are solved at a time, to bound the memory.
+REGULARISATION = 1e-6  # This keeps a system regular when two nodes almost coincide.
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def stencils(
     weights = np.empty((len(first), neighbours.shape[1], 4))
     for each in np.unique(degrees):
         rows = np.flatnonzero(degrees[first] == each)
-        for block in np.array_split(rows, -(-len(rows) // BLOCK)):
+        for block in np.array_split(rows, -(-len(rows) // SYSTEMS_AT_A_TIME)):
             part = None if used is None else used[first[block]]
             weights[block] = _weights(offsets[first[block]], int(each), power, part)
     weights = weights[copies]
@@ -124,6 +124,8 @@ def _weights(offsets: Array, degree: int, m: int, used: Mask | None) -> Array:
     if used is not None:
         # Think of kriging: a little noise on each value, endless noise on one not used, and a
         # wide but finite prior on each polynomial. The spline's sign makes it a covariance.
-        noise = np.c_[np.where(used, NOISE, 1e30), np.full((count, len(exponents)), -1e-14)]
+        noise = np.c_[
+            np.where(used, REGULARISATION, 1e30), np.full((count, len(exponents)), -1e-14)
+        ]
         np.einsum("cii->ci", system)[:] += (-1) ** (m // 2 + 1) * noise
     return np.linalg.solve(system, known)[:, :size]

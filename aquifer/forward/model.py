@@ -208,6 +208,27 @@ def follows_protocol(given: Any) -> bool:
     return hasattr(type(given), "observations") and isinstance(given.observations, Observations)
 
 
+def evaluate_rows(model: Model, thetas: Array) -> Prediction:
+    """Evaluate at one theta after another, for a model that serves as a stand-in.
+
+    A row that cannot be solved for is NaN, and so is its gradient.
+    """
+    values, pullbacks = np.full((len(thetas), len(model.observations)), np.nan), {}
+    for row, theta in enumerate(thetas):
+        try:
+            values[row], _, pullbacks[row] = model.evaluate(theta)
+        except ArithmeticError:
+            continue
+
+    def pullback(cotangents: Array) -> Array:
+        gradients = np.full(thetas.shape, np.nan)
+        for row, back in pullbacks.items():
+            gradients[row] = back(cotangents[row])
+        return gradients
+
+    return Prediction(values, None, pullback)
+
+
 def predict_or_nan(model: Model, theta: Array) -> Array:
     """Return the predictions, or NaN for each if the model cannot make them."""
     try:

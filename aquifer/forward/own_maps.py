@@ -21,7 +21,7 @@ from aquifer.priors.base import Distribution
 from aquifer.priors.unknowns import Block
 
 GROUP = "model_maps"
-MOST_VALUES = 20_000  # At the usual 1000 draws, maps of this size take 160 MB.
+MOST_MAP_VALUES = 20_000  # At the usual 1000 draws, maps of this size take 160 MB.
 STORED = ("mean", "stderr", "sd", "lower", "upper", "truth")
 
 
@@ -35,8 +35,8 @@ class OwnMaps:
         if not (isinstance(given, Mapping) and given):
             raise InputError("maps(theta) must return a dictionary of arrays, by name")
         self._examples = {name: _as_map(name, values) for name, values in given.items()}
-        if (size := sum(each.size for each in self._examples.values())) > MOST_VALUES:
-            raise InputError(f"maps(theta) gives {size:,} values; the limit is {MOST_VALUES:,}")
+        if (size := sum(each.size for each in self._examples.values())) > MOST_MAP_VALUES:
+            raise InputError(f"maps(theta) gives {size:,} values; the limit is {MOST_MAP_VALUES:,}")
 
     def checked(
         self, wanted: Predictions, prior: Distribution, blocks: Sequence[Block]

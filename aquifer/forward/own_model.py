@@ -20,7 +20,7 @@ from aquifer._support.adjoint import Prediction, Pullback
 from aquifer._support.arguments import as_count
 from aquifer._support.own import PLAIN_NUMPY, Own
 from aquifer.base import Array, Indices, InputError, SolveError
-from aquifer.forward.model import OWN, Model, Resolution
+from aquifer.forward.model import OWN, Model, Resolution, evaluate_rows
 from aquifer.forward.observations import Kind, Observations, observations_of_kind
 from aquifer.forward.own_gradient import disagreement
 from aquifer.forward.own_maps import OwnMaps
@@ -119,7 +119,7 @@ class OwnModel:
 
     def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Prediction:
         if theta.ndim > 1:
-            return self._evaluate_rows(theta)
+            return evaluate_rows(self, theta)
         own = theta[: self.coefficients]
         if self.has_predict or self._jacobian or self.gradient_fault or not for_gradient:
             values, pullback = self._call(own)
@@ -130,27 +130,9 @@ class OwnModel:
                 f"{self.function.key} gave the shape {np.shape(values)} at theta = {own.tolist()}, "
                 f"but {self.shape} elsewhere"
             )
-        flat = np.array(
-            values, float
-        ).ravel()  # This is a copy, in case the model reuses its array.
+        # We copy the values, in case the model reuses its array.
+        flat = np.array(values, float).ravel()
         return Prediction(flat, None, partial(self._pull_back, pullback, theta))
-
-    def _evaluate_rows(self, thetas: Array) -> Prediction:
-        """Evaluate at several thetas, as a stand-in must. A row that fails is NaN."""
-        values, pullbacks = np.full((len(thetas), self._size), np.nan), {}
-        for row, theta in enumerate(thetas):
-            try:
-                values[row], _, pullbacks[row] = self.evaluate(theta)
-            except ArithmeticError:
-                continue
-
-        def pullback(cotangents: Array) -> Array:
-            gradients = np.full(thetas.shape, np.nan)
-            for row, back in pullbacks.items():
-                gradients[row] = back(cotangents[row])
-            return gradients
-
-        return Prediction(values, None, pullback)
 
     def _call(self, theta: Array) -> tuple[Any, Pullback | None]:
         try:

@@ -18,7 +18,7 @@ from aquifer.priors.base import Distribution
 
 MOST_HALVINGS = 20  # This allows the first misfit to be a million times the noise.
 LAST_STEPS = 6  # This many steps are taken at the true noise. A start need not have converged.
-SHARES = (1, 0.5, 0.25, 0.1, 0.03, 0.01)  # These shares of a full step are tried in turn.
+STEP_SHARES = (1, 0.5, 0.25, 0.1, 0.03, 0.01)  # These shares of a full step are tried in turn.
 
 
 def randomised_fit(
@@ -79,7 +79,7 @@ class _Fit:
         free = np.setdiff1d(np.flatnonzero(~on_bound), likelihood.entries)
         step = np.zeros(len(theta))
         step[free] = self.sd[free] * np.linalg.solve(curvature[np.ix_(free, free)], descent[free])
-        for share in SHARES:
+        for share in STEP_SHARES:
             trial = np.clip(theta + share * step, *self.box)
             if loss(trial, predict_or_nan(self.model, trial)) < loss(theta, predicted):
                 return trial, curvature

@@ -18,9 +18,10 @@ from aquifer.sampling.diagnostics import diagnose
 from aquifer.sampling.samplers import FullyWarmedMala
 from aquifer.sampling.target import Target, autograd_density
 
-CHAINS, DRAWS = 4, 1000  # These are enough for starts, sds and pictures, and take a few seconds.
-HIGHEST_RHAT = 1.1
-FURTHEST = 1e7  # This is ten times the largest bound that an experiment file may hold.
+# These are enough for starts, sds and pictures, and take a few seconds.
+OWN_CHAINS, OWN_DRAWS = 4, 1000
+HIGHEST_PRIOR_RHAT = 1.1
+FURTHEST_DRAW = 1e7  # This is ten times the largest bound that an experiment file may hold.
 
 
 class Density(Distribution):
@@ -108,7 +109,7 @@ class Density(Distribution):
         target = Target(autograd_density(self._differentiable), *self.support, self._near_start)
         with parallel_map(1) as map_tasks, np.errstate(all="ignore"):
             job = Job(np.random.default_rng(0), map_tasks)
-            chains = FullyWarmedMala().warm_up(target, CHAINS, job)(DRAWS)
+            chains = FullyWarmedMala().warm_up(target, OWN_CHAINS, job)(OWN_DRAWS)
         if self._runs_off(target, chains):
             raise InputError(
                 f"draws from {self.function.key} run off to infinity, so it has no finite "
@@ -120,14 +121,16 @@ class Density(Distribution):
         """Tell whether the chains went very far, or would go there if they are still on
         their way.
         """
-        if not np.median(np.abs(chains.draws), axis=(0, 1)).max() < FURTHEST:
+        if not np.median(np.abs(chains.draws), axis=(0, 1)).max() < FURTHEST_DRAW:
             return True
         middle = np.median(chains.draws, axis=(0, 1))
         way = middle - self.start
         if _have_mixed(chains) or not way.any():
             return False
-        far = np.clip(self.start + FURTHEST * way / np.abs(way).max(), *self.support)
-        return bool(np.abs(far).max() > FURTHEST / 2 and target.value(far) >= target.value(middle))
+        far = np.clip(self.start + FURTHEST_DRAW * way / np.abs(way).max(), *self.support)
+        return bool(
+            np.abs(far).max() > FURTHEST_DRAW / 2 and target.value(far) >= target.value(middle)
+        )
 
     def _differentiable(self, theta: Array) -> float:
         # The second term gives even a constant a gradient.
@@ -145,4 +148,4 @@ class Density(Distribution):
 
 def _have_mixed(chains: Chains) -> bool:
     names = [""] * chains.draws.shape[-1]
-    return bool(np.all(diagnose(chains, names).rhat <= HIGHEST_RHAT))
+    return bool(np.all(diagnose(chains, names).rhat <= HIGHEST_PRIOR_RHAT))

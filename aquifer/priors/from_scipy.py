@@ -11,9 +11,9 @@ from stein_cf.arguments import brief_repr
 
 # The step is this share of the quartile range, or of the distance to a bound. With the five-point
 # rule it leaves an error of about 1e-12, from truncation and from rounding alike.
-STEP = 1e-3
+DERIVATIVE_STEP = 1e-3
 OFFSETS = np.array([-2, -1, 1, 2])
-WEIGHTS = np.array([1, -8, 8, -1]) / 12
+DERIVATIVE_WEIGHTS = np.array([1, -8, 8, -1]) / 12
 
 
 def from_scipy(given: Any) -> Distribution:
@@ -62,8 +62,8 @@ class ScipyDistribution(Distribution):
         """Return the score by finite differences. On a bound, it is taken just inside."""
         lower, upper = self._support
         inside = np.clip(theta, lower + 1e-6 * self._width, upper - 1e-6 * self._width)
-        step = STEP * np.minimum(self._width, np.minimum(inside - lower, upper - inside))
-        return WEIGHTS @ self.given.logpdf(inside + np.outer(OFFSETS, step)) / step
+        step = DERIVATIVE_STEP * np.minimum(self._width, np.minimum(inside - lower, upper - inside))
+        return DERIVATIVE_WEIGHTS @ self.given.logpdf(inside + np.outer(OFFSETS, step)) / step
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         return self._quantile(rng.random((count, self.dimension)))

@@ -18,7 +18,7 @@ from aquifer.site.values import Value
 
 FEWEST_SPACINGS = 2.5  # The transition must be at least this many node spacings wide.
 # The default is this share of the site's size, which is five spacings of the default nodes.
-TRANSITION = 0.15
+ZONE_TRANSITION = 0.15
 LOWEST_PEAK = 0.8  # Once it is blurred, a zone must still reach this share of its value somewhere.
 
 
@@ -54,7 +54,7 @@ class Zones(Field):
         mean: Value = 0.0,
     ) -> None:
         check_site(site)
-        width = TRANSITION * site.size if transition is None else transition
+        width = ZONE_TRANSITION * site.size if transition is None else transition
         self.transition = as_number("transition", width, 0)
         self._polygons = as_zones(zones)
         # Detail far finer than the blur would only cost time.

@@ -13,11 +13,13 @@ from aquifer.report.pictures.comparisons import MOST_DRAWN, rows_size
 from aquifer.report.pictures.drawing import map_size
 from aquifer.report.pictures.style import offscreen, wrap_label
 
-MOST_QUANTITIES = 6
+MOST_COMPARED_QUANTITIES = 6
 
 
 def comparison_page(comparison: Comparison) -> str:
-    counts = comparison.predictions.groupby("quantity", sort=False).size()[:MOST_QUANTITIES]
+    counts = comparison.predictions.groupby("quantity", sort=False).size()[
+        :MOST_COMPARED_QUANTITIES
+    ]
     return render(
         "comparison.html",
         title="Priors compared",

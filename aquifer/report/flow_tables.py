@@ -14,7 +14,7 @@ from stein_cf.result import with_error
 
 # A user's own model may have thousands of residuals. A table shows this many, and the CSV file all.
 MOST_RESIDUALS = 100
-KINDS = {
+PREDICTION_WORDING = {
     "head": "head at {}",
     "log_kappa": "log kappa at {}",
     "discharge": "discharge of {}",
@@ -42,7 +42,7 @@ def prediction_table(result: Result, *, asked_only: bool = False) -> TextTable:
     unasked = ("discharge", "source", "unknown") if asked_only else ()
     rows = [
         (form.format(name), _chance(row) if kind == "capture" else row)
-        for kind, form in KINDS.items()
+        for kind, form in PREDICTION_WORDING.items()
         for name, row in result.predictions.get(kind, {}).items()
         if not (is_given(kind, row) or kind in unasked)
     ]

@@ -214,4 +214,4 @@ def _theta_pictures(result: Result) -> Iterator[Picture]:
     yield "pairs", partial(sheets.pairs, names=shown)
     yield "traces", partial(sheets.traces, names=shown)
     if len(names) > len(shown):
-        yield "narrowing", _on_axes(draws.narrowing, draws.STRIP)
+        yield "narrowing", _on_axes(draws.narrowing, draws.STRIP_SIZE)

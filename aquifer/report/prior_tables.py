@@ -10,7 +10,7 @@ import numpy as np
 from aquifer.comparison.compare import AVERAGE, VALIDATIONS, Comparison, percent
 from aquifer.comparison.reweight import Reweighted
 from aquifer.forward.theta import is_coefficient
-from aquifer.report.flow_tables import KINDS, MOST_RESIDUALS, is_given, round_to
+from aquifer.report.flow_tables import MOST_RESIDUALS, PREDICTION_WORDING, is_given, round_to
 from aquifer.report.table import has_site
 from aquifer.storage.observations import stored_observations
 from aquifer.storage.result import Result
@@ -18,7 +18,7 @@ from stein_cf.base import listed
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
 
-METHODS = {"psis": "PSIS", "gauss-newton": "Gauss-Newton"}
+LEFT_OUT_METHODS = {"psis": "PSIS", "gauss-newton": "Gauss-Newton"}
 LABELS = {"discharge": "discharge of {}", "log_kappa": "log kappa at {}"}
 AVERAGED_BY = {"evidence": "their probabilities", "stacking": "their stacking weights"}
 
@@ -94,7 +94,7 @@ def _sensitivities(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
     logs = {f"log_{name}" for name in found.get("unknown", ())}
     rows = [
         (form.format(name), row)
-        for kind, form in KINDS.items()
+        for kind, form in PREDICTION_WORDING.items()
         for name, row in found.get(kind, {}).items()
         if not is_given(kind, result.predictions[kind][name])
         and not (kind == "source" and name in found.get("unknown", ()))
@@ -114,7 +114,9 @@ def left_out_table(result: Result) -> TextTable:
             scale = (loo["upper"][at] - loo["lower"][at]) / 4
             numbers = [data["observed"], loo["fitted"], loo["mean"], loo["lower"], loo["upper"]]
             *means, lower, upper = (round_to(each[at], scale) for each in numbers)
-            method = METHODS[loo["method"][at]] + ("" if loo["reliable"][at] else ", unreliable")
+            method = LEFT_OUT_METHODS[loo["method"][at]] + (
+                "" if loo["reliable"][at] else ", unreliable"
+            )
             k = "" if np.isnan(loo["pareto_k"][at]) else f"{loo['pareto_k'][at]:.2f}"
             label = LABELS.get(data["kind"][at], "{}").format(data["label"][at])
             rows.append(
@@ -150,7 +152,7 @@ def swapped_table(swapped: Reweighted) -> TextTable:
     before = swapped._before
     pairs = [
         (form.format(name), before.predictions[kind][name], row)
-        for kind, form in KINDS.items()
+        for kind, form in PREDICTION_WORDING.items()
         for name, row in swapped.predictions.get(kind, {}).items()
         if not is_given(kind, row)
     ]

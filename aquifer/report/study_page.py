@@ -29,7 +29,7 @@ def study_page(study: StudyResult) -> str:
         rates=study_tables.rates_table(study),
         failures=study_tables.failures_table(study),
         most_drawn=MOST_DRAWN,
-        most_rows=study_tables.MOST_ROWS,
+        most_rows=study_tables.MOST_PAGE_ROWS,
     )
 
 

@@ -8,7 +8,7 @@ from aquifer.studies.result import StudyResult
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
 
-MOST_ROWS = 500
+MOST_PAGE_ROWS = 500
 MOST_QUANTITIES = 6  # A summary shows this many unknowns, and as many predictions.
 
 
@@ -41,7 +41,7 @@ def pooled_rows(frame: pd.DataFrame) -> pd.DataFrame:
 def means_table(study: StudyResult) -> TextTable:
     rows = [
         [row.cell, row.quantity, with_error(row.mean, row.stderr), f"{row.sd:#.3g}"]
-        for row in headline_rows(study)[:MOST_ROWS].itertuples()
+        for row in headline_rows(study)[:MOST_PAGE_ROWS].itertuples()
     ]
     return TextTable("Posterior means", ["cell", "quantity", "mean", "sd"], rows)
 
@@ -52,7 +52,7 @@ def errors_table(study: StudyResult) -> TextTable:
             *(row.cell, f"{row.draws:.0f}", row.estimator),
             *(with_error(row.rmse, row.rmse_error), f"{row.coverage:.0%}"),
         ]
-        for row in pooled_rows(study.errors)[:MOST_ROWS].itertuples()
+        for row in pooled_rows(study.errors)[:MOST_PAGE_ROWS].itertuples()
     ]
     return TextTable(
         "RMSE of the unknowns", ["cell", "draws", "estimator", "RMSE", "covered"], rows
@@ -66,14 +66,14 @@ def rates_table(study: StudyResult) -> TextTable:
             row.estimator,
             with_error(row.rate, row.rate_error) + ("" if row.resolved else " (blurred)"),
         ]
-        for row in pooled_rows(study.rates)[:MOST_ROWS].itertuples()
+        for row in pooled_rows(study.rates)[:MOST_PAGE_ROWS].itertuples()
     ]
     return TextTable("Convergence rates", ["cell", "estimator", "rate"], rows)
 
 
 def failures_table(study: StudyResult) -> TextTable:
     failed = study.table[study.table["failure"] != ""][["cell", "failure"]].drop_duplicates()
-    return TextTable("Failures", ["cell", "cause"], failed[:MOST_ROWS].to_numpy().tolist())
+    return TextTable("Failures", ["cell", "cause"], failed[:MOST_PAGE_ROWS].to_numpy().tolist())
 
 
 def study_notes(study: StudyResult) -> list[str]:

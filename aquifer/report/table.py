@@ -14,12 +14,12 @@ MOST_NAMED = 6
 CLEAR_GAIN = 1.3  # Standard errors are too rough for a smaller ratio to mean anything.
 NO_GAIN = "(no gain)"
 # For each of stein_cf's methods, this has the title of its column and its name in a sentence.
-METHODS = {
+METHOD_NAMES = {
     "auto": ("default (auto)", "the default control functional (auto)"),
     "split": ("paper's estimator (split)", "the paper's estimator (split)"),
     "mc": ("Monte Carlo", "plain Monte Carlo"),
 }
-BUDGET = {
+BUDGET_COLUMNS = {
     "sampling_error": ("sampling error", "#.2g"),
     "solver_error": ("solver error", "#.2g"),
     "solver_shift": ("solver shift", "+#.2g"),
@@ -48,7 +48,7 @@ DRAWS_NOTE = (
     "and should be below 1.05. The ESS, or effective sample size, is the number of independent "
     "draws that they are worth."
 )
-DRAWS = {
+DRAWS_COLUMNS = {
     "prior_sd": ("prior sd", "#.3g"),
     "sd": ("sd", "#.3g"),
     "map": ("MAP", "#.5g"),
@@ -77,11 +77,15 @@ def means_table(result: Result) -> TextTable:
 
 def detail_tables(result: Result) -> list[TextTable]:
     """Tabulate any error budget, the variances, and the diagnostics of the draws."""
-    budget = [_numbers("Error budget of the means", result, BUDGET)] if has_budget(result) else []
+    budget = (
+        [_numbers("Error budget of the means", result, BUDGET_COLUMNS)]
+        if has_budget(result)
+        else []
+    )
     return [
         *budget,
         _comparison("Posterior variances", result.variances, _estimators(result)),
-        _numbers("Draws", result, DRAWS),
+        _numbers("Draws", result, DRAWS_COLUMNS),
     ]
 
 
@@ -91,7 +95,7 @@ def estimator_name(result: Result) -> str:
 
 
 def _names_of(method: str) -> tuple[str, str]:
-    return METHODS.get(
+    return METHOD_NAMES.get(
         method, (f"control functional ({method})", f"the control functional {method}")
     )
 
@@ -139,10 +143,10 @@ def _estimators(result: Result) -> dict[str, str]:
     method = result.summary["estimator"]["method"]
     titles = {"": _names_of(method)[0]} if has_scores(result) else {}
     if has_scores(result) and method != "split":
-        titles["split_"] = METHODS["split"][0]
+        titles["split_"] = METHOD_NAMES["split"][0]
     if method == "mc":
         titles.pop("", None)
-    return titles | {"mc_": METHODS["mc"][0]}
+    return titles | {"mc_": METHOD_NAMES["mc"][0]}
 
 
 def further_table(estimates: Mapping[str, Estimate]) -> TextTable:

@@ -48,7 +48,8 @@ from stein_cf import Estimate
 from stein_cf.display import TextTable
 from stein_cf.result import with_error
 
-MOST_ROWS = 12  # A run's tables show this many rows in the terminal. The report has them all.
+# A run's tables show this many rows in the terminal. The report has them all.
+MOST_TERMINAL_ROWS = 12
 MOST_STUDY_ROWS = 40
 MOST_COMPARISONS = 3
 
@@ -70,7 +71,7 @@ def progress_bars() -> Iterator[chains.Progress]:
 
 def print_result(result: Result, shown: Collection[str] = (), *, verbose: bool = False) -> None:
     """Print what was found, how accurately, and whether to trust it. Skip the notes `shown`."""
-    chosen = headline_unknowns(list(result.estimates), MOST_ROWS)
+    chosen = headline_unknowns(list(result.estimates), MOST_TERMINAL_ROWS)
 
     def headline_rows(table: TextTable) -> TextTable:
         return replace(table, rows=[table.rows[at] for at in chosen])
@@ -80,11 +81,11 @@ def print_result(result: Result, shown: Collection[str] = (), *, verbose: bool =
     parts += [means, " ".join([*gain_note(result), *target_note(result)])]
     predictions = prediction_table(result, asked_only=not verbose)
     if has_site(result):
-        parts.append(replace(predictions, rows=predictions.rows[:MOST_ROWS]))
+        parts.append(replace(predictions, rows=predictions.rows[:MOST_TERMINAL_ROWS]))
     notes = [note for note in result.summary.get("notes", []) if note not in shown]
     if any(NO_GAIN in row[1] for row in means.rows):
         notes.append("Where the control functional has no gain, Monte Carlo's estimate is used.")
-    if max(len(result.estimates), len(predictions.rows)) > MOST_ROWS:
+    if max(len(result.estimates), len(predictions.rows)) > MOST_TERMINAL_ROWS:
         notes.append(f"The report has all {len(result.estimates)} unknowns, and every prediction.")
     if verbose:
         parts += [*field_note(result), balance_table(flowing_terms(result.summary["balance"]))]
@@ -123,7 +124,7 @@ def print_comparison(comparison: Comparison) -> None:
     """Print a comparison's tables and its verdict."""
     averaged = prior_tables.averaged_table(comparison)
     parts = [comparison._table(), prior_tables.scores_table(comparison)]
-    parts.append(replace(averaged, rows=averaged.rows[:MOST_ROWS]))
+    parts.append(replace(averaged, rows=averaged.rows[:MOST_TERMINAL_ROWS]))
     _print(parts, ["Each ± is one standard error.", comparison.verdict], comparison.warnings)
 
 

@@ -17,11 +17,12 @@ from aquifer.sampling.adaptation import matrix_power
 from aquifer.sampling.laplace import gaussian_at, maximise
 from aquifer.sampling.target import State, Target
 
-DEEPEST = 30  # A peak whose log density is this far below the highest would need e^30 the room.
+# A peak whose log density is this far below the highest would need e^30 the room.
+DEEPEST_PEAK = 30
 # The log density must fall by this much between two peaks. A chain crosses a lesser valley.
 VALLEY = 4.0
 # We look for the valley at these shares of the way from one peak to another.
-SHARES = (0.5, 0.25, 0.75)
+VALLEY_PLACES = (0.5, 0.25, 0.75)
 # A search takes this many steps per dimension. One that has not ended by then is on a long ridge.
 STEPS_A_DIMENSION = 15
 
@@ -46,7 +47,7 @@ def find_peaks(
     tops = [mode]
     factors: list[Array] = []
     for top in sorted(filter(None, found), key=lambda state: -state.log_density):
-        high = top.log_density > mode.log_density - DEEPEST
+        high = top.log_density > mode.log_density - DEEPEST_PEAK
         if high and all(_valley_between(target, top, other) for other in tops):
             factor = _factor(target, top, scale)
             if _is_at_top(target, top, factor):
@@ -84,7 +85,7 @@ def _climb(target: Target, scale: Array, position: Array) -> State | None:
 def _valley_between(target: Target, one: State, other: State) -> bool:
     floor = min(one.log_density, other.log_density) - VALLEY
     way = other.position - one.position
-    return any(target.value(one.position + share * way) < floor for share in SHARES)
+    return any(target.value(one.position + share * way) < floor for share in VALLEY_PLACES)
 
 
 def _is_at_top(target: Target, top: State, factor: Array) -> bool:

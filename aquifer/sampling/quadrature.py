@@ -17,8 +17,12 @@ from aquifer.sampling.target import Target
 from stein_cf.display import Displayed, TextTable
 
 # Successive rules have this many points on each axis, for each dimension.
-ORDERS = {1: (24, 36, 54, 80, 120, 180, 400), 2: (20, 30, 44, 64, 96, 144), 3: (16, 24, 34, 48, 64)}
-BATCH = 500  # One task evaluates this many points.
+RULE_SIZES = {
+    1: (24, 36, 54, 80, 120, 180, 400),
+    2: (20, 30, 44, 64, 96, 144),
+    3: (16, 24, 34, 48, 64),
+}
+POINTS_PER_TASK = 500  # One task evaluates this many points.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -55,9 +59,9 @@ class Moments(Displayed):
 def integrate(target: Target, tolerance: float, map_tasks: ParallelMap) -> Moments:
     """Return the target's mean and sd."""
     dimension = len(target.lower)
-    if dimension not in ORDERS:
+    if dimension not in RULE_SIZES:
         raise InputError(
-            f"quadrature is limited to {max(ORDERS)} coefficients, and there are {dimension}; "
+            f"quadrature is limited to {max(RULE_SIZES)} coefficients, and there are {dimension}; "
             "sample instead"
         )
     rng = np.random.default_rng(0)
@@ -70,16 +74,16 @@ def integrate(target: Target, tolerance: float, map_tasks: ParallelMap) -> Momen
         lower=_finite_or(target.lower, np.minimum(2 * low - middle, mean - 8 * sd)),
         upper=_finite_or(target.upper, np.maximum(2 * high - middle, mean + 8 * sd)),
     )
-    for order in ORDERS[dimension]:
+    for order in RULE_SIZES[dimension]:
         points, log_weights = _rule(target, mean, sd, order)
-        values = in_batches(map_tasks, target.value, points, BATCH)
+        values = in_batches(map_tasks, target.value, points, POINTS_PER_TASK)
         weights = softmax(log_weights + values)
         previous = np.array([mean, sd])
         mean = weights @ points
         # A rule that misses a narrow peak sees no spread at all: close in by steps.
         sd = np.maximum(np.sqrt(weights @ (points - mean) ** 2), sd / 100)
         error = float(np.abs([mean, sd] - previous).max())
-        if error <= tolerance and order != ORDERS[dimension][0]:
+        if error <= tolerance and order != RULE_SIZES[dimension][0]:
             break
     warnings = []
     if error > tolerance:

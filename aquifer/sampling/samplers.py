@@ -27,7 +27,7 @@ from aquifer.sampling.starts import (
     uphill_start,
 )
 from aquifer.sampling.surrogate.delayed_acceptance import DelayedAcceptance
-from aquifer.sampling.surrogate.training import MOST_DIMENSIONS, Surrogate, train_surrogate
+from aquifer.sampling.surrogate.training import MOST_SURROGATE_UNKNOWNS, Surrogate, train_surrogate
 from aquifer.sampling.target import State, Target
 from stein_cf.arguments import check_choice
 
@@ -83,7 +83,7 @@ class Sampler:
         A step of one solve goes less far as d grows, so such a sampler needs more of them.
         """
         if to_a_target:  # These need only be enough for a first estimate of the error.
-            return max((320 if dimension <= MOST_DIMENSIONS else 1600) // chains, 50)
+            return max((320 if dimension <= MOST_SURROGATE_UNKNOWNS else 1600) // chains, 50)
         if dimension <= 4 or not self.one_solve_a_step:
             return 1000
         return min(400 * dimension, 4000, 1_000_000 // dimension)
@@ -126,7 +126,7 @@ class Mala(Sampler):
         # where they went.
         free, factor = remove_bounds(target, job)
         dimension = len(factor)
-        with_surrogate = dimension <= MOST_DIMENSIONS
+        with_surrogate = dimension <= MOST_SURROGATE_UNKNOWNS
         early_stop = with_surrogate and self.early_stop
         start = partial(uphill_start if early_stop else dispersed_start, free)
         size = StepSize(0.1, wanted=0.8, largest=np.pi)
@@ -420,7 +420,7 @@ def default_sampler(dimension: int) -> str:
 
     A surrogate can be trained in a few dimensions. In more, trajectories go furthest.
     """
-    return Mala.name if dimension <= MOST_DIMENSIONS else Hmc.name
+    return Mala.name if dimension <= MOST_SURROGATE_UNKNOWNS else Hmc.name
 
 
 def as_sampler(given: str | Sampler) -> Sampler:

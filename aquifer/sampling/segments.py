@@ -11,9 +11,9 @@ from typing import Generic, TypeVar
 
 from aquifer.sampling.chains import Memo, Steps
 
-SECONDS = 5  # An interruption should cost no more work than this.
-FIRST = 12  # The first segment, which is timed, has this many steps.
-LONGEST = 250  # No segment has more steps than this, so that progress shows.
+SEGMENT_SECONDS = 5  # An interruption should cost no more work than this.
+FIRST_SEGMENT = 12  # The first segment, which is timed, has this many steps.
+LONGEST_SEGMENT = 250  # No segment has more steps than this, so that progress shows.
 
 S = TypeVar("S")
 
@@ -25,7 +25,7 @@ class Segments(Generic[S]):
         self.state = state
         self._memo = memo
         self._taken = 0
-        self._length = FIRST
+        self._length = FIRST_SEGMENT
         # These steps are from a checkpoint that went further than was asked.
         self._ahead: Steps = {}
 
@@ -56,5 +56,7 @@ class Segments(Generic[S]):
     ) -> tuple[S, Steps]:
         start = perf_counter()
         outcome = walk(self.state, length)
-        self._length = int(min(1 + length * SECONDS / (perf_counter() - start + 1e-6), LONGEST))
+        self._length = int(
+            min(1 + length * SEGMENT_SECONDS / (perf_counter() - start + 1e-6), LONGEST_SEGMENT)
+        )
         return outcome

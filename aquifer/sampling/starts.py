@@ -10,7 +10,7 @@ from aquifer.sampling.adaptation import StepSize, matrix_power
 from aquifer.sampling.chains import Job
 from aquifer.sampling.laplace import maximise
 from aquifer.sampling.runner import Chain, Runner
-from aquifer.sampling.target import CANDIDATES, State, Target
+from aquifer.sampling.target import START_CANDIDATES, State, Target
 from aquifer.sampling.unbounded import Unbounded
 
 # This takes a chain's own generator to its first state, and the evaluations that finding it took.
@@ -25,7 +25,7 @@ def dispersed_start(density: Target | Unbounded, rng: np.random.Generator) -> tu
     The evaluations behind a guess are not counted.
     """
     if isinstance(density, Target):
-        return density.start(rng), 1 if density.guess else CANDIDATES + 1
+        return density.start(rng), 1 if density.guess else START_CANDIDATES + 1
     state, cost = dispersed_start(density.target, rng)
     return density.transformed(state), cost
 
@@ -36,7 +36,7 @@ def uphill_start(free: Unbounded, rng: np.random.Generator) -> tuple[State, int]
     dimension = len(free.scale)
     if target.guess:
         return dispersed_start(free, rng)
-    tries = min(4 * dimension, CANDIDATES)
+    tries = min(4 * dimension, START_CANDIDATES)
     first = target.start(rng, tries)
     top, cost = maximise(target, first, free.scale, 4 * dimension)
     inside = target.state(top.position + 1e-3 * (first.position - top.position))

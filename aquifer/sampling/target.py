@@ -12,7 +12,7 @@ from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, InputError, Mask
 
 # This many prior draws are tried for each start. More would leave the starts too alike.
-CANDIDATES = 16
+START_CANDIDATES = 16
 # We give up after this many. A density that fails on 95% of the prior is still found.
 MOST_TRIES = 320
 
@@ -213,7 +213,7 @@ class Target:
 
         return self.evaluate(position)._replace(score=score)
 
-    def start(self, rng: np.random.Generator, candidates: int = CANDIDATES) -> State:
+    def start(self, rng: np.random.Generator, candidates: int = START_CANDIDATES) -> State:
         """Return a guess to start from, or else the best of a few widely spread points.
 
         That leaves chains far enough apart for R-hat to mean something, but off the flat, remote

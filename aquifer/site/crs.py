@@ -12,7 +12,7 @@ from aquifer._support.units import METRES
 from aquifer.base import Array, InputError
 from stein_cf.arguments import brief_repr
 
-DEGREES = "EPSG:4326"
+LONGITUDE_LATITUDE = "EPSG:4326"
 # This also means degrees, but is only assumed, for coordinates that state no datum.
 SOME_DEGREES = "OGC:CRS84"
 # This is for lengths in no known place. A map program then leaves them as they are.
@@ -42,7 +42,7 @@ def crs_name(given: Any, place: str) -> str:
     text = f"EPSG:{given}" if isinstance(given, int) else str(given)
     if not has_gis("pyproj"):
         code = re.search(r"EPSG:[\d.]*?:?(\d+)$", text, re.IGNORECASE)
-        return DEGREES if text.endswith("CRS84") else f"EPSG:{code[1]}" if code else text
+        return LONGITUDE_LATITUDE if text.endswith("CRS84") else f"EPSG:{code[1]}" if code else text
     try:
         crs = _parse(text)
     except RuntimeError:
@@ -104,7 +104,7 @@ def suitable_projection(points: Array, crs: str, place: str) -> str:
     Both keep angles, so the flow equation keeps its form.
     """
     import_gis("pyproj", f"{place}: projecting longitude and latitude")
-    longitudes, latitudes = transform(points, crs, DEGREES, place).T
+    longitudes, latitudes = transform(points, crs, LONGITUDE_LATITUDE, place).T
     # This unwraps longitudes that cross 180 degrees.
     longitudes = longitudes[0] + (longitudes - longitudes[0] + 180) % 360 - 180
     longitude = ((longitudes.min() + longitudes.max()) / 2 + 180) % 360 - 180
@@ -125,7 +125,9 @@ def scale_error(points: Array, crs: str, place: str) -> float:
         return 0.0
     pyproj = import_module("pyproj")
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
-    (x, y), *ends = transform(middle + np.array([[0, 0], [1, 0], [0, 1]]), crs, DEGREES, place)
+    (x, y), *ends = transform(
+        middle + np.array([[0, 0], [1, 0], [0, 1]]), crs, LONGITUDE_LATITUDE, place
+    )
     metres = [pyproj.Geod(ellps="WGS84").inv(x, y, *end)[2] for end in ends]
     return float(np.abs(METRES[unit] / np.array(metres) - 1).max())
 

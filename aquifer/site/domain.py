@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from aquifer.base import Array, InputError, Mask
-from aquifer.site.shapes.mending import TOLERANCE
+from aquifer.site.shapes.mending import MENDING_TOLERANCE
 
 
 class Domain:
@@ -37,7 +37,7 @@ class Domain:
         """
         outside = np.flatnonzero(~self.contains(points))
         ways = shapely.shortest_line(self.polygon, shapely.points(points[outside]))
-        near = shapely.length(ways) <= TOLERANCE * self.size
+        near = shapely.length(ways) <= MENDING_TOLERANCE * self.size
         points = points.copy()
         points[outside[near]] = shapely.get_coordinates(ways[near])[::2]
         self.check_inside(points, places, noun)

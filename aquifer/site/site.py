@@ -20,7 +20,7 @@ from aquifer.site.edges import assign_edges
 from aquifer.site.layer import Layer, as_layer
 from aquifer.site.points import filled_names
 from aquifer.site.properties.property import Property, as_property, as_varying
-from aquifer.site.shapes.mending import TOLERANCE
+from aquifer.site.shapes.mending import MENDING_TOLERANCE
 from aquifer.site.shapes.outline import MOST_HOLES, as_rings, checked_domain
 from aquifer.site.values import Value, is_prior, typical
 from aquifer.site.wells import RADIUS, Well, as_wells, check_wells, well_points
@@ -267,7 +267,7 @@ class Site(Domain, Displayed):
         return float(np.ptp(self.given_heads))
 
     def _check_inner_boundaries(self) -> None:
-        least = TOLERANCE * self.size
+        least = MENDING_TOLERANCE * self.size
         taken = shapely.Polygon()
         for each in reversed(self.boundaries):
             if (

@@ -17,7 +17,7 @@ MOST_WELLS = 200
 # These are shares of the site's size: a well's default radius, and the least room that the nodes
 # need between a well and an edge or another well.
 RADIUS = 1e-4
-CLOSEST = 1e-5
+WELL_SEPARATION = 1e-5
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,9 @@ def check_wells(domain: Domain, wells: Sequence[Well], places: Sequence[str]) ->
     domain.check_inside(points, places, "well")
     to_edge = shapely.distance(domain.polygon.boundary, shapely.points(points))
     for number, (place, point) in enumerate(zip(places, points, strict=True)):
-        if to_edge[number] < CLOSEST * domain.size:
+        if to_edge[number] < WELL_SEPARATION * domain.size:
             raise InputError(f"{place}: the well is on the edge of the domain; move it inside")
-        if np.any(np.linalg.norm(points[:number] - point, axis=1) < CLOSEST * domain.size):
+        if np.any(np.linalg.norm(points[:number] - point, axis=1) < WELL_SEPARATION * domain.size):
             raise InputError(f"{place}: there is already a well here; give one, with both rates")
 
 

@@ -17,7 +17,7 @@ from aquifer.storage.observations import spelling_of
 from aquifer.storage.summary import by_name, json_number
 
 EVIDENCE = ("log_evidence", "stderr", "sampling_error", "solver_error", "solver_shift")
-LEFT_OUT = ("mean", "stderr", "sd", "lower", "upper", "elpd", "elpd_error", "reliable")
+LEFT_OUT_COLUMNS = ("mean", "stderr", "sd", "lower", "upper", "elpd", "elpd_error", "reliable")
 
 
 def assessment_summary(
@@ -93,7 +93,7 @@ def _totals(found: CrossValidation, observed: Array) -> dict[str, Any]:
 
 
 def _rows(found: CrossValidation, **further: Any) -> xr.Dataset:
-    columns = {name: found.column(name) for name in LEFT_OUT} | further
+    columns = {name: found.column(name) for name in LEFT_OUT_COLUMNS} | further
     return xr.Dataset({name: ("datum", values) for name, values in columns.items()})
 
 

@@ -18,7 +18,7 @@ from aquifer.storage.formats import (
 from aquifer.storage.observations import FITTED, stored_fits, stored_observations
 from stein_cf.io import table_text
 
-PREDICTED = (
+PREDICTION_COLUMNS = (
     "x",
     "y",
     "mean",
@@ -51,11 +51,11 @@ def table_texts(summary: dict[str, Any], data: xr.DataTree) -> dict[str, str]:
             )
     if "predictions" in data:
         rows = [
-            [kind, name, *(row.get(column) for column in PREDICTED)]
+            [kind, name, *(row.get(column) for column in PREDICTION_COLUMNS)]
             for kind, found in summary["predictions"].items()
             for name, row in found.items()
         ]
-        texts[PREDICTIONS] = table_text(["quantity", "name", *PREDICTED], rows)
+        texts[PREDICTIONS] = table_text(["quantity", "name", *PREDICTION_COLUMNS], rows)
     return {name: with_byte_order_mark(text) for name, text in texts.items()}
 
 

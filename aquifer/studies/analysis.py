@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from aquifer.base import Array
-from aquifer.studies.design import DRAWS
+from aquifer.studies.design import DRAWS_KEY
 
 POOLED = "theta"  # This quantity stands for all the unknowns together.
 RESOLVED = 3  # An RMSE under this many times the reference's own error says little.
-ERRORS = ("draws", "replicates", "rmse", "rmse_error", "coverage", "reference_error")
+RMSE_COLUMNS = ("draws", "replicates", "rmse", "rmse_error", "coverage", "reference_error")
 RATES = ("sizes", "rate", "rate_error", "resolved")
 
 
@@ -45,16 +45,18 @@ def errors_table(squares: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
         rmse_error=found["square_stderr"] / (2 * rmse),
         reference_error=np.sqrt(found["reference_square"]),
     )
-    return found[[*keys, *ERRORS]]
+    return found[[*keys, *RMSE_COLUMNS]]
 
 
 def rates_table(squares: pd.DataFrame, axes: list[str]) -> pd.DataFrame:
     """Return the slope of log RMSE against log draws, from the replicates that have every size."""
-    keys = ["cell", *(axis for axis in axes if axis != DRAWS), "estimator", "quantity"]
+    keys = ["cell", *(axis for axis in axes if axis != DRAWS_KEY), "estimator", "quantity"]
     rows = []
-    for labels, group in squares.groupby(keys, sort=False) if DRAWS in axes else ():
-        square = group.pivot(index="replicate", columns=DRAWS, values="square").dropna().to_numpy()
-        draws = group.groupby(DRAWS)["draws"].mean().to_numpy()
+    for labels, group in squares.groupby(keys, sort=False) if DRAWS_KEY in axes else ():
+        square = (
+            group.pivot(index="replicate", columns=DRAWS_KEY, values="square").dropna().to_numpy()
+        )
+        draws = group.groupby(DRAWS_KEY)["draws"].mean().to_numpy()
         if len(square) and np.ptp(draws) > 0 and square.mean(axis=0).min() > 0:
             slope, error = fitted_slope(draws, square)
             resolved = square.mean(axis=0).min() > RESOLVED**2 * group["reference_square"].mean()

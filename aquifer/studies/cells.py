@@ -10,7 +10,7 @@ from aquifer.base import InputError
 from aquifer.config.explain import UNKNOWN_KEY
 from aquifer.config.inputs import Inputs, gather
 from aquifer.config.settings import settings_from, with_key
-from aquifer.studies.design import DRAWS, Choice, Design
+from aquifer.studies.design import DRAWS_KEY, Choice, Design
 
 KEY_LENGTH = 20
 SEED_DIGITS = 12  # These digits are hexadecimal. A spreadsheet keeps a number of that size whole.
@@ -28,7 +28,9 @@ class Cell:
     def name(self) -> str:
         """The labels in words. Cells that differ only in their number of draws share it."""
         parts = [
-            str(v) if k == "case" else f"{k} = {v}" for k, v in self.labels.items() if k != DRAWS
+            str(v) if k == "case" else f"{k} = {v}"
+            for k, v in self.labels.items()
+            if k != DRAWS_KEY
         ]
         return ", ".join(parts) or "the experiment"
 
@@ -39,7 +41,7 @@ class Cell:
     @cached_property
     def chain(self) -> str:
         """A hash that is shared by cells whose draws begin the same chains."""
-        return self._digest(DRAWS, "predictions")
+        return self._digest(DRAWS_KEY, "predictions")
 
     @cached_property
     def problem(self) -> str:
@@ -76,8 +78,8 @@ class StudyGrid:
 
     def __iter__(self) -> Iterator[list[Cell]]:
         axes = self.design.axes
-        others = [name for name in axes if name != DRAWS]
-        sizes = [{DRAWS: choice} for choice in axes[DRAWS]] if DRAWS in axes else [{}]
+        others = [name for name in axes if name != DRAWS_KEY]
+        sizes = [{DRAWS_KEY: choice} for choice in axes[DRAWS_KEY]] if DRAWS_KEY in axes else [{}]
         for choices in product(*(axes[name] for name in others)):
             yield [self._cell(dict(zip(others, choices, strict=True)) | size) for size in sizes]
 

@@ -18,9 +18,9 @@ from aquifer.studies.schema import StudyFile, StudySection
 from stein_cf.io import read_text
 
 MOST_RUNS = 100_000
-DRAWS = "sampler.draws"
+DRAWS_KEY = "sampler.draws"
 # These keys hold further keys. A table at any other key is a value, such as a prior on a number.
-SECTIONS = re.compile(r"[^.]+|(boundary|state)\.[^.]+|sources\.wells(\.[^.]+)?")
+SECTION_KEY = re.compile(r"[^.]+|(boundary|state)\.[^.]+|sources\.wells(\.[^.]+)?")
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def read_design(path: Path | None, overrides: Mapping[str, Any]) -> Design:
 def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield a table's values, each under its dotted key."""
     for name, value in table.items():
-        if isinstance(value, dict) and SECTIONS.fullmatch(prefix + name):
+        if isinstance(value, dict) and SECTION_KEY.fullmatch(prefix + name):
             yield from _entries(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value

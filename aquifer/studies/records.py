@@ -18,7 +18,7 @@ from aquifer.storage.formats import FORMAT_VERSION, check_version
 from aquifer.studies.schema import Estimator
 from aquifer.studies.work import Record, Task, TaskOutput
 
-RECORDS, CHAINS = "records", "chains"
+RECORDS, CHAINS_FOLDER = "records", "chains"
 MARK = "solvers.txt"  # This file, among the records, marks the folder as a study's.
 MARK_TEXT = "The solvers of these runs were chosen from the site and from what is observed.\n"
 
@@ -70,7 +70,9 @@ class Records:
 
     def pieces(self, chain: str) -> PieceFolder:
         """Return the checkpoint of these chains, with any draws of an earlier release."""
-        folders = [self.folder / CHAINS / f"{number}-{chain}" for number in range(1, REVISION + 1)]
+        folders = [
+            self.folder / CHAINS_FOLDER / f"{number}-{chain}" for number in range(1, REVISION + 1)
+        ]
         today = PieceFolder(folders.pop())
         earlier = [folder for folder in folders if folder.is_dir()]
         if earlier and not today.folder.is_dir():

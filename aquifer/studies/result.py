@@ -19,8 +19,8 @@ from aquifer.storage.formats import check_version, is_our_report
 from aquifer.storage.result import read_netcdf
 from stein_cf.display import Displayed, TextTable
 
-STUDY, TABLES = "study.nc", ("table", "errors", "rates")
-FILES = (STUDY, *(f"{name}.csv" for name in (*TABLES, "comparison")))
+STUDY, STUDY_TABLES = "study.nc", ("table", "errors", "rates")
+STUDY_FILES = (STUDY, *(f"{name}.csv" for name in (*STUDY_TABLES, "comparison")))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -59,7 +59,7 @@ class StudyResult(Displayed):
         return self.summary["warnings"]
 
     def _table(self) -> TextTable:
-        rows = [[name, f"{len(getattr(self, name))} rows"] for name in TABLES]
+        rows = [[name, f"{len(getattr(self, name))} rows"] for name in STUDY_TABLES]
         rows.insert(0, ["axes", ", ".join(self.summary["axes"]) or "none"])
         return TextTable(f"A study of {self.summary['runs']} runs", [], rows)
 
@@ -81,7 +81,7 @@ def comparisons_of(entries: dict[str, Any], maps: dict[str, xr.Dataset]) -> list
 
 def write_study(result: StudyResult, folder: Path) -> None:
     """Write a study's files. ``study.nc`` holds it all, so a reader needs no second file."""
-    frames = {name: getattr(result, name) for name in TABLES}
+    frames = {name: getattr(result, name) for name in STUDY_TABLES}
     groups = {
         name: _dataset(frame, f"{name}_row".removeprefix("table_"))
         for name, frame in frames.items()

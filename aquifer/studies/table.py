@@ -16,7 +16,7 @@ from aquifer.studies.schema import Estimator
 from aquifer.studies.tasks import BEST, Tasks, record_name
 from aquifer.studies.work import ESTIMATORS_REVISION, Record
 
-KINDS = {
+COLUMN_TYPES = {
     **{"replicate": int, "sampler_seed": int, "estimator": str, "quantity": str, "kind": str},
     **dict.fromkeys(("draws", "mean", "stderr", "sampling_error", "correction"), float),
     **dict.fromkeys(("reference", "reference_error", "error", "sd", "lower", "upper"), float),
@@ -57,7 +57,9 @@ def collect(grid: StudyGrid, tasks: Tasks, records: Records) -> Collected:
     study = grid.design.study
     found = Collected()
     seen = set[str]()
-    columns: dict[str, list[Any]] = {name: [] for name in ("cell", *grid.design.axes, *KINDS)}
+    columns: dict[str, list[Any]] = {
+        name: [] for name in ("cell", *grid.design.axes, *COLUMN_TYPES)
+    }
     for group in grid:
         longest: Record = {"draws": 0}
         for cell in group:
@@ -81,7 +83,9 @@ def collect(grid: StudyGrid, tasks: Tasks, records: Records) -> Collected:
                     for row in _rows(cell, record, estimator, reference):
                         row |= shared | {"estimator": estimator.label}
                         for key, values in columns.items():
-                            values.append(row.get(key, "" if KINDS.get(key) is str else None))
+                            values.append(
+                                row.get(key, "" if COLUMN_TYPES.get(key) is str else None)
+                            )
                 found.notes |= dict.fromkeys(record.get("notes", []))
                 if replicate == 1 and record.get("draws", 0) > longest["draws"]:
                     longest = record | {"problem": cell.problem}
@@ -94,7 +98,7 @@ def collect(grid: StudyGrid, tasks: Tasks, records: Records) -> Collected:
             found.maps[group[0].name] = xr.Dataset.from_dict(longest["maps"])
             found.data[group[0].name] = longest["data"]
     numbers: dict[str, Any] = {
-        key: np.array(columns[key], kind) for key, kind in KINDS.items() if kind is not str
+        key: np.array(columns[key], kind) for key, kind in COLUMN_TYPES.items() if kind is not str
     }
     found.table = pd.DataFrame(columns | numbers)
     return found

@@ -22,9 +22,11 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 from scipy.stats import gmean
+
+import aquifer
+from aquifer.forward.model import evaluate_rows
 
 DATA = Path(__file__).parents[2] / "data"
 PROBLEMS = {
@@ -54,104 +56,53 @@ class LapackBand:
         return lambda b, transposed: dgbtrs(lu, self.below, self.above, b, pivots, transposed)[0]
 
 
-class ScipyRows:
-    """This does the job of `fused.FusedRows` with scipy's sparse products."""
-
-    def __init__(self, matrix, parts):
-        self.matrix, self.parts = sparse.csr_array(matrix), parts
-        self.transposed = self.matrix.T
-
-    def __call__(self, vector):
-        return (self.matrix @ vector.T).T.reshape(*vector.shape[:-1], self.parts, -1)
-
-    def back(self, cotangent):
-        return (self.transposed @ cotangent.reshape(*cotangent.shape[:-2], -1).T).T
-
-
-def scipy_pairs(pairs, count, sign):
-    from aquifer._support.adjoint import Linear
-
-    entries = np.tile([1.0, sign], len(pairs)), pairs.ravel(), 2 * np.arange(len(pairs) + 1)
-    return Linear(sparse.csr_array(entries, shape=(len(pairs), count)))
-
-
 class OneByOne:
-    """This stand-in solves for one field after another, by the two-point rule."""
+    """This stand-in solves for one field after another, on the ordinary two-point solver."""
 
-    def __init__(self, model, theta):
+    def __init__(self, model):
         self.model = model
 
-    def predict(self, thetas):
-        count, own = sum(self.model.kinds.values()), self.model.dimension
-        values, pullbacks = np.full((len(thetas), count), np.nan), {}
-        for row, theta in enumerate(thetas):
-            try:
-                values[row], _, pullbacks[row] = self.model.evaluate(theta[:own])
-            except ArithmeticError:
-                continue
+    def __getattr__(self, name):
+        return getattr(self.model, name)
 
-        def pullback(cotangent):
-            gradients = np.zeros(thetas.shape)
-            for row, back in pullbacks.items():
-                gradients[row, :own] = back(cotangent[row])
-            return gradients
-
-        return values, pullback
-
-    def values(self, theta):
-        return self.predict(theta[None])[0][0]
-
-    def linearise(self, theta, sd):
-        from aquifer.inversion.model import linearise
-
-        return linearise(self.model, theta, sd)
+    def evaluate(self, theta, *, for_gradient=True):
+        if theta.ndim > 1:
+            return evaluate_rows(self.model, theta)
+        return self.model.evaluate(theta, for_gradient=for_gradient)
 
 
 def nothing(*arguments):
     return None
 
 
-FLOW = "aquifer.flow."
 # For each path: the problems that reach it, and the names to replace in order to switch it off.
 PATHS = {
     "surrogate as a control variate": (
         ["demo to 0.01", "d = 3 to 0.01", "d = 4 to 0.01"],
-        {"aquifer.estimation.sampling.Sampling.use_surrogate": nothing},
+        {
+            f"aquifer.estimation.{module}.use_surrogate": lambda sampling: sampling
+            for module in ("sampling", "fixed_draws")
+        },
     ),
     "delayed acceptance on the surrogate": (
         ["demo"],
-        {"aquifer.sampling.samplers.MOST_DIMENSIONS": 0},
+        {"aquifer.sampling.samplers.MOST_SURROGATE_UNKNOWNS": 0},
     ),
-    "band.py": (["demo", "d = 64"], {FLOW + "rectangle.pattern.Band": LapackBand}),
-    "fused.py": (
-        ["demo", "valley", "d = 64", "snake river"],
-        {
-            FLOW + "rectangle.high_order.FusedRows": ScipyRows,
-            FLOW + "rectangle.collocation.FusedRows": ScipyRows,
-            FLOW + "finite_volume.fluxes.FusedRows": ScipyRows,
-            FLOW + "finite_volume.fluxes.Pairs": scipy_pairs,
-        },
-    ),
-    "supernodes": (
-        ["valley", "d = 64", "snake river"],
-        {FLOW + "elimination._leads_four": lambda lower: np.zeros(lower.shape[0], bool)},
-    ),
+    "band.py": (["demo", "d = 64"], {"aquifer.flow.rectangle.pattern.Band": LapackBand}),
     "batch/": (
         ["valley", "d = 64", "snake river"],
-        {"aquifer.inversion.coarse.posterior.CoarseModel": OneByOne},
+        {"aquifer.Darcy.stand_in": lambda model, nodes, fit: OneByOne(model.rough(nodes))},
     ),
     "water level": (["snake river"], {"aquifer.inversion.coarse.posterior.find_level": nothing}),
     "interweaving": (
         ["hierarchical", "precise data"],
-        {"aquifer.inversion.posterior.CentredMove": nothing},
+        {"aquifer.darcy.model.CentredMove": nothing},
     ),
 }
 
 
 def measure(problem, seed, snake_river, path):
     """Make one run in this process, and return its time, its error and how well it mixed."""
-    import aquifer
-
     for name, plain in PATHS[path][1].items() if path else ():
         patch(name, plain).start()
     file, overrides = PROBLEMS[problem]

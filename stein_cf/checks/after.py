@@ -14,7 +14,7 @@ from stein_cf.io.sample import Sample
 # An estimate contradicts Monte Carlo's if they are this many standard errors apart.
 CONTRADICTION = 4
 WIDEST = 2.5  # A missed tail can widen a fit's error to at most this many times Monte Carlo's.
-ROUNDING = 1e-14  # This is the relative rounding of a fit in double precision.
+FIT_ROUNDING = 1e-14  # This is the relative rounding of a fit in double precision.
 
 
 def checked_fit(
@@ -28,7 +28,7 @@ def checked_fit(
     outcome = METHODS[method](replace(draws, f=draws.f - offset), options)
     mean = np.where(varying, outcome.mean + offset, draws.f[0])
     # No estimate is better than the rounding of the draws, which JAX keeps in single precision.
-    rounding = max(ROUNDING, sample.f.rounding, sample.x.rounding)
+    rounding = max(FIT_ROUNDING, sample.f.rounding, sample.x.rounding)
     variance = varying * (outcome.variance + rounding**2 * np.mean(draws.f**2, axis=0))
     # Cross-validation decides on a fall-back, and the standard errors do not: Monte Carlo's is
     # most understated just when a chain has strayed and the fit helps most.

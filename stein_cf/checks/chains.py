@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from stein_cf.base import Array, Caveat, listed
 from stein_cf.draws import Draws
 
-HIGHEST_RHAT = 1.1
+RHAT_LIMIT = 1.1
 HIGHEST_RHAT_ALONE = (
     1.25  # One chain has just two halves to compare, so chance plays a larger part.
 )
@@ -58,7 +58,7 @@ def mixing_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
     alone = len(draws.lengths) == 1
     # Even independent draws give R-hat^2 - 1 a spread of about 2 / (the length of a chain).
     by_chance = np.sqrt(1 + 4 * SIGNIFICANT / draws.lengths.mean())
-    if rhat.max() <= max(HIGHEST_RHAT_ALONE if alone else HIGHEST_RHAT, by_chance):
+    if rhat.max() <= max(HIGHEST_RHAT_ALONE if alone else RHAT_LIMIT, by_chance):
         return []
     text = (
         f"{'The halves of the chain' if alone else 'The chains'} disagree: R-hat is "

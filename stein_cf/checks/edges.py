@@ -16,16 +16,17 @@ from stein_cf.draws import Draws
 from stein_cf.stein import SteinPoints, stein_points
 
 MOST_AXES = 10  # In more dimensions, a window would have to hold too many of the draws.
-WINDOWS = 7  # There are this many windows from each end to the middle.
+EDGE_WINDOWS = 7  # There are this many windows from each end to the middle.
 FEWEST_IN_WINDOW = 20
 # A window has this many draws for each axis, a little over twice the terms that are fitted there.
-DRAWS_PER_AXIS = 7
+WINDOW_DRAWS_PER_AXIS = 7
 # The pull of the mass beyond an edge is its share times its distance, in standard deviations. In a
 # sound sample it reaches the larger of these: by the method's own noise, and for n distinct draws.
 USUAL_PULL = 0.025
 USUAL_PULL_TIMES_N = 16
 MOST_WIDENING = 5
-FLAT = 3.5  # If the marginal falls faster than this power of the distance, no long tail follows.
+# If the marginal falls faster than this power of the distance, no long tail follows.
+SLOW_MARGINAL_POWER = 3.5
 # We warn if this share lies beyond an edge, and its pull is also well over the usual.
 ALARMING = 0.15
 
@@ -47,7 +48,7 @@ def missed_tail(draws: Draws, names: list[str]) -> tuple[float, list[Caveat]]:
     """
     rows = draws.distinct
     axes = len(draws.moving)
-    window = max(FEWEST_IN_WINDOW, DRAWS_PER_AXIS * axes)
+    window = max(FEWEST_IN_WINDOW, WINDOW_DRAWS_PER_AXIS * axes)
     if axes > MOST_AXES or len(rows) < 5 * window or np.ptp(draws.weight):
         return 1, []
     points = stein_points(draws, gentle)[rows]
@@ -68,7 +69,7 @@ def missed_tail(draws: Draws, names: list[str]) -> tuple[float, list[Caveat]]:
             share = heights[end] * reach
             where = f"{word} {knots[end]:.3g} in {names[axis]}"
             # A fit extrapolates a steep tail well, so the pull of one is all but left out.
-            steepness = max(rate * distance / FLAT, 1)
+            steepness = max(rate * distance / SLOW_MARGINAL_POWER, 1)
             edges.append(Edge(share, share * (distance + reach) / x.std() / steepness**3, where))
     worst = max(edges, key=lambda edge: edge.pull)
     excess = worst.pull / max(USUAL_PULL, USUAL_PULL_TIMES_N / len(rows))
@@ -95,7 +96,7 @@ def _marginal_slopes(
     order = np.argsort(x)
     others = np.delete(np.arange(points.x.shape[1]), place)
     last = len(x) - window
-    from_end = np.r_[0, np.geomspace(window / 4, last / 2, WINDOWS - 1)].astype(int)
+    from_end = np.r_[0, np.geomspace(window / 4, last / 2, EDGE_WINDOWS - 1)].astype(int)
     knots = []
     slopes = []
     for start in np.unique(np.r_[from_end, last - from_end]):

@@ -12,13 +12,14 @@ from stein_cf.draws import Draws
 from stein_cf.stderr import effective_draws
 from stein_cf.stein import stein_points
 
-FEWEST_CHECKED = 200  # Fewer distinct draws than this have no tail to speak of.
+FEWEST_FOR_TAILS = 200  # Fewer distinct draws than this have no tail to speak of.
 # These are limits on the index. Within reach of the draws a light tail can look heavy: the fourth
 # power of a normal shows 0.55. So the lower limit applies only where the scores show that the
 # density is flat.
 HEAVY = 0.75
 HEAVY_IF_FLAT = 0.4
-FLAT = 5.3  # A density is flat if it falls more slowly than this power of the distance.
+# A density is flat if it falls more slowly than this power of the distance.
+FLAT_DENSITY_POWER = 5.3
 # A tail has ended if its last quarter shows no more than this index, in so many effective draws. If
 # its index were 0.75, that would happen once in 400 times.
 ENDING, FEWEST_AT_END = 0.25, 10
@@ -38,7 +39,7 @@ def tail_index(sizes: Array) -> Array:
 
 def integrand_warnings(draws: Draws, names: list[str], *, use_scores: bool) -> list[Caveat]:
     """Name the integrands whose tails are too heavy."""
-    if len(draws.distinct) < FEWEST_CHECKED:
+    if len(draws.distinct) < FEWEST_FOR_TAILS:
         return []
     sizes = draws.weight[:, None] * np.abs(draws.f - np.median(draws.f, axis=0))
     index = tail_index(sizes)
@@ -61,7 +62,7 @@ def score_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
 
     Every control variate contains the score, and has its tails.
     """
-    if len(draws.distinct) < FEWEST_CHECKED:
+    if len(draws.distinct) < FEWEST_FOR_TAILS:
         return []
     b = stein_points(draws, gentle).b
     index = tail_index((draws.weight[:, None] * np.abs(b - np.median(b, axis=0)))[draws.distinct])
@@ -145,7 +146,9 @@ def _is_flat_at_extremes(draws: Draws, sizes: Array) -> bool:
     if np.isfinite((draws.upper - draws.lower)[draws.moving[furthest]]):
         return False  # However flat it is, the tail ends at the bound.
     both = np.column_stack([powers.sum(axis=1) - (x.shape[1] - 1), powers[:, furthest]])
-    return bool(np.min(both.mean(axis=0) + 4 * both.std(axis=0) / np.sqrt(len(rows))) < FLAT)
+    return bool(
+        np.min(both.mean(axis=0) + 4 * both.std(axis=0) / np.sqrt(len(rows))) < FLAT_DENSITY_POWER
+    )
 
 
 def _tail_length(count: int) -> int:

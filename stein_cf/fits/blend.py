@@ -32,7 +32,8 @@ SHARE_ONE_OUT = 0.8
 SHARE_JACKKNIFE = 0.25
 # Leave-one-out needs this many axes. With fewer, its miss at one outlying draw dominates it.
 FEWEST_AXES = 9
-WORTHWHILE = 0.9  # The best of many candidates reaches this share of Monte Carlo's loss by luck.
+# The best of many candidates reaches this share of Monte Carlo's loss by luck.
+WORTHWHILE_LOSS_RATIO = 0.9
 
 
 def auto(draws: Draws, options: Options) -> Outcome:
@@ -60,7 +61,7 @@ def auto(draws: Draws, options: Options) -> Outcome:
     return Outcome(
         mean=blend.mean + _correction(blend, len(draws.moving)),
         variance=blend.variance + DISAGREEMENT**2 * spread,
-        unhelped=losses.min(axis=0) > WORTHWHILE * fits[0].loss,
+        unhelped=losses.min(axis=0) > WORTHWHILE_LOSS_RATIO * fits[0].loss,
         leaking=leaking,
     )
 

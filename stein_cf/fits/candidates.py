@@ -28,20 +28,20 @@ from stein_cf.fits.validation import TINY, Refits, Validation
 from stein_cf.stderr import effective_draws
 from stein_cf.stein import SteinPoints, stein_points, symmetric_gram, whiten
 
-RIDGES = tuple(np.logspace(-12, 0, 9))
-BANDWIDTHS = (1, 2.5, 6, 15)  # These are in units of sqrt(d) standard deviations.
+CANDIDATE_RIDGES = tuple(np.logspace(-12, 0, 9))
+CANDIDATE_BANDWIDTHS = (1, 2.5, 6, 15)  # These are in units of sqrt(d) standard deviations.
 SMALL = 200  # A fit with this many features is cheap enough to try at every ridge.
 # A polynomial that is fitted alone may have this many terms, which is order 2 in 51 dimensions.
-MOST_TERMS = 1400
+MOST_CANDIDATE_TERMS = 1400
 AXIS_ORDER = 3  # This order is enough for the skew of a logarithm or a logit.
 # In more dimensions than this, a kernel of small rank adds nothing to the polynomials.
 SMALL_REACHES = 12
 # In up to this many dimensions, the small kernel's centres are dense among the draws.
 SMALL_SUFFICES = 5
 # In few dimensions, fewer effective draws than this cannot vouch for a fit through them all.
-FEWEST_EFFECTIVE = 60
+FEWEST_TO_INTERPOLATE = 60
 # An exact fit to n draws with p terms costs about n^2 (n + 4 p). This allows four to 1000 draws.
-BUDGET = 4.8e9
+FLOPS_BUDGET = 4.8e9
 PILOT = 400  # The semi-exact fits are ranked on this many draws.
 
 
@@ -87,12 +87,12 @@ class Candidates:
         yield from self._regress(Features(lambda rows: np.empty((len(rows), 0))), [0])
         yield from self._polynomials()
         worth = effective_draws(self._draws, self._scaled.x).min()
-        if self._dimension <= SMALL_SUFFICES and worth < FEWEST_EFFECTIVE:
-            yield from self._small_kernels(BANDWIDTHS, RIDGES)
+        if self._dimension <= SMALL_SUFFICES and worth < FEWEST_TO_INTERPOLATE:
+            yield from self._small_kernels(CANDIDATE_BANDWIDTHS, CANDIDATE_RIDGES)
             return
         if self._dimension <= SMALL_REACHES or len(self._draws.distinct) <= SMALL:
             # These are for rough integrands. The semi-exact fits serve the smooth ones better.
-            yield from self._small_kernels(BANDWIDTHS[:2], RIDGES[4:])
+            yield from self._small_kernels(CANDIDATE_BANDWIDTHS[:2], CANDIDATE_RIDGES[4:])
         for fit in self._promising():
             yield from self._semi_exact(fit)
 
@@ -105,10 +105,12 @@ class Candidates:
         dimension = self._dimension
         for degree in range(3):
             if vector_count(dimension, degree) <= SMALL:
-                yield from regress(vector_terms(dimension, degree), self._white, RIDGES[2::2])
-        if SMALL < dimension <= MOST_TERMS:
+                yield from regress(
+                    vector_terms(dimension, degree), self._white, CANDIDATE_RIDGES[2::2]
+                )
+        if SMALL < dimension <= MOST_CANDIDATE_TERMS:
             yield from regress(vector_terms(dimension, 0), self._white, [1e-9, 1e-1])
-        most = min(self._room, MOST_TERMS)
+        most = min(self._room, MOST_CANDIDATE_TERMS)
         if gradient_count(dimension, 2) <= most:
             yield from regress(gradient_terms(dimension, 2), self._white, [1e-9])
         if AXIS_ORDER * dimension <= most:
@@ -128,7 +130,7 @@ class Candidates:
         """
         count = len(self._draws.distinct)
         terms = self._free_terms(SEMI_EXACT[0]).sums.shape[0]
-        allowed = max(int(BUDGET / count**2 / (count + 4 * terms)), 1) if self._exact else 2
+        allowed = max(int(FLOPS_BUDGET / count**2 / (count + 4 * terms)), 1) if self._exact else 2
         if allowed >= len(SEMI_EXACT):
             return list(SEMI_EXACT)
         pilot = evenly_spaced(np.arange(count), PILOT)

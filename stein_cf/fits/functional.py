@@ -28,7 +28,8 @@ from stein_cf.stein import pairs, stein_points, symmetric_gram
 
 # The exact fit takes up to this many distinct draws, since its cost is cubic in their number.
 MOST_EXACT = 2000
-MOST_SEARCHED = 600  # The search for a bandwidth fits this many distinct draws, many times over.
+# The search for a bandwidth fits this many distinct draws, many times over.
+MOST_DRAWS_SEARCHED = 600
 RANK = 600
 RIDGE = 1e-10
 # The rest of these are for a fit that must hold away from its draws.
@@ -75,9 +76,11 @@ class Functional:
             return
         radius = np.sum(self._points.x[rows] ** 2, axis=1)
         outer = radius > np.quantile(radius, 1 - OUTER_SHARE)
-        fitted = evenly_spaced(rows[~outer], min(MOST_SEARCHED, 2 * len(rows) // 3))
+        fitted = evenly_spaced(rows[~outer], min(MOST_DRAWS_SEARCHED, 2 * len(rows) // 3))
         tested = np.setdiff1d(rows[~outer], fitted)
-        tested = np.r_[evenly_spaced(tested, MOST_EXACT), evenly_spaced(rows[outer], MOST_SEARCHED)]
+        tested = np.r_[
+            evenly_spaced(tested, MOST_EXACT), evenly_spaced(rows[outer], MOST_DRAWS_SEARCHED)
+        ]
         among = pairs(self._points[fitted], self._points[fitted])
         across = pairs(self._points[tested], self._points[fitted])
         f = self._draws.f
@@ -144,7 +147,7 @@ class Functional:
         return values[draws.original]
 
     def _search(self, rows: Rows) -> float:
-        rows = evenly_spaced(rows, MOST_SEARCHED + self._free)
+        rows = evenly_spaced(rows, MOST_DRAWS_SEARCHED + self._free)
         among = pairs(self._points[rows], self._points[rows])
         terms = self._terms(rows)
 

@@ -21,7 +21,7 @@ MOST_REFITTED = 300
 DRAWS_PER_TERM = 3  # With fewer distinct draws than this for each term, `zv` is regularised.
 RIDGES = tuple(np.logspace(-9, 0, 7))
 # `split` drops this many effective draws to test itself. It has no jackknife, so it needs more.
-OUTERMOST = 12
+DROPPED_BY_SPLIT = 12
 
 
 def mc(draws: Draws, options: Options) -> Outcome:
@@ -53,7 +53,7 @@ def split(draws: Draws, options: Options) -> Outcome:
             f"{left} a chain to average over; at least 3 and 2 are needed"
         )
     last = draws.step >= (draws.lengths - cuts)[draws.chain]
-    inner = core(draws, OUTERMOST)
+    inner = core(draws, DROPPED_BY_SPLIT)
     halves = [(leading, ~leading), (last, ~last), (leading & inner, ~leading & inner)]
     halves = [(first, second) for first, second in halves if first.any() and second.sum() > 1]
     functional = Functional(draws, options, leading)

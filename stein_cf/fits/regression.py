@@ -18,7 +18,7 @@ from stein_cf.fits.polynomials import Polynomials
 from stein_cf.kernels import Kernel
 from stein_cf.stein import SteinPoints, pairs, symmetric_gram
 
-BLOCK = 500  # The features of this many draws are held at a time.
+DRAWS_AT_A_TIME = 500  # The features of this many draws are held at a time.
 TYPICAL_DIAGONAL = 10  # A kernel's features are scaled so that k0(x, x) has this mean.
 SAMPLE = 500  # This many draws set the features' scale.
 
@@ -35,7 +35,7 @@ class Features:
 
 
 def blocks(rows: Rows) -> Iterator[Rows]:
-    return (rows[start : start + BLOCK] for start in range(0, len(rows), BLOCK))
+    return (rows[start : start + DRAWS_AT_A_TIME] for start in range(0, len(rows), DRAWS_AT_A_TIME))
 
 
 def polynomial_features(family: Polynomials, points: SteinPoints) -> Callable[[Rows], Array]:

@@ -17,7 +17,7 @@ from stein_cf.io.source import Source
 from stein_cf.io.tables.header import column_name, distinct_names
 from stein_cf.io.tables.reader import read_table
 
-MOST_BYTES = 100_000_000  # This limit is for a text file.
+MOST_TEXT_BYTES = 100_000_000  # This limit is for a text file.
 PREFIX = "score_"
 OPTIONAL = ("chain", "log_density", "diverging")  # A table may also have these columns.
 
@@ -30,7 +30,7 @@ def read_draws(files: Iterable[str | PathLike], further: Sequence[str] = ()) -> 
         if resolved.count(whole) > 1:
             raise InputError(f"{path} is given twice")
     if not netcdf.is_netcdf(paths[0]) and stan.wrote(paths[0]):
-        by_path = stan.read_chains(paths, MOST_BYTES)
+        by_path = stan.read_chains(paths, MOST_TEXT_BYTES)
         for path, source in by_path.items():
             by_path[path] = replace(source, further=_chosen(path, source.natural, further))
     else:
@@ -58,7 +58,7 @@ def _read_table(path: Path, further: Sequence[str]) -> Source:
 
     expected = f"NAME and {PREFIX}NAME for each parameter"
     naming = partial(distinct_names, prefix=PREFIX)
-    table = read_table(path, choose, expected, MOST_BYTES, naming=naming)
+    table = read_table(path, choose, expected, MOST_TEXT_BYTES, naming=naming)
     if not table.lines:
         raise InputError(f"{path}: there are no draws under the column names")
     chain = table.columns.get("chain", np.zeros(len(table.lines)))

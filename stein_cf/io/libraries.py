@@ -17,7 +17,8 @@ from stein_cf.io.columns import Layout
 from stein_cf.io.source import Source
 from stein_cf.io.trees import as_array, leaves
 
-BATCH = 64  # JAX computes the scores of this many draws together. More would only take more memory.
+# JAX computes the scores of this many draws together. More would only take more memory.
+SCORES_AT_A_TIME = 64
 
 
 def from_emcee(sampler: Any) -> Source:
@@ -138,7 +139,9 @@ def from_numpyro(mcmc: Any) -> Source:
             draw = unconstrain_fn(model, params=sampled, **arguments)
         return draw, *jax.value_and_grad(lambda z: -potential(z))(draw)
 
-    chains = jax.lax.map(lambda chain: jax.lax.map(evaluate, chain, batch_size=BATCH), natural)
+    chains = jax.lax.map(
+        lambda chain: jax.lax.map(evaluate, chain, batch_size=SCORES_AT_A_TIME), natural
+    )
     x, log_density, score = chains
     diverging = mcmc.get_extra_fields(group_by_chain=True).get("diverging")
     return Source(Layout.regular(log_density.shape), x, score, log_density, natural, diverging)

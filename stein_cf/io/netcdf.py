@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 # This limit counts values and not bytes, since the draws may be compressed.
-MOST_VALUES = 50_000_000
-SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
+MOST_NETCDF_VALUES = 50_000_000
+NETCDF_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 
 
 def is_netcdf(path: Path) -> bool:
-    return _signature(path) in SIGNATURES
+    return _signature(path) in NETCDF_SIGNATURES
 
 
 def read_columns(path: Path, prefix: str) -> tuple[dict[str, Array], tuple[int, ...], Bounds]:
@@ -61,7 +61,7 @@ def _signature(path: Path) -> bytes:
 def _open_tree(path: Path) -> "xr.DataTree":
     import xarray as xr
 
-    if _signature(path) == SIGNATURES[0]:
+    if _signature(path) == NETCDF_SIGNATURES[0]:
         return xr.open_datatree(path, engine="h5netcdf", decode_times=False)
     # The classic format has no groups.
     classic = xr.open_dataset(path, engine="scipy", decode_times=False)
@@ -84,8 +84,10 @@ def _load_groups(path: Path) -> tuple[dict[str, "xr.Dataset"], Bounds]:
                 if kept and name in ("root", "posterior", "sample_stats"):
                     groups[name] = node.to_dataset()[kept]
             size = sum(values.size for group in groups.values() for values in group.values())
-            if size > MOST_VALUES:
-                raise InputError(f"it holds {size:,} values, over the limit of {MOST_VALUES:,}")
+            if size > MOST_NETCDF_VALUES:
+                raise InputError(
+                    f"it holds {size:,} values, over the limit of {MOST_NETCDF_VALUES:,}"
+                )
             loaded = {
                 name: (group if "chain" in group.dims else group.expand_dims("chain")).load()
                 for name, group in groups.items()

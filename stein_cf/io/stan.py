@@ -20,7 +20,8 @@ from stein_cf.io.tables.header import column_name
 from stein_cf.io.tables.reader import read_table
 from stein_cf.io.tables.sheets import read_text
 
-HEAD = 200_000  # We look for the settings and the names of the columns within this many bytes.
+# We look for the settings and the names of the columns within this many bytes.
+HEADER_BYTES = 200_000
 SETTING = re.compile(r'^"?#\s*(\w+)\s*=\s*(.*?)(?: \(Default\))?"?[,;\s]*$', re.MULTILINE)
 UNCONSTRAINED = Caveat(
     "CmdStan's ordinary output was not found, so these are means of the unconstrained parameters, "
@@ -56,7 +57,7 @@ def wrote(path: Path) -> bool:
     """Tell whether a file has CmdStan's columns, and has not been given scores of our own kind."""
     with path.open("rb") as file:
         # A file in UTF-16 has zero bytes between its letters.
-        head = file.read(HEAD).replace(b"\0", b"").decode("latin-1")
+        head = file.read(HEADER_BYTES).replace(b"\0", b"").decode("latin-1")
     head = head.replace("\r", "\n")
     header = re.search(r"^[^#\n]*\blp__\b.*", head, re.MULTILINE | re.IGNORECASE)
     if header is None:
@@ -125,7 +126,7 @@ def _outputs_beside(diagnostics: Sequence[StanFile], most_bytes: int) -> Iterato
 
 def _read(path: Path, most_bytes: int) -> StanFile:
     # The key "file" names the data first, and then the output.
-    settings = dict(SETTING.findall(read_text(path, most_bytes)[:HEAD].replace("\r", "\n")))
+    settings = dict(SETTING.findall(read_text(path, most_bytes)[:HEADER_BYTES].replace("\r", "\n")))
     table = read_table(
         path,
         lambda header: list(filter(None, header)) if "lp__" in header else [],

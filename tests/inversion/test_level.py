@@ -96,7 +96,7 @@ def test_a_run_agrees_with_integrating_the_heads_out():
 
 
 def test_a_run_goes_on_from_its_checkpoint_in_the_same_coordinates(monkeypatch):
-    monkeypatch.setattr("aquifer.sampling.hamiltonian.warm_up.SMALL_ERROR", -1)
+    monkeypatch.setattr("aquifer.sampling.hamiltonian.warm_up.SMALL_STAND_IN_ERROR", -1)
     posterior, pieces = posterior_of(), {}
     run_of(posterior, pieces, 3, warmup=60)
     assert "hmc-second-correction.npz" in pieces

@@ -45,7 +45,7 @@ def sample(kind, pieces, draws=40, *, calls=None):
 def test_cuts_and_other_segments_change_no_bit_and_repeat_no_solve(kind, monkeypatch):
     needed, spent, pieces = [], [], Fragile()
     whole = sample(kind, None, calls=needed)
-    monkeypatch.setattr(segments, "LONGEST", 7)
+    monkeypatch.setattr(segments, "LONGEST_SEGMENT", 7)
     while True:
         try:
             resumed = sample(kind, pieces, calls=spent)

@@ -147,7 +147,7 @@ def test_missing_damaged_and_oversized_files_are_refused(tmp_path, monkeypatch):
     path = tmp_path / "draws.nc"
     assert "No such file" in command(path).stderr
     tree().to_netcdf(path, engine="h5netcdf")
-    monkeypatch.setattr(netcdf, "MOST_VALUES", 100)
+    monkeypatch.setattr(netcdf, "MOST_NETCDF_VALUES", 100)
     assert "over the limit" in command(path).stderr
     path.write_bytes(path.read_bytes()[:500])
     assert "cannot be read as netCDF" in command(path).stderr

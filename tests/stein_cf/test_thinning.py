@@ -62,7 +62,7 @@ def test_unusable_arguments_are_named(monkeypatch):
         thin(x, -x, 0)
     with pytest.raises(ValueError, match="bandwidth must be a number"):
         discrepancy(x, -x, bandwidth=None)
-    monkeypatch.setattr(thinning, "MOST_COMPARED", 10)
+    monkeypatch.setattr(thinning, "MOST_DISCREPANCY_DRAWS", 10)
     with pytest.raises(ValueError, match="the limit is 10"):
         discrepancy(x, -x)
 

@@ -26,12 +26,13 @@ Cloud = tuple[Array, Array]  # A cloud is (n, 2) points, with a value or NaN for
 
 RASTERS = (".asc", ".tif", ".tiff")
 TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-KEY = re.compile(r"(?i)(?!nan$)[a-z]")  # This matches a key in the header of an ASCII grid.
-MOST_ROWS = 200_000
-MOST_KEPT = 100_000  # This many pixels over the site are two for each node of the finest solver.
+HEADER_KEY = re.compile(r"(?i)(?!nan$)[a-z]")  # This matches a key in the header of an ASCII grid.
+MOST_GRID_ROWS = 200_000
+# This many pixels over the site are two for each node of the finest solver.
+MOST_PIXELS_KEPT = 100_000
 # These are the titles that we look for. For the field's mean, kappa itself will do.
 KAPPA = "kappa conductivity hydraulicconductivity hk kh k transmissivity t permeability"
-TITLES = {
+VALUE_TITLES = {
     "bottom": "bottom botm bot base bottomelevation bedrock",
     "top": "top topelevation",
     "recharge": "recharge rch rech",
@@ -47,7 +48,7 @@ def chosen_title(file: object, titles: list[str], quantity: str, given: str | No
     """Return the title that was `given`, or else one that is usual for the quantity, or the only
     one.
     """
-    usual = [*TITLES[quantity].split(), "value", "z"]
+    usual = [*VALUE_TITLES[quantity].split(), "value", "z"]
     wanted = [bare_name(given)] if given else usual
     found = [title for name in wanted for title in titles if bare_name(title) == name]
     if given and (exact := [title for title in titles if title.casefold() == given.casefold()]):
@@ -67,8 +68,8 @@ def is_kappa(title: str) -> bool:
 
 def read_cloud(file: str, quantity: str, column: str | None, reading: Reading) -> tuple[Cloud, str]:
     """Read a table or a layer of points, in the site's units. Also return the column's title."""
-    title = chosen_title(file, other_titles(file, MOST_ROWS), quantity, column)
-    table, system = read_columns(file, ("x", "y", "value"), (), MOST_ROWS, {"value": title})
+    title = chosen_title(file, other_titles(file, MOST_GRID_ROWS), quantity, column)
+    table, system = read_columns(file, ("x", "y", "value"), (), MOST_GRID_ROWS, {"value": title})
     table = table.without(np.isnan(np.fmax.reduce(list(table.columns.values()))), "no numbers")
     check_whole(table, ("x", "y"))
     reading.record(table)
@@ -93,7 +94,7 @@ def _unit_factor(title: str, file: Path, quantity: str, reading: Reading) -> flo
 
 def read_cells(file: str, reading: Reading) -> Drawn:
     """Return the ground that a grid's cells cover, given a table of their centres."""
-    table, system = read_columns(file, ("x", "y"), (), MOST_ROWS)
+    table, system = read_columns(file, ("x", "y"), (), MOST_GRID_ROWS)
     check_whole(table, ("x", "y"))
     reading.record(table)
     x, y = table.columns["x"], table.columns["y"]
@@ -146,11 +147,11 @@ def read_raster(file: str, site: Domain, elsewhere: float | None, reading: Readi
         if near.sum() < 3:
             raise InputError(f"{path}: it does not reach the site. Check its coordinate system")
         kept = np.flatnonzero(near)
-        kept = np.sort(np.random.default_rng(0).permutation(kept)[:MOST_KEPT])
+        kept = np.sort(np.random.default_rng(0).permutation(kept)[:MOST_PIXELS_KEPT])
         return located[kept], values.ravel()[kept]
     if elsewhere is not None:
         raster = raster.with_rest(elsewhere)
-    raster = raster.over(site.polygon, MOST_KEPT)
+    raster = raster.over(site.polygon, MOST_PIXELS_KEPT)
     centres = np.stack(np.meshgrid(raster.x, raster.y), axis=-1).reshape(-1, 2)
     return centres, raster.values.ravel()
 
@@ -160,7 +161,9 @@ def _from_ascii(path: Path) -> tuple[Array, Array, Array, None]:
     north.
     """
     words = read_text(path).replace(",", ".").split()
-    start = next((at for at in range(0, len(words), 2) if not KEY.match(words[at])), len(words))
+    start = next(
+        (at for at in range(0, len(words), 2) if not HEADER_KEY.match(words[at])), len(words)
+    )
     try:
         header = {
             k.lower(): float(v) for k, v in zip(words[:start:2], words[1:start:2], strict=True)

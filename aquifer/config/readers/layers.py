@@ -37,7 +37,7 @@ WKT = re.compile(
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 # GDAL goes by a file's contents, and some of its formats name further files. So only files that
 # start with these bytes are given to it.
-SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
+LAYER_SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
 MOST_FEATURES = 50_000
 
 
@@ -88,7 +88,7 @@ def read_layer(given: str) -> MapLayer | None:
     path = Path(name)
     picks = picked.split("#")[1:]
     suffix = path.suffix.lower()
-    if suffix in (*SIGNATURES, ".zip"):
+    if suffix in (*LAYER_SIGNATURES, ".zip"):
         layer: MapLayer | None = _from_gdal(path, picks)
     elif suffix.endswith("json"):
         layer = _from_geojson(path)
@@ -185,7 +185,7 @@ def _from_gdal(path: Path, picks: list[str]) -> MapLayer:
             layers = {
                 str(layer): file
                 for file in sorted(Path(folder).iterdir())
-                if file.suffix in SIGNATURES and _is_whole(path, file)
+                if file.suffix in LAYER_SIGNATURES and _is_whole(path, file)
                 for layer, kind in pyogrio.list_layers(file)
                 if kind is not None
             }
@@ -207,7 +207,7 @@ def _from_gdal(path: Path, picks: list[str]) -> MapLayer:
 
 
 def _is_whole(path: Path, file: Path) -> bool:
-    if not file.read_bytes().startswith(SIGNATURES[file.suffix]):
+    if not file.read_bytes().startswith(LAYER_SIGNATURES[file.suffix]):
         raise InputError(f"{path}: it is damaged, or is no {file.suffix} file")
     if file.suffix == ".shp" and not file.with_suffix(".shx").exists():
         raise InputError(f"{path}: its .shx file is missing; keep a shapefile's parts together")
@@ -220,7 +220,7 @@ def _unzipped(path: Path) -> dict[str, bytes]:
         parts = [
             each
             for each in archive.infolist()
-            if Path(each.filename).suffix.lower() in (*SIGNATURES, *SIDECARS)
+            if Path(each.filename).suffix.lower() in (*LAYER_SIGNATURES, *SIDECARS)
             and not Path(each.filename).name.startswith(".")
         ]
         if sum(each.file_size for each in parts) > UNPACKED * MOST_BYTES:

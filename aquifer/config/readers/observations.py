@@ -16,7 +16,7 @@ from aquifer.config.schema.data import ObservationsSection
 from aquifer.site.crs import crs_name
 from aquifer.site.domain import Domain
 from aquifer.site.points import MOST_POINTS, Points, name_points
-from aquifer.site.shapes.mending import TOLERANCE
+from aquifer.site.shapes.mending import MENDING_TOLERANCE
 from stein_cf.base import listed
 from stein_cf.io import Table
 
@@ -266,7 +266,7 @@ def _crowded(table: Table, points: Array, site: Domain, reading: Reading) -> lis
 
 def _well_numbers(points: Array, names: np.ndarray) -> Indices:
     """Number the wells. Rows share one if they have one place, or one name and almost one place."""
-    reach = TOLERANCE * np.ptp(points, axis=0).max()
+    reach = MENDING_TOLERANCE * np.ptp(points, axis=0).max()
     rows = np.arange(len(points))
 
     def first_alike(keys: list) -> Indices:

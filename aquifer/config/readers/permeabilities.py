@@ -15,9 +15,9 @@ from aquifer.site.points import MOST_POINTS, Points, name_points
 from aquifer.site.site import Site
 from stein_cf.io import Table
 
-KEY = "observations.permeabilities"
+PERMEABILITIES_KEY = "observations.permeabilities"
 VALUES = ("kappa", "log_kappa", "log10_kappa")
-ERRORS = ("factor", "sd", "log_sd")
+ERROR_COLUMNS = ("factor", "sd", "log_sd")
 NO_BASE = ("log", "logt", "logk", "logtransmissivity")
 TRANSMISSIVITY = re.compile(r"transmissivity|^(ln|log10)?t$")
 LEAST_ERROR = 0.02  # No test gives log kappa this well, so a smaller sd was probably misread.
@@ -40,7 +40,7 @@ def read_permeabilities(
     """Read measured permeabilities from a file, or from a list in the experiment."""
     if isinstance(given, str):
         plain = "conductivity" if site.is_unconfined else "kappa"
-        optional = (plain, *VALUES[1:], *ERRORS, "name")
+        optional = (plain, *VALUES[1:], *ERROR_COLUMNS, "name")
         table, system = read_columns(given, ("x", "y"), optional, MOST_POINTS)
         check_whole(table, ("x", "y"))
         reading.record(table)
@@ -54,13 +54,13 @@ def read_permeabilities(
         names = table.texts.get("name")
         places = table.places
     else:
-        points = reading.located([[each.x, each.y] for each in given], KEY)
+        points = reading.located([[each.x, each.y] for each in given], PERMEABILITIES_KEY)
         columns = {
             key: np.array([getattr(each, key, None) for each in given], float)
-            for key in (*VALUES, *ERRORS)
+            for key in (*VALUES, *ERROR_COLUMNS)
         }
         names = [each.name for each in given]
-        places = [f"{KEY}, entry {number}" for number in range(1, len(given) + 1)]
+        places = [f"{PERMEABILITIES_KEY}, entry {number}" for number in range(1, len(given) + 1)]
     points, notes = site.take_in(points, places, "test")
     reading.note(*notes)
     log_kappa, sd = _logarithms(columns, places, synthetic)
@@ -75,7 +75,7 @@ def read_permeabilities(
 def _logarithms(columns: Columns, places: list[str], synthetic: bool) -> tuple[Array, Array]:
     """Return each row's log kappa and its sd.
 
-    A row has one of the `VALUES` and one of the `ERRORS`. An sd is in the unit of its value.
+    A row has one of the `VALUES` and one of the `ERROR_COLUMNS`. An sd is in the unit of its value.
     """
 
     def refuse(rows: Mask, reason: str) -> None:
@@ -83,7 +83,7 @@ def _logarithms(columns: Columns, places: list[str], synthetic: bool) -> tuple[A
             raise InputError(f"{places[np.argmax(rows)]}: {reason}")
 
     kappa, natural, common = values = np.array([columns[key] for key in VALUES])
-    factor, sd, log_sd = errors = np.array([columns[key] for key in ERRORS])
+    factor, sd, log_sd = errors = np.array([columns[key] for key in ERROR_COLUMNS])
     count = np.isfinite(values).sum(axis=0)
     if synthetic:
         refuse(count > 0, "with no observations.file the data are synthetic; give no permeability")
@@ -109,7 +109,7 @@ def _logarithms(columns: Columns, places: list[str], synthetic: bool) -> tuple[A
 def _in_site_units(table: Table, reading: Reading, unconfined: bool) -> Columns:
     """Return every column in the site's units. A column that the file lacks is NaN."""
     blank = np.full(len(table.lines), np.nan)
-    columns = {key: table.columns.get(key, blank) for key in (*VALUES, *ERRORS)}
+    columns = {key: table.columns.get(key, blank) for key in (*VALUES, *ERROR_COLUMNS)}
     key = next((key for key in VALUES if key in table.columns), None)
     for title in [table.titles[key]] if key else table.ignored:
         if bare_name(title) in NO_BASE:

@@ -47,7 +47,7 @@ class Reading:
     units: dict[str, str] = field(default_factory=dict)
     working: str | None = None
     assumed: str | None = None
-    degrees: str = crs.DEGREES
+    degrees: str = crs.LONGITUDE_LATITUDE
     extent: Array | None = None
     accounts: list[dict[str, Any]] = field(default_factory=list)
     copies: dict[str, str] = field(default_factory=dict)

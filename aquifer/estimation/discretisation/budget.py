@@ -17,7 +17,7 @@ from aquifer.sampling.surrogate.mixture import normalise_weights
 from stein_cf.stderr import mean_and_stderr
 
 # We correct by the weights only if this share of the draws is still effective.
-FEWEST_EFFECTIVE = 0.5
+LEAST_SHARE_TO_CORRECT = 0.5
 # This share of the draws, and at least 100 of them, is enough to estimate the shift's size.
 FEWEST_TO_SIZE = 0.03
 
@@ -139,7 +139,7 @@ def reweighting(changes: Array, last: Array, ratio: float, emulation_error: floa
     """
     changes = np.nan_to_num(changes, nan=0.0, posinf=0.0, neginf=-1e3)
     last = np.nan_to_num(last, posinf=0.0, neginf=0.0)
-    enough = min(max(FEWEST_TO_SIZE * changes.size, 100), FEWEST_EFFECTIVE * changes.size)
+    enough = min(max(FEWEST_TO_SIZE * changes.size, 100), LEAST_SHARE_TO_CORRECT * changes.size)
     for fraction in 0.7 ** np.arange(100):
         if normalise_weights(fraction * changes)[1] >= enough:
             break
@@ -152,5 +152,5 @@ def reweighting(changes: Array, last: Array, ratio: float, emulation_error: floa
         gains=gains(changes),
         further=ratio * (gains(changes) - gains(changes - last)),
         emulation_error=emulation_error,
-        enough_effective=bool(effective >= FEWEST_EFFECTIVE * changes.size),
+        enough_effective=bool(effective >= LEAST_SHARE_TO_CORRECT * changes.size),
     )

@@ -20,7 +20,7 @@ from aquifer.estimation.discretisation.checks import HIGHEST_HEAD_ERROR, HIGHEST
 from aquifer.forward.model import Model, predict_or_nan
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Job
-from aquifer.sampling.surrogate.training import MOST_DIMENSIONS
+from aquifer.sampling.surrogate.training import MOST_SURROGATE_UNKNOWNS
 
 # We aim below the errors that a run would warn of. Its own check is at other draws, and its means
 # are so accurate that a smaller shift is worth having.
@@ -58,7 +58,7 @@ def _search(posterior: Posterior, most: int, job: Job) -> Chosen:
     if not target.guess or most < LEAST_GROWTH * model.resolution.nodes:
         return Chosen(model)
     job.progress("nodes", 0, 1)
-    many = posterior.dimension > MOST_DIMENSIONS
+    many = posterior.dimension > MOST_SURROGATE_UNKNOWNS
     model.build()
     guess = target.coarse().guess if target.coarse and many else target.guess
     fits = job.map_tasks(guess, job.rng.spawn(4))

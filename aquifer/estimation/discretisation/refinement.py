@@ -18,7 +18,7 @@ from aquifer.forward.model import Model, linearise, predict_or_nan
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 from aquifer.sampling.surrogate.emulator import Emulator, Frame, degrees_for, fit_emulator, frame_of
-from aquifer.sampling.surrogate.training import MOST_DIMENSIONS
+from aquifer.sampling.surrogate.training import MOST_SURROGATE_UNKNOWNS
 
 # The fractional parts of the multiples of the golden ratio stay evenly spread, however many we
 # take.
@@ -139,7 +139,7 @@ def with_level(
     """Add a finer model, and solve with it at `count` of the chains' draws."""
     model.build()
     slopes = None
-    if len(refinement.sd) > MOST_DIMENSIONS:
+    if len(refinement.sd) > MOST_SURROGATE_UNKNOWNS:
         with np.errstate(all="ignore"):
             coarser, finer = (
                 linearise(each, refinement.frame.centre, refinement.sd)[1]

@@ -18,7 +18,8 @@ from aquifer.flow.nodes.voronoi import VoronoiCells
 
 # These are the two Gauss-Legendre points on [0, 1].
 GAUSS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2
-STEEP = 2.0  # If log kappa changes by this much from node to node, the stencils' share is 1 / e.
+# If log kappa changes by this much from node to node, the stencils' share is 1 / e.
+FADING_STEEPNESS = 2.0
 
 
 class StencilRule:
@@ -43,16 +44,16 @@ class StencilRule:
 
     def limiter(self, log_kappa: Array) -> tuple[Array, Pullback]:
         """Return this rule's share of each face's flow, exp(-t^4), where log kappa changes by t
-        `STEEP`.
+        `FADING_STEEPNESS`.
         """
-        change = self._change(log_kappa) / STEEP
+        change = self._change(log_kappa) / FADING_STEEPNESS
         squared = self._smoothed(change**2)
         limiter: Array = np.exp(-(squared**2)) * self._usable
 
         def pullback(cotangent: Array) -> Array:
             # d exp(-s^2) = -2 s exp(-s^2) ds, and s averages change^2, whose slope is 2 change.
             averaged = self._smoothed(cotangent * limiter * squared)
-            return self._change.back(-4 / STEEP * change * averaged)
+            return self._change.back(-4 / FADING_STEEPNESS * change * averaged)
 
         return limiter, pullback
 

@@ -18,9 +18,9 @@ from aquifer.flow.finite_volume.conditions.terms import Terms
 from aquifer.flow.finite_volume.potentials import LevelGradient, Unconfined
 from aquifer.flow.graph import Factors
 
-MOST_STEPS = 100
+MOST_NEWTON_STEPS = 100
 # We stop at a step of this share of the range of the heads. It leaves at most 2% of itself.
-TOLERANCE = 1e-7
+NEWTON_TOLERANCE = 1e-7
 # The factors are kept only while each step is below this share of the one before.
 CONTRACTION = 0.02
 # The first guess is at least this thick, in units of the width over which drying is smoothed.
@@ -39,7 +39,7 @@ class NewtonBalance(Balance):
         # This is the length of the step before. A length of 0 asks for new factors.
         length = np.inf if last else 0.0
         factored = state.wet
-        for _ in range(MOST_STEPS):
+        for _ in range(MOST_NEWTON_STEPS):
             surplus = supply - state.outflow
             scales = self._scales(state.head)
             factors = state.factors
@@ -56,7 +56,7 @@ class NewtonBalance(Balance):
             if not np.isfinite(length):
                 break
             state = self.at(state.head + self._bent(state.head, step), terms, factors)
-            if not length or (trusted and length <= TOLERANCE):
+            if not length or (trusted and length <= NEWTON_TOLERANCE):
                 return state
         raise SolveError(NOT_FOUND)
 
@@ -67,7 +67,7 @@ class NewtonBalance(Balance):
         v = np.zeros_like(load) if given is None else given
         length = np.inf
         fresh = False
-        for number in range(MOST_STEPS):
+        for number in range(MOST_NEWTON_STEPS):
             rest = load
             if number or given is not None:
                 rest = load - self.outflow_back(state, v, self.graph.drop(v), None)
@@ -75,7 +75,7 @@ class NewtonBalance(Balance):
             v = v + step
             slow = np.abs(step).max() > 4 * CONTRACTION * length
             length = np.abs(step).max()
-            if fresh or not length > TOLERANCE * np.abs(v).max():
+            if fresh or not length > NEWTON_TOLERANCE * np.abs(v).max():
                 break
             if fresh := slow:
                 state = state._replace(factors=self._jacobian_factors(state))

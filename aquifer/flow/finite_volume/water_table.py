@@ -18,22 +18,22 @@ from aquifer.flow.finite_volume.ramp import ramp
 from aquifer.site.site import Site
 
 # The ramps are this wide, as a share of the relief of the given heads and the bottom.
-CORNER = 2e-3
+RAMP_WIDTH = 2e-3
 FILM = 0.25  # The film is this thick, as a share of that width.
-FLOOR = 0.2  # The floor is this share of the relief below all the given heads and the bottom.
+FLOOR_DEPTH = 0.2  # The floor is this share of the relief below all the given heads and the bottom.
 FLATTEST = 1e-3  # A site has at least this relief, as a share of its size.
-MOST_STEPS = 60
+MOST_INVERSION_STEPS = 60
 
 
 def drying_width(site: Site) -> float:
     relief = np.ptp(np.r_[site.given_heads, site.layer.typical_bottom(site)])
-    return CORNER * max(float(relief), FLATTEST * site.size)
+    return RAMP_WIDTH * max(float(relief), FLATTEST * site.size)
 
 
 def floor_level(site: Site) -> float:
     """Return a level that no head comes near, except that of a well which has run dry."""
     lowest = min(site.given_heads.min(), site.layer.typical_bottom(site).min())
-    return float(lowest - FLOOR * drying_width(site) / CORNER)
+    return float(lowest - FLOOR_DEPTH * drying_width(site) / RAMP_WIDTH)
 
 
 def surface_columns(site: Site, points: Array, spacing: float) -> Array:
@@ -86,7 +86,7 @@ class WaterTable:
         bottom = self.levels[0]
         above_film = potential - self.film * bottom
         head = bottom + np.sqrt(2 * np.maximum(above_film, 0))
-        for _ in range(MOST_STEPS):
+        for _ in range(MOST_INVERSION_STEPS):
             found, thickness = self.derivatives(head, 0, 1)
             step = (potential - found) / thickness
             head = head + step

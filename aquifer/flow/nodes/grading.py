@@ -15,7 +15,8 @@ from aquifer.flow.nodes.spacing import FINEST, GROWTH, Grading
 # A cell may become between these numbers of cells. The map of errors is too rough to go further.
 FEWEST_PARTS, MOST_PARTS = 0.7, 30.0
 WIDEST_AREA = 0.1  # At most this share of the site may get closer nodes than it needs.
-WORTHWHILE = 0.75  # A place is graded if it needs less than this share of the spacing that it has.
+# A place is graded if it needs less than this share of the spacing that it has.
+GRADED_BELOW = 0.75
 
 
 def grade(nodes: Nodes, errors: Array, count: float, widest: float) -> tuple[int, Grading]:
@@ -41,7 +42,7 @@ def grade(nodes: Nodes, errors: Array, count: float, widest: float) -> tuple[int
     reached = np.full(len(points), widest)
     chosen = []
     for at in np.argsort(wanted, kind="stable"):
-        if wanted[at] < WORTHWHILE * reached[at]:
+        if wanted[at] < GRADED_BELOW * reached[at]:
             chosen.append(at)
             distances = np.linalg.norm(points - points[at], axis=1)
             reached = np.minimum(reached, wanted[at] + GROWTH * distances)

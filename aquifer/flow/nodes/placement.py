@@ -17,12 +17,12 @@ from aquifer.flow.nodes import inner
 from aquifer.flow.nodes.boundary_nodes import BoundaryNodes, place_boundary_nodes
 from aquifer.flow.nodes.network import build_network
 from aquifer.flow.nodes.patches import Patches, find_patches, holding
-from aquifer.flow.nodes.simplify import GRADED_TOLERANCE, TOLERANCE, deviation, simplify
+from aquifer.flow.nodes.simplify import EDGE_TOLERANCE, GRADED_TOLERANCE, deviation, simplify
 from aquifer.flow.nodes.spacing import FINEST, GROWTH, Grading, Spacing, at_corners
 from aquifer.site.site import Site
 
 AT_WELL = 0.33  # At a well, the spacing is this share of the widest.
-MARGIN = 0.61  # The other nodes stay this many spacings away from the boundary.
+BOUNDARY_CLEARANCE = 0.61  # The other nodes stay this many spacings away from the boundary.
 MOST_PLACED = 400_000  # A solver on more would take several gigabytes.
 # These are the two steps of a triangular lattice.
 LATTICE = np.array([[1, 0], [1 / 2, np.sqrt(3) / 2]])
@@ -159,7 +159,7 @@ def place_nodes(
     kept = simplify(
         network,
         list(own),
-        GRADED_TOLERANCE if grading else TOLERANCE,
+        GRADED_TOLERANCE if grading else EDGE_TOLERANCE,
         inner.slacks(network, zones),
         shapely.union_all(shapely.buffer(shapely.points(wells), room / 2)),
     )
@@ -241,7 +241,7 @@ def _clear_of(points: Array, boundary: BoundaryNodes, others: Array, spacing: Sp
     """Return those of the points that crowd neither the boundary nor the other nodes."""
     middles, radii = boundary.circles
     taken = np.concatenate([boundary.points, middles, others])
-    clear = KDTree(taken).query(points)[0] > MARGIN * spacing(points)
+    clear = KDTree(taken).query(points)[0] > BOUNDARY_CLEARANCE * spacing(points)
     for inside in KDTree(points).query_ball_point(middles, 1.07 * radii):
         clear[inside] = False
     return points[clear]

@@ -12,12 +12,12 @@ from aquifer.base import Array, Indices, Mask
 from aquifer.flow.nodes.network import SAME, Network
 from aquifer.site.edges import Ring
 
-TOLERANCE = 0.15  # An edge may move by this many node spacings.
+EDGE_TOLERANCE = 0.15  # An edge may move by this many node spacings.
 # Graded nodes allow less, since at a ragged edge the error is in proportion to it.
 GRADED_TOLERANCE = 0.08
 STRAIGHT = 1e-5  # A line that bends by less than this many spacings is straight.
-MOST_HALVINGS = 20  # The tolerance is halved at most this often, on one path or another.
-LONGEST = 1.37  # A chord that replaces a curve is at most this many node spacings long.
+MOST_TIGHTENINGS = 20  # The tolerance is halved at most this often, on one path or another.
+LONGEST_CHORD = 1.37  # A chord that replaces a curve is at most this many node spacings long.
 
 
 def simplify(
@@ -33,7 +33,7 @@ def simplify(
     """
     paths = network.paths
     tightness = np.ones(len(paths))
-    for _ in range(MOST_HALVINGS):
+    for _ in range(MOST_TIGHTENINGS):
         kept = [
             _kept(
                 path, tight * spacing(path.vertices), tolerance, slack, network.at_junctions(path)
@@ -116,7 +116,7 @@ def _kept(path: Ring, spacing: Array, tolerance: float, slack: Array, pinned: Ma
             split = np.argmax(miss * np.linspace(1, 1.001, len(miss)))
         elif (
             miss.max() > STRAIGHT / tolerance
-            and np.linalg.norm(chord) > LONGEST * spacing[between].min()
+            and np.linalg.norm(chord) > LONGEST_CHORD * spacing[between].min()
         ):
             split = np.argmin(np.abs(share - 0.5013))
         else:

@@ -19,7 +19,7 @@ from aquifer.flow.stencils import Stencils, stencils
 SIZE = 18
 SEARCHED = 54  # This many nodes are looked at, to find enough that are visible.
 # These are the degree of the polynomials and the power of r, from the first choice to the last.
-ORDERS = ((3, 5), (2, 3))
+STENCIL_ORDERS = ((3, 5), (2, 3))
 # If the sizes of a value's weights add up to more than this, the nodes are too few, or too nearly
 # in line, to support the degree.
 WILDEST = 6.0
@@ -27,7 +27,7 @@ WILDEST = 6.0
 # parabola too.
 WORST_PLANE = 1e-5
 # If there is a choice, the nodes of a stencil are at least this many spacings apart.
-CLOSEST = 0.57
+STENCIL_SEPARATION = 0.57
 
 
 class Visible(NamedTuple):
@@ -51,7 +51,7 @@ def visible_stencils(nodes: Nodes, centres: Array, patches: Indices | None = Non
     value = (seen + 1e-60) / np.square(np.square(distance + 1e-12))
     gradient = np.zeros((*seen.shape, 2))
     usable = np.zeros(len(seen), dtype=bool)
-    for degree, power in ORDERS:
+    for degree, power in STENCIL_ORDERS:
         rows = np.flatnonzero(~usable & (seen.sum(axis=1) > (degree + 1) * (degree + 2) // 2))
         local = stencils(
             nodes.points,
@@ -193,7 +193,7 @@ def _crowding(candidates: np.ndarray, visible: Mask, spacing: Array) -> Mask:
     for k in range(candidates.shape[1] - 1):
         taken = (visible[:, k] & ~crowding[:, k])[:, None]
         gaps = np.abs(candidates[:, k + 1 :] - candidates[:, k, None])
-        crowding[:, k + 1 :] |= taken & (gaps < CLOSEST * spacing[:, None])
+        crowding[:, k + 1 :] |= taken & (gaps < STENCIL_SEPARATION * spacing[:, None])
     return crowding
 
 

@@ -9,7 +9,8 @@ from aquifer.base import Array
 from aquifer.site.edges import NO_FLOW
 from aquifer.site.site import Site
 
-LONGEST = 20  # If the length is more than this many widths, the lattice's rows crowd together.
+# If the length is more than this many widths, the lattice's rows crowd together.
+LARGEST_ASPECT = 20
 
 # This maps the number of each fixed-head edge to the heads at its start and at its end.
 EdgeHeads = Mapping[int, tuple[float, float]]
@@ -67,7 +68,7 @@ def is_rectangle(site: Site) -> bool:
     shape = as_rectangle(site)
     tangents = shape.edges / shape.lengths[:, None]
     right_angled = np.abs(shape.normals[1:] - tangents[:-1]).max() < 1e-8
-    return bool(right_angled and shape.lengths.max() < LONGEST * shape.lengths.min())
+    return bool(right_angled and shape.lengths.max() < LARGEST_ASPECT * shape.lengths.min())
 
 
 def as_rectangle(site: Site) -> Rectangle:

@@ -10,7 +10,8 @@ from aquifer.base import Array, Indices
 from aquifer.flow.rectangle.geometry import EdgeHeads, Rectangle
 from aquifer.site.site import Forcing
 
-FEWEST_STEPS = 6  # A stencil of 25 nodes needs five rows across the rectangle, and room to lean.
+# A stencil of 25 nodes needs five rows across the rectangle, and room to lean.
+FEWEST_INTERVALS = 6
 
 T = TypeVar("T")
 
@@ -55,7 +56,7 @@ class Lattice:
 def lay_lattice(site: Rectangle, count: int) -> Lattice:
     """Lay about `count` nodes on the rectangle."""
     spacing = np.sqrt(site.area) / (np.sqrt(count) - 1)
-    steps = [max(round(length / spacing), FEWEST_STEPS) for length in site.lengths[:2]]
+    steps = [max(round(length / spacing), FEWEST_INTERVALS) for length in site.lengths[:2]]
     s, t = (grid.ravel() for grid in np.meshgrid(*(np.linspace(0, 1, n + 1) for n in steps)))
     points = site.outline[0] + np.outer(s, site.edges[0]) + np.outer(t, site.edges[1])
 

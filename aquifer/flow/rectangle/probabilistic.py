@@ -33,7 +33,8 @@ from aquifer.site.site import Forcing
 # This is the kernel's decay rate, times the site's size. A lower rate is more accurate, but
 # conditions G so badly that the log likelihood becomes noisy.
 DECAY = 15.0
-STEP = 1e-3  # Central differences with a step of this many node spacings give grad log kappa.
+# Central differences with a step of this many node spacings give grad log kappa.
+DIFFERENCE_STEP = 1e-3
 
 
 class _RightSide(NamedTuple):
@@ -55,7 +56,7 @@ class ProbabilisticSolver:
         self._lattice = nodes
         self._observed = observed
         self.nodes = nodes.points
-        steps = STEP * nodes.spacing * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+        steps = DIFFERENCE_STEP * nodes.spacing * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
         self.field_points = (groups[0] + steps[:, None]).reshape(-1, 2)
 
         # Lengths are in node spacings.
@@ -79,7 +80,7 @@ class ProbabilisticSolver:
     ) -> "_Conditioned":
         """Factorise for one field. This site has no rivers, so the conductances are not used."""
         ahead, behind = log_kappa.reshape(2, 2, -1)
-        return _Conditioned(self, (ahead - behind) / (2 * STEP))
+        return _Conditioned(self, (ahead - behind) / (2 * DIFFERENCE_STEP))
 
     def _known_terms(self, heads: EdgeHeads) -> _RightSide:
         parts = np.zeros((3, len(self._places)))
@@ -136,7 +137,7 @@ class _Conditioned:
                 + np.einsum("ij,pij->pj", d_cross, self._solver.cross[1:])
                 + d_right_side * known.parts[1:]
             )
-            d_ahead = d_mix[:, : self._equations].ravel() / (2 * STEP)
+            d_ahead = d_mix[:, : self._equations].ravel() / (2 * DIFFERENCE_STEP)
             return Gradient(np.concatenate([d_ahead, -d_ahead]))
 
         return Prediction(known.offset + self._cross @ weights, amplitude * shape, pullback)

@@ -22,7 +22,7 @@ import numpy as np
 from aquifer.base import Array
 
 # The response may vary by this share of itself. A known head anywhere makes it vary far more.
-TOLERANCE = 1e-7
+RESPONSE_TOLERANCE = 1e-7
 
 
 class WaterLevel(NamedTuple):
@@ -68,7 +68,7 @@ def find_level(
         return None
     predicted, step = predict(draws), heads @ prior_sd / heads.sum()
     departures = (predict(draws + step * heads) - predicted) / step - response
-    if not np.all(departures**2 @ precisions < TOLERANCE**2 * information):
+    if not np.all(departures**2 @ precisions < RESPONSE_TOLERANCE**2 * information):
         return None
     # In this least-squares fit the prior has a say, so heads that it holds tightly are hardly
     # raised.

@@ -30,8 +30,10 @@ from aquifer.sampling.target import Batch, Correction, Guess
 WIDTH = 8  # The stand-in is given this many thetas at a time.
 TESTED = 6 * WIDTH  # The correction is fitted and tested at this many draws.
 CHEAPER = 10  # The stand-in is about this many times cheaper than a true solve on the same nodes.
-GOOD_ENOUGH = 0.8  # If the error in the log density has this sd, most proposals are accepted.
-WORTHWHILE = 0.8  # If twice the nodes leave more than this share of it, more will not help.
+# If the error in the log density has this sd, most proposals are accepted.
+WANTED_STAND_IN_ERROR = 0.8
+# If twice the nodes leave more than this share of it, more will not help.
+WORTHWHILE_ERROR_RATIO = 0.8
 
 
 class _Correction(Correction):
@@ -101,9 +103,12 @@ class CoarsePosterior:
             # The draws are the earlier stand-in's, so it has the usual misfits there.
             usual = at_tested(self.density(earlier))
             best = fitted_on(earlier["nodes"] if earlier else self._first_nodes)
-            while GOOD_ENOUGH < best["error"] < np.inf and 2 * best["nodes"] in sizes:
+            while WANTED_STAND_IN_ERROR < best["error"] < np.inf and 2 * best["nodes"] in sizes:
                 finer = fitted_on(2 * best["nodes"])
-                if not finer["error"] < WORTHWHILE * best["error"] and best["error"] < 1:
+                if (
+                    not finer["error"] < WORTHWHILE_ERROR_RATIO * best["error"]
+                    and best["error"] < 1
+                ):
                     break
                 best = finer
             if level := self._level(best, tested[:: TESTED // WIDTH], centre):

@@ -14,9 +14,9 @@ from aquifer.site.site import Site
 from aquifer.site.values import Value, as_value, typical
 from stein_cf.arguments import brief_repr
 
-BLOCK = 1000  # The correlations of this many points are held at a time.
+POINTS_AT_A_TIME = 1000  # The correlations of this many points are held at a time.
 # The default length is this share of the site's size, which puts a few features across it.
-LENGTH = 0.3
+DEFAULT_LENGTH = 0.3
 SMOOTHNESS = 1.5  # The default is the roughest Matérn field that has a slope.
 COVARIANCES = ("matern", "gaussian")
 
@@ -96,7 +96,7 @@ class Sections(Basis):
         return self.weights.shape[1]
 
     def __call__(self, points: Array) -> Array:
-        blocks = np.array_split(points, -(-len(points) // BLOCK))
+        blocks = np.array_split(points, -(-len(points) // POINTS_AT_A_TIME))
         return np.vstack([self.correlation(block, self.centres) @ self.weights for block in blocks])
 
 
@@ -118,7 +118,7 @@ def as_correlation(
         along = float(covariance.len_scale)
         usual = [along, along * float(np.ravel(getattr(covariance, "anis", 1.0))[0])]
     elif isinstance(covariance, str) and covariance in COVARIANCES:
-        usual = [LENGTH * site.size]
+        usual = [DEFAULT_LENGTH * site.size]
     else:
         raise InputError(
             'covariance must be "matern", "gaussian" or a model of GSTools, such as '

@@ -28,7 +28,7 @@ from aquifer.site.values import Value, as_value
 
 MOST_FACIES = 10
 # The default is this share of the site's size, which is three spacings of the default nodes.
-TRANSITION = 0.1
+FACIES_TRANSITION = 0.1
 # By default, neighbouring facies differ by about e^2, and each is known to this sd. That keeps them
 # in order: if two could change places, the posterior would have a peak for each way round.
 CONTRAST, SD = 2.0, 0.5
@@ -93,7 +93,7 @@ class Facies(KarhunenLoeve):
             angle=angle,
         )
         self.linear = False
-        rise = TRANSITION * site.size if transition is None else transition
+        rise = FACIES_TRANSITION * site.size if transition is None else transition
         self.width = as_positive("transition", rise) * self._slope(site) / (2 * ndtri(0.9))
 
         unknowns = find_unknowns(self.facies)

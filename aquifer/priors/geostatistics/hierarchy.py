@@ -26,11 +26,11 @@ from aquifer.site.values import Value, is_prior
 
 # C is computed at this many values of each length, for none, one or two unknown lengths. Within a
 # factor of 5 of l0, they give the covariance to about 0.01% and 0.1% of the variance.
-NODES = {0: 1, 1: 17, 2: 11}
+TABLE_SIZES = {0: 1, 1: 17, 2: 11}
 STRETCH = 2.0  # Half the nodes lie within this distance of log l0.
 # The table of roots may hold this many numbers. That is 80 MB, all of which a step reads.
-MOST_HELD = 10_000_000
-TINY = 1e-300  # This is added to a variance or a length, in case it is on the bound 0.
+LARGEST_TABLE = 10_000_000
+LEAST_POSITIVE = 1e-300  # This is added to a variance or a length, in case it is on the bound 0.
 
 
 class Hierarchy:
@@ -70,7 +70,9 @@ class Hierarchy:
         for at, z in enumerate(logs):
             slopes = _outer([*values[:at], _slopes(z, len(logs)), *values[at + 1 :]])
             d_logarithms.append(slopes @ terms)
-        self._values.add_gradient(d_theta, theta, d_logarithms / (self._values(theta) + TINY))
+        self._values.add_gradient(
+            d_theta, theta, d_logarithms / (self._values(theta) + LEAST_POSITIVE)
+        )
 
     def variance_kept(self, theta: Array) -> float:
         """Return the trace of C, which is the share of the variance that the modes hold at these
@@ -81,7 +83,7 @@ class Hierarchy:
 
     def _ratios(self, theta: Array) -> tuple[float, list[float]]:
         """Return sqrt(v / v0), and z = log(l / l0) for each length that is unknown."""
-        variance, *lengths = (self._values(theta) / self._values.values + TINY).tolist()
+        variance, *lengths = (self._values(theta) / self._values.values + LEAST_POSITIVE).tolist()
         return math.sqrt(variance), [math.log(each) for each in lengths]
 
     def _combine(self, weights: Array) -> Array:
@@ -90,12 +92,12 @@ class Hierarchy:
 
 def _polynomials(z: float, lengths: int) -> Array:
     """Return Chebyshev's polynomials cos(k angle), where z = STRETCH cot(angle)."""
-    return np.cos(np.arange(NODES[lengths]) * math.atan2(STRETCH, z))
+    return np.cos(np.arange(TABLE_SIZES[lengths]) * math.atan2(STRETCH, z))
 
 
 def _slopes(z: float, lengths: int) -> Array:
     """Return the slopes of those polynomials in z."""
-    k = np.arange(NODES[lengths])
+    k = np.arange(TABLE_SIZES[lengths])
     return k * np.sin(k * math.atan2(STRETCH, z)) * STRETCH / (STRETCH**2 + z * z)
 
 
@@ -113,13 +115,13 @@ def _table_of_roots(modes: Modes, unknown: list[bool]) -> Array:
     dimension = len(modes.values)
     if not count:
         return np.eye(dimension)[None]
-    if NODES[count] ** count * dimension**2 > MOST_HELD:
-        most = int(np.sqrt(MOST_HELD / NODES[count] ** count))
+    if TABLE_SIZES[count] ** count * dimension**2 > LARGEST_TABLE:
+        most = int(np.sqrt(LARGEST_TABLE / TABLE_SIZES[count] ** count))
         raise InputError(
             f"the field's dimension is {dimension}; with a prior on {count} of its lengths, the "
             f"limit is {most}"
         )
-    nodes = chebyshev.chebpts1(NODES[count])
+    nodes = chebyshev.chebpts1(TABLE_SIZES[count])
     roots = []
     for factors in product(np.exp(STRETCH * nodes / np.sqrt(1 - nodes**2)), repeat=count):
         stretches = np.ones(len(unknown))

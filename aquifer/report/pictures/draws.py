@@ -16,8 +16,8 @@ from aquifer.report.pictures.style import (
 )
 from aquifer.storage.result import Result
 
-MOST_POINTS = 4000  # One line or scatter plot shows at most this many points.
-SQUARE, STRIP = (4.2, 3.6), (8.6, 2.4)
+MOST_PLOTTED_POINTS = 4000  # One line or scatter plot shows at most this many points.
+SQUARE, STRIP_SIZE = (4.2, 3.6), (8.6, 2.4)
 
 
 def trace(result: Result, name: str = "theta_1", *, ax: Axes | None = None) -> Axes:
@@ -37,8 +37,8 @@ def trace(result: Result, name: str = "theta_1", *, ax: Axes | None = None) -> A
     >>> ax = aq.plot.trace(result, "theta_2")
     """
     values = _draws_of(result, name)
-    ax = given_or_new(ax, STRIP)
-    steps = np.arange(0, values.shape[1], -(-values.shape[1] // MOST_POINTS))
+    ax = given_or_new(ax, STRIP_SIZE)
+    steps = np.arange(0, values.shape[1], -(-values.shape[1] // MOST_PLOTTED_POINTS))
     for number, chain in enumerate(values):
         ax.plot(steps, chain[steps], color=COLOURS[number % len(COLOURS)], linewidth=0.5, alpha=0.8)
     ax.set(xlabel="draw", ylabel=label_of(name), xlim=(0, values.shape[1]))
@@ -100,7 +100,7 @@ def pair(
     """
     x, y = (_draws_of(result, name).ravel() for name in (first, second))
     ax = given_or_new(ax, SQUARE)
-    every = -(-len(x) // MOST_POINTS)
+    every = -(-len(x) // MOST_PLOTTED_POINTS)
     ax.scatter(x[::every], y[::every], s=4, c=BLUE, alpha=0.3, lw=0)
     if None not in (truth := [result.estimates[name].get("truth") for name in (first, second)]):
         ax.plot(*np.array(truth), "X", color=RED, mec="white", ms=9)
@@ -122,7 +122,7 @@ def narrowing(result: Result, *, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = aq.plot.narrowing(result)
     """
-    ax = given_or_new(ax, STRIP)
+    ax = given_or_new(ax, STRIP_SIZE)
     ratio = [r["sd"] / r["prior_sd"] for r in result.estimates.values()]
     ax.bar(np.arange(1, len(ratio) + 1), ratio, color=BLUE)
     ax.axhline(1, color="black", linewidth=0.8)

@@ -28,7 +28,7 @@ from aquifer.storage.result import Result
 
 MOST_BARS = 12
 FIT_SIZE = (4.8, 3.9)
-UNPREDICTED = "this result has no predictions; run it with predictions.solves above 0"
+NO_PREDICTIONS = "this result has no predictions; run it with predictions.solves above 0"
 
 
 def fit(result: Result, quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -120,7 +120,7 @@ def balance(source: Result | Solution, *, ax: Axes | None = None) -> Axes:
         raise InputError("this result's model is your own, so it has no water balance")
     terms = source.summary.get("balance") if isinstance(source, Result) else source.balance
     if not terms:
-        raise InputError(UNPREDICTED)
+        raise InputError(NO_PREDICTIONS)
     shown = sorted(flowing_terms(terms), key=lambda term: term["inflow"] + term["outflow"])[
         -MOST_BARS:
     ]
@@ -161,7 +161,7 @@ def balance_size(terms: int) -> Size:
 def fitted_quantities(result: Result) -> list[str]:
     """Return which of "value", "head" and "drawdown" were observed."""
     if not has_fit(result):
-        raise InputError(UNPREDICTED)
+        raise InputError(NO_PREDICTIONS)
     return list(dict.fromkeys(sorted(_fitted(result)["quantity"].values.tolist(), reverse=True)))
 
 

@@ -21,7 +21,7 @@ from aquifer.storage.result import Result
 
 Mapped = Result | Solution | PriorDraws | xr.Dataset
 
-TITLES = {
+MAP_TITLES = {
     "log_kappa": "Log-permeability",
     "head": "Head",
     "transmissivity": "Transmissivity",
@@ -96,7 +96,7 @@ def field_on_site(
         ax, maps[name], site, levels=drawing.levels(maps[name], *others), cmap=colours
     )
     drawing.outline(ax, site)
-    title = TITLES.get(re.sub(f"^(head|log_kappa|{word})_", "", name), name)
+    title = MAP_TITLES.get(re.sub(f"^(head|log_kappa|{word})_", "", name), name)
     if is_head and not is_spread:
         drawing.label_contours(ax, maps[name])
     if is_head:

@@ -17,7 +17,7 @@ from aquifer.base import Array, InputError
 from aquifer.sampling.adaptation import StepSize, matched_factor, window_lengths
 from aquifer.sampling.chains import Extend, Job, Steps
 from aquifer.sampling.hamiltonian.delayed import DelayedHmc
-from aquifer.sampling.kernels.hmc import LARGEST_SIZE, MOST_STEPS, HmcKernel, Tuned
+from aquifer.sampling.kernels.hmc import LARGEST_SIZE, MOST_LEAPFROG_STEPS, HmcKernel, Tuned
 from aquifer.sampling.runner import Runner
 from aquifer.sampling.starts import (
     Begun,
@@ -33,13 +33,13 @@ from aquifer.sampling.unbounded import Unbounded
 # This rate is above the best for a Gaussian, so that chains do not stick in a stiffer tail.
 ACCEPTANCE = 0.9
 SHARED_BY = 4  # More chains than this share the same total of warm-up steps between them.
-FEWEST_STEPS = 30
+SHORTEST_WARM_UP = 30
 MOST_AVERAGED = 8  # At most this many curvatures are averaged, since each is a d by d matrix.
 CORRECTED_AFTER = 3  # The stand-in is corrected after this many windows.
 # With this error in a stand-in's log density, five proposals in six would be rejected.
 WORST_ERROR = 2.0
 # With this error, nine in ten would be accepted, which leaves a second fit little to gain.
-SMALL_ERROR = 0.2
+SMALL_STAND_IN_ERROR = 0.2
 # On a Gaussian, a quarter turn gives an independent draw. A curved ridge needs longer.
 SHORTEST = np.pi / 2
 JUMP = 0.6  # We want the slowest unknowns' correlation across a trajectory to be 1 minus this.
@@ -50,7 +50,7 @@ TRUST = 1.0  # A covariance that began from fits counts for this many draws in e
 
 def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     """Start and tune the chains, and return the function that goes on to sample."""
-    warmup = min(warmup, max(warmup * SHARED_BY // chains, FEWEST_STEPS))
+    warmup = min(warmup, max(warmup * SHARED_BY // chains, SHORTEST_WARM_UP))
     job.progress("warm-up", 0, warmup)
     coarse = target.coarse() if target.coarse else None
     guess = coarse.guess if coarse else target.guess
@@ -72,14 +72,14 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
                 kernel = replace(kernel, coarse=None, width=1)
                 _take_up_target(runner, kernel, job)
         if number > 1:
-            longest = MOST_STEPS * runner.chains[0].size.value
+            longest = MOST_LEAPFROG_STEPS * runner.chains[0].size.value
             kernel = replace(kernel, duration=min(_duration(kernel.duration, steps), longest))
         if 1 < number < len(windows):
             draws, scores = steps["position"], steps["score"]
             trust = TRUST * len(scale) / draws[..., 0].size if guess else 0
             kernel = replace(kernel, factor=matched_factor(kernel.factor, draws, scores, trust))
 
-    if coarse and SMALL_ERROR < correction["error"] < WORST_ERROR:
+    if coarse and SMALL_STAND_IN_ERROR < correction["error"] < WORST_ERROR:
         second = _fit(coarse, steps, correction, runner, job)
         if second["error"] < WORST_ERROR:
             correction, kernel = second, _following(kernel, coarse.density(second))

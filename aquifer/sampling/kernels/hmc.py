@@ -29,7 +29,7 @@ ANGLES = (0.6, 1.4)  # A trajectory's angle is drawn from this range, times the 
 # A trajectory's duration is drawn from this range, times the usual duration.
 DURATIONS = (0.4, 1.6)
 LARGEST_SIZE = 1.0  # With steps up to this size, no angle passes a quarter turn.
-MOST_STEPS = 256  # The usual trajectory has at most this many steps.
+MOST_LEAPFROG_STEPS = 256  # The usual trajectory has at most this many steps.
 # A long step is meant to fail now and then. It is a bad sign only if an angle under `SHORT` step
 # sizes fails, or if the density itself fails while the energy has risen by less than `SOUND`.
 SHORT, SOUND = 0.8, 20.0
@@ -93,7 +93,7 @@ class HmcKernel:
         self, rngs: list[np.random.Generator], starts: list[State], sizes: list[float]
     ) -> list[tuple[State, Info]]:
         """Run one trajectory from each start. They all take the same number of steps."""
-        usual = min(self.duration / float(np.mean(sizes)), MOST_STEPS)
+        usual = min(self.duration / float(np.mean(sizes)), MOST_LEAPFROG_STEPS)
         count = int(np.ceil(usual * rngs[0].uniform(*DURATIONS)))
         shares = np.exp([rng.uniform(*np.log(ANGLES)) for rng in rngs])
         angles = (shares * sizes)[:, None]

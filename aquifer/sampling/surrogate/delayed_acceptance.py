@@ -21,7 +21,7 @@ from aquifer.sampling.surrogate.mixture import Mixture
 from aquifer.sampling.target import ProposalBuffer, State, Target
 from aquifer.sampling.unbounded import Unbounded
 
-BATCH = 400  # This many candidates are screened at a time.
+SCREENED_AT_A_TIME = 400  # This many candidates are screened at a time.
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Proposal:
         found = np.empty((0, len(target.lower)))
         densities = np.empty(0)
         while len(found) < fewest:
-            points = self.mixture.draw(rng, BATCH)
+            points = self.mixture.draw(rng, SCREENED_AT_A_TIME)
             points = points[target.contains(points)]
             own, envelope = self.log_densities(target, points)
             kept = own - envelope > -rng.exponential(size=len(points))

@@ -16,7 +16,7 @@ from aquifer.base import Array
 from aquifer.sampling.adaptation import matrix_power
 
 # This many distances are taken at a time, so that they stay in the processor's cache.
-BLOCK = 50_000
+DISTANCES_AT_A_TIME = 50_000
 NUGGET = 1e-9  # This is far below any error that matters to a proposal.
 
 
@@ -58,7 +58,7 @@ class Emulator:
 
     def __call__(self, points: Array) -> Array:
         z, count = self.frame(points), len(self.centres)
-        blocks = np.array_split(z, len(z) * count // BLOCK + 1)
+        blocks = np.array_split(z, len(z) * count // DISTANCES_AT_A_TIME + 1)
         values = np.vstack([self.splines(block) @ self.weights[:count] for block in blocks])
         return np.clip(values + self.monomials(z) @ self.weights[count:], *self.limits)
 

@@ -29,9 +29,9 @@ from aquifer.sampling.surrogate.delayed_acceptance import Proposal, emulated_log
 from aquifer.sampling.target import Target
 
 # We use this many Sobol sequences, each scrambled at random. Their scatter gives the first error.
-REPLICATES = 8
-MOST_POINTS = 2**15  # Each sequence gives at most this many points, which take a few seconds.
-FIRST_SOLVES, MOST_SOLVES = 32, 512  # These numbers of solves are per dimension.
+SOBOL_SEQUENCES = 8
+MOST_SOBOL_POINTS = 2**15  # Each sequence gives at most this many points, which take a few seconds.
+FIRST_SOLVES, MOST_CHECKING_SOLVES = 32, 512  # These numbers of solves are per dimension.
 TESTING_POWER = 0.6
 # log q may pass the proposal's own ceiling by this much. That caps any false peak far away.
 HEADROOM = 1.0
@@ -53,7 +53,7 @@ class SurrogateIntegral:
         self._rng = rng
         self._map_tasks = map_tasks
         dimension = len(target.lower)
-        self._sequences = [Sobol(dimension + 2, seed=own) for own in rng.spawn(REPLICATES)]
+        self._sequences = [Sobol(dimension + 2, seed=own) for own in rng.spawn(SOBOL_SEQUENCES)]
         # This counts the points from each sequence. Those outside the box are not kept.
         self._count = 0
         self._points = self._on_false_peaks = np.empty((0, dimension))
@@ -100,7 +100,7 @@ class SurrogateIntegral:
 
     def _refine(self, error: float, most_solves: float) -> None:
         dimension = self._points.shape[1]
-        most_solves = min(most_solves, MOST_SOLVES * dimension)
+        most_solves = min(most_solves, MOST_CHECKING_SOLVES * dimension)
         if not self.tests:
             self._add_solves(FIRST_SOLVES * dimension)
         while True:
@@ -108,7 +108,7 @@ class SurrogateIntegral:
             worst = np.argmax(np.hypot(of_points, of_solves))
             if not np.hypot(of_points, of_solves)[worst] > error:
                 return
-            if of_points[worst] > of_solves[worst] and self._count < MOST_POINTS:
+            if of_points[worst] > of_solves[worst] and self._count < MOST_SOBOL_POINTS:
                 self._add_points(self._count)
             elif of_solves[worst] > of_points[worst] / 2 and 2 * self.tests <= most_solves:
                 self._add_solves(self.tests)
@@ -129,9 +129,9 @@ class SurrogateIntegral:
         terms = gaps / self._chances
         values = f(self._points)
         tested = values[self._tested]
-        total = weights.sum() / REPLICATES + terms.mean()
-        mean = (weights @ values / REPLICATES + terms @ tested / self.tests) / total
-        by_replicate = (self._replicate == np.arange(REPLICATES)[:, None]) * weights
+        total = weights.sum() / SOBOL_SEQUENCES + terms.mean()
+        mean = (weights @ values / SOBOL_SEQUENCES + terms @ tested / self.tests) / total
+        by_replicate = (self._replicate == np.arange(SOBOL_SEQUENCES)[:, None]) * weights
         of_points, of_solves = (
             part.std(axis=0, ddof=1) / np.sqrt(len(part)) / abs(total)
             for part in (by_replicate @ (values - mean), terms[:, None] * (tested - mean))
@@ -190,7 +190,7 @@ class SurrogateIntegral:
         chosen = self._rng.choice(len(chances), count, p=chances)
         self._tested = np.r_[self._tested, chosen]
         self._log_p = np.r_[self._log_p, self._solve(chosen)]
-        self._chances = np.r_[self._chances, chances[chosen] * REPLICATES * self._count]
+        self._chances = np.r_[self._chances, chances[chosen] * SOBOL_SEQUENCES * self._count]
 
     def _solve(self, chosen: Indices) -> Array:
         """Return log p at the chosen points."""

@@ -8,11 +8,11 @@ from scipy.special import gammaln, logsumexp, softmax
 
 from aquifer.base import Array
 
-DEGREES = 5  # Tails heavier than the target's keep a chain from sticking out there.
+MIXTURE_DEGREES = 5  # Tails heavier than the target's keep a chain from sticking out there.
 # Expectation-maximisation takes this many steps. A proposal need not be a converged fit.
 ITERATIONS = 12
 # This many are enough for the arms of the reference posterior in four dimensions.
-MOST_COMPONENTS = 16
+MOST_MIXTURE_COMPONENTS = 16
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Mixture:
     weights: Array
     centres: Array
     factors: Array
-    degrees: float = DEGREES
+    degrees: float = MIXTURE_DEGREES
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         chosen = rng.choice(len(self.weights), count, p=self.weights)
@@ -69,7 +69,7 @@ class Mixture:
 
 
 def fit_weighted(
-    rng: np.random.Generator, points: Array, log_weights: Array, most: int = MOST_COMPONENTS
+    rng: np.random.Generator, points: Array, log_weights: Array, most: int = MOST_MIXTURE_COMPONENTS
 ) -> Mixture:
     """Fit as many components as the weights support. Weights too uneven for one are evened out."""
     dimension = points.shape[1]

@@ -22,20 +22,20 @@ from aquifer.sampling.surrogate.emulator import Emulator, Frame, degrees_for, fi
 from aquifer.sampling.surrogate.mixture import Mixture, fit_weighted, normalise_weights
 from aquifer.sampling.target import State, Target
 
-MOST_DIMENSIONS = 8  # In more dimensions than this, a thousand points see too little.
-MOST_POINTS = 1500  # The emulator's dense system then takes about a second.
+MOST_SURROGATE_UNKNOWNS = 8  # In more dimensions than this, a thousand points see too little.
+MOST_TRAINING_POINTS = 1500  # The emulator's dense system then takes about a second.
 # For each dimension, this many points are solved at first, and this many are emulated in a round.
-FIRST, CANDIDATES = 16, 600
+FIRST_SOLVED_POINTS, EMULATED_POINTS = 16, 600
 # The mixture and the new points follow these powers of the density. The lower reaches further.
 MIXTURE_POWER, DESIGN_POWER = 0.4, 0.25
 # Training stops when the emulator's root mean square error in the log density is below this.
-GOOD_ENOUGH = 0.12
+WANTED_EMULATOR_ERROR = 0.12
 # Points whose log density is further than this below the best would only distort the emulator.
-DEEPEST = 300
+DEEPEST_TRAINING_POINT = 300
 # Of the final mixture, these shares are fitted to a power of the density, and as wide as the prior.
 FLATTENED, BROAD = 0.45, 0.03
 # These limit the emulated density over the mixture's, a ratio that averages 1.
-FLOOR, CEILING = 0.03, 30
+LOWEST_RATIO, HIGHEST_RATIO = 0.03, 30
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,16 @@ def train_surrogate(target: Target, paths: list[Array], budget: int, job: Job) -
     """Solve at up to `budget` points, starting from the prior's spread and any chains' `paths`."""
     rng = job.rng
     dimension = len(target.lower)
-    budget = min(budget, MOST_POINTS)
+    budget = min(budget, MOST_TRAINING_POINTS)
     wide = target.draw(rng, 1000)
     broad, *local = (fit_weighted(rng, each, np.zeros(len(each)), 1) for each in (wide, *paths))
     mixture = broad
     for index, component in enumerate(local):
         mixture = mixture.plus(component, 1 / (index + 2))
     frame = frame_of(np.vstack(paths or [wide]))
-    tried = np.vstack([wide[: FIRST * dimension], *(path[-8 * dimension :: 2] for path in paths)])
+    tried = np.vstack(
+        [wide[: FIRST_SOLVED_POINTS * dimension], *(path[-8 * dimension :: 2] for path in paths)]
+    )
     solve = partial(job.map_tasks, partial(target.state, scored=False))
     known = [state for state in solve(tried) if state]
     failures = 0
@@ -69,7 +71,7 @@ def train_surrogate(target: Target, paths: list[Array], budget: int, job: Job) -
     def no_surrogate() -> Surrogate:
         return Surrogate(None, np.inf, Info(None, evaluations=len(tried), failures=failures))
 
-    while len(known) >= FIRST * dimension / 2:
+    while len(known) >= FIRST_SOLVED_POINTS * dimension / 2:
         job.progress("surrogate training", min(len(tried), budget), budget)
         try:
             emulator = _fit(known, frame)
@@ -77,7 +79,7 @@ def train_surrogate(target: Target, paths: list[Array], budget: int, job: Job) -
             return no_surrogate()
         sample = partial(_sample, rng, target, partial(emulated_log_density, target, emulator))
         for _ in range(6):  # The mixture closes in on a narrow peak by steps.
-            candidates, values, proposed = sample(mixture, CANDIDATES * dimension)
+            candidates, values, proposed = sample(mixture, EMULATED_POINTS * dimension)
             if len(values) < 20 * dimension:
                 return no_surrogate()
             weights, effective = normalise_weights(MIXTURE_POWER * values - proposed)
@@ -86,7 +88,7 @@ def train_surrogate(target: Target, paths: list[Array], budget: int, job: Job) -
             if effective > len(values) / 20:
                 frame = frame_of(candidates, weights)
                 break
-        if len(tried) >= budget or (errors[-1] < GOOD_ENOUGH and errors[-2] < np.inf):
+        if len(tried) >= budget or (errors[-1] < WANTED_EMULATOR_ERROR and errors[-2] < np.inf):
             break
         count = int(np.clip(budget - len(tried), 4, len(tried) // 2))
         chosen = _in_gaps(frame(candidates), values, frame(tried), count)
@@ -97,19 +99,19 @@ def train_surrogate(target: Target, paths: list[Array], budget: int, job: Job) -
         known += [state for state in states if state]
     job.progress("surrogate training", budget, budget)
 
-    if len(known) < FIRST * dimension / 2:
+    if len(known) < FIRST_SOLVED_POINTS * dimension / 2:
         return no_surrogate()
     cost = Info(None, evaluations=len(tried), failures=failures)
     mixture = fit_weighted(rng, candidates, values - proposed).plus(mixture, FLATTENED)
-    _, values, proposed = sample(mixture, CANDIDATES * dimension)
+    _, values, proposed = sample(mixture, EMULATED_POINTS * dimension)
     return Surrogate(Proposal(mixture, emulator, _limits(values - proposed)), errors[-1], cost)
 
 
 def _fit(known: list[State], frame: Frame) -> Emulator:
     dimension = len(frame.centre)
     best = sorted(known, key=lambda state: -state.log_density)
-    near = sum(state.log_density > best[0].log_density - DEEPEST for state in best)
-    best = best[: max(near, FIRST * dimension)]
+    near = sum(state.log_density > best[0].log_density - DEEPEST_TRAINING_POINT for state in best)
+    best = best[: max(near, FIRST_SOLVED_POINTS * dimension)]
     points, outputs = np.array([s.position for s in best]), np.array([s.outputs for s in best])
     return fit_emulator(points, outputs, frame, degrees_for(len(best), dimension)[-1])
 
@@ -157,4 +159,4 @@ def _limits(log_weights: Array) -> tuple[float, float]:
     average = float(logsumexp(log_weights) - np.log(len(log_weights)))
     weights = normalise_weights(log_weights)[0]
     high = np.quantile(log_weights, 0.995, weights=weights, method="inverted_cdf")
-    return average + np.log(FLOOR), min(float(high) + 0.3, average + np.log(CEILING))
+    return average + np.log(LOWEST_RATIO), min(float(high) + 0.3, average + np.log(HIGHEST_RATIO))

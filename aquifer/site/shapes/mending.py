@@ -11,7 +11,7 @@ import shapely
 from aquifer.base import Array
 
 # This is a share of the square root of the area. The default nodes are 30 times as far apart.
-TOLERANCE = 1e-3
+MENDING_TOLERANCE = 1e-3
 # These shares of the tolerance are tried, and the smallest that works is taken.
 STEPS = (1 / 64, 1 / 16, 1 / 4, 1 / 2)
 
@@ -37,7 +37,7 @@ def mend(rings: Sequence[Array], name: str) -> tuple[list[Array], list[str]]:
     fault = find_fault(rings)
     if fault is None:
         return list(rings), []
-    tolerance = TOLERANCE * np.sqrt(abs(shapely.Polygon(rings[0]).area))
+    tolerance = MENDING_TOLERANCE * np.sqrt(abs(shapely.Polygon(rings[0]).area))
     for reach in tolerance * np.array(STEPS):
         mended = [_without_short_edges(ring, reach) for ring in rings]
         if not _has_collapsed(mended):

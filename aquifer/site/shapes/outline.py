@@ -13,7 +13,8 @@ from aquifer.site.shapes.mending import find_fault, mend
 
 MOST_VERTICES = 50_000
 MOST_HOLES = 200
-THINNEST = 1000  # A perimeter of more than this many square roots of the area suggests mixed units.
+# A perimeter of more than this many square roots of the area suggests mixed units.
+LONGEST_PERIMETER = 1000
 
 
 def as_rings(name: str, given: Any) -> list[Array]:
@@ -116,6 +117,6 @@ def checked_domain(rings: Sequence[Array]) -> tuple[list[Array], list[str]]:
             raise InputError(
                 f"holes {touched[0]} and {number} of the domain touch or overlap{place}"
             )
-    if outline.length > THINNEST * np.sqrt(outline.area):
+    if outline.length > LONGEST_PERIMETER * np.sqrt(outline.area):
         raise InputError("the outline is too thin; check that x and y are in the same units")
     return mended, notes

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from stein_cf.base import InputError
 
-LONGEST = 400  # This many characters leave room for every digit of the largest float.
+LONGEST_NUMBER = 400  # This many characters leave room for every digit of the largest float.
 MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
 UNCALCULATED = "=?"  # This stands for a workbook's formula that has no stored value.
 SPREADSHEET_ERROR = re.compile(r"#([^\s\d]{2,12}[!?]|\S{3,6}/0!|N/?[AVDB]|#+)|Err:\d+", re.I)
@@ -107,7 +107,7 @@ class Numbers:
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    if not 0 < len(cell) <= LONGEST:
+    if not 0 < len(cell) <= LONGEST_NUMBER:
         return None
     if match := _PLAIN.fullmatch(cell):
         return match

@@ -26,7 +26,7 @@ HIDDEN_ROW = re.compile(rb'row (?=[^<>]*\bhidden="[1t])[^<>]*?\br="(\d{1,7})"')
 HIDDEN_COLUMNS = re.compile(
     rb'col (?=[^<>]*\bhidden="[1t])(?=[^<>]*\bmin="(\d{1,5})")[^<>]*?\bmax="(\d{1,5})"'
 )
-FORMULA = re.compile(rb'c ([^<>]*?)\br="([A-Z]{1,3})(\d{1,7})"([^<>]*)>\s*<(?:\w+:)?f\b')
+FORMULA_CELL = re.compile(rb'c ([^<>]*?)\br="([A-Z]{1,3})(\d{1,7})"([^<>]*)>\s*<(?:\w+:)?f\b')
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def _structure(xml: bytes) -> _Structure:
         column = column_index_from_string(letters.decode()) - 1
         merges.setdefault(int(first), {})[column] = int(last)
     formulas: dict[int, list[int]] = {}
-    for before, letters, line, after in FORMULA.findall(xml):
+    for before, letters, line, after in FORMULA_CELL.findall(xml):
         if b't="str"' not in before + after:  # Such a formula's value is text, which may be empty.
             column = column_index_from_string(letters.decode()) - 1
             formulas.setdefault(int(line), []).append(column)

@@ -34,7 +34,7 @@ from aquifer.flow.nodes.voronoi import VoronoiCells
 from aquifer.site.boundaries import LEAKY
 from aquifer.site.site import Forcing, Site
 
-CORNER = 1e-3  # max(w, bed) is rounded over this share of the range of the given heads.
+BED_ROUNDING = 1e-3  # max(w, bed) is rounded over this share of the range of the given heads.
 SAMPLES = 8  # The stage is averaged over this many points along a piece.
 
 
@@ -48,7 +48,7 @@ class Terms(NamedTuple):
 
 
 def bed_width(site: Site) -> float:
-    return CORNER * max(site.head_range, FLATTEST * site.size)
+    return BED_ROUNDING * max(site.head_range, FLATTEST * site.size)
 
 
 class BoundaryConditions:
