@@ -23,7 +23,7 @@ class InputError(ValueError):
 
 
 class Caveat(str):
-    """One of an estimate's warnings: its text, with two attributes for a program to read.
+    """This is one of an estimate's warnings: its text, with two attributes for a program to read.
 
     Attributes
     ----------

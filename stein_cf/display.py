@@ -38,7 +38,7 @@ class TextTable:
 
 
 class Displayed:
-    """An object that is shown as its `_table`, and then its `_warnings`."""
+    """This is an object that is shown as its `_table`, and then its `_warnings`."""
 
     def _table(self) -> TextTable:
         raise NotImplementedError

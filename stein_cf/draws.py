@@ -15,7 +15,7 @@ FEWEST_DRAWS = 4
 
 @dataclass(frozen=True)
 class Draws:
-    """Integrands, draws and scores, each (draws, columns) with the chains laid end to end.
+    """This holds integrands, draws and scores, as (draws, columns), with the chains end to end.
 
     Attributes
     ----------
@@ -35,17 +35,17 @@ class Draws:
 
     @cached_property
     def chain(self) -> Rows:
-        """The number of each draw's chain."""
+        """Return the number of each draw's chain."""
         return np.repeat(np.arange(len(self.lengths)), self.lengths)
 
     @cached_property
     def step(self) -> Rows:
-        """The place of each draw in its chain."""
+        """Return the place of each draw in its chain."""
         return np.arange(len(self.x)) - (np.cumsum(self.lengths) - self.lengths)[self.chain]
 
     @cached_property
     def original(self) -> Rows:
-        """The first row that holds the same point as each draw."""
+        """Return the first row that holds the same point as each draw."""
         # The score belongs to the point: it changes alone when a discrete parameter does.
         points = np.column_stack([self.x, self.score])
         _, first, copy_of = np.unique(points, axis=0, return_index=True, return_inverse=True)
@@ -53,29 +53,29 @@ class Draws:
 
     @cached_property
     def distinct(self) -> Rows:
-        """The rows that are no repeat of an earlier one."""
+        """Return the rows that are no repeat of an earlier one."""
         return np.unique(self.original)
 
     @cached_property
     def mass(self) -> Array:
-        """The total weight of each distinct draw and its copies. It is 0 at the copies."""
+        """Return the total weight of each distinct draw and its copies. It is 0 at the copies."""
         return np.bincount(self.original, self.weight, len(self.x)).astype(float)
 
     @cached_property
     def merged_f(self) -> Array:
-        """The mean of f over the copies of each distinct draw. They differ if f is noisy."""
+        """Return the mean of f over the copies of each distinct draw. They differ if f is noisy."""
         change = np.zeros_like(self.f)
         np.add.at(change, self.original, self.weight[:, None] * (self.f - self.f[self.original]))
         return self.f[self.distinct] + change[self.distinct] / self.mass[self.distinct, None]
 
     @cached_property
     def moving(self) -> Rows:
-        """The coordinates that are not constant."""
+        """Return the coordinates that are not constant."""
         return np.flatnonzero(np.ptp(self.x, axis=0) > 0)
 
     @cached_property
     def unbounded(self) -> Rows:
-        """The places, among the `moving` coordinates, of those that have no bound."""
+        """Return the places, among the `moving` coordinates, of those that have no bound."""
         return np.flatnonzero((np.isinf(self.lower) & np.isinf(self.upper))[self.moving])
 
 

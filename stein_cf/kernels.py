@@ -21,7 +21,7 @@ BESSEL = ((1,), (1, 1), (1, 3, 3), (1, 6, 15, 15), (1, 10, 45, 105, 105))
 
 @dataclass(frozen=True)
 class Kernel:
-    """A profile, called with z and the dimension, and the paper's smoothness b."""
+    """A kernel has a profile, called with z and the dimension, and the paper's smoothness b."""
 
     profile: Callable[[Array, int], Profile]
     smoothness: float

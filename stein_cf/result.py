@@ -12,7 +12,9 @@ from stein_cf.display import Displayed, TextTable
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Estimate(Displayed):
-    """An estimate of E[f], beside plain Monte Carlo's from the same draws. It prints as a table.
+    """This is an estimate of E[f], beside plain Monte Carlo's from the same draws.
+
+    It prints as a table.
 
     The four numbers are floats for one integrand, and arrays when `f` has an axis of integrands.
     ``result["tau"]`` is the estimate of that one alone.

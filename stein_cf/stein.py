@@ -36,7 +36,7 @@ SINGULAR = 1e-12
 
 @dataclass(frozen=True)
 class SteinPoints:
-    """Points x with the Stein operator's coefficients a and b there, each (n, d)."""
+    """This holds points x with the Stein operator's coefficients a and b there, each (n, d)."""
 
     x: Array
     a: Array
@@ -99,7 +99,7 @@ def _power(matrix: Array, exponent: float) -> Array:
 
 @dataclass(frozen=True)
 class Pairs:
-    """The distances and the three sums in k0, none of which depends on the bandwidth."""
+    """This holds the distances and the three sums in k0, none of which depends on the bandwidth."""
 
     dimension: int
     distance: Array

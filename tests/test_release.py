@@ -37,6 +37,15 @@ def test_an_interrupted_run_loses_no_finished_draw(name, reference, tmp_path):
         assert experiment.log_density(result.draws[0, draw]) == pytest.approx(stored, abs=1e-7)
 
 
+def test_a_damaged_piece_of_an_earlier_release_is_named_and_the_rest_is_kept(reference, tmp_path):
+    folder = shutil.copytree(reference / "format_1_interrupted/emcee", tmp_path / "run")
+    (folder / "checkpoint/chains/100-step-30.npz").write_bytes(b"PK cut short")
+    with pytest.raises(aquifer.InputError, match=r"100-step-30.npz is damaged"):
+        aquifer.resume(folder, workers=1)
+    assert len(list(folder.rglob("chains-of-revision-*/100-*"))) == 4
+    assert np.isfinite(aquifer.resume(folder, workers=1).draws).all()
+
+
 def test_a_stored_study_redoes_no_cell_and_goes_on_from_its_chains(reference, tmp_path, no_report):
     folder = shutil.copytree(reference / "format_1_whole_study", tmp_path / "copy")
     file, out = folder / "study.toml", folder / "study"

@@ -34,7 +34,7 @@ class Prediction(NamedTuple):
 
 
 class Differentiable(Protocol):
-    """A function that can also take a gradient in its result back to one in its argument.
+    """This is a function that can also take a gradient in its result back to one in its argument.
 
     Each is an object and not a closure, so that a model which holds one can be pickled.
     """
@@ -46,7 +46,7 @@ class Differentiable(Protocol):
 
 @dataclass(frozen=True)
 class Traced:
-    """A `Differentiable` whose gradient autograd finds, by tracing the `function`."""
+    """This is a `Differentiable` whose gradient autograd finds, by tracing the `function`."""
 
     function: Callable[[Array], Any]
 
@@ -59,7 +59,10 @@ class Traced:
 
 @dataclass(frozen=True)
 class Affine:
-    """The `Differentiable` x -> level + columns @ x. It ignores any further entries of x."""
+    """This is the `Differentiable` x -> level + columns @ x.
+
+    It ignores any further entries of x.
+    """
 
     level: Array
     columns: Array
@@ -72,7 +75,7 @@ class Affine:
 
 
 class Linear:
-    """A sparse matrix as a function, with its transpose, `back`, at hand.
+    """This is a sparse matrix as a function, with its transpose, `back`, at hand.
 
     It takes one vector, or several as rows.
     """
@@ -91,7 +94,7 @@ class Linear:
 
 
 class Stacked:
-    """Several sparse matrices of one shape, as a function whose result has an axis for them.
+    """This multiplies by several sparse matrices at once, and stacks their results.
 
     It takes one vector to (matrices, rows), or several vectors to (vectors, matrices, rows).
     """

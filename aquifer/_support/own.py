@@ -25,7 +25,7 @@ PLAIN_NUMPY = (
 
 @dataclass(frozen=True)
 class NameInFile:
-    """A name in a Python file, with the file's text as it was when the experiment was loaded."""
+    """This is a name in a Python file, with the file's text as it was when it was loaded."""
 
     script: Script
     name: str
@@ -58,7 +58,7 @@ class Own:
 
     @property
     def arguments(self) -> int:
-        """The number of arguments that the function needs."""
+        """Return the number of arguments that the function needs."""
         try:
             parameters = _signature(self.function).parameters.values()
         except (TypeError, ValueError):

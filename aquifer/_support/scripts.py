@@ -18,7 +18,7 @@ from stein_cf.io import read_text
 
 @dataclass(frozen=True)
 class Script:
-    """A file's path and text, with those of the files `beside` it that it imports."""
+    """This holds a file's path and text, with those of the files `beside` it that it imports."""
 
     path: str
     text: str

@@ -37,7 +37,10 @@ ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
 class Process:
-    """Another process, with one BLAS thread. It leaves Ctrl-C to this one, and ends with it."""
+    """This is another process, with one BLAS thread.
+
+    It leaves Ctrl-C to this one, and ends with it.
+    """
 
     def __init__(self) -> None:
         watch = {"initializer": _follow, "initargs": (os.getpid(),)}
@@ -91,7 +94,7 @@ class _Helper:
 
     @property
     def is_busy(self) -> bool:
-        """Whether it is still working on one of several jobs that run side by side."""
+        """Tell whether it is still working on one of several jobs that run side by side."""
         return self._task is not None and not self._task.done()
 
     def wake(self, prepare: Callable[[], Any]) -> "_Helper":

@@ -146,7 +146,7 @@ class Annealing:
 
     @cached_property
     def _plain(self) -> Unbounded:
-        """The identity map, for the kernel, since the coordinates u are unbounded already."""
+        """Return the identity map, for the kernel, since the coordinates u have no bounds."""
         endless = np.full(len(self.centre), np.inf)
         return Unbounded(
             replace(self.free.target, lower=-endless, upper=endless), np.ones(len(endless))

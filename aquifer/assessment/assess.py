@@ -26,7 +26,7 @@ SEVERAL_PEAKS = (
 
 @dataclass(frozen=True)
 class Assessment:
-    """The scores of a run's prior.
+    """This holds the scores of a run's prior.
 
     `constants` holds the normalising constant of each of the prior's factors. `sensitivity` has an
     entry for each kind of quantity, with "theta" first.

@@ -45,8 +45,9 @@ BRIDGE_TASKS = 4
 
 @dataclass(frozen=True)
 class LogIntegral:
-    """An estimate of log Z. `bridging` counts the draws that bear it, on the side that
-    has fewer.
+    """This is an estimate of log Z.
+
+    `bridging` counts the draws that bear it, on the side that has fewer.
     """
 
     value: float

@@ -45,7 +45,7 @@ NO_CONSTANT = (
 
 @dataclass(frozen=True)
 class Constant:
-    """The log of the integral of a prior's density as it is written, and the error of that."""
+    """This holds the log of the integral of a prior's density as written, and its error."""
 
     value: float = 0.0
     stderr: float = 0.0
@@ -53,7 +53,9 @@ class Constant:
 
 @dataclass(frozen=True)
 class Evidence:
-    """The log evidence with its errors. If there is none, they are NaN, and the `warnings` say why.
+    """This is the log evidence with its errors.
+
+    If there is none, they are NaN, and the `warnings` say why.
 
     `log_evidence` has been corrected for the `solver_shift`, by which the draws' solver moved it.
     """

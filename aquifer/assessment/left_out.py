@@ -16,7 +16,7 @@ SIMULATED_MEASUREMENTS = 2000
 
 @dataclass(frozen=True)
 class LeftOut:
-    """What the other data say of one observation.
+    """This holds what the other data say of one observation.
 
     Attributes
     ----------
@@ -43,7 +43,7 @@ class LeftOut:
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """A prediction for each observation, if there are any, and the `solves` that they took."""
+    """This holds any prediction for each observation, and the `solves` that they took."""
 
     rows: list[LeftOut]
     warnings: list[str]

@@ -47,7 +47,7 @@ TRAPEZIUM_NODES = np.linspace(-1, 1, 101)
 
 @dataclass(frozen=True)
 class Linearised:
-    """Each observation's left-out `means` and `variances`, as (m, n), from the model at m `draws`.
+    """This holds the left-out `means` and `variances`, as (m, n), from the model at m `draws`.
 
     The `errors` of the means are all that curvature may have done to them.
     """

@@ -21,7 +21,7 @@ EVEN_WEIGHTS_RANGE = 0.02
 
 @dataclass(frozen=True)
 class Weights:
-    """The `weights` of (chains, draws) that sum to 1, and the log of the raw ones' mean."""
+    """The `weights` of (chains, draws) sum to 1. The log of the raw ones' mean is kept too."""
 
     weights: Array
     pareto_k: float
@@ -29,12 +29,12 @@ class Weights:
 
     @property
     def effective(self) -> float:
-        """The number of equal weights that these are as good as."""
+        """Return the number of equal weights that these are as good as."""
         return float(1 / np.sum(self.weights**2))
 
     @property
     def highest_k(self) -> float:
-        """The largest k that this many draws can bear.
+        """Return the largest k that this many draws can bear.
 
         A given k takes about 10^(1 / (1 - k)) draws.
         """

@@ -15,7 +15,7 @@ MOST_SCORED = 2000  # A control functional takes under a second for this many dr
 
 @dataclass(frozen=True)
 class PriorTerms:
-    """The prior at the draws.
+    """This holds the prior's log density and its score at the draws.
 
     Attributes
     ----------

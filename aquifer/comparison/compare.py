@@ -34,7 +34,9 @@ AVERAGED_COLUMNS = ("quantity", "prior", "mean", "stderr", "sd", "lower", "upper
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Comparison(Displayed):
-    """Several runs on the same data, side by side. `compare` makes these, and so does a study.
+    """A comparison sets several runs on the same data side by side.
+
+    `compare` makes these, and so does a study.
 
     Attributes
     ----------

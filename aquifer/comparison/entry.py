@@ -22,8 +22,9 @@ SAME_PLACE = 0.02
 
 @dataclass(frozen=True)
 class Entry:
-    """One run. Each list is in order of the observed values, so files may list the wells in any
-    order.
+    """An entry is one of the runs that are compared.
+
+    Each list is in order of the observed values, so files may list the wells in any order.
 
     Attributes
     ----------

@@ -37,7 +37,7 @@ NEAR_BOUND = 0.25  # A posterior with weight within this many sds of a bound wou
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Reweighted(Displayed):
-    """What a run would have found under another prior. `reweight` makes these.
+    """This holds what a run would have found under another prior. `reweight` makes these.
 
     Attributes
     ----------
@@ -67,8 +67,7 @@ class Reweighted(Displayed):
 
     @cached_property
     def evidence(self) -> dict[str, Any]:
-        """The same as `Result.evidence`, with the "log_bayes_factor" of the new prior against the
-        old.
+        """Return the evidence, with the "log_bayes_factor" of the new prior against the old.
 
         For a `Density` it takes a few seconds, since the constant of that must be found.
         """
@@ -191,7 +190,7 @@ def _reweighted(result: Result, swaps: list[Swap]) -> Reweighted:
 
 @dataclass(frozen=True)
 class _Weighted:
-    """Draws of the old posterior, with the scores and the bounds of the new."""
+    """This holds draws of the old posterior, with the scores and the bounds of the new."""
 
     draws: Array
     scores: Array

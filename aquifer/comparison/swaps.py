@@ -27,7 +27,7 @@ RUN_AGAIN = "this result is from an earlier release, which did not store its pri
 
 @dataclass(frozen=True)
 class Swap:
-    """A `new` prior for some `entries` of theta, with the old one's terms at the scored draws."""
+    """A swap gives some `entries` of theta a `new` prior, and holds the old prior's terms."""
 
     entries: slice
     new: Distribution

@@ -30,7 +30,10 @@ RECHARGE = 50.0
 
 @dataclass(frozen=True)
 class FirstModel:
-    """The numbers of a first model. The `edge_heads` are evenly spaced round the `outline`."""
+    """This holds the numbers of a first model.
+
+    The `edge_heads` are evenly spaced round the `outline`.
+    """
 
     outline: Array
     spacing: float

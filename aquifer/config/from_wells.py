@@ -51,9 +51,7 @@ SUSPECT_DISTANCE = 8
 
 @dataclass(frozen=True)
 class Draft:
-    """An experiment file's `text`, with how its input was read, what was `assumed`, and
-    any doubts.
-    """
+    """A draft has a file's `text`, how its input was read, what was `assumed`, and any doubts."""
 
     text: str
     notes: list[str]

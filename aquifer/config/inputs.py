@@ -27,9 +27,7 @@ from stein_cf.io import read_bytes, using_contents
 
 @dataclass(frozen=True)
 class Inputs:
-    """The `settings`, and the contents of the `files` that they read, by the names that
-    they use.
-    """
+    """This holds the `settings`, and the contents of the `files` that they read, by name."""
 
     settings: Settings
     files: Mapping[str, bytes]

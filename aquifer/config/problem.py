@@ -23,7 +23,7 @@ from aquifer.inversion.posterior import Posterior
 
 @dataclass(frozen=True)
 class Problem:
-    """All that the settings describe, except the sampler.
+    """This holds all that the settings describe, except the sampler.
 
     Attributes
     ----------
@@ -51,7 +51,7 @@ class Problem:
 
     @property
     def model(self) -> Darcy | None:
-        """The posterior's model, if it is of the kind that an experiment file can describe."""
+        """Return the posterior's model, if it is of a kind that a file can describe."""
         return self.posterior.model if isinstance(self.posterior.model, Darcy) else None
 
     @property

@@ -21,9 +21,7 @@ from stein_cf.io import table_text
 
 @dataclass(frozen=True)
 class BuiltState:
-    """A `state`, with anything `measured` in it, and the section that the result will
-    store for it.
-    """
+    """This holds a `state`, anything `measured` in it, and its section for the result."""
 
     state: SteadyState
     measured: MeasuredHeads | None

@@ -114,7 +114,7 @@ class FlowSolver:
 
     @property
     def notes(self) -> list[str]:
-        """Any note on how the outline was simplified."""
+        """Return any note on how the outline was simplified."""
         nodes = self.scheme.nodes
         if nodes.moved < 1e-6 * self.site.size:
             return []
@@ -128,7 +128,7 @@ class FlowSolver:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Flow:
-    """The flow for one theta. A function in `Predictions` is given one for each draw.
+    """This is the flow for one theta. A function in `Predictions` is given one for each draw.
 
     Attributes
     ----------
@@ -218,7 +218,10 @@ class Flow:
 
 @dataclass(frozen=True)
 class Flows:
-    """The flows for (n, d) `draws`. `nodal` and every method's result have a row for each draw."""
+    """This holds the flows for (n, d) `draws`.
+
+    `nodal` and every method's result have a row for each draw.
+    """
 
     solver: FlowSolver
     draws: Array

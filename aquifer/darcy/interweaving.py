@@ -76,8 +76,7 @@ class CentredMove:
 
     @cached_property
     def _factor(self) -> Array:
-        """The root of the steps' covariance, which is that of h given c at typical values, where M
-        = I.
+        """Return the root of the steps' covariance: that of h given c, where M = I.
 
         Fisher's information for a Gaussian of covariance S = M M' is trace(dS dS) / 2. A random
         walk on a Gaussian of n dimensions does best with steps of 2.38 / sqrt(n) sds.

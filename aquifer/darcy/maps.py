@@ -34,7 +34,7 @@ HEAD_MAPS = LOG_KAPPA_MAPS | {"mc_mean": "mean", "sd": "sd", "truth": "true"}
 
 @dataclass(frozen=True)
 class SiteMaps:
-    """The maps of one model. Calling `flow_solver` gives its solver for whole flows."""
+    """These are the maps of one model. Calling `flow_solver` gives its solver for whole flows."""
 
     site: Site
     field: Field

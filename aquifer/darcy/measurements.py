@@ -40,7 +40,7 @@ LOG_KAPPA = Kind(
 
 
 class Term(NamedTuple):
-    """One term in the sum that makes an observation.
+    """This is one term in the sum that makes an observation.
 
     Attributes
     ----------
@@ -60,7 +60,7 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Measurements:
-    """Some rows of the `table` of observations, and for each row the `terms` of its sum."""
+    """This holds some rows of the `table` of observations, and the `terms` of each one's sum."""
 
     table: Observations
     terms: list[list[Term]]

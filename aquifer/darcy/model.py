@@ -57,7 +57,7 @@ from stein_cf.display import Displayed, TextTable
 
 
 class Darcy(Displayed):
-    """Steady Darcy flow through a field on a site: a forward model, from theta to the heads.
+    """This forward model takes theta to the heads, by steady Darcy flow through a site.
 
     Theta holds the field's coefficients, and then each value of the field or the site that was
     given a prior. Calling the model gives the predictions, and autograd can differentiate them.
@@ -396,7 +396,7 @@ class Darcy(Displayed):
 
     @cached_property
     def flow_solver(self) -> FlowSolver:
-        """The solver for whole flows, from which maps and predictions are read."""
+        """Return the solver for whole flows, from which maps and predictions are read."""
         if self.method == "finite-volume":
             scheme = cast(FiniteVolumeSolver, self.solver).scheme
         else:

@@ -15,7 +15,7 @@ from aquifer.forward.model import Model
 
 @dataclass(frozen=True)
 class NodePlacement:
-    """The `Placement` of a Darcy model, whose present nodes are the `discretisation`.
+    """This is the `Placement` of a Darcy model, whose present nodes are the `discretisation`.
 
     `model_with` gives the model for another discretisation. ``solutions(theta, weights)`` gives the
     heads at the nodes, and the adjoint solution for that weighted sum of the predictions.

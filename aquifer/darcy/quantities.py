@@ -23,7 +23,7 @@ MOST_OWN_VALUES = 1000  # One of the user's functions may return this many numbe
 
 @dataclass(frozen=True)
 class SolvedFlows(Flows):
-    """The flows at some draws, with what was `wanted` of them.
+    """This holds the flows at some draws, with what was `wanted` of them.
 
     Attributes
     ----------

@@ -21,7 +21,7 @@ HIGHEST_ERROR = 0.005
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Solution(Displayed, Flow):
-    """A `Flow`, with its maps, its water balance and its error. `solve` gives one.
+    """This is a `Flow`, with its maps, its water balance and its error. `solve` gives one.
 
     Attributes
     ----------

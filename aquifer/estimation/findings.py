@@ -24,8 +24,9 @@ PRIOR_DRAWS = 2000  # This many draws give the prior's sds to 2%.
 
 @dataclass(frozen=True)
 class Findings:
-    """What the draws say. Each array has an entry for each unknown, except the (n, d)
-    `prior_draws`.
+    """This holds what the draws say.
+
+    Each array has an entry for each unknown, except the (n, d) `prior_draws`.
 
     Attributes
     ----------

@@ -19,7 +19,7 @@ OF_TAILS = ("heavy-tails", "heavy-scores", "missed-region")
 
 
 class Uncorrected(NamedTuple):
-    """A mean as the draws give it. Its error includes the solver's whole shift."""
+    """This is a mean as the draws give it. Its error includes the solver's whole shift."""
 
     mean: Array
     stderr: Array
@@ -27,7 +27,7 @@ class Uncorrected(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimates:
-    """Three estimates of the same expectations: by `auto`, by Monte Carlo, and the paper's."""
+    """This holds three estimates of the same means: the run's, Monte Carlo's and the paper's."""
 
     best: Corrected
     monte_carlo: Uncorrected
@@ -114,7 +114,7 @@ def best_estimate(
     # A named method fits one bandwidth to all its integrands. So we give it theta alone, and its
     # means are then those that a user gets by calling that method on the stored draws.
     means, squares = estimate(slice(len(names))), estimate(slice(len(names), None))
-    numbers = {
+    numbers: dict[str, Any] = {
         key: np.hstack([getattr(means, key), getattr(squares, key)])
         for key in ("mean", "stderr", "mc_mean", "mc_stderr")
     }

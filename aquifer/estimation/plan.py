@@ -19,7 +19,7 @@ FEWEST_MAX_SOLVES, MOST_MAX_SOLVES = 100, 10**9
 
 @dataclass(frozen=True)
 class Plan:
-    """All that a run needs to know beside its posterior. The `seed` is the sampler's.
+    """This holds all that a run needs to know beside its posterior. The `seed` is the sampler's.
 
     If the run is to choose the nodes, it may take `most_nodes`. The `estimator` holds the arguments
     of `stein_cf.estimate` for the means of the unknowns.

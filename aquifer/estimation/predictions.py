@@ -25,7 +25,7 @@ PAIRED_DRAWS = 8
 
 @dataclass(frozen=True)
 class _Thinned:
-    """One in `every` so many of the draws whose outputs were kept, with their weights."""
+    """This keeps one in `every` so many of the draws that have outputs, with their weights."""
 
     posterior: Posterior
     chains: Chains

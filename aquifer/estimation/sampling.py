@@ -41,7 +41,7 @@ Work = tuple[tuple[int, int], ...]  # Each pair is a number of solves, and the n
 
 @dataclass(frozen=True)
 class Setup:
-    """What stays the same throughout a run.
+    """This holds what stays the same throughout a run.
 
     Attributes
     ----------
@@ -64,7 +64,7 @@ class Setup:
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
-    """The `chains` on the latest `posterior`, with their `diagnostics`.
+    """This holds the `chains` on the latest `posterior`, with their `diagnostics`.
 
     Attributes
     ----------
@@ -96,7 +96,7 @@ class Sampling:
 
     @property
     def kept_draws(self) -> Array:
-        """The draws at which the model's predictions were kept."""
+        """Return the draws at which the model's predictions were kept."""
         return self.chains.draws[:, :: self.chains.stride]
 
     @property
@@ -109,12 +109,12 @@ class Sampling:
 
     @property
     def solves(self) -> int:
-        """The solves for sampling, with all that were made on solvers since given up."""
+        """Return the solves for sampling, with all that were made on solvers since given up."""
         return sum(count for count, _ in self.work[: len(self.abandoned) + 1])
 
     @property
     def work(self) -> Work:
-        """Every solve that has been made, the finer solvers' included."""
+        """Return every solve that has been made, the finer solvers' included."""
         finer = ((len(level.predicted), level.nodes) for level in self.finer_levels)
         checked = len(self.refinement.levels[0].predicted) if self.refinement else 0
         solves = self.chains.evaluations + self.integral_solves + checked
@@ -165,7 +165,7 @@ class Sampling:
 
 @dataclass(frozen=True, kw_only=True)
 class Finished(Sampling):
-    """A `Sampling` that has stopped, with its `estimate`, and any `obstacle` to its target."""
+    """This `Sampling` has stopped, and has its `estimate` and any `obstacle` to its target."""
 
     estimate: Estimate
     obstacle: Obstacle | None = None

@@ -20,9 +20,7 @@ COMPONENT_DRAWS = 200  # The components are found from this many draws.
 
 @dataclass(frozen=True)
 class _Reduced:
-    """Quantities written as mc_mean + `components` @ `directions` + a rest, which is averaged
-    plainly.
-    """
+    """The quantities are mc_mean + `components` @ `directions`, plus a rest that is averaged."""
 
     columns: dict[str, Array]
     components: Array

@@ -35,7 +35,7 @@ FIRST_MARGIN = 1.5  # An error that no earlier one confirms must beat the target
 
 @dataclass(frozen=True)
 class _Trend:
-    """The latest `estimate`, and how the control functional's own `errors` have been falling."""
+    """This holds the latest `estimate`, and how its own `errors` have been falling."""
 
     estimate: Estimate
     errors: Array

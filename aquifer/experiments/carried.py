@@ -13,7 +13,7 @@ from aquifer.sampling.target import Target
 
 @dataclass(frozen=True)
 class Carried:
-    """The finished `steps` of each chain, and the `nodes` of the solver that made them."""
+    """This holds each chain's finished `steps`, and the `nodes` of the solver that made them."""
 
     nodes: int
     steps: Steps

@@ -67,7 +67,7 @@ def load(
 
 
 class Experiment(Displayed):
-    """An inverse problem and the plan for solving it. Make one with `load`.
+    """This is an inverse problem and the plan for solving it. Make one with `load`.
 
     Its parts are the objects that you could have built yourself, and can be combined with others.
 
@@ -87,32 +87,32 @@ class Experiment(Displayed):
 
     @property
     def posterior(self) -> Posterior:
-        """The `Posterior` that it samples."""
+        """Return the `Posterior` that it samples."""
         return self._problem.posterior
 
     @property
     def model(self) -> Any:
-        """The forward model: a `Darcy` model, unless the posterior has your own."""
+        """Return the forward model: a `Darcy` model, unless the posterior has your own."""
         return self.posterior.model
 
     @property
     def site(self) -> Site:
-        """The Darcy model's `Site`."""
+        """Return the Darcy model's `Site`."""
         return self._darcy("site").site
 
     @property
     def field(self) -> Field:
-        """The Darcy model's `Field`."""
+        """Return the Darcy model's `Field`."""
         return self._darcy("field").field
 
     @property
     def prior(self) -> Distribution:
-        """The distribution of the field's coefficients."""
+        """Return the distribution of the field's coefficients."""
         return self.posterior.prior
 
     @property
     def likelihood(self) -> Any:
-        """The noise, with the data.
+        """Return the noise, with the data.
 
         If there are other data than heads, it is a list with one for each kind.
         """
@@ -120,32 +120,32 @@ class Experiment(Displayed):
 
     @property
     def sampler(self) -> Sampler:
-        """The sampler that `run` uses, such as `Mala`."""
+        """Return the sampler that `run` uses, such as `Mala`."""
         return self._plan.sampler
 
     @property
     def predictions(self) -> Predictions:
-        """What `run` predicts."""
+        """Return what `run` predicts."""
         return self._plan.predictions
 
     @property
     def dimension(self) -> int:
-        """The length of theta: the field's d coefficients, and any further unknowns."""
+        """Return the length of theta: the field's d coefficients, and any further unknowns."""
         return self.posterior.dimension
 
     @property
     def names(self) -> list[str]:
-        """The name of each entry of theta."""
+        """Return the name of each entry of theta."""
         return list(self.posterior.names)
 
     @property
     def points(self) -> Array:
-        """Where the heads were observed, (n, 2), in the file's order."""
+        """Return where the heads were observed, (n, 2), in the file's order."""
         return self._darcy("points").points
 
     @property
     def observed(self) -> Array:
-        """The heads observed at `points`."""
+        """Return the heads observed at `points`."""
         return self.posterior.observed[self.posterior.observations.rows("head", "value")]
 
     def heads(self, theta: ArrayLike) -> Array:

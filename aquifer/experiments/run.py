@@ -44,7 +44,10 @@ WORKERS_MODULE = "aquifer.experiments.experiment"  # It imports all that a worke
 
 @dataclass(frozen=True)
 class Run:
-    """A `posterior`, the `plan` for it, and their `origin`. The rest does not change the result."""
+    """This holds a `posterior`, the `plan` for it, and their `origin`.
+
+    The rest does not change the result.
+    """
 
     posterior: Posterior
     plan: Plan

@@ -52,7 +52,7 @@ class Band:
 
 @dataclass(frozen=True)
 class BandFactors:
-    """The factors L and U. Calling them solves A x = b, or its transpose."""
+    """These are the factors L and U. Calling them solves A x = b, or its transpose."""
 
     band: Band
     tiles: Array

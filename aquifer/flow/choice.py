@@ -58,7 +58,10 @@ MOST_NODES = {"collocation": 50_000, "finite-volume": 50_000, "probabilistic": 1
 
 @dataclass(frozen=True)
 class Discretisation:
-    """A `method` on about this many `nodes`. Finite volumes make this many defect `corrections`."""
+    """This is a `method` on about this many `nodes`.
+
+    Finite volumes make this many defect `corrections`.
+    """
 
     method: Method
     nodes: int
@@ -67,7 +70,7 @@ class Discretisation:
 
     @property
     def even_nodes(self) -> float:
-        """The number of nodes that it would have if all were at its widest spacing."""
+        """Return the number of nodes that it would have if all were at its widest spacing."""
         return self.nodes * self.grading.even if self.grading else self.nodes
 
     def finer(self, fewest: int = 0) -> "Discretisation":
@@ -85,14 +88,14 @@ class Discretisation:
 
     @property
     def first_nodes(self) -> int:
-        """The nodes on which a run to a target error starts."""
+        """Return the nodes on which a run to a target error starts."""
         if self.method == "rbf-fd":
             return min(self.nodes, max(self.nodes // 3, FIRST_NODES))
         return self.nodes
 
     @property
     def stand_in_nodes(self) -> tuple[int, ...]:
-        """The sizes of the cheap stand-ins: an eighth of the nodes, doubled as far as 5000."""
+        """Return the stand-ins' sizes: an eighth of the nodes, doubled as far as 5000."""
         if self.method == "probabilistic":  # No stand-in has its covariance.
             return ()
         sizes = [max(self.nodes // 8, 200)]
@@ -102,7 +105,7 @@ class Discretisation:
 
     @property
     def most_nodes(self) -> int:
-        """The most nodes to sample on. A check may have twice as many."""
+        """Return the most nodes to sample on. A check may have twice as many."""
         return MOST_NODES[self.method] if self.method == "finite-volume" else MOST_ON_LATTICE
 
 
@@ -168,7 +171,7 @@ def finite_volumes(
 
 @dataclass(frozen=True)
 class _Geometry:
-    """A site as the key of a cache, which ignores its numbers and names."""
+    """This wraps a site as the key of a cache, and ignores its numbers and names."""
 
     key: Hashable
     site: Site = field(compare=False)

@@ -45,7 +45,7 @@ def compiled(function: Callable) -> Callable:
 
 
 class _ForgivingCache(FunctionCache):
-    """numba's cache with our own files, for which any failure is only a miss."""
+    """This is numba's cache with our own files, for which any failure is only a miss."""
 
     def __init__(self, function: Callable) -> None:
         super().__init__(function)
@@ -67,7 +67,10 @@ class _ForgivingCache(FunctionCache):
 
 
 class _Files:
-    """The compiled versions of one function. numba's `key` names the types and the processor."""
+    """These are the compiled versions of one function.
+
+    numba's `key` names the types and the processor.
+    """
 
     def __init__(self, folder: Path, name: str, stamp: str) -> None:
         self._folder, self._name, self._stamp = folder, name, stamp

@@ -24,7 +24,9 @@ from aquifer.flow.lanes import get, put, unsigned, zeros
 
 
 class _Layout(NamedTuple):
-    """The layout of L and U'. Column j has its entries from `starts[j]`, in `rows`, diagonal first.
+    """This is the layout of L and U'.
+
+    Column j has its entries from `starts[j]`, in `rows`, diagonal first.
 
     Left of the diagonal, row j has the entries `left`, from `left_starts[j]`, in `left_columns`.
     """

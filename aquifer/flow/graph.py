@@ -28,7 +28,7 @@ from aquifer.flow.lanes import LANES, get, in_lanes, put, unsigned, zeros
 
 
 class CellGraph:
-    """The graph of `count` cells, of which only the `free` ones have an unknown head.
+    """This is the graph of `count` cells, of which only the `free` ones have an unknown head.
 
     An array of values for the cells or the connections may have a second axis, with a lane for each
     field of a batch.
@@ -110,7 +110,7 @@ class CellGraph:
 
 @dataclass(frozen=True)
 class Factors:
-    """The factors L and U' of a water balance, which solve it for any supply."""
+    """These are the factors L and U' of a water balance, which solve it for any supply."""
 
     elimination: Elimination
     lower: Array

@@ -55,7 +55,7 @@ def _or_in_python(plain: Callable) -> Callable[[Callable], Any]:
 
 
 class _Row(types.Type):
-    """numba's type for one row of lanes."""
+    """This is numba's type for one row of lanes."""
 
 
 _ROW = _Row("row of lanes")

@@ -21,7 +21,7 @@ from aquifer.flow.nodes.visibility import visible_stencils
 
 
 class Solutions(NamedTuple):
-    """The solutions w and v of one `scheme` for one field, with a row for each steady state."""
+    """This holds the heads w and the adjoints v for one field, with a row for each state."""
 
     scheme: FiniteVolumes
     log_kappa: Array

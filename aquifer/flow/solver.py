@@ -22,7 +22,9 @@ NO_SURFACES = np.empty(0)  # A confined site has no bottom and no top.
 
 
 class Gradient(NamedTuple):
-    """What a prediction's pullback gives. A solver for a known forcing gives only `log_kappa`.
+    """A prediction's pullback gives this gradient.
+
+    A solver for a known forcing gives only `log_kappa`.
 
     The gradient in each cell's `supply` of water is the adjoint solution.
     """
@@ -35,7 +37,7 @@ class Gradient(NamedTuple):
 
 
 class Equations(Protocol):
-    """The discrete flow equations for one field."""
+    """These are the discrete flow equations for one field."""
 
     def predict(self, forcing: Forcing) -> Prediction:
         """Return the observed heads and then the discharges, with their pullback to a `Gradient`.
@@ -50,12 +52,12 @@ class Solver(Protocol):
 
     @property
     def nodes(self) -> Array:
-        """Where the head is solved for, (n, 2)."""
+        """Return where the head is solved for, (n, 2)."""
         ...
 
     @property
     def field_points(self) -> Array:
-        """The points at which it needs log kappa."""
+        """Return the points at which it needs log kappa."""
         ...
 
     def factorise(self, log_kappa: Array, conductances: Array, surfaces: Array) -> Equations:

@@ -25,7 +25,7 @@ REGULARISATION = 1e-6  # This keeps a system regular when two nodes almost coinc
 
 @dataclass(frozen=True)
 class Stencils:
-    """Each centre's neighbours, and their weights in the value and in its derivatives.
+    """This holds each centre's neighbours, and their weights in the value and in its derivatives.
 
     The arrays are (centres, size), but for `gradient`, which is (centres, size, 2).
     """

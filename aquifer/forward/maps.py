@@ -23,7 +23,9 @@ Summaries = dict[str, Array]
 
 @dataclass(frozen=True)
 class Quantities:
-    """Some quantities of one `kind`, such as "head". The points of a map have no `names`.
+    """This holds some quantities of one `kind`, such as "head".
+
+    The points of a map have no `names`.
 
     ``read(solved)`` gives their values in any `Solved` of the same model, as (draws, quantities).
     """
@@ -35,7 +37,7 @@ class Quantities:
 
 @dataclass(frozen=True)
 class Predicted:
-    """All that a run has predicted. The first four attributes are by kind of quantity.
+    """This holds all that a run has predicted. The first four attributes are by kind of quantity.
 
     Attributes
     ----------
@@ -64,11 +66,11 @@ class Predicted:
 
 
 class Solved(Protocol):
-    """A model's whole solutions at several draws."""
+    """This holds a model's whole solutions at several draws."""
 
     @property
     def failed(self) -> bool:
-        """Whether any draw has no solution."""
+        """Tell whether any draw has no solution."""
         ...
 
     def quantities(self, others: Sequence[Any]) -> Iterator[Quantities]:
@@ -87,7 +89,7 @@ class Solved(Protocol):
 
 
 class Maps(Protocol):
-    """The capability of a model to predict beyond the observations."""
+    """This is the capability of a model to predict beyond the observations."""
 
     def checked(
         self, wanted: Predictions, prior: Distribution, blocks: Sequence[Block]

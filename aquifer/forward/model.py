@@ -30,7 +30,7 @@ OWN = "own"  # This is the name of the method of any model that the user has wri
 
 @dataclass(frozen=True)
 class Resolution:
-    """How finely a model solves its equations, and which other resolutions it has.
+    """This says how finely a model solves its equations, and which other resolutions it has.
 
     Sizes are counted in nodes, and the cost of a solve is taken to be in proportion to them. A
     model with no nodes of its own counts as 1, and each finer version as twice the last.
@@ -64,7 +64,7 @@ class Resolution:
 
     @property
     def size(self) -> str:
-        """The size in words, for a message."""
+        """Return the size in words, for a message."""
         if self.method != OWN:
             return f"{self.nodes} nodes"
         return "model" + ".finer()" * (self.nodes.bit_length() - 1)
@@ -91,7 +91,7 @@ class Placement(Protocol):
 
 
 class Model(Protocol):
-    """What a posterior needs of a forward model.
+    """A posterior needs all this of a forward model.
 
     The model's part of theta comes first: the `coefficients`, which the user's prior is for, and
     then its further `unknowns`, each of which brings its own prior. Every method here also takes a
@@ -103,12 +103,12 @@ class Model(Protocol):
 
     @property
     def dimension(self) -> int:
-        """The length of the model's part of theta."""
+        """Return the length of the model's part of theta."""
         ...
 
     @property
     def observations(self) -> Observations:
-        """The table that says what each prediction is."""
+        """Return the table that says what each prediction is."""
         ...
 
     def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Prediction:
@@ -128,39 +128,39 @@ class Model(Protocol):
 
     @property
     def gradient_fault(self) -> str:
-        """The reason why the model has no gradient. It is empty if the model has one."""
+        """Return the reason why the model has no gradient. It is empty if the model has one."""
         ...
 
     @property
     def has_covariance(self) -> bool:
-        """Whether the predictions come with a covariance, which describes the solver's error."""
+        """Tell whether the predictions come with a covariance for the solver's error."""
         ...
 
     @property
     def prediction_range(self) -> float:
-        """A bound on the difference between two predictions, whatever theta is, or infinity."""
+        """Return a bound on the difference between any two predictions, or infinity."""
         ...
 
     @property
     def label(self) -> str:
-        """A few words that say what the model is."""
+        """Return a few words that say what the model is."""
         ...
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons to doubt that this is the model that was meant."""
+        """Return reasons to doubt that this is the model that was meant."""
         ...
 
     @property
     def notes(self) -> list[str]:
-        """Things that the reader of a result should know about the model."""
+        """Return things that the reader of a result should know about the model."""
         ...
 
     # The capabilities follow. A model that lacks one gives None, or an empty answer.
 
     @property
     def resolution(self) -> Resolution:
-        """The size of this model, and the sizes of its finer versions and its stand-ins."""
+        """Return the size of this model, and the sizes of its finer versions and its stand-ins."""
         ...
 
     def finer(self, fewest: int = 0) -> "Model | None":
@@ -173,7 +173,7 @@ class Model(Protocol):
 
     @property
     def placement(self) -> Placement | None:
-        """The means to choose the nodes, if the user left that to the run."""
+        """Return the means to choose the nodes, if the user left that to the run."""
         ...
 
     def stand_in(self, nodes: int, fit: Callable[["Model"], Array]) -> "Model":
@@ -190,7 +190,7 @@ class Model(Protocol):
 
     @property
     def maps(self) -> Maps | None:
-        """What the model can predict beyond the observations."""
+        """Return what the model can predict beyond the observations."""
         ...
 
     def free_move(self, prior: Distribution) -> FreeMove | None:
@@ -199,7 +199,7 @@ class Model(Protocol):
 
     @property
     def level_entries(self) -> Indices:
-        """The entries of theta which, if all are raised alike, may raise the predictions alike."""
+        """Return the entries of theta that may lift all the heads alike, if raised together."""
         ...
 
 

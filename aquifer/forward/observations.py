@@ -21,7 +21,7 @@ MOST_DESCRIBED = 3  # A message names this many observations, and counts the res
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of observation, such as a head, with the words that messages use for it.
+    """This is a kind of observation, such as a head, with the words that messages use for it.
 
     Attributes
     ----------
@@ -40,7 +40,7 @@ class Kind:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """A table with one row for each datum. Each attribute but `kinds` is a column.
+    """This is a table with one row for each datum. Each attribute but `kinds` is a column.
 
     Attributes
     ----------
@@ -75,17 +75,17 @@ class Observations:
 
     @property
     def places(self) -> Array:
-        """The (x, y) of every row, as an array of shape (n, 2)."""
+        """Return the (x, y) of every row, as an array of shape (n, 2)."""
         return np.column_stack([self.x, self.y])
 
     @property
     def water_levels(self) -> Indices:
-        """The rows of the heads, or of the pumping tests' readings if no head was observed."""
+        """Return the rows of the heads, or of the tests' readings if no head was observed."""
         return self.rows("head" if "head" in self.kinds else "reading")
 
     @property
     def group_sizes(self) -> list[int]:
-        """The lengths of the runs of rows that share a kind and a state, and so a noise model."""
+        """Return the lengths of the runs of rows that share a kind, a state and so a noise."""
         return [len(list(run)) for _, run in groupby(zip(self.kind, self.state, strict=True))]
 
     def by_kind(self, values: Array) -> dict[str, Array]:

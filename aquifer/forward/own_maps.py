@@ -26,7 +26,7 @@ STORED = ("mean", "stderr", "sd", "lower", "upper", "truth")
 
 
 class OwnMaps:
-    """The `Maps` of the user's `function`, whose shapes are found by trying it at `theta`."""
+    """These are the `Maps` of the user's `function`, whose shapes are found at `theta`."""
 
     def __init__(self, function: Own, theta: Array) -> None:
         self._function = function
@@ -94,7 +94,7 @@ class OwnMaps:
 
 @dataclass(frozen=True)
 class SolvedMaps:
-    """The `values` of each map at several draws, as (draws, points)."""
+    """This holds the `values` of each map at several draws, as (draws, points)."""
 
     values: dict[str, Array]
 

@@ -46,7 +46,10 @@ def stated_dimension(model: Any) -> int | None:
 
 
 class OwnModel:
-    """The `Model` for what the user has `given`. Predictions of any `shape` are laid end to end."""
+    """This is the `Model` for what the user has `given`.
+
+    Predictions of any `shape` are laid end to end.
+    """
 
     prediction_range = np.inf
     has_covariance = False
@@ -373,7 +376,7 @@ class OwnModel:
 
 
 class _Predictor:
-    """One method of the user's `model`, as a function that takes the object to other processes."""
+    """This makes a function of one method of the user's `model`, for other processes to call."""
 
     def __init__(self, model: Any, method: str) -> None:
         self.model = model
@@ -385,5 +388,5 @@ class _Predictor:
 
     @property
     def __code__(self) -> Any:
-        """The method's code, by which a failure is traced to the user's line."""
+        """Return the method's code, by which a failure is traced to the user's line."""
         return getattr(getattr(self.model, self._method), "__code__", None)

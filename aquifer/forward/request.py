@@ -19,7 +19,7 @@ MOST_PATHS = 200
 
 
 class Predictions(Displayed):
-    """What `sample` is to predict, beyond a Darcy model's maps, discharges and water balance.
+    """This says what to predict, beyond a Darcy model's maps, discharges and water balance.
 
     Parameters
     ----------

@@ -46,7 +46,7 @@ def randomised_fit(
 
 @dataclass(frozen=True)
 class _Fit:
-    """One fit in progress. Its steps and curvatures are in units of the prior's sds."""
+    """This is one fit in progress. Its steps and curvatures are in units of the prior's sds."""
 
     model: Model
     likelihood: Likelihood

@@ -21,7 +21,7 @@ MOST_NOISES = 100
 
 @dataclass(frozen=True)
 class _Part:
-    """The `rows` of the observations that one model of the noise is for."""
+    """A part is those `rows` of the observations that share one model of the noise."""
 
     noise: Noise
     rows: slice | Indices

@@ -14,7 +14,7 @@ from stein_cf.display import Displayed, TextTable
 
 
 class Noise(Displayed):
-    """What the models of noise share.
+    """This base class has what the models of noise share.
 
     An observation's scale is sqrt(sd^2 + shared_sd^2). Its own `sd` is known, and `shared_sd` is 0
     or a prior.
@@ -84,7 +84,7 @@ class Noise(Displayed):
 
 
 class GaussianNoise(Noise):
-    """The likelihood of data that are the model's predictions plus independent Gaussian errors.
+    """Under this likelihood, the data are the predictions plus independent Gaussian errors.
 
     Parameters
     ----------
@@ -128,7 +128,7 @@ class GaussianNoise(Noise):
 
 
 class StudentTNoise(Noise):
-    """The likelihood for independent Student t errors, under which outliers count for little.
+    """This likelihood has independent Student t errors, so that outliers count for little.
 
     Parameters
     ----------

@@ -44,7 +44,7 @@ WIDEST_MISFIT = 60
 
 
 class Posterior(Displayed):
-    """The prior of theta, times the likelihood of what the model predicts from it.
+    """The posterior is the prior of theta, times the likelihood of the data.
 
     Parameters
     ----------
@@ -233,12 +233,12 @@ class Posterior(Displayed):
 
     @property
     def observations(self) -> Observations:
-        """The table that says what each entry of `observed` is."""
+        """Return the table that says what each entry of `observed` is."""
         return self.forward.observations
 
     @property
     def blocks(self) -> list[Block]:
-        """The named parts of theta, each with its prior: the coefficients, and then the rest."""
+        """Return the named parts of theta with their priors, starting with the coefficients."""
         return lay_out([Unknown("coefficients", self.prior, logarithmic=False), *self.unknowns])
 
     def checked_predictions(self, wanted: Predictions) -> Predictions:
@@ -275,7 +275,7 @@ class Posterior(Displayed):
 
     @property
     def target(self) -> Target:
-        """The posterior as a sampler sees it."""
+        """Return the posterior as a sampler sees it."""
         model, prior, likelihood = self.forward, self.joint_prior, self.joint_likelihood
         near = model.prediction_range <= WIDEST_MISFIT * likelihood.sd.min()
         # The probabilistic solver has false peaks where the field is too steep for its nodes, and a

@@ -20,7 +20,7 @@ FEWEST_COVERED = 0.75  # This is well under 95%, since the heads of one site ten
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class PriorDraws(Displayed):
-    """Draws from the prior. For your own model, `points`, `maps` and `site` are None.
+    """This holds draws from the prior. For your own model, `points`, `maps` and `site` are None.
 
     Attributes
     ----------

@@ -56,12 +56,12 @@ class Distribution:
 
     @property
     def typical(self) -> Array:
-        """A point of high probability."""
+        """Return a point of high probability."""
         raise NotImplementedError
 
     @property
     def support(self) -> tuple[Array, Array]:
-        """The lower and upper bounds, which may be infinite."""
+        """Return the lower and upper bounds, which may be infinite."""
         return np.full(self.dimension, -np.inf), np.full(self.dimension, np.inf)
 
     @property

@@ -25,7 +25,9 @@ FURTHEST_DRAW = 1e7  # This is ten times the largest bound that an experiment fi
 
 
 class Density(Distribution):
-    """Your own prior. It is tried when the posterior is built, and sampled once by MCMC.
+    """This makes a prior from your own log density.
+
+    It is tried when the posterior is built, and sampled once by MCMC.
 
     Parameters
     ----------
@@ -105,7 +107,7 @@ class Density(Distribution):
 
     @cached_property
     def chains(self) -> Chains:
-        """The prior's own draws, chain by chain."""
+        """Return the prior's own draws, chain by chain."""
         target = Target(autograd_density(self._differentiable), *self.support, self._near_start)
         with parallel_map(1) as map_tasks, np.errstate(all="ignore"):
             job = Job(np.random.default_rng(0), map_tasks)

@@ -13,7 +13,7 @@ from aquifer.priors.base import Distribution
 
 
 class Uniform(Distribution):
-    """The uniform distribution on a box.
+    """This is the uniform distribution on a box.
 
     Parameters
     ----------
@@ -57,7 +57,7 @@ class Uniform(Distribution):
 
 
 class Gaussian(Distribution):
-    """The Gaussian distribution.
+    """This is the Gaussian distribution.
 
     Parameters
     ----------
@@ -116,7 +116,7 @@ class Gaussian(Distribution):
 
     @cached_property
     def _factor(self) -> Array:
-        """The Cholesky factor of the covariance."""
+        """Return the Cholesky factor of the covariance."""
         return (
             np.diag(self.sd) if self.covariance is None else cholesky(self.covariance, lower=True)
         )
@@ -131,7 +131,7 @@ class Gaussian(Distribution):
 
 
 class TruncatedGaussian(Distribution):
-    """Independent Gaussians, cut to a box.
+    """This prior is a product of independent Gaussians, cut to a box.
 
     Parameters
     ----------
@@ -174,7 +174,7 @@ class TruncatedGaussian(Distribution):
 
     @property
     def typical(self) -> Array:
-        """The mean; or if that is cut off, a little inside the nearer bound."""
+        """Return the mean; or if that is cut off, a little inside the nearer bound."""
         margin = np.minimum(self.sd, self.upper - self.lower) / 2
         cut_off = [self.mean <= self.lower, self.mean >= self.upper]
         return np.select(cut_off, [self.lower + margin, self.upper - margin], self.mean)
@@ -185,7 +185,7 @@ class TruncatedGaussian(Distribution):
 
     @property
     def _shape(self) -> tuple[Array, ...]:
-        """The arguments of scipy's `truncnorm`."""
+        """Return the arguments of scipy's `truncnorm`."""
         return *((side - self.mean) / self.sd for side in self.support), self.mean, self.sd
 
     @cached_property
@@ -198,7 +198,7 @@ class TruncatedGaussian(Distribution):
 
 
 class StudentT(Distribution):
-    """Independent t distributions: like Gaussians, but with heavy tails.
+    """This prior is a product of t distributions, which are like Gaussians with heavy tails.
 
     Parameters
     ----------
@@ -248,7 +248,7 @@ class StudentT(Distribution):
 
 
 class LogNormal(Distribution):
-    """Numbers of one sign, the logarithms of whose sizes are independent Gaussians.
+    """Under this prior each number has one sign, and the logarithm of its size is Gaussian.
 
     In place of a value, such as a site's recharge, it puts the logarithm in theta, under a name
     such as ``"log_recharge"``.

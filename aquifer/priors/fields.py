@@ -28,7 +28,7 @@ TRIAL_GRID = 35  # The user's function is tried on a grid with this many points 
 
 
 class Basis:
-    """One of our own sets of functions: from (n, 2) points to their values there, (n, d)."""
+    """A basis takes (n, 2) points to the values of its d functions there, as (n, d)."""
 
     @property
     def dimension(self) -> int:
@@ -39,7 +39,9 @@ class Basis:
 
 
 class Field(Displayed):
-    """A log-permeability field from your own function. The built-in fields are of this class too.
+    """This is a log-permeability field from your own function.
+
+    The built-in fields are of this class too.
 
     Parameters
     ----------
@@ -112,7 +114,7 @@ class Field(Displayed):
 
     @property
     def entries(self) -> int:
-        """How many of theta's first entries are its own: the coefficients, and its unknowns."""
+        """Return how many of theta's first entries are its coefficients and its unknowns."""
         return self.dimension + sum(is_prior(value) for _, value in self.stated_values())
 
     def at(self, points: Array) -> Differentiable:
@@ -136,7 +138,7 @@ class Field(Displayed):
 
     @property
     def sharp_zones(self) -> list[shapely.Geometry]:
-        """The polygons at whose edges it may jump."""
+        """Return the polygons at whose edges it may jump."""
         return as_property(self.mean).zones
 
     def variance_kept_over(self, draws: Array) -> float | None:
@@ -160,7 +162,7 @@ class Field(Displayed):
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons to doubt that this is the field that was meant."""
+        """Return reasons to doubt that this is the field that was meant."""
         return list(self._of_mean)
 
     def check_with(self, prior: Distribution) -> None:
@@ -212,7 +214,7 @@ class Field(Displayed):
 
 @dataclass(frozen=True)
 class _WithMean:
-    """log kappa = level + columns @ theta[of_mean] + departure(theta[:entries])."""
+    """This gives log kappa = level + columns @ theta[of_mean] + departure(theta[:entries])."""
 
     departure: Differentiable
     entries: int
@@ -236,7 +238,7 @@ class _WithMean:
 
 @dataclass(frozen=True)
 class _Shifted:
-    """A `field`, plus a `change` that does not depend on theta."""
+    """This is a `field`, plus a `change` that does not depend on theta."""
 
     field: Differentiable
     change: Array
@@ -249,7 +251,7 @@ class _Shifted:
 
 
 class KnownField(Field):
-    """A field with no unknowns: a number, a `Property`, or a function of (n, 2) points."""
+    """This is a field with no unknowns: a number, a `Property`, or a function of (n, 2) points."""
 
     def __init__(self, site: Site, log_kappa: Any) -> None:
         check_site(site)

@@ -42,7 +42,7 @@ def from_scipy(given: Any) -> Distribution:
 
 
 class ScipyDistribution(Distribution):
-    """Independent copies of a distribution of one variable, whose parameters may be arrays."""
+    """This makes a prior from independent copies of one of scipy's distributions."""
 
     normalised = True
 

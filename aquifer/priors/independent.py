@@ -12,7 +12,7 @@ from aquifer.priors.distributions import Gaussian, TruncatedGaussian, Uniform
 
 
 class Independent(Distribution):
-    """The product of the `factors`, each on the next entries of theta."""
+    """This is the product of the `factors`, each on the next entries of theta."""
 
     def __init__(self, factors: Sequence[Distribution]) -> None:
         self.factors = list(factors)

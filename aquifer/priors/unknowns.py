@@ -37,7 +37,7 @@ def as_distribution(given: Any) -> Distribution:
 
 @dataclass(frozen=True)
 class Unknown:
-    """A named value that the inversion infers, with its prior and its transform.
+    """This is a named value that the inversion infers, with its prior and its transform.
 
     If it is `logarithmic`, theta holds the logarithm of its size, the `prior` is that of the
     logarithm, and the value has this `sign`. Otherwise theta holds the value itself.
@@ -50,13 +50,16 @@ class Unknown:
 
     @property
     def label(self) -> str:
-        """The name of its entry in theta."""
+        """Return the name of its entry in theta."""
         return f"log_{self.name}" if self.logarithmic else self.name
 
 
 @dataclass(frozen=True, kw_only=True)
 class Block(Unknown):
-    """An unknown with its place in theta. Its `entries` are as many as its prior's dimension."""
+    """This is an unknown with its place in theta.
+
+    Its `entries` are as many as its prior's dimension.
+    """
 
     entries: slice
 

@@ -75,7 +75,7 @@ class Waves(Basis):
 
 
 class Fourier(Field):
-    """The paper's field: cosines and sines of 2 pi k . x, over the site's bounding box.
+    """The paper's field is a sum of cosines and sines of 2 pi k . x, over the site's bounding box.
 
     Parameters
     ----------
@@ -124,7 +124,7 @@ class Fourier(Field):
 
 
 class Cosine(Fourier):
-    """The waves cos(pi k_x x) cos(pi k_y y), over the site's bounding box. They are not periodic.
+    """This field sums the waves cos(pi k_x x) cos(pi k_y y), which are not periodic.
 
     Parameters
     ----------

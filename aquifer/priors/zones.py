@@ -23,7 +23,7 @@ LOWEST_PEAK = 0.8  # Once it is blurred, a zone must still reach this share of i
 
 
 class Zones(Field):
-    """Polygons: theta_i is the departure from the mean in polygon i.
+    """This field is made of polygons, and theta_i is its departure from the mean in polygon i.
 
     Parameters
     ----------
@@ -74,7 +74,7 @@ class Zones(Field):
 
     @property
     def polygons(self) -> list[shapely.Geometry]:
-        """The zones' polygons, as they were given."""
+        """Return the zones' polygons, as they were given."""
         return list(self._polygons)
 
     @property

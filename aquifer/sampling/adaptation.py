@@ -13,7 +13,7 @@ WINDOWS = (0.1, 0.1, 0.15, 0.15, 0.25, 0.25)
 
 @dataclass(frozen=True)
 class StepSize:
-    """A Robbins-Monro search for the step size that gives the `wanted` acceptance rate."""
+    """This is a Robbins-Monro search for the step size that gives the `wanted` acceptance rate."""
 
     value: float
     wanted: float

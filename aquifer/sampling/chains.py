@@ -41,7 +41,7 @@ def no_memo(name: str, work: Callable[[], Any]) -> Any:
 
 @dataclass(frozen=True)
 class Job:
-    """What a sampler works with: a generator, the cores, a display and a checkpoint.
+    """This holds what a sampler works with: a generator, the cores, a display and a checkpoint.
 
     Any `finished` steps, which an earlier release made, become the first draws of the chains.
     """
@@ -55,7 +55,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Chains:
-    """The kept draws, repeats included. The arrays have leading axes (chains, draws).
+    """This holds the kept draws, repeats included. The arrays have leading axes (chains, draws).
 
     `evaluations` counts the calls of the log density in warm-up and after, and `failures` those
     that failed. `divergences` counts the kept draws at which a trajectory was lost. `outputs`
@@ -112,7 +112,7 @@ _OF_INFOS = ("accepted", "evaluations", "failures", "diverged", "coarse")
 
 
 class Record:
-    """The kept steps so far, and the `evaluations` and `failures` of all the work."""
+    """This holds the kept steps so far, and the `evaluations` and `failures` of all the work."""
 
     def __init__(self, finished: Steps | None) -> None:
         self._finished = finished

@@ -44,7 +44,7 @@ T = TypeVar("T")
 
 
 class Pieces(Protocol):
-    """Where the pieces are kept. A dictionary will do."""
+    """This is a place where the pieces of a checkpoint are kept. A dictionary will do."""
 
     def get(self, name: str, /) -> bytes | None: ...
 
@@ -57,7 +57,7 @@ class DamagedPieceError(InputError):
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A `Memo` for the sampler that draws from `rng`, whose pieces' names start with `prefix`."""
+    """This `Memo` serves a sampler that draws from `rng`. Its pieces' names start with `prefix`."""
 
     pieces: Pieces
     prefix: str

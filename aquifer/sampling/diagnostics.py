@@ -17,7 +17,7 @@ MOST_DIVERGENCES = 0.005  # We warn if more than this share of the trajectories 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Two checks of each unknown, with any warnings.
+    """This holds two checks of each unknown, with any warnings.
 
     `rhat` is the rank-normalised split R-hat, which is near 1 if the chains agree. `ess` is the
     bulk effective sample size: the number of independent draws that they are worth.
@@ -29,7 +29,7 @@ class Diagnostics:
 
     @property
     def mixed(self) -> bool:
-        """Whether the chains agree, and are long enough for their error bars to be trusted."""
+        """Tell whether the chains agree, and are long enough for their error bars to be trusted."""
         return bool(np.all((self.rhat <= HIGHEST_RHAT) & (self.ess >= LOWEST_ESS)))
 
 

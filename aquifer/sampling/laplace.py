@@ -24,7 +24,7 @@ STEPS_WITH_NO_GRADIENT = (1e-4, 1e-2)
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Laplace(Displayed):
-    """The MAP estimate and the Laplace approximation.
+    """This is the MAP estimate and the Laplace approximation.
 
     Attributes
     ----------
@@ -54,7 +54,7 @@ class Laplace(Displayed):
 
     @property
     def sd(self) -> Array:
-        """The standard deviation of each coefficient."""
+        """Return the standard deviation of each coefficient."""
         return np.sqrt(np.diag(self.covariance))
 
     def _table(self) -> TextTable:

@@ -29,9 +29,7 @@ STEPS_A_DIMENSION = 15
 
 @dataclass(frozen=True, eq=False)
 class Peak:
-    """A peak, with its `share` of the mass of all the peaks, and whether the chains
-    `visited` it.
-    """
+    """A peak has a `share` of the mass of all the peaks, and the chains may have `visited` it."""
 
     position: Array
     share: float

@@ -27,7 +27,7 @@ POINTS_PER_TASK = 500  # One task evaluates this many points.
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Moments(Displayed):
-    """Posterior moments by quadrature.
+    """This holds the posterior moments that quadrature has found.
 
     Attributes
     ----------

@@ -24,7 +24,7 @@ AnyKernel = MarkovKernel | GroupKernel
 
 @dataclass(frozen=True)
 class Chain:
-    """All that is needed to continue a chain."""
+    """This holds all that is needed to continue a chain."""
 
     rng: np.random.Generator
     state: State
@@ -32,7 +32,7 @@ class Chain:
 
 
 class Runner:
-    """A set of chains, and the `record` of what they have done."""
+    """This holds a set of chains, and the `record` of what they have done."""
 
     def __init__(self, chains: list[Chain], warmup: int, job: Job) -> None:
         self._segments = Segments(chains, job.memo)

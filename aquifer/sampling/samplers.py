@@ -47,7 +47,9 @@ TRUSTED_ERROR, TRUSTED_RATE = 1.0, 0.6
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler:
-    """What the samplers share. Each discards `warmup` steps of every chain, and tunes in those.
+    """This base class has what the samplers share.
+
+    Each discards `warmup` steps of every chain, and tunes in those.
 
     Examples
     --------
@@ -98,7 +100,7 @@ class Sampler:
 
 
 class Mala(Sampler):
-    """``"mala"``, the default for d <= 8: Langevin steps, and mostly delayed acceptance.
+    """This sampler, ``"mala"``, mixes Langevin steps with delayed acceptance.
 
     With up to eight unknowns it first trains a surrogate of the model. Up to nine steps in ten are
     then independent proposals that the surrogate has screened, which the true posterior accepts or
@@ -182,15 +184,13 @@ class Mala(Sampler):
 
 
 class FullyWarmedMala(Mala):
-    """MALA for a density whose scale is not known, so that no surrogate can be trained
-    beforehand.
-    """
+    """This MALA is for a density of unknown scale, where no surrogate can be trained first."""
 
     early_stop = False
 
 
 class Hmc(Sampler):
-    """Hamiltonian Monte Carlo, ``"hmc"``: the default for more than eight unknowns.
+    """Hamiltonian Monte Carlo, ``"hmc"``, is the default for more than eight unknowns.
 
     It starts from Gauss-Newton fits, and takes its first covariance from their curvature. For a
     Darcy model its trajectories run on a coarse solver, eight chains at a time, and only their ends
@@ -307,7 +307,7 @@ def _as_covariance(given: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Nuts(Sampler):
-    """The No-U-Turn sampler, ``"nuts"``: for many unknowns and a posterior far from Gaussian.
+    """The No-U-Turn sampler, ``"nuts"``, suits many unknowns and a posterior far from Gaussian.
 
     Parameters
     ----------
@@ -351,7 +351,7 @@ class Nuts(Sampler):
 
 
 class Pcn(Sampler):
-    """Preconditioned Crank-Nicolson, ``"pcn"``, about the Laplace approximation.
+    """Preconditioned Crank-Nicolson, ``"pcn"``, makes proposals from the Laplace approximation.
 
     It suits a posterior that is nearly Gaussian, and it needs no gradient.
 
@@ -387,7 +387,9 @@ class Pcn(Sampler):
 
 
 class Emcee(Sampler):
-    """emcee's ensemble, ``"emcee"``: an independent check for a few unknowns. It needs no gradient.
+    """emcee's ensemble, ``"emcee"``, gives an independent check for a few unknowns.
+
+    It needs no gradient.
 
     Its walkers are the chains, raised to 8, or to 2 d + 4 if that is more.
 

@@ -19,7 +19,7 @@ S = TypeVar("S")
 
 
 class Segments(Generic[S]):
-    """The `state` of a set of chains, generators included, after the steps taken so far."""
+    """This holds the `state` of some chains and their generators, after the steps taken so far."""
 
     def __init__(self, state: S, memo: Memo) -> None:
         self.state = state

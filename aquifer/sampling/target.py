@@ -18,7 +18,7 @@ MOST_TRIES = 320
 
 
 class Evaluation(NamedTuple):
-    """A log density, the costly `outputs` of a model that it rests on, and its score on demand.
+    """This holds a log density and the model's costly `outputs`, and gives the score on demand.
 
     A density that has no gradient gives a score with no entries.
     """
@@ -39,7 +39,9 @@ def autograd_density(log_density: Callable[[Array], float]) -> Callable[[Array],
 
 
 class Batch(NamedTuple):
-    """A density at several points, with a row for each. Where it fails, its logarithm is NaN.
+    """A batch holds a density's values at several points, with a row for each.
+
+    Where it fails, its logarithm is NaN.
 
     If it was given them in coordinates of its own, `points` has them in the target's.
     """
@@ -56,7 +58,7 @@ Guess = Callable[[np.random.Generator], tuple[Array, Array]]
 
 
 class Correction(TypedDict):
-    """A correction to a stand-in, as plain data that a checkpoint can hold.
+    """This is a correction to a stand-in, as plain data that a checkpoint can hold.
 
     It took this many `solves` of the target, and leaves this `error` in the log density. The
     stand-in is then this many times `cheaper` than the target.
@@ -68,7 +70,7 @@ class Correction(TypedDict):
 
 
 class StandIn(Protocol):
-    """A density near the target's, in coordinates that may be easier to travel in.
+    """This is a density near the target's, in coordinates that may be easier to travel in.
 
     They differ from the target's only along axes with no bounds, and they keep volumes.
     """
@@ -101,7 +103,7 @@ class Coarse(Protocol):
 
 @dataclass(frozen=True)
 class ProposalBuffer:
-    """Proposals drawn ahead of need, their log densities, and that of the state `here` if known."""
+    """This holds proposals drawn in advance, their log densities, and any for the state `here`."""
 
     points: Array
     log_densities: Array
@@ -110,7 +112,7 @@ class ProposalBuffer:
 
 @dataclass(frozen=True)
 class State:
-    """A point, with its log density and score so that neither is computed twice.
+    """This is a point, with its log density and score so that neither is computed twice.
 
     In transformed coordinates, `original` is the same point in the target's own. MALA carries its
     `noise` over to its next step, and delayed acceptance its `buffer`.
@@ -131,7 +133,7 @@ FreeMove = Callable[[np.random.Generator, State], State]
 
 @dataclass(frozen=True)
 class Target:
-    """A log density on a box, which may be unbounded.
+    """This is a log density on a box, which may be unbounded.
 
     Attributes
     ----------

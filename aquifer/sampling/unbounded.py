@@ -17,7 +17,10 @@ from aquifer.sampling.target import Batch, BatchDensity, State, Target
 
 @dataclass(frozen=True)
 class Unbounded:
-    """The density of u. Each of its states keeps the `original`, which is what gets stored."""
+    """This is the density of u.
+
+    Each of its states keeps the `original`, which is what gets stored.
+    """
 
     target: Target
     scale: Array
@@ -94,7 +97,7 @@ class Unbounded:
 
     @cached_property
     def _bounds(self) -> tuple[Mask, Mask, Array, Array]:
-        """Which axes have a lower and an upper bound, and the origin and the unit of each axis."""
+        """Say which axes have a lower and an upper bound, and give each one's origin and unit."""
         lower, upper = self.target.lower, self.target.upper
         below = np.isfinite(lower)
         above = np.isfinite(upper)

@@ -21,9 +21,7 @@ PLACES = ("edges", "hole", "region", "line", "area")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Boundary:
-    """A condition that holds on `edges`, round a `hole`, in a `region`, along a `line` or over an
-    `area`.
-    """
+    """A condition holds on `edges`, round a `hole`, in a `region`, on a `line` or in an `area`."""
 
     kind: ClassVar[Kind]
     # This says what the `values` are of, and names the argument that gives them.
@@ -81,14 +79,15 @@ class Boundary:
 
     @property
     def values(self) -> tuple[Value, ...]:
-        """The heads or fluxes. They are evenly spaced along the boundary, and joined by straight
-        lines.
+        """Return the heads or fluxes.
+
+        They are evenly spaced along the boundary, and joined by straight lines.
         """
         return _as_tuple(getattr(self, self.quantity))
 
     @property
     def beds(self) -> tuple[Value, ...]:
-        """Any levels of a river's bed, spaced as the `values` are."""
+        """Return any levels of a river's bed, spaced as the `values` are."""
         return _as_tuple(getattr(self, "bed", None))
 
     @property
@@ -97,12 +96,12 @@ class Boundary:
 
     @property
     def label(self) -> str:
-        """The name of its kind, for tables and maps."""
+        """Return the name of its kind, for tables and maps."""
         return "leakage" if self.kind == "river" and self.area is not None else self.kind
 
     @property
     def closes(self) -> bool:
-        """Whether the last value leads back to the first, if the boundary goes all round a ring."""
+        """Tell whether the last value leads back to the first, all round a ring."""
         first, *rest = self.values
         unknown_ends = bool(rest) and is_prior(first) and is_prior(rest[-1])
         return unknown_ends if self.closed is None else self.closed and bool(rest)
@@ -118,7 +117,7 @@ class Boundary:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FixedHead(Boundary):
-    """A boundary on which the head is given: a Dirichlet condition.
+    """This is a boundary on which the head is given: a Dirichlet condition.
 
     Parameters
     ----------
@@ -158,7 +157,7 @@ class FixedHead(Boundary):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FixedFlux(Boundary):
-    """A boundary across which the inflow is given: a Neumann condition.
+    """This is a boundary across which the inflow is given: a Neumann condition.
 
     Parameters
     ----------
@@ -182,7 +181,7 @@ class FixedFlux(Boundary):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class River(Boundary):
-    """A leaky boundary, whose inflow per unit length is conductance (head - w): a Robin condition.
+    """A river leaks, with an inflow per unit length of conductance (head - w): a Robin condition.
 
     Over an `area` it is a lake with a leaky floor, or a leaky layer above the aquifer.
 
@@ -232,7 +231,7 @@ class River(Boundary):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Drain(Boundary):
-    """A boundary that only takes water: conductance (w - head), wherever w is above its head.
+    """A drain only takes water, at conductance (w - head), wherever w is above its head.
 
     Parameters
     ----------

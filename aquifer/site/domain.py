@@ -11,19 +11,19 @@ from aquifer.site.shapes.mending import MENDING_TOLERANCE
 
 
 class Domain:
-    """A `polygon`, from the vertices of its outline and then of each hole."""
+    """This is a `polygon`, from the vertices of its outline and then of each hole."""
 
     def __init__(self, rings: Sequence[Array]) -> None:
         self.polygon = shapely.Polygon(rings[0], rings[1:])
 
     @property
     def extent(self) -> Array:
-        """The lower left and upper right corners of the bounding box."""
+        """Return the lower left and upper right corners of the bounding box."""
         return np.reshape(self.polygon.bounds, (2, 2))
 
     @property
     def size(self) -> float:
-        """The side of a square of the same area."""
+        """Return the side of a square of the same area."""
         return float(np.sqrt(self.polygon.area))
 
     def contains(self, points: Array) -> Mask:

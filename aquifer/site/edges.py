@@ -17,7 +17,9 @@ NO_FLOW = -1  # This is the owner of an edge that no water crosses.
 
 @dataclass(frozen=True, eq=False)
 class Ring:
-    """A closed line with the aquifer on its left. Edge i runs from vertex i to vertex i + 1.
+    """This is a closed line with the aquifer on its left.
+
+    Edge i runs from vertex i to vertex i + 1.
 
     Attributes
     ----------
@@ -45,7 +47,7 @@ class Ring:
 
     @cached_property
     def arc(self) -> Array:
-        """The distance along the ring to each vertex, and then back to the first."""
+        """Return the distance along the ring to each vertex, and then back to the first."""
         return arc_lengths(np.vstack([self.vertices, self.vertices[:1]]))
 
     def condition(self, arc: Array, within: Array) -> tuple[Indices, Array]:

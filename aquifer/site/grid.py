@@ -22,7 +22,7 @@ class Grid:
 
     @property
     def points(self) -> Array:
-        """The points of the grid that are in the domain."""
+        """Return the points of the grid that are in the domain."""
         return np.stack(np.meshgrid(self.x, self.y), axis=-1)[self.inside]
 
     def dataset(self, maps: dict[str, Array]) -> xr.Dataset:

@@ -17,7 +17,10 @@ from aquifer.site.values import Value, as_value, is_prior, typical
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """The aquifer in section. A `bottom` makes the flow unconfined, and any field may be None."""
+    """A layer describes the aquifer as seen from the side.
+
+    A `bottom` makes the flow unconfined, and any field may be None.
+    """
 
     bottom: Property | None = None
     top: Property | None = None
@@ -31,7 +34,7 @@ class Layer:
 
     @property
     def pores(self) -> list[tuple[str, Value]]:
-        """The porosity and any thickness.
+        """Return the porosity and any thickness.
 
         Their product is the water under unit area, or in unit volume.
         """

@@ -17,7 +17,7 @@ MOST_POINTS = 2000
 
 @dataclass(frozen=True)
 class Points:
-    """(n, 2) `coordinates`, and a name for each."""
+    """This holds (n, 2) `coordinates`, and a name for each."""
 
     coordinates: Array
     names: tuple[str, ...]

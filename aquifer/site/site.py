@@ -33,7 +33,7 @@ Part = Literal["recharge", "rates", "values", "beds", "conductances", "surfaces"
 
 @dataclass(frozen=True)
 class Forcing:
-    """What drives the flow.
+    """The forcing is what drives the flow.
 
     Attributes
     ----------
@@ -55,7 +55,7 @@ class Forcing:
 
 
 class Stated(NamedTuple):
-    """One number of a site or its prior, with the name that it has as an unknown."""
+    """This is one number of a site or its prior, with the name that it has as an unknown."""
 
     name: str
     value: Value
@@ -63,7 +63,9 @@ class Stated(NamedTuple):
 
 
 class Site(Domain, Displayed):
-    """An aquifer in plan. Its head w obeys div(kappa grad w) + recharge + the wells' rates = 0.
+    """A site is an aquifer as seen from above.
+
+    Its head w obeys div(kappa grad w) + recharge + the wells' rates = 0.
 
     Use any consistent units. Whatever is given is positive when it adds water. Any value but a
     coordinate may be a prior, which makes it an unknown of the inversion.
@@ -167,17 +169,20 @@ class Site(Domain, Displayed):
 
     @property
     def edge_kinds(self) -> np.ndarray:
-        """The kind of condition for each owner of an edge. `NO_FLOW`, which is -1, has the last."""
+        """Return the kind of condition for each owner of an edge.
+
+        `NO_FLOW`, which is -1, has the last.
+        """
         return np.array([each.kind for each in self.boundaries] + ["no-flow"])
 
     @property
     def value_starts(self) -> Indices:
-        """Where each boundary's values start in `Forcing.values`, and then where the last end."""
+        """Return where each boundary's values start in `Forcing.values`, and where all end."""
         return np.cumsum([0, *(len(each.values) for each in self.boundaries)])
 
     @cached_property
     def knots(self) -> list[Indices]:
-        """The places of each boundary's values in `Forcing.values`, from its start to its end."""
+        """Return the places of each boundary's values in `Forcing.values`, in order."""
         knots = []
         for each, (start, end) in zip(self.boundaries, pairwise(self.value_starts), strict=True):
             closes = each.closes and each.goes_round(self.outlines)
@@ -186,12 +191,15 @@ class Site(Domain, Displayed):
 
     @property
     def is_unit_square(self) -> bool:
-        """Whether it is the paper's domain, which has no units."""
+        """Tell whether it is the paper's domain, which has no units."""
         return np.array_equal(self.extent, [[0, 0], [1, 1]]) and self.polygon.area == 1
 
     @property
     def geometry(self) -> Hashable:
-        """All that a solver is built from. Sites that differ only in their numbers share it."""
+        """Return all that a solver is built from.
+
+        Sites that differ only in their numbers share it.
+        """
         boundaries = tuple(
             (each.kind, tuple(at)) for each, at in zip(self.boundaries, self.knots, strict=True)
         )
@@ -202,7 +210,7 @@ class Site(Domain, Displayed):
 
     @property
     def features(self) -> set[str]:
-        """The names of everything that the site has, so that a solver can say if it handles them.
+        """Return the names of all that the site has, so that a solver can say if it copes.
 
         Every number of a site passes through `stated_values`, so a new sort of number is named
         here with no further code. One that is known to be 0 has no effect, and is left out.
@@ -222,7 +230,7 @@ class Site(Domain, Displayed):
 
     @property
     def is_linear(self) -> bool:
-        """Whether, for a given field, the heads are linear in the forcing."""
+        """Tell whether, for a given field, the heads are linear in the forcing."""
         limited = any(each.beds or each.kind == "drain" for each in self.boundaries)
         return not (limited or self.is_unconfined)
 
@@ -232,7 +240,7 @@ class Site(Domain, Displayed):
 
     @cached_property
     def recharge_totals(self) -> Array:
-        """The water that recharge adds in all, for a unit of each of its numbers."""
+        """Return the water that recharge adds in all, for a unit of each of its numbers."""
         return as_property(self.recharge).integrals(np.array([self.polygon]), self)[0]
 
     def boundary_number(self, name: str) -> int:
@@ -258,7 +266,7 @@ class Site(Domain, Displayed):
 
     @property
     def given_heads(self) -> Array:
-        """The heads of all the boundaries, at their typical values."""
+        """Return the heads of all the boundaries, at their typical values."""
         given = [each.values for each in self.boundaries if each.quantity == "head"]
         return np.array([typical(value) for values in given for value in values])
 

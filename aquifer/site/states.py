@@ -16,7 +16,9 @@ MOST_STATES = 100
 
 @dataclass(frozen=True, eq=False)
 class SteadyState:
-    """The same site under other pumping, and what was read then. `Darcy` takes a list of them.
+    """A steady state is the same site under other pumping, with what was read then.
+
+    `Darcy` takes a list of them.
 
     Parameters
     ----------

@@ -22,7 +22,7 @@ WELL_SEPARATION = 1e-5
 
 @dataclass(frozen=True)
 class Well:
-    """A point source.
+    """A well adds or takes water at one point.
 
     Parameters
     ----------

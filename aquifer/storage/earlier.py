@@ -21,7 +21,7 @@ import numpy as np
 import xarray as xr
 
 from aquifer.sampling.chains import Steps, join_steps
-from aquifer.sampling.checkpoint import REVISION, carried_name, pack, unpack
+from aquifer.sampling.checkpoint import REVISION, DamagedPieceError, carried_name, pack, unpack
 from aquifer.storage.folders import PieceFolder
 from aquifer.storage.observations import spelling_of, stored_observations
 
@@ -158,6 +158,16 @@ def carry_over(earlier: PieceFolder, today: PieceFolder, nodes: int | None = Non
         return None
     today[carried_name(REVISION)] = pack({"nodes": nodes, "steps": join_steps(parts)})
     return nodes
+
+
+def check_pieces(earlier: PieceFolder) -> None:
+    """Raise `DamagedPieceError` if a piece cannot be read, for the draws after it are lost."""
+    for name, piece in earlier.every().items():
+        try:
+            with np.load(io.BytesIO(piece), allow_pickle=False) as archive:
+                dict(archive)
+        except Exception as error:  # A damaged archive can raise almost anything.
+            raise DamagedPieceError(name, str(error)) from None
 
 
 def _steps_in(piece: bytes | None) -> Steps:

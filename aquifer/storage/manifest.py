@@ -24,7 +24,7 @@ FORMAT = 1  # This is the version of the manifest itself.
 
 @dataclass(frozen=True)
 class Manifest:
-    """The contents of ``checkpoint/run.json``.
+    """This holds the contents of ``checkpoint/run.json``.
 
     Attributes
     ----------

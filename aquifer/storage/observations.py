@@ -22,7 +22,7 @@ FITTED = ("mean", "stderr", "sd", "lower", "upper")
 
 @dataclass(frozen=True)
 class Spelling:
-    """The stored names of one kind's `axis`, of its group of fitted values, and of its columns."""
+    """This holds the stored names of one kind's `axis`, its group of fits, and its columns."""
 
     axis: str
     fit: str

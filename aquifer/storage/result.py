@@ -36,7 +36,9 @@ from stein_cf.result import with_error
 
 
 class Means(dict[str, dict[str, Any]]):
-    """A dictionary of rows, by name, that a notebook shows as a table. `Result` gives these.
+    """This is a dictionary of rows, by name, that a notebook shows as a table.
+
+    `Result` gives these.
 
     Examples
     --------
@@ -65,7 +67,7 @@ class Means(dict[str, dict[str, Any]]):
 
 
 class Result(Displayed):
-    """What a run found. `sample`, `Experiment.run` and `load_result` make these.
+    """A result holds all that a run found. `sample`, `Experiment.run` and `load_result` make these.
 
     Attributes
     ----------
@@ -90,57 +92,55 @@ class Result(Displayed):
 
     @property
     def estimates(self) -> Means:
-        """A row for each unknown, with its "mean", "stderr", "mc_mean", "mc_stderr", "sd"
-        and more.
-        """
+        """Return a row for each unknown, with its "mean", "stderr", "mc_mean", "sd" and more."""
         return Means(self.summary["estimates"])
 
     @property
     def variances(self) -> Means:
-        """Rows like the `estimates`, in which each "mean" estimates an unknown's posterior
-        variance.
-        """
+        """Return rows like the `estimates`, in which each "mean" is a posterior variance."""
         return Means(self.summary["variances"])
 
     @property
     def predictions(self) -> dict[str, Means]:
-        """A table for each kind, such as "head" or "discharge", with a "mean", a "lower"
-        and more.
-        """
+        """Return a table for each kind, such as "head", with a "mean", a "lower" and more."""
         return {kind: Means(rows) for kind, rows in self.summary.get("predictions", {}).items()}
 
     @property
     def evidence(self) -> dict[str, Any]:
-        """The "log_evidence", with its "stderr" and its own "warnings"."""
+        """Return the "log_evidence", with its "stderr" and its own "warnings"."""
         return self.summary.get("evidence", {})
 
     @property
     def loo(self) -> dict[str, Any]:
-        """The totals of leave-one-out: "elpd", "stderr", "coverage" and "warnings". `data` has the
-        rows.
+        """Return the totals of leave-one-out: "elpd", "stderr", "coverage" and "warnings".
+
+        `data` has the rows.
         """
         return self.summary.get("loo", {})
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons to doubt the estimates, each with what to do. Read these first."""
+        """Return reasons to doubt the estimates, each with what to do. Read these first."""
         return self.summary["warnings"]
 
     @property
     def draws(self) -> Array:
-        """The draws of theta, as (chains, draws, d), with repeats included."""
+        """Return the draws of theta, as (chains, draws, d), with repeats included."""
         return np.asarray(self.data["posterior/theta"])
 
     @property
     def scores(self) -> Array:
-        """The gradient of the log posterior at each draw. Raises `InputError` if it had none."""
+        """Return the gradient of the log posterior at each draw.
+
+        Raises `InputError` if it had none.
+        """
         if "score" not in self.data["sample_stats"]:
             raise InputError(NO_SCORES)
         return np.asarray(self.data["sample_stats/score"])
 
     @property
     def bounds(self) -> tuple[Array, Array]:
-        """The lower and upper bounds of theta, as `stein_cf.estimate` takes them."""
+        """Return the lower and upper bounds of theta, as `stein_cf.estimate` takes them."""
         return stored_bounds(self.data)
 
     def estimate(self, kind: str | None = None, **options: Any) -> stein_cf.Estimate:

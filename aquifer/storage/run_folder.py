@@ -9,7 +9,7 @@ from aquifer._support.files import check_writable, sha256
 from aquifer.base import InputError
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.checkpoint import REVISION, DamagedPieceError, Pieces
-from aquifer.storage.earlier import carry_over
+from aquifer.storage.earlier import carry_over, check_pieces
 from aquifer.storage.folders import PieceFolder, clear_scratch, lock_folder
 from aquifer.storage.formats import (
     CHECKPOINT,
@@ -41,6 +41,10 @@ def upgrade_checkpoint(folder: Path, manifest: Manifest, posterior: Posterior) -
     earlier = PieceFolder(folder / CHECKPOINT / f"chains-of-revision-{manifest.revision}")
     if today.folder.is_dir() and not earlier.folder.exists():
         today.folder.rename(earlier.folder)
+    try:
+        check_pieces(earlier)
+    except DamagedPieceError as error:
+        raise InputError(f"{earlier.set_aside(error)}: aquifer resume {folder}") from None
     nodes = carry_over(earlier, today, manifest.nodes)
     return of_this_release(replace(manifest, nodes=nodes), posterior)
 

@@ -18,7 +18,7 @@ SEED_DIGITS = 12  # These digits are hexadecimal. A spreadsheet keeps a number o
 
 @dataclass(frozen=True)
 class Cell:
-    """A point of the grid: its column `labels`, and its inputs or the `fault` that it has none."""
+    """A cell of the grid has its column `labels`, and either its inputs or a `fault`."""
 
     labels: dict[str, str | float]
     inputs: Inputs | None
@@ -26,7 +26,7 @@ class Cell:
 
     @property
     def name(self) -> str:
-        """The labels in words. Cells that differ only in their number of draws share it."""
+        """Return the labels in words. Cells that differ only in their number of draws share it."""
         parts = [
             str(v) if k == "case" else f"{k} = {v}"
             for k, v in self.labels.items()
@@ -40,12 +40,12 @@ class Cell:
 
     @cached_property
     def chain(self) -> str:
-        """A hash that is shared by cells whose draws begin the same chains."""
+        """Return a hash that is shared by cells whose draws begin the same chains."""
         return self._digest(DRAWS_KEY, "predictions")
 
     @cached_property
     def problem(self) -> str:
-        """A hash that is shared by cells that differ only in how they are sampled."""
+        """Return a hash that is shared by cells that differ only in how they are sampled."""
         return self._digest("sampler")
 
     def seed(self, replicate: int) -> int:

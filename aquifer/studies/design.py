@@ -25,7 +25,7 @@ SECTION_KEY = re.compile(r"[^.]+|(boundary|state)\.[^.]+|sources\.wells(\.[^.]+)
 
 @dataclass(frozen=True)
 class Choice:
-    """One place on an axis: what the table shows for it, and the keys that it sets."""
+    """This is one place on an axis: what the table shows for it, and the keys that it sets."""
 
     label: str | float
     changes: dict[str, Any]
@@ -33,7 +33,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Design:
-    """The experiment's `table`, each axis by its column's name, and the `text` that gave them.
+    """A design has the experiment's `table`, its axes by name, and the `text` that gave them.
 
     `files` has the contents of any tables that were given as objects.
     """

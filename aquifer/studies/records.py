@@ -25,13 +25,13 @@ MARK_TEXT = "The solvers of these runs were chosen from the site and from what i
 
 @dataclass(frozen=True)
 class Records:
-    """The finished work in a study's `folder`."""
+    """This holds the finished work in a study's `folder`."""
 
     folder: Path
 
     @property
     def exist(self) -> bool:
-        """Whether a study has been started in the folder.
+        """Tell whether a study has been started in the folder.
 
         The name of a subfolder proves nothing.
         """
@@ -39,7 +39,7 @@ class Records:
 
     @cached_property
     def are_of_first_release(self) -> bool:
-        """Whether the first release began the study. Further work then keeps its defaults."""
+        """Tell whether the first release began the study. Further work then keeps its defaults."""
         return not self._is_marked and began_in_first_release(self.folder / RECORDS)
 
     @property

@@ -25,7 +25,7 @@ STUDY_FILES = (STUDY, *(f"{name}.csv" for name in (*STUDY_TABLES, "comparison"))
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class StudyResult(Displayed):
-    """What a study found. `run_study` and `load_study` make these.
+    """This holds all that a study found. `run_study` and `load_study` make these.
 
     Attributes
     ----------
@@ -55,7 +55,7 @@ class StudyResult(Displayed):
 
     @property
     def warnings(self) -> list[str]:
-        """Failures, and reasons to doubt the rest. Read these first."""
+        """Return failures, and reasons to doubt the rest. Read these first."""
         return self.summary["warnings"]
 
     def _table(self) -> TextTable:

@@ -11,7 +11,7 @@ from aquifer.config.schema.section import File, Name, Section, Size
 
 
 class Estimator(EstimatorSection):
-    """One of a study's estimators, with a name for its rows in the table."""
+    """This is one of a study's estimators, with a name for its rows in the table."""
 
     name: Name | None = None
 
@@ -21,7 +21,7 @@ class Estimator(EstimatorSection):
 
     @property
     def key(self) -> str:
-        """What its estimates are stored under, whatever it is named."""
+        """Return what its estimates are stored under, whatever it is named."""
         return json.dumps(self.options, sort_keys=True)
 
     @property
@@ -57,6 +57,6 @@ class StudySection(Section):
 
 
 class StudyFile(Section):
-    """What is left of a study file once the experiment's own keys are taken out."""
+    """This is what is left of a study file once the experiment's own keys are taken out."""
 
     study: StudySection = StudySection()

@@ -28,7 +28,7 @@ MOST_MAPS = 12
 
 @dataclass
 class Collected:
-    """The table, and what was seen while reading the records.
+    """This holds the table, and what was seen while reading the records.
 
     Attributes
     ----------

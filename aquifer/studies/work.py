@@ -32,7 +32,9 @@ ESTIMATORS_REVISION = 2  # Raise this when a method's answer for the same draws 
 
 @dataclass(frozen=True)
 class Order:
-    """A run, with the name of its record. For a reference, there may be another way to make it.
+    """This is a run, with the name of its record.
+
+    For a reference, there may be another way to make it.
 
     Attributes
     ----------
@@ -53,7 +55,7 @@ class Order:
 
 @dataclass(frozen=True)
 class Task:
-    """Runs that share a `problem` and the chains named `chain`, whose `pieces` may be in hand.
+    """A task's runs share a `problem` and the chains named `chain`, with any `pieces` in hand.
 
     A study that the first release began keeps that release's defaults.
     Every run is on its model's own nodes, so that replicates and their reference share a solver.
@@ -68,7 +70,7 @@ class Task:
 
 @dataclass(frozen=True)
 class TaskOutput:
-    """A record for each order, by its name; and any new pieces that are not yet in the folder."""
+    """This holds a record for each order, and any new pieces that are not yet in the folder."""
 
     records: dict[str, Record]
     pieces: dict[str, bytes]

@@ -32,7 +32,7 @@ ALARMING = 0.15
 
 
 class Edge(NamedTuple):
-    """The mass beyond the outermost draw on one side of an axis."""
+    """This is the mass beyond the outermost draw on one side of an axis."""
 
     share: float
     pull: float

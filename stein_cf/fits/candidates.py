@@ -46,8 +46,9 @@ PILOT = 400  # The semi-exact fits are ranked on this many draws.
 
 
 class SemiExact(NamedTuple):
-    """One semi-exact fit. Whitening can help a kernel or mislead it, so some keep the axes as they
-    are.
+    """This is one semi-exact fit.
+
+    Whitening can help a kernel or mislead it, so some keep the axes as they are.
     """
 
     whitened: bool
@@ -67,8 +68,9 @@ SEMI_EXACT = (
 
 
 class Candidates:
-    """The fits to try. Their number and their sizes follow the draws, so that the cost
-    has a limit.
+    """These are the fits to try.
+
+    Their number and their sizes follow the draws, so that the cost has a limit.
     """
 
     def __init__(self, draws: Draws, options: Options) -> None:

@@ -41,14 +41,14 @@ NUGGETS = (0, 1e-9, 1e-7, 1e-5, 1e-3)
 
 @dataclass(frozen=True)
 class Fit:
-    """A fit's integral, and on demand f minus its control functional, at any rows."""
+    """A fit gives its integral, and on demand f minus its control functional at any rows."""
 
     mean: Array
     residual: Callable[[Rows], Array]
 
 
 class Functional:
-    """The kernel, plus polynomials up to `order`, tuned on the draws `among` alone."""
+    """This is the kernel, plus polynomials up to `order`, tuned on the draws `among` alone."""
 
     def __init__(self, draws: Draws, options: Options, among: Mask, order: int = 0) -> None:
         self._draws = draws

@@ -28,7 +28,7 @@ BANDWIDTHS = np.geomspace(0.03, 30, 7)
 
 
 class Interpolant:
-    """The fit to each column of f. All of them share one factorisation.
+    """This is the fit to each column of f. All of them share one factorisation.
 
     The `nugget`, one for each point, is added to the diagonal of K in units of its mean. The fit
     then smooths, and no longer passes through the points.
@@ -103,7 +103,7 @@ class Interpolant:
 
     @cached_property
     def _explained(self) -> Array:
-        """The matrix Z for which Q = K^-1 - Z Z'."""
+        """Return the matrix Z for which Q = K^-1 - Z Z'."""
         return self._solve(self._basis, "T")
 
     def _solve(self, right: Array, trans: str = "N") -> Array:

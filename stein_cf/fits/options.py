@@ -9,7 +9,7 @@ from stein_cf.kernels import Kernel
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `estimate` that shape the control functional."""
+    """This holds the arguments of `estimate` that shape the control functional."""
 
     kernel: Kernel
     boundary: Boundary
@@ -22,7 +22,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Outcome:
-    """An estimate and its variance, for each integrand.
+    """This holds an estimate and its variance, for each integrand.
 
     A method may also give its quadrature `weights`, and mark the integrands that are `unhelped`, or
     for which flexible fits are `leaking` into a region that the chains missed.

@@ -24,7 +24,7 @@ Monomial = tuple[int, ...]  # A monomial is a tuple of its factors: (0, 0, 2) is
 
 @dataclass(frozen=True)
 class Polynomials:
-    """A family of terms. Calling it with points gives a column for each term.
+    """This is a family of terms. Calling it with points gives a column for each term.
 
     Attributes
     ----------

@@ -25,7 +25,7 @@ SAMPLE = 500  # This many draws set the features' scale.
 
 @dataclass(frozen=True)
 class Features:
-    """Control variates at any rows. The ridge spares the first `free` of them."""
+    """These are control variates at any rows. The ridge spares the first `free` of them."""
 
     at: Callable[[Rows], Array]
     free: int = 0
@@ -69,7 +69,7 @@ def semi_exact_features(
 
 
 class Regression:
-    """Least-squares fits of f on the features, over each of several subsets of the draws.
+    """These are least-squares fits of f on the features, over each of several subsets of the draws.
 
     Each draw counts by its `weight`. `sums` holds the weighted sums of the design's rows over the
     draws with each of the `labels`.

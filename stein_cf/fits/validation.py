@@ -27,7 +27,9 @@ TINY = 1e-250  # This keeps the ratios of an exact fit's errors finite.
 
 @dataclass(frozen=True)
 class Refits:
-    """What refitting shows of one fit. The last axis of each array runs over the integrands.
+    """This holds what refitting shows of one fit.
+
+    The last axis of each array runs over the integrands.
 
     Attributes
     ----------
@@ -56,7 +58,7 @@ class Refits:
 
     @cached_property
     def loss(self) -> Array:
-        """The mean absolute error of the predictions, over stretches that were left out.
+        """Return the mean absolute error of the predictions, over stretches that were left out.
 
         We take stretches because the error of a mean depends on the residual's slow part. We take
         absolute errors because a squared one is dominated by the one excursion that the other folds
@@ -66,19 +68,17 @@ class Refits:
 
     @cached_property
     def jackknife(self) -> Array:
-        """The standard error that the spread of the estimates without each fold implies."""
+        """Return the standard error that the spread of the estimates without each fold implies."""
         return np.sqrt(len(self.of_folds) - 1) * self.of_folds.std(axis=0) + TINY
 
     @cached_property
     def movement(self) -> Array:
-        """The jackknife's error, together with the shift that leaving out the outermost draws
-        makes.
-        """
+        """Return the jackknife's error, with the shift from leaving out the outermost draws."""
         return np.hypot(self.jackknife, self.of_core - self.mean)
 
     @property
     def bias(self) -> Array:
-        """Quenouille's (1956) estimate of the bias, which is much the same for any n draws.
+        """Return Quenouille's (1956) estimate of the bias, which is much the same for any n draws.
 
         If that error is B / n, the fits without one of k folds err by a share 1 / (k - 1) more.
         """
@@ -86,12 +86,15 @@ class Refits:
 
     @property
     def variance(self) -> Array:
-        """The estimate's mean square error. Where it is tiny, the bias can be nearly all of it."""
+        """Return the estimate's mean square error.
+
+        Where it is tiny, the bias can be nearly all of it.
+        """
         return (WIDENING * self.movement) ** 2 + self.bias**2 + self.one_out**2
 
 
 class Validation:
-    """The draws, cut into folds and those into stretches."""
+    """This holds the draws, cut into folds and those into stretches."""
 
     def __init__(self, draws: Draws) -> None:
         self._draws = draws

@@ -13,7 +13,7 @@ from stein_cf.io.trees import as_array, is_tree, join, leaves, rebuild
 
 @dataclass(frozen=True)
 class Layout:
-    """How the draws are arranged in what the user gave.
+    """This says how the draws are arranged in what the user gave.
 
     Attributes
     ----------
@@ -44,7 +44,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Columns:
-    """One argument's `values`, (draws, columns), at some `rows` of the `layout`.
+    """This holds one argument's `values`, (draws, columns), at some `rows` of the `layout`.
 
     Attributes
     ----------
@@ -67,12 +67,12 @@ class Columns:
 
     @property
     def is_one_number(self) -> bool:
-        """Whether it is a bare array with no axis beyond those of the draws."""
+        """Tell whether it is a bare array with no axis beyond those of the draws."""
         return self.nest is None and self.shapes == [()]
 
     @property
     def rounding(self) -> float:
-        """The relative precision in which it was stored."""
+        """Return the relative precision in which it was stored."""
         return max((float(np.finfo(t).eps) for t in self.types if t.kind == "f"), default=0.0)
 
     def at(self, kept: Rows | Mask) -> "Columns":

@@ -20,7 +20,7 @@ LEAST_LOG_WEIGHT = -60
 
 @dataclass(frozen=True)
 class Sample:
-    """The draws, and what else is known of them.
+    """This holds the draws, and what else is known of them.
 
     Attributes
     ----------

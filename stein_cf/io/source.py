@@ -10,7 +10,9 @@ from stein_cf.io.columns import Layout
 
 @dataclass(frozen=True)
 class Source:
-    """Arrays, or nests of them, whose leading axes are the `layout`'s. What is unknown is None.
+    """This holds arrays, or nests of them, whose leading axes are the `layout`'s.
+
+    What is unknown is None.
 
     Attributes
     ----------

@@ -32,7 +32,7 @@ UNCONSTRAINED = Caveat(
 
 @dataclass(frozen=True)
 class StanFile:
-    """One file's draws after the warm-up. Stan's theta.1.2 is named theta[1, 2]."""
+    """This holds one file's draws after the warm-up. Stan's theta.1.2 is named theta[1, 2]."""
 
     path: Path
     settings: dict[str, str]

@@ -50,7 +50,7 @@ class Feature:
 
 @dataclass(frozen=True)
 class MapLayer:
-    """The `features` that were picked, out of `count`.
+    """This holds the `features` that were picked, out of `count`.
 
     The `crs` is None unless the file states one.
     """

@@ -41,7 +41,7 @@ UNREAD_FLAGS = {
 
 @dataclass(frozen=True)
 class Survey:
-    """A table of heads as it stands in its file, with the coordinate system of its x and y.
+    """This is a table of heads as it stands in its file, with the coordinate system of its x and y.
 
     Rows that lack a value are left out. Those that have a place, but no head, are `unmeasured`.
     """
@@ -54,7 +54,7 @@ class Survey:
 
     @property
     def units(self) -> dict[str, str]:
-        """The units of "length" and "head" that the table's titles state."""
+        """Return the units of "length" and "head" that the table's titles state."""
         titles = self.table.titles
         levels = (
             length_unit(titles.get(key, "")) for key in ("head", "datum", "depth", "drawdown")
@@ -65,7 +65,7 @@ class Survey:
 
 @dataclass(frozen=True)
 class MeasuredHeads:
-    """Heads at `wells`, each with its own sd or NaN."""
+    """This holds heads at `wells`, each with its own sd or NaN."""
 
     wells: Points
     heads: Array

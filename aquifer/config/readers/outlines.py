@@ -25,7 +25,7 @@ LINE_REACH = 0.01  # A line used as a region takes the edges within this share o
 
 @dataclass(frozen=True)
 class Drawn:
-    """Polygons as they were given, in a list for each feature, and any `lines` that are not closed.
+    """This holds each feature's polygons as they were given, and any unclosed `lines`.
 
     They are in the system `crs`, or in the units of a `table`, or state neither.
     """

@@ -27,7 +27,10 @@ Columns = dict[str, Array]
 
 @dataclass(frozen=True)
 class Permeabilities:
-    """The measured `log_kappa` at the `tests`, with its `sd`. For synthetic data it is None."""
+    """This holds the measured `log_kappa` at the `tests`, with its `sd`.
+
+    For synthetic data it is None.
+    """
 
     tests: Points
     log_kappa: Array | None

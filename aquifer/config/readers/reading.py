@@ -60,7 +60,7 @@ class Reading:
 
     @property
     def known_units(self) -> dict[str, str]:
-        """The units, with heads in the stated unit of length unless they have their own."""
+        """Return the units, with heads in the stated unit of length unless they have their own."""
         return ({"head": self.stated_length} if self.stated_length else {}) | self.units
 
     def choose_system(

@@ -55,7 +55,7 @@ class FluxSection(Section):
 
 
 class PermeabilitySection(NamedPoint):
-    """One measured permeability. Its keys are the columns that a file may have."""
+    """This is one measured permeability. Its keys are the columns that a file may have."""
 
     kappa: Size | None = None
     log_kappa: Number | None = None
@@ -134,7 +134,7 @@ class ObservationsSection(Section):
 
     @property
     def freedom(self) -> float | Uncertain:
-        """The degrees of freedom, which for Gaussian noise are infinite."""
+        """Return the degrees of freedom, which for Gaussian noise are infinite."""
         return (self.degrees or 4.0) if self.likelihood == "student-t" else float("inf")
 
     @model_validator(mode="after")

@@ -172,7 +172,7 @@ class SamplerSection(Section):
 
 
 class Settings(Section):
-    """A whole experiment file."""
+    """This is a whole experiment file."""
 
     format_version: int = Field(
         default=FORMAT_VERSION, ge=1, description="the version of this file's format"
@@ -203,7 +203,7 @@ class Settings(Section):
 
     @property
     def has_data(self) -> bool:
-        """Whether the data come from files, and are not synthetic."""
+        """Tell whether the data come from files, and are not synthetic."""
         return bool(self.observations.file or any(each.file for each in self.state))
 
     @field_validator("posterior")

@@ -141,7 +141,7 @@ class FieldSection(Section):
 
     @property
     def applicable(self) -> tuple[str, ...]:
-        """The keys that this basis reads."""
+        """Return the keys that this basis reads."""
         specific = () if is_own(self.basis) else BASIS_KEYS[self.basis]
         implied: tuple[str, ...] = ()
         if self.has_covariance_model:
@@ -152,14 +152,12 @@ class FieldSection(Section):
 
     @property
     def has_covariance_model(self) -> bool:
-        """Whether the covariance is the user's, rather than the name of one of ours."""
+        """Tell whether the covariance is the user's, rather than the name of one of ours."""
         return not (isinstance(self.covariance, str) and self.covariance in COVARIANCES)
 
     @property
     def count(self) -> int | None:
-        """The number of coefficients, or None if only the user's own basis or a file can
-        tell it.
-        """
+        """Return the number of coefficients, or None if only a basis or a file can tell it."""
         key, count = self._listed_key
         if key == "modes" and count and self.dimension:
             return min(count, self.dimension)
@@ -167,7 +165,7 @@ class FieldSection(Section):
 
     @property
     def _listed_key(self) -> tuple[str, int | None]:
-        """The key that may list the coefficients, and how many it lists.
+        """Return the key that may list the coefficients, and how many it lists.
 
         For a file that is None.
         """
@@ -238,7 +236,7 @@ class PriorSection(Section):
 
     @property
     def applicable(self) -> tuple[str, ...]:
-        """The keys that this kind reads, once it is resolved."""
+        """Return the keys that this kind reads, once it is resolved."""
         specific = OWN_KIND_KEYS if is_own(self.kind) else KIND_KEYS[self.kind]
         replaced = ("sd",) if self.covariance and "covariance" in specific else ()
         return ("kind", *(key for key in specific if key not in replaced))

@@ -36,13 +36,16 @@ FORMS = {
 
 
 class Section(BaseModel):
-    """A table of the file. Unknown keys are errors, and text is never taken for a number."""
+    """This is a table of the file.
+
+    Unknown keys are errors, and text is never taken for a number.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
 class Uncertain(Section):
-    """A prior in place of a number. Its keys tell its kind, which may also be spelt out."""
+    """This is a prior in place of a number. Its keys tell its kind, which may also be spelt out."""
 
     kind: Literal["gaussian", "uniform", "truncated-gaussian", "log-normal"] | None = None
     mean: Amount | None = None
@@ -53,7 +56,7 @@ class Uncertain(Section):
 
     @property
     def form(self) -> str | None:
-        """The kind of prior that the given keys describe."""
+        """Return the kind of prior that the given keys describe."""
         given = tuple(k for k, value in self if value is not None and k not in ("kind", "count"))
         return FORMS.get(given)
 

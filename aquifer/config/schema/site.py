@@ -36,7 +36,7 @@ def _each_value(given: Any) -> list[Any]:
 
 
 class Repeated(Uncertain):
-    """A prior for each of `count` values."""
+    """This is a prior for each of `count` values."""
 
     count: int = Field(default=1, ge=1, le=MOST_DIMENSIONS)
 
@@ -45,7 +45,7 @@ Values = Annotated[list[Amount | Uncertain], Field(min_length=1, max_length=MOST
 
 
 class Column(Section):
-    """Levels along a line, from the table that has its vertices."""
+    """These are levels along a line, from the table that has its vertices."""
 
     column: Title
 

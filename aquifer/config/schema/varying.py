@@ -26,7 +26,7 @@ GridFile = Annotated[File, AfterValidator(_no_number)]
 
 
 class PropertySection(Section):
-    """The keys of a `Property`.
+    """These are the keys of a `Property`.
 
     A `file` is a raster, a table of points, or polygons with a `column`.
     """

@@ -24,7 +24,7 @@ FEWEST_TO_SIZE = 0.03
 
 @dataclass(frozen=True)
 class Corrected:
-    """The means of several quantities, corrected for the solver, with their errors."""
+    """This holds the means of several quantities, corrected for the solver, with their errors."""
 
     mean: Array
     sampling_error: Array
@@ -50,7 +50,7 @@ class Corrected:
 
 @dataclass(frozen=True)
 class Budget:
-    """The solver's part in the error of the means of several quantities.
+    """This is the solver's part in the error of the means of several quantities.
 
     Attributes
     ----------
@@ -90,7 +90,7 @@ class Budget:
 
 @dataclass(frozen=True)
 class Reweighting:
-    """The change from our posterior to a finer solver's, at (chains, draws).
+    """This is the change from our posterior to a finer solver's, at (chains, draws).
 
     Attributes
     ----------

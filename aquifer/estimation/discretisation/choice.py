@@ -32,7 +32,7 @@ MOST_CHOSEN = 20_000  # The check then has 40,000 nodes, about as many as a user
 
 @dataclass(frozen=True)
 class Chosen:
-    """The `model` that was chosen, and the `finer` one that checks it, if that is already built."""
+    """This holds the `model` that was chosen, and any `finer` one already built to check it."""
 
     model: Model
     finer: Model | None = None

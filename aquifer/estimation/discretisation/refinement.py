@@ -27,7 +27,7 @@ GOLDEN = (np.sqrt(5) - 1) / 2
 
 @dataclass(frozen=True)
 class Level:
-    """One `model`, with what it `predicted` at the first so many checked draws; NaN if it failed.
+    """A level is one `model`, with what it `predicted` at the checked draws, or NaN.
 
     Attributes
     ----------
@@ -56,7 +56,7 @@ class Level:
 
 @dataclass(frozen=True)
 class Refinement:
-    """The `levels`, from the posterior's own model to the finest, and the draws `checked` so far.
+    """This holds the `levels`, from the run's model to the finest, and the draws `checked`.
 
     The `frame` whitens the posterior's draws, and `sd` is their standard deviation.
     """
@@ -69,7 +69,7 @@ class Refinement:
 
     @property
     def head_error(self) -> float:
-        """The largest change that the first finer level makes in a prediction, in noise sds.
+        """Return the largest change that the first finer level makes in a prediction, in noise sds.
 
         It is a root mean square over the posterior, and is infinite if every finer solve failed.
         """
@@ -108,7 +108,7 @@ class Refinement:
 
     @property
     def remaining(self) -> float:
-        """The change that refining without end would make, over that made by the last level.
+        """Return the change that refining without end would make, over that made by the last level.
 
         The error is taken to fall as 1 / nodes. That is the square of the spacing, which is the
         least that any of our schemes achieves.

@@ -19,8 +19,7 @@ LEAST_WET = 1e-6
 
 
 class Frozen(NamedTuple):
-    """The saturated thickness at the `faces` and `wells`, and two numbers for each piece of
-    boundary.
+    """This holds the thickness at the `faces` and `wells`, and two numbers per boundary piece.
 
     A piece's outflow is leakance wet (w - stage) + perched.
     """

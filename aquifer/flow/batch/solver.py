@@ -81,7 +81,10 @@ class BatchSolver:
 
 
 class _Factorised:
-    """The equations for the fields in the lanes that are `used`. The lanes are the last axis."""
+    """These are the equations for the fields in the lanes that are `used`.
+
+    The lanes are the last axis.
+    """
 
     def __init__(
         self, solver: BatchSolver, used: slice | int, log_kappa: Array, conductances: Array

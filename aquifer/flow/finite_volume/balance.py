@@ -18,7 +18,7 @@ from aquifer.flow.graph import CellGraph, Factors
 
 
 class Balanced(NamedTuple):
-    """A `head`, and what follows from it.
+    """This holds a `head`, and what follows from it.
 
     Attributes
     ----------
@@ -40,7 +40,7 @@ class Balanced(NamedTuple):
 
 
 class Adjoint(NamedTuple):
-    """The solution v of Jacobian' v = load, with D v and the gradient in what leaves each piece."""
+    """This holds the solution v of Jacobian' v = load, D v, and the gradient in each outflow."""
 
     state: Balanced
     load: Array
@@ -50,7 +50,7 @@ class Adjoint(NamedTuple):
 
 
 class Balance:
-    """A linear balance for one field. Every head may have a row for each steady state."""
+    """This is a linear balance for one field. Every head may have a row for each steady state."""
 
     def __init__(
         self,

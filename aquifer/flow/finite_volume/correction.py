@@ -39,8 +39,9 @@ class FieldGradient:
 
 @dataclass(frozen=True)
 class Corrector:
-    """The parts that do not depend on the field. `wells` takes rates to their share of
-    the defect.
+    """This holds the parts of the defect correction that do not depend on the field.
+
+    `wells` takes rates to their share of the defect.
     """
 
     rule: StencilRule
@@ -50,7 +51,7 @@ class Corrector:
 
 
 class DefectCorrection:
-    """The defect correction for one field."""
+    """This is the defect correction for one field."""
 
     def __init__(
         self, corrector: Corrector, potential: Potential, conductance: Array, log_kappa: Array

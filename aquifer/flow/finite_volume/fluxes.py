@@ -43,7 +43,7 @@ class StencilRule:
         return kappa, lambda cotangent: self._values.back(cotangent * kappa)
 
     def limiter(self, log_kappa: Array) -> tuple[Array, Pullback]:
-        """Return this rule's share of each face's flow, exp(-t^4), where log kappa changes by t
+        """Return this rule's share of each face's flow, exp(-t^4), for a change in log kappa of t times
         `FADING_STEEPNESS`.
         """
         change = self._change(log_kappa) / FADING_STEEPNESS

@@ -32,7 +32,7 @@ NOT_FOUND = (
 
 
 class NewtonBalance(Balance):
-    """A nonlinear balance for one field. It takes one steady state at a time."""
+    """This is a nonlinear balance for one field. It takes one steady state at a time."""
 
     def solve(self, supply: Array, terms: Terms, last: Balanced | None) -> Balanced:
         state = last or self._start(supply, terms)

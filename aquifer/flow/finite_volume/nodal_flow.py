@@ -15,7 +15,9 @@ from aquifer.flow.nodes.visibility import visible_stencils
 
 
 class NodalFlow(NamedTuple):
-    """A solved flow, from which every head and discharge follows. Several flows have a row each.
+    """This is a solved flow, from which every head and discharge follows.
+
+    Several flows have a row each.
 
     Attributes
     ----------

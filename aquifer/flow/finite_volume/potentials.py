@@ -36,7 +36,9 @@ class LevelGradient:
 
 
 class Response(NamedTuple):
-    """A function of the head. ``back(cotangent, levels)`` gives the gradient in the head.
+    """A response is a function of the head.
+
+    ``back(cotangent, levels)`` gives the gradient in the head.
 
     It also adds the gradient in the bottom and the top to any `LevelGradient`.
     """
@@ -62,8 +64,9 @@ class Confined:
 
 
 class Unconfined:
-    """The potential Phi, over a bottom and under any top. `ends` are the faces' nodes, as
-    (2, m).
+    """This is the potential Phi, over a bottom and under any top.
+
+    `ends` are the faces' nodes, as (2, m).
     """
 
     def __init__(

@@ -125,7 +125,7 @@ class FiniteVolumes:
 
 
 class Factorised:
-    """The equations for one field, ready to be solved for any forcing."""
+    """These are the equations for one field, ready to be solved for any forcing."""
 
     def __init__(
         self, scheme: FiniteVolumes, log_kappa: Array, conductances: Array, surfaces: Array

@@ -49,7 +49,7 @@ def surface_columns(site: Site, points: Array, spacing: float) -> Array:
 
 @dataclass(frozen=True)
 class WaterTable:
-    """The potential at places whose bottom and any top are the rows of `levels`."""
+    """This is the potential at places whose bottom and any top are the rows of `levels`."""
 
     levels: Array
     width: float

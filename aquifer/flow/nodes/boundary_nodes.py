@@ -23,8 +23,9 @@ MOST_ROUNDS = 60
 
 @dataclass(frozen=True)
 class BoundaryNodes:
-    """The `points`, and the segments that join them. A ring's segments have the aquifer on their
-    left.
+    """This holds the `points`, and the segments that join them.
+
+    A ring's segments have the aquifer on their left.
 
     Attributes
     ----------
@@ -47,7 +48,7 @@ class BoundaryNodes:
 
     @property
     def circles(self) -> tuple[Array, Array]:
-        """The middle and half the length of each segment."""
+        """Return the middle and half the length of each segment."""
         first, second = self.points[self.ends.T]
         return (first + second) / 2, np.linalg.norm(second - first, axis=1) / 2
 

@@ -26,7 +26,10 @@ SAME = 1e-10  # Points closer than this differ only by rounding.
 
 @dataclass(frozen=True, eq=False)
 class Course(Ring):
-    """An inner line. Unlike a `Ring`, it does not close, and it has the aquifer on both sides."""
+    """This is an inner line.
+
+    Unlike a `Ring`, it does not close, and it has the aquifer on both sides.
+    """
 
     closed = False
 
@@ -37,7 +40,10 @@ class Course(Ring):
 
 @dataclass(frozen=True)
 class Network:
-    """The site's `rings` and the `courses` inside. Simplifying must keep the `junctions`."""
+    """This holds the site's `rings` and the `courses` inside.
+
+    Simplifying must keep the `junctions`.
+    """
 
     rings: list[Ring]
     courses: list[Course]

@@ -43,7 +43,7 @@ class Patches:
 
     @cached_property
     def sides(self) -> tuple[Indices, Indices]:
-        """The node and the patch of each side."""
+        """Return the node and the patch of each side."""
         return np.divmod(self._codes, self.count)
 
     def side_of(self, nodes: Indices, patches: Indices) -> Indices:
@@ -74,7 +74,7 @@ class Patches:
 
     @cached_property
     def shapes(self) -> np.ndarray:
-        """The triangles, as shapely's polygons."""
+        """Return the triangles, as shapely's polygons."""
         return shapely.polygons(self.points[self.triangles])
 
     @cached_property

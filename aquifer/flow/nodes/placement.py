@@ -30,7 +30,7 @@ LATTICE = np.array([[1, 0], [1 / 2, np.sqrt(3) / 2]])
 
 @dataclass(frozen=True)
 class SiteFrame:
-    """The site's own coordinates."""
+    """These are the site's own coordinates."""
 
     origin: Array
     axes: Array
@@ -49,7 +49,7 @@ class SiteFrame:
 
 @dataclass(frozen=True)
 class Nodes:
-    """Nodes in the site's frame: first those on the boundary, then one at each well, then the rest.
+    """The nodes are in the site's frame: first the boundary's, then the wells', then the rest.
 
     Attributes
     ----------
@@ -78,12 +78,12 @@ class Nodes:
 
     @property
     def are_uneven(self) -> bool:
-        """Whether they crowd along lines, so that stencils must be chosen with more care."""
+        """Tell whether they crowd along lines, so that stencils must be chosen with more care."""
         return self.graded or bool(self.boundary.inner.any())
 
     @property
     def widest(self) -> float:
-        """The usual spacing, in the user's units."""
+        """Return the usual spacing, in the user's units."""
         return self.spacing.widest * self.frame.size
 
     @cached_property
@@ -92,12 +92,12 @@ class Nodes:
 
     @cached_property
     def well_sides(self) -> Indices:
-        """The side that each well is on. A well is on no line, so its node has only one."""
+        """Return the side that each well is on. A well is on no line, so its node has only one."""
         return np.searchsorted(self.patches.sides[0], self.wells)
 
     @cached_property
     def regions(self) -> tuple[np.ndarray, Indices]:
-        """The true pieces into which the zones cut the site, and the one for each patch."""
+        """Return the true pieces into which the zones cut the site, and the one for each patch."""
         (whole,) = self.frame.shapes([self.site.polygon])
         if not self.zones:
             return np.array([whole]), np.zeros(self.patches.count, np.intp)
@@ -109,7 +109,10 @@ class Nodes:
 
     @cached_property
     def field_points(self) -> Array:
-        """A point for each side of a node, in the user's coordinates. None is on a zone's edge."""
+        """Return a point for each side of a node, in the user's coordinates.
+
+        None is on a zone's edge.
+        """
         nodes, patches = self.patches.sides
         points = self.points[nodes]
         if self.zones:

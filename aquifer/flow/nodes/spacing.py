@@ -65,7 +65,9 @@ class Spacing:
 
 @dataclass(frozen=True, eq=False)
 class Grading:
-    """Where a solver's error calls for closer nodes. It serves for any number of them.
+    """A grading says where a solver's error calls for closer nodes.
+
+    It serves for any number of them.
 
     Attributes
     ----------

@@ -31,7 +31,7 @@ STENCIL_SEPARATION = 0.57
 
 
 class Visible(NamedTuple):
-    """Each centre's stencil, whether that is good enough for a flux, and the centre's patch."""
+    """This holds each centre's stencil, whether that will do for a flux, and the centre's patch."""
 
     stencils: Stencils
     usable: Mask

@@ -16,7 +16,7 @@ from aquifer.flow.nodes.patches import Patches
 
 @dataclass(frozen=True)
 class VoronoiCells:
-    """The faces between cells.
+    """This holds the faces between cells.
 
     Attributes
     ----------
@@ -36,12 +36,12 @@ class VoronoiCells:
 
     @property
     def steps(self) -> Array:
-        """The vector from each face's first node to its second."""
+        """Return the vector from each face's first node to its second."""
         return self.points[self.pairs[:, 1]] - self.points[self.pairs[:, 0]]
 
     @property
     def shapes(self) -> Array:
-        """The length of each face, over the distance between its nodes."""
+        """Return the length of each face, over the distance between its nodes."""
         return self.reach[:, 1] - self.reach[:, 0]
 
     @property
@@ -50,7 +50,7 @@ class VoronoiCells:
 
     @property
     def wedge_areas(self) -> Array:
-        """The area of the triangle between each face and either of its nodes.
+        """Return the area of the triangle between each face and either of its nodes.
 
         Such wedges tile a cell.
         """
@@ -58,13 +58,13 @@ class VoronoiCells:
 
     @property
     def wedges(self) -> Array:
-        """The wedges' corners, as (2 faces, 3, 2), in the order of the entries of `pairs`."""
+        """Return the wedges' corners, as (2 faces, 3, 2), in the order of `pairs`."""
         ends = np.stack([self.on_faces(0), self.on_faces(1)], axis=1).repeat(2, axis=0)
         return np.concatenate([self.points[self.pairs.ravel(), None], ends], axis=1)
 
     @cached_property
     def difference(self) -> sparse.csr_array:
-        """The matrix from values at the nodes to the drop across each face."""
+        """Return the matrix from values at the nodes to the drop across each face."""
         count = len(self.pairs)
         layout = np.tile([1.0, -1.0], count), self.pairs.flatten(), 2 * np.arange(count + 1)
         return sparse.csr_array(layout, shape=(count, len(self.points)))

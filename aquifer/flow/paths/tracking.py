@@ -39,7 +39,7 @@ STEPS_ACROSS = 40
 
 
 class Tracks(NamedTuple):
-    """Where each path `ends`, and the `times` that it takes, for each flow and each start.
+    """This says where each path `ends`, and the `times` taken, for each flow and each start.
 
     If they were kept, the `places` have each step along a further first axis.
     """
@@ -51,7 +51,9 @@ class Tracks(NamedTuple):
 
 @dataclass
 class _Particles:
-    """The particles in motion. Each is in a `triangle` of one `flow`, and has just left the `last`.
+    """These are the particles in motion.
+
+    Each is in a `triangle` of one `flow`, and has just left the `last`.
 
     `anchor` is the node of a particle's latest hop, and `grazes` counts the edges that it has
     grazed since. A `last` or an `anchor` of -1 means that there is none.

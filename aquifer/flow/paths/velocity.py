@@ -25,7 +25,7 @@ from aquifer.flow.nodes.visibility import visible_stencils
 
 
 class Velocities(NamedTuple):
-    """The velocity in each flow and triangle: a well's `strength`, and the rest at each corner.
+    """In each flow and triangle, the velocity is a well's `strength` and a rest at each corner.
 
     The speed is exp(log_mobility) |fall|.
     """
@@ -36,7 +36,10 @@ class Velocities(NamedTuple):
 
 
 class VelocityField:
-    """The velocities on one scheme. `wells` has each triangle's nearest well, at `well_places`."""
+    """This finds the water's velocities on the nodes of one scheme.
+
+    `wells` has each triangle's nearest well, at `well_places`.
+    """
 
     def __init__(self, scheme: FiniteVolumes) -> None:
         self._scheme = scheme

@@ -25,7 +25,7 @@ GENTLE, STEEP = 1.25, 1.75
 
 
 class CollocationSolver:
-    """A `Solver` for the heads at the `observed` points."""
+    """This is a `Solver` for the heads at the `observed` points."""
 
     def __init__(self, nodes: Lattice, observed: Array) -> None:
         self.nodes = self.field_points = nodes.points
@@ -39,7 +39,10 @@ class CollocationSolver:
 
     @cached_property
     def conservative(self) -> ConservativeScheme:
-        """The scheme for steep fields. It is built on demand, since many runs never need it."""
+        """Return the scheme for steep fields.
+
+        It is built on demand, since many runs never need it.
+        """
         return ConservativeScheme(*self._places)
 
     def factorise(

@@ -19,7 +19,10 @@ from aquifer.flow.rectangle.geometry import EdgeHeads, Rectangle
 
 @dataclass(frozen=True)
 class Corner:
-    """One singular term. The rows of `axes` point along the fixed-head and the no-flow edge."""
+    """This is one singular term.
+
+    The rows of `axes` point along the fixed-head and the no-flow edge.
+    """
 
     vertex: Array
     axes: Array

@@ -18,7 +18,7 @@ EdgeHeads = Mapping[int, tuple[float, float]]
 
 @dataclass(frozen=True)
 class Rectangle:
-    """A rectangle with a head given on two opposite edges, and no flow across the others.
+    """This is a rectangle with a head given on two opposite edges, and no flow across the others.
 
     Attributes
     ----------
@@ -39,7 +39,7 @@ class Rectangle:
 
     @property
     def edges(self) -> Array:
-        """The vector along each edge."""
+        """Return the vector along each edge."""
         return np.roll(self.outline, -1, axis=0) - self.outline
 
     @property
@@ -48,7 +48,7 @@ class Rectangle:
 
     @property
     def normals(self) -> Array:
-        """The outward unit normal of each edge."""
+        """Return the outward unit normal of each edge."""
         return self.edges[:, ::-1] * [1, -1] / self.lengths[:, None]
 
     @property

@@ -30,7 +30,7 @@ Solve = Callable[[Forcing], tuple[Array, Pullback]]
 
 
 class _Known(NamedTuple):
-    """What the fixed heads and the corner terms add to each equation, and to the heads."""
+    """This holds what the fixed heads and the corner terms add to each equation and each head."""
 
     laplacian: Array
     gradient: Array

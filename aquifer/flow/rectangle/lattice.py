@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Lattice:
-    """Points that cover a rectangle, and the condition that holds at each.
+    """A lattice has points that cover a rectangle, and the condition that holds at each.
 
     Attributes
     ----------
@@ -41,7 +41,7 @@ class Lattice:
 
     @property
     def free(self) -> Indices:
-        """The nodes whose head is unknown."""
+        """Return the nodes whose head is unknown."""
         return np.setdiff1d(np.arange(len(self.points)), self.fixed)
 
     def fixed_heads(self, heads: EdgeHeads) -> Array:

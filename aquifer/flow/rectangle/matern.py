@@ -19,7 +19,7 @@ POLYNOMIALS = (
 
 @dataclass(frozen=True)
 class Functionals:
-    """The functional a w + v . grad w + c laplacian w, at each of the `points`."""
+    """This is the functional a w + v . grad w + c laplacian w, at each of the `points`."""
 
     points: Array
     a: Array

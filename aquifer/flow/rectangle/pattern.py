@@ -9,7 +9,7 @@ from aquifer.flow.band import Band
 
 
 class BandedPattern:
-    """The places of a matrix's entries, among the points whose values are unknown.
+    """This says where a matrix's entries lie, among the points whose values are unknown.
 
     Parameters
     ----------

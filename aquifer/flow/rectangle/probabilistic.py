@@ -38,14 +38,14 @@ DIFFERENCE_STEP = 1e-3
 
 
 class _RightSide(NamedTuple):
-    """The three parts of b, and the `offset` of the observed heads: S and the prior's mean."""
+    """This holds the three parts of b, and the heads' `offset`, which is S and the prior's mean."""
 
     parts: Array
     offset: Array
 
 
 class ProbabilisticSolver:
-    """A `Solver` for the mean and the covariance of the heads at the `observed` points."""
+    """This is a `Solver` for the mean and the covariance of the heads at the `observed` points."""
 
     def __init__(self, nodes: Lattice, observed: Array) -> None:
         # The conditions are, in order, the flow equation, no flow, and the fixed heads.
@@ -98,7 +98,7 @@ class ProbabilisticSolver:
 
 
 class _Conditioned:
-    """The factors of G, for g = `slope` at the nodes that have the flow equation."""
+    """These are the factors of G, for g = `slope` at the nodes that have the flow equation."""
 
     def __init__(self, solver: ProbabilisticSolver, slope: Array) -> None:
         self._solver = solver

@@ -49,7 +49,7 @@ class _Correction(Correction):
 
 
 class CoarsePosterior:
-    """The `Coarse` stand-in for the posterior of any model that has one."""
+    """This is the `Coarse` stand-in for the posterior of any model that has one."""
 
     width = WIDTH
 
@@ -167,7 +167,7 @@ def _spread(values: Array) -> float:
 
 @dataclass(frozen=True)
 class _Density:
-    """A `StandIn` for up to `WIDTH` points. Without a `level`, the points are thetas."""
+    """This is a `StandIn` for up to `WIDTH` points. Without a `level`, the points are thetas."""
 
     model: Model
     prior: Distribution

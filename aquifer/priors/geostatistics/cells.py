@@ -12,7 +12,10 @@ from aquifer.site.site import Site
 
 @dataclass(frozen=True)
 class Cells:
-    """Those cells of a grid whose centres lie in a site. `index` has each one's column and row."""
+    """These are those cells of a grid whose centres lie in a site.
+
+    `index` has each one's column and row.
+    """
 
     extent: Array
     counts: Indices
@@ -20,7 +23,7 @@ class Cells:
 
     @property
     def shares(self) -> Array:
-        """The centres, as shares of the site's extent."""
+        """Return the centres, as shares of the site's extent."""
         return (self.index + 0.5) / self.counts
 
     @property

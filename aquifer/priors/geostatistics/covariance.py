@@ -22,7 +22,7 @@ COVARIANCES = ("matern", "gaussian")
 
 
 class Stationary(Protocol):
-    """A correlation that depends on the lag alone, with its `lengths` along and across."""
+    """This is a correlation that depends on the lag alone, with its `lengths` along and across."""
 
     @property
     def lengths(self) -> Array: ...
@@ -34,7 +34,7 @@ class Stationary(Protocol):
 
 @dataclass(frozen=True)
 class Correlation:
-    """A stationary correlation, a function of the distance r in units of the `lengths`.
+    """This is a stationary correlation, a function of the distance r in units of the `lengths`.
 
     It is Matérn's in t = sqrt(2 smoothness) r, whose limit at infinite smoothness is the Gaussian
     exp(-r^2 / 2). The first length lies `angle` degrees anticlockwise from the x axis.
@@ -60,7 +60,7 @@ class Correlation:
 
 @dataclass(frozen=True)
 class ModelCorrelation:
-    """The correlation of a GSTools `model`, with these `lengths` as its length scales."""
+    """This is the correlation of a GSTools `model`, with these `lengths` as its length scales."""
 
     model: Any
     lengths: Array
@@ -85,7 +85,7 @@ def _distances(left: Array, right: Array, lengths: Array, angle: float) -> Array
 
 @dataclass(frozen=True)
 class Sections(Basis):
-    """Functions that are weighted sums of the correlation with fixed `centres`."""
+    """These are functions that are weighted sums of the correlation with fixed `centres`."""
 
     correlation: Stationary
     centres: Array

@@ -35,7 +35,9 @@ CONTRAST, SD = 2.0, 0.5
 
 
 class Facies(KarhunenLoeve):
-    """Bodies of sand, clay and the like, of unknown shape. Give theta the prior ``Gaussian(0, 1)``.
+    """This field is made of bodies of sand, clay and the like, whose shapes are unknown.
+
+    Give theta the prior ``Gaussian(0, 1)``.
 
     They are the parts of a Gaussian field that lie between successive levels. So each facies
     touches only the one before it and the one after.

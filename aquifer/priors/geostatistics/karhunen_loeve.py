@@ -22,7 +22,9 @@ from aquifer.site.values import Value, as_value, is_prior, typical
 
 
 class KarhunenLoeve(Field):
-    """The leading modes of a Gaussian random field. Give them the prior ``Gaussian(0, 1)``.
+    """This field is a sum of the leading modes of a Gaussian random field.
+
+    Give them the prior ``Gaussian(0, 1)``.
 
     Parameters
     ----------
@@ -109,7 +111,7 @@ class KarhunenLoeve(Field):
 
 @dataclass(frozen=True)
 class _SumOfModes:
-    """The sum of the `modes`, whose coefficients are theta's, or those that a `hierarchy` gives."""
+    """This sums the `modes`, with theta's coefficients or those that a `hierarchy` gives."""
 
     modes: Array
     hierarchy: Hierarchy | None

@@ -13,7 +13,7 @@ from aquifer.site.site import Site
 
 @dataclass(frozen=True)
 class Modes:
-    """The eigenvalues, and `projections`, which integrate values at the cells against each mode.
+    """This holds the eigenvalues, and `projections` that integrate a function against each mode.
 
     The modes e_i are orthonormal in the average over the site, so the eigenvalues of them all would
     sum to 1.

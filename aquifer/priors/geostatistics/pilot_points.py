@@ -24,7 +24,7 @@ HIGHEST_SWING = 3
 
 
 class PilotPoints(Field):
-    """Simple kriging between pilot points: theta_i is the departure from the mean at point i.
+    """This field is kriged between pilot points, and theta_i is its departure at point i.
 
     Parameters
     ----------

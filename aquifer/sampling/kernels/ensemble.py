@@ -14,7 +14,7 @@ from aquifer.sampling.target import State, Target
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The walkers, emcee's generator, and each walker's latest state that has a score."""
+    """This holds the walkers, emcee's generator, and each walker's last state with a score."""
 
     positions: Array
     log_densities: Array

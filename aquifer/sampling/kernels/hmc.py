@@ -37,7 +37,7 @@ SHORT, SOUND = 0.8, 20.0
 
 @dataclass(frozen=True)
 class Tuned:
-    """The step `size` that suits a `density`, which takes `width` points at a time.
+    """This holds the step `size` that suits a `density`, which takes `width` points at a time.
 
     That is the target's own if it `is_exact`, and otherwise a stand-in's, with any `coordinates`.
     """
@@ -51,7 +51,7 @@ class Tuned:
 
 @dataclass(frozen=True)
 class HmcKernel:
-    """Trajectories with the covariance `factor` L, whose angles add up to about the `duration`.
+    """The trajectories have the covariance `factor` L, and turn through about the `duration`.
 
     It leaves the `coarse` density unchanged, if there is one; and otherwise the target. If that
     density has `coordinates`, a state's position is in them, and its original is not.

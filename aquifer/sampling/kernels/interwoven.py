@@ -11,7 +11,10 @@ from aquifer.sampling.unbounded import Unbounded
 
 @dataclass(frozen=True)
 class Interwoven:
-    """A free move before each step of the `kernel`, if the target has one. Both keep the target."""
+    """This makes a free move before each step of the `kernel`, if the target has one.
+
+    Both keep the target.
+    """
 
     kernel: MarkovKernel
     free: Unbounded

@@ -11,7 +11,7 @@ from aquifer.sampling.target import State
 
 @dataclass(frozen=True)
 class Info:
-    """What became of a step.
+    """This records what became of a step.
 
     `probability` is the acceptance probability that the step size is tuned by. It is None for a
     move that does not depend on the step size. `coarse` counts the evaluations of a stand-in.
@@ -26,14 +26,14 @@ class Info:
 
 
 class MarkovKernel(Protocol):
-    """A move that leaves the target unchanged, whatever the step size."""
+    """This is a move that leaves the target unchanged, whatever the step size."""
 
     def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]: ...
 
 
 @runtime_checkable
 class GroupKernel(Protocol):
-    """A `MarkovKernel` for up to `width` chains at once. They share work, but no state."""
+    """This is a `MarkovKernel` for up to `width` chains at once. They share work, but no state."""
 
     @property
     def width(self) -> int: ...

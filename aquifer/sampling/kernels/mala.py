@@ -21,7 +21,7 @@ from aquifer.sampling.unbounded import Unbounded
 
 @dataclass(frozen=True)
 class PlainMalaKernel:
-    """The paper's MALA, in which s is the step size and c = s / 2. `factor` is L."""
+    """This is the paper's MALA, in which s is the step size and c = s / 2. `factor` is L."""
 
     target: Target
     factor: Array
@@ -34,7 +34,7 @@ class PlainMalaKernel:
 
 @dataclass(frozen=True)
 class MalaKernel:
-    """MALA with four changes.
+    """This is MALA with four changes.
 
     - s = sin(angle) and c = tan(angle / 2). For small angles that is plain MALA, but it is always
       accepted on a Gaussian of covariance L L', so steps need not shrink as d grows.

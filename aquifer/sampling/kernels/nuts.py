@@ -32,7 +32,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Tree:
-    """A stretch of trajectory: its ends, the sum of its momenta, and a draw from it."""
+    """This is a stretch of trajectory: its ends, the sum of its momenta, and a draw from it."""
 
     first: Point
     last: Point
@@ -46,7 +46,7 @@ class Tree:
 
 @dataclass(frozen=True)
 class NutsKernel:
-    """The transition kernel. `factor` is L."""
+    """This is the transition kernel of the No-U-Turn sampler. `factor` is L."""
 
     target: Unbounded
     factor: Array

@@ -26,7 +26,7 @@ SCREENED_AT_A_TIME = 400  # This many candidates are screened at a time.
 
 @dataclass(frozen=True)
 class Proposal:
-    """The emulated density, held between two multiples of the mixture's, inside the box.
+    """This is the emulated density, held between two multiples of the mixture's, inside the box.
 
     `limits` has their logarithms. The upper lets it be drawn from by rejection. The lower keeps
     some proposals going even where the emulator sees no mass.
@@ -64,7 +64,7 @@ def emulated_log_density(target: Target, emulator: Emulator, points: Array) -> A
 
 @dataclass(frozen=True)
 class DelayedAcceptance:
-    """A local kernel, with `share` of its steps replaced by screened proposals.
+    """This is a local kernel, with `share` of its steps replaced by screened proposals.
 
     These are made in the target's own coordinates, where its ridges are straightest.
     """

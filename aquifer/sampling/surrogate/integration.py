@@ -41,7 +41,7 @@ FALSE_PEAK = 10.0  # A point is on a false peak if log q exceeds log p by this m
 
 
 class SurrogateIntegral:
-    """The emulated points so far, and the `solves` that have checked them."""
+    """This holds the emulated points so far, and the `solves` that have checked them."""
 
     def __init__(
         self, target: Target, proposal: Proposal, rng: np.random.Generator, map_tasks: ParallelMap
@@ -66,7 +66,7 @@ class SurrogateIntegral:
 
     @property
     def tests(self) -> int:
-        """The solves that measure p - q. With none, there is no estimate."""
+        """Return the solves that measure p - q. With none, there is no estimate."""
         return len(self._tested)
 
     def emulated_draws(self, count: int) -> Chains:

@@ -34,7 +34,7 @@ class Mixture:
 
     @property
     def log_constant(self) -> float:
-        """What `log_density` leaves out."""
+        """Return what `log_density` leaves out."""
         half, dimension = self.degrees / 2, self.centres.shape[1]
         ratio = gammaln(half + dimension / 2) - gammaln(half)
         return float(ratio - dimension / 2 * np.log(np.pi * self.degrees))

@@ -40,9 +40,7 @@ LOWEST_RATIO, HIGHEST_RATIO = 0.03, 30
 
 @dataclass(frozen=True)
 class Surrogate:
-    """A `proposal`, if one was found, with its emulator's `error` in the last test, and
-    the `cost`.
-    """
+    """This holds any `proposal` that was found, its emulator's last `error`, and the `cost`."""
 
     proposal: Proposal | None
     error: float

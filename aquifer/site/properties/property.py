@@ -28,7 +28,7 @@ LARGEST_GAP = 0.01  # A gap of this share of the site's area, or of its size, ne
 
 
 class Property(Displayed):
-    """A recharge, a bottom, a top or a field's mean that varies: on a grid, or by zones.
+    """A property is a recharge, a bottom, a top or a field's mean that varies over the site.
 
     Parameters
     ----------
@@ -146,7 +146,7 @@ class Property(Displayed):
 
     @property
     def geometry(self) -> Hashable:
-        """All that describes it except its numbers."""
+        """Return all that describes it except its numbers."""
         return object_hash([self.base, self.zones])
 
     def __str__(self) -> str:

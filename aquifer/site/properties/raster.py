@@ -19,7 +19,10 @@ EMPTIEST = 20  # Points count as being on a grid if they fill one in this many o
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """`values` (y, x) at the centres of pixels, whose `x` and `y` increase. NaN is for no value."""
+    """A raster has `values` (y, x) at the centres of pixels, whose `x` and `y` increase.
+
+    NaN is for no value.
+    """
 
     x: Array
     y: Array
@@ -115,7 +118,7 @@ class Raster:
 
     @cached_property
     def borders(self) -> list[Array]:
-        """The coordinates between the pixels and round them, along x and along y."""
+        """Return the coordinates between the pixels and round them, along x and along y."""
         return [
             np.r_[1.5 * a[0] - a[1] / 2, (a[1:] + a[:-1]) / 2, 1.5 * a[-1] - a[-2] / 2]
             for a in (self.x, self.y)

@@ -24,7 +24,7 @@ UNITS = re.compile(r" ?[(\[](?![\d, ]+[)\]]$).*[)\]]$")
 
 @dataclass(frozen=True)
 class Found:
-    """A `sheet`, divided at its `header`."""
+    """This is a `sheet`, divided at its `header`."""
 
     sheet: Sheet
     above: list[Row]

@@ -29,7 +29,7 @@ MARKS = {
 
 
 class Row(NamedTuple):
-    """The `cells` of a row that is not blank, and the `line` on which it starts.
+    """This holds the `cells` of a row that is not blank, and the `line` on which it starts.
 
     It is `labelled` if its first cell is in quotes, and some other is not.
     """
@@ -43,7 +43,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """One way to read a file as `rows`: by a `separator`, or as the sheet or layer with a `name`.
+    """A sheet is one way to read a file as `rows`: by a `separator`, or by a `name` within it.
 
     The `noun` is what messages call a row.
     """

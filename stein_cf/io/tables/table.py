@@ -18,7 +18,7 @@ FORMULA = re.compile(r"'*[=+\-@\t\r]")  # A spreadsheet would run a cell that st
 
 @dataclass(frozen=True)
 class Table:
-    """Columns by name, with NaN for a missing number.
+    """This holds columns by name, with NaN for a missing number.
 
     Each row of the file that is neither blank nor the header is in `lines` or in `skipped`.
 
@@ -44,7 +44,7 @@ class Table:
 
     @property
     def places(self) -> list[str]:
-        """Where each row is in its file, for messages."""
+        """Return where each row is in its file, for messages."""
         return [f"{self.path}, {self.sheet.noun} {line}" for line in self.lines]
 
     def without(self, dropped: Mask, reason: str) -> "Table":

@@ -31,7 +31,9 @@ FORMULA_CELL = re.compile(rb'c ([^<>]*?)\br="([A-Z]{1,3})(\d{1,7})"([^<>]*)>\s*<
 
 @dataclass(frozen=True)
 class _Structure:
-    """What openpyxl leaves out. Lines count from 1, and columns from 0.
+    """This holds the parts of a workbook's structure that openpyxl leaves out.
+
+    Lines count from 1, and columns from 0.
 
     `merges` has each merged block's last line, under its first line and its column.
     """

@@ -18,7 +18,7 @@ from aquifer.site.shapes.zones import zone_numbers
 
 
 class BoundaryPieces(NamedTuple):
-    """Each piece's `node`, its `owner` among the boundaries, and its `extent` in length or area.
+    """Each piece has a `node`, an `owner` among the boundaries, and a length or area, `extent`.
 
     `at_node` and `at_middle` say how far along the boundary its node and its middle are.
     """

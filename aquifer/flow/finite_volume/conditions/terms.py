@@ -39,7 +39,7 @@ SAMPLES = 8  # The stage is averaged over this many points along a piece.
 
 
 class Terms(NamedTuple):
-    """Each cell's fixed head or 0, each piece's flux and stage, and the level of each bed."""
+    """This holds each cell's fixed head or 0, each piece's flux and stage, and each bed's level."""
 
     fixed_heads: Array
     flux: Array
@@ -52,7 +52,7 @@ def bed_width(site: Site) -> float:
 
 
 class BoundaryConditions:
-    """The boundaries, wells and recharge, laid out on the nodes.
+    """These are the boundaries, wells and recharge, laid out on the nodes.
 
     Attributes
     ----------
