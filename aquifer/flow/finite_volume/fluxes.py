@@ -43,8 +43,9 @@ class StencilRule:
         return kappa, lambda cotangent: self._values.back(cotangent * kappa)
 
     def limiter(self, log_kappa: Array) -> tuple[Array, Pullback]:
-        """Return this rule's share of each face's flow, exp(-t^4), for a change in log kappa of t times
-        `FADING_STEEPNESS`.
+        """Return this rule's share of each face's flow, which is exp(-t^4).
+
+        Here t is the change in log kappa across the face, divided by `FADING_STEEPNESS`.
         """
         change = self._change(log_kappa) / FADING_STEEPNESS
         squared = self._smoothed(change**2)
