@@ -11,6 +11,8 @@ import aquifer
 from aquifer.cli import app
 from stein_cf.result import with_error
 
+pytestmark = pytest.mark.usefixtures("few_fits")
+
 
 @pytest.fixture(autouse=True)
 def elsewhere(tmp_path, monkeypatch):

@@ -14,6 +14,7 @@ from oracles.chance import ERRORS
 from pytest import approx
 from scipy.special import i0
 
+pytestmark = pytest.mark.slow
 LESSONS = Path(__file__).parents[1] / "docs/lessons"
 
 

@@ -188,7 +188,12 @@ CHECKS = {
 }
 
 
-@pytest.mark.parametrize("page", CHECKS)
+SHORT_PATH = ("README", "getting-started")
+
+
+@pytest.mark.parametrize(
+    "page", [p if p in SHORT_PATH else pytest.param(p, marks=pytest.mark.slow) for p in CHECKS]
+)
 def test_a_page_runs(page, clone, few_fits):
     if page == "clusters" and sys.platform == "win32":
         pytest.skip("needs process groups")

@@ -203,6 +203,7 @@ def test_a_ring_closes():
     assert solution.head(places) == pytest.approx([1, 2, 5, 3], abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_console_that_is_not_utf_8(tmp_path):
     command = [sys.executable, "-m", "aquifer", "run", "files/names.toml", "--out", tmp_path]
     command += ["--workers=1", "--set=solver.nodes=100", "--set=predictions.grid=8"]

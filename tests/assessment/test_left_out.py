@@ -12,6 +12,7 @@ import aquifer as aq
 from aquifer.assessment.folds import deal_folds
 from aquifer.assessment.pareto import smoothed
 
+pytestmark = pytest.mark.usefixtures("few_fits")
 SHORT = {"sampler": aq.Mala(warmup=150), "chains": 2, "draws": 1000}
 
 

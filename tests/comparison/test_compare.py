@@ -16,6 +16,7 @@ from aquifer.cli import app
 from aquifer.comparison.averaging import stacking_weights
 from aquifer.comparison.verdict import verdict
 
+pytestmark = pytest.mark.usefixtures("few_fits")
 BASE = random_linear(np.random.default_rng(0), 2, 12, 1.5)
 PROBLEMS = {"usual": BASE, "wider": replace(BASE, sd=1.1), "far": replace(BASE, centre=9, sd=0.3)}
 

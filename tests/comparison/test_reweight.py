@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 import aquifer as aq
 from aquifer.cli import app
 
+pytestmark = pytest.mark.usefixtures("few_fits")
 WIDE = replace(random_linear(np.random.default_rng(0), 3, 4, 1.0), sd=1.5)
 SHORT = {"sampler": aq.Mala(warmup=100), "chains": 2, "draws": 600}
 

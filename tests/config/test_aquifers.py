@@ -163,6 +163,7 @@ def run_and_repeat(file, folder, **keys):
     return result
 
 
+@pytest.mark.slow
 def test_the_freyberg_file_runs_on_stand_in_data(pytestconfig, folder, no_images):
     tables = folder / "data/freyberg"
     tables.mkdir(parents=True)

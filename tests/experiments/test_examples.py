@@ -12,6 +12,7 @@ from aquifer.cli import app
 SHORTER = "aq.PlainMala(warmup=60), chains=2, draws=60, predictions=aq.Predictions(solves=0)"
 
 
+@pytest.mark.slow
 def test_the_valley_covers_its_truth_and_its_result_stands_alone(pytestconfig, tmp_path, no_images):
     source = shutil.copytree(
         pytestconfig.rootpath / "data", tmp_path / "data", ignore=shutil.ignore_patterns("snake*")

@@ -45,6 +45,7 @@ def assert_same(result, settings):
     assert result.summary == whole.summary and result.data.identical(whole.data)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_real_signals_change_no_bit(tmp_path):
     settings = {"solver.nodes": 100, "predictions.solves": 0, "sampler.draws": 1200}
@@ -92,6 +93,7 @@ def test_a_moved_run_resumes_without_its_inputs(settings, more, tmp_path):
     assert_same(aquifer.load_result(tmp_path / "moved"), settings | more)
 
 
+@pytest.mark.slow
 def test_lengthening_gives_the_longer_run_and_can_aim_at_a_target(settings, tmp_path):
     folder, settings = tmp_path / "run", settings | {"solver.nodes": 625}
     aquifer.load(overrides=settings).run(out=folder, workers=1)

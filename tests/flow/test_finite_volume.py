@@ -111,7 +111,8 @@ def test_gradients_match_finite_differences(corrections):
         return sum(map(np.dot, weights, flow))
 
     found = solve(*point)[1](weights)
-    gradients = [found.log_kappa, found.conductances, *vars(found.forcing).values()]
+    of_forcing = found.forcing.recharge, found.forcing.rates, found.forcing.values
+    gradients = [found.log_kappa, found.conductances, *of_forcing]
     for which, gradient in [*enumerate(gradients)] * 2:
         step = 1e-4 * rng.normal(size=len(gradient))
         change = (total(which, step) - total(which, -step)) / 2

@@ -14,6 +14,7 @@ import aquifer as aq
 from aquifer._support.workers import parallel_map
 from aquifer.cli import app
 
+pytestmark = pytest.mark.usefixtures("few_fits")
 RNG = np.random.default_rng(0)
 MATRIX, DATA = RNG.normal(size=(7, 3)), RNG.normal(size=7)
 PRIOR_MEAN, PRIOR_SD = np.array([1.0, 0.0, -2.0]), np.array([0.5, 2.0, 1.0])

@@ -13,6 +13,7 @@ import aquifer
 from aquifer._support.own import load_own
 from aquifer._support.workers import parallel_map
 
+pytestmark = pytest.mark.usefixtures("few_fits")
 COARSE = {"solver.nodes": 144, "predictions.grid": 8, "predictions.solves": 20}
 
 
@@ -56,6 +57,7 @@ def test_a_basis_and_a_map_can_restate_the_default(forward):
         assert heads == pytest.approx(forward["near"][2, 4:], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_functions_from_a_script_work_in_worker_processes(tmp_path):
     (tmp_path / "script.py").write_text(
         "import os, aquifer\n"

@@ -2,6 +2,7 @@ import os
 import shutil
 
 import pandas as pd
+import pytest
 from distributed import Client, LocalCluster
 
 import aquifer
@@ -28,6 +29,7 @@ grid = { field.basis = ["fourier", "own.py:basis"], sampler.draws = [20, 40] }
 """
 
 
+@pytest.mark.slow
 def test_the_table_is_the_same_anywhere_though_a_worker_dies(tiny, reference, tmp_path, no_report):
     inputs, fuse = tmp_path / "inputs", tmp_path / "fuse"
     inputs.mkdir()

@@ -12,6 +12,7 @@ from aquifer.cli import app
 from aquifer.sampling import runner
 from aquifer.studies.analysis import fitted_slope
 
+pytestmark = pytest.mark.usefixtures("few_fits")
 STUDY = """
 solver.nodes = 225
 field.dimension = 1
@@ -78,6 +79,7 @@ def test_a_study_from_the_command_line_finds_errors_and_rates(tmp_path, monkeypa
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
 
 
+@pytest.mark.slow
 def test_a_grown_grid_does_only_what_is_missing(tiny, tmp_path, monkeypatch, no_report, few_fits):
     steps, walk = [], runner._walk
     monkeypatch.setattr(runner, "_walk", lambda *given: steps.append(given[1]) or walk(*given))
