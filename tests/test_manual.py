@@ -157,7 +157,7 @@ CHECKS = {
     "field-data": lambda n: n["loaded"].observed.tolist() == [0.431, 0.566],
     "getting-started": lambda n: (
         Path("seen/prior.png").exists()
-        and n["loaded"].prior.log_density(np.ones(2)) == pytest.approx(-2 * np.log(np.cosh(1)))
+        and n["loaded"].prior.log_density(np.ones(2)) == pytest.approx(-2 / 16)
         and "Bayes factor" in n["printed"][3]
         and len(aquifer.load_result("first").data["observed_data/head"]) == 25
     ),

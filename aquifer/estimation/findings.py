@@ -9,7 +9,7 @@ from aquifer._support.workers import ParallelMap, side_by_side
 from aquifer.base import Array, Remarks
 from aquifer.estimation.criticism import fit_warnings, peak_warnings, uninformed
 from aquifer.estimation.discretisation.checks import solver_remarks
-from aquifer.estimation.moments import Estimates, means_and_variances, papers_estimate
+from aquifer.estimation.moments import VARIANCE_OF, Estimates, means_and_variances, papers_estimate
 from aquifer.estimation.sampling import Finished
 from aquifer.estimation.stopping import Obstacle, Stopping
 from aquifer.sampling.adaptation import matched_factor
@@ -18,6 +18,7 @@ from aquifer.sampling.laplace import maximise
 from aquifer.sampling.surrogate.training import MOST_SURROGATE_UNKNOWNS
 from aquifer.sampling.target import State
 from stein_cf import Estimate
+from stein_cf.base import Caveat, listed
 
 PRIOR_DRAWS = 2000  # This many draws give the prior's sds to 2%.
 
@@ -126,7 +127,19 @@ def _estimator_warnings(best: Estimate) -> list[str]:
     # Falling back on Monte Carlo for only some integrands is no cause for doubt.
     if best.method != "mc":
         passed_over.add("monte-carlo")
-    return [str(warning) for warning in best.warnings if warning.kind not in passed_over]
+    return [_for_a_run(warning) for warning in best.warnings if warning.kind not in passed_over]
+
+
+def _for_a_run(warning: Caveat) -> str:
+    """Reword a warning of heavy tails that is only about variances, which the user did not pick."""
+    about = warning.integrands
+    if warning.kind != "heavy-tails" or not all(each.startswith(VARIANCE_OF) for each in about):
+        return str(warning)
+    names = listed([each.removeprefix(VARIANCE_OF) for each in about])
+    return (
+        f"The posterior has a long tail in {names}. The variance and the sd there rest on a few "
+        "far draws, and may be well out. Rely on the credible interval, or raise sampler.draws."
+    )
 
 
 def _scale_of_search(sampling: Finished, prior_draws: Array) -> Array:

@@ -16,6 +16,7 @@ from aquifer.sampling.chains import Chains
 FURTHEST_APART = 4
 # These kinds of stein_cf's warnings are about the tails.
 OF_TAILS = ("heavy-tails", "heavy-scores", "missed-region")
+VARIANCE_OF = "the variance of "  # This labels the squared deviations in the warnings.
 
 
 class Uncorrected(NamedTuple):
@@ -102,7 +103,7 @@ def best_estimate(
     chains: Chains, bounds: tuple[Array, Array], names: list[str], options: Mapping[str, Any]
 ) -> stein_cf.Estimate:
     """Estimate the means of the `integrands`, with these `options` for `stein_cf.estimate`."""
-    labels = [*names, *(f"the variance of {name}" for name in names)]
+    labels = [*names, *(VARIANCE_OF + name for name in names)]
     values = integrands(chains.draws, chains)
 
     def estimate(part: slice) -> stein_cf.Estimate:

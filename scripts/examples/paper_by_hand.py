@@ -1,7 +1,8 @@
 """The groundwater experiment of Oates, Cockayne, Briol and Girolami (2019), piece by piece.
 
-This does what `aquifer run --example paper` does, and gives the same draws. The numbers in
-brackets are those of the paper's equations, and the problem is that of its section 3.2.
+This does what `aquifer run --example paper` does, and gives the same draws. That command also
+corrects the means for the solver's error, which changes their last digits. The numbers in brackets
+are those of the paper's equations, and the problem is that of its section 3.2.
 """
 
 import aquifer as aq

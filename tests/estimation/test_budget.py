@@ -6,9 +6,10 @@ from hypothesis import given, strategies as st
 from oracles.chance import ERRORS
 from oracles.problems import load, reference
 
-from aquifer.estimation import sampling, target_error
+from aquifer.estimation import findings, sampling, target_error
 from aquifer.estimation.discretisation.budget import reweighting
 from aquifer.sampling import chains
+from stein_cf import Caveat
 
 pytestmark = pytest.mark.usefixtures("unassessed")
 
@@ -102,3 +103,10 @@ def test_thinned_outputs_give_the_same_shift(monkeypatch):
     assert not np.any(thinned.data["predictions/draw"] % 4)
     shifts = [column(each, "solver_shift") for each in (whole, thinned)]
     assert shifts[0] != shifts[1] and shifts[1] == pytest.approx(shifts[0], rel=0.6)
+
+
+def test_a_heavy_tail_in_only_a_variance_is_put_in_a_run_s_own_words():
+    of_variance = Caveat("...", "heavy-tails", ["the variance of theta_2"])
+    assert "long tail in theta_2. The variance" in findings._for_a_run(of_variance)
+    of_mean = Caveat("The mean too.", "heavy-tails", ["theta_2", "the variance of theta_2"])
+    assert findings._for_a_run(of_mean) == "The mean too."
