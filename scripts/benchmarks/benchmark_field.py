@@ -15,6 +15,7 @@ solver of the same problem, and scales their times by the ratio of the two solve
 import argparse
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -115,7 +116,9 @@ def print_solver_error(result, posterior, nodes, count=500):
     draws, own = draws[chosen], result.data["sample_stats/lp"].values.ravel()[chosen]
     departures = (draws - draws.mean(axis=0)) / draws.std(axis=0)
     corrections = np.array([row["correction"] / row["sd"] for row in result.estimates.values()])
-    for name, fine in (("graded", model.on_nodes(nodes)), ("even", model.graded(nodes, None))):
+    graded = model.on_nodes(nodes)
+    even = graded.placement.model_with(replace(graded.discretisation, grading=None))
+    for name, fine in (("graded", graded), ("even", even)):
         parts = np.array_split(draws, cpu_count())
         finer = Parallel(-1)(delayed(log_densities)(posterior.with_model(fine), p) for p in parts)
         changes = np.concatenate(finer) - own
