@@ -6,6 +6,7 @@ import numpy as np
 
 from aquifer._support.seeds import Stream, generator
 from aquifer._support.workers import ParallelMap
+from aquifer.assessment.baseline import Baseline, kriging_baseline
 from aquifer.assessment.evidence import Constant, Evidence, estimate_evidence, prior_constant
 from aquifer.assessment.folds import Refit, cross_validate
 from aquifer.assessment.leave_one_out import CORRELATED, leave_one_out, pointwise_log_likelihood
@@ -29,7 +30,8 @@ class Assessment:
     """This holds the scores of a run's prior.
 
     `constants` holds the normalising constant of each of the prior's factors. `sensitivity` has an
-    entry for each kind of quantity, with "theta" first.
+    entry for each kind of quantity, with "theta" first. There is a `baseline` only if it was asked
+    for.
     """
 
     evidence: Evidence
@@ -39,6 +41,7 @@ class Assessment:
     log_likelihood: Array | None
     prior: PriorTerms
     constants: list[Constant | None]
+    baseline: Baseline | None
 
 
 def assess(
@@ -73,4 +76,5 @@ def assess(
                 kind: scaling(np.nan_to_num(values), predicted.kept)
                 for kind, values in predicted.values.items()
             }
-    return Assessment(evidence, loo, folds, sensitivity, terms, prior, constants)
+    baseline = kriging_baseline(posterior, loo) if plan.predictions.kriging else None
+    return Assessment(evidence, loo, folds, sensitivity, terms, prior, constants, baseline)

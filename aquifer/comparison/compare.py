@@ -174,18 +174,20 @@ def compare_entries(
     shares = table[WEIGHT_COLUMNS[weights]].fillna(0).to_numpy()
     errors = table["log_evidence_stderr"].fillna(0).to_numpy() * (weights == "evidence")
     shown = {name: each[["log_kappa_mean", "log_kappa_sd"]] for name, each in maps.items()}
-    mixed = mixed_maps(list(maps.values()), shares) if len(maps) == len(entries) else None
+    of_kappa = _kappa_warnings(entries)
+    can_mix = len(maps) == len(entries) and not of_kappa
+    mixed = mixed_maps(list(maps.values()), shares) if can_mix else None
     if mixed is not None and shares.any():
         shown[AVERAGE] = mixed
     warnings = _warnings(entries, validation)
     return Comparison(
         table=table,
-        predictions=_predictions(entries, shares, errors),
+        predictions=_predictions(entries, shares, errors, with_kappa=not of_kappa),
         maps=shown,
         weights=weights,
         validation=validation,
         verdict=verdict(table, VALIDATIONS[validation], in_doubt=bool(warnings)),
-        warnings=warnings,
+        warnings=warnings + of_kappa,
         _entries=entries,
         _sites=sites,
     )
@@ -264,11 +266,15 @@ def _by_elpd(entries: list[Entry], validation: str) -> dict[str, Array]:
     }
 
 
-def _predictions(entries: dict[str, Entry], shares: Array, errors: Array) -> pd.DataFrame:
+def _predictions(
+    entries: dict[str, Entry], shares: Array, errors: Array, *, with_kappa: bool
+) -> pd.DataFrame:
     """Tabulate the predictions that vary, and that every run has for the same place."""
     first = next(iter(entries.values()))
     records = []
     for name, own in first.predictions.items():
+        if "log_kappa" in name and not with_kappa:
+            continue
         rows = [each.predictions[name] for each in entries.values() if name in each.predictions]
         shared = [row for row in rows if all(row.get(axis) == own.get(axis) for axis in "xy")]
         if len(shared) < len(entries) or all(r["sd"] <= 1e-9 * abs(r["mean"]) for r in rows):
@@ -290,6 +296,22 @@ def _warnings(entries: dict[str, Entry], validation: str) -> list[str]:
         for text in [*texts, DOUBTED] if entry.doubted else texts:
             givers.setdefault(text, []).append(name)
     return [f"{listed(names)}: {text}" for text, names in givers.items()]
+
+
+def _kappa_warnings(entries: dict[str, Entry]) -> list[str]:
+    """Warn if kappa is one quantity in some of the runs, and another in the rest."""
+    confined, unconfined = (
+        [name for name, entry in entries.items() if entry.is_unconfined is kind]
+        for kind in (False, True)
+    )
+    if not (confined and unconfined):
+        return []
+    return [
+        f"Kappa is a transmissivity in {listed(confined)}, where the flow is confined, but a "
+        f"conductivity in {listed(unconfined)}. The two differ by the saturated thickness, so one "
+        "field.mean is a different prior in each, and their kappas are not averaged. Their heads, "
+        "flows and evidence can be compared."
+    ]
 
 
 def percent(value: float) -> str:

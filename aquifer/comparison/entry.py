@@ -36,6 +36,9 @@ class Entry:
         Each prediction has its "mean", "stderr", "sd", "quantiles", and any "x" and "y".
     doubted
         Whether the run gave warnings.
+    is_unconfined
+        Whether its kappa is a conductivity, and not a transmissivity. It is None if that is
+        unknown.
     """
 
     observed: list[float]
@@ -46,6 +49,7 @@ class Entry:
     predictions: dict[str, dict[str, Any]]
     level: float
     doubted: bool
+    is_unconfined: bool | None = None
 
     def difference_from(self, other: "Entry") -> str:
         """Say how the data of two runs differ. Return "" if they are the same."""
@@ -98,6 +102,7 @@ def entry_of(result: Result) -> Entry:
         },
         level=result.summary["level"],
         doubted=bool(result.warnings),
+        is_unconfined="flow" in result.data["site"].attrs if "site" in result.data else None,
     )
 
 

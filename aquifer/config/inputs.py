@@ -14,15 +14,17 @@ from aquifer._support.files import sha256
 from aquifer._support.hashing import object_hash
 from aquifer._support.packing import fingerprint
 from aquifer._support.scripts import neighbours
+from aquifer.config.large_rasters import with_rasters_cut
 from aquifer.config.prior import resolved_prior
 from aquifer.config.readers.frames import as_files
 from aquifer.config.readers.layers import sidecars
+from aquifer.config.readers.surveys.downloads import MOST_SURVEY_BYTES
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.settings import plain_table, read_settings, with_files
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.samplers import CHAINS
 from aquifer.storage.earlier import is_hashed
-from stein_cf.io import read_bytes, using_contents
+from stein_cf.io import MOST_BYTES, read_bytes, using_contents
 
 
 @dataclass(frozen=True)
@@ -58,15 +60,21 @@ class Inputs:
 
 
 def gather(settings: Settings, known: dict[str, bytes]) -> Inputs:
-    """Read the files that the settings name, except those whose contents are `known`."""
-    files: dict[str, bytes] = {}
+    """Read the files that the settings name, except those whose contents are `known`.
+
+    Of a large raster only the part over the site is read, and the settings then name that instead.
+    """
+    with using_contents(known):
+        settings, files = with_rasters_cut(settings)
 
     def read(name: str, part: str) -> str:
+        most = MOST_SURVEY_BYTES if Path(name) in surveys else MOST_BYTES
         with using_contents(ChainMap(files, known)):
-            files[name] = read_bytes(Path(name))
+            files[name] = read_bytes(Path(name), most)
             files.update({each: read_bytes(Path(each)) for each in _companions(name, part)})
         return name
 
+    surveys = list(map(Path, settings.observations.files))
     with_files(plain_table(settings), read)
     return Inputs(settings, files)
 
@@ -83,7 +91,7 @@ def read_inputs(
 
 
 def _companions(name: str, part: str) -> list[str]:
-    """Return the files that a Python file imports, or the other parts of a shapefile."""
+    """Return the files that a Python file imports, or that belong to a shapefile or a raster."""
     return list(neighbours(Path(name)) if part.startswith(":") else sidecars(Path(name)))
 
 

@@ -46,7 +46,7 @@ def build_field(section: FieldSection, site: Site, reading: Reading) -> tuple[Fi
         key for key in section.applicable if key in defaults and getattr(section, key) is None
     ]
     section = section.model_copy(update={key: defaults[key] for key in missing})
-    mean, stored = build_varying(section.mean, "field.mean", site, reading)
+    mean, stored = build_varying(section.mean, "field.mean", site, reading, site.layer.for_kappa)
     if is_own(section.basis):
         function = load_own("field.basis", section.basis)
         dimension = section.dimension or (2 if function.arguments > 1 else None)
@@ -57,7 +57,7 @@ def build_field(section: FieldSection, site: Site, reading: Reading) -> tuple[Fi
         if "covariance" in keys and section.has_covariance_model:
             arguments["covariance"] = _covariance_model(section.covariance)
         if section.basis == "zones":
-            arguments["zones"] = read_zones(arguments["zones"], reading)
+            arguments["zones"] = read_zones(arguments["zones"], reading, site=site)
             stated_dimension(arguments.pop("dimension"), len(arguments["zones"]), "zones")
         else:
             arguments["dimension"] = section.count

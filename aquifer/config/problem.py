@@ -76,15 +76,17 @@ def build_problem(settings: Settings) -> Problem:
     points = None
     if data.points:
         points = build_points(data.points, site, "observations.points", "well", reading)
-    states = [build_state(each, n, site, reading) for n, each in enumerate(settings.state, 1)]
+    states = [build_state(each, n, site, data, reading) for n, each in enumerate(settings.state, 1)]
     synthetic = not settings.has_data
     tested = None
     if data.permeabilities:
-        tested = read_permeabilities(data.permeabilities, site, reading, synthetic=synthetic)
+        tested = read_permeabilities(
+            data.permeabilities, site, reading, data.repeats, synthetic=synthetic
+        )
     model = Darcy(
         site,
         kappa,
-        measured.wells if measured else points,
+        measured.wells if measured else points if synthetic else [],
         discharges=[each.boundary for each in data.fluxes or []],
         permeabilities=tested.tests if tested else None,
         states=[each.state for each in states],
@@ -160,7 +162,7 @@ def _likelihood(
 
     noises = [of_levels(measured)] if model.wells else []
     if data.fluxes:
-        discharges = [each.discharge for each in data.fluxes] if measured else None
+        discharges = [each.discharge for each in data.fluxes] if data.is_measured else None
         noises.append(kind(discharges, [each.sd for each in data.fluxes]))
     if tested:
         noises.append(kind(tested.log_kappa, tested.sd))
@@ -180,5 +182,6 @@ def _predictions(
         grid=section.grid,
         solves=section.solves,
         folds=section.folds,
+        kriging=bool(section.kriging),
     )
     return posterior.checked_predictions(predictions)

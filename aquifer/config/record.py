@@ -136,7 +136,8 @@ def _data_keys(problem: Problem, model: Darcy) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     if data.file:
         changes["observations.file"] = OBSERVATIONS
-        changes |= {f"observations.{key}": None for key in ("columns", "sheet", "encoding", "crs")}
+        of_reading = ("columns", "sheet", "encoding", "crs", "period", "exclude")
+        changes |= {f"observations.{key}": None for key in of_reading}
     if data.likelihood == "student-t":
         changes["observations.degrees"] = data.freedom
     if isinstance(data.points, str) or (model.site.crs and data.points):

@@ -32,7 +32,7 @@ FILE_KEYS = (
     *(f"{key}{part}" for key in VARYING_KEYS for part in ("", ".file", ".zones")),
 )
 CODE_KEYS = ("posterior", "field.basis", "field.covariance", "prior.kind", "predictions.functions")
-TITLE_KEYS = re.compile(r"observations\.(sheet|columns\.\w+)")
+TITLE_KEYS = re.compile(r"observations\.(sheet|period|columns\.\w+)")
 
 
 def read_settings(

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from aquifer._support.units import length_unit
+from aquifer._support.intake.titles import length_unit
 from aquifer.base import Array, InputError
 from aquifer.config.readers.grids import read_cells
 from aquifer.config.readers.lines import read_line
-from aquifer.config.readers.observations import MeasuredHeads, Survey
+from aquifer.config.readers.observations import MeasuredHeads, Survey, take_head_unit
 from aquifer.config.readers.outlines import (
     Drawn,
     one_polygon,
@@ -47,7 +47,11 @@ from aquifer.site.wells import Well, check_wells
 
 
 def new_reading(settings: Settings) -> Reading:
-    return Reading(settings.units.model_dump(exclude_none=True))
+    titles = settings.observations.titles
+    return Reading(
+        settings.units.model_dump(exclude_none=True),
+        place_titles={key: titles[key] for key in ("x", "y", "name") if key in titles},
+    )
 
 
 def read_domain(section: DomainSection, reading: Reading, survey: Survey | None) -> list[Array]:
@@ -81,6 +85,8 @@ def build_site(
     """
     reading = reading or new_reading(settings)
     outline, *holes = read_domain(settings.domain, reading, survey)
+    if survey:
+        take_head_unit(survey, reading)
     sections = [
         _resolve_boundary(each, number, reading)
         for number, each in enumerate(settings.boundary, start=1)
@@ -118,7 +124,7 @@ def build_site(
         porosity=build_value(settings.flow.porosity),
         thickness=build_value(settings.flow.thickness),
         crs=reading.working,
-        units=(survey.units if survey else {}) | reading.known_units,
+        units=reading.known_units,
     )
     listed = [
         WellSection(name=well.name, x=well.x, y=well.y, rate=rate, radius=well.radius)
@@ -188,9 +194,12 @@ def _resolve_boundary(section: BoundarySection, number: int, reading: Reading) -
     changes: dict[str, Any] = {"name": name}
     if section.region is not None:
         changes["region"] = read_region(section.region, reading)
+    if section.between is not None:
+        changes["between"] = reading.located(section.between, f"The ends of {name}").tolist()
     if section.line is not None:
         columns = {key: each.column for key, each in section if isinstance(each, Column)}
-        line, levels = read_line(section.line, f"the line of {name}", columns, reading)
+        join = not any(isinstance(each, list) for each in (*section.values, *section.beds))
+        line, levels = read_line(section.line, f"the line of {name}", columns, reading, join=join)
         changes |= {"line": written_out(line), **levels}
     if section.area is not None and section.area != "all":
         if isinstance(section.area, list) and len(section.area) < 2:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,7 +67,9 @@ class FlowSolver:
             log_kappa = np.array(list(map(self._log_kappa, own)))
             pores = np.array([self.values.pores(theta).prod() for theta in own])
             rows = flows.rows(slice(first, first + size))
-            batches.append(self.tracker.track(rows, log_kappa, pores, starts, **options))
+            # A checksum gives each draw its own number from 0 to 1, and the same one every time.
+            shifts = np.array([crc32(theta.tobytes()) / 2**32 for theta in own])
+            batches.append(self.tracker.track(rows, log_kappa, pores, starts, shifts, **options))
         ends, times, _ = zip(*batches, strict=True)
         return Tracks(np.vstack(ends), np.vstack(times), batches[0].places)
 

@@ -8,6 +8,7 @@ The gradient goes back through the same steps, in the opposite order.
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, cast
 
@@ -19,6 +20,7 @@ from aquifer._support.arguments import as_list
 from aquifer.base import Array, Indices, InputError
 from aquifer.darcy import measurements
 from aquifer.darcy.flow import FlowSolver
+from aquifer.darcy.impossible import impossible_data
 from aquifer.darcy.interweaving import CentredMove
 from aquifer.darcy.maps import SiteMaps
 from aquifer.darcy.measurements import Measurements, Readout
@@ -132,7 +134,7 @@ class Darcy(Displayed):
         if points is None:
             points = [] if has_readings else even_wells(site)
         wells = as_points("points", points, "well")
-        if not (len(wells) or has_readings):
+        if not (len(wells) or has_readings or len(discharges)):
             raise InputError("points is empty; give at least one (x, y)")
         self.wells, self._moved = wells.taken_in(site, "points", "well")
         self._moved += moved
@@ -146,7 +148,8 @@ class Darcy(Displayed):
         )
 
         measured = self._measurements()
-        self._observations = join_tables([each.table for each in measured])
+        table = join_tables([each.table for each in measured])
+        self._observations = replace(table, head_unit=site.head_unit)
         sums = [terms for each in measured for terms in each.terms]
         self._readout = Readout(sums)
         needs = {f"observed {term.source}" for terms in sums for term in terms}
@@ -281,6 +284,9 @@ class Darcy(Displayed):
 
     def check_with(self, prior: Distribution) -> None:
         self.field.check_with(prior)
+
+    def doubt_data(self, observed: Array, sd: Array) -> list[str]:
+        return impossible_data(self.site, self.states, self.observations, observed, sd)
 
     @property
     def has_covariance(self) -> bool:

@@ -295,4 +295,4 @@ class Experiment(Displayed):
         return TextTable("Experiment", [], rows)
 
     def _warnings(self) -> list[str]:
-        return [*self.posterior.forward.warnings, *self._problem.data_warnings]
+        return [*self.posterior._warnings(), *self._problem.data_warnings]

@@ -109,7 +109,7 @@ class Run:
             progress("predictions", 1, 1)
 
             summary = summary_of(sampling, findings, predicted, plan, self.origin)
-            groups = {}
+            groups, of_kriging = {}, Remarks()
             if assessed:
                 progress("evidence", 0, 1)
                 refit = partial(self._refit, sampling.chains.draws.shape[1], pieces, map_tasks)
@@ -117,8 +117,9 @@ class Run:
                 folds = plan.predictions.folds
                 summary |= assessment_summary(found, posterior, predicted, folds)
                 groups = assessment_groups(found, posterior, sampling.chains, folds)
+                of_kriging = found.baseline.remarks() if found.baseline else Remarks()
                 progress("evidence", 1, 1)
-            remarks = [self._of_inputs(), findings.remarks, of_predicting, of_resuming]
+            remarks = [self._of_inputs(), findings.remarks, of_predicting, of_kriging, of_resuming]
             summary["notes"] = [text for each in remarks for text in each.notes]
             summary["warnings"] = [text for each in remarks for text in each.warnings]
             data = result_tree(
@@ -216,8 +217,8 @@ class Run:
         return plan.sampler.warm_up(posterior.target, plan.chains, job)(draws)
 
     def _of_inputs(self) -> Remarks:
-        model, prior = self.posterior.forward, self.posterior.joint_prior
-        warnings = *model.warnings, *self.origin.warnings, *prior.warnings
+        prior = self.posterior.joint_prior
+        warnings = *self.posterior._warnings(), *self.origin.warnings, *prior.warnings
         return Remarks(warnings, tuple(self.origin.notes))
 
 

@@ -126,6 +126,10 @@ class Model(Protocol):
         """Refuse the model if it does not work at draws from this prior of its coefficients."""
         ...
 
+    def doubt_data(self, observed: Array, sd: Array) -> list[str]:
+        """Return a warning for any data that the model could not give for any theta."""
+        ...
+
     @property
     def gradient_fault(self) -> str:
         """Return the reason why the model has no gradient. It is empty if the model has one."""

@@ -40,7 +40,7 @@ class Kind:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """This is a table with one row for each datum. Each attribute but `kinds` is a column.
+    """This is a table with one row for each datum. Each attribute but the last two is a column.
 
     Attributes
     ----------
@@ -55,6 +55,8 @@ class Observations:
         The name of the steady state in which it was measured. The site's own state has no name.
     kinds
         Each `Kind` that the table holds, by name and in the order of the rows.
+    head_unit
+        The unit of the water levels, if the model states one.
     """
 
     kind: np.ndarray
@@ -65,6 +67,7 @@ class Observations:
     state: np.ndarray
     time: Array
     kinds: Mapping[str, Kind]
+    head_unit: str | None = None
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -133,4 +136,4 @@ def join_tables(tables: Sequence[Observations]) -> Observations:
     """Return one table with the rows of all these, in order."""
     columns = {name: np.concatenate([getattr(each, name) for each in tables]) for name in COLUMNS}
     kinds = {name: kind for each in tables for name, kind in each.kinds.items()}
-    return Observations(**columns, kinds=kinds)
+    return Observations(**columns, kinds=kinds, head_unit=None)

@@ -117,6 +117,9 @@ class OwnModel:
     def build(self) -> None:
         """Do nothing, since the user's model needs no set-up from us."""
 
+    def doubt_data(self, observed: Array, sd: Array) -> list[str]:
+        return []
+
     def check_with(self, prior: Distribution) -> None:
         """Do nothing, since the model was tried at draws from the prior when it was wrapped."""
 

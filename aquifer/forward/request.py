@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from aquifer._support.arguments import as_count, as_list, as_number, check_distinct
+from aquifer._support.arguments import as_count, as_list, as_number, check_distinct, check_kind
 from aquifer._support.own import Own, as_own
 from aquifer.base import InputError
 from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
@@ -43,6 +43,9 @@ class Predictions(Displayed):
     folds
         For exact cross-validation: the data are dealt into so many folds, and the posterior is
         sampled again without each. Leave-one-out is approximated in any case.
+    kriging
+        Whether to set the leave-one-out error of the heads beside kriging's, and warn if it is
+        larger.
 
     Examples
     --------
@@ -63,7 +66,10 @@ class Predictions(Displayed):
         grid: int | None = None,
         solves: int = 1000,
         folds: int | None = None,
+        kriging: bool = False,
     ) -> None:
+        check_kind("kriging", kriging, bool, "True or False")
+        self.kriging = kriging
         self.points = as_points(
             "the predictions' points", [] if points is None else points, "point"
         )
@@ -112,6 +118,7 @@ class Predictions(Displayed):
         }
         further = {
             "folds": self.folds,
+            "kriging": self.kriging,
             "paths": self.paths.records(),
             "capture": list(self.capture),
         }

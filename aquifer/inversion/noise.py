@@ -7,7 +7,10 @@ import numpy as np
 from scipy.special import digamma, gammaln, ndtri, stdtr, stdtrit
 
 from aquifer._support.arguments import as_array, as_number, as_positive
-from aquifer._support.columns import has_columns, is_table, table_columns
+from aquifer._support.intake.columns import has_columns, is_table, table_columns
+from aquifer._support.intake.conversion import ELEVATION, HEAD_DIFFERENCE, Converter
+from aquifer._support.intake.missing import refuse_marks
+from aquifer._support.intake.titles import length_unit
 from aquifer.base import Array, InputError
 from aquifer.site.values import Value, as_value, is_prior
 from stein_cf.display import Displayed, TextTable
@@ -21,19 +24,17 @@ class Noise(Displayed):
     """
 
     degrees: Value = np.inf
+    # If the data came as a table of heads, these are the unit of its title, and any doubts.
+    _unit: str | None = None
+    _doubts: tuple[str, ...] = ()
 
     def __init__(self, observed: Any = None, sd: Any = None) -> None:
         own_sd: Array | float = np.nan
         if is_table(observed):
-            key = (
-                "value"
-                if has_columns(observed, "value") and not has_columns(observed, "head")
-                else "head"
-            )
-            columns = table_columns("observed", observed, [key], ["sd"])
-            observed = columns[key]
-            own_sd = columns.get("sd", np.nan)
+            observed, own_sd = self._from_table(observed)
         self.observed = None if observed is None else as_array("observed", observed)
+        if self.observed is not None:
+            refuse_marks("observed", observed)
         self.shared_sd = as_value("sd", sd, positive=True) if is_prior(sd) else 0.0
 
         if sd is None and np.isnan(own_sd).any():
@@ -43,6 +44,32 @@ class Noise(Displayed):
             row = int(np.argmax(np.asarray(own_sd) <= 0))
             raise InputError(f"observed, row {row}: sd must be positive")
         self.sd: Array = np.where(np.isnan(own_sd), stated, own_sd)
+
+    def _from_table(self, given: Any) -> tuple[Array, Array | float]:
+        """Return a table's data, and their sds in the same unit."""
+        is_own = has_columns(given, "value") and not has_columns(given, "head")
+        key = "value" if is_own else "head"
+        table = table_columns("observed", given, [key], ["sd"])
+        self._unit = length_unit(table.titles[key])
+        converter = Converter({"head": self._unit} if self._unit else {})
+        observed, sd = table.columns[key], table.columns.get("sd", np.nan)
+        # A model of the user's own may predict any quantity, so only lengths are converted.
+        if not is_own:
+            observed = table.converted(key, ELEVATION, converter)
+            self._unit = converter.units.get("head")
+        if "sd" in table.columns and (not is_own or length_unit(table.titles["sd"])):
+            sd = table.converted("sd", HEAD_DIFFERENCE, converter)
+        self._doubts = tuple(converter.warnings)
+        return observed, sd
+
+    def check_unit(self, of_heads: str | None) -> tuple[str, ...]:
+        """Refuse a table that states another unit than the model's. Return any lesser doubts."""
+        if self._unit and of_heads and self._unit != of_heads:
+            raise InputError(
+                f"observed is in {self._unit}, and the site's heads are in {of_heads}. Convert the "
+                "table, or give the site that unit for its heads"
+            )
+        return self._doubts
 
     def with_data(self, observed: Array) -> Self:
         other = copy(self)

@@ -205,7 +205,7 @@ class Posterior(Displayed):
         with self.on_cores(workers) as map_tasks:
             self.build()
             found = check_gaussian(approximate(self.target, rng, map_tasks), self.target, rng)
-        return replace(found, warnings=(*self.forward.warnings, *found.warnings))
+        return replace(found, warnings=(*self._warnings(), *found.warnings))
 
     def quadrature(self, *, tolerance: float = 1e-3, workers: int | None = None) -> Moments:
         """Return the posterior mean and sd of theta by quadrature, for up to three unknowns.
@@ -331,7 +331,11 @@ class Posterior(Displayed):
 
     def _check_parts(self) -> None:
         """Check that the model and the likelihood suit each other."""
-        likelihood = self.joint_likelihood
+        likelihood, unit = self.joint_likelihood, self.observations.head_unit
+        self._data_doubts = [text for each in likelihood.noises for text in each.check_unit(unit)]
+        if likelihood.has_data:
+            scales = likelihood.scales(self.joint_prior.typical)
+            self._data_doubts += self.forward.doubt_data(likelihood.observed, scales)
         if self.forward.has_covariance and not likelihood.is_plain_gaussian:
             raise InputError(
                 "the probabilistic solver takes only Gaussian noise of a known sd, to which it "
@@ -355,7 +359,7 @@ class Posterior(Displayed):
         return TextTable("Posterior", [], rows)
 
     def _warnings(self) -> list[str]:
-        return self.forward.warnings
+        return [*self.forward.warnings, *self._data_doubts]
 
 
 def _prior_and_model(prior: Distribution, model: Any) -> tuple[Distribution, Model]:

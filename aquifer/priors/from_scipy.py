@@ -7,6 +7,7 @@ import numpy as np
 from aquifer.base import Array, InputError
 from aquifer.priors.base import Distribution
 from aquifer.priors.distributions import Gaussian, Uniform
+from aquifer.site.values import support_of
 from stein_cf.arguments import brief_repr
 
 # The step is this share of the quartile range, or of the distance to a bound. With the five-point
@@ -52,7 +53,7 @@ class ScipyDistribution(Distribution):
         self._quantile = getattr(given, "ppf", None) or given.icdf
         self.dimension = max(dimension, np.size(given.median()))
         self._width = np.full(self.dimension, self._quantile(0.75) - self._quantile(0.25))
-        lower, upper = given.support()
+        lower, upper = support_of(given)
         self._support = np.full(self.dimension, lower, float), np.full(self.dimension, upper, float)
 
     def log_density(self, theta: Array) -> Array:

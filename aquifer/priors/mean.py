@@ -7,6 +7,7 @@ A multiplier is of kappa, so its logarithm is added; and the logarithm is what t
 
 import numpy as np
 
+from aquifer._support.intake.conversion import Converter
 from aquifer.base import Array, InputError
 from aquifer.priors.distributions import LogNormal
 from aquifer.priors.unknowns import Named
@@ -24,7 +25,8 @@ TINY_MEAN = 0.01
 
 def as_mean(given: Value | Property, site: Site) -> tuple[Value | Property, list[str]]:
     """Check a field's mean, and return it with any reason to doubt that it is a logarithm."""
-    mean = as_varying("mean", given, site)
+    converter = Converter(dict(site.units))
+    mean = as_varying("mean", given, site, converter, site.layer.for_kappa)
     varying = as_property(mean)
     for number in varying.numbers:
         if not varying.multiplies and isinstance(number, LogNormal):
@@ -38,7 +40,7 @@ def as_mean(given: Value | Property, site: Site) -> tuple[Value | Property, list
     if abs(largest) > OVERFLOWING_MEAN:
         raise InputError(_no_logarithm(largest, mean).removesuffix("."))
     doubtful = largest > HIGHEST_MEAN or (values.min() > 0 and largest <= TINY_MEAN)
-    return mean, [_no_logarithm(largest, mean)] if doubtful else []
+    return mean, [_no_logarithm(largest, mean)] if doubtful else converter.warnings
 
 
 def named_values(mean: Value | Property) -> list[Named]:

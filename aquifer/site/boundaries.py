@@ -8,20 +8,25 @@ import numpy as np
 import shapely
 
 from aquifer._support.arguments import as_count, as_list, check_label
+from aquifer._support.intake.missing import refuse_marks
 from aquifer.base import Array, InputError
-from aquifer.site.shapes.lines import as_line
-from aquifer.site.shapes.outline import MOST_HOLES, MOST_VERTICES, as_region
+from aquifer.site.shapes.lines import as_line, segments_along, where_it_parts
+from aquifer.site.shapes.outline import MOST_HOLES, MOST_VERTICES, as_region, as_vertices
 from aquifer.site.shapes.zones import as_zone
 from aquifer.site.values import Value, as_value, is_prior, typical
 
 Kind = Literal["head", "flux", "river", "drain"]
 LEAKY = ("river", "drain")
-PLACES = ("edges", "hole", "region", "line", "area")
+PLACES = ("edges", "hole", "region", "between", "line", "area")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Boundary:
-    """A condition holds on `edges`, round a `hole`, in a `region`, on a `line` or in an `area`."""
+    """A condition holds on some of the edges, along a `line` inside the site, or over an `area`.
+
+    The edges are given by their numbers, a `hole`, a `region`, or the places that they lie
+    `between`.
+    """
 
     kind: ClassVar[Kind]
     # This says what the `values` are of, and names the argument that gives them.
@@ -30,6 +35,7 @@ class Boundary:
     edges: Any = None
     hole: int | None = None
     region: Any = None
+    between: Any = None
     line: Any = None
     area: Any = None
     name: str | None = None
@@ -38,8 +44,8 @@ class Boundary:
     def __post_init__(self) -> None:
         if sum(getattr(self, place) is not None for place in PLACES) != 1:
             raise InputError(
-                f"{type(self).__name__}: give just one of edges, hole and region; or a line or an "
-                "area"
+                f"{type(self).__name__}: give just one of edges, hole and region; or between, a "
+                "line or an area"
             )
         if self.name is not None:
             check_label("a boundary's name", self.name)
@@ -47,8 +53,15 @@ class Boundary:
             as_count("hole", self.hole, 0, MOST_HOLES)
         if self.region is not None:
             object.__setattr__(self, "region", as_region(f"the region of {self}", self.region))
+        if self.between is not None:
+            places = as_vertices(f"the places that {self} lies between", self.between)
+            if len(places) not in (2, 3):
+                raise InputError(f"{self} lies between two places, or three, but not {len(places)}")
+            object.__setattr__(self, "between", places.tolist())
         if self.line is not None:
-            object.__setattr__(self, "line", as_line(f"the line of {self}", self.line))
+            by_part = any(_is_by_part(vars(self).get(key)) for key in (self.quantity, "bed"))
+            line = as_line(f"the line of {self}", self.line, join=not by_part)
+            object.__setattr__(self, "line", line)
         if self.area is not None and not _is_all(self.area):
             object.__setattr__(self, "area", as_zone(f"the area of {self}", self.area))
         if self.edges is not None and not _is_all(self.edges):
@@ -61,18 +74,34 @@ class Boundary:
             object.__setattr__(self, "conductance", conductance)
 
     def _check_values(self, key: str) -> None:
-        listed = as_list(key, getattr(self, key), MOST_VERTICES)
-        values = tuple(as_value(key, each) for each in listed)
+        """Store one value as it is, several as a tuple, and those of several parts as rows."""
+        given = getattr(self, key)
+        by_part = _is_by_part(given)
+        rows = [
+            tuple(as_value(key, each) for each in as_list(key, row, MOST_VERTICES))
+            for row in (given if by_part else [given])
+        ]
+        values = [value for row in rows for value in row]
         if not values:
             raise InputError(f"{key} is empty; give {self} one value, or several")
+        refuse_marks(f"the {key} of {self}", list(map(typical, values)))
         if len(values) > 1 and self.area is not None:
             raise InputError(f"{self} is an area, so it takes one {key}; give an area for each")
-        if len(values) > 1 and isinstance(self.line, shapely.MultiLineString):
+        parts = 1 if self.line is None else shapely.get_num_geometries(self.line)
+        if by_part and (len(rows) != parts or {len(row) for row in rows} != {max(len(rows[0]), 2)}):
             raise InputError(
-                f"the line of {self} has {len(self.line.geoms)} separate parts or branches, so its "
-                f"values have no one order; give one {key}, or a boundary for each part"
+                f"{self} has {parts} part(s), so its {key} needs as many lists, all of one length "
+                "and with at least two values"
             )
-        object.__setattr__(self, key, values if len(values) > 1 else values[0])
+        if len(values) > 1 and len(rows) < parts:
+            x, y = where_it_parts(self.line)
+            raise InputError(
+                f"the line of {self} has {parts} separate parts or branches, as at ({x:.10g}, "
+                f"{y:.10g}), so its values have no one order. Give one {key}, a list for each "
+                "part, or a column of its file"
+            )
+        stored = tuple(rows) if len(rows) > 1 else rows[0] if len(values) > 1 else values[0]
+        object.__setattr__(self, key, stored)
 
     def __str__(self) -> str:
         return f"boundary {self.name!r}" if self.name else "a boundary"
@@ -89,6 +118,12 @@ class Boundary:
     def beds(self) -> tuple[Value, ...]:
         """Return any levels of a river's bed, spaced as the `values` are."""
         return _as_tuple(getattr(self, "bed", None))
+
+    @property
+    def values_a_part(self) -> int:
+        """Return how many values each part of its line has, or 0 if the parts share theirs."""
+        each = (vars(self).get(key) for key in (self.quantity, "bed"))
+        return next((len(rows[0]) for rows in each if rows is not None and _is_by_part(rows)), 0)
 
     @property
     def is_inner(self) -> bool:
@@ -111,7 +146,7 @@ class Boundary:
         if self.is_inner:
             return self.line is not None and self.line.is_closed
         if self.region is None:
-            return not isinstance(self.edges, list)
+            return not isinstance(self.edges, list) and self.between is None
         return any(self.region.covers(shapely.LinearRing(ring)) for ring in rings)
 
 
@@ -124,13 +159,16 @@ class FixedHead(Boundary):
     head
         One value; or several, evenly spaced and joined by straight lines, in the order of the
         vertices. They run along each listed edge, or else along the whole stretch. Any may be a
-        prior, which makes it an unknown.
+        prior, which makes it an unknown. A line with several parts may have a list for each.
     edges
         Edge i runs from vertex i, counted from 0. ``"all"`` is the whole outline.
     hole
         In place of `edges`: all round this hole, counted from 0.
     region
         In place of `edges`: whatever lies in a box, given by two corners, or in a polygon.
+    between
+        In place of `edges`: the outline from one place (x, y) to another, by the shorter way. To go
+        the other way, put a third place between the two. The values run from the first to the last.
     line
         In place of `edges`: a line inside the site, as vertices, a table or shapely's line. Any
         part that lies outside is left out.
@@ -164,7 +202,7 @@ class FixedFlux(Boundary):
     flux
         The inflow per unit length: one value or several, like the head of a `FixedHead`. Over
         an area, it is per unit area.
-    edges, hole, region, line, area, name, closed
+    edges, hole, region, between, line, area, name, closed
         As for `FixedHead`.
 
     Examples
@@ -195,7 +233,7 @@ class River(Boundary):
     bed
         The level of the bed's underside, like `head`. Where w falls below it, the inflow stays at
         conductance (head - bed).
-    edges, hole, region, line, area, name, closed
+    edges, hole, region, between, line, area, name, closed
         As for `FixedHead`.
 
     Examples
@@ -217,16 +255,35 @@ class River(Boundary):
         if self.bed is None:
             return
         self._check_values("bed")
-        places = np.linspace(0, 1, 4 * max(len(self.values), len(self.beds)))
-        head, bed = (
-            np.interp(places, np.linspace(0, 1, len(each)), list(map(typical, each)))
-            for each in (self.values, self.beds)
+        counts = {len(self.values), len(self.beds)} - {1}
+        if self.values_a_part and len(counts) > 1:
+            raise InputError(f"each part of {self} needs as many levels of its bed as heads")
+        # Both are straight between their knots, so the bed is highest above the water at a knot.
+        ticks = [np.linspace(0, 1, len(each)) for each in (self.values, self.beds)]
+        places = np.union1d(*ticks)
+        head = np.interp(places, ticks[0], list(map(typical, self.values)))
+        bed = np.interp(places, ticks[1], list(map(typical, self.beds)))
+        at = np.argmax(bed - head)
+        if bed[at] > head[at] + 1e-9 * abs(head[at]):
+            raise InputError(bed_fault(f"{self}, {self._place_at(places[at])}", bed[at], head[at]))
+
+    def _place_at(self, share: float) -> str:
+        """Say where a place is that lies this share of the way along the values."""
+        if self.line is None:
+            return f"{share:.0%} of the way along it"
+        segments, along = segments_along(self.line, self.values_a_part)
+        x, y = (
+            np.interp(share, along.ravel(), each.ravel()) for each in segments.transpose(2, 0, 1)
         )
-        if np.any(above := bed > head + 1e-9 * np.abs(head)):
-            raise InputError(
-                f"the bed of {self} is at {bed[above][0]:g} where its head is {head[above][0]:g}. "
-                "The bed is a level, and must lie below the water"
-            )
+        return f"at ({x:.7g}, {y:.7g})"
+
+
+def bed_fault(place: str, bed: float, head: float) -> str:
+    """Return the message for a river whose bed lies above its water."""
+    return (
+        f"{place}: the bed is at {bed:g} where the stage is {head:g}. The bed is a level, and must "
+        "lie below the water"
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -239,7 +296,7 @@ class Drain(Boundary):
         The drain's level: one value or several, as for `FixedHead`.
     conductance
         As for `River`.
-    edges, hole, region, line, area, name, closed
+    edges, hole, region, between, line, area, name, closed
         As for `FixedHead`.
 
     Examples
@@ -262,4 +319,15 @@ def _is_all(given: Any) -> bool:
 def _as_tuple(given: Value) -> tuple[Value, ...]:
     if given is None:
         return ()
+    if _is_by_part(given):
+        return tuple(value for row in given for value in row)
     return given if isinstance(given, tuple) else (given,)
+
+
+def _is_by_part(given: Any) -> bool:
+    """Tell whether these are lists of values, one for each part of a line."""
+    if isinstance(given, np.ndarray):
+        return given.ndim == 2
+    return isinstance(given, list | tuple) and any(
+        isinstance(e, list | tuple | np.ndarray) for e in given
+    )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from aquifer._support.units import METRES
+from aquifer._support.intake.units import METRES
 from aquifer.base import Array, InputError
 from stein_cf.arguments import brief_repr
 
@@ -58,10 +58,20 @@ def crs_name(given: Any, place: str) -> str:
 
 
 def is_geographic(crs: str) -> bool:
-    """Tell whether a system is in longitude and latitude. EPSG numbers those from 4000."""
+    """Tell whether a system is known to be in longitude and latitude.
+
+    Without pyproj we know that only of WGS 84, and of WKT that says so. An EPSG number tells
+    nothing.
+    """
     if has_gis("pyproj"):
         return bool(_parse(crs).is_geographic)
-    return re.fullmatch(r"EPSG:4\d{3}|OGC:CRS84|GEOG.*", crs, re.DOTALL) is not None
+    return re.fullmatch(r"EPSG:4326|OGC:CRS84|GEOG.*", crs, re.DOTALL) is not None
+
+
+def check_is_projected(crs: str, points: Array, place: str) -> None:
+    """Without pyproj, refuse a system unless its points are beyond the range of degrees."""
+    if not has_gis("pyproj") and could_be_degrees(points):
+        import_gis("pyproj", f"{place}: telling whether {crs[:40]} is in degrees or in lengths")
 
 
 def describe(crs: str) -> str:

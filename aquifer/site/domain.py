@@ -1,7 +1,8 @@
 """A domain is the ground that a site covers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
 import shapely
@@ -12,6 +13,8 @@ from aquifer.site.shapes.mending import MENDING_TOLERANCE
 
 class Domain:
     """This is a `polygon`, from the vertices of its outline and then of each hole."""
+
+    units: Mapping[str, str] = MappingProxyType({})
 
     def __init__(self, rings: Sequence[Array]) -> None:
         self.polygon = shapely.Polygon(rings[0], rings[1:])

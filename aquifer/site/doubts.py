@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from aquifer.base import Array, Indices
+from aquifer.base import Array
 from aquifer.site.boundaries import Boundary
 from aquifer.site.domain import Domain
-from aquifer.site.edges import Ring
 from aquifer.site.layer import Layer
-from aquifer.site.values import typical
+from aquifer.site.shapes.lines import segments_along
 
 # Few aquifers span more degrees than this, and few models in metres are narrower.
 WIDEST_IN_DEGREES = 5
@@ -35,36 +34,24 @@ def looks_like_degrees(points: Array) -> bool:
     return bool(span < WIDEST_IN_DEGREES and longitude <= 180 and latitude < 80 and remote)
 
 
-def head_jumps(
-    rings: Sequence[Ring],
-    boundaries: Sequence[Boundary],
-    all_knots: list[Indices],
-    head_range: float,
-) -> list[str]:
-    """Warn of the first vertex where two given heads disagree."""
-    values = np.array([typical(value) for each in boundaries for value in each.values])
-    for ring in rings:
-        # These are at the start and the end of each edge.
-        heads = np.full(ring.along.shape, np.nan)
-        for number, (each, knots) in enumerate(zip(boundaries, all_knots, strict=True)):
-            if each.kind == "head":
-                mine = ring.owners == number
-                ticks = np.linspace(0, 1, len(knots))
-                heads[mine] = np.interp(ring.along[mine], ticks, values[knots])
-        before = np.roll(heads[:, 1], 1)
-        after = heads[:, 0]
-        slack = 1e-3 * head_range + 1e-12 * np.abs(after)
-        jumps = np.flatnonzero(np.abs(after - before) > slack)
-        if len(jumps):
-            at = jumps[0]
-            x, y = ring.vertices[at]
-            return [
-                f"The given head jumps from {before[at]:g} to {after[at]:g} at ({x:.10g}, "
-                f"{y:.10g}). The true flow past that point is infinite, so the discharges "
-                "there depend on solver.nodes. Make the heads meet, or give one side a "
-                "conductance."
-            ]
-    return []
+def tangled_lines(boundaries: Sequence[Boundary]) -> list[str]:
+    """Warn of a line that runs over itself, as one does whose reaches were listed out of order."""
+    warnings = []
+    for each in boundaries:
+        if isinstance(each.line, shapely.LineString) and not each.line.is_simple:
+            ends = segments_along(shapely.remove_repeated_points(each.line))[0]
+            segments = shapely.linestrings(ends)
+            first, second = shapely.STRtree(segments).query(segments, "intersects")
+            shared = shapely.intersection(segments[first], segments[second])
+            # Neighbours share a vertex, but no more than that unless the line doubles back.
+            is_fault = (second > first + 1) | ((second > first) & (shapely.length(shared) > 0))
+            x, y = shapely.get_coordinates(shared[is_fault])[0]
+            warnings.append(
+                f"The line of {each} crosses itself or doubles back at ({x:.10g}, {y:.10g}). List "
+                "its vertices in order; or if its table holds several reaches, name each in a "
+                'column "reach".'
+            )
+    return warnings
 
 
 def drawn_across(domain: Domain, boundaries: Sequence[Boundary]) -> list[str]:

@@ -1,6 +1,6 @@
-"""This hands each edge of a site to its boundary, by number or by a region that holds it."""
+"""This hands each edge of a site to its boundary: by number, by a region, or between two places."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -84,10 +84,15 @@ def assign_edges(outlines: Sequence[Array], boundaries: Sequence[Boundary]) -> t
     for boundary in boundaries:
         _check_numbers(boundary, outlines)
     regions = [each.region for each in boundaries if each.region is not None]
+    stretches = {
+        owner: _stretch_between(outlines[0], each)
+        for owner, each in enumerate(boundaries)
+        if each.between is not None
+    }
     rings = []
     first_edge = 0
     for number, outline in enumerate(outlines):
-        vertices, edges, along_edge = _cut(outline, regions)
+        vertices, edges, along_edge = _cut(outline, regions, [] if number else stretches.values())
         ring = Ring(vertices, np.full(len(vertices), NO_FLOW), np.zeros_like(along_edge))
         for owner, boundary in enumerate(boundaries):
             if boundary.is_inner:
@@ -95,6 +100,9 @@ def assign_edges(outlines: Sequence[Array], boundaries: Sequence[Boundary]) -> t
             by_number = isinstance(boundary.edges, list)
             if by_number:
                 mine = np.isin(first_edge + edges, boundary.edges)
+            elif owner in stretches:
+                along_stretch = _along_between(ring, *stretches[owner])
+                mine = (along_stretch.mean(axis=1) < 1) & (number == 0)
             elif boundary.region is not None:
                 middles = shapely.points((vertices + np.roll(vertices, -1, axis=0)) / 2)
                 mine = shapely.dwithin(boundary.region, middles, 1e-9 * ring.arc[-1])
@@ -104,7 +112,10 @@ def assign_edges(outlines: Sequence[Array], boundaries: Sequence[Boundary]) -> t
             ring.owners[mine] = owner
             ring.along[mine] = 0
             if len(boundary.values) > 1 and mine.any():
-                along = along_edge if by_number else _along_stretch(ring, mine, boundary)
+                if by_number or owner in stretches:
+                    along = along_edge if by_number else np.clip(along_stretch, 0, 1)
+                else:
+                    along = _along_stretch(ring, mine, boundary)
                 ring.along[mine] = along[mine]
         inside_on_left = shapely.is_ccw(shapely.linearrings(vertices)) == (number == 0)
         rings.append(ring if inside_on_left else ring.reversed())
@@ -132,8 +143,39 @@ def _check_numbers(boundary: Boundary, outlines: Sequence[Array]) -> None:
         )
 
 
-def _cut(outline: Array, regions: Sequence[shapely.Polygon]) -> tuple[Array, Indices, Array]:
-    """Cut the edges where they enter or leave a region, and drop those of no length.
+def _stretch_between(outline: Array, boundary: Boundary) -> tuple[float, float]:
+    """Return the distance along the outline at which a boundary starts, and its length.
+
+    The length is negative if the boundary runs against the order of the vertices.
+    """
+    ring = shapely.LinearRing(outline)
+    places = shapely.points(boundary.between)
+    gaps = shapely.distance(ring, places)
+    if gaps.max() > 0.05 * np.sqrt(shapely.Polygon(outline).area):
+        x, y = boundary.between[np.argmax(gaps)]
+        raise InputError(f"{boundary}: ({x:.10g}, {y:.10g}) is {gaps.max():.3g} from the outline")
+    arcs = shapely.line_locate_point(ring, places)
+    # A place that all but meets a vertex is taken to be that vertex.
+    corners = arc_lengths(shapely.get_coordinates(ring))
+    nearest = corners[np.abs(arcs[:, None] - corners).argmin(axis=1)]
+    arcs = np.where(np.abs(arcs - nearest) < 1e-4 * ring.length, nearest, arcs)
+    *via, length = (arcs[1:] - arcs[0]) % corners[-1]
+    if not length:
+        raise InputError(f'{boundary} ends where it starts; to go all round, set edges = "all"')
+    is_forward = via[0] < length if via else length <= corners[-1] / 2
+    return arcs[0], length if is_forward else length - corners[-1]
+
+
+def _along_between(ring: Ring, start: float, length: float) -> Array:
+    """Return how far along a stretch each edge starts and ends. An edge beyond it is past 1."""
+    middles = np.sign(length) * ((ring.arc[:-1] + ring.arc[1:]) / 2 - start) % ring.arc[-1]
+    return middles[:, None] / abs(length) + np.outer(np.diff(ring.arc) / length, [-0.5, 0.5])
+
+
+def _cut(
+    outline: Array, regions: Sequence[shapely.Polygon], stretches: Iterable[tuple[float, float]]
+) -> tuple[Array, Indices, Array]:
+    """Cut the edges at the ends of stretches and where they meet a region. Drop any of no length.
 
     Return each piece's first vertex, the number of its edge, and where on the edge it lies.
     """
@@ -142,6 +184,12 @@ def _cut(outline: Array, regions: Sequence[shapely.Polygon]) -> tuple[Array, Ind
     least = 1e-9 * lengths.sum()
     edges = shapely.linestrings(np.stack([outline, outline + steps], axis=1))
     numbers, starts = np.arange(len(outline)), np.zeros(len(outline))
+    corners = np.r_[0, np.cumsum(lengths)]
+    for start, length in stretches:
+        arcs = np.array([start, start + length]) % corners[-1]
+        cut = np.minimum(np.searchsorted(corners, arcs, "right") - 1, len(outline) - 1)
+        numbers = np.r_[numbers, cut]
+        starts = np.r_[starts, (arcs - corners[cut]) / np.maximum(lengths[cut], least)]
     for region in regions:
         crossings = shapely.intersection(edges, region.exterior)
         points, cut = shapely.get_coordinates(crossings, return_index=True)

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from aquifer._support.intake.conversion import Converter
+from aquifer._support.intake.kappa import Aquifer
 from aquifer.base import Array, InputError
 from aquifer.site.domain import Domain
 from aquifer.site.grid import lay_grid
@@ -49,6 +51,12 @@ class Layer:
     def geometry(self) -> Hashable:
         return tuple(each.geometry for each in self.surfaces.values()), self.has_unknown_levels
 
+    @property
+    def for_kappa(self) -> Aquifer:
+        """Return what decides the meaning of a measured permeability."""
+        thickness = None if is_prior(self.thickness) else self.thickness
+        return Aquifer(self.bottom is not None, thickness)
+
     def typical_bottom(self, site: Domain) -> Array:
         assert self.bottom is not None
         return self.bottom.typical_at(lay_grid(site).points)
@@ -61,14 +69,16 @@ class Layer:
             )
 
 
-def as_layer(site: Domain, bottom: Any, top: Any, porosity: Value, thickness: Value) -> Layer:
+def as_layer(
+    site: Domain, bottom: Any, top: Any, porosity: Value, thickness: Value, converter: Converter
+) -> Layer:
     if bottom is None and top is not None:
         raise InputError("a top is for unconfined flow, which needs a bottom too")
     if bottom is not None and thickness is not None:
         raise InputError("unconfined flow finds its own saturated thickness; leave thickness out")
     layer = Layer(
-        None if bottom is None else as_property(as_varying("bottom", bottom, site)),
-        None if top is None else as_property(as_varying("top", top, site)),
+        None if bottom is None else as_property(as_varying("bottom", bottom, site, converter)),
+        None if top is None else as_property(as_varying("top", top, site, converter)),
         None if porosity is None else as_value("porosity", porosity, positive=True),
         None if thickness is None else as_value("thickness", thickness, positive=True),
     )

@@ -1,14 +1,16 @@
 """`Points` are named places on a site, where heads are observed or predicted."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import shapely
 
 from aquifer._support.arguments import as_array
-from aquifer._support.columns import has_columns, is_table, plain_name, table_columns
+from aquifer._support.intake.columns import has_columns, is_table, plain_name, table_columns
+from aquifer._support.intake.conversion import Converter
+from aquifer._support.intake.units import METRES
 from aquifer.base import Array, InputError
 from aquifer.site.domain import Domain
 
@@ -17,10 +19,14 @@ MOST_POINTS = 2000
 
 @dataclass(frozen=True)
 class Points:
-    """This holds (n, 2) `coordinates`, and a name for each."""
+    """This holds (n, 2) `coordinates`, and a name for each.
+
+    If they came from a table whose titles state a `unit`, they are in that until a site takes them.
+    """
 
     coordinates: Array
     names: tuple[str, ...]
+    unit: str | None = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -33,7 +39,9 @@ class Points:
     def taken_in(self, domain: Domain, argument: str, noun: str) -> tuple["Points", list[str]]:
         """Return the points as `Domain.take_in` moves them, with its note."""
         places = [f"{argument}[{row}]" for row in range(len(self))]
-        coordinates, notes = domain.take_in(self.coordinates, places, noun)
+        wanted = domain.units.get("length")
+        factor = METRES[self.unit] / METRES[wanted] if self.unit and wanted else 1
+        coordinates, notes = domain.take_in(factor * self.coordinates, places, noun)
         return Points(coordinates, self.names), notes
 
 
@@ -55,13 +63,13 @@ def as_points(argument: str, given: Any, noun: str) -> Points:
     if isinstance(given, Points):
         return given
     names: Any = None
+    converter = Converter()
     if isinstance(given, Mapping) and not has_columns(given, "x", "y"):
         names = [plain_name(name) for name in given]
         given = list(given.values())
     elif is_table(given):
-        columns = table_columns(argument, given, ("x", "y"), ("name",))
-        names = columns.get("name")
-        given = np.column_stack([columns["x"], columns["y"]])
+        table = table_columns(argument, given, ("x", "y"), ("name",))
+        names, given = table.columns.get("name"), table.points(converter)
     elif isinstance(given, shapely.Point | shapely.MultiPoint):
         given = shapely.get_coordinates(given)
     coordinates = as_array(argument, given)
@@ -69,7 +77,8 @@ def as_points(argument: str, given: Any, noun: str) -> Points:
         raise InputError(f"{argument} must be rows of (x, y), not of shape {coordinates.shape}")
     if coordinates.size > 2 * MOST_POINTS:
         raise InputError(f"{argument} has {len(coordinates):,} rows; the limit is {MOST_POINTS}")
-    return name_points(coordinates.reshape(-1, 2), names, noun)
+    points = name_points(coordinates.reshape(-1, 2), names, noun)
+    return replace(points, unit=converter.units.get("length"))
 
 
 def even_wells(domain: Domain) -> Points:

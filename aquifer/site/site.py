@@ -10,13 +10,15 @@ import numpy as np
 import shapely
 
 from aquifer._support.arguments import as_list, check_distinct, check_kind
-from aquifer._support.units import as_units
+from aquifer._support.intake.conversion import Converter
+from aquifer._support.intake.units import as_units
 from aquifer.base import Array, Indices, InputError
 from aquifer.site import doubts
 from aquifer.site.boundaries import Boundary
-from aquifer.site.crs import LOCAL, crs_name, is_geographic, length_unit_of
+from aquifer.site.crs import LOCAL, check_is_projected, crs_name, is_geographic, length_unit_of
 from aquifer.site.domain import Domain
 from aquifer.site.edges import assign_edges
+from aquifer.site.head_jumps import head_jumps
 from aquifer.site.layer import Layer, as_layer
 from aquifer.site.points import filled_names
 from aquifer.site.properties.property import Property, as_property, as_varying
@@ -94,8 +96,9 @@ class Site(Domain, Displayed):
     crs
         The map projection of x and y, such as ``"EPSG:32612"``, for the files that a run writes.
     units
-        The units for labels, such as ``{"length": "m", "time": "d"}``. A ``"head"`` is in the
-        unit of length, unless it has its own.
+        The site's units, such as ``{"length": "m", "time": "d"}``. They label the maps, and a table
+        or a DataArray that states another unit is converted to them. A ``"head"`` is in the unit of
+        length, unless it has its own.
 
     Attributes
     ----------
@@ -132,28 +135,40 @@ class Site(Domain, Displayed):
         crs: Any = None,
         units: Mapping[str, str] | None = None,
     ) -> None:
-        rings = as_rings("outline", outline)
+        self.crs = _as_projection(crs)
+        converter = Converter(as_units(units or {}))
+        converter.units = site_units(converter.units, self.crs)
+        rings = as_rings("outline", outline, converter)
         for number, hole in enumerate(as_list("holes", holes, MOST_HOLES)):
-            rings.append(as_rings(f"holes[{number}]", hole)[0])
+            rings.append(as_rings(f"holes[{number}]", hole, converter)[0])
         # `outlines` keeps the vertices in the order that they were given.
         self.outlines, self.notes = checked_domain(rings)
-        self.crs = _as_projection(crs)
-        self.units = site_units(units or {}, self.crs)
+        if self.crs:
+            check_is_projected(self.crs, rings[0], "crs")
         self.boundaries = _named_boundaries(boundaries)
         self.rings = assign_edges(self.outlines, self.boundaries)
         super().__init__([ring.vertices for ring in self.rings])
-        self.wells = self._named_wells(as_wells(wells))
-        self.recharge = as_varying("recharge", recharge, self)
+        self.wells = self._named_wells(as_wells(wells, converter))
+        self.recharge = as_varying("recharge", recharge, self, converter)
         if any(each is not None for each in (bottom, top, porosity, thickness)):
-            self.layer = as_layer(self, bottom, top, porosity, thickness)
+            self.layer = as_layer(self, bottom, top, porosity, thickness, converter)
         self._check_inner_boundaries()
+        self.units = converter.units
+        self.notes += converter.notes
         self.warnings = [
-            *doubts.head_jumps(self.rings, self.boundaries, self.knots, self.head_range),
+            *converter.warnings,
+            *head_jumps(self, self.rings, self.boundaries, self.knots, self.head_range),
+            *doubts.tangled_lines(self.boundaries),
             *doubts.drawn_across(self, self.boundaries),
             *doubts.below_the_bottom(self, self.layer, self.given_heads),
         ]
         if self.crs is None and not self.units.get("length"):
             self.warnings += doubts.degrees_warnings(self.extent)
+
+    @property
+    def head_unit(self) -> str | None:
+        """Return the heads' unit, if it is known. A projection's unit says nothing about it."""
+        return self.units.get("head") or (None if self.crs else self.units.get("length"))
 
     @property
     def well_points(self) -> Array:
@@ -203,7 +218,7 @@ class Site(Domain, Displayed):
         boundaries = tuple(
             (each.kind, tuple(at)) for each, at in zip(self.boundaries, self.knots, strict=True)
         )
-        inner = tuple((each.line, each.area, len(each.beds)) for each in self.boundaries)
+        inner = tuple((b.line, b.area, len(b.beds), b.values_a_part) for b in self.boundaries)
         wells = tuple((well.x, well.y, well.radius) for well in self.wells)
         recharge = as_property(self.recharge).geometry
         return self.rings, boundaries, inner, wells, recharge, self.layer.geometry

@@ -8,7 +8,8 @@ import numpy as np
 import shapely
 
 from aquifer._support.arguments import as_list, as_number, as_positive, check_kind, check_label
-from aquifer._support.columns import is_table, table_columns
+from aquifer._support.intake.columns import FrameColumns, is_table, table_columns
+from aquifer._support.intake.conversion import BORE_RADIUS, PUMPING_RATE, Converter
 from aquifer.base import Array, InputError
 from aquifer.site.domain import Domain
 from aquifer.site.values import Value, as_value
@@ -58,26 +59,30 @@ class Well:
             check_label("a well's name", self.name)
 
 
-def as_wells(given: Any) -> list[Well]:
+def as_wells(given: Any, converter: Converter) -> list[Well]:
     """Take wells as a list, or as a table with columns x, y, rate, and any radius and name."""
     if is_table(given):
-        given = wells_of(table_columns("wells", given, ("x", "y", "rate"), ("radius", "name")))
+        table = table_columns("wells", given, ("x", "y", "rate"), ("radius", "name"))
+        given = wells_of(table.points(converter), table, converter)
     wells = as_list("wells", given, MOST_WELLS)
     for well in wells:
         check_kind("each of the wells", well, Well, "a Well(x, y, rate)")
     return wells
 
 
-def wells_of(columns: dict[str, Any]) -> list[Well]:
-    """Make a well for each row. A radius may be NaN, and a name may be empty."""
-    count = len(columns["x"])
-    radii = columns.get("radius", np.full(count, np.nan))
-    names = columns.get("name", [""] * count)
+def wells_of(points: Array, table: FrameColumns, converter: Converter) -> list[Well]:
+    """Make a well at each point, from its row of the table.
+
+    A radius may be NaN, and a name may be empty.
+    """
+    rates = table.converted("rate", PUMPING_RATE, converter)
+    radii = np.full(len(rates), np.nan)
+    if "radius" in table.columns:
+        radii = table.converted("radius", BORE_RADIUS, converter)
+    names = table.columns.get("name", [""] * len(rates))
     return [
         Well(x, y, rate, radius=None if np.isnan(radius) else float(radius), name=_label(name))
-        for x, y, rate, radius, name in zip(
-            columns["x"], columns["y"], columns["rate"], radii, names, strict=True
-        )
+        for (x, y), rate, radius, name in zip(points, rates, radii, names, strict=True)
     ]
 
 

@@ -21,7 +21,9 @@ def account_of(table: Table) -> dict[str, Any]:
         "rows": len(table.lines) + sum(map(len, table.skipped.values())),
         "used": len(table.lines),
         "skipped": skipped,
-        "columns": table.titles,
+        "columns": {
+            key: title for key, title in table.titles.items() if title not in table.ignored
+        },
         "ignored": table.ignored[:MOST_LISTED],
     }
 

@@ -39,6 +39,8 @@ def assessment_summary(
         "loo": _totals(found.loo, posterior.observed),
         "sensitivity": sensitivity,
     }
+    if found.baseline:
+        summary["kriging"] = found.baseline.summary()
     if found.folds and folds:
         count = min(folds, len(posterior.observed))
         summary["kfold"] = {"folds": count, **_totals(found.folds, posterior.observed)}

@@ -29,13 +29,16 @@ from aquifer.storage.observations import spelling_of, stored_observations
 LATER_ATTRIBUTES: dict[str, Any] = {
     "area": None,
     "bed": None,
+    "between": None,
     "closed": None,
     "crs": None,
     "doublings": 8,
     "grading": None,
+    "kriging": False,
     "line": None,
     "notes": [],
     "sign": 1.0,
+    "unit": None,
     "units": {},
 }
 

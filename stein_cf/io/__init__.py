@@ -4,6 +4,7 @@
 """
 
 from stein_cf.io.tables.header import column_name, sheets_of
+from stein_cf.io.tables.numbers import Numbers
 from stein_cf.io.tables.reader import read_table
 from stein_cf.io.tables.sheets import (
     CODE_PAGE,
@@ -15,12 +16,14 @@ from stein_cf.io.tables.sheets import (
     using_contents,
 )
 from stein_cf.io.tables.table import Table, table_text
+from stein_cf.io.tables.totals import summary_rows
 from stein_cf.io.tables.workbooks import UNPACKED
 
 __all__ = [
     "CODE_PAGE",
     "MOST_BYTES",
     "UNPACKED",
+    "Numbers",
     "Row",
     "Sheet",
     "Table",
@@ -29,6 +32,7 @@ __all__ = [
     "read_table",
     "read_text",
     "sheets_of",
+    "summary_rows",
     "table_text",
     "using_contents",
 ]

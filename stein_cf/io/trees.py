@@ -69,6 +69,12 @@ def _branches(tree: Any) -> dict[Any, Any] | None:
 
 
 def as_array(name: str, given: Any) -> np.ndarray:
+    if np.ma.is_masked(given):
+        first = np.argwhere(np.ma.getmaskarray(given))[0].tolist()
+        raise InputError(
+            f"{name}{first} is masked, and every draw needs a value. Leave those draws out of all "
+            "the arrays, or fill them in"
+        )
     if hasattr(given, "dims"):
         if not {"chain", "draw"} <= set(given.dims):
             raise InputError(f"the variable {name!r} has no dimensions 'chain' and 'draw'")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from aquifer._support.files import sha256
+from aquifer.site.properties.arrays import array_title, array_values
 from stein_cf.io import table_text
 
 
@@ -26,8 +27,7 @@ def as_files(overrides: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any]
         if hasattr(value, "__geo_interface__"):
             text, suffix = _geojson(value), "geojson"
         elif hasattr(value, "dims") and hasattr(value, "to_dataframe"):
-            # This is an xarray DataArray.
-            text, suffix = _csv(value.to_dataframe("value").reset_index()), "csv"
+            text, suffix = _grid_text(value), "csv"
         elif hasattr(value, "columns") and not callable(value):
             text, suffix = _csv(value), "csv"
         else:
@@ -37,6 +37,14 @@ def as_files(overrides: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any]
         return name
 
     return named(overrides), files
+
+
+def _grid_text(array: Any) -> str:
+    """Return an xarray DataArray as a table of points, with the units that its attributes state."""
+    title = array_title(array)
+    values = array.copy(data=array_values(array)[0]).to_dataframe(title).reset_index()
+    axes = {axis: array_title(array[axis]) for axis in array.dims if array.sizes[axis] > 1}
+    return _csv(values[[*axes, title]].rename(columns=axes))
 
 
 def _geojson(value: Any) -> str:

@@ -22,7 +22,7 @@ import numpy as np
 import shapely
 
 from aquifer._support.arguments import LARGEST
-from aquifer._support.columns import has_columns
+from aquifer._support.intake.columns import has_columns
 from aquifer.base import InputError
 from aquifer.site.crs import LOCAL, could_be_degrees, crs_name, import_gis, is_geographic
 from stein_cf.base import listed
@@ -35,6 +35,8 @@ WKT = re.compile(
     r"\s*z?m?\s*\([\s(]*+(?:[-+.\d][\d.e+-]*+\s+[-+.\d]|multi|point|line|polygon)"
 )
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+# These files may say where a raster lies, and which of its pixels have no value.
+RASTER_SIDECARS = (".tfw", ".tifw", ".tiffw", ".wld", ".prj", "{}.aux.xml", "{}.msk")
 # GDAL goes by a file's contents, and some of its formats name further files. So only files that
 # start with these bytes are given to it.
 LAYER_SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
@@ -70,10 +72,12 @@ def split_picks(given: str) -> tuple[str, str]:
 
 
 def sidecars(path: Path) -> dict[str, bytes]:
-    """Return the contents of the other files that make up a shapefile, by name."""
+    """Return the contents of the other files that belong to a shapefile or a raster, by name."""
     found = {}
-    for suffix in SIDECARS if path.suffix.lower() == ".shp" else ():
-        for name in (path.with_suffix(suffix), path.with_suffix(suffix.upper())):
+    usual = {".shp": SIDECARS, ".asc": (".prj",), ".tif": RASTER_SIDECARS, ".tiff": RASTER_SIDECARS}
+    for pattern in usual.get(path.suffix.lower(), ()):
+        for suffix in (pattern.format(path.suffix), pattern.upper().format(path.suffix)):
+            name = path.with_suffix(suffix)
             with suppress(InputError):
                 found[str(name)] = read_bytes(name)
                 break

@@ -10,9 +10,12 @@ import shapely
 
 from aquifer.base import Array, InputError
 from aquifer.config.readers.layers import MapLayer, choices, read_layer
+from aquifer.config.readers.rasters.files import is_raster
+from aquifer.config.readers.rasters.properties import read_coded_zones
 from aquifer.config.readers.reading import Reading, system_of
 from aquifer.config.readers.tables import as_sheet, check_whole, read_columns
 from aquifer.site.crs import LOCAL
+from aquifer.site.domain import Domain
 from aquifer.site.shapes.mending import mend
 from aquifer.site.shapes.outline import MOST_HOLES, MOST_VERTICES, as_ring, box_corners, rings_of
 from stein_cf.io import Table
@@ -56,8 +59,8 @@ def read_drawn(given: Given, key: str, *, open_lines: bool = False) -> Drawn:
     vertices = np.column_stack([table.columns["x"], table.columns["y"]])
     rings = table.columns.get("ring", np.zeros(len(vertices)))
     features = [
-        [[vertices[rows[part]] for part in _runs(rings[rows])]]
-        for rows in _runs(np.array(table.texts.get("zone", np.zeros(len(vertices)))))
+        [[vertices[rows[part]] for part in runs_of(rings[rows])]]
+        for rows in runs_of(np.array(table.texts.get("zone", np.zeros(len(vertices)))))
     ]
     return Drawn(given, features, system_of(table), table)
 
@@ -120,11 +123,17 @@ def read_region(given: Given, reading: Reading) -> list[list[float]]:
 
 
 def read_zones(
-    given: list[Given] | str, reading: Reading, key: str = "field.zones"
+    given: list[Given] | str, reading: Reading, key: str = "field.zones", site: Domain | None = None
 ) -> list[shapely.Geometry]:
-    """Read zones. Each feature of a file is one zone, though it may have several parts."""
+    """Read zones. Each feature of a file is one zone, though it may have several parts.
+
+    So is each code that a raster has on the `site`.
+    """
     zones: list[shapely.Geometry] = []
     for each in [given] if isinstance(given, str) else given:
+        if site and isinstance(each, str) and is_raster(each):
+            zones += read_coded_zones(each, site, reading)
+            continue
         if isinstance(each, list):
             vertices = box_corners(np.array(each)) if len(each) == 2 else each
             features = [[[reading.located(vertices, key)]]]  # `as_zone` checks the polygon later.
@@ -206,7 +215,7 @@ def _band(drawn: Drawn, reading: Reading) -> Rings:
     return [ring[:-1] for ring in rings_of(band)]
 
 
-def _runs(labels: np.ndarray) -> list[np.ndarray]:
+def runs_of(labels: np.ndarray) -> list[np.ndarray]:
     """Return the places of each run of equal labels."""
     return np.split(np.arange(len(labels)), np.flatnonzero(labels[1:] != labels[:-1]) + 1)
 

@@ -1,25 +1,24 @@
 """This reads measured permeabilities, and turns each into a logarithm with its sd."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from aquifer._support.columns import bare_name
-from aquifer._support.units import SQUARE_METRES, per_time
+from aquifer._support.intake.kappa import Aquifer, kappa_factor, kappa_titles, logarithm_in
+from aquifer._support.intake.titles import parse_title
 from aquifer.base import Array, InputError, Mask
 from aquifer.config.readers.reading import Reading
-from aquifer.config.readers.tables import check_whole, read_columns
+from aquifer.config.readers.surveys.repeats import merge_repeats
+from aquifer.config.readers.tables import check_whole, other_titles, read_columns
 from aquifer.config.schema.data import PermeabilitySection
 from aquifer.site.points import MOST_POINTS, Points, name_points
 from aquifer.site.site import Site
 from stein_cf.io import Table
 
 PERMEABILITIES_KEY = "observations.permeabilities"
-VALUES = ("kappa", "log_kappa", "log10_kappa")
+# This has our name for a column of values, by the logarithm that its title names.
+VALUES = {"": "kappa", "ln": "log_kappa", "log10": "log10_kappa"}
 ERROR_COLUMNS = ("factor", "sd", "log_sd")
-NO_BASE = ("log", "logt", "logk", "logtransmissivity")
-TRANSMISSIVITY = re.compile(r"transmissivity|^(ln|log10)?t$")
 LEAST_ERROR = 0.02  # No test gives log kappa this well, so a smaller sd was probably misread.
 
 Columns = dict[str, Array]
@@ -38,41 +37,57 @@ class Permeabilities:
 
 
 def read_permeabilities(
-    given: list[PermeabilitySection] | str, site: Site, reading: Reading, *, synthetic: bool
+    given: list[PermeabilitySection] | str,
+    site: Site,
+    reading: Reading,
+    repeats: str | None,
+    *,
+    synthetic: bool,
 ) -> Permeabilities:
     """Read measured permeabilities from a file, or from a list in the experiment."""
     if isinstance(given, str):
-        plain = "conductivity" if site.is_unconfined else "kappa"
-        optional = (plain, *VALUES[1:], *ERROR_COLUMNS, "name")
-        table, system = read_columns(given, ("x", "y"), optional, MOST_POINTS)
+        titles = _value_titles(given, site.layer.for_kappa, reading)
+        optional = (*titles, *ERROR_COLUMNS, "name")
+        table, system = read_columns(
+            given, ("x", "y"), optional, MOST_POINTS, titles, preferred=reading.place_titles
+        )
         check_whole(table, ("x", "y"))
         reading.record(table)
         points = reading.table_points(table, system)
-        if plain in table.columns:
-            table.columns["kappa"], table.titles["kappa"] = (
-                table.columns[plain],
-                table.titles[plain],
-            )
-        columns = _in_site_units(table, reading, site.is_unconfined)
-        names = table.texts.get("name")
-        places = table.places
+        columns = _in_site_units(table, reading, site.layer.for_kappa)
+        log_kappa, sd = _logarithms(columns, table.places, synthetic)
+        tests = merge_repeats(table, points, log_kappa, sd, repeats, reading)
+        points, names, log_kappa, sd = tests.points, tests.names, tests.values, tests.sd
+        places = np.array(table.places)[tests.rows].tolist()
     else:
         points = reading.located([[each.x, each.y] for each in given], PERMEABILITIES_KEY)
         columns = {
             key: np.array([getattr(each, key, None) for each in given], float)
-            for key in (*VALUES, *ERROR_COLUMNS)
+            for key in (*VALUES.values(), *ERROR_COLUMNS)
         }
         names = [each.name for each in given]
         places = [f"{PERMEABILITIES_KEY}, entry {number}" for number in range(1, len(given) + 1)]
+        log_kappa, sd = _logarithms(columns, places, synthetic)
     points, notes = site.take_in(points, places, "test")
     reading.note(*notes)
-    log_kappa, sd = _logarithms(columns, places, synthetic)
     if sd.min() < LEAST_ERROR:
-        reading.warnings.append(
+        reading.warn(
             f"{places[np.argmin(sd)]}: the permeability's error is only {sd.min():.2%}. Beside "
             "kappa, sd is in kappa's own unit. For the sd of its logarithm, write log_sd."
         )
     return Permeabilities(name_points(points, names, "test"), None if synthetic else log_kappa, sd)
+
+
+def _value_titles(file: str, aquifer: Aquifer, reading: Reading) -> dict[str, str]:
+    """Return the title of each of the `VALUES` that a file has."""
+    found: dict[str, str] = {}
+    for title in kappa_titles(other_titles(file, MOST_POINTS, reading), aquifer):
+        logarithm = "ln" if parse_title(title).name == "logkappa" else logarithm_in(title)
+        if logarithm in VALUES:
+            found.setdefault(VALUES[logarithm], title)
+        elif not found:
+            raise InputError(f"{file}: {title!r} does not say its base; call it ln_T or log10_T")
+    return found
 
 
 def _logarithms(columns: Columns, places: list[str], synthetic: bool) -> tuple[Array, Array]:
@@ -85,7 +100,7 @@ def _logarithms(columns: Columns, places: list[str], synthetic: bool) -> tuple[A
         if rows.any():
             raise InputError(f"{places[np.argmax(rows)]}: {reason}")
 
-    kappa, natural, common = values = np.array([columns[key] for key in VALUES])
+    kappa, natural, common = values = np.array([columns[key] for key in VALUES.values()])
     factor, sd, log_sd = errors = np.array([columns[key] for key in ERROR_COLUMNS])
     count = np.isfinite(values).sum(axis=0)
     if synthetic:
@@ -109,37 +124,25 @@ def _logarithms(columns: Columns, places: list[str], synthetic: bool) -> tuple[A
     return log_kappa, np.nansum([np.log(factor), from_sd, base * log_sd], axis=0)
 
 
-def _in_site_units(table: Table, reading: Reading, unconfined: bool) -> Columns:
+def _in_site_units(table: Table, reading: Reading, aquifer: Aquifer) -> Columns:
     """Return every column in the site's units. A column that the file lacks is NaN."""
     blank = np.full(len(table.lines), np.nan)
-    columns = {key: table.columns.get(key, blank) for key in (*VALUES, *ERROR_COLUMNS)}
-    key = next((key for key in VALUES if key in table.columns), None)
-    for title in [table.titles[key]] if key else table.ignored:
-        if bare_name(title) in NO_BASE:
-            raise InputError(
-                f"{table.path}: {title!r} does not say its base; call it ln_T or log10_T"
-            )
-        if unconfined and (
-            per_time(title, "|".join(SQUARE_METRES)) or TRANSMISSIVITY.search(bare_name(title))
-        ):
-            raise InputError(
-                f"{table.path}: {title!r} is a transmissivity, and for unconfined flow kappa is a "
-                "conductivity. Divide it by the saturated thickness, and call it kappa"
-            )
-        if not unconfined and (per_time(title, "m|cm|ft") or "conductivity" in title.casefold()):
-            raise InputError(
-                f"{table.path}: {title!r} is a conductivity, and kappa is a transmissivity. "
-                "Multiply it by the aquifer's thickness, and call it kappa"
-            )
-    power = 1 if unconfined else 2  # This is the power of length in kappa's unit.
-    factor = reading.per_time_factor(table.titles[key], table.path, power) if key else 1
-    if factor != 1:
-        columns["log_kappa"] = columns["log_kappa"] + np.log(factor)
-        columns["log10_kappa"] = columns["log10_kappa"] + np.log10(factor)
-        columns["kappa"] = columns["kappa"] * factor
-        if key == "kappa":
-            columns["sd"] = columns["sd"] * factor
-    if "%" in table.titles.get("sd", ""):
-        columns["log_sd"] = np.sqrt(np.log1p((table.columns["sd"] / 100) ** 2))
-        columns["sd"] = blank
+    columns = {key: table.columns.get(key, blank) for key in (*VALUES.values(), *ERROR_COLUMNS)}
+    file = table.path.name
+    of_kappa, of_natural, of_common = (
+        kappa_factor(table.titles[key], file, aquifer, reading) if key in table.columns else 1.0
+        for key in VALUES.values()
+    )
+    columns["kappa"] = columns["kappa"] * of_kappa
+    columns["log_kappa"] = columns["log_kappa"] + np.log(of_natural)
+    columns["log10_kappa"] = columns["log10_kappa"] + np.log10(of_common)
+    unit = parse_title(table.titles.get("sd", "")).unit
+    if unit and (unit.length, unit.time) == (0, 0):  # The sd is a percentage or a share.
+        relative = np.sqrt(np.log1p((unit.size * columns["sd"]) ** 2))
+        is_relative = np.isfinite(relative)
+        columns["log_sd"] = np.where(is_relative, relative, columns["log_sd"])
+        columns["sd"] = np.where(columns["sd"] <= 0, columns["sd"], np.nan)
+    else:
+        of_sd = kappa_factor(table.titles["sd"], file, aquifer, reading) if unit else of_kappa
+        columns["sd"] = columns["sd"] * np.where(np.isfinite(columns["kappa"]), of_sd, 1)
     return columns

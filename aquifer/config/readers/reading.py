@@ -3,21 +3,12 @@ work.
 """
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from aquifer._support.columns import is_in_degrees
-from aquifer._support.units import (
-    METRES,
-    SECONDS,
-    SMALL_UNITS,
-    SQUARE_METRES,
-    length_factor,
-    length_unit,
-    per_time,
-)
+from aquifer._support.intake.columns import is_in_degrees
+from aquifer._support.intake.conversion import COORDINATE, Converter, Dimension
 from aquifer.base import Array, InputError
 from aquifer.site import crs
 from aquifer.site.site import site_units
@@ -29,8 +20,8 @@ WORST_SCALE = 0.01
 
 
 @dataclass
-class Reading:
-    """This brings every coordinate to the site's system, `working`, and lists what was done.
+class Reading(Converter):
+    """Beside converting units, this brings every coordinate to the site's system, `working`.
 
     Attributes
     ----------
@@ -38,30 +29,21 @@ class Reading:
         The systems to assume for coordinates that state none, if they are lengths or degrees.
     extent
         The corners of the box round the outline, in the `assumed` system.
+    place_titles
+        The user's own titles for x, y and name, which serve every table that has them.
     accounts
         How each file was read, as `account_of` gives it.
     copies
         The text of each grid and each state's readings, for the result to keep.
     """
 
-    units: dict[str, str] = field(default_factory=dict)
     working: str | None = None
     assumed: str | None = None
     degrees: str = crs.LONGITUDE_LATITUDE
     extent: Array | None = None
     accounts: list[dict[str, Any]] = field(default_factory=list)
     copies: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        # The user stated this unit. A projection may set another later.
-        self.stated_length = self.units.get("length")
-
-    @property
-    def known_units(self) -> dict[str, str]:
-        """Return the units, with heads in the stated unit of length unless they have their own."""
-        return ({"head": self.stated_length} if self.stated_length else {}) | self.units
+    place_titles: dict[str, str] = field(default_factory=dict)
 
     def choose_system(
         self, stated: str | None, outline: Array, own: str | None, place: str
@@ -80,6 +62,12 @@ class Reading:
         self.working = self.assumed = given
         if crs.is_geographic(given):
             self.working = self.assumed = crs.suitable_projection(outline, own, place)
+        elif not crs.has_gis("pyproj"):
+            crs.check_is_projected(given, self._to(outline, own, place), place)
+            self.note(
+                f"Without pyproj, {given[:40]} is taken on trust: its unit, and whether it keeps "
+                "distances true, are not checked. The extra `gis` brings pyproj."
+            )
         elif (error := crs.scale_error(self._to(outline, own, place), given, place)) > WORST_SCALE:
             wrong = f"{crs.describe(given)} misstates distances here by {error:.0%}"
             if stated:
@@ -99,8 +87,13 @@ class Reading:
         They are in the system `own`, or state none.
         """
         points = np.reshape(points, (-1, 2)).astype(float)
-        if not len(points) or own == crs.LOCAL:
-            return points
+        source = self.system_of(points, place, own) if len(points) else None
+        return self._to(points, source, place) if source else points
+
+    def system_of(self, points: Array, place: str, own: str | None) -> str | None:
+        """Return the system from which points must be projected, or None if they need not be."""
+        if own == crs.LOCAL:
+            return None
         if self.working is None:
             if own and crs.is_geographic(own):
                 raise InputError(
@@ -108,59 +101,35 @@ class Reading:
                     'system; set domain.crs to the outline\'s, such as "EPSG:32612", or give x '
                     "and y in the outline's own lengths"
                 )
-            return points
+            if own:
+                crs.check_is_projected(own, points, place)
+            return None
         in_degrees = own == crs.SOME_DEGREES or (own is None and self._are_degrees(points))
         source = self.degrees if in_degrees else own or self.assumed
-        assert source
-        if source != self.working:
-            self.note(
-                f"{place} was projected from {crs.describe(source)} to "
-                f"{crs.describe(self.working)}."
-            )
-        return self._to(points, source, place)
+        if not source or source == self.working:
+            return None
+        self.note(
+            f"{place} was projected from {crs.describe(source)} to {crs.describe(self.working)}."
+        )
+        return source
 
     def table_points(self, table: Table, own: str | None) -> Array:
         """Return a table's x and y in the site's system and unit. None of them may be missing."""
         own = own or system_of(table)
-        unit = crs.length_unit_of(own) if own else self.units.get("length")
-        x, y = (self.lengths(table, k, unit or length_unit(table.titles["x"])) for k in ("x", "y"))
+        x, y = table.columns["x"], table.columns["y"]
+        if not own or own == crs.LOCAL:
+            x, y = (self.converted(table, key, COORDINATE) for key in "xy")
+        elif unit := crs.length_unit_of(own):
+            to_own = Converter({"length": unit}, self.notes)
+            x, y = (
+                table.columns[k] * to_own.factor(table.titles[k], COORDINATE, table.path.name)
+                for k in "xy"
+            )
         return self.located(np.column_stack([x, y]), table.path.name, own)
 
-    def lengths(self, table: Table, key: str, wanted: str | None) -> Array:
-        """Return a column in the `wanted` unit, if both that and the column's own are known."""
-        return table.columns[key] * self.length_factor(table.titles[key], table.path, wanted)
-
-    def length_factor(self, title: str, file: Path, wanted: str | None) -> float:
-        unit = length_unit(title)
-        if not (unit and wanted) or unit == wanted:
-            return 1.0
-        self.note(f"{title!r} in {file.name} was converted to {wanted}.")
-        return length_factor(unit, wanted)
-
-    def per_time_factor(self, title: str, file: Path, power: int) -> float:
-        """Return the factor from a column's unit to the site's length^`power` / time, or 1 if
-        unknown.
-        """
-        amounts = SQUARE_METRES if power == 2 else METRES
-        unit = per_time(title, "|".join(amounts))
-        length, time = self.units.get("length"), self.units.get("time")
-        if not unit:
-            return 1.0
-        if not (length and time):
-            doubt = (
-                f"{title!r} in {file.name} was taken as it stands. If the site has other "
-                "units, state units.length and units.time, and it is converted."
-            )
-            if unit[0] in SMALL_UNITS:  # No site is measured in centimetres or the like.
-                self.warnings.append(doubt)
-            else:
-                self.note(doubt)
-            return 1.0
-        factor = amounts[unit[0]] / METRES[length] ** power * SECONDS[time] / SECONDS[unit[1]]
-        if not np.isclose(factor, 1):
-            wanted = f"{length}2/{time}" if power == 2 else f"{length}/{time}"
-            self.note(f"{title!r} in {file.name} was converted to {wanted}.")
-        return factor
+    def converted(self, table: Table, key: str, dimension: Dimension) -> Array:
+        """Return a column in the site's units."""
+        return table.columns[key] * self.factor(table.titles[key], dimension, table.path.name)
 
     def record(self, table: Table) -> None:
         """Record how a table was read, once its rows are settled."""
@@ -168,10 +137,7 @@ class Reading:
         if account not in self.accounts:
             self.accounts.append(account)
             self.note(account_text(account))
-        self.warnings += [doubt for doubt in table.doubts if doubt not in self.warnings]
-
-    def note(self, *texts: str) -> None:
-        self.notes += [text for text in texts if text not in self.notes]
+        self.warn(*table.doubts)
 
     def _to(self, points: Array, source: str, place: str) -> Array:
         assert self.working

@@ -1,5 +1,6 @@
 """This reads tables of places, from files or from the points of a layer."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -7,21 +8,22 @@ import numpy as np
 import shapely
 
 from aquifer._support.arguments import LARGEST
-from aquifer._support.columns import (
+from aquifer._support.intake.columns import (
     TEXTS,
+    FrameColumns,
     HeaderNames,
-    bare_name,
     has_columns,
-    is_depth,
+    mark_missing,
     plain_name,
 )
-from aquifer._support.units import SMALL_UNITS, length_unit, rate_factor, rate_unit
+from aquifer._support.intake.missing import without_marks
+from aquifer._support.intake.titles import bare_name, is_depth
 from aquifer.base import Array, InputError
 from aquifer.config.readers.layers import MapLayer, read_layer
 from aquifer.config.readers.reading import Reading
 from aquifer.site.points import MOST_POINTS, Points, name_points
 from aquifer.site.wells import MOST_WELLS, Well, wells_of
-from stein_cf.io import CODE_PAGE, Row, Sheet, Table, read_table
+from stein_cf.io import CODE_PAGE, MOST_BYTES, Row, Sheet, Table, read_table
 
 
 def read_columns(
@@ -30,18 +32,33 @@ def read_columns(
     optional: Sequence[str],
     most_rows: int,
     given: Mapping[str, str] | None = None,
+    *,
+    preferred: Mapping[str, str] | None = None,
+    noted: Sequence[str] = (),
     sheet: str | None = None,
     code_page: str | None = None,
+    most_bytes: int = MOST_BYTES,
 ) -> tuple[Table, str | None]:
     """Return a table, and any coordinate system that its file states. x and y alone need
     no header.
+
+    `given` and `preferred` are as for `HeaderNames`. The `noted` columns are read as text, for
+    checks. Every mark for a missing value becomes NaN.
     """
     given = dict(given or {})
     layer = read_layer(file)
     path = layer.path if layer else Path(file)
     of_heads = "head" in required or "depth" in required
     advice = ", or name it in observations.columns" if of_heads else ""
-    columns = HeaderNames(str(path), required, optional, given, advice, degrees=True)
+    columns = HeaderNames(
+        str(path),
+        required,
+        [*optional, *noted],
+        given,
+        advice,
+        degrees=True,
+        preferred=preferred or {},
+    )
 
     def choose(names: list[str]) -> list[str]:
         numbers = [key for key in (*required, *optional) if key in names and key not in TEXTS]
@@ -51,10 +68,12 @@ def read_columns(
     table = read_table(
         path,
         choose,
-        f"{', '.join(most)} and {last}",
+        f"{', '.join(most)} and {last}" if most else f"{last}, beside places or water levels",
+        most_bytes,
         naming=columns,
         diagnose=lambda titles: _what_is_missing(columns, titles, of_heads),
         texts=TEXTS,
+        noted=noted,
         sheet=as_sheet(layer, _point_rows(layer)) if layer else sheet,
         code_page=code_page or CODE_PAGE,
         unnamed=required if len(required) == 2 else (),
@@ -64,17 +83,31 @@ def read_columns(
     # A row of units under the titles has shown that the heads are depths.
     if "head" not in given and is_depth(table.titles.get("head", "")):
         raise InputError(f"{path}: it has no heads{_what_is_missing(columns, titles, of_heads)}")
-    for names in table.texts.values():
-        names[:] = map(plain_name, names)
-    if layer is None:
-        return table, None
-    table.doubts.extend(layer.doubts)
-    return table, layer.crs
+    table.doubts.extend(layer.doubts if layer else ())
+    return screened(table), layer.crs if layer else None
 
 
-def other_titles(file: str, most_rows: int) -> list[str]:
+def screened(table: Table) -> Table:
+    """Put NaN in place of a table's marks for a missing value, and make its texts printable."""
+    mark_missing(table.columns)
+    for cells in table.texts.values():
+        cells[:] = map(plain_name, cells)
+    return table
+
+
+def noted_numbers(table: Table, key: str) -> Array:
+    """Return the first number in each cell of a noted column, as in "12-15 m", or else NaN."""
+    cells = table.texts.get(key, [""] * len(table.lines))
+    found = (re.search(r"-?\d+([.,]\d+)?", cell) for cell in cells)
+    return without_marks([float(each[0].replace(",", ".")) if each else np.nan for each in found])[
+        0
+    ]
+
+
+def other_titles(file: str, most_rows: int, reading: Reading) -> list[str]:
     """Return the titles of a table's columns, except x and y."""
-    return read_columns(file, ("x", "y"), (), most_rows)[0].ignored
+    table, _ = read_columns(file, ("x", "y"), (), most_rows, preferred=reading.place_titles)
+    return table.ignored
 
 
 def as_sheet(layer: MapLayer, rows: list[Row]) -> Sheet:
@@ -87,7 +120,9 @@ def check_whole(table: Table, keys: Sequence[str]) -> None:
     missing = np.argwhere(np.isnan(np.column_stack([table.columns[key] for key in keys])))
     if len(missing):
         row, column = missing[0]
-        raise InputError(f"{table.places[row]}: {keys[column]} is missing")
+        raise InputError(
+            f"{table.places[row]}: {keys[column]} is missing, or is a mark such as -9999"
+        )
     if not table.lines:
         raise InputError(f"{table.path}: there are no rows under the column names")
 
@@ -97,58 +132,41 @@ def read_wells(file: str, reading: Reading) -> tuple[list[Well], list[str]]:
 
     Also return each well's place in the file.
     """
-    table, system = read_columns(file, ("x", "y", "rate"), ("radius", "name"), MOST_WELLS)
-    check_whole(table, ("x", "y", "rate"))
+    required, titles = ("x", "y", "rate"), reading.place_titles
+    table, system = read_columns(file, required, ("radius", "name"), MOST_WELLS, preferred=titles)
+    check_whole(table, required)
     reading.record(table)
-    x, y = reading.table_points(table, system).T
-    rates = _rates(table, reading)
-    radii = _radii(table, reading)
-    bad = (radii <= 0) | (radii > LARGEST) | (np.abs([x, y, rates]).max(axis=0) > LARGEST)
+    points = reading.table_points(table, system)
+    bad = np.nanmax(np.abs(list(table.columns.values())), axis=0) > LARGEST
+    bad |= table.columns.get("radius", 1) <= 0
     if bad.any():
         raise InputError(
             f"{table.places[np.argmax(bad)]}: the radius is not positive, or a number is absurdly "
             "large"
         )
-    return wells_of({"x": x, "y": y, "rate": rates, "radius": radii, **table.texts}), table.places
+    columns = table.columns | {key: np.array(each, object) for key, each in table.texts.items()}
+    return wells_of(
+        points, FrameColumns(table.path.name, columns, table.titles), reading
+    ), table.places
 
 
 def read_points(file: str, noun: str, reading: Reading) -> tuple[Points, list[str]]:
-    """Read the columns x, y and any name. Also return each point's place in the file."""
-    table, system = read_columns(file, ("x", "y"), ("name",), MOST_POINTS)
+    """Read the columns x, y and any name. Also return each point's place in the file.
+
+    A row that repeats an earlier one's name and place, as in a table of readings, is skipped.
+    """
+    table, system = read_columns(
+        file, ("x", "y"), ("name",), MOST_POINTS, preferred=reading.place_titles
+    )
     check_whole(table, ("x", "y"))
+    names = table.texts.get("name", [])
+    rows = list(zip(names, table.columns["x"], table.columns["y"], strict=False))
+    if noun != "well" and names:  # For synthetic data, a repeated well is a repeated reading.
+        is_repeat = [bool(row[0]) and row in rows[:at] for at, row in enumerate(rows)]
+        table = table.without(np.array(is_repeat), "a repeat")
     reading.record(table)
     coordinates = reading.table_points(table, system)
     return name_points(coordinates, table.texts.get("name"), noun), table.places
-
-
-def _rates(table: Table, reading: Reading) -> Array:
-    """Return the rates in the site's units, if both those and the column's are known."""
-    title = table.titles["rate"]
-    unit = rate_unit(title)
-    length, time = reading.units.get("length"), reading.units.get("time")
-    if unit and length and time:
-        factor = rate_factor(unit, length, time)
-        if not np.isclose(factor, 1):
-            reading.note(f"{title!r} in {table.path.name} was converted to {length}3/{time}.")
-        return factor * table.columns["rate"]
-    if unit and (unit[0] in ("l", "gal") or unit[1] in ("min", "h")):
-        reading.warnings.append(
-            f"{title!r} in {table.path.name} was taken as it stands, though a model is seldom in "
-            "that unit. State units.length and units.time, and it is converted."
-        )
-    return table.columns["rate"]
-
-
-def _radii(table: Table, reading: Reading) -> Array:
-    if "radius" not in table.columns:
-        return np.full(len(table.lines), np.nan)
-    wanted = reading.units.get("length") or length_unit(table.titles["x"])
-    if not wanted and length_unit(table.titles["radius"]) in SMALL_UNITS:
-        reading.warnings.append(
-            f"{table.titles['radius']!r} in {table.path.name} was taken to be in the unit of x and "
-            "y. State units.length, and it is converted."
-        )
-    return reading.lengths(table, "radius", wanted)
 
 
 def _what_is_missing(columns: HeaderNames, titles: list[str], of_heads: bool) -> str:
@@ -165,7 +183,7 @@ def _what_is_missing(columns: HeaderNames, titles: list[str], of_heads: bool) ->
             '"..." }; if another column is the head, name that'
         )
     key = missing[0]
-    alike = [title for title in titles if bare_name(title).startswith((key, "wl", "waterlevel"))]
+    alike = [t for t in titles if re.match(rf"{key}|wl(?![a-z])|waterlevel", bare_name(t))]
     if len(alike) > 1 and key == "head":
         text += f". There are {len(alike)} that could be, and a steady model takes one"
     example = alike[-1] if alike and key == "head" else "..."

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from aquifer.config.readers.surveys.dates import as_period
 from aquifer.config.schema.prior import choice
 from aquifer.config.schema.section import (
     Amount,
@@ -40,6 +41,7 @@ class ColumnsSection(Section):
     datum: Title | None = None
     sd: Title | None = None
     name: Title | None = None
+    date: Title | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -68,7 +70,7 @@ Permeabilities = Annotated[list[PermeabilitySection], Field(min_length=1, max_le
 
 
 class ObservationsSection(Section):
-    file: File | None = Field(
+    file: File | Annotated[list[File], Field(min_length=1, max_length=MOST_POINTS)] | None = Field(
         default=None,
         description="columns x, y, head and optionally sd; without it, data are synthetic",
         examples=["heads.csv"],
@@ -93,6 +95,12 @@ class ObservationsSection(Section):
         default=None,
         description='what to do with several readings of one well; or "keep"',
         examples=["average"],
+    )
+    period: Title | None = Field(
+        default=None, description="only the readings of this period", examples=["2019/2021-06"]
+    )
+    exclude: Annotated[list[Title], Field(max_length=MOST_POINTS)] | None = Field(
+        default=None, description="the names of wells to leave out", examples=[["W7"]]
     )
     noise: Annotated[float, Field(gt=0)] | UncertainSize = Field(
         default=0.1, description="the sd of a head that has none of its own; or a prior"
@@ -132,6 +140,27 @@ class ObservationsSection(Section):
             raise ValueError(f'{name!r} is no encoding; give one such as "cp1251"') from None
         return name
 
+    @field_validator("period")
+    @classmethod
+    def _check_period(cls, text: str | None) -> str | None:
+        if text:
+            as_period(text)
+        return text
+
+    @property
+    def files(self) -> list[str]:
+        return [self.file] if isinstance(self.file, str) else self.file or []
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """Return the user's own title for each column that has one."""
+        return self.columns.model_dump(exclude_none=True) if self.columns else {}
+
+    @property
+    def is_measured(self) -> bool:
+        """Tell whether it has real data: a file of heads, or the value of a discharge."""
+        return bool(self.file) or any(each.discharge is not None for each in self.fluxes or [])
+
     @property
     def freedom(self) -> float | Uncertain:
         """Return the degrees of freedom, which for Gaussian noise are infinite."""
@@ -144,14 +173,9 @@ class ObservationsSection(Section):
             raise ValueError(f"observations.{key} makes data; remove observations.file")
         if self.degrees and self.likelihood != "student-t":
             raise ValueError('observations.degrees needs observations.likelihood = "student-t"')
-        if (self.columns or self.sheet) and not self.file:
-            raise ValueError("observations.columns and observations.sheet need observations.file")
-        for flux in self.fluxes or []:
-            if (flux.discharge is None) == bool(self.file):
-                raise ValueError(
-                    f"observations.fluxes: give {flux.boundary!r} a discharge if there is an "
-                    "observations.file, and none if the data are synthetic"
-                )
+        for key in ("columns", "sheet", "period", "exclude"):
+            if getattr(self, key) and not self.file:
+                raise ValueError(f"observations.{key} needs observations.file")
         return self
 
 
@@ -169,6 +193,11 @@ class StateSection(Section):
     )
     points: Points | File | None = Field(
         default=None, description="synthetic data: the wells, or a file", examples=[[[0.3, 0.6]]]
+    )
+    repeats: Literal["average", "keep"] | None = Field(
+        default=None,
+        description="as observations.repeats, which is the default",
+        examples=["average"],
     )
     drawdown: bool | None = Field(
         default=None,
@@ -223,6 +252,11 @@ class PredictionsSection(Section):
     )
     solves: int = Field(
         default=1000, ge=0, le=MOST_SOLVES, description="the most draws to predict from; 0 for none"
+    )
+    kriging: bool | None = Field(
+        default=None,
+        description="true sets the error at left-out wells beside kriging's",
+        examples=[True],
     )
     folds: int | None = Field(
         default=None,

@@ -203,8 +203,8 @@ class Settings(Section):
 
     @property
     def has_data(self) -> bool:
-        """Tell whether the data come from files, and are not synthetic."""
-        return bool(self.observations.file or any(each.file for each in self.state))
+        """Tell whether the data were measured, and are not synthetic."""
+        return bool(self.observations.is_measured or any(each.file for each in self.state))
 
     @field_validator("posterior")
     @classmethod
@@ -232,8 +232,14 @@ class Settings(Section):
         making += [f"state.{n}" for n, each in enumerate(self.state, start=1) if each.points]
         if making and self.has_data:
             raise ValueError(
-                f"{making[0]} makes synthetic data, but other data are from a file; give all a file"
+                f"{making[0]} makes synthetic data, but other data were measured; give all a file"
             )
+        for flux in data.fluxes or []:
+            if flux.discharge is None and self.has_data:
+                raise ValueError(
+                    f"observations.fluxes: give {flux.boundary!r} a discharge, since the other "
+                    "data were measured"
+                )
         if count := self.field.count:
             plan.check_room(self.sampler.chain_count, self.sampler.draw_count(count), count)
             truth = self.observations.truth

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from aquifer._support.units import as_units
+from aquifer._support.intake.units import as_units
 from aquifer.config.schema.section import (
     Amount,
     File,
@@ -18,6 +18,7 @@ from aquifer.config.schema.section import (
 )
 from aquifer.config.schema.varying import Varying
 from aquifer.priors.base import MOST_DIMENSIONS
+from aquifer.site.boundaries import PLACES
 from aquifer.site.shapes.outline import MOST_HOLES, MOST_VERTICES
 from aquifer.site.wells import MOST_WELLS
 
@@ -42,10 +43,11 @@ class Repeated(Uncertain):
 
 
 Values = Annotated[list[Amount | Uncertain], Field(min_length=1, max_length=MOST_VERTICES)]
+ValuesByPart = Annotated[list[Values], Field(min_length=1, max_length=MOST_VERTICES)]
 
 
 class Column(Section):
-    """These are levels along a line, from the table that has its vertices."""
+    """These are levels along a line, from a column of its table or a field of its layer."""
 
     column: Title
 
@@ -144,6 +146,11 @@ class BoundarySection(Section):
         description="in place of edges: a box or a polygon that holds them",
         examples=[[[-1, -1], [0.5, 0.1]]],
     )
+    between: Annotated[list[Point], Field(min_length=2, max_length=3)] | None = Field(
+        default=None,
+        description="in place of edges: the outline from one place to another",
+        examples=[[[0.2, 0], [1, 0.5]]],
+    )
     line: Vertices | File | None = Field(
         default=None,
         description="in place of edges: a line inside the domain, or its file",
@@ -154,7 +161,7 @@ class BoundarySection(Section):
         description='in place of edges: a box, a polygon or its file; or "all"',
         examples=[[[0.6, 0.6], [0.8, 0.8]]],
     )
-    head: Amount | Values | Repeated | Column | None = Field(
+    head: Amount | Values | ValuesByPart | Repeated | Column | None = Field(
         default=None, description="one value, or several from start to end; any may be a prior"
     )
     conductance: Size | UncertainSize | None = Field(
@@ -162,7 +169,7 @@ class BoundarySection(Section):
         description="the conductance of a river's bed; it needs a head too",
         examples=[1.0],
     )
-    bed: Amount | Values | Repeated | Column | None = Field(
+    bed: Amount | Values | ValuesByPart | Repeated | Column | None = Field(
         default=None,
         description="the level of a river's bed, below which leakage stops growing",
         examples=[-0.5],
@@ -172,7 +179,7 @@ class BoundarySection(Section):
         description="true makes a river a drain, which only takes water",
         examples=[True],
     )
-    flux: Amount | Values | Repeated | None = Field(
+    flux: Amount | Values | ValuesByPart | Repeated | None = Field(
         default=None, description="in place of head: inflow per unit length", examples=[0.1]
     )
     closed: bool | None = Field(
@@ -191,8 +198,10 @@ class BoundarySection(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if [self.edges, self.hole, self.region, self.line, self.area].count(None) != 4:
-            raise ValueError("give just one of edges, hole and region; or a line or an area")
+        if sum(getattr(self, place) is not None for place in PLACES) != 1:
+            raise ValueError(
+                "give just one of edges, hole and region; or between, a line or an area"
+            )
         if (self.bed is not None or self.drain) and self.conductance is None:
             raise ValueError("a bed, or a drain, needs a head and a conductance")
         if self.bed is not None and self.drain:
@@ -230,4 +239,4 @@ class SourcesSection(Section):
     )
 
 
-REFERENCE_BOUNDARIES = [BoundarySection(edges=[0, 2], head=[0.0, 1.0])]
+REFERENCE_BOUNDARIES = [BoundarySection.model_validate({"edges": [0, 2], "head": [0.0, 1.0]})]

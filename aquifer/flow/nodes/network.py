@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from aquifer.base import Array, Indices, Mask
 from aquifer.site.edges import NO_FLOW, Ring
-from aquifer.site.shapes.lines import arc_lengths
+from aquifer.site.shapes.lines import arc_lengths, segments_along
 
 Path = TypeVar("Path", bound=Ring)
 
@@ -58,10 +58,15 @@ class Network:
 
 
 def build_network(
-    rings: list[Ring], lines: dict[int, shapely.Geometry], shapes: Sequence[shapely.Geometry]
+    rings: list[Ring],
+    lines: dict[int, shapely.Geometry],
+    shapes: Sequence[shapely.Geometry],
+    values_a_part: Sequence[int],
 ) -> Network:
     """Build the network from boundaries' `lines`, by their numbers, and from the edges of
     `shapes`.
+
+    `values_a_part` has an entry for each boundary, as `Boundary.values_a_part` gives it.
     """
     drawn = shapely.get_parts([*lines.values(), *shapely.boundary(shapes)])
     if not len(drawn):
@@ -71,7 +76,7 @@ def build_network(
     near = shapely.intersection(shapely.union_all(drawn), padded)
     # Where a line crosses a ring, that must be a vertex, and not a point of the buffer's edge.
     crossings = shapely.get_coordinates(shapely.intersection(near, polygon.boundary))
-    ends = shapely.get_coordinates(shapely.boundary(list(lines.values())))
+    ends = shapely.get_coordinates(shapely.boundary(shapely.get_parts(list(lines.values()))))
     given = shapely.get_coordinates(drawn)  # These come first, so that no crossing moves one.
     given = given[shapely.contains_xy(padded, *given.T)]
     points, pairs, on_ring = _snapped(_segments(near), np.r_[given, crossings], rings)
@@ -99,8 +104,8 @@ def build_network(
     ]
     rings = [_with_junctions(ring, points[is_junction & on_ring]) for ring in rings]
     return Network(
-        [_with_owners(ring, lines) for ring in rings],
-        [_with_owners(course, lines) for course in courses],
+        [_with_owners(ring, lines, values_a_part) for ring in rings],
+        [_with_owners(course, lines, values_a_part) for course in courses],
         points[is_junction],
     )
 
@@ -152,7 +157,9 @@ def _with_junctions(ring: Ring, junctions: Array) -> Ring:
     return ring.with_vertices_at(shapely.line_locate_point(line, new)) if len(new) else ring
 
 
-def _with_owners(path: Path, lines: dict[int, shapely.Geometry]) -> Path:
+def _with_owners(
+    path: Path, lines: dict[int, shapely.Geometry], values_a_part: Sequence[int]
+) -> Path:
     """Hand each edge to the last boundary whose line it lies on."""
     count = len(path.owners)
     first, second = path.vertices[:count], np.roll(path.vertices, -1, axis=0)[:count]
@@ -167,18 +174,18 @@ def _with_owners(path: Path, lines: dict[int, shapely.Geometry]) -> Path:
             owners[mine] = owner
             # Each end is found from within the edge, as a line that closes has two values there.
             inner = first[mine] + np.array([0.25, 0.75])[:, None, None] * (second - first)[mine]
-            a, b = _how_far_along(line, inner.reshape(-1, 2)).reshape(2, -1)
+            a, b = _how_far_along(line, values_a_part[owner], inner.reshape(-1, 2)).reshape(2, -1)
             along[mine] = np.clip(np.column_stack([1.5 * a - b / 2, 1.5 * b - a / 2]), 0, 1)
     return replace(path, owners=owners, along=along)
 
 
-def _how_far_along(line: shapely.Geometry, places: Array) -> Array:
-    """Return how far along a line each place is, as a share of its length.
+def _how_far_along(line: shapely.Geometry, values_a_part: int, places: Array) -> Array:
+    """Return how far along a line's values each place is, from 0 to 1.
 
     Shapely's own function is too slow, since it tries every segment for every place.
     """
-    segments = shapely.linestrings(_segments(line))
-    points = shapely.points(places)
+    ends, along = segments_along(line, values_a_part)
+    segments, points = shapely.linestrings(ends), shapely.points(places)
     nearest = shapely.STRtree(segments).nearest(points)
-    starts = np.r_[0, np.cumsum(shapely.length(segments))]
-    return (starts[nearest] + shapely.line_locate_point(segments[nearest], points)) / starts[-1]
+    shares = np.nan_to_num(shapely.line_locate_point(segments[nearest], points, normalized=True))
+    return along[nearest, 0] + shares * np.diff(along[nearest]).ravel()

@@ -143,6 +143,7 @@ def place_nodes(
         [replace(ring, vertices=frame.local(ring.vertices)) for ring in site.rings],
         dict(zip(lines, frame.shapes(list(lines.values())), strict=True)),
         [*frame.shapes(areas), *zones],
+        [each.values_a_part for each in site.boundaries],
     )
     rings = network.rings
     wells = inner.off_the_lines(frame.local(site.well_points), site, network, zones)

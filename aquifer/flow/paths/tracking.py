@@ -5,9 +5,7 @@ velocity may jump, and before the velocity has changed by much. A path ends
 
 - at a pumped well, once that well's pull rules the velocity;
 - at an edge of the site that has a condition;
-- at a line, if the water beyond flows back to it. Otherwise it passes beneath, as at the weak sinks
-  of MODPATH (Pollock, 2016);
-- on entering an area that takes water there, unless that covers the whole site;
+- at a line or in an area, if that takes its part of the water (see `sinks.py`);
 - or at a node that is lower than all its neighbours.
 
 Stencils can invent a little hollow, as at the tip of a river. A particle that stalls, or keeps
@@ -22,6 +20,7 @@ import numpy as np
 from aquifer.base import Array, Indices, Mask
 from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
+from aquifer.flow.paths.sinks import Sinks, allowed_losses, find_sinks
 from aquifer.flow.paths.velocity import Velocities, VelocityField
 
 # A path's end is the number of a boundary or a well, or else one of these.
@@ -56,7 +55,8 @@ class _Particles:
     Each is in a `triangle` of one `flow`, and has just left the `last`.
 
     `anchor` is the node of a particle's latest hop, and `grazes` counts the edges that it has
-    grazed since. A `last` or an `anchor` of -1 means that there is none.
+    grazed since. A `last` or an `anchor` of -1 means that there is none. The `allowance`
+    is the loss to sinks that it may still suffer before it ends.
     """
 
     number: Indices
@@ -65,6 +65,7 @@ class _Particles:
     last: Indices
     anchor: Indices
     grazes: Indices
+    allowance: Array
     z: np.ndarray
 
     def only(self, kept: Mask) -> "_Particles":
@@ -92,24 +93,25 @@ class Tracker:
         log_kappa: Array,
         pores: Array,
         starts: Array,
+        shifts: Array,
         *,
         timed: bool = True,
         keep: bool = False,
     ) -> Tracks:
         """Track a particle from each of the (n, 2) `starts` in each flow.
 
-        Unless `timed`, all times are 0.
+        Each flow has one of the `shifts` for `allowed_losses`. Unless `timed`, all times are 0.
         """
         frame = self._scheme.nodes.frame
         velocities = self._field.of(flows, log_kappa, pores)
-        takers = self._takers(flows)
-        moving = self._release(frame.local(starts), len(flows.heads))
+        sinks = find_sinks(self._scheme, flows)
+        moving = self._release(frame.local(starts), shifts)
         places, times = moving.z.copy(), np.zeros(len(moving.z))
         ends = np.full(len(places), NOWHERE)
         history = [places.copy()]
         for _ in range(int(STEPS_ACROSS * np.sqrt(len(self._centres)))):
             with np.errstate(all="ignore"):
-                end, taken = self._step(moving, velocities, takers, timed)
+                end, taken = self._step(moving, velocities, sinks, timed)
                 if len(stalled := np.flatnonzero(end == STALLED)):
                     end[stalled], hop = self._hop(moving, stalled, flows, log_kappa)
                     taken[stalled] += timed * hop * pores[moving.flow[stalled]]
@@ -127,7 +129,7 @@ class Tracker:
         z = np.reshape(history, (-1, *shape))
         return found._replace(places=frame.original(np.stack([z.real, z.imag], -1)))
 
-    def _release(self, starts: Array, flows: int) -> _Particles:
+    def _release(self, starts: Array, shifts: Array) -> _Particles:
         """Put a particle at each start.
 
         One that is just beyond the simplified outline is drawn in.
@@ -135,6 +137,7 @@ class Tracker:
         triangle = self._patches.triangles_at(starts)
         corners = self._patches.points[self._patches.triangles[triangle]] @ [1, 1j]
         z = np.sum(self._patches.barycentric(triangle, starts @ [1, 1j]) * corners, axis=1)
+        flows = len(shifts)
         count = flows * len(z)
         return _Particles(
             number=np.arange(count),
@@ -143,23 +146,12 @@ class Tracker:
             last=np.full(count, -1),
             anchor=np.full(count, -1),
             grazes=np.zeros(count, np.intp),
+            allowance=allowed_losses(starts, shifts).ravel(),
             z=np.tile(z, flows),
         )
 
-    def _takers(self, flows: NodalFlow) -> Indices:
-        """Return, for each flow and triangle, the area that ends a path there, or else `MOVING`."""
-        site, conditions = self._scheme.nodes.site, self._scheme.conditions
-        takers = np.full((len(flows.heads), len(self._centres)), MOVING)
-        for owner in np.setdiff1d(self._area_owners, NOWHERE):
-            boundary = site.boundaries[owner]
-            if site.area_of(boundary).area < 0.99 * site.polygon.area:
-                taken = conditions.to_cells(flows.outflows * (conditions.owners == owner))
-                takes = taken[:, self._patches.triangles].sum(axis=2) > 0
-                takers[(takes | (boundary.kind == "head")) & (self._area_owners == owner)] = owner
-        return takers
-
     def _step(
-        self, moving: _Particles, velocities: Velocities, takers: Indices, timed: bool
+        self, moving: _Particles, velocities: Velocities, sinks: Sinks, timed: bool
     ) -> tuple[Indices, Array]:
         """Move the particles one step.
 
@@ -194,13 +186,22 @@ class Tracker:
         edge, to_edge = distances.argmin(axis=1), distances.min(axis=1)
         length = np.minimum(to_edge, np.minimum(longest, 2 * trial + 0.1 * size))
 
-        end = takers[own]
+        end = np.where(np.isinf(sinks.per_area[own]), self._area_owners[triangle], MOVING)
         near = np.abs(from_well) < (0.1 if timed else 1) * size
         caught = (strength < 0) & near & (np.abs(pull) > RULES * np.abs(linear)) & (end == MOVING)
         still = ~(longest > STILL * size) & ~caught & (end == MOVING)
         end[still] = STALLED
         end[caught] = len(self._scheme.nodes.site.boundaries) + self._field.wells[triangle[caught]]
-        move = np.where(end == MOVING, length * heading, 0)
+        length = np.where(end == MOVING, length, 0)
+        if sinks.per_area.any() or sinks.per_length.any():
+            kappa = np.exp(np.einsum("pk,pk->p", start, velocities.log_kappa[own]))
+            flux = kappa * np.abs(middle)
+            length = self._drain_over_area(moving, end, length, sinks.per_area[own] / flux)
+            normal = slopes[np.arange(len(edge)), edge]
+            across = kappa * np.abs((normal * fall_at(length * heading)).real) / np.abs(normal)
+            taken_by_line = sinks.per_length[moving.flow, self._patches.segments[triangle, edge]]
+            self._drain_at_line(moving, end, edge, (length == to_edge) * taken_by_line / across)
+        move = np.where(length > 0, length * heading, 0)
         taken = np.zeros(len(move))
         if timed:
             halfway = start + (slopes * move[:, None]).real / 2
@@ -211,6 +212,26 @@ class Tracker:
         moving.z = moving.z + np.where(caught, -from_well, move)
         self._cross(moving, end, edge, (length == to_edge) & (end == MOVING), length < STILL * size)
         return end, taken
+
+    def _drain_over_area(
+        self, moving: _Particles, end: Indices, length: Array, rate: Array
+    ) -> Array:
+        """Charge each step for its loss, at this `rate` per unit length.
+
+        A path whose allowance runs out ends there. Return the lengths of the steps that are taken.
+        """
+        loss = np.where(length > 0, np.nan_to_num(rate) * length, 0)
+        is_drained = loss > moving.allowance
+        end[is_drained] = self._area_owners[moving.triangle[is_drained]]
+        length = np.where(is_drained, length * moving.allowance / loss, length)
+        moving.allowance = moving.allowance - loss
+        return length
+
+    def _drain_at_line(self, moving: _Particles, end: Indices, edge: Indices, share: Array) -> None:
+        """Charge each particle for the `share` of the water that a line on its `edge` takes."""
+        moving.allowance = moving.allowance + np.log1p(-np.minimum(np.nan_to_num(share), 1))
+        is_drained = (share > 0) & (moving.allowance < 0) & (end == MOVING)
+        end[is_drained] = self._edge_owners[moving.triangle, edge][is_drained]
 
     def _hop(
         self, moving: _Particles, stalled: Indices, flows: NodalFlow, log_kappa: Array

@@ -27,12 +27,14 @@ from aquifer.flow.nodes.visibility import visible_stencils
 class Velocities(NamedTuple):
     """In each flow and triangle, the velocity is a well's `strength` and a rest at each corner.
 
-    The speed is exp(log_mobility) |fall|.
+    The speed is exp(log_mobility) |fall|, and the discharge per unit width is exp(log_kappa)
+    |fall|.
     """
 
     fall: np.ndarray
     log_mobility: Array
     strength: Array
+    log_kappa: Array
 
 
 class VelocityField:
@@ -76,14 +78,15 @@ class VelocityField:
         if flows.strengths.size:
             strength = flows.strengths[:, self.wells] * self._in_zone
         scale = np.log(pores * self._scheme.nodes.frame.size**2)[:, None]
-        log_mobility = _at_corners((self._log_kappa(log_kappa) - scale).reshape(shape))
+        at_corners = _at_corners(self._log_kappa(log_kappa).reshape(shape))
+        log_mobility = at_corners - scale[..., None]
         fall = self._fall(flows.heads).reshape(shape)
         if len(self._scheme.levels):
             fall, thickness, near_dry = self._under_a_water_table(flows, fall)
             log_mobility -= np.log(thickness)
             strength[near_dry] = 0
         fall = _at_corners(fall - strength[..., None] * self._fall_of_logarithm)
-        return Velocities(fall, log_mobility, strength)
+        return Velocities(fall, log_mobility, strength, at_corners)
 
     def _under_a_water_table(self, flows: NodalFlow, fall: np.ndarray) -> tuple[Array, Array, Mask]:
         """Return the potential's fall, the saturated thickness, and which triangles are near dry

@@ -76,6 +76,11 @@ class Raster:
         pixel = max(np.diff(self.x).max(), np.diff(self.y).max())
         return np.maximum(KDTree(known, balanced_tree=False).query(points)[0] - 2 * pixel, 0)
 
+    def share_covered(self, polygon: shapely.Polygon) -> float:
+        """Return the share of a polygon's area in which the pixels have values."""
+        known = Raster(self.x, self.y, np.where(np.isfinite(self.values), 1.0, np.nan))
+        return float(known.with_rest(0).integrals(np.array([polygon]))[0] / polygon.area)
+
     def with_rest(self, value: float) -> "Raster":
         """Return a raster with this value wherever this one has none, and all round it."""
         x, y = (np.r_[2 * a[0] - a[1], a, 2 * a[-1] - a[-2]] for a in (self.x, self.y))
@@ -83,34 +88,29 @@ class Raster:
         return Raster(x, y, np.pad(values, 1, constant_values=value))
 
     def over(self, polygon: shapely.Polygon, most: int) -> "Raster":
-        """Return the part over the polygon, in about `most` pixels or fewer, with the same
-        integral.
+        """Average blocks of even pixels, to leave about `most`, with the same integral over the
+        polygon. Every pixel must have a value.
         """
-        ranges = []
-        for borders, ends in zip(self.borders, np.reshape(polygon.bounds, (2, 2)).T, strict=True):
-            first, last = np.searchsorted(borders, ends)
-            ranges.append(slice(max(min(first, len(borders) - 1) - 3, 0), max(last, 0) + 2))
-        part = Raster(self.x[ranges[0]], self.y[ranges[1]], self.values[ranges[1], ranges[0]])
-        if part.values.size <= most or not np.isfinite(part.values).any():
-            return part
-        step = int(np.ceil(np.sqrt(part.values.size / most)))
+        step = int(np.ceil(np.sqrt(self.values.size / most)))
+        if step == 1:
+            return self
+        counts = [-(-side // step) for side in self.values.shape]
+        padding = [(0, -side % step) for side in self.values.shape]
+        blocks = np.pad(self.values, padding, "edge").reshape(counts[0], step, counts[1], step)
+        means = blocks.mean(axis=(1, 3))
         across, up = (
-            borders[0]
-            + step * (borders[1] - borders[0]) * np.arange(-(-(len(borders) - 1) // step) + 1)
-            for borders in part.borders
+            borders[0] + step * (borders[1] - borders[0]) * np.arange(count + 1)
+            for borders, count in zip(self.borders, counts[::-1], strict=True)
         )
+        # A block that the outline cuts takes the mean of the part that is inside.
         boxes = shapely.box(across[:-1], up[:-1, None], across[1:], up[1:, None]).ravel()
-        shapely.prepare(polygon)
-        for cut in np.flatnonzero(
-            shapely.intersects(polygon, boxes) & ~shapely.covers(polygon, boxes)
-        ):
-            if (inside := polygons_in(boxes[cut] & polygon)).area > 1e-6 * boxes[cut].area:
-                boxes[cut] = inside
-        known = Raster(part.x, part.y, np.isfinite(part.values).astype(float)).integrals(boxes)
-        areas = shapely.area(boxes)
-        means = np.where(known > 1e-6 * areas, part.integrals(boxes) / areas, np.nan)
+        cut = shapely.STRtree(boxes).query(polygon.boundary, "intersects")
+        inside = np.array([polygons_in(each) for each in shapely.intersection(boxes[cut], polygon)])
+        kept = shapely.area(inside) > 1e-6 * boxes[0].area
+        if kept.any():
+            means.flat[cut[kept]] = self.integrals(inside[kept]) / shapely.area(inside[kept])
         x, y = ((each[1:] + each[:-1]) / 2 for each in (across, up))
-        return Raster(x, y, means.reshape(len(y), len(x)))
+        return Raster(x, y, means)
 
     @cached_property
     def filled(self) -> Array:
@@ -125,9 +125,11 @@ class Raster:
         ]
 
 
-def as_raster(name: str, x: Array, y: Array, values: Array) -> Raster:
+def as_raster(name: str, x: Array, y: Array, values: Array, *, keep_gaps: bool = False) -> Raster:
     """Make a raster from two axes and their values (y, x), or from x, y and a value for
     each point.
+
+    A scattered point with no value is left out, or with `keep_gaps`, leaves a gap round it.
     """
     if values.size > MOST_PIXELS:
         raise InputError(f"{name} has {values.size:,} values; the limit is {MOST_PIXELS:,}")
@@ -145,8 +147,8 @@ def as_raster(name: str, x: Array, y: Array, values: Array) -> Raster:
     if min(len(across), len(up)) < 2:
         raise InputError(f"{name}: the points lie in a line, and must cover an area")
     if len(across) * len(up) > min(EMPTIEST, np.sqrt(len(values))) * len(values) * 0.99:
-        known = np.isfinite(values)
-        return _from_scattered(name, np.column_stack([x, y])[known], values[known])
+        kept = np.isfinite(values) | keep_gaps
+        return _from_scattered(name, np.column_stack([x, y])[kept], values[kept])
     grid = np.full((len(up), len(across)), np.nan)
     grid[row, column] = values
     if np.any(clash := np.isfinite(values) & (grid[row, column] != values)):
@@ -181,18 +183,23 @@ def _from_scattered(name: str, points: Array, values: Array) -> Raster:
     """Interpolate linearly between points. For two spacings beyond them, take the nearest value."""
     from scipy.interpolate import griddata  # It is slow to load, and seldom needed.
 
+    # Several values at one point are averaged.
+    known = np.isfinite(values)
+    sites, which = np.unique(points[known], axis=0, return_inverse=True)
+    means = np.bincount(which.ravel(), values[known]) / np.bincount(which.ravel())
     reach = 2 * np.sqrt(np.prod(np.ptp(points, axis=0)) / len(points))
     lower, upper = points.min(axis=0) - reach, points.max(axis=0) + reach
     pixel = np.sqrt(np.prod(upper - lower) / max(SCATTERED_PIXELS, len(points)))
     x, y = (np.arange(start, end + pixel, pixel) for start, end in zip(lower, upper, strict=True))
     centres = np.stack(np.meshgrid(x, y), axis=-1)
     try:
-        linear = griddata(points - lower, values, centres - lower)
+        linear = griddata(sites - lower, means, centres - lower)
     except QhullError:
         raise InputError(f"{name}: the points lie in a line, and must cover an area") from None
-    distance, nearest = KDTree(points).query(centres)
-    beyond = np.where(distance <= reach, values[nearest], np.nan)
-    return Raster(x, y, np.where(np.isfinite(linear), linear, beyond))
+    distance, nearest = KDTree(np.vstack([sites, points[~known]])).query(centres)
+    closest = np.r_[means, values[~known]][nearest]
+    beyond = np.where(distance <= reach, closest, np.nan)
+    return Raster(x, y, np.where(np.isfinite(linear + closest), linear, beyond))
 
 
 def _cut_at(start: Array, step: Array, lines: tuple[Array, Array]) -> tuple[Indices, Array, Array]:

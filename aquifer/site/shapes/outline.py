@@ -7,7 +7,8 @@ import numpy as np
 import shapely
 
 from aquifer._support.arguments import LARGEST, as_array
-from aquifer._support.columns import is_table, table_columns
+from aquifer._support.intake.columns import is_table, table_columns
+from aquifer._support.intake.conversion import Converter
 from aquifer.base import Array, InputError
 from aquifer.site.shapes.mending import find_fault, mend
 
@@ -17,7 +18,7 @@ MOST_HOLES = 200
 LONGEST_PERIMETER = 1000
 
 
-def as_rings(name: str, given: Any) -> list[Array]:
+def as_rings(name: str, given: Any, converter: Converter | None = None) -> list[Array]:
     """Return the outline and any holes of a shapely polygon, or the one ring of vertices or a
     table.
     """
@@ -31,14 +32,13 @@ def as_rings(name: str, given: Any) -> list[Array]:
         given = shapely.get_coordinates(given)
     if isinstance(given, shapely.Geometry):
         raise InputError(f"{name} must be one polygon, not this {given.geom_type}")
-    return [as_ring(as_vertices(name, given), name)]
+    return [as_ring(as_vertices(name, given, converter), name)]
 
 
-def as_vertices(name: str, given: Any) -> Array:
+def as_vertices(name: str, given: Any, converter: Converter | None = None) -> Array:
     """Take vertices as rows of (x, y), or as a table with those columns."""
     if is_table(given):
-        columns = table_columns(name, given, ("x", "y"), ())
-        given = np.column_stack([columns["x"], columns["y"]])
+        given = table_columns(name, given, ("x", "y"), ()).points(converter or Converter())
     vertices = as_array(name, given)
     if vertices.size and vertices.shape[1:] != (2,):
         raise InputError(f"{name} must be rows of (x, y), not of shape {vertices.shape}")

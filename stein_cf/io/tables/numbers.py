@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from stein_cf.base import InputError
 
 LONGEST_NUMBER = 400  # This many characters leave room for every digit of the largest float.
-MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
+MISSING = {"", "na", "n/a", "nan", "null", "none"}
+DASHES = "-\N{HYPHEN}\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}"  # Any run of these is missing too.
 UNCALCULATED = "=?"  # This stands for a workbook's formula that has no stored value.
 SPREADSHEET_ERROR = re.compile(r"#([^\s\d]{2,12}[!?]|\S{3,6}/0!|N/?[AVDB]|#+)|Err:\d+", re.I)
 
@@ -32,7 +33,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in MISSING or SPREADSHEET_ERROR.fullmatch(cell) is not None
+    return cell.casefold().strip(DASHES) in MISSING or SPREADSHEET_ERROR.fullmatch(cell) is not None
 
 
 @dataclass
@@ -49,7 +50,7 @@ class Numbers:
     _doubtful: dict[str, list[tuple[int, int, str]]] = field(default_factory=dict)
 
     def add(self, cell: str, line: int, column: str) -> None:
-        """Read one cell. A missing value becomes NaN."""
+        """Read one cell. A missing value becomes NaN, and "30%" becomes 30."""
         match = _match(cell)
         if match is None:
             if not is_missing(cell):
@@ -111,5 +112,5 @@ def _match(cell: str) -> re.Match[str] | None:
         return None
     if match := _PLAIN.fullmatch(cell):
         return match
-    cell = cell.translate(_SPELLINGS)
+    cell = cell.translate(_SPELLINGS).removesuffix("%").rstrip()
     return _PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stein_cf.base import InputError, listed
+from stein_cf.base import Array, InputError, listed
 from stein_cf.io.tables.header import (
     LONGEST_TITLE,
     Found,
@@ -25,10 +25,14 @@ from stein_cf.io.tables.numbers import (
 )
 from stein_cf.io.tables.sheets import CODE_PAGE, MOST_BYTES, Row, Sheet
 from stein_cf.io.tables.table import FORMULA, Table
+from stein_cf.io.tables.totals import SUMMARY_LABEL, summary_rows
 
+# A row that has no number is one of units if a cell looks like this. The last form is that of the
+# row of column widths in the U.S. Geological Survey's RDB files.
 UNIT = re.compile(
-    r"[(\[].*[)\]]|-|%|\N{DEGREE SIGN}.*|(deg|degrees?|gpm|cfs|in|feet|met(re|er)s?)\b.*"
-    r"|([kcm]?m|ft|l)(a?m?sl|aod|ahd|bgl|btoc|\d|\N{SUPERSCRIPT THREE})?\b.*",
+    r"[(\[].*[)\]]|%|\N{DEGREE SIGN}.*|\w+ ?/ ?\w+.*"
+    r"|(deg|degrees?|gp[md]|cfs|in|feet|met(re|er)s?)\b.*"
+    r"|([kdcm]?m|ft|l)(a?m?sl|aod|ahd|bgl|btoc|\d|\N{SUPERSCRIPT THREE})?\b.*|\d+[snd]",
     re.IGNORECASE,
 )
 COMMENT_MARKS = ("#", "//", "%", "!", "*")
@@ -57,6 +61,7 @@ def read_table(
     naming: Callable[[list[str]], list[str]] = lambda cells: list(map(column_name, cells)),
     diagnose: Callable[[list[str]], str] = lambda titles: "",
     texts: Sequence[str] = (),
+    noted: Sequence[str] = (),
     sheet: str | Sheet | None = None,
     code_page: str = CODE_PAGE,
     unnamed: Sequence[str] = (),
@@ -74,6 +79,8 @@ def read_table(
         A function from a row's cells to their names.
     texts
         Columns to read as text, if they are there.
+    noted
+        Those of the `texts` that are only for checks, and so are still listed as ignored.
     sheet
         The name of one in a workbook; or rows that have been read already.
     unnamed
@@ -88,7 +95,7 @@ def read_table(
         if len(body.lines) == most_rows:
             raise InputError(f"{body.place} {row.line}: too many rows; the limit is {most_rows}")
         body.read(row)
-    return body.table()
+    return body.table(noted)
 
 
 @dataclass
@@ -119,6 +126,8 @@ class _Body:
         self.has_row_names = False
         self.last_number = max(self._taken)  # This is the last column that holds numbers.
         self.untitled: set[int] = set()
+        self.labels: list[str] = []  # Each row's label, if it is one such as "Total", or else "".
+        self.percent_rows: dict[str, list[int]] = {}
         self.blank_titles = [at for at, title in enumerate(self.titles) if not title]
 
     def data_rows(self) -> Iterator[Row]:
@@ -162,10 +171,14 @@ class _Body:
 
     def read(self, row: Row) -> None:
         self._check_width(row)
+        label = next((cell for cell in row.cells[:3] if cell), "")
+        self.labels.append(label if SUMMARY_LABEL.fullmatch(label) else "")
         self.lines.append(row.line)
         for name, at in self.number_places.items():
             cell = _cell(row, at)
-            self.numbers.add(cell, row.line, name)
+            self.numbers.add("" if cell == self.labels[-1] else cell, row.line, name)
+            if cell.endswith("%"):
+                self.percent_rows.setdefault(name, []).append(len(self.lines) - 1)
             if cell.startswith(("#", "E")) and SPREADSHEET_ERROR.fullmatch(cell):
                 self._doubt(row, "error")
         for name, at in self.text_places.items():
@@ -176,15 +189,24 @@ class _Body:
         if row.cells[0].startswith(COMMENT_MARKS) and not is_missing(row.cells[0]):
             self._doubt(row, "marked")
 
-    def table(self) -> Table:
+    def table(self, noted: Sequence[str]) -> Table:
         values = self.numbers.settle(self.found.sheet.separator)
         columns = np.reshape(np.array(values, float), (-1, len(self.number_places))).T
         places = self.number_places | self.text_places
-        taken = set(places.values())
+        taken = {at for name, at in places.items() if name not in noted}
         ignored = [title for at, title in enumerate(self.titles) if title and at not in taken]
         if self.has_row_names:
             ignored.insert(0, "the rows' labels")
-        return Table(
+        for name, column in zip(self.number_places, columns, strict=True):
+            self._take_percentages(name, column)
+        is_summary = summary_rows(columns.T, self.labels)
+        doubts = self._doubts()
+        for row in np.flatnonzero(np.array(self.labels, bool) & ~is_summary)[:1]:
+            doubts.append(
+                f"The row {self.labels[row]!r} of {self.path.name} was read as a well or the like, "
+                "since its numbers do not sum up the rest. Remove it if it is no datum."
+            )
+        table = Table(
             path=self.path,
             sheet=self.found.sheet,
             columns=dict(zip(self.number_places, columns, strict=True)),
@@ -193,8 +215,22 @@ class _Body:
             skipped=self.skipped,
             titles={name: self.titles[at] for name, at in places.items()},
             ignored=[*ignored, *(f"column {at + 1}" for at in sorted(self.untitled))],
-            doubts=self._doubts(),
+            doubts=doubts,
         )
+        return table.without(is_summary, "a total or an average")
+
+    def _take_percentages(self, name: str, column: Array) -> None:
+        """Read cells such as "30%" as 30 under a title that says percent, and otherwise as 0.3."""
+        rows, at = self.percent_rows.get(name), self.number_places[name]
+        if not rows or re.search(r"%|percent", self.titles[at], re.IGNORECASE):
+            return
+        if plain := sorted(set(np.flatnonzero(~np.isnan(column)).tolist()) - set(rows)):
+            raise InputError(
+                f"{self.place} {self.lines[plain[0]]}: {name} is a plain number, where other rows "
+                "have percentages; write them all in one way"
+            )
+        column /= 100
+        self.titles[at] += " (fraction)"
 
     @property
     def _taken(self) -> Iterable[int]:
@@ -217,12 +253,18 @@ class _Body:
 
     def _is_units(self, row: Row) -> bool:
         """Tell whether a row holds units. A title that is merged down into it is ignored."""
-        cells = {_cell(row, at) for at in self._taken} - {"", "-", *self.titles}
-        return bool(cells) and all(UNIT.fullmatch(cell[:LONGEST_TITLE]) for cell in cells)
+        cells = {_cell(row, at)[:LONGEST_TITLE] for at in self._taken} - set(self.titles)
+        cells = {cell for cell in cells if not is_missing(cell)}
+        return any(map(UNIT.fullmatch, cells)) and not any(map(is_number, cells))
 
     def _take_units(self, row: Row) -> list[str]:
         for at, title in enumerate(self.titles):
-            if title and (unit := _cell(row, at)[:LONGEST_TITLE]) not in ("", "-", title):
+            unit = _cell(row, at)[:LONGEST_TITLE]
+            if (
+                title
+                and unit != title
+                and not (is_missing(unit) or re.fullmatch(r"\d+[snd]", unit))
+            ):
                 self.titles[at] = f"{title} ({unit.strip('()[]')})"
         self._skip(row, "units")
         return row.cells

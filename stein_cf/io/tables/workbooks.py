@@ -77,11 +77,10 @@ def _rows(
     merged: dict[int, tuple[int, str]] = {}
     try:
         found = _structure(archive.read(sheet._worksheet_path))
-        rows = sheet.iter_rows(max_row=found.last_line, values_only=True)
-        for line, values in enumerate(rows, start=1):
+        for line, row in enumerate(sheet.iter_rows(max_row=found.last_line), start=1):
             if line > most_lines:
                 raise ValueError(f"too many lines; the limit is {most_lines:,}")
-            cells = ["" if value is None else str(value).strip() for value in values[:MOST_COLUMNS]]
+            cells = list(map(_as_seen, row[:MOST_COLUMNS]))
             width = max(width, len(cells))
             cells += [""] * (width - len(cells))
             for column in found.formulas.get(line, ()):
@@ -97,6 +96,16 @@ def _rows(
                 yield Row(line, cells, False, line in found.hidden_rows, found.hidden_columns)
     except Exception as error:
         raise InputError(f"{path}: sheet {sheet.title!r} cannot be read: {error}") from None
+
+
+def _as_seen(cell: Any) -> str:
+    """Return a cell's text. One that shows 30% holds 0.3, and we give it as it is shown."""
+    if cell.value is None:
+        return ""
+    # A percent sign in quotes, or after a backslash, is only a label.
+    if type(cell.value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+        return f"{100 * cell.value:.15g}%"
+    return str(cell.value).strip()
 
 
 def _structure(xml: bytes) -> _Structure:

@@ -58,8 +58,8 @@ class BoundaryConditions:
     ----------
     free
         The nodes whose head is unknown.
-    nodes, owners, have_heads
-        For each piece: its node, its boundary, and whether that has a head.
+    nodes, owners, extents, have_heads
+        For each piece: its node, its boundary, its length or area, and whether it has a head.
     area_owners
         For each patch, the boundary whose area it lies in, or -1.
     bedded
@@ -95,7 +95,7 @@ class BoundaryConditions:
             node, fixed * extent / np.where(fixed, fixed_extent[node], 1), count
         )
         self.free = np.flatnonzero(fixed_extent == 0)
-        self.nodes, self.owners, self.have_heads = node, owner, ~flux
+        self.nodes, self.owners, self.extents, self.have_heads = node, owner, extent, ~flux
         self.to_cells = Linear(to_cells)
         self.to_boundaries = Linear(to_boundaries)
         self.shared = Linear(shares.T)

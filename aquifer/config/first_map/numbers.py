@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
-from aquifer.base import Array, InputError
+from aquifer.base import Array
 
 FEWEST_WELLS = 5  # A plane takes three wells, and the scatter about it takes two more.
 # These are in units of the wells' spacing. They are the domain's margin round the wells, the step
@@ -32,18 +33,35 @@ RECHARGE = 50.0
 class FirstModel:
     """This holds the numbers of a first model.
 
-    The `edge_heads` are evenly spaced round the `outline`.
+    The `plane` through the wells has its head at the `centre`, and then its slopes along x and y.
     """
 
     outline: Array
     spacing: float
     scatter: float
-    edge_heads: Array
+    centre: Array
+    plane: Array
+    edge_step: float
     edge_sd: float
     recharge_sd: float
     modes: int
     length: float
     noise: float
+
+    @property
+    def edge_knots(self) -> Array:
+        """Return the distances along the outline of its unknown heads, if all of it is open."""
+        perimeter = shapely.LinearRing(self.outline).length
+        return np.linspace(0, perimeter, round(perimeter / self.edge_step), endpoint=False)
+
+    def places_at(self, distances: ArrayLike) -> Array:
+        """Return the points that lie at these distances along the outline."""
+        ring = shapely.LinearRing(self.outline)
+        return shapely.get_coordinates(ring.interpolate(np.mod(distances, ring.length)))
+
+    def plane_at(self, distances: ArrayLike) -> Array:
+        """Return the plane's heads at these distances along the outline."""
+        return self.plane[0] + (self.places_at(distances) - self.centre) @ self.plane[1:]
 
 
 def first_model(points: Array, heads: Array, others: Array, outline: Array | None) -> FirstModel:
@@ -51,13 +69,10 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
     outline.
     """
     count = len(np.unique(points, axis=0))
-    if count < FEWEST_WELLS:
-        raise InputError(
-            f"there are heads at {count} places, and a map needs at least {FEWEST_WELLS}"
-        )
     hull = shapely.MultiPoint(points).convex_hull
+    area = hull.area if outline is None else (hull & shapely.Polygon(outline)).area
     # Wells along a line enclose no area, but still have a spacing.
-    spacing = max(np.sqrt(hull.area / count), hull.length / 2 / count)
+    spacing = max(np.sqrt(area / count), hull.length / 2 / count)
     if outline is None:
         outline = _box_round(np.vstack([points, others]), DOMAIN_MARGIN * spacing)
     polygon = shapely.Polygon(outline)
@@ -72,13 +87,14 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
     scatter = max(float(misfit.std()), least)
 
     steps = int(np.clip(polygon.length / (EDGE_STEP * spacing), FEWEST_HEADS, MOST_HEADS))
-    places = polygon.exterior.interpolate(np.arange(steps) / steps, normalized=True)
     modes = int(np.clip(MODES_A_WELL * count, FEWEST_MODES, MOST_MODES))
     return FirstModel(
         outline=outline,
         spacing=spacing,
         scatter=scatter,
-        edge_heads=heads.mean() + (shapely.get_coordinates(places) - centre) @ slope,
+        centre=centre,
+        plane=np.r_[heads.mean(), slope],
+        edge_step=polygon.length / steps,
         edge_sd=EDGE_SD * scatter,
         recharge_sd=RECHARGE * scatter / polygon.area,
         modes=modes,

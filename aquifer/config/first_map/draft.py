@@ -1,18 +1,26 @@
 """``aquifer init --wells`` turns a table of wells into a commented experiment file."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
 import numpy as np
+import shapely
 
 from aquifer.base import Array, InputError
-from aquifer.config.first_model import VARIANCE, FirstModel, first_model
+from aquifer.config.first_map.numbers import FEWEST_WELLS, VARIANCE, FirstModel, first_model
+from aquifer.config.first_map.openings import Openings, Stretch, choose_openings
+from aquifer.config.first_map.suspects import find_suspects, lie_on_a_line
+from aquifer.config.readers.layers import read_layer
 from aquifer.config.readers.observations import Survey, observations_of, read_survey
+from aquifer.config.readers.outlines import simple_parts
 from aquifer.config.readers.reading import Reading
+from aquifer.config.readers.surveys.downloads import TABLE_SUFFIXES
+from aquifer.config.readers.tables import read_points
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.settings import override, settings_from, with_files, with_key
 from aquifer.config.site import new_reading, read_domain
@@ -20,13 +28,11 @@ from aquifer.config.texts import toml_value
 from aquifer.site.crs import crs_name
 from aquifer.site.domain import Domain
 from aquifer.site.doubts import looks_like_degrees
-from aquifer.site.points import Points
 
 # These are the comments on each section, in order. Those that state an assumption are also printed.
 ASSUMED = {
     "domain": "{domain}",
-    "boundary": "The head all round the edge is unknown. Its prior is {edge} values on a plane "
-    "fitted to the wells, each with an sd of {edge_sd}.",
+    "boundary": "{edge}",
     "sources": "The net recharge is uniform and unknown. There are no pumped wells or rivers.",
     "field": "Log transmissivity is a random field of {modes} modes, with a correlation length of "
     "{length}; the wells are about {spacing} apart. Its mean is taken as 0, so it is known only up "
@@ -36,7 +42,7 @@ ASSUMED = {
 }
 ADVICE = {
     "units": "For the labels of maps, and to convert columns that state another unit.",
-    "boundary": "If you know a lake or a river, add its [[boundary]] after this one.",
+    "boundary": "If you know a lake or a river, add its [[boundary]] after the last one here.",
     "sources": "For a pumped well, add: wells = [{ x = ..., y = ..., rate = -100 }].",
     "field": "If a typical transmissivity is T, set mean to ln T, and multiply the recharge's sd "
     "by T.",
@@ -45,8 +51,11 @@ ADVICE = {
 WRITTEN_SECTIONS = ("units", *ASSUMED, "predictions")
 # With fewer degrees of freedom, outliers count for less, but the intervals are too short.
 DEGREES_OF_FREEDOM = 12
-# A well is suspect if it is this many times as far from the middle as three in four wells are.
-SUSPECT_DISTANCE = 8
+ON_A_LINE = (
+    "The wells lie along a line, so they cannot give a map: nothing tells how the head changes "
+    "across it. The model lets the water flow along the line, so trust it only there. For a map, "
+    "add wells on either side."
+)
 
 
 @dataclass(frozen=True)
@@ -60,13 +69,19 @@ class Draft:
 
 
 def draft_experiment(
-    file: Path, wells: str, outline: str | None, overrides: Mapping[str, Any]
+    file: Path,
+    wells: Sequence[str],
+    outline: str | None,
+    openings: Sequence[str],
+    overrides: Mapping[str, Any],
 ) -> Draft:
-    """Draft an experiment file.
+    """Draft an experiment file, from the files or folders of the `wells`.
 
-    The `overrides` say how to read the input, and are written into it.
+    The `openings` say where the outline is open. The `overrides` say how to read the input, and are
+    written into it.
     """
-    table: dict[str, Any] = {"observations": {"file": wells}}
+    files = [name for each in wells for name in _tables_in(each)]
+    table: dict[str, Any] = {"observations": {"file": files if len(files) > 1 else files[0]}}
     if outline:
         table["domain"] = {"outline": outline}
     about_input = {
@@ -86,46 +101,76 @@ def draft_experiment(
     rings = _read_outline(settings, survey, reading)
     measured = observations_of(survey, reading, Domain(rings) if rings else None)
     others = reading.table_points(survey.unmeasured, survey.crs)
-    try:
-        model = first_model(
-            measured.wells.coordinates, measured.heads, others, rings[0] if rings else None
+    if len(np.unique(measured.wells.coordinates, axis=0)) < FEWEST_WELLS:
+        count = len(np.unique(measured.wells.coordinates, axis=0))
+        raise InputError(
+            f"{survey.table.path}: there are heads at {count} places, and a map needs at least "
+            f"{FEWEST_WELLS}"
         )
-    except InputError as error:
-        raise InputError(f"{survey.table.path}: {error}") from None
+    excluded, of_suspects = find_suspects(measured)
+    is_kept = ~np.isin(measured.wells.names, excluded)
+    points, heads = measured.wells.coordinates[is_kept], measured.heads[is_kept]
+    others = np.vstack([others, measured.wells.coordinates[~is_kept]])
+    model = first_model(points, heads, others, rings[0] if rings else None)
+    is_line = lie_on_a_line(points)
+    stated = [shape for each in openings if each != "all" for shape in _shapes(each, reading)]
+    if is_line and not (rings or stated):
+        stated = _short_sides(model.outline)
+    chosen = None
+    if (rings or stated) and "all" not in openings:
+        chosen = choose_openings(model, rings[1:], points, heads, stated)
 
     if rings:
         table["domain"] = {"outline": settings.domain.outline}
-    table = _experiment_table(model, table, survey, reading)
+    table = _experiment_table(model, chosen, table, survey, reading)
     # The domain now states the working system, so the table must state its own.
     if settings.domain.crs and not rings and not survey.crs:
         table["observations"]["crs"] = settings.domain.crs
-    if len(measured.heads) < len(survey.table.lines):
+    if survey.agency or len(measured.heads) < len(survey.table.lines):
         table["observations"]["repeats"] = "average"
     for key, value in overrides.items():
         if not (key == "domain.crs" and not rings):
             override(table, key, value)
+    if excluded:
+        table["observations"]["exclude"] = [*(settings.observations.exclude or []), *excluded]
     settings_from(table, None, {})  # This finds a misspelt key before the file is written.
 
-    warnings = [*reading.warnings, *_stray_wells(measured.wells)]
+    warnings = [*reading.warnings, *of_suspects, *[ON_A_LINE] * is_line]
     if not (reading.working or "length" in table["units"]) and looks_like_degrees(model.outline):
         warnings.append(
             "x and y look like longitude and latitude, but were taken as lengths. If they are "
             "degrees, do this again with --set observations.crs=EPSG:4326."
         )
-    assumed = _assumptions(model, bool(rings))
+    assumed = _assumptions(model, chosen, bool(rings), bool(stated))
     table = with_files(table, lambda name, part: _seen_from(file, name) + part)
     return Draft(_text(table, assumed), reading.notes, list(assumed.values()), warnings)
 
 
-def _stray_wells(wells: Points) -> list[str]:
-    """Warn of a well far from the rest. One mistyped coordinate would stretch the whole domain."""
-    distances = np.linalg.norm(wells.coordinates - np.median(wells.coordinates, axis=0), axis=1)
-    if distances.max() <= SUSPECT_DISTANCE * np.quantile(distances, 0.75):
-        return []
-    return [
-        f"{wells.names[np.argmax(distances)]} lies far from the other wells, so the map is coarse "
-        "where they are. Check its x and y, or leave it out; then do this again."
-    ]
+def _tables_in(given: str) -> list[str]:
+    """Return a file's name, or the names of the tables in a folder and below it."""
+    if not Path(given).is_dir():
+        return [given]
+    found = [p for p in sorted(Path(given).rglob("[!.~]*")) if p.suffix.lower() in TABLE_SUFFIXES]
+    if not found:
+        raise InputError(f"{given}: this folder holds no table")
+    return list(map(str, found))
+
+
+def _shapes(given: str, reading: Reading) -> list[shapely.Geometry]:
+    """Read where an outline is open: a place "x,y", a layer, or a table of places."""
+    if pair := re.fullmatch(r"[(\[ ]*(-?[\d.]+\d|-?\d)[, ]+(-?[\d.]+\d|-?\d)[)\] ]*", given):
+        return list(shapely.points(reading.located(list(map(float, pair.groups())), "--open")))
+    if layer := read_layer(given):
+        parts = [part for each in layer.features for part in simple_parts(each.geometry)]
+        return list(
+            shapely.transform(parts, lambda p: reading.located(p, layer.path.name, layer.crs))
+        )
+    return list(shapely.points(read_points(given, "opening", reading)[0].coordinates))
+
+
+def _short_sides(box: Array) -> list[shapely.Geometry]:
+    sides = shapely.linestrings(np.stack([box, np.roll(box, -1, axis=0)], axis=1))
+    return list(shapely.centroid(sides[np.argsort(shapely.length(sides))[:2]]))
 
 
 def _read_outline(settings: Settings, survey: Survey, reading: Reading) -> list[Array]:
@@ -142,23 +187,27 @@ def _read_outline(settings: Settings, survey: Survey, reading: Reading) -> list[
 
 
 def _experiment_table(
-    model: FirstModel, files: dict[str, Any], survey: Survey, reading: Reading
+    model: FirstModel,
+    chosen: Openings | None,
+    files: dict[str, Any],
+    survey: Survey,
+    reading: Reading,
 ) -> dict[str, Any]:
     domain = files.get("domain") or {"outline": model.outline.tolist()}
     if reading.working and "domain" not in files:
         domain["crs"] = reading.working
-    digits = 2 - int(np.floor(np.log10(model.edge_sd)))
-    heads = [
-        {"mean": round(mean, digits), "sd": _rounded(model.edge_sd)}
-        for mean in model.edge_heads.tolist()
-    ]
+    has_walls = bool(chosen and chosen.stretches)
+    boundaries = [{"name": "edge", "edges": "all", "head": _heads_at(model, model.edge_knots)}]
+    if chosen and has_walls:
+        boundaries = [_boundary(model, chosen, each) for each in chosen.stretches]
+    recharge_sd = chosen.recharge_sd if chosen and has_walls else model.recharge_sd
     return {
         "units": survey.units | reading.known_units
         if survey.units or reading.stated_length
         else {},
         "domain": domain,
-        "boundary": [{"name": "edge", "edges": "all", "head": heads}],
-        "sources": {"recharge": {"mean": 0.0, "sd": _rounded(model.recharge_sd)}},
+        "boundary": boundaries,
+        "sources": {"recharge": {"mean": 0.0, "sd": _rounded(recharge_sd)}},
         "field": {
             "basis": "karhunen-loeve",
             "dimension": model.modes,
@@ -172,11 +221,36 @@ def _experiment_table(
             "likelihood": "student-t",
             "degrees": DEGREES_OF_FREEDOM,
         },
-        "predictions": {"solves": 300},
+        "predictions": {"solves": 300, "kriging": True},
     }
 
 
-def _assumptions(model: FirstModel, has_outline: bool) -> dict[str, str]:
+def _boundary(model: FirstModel, chosen: Openings, stretch: Stretch) -> dict[str, Any]:
+    """Return the keys of one open stretch, or of one wall."""
+    number = [each for each in chosen.stretches if each.is_open == stretch.is_open].index(
+        stretch
+    ) + 1
+    places = model.places_at(np.linspace(stretch.start, stretch.end, 3))
+    between = np.round(places, 3 - int(np.floor(np.log10(model.spacing)))).tolist()
+    if stretch.is_open:
+        return {
+            "name": f"opening_{number}",
+            "between": between,
+            "head": _heads_at(model, stretch.knots),
+        }
+    inflow = {"mean": 0.0, "sd": _rounded(chosen.inflow_sd), "count": stretch.count}
+    return {"name": f"wall_{number}", "between": between, "flux": inflow}
+
+
+def _heads_at(model: FirstModel, knots: Array) -> list[dict[str, float]]:
+    digits = 2 - int(np.floor(np.log10(model.edge_sd)))
+    means = model.plane_at(knots).tolist()
+    return [{"mean": round(mean, digits), "sd": _rounded(model.edge_sd)} for mean in means]
+
+
+def _assumptions(
+    model: FirstModel, chosen: Openings | None, has_outline: bool, is_stated: bool
+) -> dict[str, str]:
     sizes = {
         key: f"{_rounded(getattr(model, key)):g}"
         for key in ("edge_sd", "length", "spacing", "noise")
@@ -184,8 +258,20 @@ def _assumptions(model: FirstModel, has_outline: bool) -> dict[str, str]:
     domain = "The domain is a rectangle round the wells, with a margin. It is no real boundary."
     if has_outline:
         domain = "The domain is your outline. No water crosses the edge of any hole in it."
+    prior = f"about a plane fitted to the wells, with an sd of {sizes['edge_sd']}."
+    count = len(model.edge_knots)
+    edge = f"The head all round the edge is unknown. Its prior is {count} values {prior}"
+    if chosen and chosen.stretches:
+        opened = [each.end - each.start for each in chosen.stretches if each.is_open]
+        share = sum(opened) / (chosen.stretches[-1].end - chosen.stretches[0].start)
+        edge = (
+            f"The edge is open in {len(opened)} place(s), on {share:.0%} of its length. The head "
+            f"there is unknown, {prior} The rest is wall, which only small unknown inflows cross."
+        )
+    if chosen and not is_stated:
+        edge += " The wells chose that. To say where it is open yourself, use --open."
     return {
-        section: text.format(domain=domain, edge=len(model.edge_heads), modes=model.modes, **sizes)
+        section: text.format(domain=domain, edge=edge, modes=model.modes, **sizes)
         for section, text in ASSUMED.items()
     }
 
@@ -199,10 +285,14 @@ def _text(table: dict[str, Any], assumed: dict[str, str]) -> str:
         *(f"{key} = {toml_value(value)}" for key, value in table.items() if key not in sections),
     ]
     for section in sections:
-        for keys in table[section] if section == "boundary" else [table[section]]:
+        for number, keys in enumerate(
+            table[section] if section == "boundary" else [table[section]]
+        ):
             lines.append("[[boundary]]" if section == "boundary" else f"[{section}]")
             comment = f"{assumed.get(section, '')} {ADVICE.get(section, '')}".strip()
-            lines += wrap(comment, 100, initial_indent="# ", subsequent_indent="# ")
+            lines += wrap(
+                "" if number else comment, 100, initial_indent="# ", subsequent_indent="# "
+            )
             lines += [f"{key} = {toml_value(value)}" for key, value in keys.items()]
             if section == "units" and not keys:
                 lines += ['# length = "m"', '# time = "d"']

@@ -3,15 +3,17 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from aquifer._support.units import SMALL_UNITS, length_factor, length_unit
-from aquifer.base import Array, InputError
+from aquifer._support.intake.conversion import COORDINATE, Converter, Dimension
+from aquifer._support.intake.missing import LARGEST_REAL, without_marks
+from aquifer._support.intake.titles import bare_name, is_called, is_depth, parse_title
+from aquifer.base import Array, InputError, Mask
 from stein_cf.arguments import brief_repr
-from stein_cf.io import column_name
+from stein_cf.io import column_name, summary_rows
 
 # These are the titles that each column may have. Case, spaces, punctuation and units do not count.
 NAMES = {
@@ -24,18 +26,21 @@ NAMES = {
     "depth": "depthtowater dtw depthtogroundwater waterdepth dip depth",
     "datum": "datum toc topofcasing casingelevation measuringpoint mpelevation referenceelevation "
     "groundlevel groundelevation surfaceelevation landsurface elevation",
+    "ground": "ground groundlevel groundelevation surfaceelevation landsurface elevation altitude "
+    "surface gse toc topofcasing casingelevation measuringpoint mpelevation referenceelevation z",
+    "screen": "screendepth screen depthofscreen screentop screenbottom filterdepth welldepth "
+    "totaldepth boredepth screenlevel",
+    "date": "date datetime timestamp measurementdate readingdate obsdate sampledate year",
     "value": "value observed observation measured data",
     "sd": "sd std stdev stddev standarddeviation sigma uncertainty",
-    "kappa": "kappa transmissivity t trans permeability k",
-    "conductivity": "conductivity hydraulicconductivity hk kh kappa permeability k",
-    "log_kappa": "logkappa lnkappa lntransmissivity lnt lnk ln",
-    "log10_kappa": "log10kappa log10transmissivity log10t log10k log10",
     "log_sd": "logsd sdlog lnsd sdln sdlogkappa logkappasd sdlnt",
     "factor": "factor errorfactor",
     "rate": "rate q",
     "radius": "radius",
     "ring": "ring",
     "zone": "zone",
+    "part": "reach segment part branch reachid segmentid partid reachno segmentno seg line lineid "
+    "river rivername stream streamname tributary canal drain ditch fid feature id name",
     "name": "name well wellname wellid wellno wellnumber borehole piezometer station stationid "
     "site siteid siteno id label point",
 }
@@ -44,18 +49,7 @@ IN_DEGREES = {
     "x": "longitude lon long lng longdd londd declongva decimallongitude",
     "y": "latitude lat latdd declatva decimallatitude",
 }
-TEXTS = ("name", "zone")
-UNIT_IN_TITLE = re.compile(
-    r"(_in)?[_,/ ]+([kcm]?m|ft|feet|met(re|er)s|m?(a?m?sl|aod|ahd|bgl|bgs|btoc)|deg|gpm|cfs"
-    r"|((m|ft)[23\N{SUPERSCRIPT TWO}\N{SUPERSCRIPT THREE}]|l)(_per_|[_/])?(s|h|d|day))"
-    r"(_(a?m?sl|aod|ahd|bgl|bgs|btoc))?$"
-)
-# This matches a title that says "depth", or abbreviates "below ground level" or the like.
-DOWNWARDS = re.compile(
-    r"depth(?! averag)|drawdown|"
-    r"below(?! (mean )?sea)|(?<![a-z])(dtw|dip|(m|ft)?b ?(g ?[ls]?|ls|to?c|mp|rp|d)"
-    r"|u ?(gok|rok|pok|mp))(?![a-z])"
-)
+TEXTS = ("name", "zone", "part", "date", "screen", "ground")
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\xa0]")
 
 
@@ -64,8 +58,9 @@ class HeaderNames:
     """This gives our own names to the cells of a header. It gives none if a required column is
     absent.
 
-    `given` has the user's own name for any column. With `degrees`, longitude and latitude will do
-    for x and y. `place` and `advice` are for messages.
+    `given` has the user's own title for any column, and the header must have it. `preferred` has
+    such titles too, for a header that happens to have them. With `degrees`, longitude and latitude
+    will do for x and y. `place` and `advice` are for messages.
     """
 
     place: str
@@ -74,6 +69,7 @@ class HeaderNames:
     given: Mapping[str, str] = field(default_factory=dict)
     advice: str = ""
     degrees: bool = False
+    preferred: Mapping[str, str] = field(default_factory=dict)
 
     def __call__(self, cells: list[str]) -> list[str]:
         names = [""] * len(cells)
@@ -82,7 +78,7 @@ class HeaderNames:
         found = {key: self._matches(key, cells) for key in (*self.required, *self.optional)}
         taken = {found[key][0] for key in self.given}
         for key, places in found.items():
-            places = [at for at in places if key in self.given or at not in taken]
+            places = [at for at in places if key in self.given or not (at in taken or names[at])]
             if len(places) > 1 and key not in TEXTS:
                 rivals = " and ".join(repr(cells[at]) for at in places[:3])
                 raise InputError(
@@ -100,34 +96,36 @@ class HeaderNames:
     def _matches(self, key: str, cells: list[str]) -> list[int]:
         """Return the positions of the cells that match this column best."""
         filled = {at: cell for at, cell in enumerate(cells) if cell}
-        if key in self.given:
-            wanted = self.given[key]
-            exact = [at for at, cell in filled.items() if _same(cell, wanted)]
-            return exact or [
-                at for at, c in filled.items() if column_name(c) == column_name(wanted)
-            ]
-        usual = _usual(NAMES[key])
-        places = [at for at, cell in filled.items() if bare_name(cell) in usual]
+        if title := self.given.get(key) or self.preferred.get(key):
+            places = titled(title, cells)
+            if places or key in self.given:
+                return places
+        usual = _usual(NAMES.get(key, ""))
+        places = [at for at, cell in filled.items() if is_called(cell, usual)]
         if key == "head":
             places = [at for at in places if not is_depth(cells[at])]
         if key == "depth":  # A title such as "Water level (m bgl)" also means a depth.
             heads = _usual(NAMES["head"])
-            places += [at for at, c in filled.items() if bare_name(c) in heads and is_depth(c)]
+            places += [at for at, c in filled.items() if is_called(c, heads) and is_depth(c)]
         if not places and self.degrees and key in IN_DEGREES:
-            return [at for at, cell in filled.items() if bare_name(cell) in _usual(IN_DEGREES[key])]
+            return [at for at, cell in filled.items() if is_called(cell, _usual(IN_DEGREES[key]))]
         places.sort(key=lambda at: usual.get(bare_name(cells[at]), 0))
-        return [at for at in places if column_name(cells[at]) == key] or places
+        exact = [at for at in places if column_name(cells[at]) == key]
+        return exact or [at for at in places if parse_title(cells[at]).is_understood] or places
 
 
-@lru_cache(maxsize=4096)
-def bare_name(title: str) -> str:
-    """Return a title without its unit, case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", UNIT_IN_TITLE.sub("", column_name(title)))
+def titled(wanted: str, cells: Sequence[str]) -> list[int]:
+    """Return the positions of the cells that have the title which a user gave.
 
-
-def is_depth(title: str) -> bool:
-    """Tell whether the title says that its column is measured downwards."""
-    return DOWNWARDS.search(" ".join(re.findall(r"[^\W_]+", title.casefold()))) is not None
+    The user may have left out its unit, or a shapefile may have cut it short.
+    """
+    tests = (
+        lambda cell: cell.casefold().split() == wanted.casefold().split(),
+        lambda cell: column_name(cell) == column_name(wanted),
+        lambda cell: is_called(cell, [bare_name(wanted)]) and not parse_title(wanted).remark,
+    )
+    found = ([at for at, cell in enumerate(cells) if cell and test(cell)] for test in tests)
+    return next(filter(None, found), [])
 
 
 def is_in_degrees(title: str) -> bool:
@@ -152,38 +150,82 @@ def has_columns(table: Any, *keys: str) -> bool:
     return any(HeaderNames("the table", keys, ())([str(title) for title in _titles(table)]))
 
 
+@dataclass(frozen=True)
+class FrameColumns:
+    """This holds a DataFrame's `columns` and `titles` by our names, and its `name` for messages."""
+
+    name: str
+    columns: dict[str, np.ndarray]
+    titles: dict[str, str]
+
+    def converted(self, key: str, dimension: Dimension, converter: Converter) -> Array:
+        """Return a column in the converter's units."""
+        return self.columns[key] * converter.factor(self.titles[key], dimension, self.name)
+
+    def points(self, converter: Converter) -> Array:
+        """Return x and y as rows, in the converter's unit of length."""
+        return np.column_stack([self.converted(key, COORDINATE, converter) for key in "xy"])
+
+
 def table_columns(
-    name: str, table: Any, required: Sequence[str], optional: Sequence[str]
-) -> dict[str, np.ndarray]:
+    name: str,
+    table: Any,
+    required: Sequence[str],
+    optional: Sequence[str],
+    given: Mapping[str, str] | None = None,
+) -> FrameColumns:
     """Return those of the wanted columns that the table has: "name" as text, and the others as
     floats.
 
-    Only an optional column may have blanks, which are NaN, or empty names. If the titles state
-    units, an sd is put in that of its head, and the other lengths in that of x.
+    Only an optional column may have missing values, which are NaN, or empty names. A row of totals
+    is left out.
     """
     titles = _titles(table)
-    keys = HeaderNames(name, required, optional)([str(title) for title in titles])
+    keys = HeaderNames(name, required, optional, given or {})([str(title) for title in titles])
     if not any(keys):
         message = f"{name} needs the columns {', '.join(required)}; it has "
         message += ", ".join(map(repr, titles[:20]))
         if "head" in required and any(is_depth(str(title)) for title in titles):
             message += ". A depth is no head: subtract it from the elevation of its datum"
         raise InputError(message)
-    columns: dict[str, np.ndarray] = {}
-    for key, title in zip(keys, titles, strict=True):
-        if key == "name":
-            columns[key] = np.array([plain_name(cell) for cell in table[title]], dtype=object)
-        elif key:
-            columns[key] = _numbers(f"{name}, column {title!r}", table[title], key in required)
+    found = {key: title for key, title in zip(keys, titles, strict=True) if key}
+    columns = {
+        key: np.array([plain_name(cell) for cell in table[title]], dtype=object)
+        if key == "name"
+        else _numbers(f"{name}, column {title!r}", table[title])
+        for key, title in found.items()
+    }
     if len({len(column) for column in columns.values()}) > 1:
         raise InputError(f"{name}: the columns differ in length")
-    units = {key: length_unit(str(title)) for key, title in zip(keys, titles, strict=True)}
-    for key, leader in (("sd", "head"), ("sd", "value"), ("y", "x"), ("radius", "x")):
-        if (unit := units.get(key)) and (wanted := units.get(leader)):
-            columns[key] = columns[key] * length_factor(unit, wanted)
-        elif unit in SMALL_UNITS and leader in columns:
-            raise InputError(f"{name}: {key} is in {unit}; state the unit of {leader} in its title")
-    return columns
+    numbers = {key: column for key, column in columns.items() if key != "name"}
+    mark_missing(numbers)
+    labels = columns.get("name", getattr(table, "index", None))
+    is_data = ~summary_rows(np.column_stack(list(numbers.values())), labels)
+    for key in required:
+        if len(rows := np.flatnonzero(np.isnan(columns[key]) & is_data)):
+            raise InputError(
+                f"{name}, column {found[key]!r}, row {rows[0]}: the value is missing; fill or drop "
+                "the row"
+            )
+    return FrameColumns(
+        name,
+        {key: column[is_data] for key, column in columns.items()},
+        {key: str(title) for key, title in found.items()},
+    )
+
+
+def mark_missing(columns: Mapping[str, Array]) -> None:
+    """Put NaN in place of each mark for a missing value.
+
+    A mark in only one of x and y may be a true coordinate. So may any in a table of vertices alone.
+    """
+    for key, column in columns.items():
+        missing: Mask = np.isnan(without_marks(column)[0])
+        if key in ("x", "y") and {"x", "y"} <= columns.keys():
+            has_values = bool(columns.keys() - {"x", "y", "ring"})
+            in_both = (columns["x"] == columns["y"]) | np.isnan(columns["x"])
+            missing &= (in_both & has_values) | (np.abs(column) > LARGEST_REAL)
+        column[missing] = np.nan
 
 
 def plain_name(cell: Any) -> str:
@@ -194,11 +236,10 @@ def _titles(table: Any) -> list[Any]:
     return list(getattr(table, "columns", table))
 
 
-def _numbers(place: str, column: Any, whole: bool) -> Array:
+def _numbers(place: str, column: Any) -> Array:
     numbers = []
-    for row, cell in enumerate(np.atleast_1d(np.asarray(column, dtype=object))):
-        if _is_blank(cell) and whole:
-            raise InputError(f"{place}, row {row}: the value is missing; fill or drop the row")
+    cells: Any = np.ma.asarray(column, dtype=object).filled(np.nan)
+    for row, cell in enumerate(np.atleast_1d(cells)):
         try:
             numbers.append(np.nan if _is_blank(cell) else float(cell))
         except (TypeError, ValueError):
@@ -211,7 +252,3 @@ def _numbers(place: str, column: Any, whole: bool) -> Array:
 def _is_blank(cell: Any) -> bool:
     """Tell whether a cell is None, NaN, or pandas' own mark for a missing value."""
     return cell is None or str(cell) in ("", "nan", "<NA>")
-
-
-def _same(left: str, right: str) -> bool:
-    return left.casefold().split() == right.casefold().split()
