@@ -12,7 +12,13 @@ import numpy as np
 import shapely
 
 from aquifer.base import Array, InputError
-from aquifer.config.first_map.numbers import FEWEST_WELLS, VARIANCE, FirstModel, first_model
+from aquifer.config.first_map.numbers import (
+    FEWEST_WELLS,
+    NOISE_FACTOR,
+    VARIANCE,
+    FirstModel,
+    first_model,
+)
 from aquifer.config.first_map.openings import Openings, Stretch, choose_openings
 from aquifer.config.first_map.suspects import find_suspects, lie_on_a_line
 from aquifer.config.readers.layers import read_layer
@@ -217,7 +223,7 @@ def _experiment_table(
         },
         "observations": {
             **files["observations"],
-            "noise": {"median": _rounded(model.noise), "factor": 3},
+            "noise": {"median": _rounded(model.noise), "factor": NOISE_FACTOR},
             "likelihood": "student-t",
             "degrees": DEGREES_OF_FREEDOM,
         },

@@ -1,8 +1,8 @@
 """This builds a first model from a table of wells alone, and states what it assumes.
 
 Every length is a multiple of the wells' spacing, and every head a multiple of their scatter about
-a plane, so the model is the same in any units. The multiples were chosen on imaginary surveys
-(tests/oracles/surveys.py, seeds 100 to 119), and on the Snake River Plain.
+a plane, so the model is the same in any units. The multiples were chosen on imaginary surveys and
+valleys (tests/oracles/, seeds 100 to 159), and on the Snake River Plain.
 """
 
 from dataclasses import dataclass
@@ -11,19 +11,23 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from aquifer.assessment.kriging import fit_kriging
 from aquifer.base import Array
 
 FEWEST_WELLS = 5  # A plane takes three wells, and the scatter about it takes two more.
 # These are in units of the wells' spacing. They are the domain's margin round the wells, the step
 # between unknown heads on its edge, and the field's correlation length.
-DOMAIN_MARGIN, EDGE_STEP, FIELD_LENGTH = 1.25, 4.0, 1.5
+DOMAIN_MARGIN, EDGE_STEP, FIELD_LENGTH = 1.25, 4.0, 1.0
 FEWEST_HEADS, MOST_HEADS = 8, 40
 # The modes must be enough to pass near every well, and no more than the default chains can explore.
-MODES_A_WELL, FEWEST_MODES, MOST_MODES = 1.2, 40, 150
+MODES_A_WELL, FEWEST_MODES, MOST_MODES = 1.2, 60, 150
 # A larger variance of log kappa fits rough sites better, but makes the posterior harder to sample.
 VARIANCE = 0.7
-# The sd of a head on the edge, and the median of the noise, are these multiples of the scatter.
-EDGE_SD, NOISE_MEDIAN = 3.5, 0.15
+EDGE_SD = 3.5  # The sd of a head on the edge is this multiple of the scatter.
+# With few wells the model can pass through them all, so they hardly tell how large the noise is,
+# and a vague prior lets it shrink until the intervals are too short. So its median is this share of
+# kriging's mean error at a left-out well, and one sd is this factor up or down.
+NOISE_MEDIAN, NOISE_FACTOR = 0.9, 1.5
 # The recharge's sd is this times scatter / area. That raises a mound of about four scatters, since
 # in a disc with kappa = 1 the mound is recharge * area / (4 pi).
 RECHARGE = 50.0
@@ -86,6 +90,8 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
     least = 0.01 * np.ptp(heads) or 1e-3 * abs(heads[0]) or 1e-3
     scatter = max(float(misfit.std()), least)
 
+    left_out, _ = fit_kriging(points, heads).left_out(points, heads)
+
     steps = int(np.clip(polygon.length / (EDGE_STEP * spacing), FEWEST_HEADS, MOST_HEADS))
     modes = int(np.clip(MODES_A_WELL * count, FEWEST_MODES, MOST_MODES))
     return FirstModel(
@@ -100,7 +106,7 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
         modes=modes,
         # On an outline far wider than the wells, the modes could not hold so short a length.
         length=max(FIELD_LENGTH * spacing, 0.6 * np.sqrt(polygon.area / modes)),
-        noise=NOISE_MEDIAN * scatter,
+        noise=max(NOISE_MEDIAN * float(np.abs(left_out).mean()), 0.05 * least),
     )
 
 

@@ -12,14 +12,15 @@ with C the prior's covariance, and that density is the evidence for the choice. 
 stretch at a time, for as long as the evidence grows.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 import shapely
 
 from aquifer.base import Array, InputError, Mask
-from aquifer.config.first_map.numbers import VARIANCE, FirstModel
+from aquifer.config.first_map.numbers import NOISE_FACTOR, VARIANCE, FirstModel
 from aquifer.darcy.model import Darcy
 from aquifer.forward.model import linearise
 from aquifer.priors.distributions import Gaussian, LogNormal
@@ -29,15 +30,16 @@ from aquifer.site.site import Site
 
 MOST_CORNERS = 30  # The outline is cut into stretches at up to this many of its sharpest corners.
 PILOT_NODES = 700
+MOST_SWEEPS, FIELD_STEPS = 3, 5  # These count the laps of the search, and the steps of a fit.
 # In the linearised model every stretch leaks, with one of these conductances over the wells'
 # spacing.
 OPEN_CONDUCTANCE, WALL_CONDUCTANCE = 1e3, 1e-5
 # The inflows may move the heads by any of these multiples of their scatter about a plane.
 INFLOW_EFFECTS = (0.25, 1.0, 4.0)
 RECHARGE_EFFECT = 2.5  # The recharge's sd is such that it moves them by this multiple.
-# Each change between wall and opening must raise the log evidence by this much. Without such a
-# cost, the noise would choose a patchwork.
-COST_OF_A_CHANGE = 1.5
+# An aquifer may well have an inlet and an outlet. Each further opening must raise the log evidence
+# by this much, or the noise would choose a patchwork.
+COST_OF_AN_OPENING = 3.0
 
 
 @dataclass(frozen=True)
@@ -64,14 +66,15 @@ class Stretch:
 class Openings:
     """This holds the `stretches` all round an outline, or none if all of it is open.
 
-    It also has the sds of the inflows and the recharge that suit them, and their `log_evidence`.
+    It also has the sds of the inflows and the recharge that suit them, their `log_evidence`, and
+    the coefficients of the `field` that fits the wells.
     """
 
     stretches: list[Stretch]
     inflow_sd: float
     recharge_sd: float
     log_evidence: float
-    noise: float
+    field: Array
 
 
 def choose_openings(
@@ -87,31 +90,38 @@ def choose_openings(
     pilot = _Pilot(model, holes, points, heads, cuts)
     middles = ring.interpolate((cuts[:-1] + cuts[1:]) / 2 % ring.length)
     if stated:
-        return pilot.judge(np.any([_picked(ring, cuts, middles, each) for each in stated], axis=0))
+        return pilot.fit(np.any([_picked(ring, cuts, middles, each) for each in stated], axis=0))
 
-    # We start from an outline that is all open, and from one that is open only by the lowest well.
-    lowest = shapely.Point(points[np.argmin(heads)])
-    starts = [np.ones(len(middles), bool), _picked(ring, cuts, middles, lowest)]
-    return max((_climb(pilot, start) for start in starts), key=_worth)
+    # We start from an outline that is all open, and from one that is open only by the lowest well
+    # and the highest.
+    ends = shapely.points(points[[np.argmin(heads), np.argmax(heads)]])
+    at_ends = np.any([_picked(ring, cuts, middles, each) for each in ends], axis=0)
+    starts = [np.ones(len(middles), bool), at_ends]
+    return max((each for start in starts for each in _climb(pilot, start)), key=_worth)
 
 
-def _climb(pilot: "_Pilot", is_open: Mask) -> Openings:
-    """Change a stretch, or a few in a row, at a time, until no such change is for the better."""
-    best, count = pilot.judge(is_open), len(is_open)
-    has_risen = True
-    while has_risen:
-        has_risen = False
-        for width in (4, 2, 1):
+def _climb(pilot: "_Pilot", is_open: Mask) -> Iterator[Openings]:
+    """Yield a choice, and then better ones, each with the field that fits it.
+
+    Between those fits we hold the field, and try changing a stretch, or a few in a row, at a time.
+    """
+    count = len(is_open)
+    for sweep in range(MOST_SWEEPS + 1):
+        best = fitted = pilot.fit(is_open)
+        yield fitted
+        for width in (4, 2, 1) if sweep < MOST_SWEEPS else ():
             for first in range(0, count, max(width // 2, 1)):
                 trial = is_open.copy()
                 trial[np.arange(first, first + width) % count] = not is_open[first]
-                if trial.any() and _worth(found := pilot.judge(trial)) > _worth(best) + 1e-6:
-                    best, is_open, has_risen = found, trial, True
-    return best
+                if trial.any() and _worth(found := pilot.judge(trial, fitted.field)) > _worth(best):
+                    best, is_open = found, trial
+        if best is fitted:
+            return
 
 
 def _worth(openings: Openings) -> float:
-    return openings.log_evidence - COST_OF_A_CHANGE * len(openings.stretches)
+    count = sum(each.is_open for each in openings.stretches)
+    return openings.log_evidence - COST_OF_AN_OPENING * max(count - 2, 0)
 
 
 def _cuts(ring: shapely.LinearRing, model: FirstModel, stated: list[shapely.Geometry]) -> Array:
@@ -177,18 +187,20 @@ class _Pilot:
             np.flatnonzero(np.char.find(names, word) >= 0)
             for word in ("_head_", "_conductance", "recharge")
         )
-        self._judged: dict[bytes, Openings] = {}
 
-    def judge(self, is_open: Mask) -> Openings:
-        """Return the evidence for one choice, with the sds that make it greatest."""
-        if is_open.tobytes() not in self._judged:
-            self._judged[is_open.tobytes()] = self._judge(is_open)
-        return self._judged[is_open.tobytes()]
+    def fit(self, is_open: Mask) -> Openings:
+        """Fit the field by damped Gauss-Newton steps, and judge the choice at that field."""
+        field = np.zeros(self._model.modes)
+        for _ in range(FIELD_STEPS):
+            field = field + 0.6 * (self.judge(is_open, field).field - field)
+        return replace(self.judge(is_open, field), field=field)
 
-    def _judge(self, is_open: Mask) -> Openings:
+    def judge(self, is_open: Mask, field: Array) -> Openings:
+        """Linearise about a field, and return the evidence with the sds that make it greatest."""
         model, stretches = self._model, self._stretches(is_open)
         conductances = np.where(is_open, OPEN_CONDUCTANCE, WALL_CONDUCTANCE) / model.spacing
         theta, ones = np.zeros(self._darcy.dimension), np.ones(self._darcy.dimension)
+        theta[: model.modes] = field
         theta[self._of_conductances] = np.log(conductances)
         jacobian = linearise(self._darcy, theta, ones)[1].T
 
@@ -202,21 +214,26 @@ class _Pilot:
         recharge_sd = RECHARGE_EFFECT * model.scatter / _effect(by_recharge)
         inflow_sd = model.scatter / _effect(by_inflows) if len(stretches) else 0.0
 
-        # The field acts on the flow that is there, so we first find that flow in a uniform aquifer.
+        # The field acts on the flow that is there, so we first find that flow in this field.
         parts = (model.edge_sd * by_heads, inflow_sd * by_inflows, recharge_sd * by_recharge)
         columns = np.hstack(parts)
-        covariance = columns @ columns.T + (0.3 * model.scatter) ** 2 * np.eye(len(misfit))
+        covariance = columns @ columns.T + (
+            model.noise if field.any() else 0.3 * model.scatter
+        ) ** 2 * np.eye(len(misfit))
         weights = np.linalg.solve(covariance, misfit)
         theta[self._of_heads] = of_heads @ (edge_heads + model.edge_sd * parts[0].T @ weights)
         theta[self._of_heads] += of_inflows @ (inflow_sd * parts[1].T @ weights)
         theta[self._of_recharge] = recharge_sd * parts[2].T @ weights
         by_field = linearise(self._darcy, theta, ones)[1].T[:, : model.modes]
 
+        misfit = misfit + by_field @ field
+
         found = []
         for effect in INFLOW_EFFECTS if len(stretches) else [0.0]:
-            columns = np.hstack([parts[0], effect * parts[1], parts[2], by_field])
-            log_evidence, noise = _log_evidence(columns, misfit, model)
-            found.append(Openings(stretches, effect * inflow_sd, recharge_sd, log_evidence, noise))
+            columns = np.hstack([by_field, parts[0], effect * parts[1], parts[2]])
+            log_evidence, best = _linear_fit(columns, misfit, model)
+            field = best[: model.modes]
+            found.append(Openings(stretches, effect * inflow_sd, recharge_sd, log_evidence, field))
         return max(found, key=lambda each: each.log_evidence)
 
     def _stretches(self, is_open: Mask) -> list[Stretch]:
@@ -257,19 +274,21 @@ def _effect(columns: Array) -> float:
     return float(np.linalg.norm(columns) / np.sqrt(len(columns))) + 1e-300
 
 
-def _log_evidence(columns: Array, misfit: Array, model: FirstModel) -> tuple[float, float]:
-    """Return log N(misfit; 0, columns columns' + noise^2 I) plus the noise's log prior, at the
-    noise that makes that greatest, and that noise.
+def _linear_fit(columns: Array, misfit: Array, model: FirstModel) -> tuple[float, Array]:
+    """Fit misfit = columns @ u + noise, where u is a standard Gaussian.
+
+    Return the log evidence plus the log of the noise's prior, at the noise that makes that
+    greatest, and the most probable u.
     """
     if not np.isfinite(columns).all():
-        return -np.inf, model.noise
-    axes, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    along = axes.T @ misfit
-    scores = np.linspace(-4, 3, 29)
-    noises = model.noise * 3.0**scores
-    variances = sizes**2 + noises[:, None] ** 2
-    twice = np.sum(along**2 / variances + np.log(variances), axis=1) + scores**2
-    twice += (misfit @ misfit - along @ along) / noises**2 + (len(misfit) - len(sizes)) * np.log(
-        noises**2
-    )
-    return float(-twice.min() / 2), float(noises[np.argmin(twice)])
+        return -np.inf, np.zeros(columns.shape[1])
+    squares, axes = np.linalg.eigh(columns.T @ columns)
+    along = axes.T @ (columns.T @ misfit)
+    scores = np.linspace(-8, 6, 29)
+    noises = (model.noise * NOISE_FACTOR**scores) ** 2
+    variances = np.maximum(squares, 0) + noises[:, None]
+    unexplained = misfit @ misfit - np.sum(along**2 / variances, axis=1)
+    twice = unexplained / noises + np.log(variances / noises[:, None]).sum(axis=1)
+    twice += len(misfit) * np.log(noises) + scores**2
+    best = np.argmin(twice)
+    return float(-twice[best] / 2), axes @ (along / variances[best])

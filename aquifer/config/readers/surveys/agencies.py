@@ -32,6 +32,7 @@ USGS_STATUS = {
 # These parameter codes are for a water level above a datum, and for a depth below the land.
 USGS_ELEVATIONS = {"62610": "NGVD29", "62611": "NAVD88", "72150": "LMSL"}
 USGS_DEPTH = "72019"
+ADES_JUDGEMENTS = "(qualification|nature|etat).*"
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Layout:
         A header is this agency's if it has all the titles in any one of these.
     columns
         For each of our names, the agency's titles for it. The first that a table has is taken.
+    flags
+        This matches the titles of the columns that judge a reading.
     translate
         This changes a row's cells, which are by our names, given all its cells by their titles.
     """
@@ -51,6 +54,7 @@ class Layout:
     agency: str
     signatures: tuple[str, ...]
     columns: Mapping[str, str]
+    flags: str
     unit: str
     crs: str
     day_first: bool
@@ -89,7 +93,7 @@ def _california(ours: Cells, row: Cells) -> None:
 
 def _dino(ours: Cells, row: Cells) -> None:
     """Read DINOloket's files, in which a well may have several screens, numbered from the top."""
-    number = row["filternummer"].removesuffix(".0").zfill(3)
+    number = ours["screen"].removesuffix(".0").zfill(3)
     ours["name"], ours["screen"] = f"{ours['name']}-{number}", number
     if remark := row.get("bijzonderheid", ""):
         ours["flag"] = "dry" if remark in ("D", "droog") else f"bijzonderheid {remark}"
@@ -98,7 +102,7 @@ def _dino(ours: Cells, row: Cells) -> None:
 def _ades(ours: Cells, row: Cells) -> None:
     """Read the French portal's chronicles, or those of its interface Hub'Eau."""
     for title, cell in row.items():
-        is_judgement = title.startswith(("qualification", "nature", "etat"))
+        is_judgement = re.fullmatch(ADES_JUDGEMENTS, title)
         if is_judgement and re.match(
             r"incorrect|incertain|influenc|dynamique|(point )?(a )?sec", cell.casefold()
         ):
@@ -136,6 +140,7 @@ LAYOUTS = (
             "vertical": "sldatumcd altdatumcd verticaldatum",
             "screen": "welldepthva wellconstructeddepth",
         },
+        flags="levstatuscd|qualifier|parametercode",
         unit="ft",
         crs=SOME_DEGREES,
         day_first=False,
@@ -152,6 +157,7 @@ LAYOUTS = (
             "head": "gwe wse",
             "screen": "welldepth",
         },
+        flags="wlmqadesc",
         unit="ft",
         crs=SOME_DEGREES,
         day_first=False,
@@ -166,7 +172,9 @@ LAYOUTS = (
             "y": "ycoordinaat",
             "date": "peildatum",
             "head": "standcmtovnap",
+            "screen": "filternummer",
         },
+        flags="bijzonderheid",
         unit="cm",
         crs="EPSG:28992",
         day_first=True,
@@ -189,6 +197,7 @@ LAYOUTS = (
             "head": "cotengf niveaunappeeau",
             "screen": "profondeurinvestigationmaximale profondeurinvestigation",
         },
+        flags=ADES_JUDGEMENTS,
         unit="m",
         crs=SOME_DEGREES,
         day_first=True,
@@ -204,6 +213,7 @@ LAYOUTS = (
             "date": "obsdate waterleveldate",
             "head": "rswl",
         },
+        flags="(dry|anom|pump).*",
         unit="m",
         crs="",
         day_first=True,

@@ -156,9 +156,12 @@ def _translated(path: Path, sheet: Sheet, layout: Layout, rows: list[Row]) -> Ta
         title = header.cells[at or 0]
         is_level = key in ("head", "depth", "datum") and "(" not in title
         table.titles[key] = f"{title} ({layout.unit})" if is_level else title
-    table.ignored[:] = [
-        cell for at, cell in enumerate(header.cells) if cell and at not in places.values()
+    others = [
+        (cell, titles[at]) for at, cell in enumerate(header.cells) if at not in places.values()
     ]
+    if flags := [cell for cell, title in others if re.fullmatch(layout.flags, title)]:
+        table.titles["flag"] = ", ".join(flags)
+    table.ignored[:] = [cell for cell, _ in others if cell and cell not in flags]
     return screened(table)
 
 
