@@ -201,7 +201,8 @@ def _map_pictures(result: Result) -> Iterator[Picture]:
         yield "fit", _on_axes(maps.residuals, size)
         for quantity in fit.fitted_quantities(result):
             yield "fit", _on_axes(fit.fit, fit.FIT_SIZE, quantity)
-    if "loo" in result.data:
+    # These pictures are of water levels, or of a model's own values. A gauge alone has neither.
+    if "loo" in result.data and result.data["observed_data"].keys() & {"head", "reading", "value"}:
         if has_site(result):
             yield "left_out", _on_axes(left_out.leverage, size)
         yield "left_out", _on_axes(left_out.left_out, fit.FIT_SIZE)

@@ -212,3 +212,44 @@ def test_tomography_runs_on_drawdowns_alone(pytestconfig, folder, no_images):
     for row, truth in zip(result.estimates.values(), example.truth, strict=True):
         assert abs(row["mean"] - truth) < ERRORS * row["sd"] + 0.1 and row["sd"] < 0.6
     assert "P1 in test SW" in (folder / "run/left_out.csv").read_text()
+
+
+@pytest.mark.usefixtures("few_fits")
+def test_a_discharge_alone_is_data(no_images):
+    """The flow is T (20 - 16) 600 / 1000, so a gauge of 1200 +- 12 gives T = 500 to 1%."""
+    keys = {
+        "domain.outline": OUTLINE,
+        "boundary": [LAKE, {"name": "east", "edges": [1], "head": 16}],
+    }
+    keys |= {"field.mean": {"mean": 6, "sd": 1}, "prior": {"kind": "gaussian", "sd": 1e-3}}
+    keys["observations.fluxes"] = [{"boundary": "east", "discharge": 1200, "sd": 12}]
+    result = aq.load(overrides=keys | SMALL).run(out="run", workers=1)
+    row = result.estimates["mean_log_kappa"]
+    assert (
+        row["mean"] == approx(np.log(500), abs=ERRORS * row["stderr"] + 1e-3) and "truth" not in row
+    )
+    aq.write_report(result, "page.html")
+    assert aq.load("run/experiment.toml").posterior.observed.tolist() == [1200]
+
+
+@pytest.mark.usefixtures("few_fits")
+def test_kappas_that_mean_different_things_are_not_averaged():
+    keys = {"domain.outline": OUTLINE, "boundary": [LAKE], "sources.recharge": 1e-3} | SMALL
+    keys["observations.file"] = pd.DataFrame({"x": [500, 900], "y": [300, 300], "head": [21, 21.3]})
+    keys |= {"predictions.points": [[700, 200]], "prior": {"kind": "gaussian", "sd": 0.3}}
+    kinds = {
+        "thick": {"field.mean": 6},
+        "open": {"field.mean": 3, "flow": {"kind": "unconfined", "bottom": 0}},
+    }
+    found = aq.compare(
+        {name: aq.load(overrides=keys | own).run(workers=1) for name, own in kinds.items()}
+    )
+    assert (
+        "transmissivity in thick" in found.warnings[-1]
+        and "conductivity in open" in found.warnings[-1]
+    )
+    assert "(average)" not in found.maps
+    assert (
+        "head point_1" in set(found.predictions["quantity"])
+        and not found.predictions["quantity"].str.contains("kappa").any()
+    )

@@ -3,12 +3,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 from oracles.kriging import universal_kriging
 from oracles.surveys import survey
+from oracles.valleys import valley
 from typer.testing import CliRunner
 
 import aquifer
 from aquifer.cli import app
+from aquifer.experiments.run import Run
 
 pytestmark = pytest.mark.usefixtures("unassessed")
 
@@ -80,3 +83,58 @@ def test_an_outline_a_line_of_wells_and_too_few():
     assert "well_31 lies far from the other" in init(np.vstack([WELLS, [0, 0, 9]])).output
     refused = init(WELLS[:4])
     assert refused.exit_code == 2 and "at least 5" in refused.output
+
+
+def openings():
+    """Return the parts of the written experiment's outline on which the head is free."""
+    site = aquifer.load("model/site.toml").site
+    (ring,) = site.rings
+    edges = shapely.linestrings(np.stack([ring.vertices, np.roll(ring.vertices, -1, 0)], axis=1))
+    return shapely.multilinestrings(edges[site.edge_kinds[ring.owners] == "head"]), site
+
+
+def test_the_wells_find_a_valleys_walls_and_the_user_may_say():
+    outline, points, heads = valley(0, 50)
+    np.savetxt("edge.csv", outline, delimiter=",", header="x,y")
+    assert "The wells chose that" in init(np.c_[points, heads], "--outline edge.csv").output
+    opened, site = openings()
+    assert 0 < opened.length < 0.4 * site.polygon.length
+
+    x, y = points[np.argmin(heads)]
+    init(np.c_[points, heads], f"--outline edge.csv --open {x:.1f},{y:.1f}")
+    opened, _ = openings()
+    assert opened.distance(shapely.Point(x, y)) == pytest.approx(
+        site.polygon.boundary.distance(shapely.Point(x, y))
+    )
+    assert opened.length < 0.15 * site.polygon.length
+
+    gate = shapely.Point(outline[5]).buffer(900)
+    Path("gate.wkt").write_text(gate.wkt)
+    init(np.c_[points, heads], "--outline edge.csv --open gate.wkt")
+    assert openings()[0].length == pytest.approx((site.polygon.boundary & gate).length, rel=0.05)
+    init(np.c_[points, heads], "--outline edge.csv --open all")
+    assert openings()[0].length == pytest.approx(site.polygon.length)
+
+
+def test_two_wild_heads_do_not_hide_each_other_and_a_clean_survey_has_none():
+    assert "leaves it out" not in init(WELLS).output
+    slipped = WELLS.copy()
+    slipped[[4, 11], 2] += 30 * np.ptp(HEADS) * np.array([1, 0.2])
+    init(slipped)
+    table = tomllib.loads(Path("model/site.toml").read_text())
+    assert table["observations"]["exclude"] == ["well_5", "well_12"]
+
+
+def test_a_first_map_reports_its_error_beside_krigings(monkeypatch, few_fits):
+    monkeypatch.setitem(Run.execute.__kwdefaults__, "assessed", True)
+    init(WELLS[:12], "--set solver.nodes=100 --set field.dimension=4")
+    short = {"sampler.warmup": 30, "sampler.draws": 20, "sampler.chains": 2}
+    result = aquifer.load("model/site.toml", overrides=short | {"predictions.solves": 0}).run(
+        workers=1
+    )
+    found = result.summary["kriging"]
+    misses = np.abs(result.data["loo/mean"] - HEADS[:12])
+    assert found["mean_error"] == pytest.approx(float(misses.mean()))
+    assert f"Kriging misses by {found['kriging_mean_error']:.3g}" in " ".join(
+        result.summary["notes"]
+    )

@@ -4,6 +4,7 @@ from oracles.chance import ERRORS, RARE
 from scipy import stats
 
 import aquifer
+from aquifer.priors.unknowns import as_distribution
 
 pytestmark = pytest.mark.usefixtures("unassessed")
 
@@ -85,3 +86,26 @@ def test_mistakes_are_explained(overrides, message):
 def test_a_key_left_over_from_another_prior_is_reported():
     (warning,) = load("gaussian", **{"prior.bounds": [-1, 1]}).draw_prior(20).warnings
     assert "prior.bounds was ignored" in warning
+
+
+@pytest.mark.parametrize(
+    ("given", "bounds"),
+    [
+        (stats.pearson3(2), (-1, np.inf)),
+        (stats.pearson3(-0.5, loc=3, scale=2), (-np.inf, 11)),
+        (stats.vonmises(1, loc=1), (1 - np.pi, 1 + np.pi)),
+        (stats.gamma(2), (0, np.inf)),
+        *(
+            (each, (-np.inf, np.inf))
+            for each in (
+                stats.t(3),
+                stats.gumbel_r(),
+                stats.skewnorm(9),
+                stats.gennorm(8),
+                stats.laplace(),
+            )
+        ),
+    ],
+)
+def test_a_bound_that_scipy_does_not_report_is_found(given, bounds):
+    assert np.ravel(as_distribution(given).support) == pytest.approx(bounds, abs=1e-9)

@@ -160,3 +160,12 @@ def test_a_group_of_a_tree_may_be_the_score():
         {k: xr.Dataset({"a": (("chain", "draw"), v)}) for k, v in groups.items()}
     )
     assert estimate(None, tree, tree["gradients"]).mean == pytest.approx(3)
+
+
+def test_a_mask_is_never_dropped():
+    x = np.random.default_rng(0).normal(size=(50, 1))
+    f = np.ma.masked_equal(np.r_[x[:3, 0], -9999, x[4:, 0]], -9999)
+    for arguments in ((f, x, -x), (x, f[:, None], -x), ([f, f], [x, x], [-x, -x])):
+        with pytest.raises(ValueError, match=r"\[3.*is masked"):
+            estimate(*arguments)
+    assert estimate(np.ma.array(x), x, -x).mean == pytest.approx(0, abs=1e-6)

@@ -15,12 +15,15 @@ from aquifer.assessment.kriging import fit_kriging
 from aquifer.base import Array
 
 FEWEST_WELLS = 5  # A plane takes three wells, and the scatter about it takes two more.
-# These are in units of the wells' spacing. They are the domain's margin round the wells, the step
-# between unknown heads on its edge, and the field's correlation length.
-DOMAIN_MARGIN, EDGE_STEP, FIELD_LENGTH = 1.25, 4.0, 1.0
+# These are in units of the wells' spacing. They are the domain's margin round the wells, and the
+# step between unknown heads on its edge.
+DOMAIN_MARGIN, EDGE_STEP = 1.25, 4.0
 FEWEST_HEADS, MOST_HEADS = 8, 40
 # The modes must be enough to pass near every well, and no more than the default chains can explore.
 MODES_A_WELL, FEWEST_MODES, MOST_MODES = 1.2, 60, 150
+# The field's correlation length is this many spacings, if there is one mode for each well. More
+# modes can hold a shorter length.
+FIELD_LENGTH = 1.4
 # A larger variance of log kappa fits rough sites better, but makes the posterior harder to sample.
 VARIANCE = 0.7
 EDGE_SD = 3.5  # The sd of a head on the edge is this multiple of the scatter.
@@ -105,7 +108,9 @@ def first_model(points: Array, heads: Array, others: Array, outline: Array | Non
         recharge_sd=RECHARGE * scatter / polygon.area,
         modes=modes,
         # On an outline far wider than the wells, the modes could not hold so short a length.
-        length=max(FIELD_LENGTH * spacing, 0.6 * np.sqrt(polygon.area / modes)),
+        length=max(
+            FIELD_LENGTH * spacing * np.sqrt(count / modes), 0.6 * np.sqrt(polygon.area / modes)
+        ),
         noise=max(NOISE_MEDIAN * float(np.abs(left_out).mean()), 0.05 * least),
     )
 

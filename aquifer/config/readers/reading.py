@@ -63,7 +63,7 @@ class Reading(Converter):
         if crs.is_geographic(given):
             self.working = self.assumed = crs.suitable_projection(outline, own, place)
         elif not crs.has_gis("pyproj"):
-            crs.check_is_projected(given, self._to(outline, own, place), place)
+            crs.check_is_projected(given, outline, place)
             self.note(
                 f"Without pyproj, {given[:40]} is taken on trust: its unit, and whether it keeps "
                 "distances true, are not checked. The extra `gis` brings pyproj."

@@ -5,7 +5,7 @@ are merged as they arrive, so the memory is bounded whatever the size of the fil
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -49,6 +49,19 @@ class Window:
     first: tuple[int, int]
     shape: tuple[int, int]
     period: int = 0
+
+    def within_file(self) -> "Window":
+        """Return the window without its margin beyond the file, but with at least 2 by 2 pixels."""
+        first = np.maximum(self.first, 0)
+        shape = np.maximum(np.minimum(np.add(self.first, self.shape), self.file.shape) - first, 2)
+        shift = (first - self.first)[::-1]
+        return replace(
+            self,
+            transform=np.column_stack([self.transform[:, :2], self.transform @ [*shift, 1]]),
+            site=shapely.transform(self.site, lambda points: points - shift),
+            first=(int(first[0]), int(first[1])),
+            shape=(int(shape[0]), int(shape[1])),
+        )
 
     def strips(self, step: int, reading: Reading) -> Iterator[tuple[int, Array]]:
         """Yield the first row and the values of each strip, with NaN for no value.

@@ -88,6 +88,8 @@ def cut_out(window: Window, rule: Rule, site: Domain, reading: Reading) -> Cut:
     file, earlier = window.file, len(reading.notes)
     reading.note(f"{file.path.name} is a raster of {file.shape[1]} by {file.shape[0]} pixels.")
     is_aligned = not (window.system or window.transform[0, 1] or window.transform[1, 0])
+    if is_aligned and np.prod(window.shape) <= MOST_PIXELS_KEPT:
+        window = window.within_file()  # The grid is then the file's own, pixel for pixel.
     most = MOST_PIXELS if is_aligned else MOST_PIXELS_WARPED
     step = int(
         np.ceil(
