@@ -228,3 +228,49 @@ def test_heads_below_every_boundary_need_a_sink():
     assert "below 18" in warnings(recharge=1e-3)[0]
     assert "must be negative" in warnings(wells=[aq.Well(500, 200, 90)])[0]
     assert not warnings(wells=[aq.Well(500, 200, -90)])
+
+
+def read_heads(folder, text):
+    (folder / "wells.csv").write_text(text, "utf-8")
+    keys = {"observations.file": str(folder / "wells.csv"), "observations.repeats": "average"}
+    keys |= {"domain.outline": STRIP, "boundary": [{"edges": [3], "head": 3}], "units.length": "m"}
+    return aq.load(overrides=keys | {"solver.nodes": 64})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,y,head\n100 m,100,10 ft\n500m,300,20ft\n",
+        "x,y,head (ft)\n100,100,10 ft\n500,300,2e1\n",
+        "x,y,head\n100,100,304.8 cm AHD\n500,300,609.6 cm AHD\n",
+        "```csv\nx,y,head (ft)\n-,-,-\n100,100,10\n500,300,20\n```\n",
+        "well,x,y,head_ft\nP 1,100,100,9\np  1.,101,100,10\n\uff30 1,99,100,11\nP2,500,300,20\n",
+    ],
+)
+def test_cells_may_state_their_unit_and_names_may_be_spelt_in_several_ways(tmp_path, text):
+    assert read_heads(tmp_path, text).posterior.observed == approx([3.048, 6.096])
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("head\n100,100,10 ft\n500,300,6 m\n", "line 3: head is in m, where line 2 is in ft"),
+        ("head\n100,100,10\n500,300,6 m\n", "line 2: head is a plain number, where line 3"),
+        ("head (ft)\n100,100,3 m\n500,300,6 m\n", r"head \(ft\) \(m\)"),
+        ("head\n100,100,3 m bgl\n500,300,6 m bgl\n", "depth"),
+        ("head\n100,100,3 psi\n500,300,6 psi\n", "line 2: head is '3 psi'"),
+    ],
+)
+def test_units_in_cells_that_disagree_are_refused(tmp_path, rows, cause):
+    with pytest.raises(aq.InputError, match=cause):
+        read_heads(tmp_path, "x,y," + rows)
+
+
+def test_points_that_may_mark_thousands_bring_a_warning(tmp_path):
+    def warnings(last):
+        return " ".join(
+            read_heads(tmp_path, f"x;y;head\n100;100;3.125\n500;300;{last}")._warnings()
+        )
+
+    assert "line 2: the point in '3.125'" in warnings("3.250")
+    assert "thousands" not in warnings("3.25")

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -226,6 +227,14 @@ def mark_missing(columns: Mapping[str, Array]) -> None:
             in_both = (columns["x"] == columns["y"]) | np.isnan(columns["x"])
             missing &= (in_both & has_values) | (np.abs(column) > LARGEST_REAL)
         column[missing] = np.nan
+
+
+def label_key(label: str) -> str:
+    """Return what all spellings of one label share, such as a well's name or a quality flag.
+
+    Case, spacing, the width of the letters, and a full stop at the end do not count.
+    """
+    return " ".join(normalize("NFKC", label).casefold().split()).rstrip(".")
 
 
 def plain_name(cell: Any) -> str:

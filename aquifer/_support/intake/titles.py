@@ -75,7 +75,10 @@ def parse_title(title: str) -> ParsedTitle:
         at, own, after = _find_unit(inside, in_brackets=True)
         if own and (not unit or own.length != 0):
             exponent = int(scale[1] or len(scale[2])) if scale else 0
-            unit, rest = own.times(Unit(10.0), exponent), [*rest, *inside[:at], *after]
+            own = own.times(Unit(10.0), exponent)
+            # A title that states two different units has none that we can trust.
+            unit = FOREIGN if unit and unit.length and unit != own else own
+            rest = [*rest, *inside[:at], *after]
         else:
             rest = [*rest, *_words(content)]
     name = "".join(words[:start]).casefold()

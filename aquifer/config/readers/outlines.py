@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from aquifer._support.intake.columns import label_key
 from aquifer.base import Array, InputError
 from aquifer.config.readers.layers import MapLayer, choices, read_layer
 from aquifer.config.readers.rasters.files import is_raster
@@ -216,8 +217,9 @@ def _band(drawn: Drawn, reading: Reading) -> Rings:
 
 
 def runs_of(labels: np.ndarray) -> list[np.ndarray]:
-    """Return the places of each run of equal labels."""
-    return np.split(np.arange(len(labels)), np.flatnonzero(labels[1:] != labels[:-1]) + 1)
+    """Return the places of each run of one label, however it is spelt."""
+    keys = np.array([label_key(str(label)) for label in labels])
+    return np.split(np.arange(len(keys)), np.flatnonzero(keys[1:] != keys[:-1]) + 1)
 
 
 def as_table(layer: MapLayer, wanted: str = "polygon") -> Table:

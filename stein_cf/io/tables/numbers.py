@@ -98,6 +98,16 @@ class Numbers:
                 )
         return self.values
 
+    def doubts(self, name: str, separator: str) -> list[str]:
+        """Doubt the points between semicolons, if every one of them could mark thousands."""
+        if separator != ";" or self.decimals or self.groups or "." not in self._doubtful:
+            return []
+        _, line, cell = self._doubtful["."][0]
+        return [
+            f"{name} {line}: the point in {cell!r} was taken for a decimal point. If it marks "
+            "thousands, save the file without such separators."
+        ]
+
     def _refusal(self, cell: str, line: int, column: str) -> InputError:
         if cell.startswith("="):
             return InputError(

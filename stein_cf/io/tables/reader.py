@@ -35,6 +35,8 @@ UNIT = re.compile(
     r"|([kdcm]?m|ft|l)(a?m?sl|aod|ahd|bgl|btoc|\d|\N{SUPERSCRIPT THREE})?\b.*|\d+[snd]",
     re.IGNORECASE,
 )
+# This matches a cell such as "30%" or "18.4 m", if its second part is a `UNIT`.
+WITH_A_UNIT = re.compile(r"([^a-z%]*\d(?:e[-+]?\d+)?)\s*(%|[a-z].{0,20})", re.IGNORECASE)
 COMMENT_MARKS = ("#", "//", "%", "!", "*")
 PEEKED = 20  # The table's form is judged from this many rows.
 
@@ -127,7 +129,7 @@ class _Body:
         self.last_number = max(self._taken)  # This is the last column that holds numbers.
         self.untitled: set[int] = set()
         self.labels: list[str] = []  # Each row's label, if it is one such as "Total", or else "".
-        self.percent_rows: dict[str, list[int]] = {}
+        self.cell_units: dict[str, dict[int, str]] = {}  # These are by column, and then by row.
         self.blank_titles = [at for at, title in enumerate(self.titles) if not title]
 
     def data_rows(self) -> Iterator[Row]:
@@ -175,10 +177,10 @@ class _Body:
         self.labels.append(label if SUMMARY_LABEL.fullmatch(label) else "")
         self.lines.append(row.line)
         for name, at in self.number_places.items():
-            cell = _cell(row, at)
+            cell, unit = _without_unit(_cell(row, at))
             self.numbers.add("" if cell == self.labels[-1] else cell, row.line, name)
-            if cell.endswith("%"):
-                self.percent_rows.setdefault(name, []).append(len(self.lines) - 1)
+            if unit:
+                self.cell_units.setdefault(name, {})[len(self.lines) - 1] = unit
             if cell.startswith(("#", "E")) and SPREADSHEET_ERROR.fullmatch(cell):
                 self._doubt(row, "error")
         for name, at in self.text_places.items():
@@ -198,7 +200,7 @@ class _Body:
         if self.has_row_names:
             ignored.insert(0, "the rows' labels")
         for name, column in zip(self.number_places, columns, strict=True):
-            self._take_percentages(name, column)
+            self._take_cell_units(name, column)
         is_summary = summary_rows(columns.T, self.labels)
         doubts = self._doubts()
         for row in np.flatnonzero(np.array(self.labels, bool) & ~is_summary)[:1]:
@@ -219,27 +221,42 @@ class _Body:
         )
         return table.without(is_summary, "a total or an average")
 
-    def _take_percentages(self, name: str, column: Array) -> None:
-        """Read cells such as "30%" as 30 under a title that says percent, and otherwise as 0.3."""
-        rows, at = self.percent_rows.get(name), self.number_places[name]
-        if not rows or re.search(r"%|percent", self.titles[at], re.IGNORECASE):
+    def _take_cell_units(self, name: str, column: Array) -> None:
+        """Move a unit that a column's cells state into its title. They must all state the same.
+
+        A cell such as "30%" is 30 under a title that says percent, and otherwise it is 0.3.
+        """
+        units, at = self.cell_units.get(name), self.number_places[name]
+        if not units:
             return
-        if plain := sorted(set(np.flatnonzero(~np.isnan(column)).tolist()) - set(rows)):
-            raise InputError(
-                f"{self.place} {self.lines[plain[0]]}: {name} is a plain number, where other rows "
-                "have percentages; write them all in one way"
-            )
-        column /= 100
-        self.titles[at] += " (fraction)"
+        first, unit = next(iter(units.items()))
+        stated = "%|percent" if unit == "%" else rf"[(\[]{re.escape(unit)}[)\]]"
+        is_in_title = re.search(stated, self.titles[at], re.IGNORECASE)
+        for row in np.flatnonzero(~np.isnan(column)).tolist():
+            if (own := units.get(row, unit if is_in_title else "")) != unit:
+                raise InputError(
+                    f"{self.place} {self.lines[row]}: {name} is "
+                    f"{f'in {own}' if own else 'a plain number'}, where {self.found.sheet.noun} "
+                    f"{self.lines[first]} is in {unit}; write them all in one way"
+                )
+        if not is_in_title:
+            column /= 100 if unit == "%" else 1
+            self.titles[at] += " (fraction)" if unit == "%" else f" ({unit})"
 
     @property
     def _taken(self) -> Iterable[int]:
         return self.number_places.values()
 
     def _uncommented(self) -> Iterator[Row]:
-        """Yield the rows that are not comments. "#REF!", or a well that is named "#2", is data."""
+        """Yield the rows that are not comments, or mere lines of dashes and the like.
+
+        "#REF!", or a well that is named "#2", is data.
+        """
         for row in self.found.below:
             first = row.cells[0]
+            if not (first.startswith(COMMENT_MARKS) or any(map(_says_something, row.cells))):
+                self._skip(row, "only dashes or other marks")
+                continue
             if first.startswith(COMMENT_MARKS) and not SPREADSHEET_ERROR.fullmatch(first):
                 is_name = 0 not in self._taken and not re.match(r"\W+ ", first)
                 if not (is_name and self._holds_numbers(row)):
@@ -325,6 +342,7 @@ class _Body:
             f"{name} {listed(list(map(str, lines)))}: {DOUBTS[kind]}."
             for kind, lines in self.doubted.items()
         ]
+        doubts += self.numbers.doubts(name, self.found.sheet.separator)
         for at in self.found.header.hidden_columns & set(self._taken):
             doubts.append(
                 f"The column {self.titles[at]!r} of {self.path.name} is hidden, but was read. If "
@@ -335,6 +353,18 @@ class _Body:
 
 def _cell(row: Row, at: int) -> str:
     return row.cells[at] if at < len(row.cells) else ""
+
+
+def _says_something(cell: str) -> bool:
+    return cell == UNCALCULATED or any(map(str.isalnum, cell))
+
+
+def _without_unit(cell: str) -> tuple[str, str]:
+    """Split a cell such as "18.4 m" in two. Any other cell is returned whole, with no unit."""
+    found = WITH_A_UNIT.fullmatch(cell) if len(cell) <= LONGEST_TITLE else None
+    if found and UNIT.fullmatch(found[2]) and is_number(found[1]):
+        return found[1], found[2]
+    return cell, ""
 
 
 def _unquote(cell: str) -> str:

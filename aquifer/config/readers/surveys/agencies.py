@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from aquifer._support.intake.columns import label_key
 from aquifer.site.crs import SOME_DEGREES
 
 Cells = dict[str, str]
@@ -80,13 +81,13 @@ def _usgs(ours: Cells, row: Cells) -> None:
         if status.upper() not in USGS_NATURAL | {"NA", "NAN"}:
             ours["flag"] = USGS_STATUS.get(status.upper(), f"status {status}")
     for qualifier in re.split(r"[,;]", re.sub(r"""[\[\]'"{}]""", "", row.get("qualifier", ""))):
-        if qualifier.strip() and not re.search(USGS_NATURAL_WORDS, qualifier.casefold()):
-            ours["flag"] = qualifier.strip().casefold()
+        if qualifier.strip() and not re.search(USGS_NATURAL_WORDS, label_key(qualifier)):
+            ours["flag"] = label_key(qualifier)
 
 
 def _california(ours: Cells, row: Cells) -> None:
     """Read the Department of Water Resources' periodic measurements, which are above NAVD 88."""
-    quality = row.get("wlmqadesc", "").casefold()
+    quality = label_key(row.get("wlmqadesc", ""))
     if quality not in ("", "good", "provisional", "na", "nan"):
         ours["flag"] = quality
 
@@ -96,7 +97,7 @@ def _dino(ours: Cells, row: Cells) -> None:
     number = ours["screen"].removesuffix(".0").zfill(3)
     ours["name"], ours["screen"] = f"{ours['name']}-{number}", number
     if remark := row.get("bijzonderheid", ""):
-        ours["flag"] = "dry" if remark in ("D", "droog") else f"bijzonderheid {remark}"
+        ours["flag"] = "dry" if label_key(remark) in ("d", "droog") else f"bijzonderheid {remark}"
 
 
 def _ades(ours: Cells, row: Cells) -> None:
@@ -104,9 +105,9 @@ def _ades(ours: Cells, row: Cells) -> None:
     for title, cell in row.items():
         is_judgement = re.fullmatch(ADES_JUDGEMENTS, title)
         if is_judgement and re.match(
-            r"incorrect|incertain|influenc|dynamique|(point )?(a )?sec", cell.casefold()
+            r"incorrect|incertain|influenc|dynamique|(point )?(a )?sec", label_key(cell)
         ):
-            ours["flag"] = cell.casefold()
+            ours["flag"] = label_key(cell)
 
 
 def _south_australia(ours: Cells, row: Cells) -> None:
@@ -115,7 +116,11 @@ def _south_australia(ours: Cells, row: Cells) -> None:
     if (zone := row.get("zone", row.get("mgazone", "")).removesuffix(".0")) in ("52", "53", "54"):
         ours["crs"] = f"EPSG:283{zone}"
     for start, reason in (("dry", "dry"), ("anom", "anomalous"), ("pump", "pumping")):
-        if any(cell.upper() == "Y" for title, cell in row.items() if title.startswith(start)):
+        if any(
+            label_key(cell) in ("y", "yes")
+            for title, cell in row.items()
+            if title.startswith(start)
+        ):
             ours["flag"] = reason
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from aquifer._support.intake.columns import label_key
 from aquifer._support.intake.titles import length_unit
 from aquifer.base import InputError, Mask
 from aquifer.site import crs
@@ -170,5 +171,5 @@ def _with_sites(readings: Table, sites: Table) -> Table:
 
 
 def _key(name: str) -> str:
-    """Return a well's name without its case, or the leading zeros that a spreadsheet drops."""
-    return name.casefold().lstrip("0")
+    """Return a well's name without its spelling, or the leading zeros that a spreadsheet drops."""
+    return label_key(name).lstrip("0")

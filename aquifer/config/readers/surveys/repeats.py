@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aquifer._support.intake.columns import label_key
 from aquifer._support.intake.units import METRES
 from aquifer.base import Array, Indices
 from aquifer.config.readers.reading import Reading
@@ -82,9 +83,7 @@ def _well_numbers(
     points = _at_their_middles(table, rows, reading)
     screens = table.texts.get("screen", [""] * len(points))
     place = _numbered(list(map(tuple, points.tolist())))
-    screen = _numbered(
-        list(zip(place.tolist(), map(str.casefold, rows.names), screens, strict=True))
-    )
+    screen = _numbered(list(zip(place.tolist(), map(label_key, rows.names), screens, strict=True)))
     firsts = np.unique(screen, return_index=True)[1]
     means = _averages(rows.values, screen)
     least = NEST_DIFFERENCE * np.ptp(np.nan_to_num(means))
@@ -113,7 +112,7 @@ def _at_their_middles(table: Table, rows: WellRows, reading: Reading) -> Array:
     reach = SCATTER_SHARE * np.ptp(points, axis=0).max()
     if unit := reading.units.get("length"):
         reach = max(reach, SCATTER_METRES / METRES[unit])
-    name = _numbered(list(map(str.casefold, rows.names)))
+    name = _numbered(list(map(label_key, rows.names)))
     groups = np.split(np.argsort(name, kind="stable"), np.cumsum(np.bincount(name))[:-1])
     for own in (each for each in groups if len(each) > 1 and rows.names[each[0]]):
         middle = np.median(points[own], axis=0)
