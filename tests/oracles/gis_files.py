@@ -8,14 +8,14 @@ import numpy as np
 import pyogrio
 import rasterio
 import shapely
-from rasterio.transform import from_origin
 
 
 def write_raster(name, values, corner=None, pixel=1.0, *, unit=None, title=None, **options):
     """Write a GeoTIFF whose first row is the northern one, from its north-west `corner`."""
     values = np.asarray(values, options.pop("dtype", "float32"))
     if corner is not None:
-        options["transform"] = from_origin(*corner, *np.broadcast_to(pixel, 2))
+        width, height = np.broadcast_to(pixel, 2)
+        options["transform"] = rasterio.Affine(width, 0, corner[0], 0, -height, corner[1])
     shape = {"height": len(values), "width": values.shape[1], "count": 1, "dtype": values.dtype}
     with (
         warnings.catch_warnings(action="ignore"),

@@ -180,9 +180,9 @@ class _Pilot:
         ]
         site = Site(model.outline, rivers, holes=holes, recharge=Gaussian(0, 1))
         field = KarhunenLoeve(site, model.modes, lengths=model.length, variance=VARIANCE)
-        darcy = Darcy(site, field, points, nodes=PILOT_NODES)
-        self._darcy = darcy.stand_in(PILOT_NODES, lambda _: np.zeros(darcy.dimension))
-        names = np.array(darcy.names)
+        leaky = Darcy(site, field, points, nodes=PILOT_NODES)
+        self._solver = leaky.stand_in(PILOT_NODES, lambda _: np.zeros(leaky.dimension))
+        names = np.array(leaky.names)
         self._of_heads, self._of_conductances, self._of_recharge = (
             np.flatnonzero(np.char.find(names, word) >= 0)
             for word in ("_head_", "_conductance", "recharge")
@@ -199,10 +199,10 @@ class _Pilot:
         """Linearise about a field, and return the evidence with the sds that make it greatest."""
         model, stretches = self._model, self._stretches(is_open)
         conductances = np.where(is_open, OPEN_CONDUCTANCE, WALL_CONDUCTANCE) / model.spacing
-        theta, ones = np.zeros(self._darcy.dimension), np.ones(self._darcy.dimension)
+        theta, ones = np.zeros(self._solver.dimension), np.ones(self._solver.dimension)
         theta[: model.modes] = field
         theta[self._of_conductances] = np.log(conductances)
-        jacobian = linearise(self._darcy, theta, ones)[1].T
+        jacobian = linearise(self._solver, theta, ones)[1].T
 
         # These take the unknown heads, and the unknown inflows, to the leaking stretches' levels.
         knots, of_heads, of_inflows = self._knots(stretches, is_open)
@@ -217,14 +217,13 @@ class _Pilot:
         # The field acts on the flow that is there, so we first find that flow in this field.
         parts = (model.edge_sd * by_heads, inflow_sd * by_inflows, recharge_sd * by_recharge)
         columns = np.hstack(parts)
-        covariance = columns @ columns.T + (
-            model.noise if field.any() else 0.3 * model.scatter
-        ) ** 2 * np.eye(len(misfit))
+        noise = model.noise if field.any() else 0.3 * model.scatter  # A flat field fits loosely.
+        covariance = columns @ columns.T + noise**2 * np.eye(len(misfit))
         weights = np.linalg.solve(covariance, misfit)
         theta[self._of_heads] = of_heads @ (edge_heads + model.edge_sd * parts[0].T @ weights)
         theta[self._of_heads] += of_inflows @ (inflow_sd * parts[1].T @ weights)
         theta[self._of_recharge] = recharge_sd * parts[2].T @ weights
-        by_field = linearise(self._darcy, theta, ones)[1].T[:, : model.modes]
+        by_field = linearise(self._solver, theta, ones)[1].T[:, : model.modes]
 
         misfit = misfit + by_field @ field
 

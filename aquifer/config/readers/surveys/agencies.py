@@ -1,9 +1,9 @@
 """These are the layouts in which five agencies give out water levels.
 
-Each `Layout` says which of the agency's columns is which of ours, and in what unit. Its `translate`
-does whatever else a row needs. Above all it gives a reading a "flag", which is the agency's reason
-to doubt that it is the level of the water at rest. The titles here are in lower case, with no
-accents, spaces or punctuation.
+Each `AgencyLayout` says which of the agency's columns is which of ours, and in what unit. Its
+`translate` does whatever else a row needs. Above all it gives a reading a "flag", which is the
+agency's reason to doubt that it is the level of the water at rest. The titles here are in lower
+case, with no accents, spaces or punctuation.
 """
 
 import re
@@ -37,7 +37,7 @@ ADES_JUDGEMENTS = "(qualification|nature|etat).*"
 
 
 @dataclass(frozen=True)
-class Layout:
+class AgencyLayout:
     """This describes one agency's tables, both of readings and of sites.
 
     Attributes
@@ -125,7 +125,7 @@ def _south_australia(ours: Cells, row: Cells) -> None:
 
 
 LAYOUTS = (
-    Layout(
+    AgencyLayout(
         agency="the U.S. Geological Survey",
         signatures=(
             "siteno levva",
@@ -151,7 +151,7 @@ LAYOUTS = (
         day_first=False,
         translate=_usgs,
     ),
-    Layout(
+    AgencyLayout(
         agency="California's Department of Water Resources",
         signatures=("sitecode gwe", "sitecode wse", "sitecode latitude longitude"),
         columns={
@@ -168,7 +168,7 @@ LAYOUTS = (
         day_first=False,
         translate=_california,
     ),
-    Layout(
+    AgencyLayout(
         agency="DINO",
         signatures=("locatie filternummer standcmtovnap", "locatie filternummer xcoordinaat"),
         columns={
@@ -185,7 +185,7 @@ LAYOUTS = (
         day_first=True,
         translate=_dino,
     ),
-    Layout(
+    AgencyLayout(
         agency="ADES",
         signatures=(
             "identifiantnationalbss cotengf",
@@ -208,7 +208,7 @@ LAYOUTS = (
         day_first=True,
         translate=_ades,
     ),
-    Layout(
+    AgencyLayout(
         agency="South Australia's WaterConnect",
         signatures=("dhno rswl", "unitno rswl", "dhno mgaeasting", "dhno easting northing"),
         columns={

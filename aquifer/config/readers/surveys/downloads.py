@@ -15,7 +15,7 @@ from unicodedata import normalize
 
 from aquifer._support.intake.columns import has_columns
 from aquifer.base import InputError
-from aquifer.config.readers.surveys.agencies import LAYOUTS, Layout
+from aquifer.config.readers.surveys.agencies import LAYOUTS, AgencyLayout
 from aquifer.config.readers.tables import screened
 from stein_cf.io import Row, Sheet, Table, read_bytes, read_table, sheets_of, using_contents
 
@@ -34,14 +34,14 @@ class Download:
     The `others` are the names of files that hold no such table.
     """
 
-    layout: Layout
+    layout: AgencyLayout
     tables: list[Table]
     others: list[str]
 
 
 def read_download(files: list[str], sheet: str | None, code_page: str) -> Download | None:
     """Read an agency's files. Return None if none of them is one."""
-    found: list[tuple[Layout, Table]] = []
+    found: list[tuple[AgencyLayout, Table]] = []
     others = []
     for name, contents in (member for file in files for member in _members(Path(file))):
         sheets = []
@@ -90,7 +90,7 @@ def _has_agency_header(sheet: Sheet) -> bool:
     return False
 
 
-def _layout_of(cells: list[str]) -> Layout | None:
+def _layout_of(cells: list[str]) -> AgencyLayout | None:
     """Return the layout whose header this is. A table with a plain column of heads has none."""
     titles = set(map(_squashed, cells[:200]))
     for layout in LAYOUTS:
@@ -101,10 +101,10 @@ def _layout_of(cells: list[str]) -> Layout | None:
     return None
 
 
-def _tables(path: Path, sheet: Sheet) -> Iterator[tuple[Layout, Table]]:
+def _tables(path: Path, sheet: Sheet) -> Iterator[tuple[AgencyLayout, Table]]:
     """Yield each table of a sheet. A row that names the wells' column starts a new one."""
     names = {title for layout in LAYOUTS for title in layout.columns["name"].split()}
-    blocks: list[tuple[Layout, list[Row]]] = []
+    blocks: list[tuple[AgencyLayout, list[Row]]] = []
     for row in sheet.rows():
         if row.cells[0].startswith("#") or re.fullmatch(
             r"(\d+[snd] ?)+", " ".join(row.cells).strip()
@@ -119,7 +119,7 @@ def _tables(path: Path, sheet: Sheet) -> Iterator[tuple[Layout, Table]]:
         yield layout, _translated(path, sheet, layout, rows)
 
 
-def _translated(path: Path, sheet: Sheet, layout: Layout, rows: list[Row]) -> Table:
+def _translated(path: Path, sheet: Sheet, layout: AgencyLayout, rows: list[Row]) -> Table:
     header, *body = rows
     titles = list(map(_squashed, header.cells))
     places = {
