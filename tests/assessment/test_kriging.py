@@ -35,6 +35,14 @@ def test_the_fit_predicts_as_well_as_an_independent_kriging():
 
 def test_only_a_worse_model_is_warned_of():
     errors = np.linspace(1, 2, 20)
-    assert not Baseline(errors, 1.1 * errors).remarks().warnings
-    warning, note = map(" ".join, Baseline(2 * errors, errors).remarks())
+    assert not Baseline(errors, 1.1 * errors, errors > 0).remarks().warnings
+    warning, note = map(" ".join, Baseline(2 * errors, errors, errors > 0).remarks())
     assert "worse than kriging does, by 3 against 1.5." in warning and "median 3" in note
+
+
+def test_wells_that_are_not_truly_left_out_do_not_flatter_the_model():
+    ours, theirs = np.full(20, 2.0), np.r_[np.ones(18), 50, 50]
+    warning, note = map(" ".join, Baseline(ours, theirs, theirs < 2).remarks())
+    assert "by 2 against 1." in warning and "sets aside 2 well(s)" in note
+    (note,) = Baseline(ours, theirs, theirs > 2).remarks().notes
+    assert "Kriging misses by 5.9" in note and "probably larger" in note

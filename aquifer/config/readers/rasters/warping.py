@@ -218,7 +218,7 @@ def _subdivided(window: Window, sums: Array, rule: Rule) -> tuple[Array, Array, 
     )
     _, known, values = sums[:, y.astype(int)[:, None], x.astype(int)]
     if rule != "total" and parts > 1 and known.any():
-        across, down = (np.arange(side) + 0.5 for side in window.shape[::-1])
+        across, down = (np.linspace(0.5, side - 0.5, side) for side in window.shape[::-1])
         coarse = Raster(across, down, np.where(sums[1] > 0, sums[2], np.nan))
         points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
         values = known * coarse.at(points).reshape(known.shape)
