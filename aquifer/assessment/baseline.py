@@ -36,9 +36,9 @@ class Baseline:
         }
 
     def remarks(self) -> Remarks:
-        """Give both errors in a note, and warn if ours is the larger."""
+        """Give both errors in a note, and warn if ours is the larger to two digits."""
         ours, our_median, theirs, their_median = (
-            float(f"{v:.3g}") for v in self.summary().values()
+            float(f"{v:.2g}") for v in self.summary().values()
         )
         note = (
             f"If each well is left out in turn, this model misses it by {ours:g} on average "

@@ -125,6 +125,16 @@ def test_two_wild_heads_do_not_hide_each_other_and_a_clean_survey_has_none():
     assert table["observations"]["exclude"] == ["well_5", "well_12"]
 
 
+def test_an_odd_head_is_named_but_kept_if_no_well_is_near_enough_to_contradict_it():
+    x, y = np.random.default_rng(0).uniform(0, 1000, (2, 60))
+    wells = np.c_[x, y, 50 + x / 100 + np.random.default_rng(1).normal(0, 0.1, 60)]
+    for place, rise, is_kept in ((500, 5, False), (1800, 5, True), (1800, 500, False)):
+        said = init(np.vstack([wells, [500, place, 55 + rise]])).output
+        table = tomllib.loads(Path("model/site.toml").read_text())
+        assert "well_61 has a head of" in said and ("keeps it" in said) == is_kept
+        assert table["observations"].get("exclude") == (None if is_kept else ["well_61"])
+
+
 def test_a_first_map_reports_its_error_beside_krigings(monkeypatch, few_fits):
     monkeypatch.setitem(Run.execute.__kwdefaults__, "assessed", True)
     init(WELLS[:12], "--set solver.nodes=100 --set field.dimension=4")

@@ -5,6 +5,7 @@ screens at one place, in different aquifers, cannot both be fitted by a model th
 """
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from aquifer.assessment.kriging import FEWEST_KRIGED, fit_kriging
 from aquifer.base import Array, Mask
@@ -17,6 +18,14 @@ LARGEST_SHARE = 0.2  # No more than this share of the wells can be wild.
 # A well is stray if it is this many times as far from the middle as three in four wells are.
 STRAY_DISTANCE = 8
 THINNEST = 0.03  # Wells lie on a line if their spread across it is under this share of that along.
+LEFT_OUT = (
+    "so the first map leaves it out. Mend it if it is a slip; or if it is right, take it out of "
+    "observations.exclude."
+)
+KEPT = (
+    "but none is near enough to contradict it, so the first map keeps it. If it is a slip, mend it "
+    "and do this again."
+)
 
 
 def find_suspects(measured: MeasuredHeads) -> tuple[list[str], list[str]]:
@@ -34,12 +43,14 @@ def find_suspects(measured: MeasuredHeads) -> tuple[list[str], list[str]]:
             f"{', '.join(names[is_out])}. To map the other aquifer, change observations.exclude."
         )
     kept = np.flatnonzero(~is_out)
-    for at, expected in _wild_heads(points[kept], heads[kept]).items():
-        is_out[kept[at]] = True
+    remoteness = _remoteness(points[kept])
+    for at, (expected, misses) in _wild_heads(points[kept], heads[kept]).items():
+        # The error of interpolating a smooth surface grows as the square of the distance. So a
+        # remote well, as in a side valley, may miss by more, and it is all we know of its place.
+        is_out[kept[at]] = misses > WILD * max(remoteness[at], 1) ** 2
         warnings.append(
             f"{names[kept[at]]} has a head of {heads[kept[at]]:.6g}, where the other wells suggest "
-            f"{expected:.4g}, so the first map leaves it out. Mend it if it is a slip; or if it is "
-            "right, take it out of observations.exclude."
+            f"{expected:.4g}, {LEFT_OUT if is_out[kept[at]] else KEPT}"
         )
     distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
     if distances.max() > STRAY_DISTANCE * np.quantile(distances, 0.75):
@@ -66,9 +77,16 @@ def _other_screens(measured: MeasuredHeads) -> Mask:
     return is_out
 
 
-def _wild_heads(points: Array, heads: Array) -> dict[int, float]:
-    """Return the wells whose heads the others cannot explain, each with the head that they suggest.
+def _remoteness(points: Array) -> Array:
+    """Return each well's distance to the next, over that within which most have three others."""
+    distances, _ = KDTree(points).query(points, 4)
+    return distances[:, 1] / (np.median(distances[:, 3]) + 1e-9 * np.ptp(points))
 
+
+def _wild_heads(points: Array, heads: Array) -> dict[int, tuple[float, float]]:
+    """Return the wells whose heads the others cannot explain.
+
+    Each comes with the head that they suggest, and with its miss over the typical one.
     The covariance is fitted without any well that is far off the plane. A head that is far off, but
     that a neighbour bears out, is then still predicted well.
     """
@@ -90,7 +108,8 @@ def _wild_heads(points: Array, heads: Array) -> dict[int, float]:
         kept = np.delete(kept, worst)
     # If some of the rest miss by nearly as much, the site is rough, and the head may be right.
     typical = np.sqrt(np.mean(kriging.left_out(points[kept], heads[kept])[0] ** 2))
-    return {at: heads[at] - error for at, error in wild.items() if abs(error) > WILD * typical}
+    found = {at: (heads[at] - error, abs(error) / (typical + 1e-100)) for at, error in wild.items()}
+    return {at: each for at, each in found.items() if each[1] > WILD}
 
 
 def _off_the_plane(points: Array, heads: Array) -> Array:
