@@ -274,3 +274,10 @@ def test_repeats_of_a_permeability_are_averaged_like_heads():
     assert "tests.csv has 3 rows but 2 wells" in repr(aq.load(overrides=keys))
     averaged = aq.load(overrides=keys | {"observations.repeats": "average"})
     assert np.exp(averaged.likelihood[1].observed) == approx([100, 5])
+
+
+def test_a_download_in_which_every_reading_is_flagged_says_so():
+    rows = [["A", 37.1, -120.4, 50, "Questionable"], ["B", 37.2, -120.4, 51, "Questionable"]]
+    file = write("levels.csv", "site_code latitude longitude gwe wlm_qa_desc", rows)
+    with pytest.raises(aq.InputError, match=r"2 skipped \(flagged, questionable\)"):
+        aq.load(overrides={"observations.file": file})

@@ -85,7 +85,7 @@ def read_survey(
         notes.append(f"{table.path.name} is a download from {layout.agency}.")
         if download.others:
             notes.append(f"No water levels or sites were found in {listed(download.others)}.")
-        for flag in set(table.texts["flag"]) - {""}:
+        for flag in sorted(set(table.texts["flag"]) - {""}):
             table = table.without(np.array(table.texts["flag"]) == flag, f"flagged, {flag[:40]}")
         table, crs = joining.in_one_system(table)
         table, of_datums, warnings = joining.on_one_datum(table)
@@ -98,8 +98,9 @@ def read_survey(
     whole = placed & ~np.isnan(np.sum([table.columns[key] for key in levels], axis=0))
     needed = f"x, y or {' or '.join(levels)}"
     if not whole.any():
+        skipped = "".join(f"; {len(rows)} skipped ({why})" for why, rows in table.skipped.items())
         raise InputError(
-            f"{table.path}: no row has values for all of x, y and {' and '.join(levels)}"
+            f"{table.path}: no row has values for all of x, y and {' and '.join(levels)}{skipped}"
         )
     # An agency's gaps are no slips of the user's, unless its file of sites lacks a well.
     if (gaps := ~placed if download else ~whole).any():
