@@ -144,7 +144,8 @@ def test_a_first_map_reports_its_error_beside_krigings(monkeypatch, few_fits):
     )
     found = result.summary["kriging"]
     misses = np.abs(result.data["loo/mean"] - HEADS[:12])
-    assert found["mean_error"] == pytest.approx(float(misses.mean()))
-    assert f"Kriging misses by {found['kriging_mean_error']:.3g}" in " ".join(
-        result.summary["notes"]
-    )
+    is_reliable = result.data["loo/reliable"].values.astype(bool)
+    counted = misses[is_reliable] if is_reliable.sum() >= 5 else misses
+    assert found["mean_error"] == pytest.approx(float(counted.mean()))
+    notes = " ".join(result.summary["notes"])
+    assert f"Kriging misses by {found['kriging_mean_error']:.2g}" in notes
