@@ -1,14 +1,13 @@
 """Lines, grids and states from files; and whole runs that keep them."""
 
-import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
 from oracles.chance import ERRORS
+from oracles.gis_files import write_layer
 from pytest import approx
 from typer.testing import CliRunner
 
@@ -58,18 +57,6 @@ def write_geotiff(name, values):
         raster.write(values[::-1], 1)
 
 
-def write_features(name, shapes, **fields):
-    features = [
-        {
-            "type": "Feature",
-            "geometry": shape.__geo_interface__,
-            "properties": {k: v[n] for k, v in fields.items()},
-        }
-        for n, shape in enumerate(shapes)
-    ]
-    Path(name).write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-
-
 @pytest.mark.parametrize("name", ["b.asc", "b.tif", "b.csv"])
 def test_a_grid_reads_the_same_from_any_file(name):
     writers = {"b.asc": write_ascii, "b.tif": write_geotiff}
@@ -94,7 +81,7 @@ def test_recharge_keeps_its_total_whatever_its_unit_its_gaps_or_its_polygons():
         shapely.box(300, 0, 1200, 600),
         shapely.box(0, 700, 9, 800),
     ]
-    write_features("soils.geojson", soils, soil=list("abc"), **{"rch (mm/d)": [2000, 500, 7]})
+    write_layer("soils.geojson", soils, soil=list("abc"), **{"rch (mm/d)": [2000, 500, 7]})
     site = site_of(sources__recharge="soils.geojson", units={"length": "m", "time": "d"})
     assert site.recharge_totals @ site.recharge.numbers == approx(600 * (600 + 350))
 
@@ -108,7 +95,7 @@ def test_a_line_takes_its_levels_from_its_table_and_its_parts_from_a_layer(folde
     assert river.beds[-1] == 16
 
     reaches = [[(500, 300), (900, 300)], [(0, 300), (500, 300)]]
-    write_features("river.geojson", list(map(shapely.LineString, reaches)))
+    write_layer("river.geojson", list(map(shapely.LineString, reaches)))
     (river,) = site_of(boundary=[{"line": "river.geojson", "head": [2, 1]}]).boundaries
     assert list(river.line.coords) == [(0, 300), (500, 300), (900, 300)]
 

@@ -21,7 +21,9 @@ from aquifer.site.shapes.outline import MOST_VERTICES
 
 MOST_LEVELS = 2000  # This many levels, evenly spaced, are more than a line has nodes.
 
-Levels = dict[str, list[Array]]  # For "head" or "bed", this has the levels at each part's vertices.
+# A line's levels are keyed by "head" or "bed". Each part of the line has an array of them, with one
+# level for each of its vertices.
+Levels = dict[str, list[Array]]
 
 
 def read_line(

@@ -161,7 +161,9 @@ def read_points(file: str, noun: str, reading: Reading) -> tuple[Points, list[st
     check_whole(table, ("x", "y"))
     names = table.texts.get("name", [])
     rows = list(zip(names, table.columns["x"], table.columns["y"], strict=False))
-    if noun != "well" and names:  # For synthetic data, a repeated well is a repeated reading.
+    # A named point that is listed twice counts once. A well is kept twice, since synthetic data
+    # then have two readings there.
+    if noun != "well" and names:
         is_repeat = [bool(row[0]) and row in rows[:at] for at, row in enumerate(rows)]
         table = table.without(np.array(is_repeat), "a repeat")
     reading.record(table)

@@ -28,7 +28,8 @@ UNREAD_FLAGS = {
         "Every row was used. To leave one out, start it with # and a space"
     ),
 }
-FEWEST_FOR_A_TREND = 5  # With fewer wells, a correlation with the ground says nothing.
+# We need this many wells to tell whether the water level rises or falls with the ground.
+FEWEST_FOR_A_TREND = 5
 
 
 def title_doubts(table: Table, has_code_page: bool) -> list[str]:

@@ -119,7 +119,8 @@ def _at_their_middles(table: Table, rows: WellRows, reading: Reading) -> Array:
         distances = np.linalg.norm(points[own] - middle, axis=1)
         if np.mean(distances <= reach) > 0.5:
             points[own[distances <= reach]] = middle
-        # With only a few names, they are probably those of farms or of fields, and not of wells.
+        # A name with more places than the table has names is probably a farm's or a field's, and
+        # not a well's. So its scattered rows bring no warning.
         if distances.max() > reach and len(groups) > len(np.unique(points[own], axis=0)):
             reading.warn(
                 f"{place_of(table, own[np.argmax(distances)])}: {rows.names[own[0]]!r} lies far "
