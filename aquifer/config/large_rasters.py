@@ -4,6 +4,7 @@ A national raster is too large for that. So the part over the site is cut out fi
 it.
 """
 
+from functools import cache
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from aquifer._support.files import sha256
 from aquifer.config.readers.observations import read_survey
 from aquifer.config.readers.rasters.files import CUT_SUFFIX, is_large, is_raster
 from aquifer.config.readers.rasters.properties import cut_for
+from aquifer.config.readers.reading import Reading
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.schema.varying import PropertySection
 from aquifer.config.settings import VARYING_KEYS, with_key
@@ -23,14 +25,17 @@ def with_rasters_cut(settings: Settings) -> tuple[Settings, dict[str, bytes]]:
     """Return the settings with a small file in place of each large raster, and those files."""
     files: dict[str, bytes] = {}
 
+    @cache
+    def site_and_reading() -> tuple[Domain, Reading]:
+        reading, data = new_reading(settings), settings.observations
+        survey = read_survey(data) if data.file else None
+        return Domain(read_domain(settings.domain, reading, survey)), reading
+
     def cut(section: PropertySection, quantity: str) -> str | None:
         path = Path(section.file or "")
         if not (is_raster(str(path)) and is_large(path)):
             return section.file
-        reading, data = new_reading(settings), settings.observations
-        site = Domain(
-            read_domain(settings.domain, reading, read_survey(data) if data.file else None)
-        )
+        site, reading = site_and_reading()
         contents = cut_for(section, quantity, site, reading, in_place=True).as_bytes()
         name = f"{path}-{sha256(contents)[:12]}{CUT_SUFFIX}"
         files[name] = contents

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from aquifer.assessment.kriging import FEWEST_KRIGED
 from aquifer.base import Array, InputError
 from aquifer.config.first_map.numbers import (
-    FEWEST_WELLS,
     NOISE_FACTOR,
     VARIANCE,
     FirstModel,
@@ -107,11 +107,10 @@ def draft_experiment(
     rings = _read_outline(settings, survey, reading)
     measured = observations_of(survey, reading, Domain(rings) if rings else None)
     others = reading.table_points(survey.unmeasured, survey.crs)
-    if len(np.unique(measured.wells.coordinates, axis=0)) < FEWEST_WELLS:
-        count = len(np.unique(measured.wells.coordinates, axis=0))
+    if (count := len(np.unique(measured.wells.coordinates, axis=0))) < FEWEST_KRIGED:
         raise InputError(
             f"{survey.table.path}: there are heads at {count} places, and a map needs at least "
-            f"{FEWEST_WELLS}"
+            f"{FEWEST_KRIGED}"
         )
     excluded, of_suspects = find_suspects(measured)
     is_kept = ~np.isin(measured.wells.names, excluded)

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from aquifer.assessment.kriging import fit_kriging
 from aquifer.base import Array
 
-FEWEST_WELLS = 5  # A plane takes three wells, and the scatter about it takes two more.
 # These are in units of the wells' spacing. They are the domain's margin round the wells, and the
 # step between unknown heads on its edge.
 DOMAIN_MARGIN, EDGE_STEP = 1.25, 4.0

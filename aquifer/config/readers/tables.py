@@ -13,6 +13,7 @@ from aquifer._support.intake.columns import (
     FrameColumns,
     HeaderNames,
     has_columns,
+    label_key,
     mark_missing,
     plain_name,
 )
@@ -160,11 +161,12 @@ def read_points(file: str, noun: str, reading: Reading) -> tuple[Points, list[st
     )
     check_whole(table, ("x", "y"))
     names = table.texts.get("name", [])
-    rows = list(zip(names, table.columns["x"], table.columns["y"], strict=False))
+    rows = list(zip(map(label_key, names), table.columns["x"], table.columns["y"], strict=False))
     # A named point that is listed twice counts once. A well is kept twice, since synthetic data
     # then have two readings there.
     if noun != "well" and names:
-        is_repeat = [bool(row[0]) and row in rows[:at] for at, row in enumerate(rows)]
+        first = dict[tuple, int]()
+        is_repeat = [bool(row[0]) and first.setdefault(row, at) < at for at, row in enumerate(rows)]
         table = table.without(np.array(is_repeat), "a repeat")
     reading.record(table)
     coordinates = reading.table_points(table, system)

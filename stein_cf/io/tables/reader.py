@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stein_cf.base import Array, InputError, listed
+from stein_cf.base import InputError, listed
 from stein_cf.io.tables.header import (
     LONGEST_TITLE,
     Found,
@@ -26,17 +26,8 @@ from stein_cf.io.tables.numbers import (
 from stein_cf.io.tables.sheets import CODE_PAGE, MOST_BYTES, Row, Sheet
 from stein_cf.io.tables.table import FORMULA, Table
 from stein_cf.io.tables.totals import SUMMARY_LABEL, summary_rows
+from stein_cf.io.tables.units import UNIT, title_with_unit, without_unit
 
-# A row that has no number is one of units if a cell looks like this. The last form is that of the
-# row of column widths in the U.S. Geological Survey's RDB files.
-UNIT = re.compile(
-    r"[(\[].*[)\]]|%|\N{DEGREE SIGN}.*|\w+ ?/ ?\w+.*"
-    r"|(deg|degrees?|gp[md]|cfs|in|feet|met(re|er)s?)\b.*"
-    r"|([kdcm]?m|ft|l)(a?m?sl|aod|ahd|bgl|btoc|\d|\N{SUPERSCRIPT THREE})?\b.*|\d+[snd]",
-    re.IGNORECASE,
-)
-# This matches a cell such as "30%" or "18.4 m", if its second part is a `UNIT`.
-WITH_A_UNIT = re.compile(r"([^a-z%]*\d(?:e[-+]?\d+)?)\s*(%|[a-z].{0,20})", re.IGNORECASE)
 COMMENT_MARKS = ("#", "//", "%", "!", "*")
 PEEKED = 20  # The table's form is judged from this many rows.
 
@@ -177,7 +168,7 @@ class _Body:
         self.labels.append(label if SUMMARY_LABEL.fullmatch(label) else "")
         self.lines.append(row.line)
         for name, at in self.number_places.items():
-            cell, unit = _without_unit(_cell(row, at))
+            cell, unit = without_unit(_cell(row, at))
             self.numbers.add("" if cell == self.labels[-1] else cell, row.line, name)
             if unit:
                 self.cell_units.setdefault(name, {})[len(self.lines) - 1] = unit
@@ -200,7 +191,11 @@ class _Body:
         if self.has_row_names:
             ignored.insert(0, "the rows' labels")
         for name, column in zip(self.number_places, columns, strict=True):
-            self._take_cell_units(name, column)
+            if units := self.cell_units.get(name):
+                at = self.number_places[name]
+                self.titles[at] = title_with_unit(
+                    self.titles[at], name, units, column, self.place, self.lines
+                )
         is_summary = summary_rows(columns.T, self.labels)
         doubts = self._doubts()
         for row in np.flatnonzero(np.array(self.labels, bool) & ~is_summary)[:1]:
@@ -220,28 +215,6 @@ class _Body:
             doubts=doubts,
         )
         return table.without(is_summary, "a total or an average")
-
-    def _take_cell_units(self, name: str, column: Array) -> None:
-        """Move a unit that a column's cells state into its title. They must all state the same.
-
-        A cell such as "30%" is 30 under a title that says percent, and otherwise it is 0.3.
-        """
-        units, at = self.cell_units.get(name), self.number_places[name]
-        if not units:
-            return
-        first, unit = next(iter(units.items()))
-        stated = "%|percent" if unit == "%" else rf"[(\[]{re.escape(unit)}[)\]]"
-        is_in_title = re.search(stated, self.titles[at], re.IGNORECASE)
-        for row in np.flatnonzero(~np.isnan(column)).tolist():
-            if (own := units.get(row, unit if is_in_title else "")) != unit:
-                raise InputError(
-                    f"{self.place} {self.lines[row]}: {name} is "
-                    f"{f'in {own}' if own else 'a plain number'}, where {self.found.sheet.noun} "
-                    f"{self.lines[first]} is in {unit}; write them all in one way"
-                )
-        if not is_in_title:
-            column /= 100 if unit == "%" else 1
-            self.titles[at] += " (fraction)" if unit == "%" else f" ({unit})"
 
     @property
     def _taken(self) -> Iterable[int]:
@@ -357,14 +330,6 @@ def _cell(row: Row, at: int) -> str:
 
 def _says_something(cell: str) -> bool:
     return cell == UNCALCULATED or any(map(str.isalnum, cell))
-
-
-def _without_unit(cell: str) -> tuple[str, str]:
-    """Split a cell such as "18.4 m" in two. Any other cell is returned whole, with no unit."""
-    found = WITH_A_UNIT.fullmatch(cell) if len(cell) <= LONGEST_TITLE else None
-    if found and UNIT.fullmatch(found[2]) and is_number(found[1]):
-        return found[1], found[2]
-    return cell, ""
 
 
 def _unquote(cell: str) -> str:
