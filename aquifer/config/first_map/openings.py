@@ -40,6 +40,10 @@ RECHARGE_EFFECT = 2.5  # The recharge's sd is such that it moves them by this mu
 # An aquifer may well have an inlet and an outlet. Each further opening must raise the log evidence
 # by this much, or the noise would choose a patchwork.
 COST_OF_AN_OPENING = 3.0
+# Walls must also cut the error at left-out wells to this share of an open outline's. On a wide
+# plain the evidence can favour walls that predict no better, and they make the sampler several
+# times slower.
+WALLS_ERROR = 0.8
 
 
 @dataclass(frozen=True)
@@ -66,14 +70,16 @@ class Stretch:
 class Openings:
     """This holds the `stretches` all round an outline, or none if all of it is open.
 
-    It also has the sds of the inflows and the recharge that suit them, their `log_evidence`, and
-    the coefficients of the `field` that fits the wells.
+    It also has the sds of the inflows and the recharge that suit them, their `log_evidence`, their
+    mean `error` at a well that is left out, and the coefficients of the `field` that fits the
+    wells.
     """
 
     stretches: list[Stretch]
     inflow_sd: float
     recharge_sd: float
     log_evidence: float
+    error: float
     field: Array
 
 
@@ -97,7 +103,10 @@ def choose_openings(
     ends = shapely.points(points[[np.argmin(heads), np.argmax(heads)]])
     at_ends = np.any([_picked(ring, cuts, middles, each) for each in ends], axis=0)
     starts = [np.ones(len(middles), bool), at_ends]
-    return max((each for start in starts for each in _climb(pilot, start)), key=_worth)
+    all_open, *others = (each for start in starts for each in _climb(pilot, start))
+    best = max(others, key=_worth)
+    is_worthwhile = _worth(best) > _worth(all_open) and best.error < WALLS_ERROR * all_open.error
+    return best if is_worthwhile else all_open
 
 
 def _climb(pilot: "_Pilot", is_open: Mask) -> Iterator[Openings]:
@@ -230,9 +239,11 @@ class _Pilot:
         found = []
         for effect in INFLOW_EFFECTS if len(stretches) else [0.0]:
             columns = np.hstack([by_field, parts[0], effect * parts[1], parts[2]])
-            log_evidence, best = _linear_fit(columns, misfit, model)
+            log_evidence, error, best = _linear_fit(columns, misfit, model)
             field = best[: model.modes]
-            found.append(Openings(stretches, effect * inflow_sd, recharge_sd, log_evidence, field))
+            found.append(
+                Openings(stretches, effect * inflow_sd, recharge_sd, log_evidence, error, field)
+            )
         return max(found, key=lambda each: each.log_evidence)
 
     def _stretches(self, is_open: Mask) -> list[Stretch]:
@@ -273,14 +284,14 @@ def _effect(columns: Array) -> float:
     return float(np.linalg.norm(columns) / np.sqrt(len(columns))) + 1e-300
 
 
-def _linear_fit(columns: Array, misfit: Array, model: FirstModel) -> tuple[float, Array]:
+def _linear_fit(columns: Array, misfit: Array, model: FirstModel) -> tuple[float, float, Array]:
     """Fit misfit = columns @ u + noise, where u is a standard Gaussian.
 
     Return the log evidence plus the log of the noise's prior, at the noise that makes that
-    greatest, and the most probable u.
+    greatest; the mean leave-one-out error; and the most probable u.
     """
     if not np.isfinite(columns).all():
-        return -np.inf, np.zeros(columns.shape[1])
+        return -np.inf, np.inf, np.zeros(columns.shape[1])
     squares, axes = np.linalg.eigh(columns.T @ columns)
     along = axes.T @ (columns.T @ misfit)
     scores = np.linspace(-8, 6, 29)
@@ -290,4 +301,8 @@ def _linear_fit(columns: Array, misfit: Array, model: FirstModel) -> tuple[float
     twice = unexplained / noises + np.log(variances / noises[:, None]).sum(axis=1)
     twice += len(misfit) * np.log(noises) + scores**2
     best = np.argmin(twice)
-    return float(-twice[best] / 2), axes @ (along / variances[best])
+    u = axes @ (along / variances[best])
+    # Without a well, its residual would be larger by the factor 1 / (1 - its leverage).
+    leverages = (columns @ axes) ** 2 @ (1 / variances[best])
+    error = np.mean(np.abs(misfit - columns @ u) / np.maximum(1 - leverages, 1e-12))
+    return float(-twice[best] / 2), float(error), u
