@@ -28,10 +28,11 @@ if TYPE_CHECKING:
     from aquifer.darcy.solution import Solution as Solution
     from aquifer.experiments.experiment import Experiment as Experiment, load as load
     from aquifer.experiments.resuming import resume as resume
-    from aquifer.experiments.sample import sample as sample
+    from aquifer.experiments.sample import from_draws as from_draws, sample as sample
     from aquifer.forward.request import Predictions as Predictions
-    from aquifer.inversion.noise import (
+    from aquifer.inversion.likelihood.noise import (
         GaussianNoise as GaussianNoise,
+        Noise as Noise,
         StudentTNoise as StudentTNoise,
     )
     from aquifer.inversion.posterior import Posterior as Posterior
@@ -52,17 +53,18 @@ if TYPE_CHECKING:
     from aquifer.priors.waves import Cosine as Cosine, Fourier as Fourier
     from aquifer.priors.zones import Zones as Zones
     from aquifer.report.page import write_report as write_report
+    from aquifer.sampling.kernels.kernel import Kernel as Kernel, metropolis as metropolis
     from aquifer.sampling.laplace import Laplace as Laplace
     from aquifer.sampling.quadrature import Moments as Moments
-    from aquifer.sampling.samplers import (
-        Emcee as Emcee,
-        Hmc as Hmc,
-        Mala as Mala,
-        Nuts as Nuts,
-        Pcn as Pcn,
-        PlainMala as PlainMala,
-        Sampler as Sampler,
+    from aquifer.sampling.samplers.base import Sampler as Sampler
+    from aquifer.sampling.samplers.costly import (
+        DelayedAcceptance as DelayedAcceptance,
+        EnsembleSmoother as EnsembleSmoother,
     )
+    from aquifer.sampling.samplers.gradient_free import Emcee as Emcee, Pcn as Pcn
+    from aquifer.sampling.samplers.langevin import Mala as Mala, PlainMala as PlainMala
+    from aquifer.sampling.samplers.smc import Smc as Smc
+    from aquifer.sampling.samplers.trajectories import Hmc as Hmc, Nuts as Nuts
     from aquifer.site.boundaries import (
         Drain as Drain,
         FixedFlux as FixedFlux,
@@ -104,15 +106,21 @@ _MODULES = {
     "darcy.known_field": ["solve"],
     "darcy.flow": ["Flow"],
     "darcy.solution": ["Solution"],
-    "inversion.noise": ["GaussianNoise", "StudentTNoise"],
+    "inversion.likelihood.noise": ["GaussianNoise", "Noise", "StudentTNoise"],
     "inversion.posterior": ["Posterior"],
     "inversion.prior_predictive": ["PriorDraws"],
-    "sampling.samplers": ["Emcee", "Hmc", "Mala", "Nuts", "Pcn", "PlainMala", "Sampler"],
+    "sampling.kernels.kernel": ["Kernel", "metropolis"],
+    "sampling.samplers.base": ["Sampler"],
+    "sampling.samplers.langevin": ["Mala", "PlainMala"],
+    "sampling.samplers.trajectories": ["Hmc", "Nuts"],
+    "sampling.samplers.gradient_free": ["Emcee", "Pcn"],
+    "sampling.samplers.smc": ["Smc"],
+    "sampling.samplers.costly": ["DelayedAcceptance", "EnsembleSmoother"],
     "sampling.laplace": ["Laplace"],
     "sampling.quadrature": ["Moments"],
     "forward.request": ["Predictions"],
     "storage.result": ["Means", "Result", "load_result"],
-    "experiments.sample": ["sample"],
+    "experiments.sample": ["from_draws", "sample"],
     "experiments.experiment": ["Experiment", "load"],
     "experiments.resuming": ["resume"],
     "comparison.compare": ["Comparison", "compare"],

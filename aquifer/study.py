@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from aquifer._support.files import check_writable
+from aquifer._support.solves.cluster import connect
 from aquifer._support.workers import worker_count
 from aquifer.base import InputError
 from aquifer.report.page import write_report
@@ -15,7 +16,6 @@ from aquifer.storage.folders import lock_folder
 from aquifer.storage.formats import REPORT
 from aquifer.studies.cells import StudyGrid
 from aquifer.studies.design import read_design
-from aquifer.studies.pools import connect
 from aquifer.studies.records import Records
 from aquifer.studies.result import STUDY_FILES, StudyResult, is_studys_file, write_study
 from aquifer.studies.run import run_and_tabulate

@@ -17,7 +17,7 @@ from stein_cf.draws import FEWEST_DRAWS, Bounds, Draws
 from stein_cf.fits.methods import METHODS, mc
 from stein_cf.fits.options import Options
 from stein_cf.io.sample import gather
-from stein_cf.kernels import KERNELS
+from stein_cf.own import as_kernel, own_method
 from stein_cf.result import Estimate
 from stein_cf.threads import one_thread
 
@@ -31,8 +31,8 @@ def estimate(
     score: Any = None,
     *,
     bounds: Bounds = None,
-    method: str = "auto",
-    kernel: str = "matern72",
+    method: str | Callable[..., Any] = "auto",
+    kernel: str | Callable[[Array], Any] = "matern72",
     bandwidth: float | None = None,
     boundary: str | Callable[[Array], Array] | None = None,
     split: float | str = 0.5,
@@ -64,9 +64,12 @@ def estimate(
         ``"auto"`` blends kernels and polynomials by cross-validation, and falls back to ``"mc"``,
         the plain average, where they do not help. ``"split"`` and ``"loo"`` are the paper's
         estimators; ``"cf"`` fits all the draws; ``"zv"`` uses polynomials, and ``"secf"`` both.
+        Or your own function of (f, x, score), each as (chains, draws, columns), that returns the
+        means and their standard errors.
     kernel
         ``"matern52"``, ``"matern72"``, ``"matern92"``, ``"gaussian"``, ``"imq"``, or
-        ``"wendland0"`` to ``"wendland2"``.
+        ``"wendland0"`` to ``"wendland2"``. Or your own profile phi(z), where z is the distance over
+        the bandwidth, written with ``autograd.numpy``.
     bandwidth
         This is in the units of `x`. By default the coordinates are standardised, and it is fitted.
     boundary
@@ -105,8 +108,9 @@ def estimate(
     >>> round(result.mean, 2)  # exp(-1/2)
     0.61
     """
-    check_choice("method", method, METHODS)
-    check_choice("kernel", kernel, KERNELS)
+    if not callable(method):
+        check_choice("method", method, METHODS)
+    profile = as_kernel(kernel)
     if not (boundary is None or callable(boundary)):
         check_choice("boundary", boundary, BOUNDARIES)
     if not (split == "optimal" or (isinstance(split, Real) and 0 < split < 1)):
@@ -129,12 +133,12 @@ def estimate(
         discard=discard,
     )
     draws = sample.draws
-    _check_length(draws, method)
+    _check_length(draws, uses_scores=method != "mc")
     if boundary is None:  # The paper's delta is defined on boxes alone.
         boxed = np.array_equal(np.isfinite(draws.lower), np.isfinite(draws.upper))
         boundary = "product" if method == "split" and boxed else "gentle"
     delta = partial(own_boundary, boundary) if callable(boundary) else BOUNDARIES[boundary]
-    options = Options(KERNELS[kernel], delta, bandwidth, split, order, constant, refit)
+    options = Options(profile, delta, bandwidth, split, order, constant, refit)
 
     plain = mc(draws, options)
     warnings = sample_warnings(sample, use_scores=method != "mc", own_integrands=f is not None)
@@ -146,6 +150,8 @@ def estimate(
     elif method == "auto" and len(draws.distinct) < FEWEST_FOR_AUTO:
         text = f"Plain Monte Carlo was used: {FEWEST_FOR_AUTO} distinct draws are needed."
         warnings.append(Caveat(text, "monte-carlo"))
+    elif callable(method):  # We report its answer as it is, since the user wants to judge that.
+        outcome = own_method(method, draws, options)
     elif method != "mc":
         with one_thread():
             outcome, of_fit = checked_fit(method, sample, options, plain)
@@ -163,21 +169,27 @@ def estimate(
         stderr=in_shape_of_f(np.sqrt(outcome.variance)),
         mc_mean=in_shape_of_f(plain.mean),
         mc_stderr=in_shape_of_f(np.sqrt(plain.variance)),
-        method="mc" if outcome is plain else method,
+        method="mc" if outcome is plain else _name_of(method),
         names=tuple(sample.f.names),
         weights=weights,
         warnings=tuple(warnings),
     )
 
 
-def _check_length(draws: Draws, method: str) -> None:
+def _name_of(method: Any) -> str:
+    if isinstance(method, str):
+        return method
+    return getattr(method, "__name__", None) or getattr(method, "name", type(method).__name__)
+
+
+def _check_length(draws: Draws, *, uses_scores: bool) -> None:
     longest = draws.lengths.max()
     if longest < FEWEST_DRAWS:
         advice = chains.SWAP if len(draws.lengths) > longest else "Run the sampler for longer."
         raise InputError(
             f"x has {longest} draws a chain; at least {FEWEST_DRAWS} are needed. {advice}"
         )
-    if method != "mc" and (distinct := len(np.unique(draws.x, axis=0))) < FEWEST_DRAWS:
+    if uses_scores and (distinct := len(np.unique(draws.x, axis=0))) < FEWEST_DRAWS:
         raise InputError(
             f"x has only {distinct} distinct draws; at least {FEWEST_DRAWS} are needed"
         )

@@ -20,7 +20,7 @@ BESSEL = ((1,), (1, 1), (1, 3, 3), (1, 6, 15, 15), (1, 10, 45, 105, 105))
 
 
 @dataclass(frozen=True)
-class Kernel:
+class RadialKernel:
     """A kernel has a profile, called with z and the dimension, and the paper's smoothness b."""
 
     profile: Callable[[Array, int], Profile]
@@ -79,8 +79,8 @@ def inverse_multiquadric(z: Array, dimension: int) -> Profile:
 
 
 KERNELS = {
-    **{f"matern{2 * p + 1}2": Kernel(partial(matern, p), p - 1) for p in (2, 3, 4)},
-    **{f"wendland{b}": Kernel(partial(wendland, b), b) for b in (0, 1, 2)},
-    "gaussian": Kernel(gaussian, np.inf),
-    "imq": Kernel(inverse_multiquadric, np.inf),
+    **{f"matern{2 * p + 1}2": RadialKernel(partial(matern, p), p - 1) for p in (2, 3, 4)},
+    **{f"wendland{b}": RadialKernel(partial(wendland, b), b) for b in (0, 1, 2)},
+    "gaussian": RadialKernel(gaussian, np.inf),
+    "imq": RadialKernel(inverse_multiquadric, np.inf),
 }

@@ -23,7 +23,7 @@ from scipy.spatial.distance import cdist
 from stein_cf.base import Array, Rows
 from stein_cf.boundary import Boundary
 from stein_cf.draws import Draws
-from stein_cf.kernels import Kernel
+from stein_cf.kernels import RadialKernel
 
 # The kernel is evaluated at this many pairs at a time, so that every step stays in the cache.
 TILE = 16_000
@@ -105,7 +105,7 @@ class Pairs:
     distance: Array
     sums: tuple[Array, Array, Array]
 
-    def gram(self, kernel: Kernel, bandwidth: float) -> Array:
+    def gram(self, kernel: RadialKernel, bandwidth: float) -> Array:
         """Return k0 for every pair."""
         result = np.empty_like(self.distance)
         step = TILE // max(self.distance.shape[1], 1) + 1
@@ -158,13 +158,13 @@ def pairs(left: SteinPoints, right: SteinPoints) -> Pairs:
     return Pairs(dimension, np.sqrt(squared), (b @ b_.T, first, second))
 
 
-def diagonal(points: SteinPoints, kernel: Kernel, bandwidth: float) -> Array:
+def diagonal(points: SteinPoints, kernel: RadialKernel, bandwidth: float) -> Array:
     """Return k0(x, x) at each point, where z = 0."""
     phi, d_phi, _ = kernel.profile(np.zeros(1), points.x.shape[1])
     return phi * np.sum(points.b**2, axis=1) - d_phi * np.sum(points.a**2, axis=1) / bandwidth**2
 
 
-def symmetric_gram(points: SteinPoints, kernel: Kernel, bandwidth: float) -> Array:
+def symmetric_gram(points: SteinPoints, kernel: RadialKernel, bandwidth: float) -> Array:
     """Return k0 among one set of points. Only the lower triangle need be computed."""
     count = len(points.x)
     result = np.empty((count, count))

@@ -7,6 +7,7 @@ Each section of the Stein kernel k0 has mean zero under the target. So for draws
 is zero for the target itself, and bounds the error of the mean of every function of norm 1.
 """
 
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 from numbers import Integral
 from typing import Any
@@ -14,12 +15,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from stein_cf.arguments import check_bandwidth, check_choice
+from stein_cf.arguments import check_bandwidth
 from stein_cf.base import Array, InputError, Rows
 from stein_cf.draws import Bounds, Draws, evenly_spaced
 from stein_cf.fits.regression import blocks
 from stein_cf.io.sample import gather
-from stein_cf.kernels import KERNELS
+from stein_cf.own import as_kernel
 from stein_cf.stein import SteinPoints, diagonal, pairs
 
 # A discrepancy's cost is the square of the distinct draws. This many take a minute.
@@ -34,7 +35,7 @@ def discrepancy(
     score: Any = None,
     *,
     bounds: Bounds = None,
-    kernel: str = "imq",
+    kernel: str | Callable[[Array], Any] = "imq",
     bandwidth: float = 1.0,
     log_weights: Any = None,
     discard: int = 0,
@@ -58,7 +59,7 @@ def discrepancy(
     >>> discrepancy(x, -x) < 0.2 < discrepancy(x + 1, -(x + 1))
     True
     """
-    check_choice("kernel", kernel, KERNELS)
+    profile = as_kernel(kernel)
     check_bandwidth(bandwidth)
     if bandwidth is None:
         raise InputError("bandwidth must be a number, so that samples can be compared")
@@ -73,7 +74,7 @@ def discrepancy(
     share = draws.mass[rows] / len(draws.x)
     total = 0.0
     for left, right in combinations_with_replacement(blocks(np.arange(len(rows))), 2):
-        gram = pairs(points[left], points[right]).gram(KERNELS[kernel], bandwidth)
+        gram = pairs(points[left], points[right]).gram(profile, bandwidth)
         total += (1 if left is right else 2) * float(share[left] @ gram @ share[right])
     return float(np.sqrt(max(total, 0)))
 
@@ -84,7 +85,7 @@ def thin(
     count: int = 100,
     *,
     bounds: Bounds = None,
-    kernel: str = "imq",
+    kernel: str | Callable[[Array], Any] = "imq",
     bandwidth: float | None = None,
     discard: int = 0,
 ) -> Rows:
@@ -115,7 +116,7 @@ def thin(
     >>> bool(np.all(np.abs(few.mean(axis=0)) < 0.1))
     True
     """
-    check_choice("kernel", kernel, KERNELS)
+    profile = as_kernel(kernel)
     check_bandwidth(bandwidth)
     if not (isinstance(count, Integral) and 1 <= count <= MOST_KEPT):
         raise InputError(f"count must be a whole number from 1 to {MOST_KEPT:,}, not {count!r}")
@@ -130,11 +131,11 @@ def thin(
     points = _points(draws, unit, bandwidth)[rows]
 
     # Adding x to the chosen draws adds k0(x, x) + 2 sum_j k0(x, x_j) to the double sum.
-    cost = diagonal(points, KERNELS[kernel], bandwidth)
+    cost = diagonal(points, profile, bandwidth)
     chosen = []
     for _ in range(count):
         chosen.append(np.argmin(cost))
-        cost += 2 * pairs(points[np.array(chosen[-1:])], points).gram(KERNELS[kernel], bandwidth)[0]
+        cost += 2 * pairs(points[np.array(chosen[-1:])], points).gram(profile, bandwidth)[0]
     return sample.x.rows[rows[chosen]]
 
 

@@ -76,6 +76,7 @@ def test_every_type_that_is_returned_can_be_imported():
             yield from ours(each)
 
     functions = [thing for thing in PUBLIC.values() if inspect.isfunction(thing)]
+    functions.remove(aquifer.metropolis)  # A kernel only passes its answer on.
     for kind in (aquifer.Experiment, aquifer.Result, aquifer.StudyResult):
         members = (each for name, each in vars(kind).items() if not name.startswith("_"))
         functions += [getattr(each, "fget", each) for each in members]

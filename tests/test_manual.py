@@ -161,7 +161,14 @@ CHECKS = {
         and "Bayes factor" in n["printed"][3]
         and len(aquifer.load_result("first").data["observed_data/head"]) == 25
     ),
+    "noise": lambda n: n["loaded"].names[-1] == "log_discrepancy_length" and fits(n["result"]),
+    "own-methods": lambda n: (
+        (n["loaded"].table["failure"] == "").all()
+        and set(n["loaded"].table["estimator"]) == {"mc", "auto", "linear", "cf (kernel = cauchy)"}
+        and n["theirs"].scores.shape == (8, 100, 2)
+    ),
     "own-model": rod_is_right,
+    "simulators": lambda n: all(map(near_truth, n["result"].estimates.values())),
     "predictions": lambda n: near_truth(n["result"].predictions["discharge"]["river"]),
     "priors": lambda n: (
         n["posterior"].log_density([-1, 1]) == -np.inf

@@ -85,3 +85,26 @@ def check_distinct(names: Iterable[str], plural: str) -> None:
         if name in seen:
             raise InputError(f"two {plural} are named {name!r}; rename one")
         seen.add(name)
+
+
+def as_covariance(name: str, given: Any) -> Array:
+    """Return a symmetric, positive definite matrix."""
+    matrix = as_array(name, given)
+    if not (matrix.ndim == 2 and matrix.size and matrix.shape[0] == matrix.shape[1]):
+        raise InputError(
+            f"{name} must be a square and symmetric matrix, but has the shape {matrix.shape}"
+        )
+    sd = np.sqrt(np.abs(np.diag(matrix)))
+    if len(uneven := np.argwhere(np.abs(matrix - matrix.T) > 1e-5 * np.outer(sd, sd))):
+        row, column = uneven[0]
+        raise InputError(
+            f"{name} must be a square and symmetric matrix, but [{row}, {column}] differs from "
+            f"[{column}, {row}]"
+        )
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            f"{name} must be positive definite; check its entries, or add a little to its diagonal"
+        ) from None
+    return (matrix + matrix.T) / 2

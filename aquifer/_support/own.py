@@ -23,6 +23,10 @@ PLAIN_NUMPY = (
 )
 
 
+class Unreachable(ConnectionError):
+    """A model's server does not answer. No theta is at fault, so the run stops and can resume."""
+
+
 @dataclass(frozen=True)
 class NameInFile:
     """This is a name in a Python file, with the file's text as it was when it was loaded."""
@@ -43,8 +47,8 @@ class Own:
         try:
             # It gets copies, since a function that changed its arguments would move the nodes.
             return self.function(*(a.copy() if type(a) is np.ndarray else a for a in arguments))
-        except ArithmeticError:
-            raise  # A sampler treats this as a rejected proposal.
+        except (ArithmeticError, Unreachable):
+            raise  # A sampler treats the first as a rejected proposal.
         except Exception as error:
             theta = getval(arguments[-1])
             where = f" at theta = {theta.tolist()}" if theta.ndim == 1 else ""
@@ -72,10 +76,9 @@ class Own:
         return sum(p.default is p.empty for p in positional) or 1
 
     def describe(self, error: BaseException) -> str:
-        code = getattr(self.function, "__code__", None)
-        return _describe(
-            error, self.source.script.path if self.source else code and code.co_filename
-        )
+        if self.source:
+            return _describe(error, self.source.script.path)
+        return describe_error(error, self.function)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the function for a worker process.
@@ -85,6 +88,13 @@ class Own:
         if self.source:
             return _from_source, (self.key, self.source)
         return _from_bytes, (self.key, pack_for_worker(self.function))
+
+
+def name_of(value: Any) -> Any:
+    """Return the name of a function of the user's, or any other value as it is."""
+    if not callable(value):
+        return value
+    return value.name if isinstance(value, Own) else Own("", value).name
 
 
 def as_own(key: str, given: Any) -> Own:
@@ -147,6 +157,12 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature:
 
 def _from_source(key: str, source: NameInFile) -> Own:
     return Own(key, find_in_source(key, source, "function", callable), source)
+
+
+def describe_error(error: BaseException, function: Any) -> str:
+    """Describe an error, with the line in the file of the user's `function` that led to it."""
+    code = getattr(function, "__code__", None)
+    return _describe(error, code and code.co_filename)
 
 
 def _describe(error: BaseException, path: str | None) -> str:

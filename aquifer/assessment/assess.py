@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aquifer._support.seeds import Stream, generator
+from aquifer._support.solves.ledger import if_solves_last
 from aquifer._support.workers import ParallelMap
 from aquifer.assessment.baseline import Baseline, kriging_baseline
 from aquifer.assessment.evidence import Constant, Evidence, estimate_evidence, prior_constant
 from aquifer.assessment.folds import Refit, cross_validate
-from aquifer.assessment.leave_one_out import CORRELATED, leave_one_out, pointwise_log_likelihood
+from aquifer.assessment.leave_one_out import leave_one_out
 from aquifer.assessment.left_out import CrossValidation
 from aquifer.assessment.prior_terms import PriorTerms, prior_terms
 from aquifer.assessment.sensitivity import PowerScaling, Sensitivity
-from aquifer.base import Array
 from aquifer.estimation.findings import Findings
 from aquifer.estimation.plan import Plan
 from aquifer.estimation.sampling import Finished
@@ -21,7 +21,7 @@ from aquifer.forward.maps import Predicted
 
 SEVERAL_PEAKS = (
     "The evidence is only as good as the chains' shares of the posterior's peaks, and leaves out "
-    "any that they missed. Run each peak on its own, or add data that tell them apart."
+    'any that they missed. The sampler "smc" gives an evidence that counts them all.'
 )
 
 
@@ -38,7 +38,6 @@ class Assessment:
     loo: CrossValidation
     folds: CrossValidation | None
     sensitivity: dict[str, Sensitivity]
-    log_likelihood: Array | None
     prior: PriorTerms
     constants: list[Constant | None]
     baseline: Baseline | None
@@ -61,12 +60,11 @@ def assess(
         evidence = replace(evidence, warnings=[*evidence.warnings, SEVERAL_PEAKS])
 
     prior = prior_terms(posterior, chains, predicted.kept if predicted else None)
-    terms = pointwise_log_likelihood(posterior, chains)
-    loo = CrossValidation([], [CORRELATED])
+    loo = leave_one_out(sampling, prior, level, map_tasks)
     folds = None
-    if terms is not None:
-        loo = leave_one_out(sampling, terms, prior, level, map_tasks)
-        folds = cross_validate(posterior, count, refit, level) if count else None
+    if count and loo.rows:
+        with if_solves_last("cross-validation by folds"):
+            folds = cross_validate(posterior, count, refit, level)
 
     with np.errstate(all="ignore"):
         scaling = PowerScaling(chains, prior, posterior.joint_prior.support)
@@ -77,4 +75,4 @@ def assess(
                 for kind, values in predicted.values.items()
             }
     baseline = kriging_baseline(posterior, loo) if plan.predictions.kriging else None
-    return Assessment(evidence, loo, folds, sensitivity, terms, prior, constants, baseline)
+    return Assessment(evidence, loo, folds, sensitivity, prior, constants, baseline)

@@ -17,6 +17,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import stein_cf
+from aquifer._support.solves.ledger import unless_out
 from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.assessment.annealing import Annealing, as_followed, steps_for
 from aquifer.base import Array, InputError
@@ -108,7 +109,10 @@ def log_integral(
     # This is the proposal whose shape was matched to the scores.
     gaussian = candidates[len(PROPOSAL_DEGREES)]
     annealing = Annealing(free, gaussian.centres[0], gaussian.factors[0], tuned)
-    forwards, back, solves = annealing.works(u[:, half:], log_p[:, half:], steps, rng, map_tasks)
+    works = unless_out(annealing.works, u[:, half:], log_p[:, half:], steps, rng, map_tasks)
+    if works is None:
+        return direct
+    forwards, back, solves = works
     return _estimate(forwards, back[None], count + solves, None)
 
 

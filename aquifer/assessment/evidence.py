@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
+from aquifer._support.solves.ledger import leave_out, solves_left
 from aquifer._support.workers import ParallelMap, parallel_map
-from aquifer.assessment.bridge import FEWEST_BRIDGING, log_integral
+from aquifer.assessment.bridge import BRIDGE_TASKS, FEWEST_BRIDGING, LogIntegral, log_integral
 from aquifer.base import Array, InputError
 from aquifer.estimation.discretisation.refinement import Refinement
 from aquifer.estimation.sampling import Sampling
@@ -79,25 +80,17 @@ def estimate_evidence(
     map_tasks: ParallelMap,
 ) -> Evidence:
     """Estimate the evidence, given the normalising `constants` of the prior's factors."""
-    constant = total_constant(constants)
-    if constant is None:
+    chains, constant = sampling.chains, total_constant(constants)
+    if chains.is_approximate:
+        return Evidence(["There is no evidence, since the draws are only approximate."])
+    if chains.log_evidence:  # Tempering starts from the prior's own draws, and needs no constant.
+        found, constant = LogIntegral(*chains.log_evidence, bridging=np.inf, solves=0), Constant()
+    elif constant is None:
         return Evidence([NO_CONSTANT])
-    chains = sampling.chains
-    count = int(
-        np.clip(
-            EVIDENCE_SOLVES_SHARE * chains.evaluations, FEWEST_BRIDGE_SOLVES, MOST_BRIDGE_SOLVES
-        )
-    )
-    target = sampling.posterior.target
-    exact = chains.tuned and chains.tuned.is_exact
-    evaluations = ANNEALING_SHARE * (chains.evaluations if exact else chains.coarse_evaluations)
-    drawn = chains.draws, chains.log_density, chains.scores
-    try:
-        found = log_integral(target, *drawn, count, rng, map_tasks, chains.tuned, evaluations)
-    except InputError as error:  # The user's own function failed. The draws must not be lost.
-        return Evidence([f"There is no evidence, since {error}. Bound the prior to avoid that."])
-    if found is None:
-        return Evidence(["There is no evidence, since the chains did not move. Mend that first."])
+    elif isinstance(outcome := _by_bridging(sampling, rng, map_tasks), str):
+        return Evidence([f"There is no evidence, since {outcome}."])
+    else:
+        found = outcome
 
     sampling_error = float(np.hypot(found.stderr, constant.stderr))
     change, solver_error = np.nan, np.nan
@@ -112,7 +105,8 @@ def estimate_evidence(
     elif found.bridging < FEWEST_BRIDGING or sampling_error > LARGEST_EVIDENCE_ERROR:
         warnings.append(
             "The evidence is unreliable: the posterior is too far from Gaussian for so few draws. "
-            "Raise sampler.draws, or choose by leave-one-out."
+            f"Raise sampler.{'particles' if chains.log_evidence else 'draws'}, or choose by "
+            "leave-one-out."
         )
     if solver_error > LARGEST_EVIDENCE_ERROR:
         warnings.append(
@@ -121,6 +115,28 @@ def estimate_evidence(
         )
     value = found.value - constant.value + np.nan_to_num(change)
     return Evidence(warnings, value, sampling_error, solver_error, -change, found.solves)
+
+
+def _by_bridging(
+    sampling: Sampling, rng: np.random.Generator, map_tasks: ParallelMap
+) -> LogIntegral | str:
+    """Return the log of the posterior's integral, or else the reason why there is none."""
+    chains, target = sampling.chains, sampling.posterior.target
+    wanted = EVIDENCE_SOLVES_SHARE * chains.evaluations
+    count = int(
+        min(np.clip(wanted, FEWEST_BRIDGE_SOLVES, MOST_BRIDGE_SOLVES), solves_left() - BRIDGE_TASKS)
+    )
+    if count < 2 * FEWEST_BRIDGING:
+        leave_out("the evidence")
+        return "the solves ran out. Raise max_solves"
+    exact = chains.tuned and chains.tuned.is_exact
+    evaluations = ANNEALING_SHARE * (chains.evaluations if exact else chains.coarse_evaluations)
+    drawn = chains.draws, chains.log_density, chains.scores
+    try:
+        found = log_integral(target, *drawn, count, rng, map_tasks, chains.tuned, evaluations)
+    except InputError as error:  # The user's own function failed. The draws must not be lost.
+        return f"{error}. Bound the prior to avoid that"
+    return found or "the chains did not move. Mend that first"
 
 
 def prior_constant(prior: Distribution, rng: np.random.Generator) -> Constant | None:

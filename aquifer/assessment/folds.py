@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from aquifer._support.solves.ledger import allowance, solves_left
 from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive
 from aquifer.assessment.pareto import unsmoothed
 from aquifer.base import Array, Indices
@@ -36,12 +37,13 @@ def cross_validate(posterior: Posterior, count: int, refit: Refit, level: float)
     solves = 0
     for fold in np.unique(folds).tolist():
         rows = np.flatnonzero(folds == fold)
-        chains = refit(posterior.without(rows), fold)
+        with allowance(solves_left() / (folds.max() - fold + 1)):
+            chains = refit(posterior.without(rows), fold)
         solves += chains.evaluations
         mixed = diagnose(chains, posterior.names).mixed
         if not mixed:
             unmixed.append(str(fold))
-        found |= {row: held_out(posterior, chains, row, level, mixed) for row in rows.tolist()}
+        found |= held_out(posterior, chains, rows.tolist(), level, mixed)
 
     warnings = []
     if unmixed:
@@ -57,19 +59,25 @@ def cross_validate(posterior: Posterior, count: int, refit: Refit, level: float)
     return CrossValidation([found[row] for row in sorted(found)], warnings, solves)
 
 
-def held_out(posterior: Posterior, chains: Chains, row: int, level: float, mixed: bool) -> LeftOut:
-    """Predict an observation from `chains` that were run without it: p(y_i | rest) = E[p(y_i |
-    theta)].
+def held_out(
+    posterior: Posterior, chains: Chains, rows: list[int], level: float, mixed: bool
+) -> dict[int, LeftOut]:
+    """Predict these observations from `chains` that were run without them all.
+
+    For each, p(y_i | rest) = E[p(y_i | theta, rest)].
     """
-    likelihood = posterior.joint_likelihood
-    draws, values = chains.draws[:, :: chains.stride], chains.outputs[..., row]
-    terms = likelihood.term(row, values, draws)
-    densities = unsmoothed(terms)
-    even = unsmoothed(np.zeros(terms.shape))
-    return LeftOut(
-        elpd=densities.log_mean,
-        elpd_error=densities.log_mean_error,
-        **predictive(likelihood, row, draws, values, even, level),
-        method="refit",
-        reliable=mixed and densities.log_mean_error <= LARGEST_ELPD_ERROR,
-    )
+    likelihood, draws = posterior.joint_likelihood, chains.draws[:, :: chains.stride]
+    centres, scales = likelihood.given_the_rest(chains.outputs, draws, rows)
+    even = unsmoothed(np.zeros(draws.shape[:2]))
+    found = {}
+    for row in rows:
+        own = centres[..., row], scales[..., row]
+        densities = unsmoothed(likelihood.term(row, *own, draws))
+        found[row] = LeftOut(
+            elpd=densities.log_mean,
+            elpd_error=densities.log_mean_error,
+            **predictive(likelihood, row, draws, *own, even, level),
+            method="refit",
+            reliable=mixed and densities.log_mean_error <= LARGEST_ELPD_ERROR,
+        )
+    return found

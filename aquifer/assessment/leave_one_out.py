@@ -6,21 +6,22 @@ Without observation i, the posterior is ours reweighted by w = 1 / p(y_i | theta
 
 and the sum of the logs of these is the expected log predictive density, elpd. Where the weights are
 too uneven for that, the model is linearised instead.
+
+With correlated noise the same holds, with p(y_i | theta, the rest) in place of p(y_i | theta).
 """
 
 from contextlib import suppress
 
 import numpy as np
 
+from aquifer._support.solves.ledger import if_solves_last, require_solves
 from aquifer._support.workers import ParallelMap
 from aquifer.assessment.left_out import CrossValidation, LeftOut, predictive
 from aquifer.assessment.linearised import linearise_at_draws
 from aquifer.assessment.pareto import smoothed
 from aquifer.assessment.prior_terms import PriorTerms
-from aquifer.base import Array, InputError
+from aquifer.base import InputError
 from aquifer.estimation.sampling import Sampling
-from aquifer.inversion.posterior import Posterior
-from aquifer.sampling.chains import Chains
 
 # Linearising gets this share of the run's solves, as the evidence does.
 LINEARISING_SOLVES_SHARE = 1 / 12
@@ -35,35 +36,21 @@ CORRELATED = (
 )
 
 
-def pointwise_log_likelihood(posterior: Posterior, chains: Chains) -> Array | None:
-    """Return log p(y_i | theta) as (chains, draws, observations), at the draws that have outputs.
-
-    Return None if the errors are correlated, since the log likelihood is then no sum of such terms.
-    """
-    if posterior.forward.has_covariance:
-        return None
-    draws = chains.draws[:, :: chains.stride]
-    terms = np.empty(chains.outputs.shape)
-    for row in range(len(posterior.observed)):
-        terms[..., row] = posterior.joint_likelihood.term(row, chains.outputs[..., row], draws)
-    return terms
-
-
 def leave_one_out(
-    sampling: Sampling, terms: Array, prior: PriorTerms, level: float, map_tasks: ParallelMap
+    sampling: Sampling, prior: PriorTerms, level: float, map_tasks: ParallelMap
 ) -> CrossValidation:
-    """Predict each observation from the others, given the pointwise log likelihood's `terms`.
-
-    The intervals have the probability `level`.
-    """
+    """Predict each observation from the others. The intervals have the probability `level`."""
     posterior, chains = sampling.posterior, sampling.chains
+    if posterior.forward.has_covariance:
+        return CrossValidation([], [CORRELATED])
     likelihood = posterior.joint_likelihood
     draws = chains.draws[:, :: chains.stride]
-    scales = likelihood.scales(np.median(draws, axis=(0, 1)))
+    centres, scales = likelihood.given_the_rest(chains.outputs, draws)
     rows = []
-    pareto_k = np.empty(len(scales))
-    for row, scale in enumerate(scales):
-        values = chains.outputs[..., row]
+    terms, pareto_k = np.empty(centres.shape), np.empty(centres.shape[-1])
+    for row, scale in enumerate(np.median(scales, axis=(0, 1))):
+        values = centres[..., row]
+        terms[..., row] = likelihood.term(row, values, scales[..., row], draws)
         weights = smoothed(-terms[..., row])
         pareto_k[row] = weights.pareto_k
         precise = likelihood.is_gaussian(row) and values.var() > HIGHEST_LEVERAGE * scale**2
@@ -71,28 +58,39 @@ def leave_one_out(
             LeftOut(
                 elpd=-weights.log_mean,
                 elpd_error=weights.log_mean_error,
-                **predictive(likelihood, row, draws, values, weights, level),
+                **predictive(likelihood, row, draws, values, scales[..., row], weights, level),
                 method="psis",
                 reliable=not (weights.too_uneven or precise),
             )
         )
 
     solves = 0
-    hard = np.flatnonzero([not each.reliable for each in rows])
+    # Linearising needs the curvature of the noise, which we know only for our own kinds.
+    hard = np.flatnonzero([not (r.reliable or likelihood.is_own(at)) for at, r in enumerate(rows)])
     if len(hard):
         affordable = LINEARISING_SOLVES_SHARE * chains.evaluations / (posterior.dimension + 1)
         count = int(np.clip(affordable, FEWEST_LINEARISED, MOST_LINEARISED))
-        solves = count * (posterior.dimension + 1) + 2 * len(hard)
+        needed = count * (posterior.dimension + 1) + 2 * len(hard)
         # If the user's model or the algebra fails, those observations stay flagged.
-        with suppress(InputError, np.linalg.LinAlgError), np.errstate(all="ignore"):
-            if linear := linearise_at_draws(posterior, chains, prior, count, hard, map_tasks):
+        with (
+            if_solves_last("leave-one-out for the most precise observations"),
+            suppress(InputError, np.linalg.LinAlgError),
+            np.errstate(all="ignore"),
+        ):
+            require_solves(needed)
+            solves = needed
+            if linear := linearise_at_draws(
+                posterior, chains, centres, prior, count, hard, map_tasks
+            ):
                 for row in hard.tolist():
                     found = linear.left_out(row, level)
                     # If both answers are doubtful, reweighting is the nearer under heavy-tailed
                     # noise.
                     if found.reliable or likelihood.is_gaussian(row):
                         rows[row] = found
-    return CrossValidation(rows, _warnings(sampling, rows), solves, pareto_k)
+    remaining = centres.var(axis=(0, 1)) / (np.square([each.sd for each in rows]) + 1e-300)
+    leverage = np.where(np.ptp(centres, axis=(0, 1)) > 0, np.clip(1 - remaining, 0, 1), 0)
+    return CrossValidation(rows, _warnings(sampling, rows), solves, pareto_k, terms, leverage)
 
 
 def _warnings(sampling: Sampling, rows: list[LeftOut]) -> list[str]:

@@ -10,6 +10,8 @@ value there has
 where pull_i is the slope of its own log likelihood. For a linear model, every draw gives the same,
 exact answer. Otherwise the answers are averaged, and their scatter shows how far to trust them.
 
+With correlated noise, g_i is the observation's centre given the others, and j is that one's slope.
+
 Curvature also biases them all alike. That shows with every observation in: the linear models' mean
 for g_i then misses the draws' own. The gap is added back, over 1 - h, as far as it is not noise.
 And a precise datum holds all the draws close together, so that they cannot show curvature further
@@ -49,7 +51,8 @@ TRAPEZIUM_NODES = np.linspace(-1, 1, 101)
 class Linearised:
     """This holds the left-out `means` and `variances`, as (m, n), from the model at m `draws`.
 
-    The `errors` of the means are all that curvature may have done to them.
+    The `errors` of the means are all that curvature may have done to them. The noise has the (m, n)
+    `scales`.
     """
 
     posterior: Posterior
@@ -57,6 +60,7 @@ class Linearised:
     means: Array
     variances: Array
     errors: Array
+    scales: Array
 
     def left_out(self, row: int, level: float) -> LeftOut:
         draws, means = self.draws, self.means[:, row]
@@ -65,8 +69,11 @@ class Linearised:
         # The draws are from the whole posterior, so each weighs 1 / p(y_i | the rest).
         log_weights = -self._log_predictive(row, draws, means, sds)
         weights = unsmoothed(log_weights[None])
-        columns = predictive(likelihood, row, draws[None], means[None], weights, level, sds[None])
-        width = np.hypot(sds, likelihood.scales(draws)[:, row]).mean()
+        scales = self.scales[:, row]
+        columns = predictive(
+            likelihood, row, draws[None], means[None], scales, weights, level, sds[None]
+        )
+        width = np.hypot(sds, scales).mean()
         even = weights.effective >= LEAST_EFFECTIVE_SHARE * len(draws)
         error = columns["stderr"] = float(self.errors[row])
         above, below = (self._log_predictive(row, draws, means + e, sds) for e in (error, -error))
@@ -85,7 +92,8 @@ class Linearised:
         """
         likelihood = self.posterior.joint_likelihood
         misfit = (likelihood.observed[row] - means)[:, None] / sds[:, None]
-        noise = (likelihood.scales(draws)[:, row] / sds)[:, None]
+        scales = self.scales[:, row, None]
+        noise = scales / sds[:, None]
         stretches = [
             8 * TRAPEZIUM_NODES,
             misfit + noise * np.sinh(5 * TRAPEZIUM_NODES),
@@ -93,7 +101,7 @@ class Linearised:
         ]
         z = np.sort(np.hstack(np.broadcast_arrays(*stretches)), axis=1)
         values = means[:, None] + sds[:, None] * z
-        logs = likelihood.term(row, values, draws[:, None]) - (z**2 + np.log(2 * np.pi)) / 2
+        logs = likelihood.term(row, values, scales, draws[:, None]) - (z**2 + np.log(2 * np.pi)) / 2
         return logsumexp(logs, b=np.gradient(z, axis=1), axis=1)
 
 
@@ -119,27 +127,28 @@ class _Tangents:
         model, likelihood = self._posterior.forward, self._posterior.joint_likelihood
         u = self._free.coordinates(theta)
         predicted, jacobian = linearise(model, theta, self._sd * np.exp(self._free.log_slope(u)))
-        misfits, scales = likelihood.observed - predicted, likelihood.scales(theta)
-        precisions = likelihood.weights(misfits / scales, theta) / scales**2
-        pulls = precisions * misfits
-        precision = self._of_prior + (jacobian * precisions) @ jacobian.T
-        directions = np.linalg.solve(precision, jacobian)
-        v = np.abs(np.sum(directions * jacobian, axis=0)) + 1e-300
-        remainders = np.maximum(1 - precisions * v, LEAST_REMAINDER)
+        misfits = likelihood.observed - predicted
+        weigh = likelihood.precision(misfits, theta)
+        pulls, slopes = weigh(misfits), weigh.unexplained(jacobian)
+        centres = likelihood.observed - weigh.unexplained(misfits)
+        directions = np.linalg.solve(self._of_prior + weigh(jacobian) @ jacobian.T, slopes)
+        v = np.abs(np.sum(directions * slopes, axis=0)) + 1e-300
+        remainders = np.maximum(1 - weigh.diagonal * v, LEAST_REMAINDER)
         score = self._sd * self._free.carried(u, 0.0, prior_score)[1] + jacobian @ pulls
-        fitted = predicted + score @ directions
-        means = predicted + (score @ directions - pulls * v) / remainders
+        fitted = centres + score @ directions
+        means = centres + (score @ directions - pulls * v) / remainders
 
         # A bend is the model's departure from its tangent at an end of the interval, less what the
         # other data would undo.
         bends = np.zeros(len(v))
         for row, side in product(tried, (-END, END)):
             end = means[row] + side * np.sqrt(v[row] / remainders[row])
-            step = directions[:, row] * (end - predicted[row]) / v[row]
+            step = directions[:, row] * (end - centres[row]) / v[row]
             there = predict_or_nan(model, self._free.point(u + self._sd * step))
             departures = there - predicted - step @ jacobian
-            undone = directions[:, row] @ jacobian @ (precisions * departures)
-            bend = np.nan_to_num(abs(departures[row] - undone) / remainders[row], nan=np.inf)
+            undone = directions[:, row] @ jacobian @ weigh(departures)
+            left = weigh.unexplained(departures)[row] - undone
+            bend = np.nan_to_num(abs(left) / remainders[row], nan=np.inf)
             bends[row] = max(bends[row], bend)
         return _Tangent(means, v / remainders, remainders, fitted, bends)
 
@@ -160,6 +169,7 @@ class _Tangent(NamedTuple):
 def linearise_at_draws(
     posterior: Posterior,
     chains: Chains,
+    centres: Array,
     prior: PriorTerms,
     count: int,
     rows: Indices,
@@ -167,7 +177,8 @@ def linearise_at_draws(
 ) -> Linearised | None:
     """Linearise at `count` draws, or return None if most of them fail.
 
-    Each draw takes d + 1 solves, and each of the `rows` takes 2 more.
+    Each draw takes d + 1 solves, and each of the `rows` takes 2 more. The observations have these
+    `centres` at the chains' draws.
     """
     draws = chains.draws[:, prior.scored].reshape(-1, posterior.dimension)
     scores = prior.scores.reshape(draws.shape)
@@ -184,7 +195,7 @@ def linearise_at_draws(
     if solved.mean() < 0.5:
         return None
     means, variances, remainders, fitted, _ = (each[solved] for each in found)
-    true, noise = mean_and_stderr(chains.outputs)
+    true, noise = mean_and_stderr(centres)
     likely = BIAS_TO_SCATTER * fitted.std(axis=0)
     # This share of the gap is bias, and the rest is noise.
     real = likely**2 / (likely**2 + noise**2 + 1e-300)
@@ -193,4 +204,5 @@ def linearise_at_draws(
     # A quadratic bend moves the mean by 1 / END^2 of what it moves an end. Allow a little more.
     of_bends = np.minimum(found.bends.max(axis=0) / 2, 10 * np.sqrt(variances.mean(axis=0)))
     errors = np.linalg.norm([of_bias, of_bends, means.std(axis=0)], axis=0)
-    return Linearised(posterior, at[solved], means + gaps / remainders, variances, errors)
+    scales = posterior.joint_likelihood.given_the_rest(means, at[solved])[1]
+    return Linearised(posterior, at[solved], means + gaps / remainders, variances, errors, scales)

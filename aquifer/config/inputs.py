@@ -12,6 +12,7 @@ from typing import Any
 
 from aquifer._support.files import sha256
 from aquifer._support.hashing import object_hash
+from aquifer._support.own import Own
 from aquifer._support.packing import fingerprint
 from aquifer._support.scripts import neighbours
 from aquifer.config.large_rasters import with_rasters_cut
@@ -21,8 +22,9 @@ from aquifer.config.readers.layers import sidecars
 from aquifer.config.readers.surveys.downloads import MOST_SURVEY_BYTES
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.settings import plain_table, read_settings, with_files
+from aquifer.estimation.stopping import USUAL_BUDGET
 from aquifer.inversion.posterior import Posterior
-from aquifer.sampling.samplers import CHAINS
+from aquifer.sampling.samplers.base import CHAINS
 from aquifer.storage.earlier import is_hashed
 from stein_cf.io import MOST_BYTES, read_bytes, using_contents
 
@@ -99,19 +101,21 @@ _file_hash = lru_cache(maxsize=8)(sha256)  # A study asks for the same hashes in
 
 
 def _hash_of_object(given: Any) -> str:
-    return object_hash(given, is_hashed) if isinstance(given, Posterior) else fingerprint(given)
+    is_ours = isinstance(given, Posterior | Own)
+    return object_hash(given, is_hashed) if is_ours else fingerprint(given)
 
 
 def _with_usual_defaults(settings: Settings) -> Settings:
     """Put the commonest defaults into one form, so that stating one does not change the hash."""
     field, sampler = settings.field, settings.sampler
-    usual_chains = sampler.chains == CHAINS
+    usual_keys = {"chains": CHAINS, "max_solves": USUAL_BUDGET}
+    unstated = {key: None for key, value in usual_keys.items() if getattr(sampler, key) == value}
     usual = field.variance == 1 and not field.has_covariance_model
     variance = None if usual else field.variance
     update: dict[str, Any] = {
         "field": field.model_copy(update={"dimension": field.count, "variance": variance}),
         "solver": settings.solver.model_copy(update={"nodes": settings.solver.node_count}),
-        "sampler": sampler.model_copy(update={"chains": None if usual_chains else sampler.chains}),
+        "sampler": sampler.model_copy(update=unstated),
         "prior": resolved_prior(settings.prior, settings.field),
     }
     return settings.model_copy(update=update)

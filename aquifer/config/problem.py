@@ -5,7 +5,10 @@ from functools import partial
 from typing import Any
 
 from aquifer._support.own import NameInFile, find_in_source, load_own, read_source
+from aquifer.base import InputError
+from aquifer.config.methods import build_sampler, estimator_options, own_noise, tried
 from aquifer.config.prior import build_field, build_prior, ignored_keys, resolved_prior
+from aquifer.config.readers.matrices import read_covariance
 from aquifer.config.readers.observations import MeasuredHeads, observations_of, read_survey
 from aquifer.config.readers.permeabilities import Permeabilities, read_permeabilities
 from aquifer.config.readers.reading import Reading
@@ -17,8 +20,9 @@ from aquifer.config.varying import build_value
 from aquifer.darcy.model import Darcy
 from aquifer.estimation.plan import Plan, make_plan
 from aquifer.forward.request import Predictions
-from aquifer.inversion.noise import GaussianNoise, Noise, StudentTNoise
+from aquifer.inversion.likelihood.noise import GaussianNoise, Noise, StudentTNoise
 from aquifer.inversion.posterior import Posterior
+from aquifer.site.values import is_prior
 
 
 @dataclass(frozen=True)
@@ -95,7 +99,7 @@ def build_problem(settings: Settings) -> Problem:
         corrections=solver.corrections,
     )
     truth = 1.0 if data.truth is None and synthetic else data.truth
-    noises = _likelihood(data, model, measured, tested, states)
+    noises = _likelihood(data, model, measured, tested, states, reading)
     posterior = Posterior(model, prior, noises, truth=truth, seed=settings.seed)
     changes = {"field": field_section, "prior": prior_section, "state": [s.stored for s in states]}
     return Problem(
@@ -114,7 +118,7 @@ def build_plan(settings: Settings, problem: Problem) -> Plan:
     section = settings.sampler
     plan = make_plan(
         problem.posterior,
-        section.algorithm(problem.posterior.dimension),
+        build_sampler(section, problem.posterior),
         section.chains,
         section.draws,
         section.target_error,
@@ -122,7 +126,7 @@ def build_plan(settings: Settings, problem: Problem) -> Plan:
         problem.predictions,
         settings.seed if section.seed is None else section.seed,
     )
-    return replace(plan, estimator=settings.estimator.options)
+    return replace(plan, estimator=tried(estimator_options(settings.estimator), problem.posterior))
 
 
 def _own_problem(settings: Settings) -> Problem:
@@ -146,6 +150,7 @@ def _likelihood(
     measured: MeasuredHeads | None,
     tested: Permeabilities | None,
     states: list[BuiltState],
+    reading: Reading,
 ) -> list[Noise]:
     """Return the noise of each kind of data.
 
@@ -154,19 +159,55 @@ def _likelihood(
     kind: Any = GaussianNoise
     if data.likelihood == "student-t":
         kind = partial(StudentTNoise, degrees=build_value(data.freedom))
+    elif data.likelihood != "gaussian":
+        kind = own_noise(data.likelihood)
     usual = build_value(data.noise)
 
     def of_levels(found: MeasuredHeads | None, own: Any = None) -> Noise:
         table = {"head": found.heads, "sd": found.sd} if found else None
         return kind(table, usual if own is None else build_value(own))
 
-    noises = [of_levels(measured)] if model.wells else []
+    noises = []
+    if data.length or data.discrepancy or data.covariance:
+        noises.append(_correlated(data, model, measured, usual, reading))
+    elif model.wells:
+        noises.append(of_levels(measured))
     if data.fluxes:
         discharges = [each.discharge for each in data.fluxes] if data.is_measured else None
         noises.append(kind(discharges, [each.sd for each in data.fluxes]))
     if tested:
         noises.append(kind(tested.log_kappa, tested.sd))
     return noises + [of_levels(s.measured, s.stored.noise) for s in states if s.state.points]
+
+
+def _correlated(
+    data: ObservationsSection,
+    model: Darcy,
+    measured: MeasuredHeads | None,
+    sd: Any,
+    reading: Reading,
+) -> Noise:
+    """Return the heads' correlated noise. A covariance takes the place of any known sd."""
+    if not model.wells:
+        raise InputError("observations: a length, a discrepancy or a covariance needs heads")
+    observed: Any = {"head": measured.heads, "sd": measured.sd} if measured else None
+    covariance: Any = data.covariance
+    if covariance:
+        if isinstance(covariance, str):
+            covariance = read_covariance(covariance, model.wells.names, reading)
+        observed, sd = measured.heads if measured else None, sd if is_prior(sd) else None
+    own = data.discrepancy
+    discrepancy = (build_value(own.sd), build_value(own.length)) if own else None
+    try:
+        return GaussianNoise(
+            observed,
+            sd,
+            covariance=covariance,
+            length=build_value(data.length),
+            discrepancy=discrepancy,
+        )
+    except InputError as error:
+        raise InputError(f"observations: {error}") from None
 
 
 def _predictions(

@@ -1,15 +1,17 @@
 """A run keeps this record of its inputs, so that it can be repeated or resumed without them."""
 
+from operator import attrgetter
 from typing import Any
 
 import shapely
 
 from aquifer._support.own import NameInFile, Own, read_source
+from aquifer._support.packing import fingerprint
 from aquifer.base import InputError
 from aquifer.config.inputs import Inputs
 from aquifer.config.problem import Problem
 from aquifer.config.readers.outlines import geojson_text
-from aquifer.config.schema.data import PermeabilitySection
+from aquifer.config.schema.data import LIKELIHOODS, PermeabilitySection
 from aquifer.config.schema.prior import OBJECT
 from aquifer.config.settings import plain_table, settings_from, with_key
 from aquifer.config.states import named_points
@@ -18,7 +20,9 @@ from aquifer.darcy.model import Darcy
 from aquifer.estimation.plan import Plan
 from aquifer.inversion.posterior import Posterior
 from aquifer.priors.zones import Zones
-from aquifer.storage.formats import OBSERVATIONS
+from aquifer.sampling.samplers.choice import SAMPLERS, is_kernel
+from aquifer.sampling.samplers.own import OwnSampler
+from aquifer.storage.formats import COVARIANCE, OBSERVATIONS
 from aquifer.storage.provenance import Origin
 from stein_cf.io import using_contents
 
@@ -48,6 +52,7 @@ def record_experiment(inputs: Inputs, problem: Problem, plan: Plan) -> Origin:
         accounts=problem.accounts,
         notes=problem.notes,
         warnings=problem.warnings,
+        kernel=fingerprint(kind) if is_kernel(kind := inputs.settings.sampler.kind) else None,
     )
 
 
@@ -59,7 +64,11 @@ def record_objects(posterior: Posterior, plan: Plan) -> Origin:
 
 
 def _chosen(plan: Plan) -> dict[str, Any]:
-    return {"kind": plan.sampler.name, "chains": plan.chains}
+    """Return the sampler's keys that the run has settled. The user's own kernel stays as given."""
+    if isinstance(plan.sampler, OwnSampler):
+        return {"chains": plan.chains, "warmup": plan.sampler.warmup}
+    is_ours = plan.sampler.name in SAMPLERS
+    return ({"kind": plan.sampler.name} if is_ours else {}) | {"chains": plan.chains}
 
 
 def _stored_texts(inputs: Inputs, problem: Problem, plan: Plan) -> dict[str, str]:
@@ -106,6 +115,12 @@ def _stored_texts(inputs: Inputs, problem: Problem, plan: Plan) -> dict[str, str
         # A projection has its own unit of length, and a stated one would pass to the heads.
         if site.crs:
             changes["units.length"] = None
+    methods = [f"estimator.{key}" for key in settings.estimator.own_keys]
+    methods += ["sampler.kind"] * settings.sampler.is_own
+    methods += ["observations.likelihood"] * (settings.observations.likelihood not in LIKELIHOODS)
+    for key in methods:
+        source = _source_of(attrgetter(key)(settings), inputs)
+        changes[key] = copy_of(source, f"own_{key.replace('.', '_')}.py")
     if wanted.functions:
         changes["predictions.functions"] = [
             copy_of(own.source, f"own_prediction_{number}.py")
@@ -138,6 +153,8 @@ def _data_keys(problem: Problem, model: Darcy) -> dict[str, Any]:
         changes["observations.file"] = OBSERVATIONS
         of_reading = ("columns", "sheet", "encoding", "crs", "period", "exclude")
         changes |= {f"observations.{key}": None for key in of_reading}
+    if isinstance(data.covariance, str):
+        changes["observations.covariance"] = COVARIANCE
     if data.likelihood == "student-t":
         changes["observations.degrees"] = data.freedom
     if isinstance(data.points, str) or (model.site.crs and data.points):

@@ -18,6 +18,7 @@ from aquifer.config.schema.experiment import Settings
 from aquifer.config.schema.prior import IN_FILE, OBJECT
 from aquifer.inversion.posterior import Posterior
 from aquifer.priors.geostatistics.covariance import is_model
+from aquifer.sampling.kernels.kernel import Kernel
 from aquifer.storage.formats import FORMAT_VERSION, check_version
 from stein_cf.io import read_text
 
@@ -27,11 +28,15 @@ FILE_KEYS = (
     *("domain.outline", "domain.holes", "boundary.region", "sources.wells"),
     *("observations.file", "observations.points", "observations.permeabilities"),
     *("predictions.points", "field.points", "field.zones"),
-    "domain.cells",
+    *("domain.cells", "observations.covariance"),
     *("boundary.line", "boundary.area", "state.file", "state.points", "predictions.paths"),
     *(f"{key}{part}" for key in VARYING_KEYS for part in ("", ".file", ".zones")),
 )
-CODE_KEYS = ("posterior", "field.basis", "field.covariance", "prior.kind", "predictions.functions")
+CODE_KEYS = (
+    *("posterior", "field.basis", "field.covariance", "prior.kind", "predictions.functions"),
+    *("observations.likelihood", "sampler.kind"),
+    *("estimator.method", "estimator.kernel", "estimator.boundary"),
+)
 TITLE_KEYS = re.compile(r"observations\.(sheet|period|columns\.\w+)")
 
 
@@ -107,10 +112,8 @@ def plain_table(
 
 
 def is_object(value: Any) -> bool:
-    """Tell whether this is a function, a covariance model or a posterior, which no file
-    can hold.
-    """
-    return callable(value) or is_model(value) or isinstance(value, Posterior)
+    """Tell whether this is a function, or another object that no file can hold."""
+    return callable(value) or is_model(value) or isinstance(value, Posterior | Kernel)
 
 
 def parse_override(text: str) -> tuple[str, Any]:

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from aquifer._support.adjoint import Differentiable, Prediction, Pullback, with_adjoint
 from aquifer._support.arguments import as_list
+from aquifer._support.solves.ledger import charge
 from aquifer.base import Array, Indices, InputError
 from aquifer.darcy import measurements
 from aquifer.darcy.flow import FlowSolver
@@ -44,7 +45,8 @@ from aquifer.flow.local_errors import Solutions
 from aquifer.flow.nodes.placement import widest_spacing
 from aquifer.flow.nodes.spacing import EVEN
 from aquifer.flow.solver import Solver
-from aquifer.forward.model import Model, Resolution
+from aquifer.forward.differences import Differences
+from aquifer.forward.model import Model, Resolution, jacobian_of
 from aquifer.forward.observations import Observations, join_tables
 from aquifer.forward.theta import as_theta, coefficient_names
 from aquifer.priors.base import Distribution
@@ -108,6 +110,8 @@ class Darcy(Displayed):
     """
 
     gradient_fault = ""
+    differences: Differences | None = None
+    _is_stand_in = False
     tests: Points | None = None  # These are the places where kappa was measured.
     states: tuple[SteadyState, ...] = ()
 
@@ -211,6 +215,18 @@ class Darcy(Displayed):
         values, _, pullback = self.evaluate(self._as_theta(theta))
         return values, pullback
 
+    def jacobian(self, theta: ArrayLike) -> Array:
+        """Return the (n, d) derivatives of the n predictions in the d unknowns.
+
+        They are exact. That takes one solve, and an adjoint for each prediction.
+
+        Examples
+        --------
+        >>> model.jacobian([0, 0, 0]).shape
+        (2, 3)
+        """
+        return jacobian_of(self, self._as_theta(theta))
+
     def solve(self, theta: ArrayLike, *, grid: int | None = None) -> Solution:
         """Solve for the whole flow for one theta, and check it against a finer solve.
 
@@ -245,6 +261,7 @@ class Darcy(Displayed):
         return self._observations
 
     def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Prediction:
+        charge(not self._is_stand_in)
         readout = self._readout
         values, covariance, back = self._solve(theta)
         predicted = readout.from_solver(values)
@@ -282,8 +299,25 @@ class Darcy(Displayed):
     def build(self) -> None:
         _ = self._log_kappa
 
-    def check_with(self, prior: Distribution) -> None:
-        self.field.check_with(prior)
+    def checked_with(self, prior: Distribution) -> "Darcy":
+        """Return the model, or a copy with no gradient if the user's field has none.
+
+        A field that jumps is solved by finite volumes, since collocation takes its slopes.
+        """
+        field, fault = self.field.checked_with(prior)
+        if not fault:
+            return self
+        own = self.discretisation
+        if field.has_jumps and own.method == "rbf-fd":
+            own = replace(own, method="finite-volume")
+        if self.has_covariance:
+            raise InputError(f"the probabilistic solver needs a smooth field. {fault}")
+        other = self._unbuilt(own)
+        other.field, other.gradient_fault, other._nodes_are_open = field, fault, False
+        return other
+
+    def use_differences(self, differences: Differences) -> None:
+        self.differences = differences
 
     def doubt_data(self, observed: Array, sd: Array) -> list[str]:
         return impossible_data(self.site, self.states, self.observations, observed, sd)
@@ -329,8 +363,10 @@ class Darcy(Displayed):
             resolved_nodes=RESOLVED_NODES,
             data_nodes=FINE_NODES,
             most_nodes=own.most_nodes,
-            stand_in_nodes=own.stand_in_nodes,
+            stand_in_nodes=() if self.gradient_fault else own.stand_in_nodes,
             solve_cost=1 if self.site.is_linear else 4,  # Newton's method takes a few solves.
+            # Where an edge cuts a cell, the error falls only as the spacing does.
+            order=0.5 if self.field.has_jumps else 1.0,
         )
 
     def on_nodes(self, nodes: int) -> "Darcy":
@@ -369,10 +405,10 @@ class Darcy(Displayed):
         if not self.site.is_linear and np.isfinite(head := rough.flow_solver(theta).heads).all():
             given = numbers.conductances(theta), numbers.surfaces(theta)
             frozen = freeze(solver.scheme, head, forcing, *given)
-        rough.solver = BatchSolver(solver, forcing, frozen)
+        rough.solver, rough._is_stand_in = BatchSolver(solver, forcing, frozen), True
         return rough
 
-    def jacobian(self, theta: Array) -> tuple[Array, Array] | None:
+    def quick_jacobian(self, theta: Array) -> tuple[Array, Array] | None:
         """On the batch solver, find the adjoints of eight predictions at a time."""
         if not isinstance(self.solver, BatchSolver):
             return None
@@ -426,6 +462,9 @@ class Darcy(Displayed):
         """Return the same model with another discretisation, whose solver is not yet built."""
         if discretisation == self.discretisation:
             return self
+        return self._unbuilt(discretisation)
+
+    def _unbuilt(self, discretisation: Discretisation) -> "Darcy":
         other = copy(self)
         other.discretisation = discretisation
         for built in ("solver", "flow_solver", "_log_kappa"):

@@ -5,10 +5,11 @@ instead.
 import numpy as np
 from scipy.special import chdtrc
 
+from aquifer._support.solves.ledger import if_solves_last, require_solves
 from aquifer._support.workers import ParallelMap
-from aquifer.base import Array, Indices
-from aquifer.forward.model import predict_or_nan
+from aquifer.base import Array, Indices, Remarks
 from aquifer.inversion.posterior import Posterior
+from aquifer.sampling.chains import Chains
 from aquifer.sampling.peaks import Peak, find_peaks
 from aquifer.sampling.target import State
 from stein_cf.base import listed
@@ -29,7 +30,7 @@ LEAST_MISSED, LEAST_SEEN = 0.01, 0.05
 KOLMOGOROV_DISTANCE = 0.1
 
 
-def fit_warnings(posterior: Posterior, mode: State, best_draw: Array, sd: Array) -> list[str]:
+def fit_warnings(posterior: Posterior, mode: State, best_draw: State, sd: Array) -> list[str]:
     """Warn of a fit that presses on a bound, or misses the data by more than the noise explains."""
     pressed = _pressed_bounds(posterior, mode, sd)
     warnings = []
@@ -41,8 +42,10 @@ def fit_warnings(posterior: Posterior, mode: State, best_draw: Array, sd: Array)
         )
     # With an unknown noise, the mode may fit most data exactly at the expense of the rest.
     likelihood = posterior.joint_likelihood
-    points = [mode.position, best_draw] if likelihood.unknowns else [mode.position]
-    each = (likelihood.normal_scores(predict_or_nan(posterior.forward, x), x) for x in points)
+    states = [mode, best_draw] if likelihood.unknowns else [mode]
+    each = (
+        likelihood.normal_scores(s.outputs, s.position) for s in states if s.outputs is not None
+    )
     misfit = min(each, key=lambda scores: scores @ scores)
     if chdtrc(len(misfit), misfit @ misfit) >= LOWEST_FIT_PROBABILITY:
         return warnings
@@ -60,47 +63,53 @@ def fit_warnings(posterior: Posterior, mode: State, best_draw: Array, sd: Array)
     ]
 
 
-def peak_warnings(
-    posterior: Posterior,
-    mode: State,
-    prior: Array,
-    draws: Array,
-    solves: int,
-    map_tasks: ParallelMap,
-) -> list[str]:
-    """Search for other peaks, and warn of any.
-
-    The effort is in proportion to the run's `solves`.
-    """
-    target = posterior.target
-    dimension = posterior.dimension
-    if dimension > (MOST_UNKNOWNS_FOR_PEAKS if target.has_score else 2):
-        return []
-    starts = int(np.clip(solves // (SOLVES_A_START * dimension), FEWEST_STARTS, MOST_STARTS))
-    first, *others = find_peaks(target, mode, prior, draws, starts, map_tasks)
-    others = [p for p in others if p.share >= (LEAST_SEEN if p.visited else LEAST_MISSED)]
+def peak_remarks(
+    posterior: Posterior, mode: State, prior: Array, chains: Chains, map_tasks: ParallelMap
+) -> Remarks:
+    """Search for other peaks, with an effort in proportion to the run's, and remark on any."""
+    target, dimension = posterior.target, posterior.dimension
+    if dimension > MOST_UNKNOWNS_FOR_PEAKS:
+        return Remarks()
+    starts = chains.evaluations // (SOLVES_A_START * dimension)
+    starts = int(np.clip(starts, FEWEST_STARTS, MOST_STARTS))
+    peaks = []
+    with if_solves_last("the search for other peaks"):
+        require_solves(5 * starts * (dimension + 1))
+        peaks = find_peaks(target, mode, prior, np.vstack(list(chains.draws)), starts, map_tasks)
+    others = [p for p in peaks[1:] if p.share >= (LEAST_SEEN if p.visited else LEAST_MISSED)]
     if not others:
-        return []
-    peaks = [first, *others]
+        return Remarks()
+    peaks = [peaks[0], *others]
     missed = [peak for peak in others if not peak.visited]
+    is_tempered = chains.log_evidence is not None
 
     def describe(peak: Peak) -> str:
-        apart = np.ptp([each.position for each in peaks], axis=0)
-        at = int(np.argmax(apart / prior.std(axis=0)))
-        return f"{peak.share:.0%} of its mass at {posterior.names[at]} = {peak.position[at]:.4g}"
+        """Name a peak by the unknown in which it differs most from its nearest neighbour."""
+        gaps = [
+            np.abs(each.position - peak.position) / prior.std(axis=0)
+            for each in peaks
+            if each is not peak
+        ]
+        at = int(np.argmax(min(gaps, key=np.max)))
+        share = peak.drawn_share if is_tempered and not missed else peak.share
+        return f"{share:.0%} of its mass at {posterior.names[at]} = {peak.position[at]:.4g}"
 
     count = "two" if len(peaks) == 2 else "several"
     text = f"The posterior has {count} peaks, with about {listed(list(map(describe, peaks)), 4)}. "
+    remedy = 'Use the sampler "smc", which finds peaks and weighs them'
     if missed:
-        return [
-            f"{text}No chain reached peak {peaks.index(missed[0]) + 1} of these, so the means and "
-            "their errors leave it out. Rule it out by the prior, or add data that tell them "
-            "apart; or run each peak on its own, within prior.bounds."
-        ]
-    return [
-        f"{text}The mean may lie between them, where the data rule it out, and it is only as good "
-        "as the chains' shares of them. Look at the histograms, or add data that tell them apart."
-    ]
+        remedy = "Raise sampler.particles" if is_tempered else remedy
+        text += (
+            f"No chain reached peak {peaks.index(missed[0]) + 1} of these, so the means and their "
+            f"errors leave it out. {remedy}. Or rule that peak out, by the prior or by more data."
+        )
+        return Remarks((text,))
+    text += "The mean may lie between them, where the data rule it out, so look at the histograms."
+    if is_tempered:
+        return Remarks(notes=(text,))
+    return Remarks(
+        (f"{text} It is also only as good as the chains' shares of the peaks. {remedy}.",)
+    )
 
 
 def uninformed(prior: Array, posterior: Array, effective: Array) -> Indices:

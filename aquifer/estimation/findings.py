@@ -5,16 +5,23 @@ from functools import partial
 
 import numpy as np
 
+from aquifer._support.solves.ledger import allowance, leave_out, solves_left
 from aquifer._support.workers import ParallelMap, side_by_side
 from aquifer.base import Array, Remarks
-from aquifer.estimation.criticism import fit_warnings, peak_warnings, uninformed
+from aquifer.estimation.criticism import fit_warnings, peak_remarks, uninformed
 from aquifer.estimation.discretisation.checks import solver_remarks
-from aquifer.estimation.moments import VARIANCE_OF, Estimates, means_and_variances, papers_estimate
+from aquifer.estimation.moments import (
+    EMULATOR,
+    VARIANCE_OF,
+    Estimates,
+    means_and_variances,
+    papers_estimate,
+)
 from aquifer.estimation.sampling import Finished
 from aquifer.estimation.stopping import Obstacle, Stopping
 from aquifer.sampling.adaptation import matched_factor
 from aquifer.sampling.chains import Chains
-from aquifer.sampling.laplace import maximise
+from aquifer.sampling.maximising import maximise
 from aquifer.sampling.surrogate.training import MOST_SURROGATE_UNKNOWNS
 from aquifer.sampling.target import State
 from stein_cf import Estimate
@@ -38,7 +45,7 @@ class Findings:
     uninformed
         The names of the unknowns for which the posterior repeats the prior.
     one_peak
-        Whether the search for other peaks found none.
+        Whether the search for other peaks found none, or only those that tempering has weighed.
     """
 
     means: Estimates
@@ -64,10 +71,14 @@ def analyse_draws(
     draws = chains.draws.reshape(-1, posterior.dimension)
     prior_draws = posterior.joint_prior.draw(rng, PRIOR_DRAWS)
     best_draw = _best_draw(chains)
-    mode = maximise(posterior.target, best_draw, _scale_of_search(sampling, prior_draws))[0]
+    with allowance(solves_left() / 3):
+        scale_of_search = _scale_of_search(sampling, prior_draws)
+        mode = maximise(posterior.target, best_draw, scale_of_search, map_tasks=map_tasks)[0]
+        if solves_left() < 1 + (0 if posterior.target.has_score else posterior.dimension):
+            leave_out("the end of the search for the MAP estimate")
     of_peaks, split = side_by_side(
         map_tasks,
-        partial(peak_warnings, posterior, mode, prior_draws, draws, chains.evaluations, map_tasks),
+        partial(peak_remarks, posterior, mode, prior_draws, chains, map_tasks),
         partial(papers_estimate, chains, posterior.joint_prior.support, best),
     )
     means, variances = means_and_variances(chains, best, split, sampling.budget_of)
@@ -79,15 +90,16 @@ def analyse_draws(
     stopping = sampling.setup.stopping
     warnings = [
         *scale.warnings,
-        *fit_warnings(posterior, mode, best_draw.position, sd),
-        *of_peaks,
+        *chains.warnings,
+        *fit_warnings(posterior, mode, best_draw, sd),
+        *of_peaks.warnings,
         *sampling.diagnostics.warnings,
     ]
     if sampling.obstacle:
         warnings.append(
             _missed_target(sampling.obstacle, stopping, means.best.stderr, posterior.names)
         )
-    notes = list(scale.notes)
+    notes = [*scale.notes, *of_peaks.notes]
     if sampling.refinement:
         to_a_target = stopping.target_error is not None
         of_solver = solver_remarks(
@@ -100,10 +112,15 @@ def analyse_draws(
             "To reach the target sooner, the means and variances of theta also use the surrogate "
             f"as a control variate, tested by {sampling.integral_solves} solves."
         )
-    if not chains.has_scores:
+    if best.method == EMULATOR:
+        notes.append(
+            "The means and variances of theta use the emulator as a control variate, since the "
+            f"draws have no scores. {posterior.forward.gradient_fault}".strip()
+        )
+    elif not chains.has_scores:
         notes.append(
             "The means are plain averages, since control functionals need the model's gradient. "
-            + posterior.forward.gradient_fault
+            f"{posterior.forward.gradient_fault}".strip()
         )
     warnings += _estimator_warnings(best)
     unmoved = uninformed(prior_draws, draws, sampling.diagnostics.ess)
@@ -116,7 +133,7 @@ def analyse_draws(
         mode=mode.position,
         prior_draws=prior_draws,
         uninformed=[posterior.names[at] for at in unmoved],
-        one_peak=not of_peaks,
+        one_peak=not of_peaks.warnings,
         remarks=Remarks(tuple(warnings), tuple(notes)),
     )
 
@@ -155,15 +172,20 @@ def _scale_of_search(sampling: Finished, prior_draws: Array) -> Array:
 
 
 def _best_draw(chains: Chains) -> State:
-    at = np.unravel_index(np.argmax(chains.log_density), chains.log_density.shape)
-    return State(chains.draws[at], float(chains.log_density[at]), chains.scores[at])
+    """Return the highest of the draws whose outputs were kept."""
+    values = chains.log_density[:, :: chains.stride]
+    chain, kept = np.unravel_index(np.argmax(values), values.shape)
+    at = chain, kept * chains.stride
+    return State(
+        chains.draws[at], float(values.max()), chains.scores[at], chains.outputs[chain, kept]
+    )
 
 
 def _missed_target(obstacle: Obstacle, stopping: Stopping, errors: Array, names: list[str]) -> str:
     remedies = {
         "solver": "The solver's error is the cause, and it could not be refined within its limits "
         "and sampler.max_solves. Raise that, or the target.",
-        "budget": f"The budget of {stopping.max_solves:,} solves, or the room for draws, ran out. "
+        "budget": f"The budget of {stopping.budget:,} solves, or the room for draws, ran out. "
         "Raise sampler.max_solves, or the target.",
     }
     return (

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from aquifer._support.solves.ledger import if_solves_last
 from aquifer.estimation.discretisation.checks import HIGHEST_HEAD_ERROR, HIGHEST_SHIFT
 from aquifer.estimation.discretisation.refinement import with_more_checks
 from aquifer.estimation.sampling import (
@@ -18,6 +19,7 @@ from aquifer.estimation.sampling import (
     reweight,
     use_surrogate,
 )
+from aquifer.estimation.stopping import USUAL_BUDGET
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import MOST_STORED
 
@@ -42,7 +44,8 @@ def run_fixed_draws(setup: Setup, posterior: Posterior, most_nodes: int | None) 
                 break
             sampling = finer
         sampling = reweight(_draw_until_mixed(more_draws(sampling, setup.stopping.draws)))
-    sampling = _check_where_it_shifts(sampling)
+    with if_solves_last("further checks of the solver"):
+        sampling = _check_where_it_shifts(sampling)
     return Finished(**vars(sampling), estimate=estimate_means(sampling)[0])
 
 
@@ -61,17 +64,17 @@ def _draw_until_mixed(sampling: Sampling) -> Sampling:
     """
     stopping = sampling.setup.stopping
     draws = stopping.draws
-    while stopping.open:
+    while stopping.open and not sampling.chains.warnings:
         ess = sampling.diagnostics.ess.min()
         if sampling.diagnostics.mixed and ess >= WANTED_ESS:
             break
         growth = np.clip(1.2 * WANTED_ESS / np.nan_to_num(ess, nan=1), 1.2, 1.5)
         most = min(
             3 * stopping.draws,
-            draws * stopping.max_solves / sampling.chains.evaluations,
+            draws * USUAL_BUDGET / sampling.chains.evaluations,
             draws * MOST_STORED / sampling.chains.draws.size,
         )
-        if most < 1.1 * draws:
+        if most < 1.1 * draws or sampling.chains.draws.shape[1] < draws:
             break
         draws = int(min(growth * draws, most))
         sampling = more_draws(sampling, draws)

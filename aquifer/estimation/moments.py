@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,14 @@ import stein_cf
 from aquifer.base import Array, InputError
 from aquifer.estimation.discretisation.budget import Budget, Corrected
 from aquifer.sampling.chains import Chains
+from stein_cf.base import Caveat
 
 # Two estimates are combined only if they are within this many errors of each other.
 FURTHEST_APART = 4
 # These kinds of stein_cf's warnings are about the tails.
 OF_TAILS = ("heavy-tails", "heavy-scores", "missed-region")
 VARIANCE_OF = "the variance of "  # This labels the squared deviations in the warnings.
+EMULATOR = "emulator"  # A result names this method if its only control variate was an emulator.
 
 
 class Uncorrected(NamedTuple):
@@ -62,8 +65,10 @@ def estimate_means(
         x, score = (with_labels(each, names) if names else each for each in (draws, scores))
         try:
             return stein_cf.estimate(f, x, score, bounds=bounds, log_weights=log_weights, **options)
-        except InputError:
-            pass
+        except InputError as error:
+            if any(map(callable, options.values())):  # The user must hear of a fault of their own.
+                failure = Caveat(f"Plain Monte Carlo was used, because {error}.", "own-method")
+                return replace(plain_means(f, draws, log_weights), warnings=(failure,))
     return plain_means(f, draws, log_weights)
 
 
@@ -96,6 +101,24 @@ def combined(estimate: stein_cf.Estimate, mean: Array, stderr: Array) -> stein_c
         ),
         stderr=np.where(agree, own * stderr / np.sqrt(variance), estimate.stderr),
         warnings=others if np.all(agree & (stderr < own / 2)) else estimate.warnings,
+    )
+
+
+def with_control(estimate: stein_cf.Estimate, chains: Chains) -> stein_cf.Estimate:
+    """Take the estimate of the chains' emulator for each of the `integrands` that it improves.
+
+    An approximate sampler's plain averages are biased, so the emulator's corrected ones always win.
+    """
+    assert chains.control
+    mean, stderr = chains.control.mean_and_stderr(partial(integrands, chains=chains), chains)
+    is_better = stderr < (np.inf if chains.is_approximate else estimate.stderr)
+    if not is_better.any():
+        return estimate
+    return replace(
+        estimate,
+        mean=np.where(is_better, mean, estimate.mean),
+        stderr=np.where(is_better, stderr, estimate.stderr),
+        method=estimate.method if chains.has_scores else EMULATOR,
     )
 
 

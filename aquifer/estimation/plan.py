@@ -10,10 +10,9 @@ from aquifer.estimation.stopping import Stopping
 from aquifer.forward.request import Predictions
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import MOST_STORED
-from aquifer.sampling.samplers import CHAINS, Sampler
+from aquifer.sampling.samplers.base import CHAINS, Sampler
 
 MOST_CHAINS = 256
-MAX_SOLVES = 200_000  # This default budget lasts a few minutes on the reference problem.
 FEWEST_MAX_SOLVES, MOST_MAX_SOLVES = 100, 10**9
 
 
@@ -40,9 +39,12 @@ class Plan:
             "chains": self.chains,
             "draws": None if stopping.open else stopping.draws,
             "target_error": stopping.target_error,
-            "max_solves": stopping.max_solves,
         }
-        return {"seed": self.seed, "sampler": sampler, "predictions": self.predictions.describe()}
+        sampler |= {"max_solves": stopping.max_solves} if stopping.max_solves else {}
+        table = {"seed": self.seed, "sampler": sampler, "predictions": self.predictions.describe()}
+        return table | (
+            {} if self.estimator == {"method": "auto"} else {"estimator": self.estimator}
+        )
 
 
 def make_plan(
@@ -51,7 +53,7 @@ def make_plan(
     chains: int | None,
     draws: int | None,
     target_error: float | None,
-    max_solves: int,
+    max_solves: int | None,
     predictions: Predictions,
     seed: int,
 ) -> Plan:
@@ -59,18 +61,18 @@ def make_plan(
     target = posterior.target
     sampler.check(posterior.dimension)
     # Draws are for each chain, so whoever gives them alone has the usual number of chains in mind.
-    chains = chains or (CHAINS if draws else sampler.default_chains(target))
+    usual = CHAINS if draws and not sampler.needs_many_chains else sampler.default_chains(target)
+    chains = chains or min(usual, max((max_solves or MOST_MAX_SOLVES) // 100, CHAINS))
     is_open = sampler.goes_on_until_mixed and not (draws or target_error)
     draws = draws or sampler.default_draws(
         posterior.dimension, chains, to_a_target=bool(target_error)
     )
-    check_room(chains, draws, posterior.dimension)
-    most_nodes = None
+    check_room(chains, min(draws, (max_solves or MOST_MAX_SOLVES) // chains), posterior.dimension)
+    stopping, most_nodes = Stopping(draws, target_error, max_solves, is_open), None
     if posterior.forward.placement:
         own = posterior.forward.resolution
         solves = chains * (sampler.warmup + draws) * sampler.solves_a_step(target) * own.solve_cost
-        most_nodes = min(own.nodes * max_solves // solves, MOST_CHOSEN, own.most_nodes)
-    stopping = Stopping(draws, target_error, max_solves, is_open)
+        most_nodes = min(own.nodes * stopping.budget // solves, MOST_CHOSEN, own.most_nodes)
     return Plan(sampler, chains, stopping, predictions, seed, most_nodes)
 
 

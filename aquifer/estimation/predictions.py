@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from aquifer._support.solves.ledger import charge, solves_left
 from aquifer._support.workers import ParallelMap, in_turn, side_by_side
 from aquifer.base import Array, Indices
 from aquifer.estimation.discretisation.budget import Budget, Reweighting
@@ -17,6 +18,7 @@ from aquifer.forward.model import Model
 from aquifer.forward.request import FEWEST_SOLVES, Predictions
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
+from stein_cf.draws import FEWEST_DRAWS
 
 MOST_HELD = 20_000_000  # The solutions at all the draws may hold this many values, in 160 MB.
 # A finer model solves again at this many draws. That shows the size of its change, within a factor.
@@ -59,8 +61,9 @@ def predict(
     """
     model = posterior.forward
     count, length, _ = chains.draws.shape
-    most = min(wanted.solves, MOST_HELD // model.resolution.nodes)
-    every = -(-length // (chains.stride * max(most // count, FEWEST_SOLVES)))
+    affordable = 0.75 * solves_left() - PAIRED_DRAWS - count if model.maps else np.inf
+    most = max(min(wanted.solves, MOST_HELD // model.resolution.nodes) // count, FEWEST_SOLVES)
+    every = -(-length // (chains.stride * int(np.clip(affordable / count, 2 * FEWEST_DRAWS, most))))
     thinned = _Thinned(posterior, chains, weights, every, wanted.level)
 
     predicted: Predicted | None = Predicted({}, {}, {}, thinned.kept)
@@ -88,6 +91,8 @@ def _from_maps(
     paired = slice(None, None, -(-len(draws) // PAIRED_DRAWS))
     truth = None if posterior.truth is None else posterior.truth[None]
     jobs = [(finer, draws[paired]), (finer or maps, truth)]
+
+    charge(len(draws) + sum(len(at) for own, at in jobs if at is not None and own))
 
     def solve_few() -> list[Solved | None]:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -125,23 +130,36 @@ def _from_maps(
     }
     if "head" in values:
         heads = values["head"][0].reshape(len(draws), -1)
-        summaries["head"] |= _noisy_interval(posterior, draws, heads, wanted.level)
+        summaries["head"] |= _noisy_interval(thinned, heads, wanted.points.coordinates)
     joined = {kind: np.concatenate(found, axis=-1) for kind, found in values.items()}
     predicted = Predicted(summaries, dict(names), joined, thinned.kept)
     return solved.completed(predicted, fine, true, map_tasks)
 
 
-def _noisy_interval(posterior: Posterior, draws: Array, heads: Array, level: float) -> Summaries:
+def _noisy_interval(thinned: _Thinned, heads: Array, places: Array) -> Summaries:
     """Return the interval for a new measurement of each head: the head plus the heads' noise.
 
     Each draw takes evenly spaced quantiles of its noise, at an offset of its own, so that together
     they are as even as one fine set. With 20,000 in all, even a 99.9% interval has ten beyond it.
+
+    Noise that is correlated in space is partly known from the misfits at the wells nearby. That
+    moves the measurement's mean away from the model's head.
     """
+    posterior, chains = thinned.posterior, thinned.chains
+    likelihood, like = posterior.joint_likelihood, posterior.observations.water_levels
+    draws = chains.draws[:, thinned.kept].reshape(len(heads), -1)
+    fitted = chains.outputs[:, :: thinned.every].reshape(len(heads), -1)
+    row, centres, scales = likelihood.new_measurements(like, places, fitted, draws)
     count = -(-20_000 // len(draws))
     offsets = (0.5 + GOLDEN * np.arange(len(draws))) % 1
     probabilities = (np.arange(count) + offsets[:, None]) / count
-    like = posterior.observations.water_levels
-    errors = posterior.joint_likelihood.new_errors(draws, probabilities, like)
-    ends = [(1 - level) / 2, (1 + level) / 2]
-    lower, upper = np.transpose([np.quantile(head[:, None] + errors, ends) for head in heads.T])
-    return {"noisy_lower": lower, "noisy_upper": upper}
+    ends = [(1 - thinned.level) / 2, (1 + thinned.level) / 2]
+    standard = likelihood.errors(row, scales[:, 0], draws, probabilities) / scales[:, :1]
+    lower, upper = np.transpose(
+        [
+            np.quantile(centre[:, None] + scale[:, None] * standard, ends)
+            for centre, scale in zip((heads + centres).T, scales.T, strict=True)
+        ]
+    )
+    moved = {"noisy_mean": np.mean(heads + centres, axis=0)} if centres.any() else {}
+    return {"noisy_lower": lower, "noisy_upper": upper, **moved}

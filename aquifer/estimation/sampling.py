@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from aquifer._support.seeds import Stream, generator
+from aquifer._support.solves.ledger import allowance, if_solves_last, solves_left, unless_out
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.estimation.discretisation.budget import Budget, Reweighting, no_reweighting
@@ -23,7 +24,7 @@ from aquifer.estimation.discretisation.refinement import (
     begin_refinement,
     with_level,
 )
-from aquifer.estimation.moments import best_estimate, combined, integrands
+from aquifer.estimation.moments import best_estimate, combined, integrands, with_control
 from aquifer.estimation.stopping import Obstacle, Stopping
 from aquifer.forward.model import Model
 from aquifer.inversion.posterior import Posterior
@@ -123,7 +124,8 @@ class Sampling:
     def solves_left(self, nodes: int) -> float:
         """Return how many more solves on this many nodes the budget allows."""
         spent = sum(count * size for count, size in self.work)
-        return (self.setup.stopping.max_solves * self.setup.usual_nodes - spent) / nodes
+        planned = (self.setup.stopping.budget * self.setup.usual_nodes - spent) / nodes
+        return min(planned, solves_left())
 
     def draws_to_check(self) -> Chains:
         """Return the draws from which the solver's checks are picked.
@@ -199,11 +201,14 @@ def check_solver(sampling: Sampling) -> Sampling:
     if setup.stopping.target_error:
         sampling = use_surrogate(sampling)
     if finer := sampling.finer_than(model, model.resolution.resolved_nodes):
-        count = min(32 * sampling.posterior.dimension, 64)
-        draws = sampling.draws_to_check()
-        refinement = begin_refinement(sampling.posterior, draws)
-        refinement = with_level(refinement, finer, count, draws, setup.map_tasks)
-        sampling = replace(sampling, refinement=refinement)
+        with if_solves_last("the check by a finer solver"):
+            # With many unknowns, the two solvers' Jacobians may take d + 1 solves each.
+            dimension = sampling.posterior.dimension
+            count = int(min(32 * dimension, 64, max(solves_left() / 2 - dimension - 1, 4)))
+            draws = sampling.draws_to_check()
+            refinement = begin_refinement(sampling.posterior, draws)
+            refinement = with_level(refinement, finer, count, draws, setup.map_tasks)
+            sampling = replace(sampling, refinement=refinement)
     return reweight(sampling)
 
 
@@ -220,8 +225,8 @@ def restart_finer(sampling: Sampling, draws: int, most_nodes: float) -> Sampling
     lost_gradient = finer.gradient_fault and not model.gradient_fault
     if finer is model or lost_gradient or finer.finer() is None:
         return None
-    begun = first_draws(setup, sampling.posterior.with_model(finer), draws)
-    return check_solver(replace(begun, abandoned=sampling.work))
+    begun = unless_out(first_draws, setup, sampling.posterior.with_model(finer), draws)
+    return check_solver(replace(begun, abandoned=sampling.work)) if begun else None
 
 
 def use_surrogate(sampling: Sampling) -> Sampling:
@@ -230,7 +235,9 @@ def use_surrogate(sampling: Sampling) -> Sampling:
     if not (chains.proposal and chains.accepted.mean() > 0.6):
         return replace(sampling, integral=None)
     rng = generator(setup.seed, Stream.SURROGATE)
-    integral = SurrogateIntegral(sampling.posterior.target, chains.proposal, rng, setup.map_tasks)
+    with allowance(solves_left() / 3):
+        target = sampling.posterior.target
+        integral = unless_out(SurrogateIntegral, target, chains.proposal, rng, setup.map_tasks)
     return replace(sampling, integral=integral)
 
 
@@ -257,6 +264,8 @@ def estimate_means(sampling: Sampling, least_error: Array | float = 0.0) -> tupl
     found = best_estimate(
         chains, posterior.joint_prior.support, posterior.names, sampling.setup.estimator
     )
+    if chains.control and sampling.setup.estimator["method"] == "auto":
+        found = with_control(found, chains)
     estimate = replace(found, stderr=np.maximum(found.stderr, least_error))
     if integral and integral.tests:
         estimate = combined(estimate, *integral.mean_and_stderr(partial(integrands, chains=chains)))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from aquifer._support.solves.ledger import if_solves_last, unless_out
 from aquifer.base import Array
 from aquifer.estimation.discretisation.budget import Budget
 from aquifer.estimation.discretisation.refinement import with_level, with_more_checks
@@ -71,7 +72,7 @@ def run_to_target(setup: Setup, posterior: Posterior, target: float) -> Finished
         room = np.sqrt(target**2 - np.minimum(fixed, SOLVERS_SHARE * target) ** 2)
         if not mixed or np.any(falling > room):
             excess = float(np.max(falling / room)) / trend.margin
-        elif checked := _check_more(sampling, budget, int(np.argmax(over * fixed))):
+        elif checked := unless_out(_check_more, sampling, budget, int(np.argmax(over * fixed))):
             sampling = checked
             continue
         elif finer := restart_finer(sampling, first, np.inf):
@@ -90,8 +91,10 @@ def _refine_integral(sampling: Sampling, target: float) -> Sampling:
     """Let any surrogate aim at 0.4 times the target, with up to half the remaining solves."""
     if not sampling.integral or sampling.setup.estimator["method"] != "auto":
         return sampling
-    integral = sampling.integral.refined(0.4 * target, sampling.solves_left(sampling.nodes) / 2)
-    return reweight(replace(sampling, integral=integral))
+    with if_solves_last("the surrogate as a control variate", 0.5):
+        integral = sampling.integral.refined(0.4 * target, sampling.solves_left(sampling.nodes) / 2)
+        return reweight(replace(sampling, integral=integral))
+    return sampling
 
 
 def _draw_more(sampling: Sampling, trend: _Trend, excess: float) -> tuple[Sampling, _Trend] | None:
@@ -105,6 +108,8 @@ def _draw_more(sampling: Sampling, trend: _Trend, excess: float) -> tuple[Sampli
     if draws < 1.05 * length:
         return None
     sampling = more_draws(sampling, draws)
+    if (draws := sampling.chains.draws.shape[1]) == length:
+        return None
     least = trend.errors * (length / draws) ** fastest if trusted else 0.0
     estimate, errors = estimate_means(sampling, least)
     means = slice(sampling.posterior.dimension)

@@ -28,7 +28,7 @@ from aquifer.priors.fields import Field
 from aquifer.sampling.chains import Progress
 from aquifer.sampling.laplace import Laplace
 from aquifer.sampling.quadrature import Moments
-from aquifer.sampling.samplers import Sampler
+from aquifer.sampling.samplers.base import Sampler
 from aquifer.site.site import Site
 from aquifer.storage.result import Result
 from stein_cf.display import Displayed, TextTable
@@ -45,9 +45,9 @@ def load(
     path
         A TOML file. If it names a Python file, that is run.
     overrides
-        Values that replace the file's, such as ``{"field.dimension": 4}``. ``"field.basis"``,
-        ``"prior.kind"`` and ``"predictions.functions"`` may be given your own functions, and
-        ``"posterior"`` a `Posterior`. A DataFrame or a shapely geometry may stand for a file.
+        Values that replace the file's, such as ``{"field.dimension": 4}``. A key that takes
+        ``"file.py:name"`` may be given your own function or object, as ``"posterior"`` may be given
+        a `Posterior`. A DataFrame or a shapely geometry may stand for a file.
 
     Returns
     -------
@@ -233,6 +233,7 @@ class Experiment(Displayed):
         overwrite: bool = False,
         workers: int | None = None,
         progress: Progress | None = None,
+        client: Any = None,
     ) -> Result:
         """Sample the posterior, estimate its means, and predict.
 
@@ -247,28 +248,33 @@ class Experiment(Displayed):
             The number of processes; by default, one for each core. It does not change the result.
         progress
             Called as ``progress(stage, done, total)`` while the run goes on.
+        client
+            A Dask client or a scheduler's address, to make the calls of your own model.
 
         Examples
         --------
         >>> experiment.run(workers=1).draws.shape
         (2, 50, 1)
         """
-        run = self._prepare_run(workers, progress)
+        run = self._prepare_run(workers, progress, client)
         return run.execute() if out is None else run.in_folder(Path(out), overwrite=overwrite)
 
-    def _prepare_run(self, workers: int | None, progress: Progress | None) -> Run:
-        return Run(self.posterior, self._plan, self._origin, workers, progress)
+    def _prepare_run(
+        self, workers: int | None, progress: Progress | None, client: Any = None
+    ) -> Run:
+        return Run(self.posterior, self._plan, self._origin, workers, progress, client)
 
-    def _with_sampler(self, sampler: SamplerSection) -> "Experiment":
-        """Return the same problem with another sampler, on the model's own nodes."""
+    def _with_sampler(self, sampler: SamplerSection, files: Mapping[str, bytes]) -> "Experiment":
+        """Return the problem on the model's own nodes, with a sampler that may read `files`."""
         other = copy(self)
         settings = self._inputs.settings.model_copy(update={"sampler": sampler})
-        other._take_plan_from(replace(self._inputs, settings=settings), choose_nodes=False)
+        other._take_plan_from(Inputs(settings, {**self._inputs.files, **files}), choose_nodes=False)
         return other
 
     def _take_plan_from(self, inputs: Inputs, *, choose_nodes: bool = True) -> None:
         self._inputs = inputs
-        plan = build_plan(inputs.settings, self._problem)
+        with using_contents(inputs.files):
+            plan = build_plan(inputs.settings, self._problem)
         self._plan = plan if choose_nodes else replace(plan, most_nodes=None)
         self._origin = record_experiment(inputs, self._problem, self._plan)
 

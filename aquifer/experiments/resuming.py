@@ -31,6 +31,7 @@ def resume(
     use_copies: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
+    client: Any = None,
 ) -> Result:
     """Continue the run in a folder from its checkpoint, and save the result there.
 
@@ -44,7 +45,7 @@ def resume(
         given as an object must be given again, such as the ``"posterior"`` of a call to `sample`.
     use_copies
         Go on with the checkpoint's copies of the input files, even if the originals have changed.
-    workers, progress
+    workers, progress, client
         As for `Experiment.run`.
 
     Raises
@@ -85,8 +86,8 @@ def resume(
         inputs = Inputs(settings_from(manifest.settings, None, overrides), files)
         experiment = Experiment(inputs)
         if not manifest.chooses_nodes:
-            experiment = experiment._with_sampler(inputs.settings.sampler)
-        return experiment._prepare_run(workers, progress).continue_from(folder, manifest)
+            experiment = experiment._with_sampler(inputs.settings.sampler, files)
+        return experiment._prepare_run(workers, progress, client).continue_from(folder, manifest)
 
 
 def _longer_settings(finished: Result, overrides: dict[str, Any]) -> dict[str, Any]:
@@ -94,6 +95,9 @@ def _longer_settings(finished: Result, overrides: dict[str, Any]) -> dict[str, A
     length = finished.draws.shape[1]
     wanted = overrides.get(DRAWS_KEY)
     if wanted is None:
+        # A run that its limit cut short goes on towards the draws that it was asked for.
+        if BUDGET_KEY in overrides and finished.summary.get("sampler", {}).get("is_cut_short"):
+            return overrides
         return overrides | {DRAWS_KEY: length}
     if isinstance(wanted, int) and wanted < length:
         raise InputError(

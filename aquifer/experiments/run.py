@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from aquifer._support.seeds import Stream, generator
+from aquifer._support.solves.ledger import OutOfSolves, allowance, if_solves_last, solves_left
 from aquifer._support.workers import ParallelMap
 from aquifer.assessment.assess import assess
 from aquifer.base import Remarks
@@ -18,10 +20,20 @@ from aquifer.estimation.predictions import predict
 from aquifer.estimation.sampling import Finished, Setup
 from aquifer.estimation.target_error import run_to_target
 from aquifer.experiments.carried import carried_in, on_todays_solver
+from aquifer.experiments.limit import (
+    after_sampling,
+    limit_remarks,
+    new_ledger,
+    too_few_solves,
+    warm_up_within_limit,
+)
 from aquifer.forward.maps import Predicted
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains, Extend, Job, Progress, silent
 from aquifer.sampling.checkpoint import Checkpoint, Pieces
+from aquifer.sampling.samplers.base import CHAINS
+from aquifer.sampling.samplers.choice import as_sampler, default_sampler
+from aquifer.sampling.samplers.own import GivenDraws
 from aquifer.storage.assessment import assessment_groups, assessment_summary
 from aquifer.storage.folders import lock_folder
 from aquifer.storage.layout import result_tree
@@ -54,19 +66,23 @@ class Run:
     origin: Origin
     workers: int | None = None
     progress: Progress | None = None
+    client: Any = None
 
     def __post_init__(self) -> None:
         if self.plan.sampler.needs_gradient:
             self.posterior.require_gradient(
                 f'the sampler "{self.plan.sampler.name}"',
-                'Or do without: the samplers "pcn" and "emcee" need none, and give plain means.',
+                'Or do without: the default sampler for such a model needs none, and nor do "pcn", '
+                '"emcee", "smc" and "ensemble-smoother".',
             )
 
     def in_folder(self, folder: Path, *, overwrite: bool) -> Result:
         """Run with a checkpoint in this folder, and write the result's files there at the end."""
         with lock_for_new_run(folder, overwrite=overwrite):
             manifest = new_manifest(self.origin, self.posterior, folder, overwrite)
-            manifest = replace(manifest, chooses_nodes=self.plan.most_nodes is not None)
+            manifest = replace(
+                manifest, chooses_nodes=self.plan.most_nodes is not None, kernel=self.origin.kernel
+            )
             return run_from_checkpoint(folder, manifest, self.execute)
 
     def was_interrupted_in(self, folder: Path) -> bool:
@@ -80,7 +96,7 @@ class Run:
 
     def continue_from(self, folder: Path, manifest: Manifest) -> Result:
         """Continue from the checkpoint in a folder that the caller has locked."""
-        manifest.check(self.posterior)
+        manifest.check(self.posterior, self.origin.kernel)
         manifest = upgrade_checkpoint(folder, manifest, self.posterior)
         manifest = replace(manifest, settings=self.origin.settings)
         return run_from_checkpoint(folder, manifest, partial(self.execute, nodes=manifest.nodes))
@@ -95,8 +111,17 @@ class Run:
         """
         plan, progress = self.plan, self.progress or silent
         rng = generator(plan.seed, Stream.SAMPLER)
-        with self.posterior.on_cores(self.workers, WORKERS_MODULE) as map_tasks:
-            sampling, of_resuming = self._sample(Job(rng, map_tasks, progress), pieces, nodes)
+        ledger = new_ledger(self.posterior, plan, pieces, self.progress)
+        with self.posterior.on_cores(
+            self.workers, WORKERS_MODULE, self.client, ledger
+        ) as map_tasks:
+            try:
+                with allowance(solves_left() - after_sampling(self.posterior, plan)):
+                    sampling, of_resuming = self._sample(
+                        Job(rng, map_tasks, progress), pieces, nodes
+                    )
+            except OutOfSolves:
+                raise too_few_solves(plan) from None
 
             progress("estimates", 0, 1)
             findings = analyse_draws(sampling, plan.predictions.level, rng, map_tasks)
@@ -120,6 +145,8 @@ class Run:
                 of_kriging = found.baseline.remarks() if found.baseline else Remarks()
                 progress("evidence", 1, 1)
             remarks = [self._of_inputs(), findings.remarks, of_predicting, of_kriging, of_resuming]
+            remarks.append(limit_remarks(ledger, sampling.chains))
+            summary["diagnostics"]["all_solves"] = ledger.spent
             summary["notes"] = [text for each in remarks for text in each.notes]
             summary["warnings"] = [text for each in remarks for text in each.warnings]
             data = result_tree(
@@ -147,7 +174,7 @@ class Run:
             if carried and carried.nodes == size:
                 steps, of_resuming[size] = on_todays_solver(carried, posterior.target, own)
                 own = replace(own, finished=steps)
-            return plan.sampler.warm_up(posterior.target, plan.chains, own)
+            return warm_up_within_limit(plan.sampler, posterior, plan.chains, own)
 
         chosen = Chosen(self.posterior.forward)
         if plan.most_nodes is not None:
@@ -181,11 +208,12 @@ class Run:
         predicted, warnings = None, []
         if wanted.solves:
             finer = sampling.finer_than(model)
-            with np.errstate(over="ignore", invalid="ignore"):  # An overflow is stored as null.
+            # An overflow is stored as null.
+            with if_solves_last("the predictions"), np.errstate(over="ignore", invalid="ignore"):
                 predicted = predict(
                     posterior, wanted, sampling.chains, sampling.weights, finer, map_tasks
                 )
-            warnings = predicted.warnings if predicted else [UNPREDICTED]
+                warnings = predicted.warnings if predicted else [UNPREDICTED]
         notes = [*model.notes, *wanted.notes]
         if fault := posterior.why_one_process():
             notes.append(f"One core was used, since the model cannot be sent to others: {fault}.")
@@ -214,7 +242,14 @@ class Run:
 
         name = f"fold-{fold}-of-{plan.predictions.folds}-{_nodes_of(posterior)}"
         job = _with_checkpoint(Job(rng, map_tasks, progress), pieces, name)
-        return plan.sampler.warm_up(posterior.target, plan.chains, job)(draws)
+        sampler, chains = plan.sampler, plan.chains
+        if isinstance(sampler, GivenDraws):  # Those draws are of the whole posterior alone.
+            sampler = as_sampler(default_sampler(posterior.dimension, posterior.target.has_score))
+            chains, draws = (
+                CHAINS,
+                sampler.default_draws(posterior.dimension, CHAINS, to_a_target=False),
+            )
+        return warm_up_within_limit(sampler, posterior, chains, job)(draws)
 
     def _of_inputs(self) -> Remarks:
         prior = self.posterior.joint_prior

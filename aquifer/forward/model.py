@@ -13,12 +13,16 @@ observations, and can evaluate its predictions. It may also have four capabiliti
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from aquifer._support.adjoint import Prediction
-from aquifer.base import Array, Indices
+from aquifer._support.solves.ledger import require_solves
+from aquifer._support.workers import ParallelMap, in_turn
+from aquifer.base import Array, Indices, SolveError
+from aquifer.forward.differences import Differences
 from aquifer.forward.maps import Maps
 from aquifer.forward.observations import Observations
 from aquifer.priors.base import Distribution
@@ -51,6 +55,8 @@ class Resolution:
         The sizes of the cheap stand-ins, from the smallest. It is empty if there are none.
     solve_cost
         The cost of one evaluation, counted in linear solves.
+    order
+        The error falls at least as fast as nodes^-order. With 1, that is the spacing's square.
     """
 
     method: str
@@ -61,6 +67,7 @@ class Resolution:
     most_nodes: int = 1
     stand_in_nodes: tuple[int, ...] = ()
     solve_cost: int = 1
+    order: float = 1.0
 
     @property
     def size(self) -> str:
@@ -100,6 +107,7 @@ class Model(Protocol):
 
     coefficients: int
     unknowns: list[Unknown]
+    differences: Differences | None
 
     @property
     def dimension(self) -> int:
@@ -115,6 +123,7 @@ class Model(Protocol):
         """Return the predictions, or raise an `ArithmeticError` if there are none for this theta.
 
         The pullback gives a gradient as long as theta. It may be used only if `for_gradient`.
+        Unless the model is a stand-in, each call is charged to the run's ledger.
         """
         ...
 
@@ -122,8 +131,15 @@ class Model(Protocol):
         """Do any set-up now, so that each worker process does not repeat it."""
         ...
 
-    def check_with(self, prior: Distribution) -> None:
-        """Refuse the model if it does not work at draws from this prior of its coefficients."""
+    def checked_with(self, prior: Distribution) -> "Model":
+        """Try the model at draws from this prior of its coefficients, and refuse it if it fails.
+
+        Return the model, or a copy that allows for what was found, such as that it has no gradient.
+        """
+        ...
+
+    def use_differences(self, differences: Differences) -> None:
+        """Take up these steps for finite differences. This is asked of a model with no gradient."""
         ...
 
     def doubt_data(self, observed: Array, sd: Array) -> list[str]:
@@ -188,7 +204,7 @@ class Model(Protocol):
         """
         ...
 
-    def jacobian(self, theta: Array) -> tuple[Array, Array] | None:
+    def quick_jacobian(self, theta: Array) -> tuple[Array, Array] | None:
         """Return the predictions and their (d, n) derivatives, if there is a quick way to."""
         ...
 
@@ -241,16 +257,23 @@ def predict_or_nan(model: Model, theta: Array) -> Array:
         return np.full(len(model.observations), np.nan)
 
 
-def linearise(model: Model, theta: Array, sd: Array) -> tuple[Array, Array]:
+def linearise(
+    model: Model,
+    theta: Array,
+    sd: Array,
+    map_tasks: ParallelMap = in_turn,
+    predicted: Array | None = None,
+) -> tuple[Array, Array]:
     """Return the predictions, and their derivatives in units of `sd` as a (d, n) array.
 
     Unless the model has its own Jacobian, the derivatives come from one solve and an adjoint for
     each prediction, or from a finite difference in each unknown, whichever is cheaper. About two
-    adjoints cost as much as a solve. Everything is NaN if a solve fails.
+    adjoints cost as much as a solve. Differences use any `predicted` values, and one that fails is
+    tried the other way. The answer has NaN if a solve still fails.
     """
     count, dimension = len(model.observations), model.dimension
     try:
-        if found := model.jacobian(theta):
+        if found := model.quick_jacobian(theta):
             return found[0], sd[:, None] * found[1]
         if not model.gradient_fault and count <= 2 * dimension:
             predicted, _, pullback = model.evaluate(theta)
@@ -258,8 +281,35 @@ def linearise(model: Model, theta: Array, sd: Array) -> tuple[Array, Array]:
             return predicted, sd[:, None] * gradients
     except ArithmeticError:
         return np.full(count, np.nan), np.full((len(theta), count), np.nan)
-    predicted = predict_or_nan(model, theta)
-    rises = np.zeros((len(theta), count))
-    nudges = np.diag(1e-6 * sd)[:dimension]
-    rises[:dimension] = [predict_or_nan(model, theta + nudge) - predicted for nudge in nudges]
-    return predicted, rises / 1e-6
+    require_solves(dimension + (predicted is None))
+    if predicted is None:
+        predicted = predict_or_nan(model, theta)
+    steps = model.differences.steps_at(theta) if model.differences else 1e-6 * sd
+    slopes = np.zeros((len(theta), count))
+    axes = np.arange(dimension)
+    for sign in (1, -1):
+        nudged = theta + sign * np.diag(steps)[axes]
+        rises = np.array(map_tasks(partial(predict_or_nan, model), nudged)) - predicted
+        slopes[axes] = rises / (sign * steps[axes, None])
+        axes = np.flatnonzero(~np.isfinite(slopes).all(axis=1))
+        if not (len(axes) and np.isfinite(predicted).all()):
+            break
+    return predicted, sd[:, None] * slopes
+
+
+def jacobian_of(model: Model, theta: Array) -> Array:
+    """Return the derivatives as users expect them, (n, d), or raise `SolveError`.
+
+    A model with a gradient gives them exactly, by an adjoint for each prediction.
+    """
+    if model.gradient_fault:
+        slopes = linearise(model, theta, np.ones(len(theta)))[1].T
+    elif found := model.quick_jacobian(theta):
+        slopes = found[1].T
+    else:
+        slopes = np.array(
+            list(map(model.evaluate(theta).pullback, np.eye(len(model.observations))))
+        )
+    if not np.isfinite(slopes).all():
+        raise SolveError(f"the model's Jacobian is not finite at theta = {theta.tolist()}")
+    return slopes

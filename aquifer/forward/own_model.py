@@ -5,6 +5,7 @@ also have any of the methods ``finer()``, ``coarser()``, ``jacobian(theta)`` and
 Each is tried before it is relied on. One that does not work is left out, with a warning.
 """
 
+import subprocess
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,12 +19,17 @@ from autograd import make_vjp
 
 from aquifer._support.adjoint import Prediction, Pullback
 from aquifer._support.arguments import as_count
-from aquifer._support.own import PLAIN_NUMPY, Own
+from aquifer._support.files import sha256
+from aquifer._support.own import PLAIN_NUMPY, Own, Unreachable
+from aquifer._support.solves.journal import Journal
+from aquifer._support.solves.ledger import charge, current_ledger
 from aquifer.base import Array, Indices, InputError, SolveError
+from aquifer.forward.differences import Differences
 from aquifer.forward.model import OWN, Model, Resolution, evaluate_rows
 from aquifer.forward.observations import Kind, Observations, observations_of_kind
 from aquifer.forward.own_gradient import disagreement
 from aquifer.forward.own_maps import OwnMaps
+from aquifer.forward.umbridge import UmBridgeModel, is_umbridge
 from aquifer.priors.base import MOST_DIMENSIONS, Distribution
 from aquifer.priors.unknowns import Unknown
 from stein_cf.arguments import brief_repr
@@ -39,7 +45,7 @@ VALUE = Kind(
 
 def stated_dimension(model: Any) -> int | None:
     """Return the length of theta, if the user's model states it."""
-    dimension = getattr(model, "dimension", None)
+    dimension = getattr(UmBridgeModel(model) if is_umbridge(model) else model, "dimension", None)
     if dimension is None:
         return None
     return as_count("the model's dimension", dimension, 1, MOST_DIMENSIONS)
@@ -54,6 +60,8 @@ class OwnModel:
     prediction_range = np.inf
     has_covariance = False
     placement = None
+    differences: Differences | None = None
+    _is_stand_in = False
 
     def __init__(self, given: Any, prior: Distribution) -> None:
         self._wrap("the model", given)
@@ -70,6 +78,8 @@ class OwnModel:
 
     def _wrap(self, key: str, given: Any) -> None:
         """Take up the user's object. Its capabilities are not used until they have been tried."""
+        if is_umbridge(given):
+            given = UmBridgeModel(given)
         if isinstance(given, type) or not (hasattr(given, "predict") or callable(given)):
             raise InputError(
                 f"{key} must be a Darcy model, a function of theta, or an object with the method "
@@ -89,6 +99,11 @@ class OwnModel:
     @property
     def dimension(self) -> int:
         return self.coefficients
+
+    @property
+    def is_traced(self) -> bool:
+        """Tell whether its gradient comes from autograd."""
+        return not (self.has_predict or self._jacobian or self.gradient_fault)
 
     @property
     def _size(self) -> int:
@@ -120,14 +135,38 @@ class OwnModel:
     def doubt_data(self, observed: Array, sd: Array) -> list[str]:
         return []
 
-    def check_with(self, prior: Distribution) -> None:
-        """Do nothing, since the model was tried at draws from the prior when it was wrapped."""
+    def checked_with(self, prior: Distribution) -> "OwnModel":
+        """Return the model, since it was tried at draws from the prior when it was wrapped."""
+        return self
 
     def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Prediction:
         if theta.ndim > 1:
             return evaluate_rows(self, theta)
         own = theta[: self.coefficients]
-        if self.has_predict or self._jacobian or self.gradient_fault or not for_gradient:
+        # The journal keeps values alone, so it serves only a call that needs no pullback.
+        journal = current_ledger().services.journal
+        if journal and (self.gradient_fault or not for_gradient) and not self._is_stand_in:
+            return Prediction(
+                self._journalled(own, journal), None, partial(self._pull_back, None, theta)
+            )
+        return self._evaluate(theta, for_gradient)
+
+    def _journalled(self, own: Array, journal: Journal) -> Array:
+        """Return the predictions from the journal, or else make them and write them there."""
+        key = sha256(np.r_[self._nodes, own].tobytes())[:32]
+        if (values := journal.known.get(key)) is not None:
+            charge()
+            return values.copy()
+        try:
+            values = self._evaluate(own, for_gradient=False).values
+        except ArithmeticError:
+            values = np.full(self._size, np.nan)
+        journal.write(key, values)
+        return values
+
+    def _evaluate(self, theta: Array, for_gradient: bool) -> Prediction:
+        own = theta[: self.coefficients]
+        if not (self.is_traced and for_gradient):
             values, pullback = self._call(own)
         else:  # Tracing slows a function several times over, so it is done only when needed.
             pullback, values = make_vjp(lambda traced: self._call(traced)[0])(own)
@@ -141,12 +180,12 @@ class OwnModel:
         return Prediction(flat, None, partial(self._pull_back, pullback, theta))
 
     def _call(self, theta: Array) -> tuple[Any, Pullback | None]:
-        try:
-            result = self.function(theta)
-        except InputError as error:
-            if isinstance(error.__cause__, np.linalg.LinAlgError):
-                raise SolveError(str(error)) from None
-            raise
+        send = None
+        if not self._is_stand_in:
+            charge()
+            send = current_ledger().services.send
+        call = partial(_call_model, self.function)
+        result = send(call, theta) if send else call(theta)
         if self.has_predict and isinstance(result, tuple) and len(result) == 2:
             values, pullback = result
             if pullback is None or callable(pullback):
@@ -161,7 +200,7 @@ class OwnModel:
             return self._derivatives(self._jacobian, theta) @ cotangent
         try:
             gradient = np.asarray(pullback(cotangent.reshape(self.shape)), float)
-        except ArithmeticError:
+        except (ArithmeticError, Unreachable):
             raise
         except Exception as error:
             cause = self.function.describe(error)
@@ -206,7 +245,7 @@ class OwnModel:
     def stand_in(self, nodes: int, fit: Callable[[Model], Array]) -> "OwnModel":
         return self._coarser or self
 
-    def jacobian(self, theta: Array) -> tuple[Array, Array] | None:
+    def quick_jacobian(self, theta: Array) -> tuple[Array, Array] | None:
         if not self._jacobian:
             return None
         values = self.evaluate(theta, for_gradient=False).values
@@ -256,6 +295,12 @@ class OwnModel:
                 self._coarser = coarser
         self.finer()
 
+    def use_differences(self, differences: Differences) -> None:
+        """Take these steps for finite differences, as its finer versions will too."""
+        self.differences = differences
+        if finer := vars(self).get("_finer"):
+            finer.use_differences(differences)
+
     def _check_own_methods(self) -> None:
         theta = self._trials[0]
         if self._offers("jacobian"):
@@ -277,7 +322,7 @@ class OwnModel:
         try:
             fault = self._wrong(lambda theta: self.evaluate(theta).pullback(self._weights))
         except Exception as error:  # The plain call has worked, so for a function this is autograd.
-            if self.has_predict and isinstance(error, InputError):
+            if self.has_predict and isinstance(error, InputError | Unreachable):
                 raise
             cause = self.function.describe(error.__cause__ or error)
             return f"It cannot be differentiated: {cause}. {PLAIN_NUMPY}"
@@ -320,7 +365,7 @@ class OwnModel:
         other = copy(self)
         vars(other).pop("_finer", None)
         other._wrap(f"the {method} model", given)
-        other._trials = self._trials[:1]
+        other._trials, other._is_stand_in = self._trials[:1], method == "coarser"
         other.evaluate(self._trials[0], for_gradient=False)
         other._check_own_methods()
         return other
@@ -376,6 +421,16 @@ class OwnModel:
                 f"{brief_repr(result)}"
             )
         return values.astype(float)
+
+
+def _call_model(function: Own, theta: Array) -> Any:
+    """Call the user's model. A singular matrix, or a program that crashes, is a failed solve."""
+    try:
+        return function(theta)
+    except InputError as error:
+        if isinstance(error.__cause__, np.linalg.LinAlgError | subprocess.SubprocessError):
+            raise SolveError(str(error)) from None
+        raise
 
 
 class _Predictor:

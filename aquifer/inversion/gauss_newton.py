@@ -6,15 +6,19 @@ likelihood), so starts are as far apart as R-hat needs. The noise is at first ta
 as the misfit, and halved at each step, which keeps the fit out of most local minima.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
 
+from aquifer._support.solves.ledger import OutOfSolves, solves_left
 from aquifer.base import Array
-from aquifer.forward.model import Model, linearise, predict_or_nan
-from aquifer.inversion.likelihood import Likelihood
+from aquifer.forward.model import Model, jacobian_of, linearise, predict_or_nan
+from aquifer.inversion.likelihood.joint import Likelihood
+from aquifer.priors.as_target import prior_target
 from aquifer.priors.base import Distribution
+from aquifer.sampling.laplace import curvature_of
 
 MOST_HALVINGS = 20  # This allows the first misfit to be a million times the noise.
 LAST_STEPS = 6  # This many steps are taken at the true noise. A start need not have converged.
@@ -33,15 +37,36 @@ def randomised_fit(
 
     theta = np.clip(centre + 0.3 * (wide[0] - centre), *box)
     theta[likelihood.entries] = centre[likelihood.entries]
-    with np.errstate(all="ignore"):
+    curvature, of_noise = np.eye(len(theta)), np.zeros(len(theta))
+    # If the solves run out, the fit so far will have to do.
+    with np.errstate(all="ignore"), suppress(OutOfSolves):
         misfit = (likelihood.observed - predict_or_nan(model, theta)) / likelihood.scales(theta)
-        halvings = np.clip(np.nan_to_num(np.log2(np.abs(misfit).max())), 0, MOST_HALVINGS)
-        for widening in 2.0 ** np.arange(int(halvings), 0, -1):
+        halvings = int(np.clip(np.nan_to_num(np.log2(np.abs(misfit).max())), 0, MOST_HALVINGS))
+        # With few solves, the noise falls faster, so that some steps are left for its true size.
+        steps = int(min(halvings, solves_left() / (2 * (model.dimension + 3))))
+        for widening in 2.0 ** np.linspace(halvings, 0, steps, endpoint=False):
             theta, _ = fit.step(theta, widening)
         for _ in range(LAST_STEPS):
             theta, curvature = fit.step(theta, 1)
             theta, of_noise = fit.noise_step(theta)
     return theta, np.outer(sd, sd) * np.asarray(np.linalg.inv(curvature + np.diag(of_noise)), float)
+
+
+def gauss_newton_hessian(
+    model: Model, prior: Distribution, likelihood: Likelihood, theta: Array
+) -> Array:
+    """Return J' W J, plus the curvatures of the prior and of the noise's own unknowns."""
+    jacobian = jacobian_of(model, theta).T
+    predicted = model.evaluate(theta, for_gradient=False).values
+    weigh = likelihood.precision(likelihood.observed - predicted, theta)
+    sd = np.ptp(
+        np.quantile(prior.draw(np.random.default_rng(0), 200), [0.25, 0.75], axis=0), axis=0
+    )
+    hessian = curvature_of(prior_target(prior), theta, sd) / np.outer(sd, sd)
+    for entry, step in zip(likelihood.entries, 1e-4 * np.diag(sd)[likelihood.entries], strict=True):
+        ahead, behind = (likelihood.gradients(predicted, theta + side)[1] for side in (step, -step))
+        hessian[entry, entry] += max((behind - ahead)[entry] / (2 * step[entry]), 0)
+    return hessian + weigh(jacobian) @ jacobian.T
 
 
 @dataclass(frozen=True)
@@ -61,20 +86,20 @@ class _Fit:
         Also return the curvature that it used.
         """
         likelihood = self.likelihood
-        scales = likelihood.scales(theta)
         predicted, jacobian = linearise(self.model, theta, self.sd)
-        data = likelihood.observed + scales * self.noise
-        scales = scales * widening
-        weights = likelihood.weights((data - predicted) / scales, theta) / scales**2
-        curvature = np.eye(len(theta)) + (jacobian * weights) @ jacobian.T
+        data = likelihood.observed + likelihood.gaussian_errors(self.noise, theta)
+        precision = likelihood.precision((data - predicted) / widening, theta)
+        weighted = precision(jacobian) / widening**2
+        curvature = np.eye(len(theta)) + weighted @ jacobian.T
         if not np.abs(curvature).max() < 1e15:  # A solve failed, or rounding would rule the step.
             return theta, np.eye(len(theta))
 
         def loss(point: Array, predicted: Array) -> float:
             prior = np.sum(((point - self.anchor) / self.sd) ** 2)
-            return float(weights @ (data - predicted) ** 2 + prior)
+            misfit = (data - predicted) / widening
+            return float(precision(misfit) @ misfit + prior)
 
-        descent = jacobian @ (weights * (data - predicted)) - (theta - self.anchor) / self.sd
+        descent = weighted @ (data - predicted) - (theta - self.anchor) / self.sd
         on_bound = np.where(descent > 0, theta >= self.box[1], theta <= self.box[0])
         free = np.setdiff1d(np.flatnonzero(~on_bound), likelihood.entries)
         step = np.zeros(len(theta))

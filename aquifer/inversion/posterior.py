@@ -1,7 +1,7 @@
 """Bayes's rule gives the posterior density of theta."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -18,18 +18,23 @@ from aquifer._support.adjoint import Pullback, with_adjoint
 from aquifer._support.arguments import as_positive
 from aquifer._support.packing import why_not_portable
 from aquifer._support.seeds import Stream, generator
+from aquifer._support.solves.cluster import calls_on_cluster
+from aquifer._support.solves.ledger import Ledger, counted_in, share_solves
 from aquifer._support.workers import ParallelMap, parallel_map, worker_count
 from aquifer.base import Array, Indices, InputError
-from aquifer.forward.model import Model, follows_protocol
+from aquifer.forward.differences import fitted_differences
+from aquifer.forward.model import Model, follows_protocol, jacobian_of, predict_or_nan
 from aquifer.forward.observations import Observations
 from aquifer.forward.own_model import OwnModel, stated_dimension
 from aquifer.forward.request import Predictions
 from aquifer.forward.theta import all_names, as_theta
 from aquifer.inversion.coarse.posterior import CoarsePosterior
-from aquifer.inversion.gauss_newton import randomised_fit
-from aquifer.inversion.likelihood import Likelihood
+from aquifer.inversion.gauss_newton import gauss_newton_hessian, randomised_fit
+from aquifer.inversion.likelihood.joint import Likelihood
 from aquifer.inversion.prior_predictive import PriorDraws, prior_predictive
+from aquifer.inversion.simulator import Simulated
 from aquifer.inversion.synthetic import as_truth, synthetic_data
+from aquifer.priors.as_target import prior_target
 from aquifer.priors.base import Distribution
 from aquifer.priors.independent import Independent
 from aquifer.priors.unknowns import Block, Unknown, as_distribution, lay_out
@@ -51,13 +56,14 @@ class Posterior(Displayed):
     model
         A `Darcy` model. Or your own: a function from theta to the predictions, written with
         ``autograd.numpy``; or an object whose ``predict(theta)`` gives the predictions and their
-        pullback. Its gradient is tested here. Without one, it can be sampled by pCN or emcee.
+        pullback; or a UM-Bridge model. Its gradient is tested here. Some samplers need none.
     prior
         The coefficients' prior: a distribution such as `Gaussian`, one from ``scipy.stats``, a log
         density, or a list of any for one part of theta after another. The number of coefficients
         comes from the model's `dimension`, or else from the prior.
     likelihood
-        A model of noise, such as `GaussianNoise`; or a list, for each run of predictions in turn.
+        A `Noise`, such as `GaussianNoise` or your own; or a list, for each run of predictions in
+        turn.
     truth
         The true theta, if it is known: one number, a list, or ``"prior"`` to draw it. If the
         likelihood has no data, they are made from it; for a Darcy model, by a finer solve.
@@ -98,10 +104,10 @@ class Posterior(Displayed):
         names: Sequence[str] | None = None,
     ) -> None:
         # With one thread, rounding, and so every draw, is the same on any number of cores.
-        with threadpool_limits(1):
+        with threadpool_limits(1), counted_in(Ledger()) as ledger:
             self.prior, self.forward = _prior_and_model(as_distribution(prior), model)
-            first, sizes = self.forward.dimension, self.observations.group_sizes
-            self.joint_likelihood = Likelihood(likelihood, sizes, first)
+            first = self.forward.dimension
+            self.joint_likelihood = Likelihood(likelihood, self.observations, first)
             self.unknowns = [*self.forward.unknowns, *self.joint_likelihood.unknowns]
             self.names = all_names(names, self.forward.coefficients, self.unknowns)
             factors = [block.prior for block in self.blocks]
@@ -113,7 +119,9 @@ class Posterior(Displayed):
             self._check_parts()
             if self.truth is not None and not has_data:
                 noises = synthetic_data(self.forward, self.joint_likelihood, self.truth, rng)
-                self.joint_likelihood = Likelihood(noises, sizes, first)
+                self.joint_likelihood = Likelihood(noises, self.observations, first)
+            self._data_doubts += self.joint_likelihood.doubts(self.joint_prior.typical)
+        self._checking_solves = ledger.spent
 
     @property
     def model(self) -> Any:
@@ -185,7 +193,40 @@ class Posterior(Displayed):
                 grid,
             )
 
-    def laplace(self, *, seed: int = 1, workers: int | None = None) -> Laplace:
+    def jacobian(self, theta: ArrayLike) -> Array:
+        """Return the (n, d) derivatives of the n predictions in the d unknowns.
+
+        They are exact if the model has a gradient, and otherwise are finite differences. Raises
+        `SolveError` if the model cannot be solved.
+
+        Examples
+        --------
+        >>> posterior.jacobian([0, 0, 0]).shape
+        (2, 3)
+        """
+        return jacobian_of(self.forward, as_theta(theta, self.names))
+
+    def gauss_newton_hessian(self, theta: ArrayLike) -> Array:
+        """Return J' W J, plus the curvature of minus the log prior.
+
+        J is the `jacobian`, and W is the precision of the noise. This is the Hessian of minus the
+        log density, without the model's second derivatives. Its inverse suits a proposal. With
+        noise that is not Gaussian, an outlier has less weight in W. An unknown of the noise gets
+        its own curvature, or 0 if that is negative.
+
+        Examples
+        --------
+        >>> noise = aq.GaussianNoise([2], sd=1)
+        >>> posterior = aq.Posterior(lambda theta: 3 * theta, aq.Gaussian(0, 1), noise)
+        >>> posterior.gauss_newton_hessian([0.0]).round(6)
+        array([[10.]])
+        """
+        theta = as_theta(theta, self.names)
+        if not self.target.contains(theta):
+            raise InputError(f"theta = {theta.tolist()} is outside the prior's bounds")
+        return gauss_newton_hessian(self.forward, self.joint_prior, self.joint_likelihood, theta)
+
+    def laplace(self, *, seed: int = 1, workers: int | None = None, client: Any = None) -> Laplace:
         """Return the most probable theta (the MAP estimate), and the Gaussian with the curvature
         there.
 
@@ -195,6 +236,8 @@ class Posterior(Displayed):
             The seed for the starts of the search.
         workers
             The number of processes; by default, one for each core.
+        client
+            A Dask client or a scheduler's address, to make the calls of your own model.
 
         Examples
         --------
@@ -202,9 +245,11 @@ class Posterior(Displayed):
         (3, 3)
         """
         rng = generator(seed, Stream.SAMPLER)
-        with self.on_cores(workers) as map_tasks:
+        with self.on_cores(workers, client=client) as map_tasks:
             self.build()
-            found = check_gaussian(approximate(self.target, rng, map_tasks), self.target, rng)
+            found = check_gaussian(
+                approximate(self.target, rng, map_tasks), self.target, rng, map_tasks
+            )
         return replace(found, warnings=(*self._warnings(), *found.warnings))
 
     def quadrature(self, *, tolerance: float = 1e-3, workers: int | None = None) -> Moments:
@@ -293,6 +338,8 @@ class Posterior(Displayed):
             free_move=model.free_move(prior),
             names=self.names,
             coarse=partial(CoarsePosterior, model, prior, likelihood) if has_stand_in else None,
+            simulator=None if model.has_covariance else Simulated(model, prior, likelihood),
+            prior=prior_target(prior),
         )
 
     def with_model(self, model: Model) -> "Posterior":
@@ -319,15 +366,41 @@ class Posterior(Displayed):
 
     def why_one_process(self) -> str:
         """Say why the model cannot be sent to other processes. Return "" if it can."""
-        return why_not_portable(self.forward) if isinstance(self.forward, OwnModel) else ""
+        is_own = isinstance(self.forward, OwnModel)
+        return why_not_portable([self.forward if is_own else None, self.joint_likelihood.noises])
 
     @contextmanager
-    def on_cores(self, workers: int | None, preload: str = __name__) -> Iterator[ParallelMap]:
-        count = worker_count(workers)
-        with parallel_map(
-            1 if count > 1 and self.why_one_process() else count, preload
-        ) as map_tasks:
-            yield map_tasks
+    def on_cores(
+        self,
+        workers: int | None,
+        preload: str = __name__,
+        client: Any = None,
+        ledger: Ledger | None = None,
+    ) -> Iterator[ParallelMap]:
+        """Yield a parallel map whose solves are counted in the `ledger`.
+
+        It works on this machine's cores, or else it sends the model's calls to a Dask `client`.
+        """
+        count, ledger = worker_count(workers), ledger or Ledger()
+        with ExitStack() as stack:
+            if client is None:
+                count = 1 if count > 1 and self.why_one_process() else count
+                map_tasks = stack.enter_context(parallel_map(count, preload))
+            else:
+                self._check_can_be_sent()
+                map_tasks, ledger.services.send = stack.enter_context(calls_on_cluster(client))
+            with counted_in(ledger):
+                yield partial(share_solves, map_tasks)
+
+    def _check_can_be_sent(self) -> None:
+        model = self.forward
+        if not (isinstance(model, OwnModel) and not model.is_traced):
+            raise InputError(
+                "a cluster takes the calls of your own simulator, but not those of a Darcy model, "
+                "or of a function that autograd traces. Leave the client out, or run a study on it"
+            )
+        if fault := self.why_one_process():
+            raise InputError(f"the model cannot be sent to the cluster: {fault}")
 
     def _check_parts(self) -> None:
         """Check that the model and the likelihood suit each other."""
@@ -338,13 +411,17 @@ class Posterior(Displayed):
             self._data_doubts += self.forward.doubt_data(likelihood.observed, scales)
         if self.forward.has_covariance and not likelihood.is_plain_gaussian:
             raise InputError(
-                "the probabilistic solver takes only Gaussian noise of a known sd, to which it "
-                'adds its own covariance; use "collocation"'
+                "the probabilistic solver takes only independent Gaussian noise of a known sd, to "
+                'which it adds its own covariance; use "collocation"'
             )
         if isinstance(self.forward, OwnModel):
             if len(likelihood.noises) == 1:
                 self.forward.check_shape(likelihood.noises[0].observed)
             self.forward.check_capabilities(likelihood.scales(self.joint_prior.typical))
+        if self.forward.gradient_fault:
+            predict = partial(predict_or_nan, self.forward)
+            noise = likelihood.scales(self.joint_prior.typical)
+            self.forward.use_differences(fitted_differences(predict, self.joint_prior, noise))
 
     def _table(self) -> TextTable:
         further = ", ".join(each.label for each in self.unknowns)
@@ -366,7 +443,6 @@ def _prior_and_model(prior: Distribution, model: Any) -> tuple[Distribution, Mod
     """Size the prior to the model, and try the model at some draws from it."""
     if follows_protocol(model):
         prior = prior.with_dimension(model.coefficients)
-        model.check_with(prior)
-        return prior, model
+        return prior, model.checked_with(prior)
     prior = prior.with_dimension(stated_dimension(model) or prior.dimension)
     return prior, OwnModel(model, prior)

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from aquifer._support.arguments import as_count
 from aquifer.base import Array, InputError
 from aquifer.forward.model import Model, predict_or_nan
-from aquifer.inversion.likelihood import Likelihood
+from aquifer.inversion.likelihood.joint import Likelihood
 from aquifer.priors.base import Distribution
 from stein_cf.display import Displayed, TextTable
 

@@ -7,8 +7,8 @@ import numpy as np
 from aquifer._support.arguments import as_array
 from aquifer.base import Array, InputError, SolveError
 from aquifer.forward.model import Model
-from aquifer.inversion.likelihood import Likelihood
-from aquifer.inversion.noise import Noise
+from aquifer.inversion.likelihood.joint import Likelihood
+from aquifer.inversion.likelihood.noise import Noise
 from aquifer.priors.base import Distribution
 from stein_cf.arguments import check_choice
 

@@ -33,9 +33,8 @@ def check_basis(basis: Own, points: Array) -> int:
     return values.shape[1]
 
 
-def check_map(function: Own, points: Array, draws: Array, support: tuple[Array, Array]) -> None:
+def check_map(function: Own, points: Array, draws: Array) -> None:
     """Try a map from (points, theta) to log kappa at some draws from the prior."""
-    weights = np.random.default_rng(0).normal(size=len(points))
     for theta in draws:
         values = _numbers(function, points, theta)
         if values.shape != (len(points),):
@@ -45,7 +44,19 @@ def check_map(function: Own, points: Array, draws: Array, support: tuple[Array, 
                 "A basis takes the points alone"
             )
         _check_finite(function, values, points, f" for theta = {theta.tolist()}")
-    _check_gradient(function, lambda t: anp.dot(weights, function(points, t)), draws, support)
+
+
+def map_gradient_fault(
+    function: Own, points: Array, draws: Array, support: tuple[Array, Array]
+) -> str:
+    """Say why autograd gives no right gradient of a map. Return "" if it does."""
+    weights = np.random.default_rng(0).normal(size=len(points))
+    try:
+        _check_gradient(function, lambda t: anp.dot(weights, function(points, t)), draws, support)
+    except InputError as error:
+        text = str(error).rstrip(".")
+        return f"{text[0].upper()}{text[1:]}."
+    return ""
 
 
 def check_density(density: Own, start: Array, support: tuple[Array, Array]) -> None:
@@ -57,6 +68,12 @@ def check_density(density: Own, start: Array, support: tuple[Array, Array]) -> N
         raise InputError(
             f"{density.key} must return one number, but gave an array of shape {value.shape}. "
             "Wrap the result in np.sum"
+        )
+    if value == np.inf:
+        raise InputError(
+            f"{density.key} is inf at the start, theta = {start.tolist()}. No sampler can explore "
+            "a spike, such as a horseshoe's. Give theta a Gaussian prior, and make the spike "
+            "inside the model or the field; docs/priors.md shows how"
         )
     if not np.isfinite(value):
         raise InputError(

@@ -9,13 +9,14 @@ from autograd import grad
 from numpy.typing import ArrayLike
 
 from aquifer._support.own import Own, as_own
+from aquifer._support.solves.ledger import Ledger, counted_in
 from aquifer._support.workers import parallel_map
 from aquifer.base import Array, InputError
 from aquifer.priors.base import Distribution
 from aquifer.priors.checks import check_density
 from aquifer.sampling.chains import Chains, Job
 from aquifer.sampling.diagnostics import diagnose
-from aquifer.sampling.samplers import FullyWarmedMala
+from aquifer.sampling.samplers.langevin import FullyWarmedMala
 from aquifer.sampling.target import Target, autograd_density
 
 # These are enough for starts, sds and pictures, and take a few seconds.
@@ -109,7 +110,8 @@ class Density(Distribution):
     def chains(self) -> Chains:
         """Return the prior's own draws, chain by chain."""
         target = Target(autograd_density(self._differentiable), *self.support, self._near_start)
-        with parallel_map(1) as map_tasks, np.errstate(all="ignore"):
+        # These draws take no solve, and must not depend on what is left of a run's limit.
+        with parallel_map(1) as map_tasks, np.errstate(all="ignore"), counted_in(Ledger()):
             job = Job(np.random.default_rng(0), map_tasks)
             chains = FullyWarmedMala().warm_up(target, OWN_CHAINS, job)(OWN_DRAWS)
         if self._runs_off(target, chains):

@@ -1,6 +1,7 @@
 """A field takes theta to the log-permeability."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +15,8 @@ from aquifer._support.arguments import as_array, as_count, as_number, check_kind
 from aquifer._support.own import Own, as_own
 from aquifer.base import Array, InputError
 from aquifer.priors.base import MOST_DIMENSIONS, Distribution
-from aquifer.priors.checks import check_basis, check_map
+from aquifer.priors.checks import check_basis, check_map, map_gradient_fault
+from aquifer.priors.jumps import CellAverage, cell_samples, has_jumps
 from aquifer.priors.mean import as_mean, mean_at, named_values, upscaling
 from aquifer.priors.unknowns import Named
 from aquifer.site.grid import lay_grid
@@ -49,8 +51,9 @@ class Field(Displayed):
         The site, on which the function is tried.
     function
         A basis, ``function(points)``, from (n, 2) points to (n, d) values: log kappa is then
-        `mean` plus the sum of theta_i times column i. Or any smooth map, ``function(points,
-        theta)``, to n values that are added to `mean`. A map is written with ``autograd.numpy``.
+        `mean` plus the sum of theta_i times column i. Or any map, ``function(points,
+        theta)``, to n values that are added to `mean`. A smooth map that is written with
+        ``autograd.numpy`` has a gradient. Any other suits only the samplers that need none.
     dimension
         For a map, the number of coefficients in theta.
     mean
@@ -72,6 +75,7 @@ class Field(Displayed):
     """
 
     variance_kept: float | None = None
+    has_jumps = False
 
     def __init__(
         self,
@@ -130,8 +134,17 @@ class Field(Displayed):
         return self.function(points, theta[: self.dimension])  # type: ignore[call-arg]
 
     def on_nodes(self, points: Array, spacing: float) -> Differentiable:
-        """Do as `at` does, but leave out the detail of a gridded mean that the nodes would miss."""
+        """Do as `at` does, but average out the detail that the nodes would miss.
+
+        That is the detail of a gridded mean, and the exact place of an edge at which the field
+        jumps.
+        """
         field = self.at(points)
+        if self.has_jumps:
+            averaged = CellAverage(
+                partial(self._own_map, cell_samples(points, spacing)), len(points)
+            )
+            field = self._plus_mean(Traced(averaged), points)
         if not isinstance(self.mean, Property):
             return field
         return _Shifted(field, upscaling(self.mean, points, spacing))
@@ -165,11 +178,23 @@ class Field(Displayed):
         """Return reasons to doubt that this is the field that was meant."""
         return list(self._of_mean)
 
-    def check_with(self, prior: Distribution) -> None:
-        """Try the user's map, and its gradient, at draws from the prior of the coefficients."""
-        if isinstance(self.function, Own) and not self.linear:
-            draws = prior.draw(np.random.default_rng(0), 5)
-            check_map(self.function, self._trial_points, draws, prior.support)
+    def checked_with(self, prior: Distribution) -> tuple["Field", str]:
+        """Try the user's map, and its gradient, at draws from the prior of the coefficients.
+
+        Return the field, or a copy that knows that it jumps; and any reason why it has no gradient.
+        """
+        if not isinstance(self.function, Own) or self.linear:
+            return self, ""
+        draws = prior.draw(np.random.default_rng(0), 5)
+        check_map(self.function, self._trial_points, draws)
+        if not has_jumps(partial(self.function, self._trial_points), draws):
+            return self, map_gradient_fault(self.function, self._trial_points, draws, prior.support)
+        jumping = copy(self)
+        jumping.has_jumps = True
+        return jumping, (
+            f"{self.function.key.capitalize()} jumps as theta changes, so it has no gradient. For "
+            "one, replace the jump by a ramp, such as np.tanh(v / width)."
+        )
 
     def check_resolved(self, site: Site, nodes: int) -> None:
         """Refuse so few nodes that they are known to miss the field's features."""

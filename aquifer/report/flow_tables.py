@@ -52,7 +52,8 @@ def prediction_table(result: Result, *, asked_only: bool = False) -> TextTable:
         cells.append(own)
         if "noisy_lower" in row:
             ends = (round_to(row[key], row["sd"]) for key in ("noisy_lower", "noisy_upper"))
-            cells.append(["measured there", "", " to ".join(ends), ""][: len(own)])
+            mean = round_to(row["noisy_mean"], row["sd"]) if "noisy_mean" in row else ""
+            cells.append(["measured there", mean, " to ".join(ends), ""][: len(own)])
     return replace(table, rows=cells)
 
 

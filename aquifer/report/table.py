@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from aquifer.estimation.moments import EMULATOR
 from aquifer.forward.theta import is_coefficient
 from aquifer.storage.result import Means, Result
 from stein_cf.display import TextTable
@@ -18,6 +19,7 @@ METHOD_NAMES = {
     "auto": ("default (auto)", "the default control functional (auto)"),
     "split": ("paper's estimator (split)", "the paper's estimator (split)"),
     "mc": ("Monte Carlo", "plain Monte Carlo"),
+    EMULATOR: ("with the emulator", "the emulator as a control variate"),
 }
 BUDGET_COLUMNS = {
     "sampling_error": ("sampling error", "#.2g"),
@@ -32,6 +34,10 @@ SAMPLER_NAMES = {
     "nuts": "NUTS",
     "pcn": "pCN",
     "emcee": "emcee",
+    "smc": "sequential Monte Carlo",
+    "ensemble-smoother": "an ensemble smoother, which is approximate",
+    "delayed-acceptance": "the one for costly models",
+    "given": "your own, whose draws were given to from_draws",
 }
 SOLVER_NAMES = {
     "rbf-fd": "RBF-FD collocation",
@@ -94,6 +100,11 @@ def estimator_name(result: Result) -> str:
     return _names_of(result.summary["method"])[1]
 
 
+def _method_of(result: Result) -> str:
+    """Return the method that was asked for; or with no scores, the one that could be used."""
+    return result.summary["estimator"]["method"] if has_scores(result) else result.summary["method"]
+
+
 def _names_of(method: str) -> tuple[str, str]:
     return METHOD_NAMES.get(
         method, (f"control functional ({method})", f"the control functional {method}")
@@ -102,11 +113,11 @@ def _names_of(method: str) -> tuple[str, str]:
 
 def gain_note(result: Result) -> list[str]:
     """Say how the errors in the `means_table` compare, for the median unknown."""
-    method = result.summary["estimator"]["method"]
+    method = _method_of(result)
     keys = ("stderr", "mc_stderr", "split_stderr")
     errors = np.array([[row[key] for key in keys] for row in result.estimates.values()], float)
     errors = errors[np.all(errors[:, :2] > 0, axis=1)]
-    if not (has_scores(result) and len(errors)) or method == "mc":
+    if method == "mc" or not len(errors):
         return []
     gain, papers_gain = np.median(errors[:, [1]] / np.maximum(errors[:, [0, 2]], 1e-300), axis=0)
     typically = "typically " if len(errors) > 1 else ""
@@ -140,12 +151,10 @@ def field_note(result: Result) -> list[str]:
 
 def _estimators(result: Result) -> dict[str, str]:
     """Return the title of each estimator's column, under the prefix of its keys in a row."""
-    method = result.summary["estimator"]["method"]
-    titles = {"": _names_of(method)[0]} if has_scores(result) else {}
+    method = _method_of(result)
+    titles = {} if method == "mc" else {"": _names_of(method)[0]}
     if has_scores(result) and method != "split":
         titles["split_"] = METHOD_NAMES["split"][0]
-    if method == "mc":
-        titles.pop("", None)
     return titles | {"mc_": METHOD_NAMES["mc"][0]}
 
 
@@ -178,9 +187,10 @@ def methods_note(result: Result) -> list[str]:
     sampler = result.summary.get("sampler")
     if not sampler:
         return []
-    text = f"The sampler was {SAMPLER_NAMES[sampler['kind']]}"
+    kind = sampler["kind"]
+    text = f"The sampler was {SAMPLER_NAMES.get(kind, f'your own, {kind}')}"
     if share := sampler["delayed_acceptance"]:
-        cheap = "a coarse solver" if sampler["kind"] == "hmc" else "a surrogate"
+        cheap = {"hmc": "a coarse solver", "mala": "a surrogate"}.get(kind, "an emulator")
         text += f", with {share:.0%} of its steps by delayed acceptance on {cheap}"
     if solver := result.summary["solver"]:
         text += f". The solver was {SOLVER_NAMES[solver['method']]}"

@@ -64,7 +64,8 @@ def progress_bars() -> Iterator[chains.Progress]:
         def show(stage: str, done: int, total: int) -> None:
             if stage not in tasks:
                 tasks[stage] = bars.add_task(stage, total=total)
-            bars.update(tasks[stage], completed=done, total=total)
+            title = f"{done:,} solves" if stage == "solves" else stage
+            bars.update(tasks[stage], completed=done, total=total, description=title)
 
         yield show
 

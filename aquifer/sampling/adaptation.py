@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import cholesky
 
 from aquifer.base import Array
+from aquifer.sampling.kernels.kernel import Kernel
 
 # Warm-up has windows of these shares. The covariance is learnt anew after each but the last.
 WINDOWS = (0.1, 0.1, 0.15, 0.15, 0.25, 0.25)
@@ -30,6 +31,12 @@ class StepSize:
         return replace(self, value=min(value, self.largest), count=self.count + 1)
 
 
+def first_size(kernel: Kernel, largest: float = np.inf) -> StepSize:
+    """Begin the search for the step size that a kernel asks for."""
+    is_fixed = kernel.acceptance is None
+    return StepSize(kernel.size, kernel.acceptance or 0.0, largest, is_fixed=is_fixed)
+
+
 def window_lengths(warmup: int) -> list[int]:
     """Divide the warm-up steps among the windows."""
     ends = np.round(np.cumsum(WINDOWS) * warmup).astype(int)
@@ -48,6 +55,20 @@ def covariance_factor(factor: Array, draws: Array, scores: Array) -> Array:
     dimension = len(factor)
     shrink = 5 * dimension / (5 * dimension + draws[..., 0].size)
     return cholesky((1 - shrink) * covariance + shrink * np.diag(np.diag(covariance)), lower=True)
+
+
+def blended_factor(factor: Array, draws: Array, scores: Array) -> Array:
+    """Move the covariance towards that of the draws, as far as their moves can be trusted.
+
+    A random walk needs about d moves for an independent draw, and a covariance needs more than d of
+    those. Until then the old factor, which may come from a fit, is the better one.
+    """
+    moves = np.any(np.diff(draws, axis=1), axis=-1).sum()
+    share = moves / (moves + 4 * len(factor) ** 2)
+    old = factor @ factor.T
+    return cholesky(
+        share * _within(draws) + (1 - share) * old + 1e-12 * np.diag(np.diag(old)), True
+    )
 
 
 def matched_factor(factor: Array, draws: Array, scores: Array, trust: float = 0.0) -> Array:

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from aquifer._support.solves.ledger import OutOfSolves, solves_left
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.sampling.kernels.hmc import Tuned
 from aquifer.sampling.kernels.kernel import Info
 from aquifer.sampling.surrogate.delayed_acceptance import Proposal
 from aquifer.sampling.target import State
+from stein_cf.draws import FEWEST_DRAWS
 
 MOST_OUTPUTS = 10_000_000  # At most this many of the model's outputs are held, which take 80 MB.
 # Chains times draws times unknowns may reach this. Draws and scores then take 320 MB.
@@ -63,6 +65,10 @@ class Chains:
     `scores` is empty. `delayed_share` of the steps were by delayed acceptance, and
     `coarse_evaluations` counts those of a coarse stand-in. Any `proposal` is a trained surrogate's,
     and `tuned` is what Hamiltonian Monte Carlo learnt.
+
+    A sampler may add an emulator as a `control` variate, the `log_evidence` with its error, and its
+    own `warnings`. If its draws follow only that emulator or a smoother, it `is_approximate`.
+    If the solves ran out before it had all its draws, it `is_cut_short`.
     """
 
     draws: Array
@@ -78,14 +84,27 @@ class Chains:
     coarse_evaluations: int = 0
     proposal: Proposal | None = None
     tuned: Tuned | None = None
+    control: "Control | None" = None
+    log_evidence: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
+    is_approximate: bool = False
+    is_cut_short: bool = False
 
     @property
     def has_scores(self) -> bool:
         return self.scores.size > 0
 
 
-# This samples until each chain has the given number of draws, and returns them all. It may be
-# called again for more.
+class Control(Protocol):
+    """This estimates means better than the plain averages of some chains do, with no scores."""
+
+    def mean_and_stderr(self, f: Callable[[Array], Array], chains: Chains) -> tuple[Array, Array]:
+        """Estimate the mean of a function from (..., d) points to (..., m) values."""
+        ...
+
+
+# This samples until each chain has the given number of draws, or the solves run out, and returns
+# them all. It may be called again for more.
 Extend = Callable[[int], Chains]
 
 
@@ -146,6 +165,8 @@ class Record:
         self._parts.append(part)
 
     def chains(self) -> Chains:
+        if self.length < FEWEST_DRAWS and solves_left() < np.inf:
+            raise OutOfSolves
         whole = join_steps(self._parts)
         self._parts = [whole]
         return Chains(

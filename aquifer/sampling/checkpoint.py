@@ -10,11 +10,12 @@ import io
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
 from aquifer._support.files import uninterrupted
+from aquifer._support.solves.ledger import OutOfSolves, count_earlier, current_ledger, solves_left
 from aquifer.base import InputError
 from aquifer.sampling.adaptation import StepSize
 from aquifer.sampling.kernels.ensemble import Ensemble
@@ -29,7 +30,7 @@ from aquifer.sampling.target import ProposalBuffer, State
 
 # Raise this with any change to what a piece holds, to a solver's results, or to when a run stops.
 # A checkpoint of an earlier revision is not replayed. Only its finished draws are carried over.
-REVISION = 3
+REVISION = 4
 
 # A piece may hold objects of these classes.
 KINDS: dict[str, type] = {
@@ -64,21 +65,44 @@ class Checkpoint:
     rng: np.random.Generator
 
     def __call__(self, name: str, work: Callable[[], T]) -> T:
-        name = f"{self.prefix}-{name}.npz"
-        seeds = self.rng.bit_generator.seed_seq
-        assert isinstance(seeds, np.random.SeedSequence)
-        if (data := self.pieces.get(name)) is None:
+        # Work that ran out of solves is recorded too, under the number that it had.
+        ledger, left = current_ledger(), solves_left()
+        whole, ran_out = f"{self.prefix}-{name}.npz", f"{self.prefix}-{name}-out-of-{left:.0f}.npz"
+        if left < np.inf and (data := self.pieces.get(ran_out)):
+            self._replay(ran_out, data)
+            raise OutOfSolves
+        if (data := self.pieces.get(whole)) is not None:
+            return self._replay(whole, data)
+        before = ledger.spent
+        try:
             outcome = work()
-            with uninterrupted():
-                self.pieces[name] = pack([outcome, self.rng, seeds.n_children_spawned])
-            return outcome
+        except OutOfSolves:
+            self._store(ran_out, None, ledger.spent - before)
+            raise
+        self._store(whole, outcome, ledger.spent - before)
+        return outcome
+
+    @property
+    def _seeds(self) -> np.random.SeedSequence:
+        return cast(np.random.SeedSequence, self.rng.bit_generator.seed_seq)
+
+    def _store(self, name: str, outcome: Any, solves: int) -> None:
+        with uninterrupted():
+            self.pieces[name] = pack([outcome, self.rng, self._seeds.n_children_spawned, solves])
+        if journal := current_ledger().services.journal:
+            journal.forget_own()
+
+    def _replay(self, name: str, data: bytes) -> Any:
+        """Return a piece's outcome, and leave the generator and the ledger as its work did."""
         try:
             with uninterrupted():
-                outcome, rng, spawned = unpack(data)
+                # An earlier release's choice of nodes has no count of solves.
+                outcome, rng, spawned, *solves = unpack(data)
         except Exception as error:  # A damaged archive can raise almost anything.
             raise DamagedPieceError(name, str(error)) from None
         self.rng.bit_generator.state = rng.bit_generator.state
-        seeds.spawn(max(spawned - seeds.n_children_spawned, 0))
+        self._seeds.spawn(max(spawned - self._seeds.n_children_spawned, 0))
+        count_earlier(sum(solves))
         return outcome
 
 

@@ -52,7 +52,8 @@ def diagnose(chains: Chains, names: list[str]) -> Diagnostics:
         warnings.append(
             f"The chains have not mixed: R-hat is {rhat[worst]:.3f} for {names[worst]}, and should "
             f"be below {HIGHEST_RHAT}. The means may be off by more than their standard errors. "
-            "Raise sampler.warmup and sampler.draws."
+            "Raise sampler.warmup and sampler.draws; or if they sit on different peaks, use the "
+            'sampler "smc".'
         )
     if not np.all(ess >= LOWEST_ESS):
         worst = int(np.argmin(ess))
@@ -70,7 +71,8 @@ def diagnose(chains: Chains, names: list[str]) -> Diagnostics:
     if chains.divergences > MOST_DIVERGENCES * count * length:
         warnings.append(
             f"{chains.divergences} trajectories diverged, so the chains may be missing a sharply "
-            'curved part of the posterior. Compare with sampler.kind = "mala".'
+            'curved part of the posterior. Compare with sampler.kind = "mala". If a prior has a '
+            "scale that is itself unknown, as a horseshoe has, rewrite it as docs/priors.md shows."
         )
     return Diagnostics(rhat, ess, warnings)
 

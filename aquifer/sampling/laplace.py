@@ -1,25 +1,25 @@
 """This finds the highest point of the target, and the Gaussian that matches its curvature there."""
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
 
-from aquifer._support.workers import ParallelMap
+from aquifer._support.solves.ledger import OutOfSolves, allowance, require_solves, solves_left
+from aquifer._support.workers import ParallelMap, in_turn
 from aquifer.base import Array
+from aquifer.sampling.maximising import maximise, tangent_at
 from aquifer.sampling.surrogate.mixture import normalise_weights
 from aquifer.sampling.target import State, Target
 from stein_cf.display import Displayed, TextTable
 
-STARTS = 4  # This many starts are enough to notice a second peak now and then.
-CHECKED_DRAWS = 400  # This many draws give the importance sampler's efficiency to a few per cent.
+# This many starts are enough to notice a second peak now and then, and this many draws give the
+# importance sampler's efficiency to a few per cent.
+STARTS, CHECKED_DRAWS = 4, 400
+# With no gradient, the model is probably costly, and each step of a search takes d solves.
+COSTLY_STARTS, COSTLY_CHECKED_DRAWS = 2, 100
 LOWEST_EFFICIENCY = 0.8
-# The curvature comes from differences of the score, with this step in prior sds. With no gradient
-# the score is itself a difference, and both steps must stand clear of its noise.
-SCORE_STEP = 1e-5
-STEPS_WITH_NO_GRADIENT = (1e-4, 1e-2)
+SCORE_STEP = 1e-5  # The curvature comes from differences of the score, with this step in prior sds.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -32,7 +32,7 @@ class Laplace(Displayed):
         The highest point that was found, and the log density there.
     covariance
         The inverse of the curvature at the mode. In a direction with next to no curvature, it is
-        capped at four times the prior's.
+        capped at four times the prior's. For a model with no gradient, it is Gauss-Newton's.
     solves
         The evaluations that the maximisations and the curvature took.
     warnings
@@ -65,10 +65,15 @@ class Laplace(Displayed):
 def approximate(target: Target, rng: np.random.Generator, map_tasks: ParallelMap) -> Laplace:
     """Maximise from several starts, and difference the score at the highest point."""
     scale = target.draw(rng, 1000).std(axis=0)
-    solves_for_a_score = 1 if target.has_score else 2 * len(scale) + 1
-    tops = map_tasks(lambda own: maximise(target, target.start(own), scale), rng.spawn(STARTS))
-    peak = max((state for state, _ in tops), key=lambda state: state.log_density)
-    axes = gaussian_at(target, peak, scale)
+    if target.has_score:
+        with allowance(max(solves_left() - len(scale), solves_left() / 2)):
+            tops = map_tasks(
+                lambda own: maximise(target, target.start(own), scale), rng.spawn(STARTS)
+            )
+        peak = max((state for state, _ in tops), key=lambda state: state.log_density)
+        axes = gaussian_at(target, peak, scale)
+    else:
+        peak, axes, tops = _search_by_tangents(target, scale, rng, map_tasks)
 
     warnings = []
     on_bound = (peak.position <= target.lower) | (peak.position >= target.upper)
@@ -92,33 +97,87 @@ def approximate(target: Target, rng: np.random.Generator, map_tasks: ParallelMap
         log_density=peak.log_density,
         covariance=axes @ axes.T,
         warnings=tuple(warnings),
-        solves=sum(count for _, count in tops) + len(scale) * solves_for_a_score,
+        solves=sum(count for _, count in tops) + len(scale),
     )
 
 
-def gaussian_at(target: Target, peak: State, scale: Array) -> Array:
+def _search_by_tangents(
+    target: Target, scale: Array, rng: np.random.Generator, map_tasks: ParallelMap
+) -> tuple[State, Array, list[tuple[State, int]]]:
+    """Return the highest peak, a factor of its covariance, and each search's end and cost.
+
+    The searches take turns, and each shares out its differences. The first starts at the prior's
+    centre. A later one starts from a prior draw, and stops if it comes near the peak in hand.
+    """
+    wide = target.draw(rng, 1000)
+    plain = replace(target, guess=None)
+    first = target.state(np.median(wide, axis=0)) or plain.start(rng, 1)
+    with allowance(max(solves_left() - len(scale), solves_left() / 2)):
+        tops = [maximise(target, first, scale, map_tasks=map_tasks)]
+    peak, axes = tops[0][0], gaussian_at(target, tops[0][0], scale, map_tasks)
+
+    def is_near_peak(position: Array) -> bool:
+        return bool(np.linalg.norm(np.linalg.solve(axes, position - peak.position)) < 1)
+
+    with suppress(OutOfSolves):
+        for _ in range((STARTS if len(scale) <= 8 else COSTLY_STARTS) - 1):
+            require_solves(20 * len(scale))
+            tops.append(maximise(target, plain.start(rng, 1), scale, 6, map_tasks, is_near_peak))
+            if tops[-1][0].log_density > peak.log_density and not is_near_peak(
+                tops[-1][0].position
+            ):
+                tops.append(maximise(target, tops[-1][0], scale, map_tasks=map_tasks))
+                peak, axes = tops[-1][0], gaussian_at(target, tops[-1][0], scale, map_tasks)
+    return peak, axes, tops
+
+
+def gaussian_at(
+    target: Target, peak: State, scale: Array, map_tasks: ParallelMap = in_turn
+) -> Array:
     """Return a factor L of the covariance L L' that matches the curvature at a peak.
 
-    The curvature is in units of the prior's spread. Steps point inwards, so they stay in the box.
+    With no score, that is the curvature of the tangent's posterior. If the solves run out, the
+    answer is the prior's spread.
     """
-    step = SCORE_STEP if target.has_score else STEPS_WITH_NO_GRADIENT[1]
-    inward = np.where(target.upper - peak.position < peak.position - target.lower, -step, step)
-    moved = map(_with_score(target, scale).state, peak.position + np.diag(inward * scale))
-    changes = np.array([peak.score - (state or peak).score for state in moved])
-    curvature = changes * scale / inward[:, None]
-    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    try:
+        if target.has_score:
+            bends = curvature_of(target, peak.position, scale, peak.score)
+        else:
+            bends = curvature_of(tangent_at(target, peak, map_tasks), peak.position, scale)
+    except OutOfSolves:
+        return np.diag(scale)
+    values, vectors = np.linalg.eigh(bends)
     return scale[:, None] * vectors / np.sqrt(np.maximum(values, 0.25))
 
 
-def check_gaussian(laplace: Laplace, target: Target, rng: np.random.Generator) -> Laplace:
+def curvature_of(
+    target: Target, position: Array, scale: Array, score: Array | None = None
+) -> Array:
+    """Return minus the log density's Hessian, in units of `scale`. Any `score` saves a solve.
+
+    The steps point inwards, so they stay in the box. One that fails shows no curvature.
+    """
+    if score is None:
+        here = target.state(position)
+        score = here.score if here else np.zeros(len(scale))
+    inward = np.where(target.upper - position < position - target.lower, -SCORE_STEP, SCORE_STEP)
+    moved = map(target.state, position + np.diag(inward * scale))
+    changes = np.array([score - state.score if state else 0 * score for state in moved])
+    bends = changes * scale / inward[:, None]
+    return (bends + bends.T) / 2
+
+
+def check_gaussian(
+    laplace: Laplace, target: Target, rng: np.random.Generator, map_tasks: ParallelMap = in_turn
+) -> Laplace:
     """Add a warning if importance weights show that the target is not near this Gaussian."""
-    noise = rng.standard_normal((CHECKED_DRAWS, len(laplace.mode)))
+    count = CHECKED_DRAWS if target.has_score else COSTLY_CHECKED_DRAWS
+    noise = rng.standard_normal((count, len(laplace.mode)))
     points = laplace.mode + noise @ np.linalg.cholesky(laplace.covariance).T
-    values = np.array([target.value(x) if target.contains(x) else -np.inf for x in points])
-    finite = np.isfinite(values).any()
-    share = (
-        normalise_weights(values + np.sum(noise**2, axis=1) / 2)[1] / CHECKED_DRAWS if finite else 0
-    )
+    values, is_inside = np.full(count, -np.inf), target.contains(points)
+    values[is_inside] = map_tasks(target.value, points[is_inside])
+    log_weights = values + np.sum(noise**2, axis=1) / 2
+    share = normalise_weights(log_weights)[1] / count if np.isfinite(values).any() else 0
     if share >= LOWEST_EFFICIENCY:
         return laplace
     warning = (
@@ -126,49 +185,3 @@ def check_gaussian(laplace: Laplace, target: Target, rng: np.random.Generator) -
         f"only {share:.0%} efficient. The mode and sd may be far from its mean and sd; sample it."
     )
     return replace(laplace, warnings=(*laplace.warnings, warning))
-
-
-def maximise(target: Target, start: State, scale: Array, steps: int = 500) -> tuple[State, int]:
-    """Climb the hill that `start` is on, for up to `steps`. Return the top, and the evaluations.
-
-    The `scale` is that of each coordinate; or with a score and no bounds, it may be a factor L of a
-    covariance L L', which makes a long ridge round.
-    """
-    solves_for_a_score = 1 if target.has_score else 2 * len(scale) + 1
-    if not target.has_score:
-        target = _with_score(target, scale)
-        start = target.state(start.position) or replace(start, score=np.zeros(len(scale)))
-    states = [start]
-    box = np.column_stack([target.lower, target.upper]) - start.position[:, None]
-    if scale.ndim == 1:
-        box /= scale[:, None]
-    loss = partial(_loss, target, states, scale, box)
-    options = {"maxiter": steps, "ftol": 1e-12, "gtol": 1e-6}
-    count = minimize(
-        loss, 0 * start.position, jac=True, method="L-BFGS-B", bounds=box, options=options
-    ).nfev
-    return max(states, key=lambda state: state.log_density), count * solves_for_a_score
-
-
-def _with_score(target: Target, scale: Array) -> Target:
-    return (
-        target if target.has_score else target.with_differences(STEPS_WITH_NO_GRADIENT[0] * scale)
-    )
-
-
-def _loss(
-    target: Target, states: list[State], scale: Array, box: Array, step: Array
-) -> tuple[float, Array]:
-    """Return minus the log density at a scaled step from the first state, and record the
-    new state.
-    """
-    times: Callable = np.multiply if scale.ndim == 1 else np.matmul
-    position = np.clip(states[0].position + times(scale, step), target.lower, target.upper)
-    position = np.select(
-        [step <= box[:, 0], step >= box[:, 1]], [target.lower, target.upper], position
-    )
-    if (state := target.state(position)) is None:
-        # This is high, but finite, so that the search backs off.
-        return 100 - states[0].log_density, 0 * step
-    states.append(state)
-    return -state.log_density, -times(state.score, scale)

@@ -14,7 +14,8 @@ from scipy.special import chdtri, softmax
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.sampling.adaptation import matrix_power
-from aquifer.sampling.laplace import gaussian_at, maximise
+from aquifer.sampling.laplace import gaussian_at
+from aquifer.sampling.maximising import maximise
 from aquifer.sampling.target import State, Target
 
 # A peak whose log density is this far below the highest would need e^30 the room.
@@ -29,11 +30,15 @@ STEPS_A_DIMENSION = 15
 
 @dataclass(frozen=True, eq=False)
 class Peak:
-    """A peak has a `share` of the mass of all the peaks, and the chains may have `visited` it."""
+    """A peak has a `share` of the mass of all the peaks, and the chains may have `visited` it.
+
+    The `drawn_share` of their draws are nearer to it than to any other, in units of its own width.
+    """
 
     position: Array
     share: float
     visited: bool
+    drawn_share: float
 
 
 def find_peaks(
@@ -52,14 +57,21 @@ def find_peaks(
                 tops.append(top)
                 factors.append(factor)
     if not factors:
-        return [Peak(mode.position, 1.0, True)]
+        return [Peak(mode.position, 1.0, True, 1.0)]
     factors.insert(0, _factor(target, mode, scale))
     volumes = [np.linalg.slogdet(factor)[1] for factor in factors]
     shares = softmax(np.add([top.log_density for top in tops], volumes))
-    return [
-        Peak(top.position, float(share), _holds_any(top, factor, draws))
-        for top, factor, share in zip(tops, factors, shares, strict=True)
-    ]
+    distances = np.array(
+        [
+            np.sum(np.linalg.solve(factor, (draws - top.position).T) ** 2, axis=0)
+            for top, factor in zip(tops, factors, strict=True)
+        ]
+    )
+    # A peak was visited if a draw lies in the central 99% of its Gaussian.
+    visited = distances.min(axis=1) < chdtri(len(scale), 0.01)
+    drawn = np.bincount(distances.argmin(axis=0), minlength=len(tops)) / len(draws)
+    rows = zip(tops, shares.tolist(), visited.tolist(), drawn.tolist(), strict=True)
+    return [Peak(top.position, *rest) for top, *rest in rows]
 
 
 def _spread(points: Array, count: int) -> Array:
@@ -107,9 +119,3 @@ def _into_bounds(target: Target, top: State) -> Array:
     """Return the part of the score that points out of the box."""
     blocked = np.where(top.score > 0, top.position >= target.upper, top.position <= target.lower)
     return np.where(blocked, top.score, 0)
-
-
-def _holds_any(top: State, factor: Array, draws: Array) -> bool:
-    """Tell whether a draw lies in the central 99% of this Gaussian."""
-    z = np.linalg.solve(factor, (draws - top.position).T)
-    return bool(np.any(np.sum(z**2, axis=0) < chdtri(len(factor), 0.01)))

@@ -9,10 +9,10 @@ from functools import partial
 from time import perf_counter
 from typing import Generic, TypeVar
 
+from aquifer._support.solves.ledger import OutOfSolves, solves_left
 from aquifer.sampling.chains import Memo, Steps
 
 SEGMENT_SECONDS = 5  # An interruption should cost no more work than this.
-FIRST_SEGMENT = 12  # The first segment, which is timed, has this many steps.
 LONGEST_SEGMENT = 250  # No segment has more steps than this, so that progress shows.
 
 S = TypeVar("S")
@@ -25,18 +25,27 @@ class Segments(Generic[S]):
         self.state = state
         self._memo = memo
         self._taken = 0
-        self._length = FIRST_SEGMENT
+        self._length = 1  # The first segment is one step, which shows how long a step takes.
+        self._dearest = 1  # No step has yet taken more solves than this.
         # These steps are from a checkpoint that went further than was asked.
         self._ahead: Steps = {}
 
     def take(self, walk: Callable[[S, int], tuple[S, Steps]], count: int) -> Iterator[Steps]:
-        """Yield the next `count` steps. ``walk(state, n)`` takes n steps, and returns the new state
-        too.
+        """Yield the next `count` steps, or as many as the solves last for.
+
+        ``walk(state, n)`` takes n steps, and returns the new state too. A segment that runs out of
+        solves is lost. So they grow shorter as the limit nears, and the last is a single step.
         """
         while count > 0:
             if not self._ahead:
-                timed = partial(self._walk_and_time, walk, min(count, self._length))
-                self.state, self._ahead = self._memo(f"step-{self._taken}", timed)
+                length = int(min(count, self._length, 1 + solves_left() / (4 * self._dearest)))
+                timed = partial(self._walk_and_time, walk, length)
+                try:
+                    self.state, self._ahead = self._memo(f"step-{self._taken}", timed)
+                except OutOfSolves:
+                    return
+                solves = self._ahead["evaluations"]
+                self._dearest = max(self._dearest, len(solves) * int(solves.max()))
             steps = {name: values[:, :count] for name, values in self._ahead.items()}
             rest = {name: values[:, count:] for name, values in self._ahead.items()}
             self._ahead = rest if rest["position"].size else {}

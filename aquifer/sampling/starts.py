@@ -1,14 +1,16 @@
 """This decides where the chains start, and with what covariance."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 
 import numpy as np
 
+from aquifer._support.solves.ledger import allowance, solves_left
 from aquifer.base import Array
 from aquifer.sampling.adaptation import StepSize, matrix_power
 from aquifer.sampling.chains import Job
-from aquifer.sampling.laplace import maximise
+from aquifer.sampling.maximising import maximise
 from aquifer.sampling.runner import Chain, Runner
 from aquifer.sampling.target import START_CANDIDATES, State, Target
 from aquifer.sampling.unbounded import Unbounded
@@ -38,25 +40,57 @@ def uphill_start(free: Unbounded, rng: np.random.Generator) -> tuple[State, int]
         return dispersed_start(free, rng)
     tries = min(4 * dimension, START_CANDIDATES)
     first = target.start(rng, tries)
-    top, cost = maximise(target, first, free.scale, 4 * dimension)
+    with allowance(solves_left() - 1):
+        top, cost = maximise(target, first, free.scale, 4 * dimension)
     inside = target.state(top.position + 1e-3 * (first.position - top.position))
     return free.transformed(inside or first), tries + cost + 2
 
 
-def start_chains(start: Start, size: StepSize, chains: int, warmup: int, job: Job) -> Runner:
+def start_chains(
+    start: Start,
+    density: Target | Unbounded,
+    factor: Array,
+    size: StepSize,
+    chains: int,
+    warmup: int,
+    job: Job,
+) -> Runner:
     """Begin chains at the states that `start` gives, and count what those cost."""
 
     def find_starts() -> list[Begun]:
-        return job.map_tasks(lambda own: (own, *start(own)), job.rng.spawn(chains))
+        with allowance_for_starts(chains):
+            return job.map_tasks(lambda own: (own, *start(own)), job.rng.spawn(chains))
 
     job.progress("warm-up", 0, warmup)
-    return runner_from(job.memo("start", find_starts), size, warmup, job)
+    return runner_from(job.memo("start", find_starts), density, factor, size, warmup, job)
 
 
-def runner_from(found: list[Begun], size: StepSize, warmup: int, job: Job) -> Runner:
-    runner = Runner([Chain(own, state, size) for own, state, _ in found], warmup, job)
+def allowance_for_starts(chains: int) -> AbstractContextManager[None]:
+    """Give the starts half of warm-up's solves, since a good fit does more than steps would."""
+    return allowance(max(solves_left() / 2, 4 * chains))
+
+
+def runner_from(
+    found: list[Begun],
+    density: Target | Unbounded,
+    factor: Array,
+    size: StepSize,
+    warmup: int,
+    job: Job,
+) -> Runner:
+    chains = [Chain(own, state, size) for own, state, _ in found]
+    runner = Runner(chains, density, factor, warmup, job)
     runner.record.evaluations += sum(cost for *_, cost in found)
     return runner
+
+
+def first_factor(target: Target, job: Job) -> Array:
+    """Return a first factor of the covariance, in the target's own coordinates."""
+    of_prior = np.diag(target.draw(job.rng, 1000).std(axis=0))
+    if not target.guess:
+        return of_prior
+    with allowance(solves_left() / 5):
+        return square_root(job.memo("guess", partial(target.guess, job.rng))[1])
 
 
 def remove_bounds(target: Target, job: Job) -> tuple[Unbounded, Array]:
@@ -72,7 +106,9 @@ def _scales(target: Target, rng: np.random.Generator) -> tuple[Array, Array]:
     free, widest = prior_spread(target, rng)
     if not target.guess:
         return free.scale, np.diag(widest)
-    return free.scale, square_root(unbounded_covariance(free, widest, *target.guess(rng)))
+    with allowance(solves_left() / 5):
+        guess = target.guess(rng)
+    return free.scale, square_root(unbounded_covariance(free, widest, *guess))
 
 
 def prior_spread(target: Target, rng: np.random.Generator) -> tuple[Unbounded, Array]:

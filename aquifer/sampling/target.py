@@ -1,13 +1,14 @@
 """The target is the density that a sampler draws from."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Protocol, TypedDict
 
 import numpy as np
 from autograd import grad
 
+from aquifer._support.solves.ledger import allowance, solves_left
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, InputError, Mask
 
@@ -131,6 +132,31 @@ class State:
 FreeMove = Callable[[np.random.Generator, State], State]
 
 
+class Simulator(Protocol):
+    """These uses of a model need only its outputs. It reads theta's first `dimension` entries."""
+
+    @property
+    def dimension(self) -> int: ...
+
+    def tangent(
+        self, position: Array, outputs: Array | None, map_tasks: ParallelMap
+    ) -> BatchDensity:
+        """Return the density with the model replaced by its tangent. Any `outputs` save a solve."""
+        ...
+
+    def emulated(self, emulator: Any) -> BatchDensity:
+        """Return the density with the model replaced by an `Emulator` of it."""
+        ...
+
+    def smooth(self, free: Any, solves: int, job: Any) -> tuple[list[tuple[Array, Array]], int]:
+        """Run an ensemble smoother in the coordinates `free`, with this many solves.
+
+        Return each ensemble in turn, from the prior's to the last, as its members and outputs.
+        Also return the number of solves that failed.
+        """
+        ...
+
+
 @dataclass(frozen=True)
 class Target:
     """This is a log density on a box, which may be unbounded.
@@ -156,6 +182,12 @@ class Target:
         The names of the coordinates, for messages.
     coarse
         If given, it makes a `Coarse`.
+    simulator
+        If the target is a posterior, this offers what can be done with its model's outputs alone.
+    prior
+        If the target is a posterior, this is its prior, as a target that takes no solve.
+    has_exact_draws
+        For such a prior, whether `draw` gives independent draws from it.
     """
 
     evaluate: Callable[[Array], Evaluation]
@@ -169,6 +201,9 @@ class Target:
     free_move: FreeMove | None = None
     names: Sequence[str] = ()
     coarse: Callable[[], Coarse] | None = None
+    simulator: "Simulator | None" = None
+    prior: "Target | None" = None
+    has_exact_draws: bool = False
 
     def contains(self, position: Array) -> Mask:
         """Tell whether one point, or each of (n, d), is inside the box."""
@@ -202,18 +237,9 @@ class Target:
         parts = zip(*((row.log_density, row.outputs, row.score) for row in rows), strict=True)
         return Batch(*map(np.array, parts))
 
-    def with_differences(self, steps: Array) -> "Target":
-        """Return the same density with a score from central differences, at 2 d solves for each."""
-        return replace(self, evaluate=partial(self._evaluate_by_differences, steps), has_score=True)
-
-    def _evaluate_by_differences(self, steps: Array, position: Array) -> Evaluation:
-        def score() -> Array:
-            ahead = np.minimum(position + np.diag(steps), self.upper)
-            behind = np.maximum(position - np.diag(steps), self.lower)
-            rises = [self.value(a) - self.value(b) for a, b in zip(ahead, behind, strict=True)]
-            return np.array(rises) / np.diag(ahead - behind)
-
-        return self.evaluate(position)._replace(score=score)
+    def following(self, density: BatchDensity) -> "Target":
+        """Return a target on the same box, for a cheap density that has a score."""
+        return Target(partial(_evaluate_one, density), self.lower, self.upper, self.draw)
 
     def start(self, rng: np.random.Generator, candidates: int = START_CANDIDATES) -> State:
         """Return a guess to start from, or else the best of a few widely spread points.
@@ -221,8 +247,12 @@ class Target:
         That leaves chains far enough apart for R-hat to mean something, but off the flat, remote
         parts of the density, from which warm-up might not find its way.
         """
-        if self.guess and (state := self.state(self.guess(rng)[0])):
-            return state
+        if self.guess:
+            with allowance(solves_left() - 2):
+                position = self.guess(rng)[0]
+            if state := self.state(position):
+                return state
+        candidates = int(np.clip(solves_left() / 2, 1, candidates))
         for _ in range(MOST_TRIES // candidates):
             for position in sorted(self.draw(rng, candidates), key=self.value, reverse=True):
                 if (state := self.state(position)) is not None:
@@ -231,3 +261,8 @@ class Target:
             f"the posterior could not be evaluated at any of some {MOST_TRIES} draws from the "
             "prior; narrow the prior"
         )
+
+
+def _evaluate_one(density: BatchDensity, position: Array) -> Evaluation:
+    found = density(position[None])
+    return Evaluation(float(found.log_density[0]), found.outputs[0], lambda: found.score[0])

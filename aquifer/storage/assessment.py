@@ -52,23 +52,20 @@ def assessment_groups(
 ) -> dict[str, xr.Dataset]:
     """Return the assessment's groups. `log_likelihood` and `log_prior` follow ArviZ's layout."""
     groups = _prior_groups(found, posterior)
-    if found.log_likelihood is None:
+    if found.loo.terms is None:
         return groups
     count, length, _ = chains.draws.shape
     groups["log_likelihood"] = xr.Dataset(
         {
             kind: (("chain", "draw", spelling_of(kind).axis), terms)
-            for kind, terms in posterior.observations.by_kind(found.log_likelihood).items()
+            for kind, terms in posterior.observations.by_kind(found.loo.terms).items()
         },
         {"chain": np.arange(count), "draw": np.arange(0, length, chains.stride)},
     )
-    # An observation's leverage is the share of the left-out variance that it takes away.
-    remaining = chains.outputs.var(axis=(0, 1)) / (found.loo.column("sd") ** 2 + 1e-300)
-    varies = np.ptp(chains.outputs, axis=(0, 1)) > 0
     groups["loo"] = _rows(
         found.loo,
         pareto_k=found.loo.pareto_k,
-        leverage=np.where(varies, np.clip(1 - remaining, 0, 1), 0),
+        leverage=found.loo.leverage,
         fitted=chains.outputs.mean(axis=(0, 1)),
         method=text_array(found.loo.column("method")),
     )

@@ -4,7 +4,7 @@ Each function takes what a release stored, and gives it in the form that today's
 other module knows how the formats have changed. Nothing here changes a stored result on disk.
 
     a result          `upgrade_result` adds the groups and intervals that were not stored then
-    settings          `first_release_changes` states what was a default then
+    settings          `first_release_changes` and `todays_settings` allow for the defaults then
     a checkpoint      `carry_over` extracts its finished draws, which today's sampler goes on from
     a study           `began_in_first_release` recognises one that has no mark
     a hash            `is_hashed` leaves out the attributes that objects have gained since
@@ -122,6 +122,14 @@ def first_release_changes(table: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(first, dict) and boundary.get("closed") is None:
             changes[f"boundary.{number}.closed"] = False
     return changes
+
+
+def todays_settings(table: dict[str, Any], revision: int) -> dict[str, Any]:
+    """Drop a `max_solves` that was only the default, from a checkpoint in which it was no limit."""
+    sampler = table.get("sampler", {})
+    if revision > 3 or sampler.get("max_solves") != 200_000:
+        return table
+    return table | {"sampler": {k: v for k, v in sampler.items() if k != "max_solves"}}
 
 
 def began_in_first_release(records: Path) -> bool:

@@ -14,6 +14,7 @@ POSTERIOR = "posterior.nc"
 MAPS = "maps.nc"
 EXPERIMENT = "experiment.toml"
 OBSERVATIONS = "observations.csv"
+COVARIANCE = "noise_covariance.csv"
 PREDICTIONS = "predictions.csv"
 RESIDUALS = "residuals.csv"
 READINGS = "state_residuals.csv"
@@ -28,7 +29,9 @@ GEOTIFFS = tuple(
 TABLES = (OBSERVATIONS, PREDICTIONS, RESIDUALS, READINGS, LEFT_OUT, KFOLD, MAP_TABLE)
 FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES, *GEOTIFFS)
 # These are the names of the copies of the user's files, which a result keeps as attributes.
-COPIES = re.compile(r"own_\w+\.py|(domain|zones)\.geojson|(\w+_grid|state_\d+)\.csv")
+COPIES = re.compile(
+    r"own_\w+\.py|(domain|zones)\.geojson|(\w+_grid|state_\d+|noise_covariance)\.csv"
+)
 REPORT = "report.html"
 CHECKPOINT = "checkpoint"
 MANIFEST = "run.json"

@@ -15,7 +15,7 @@ from aquifer.base import InputError
 from aquifer.forward.model import OWN
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.checkpoint import REVISION
-from aquifer.storage.earlier import is_same_posterior
+from aquifer.storage.earlier import is_same_posterior, todays_settings
 from aquifer.storage.formats import CHECKPOINT, EXPERIMENT, MANIFEST, SUMMARY
 from aquifer.storage.provenance import Origin
 
@@ -46,6 +46,8 @@ class Manifest:
         Whether the run chose its own nodes.
     revision
         The `REVISION` of the checkpoint's pieces.
+    kernel
+        The hash of the user's own kernel, if it was given as an object.
     """
 
     settings: dict[str, Any]
@@ -57,6 +59,7 @@ class Manifest:
     method: str | None = None
     chooses_nodes: bool = False
     revision: int = 0
+    kernel: str | None = None
 
     def write(self, folder: Path) -> None:
         content = vars(self)
@@ -85,8 +88,13 @@ class Manifest:
                 )
         return files
 
-    def check(self, posterior: Posterior) -> None:
-        """Refuse a posterior whose log density at the probe is not what it was."""
+    def check(self, posterior: Posterior, kernel: str | None) -> None:
+        """Refuse another kernel, or a posterior whose log density at the probe has changed."""
+        if kernel != self.kernel:
+            raise InputError(
+                "your kernel has changed since the run began, so the draws so far are not its own. "
+                "Put it back as it was, or start a new run (overwrite=True in Python)"
+            )
         theta, before = np.array(self.probe[0]), self.probe[1]
         now = posterior.target.value(theta) if len(theta) == posterior.dimension else np.nan
         is_same = bool(np.isclose(now, before, 1e-7, 1e-6))
@@ -148,7 +156,8 @@ def read_manifest(folder: Path) -> Manifest:
             f"{path} is damaged or has been changed, so the run cannot be resumed. Nothing was "
             "removed. Put that file back, or start a new run"
         )
-    return Manifest(**content)
+    manifest = Manifest(**content)
+    return replace(manifest, settings=todays_settings(manifest.settings, manifest.revision))
 
 
 def _digest(content: Mapping[str, Any]) -> str:

@@ -24,6 +24,8 @@ class Origin:
         The experiment's own seed; and a hash of the settings and files, if one could be made.
     accounts, notes, warnings
         How each file was read; what was done to the input; and doubts about it.
+    kernel
+        The hash of the user's own kernel, if it was given as an object.
     """
 
     settings: dict[str, Any]
@@ -34,6 +36,7 @@ class Origin:
     accounts: Sequence[dict[str, Any]]
     notes: Sequence[str]
     warnings: Sequence[str]
+    kernel: str | None = None
 
 
 def versions() -> dict[str, str]:

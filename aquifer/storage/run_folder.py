@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from aquifer._support.files import check_writable, sha256
+from aquifer._support.solves.journal import remove_journal
 from aquifer.base import InputError
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.checkpoint import REVISION, DamagedPieceError, Pieces
@@ -66,6 +67,7 @@ def lock_for_new_run(folder: Path, *, overwrite: bool) -> Iterator[None]:
         manifest.unlink(missing_ok=True)
         for piece in (folder / CHECKPOINT).glob("chains*/*.npz"):
             piece.unlink()
+        remove_journal(folder / CHECKPOINT / "chains")
         yield
 
 
@@ -91,6 +93,7 @@ def run_from_checkpoint(
         # If the writing is cut short, the next attempt may replace what this one has written.
         replace(manifest, saved={}, overwrite=True).write(folder)
     write_result(folder, files)
+    remove_journal(pieces.folder)
     if is_our_report(folder / REPORT):  # It describes the result that was replaced.
         (folder / REPORT).unlink()
     inputs = [n for n in files if n in (EXPERIMENT, OBSERVATIONS) or COPIES.fullmatch(n)]

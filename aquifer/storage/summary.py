@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from aquifer._support.own import name_of
 from aquifer.base import Array
 from aquifer.estimation.findings import Findings
 from aquifer.estimation.plan import Plan
@@ -34,7 +35,7 @@ def summary_of(
         "format_version": FORMAT_VERSION,
         "aquifer_version": versions()["aquifer-uq"],
         "method": sampling.estimate.method,
-        "estimator": dict(plan.estimator),
+        "estimator": {key: name_of(value) for key, value in plan.estimator.items()},
         "level": plan.predictions.level,
         "estimates": by_name(posterior.names, estimates),
         "variances": by_name(posterior.names, variances),
@@ -54,7 +55,11 @@ def summary_of(
             else None,
             "imbalance": None if imbalance is None else json_number(imbalance),
         },
-        "sampler": {"kind": plan.sampler.name, "delayed_acceptance": chains.delayed_share},
+        "sampler": {
+            "kind": plan.sampler.name,
+            "delayed_acceptance": chains.delayed_share,
+            "is_cut_short": chains.is_cut_short,
+        },
         "solver": _solver(sampling),
         "target": {"error": target, "met": sampling.obstacle is None} if target else None,
         "inputs": list(origin.accounts),

@@ -12,9 +12,11 @@ from pydantic import ValidationError
 
 from aquifer.base import InputError
 from aquifer.config.explain import explain
+from aquifer.config.methods import estimator_options
 from aquifer.config.readers.frames import as_files
+from aquifer.config.schema.estimator import EstimatorSection
 from aquifer.config.settings import is_object, override, read_table, with_paths_from
-from aquifer.studies.schema import StudyFile, StudySection
+from aquifer.studies.schema import Estimator, StudyFile, StudySection
 from stein_cf.io import read_text
 
 MOST_RUNS = 100_000
@@ -62,6 +64,8 @@ def read_design(path: Path | None, overrides: Mapping[str, Any]) -> Design:
         overridden = any(f"study.{key}.".startswith(f"{each}.") for each in overrides)
         return here if overridden or not path else path.parent.absolute()
 
+    loaded = [_with_own_loaded(each, home("estimators")) for each in study.estimators]
+    study = study.model_copy(update={"estimators": loaded})
     table = own
     if study.experiment:
         base = home("experiment") / study.experiment
@@ -93,6 +97,14 @@ def read_design(path: Path | None, overrides: Mapping[str, Any]) -> Design:
         *(f"# Set: {k} = {_as_text(v)}" for k, v in overrides.items()),
     ]
     return Design(study, with_paths_from(table, here), axes, "\n".join(lines).strip(), files)
+
+
+def _with_own_loaded(estimator: Estimator, folder: Path) -> Estimator:
+    """Load an estimator's own functions, so that they travel to the workers with their text."""
+    if not estimator.own_keys:
+        return estimator
+    section = EstimatorSection(**with_paths_from(estimator.options, folder, "estimator"))
+    return Estimator(**estimator_options(section, "study.estimators"), name=estimator.name)
 
 
 def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -3,23 +3,20 @@
 Only a few tasks are out at a time, so a large study takes no more memory than a small one.
 """
 
-import logging
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 from aquifer._support.packing import pack_for_worker
+from aquifer._support.solves.cluster import lost_connection
 from aquifer._support.workers import Process, first_done
-from aquifer.base import InputError
 from aquifer.sampling.chains import Progress
 from aquifer.studies.records import Records
 from aquifer.studies.work import Task, TaskOutput, perform
 
 Done = Generator[tuple[Task, TaskOutput], None, None]
 
-CONNECT_SECONDS = 10
 DIED = "the worker process died each time it ran this; it may have run out of memory"
 
 
@@ -78,7 +75,7 @@ def on_cluster(tasks: Iterator[Task], records: Records, client: Any, progress: P
             try:
                 workers = len(client.nthreads())
             except Exception as error:  # Dask has several ways to say that it has no connection.
-                raise _lost() from error
+                raise lost_connection() from error
             while len(busy) < max(a_worker * workers, 1) and (task := next(queue, None)):
                 payload = pack_for_worker(replace(task, pieces=records.pieces(task.chain).every()))
                 busy[executor.submit(perform, payload)] = task
@@ -101,33 +98,6 @@ def on_cluster(tasks: Iterator[Task], records: Records, client: Any, progress: P
         executor.shutdown(wait=False)
 
 
-def connect(client: Any, stack: ExitStack) -> Any:
-    """Return a client as it is, or for an address a new one that closes with the `stack`."""
-    if not isinstance(client, str):
-        if not hasattr(client, "get_executor"):
-            raise InputError(
-                f"client must be a Dask Client or a scheduler's address, not {client!r}"
-            )
-        return client
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "a scheduler needs Dask: install aquifer-uq with the extra `cluster`"
-        ) from None
-    # Dask would log a traceback for a lost connection, which is reported in words here.
-    log = logging.getLogger("distributed.client")
-    stack.callback(log.setLevel, log.level)
-    log.setLevel(logging.CRITICAL)
-    try:
-        return stack.enter_context(Client(client, timeout=CONNECT_SECONDS, set_as_default=False))
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {client} ({error}); start one with `dask scheduler`, "
-            "and give the address that it prints"
-        ) from None
-
-
 def _receive(task: Task, future: Future) -> TaskOutput:
     from distributed import KilledWorker
 
@@ -136,7 +106,7 @@ def _receive(task: Task, future: Future) -> TaskOutput:
     except KilledWorker:
         return _failure(task, DIED)
     except CancelledError:
-        raise _lost() from None
+        raise lost_connection() from None
     except Exception as error:
         return _failure(
             task,
@@ -147,7 +117,3 @@ def _receive(task: Task, future: Future) -> TaskOutput:
 
 def _failure(task: Task, cause: str) -> TaskOutput:
     return TaskOutput({order.name: {"failure": cause} for order in task.orders}, {})
-
-
-def _lost() -> OSError:
-    return ConnectionError("the connection to the Dask scheduler was lost")

@@ -1,11 +1,14 @@
 """These are the keys of a study file's [study] table."""
 
 import json
+from functools import cached_property
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from aquifer._support.arguments import check_distinct
+from aquifer._support.hashing import object_hash
+from aquifer._support.own import name_of
 from aquifer.config.schema.estimator import EstimatorSection
 from aquifer.config.schema.section import File, Name, Section, Size
 
@@ -15,19 +18,20 @@ class Estimator(EstimatorSection):
 
     name: Name | None = None
 
-    @property
-    def options(self) -> dict[str, Any]:
-        return {key: value for key, value in super().options.items() if key != "name"}
-
-    @property
+    @cached_property
     def key(self) -> str:
-        """Return what its estimates are stored under, whatever it is named."""
-        return json.dumps(self.options, sort_keys=True)
+        """Return what its estimates are stored under, whatever it is named.
+
+        The user's own function is known by its code. That is hashed once, before it is sent
+        anywhere.
+        """
+        return json.dumps(self.options, sort_keys=True, default=object_hash)
 
     @property
     def label(self) -> str:
-        further = ", ".join(f"{k} = {v}" for k, v in self.options.items() if k != "method")
-        return self.name or (f"{self.method} ({further})" if further else self.method)
+        named = {key: name_of(value) for key, value in self.options.items()}
+        further = ", ".join(f"{key} = {value}" for key, value in named.items() if key != "method")
+        return self.name or (f"{named['method']} ({further})" if further else named["method"])
 
 
 class StudySection(Section):
@@ -45,10 +49,12 @@ class StudySection(Section):
     @field_validator("estimators", mode="before")
     @classmethod
     def _spelt_out(cls, given: Any) -> Any:
-        """Turn a method's name alone into a table."""
+        """Turn a method alone into a table."""
         if not isinstance(given, list):
             return given
-        return [{"method": each} if isinstance(each, str) else each for each in given]
+        return [
+            {"method": each} if isinstance(each, str) or callable(each) else each for each in given
+        ]
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from aquifer.config.inputs import Inputs
 from aquifer.config.schema.experiment import SamplerSection
 from aquifer.config.settings import with_key
+from aquifer.estimation.stopping import USUAL_BUDGET
 from aquifer.sampling.chains import MOST_STORED
 from aquifer.studies.cells import Cell, StudyGrid, seed_of
 from aquifer.studies.records import Records
@@ -99,7 +100,7 @@ class Tasks:
         if settings.sampler.target_error:
             update = {
                 "target_error": 1 / (SHARPER * demand),
-                "max_solves": LONGER * sampler.max_solves,
+                "max_solves": LONGER * USUAL_BUDGET,
                 "draws": self._study.reference_draws,
             }
             return sampler.model_copy(update=update)

@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from aquifer._support.files import sha256
+from aquifer._support.solves.journal import remove_journal
 from aquifer.base import InputError, SolveError
 from aquifer.comparison.entry import entry_of
 from aquifer.config.inputs import Inputs
@@ -109,6 +110,8 @@ def _record(task: Task, order: Order) -> Record:
         return _record_quadrature(experiment, order)
 
     result = experiment._prepare_run(1, None).execute(task.pieces, assessed=order.mapped)
+    if isinstance(task.pieces, PieceFolder):
+        remove_journal(task.pieces.folder)
     record = {
         "draws": result.draws[..., 0].size,
         "solves": result.summary["diagnostics"]["solves"],
@@ -147,12 +150,12 @@ def _experiment(task: Task, order: Order) -> Experiment:
             table = settings.model_dump(exclude_unset=True)
             settings = settings_from(table, None, first_release_changes(table))
         _latest[key] = Experiment(replace(order.inputs, settings=settings))
-    sampler = settings.sampler.model_copy(update={"chains": settings.sampler.chain_count})
+    sampler = settings.sampler
+    if sampler.kind != "smc":  # Tempering needs its own, greater number of chains.
+        sampler = sampler.model_copy(update={"chains": sampler.chain_count})
     if task.of_first_release:
         sampler = sampler.model_copy(update={"kind": sampler.kind or "mala"})
-    if order.is_reference and _latest[key].posterior.forward.gradient_fault:
-        sampler = sampler.model_copy(update={"kind": "pcn"})
-    return _latest[key]._with_sampler(sampler)
+    return _latest[key]._with_sampler(sampler, order.inputs.files)
 
 
 def _record_quadrature(experiment: Experiment, order: Order) -> Record:

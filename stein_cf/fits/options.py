@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from stein_cf.base import Array, Mask
 from stein_cf.boundary import Boundary
-from stein_cf.kernels import Kernel
+from stein_cf.kernels import RadialKernel
 
 
 @dataclass(frozen=True)
 class Options:
     """This holds the arguments of `estimate` that shape the control functional."""
 
-    kernel: Kernel
+    kernel: RadialKernel
     boundary: Boundary
     bandwidth: float | None
     split: float | str

@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dposv
 from stein_cf.base import Array, Mask, Rows
 from stein_cf.draws import evenly_spaced
 from stein_cf.fits.polynomials import Polynomials
-from stein_cf.kernels import Kernel
+from stein_cf.kernels import RadialKernel
 from stein_cf.stein import SteinPoints, pairs, symmetric_gram
 
 DRAWS_AT_A_TIME = 500  # The features of this many draws are held at a time.
@@ -47,7 +47,7 @@ def polynomial_features(family: Polynomials, points: SteinPoints) -> Callable[[R
 
 
 def kernel_features(
-    points: SteinPoints, centres: Rows, kernel: Kernel, bandwidth: float
+    points: SteinPoints, centres: Rows, kernel: RadialKernel, bandwidth: float
 ) -> Callable[[Rows], Array]:
     """Return nyström's low-rank features: the kernel's sections at the centres, made orthonormal.
 

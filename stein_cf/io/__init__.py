@@ -4,7 +4,7 @@
 """
 
 from stein_cf.io.tables.header import column_name, sheets_of
-from stein_cf.io.tables.numbers import Numbers
+from stein_cf.io.tables.numbers import Numbers, is_number
 from stein_cf.io.tables.reader import read_table
 from stein_cf.io.tables.sheets import (
     CODE_PAGE,
@@ -28,6 +28,7 @@ __all__ = [
     "Sheet",
     "Table",
     "column_name",
+    "is_number",
     "read_bytes",
     "read_table",
     "read_text",

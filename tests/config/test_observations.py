@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, strategies as st
 from oracles.damage import check_account, damaged_table
 
-from aquifer import InputError
+from aquifer import InputError, load
 from aquifer.config.readers.observations import observations_of, read_survey
 from aquifer.config.readers.reading import Reading
 from aquifer.config.schema.data import ObservationsSection
@@ -245,3 +245,24 @@ def test_written_numbers_read_back_exactly(tmp_path_factory, values):
     path = tmp_path_factory.getbasetemp() / "table.csv"
     path.write_text(table_text(("a", "b"), np.column_stack([values, values])))
     assert read_table(path, list, "a and b").columns["b"].tolist() == values
+
+
+MATRICES = {
+    "bare": "4,1,0\n1,9,2\n0,2,1\n",
+    "titled, with decimal commas": "Covariance of the heads\n4,0;1,0;0\n1,0;9,0;2,0\n0;2,0;1,0\n",
+    "numbered, as pandas writes it": ",0,1,2\n0,4,1,0\n1,1,9,2\n2,0,2,1\n",
+    "under numbers": "0 1 2\n4 1 0\n1 9 2\n0 2 1\n",
+    "named, reordered, and with one more": ",c,x,A,B\nc,1,0,0,2\nx,0,5,0,0\nA,0,0,4,1\nB,2,0,1,9\n",
+}
+
+
+@pytest.mark.parametrize("form", MATRICES)
+def test_a_covariance_is_read_as_people_save_it_and_is_stored(form, tmp_path):
+    (tmp_path / "heads.csv").write_text("name,x,y,head\nA,.2,.2,.2\nB,.5,.5,.5\nC,.8,.6,.6\n")
+    (tmp_path / "c.csv").write_text(MATRICES[form])
+    keys = {"file": tmp_path / "heads.csv", "covariance": tmp_path / "c.csv"}
+    experiment = load(overrides={"observations": keys})
+    expected = [[4, 1, 0], [1, 9, 2], [0, 2, 1]]
+    assert experiment.likelihood.correlation.covariance.tolist() == expected
+    stored = experiment._origin.texts["noise_covariance.csv"]
+    assert np.loadtxt(stored.splitlines(), delimiter=",").tolist() == expected

@@ -10,7 +10,7 @@ import aquifer as aq
 from aquifer._support.workers import in_turn
 from aquifer.sampling.chains import Job
 from aquifer.sampling.checkpoint import Checkpoint
-from aquifer.sampling.samplers import Hmc
+from aquifer.sampling.samplers.trajectories import Hmc
 from stein_cf import estimate
 
 BOX = [(0, 0), (1000, 0), (1000, 600), (0, 600)]

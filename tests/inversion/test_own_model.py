@@ -170,7 +170,7 @@ def test_a_wrong_gradient_is_caught_at_the_start():
 
     for model, message in ((partly_hidden, "gradient of it is wrong"), (black_box, '"pcn"')):
         with pytest.raises(aq.InputError, match=message):
-            aq.sample(posterior_of(model))
+            aq.sample(posterior_of(model), "mala")
 
 
 def test_the_draws_are_the_same_on_two_cores_or_if_it_cannot_be_sent_there(helper):

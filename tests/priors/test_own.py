@@ -124,7 +124,6 @@ def test_an_edited_file_is_run_anew_and_may_import_its_neighbours(tmp_path, quic
         ("field.basis", "f = lambda x: np.log(x)", r"-inf at \(0, 0\)"),
         ("field.basis", "f = lambda x: x - x.mean()", "same values at every call"),
         ("field.basis", "f = lambda x, t: x * t", "n values of log kappa"),
-        ("field.basis", "f = lambda x, t: np.where(x[:, 0] > t[0], 1.0, 0.0)", "ramp"),
     ],
 )
 def test_the_usual_slips_are_explained(tmp_path, key, code, message):

@@ -10,7 +10,8 @@ from scipy import stats
 import stein_cf
 from aquifer._support.workers import in_turn
 from aquifer.sampling.chains import Job
-from aquifer.sampling.samplers import Hmc, Mala
+from aquifer.sampling.samplers.langevin import Mala
+from aquifer.sampling.samplers.trajectories import Hmc
 from aquifer.sampling.surrogate.delayed_acceptance import Proposal
 from aquifer.sampling.surrogate.emulator import Emulator, fit_emulator, frame_of
 from aquifer.sampling.surrogate.integration import SurrogateIntegral

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import autograd.numpy as anp
 import numpy as np
 import pytest
@@ -6,11 +8,13 @@ from oracles.chance import RARE
 from scipy import stats
 
 from aquifer.sampling.adaptation import matched_factor
+from aquifer.sampling.kernels.jumping import JumpingKernel
+from aquifer.sampling.kernels.kernel import Tuning
 from aquifer.sampling.kernels.mala import MalaKernel, PlainMalaKernel
 from aquifer.sampling.kernels.nuts import NutsKernel
 from aquifer.sampling.kernels.pcn import PcnKernel
 from aquifer.sampling.laplace import approximate, check_gaussian
-from aquifer.sampling.surrogate.delayed_acceptance import DelayedAcceptance, Proposal
+from aquifer.sampling.surrogate.delayed_acceptance import Proposal, ScreenedKernel
 from aquifer.sampling.surrogate.emulator import fit_emulator, frame_of
 from aquifer.sampling.surrogate.mixture import Mixture
 from aquifer.sampling.target import Evaluation, Target, autograd_density
@@ -29,30 +33,30 @@ FREE = Unbounded(GAMMA, 3 * ONE)
 POOR = Mixture(np.array([0.3, 0.7]), np.array([[0.0], [5.0]]), np.array([[[0.5]], [[2.0]]]))
 SITES = np.array([[0.5], [2], [4], [9]])
 WRONG = fit_emulator(SITES, np.array([[0.0], [-2], [1], [-4]]), frame_of(SITES), 1)
+TWO_PARTS = Mixture(np.array([0.3, 0.7]), np.array([[-1.0], [2.0]]), np.array([[[0.5]], [[1.0]]]))
+UNSCORED = Unbounded(
+    replace(GAMMA, evaluate=lambda x: gamma_density(x)._replace(score=lambda: np.empty(0))), 3 * ONE
+)
 KERNELS = {
-    "plain": (PlainMalaKernel(GAMMA, np.eye(1)), 3.0),
-    "mala": (MalaKernel(FREE, 2 * np.eye(1)), 1.0),
-    "nuts": (NutsKernel(FREE, np.eye(1)), 1.2),
-    "pcn": (PcnKernel(GAMMA, ONE, 3 * np.eye(1)), 1.0),
-    "delayed acceptance": (
-        DelayedAcceptance(MalaKernel(FREE, np.eye(1)), FREE, Proposal(POOR, WRONG, (0, 2)), 0.8),
-        1.0,
-    ),
+    "plain": (PlainMalaKernel(), GAMMA, 3.0, 1),
+    "mala": (MalaKernel(), FREE, 1.0, 2),
+    "nuts": (NutsKernel(), FREE, 1.2, 1),
+    "pcn": (PcnKernel(ONE), GAMMA, 1.0, 3),
+    "screened": (ScreenedKernel(MalaKernel(), Proposal(POOR, WRONG, (0, 2)), 0.8), FREE, 1.0, 1),
+    "jumping": (JumpingKernel(TWO_PARTS, 0.3), UNSCORED, 0.8, 1),
 }
 
 
 @pytest.mark.parametrize("name", KERNELS)
 def test_long_steps_keep_exact_draws_exact(name):
-    (kernel, size), rng, ends = KERNELS[name], np.random.default_rng(1), []
+    (kernel, target, size, factor), rng, ends = KERNELS[name], np.random.default_rng(1), []
     starts = rng.gamma(3, size=(3000, 1))
     for start in starts:
-        state = (
-            GAMMA.state(start) if name in ("plain", "pcn") else FREE.transformed(GAMMA.state(start))
-        )
+        state = target.state(start if target is GAMMA else target.coordinates(start))
         for _ in range(4):
-            state, _ = kernel.step(rng, state, size)
+            state, _ = kernel.step(rng, state, target, Tuning(size, factor * np.eye(1)))
         ends.append((state.original or state).position[0])
-    assert np.mean(ends != starts[:, 0]) > 0.6
+    assert np.mean(~np.isclose(ends, starts[:, 0])) > 0.6
     assert stats.kstest(ends, stats.gamma(3).cdf).pvalue > RARE
 
 

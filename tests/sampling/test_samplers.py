@@ -12,11 +12,13 @@ from aquifer.base import InputError, SolveError
 from aquifer.sampling.chains import Chains, Job
 from aquifer.sampling.diagnostics import diagnose
 from aquifer.sampling.quadrature import integrate
-from aquifer.sampling.samplers import SAMPLERS
+from aquifer.sampling.samplers.choice import SAMPLERS
 from aquifer.sampling.target import Evaluation, Target, autograd_density
 
 pytestmark = pytest.mark.usefixtures("unassessed")
 
+# The others need a posterior, whose prior and model they can tell apart.
+FOR_ANY_DENSITY = ("mala", "hmc", "plain-mala", "nuts", "pcn", "emcee")
 COVARIANCE = np.array([[4.0, 0.09], [0.09, 0.0025]])
 PRECISION = np.linalg.inv(COVARIANCE)
 
@@ -56,7 +58,7 @@ def assert_means(f, chains, exact):
     assert np.all(np.abs(result.mean - exact) < ERRORS * result.stderr)
 
 
-@pytest.mark.parametrize("kind", SAMPLERS)
+@pytest.mark.parametrize("kind", FOR_ANY_DENSITY)
 def test_badly_scaled_correlated_gaussian(kind):
     target = boxed(lambda x: -x @ PRECISION @ x / 2, 2, -12.0, 12.0, lambda x: -PRECISION @ x)
     chains = sample(kind, target, 1200)
@@ -67,7 +69,7 @@ def test_badly_scaled_correlated_gaussian(kind):
     assert not diagnostics.warnings and diagnostics.ess.min() > 300
 
 
-@pytest.mark.parametrize("kind", SAMPLERS)
+@pytest.mark.parametrize("kind", FOR_ANY_DENSITY)
 def test_mode_on_a_bound_with_no_evaluation_outside(kind):
     def log_density(x):
         assert 0 <= x[0] <= 3
@@ -80,7 +82,7 @@ def test_mode_on_a_bound_with_no_evaluation_outside(kind):
     np.testing.assert_array_equal(chains.accepted[:, 1:], moved)
 
 
-@pytest.mark.parametrize("kind", SAMPLERS)
+@pytest.mark.parametrize("kind", FOR_ANY_DENSITY)
 def test_half_lines_and_a_heavy_tail(kind):
     exact = [stats.gamma(3), stats.t(8), stats.weibull_max(1)]
 
@@ -130,7 +132,7 @@ def test_steps_do_not_shrink_on_a_gaussian_in_forty_dimensions(kind):
     assert diagnose(chains, [""] * 40).ess.min() > 400
 
 
-@pytest.mark.parametrize("kind", SAMPLERS)
+@pytest.mark.parametrize("kind", FOR_ANY_DENSITY)
 def test_failed_solves_are_rejected_counted_and_reported(kind):
     def log_density(x):
         if x[0] > 1:

@@ -142,7 +142,7 @@ def test_a_long_run_judges_predictions_and_grows_with_the_grid(tiny, tmp_path, n
         ("[study.grid]\nseed = 3", "list the values to try"),
         ("[study.grid]\nseed = [3, 3]", "lists 3 twice"),
         ("[study.grid]\nseed = [-1]", "seed is -1"),
-        ("[study]\nestimators = ['best']", "'best' is not one of auto"),
+        ("[study]\nestimators = ['best']", "'best'; use one of auto"),
         ("[study]\nestimators = ['zv', 'zv']", "named 'zv'"),
         ("[study]\nreplicates = 1_000_000", "the limit is 100,000"),
         ("[study]\nexperiment = 'gone.toml'", "gone.toml: cannot be read"),

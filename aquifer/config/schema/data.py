@@ -19,9 +19,12 @@ from aquifer.config.schema.section import (
     UncertainSize,
 )
 from aquifer.forward.request import FEWEST_SOLVES, MOST_FOLDS, MOST_FUNCTIONS, MOST_SOLVES
+from aquifer.inversion.likelihood.noise import is_noise_class
 from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
 from aquifer.site.points import MOST_POINTS
 from aquifer.site.wells import MOST_WELLS
+
+LIKELIHOODS = ("gaussian", "student-t")
 
 
 class NamedPoint(Section):
@@ -69,6 +72,11 @@ class PermeabilitySection(NamedPoint):
 Permeabilities = Annotated[list[PermeabilitySection], Field(min_length=1, max_length=MOST_POINTS)]
 
 
+class DiscrepancySection(Section):
+    sd: Size | UncertainSize
+    length: Size | UncertainSize
+
+
 class ObservationsSection(Section):
     file: File | Annotated[list[File], Field(min_length=1, max_length=MOST_POINTS)] | None = Field(
         default=None,
@@ -105,8 +113,23 @@ class ObservationsSection(Section):
     noise: Annotated[float, Field(gt=0)] | UncertainSize = Field(
         default=0.1, description="the sd of a head that has none of its own; or a prior"
     )
-    likelihood: Literal["gaussian", "student-t"] = Field(
-        default="gaussian", description='or "student-t", for outliers'
+    likelihood: Any = Field(
+        default="gaussian", description='or "student-t", for outliers; or "f.py:name"'
+    )
+    length: Size | UncertainSize | None = Field(
+        default=None,
+        description="the heads' noise is correlated over this length; or a prior",
+        examples=[0.2],
+    )
+    discrepancy: DiscrepancySection | None = Field(
+        default=None,
+        description="the model's own error in the heads, a smooth field; numbers or priors",
+        examples=[{"sd": 0.05, "length": 0.3}],
+    )
+    covariance: File | list[list[Amount]] | None = Field(
+        default=None,
+        description="a matrix for the heads' noise, in place of their sds; or its file",
+        examples=["covariance.csv"],
     )
     degrees: Annotated[float, Field(ge=0.5, le=1e6)] | UncertainSize | None = Field(
         default=None, description="student-t: the degrees of freedom", examples=[4]
@@ -139,6 +162,15 @@ class ObservationsSection(Section):
         except (LookupError, ValueError):
             raise ValueError(f'{name!r} is no encoding; give one such as "cp1251"') from None
         return name
+
+    @field_validator("likelihood")
+    @classmethod
+    def _check_likelihood(cls, value: Any) -> Any:
+        if callable(value) and not is_noise_class(value):
+            raise ValueError(
+                "observations.likelihood must be a name, or a subclass of aquifer.Noise"
+            )
+        return choice("observations.likelihood", value, LIKELIHOODS)
 
     @field_validator("period")
     @classmethod
@@ -173,6 +205,9 @@ class ObservationsSection(Section):
             raise ValueError(f"observations.{key} makes data; remove observations.file")
         if self.degrees and self.likelihood != "student-t":
             raise ValueError('observations.degrees needs observations.likelihood = "student-t"')
+        for key in ("length", "discrepancy", "covariance"):
+            if getattr(self, key) and self.likelihood != "gaussian":
+                raise ValueError(f'observations.{key} needs observations.likelihood = "gaussian"')
         for key in ("columns", "sheet", "period", "exclude"):
             if getattr(self, key) and not self.file:
                 raise ValueError(f"observations.{key} needs observations.file")

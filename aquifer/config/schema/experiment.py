@@ -1,5 +1,6 @@
 """These are the keys of [solver] and [sampler], and the experiment file as a whole."""
 
+from dataclasses import fields
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -7,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from aquifer.base import InputError
 from aquifer.config.schema.data import ObservationsSection, PredictionsSection, StateSection
 from aquifer.config.schema.estimator import EstimatorSection
-from aquifer.config.schema.prior import IN_FILE, OBJECT, FieldSection, PriorSection
+from aquifer.config.schema.prior import IN_FILE, OBJECT, FieldSection, PriorSection, choice
 from aquifer.config.schema.section import Section, Size
 from aquifer.config.schema.site import (
     REFERENCE_BOUNDARIES,
@@ -27,17 +28,10 @@ from aquifer.flow.choice import (
 )
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.kernels.nuts import DOUBLINGS
-from aquifer.sampling.samplers import (
-    CHAINS,
-    FEWEST_STEPS,
-    MOST_DOUBLINGS,
-    MOST_STEPS,
-    SAMPLERS,
-    Nuts,
-    PlainMala,
-    Sampler,
-    default_sampler,
-)
+from aquifer.sampling.samplers.base import CHAINS, FEWEST_STEPS, MOST_STEPS, Sampler
+from aquifer.sampling.samplers.choice import SAMPLERS, default_sampler, is_kernel
+from aquifer.sampling.samplers.smc import FEWEST_PARTICLES, MOST_PARTICLES, PARTICLES
+from aquifer.sampling.samplers.trajectories import MOST_DOUBLINGS
 from aquifer.site.site import MOST_BOUNDARIES
 from aquifer.site.states import MOST_STATES
 from aquifer.storage.formats import FORMAT_VERSION
@@ -87,9 +81,9 @@ class SolverSection(Section):
 
 
 class SamplerSection(Section):
-    kind: Literal["mala", "hmc", "plain-mala", "nuts", "pcn", "emcee"] | None = Field(
+    kind: Any = Field(
         default=None,
-        description="or hmc, plain-mala, nuts, pcn, emcee; by default mala, and hmc for d > 8",
+        description='or another of docs/samplers.md, or "f.py:name"; by default hmc for d > 8',
         examples=["mala"],
     )
     chains: int | None = Field(
@@ -127,6 +121,16 @@ class SamplerSection(Section):
         description="plain-mala: a variance or a matrix; by default learnt",
         examples=[0.25],
     )
+    start: Literal["laplace", "ensemble-smoother"] | None = Field(
+        default=None, description="pcn: where its Gaussian comes from", examples=["laplace"]
+    )
+    particles: int | None = Field(
+        default=None,
+        ge=FEWEST_PARTICLES,
+        le=MOST_PARTICLES,
+        description="smc: the solves at each temperature",
+        examples=[PARTICLES],
+    )
     seed: int | None = Field(
         default=None,
         ge=0,
@@ -140,12 +144,22 @@ class SamplerSection(Section):
         description="go on until every standard error is below this",
         examples=[0.01],
     )
-    max_solves: int = Field(
-        default=plan.MAX_SOLVES,
+    max_solves: int | None = Field(
+        default=None,
         ge=plan.FEWEST_MAX_SOLVES,
         le=plan.MOST_MAX_SOLVES,
-        description="the budget for target_error, and for the choice of nodes",
+        description="a hard limit on the calls of the model, in all stages together",
+        examples=[50_000],
     )
+
+    @field_validator("kind")
+    @classmethod
+    def _check_known(cls, value: Any) -> Any:
+        if callable(value) and not is_kernel(value):
+            raise ValueError("sampler.kind must be a name, or a subclass of aquifer.Kernel")
+        return (
+            value if value is None or is_kernel(value) else choice("sampler.kind", value, SAMPLERS)
+        )
 
     @model_validator(mode="after")
     def _only_for_plain_mala(self) -> Self:
@@ -157,18 +171,23 @@ class SamplerSection(Section):
     def chain_count(self) -> int:
         return self.chains or CHAINS
 
-    def algorithm(self, dimension: int) -> Sampler:
-        if self.kind == "nuts":
-            return Nuts(warmup=self.warmup, doublings=self.doublings or DOUBLINGS)
-        if self.kind == "plain-mala":
-            return PlainMala(warmup=self.warmup, step=self.step, covariance=self.covariance)
-        return SAMPLERS[self.kind or default_sampler(dimension)](warmup=self.warmup)
+    @property
+    def is_own(self) -> bool:
+        return not (self.kind is None or (isinstance(self.kind, str) and self.kind in SAMPLERS))
+
+    def algorithm(self, dimension: int, has_gradient: bool = True) -> Sampler:
+        """Return one of our samplers, with those of the keys that it takes."""
+        kind = SAMPLERS[self.kind or default_sampler(dimension, has_gradient)]
+        given = {each.name: getattr(self, each.name) for each in fields(kind)}
+        return kind(**{key: value for key, value in given.items() if value is not None})
 
     def draw_count(self, dimension: int) -> int:
         """Return the number of draws for each chain."""
-        return self.draws or self.algorithm(dimension).default_draws(
+        sampler = Sampler() if self.is_own else self.algorithm(dimension)
+        draws = self.draws or sampler.default_draws(
             dimension, self.chain_count, to_a_target=bool(self.target_error)
         )
+        return min(draws, (self.max_solves or plan.MOST_MAX_SOLVES) // self.chain_count)
 
 
 class Settings(Section):

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from aquifer._support.solves.ledger import allowance, solves_left, unless_out
 from aquifer.base import Array, InputError
 from aquifer.estimation.discretisation.checks import HIGHEST_HEAD_ERROR, HIGHEST_SHIFT
 from aquifer.forward.model import Model, predict_or_nan
@@ -45,7 +46,8 @@ def choose_nodes(posterior: Posterior, most: int, job: Job) -> Chosen:
     found = []
 
     def search() -> dict[str, Any]:
-        found.append(_search(posterior, most, job))
+        with allowance(solves_left() / 5):
+            found.append(unless_out(_search, posterior, most, job) or Chosen(posterior.forward))
         return (found[0].model.placement or placement).describe()
 
     stored = job.memo("choice", search)
@@ -99,8 +101,8 @@ def _compare(
         e = predict_or_nan(finer, theta) - predict_or_nan(model, theta)
         if np.isfinite(e).all():
             predicted, _, pullback = model.evaluate(theta)
-            weights = likelihood.weights((likelihood.observed - predicted) / scales, theta)
-            shift = covariance @ pullback(weights * e / scales**2)
+            precision = likelihood.precision(likelihood.observed - predicted, theta)
+            shift = covariance @ pullback(precision(e))
             shifts.append(shift / np.sqrt(np.diag(covariance)))
             worst.append(np.max((e / scales) ** 2))
             errors.append((theta, e / scales**2))

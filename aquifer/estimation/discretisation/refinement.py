@@ -110,11 +110,10 @@ class Refinement:
     def remaining(self) -> float:
         """Return the change that refining without end would make, over that made by the last level.
 
-        The error is taken to fall as 1 / nodes. That is the square of the spacing, which is the
-        least that any of our schemes achieves.
+        The error is taken to fall as slowly as the model allows, which is usually as 1 / nodes.
         """
         coarser, finest = (level.nodes for level in self.levels[-2:])
-        return coarser / (finest - coarser)
+        return 1 / ((finest / coarser) ** self.posterior.forward.resolution.order - 1)
 
     def linear_part(self, level: Level, draws: Array) -> Array | float:
         if level.slopes is None:

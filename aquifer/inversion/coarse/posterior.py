@@ -11,21 +11,21 @@ density. If it is too large, the coarse model is given twice the nodes.
 If every boundary head is unknown, the density is given in the coordinates of `level.py`.
 """
 
-from dataclasses import dataclass
 from functools import partial
 from typing import NotRequired
 
 import numpy as np
 
-from aquifer._support.adjoint import Pullback
+from aquifer._support.solves.ledger import Ledger, counted_in, require_solves
 from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.base import Array
 from aquifer.forward.model import Model, linearise, predict_or_nan
+from aquifer.inversion.coarse.density import StandInDensity
 from aquifer.inversion.coarse.level import WaterLevel, find_level
 from aquifer.inversion.gauss_newton import randomised_fit
-from aquifer.inversion.likelihood import Likelihood
+from aquifer.inversion.likelihood.joint import Likelihood
 from aquifer.priors.base import Distribution
-from aquifer.sampling.target import Batch, Correction, Guess
+from aquifer.sampling.target import Correction, Guess
 
 WIDTH = 8  # The stand-in is given this many thetas at a time.
 TESTED = 6 * WIDTH  # The correction is fitted and tested at this many draws.
@@ -73,11 +73,12 @@ class CoarsePosterior:
         centre = points.mean(axis=0)
         sd = points.std(axis=0) + 1e-300
         tested = points[np.linspace(0, len(points) - 1, TESTED).astype(int)]
+        require_solves(TESTED + 1)
         true = in_batches(map_tasks, partial(predict_or_nan, model), tested, TESTED // 2)
         jacobian = linearise(model, centre, sd)[1]
         batches = np.split(tested, TESTED // WIDTH)
 
-        def at_tested(coarse: _Density) -> Array:
+        def at_tested(coarse: StandInDensity) -> Array:
             return np.vstack([coarse.predict(each)[0] for each in batches])
 
         def fitted_on(nodes: int) -> _Correction:
@@ -115,13 +116,13 @@ class CoarsePosterior:
                 best["level"] = level
         return best
 
-    def density(self, correction: _Correction | None) -> "_Density":
+    def density(self, correction: _Correction | None) -> StandInDensity:
         if correction is None:
             return self._uncorrected(self._first_nodes)
         model = self._on_nodes(correction["nodes"])
         fitted = correction["offset"], correction["slopes"]
         level = WaterLevel(*correction["level"]) if "level" in correction else None
-        return _Density(model, self._prior, self._likelihood, *fitted, level)
+        return StandInDensity(model, self._prior, self._likelihood, *fitted, level)
 
     def _level(self, correction: _Correction, draws: Array, centre: Array) -> WaterLevel | None:
         """Find the common water level, if there is one. A head with a bound counts as known."""
@@ -135,21 +136,21 @@ class CoarsePosterior:
         def predict(thetas: Array) -> Array:
             return corrected.predict(thetas)[0]
 
-        scales = likelihood.scales(draws)
-        misfits = (likelihood.observed - predict(draws)) / scales
-        precisions = np.mean(list(map(likelihood.weights, misfits, draws)) / scales**2, axis=0)
+        each = map(likelihood.precision, likelihood.observed - predict(draws), draws)
+        precisions = np.mean([precision.diagonal for precision in each], axis=0)
         jacobian = (
             linearise(corrected.model, centre, np.ones(len(centre)))[1] + correction["slopes"]
         )
         prior_sd = prior.draw(np.random.default_rng(0), 1000).std(axis=0)
         return find_level(predict, jacobian, draws, heads, precisions, prior_sd)
 
-    def _uncorrected(self, nodes: int) -> "_Density":
-        return _Density(self._on_nodes(nodes), self._prior, self._likelihood)
+    def _uncorrected(self, nodes: int) -> StandInDensity:
+        return StandInDensity(self._on_nodes(nodes), self._prior, self._likelihood)
 
     def _on_nodes(self, nodes: int) -> Model:
         if nodes not in self._built:
-            self._built[nodes] = self._model.stand_in(nodes, self._fit_once)
+            with counted_in(Ledger()):  # A stand-in's solves are cheap, and do not count.
+                self._built[nodes] = self._model.stand_in(nodes, self._fit_once)
         return self._built[nodes]
 
     def _fit_once(self, model: Model) -> Array:
@@ -163,54 +164,3 @@ class CoarsePosterior:
 def _spread(values: Array) -> float:
     """Estimate a Gaussian's sd from the mean deviation, which one far draw cannot dominate."""
     return float(np.sqrt(np.pi / 2) * np.mean(np.abs(values - np.median(values))))
-
-
-@dataclass(frozen=True)
-class _Density:
-    """This is a `StandIn` for up to `WIDTH` points. Without a `level`, the points are thetas."""
-
-    model: Model
-    prior: Distribution
-    likelihood: Likelihood
-    offset: Array | float = 0.0
-    slopes: Array | None = None
-    level: WaterLevel | None = None
-
-    def __call__(self, points: Array) -> Batch:
-        """Evaluate at a batch of points. A row that is not finite spoils no other."""
-        live = np.isfinite(points.sum(axis=1))
-        if not live.all():  # The user's own functions must not be given such a row.
-            points = np.where(live[:, None], points, self.prior.typical)
-        thetas, level = points, self.level
-        with np.errstate(all="ignore"):
-            predicted, pullback = self.predict(points)
-            if level:
-                rise = _or_zero(level.rise(points, predicted))
-                thetas, predicted = points + rise * level.heads, predicted + rise * level.response
-            log_density = self.prior.log_density(thetas) + self.likelihood(predicted, thetas)
-            d_predicted, score = self.likelihood.gradients(predicted, thetas)
-            score += self.prior._scores(thetas)
-            if level:
-                score, d_predicted = level.back(score, d_predicted)
-            score += pullback(d_predicted)
-            sound = live & np.isfinite(log_density + score.sum(axis=1))
-        return Batch(np.where(sound, log_density, np.nan), predicted, score, thetas)
-
-    def coordinates(self, thetas: Array) -> Array:
-        if not self.level:
-            return thetas
-        with np.errstate(all="ignore"):
-            rise = _or_zero(self.level.rise(thetas, self.predict(thetas)[0]))
-        return thetas - rise * self.level.heads
-
-    def predict(self, thetas: Array) -> tuple[Array, Pullback]:
-        """Return the coarse model's corrected predictions, and their pullback."""
-        predicted, _, back = self.model.evaluate(thetas)
-        if (slopes := self.slopes) is None:
-            return predicted, back
-        return predicted + self.offset + thetas @ slopes, lambda d: back(d) + d @ slopes.T
-
-
-def _or_zero(rise: Array) -> Array:
-    """Replace a failed solve's rise by 0, so that its point stays as it is."""
-    return np.where(np.isfinite(rise), rise, 0)

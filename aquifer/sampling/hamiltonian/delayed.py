@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from aquifer._support.workers import ParallelMap, in_turn
 from aquifer.sampling.kernels.hmc import HmcKernel
 from aquifer.sampling.kernels.interwoven import after_free_move
 from aquifer.sampling.kernels.kernel import Info, metropolis
@@ -20,10 +21,15 @@ from aquifer.sampling.target import State
 
 @dataclass(frozen=True)
 class DelayedHmc:
-    """The `inner` kernel follows q. A proposal is the end of this many of its `trajectories`."""
+    """The `inner` kernel follows q. A proposal is the end of this many of its `trajectories`.
+
+    If p is far dearer than q, one group holds all the chains, and `map_tasks` shares out its
+    solves.
+    """
 
     inner: HmcKernel
     trajectories: int
+    map_tasks: ParallelMap | None = None
 
     @property
     def width(self) -> int:
@@ -41,14 +47,17 @@ class DelayedHmc:
             ends = [end for end, _ in moved]
             infos.append([info for _, info in moved])
 
+        moved_on = [at for at, end in enumerate(ends) if end is not starts[at]]
+        positions = [self.inner.position(ends[at]) for at in moved_on]
+        proposals = dict(
+            zip(moved_on, (self.map_tasks or in_turn)(free.state, positions), strict=True)
+        )
         outcomes = []
         for at, own in enumerate(zip(*infos, strict=True)):
             state, info = states[at], Info(evaluations=0)
-            if ends[at] is not starts[at]:
-                info = Info(failures=1)
-                if proposal := free.state(self.inner.position(ends[at])):
-                    correction = starts[at].log_density - ends[at].log_density
-                    state, info = metropolis(rngs[at], state, proposal, correction)
+            if at in proposals:
+                correction = starts[at].log_density - ends[at].log_density
+                state, info = metropolis(rngs[at], state, proposals[at], correction)
             coarse = 1 + sum(each.coarse for each in own)
             diverged = any(each.diverged for each in own)
             outcomes.append((state, replace(info, coarse=coarse, diverged=diverged)))

@@ -13,14 +13,16 @@ from functools import partial
 
 import numpy as np
 
+from aquifer._support.solves.ledger import OutOfSolves, allowance, solves_left
 from aquifer.base import Array, InputError
-from aquifer.sampling.adaptation import StepSize, matched_factor, window_lengths
+from aquifer.sampling.adaptation import WINDOWS, StepSize, matched_factor
 from aquifer.sampling.chains import Extend, Job, Steps
 from aquifer.sampling.hamiltonian.delayed import DelayedHmc
 from aquifer.sampling.kernels.hmc import LARGEST_SIZE, MOST_LEAPFROG_STEPS, HmcKernel, Tuned
 from aquifer.sampling.runner import Runner
 from aquifer.sampling.starts import (
     Begun,
+    allowance_for_starts,
     dispersed_start,
     prior_spread,
     runner_from,
@@ -30,8 +32,9 @@ from aquifer.sampling.starts import (
 from aquifer.sampling.target import Coarse, Correction, Guess, StandIn, Target
 from aquifer.sampling.unbounded import Unbounded
 
-# This rate is above the best for a Gaussian, so that chains do not stick in a stiffer tail.
-ACCEPTANCE = 0.9
+# This rate of acceptance is above the best for a Gaussian, so that chains do not stick in a stiffer
+# tail.
+FIRST_SIZE = StepSize(0.3, wanted=0.9, largest=LARGEST_SIZE)
 SHARED_BY = 4  # More chains than this share the same total of warm-up steps between them.
 SHORTEST_WARM_UP = 30
 MOST_AVERAGED = 8  # At most this many curvatures are averaged, since each is a d by d matrix.
@@ -46,6 +49,15 @@ JUMP = 0.6  # We want the slowest unknowns' correlation across a trajectory to b
 # After this many trajectories, a proposal is almost independent of its start.
 MOST_TRAJECTORIES = 3
 TRUST = 1.0  # A covariance that began from fits counts for this many draws in each dimension.
+# Steps under this size could not cross the posterior in the longest trajectory. The run would take
+# hours and still not mix, so it takes only a few such steps at a time, and says what to do.
+STALLED_SIZE, STALLED_STEPS = 0.003, 8
+STALLED = (
+    "The sampler stalled: it could take only tiny steps, so the draws have not explored the "
+    "posterior. The usual cause is a prior with a spike or a funnel, such as a horseshoe. Give "
+    "theta a Gaussian prior, and make the spike inside the model or the field; docs/priors.md "
+    "shows how."
+)
 
 
 def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
@@ -54,30 +66,32 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     job.progress("warm-up", 0, warmup)
     coarse = target.coarse() if target.coarse else None
     guess = coarse.guess if coarse else target.guess
+    most_steps = min(affordable_steps(chains), MOST_LEAPFROG_STEPS)
     scale, factor, begun = job.memo("fits", partial(_begin, target, guess, chains, job))
     free = Unbounded(target, scale)
-    runner = runner_from(begun, StepSize(0.3, ACCEPTANCE, LARGEST_SIZE), warmup, job)
+    runner = runner_from(begun, free, factor, FIRST_SIZE, warmup, job)
 
-    kernel = HmcKernel(free, factor, SHORTEST)
+    kernel = HmcKernel(free, factor, SHORTEST, most_steps=most_steps)
     if coarse:
-        kernel = replace(kernel, coarse=coarse.density(None), width=coarse.width)
-    windows = window_lengths(warmup)
-    for number, length in enumerate(windows, start=1):
-        steps = runner.tune(kernel, length, sum(windows[: number - 1]))
-        if coarse and number == CORRECTED_AFTER:
+        kernel = HmcKernel(free, factor, SHORTEST, coarse.density(None), coarse.width)
+    for number in range(len(WINDOWS)):
+        steps = runner.window(kernel, number)
+        if coarse and number + 1 == CORRECTED_AFTER:
             correction = _fit(coarse, steps, None, runner, job)
             if correction["error"] < WORST_ERROR:
                 kernel = _following(kernel, coarse.density(correction))
             else:
                 kernel = replace(kernel, coarse=None, width=1)
                 _take_up_target(runner, kernel, job)
-        if number > 1:
-            longest = MOST_LEAPFROG_STEPS * runner.chains[0].size.value
-            kernel = replace(kernel, duration=min(_duration(kernel.duration, steps), longest))
-        if 1 < number < len(windows):
-            draws, scores = steps["position"], steps["score"]
-            trust = TRUST * len(scale) / draws[..., 0].size if guess else 0
-            kernel = replace(kernel, factor=matched_factor(kernel.factor, draws, scores, trust))
+        if steps and number > 0:
+            trust = TRUST * len(scale) / steps["accepted"].size if guess else 0
+            is_last = number + 1 == len(WINDOWS)
+            kernel = adapted(kernel, steps, runner.chains[0].size.value, trust, is_last)
+        # A tiny step may only mean that the covariance is not yet known, so the cut is let go again
+        # by degrees.
+        most = min(4 * kernel.most_steps, MOST_LEAPFROG_STEPS if kernel.coarse else most_steps)
+        is_tiny = runner.chains[0].size.value < STALLED_SIZE
+        kernel = replace(kernel, most_steps=min(most, STALLED_STEPS) if is_tiny else most)
 
     if coarse and SMALL_STAND_IN_ERROR < correction["error"] < WORST_ERROR:
         second = _fit(coarse, steps, correction, runner, job)
@@ -87,13 +101,29 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     size = runner.chains[0].size.value
     followed = kernel.coarse or target.batch
     tuned = Tuned(followed, kernel.width, size, kernel.coarse is None, kernel.coordinates)
+    is_stalled = is_tiny or (size * kernel.most_steps < SHORTEST and kernel.most_steps < most_steps)
+    sample = partial(runner.sample, tuned=tuned, warnings=(STALLED,) * is_stalled)
     if tuned.is_exact:
-        return partial(runner.sample, kernel, tuned=tuned)
+        return partial(sample, kernel)
     _take_up_target(runner, kernel, job)
     # If a true solve costs as much as n trajectories, it pays to make about sqrt(n) before each.
     affordable = correction["cheaper"] * size / kernel.duration
     trajectories = int(np.clip(round(np.sqrt(affordable)), 1, MOST_TRAJECTORIES))
-    return partial(runner.sample, DelayedHmc(kernel, trajectories), delayed_share=1.0, tuned=tuned)
+    return partial(sample, DelayedHmc(kernel, trajectories), delayed_share=1.0)
+
+
+def affordable_steps(chains: int) -> int:
+    """Return the most steps for a trajectory, if the solves are to last for 40 in each chain."""
+    return int(np.clip(solves_left() / (40 * chains), 2, 10**6))
+
+
+def adapted(kernel: HmcKernel, steps: Steps, size: float, trust: float, is_last: bool) -> HmcKernel:
+    """Fit the duration to a window's steps, and the covariance too unless it `is_last`."""
+    duration = min(_duration(kernel.duration, steps), max(kernel.most_steps * size, SHORTEST))
+    if is_last:
+        return replace(kernel, duration=duration)
+    factor = matched_factor(kernel.factor, steps["position"], steps["score"], trust)
+    return replace(kernel, duration=duration, factor=factor)
 
 
 def _begin(
@@ -104,7 +134,8 @@ def _begin(
 
     def start(number: int, own: np.random.Generator) -> tuple[Begun, np.ndarray | None]:
         if guess:
-            position, covariance = guess(own)
+            with allowance(solves_left() - 3):
+                position, covariance = guess(own)
             if state := target.state(position):
                 relative = unbounded_covariance(free, widest, position, covariance)
                 relative /= np.outer(widest, widest)
@@ -112,9 +143,9 @@ def _begin(
                 return (own, free.transformed(state), 1), curvature
         return (own, *dispersed_start(free, own)), None
 
-    begun, curvatures = zip(
-        *job.map_tasks(start, range(chains), job.rng.spawn(chains)), strict=True
-    )
+    with allowance_for_starts(chains):
+        found = job.map_tasks(start, range(chains), job.rng.spawn(chains))
+    begun, curvatures = zip(*found, strict=True)
     known = [each for each in curvatures if each is not None] or [np.eye(len(widest))]
     factor = widest[:, None] * square_root(np.asarray(np.linalg.inv(np.mean(known, 0)), float))
     return free.scale, factor, list(begun)
@@ -127,7 +158,11 @@ def _fit(
     draws = steps["original"]
     points = draws.swapaxes(0, 1).reshape(-1, draws.shape[-1])
     name = "second-correction" if earlier else "correction"
-    correction = job.memo(name, partial(coarse.fit, points, job.map_tasks, earlier))
+    try:
+        with allowance(solves_left() - len(runner.chains)):
+            correction = job.memo(name, partial(coarse.fit, points, job.map_tasks, earlier))
+    except OutOfSolves:
+        return Correction(solves=0, error=np.inf, cheaper=1.0)
     runner.record.evaluations += correction["solves"]
     return correction
 

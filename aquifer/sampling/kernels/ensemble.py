@@ -5,11 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from aquifer._support.solves.ledger import require_solves
 from aquifer.base import Array, InputError
 from aquifer.sampling.chains import Chains, Extend, Job, Record, Steps, stack_chains, steps_of
 from aquifer.sampling.kernels.kernel import Info
 from aquifer.sampling.segments import Segments
+from aquifer.sampling.starts import allowance_for_starts
 from aquifer.sampling.target import State, Target
+from stein_cf.draws import FEWEST_DRAWS
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,8 @@ def run_emcee(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     """
 
     def start() -> Ensemble:
-        states = job.map_tasks(target.start, job.rng.spawn(walkers))
+        with allowance_for_starts(walkers):
+            states = job.map_tasks(target.start, job.rng.spawn(walkers))
         positions = np.array([state.position for state in states])
         generator = tuple(np.random.RandomState(job.rng.integers(2**32)).get_state())
         return Ensemble(positions, np.array([s.log_density for s in states]), generator, states)
@@ -51,6 +55,8 @@ def run_emcee(target: Target, chains: int, warmup: int, job: Job) -> Extend:
         return record.chains()
 
     walkers = max(chains, 2 * len(target.lower) + 4, 8)
+    # The kept draws get about as many solves as warm-up, and each takes one or two for a walker.
+    require_solves(1.5 * FEWEST_DRAWS * walkers)
     done = 0
     job.progress("warm-up", 0, warmup)
     segments = Segments(job.memo("start", start), job.memo)
@@ -70,9 +76,13 @@ def _walk(target: Target, ensemble: Ensemble, length: int) -> tuple[Ensemble, St
     import emcee
 
     def log_density(position: Array) -> float:
-        if not target.contains(position):
+        if errors or not target.contains(position):
             return -np.inf
-        value = target.value(position)
+        try:
+            value = target.value(position)
+        except BaseException as error:  # emcee would print a traceback, so we raise it afterwards.
+            errors.append(error)
+            return -np.inf
         evaluations[0, len(positions)] += 1
         failures[0, len(positions)] += value == -np.inf
         return value
@@ -80,6 +90,7 @@ def _walk(target: Target, ensemble: Ensemble, length: int) -> tuple[Ensemble, St
     walkers, dimension = ensemble.positions.shape
     evaluations, failures = np.zeros((2, walkers, length), int)
     positions: list[Array] = []
+    errors: list[BaseException] = []
     # Differential evolution mixes several times faster here than stretching alone, but only a
     # stretch brings in a walker that started far from the rest.
     moves = [(emcee.moves.DEMove(), 0.7), (emcee.moves.StretchMove(), 0.3)]
@@ -88,6 +99,8 @@ def _walk(target: Target, ensemble: Ensemble, length: int) -> tuple[Ensemble, St
     for last in sampler.sample(
         first, iterations=length, store=False, skip_initial_state_check=True
     ):
+        if errors:
+            raise errors[0]
         positions.append(last.coords.copy())
     steps = {"position": np.stack(positions, 1), "evaluations": evaluations, "failures": failures}
     return Ensemble(last.coords, last.log_prob, last.random_state, ensemble.scored), steps

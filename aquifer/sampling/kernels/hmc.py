@@ -54,7 +54,8 @@ class HmcKernel:
     """The trajectories have the covariance `factor` L, and turn through about the `duration`.
 
     It leaves the `coarse` density unchanged, if there is one; and otherwise the target. If that
-    density has `coordinates`, a state's position is in them, and its original is not.
+    density has `coordinates`, a state's position is in them, and its original is not. The usual
+    trajectory has no more than the `most_steps`.
     """
 
     free: Unbounded
@@ -63,6 +64,7 @@ class HmcKernel:
     coarse: BatchDensity | None = None
     width: int = 1
     coordinates: Callable[[Array], Array] | None = None
+    most_steps: int = MOST_LEAPFROG_STEPS
 
     def step_all(
         self, rngs: list[np.random.Generator], states: list[State], sizes: list[float]
@@ -93,7 +95,7 @@ class HmcKernel:
         self, rngs: list[np.random.Generator], starts: list[State], sizes: list[float]
     ) -> list[tuple[State, Info]]:
         """Run one trajectory from each start. They all take the same number of steps."""
-        usual = min(self.duration / float(np.mean(sizes)), MOST_LEAPFROG_STEPS)
+        usual = min(self.duration / float(np.mean(sizes)), self.most_steps)
         count = int(np.ceil(usual * rngs[0].uniform(*DURATIONS)))
         shares = np.exp([rng.uniform(*np.log(ANGLES)) for rng in rngs])
         angles = (shares * sizes)[:, None]

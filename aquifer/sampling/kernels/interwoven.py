@@ -4,23 +4,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aquifer.sampling.kernels.kernel import Info, MarkovKernel
+from aquifer.sampling.kernels.kernel import Info, Kernel, Tuning
 from aquifer.sampling.target import State
 from aquifer.sampling.unbounded import Unbounded
 
 
 @dataclass(frozen=True)
-class Interwoven:
+class Interwoven(Kernel):
     """This makes a free move before each step of the `kernel`, if the target has one.
 
     Both keep the target.
     """
 
-    kernel: MarkovKernel
-    free: Unbounded
+    kernel: Kernel
 
-    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
-        return self.kernel.step(rng, after_free_move(self.free, rng, state), size)
+    def step(
+        self, rng: np.random.Generator, state: State, target: Unbounded, tuning: Tuning
+    ) -> tuple[State, Info]:
+        return self.kernel.step(rng, after_free_move(target, rng, state), target, tuning)
 
 
 def after_free_move(free: Unbounded, rng: np.random.Generator, state: State) -> State:

@@ -9,31 +9,32 @@ is exact for any s and any drift.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.sampling.kernels.kernel import Info, metropolis
+from aquifer.sampling.kernels.kernel import Info, Kernel, Tuning, metropolis
 from aquifer.sampling.target import State, Target
 from aquifer.sampling.unbounded import Unbounded
 
 
-@dataclass(frozen=True)
-class PlainMalaKernel:
-    """This is the paper's MALA, in which s is the step size and c = s / 2. `factor` is L."""
+class PlainMalaKernel(Kernel):
+    """This is the paper's MALA, in which s is the step size and c = s / 2."""
 
-    target: Target
-    factor: Array
+    acceptance = 0.574  # On a Gaussian this is the best rate (Roberts and Rosenthal, 1998).
+    size = 0.1
+    needs_gradient = True
 
-    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
-        scale = size * self.factor
+    def step(
+        self, rng: np.random.Generator, state: State, target: Target, tuning: Tuning
+    ) -> tuple[State, Info]:
+        scale = tuning.size * tuning.factor
         noise = rng.standard_normal(len(scale))
-        return _step(self.target, rng, state, noise, scale, lambda score: score @ scale / 2)
+        return _step(target, rng, state, noise, scale, lambda score: score @ scale / 2)
 
 
-@dataclass(frozen=True)
-class MalaKernel:
+class MalaKernel(Kernel):
     """This is MALA with four changes.
 
     - s = sin(angle) and c = tan(angle / 2). For small angles that is plain MALA, but it is always
@@ -45,23 +46,27 @@ class MalaKernel:
       (Horowitz, 1991). Short steps then run on in one direction, rather than at random.
     """
 
-    target: Unbounded
-    factor: Array
+    acceptance = 0.8
+    size = 0.1
+    needs_gradient = True
 
-    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
+    def step(
+        self, rng: np.random.Generator, state: State, target: Unbounded, tuning: Tuning
+    ) -> tuple[State, Info]:
+        size, factor = tuning
         angle = min(size * rng.uniform(0.4, 1.6), np.pi / 2)
         c = np.tan(angle / 2)
-        longest = max(0.5, 1.5 * c) * np.sqrt(len(self.factor))  # The noise is about sqrt(d) long.
+        longest = max(0.5, 1.5 * c) * np.sqrt(len(factor))  # The noise is about sqrt(d) long.
 
         def drift(score: Array) -> Array:
-            full = c * (score @ self.factor)
+            full = c * (score @ factor)
             return full * (longest / max(float(np.linalg.norm(full)), longest))
 
-        noise = rng.standard_normal(len(self.factor))
+        noise = rng.standard_normal(len(factor))
         fresh = angle / (np.pi / 2)
         if state.noise is not None:
             noise = np.sqrt(1 - fresh) * state.noise + np.sqrt(fresh) * noise
-        return _step(self.target, rng, state, noise, np.sin(angle) * self.factor, drift)
+        return _step(target, rng, state, noise, np.sin(angle) * factor, drift)
 
 
 def _step(

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.sampling.kernels.kernel import Info
+from aquifer.sampling.kernels.kernel import Info, Kernel, Tuning
 from aquifer.sampling.target import State
 from aquifer.sampling.unbounded import Unbounded
 
@@ -45,16 +45,21 @@ class Tree:
 
 
 @dataclass(frozen=True)
-class NutsKernel:
-    """This is the transition kernel of the No-U-Turn sampler. `factor` is L."""
+class NutsKernel(Kernel):
+    """This is the transition kernel of the No-U-Turn sampler."""
 
-    target: Unbounded
-    factor: Array
+    acceptance = 0.85
+    size = 0.1
+    needs_gradient = True
+
     most_doublings: int = DOUBLINGS
 
-    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
-        start = Point(state, rng.standard_normal(len(self.factor)))
-        path = _Path(self, rng, start.energy)
+    def step(
+        self, rng: np.random.Generator, state: State, target: Unbounded, tuning: Tuning
+    ) -> tuple[State, Info]:
+        size, factor = tuning
+        start = Point(state, rng.standard_normal(len(factor)))
+        path = _Path(target, factor, rng, start.energy)
         tree = Tree(start, start, start.momentum, 0.0, state)
         step = size * rng.uniform(0.7, 1.3)
         for depth in range(self.most_doublings):
@@ -78,7 +83,8 @@ class NutsKernel:
 class _Path:
     """This builds the pieces of one trajectory, and keeps count of what happens on it."""
 
-    kernel: NutsKernel
+    target: Unbounded
+    factor: Array
     rng: np.random.Generator
     energy: float
     probabilities: list[float] = field(default_factory=list)
@@ -98,9 +104,9 @@ class _Path:
         return None if turned else tree
 
     def _leapfrog(self, start: Point, step: float) -> Tree | None:
-        scale = step * self.kernel.factor
+        scale = step * self.factor
         halfway = start.momentum + start.state.score @ scale / 2
-        state = self.kernel.target.state(start.state.position + scale @ halfway)
+        state = self.target.state(start.state.position + scale @ halfway)
         if state is None:
             self.probabilities.append(0.0)
             self.failures += 1

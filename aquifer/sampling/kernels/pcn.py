@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from aquifer.base import Array
-from aquifer.sampling.kernels.kernel import Info, metropolis
+from aquifer.sampling.kernels.kernel import Info, Kernel, Tuning, metropolis
 from aquifer.sampling.target import State, Target
 
 # This share of the steps are a plain random walk. pCN alone misses, or sticks in, a tail that is
@@ -24,28 +24,29 @@ WALKS = 0.2
 
 
 @dataclass(frozen=True)
-class PcnKernel:
-    """The reference has mean `centre`, and `factor` is the Cholesky factor of its covariance."""
+class PcnKernel(Kernel):
+    """The reference has the mean `centre`, and the tuning has its covariance's Cholesky factor."""
 
-    target: Target
+    acceptance = 0.35
+    size = 0.5
+
     centre: Array
-    factor: Array
 
-    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
+    def step(
+        self, rng: np.random.Generator, state: State, target: Target, tuning: Tuning
+    ) -> tuple[State, Info]:
+        size, factor = tuning
         angle = min(size * rng.uniform(0.4, 1.6), np.pi / 2)
-        old = solve_triangular(self.factor, state.position - self.centre, lower=True)
+        old = solve_triangular(factor, state.position - self.centre, lower=True)
         noise = rng.standard_normal(len(old))
         walking = rng.random() < WALKS
         if walking:
             new = old + 2.4 / np.sqrt(len(old)) * noise
         else:
             new = np.cos(angle) * old + np.sin(angle) * noise
-        position = self.centre + self.factor @ new
-        if not self.target.contains(position):
+        position = self.centre + factor @ new
+        if not target.contains(position):
             return state, Info(evaluations=0)
-        proposal = self.target.state(position)
-        if proposal is None:
-            return state, Info(failures=1)
         correction = 0 if walking else (new @ new - old @ old) / 2
-        state, info = metropolis(rng, state, proposal, correction)
+        state, info = metropolis(rng, state, target.state(position), correction)
         return state, replace(info, probability=None) if walking else info

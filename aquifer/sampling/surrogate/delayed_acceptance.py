@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aquifer.base import Array
-from aquifer.sampling.kernels.kernel import Info, MarkovKernel, metropolis
+from aquifer.sampling.kernels.kernel import Info, Kernel, Tuning, metropolis
 from aquifer.sampling.surrogate.emulator import Emulator
 from aquifer.sampling.surrogate.mixture import Mixture
 from aquifer.sampling.target import ProposalBuffer, State, Target
@@ -63,35 +63,36 @@ def emulated_log_density(target: Target, emulator: Emulator, points: Array) -> A
 
 
 @dataclass(frozen=True)
-class DelayedAcceptance:
+class ScreenedKernel(Kernel):
     """This is a local kernel, with `share` of its steps replaced by screened proposals.
 
     These are made in the target's own coordinates, where its ridges are straightest.
     """
 
-    local: MarkovKernel
-    free: Unbounded
+    local: Kernel
     proposal: Proposal
     share: float
 
-    def step(self, rng: np.random.Generator, state: State, size: float) -> tuple[State, Info]:
+    def step(
+        self, rng: np.random.Generator, state: State, target: Unbounded, tuning: Tuning
+    ) -> tuple[State, Info]:
         buffer = state.buffer or ProposalBuffer(np.empty(0), np.empty(0), None)
         if rng.random() >= self.share:
-            state, info = self.local.step(rng, state, size)
+            state, info = self.local.step(rng, state, target, tuning)
             return replace(state, buffer=replace(buffer, here=None)), info
 
-        target = self.free.target
+        bounded = target.target
         old = state.original or state
         points, densities, here = buffer.points, buffer.log_densities, buffer.here
         if not len(points):
-            points, densities = self.proposal.draw(target, rng, 1)
+            points, densities = self.proposal.draw(bounded, rng, 1)
         if here is None:
-            here = self.proposal.log_densities(target, old.position[None])[0][0]
+            here = self.proposal.log_densities(bounded, old.position[None])[0][0]
         info = Info(failures=1)
-        if new := target.state(points[0]):
+        if new := bounded.state(points[0]):
             _, info = metropolis(rng, old, new, here - densities[0])
             if info.accepted:
-                state = self.free.transformed(new)
+                state = target.transformed(new)
                 here = densities[0]
         buffer = ProposalBuffer(points[1:], densities[1:], here)
         return replace(state, buffer=buffer), replace(info, probability=None)

@@ -12,7 +12,8 @@ from math import comb
 
 import numpy as np
 
-from aquifer.base import Array
+from aquifer._support.adjoint import Prediction
+from aquifer.base import Array, Indices
 from aquifer.sampling.adaptation import matrix_power
 
 # This many distances are taken at a time, so that they stay in the processor's cache.
@@ -62,10 +63,34 @@ class Emulator:
         values = np.vstack([self.splines(block) @ self.weights[:count] for block in blocks])
         return np.clip(values + self.monomials(z) @ self.weights[count:], *self.limits)
 
+    def evaluate(self, points: Array) -> Prediction:
+        """Return the values, and their pullback, so that trajectories can follow the emulator.
+
+        The gradient of r^(2k + 1) is (2k + 1) r^(2k - 1) (z - c).
+        """
+        z, count = self.frame(points), len(self.centres)
+        squared = self._squared_distances(z) + 1e-30
+        splines = self._of_squares(squared)
+        values = splines @ self.weights[:count] + self.monomials(z) @ self.weights[count:]
+        clipped = np.clip(values, *self.limits)
+
+        def pullback(cotangent: Array) -> Array:
+            of_terms = (cotangent * (clipped == values)) @ self.weights.T
+            radial = of_terms[:, :count] * splines / squared * (2 * self.degree + 1)
+            d_z = radial.sum(axis=1, keepdims=True) * z - radial @ self.centres
+            return (d_z + self._monomials_back(z, of_terms[:, count:])) @ self.frame.whiten.T
+
+        return Prediction(clipped, None, pullback)
+
     def splines(self, z: Array) -> Array:
         """Return the spline for each point and centre, with the sign that makes it a covariance."""
+        return self._of_squares(self._squared_distances(z))
+
+    def _squared_distances(self, z: Array) -> Array:
         squared = np.column_stack([z, np.sum(z**2, axis=1), np.ones(len(z))]) @ self._to_squared
-        np.abs(squared, out=squared)
+        return np.abs(squared, out=squared)
+
+    def _of_squares(self, squared: Array) -> Array:
         splines = np.sqrt(squared)
         for _ in range(self.degree):
             splines *= squared
@@ -73,9 +98,22 @@ class Emulator:
 
     def monomials(self, z: Array) -> Array:
         """Return the monomials up to the emulator's degree, with the constant first."""
-        padded = np.column_stack([np.ones(len(z)), z])
-        factors = list(combinations_with_replacement(range(padded.shape[1]), self.degree))
-        return padded[:, np.array(factors, dtype=np.intp)].prod(axis=2)
+        return np.column_stack([np.ones(len(z)), z])[:, self._factors].prod(axis=2)
+
+    def _monomials_back(self, z: Array, cotangent: Array) -> Array:
+        """Take a gradient in the monomials to one in z, by the product rule."""
+        factors = np.column_stack([np.ones(len(z)), z])[:, self._factors]
+        d_padded = np.zeros((len(z), z.shape[1] + 1))
+        for place, axes in enumerate(self._factors.T):
+            others = np.delete(factors, place, axis=2).prod(axis=2)
+            d_padded += (cotangent * others) @ np.eye(d_padded.shape[1])[axes]
+        return d_padded[:, 1:]
+
+    @cached_property
+    def _factors(self) -> Indices:
+        """Return each monomial's factors, as places in (1, z)."""
+        places = range(self.centres.shape[1] + 1)
+        return np.array(list(combinations_with_replacement(places, self.degree)), np.intp)
 
     @cached_property
     def _to_squared(self) -> Array:

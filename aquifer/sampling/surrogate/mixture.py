@@ -78,24 +78,34 @@ def fit_weighted(
         if effective >= 10 * dimension:
             break
     count = int(np.clip(effective / (6 * dimension), 1, min(most, 4 * dimension)))
-    return _fit(rng, points, weights + 1e-200, count)
+    return fit_components(rng, points, weights + 1e-200, count)
 
 
-def _fit(rng: np.random.Generator, points: Array, weights: Array, count: int) -> Mixture:
+def fit_components(
+    rng: np.random.Generator,
+    points: Array,
+    weights: Array,
+    count: int,
+    iterations: int = ITERATIONS,
+) -> Mixture:
     """Fit `count` components by expectation-maximisation, from weights that sum to 1.
 
     Each scale matrix is the covariance of the component's points, which makes the mixture a little
     wider than they are. One with few effective points borrows from the covariance of them all.
     """
-    points = np.asfortranarray(points)
-    dimension = points.shape[1]
-    whole = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0))
-    whole += np.diag(1e-9 * np.diag(whole) + 1e-24)
     # Seeds are drawn by the square root of the weights, so that thin arms get components too.
     seeds = rng.choice(points, count, replace=False, p=np.sqrt(weights) / np.sqrt(weights).sum())
-    factors = np.tile(np.linalg.cholesky(whole) / 2, (count, 1, 1))
-    mixture = Mixture(np.full(count, 1 / count), seeds, factors)
-    for _ in range(ITERATIONS if count > 1 else 1):
+    factors = np.tile(np.linalg.cholesky(_covariance(points, weights)) / 2, (count, 1, 1))
+    first = Mixture(np.full(count, 1 / count), seeds, factors)
+    return refined(first, points, weights, iterations if count > 1 else 1)
+
+
+def refined(mixture: Mixture, points: Array, weights: Array, iterations: int) -> Mixture:
+    """Take this many steps of expectation-maximisation, from weights that sum to 1."""
+    points = np.asfortranarray(points)
+    dimension, whole = points.shape[1], _covariance(points, weights)
+    borrowed = dimension * whole / len(mixture.weights) ** (2 / dimension)
+    for _ in range(iterations):
         shares = softmax(mixture.parts(points), axis=0) * weights + 1e-100
         totals = shares.sum(axis=1)
         shares /= totals[:, None]
@@ -103,10 +113,14 @@ def _fit(rng: np.random.Generator, points: Array, weights: Array, count: int) ->
         offsets = points.T - centres[..., None]
         own = (offsets * shares[:, None]) @ offsets.swapaxes(1, 2)
         effective = 1 / np.sum(shares**2, axis=1)[:, None, None]
-        borrowed = dimension * whole / count ** (2 / dimension)
         factors = np.linalg.cholesky((effective * own + borrowed) / (effective + dimension))
-        mixture = Mixture(totals / totals.sum(), centres, factors)
+        mixture = Mixture(totals / totals.sum(), centres, factors, mixture.degrees)
     return mixture
+
+
+def _covariance(points: Array, weights: Array) -> Array:
+    whole = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0))
+    return whole + np.diag(1e-9 * np.diag(whole) + 1e-24)
 
 
 def normalise_weights(log_weights: Array) -> tuple[Array, float]:

@@ -1,4 +1,7 @@
-"""An observation is its prediction, plus a scale times z. These classes model the noise z."""
+"""A model of noise holds the data, and says how they scatter about the model's predictions.
+
+In our own two, an observation is its prediction plus a scale times z, and z has a standard law.
+"""
 
 from copy import copy
 from typing import Any, Self
@@ -12,17 +15,39 @@ from aquifer._support.intake.conversion import ELEVATION, HEAD_DIFFERENCE, Conve
 from aquifer._support.intake.missing import refuse_marks
 from aquifer._support.intake.titles import length_unit
 from aquifer.base import Array, InputError
+from aquifer.inversion.likelihood.correlation import (
+    NoiseTerms,
+    as_noise_covariance,
+    correlation_of,
+)
 from aquifer.site.values import Value, as_value, is_prior
 from stein_cf.display import Displayed, TextTable
 
 
 class Noise(Displayed):
-    """This base class has what the models of noise share.
+    """Every likelihood is of this class. For your own, subclass it and write `log_likelihood`.
 
-    An observation's scale is sqrt(sd^2 + shared_sd^2). Its own `sd` is known, and `shared_sd` is 0
-    or a prior.
+    That one method, in plain numpy, is enough. Its slopes are taken by differences, and synthetic
+    data and intervals come from integrating it numerically.
+
+    Parameters
+    ----------
+    observed, sd
+        As for `GaussianNoise`. Your method is given this `sd`, whether it is known or inferred.
+
+    Examples
+    --------
+    >>> class LaplaceNoise(aq.Noise):
+    ...     def log_likelihood(self, observed, predicted, sd):
+    ...         width = sd / np.sqrt(2)
+    ...         return -np.abs(observed - predicted) / width - np.log(2 * width)
+    >>> print(LaplaceNoise([19.4, 18.5], sd=0.05))
+    LaplaceNoise, sd 0.05
     """
 
+    # An observation's scale is sqrt(sd^2 + shared_sd^2). Its own `sd` is known, and `shared_sd` is
+    # 0 or a prior.
+    correlation: NoiseTerms | None = None
     degrees: Value = np.inf
     # If the data came as a table of heads, these are the unit of its title, and any doubts.
     _unit: str | None = None
@@ -76,34 +101,20 @@ class Noise(Displayed):
         other.observed = observed
         return other
 
-    def log_density(self, z: Array, degrees: Array) -> Array:
-        """Return the log density of the standardised misfits z, summed along the last axis."""
-        raise NotImplementedError
+    def log_likelihood(self, observed: Array, predicted: Array, sd: Array) -> Array:
+        """Return log p(observed | predicted) for each entry of three arrays of the same shape.
 
-    def weights(self, z: Array, degrees: Array) -> Array:
-        """Return how much each misfit counts. The slope of the log density is -weight z."""
-        raise NotImplementedError
-
-    def slope_in_degrees(self, z: Array, degrees: Array) -> Array:
-        raise NotImplementedError
-
-    def normal_scores(self, z: Array, degrees: float) -> Array:
-        """Return the sizes of the Gaussian errors that would be as rare as these."""
-        raise NotImplementedError
-
-    def draw(self, rng: np.random.Generator, count: int, degrees: float) -> Array:
-        raise NotImplementedError
-
-    def quantile(self, probability: Array, degrees: Array) -> Array:
-        """Return a quantile of z."""
-        raise NotImplementedError
+        Include the normalising constant, since the evidence and an unknown `sd` depend on it.
+        """
+        raise NotImplementedError("write the method log_likelihood(observed, predicted, sd)")
 
     def __str__(self) -> str:
+        name = type(self).__name__ + ", correlated" * bool(self.correlation)
         if is_prior(self.shared_sd):
-            return f"{type(self).__name__}, sd unknown"
+            return f"{name}, sd unknown"
         least, most = self.sd.min(), self.sd.max()
         sizes = f"{least:g}" if least == most else f"{least:g} to {most:g}"
-        return f"{type(self).__name__}, sd {sizes}"
+        return f"{name}, sd {sizes}"
 
     def _table(self) -> TextTable:
         count = "to be made" if self.observed is None else str(self.observed.size)
@@ -111,7 +122,10 @@ class Noise(Displayed):
 
 
 class GaussianNoise(Noise):
-    """Under this likelihood, the data are the predictions plus independent Gaussian errors.
+    """Under this likelihood, the data are the predictions plus Gaussian errors.
+
+    The errors are independent, unless you give a `covariance`, a `length` or a `discrepancy`. Those
+    may be combined, and the covariances then add.
 
     Parameters
     ----------
@@ -122,6 +136,18 @@ class GaussianNoise(Noise):
         The errors' standard deviation: one number, or one for each. It fills any blanks in a
         table's column. Or a prior, which adds the unknown ``"noise"``; that is the error which the
         column leaves out, and the two add in quadrature.
+    covariance
+        The errors' covariance matrix. With it, `sd` may be left out.
+    length
+        The errors of the size `sd` have the correlation exp(-distance / length). It is a number, or
+        a prior, which adds the unknown ``"noise_length"``.
+    discrepancy
+        ``(sd, length)`` of the model's own error, a smooth random field that is added to its
+        predictions (Kennedy and O'Hagan, 2001). Each is a number or a prior. The unknowns are
+        ``"discrepancy_sd"`` and ``"discrepancy_length"``.
+    points
+        The places or times of the observations, with a row for each, from which the distances are
+        taken. A `Darcy` model knows its own.
 
     Attributes
     ----------
@@ -133,18 +159,53 @@ class GaussianNoise(Noise):
     >>> print(aq.GaussianNoise([19.4, 18.5], sd=0.05))
     GaussianNoise, sd 0.05
     >>> unknown_size = aq.GaussianNoise([19.4, 18.5], sd=aq.LogNormal(0.05, factor=2))
+    >>> in_space = aq.GaussianNoise([19.4, 18.5], sd=0.05, length=aq.LogNormal(200, factor=3))
     """
 
+    def __init__(
+        self,
+        observed: Any = None,
+        sd: Any = None,
+        *,
+        covariance: Any = None,
+        length: Value = None,
+        discrepancy: tuple[Value, Value] | None = None,
+        points: Any = None,
+    ) -> None:
+        matrix = None if covariance is None else as_noise_covariance(covariance)
+        has_only_matrix = matrix is not None and sd is None
+        super().__init__(observed, 1.0 if has_only_matrix else sd)
+        if has_only_matrix:
+            self.sd = np.zeros(())
+        if matrix is None and length is None and discrepancy is None:
+            if points is not None:
+                raise InputError("points are for a length or a discrepancy; give one of those too")
+            return
+        if has_only_matrix and length is not None:
+            raise InputError("length is for the errors of the size sd, so give sd too")
+        self.correlation = correlation_of(self.sd, matrix, length, discrepancy, points)
+        if matrix is not None:
+            count = self.sd.size if self.observed is None else self.observed.size
+            if count != len(matrix) and (self.sd.ndim or self.observed is not None):
+                raise InputError(
+                    f"covariance is {len(matrix)} by {len(matrix)}, but there are {count} "
+                    "observations"
+                )
+            self.sd = np.sqrt(self.sd.ravel() ** 2 + np.diag(matrix))
+
     def log_density(self, z: Array, degrees: Array) -> Array:
+        """Return the log density of the standardised misfits z, summed along the last axis."""
         return -((z**2).sum(axis=-1) + z.shape[-1] * np.log(2 * np.pi)) / 2
 
     def weights(self, z: Array, degrees: Array) -> Array:
+        """Return how much each misfit counts. The slope of the log density is -weight z."""
         return np.ones(z.shape)
 
     def slope_in_degrees(self, z: Array, degrees: Array) -> Array:
         return 0 * degrees
 
     def normal_scores(self, z: Array, degrees: float) -> Array:
+        """Return the sizes of the Gaussian errors that would be as rare as these."""
         return np.abs(z)
 
     def draw(self, rng: np.random.Generator, count: int, degrees: float) -> Array:
@@ -213,3 +274,7 @@ def _as_sds(given: Any, observed: Array | None) -> Array:
             f"sd has the shape {sd.shape}, but observed has {observed.shape}; give one number, or "
             "one for each"
         ) from None
+
+
+def is_noise_class(given: Any) -> bool:
+    return isinstance(given, type) and issubclass(given, Noise)

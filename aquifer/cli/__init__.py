@@ -1,0 +1,37 @@
+"""This is the ``aquifer`` command. Its modules only parse arguments and print.
+
+The numerical modules are imported inside the commands, so that ``--help`` answers at once.
+"""
+
+import gc
+import os
+
+import typer
+
+from aquifer.cli.model import laplace, prior, serve, solve
+from aquifer.cli.results import compare, report, reweight
+from aquifer.cli.sampling import resume, run, study
+from aquifer.cli.starting import init
+
+app = typer.Typer(
+    help="Bayesian groundwater inversion with Stein control functionals.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+for command in (run, resume, report, compare, reweight, study, solve, prior, laplace, serve, init):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run the command line."""
+    # This must be set before numpy loads. Processes share the work, and idle threads would only
+    # spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries make a million objects that stay, so the garbage collector need not keep
+    # looking.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="aquifer")
+    finally:
+        gc.freeze()

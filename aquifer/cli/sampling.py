@@ -1,0 +1,164 @@
+"""These commands sample: one run, the rest of a run, or a whole study."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import aquifer
+from aquifer.cli.guards import advise_on_failure, destination, plain_errors, resumable
+from aquifer.cli.options import (
+    REPORT,
+    Example,
+    File,
+    Folder,
+    Out,
+    Overrides,
+    Overwrite,
+    Scheduler,
+    Verbose,
+    Workers,
+    file_or_example,
+    load_and_account,
+    parse_overrides,
+)
+
+PAGE_MODULE = "aquifer.report.page"  # This module imports all that a command asks of its helpers.
+
+
+def run(
+    file: File = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+    example: Example = None,
+    verbose: Verbose = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Sample the posterior, estimate its means, and write a report."""
+    from aquifer._support.workers import early_helpers
+
+    with early_helpers(workers, _prepare_helper), plain_errors():
+        from aquifer.config.examples import is_study
+        from aquifer.report.terminal import progress_bars
+
+        file = file_or_example(file, example)
+        if file and example and is_study(file):
+            return study(file, out, overrides, workers, scheduler)
+        experiment = load_and_account(file, overrides, is_example=bool(example))
+        stem = file.stem if file else "reference"
+        with destination(out, stem, (), overwrite) as folder, resumable(folder):
+            with progress_bars() as progress:
+                result = experiment.run(
+                    out=folder,
+                    overwrite=overwrite,
+                    workers=workers,
+                    progress=progress,
+                    client=scheduler,
+                )
+            _present(result, folder, workers, verbose, experiment._problem.notes)
+
+
+def resume(
+    folder: Folder,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="SECTION.KEY=VALUE",
+            help="To lengthen the run: sampler.draws, sampler.target_error or sampler.max_solves. "
+            "To cross-validate it: predictions.folds.",
+        ),
+    ] = None,
+    use_copies: Annotated[
+        bool,
+        typer.Option("--use-copies", help="Go on with the run's own copies of changed inputs."),
+    ] = False,
+    workers: Workers = None,
+    verbose: Verbose = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Continue an interrupted run from its checkpoint, or lengthen a finished one."""
+    from aquifer.report.terminal import progress_bars
+
+    with plain_errors(), resumable(folder):
+        with progress_bars() as progress:
+            result = aquifer.resume(
+                folder,
+                overrides=parse_overrides(overrides),
+                use_copies=use_copies,
+                workers=workers,
+                progress=progress,
+                client=scheduler,
+            )
+        _present(result, folder, workers, verbose)
+
+
+def study(
+    file: Annotated[
+        Path | None, typer.Argument(help="An experiment file with a study table.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="The study's folder. By default runs/NAME, after the file."
+        ),
+    ] = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    example: Example = None,
+) -> None:
+    """Run a grid of experiments, and compare them. Run again, it does only what is missing."""
+    from aquifer.report.terminal import print_study, progress_bars
+    from aquifer.study import study_folder
+
+    with (
+        plain_errors(),
+        advise_on_failure("Finished runs are kept: the same command does the rest."),
+    ):
+        if (file := file_or_example(file, example)) is None:
+            raise aquifer.InputError("give a study file, or --example priors_study")
+        with progress_bars() as progress:
+            result = aquifer.run_study(
+                file,
+                out=out,
+                overrides=parse_overrides(overrides),
+                workers=workers,
+                client=scheduler,
+                progress=progress,
+            )
+        print_study(result)
+        typer.echo(f"Report: {study_folder(file, out) / REPORT}")
+    if (result.table["failure"] != "").all():
+        raise typer.Exit(1)
+
+
+def _prepare_helper() -> None:
+    """Load all that a run will ask of a helper process, while it has nothing else to do."""
+    import_module(PAGE_MODULE)
+    import_module("aquifer.flow.loading").load_compiled()
+
+
+def _present(
+    result: "aquifer.Result",
+    folder: Path,
+    workers: int | None,
+    verbose: bool,
+    shown: Sequence[str] = (),
+) -> None:
+    from aquifer._support.workers import parallel_map
+    from aquifer.report.page import write_run_report
+    from aquifer.report.terminal import print_result
+
+    try:
+        with parallel_map(workers, PAGE_MODULE) as map_tasks:
+            write_run_report(result, folder / REPORT, map_tasks)
+    finally:
+        print_result(result, shown, verbose=verbose)
+    if not verbose:
+        typer.echo("For the error budget and the diagnostics, add --verbose or read the report.")
+    typer.echo(f"Report: {folder / REPORT}")

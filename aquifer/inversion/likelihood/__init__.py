@@ -1,0 +1,1 @@
+"""The likelihood joins one or more models of noise, each for its own rows of the data."""
