@@ -22,7 +22,7 @@ from aquifer._support.arguments import as_count
 from aquifer._support.files import sha256
 from aquifer._support.own import PLAIN_NUMPY, Own, Unreachable
 from aquifer._support.solves.journal import Journal
-from aquifer._support.solves.ledger import charge, current_ledger
+from aquifer._support.solves.ledger import Ledger, charge, counted_in, current_ledger
 from aquifer.base import Array, Indices, InputError, SolveError
 from aquifer.forward.differences import Differences
 from aquifer.forward.model import OWN, Model, Resolution, evaluate_rows
@@ -426,7 +426,9 @@ class OwnModel:
 def _call_model(function: Own, theta: Array) -> Any:
     """Call the user's model. A singular matrix, or a program that crashes, is a failed solve."""
     try:
-        return function(theta)
+        # This is one call, even if the user's model makes solves with one of ours.
+        with counted_in(Ledger()):
+            return function(theta)
     except InputError as error:
         if isinstance(error.__cause__, np.linalg.LinAlgError | subprocess.SubprocessError):
             raise SolveError(str(error)) from None

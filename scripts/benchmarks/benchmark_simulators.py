@@ -60,7 +60,8 @@ def boxes(arguments):
         rows = {}
         for seed in range(1, arguments.seeds + 1):
             model, data, sd = problem(name, seed)
-            mean, width = long_run(model, data, sd)
+            mean, width, error = long_run(model, data, sd, 12_000)
+            print(f"{name}, seed {seed}: the reference's error is {rms(error / width):.4f}")
             for digits in (None, 6):
                 for method in ("laplace", *SAMPLERS, "peer"):
                     box = Counted(hidden(model, digits))

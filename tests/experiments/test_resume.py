@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 
 import aquifer
 from aquifer.cli import app
+from aquifer.cli.guards import advise_on_failure
 from aquifer.estimation.sampling import Sampling
-from aquifer.guards import advise_on_failure
 from aquifer.sampling.diagnostics import Diagnostics
 from aquifer.storage.manifest import read_manifest
 

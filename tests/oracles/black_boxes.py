@@ -71,8 +71,12 @@ def gauss_newton(model, data, sd):
     return fit.x, np.linalg.inv(fit.jac.T @ fit.jac)
 
 
+@np.errstate(all="ignore")  # A trajectory that overflows is rejected.
 def long_run(model, data, sd, steps=6000):
-    """Return the posterior's mean and sd. Regressing on the score takes out most of the error."""
+    """Return the posterior's mean and sd, and the mean's error from twenty batches.
+
+    Regressing on the score takes out most of that error.
+    """
 
     def energy(theta):
         return (anp.sum(((model(theta) - data) / sd) ** 2) + anp.sum(theta**2)) / 2
@@ -93,4 +97,5 @@ def long_run(model, data, sd, steps=6000):
         rows.append(np.r_[theta, slope])
     draws, slopes = np.split(np.array(rows[100:]), 2, axis=1)
     fit = np.linalg.lstsq(np.c_[np.ones(len(draws)), slopes], draws, rcond=None)[0]
-    return fit[0], draws.std(axis=0)
+    batches = [each.mean(axis=0) for each in np.array_split(draws - slopes @ fit[1:], 20)]
+    return fit[0], draws.std(axis=0), np.std(batches, axis=0, ddof=1) / np.sqrt(20)

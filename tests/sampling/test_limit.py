@@ -46,7 +46,7 @@ class Refinable(Simulator):
 def counter(monkeypatch):
     monkeypatch.setattr(Simulator, "calls", 0)
     monkeypatch.setattr(Simulator, "last_call", None)
-    monkeypatch.setattr("aquifer.sampling.simulators.emulated.CONTROL_DRAWS", 30)
+    monkeypatch.setattr("aquifer.sampling.simulators.emulated.CONTROL_DRAWS", 15)
 
 
 def posterior_of(model, sd=0.3):
@@ -156,8 +156,19 @@ def test_laplace_on_twenty_parameters_takes_under_500_calls(digits):
 @pytest.mark.slow
 def test_twenty_rounded_parameters_in_3000_calls():
     model, data, sd = problem("strip", 1)
-    mean, width = long_run(model, data, sd, 2000)
+    mean, width, _ = long_run(model, data, sd, 2000)
     noise = aq.GaussianNoise(data, sd)
     posterior = aq.Posterior(hidden(model, 6), aq.Gaussian(np.zeros(DIMENSION), 1), noise)
     result = aq.sample(posterior, max_solves=3000)
     assert np.sqrt(np.mean(((column(result, "mean") - mean) / width) ** 2)) < 0.05
+
+
+def test_a_function_that_calls_our_model_counts_once_for_each_call():
+    darcy, calls = aq.load(overrides={"solver.nodes": 100}).posterior, []
+
+    def wrapped(theta):
+        calls.append(theta)
+        return darcy.model(list(map(float, theta)))
+
+    aq.sample(aq.Posterior(wrapped, darcy.prior, darcy.likelihood), "emcee", max_solves=400)
+    assert 300 < len(calls) <= 400

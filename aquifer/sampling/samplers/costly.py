@@ -75,7 +75,7 @@ class DelayedAcceptance(Sampler):
         runner = start_chains(start, free, inner.factor, size, chains, SETTLING_STEPS, job)
         runner.record.evaluations += found.solves
         runner.record.failures += found.failures
-        kernel = DelayedHmc(inner, trajectories=2, map_tasks=job.map_tasks)
+        kernel = DelayedHmc(inner, trajectories=explorer.spacing, map_tasks=job.map_tasks)
         runner.tune(kernel, SETTLING_STEPS, 0)
         return partial(runner.sample, kernel, delayed_share=1.0, control=found.control(job))
 

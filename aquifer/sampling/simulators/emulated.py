@@ -29,9 +29,12 @@ from aquifer.sampling.unbounded import Unbounded
 from stein_cf.stderr import mean_and_stderr
 
 EMULATED_CHAINS = 32  # This many chains on q move as one batch.
-EMULATED_WINDOWS = (8, 8, 8)  # They warm up in windows of these numbers of steps.
+EMULATED_WINDOWS = (8, 8, 16)  # They warm up in windows of these numbers of steps.
 MOST_EMULATED_STEPS = 40  # Their usual trajectory has at most this many leapfrog steps.
-CONTROL_DRAWS = 120  # For the control variate, each of those chains keeps this many draws.
+# One draw is taken to be independent of the last after this many trajectories, at least and at
+# most.
+SHORTEST_SPACING, LONGEST_SPACING = 2, 10
+CONTROL_DRAWS = 60  # For the control variate, each chain runs for this many such spacings.
 # Weights that leave fewer effective draws than this give no error bar that we would trust.
 FEWEST_WEIGHTED = 30
 
@@ -40,20 +43,23 @@ FEWEST_WEIGHTED = 30
 class Explorer:
     """This is HMC's `kernel` on q, tuned to a step `size`, with chains that have reached `starts`.
 
-    The starts are in the kernel's unbounded coordinates.
+    The starts are in the kernel's unbounded coordinates. Draws that are `spacing` trajectories
+    apart are nearly independent.
     """
 
     kernel: HmcKernel
     size: float
     starts: Array
+    spacing: int = SHORTEST_SPACING
 
     def draw(self, rng: np.random.Generator, count: int) -> Chains:
         """Return this many draws of q from each chain."""
         return self._runner(rng).sample(self.kernel, count)
 
     def independent(self, rng: np.random.Generator, count: int) -> Array:
-        """Return this many draws in all. Every other one is passed over, as too like the last."""
-        draws = self.draw(rng, 2 * max(-(-count // len(self.starts)), 2)).draws[:, 1::2]
+        """Return this many draws in all, which are nearly independent."""
+        length = self.spacing * max(-(-count // len(self.starts)), 2)
+        draws = self.draw(rng, length).draws[:, self.spacing - 1 :: self.spacing]
         return np.vstack(list(draws.swapaxes(0, 1)))[:count]
 
     def _runner(self, rng: np.random.Generator) -> Runner:
@@ -83,7 +89,11 @@ def explore(
         size = runner.chains[0].size.value
         trust = len(factor) / steps["accepted"].size
         kernel = adapted(kernel, steps, size, trust, number == len(EMULATED_WINDOWS))
-    return Explorer(kernel, size, steps["position"][:, -1])
+    # With a correlation r from one draw to the next, (1 + r) / (1 - r) draws are worth one.
+    u = steps["position"]
+    moved = np.mean(np.diff(u, axis=1) ** 2, axis=(0, 1)) / (2 * u.var(axis=(0, 1)) + 1e-300)
+    spacing = np.clip(2 / (moved.min() + 1e-9) - 1, SHORTEST_SPACING, LONGEST_SPACING)
+    return Explorer(kernel, size, u[:, -1], round(spacing))
 
 
 @dataclass(frozen=True)
@@ -112,9 +122,16 @@ class EmulatorControl:
         of_q = stein_cf.estimate(
             f(emulated.draws), emulated.draws, emulated.scores, bounds=(target.lower, target.upper)
         )
-        stderr = np.hypot(of_q.stderr, mean_and_stderr(terms)[1])
-        return of_q.mean + difference, stderr + (0 if fewest >= FEWEST_WEIGHTED else np.inf)
+        is_better = of_q.stderr < of_q.mc_stderr
+        mean = np.where(is_better, of_q.mean, of_q.mc_mean) + difference
+        # The draws may have missed a region where q is wrong, if it holds about one effective
+        # draw's share of the mass. That would move a mean by about sd / ESS.
+        unseen = mean_and_stderr(values)[1] ** 2 / (values.std(axis=(0, 1)) + 1e-300)
+        errors = np.minimum(of_q.stderr, of_q.mc_stderr), mean_and_stderr(terms)[1], unseen
+        return mean, np.linalg.norm(errors, axis=0) + (0 if fewest >= FEWEST_WEIGHTED else np.inf)
 
     @cached_property
     def _emulated(self) -> Chains:
-        return self.explorer.draw(np.random.default_rng(self.seed), CONTROL_DRAWS)
+        return self.explorer.draw(
+            np.random.default_rng(self.seed), CONTROL_DRAWS * self.explorer.spacing
+        )
