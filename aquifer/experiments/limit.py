@@ -18,7 +18,6 @@ from aquifer.sampling.chains import MOST_STORED, Chains, Extend, Job, Progress
 from aquifer.sampling.checkpoint import Pieces
 from aquifer.sampling.samplers.base import Sampler
 from aquifer.storage.folders import PieceFolder
-from stein_cf.base import listed
 
 PROBES = 2  # A checkpoint solves once when it is made, and once more to check that it still fits.
 
@@ -81,9 +80,9 @@ def limit_remarks(ledger: Ledger, chains: Chains) -> Remarks:
             f" Each chain stopped at {chains.draws.shape[1]} draws, and the errors allow for that."
         )
     if left_out:
-        text += f" It left out {listed(left_out)}."
+        text += f" It left out {'; and '.join(left_out)}."
     return Remarks(
-        (f"{text} For more, raise sampler.max_solves. A run in a folder can resume so.",)
+        (f"{text} For more, raise sampler.max_solves. A run in a folder can be resumed with it.",)
     )
 
 
