@@ -25,7 +25,7 @@ from aquifer.base import Array, Indices, InputError
 from aquifer.forward.differences import fitted_differences
 from aquifer.forward.model import Model, follows_protocol, jacobian_of, predict_or_nan
 from aquifer.forward.observations import Observations
-from aquifer.forward.own_model import OwnModel, stated_dimension
+from aquifer.forward.own.model import OwnModel, stated_dimension
 from aquifer.forward.request import Predictions
 from aquifer.forward.theta import all_names, as_theta
 from aquifer.inversion.coarse.posterior import CoarsePosterior

@@ -46,13 +46,20 @@ def prediction_table(result: Result, *, asked_only: bool = False) -> TextTable:
         for name, row in result.predictions.get(kind, {}).items()
         if not (is_given(kind, row) or kind in unasked)
     ]
-    table = _intervals("Predictions, by the default control functional (auto)", rows, result)
+    method = (
+        "the default control functional (auto)"
+        if "score" in result.data["sample_stats"]
+        else "plain Monte Carlo"
+    )
+    table = _intervals(f"Predictions, by {method}", rows, result)
     cells = []
     for own, (_, row) in zip(table.rows, rows, strict=True):
         cells.append(own)
         if "noisy_lower" in row:
-            ends = (round_to(row[key], row["sd"]) for key in ("noisy_lower", "noisy_upper"))
-            mean = round_to(row["noisy_mean"], row["sd"]) if "noisy_mean" in row else ""
+            # These digits follow the measurement's own spread, which may far exceed the head's.
+            spread = ((row["noisy_upper"] or 0) - (row["noisy_lower"] or 0)) / 3
+            ends = (round_to(row[key], spread) for key in ("noisy_lower", "noisy_upper"))
+            mean = round_to(row["noisy_mean"], spread) if "noisy_mean" in row else ""
             cells.append(["measured there", mean, " to ".join(ends), ""][: len(own)])
     return replace(table, rows=cells)
 

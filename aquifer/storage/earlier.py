@@ -45,6 +45,8 @@ LATER_ATTRIBUTES: dict[str, Any] = {
 
 def is_hashed(name: str, value: Any) -> bool:
     """Tell whether an attribute counts in a hash, so that stored studies still know their cells."""
+    if name == "differences":  # These follow from the rest.
+        return False
     return not (name in LATER_ATTRIBUTES and value == LATER_ATTRIBUTES[name])
 
 

@@ -251,6 +251,7 @@ MATRICES = {
     "bare": "4,1,0\n1,9,2\n0,2,1\n",
     "titled, with decimal commas": "Covariance of the heads\n4,0;1,0;0\n1,0;9,0;2,0\n0;2,0;1,0\n",
     "numbered, as pandas writes it": ",0,1,2\n0,4,1,0\n1,1,9,2\n2,0,2,1\n",
+    "with totals": "well,A,B,C,note\nA,4,1,0,a\nB,1,9,2,b\nC,0,2,1,c\nTotal,5,12,3,\n",
     "under numbers": "0 1 2\n4 1 0\n1 9 2\n0 2 1\n",
     "named, reordered, and with one more": ",c,x,A,B\nc,1,0,0,2\nx,0,5,0,0\nA,0,0,4,1\nB,2,0,1,9\n",
 }

@@ -3,7 +3,7 @@
 import xarray as xr
 from matplotlib.axes import Axes
 
-from aquifer.forward.own_maps import GROUP
+from aquifer.forward.own.maps import GROUP
 from aquifer.report.pictures.style import BLUE, ORANGE, SKY, literal
 from aquifer.storage.result import Result
 

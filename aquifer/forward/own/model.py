@@ -5,7 +5,6 @@ also have any of the methods ``finer()``, ``coarser()``, ``jacobian(theta)`` and
 Each is tried before it is relied on. One that does not work is left out, with a warning.
 """
 
-import subprocess
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,22 +18,27 @@ from autograd import make_vjp
 
 from aquifer._support.adjoint import Prediction, Pullback
 from aquifer._support.arguments import as_count
-from aquifer._support.files import sha256
 from aquifer._support.own import PLAIN_NUMPY, Own, Unreachable
-from aquifer._support.solves.journal import Journal
-from aquifer._support.solves.ledger import Ledger, charge, counted_in, current_ledger
-from aquifer.base import Array, Indices, InputError, SolveError
+from aquifer._support.solves.ledger import current_ledger
+from aquifer.base import Array, Indices, InputError
 from aquifer.forward.differences import Differences
 from aquifer.forward.model import OWN, Model, Resolution, evaluate_rows
 from aquifer.forward.observations import Kind, Observations, observations_of_kind
-from aquifer.forward.own_gradient import disagreement
-from aquifer.forward.own_maps import OwnMaps
-from aquifer.forward.umbridge import UmBridgeModel, is_umbridge
+from aquifer.forward.own.calls import (
+    as_given,
+    call_model,
+    counted_call,
+    journalled,
+    method_as_function,
+)
+from aquifer.forward.own.gradient import disagreement
+from aquifer.forward.own.maps import OwnMaps
+from aquifer.forward.own.trials import first_trials
+from aquifer.forward.own.umbridge import UmBridgeModel, is_umbridge
 from aquifer.priors.base import MOST_DIMENSIONS, Distribution
 from aquifer.priors.unknowns import Unknown
 from stein_cf.arguments import brief_repr
 
-MOST_PREDICTIONS = 10_000  # With this many, the surrogate's weights take 120 MB.
 MOST_REFINEMENTS = 3  # A run to a target error may sample on finer() taken this many times.
 VALUE = Kind(
     "value",
@@ -72,7 +76,7 @@ class OwnModel:
         wide = prior.draw(np.random.default_rng(0), 200)
         self._scale = np.ptp(np.quantile(wide, [0.25, 0.75], axis=0), axis=0)
         self._support = prior.support
-        self._trials, self.shape = self._try_at(wide[:16])
+        self._trials, self.shape = first_trials(lambda theta: self._call(theta)[0], wide[:16])
         self._nodes = 1
         self._weights = np.ones(self._size)
 
@@ -86,15 +90,16 @@ class OwnModel:
                 f"predict(theta), not {brief_repr(given)}"
             )
         self.has_predict = hasattr(given, "predict")
-        self.function = Own(key, _Predictor(given, "predict") if self.has_predict else given)
+        self.function = Own(
+            key, method_as_function(given, "predict") if self.has_predict else given
+        )
         self._jacobian: Own | None = None
         self._maps: OwnMaps | None = None
         self._coarser: OwnModel | None = None
 
     @property
     def given(self) -> Any:
-        function = self.function.function
-        return function.model if isinstance(function, _Predictor) else function
+        return as_given(self.function.function)
 
     @property
     def dimension(self) -> int:
@@ -146,23 +151,11 @@ class OwnModel:
         # The journal keeps values alone, so it serves only a call that needs no pullback.
         journal = current_ledger().services.journal
         if journal and (self.gradient_fault or not for_gradient) and not self._is_stand_in:
-            return Prediction(
-                self._journalled(own, journal), None, partial(self._pull_back, None, theta)
+            values = journalled(
+                lambda: self._evaluate(own, False).values, own, self._nodes, self._size, journal
             )
+            return Prediction(values, None, partial(self._pull_back, None, theta))
         return self._evaluate(theta, for_gradient)
-
-    def _journalled(self, own: Array, journal: Journal) -> Array:
-        """Return the predictions from the journal, or else make them and write them there."""
-        key = sha256(np.r_[self._nodes, own].tobytes())[:32]
-        if (values := journal.known.get(key)) is not None:
-            charge()
-            return values.copy()
-        try:
-            values = self._evaluate(own, for_gradient=False).values
-        except ArithmeticError:
-            values = np.full(self._size, np.nan)
-        journal.write(key, values)
-        return values
 
     def _evaluate(self, theta: Array, for_gradient: bool) -> Prediction:
         own = theta[: self.coefficients]
@@ -180,12 +173,7 @@ class OwnModel:
         return Prediction(flat, None, partial(self._pull_back, pullback, theta))
 
     def _call(self, theta: Array) -> tuple[Any, Pullback | None]:
-        send = None
-        if not self._is_stand_in:
-            charge()
-            send = current_ledger().services.send
-        call = partial(_call_model, self.function)
-        result = send(call, theta) if send else call(theta)
+        result = (call_model if self._is_stand_in else counted_call)(self.function, theta)
         if self.has_predict and isinstance(result, tuple) and len(result) == 2:
             values, pullback = result
             if pullback is None or callable(pullback):
@@ -305,7 +293,7 @@ class OwnModel:
         theta = self._trials[0]
         if self._offers("jacobian"):
             with self._trying("jacobian"):
-                jacobian = Own("it", _Predictor(self.given, "jacobian"))
+                jacobian = Own("it", method_as_function(self.given, "jacobian"))
                 if fault := self._wrong(lambda x: self._derivatives(jacobian, x) @ self._weights):
                     raise InputError(fault)
                 self._jacobian = jacobian
@@ -313,7 +301,7 @@ class OwnModel:
         self.gradient_fault = self._find_gradient_fault()
         if self._offers("maps"):
             with self._trying("maps"):
-                self._maps = OwnMaps(Own("it", _Predictor(self.given, "maps")), theta)
+                self._maps = OwnMaps(Own("it", method_as_function(self.given, "maps")), theta)
 
     def _find_gradient_fault(self) -> str:
         """Say why there is no gradient, but refuse a hand-written pullback that is wrong."""
@@ -369,84 +357,3 @@ class OwnModel:
         other.evaluate(self._trials[0], for_gradient=False)
         other._check_own_methods()
         return other
-
-    def _try_at(self, draws: Array) -> tuple[list[Array], tuple[int, ...]]:
-        """Return the first three draws at which the predictions are finite, and their shape."""
-        found = []
-        reason = "its predictions are not finite"
-        for theta in draws:
-            try:
-                values = self._plain_values(theta)
-            except ArithmeticError as error:
-                reason = str(error)
-                continue
-            if np.isfinite(values).all():
-                found.append((theta, values))
-            if len(found) == 3:
-                break
-        if not found:
-            raise InputError(
-                f"the model fails at all of {len(draws)} draws from the prior: {reason}"
-            )
-        theta, values = found[0]
-        again = self._plain_values(theta)
-        if (
-            again.shape != values.shape
-            or np.abs(again - values).max() > 1e-6 * np.abs(values).max()
-        ):
-            raise InputError(
-                "the model must give the same predictions whenever theta is the same. Draw any "
-                "random numbers outside it; the likelihood adds the noise"
-            )
-        return [theta for theta, _ in found], values.shape
-
-    def _plain_values(self, theta: Array) -> Array:
-        try:
-            with np.errstate(all="ignore"):
-                result = self._call(theta)[0]
-        except InputError as error:
-            if isinstance(error.__cause__, IndexError | ValueError):
-                raise InputError(
-                    f"{error}. Is the length of theta right? It is {len(theta)}, and comes from "
-                    "the prior, as in Gaussian(np.zeros(3), 1), or from the model's attribute "
-                    "`dimension`"
-                ) from error.__cause__
-            raise
-        except (TypeError, ValueError):  # The model gave a list that makes no array.
-            result = None
-        values = np.asarray(result)
-        if values.dtype.kind not in "fiub" or not 0 < values.size <= MOST_PREDICTIONS:
-            raise InputError(
-                f"the model must give an array of 1 to {MOST_PREDICTIONS:,} real numbers, not "
-                f"{brief_repr(result)}"
-            )
-        return values.astype(float)
-
-
-def _call_model(function: Own, theta: Array) -> Any:
-    """Call the user's model. A singular matrix, or a program that crashes, is a failed solve."""
-    try:
-        # This is one call, even if the user's model makes solves with one of ours.
-        with counted_in(Ledger()):
-            return function(theta)
-    except InputError as error:
-        if isinstance(error.__cause__, np.linalg.LinAlgError | subprocess.SubprocessError):
-            raise SolveError(str(error)) from None
-        raise
-
-
-class _Predictor:
-    """This makes a function of one method of the user's `model`, for other processes to call."""
-
-    def __init__(self, model: Any, method: str) -> None:
-        self.model = model
-        self._method = method
-        self.__name__ = type(model).__name__
-
-    def __call__(self, theta: Array) -> Any:
-        return getattr(self.model, self._method)(theta)
-
-    @property
-    def __code__(self) -> Any:
-        """Return the method's code, by which a failure is traced to the user's line."""
-        return getattr(getattr(self.model, self._method), "__code__", None)
