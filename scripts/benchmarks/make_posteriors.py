@@ -2,7 +2,9 @@
 
 It needs the extra `clients`. Each file holds `x`, `score`, `f` (the natural parameters),
 `log_density` and `diverging`, as (repeats, 4 chains, 250 draws, ...); and the `mean` of `f`, with
-its `uncertainty`. Those means owe nothing to `stein_cf`, nor any random error to the stored draws.
+its `uncertainty`. It also holds two `cuts` for each f, near its 5% and 95% quantiles, and the
+`chance` that f lies below them. These values owe nothing to `stein_cf`, nor any random error to the
+draws.
 """
 
 import argparse
@@ -111,27 +113,37 @@ def sobol(dimension, rng):
     return z, (DEGREES + dimension) / 2 * np.log1p(np.sum(z**2, axis=1) / DEGREES)
 
 
-def finer_means(posterior, x, seed):
-    """Independent estimates of the means, by quadrature about the draws x."""
+def weighted_points(posterior, x, rule, rng):
+    """Return the rule's points about the draws x, with their scores, f and weights."""
+    z, log_weight = rule(x.shape[1], rng)
+    points = x.mean(axis=0) + z @ np.linalg.cholesky(np.cov(x.T)).T
+    log_density, score, f = map(np.asarray, posterior.evaluate(points))
+    log_weight += log_density
+    kept = log_weight > np.nanmax(log_weight) - 35
+    weight = np.exp(log_weight[kept] - log_weight[kept].max())
+    return points[kept], score[kept], f[kept], weight / weight.sum()
+
+
+def finer_estimates(posterior, x, cuts, seed):
+    """Return independent estimates of the means of f, and of its chances to lie below the cuts."""
     residual = control_variate(x, *map(np.asarray, posterior.evaluate(x)[1:]))
-    rule = lattice if x.shape[1] <= 4 else sobol
-    factor, rng, means = np.linalg.cholesky(np.cov(x.T)), np.random.default_rng(seed), []
+    rng, means, chances = np.random.default_rng(seed), [], []
     for _ in range(BATCHES):
-        z, log_weight = rule(x.shape[1], rng)
-        points = x.mean(axis=0) + z @ factor.T
-        log_density, score, f = map(np.asarray, posterior.evaluate(points))
-        log_weight += log_density
-        kept = log_weight > np.nanmax(log_weight) - 35
-        weight = np.exp(log_weight[kept] - log_weight[kept].max())
-        if rule is lattice:
-            means.append(weight @ f[kept] / weight.sum())
-        elif weight.sum() ** 2 / np.sum(weight**2) > 0.02 * len(z):
-            means.append(weight @ residual(points[kept], score[kept], f[kept]) / weight.sum())
+        points, score, f, weight = weighted_points(posterior, x, sobol, rng)
+        chances.append([weight @ (f < cut) for cut in cuts])
+        if x.shape[1] <= 4:  # A lattice is finer still for a mean, though not for an indicator.
+            _, _, f, weight = weighted_points(posterior, x, lattice, rng)
+            means.append(weight @ f)
+        elif 1 / np.sum(weight**2) > 0.02 * len(weight):
+            means.append(weight @ residual(points, score, f))
         else:  # The weights are too uneven to trust, and long chains do better.
-            chains, _ = posterior.nuts(seed + 1, BATCHES, 12_000, acceptance=0.95)
-            values = [residual(c, *map(np.asarray, posterior.evaluate(c)[1:])) for c in chains]
-            return np.mean(values, axis=1)
-    return np.array(means)
+            means, chances = [], []
+            for chain in next(posterior.nuts(seed + 1, BATCHES, 12_000, acceptance=0.95)):
+                score, f = map(np.asarray, posterior.evaluate(chain)[1:])
+                means.append(residual(chain, score, f).mean(axis=0))
+                chances.append([np.mean(f < cut, axis=0) for cut in cuts])
+            break
+    return np.array(means), np.array(chances)
 
 
 def make(model, repeats, seed):
@@ -139,13 +151,17 @@ def make(model, repeats, seed):
     x, diverging = posterior.nuts(seed, 4 * repeats, 250, acceptance=0.9)
     x = x.reshape(-1, posterior.dimension)
     log_density, score, f = map(np.asarray, posterior.evaluate(x))
-    means = finer_means(posterior, x, seed)
+    cuts = np.quantile(f, [0.05, 0.95], axis=0)
+    means, chances = finer_estimates(posterior, x, cuts, seed)
     draws = {"x": x, "score": score, "f": f, "log_density": log_density}
     draws["diverging"] = diverging.ravel()
     return {
         **{name: each.reshape(repeats, 4, 250, *each.shape[1:]) for name, each in draws.items()},
         "mean": means.mean(axis=0),
         "uncertainty": means.std(axis=0, ddof=1) / np.sqrt(BATCHES),
+        "cuts": cuts,
+        "chance": chances.mean(axis=0),
+        "chance_uncertainty": chances.std(axis=0, ddof=1) / np.sqrt(BATCHES),
     }
 
 
