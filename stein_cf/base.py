@@ -57,8 +57,8 @@ def entries(name: str, names: Sequence[str]) -> list[int]:
 
 
 def flagged(names: Sequence[str], flags: Mask) -> list[str]:
-    """Return the names whose flag is set."""
-    return [name for name, flag in zip(names, flags, strict=True) if flag]
+    """Return the names whose flag is set, each once."""
+    return list(dict.fromkeys(name for name, flag in zip(names, flags, strict=True) if flag))
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

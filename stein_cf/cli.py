@@ -1,6 +1,7 @@
 """This is the ``stein-cf`` command."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +14,8 @@ from stein_cf.draws import Bounds, box
 from stein_cf.estimators import estimate
 from stein_cf.io.files import entries_named, read_draws
 from stein_cf.io.source import Source
-from stein_cf.result import Estimate
+from stein_cf.quantiles import probability, quantile
+from stein_cf.result import STATISTIC_NUMBERS, Estimate, Statistic
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
@@ -51,28 +53,50 @@ def command(
     log_weights: Annotated[
         str | None, typer.Option(metavar="NAME", help="A column of log importance weights.")
     ] = None,
+    levels: Annotated[
+        list[float] | None,
+        typer.Option("--quantile", help="Also give this quantile, such as 0.05; may be repeated."),
+    ] = None,
+    above: Annotated[
+        list[float] | None,
+        typer.Option(help="Also give the chance of a greater value; may be repeated."),
+    ] = None,
+    below: Annotated[
+        list[float] | None,
+        typer.Option(help="Also give the chance of a lesser value; may be repeated."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
-    """Estimate posterior means from MCMC draws and the gradients of their log density."""
+    """Estimate posterior means, quantiles and probabilities from MCMC draws and their scores."""
     tolerate_any_console()
     try:
         source = read_draws(files, [*(integrands or []), *filter(None, [log_weights])])
+        f = _select(integrands, source.further) if integrands else None
+        shared: dict[str, Any] = {
+            "bounds": _box(bounds, source) if bounds else None,
+            "method": method,
+            "discard": discard,
+            "log_weights": _select([log_weights], source.further) if log_weights else None,
+        }
         result = estimate(
-            _select(integrands, source.further) if integrands else None,
-            source,
-            bounds=_box(bounds, source) if bounds else None,
-            method=method,
-            kernel=kernel,
-            bandwidth=bandwidth,
-            boundary=boundary,
-            order=order,
-            discard=discard,
-            log_weights=_select([log_weights], source.further) if log_weights else None,
+            f, source, kernel=kernel, bandwidth=bandwidth, boundary=boundary, order=order, **shared
         )
+        further = [("quantiles", quantile(f, source, None, levels, **shared))] if levels else []
+        for side, thresholds in {"above": above, "below": below}.items():
+            if thresholds:
+                arguments: dict[str, Any] = {side: thresholds, **shared}
+                further.append(("probabilities", probability(f, source, **arguments)))
     except (InputError, OSError) as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(2) from None
-    typer.echo(json.dumps(_summary(result), indent=2) if as_json else result)
+    # The tables share their draws, and so most of their warnings. Each is given once, at the end.
+    tables: list[Estimate | Statistic] = [result, *(each for _, each in further)]
+    warnings = tuple(dict.fromkeys(warning for each in tables for warning in each.warnings))
+    if as_json:
+        typer.echo(json.dumps(_summary(replace(result, warnings=warnings), further), indent=2))
+    else:
+        texts = [str(replace(each, warnings=())) for each in tables[:-1]]
+        typer.echo("\n\n".join([*texts, str(replace(tables[-1], warnings=warnings))]))
 
 
 def main() -> None:
@@ -107,15 +131,21 @@ def _box(bounds: list[str], source: Source) -> Bounds:
     return sides[0], sides[1]
 
 
-def _summary(result: Estimate) -> dict[str, Any]:
+def _summary(result: Estimate, further: list[tuple[str, Statistic]]) -> dict[str, Any]:
     keys = ("mean", "stderr", "mc_mean", "mc_stderr")
     estimates = {
         name: {key: float(getattr(result, key)[index]) for key in keys}
         for index, name in enumerate(result.names)
     }
+    tails: dict[str, dict[str, dict[str, Any]]] = {}
+    for kind, statistic in further:
+        for name, label, numbers in statistic._entries():
+            own = tails.setdefault(kind, {}).setdefault(name, {})
+            own[label] = dict(zip(STATISTIC_NUMBERS, numbers, strict=True))
     return {
         "method": result.method,
         "estimates": estimates,
+        **tails,
         "warnings": result.warnings,
         "warning_kinds": [warning.kind for warning in result.warnings],
     }

@@ -1,7 +1,8 @@
 """`Draws` holds the user's arrays, once they are checked and brought to one shape."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +33,18 @@ class Draws:
     upper: Array
     lengths: Rows
     weight: Array
+
+    def with_integrands(self, f: Array) -> "Draws":
+        """Return the same draws with other integrands. What is known of the points is kept."""
+        other = replace(self, f=f)
+        vars(other).update(vars(self) | {"f": f})
+        vars(other).pop("merged_f", None)
+        return other
+
+    @cached_property
+    def built_points(self) -> dict[Any, Any]:
+        """`stein_points` keeps its results here, so that the checks and the fit share them."""
+        return {}
 
     @cached_property
     def chain(self) -> Rows:

@@ -8,21 +8,18 @@ from typing import Any
 import numpy as np
 
 from stein_cf.arguments import check_bandwidth, check_choice
-from stein_cf.base import Array, Caveat, InputError
+from stein_cf.base import Array, InputError
 from stein_cf.boundary import BOUNDARIES, own_boundary
-from stein_cf.checks import chains, scores
+from stein_cf.checks import scores, tails
 from stein_cf.checks.after import checked_fit
-from stein_cf.checks.before import sample_warnings
-from stein_cf.draws import FEWEST_DRAWS, Bounds, Draws
+from stein_cf.checks.before import reason_to_average, sample_warnings
+from stein_cf.draws import Bounds
 from stein_cf.fits.methods import METHODS, mc
 from stein_cf.fits.options import Options
 from stein_cf.io.sample import gather
 from stein_cf.own import as_kernel, own_method
 from stein_cf.result import Estimate
 from stein_cf.threads import one_thread
-
-FEWEST_FOR_AUTO = 20  # Fewer distinct draws than this cannot be cross-validated.
-MISLEADING = ("stuck", "stein-identity", "gradient")  # After these warnings `auto` fits nothing.
 
 
 def estimate(
@@ -133,23 +130,22 @@ def estimate(
         discard=discard,
     )
     draws = sample.draws
-    _check_length(draws, uses_scores=method != "mc")
+    warnings = sample_warnings(sample, use_scores=method != "mc")
+    warnings += tails.integrand_warnings(draws, sample.f.names, use_scores=method != "mc")
+    if f is not None:  # A model may well hold a constant 0 or 1, as in a correlation matrix.
+        warnings += tails.rare_event_warnings(draws, sample.f.names)
     if boundary is None:  # The paper's delta is defined on boxes alone.
         boxed = np.array_equal(np.isfinite(draws.lower), np.isfinite(draws.upper))
         boundary = "product" if method == "split" and boxed else "gentle"
     delta = partial(own_boundary, boundary) if callable(boundary) else BOUNDARIES[boundary]
     options = Options(profile, delta, bandwidth, split, order, constant, refit)
 
-    plain = mc(draws, options)
-    warnings = sample_warnings(sample, use_scores=method != "mc", own_integrands=f is not None)
+    plain = mc(draws)
     if method != "mc" and boundary == "plateau":
         warnings += scores.plateau_warnings(draws)
     outcome = plain
-    if method == "auto" and any(warning.kind in MISLEADING for warning in warnings):
-        warnings.append(Caveat("Plain Monte Carlo was used instead.", "monte-carlo"))
-    elif method == "auto" and len(draws.distinct) < FEWEST_FOR_AUTO:
-        text = f"Plain Monte Carlo was used: {FEWEST_FOR_AUTO} distinct draws are needed."
-        warnings.append(Caveat(text, "monte-carlo"))
+    if method == "auto" and (reason := reason_to_average(draws, warnings)):
+        warnings.append(reason)
     elif callable(method):  # We report its answer as it is, since the user wants to judge that.
         outcome = own_method(method, draws, options)
     elif method != "mc":
@@ -180,16 +176,3 @@ def _name_of(method: Any) -> str:
     if isinstance(method, str):
         return method
     return getattr(method, "__name__", None) or getattr(method, "name", type(method).__name__)
-
-
-def _check_length(draws: Draws, *, uses_scores: bool) -> None:
-    longest = draws.lengths.max()
-    if longest < FEWEST_DRAWS:
-        advice = chains.SWAP if len(draws.lengths) > longest else "Run the sampler for longer."
-        raise InputError(
-            f"x has {longest} draws a chain; at least {FEWEST_DRAWS} are needed. {advice}"
-        )
-    if uses_scores and (distinct := len(np.unique(draws.x, axis=0))) < FEWEST_DRAWS:
-        raise InputError(
-            f"x has only {distinct} distinct draws; at least {FEWEST_DRAWS} are needed"
-        )

@@ -1,6 +1,7 @@
-"""An `Estimate` is what `estimate` returns."""
+"""`estimate` returns an `Estimate`, and `quantile` and `probability` return a `Statistic`."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from stein_cf.base import Array, Caveat, entries, listed
 from stein_cf.display import Displayed, TextTable
+
+STATISTIC_NUMBERS = ("value", "stderr", "mc_value", "mc_stderr")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -49,15 +52,12 @@ class Estimate(Displayed):
         """Return the estimate of one integrand, or of all the entries of an array, such
         as theta.
         """
-        if not (places := entries(name, self.names)):
-            raise KeyError(f"nothing is named {name!r}; there are {listed(self.names, 20)}")
-        names = tuple(self.names[at] for at in places)
+        places, names, warnings = _chosen(name, self.names, self.warnings)
 
         def part(numbers: Any) -> Any:
             chosen = np.atleast_1d(numbers)[places]
             return float(chosen[0]) if names == (name,) else chosen
 
-        relevant = (w for w in self.warnings if not w.integrands or set(w.integrands) & set(names))
         return replace(
             self,
             mean=part(self.mean),
@@ -65,7 +65,7 @@ class Estimate(Displayed):
             mc_mean=part(self.mc_mean),
             mc_stderr=part(self.mc_stderr),
             names=names,
-            warnings=tuple(relevant),
+            warnings=warnings,
         )
 
     def _table(self) -> TextTable:
@@ -75,6 +75,76 @@ class Estimate(Displayed):
             for name, row in zip(self.names, numbers, strict=True)
         ]
         return TextTable("", ["", self.method, "Monte Carlo"], rows)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Statistic(Displayed):
+    """This holds quantiles or probabilities, beside plain Monte Carlo's from the same draws.
+
+    It prints as a table. The four numbers have an axis of rows if a list of levels or thresholds
+    was given, and then an axis of integrands if `f` has one. With neither, they are floats.
+    ``result["tau"]`` holds those of that integrand alone.
+
+    Attributes
+    ----------
+    value, stderr
+        The estimate and its standard error.
+    mc_value, mc_stderr
+        The quantile of the draws, or the share of them in the event; and its standard error.
+    method
+        The method asked for, or ``"mc"`` if it helped nowhere.
+    rows, names
+        A label for each row, such as "5%" or "above 2", and one for each integrand.
+    warnings
+        Reasons to doubt the result, and fall-backs that were taken. Each is a `Caveat`.
+    """
+
+    value: Any
+    stderr: Any
+    mc_value: Any
+    mc_stderr: Any
+    method: str
+    rows: tuple[str, ...]
+    names: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
+
+    def __getitem__(self, name: str) -> "Statistic":
+        """Return the values for one integrand, or for all the entries of an array."""
+        places, names, warnings = _chosen(name, self.names, self.warnings)
+
+        def part(numbers: Any) -> Any:
+            table = np.reshape(numbers, (len(self.rows), -1))
+            has_rows = len(self.rows) > 1 or np.ndim(numbers) > 1
+            return table[slice(None) if has_rows else 0, places[0] if names == (name,) else places]
+
+        numbers = {key: part(getattr(self, key)) for key in STATISTIC_NUMBERS}
+        return replace(self, **numbers, names=names, warnings=warnings)
+
+    def _entries(self) -> Iterator[tuple[str, str, list[float]]]:
+        """Yield each integrand's name with each row's label, and the four numbers there."""
+        numbers = [getattr(self, key) for key in STATISTIC_NUMBERS]
+        table = np.reshape(numbers, (len(numbers), len(self.rows), -1)).T
+        for name, own in zip(self.names, table.tolist(), strict=True):
+            for label, row in zip(self.rows, own, strict=True):
+                yield name, label, row
+
+    def _table(self) -> TextTable:
+        rows = [
+            [name, label, with_error(*row[:2]), with_error(*row[2:])]
+            for name, label, row in self._entries()
+        ]
+        return TextTable("", ["", "", self.method, "Monte Carlo"], rows)
+
+
+def _chosen(
+    name: str, names: tuple[str, ...], warnings: tuple[Caveat, ...]
+) -> tuple[list[int], tuple[str, ...], tuple[Caveat, ...]]:
+    """Return the places of the integrands that a `name` stands for, their names and warnings."""
+    if not (places := entries(name, names)):
+        raise KeyError(f"nothing is named {name!r}; there are {listed(names, 20)}")
+    names = tuple(names[at] for at in places)
+    relevant = (w for w in warnings if not w.integrands or set(w.integrands) & set(names))
+    return places, names, tuple(relevant)
 
 
 def to_two_digits(number: float) -> str:

@@ -51,14 +51,21 @@ class SteinPoints:
 
 
 def stein_points(
-    draws: Draws, boundary: Boundary, *, rescale: bool = True, among: Rows | slice = slice(None)
+    draws: Draws, boundary: Boundary, *, rescale: bool = True, among: Rows | None = None
 ) -> SteinPoints:
     """Return the draws, centred and with constant coordinates left out.
 
     Their mean and standard deviation are taken over the rows `among`. With `rescale`, each
     coordinate is measured in its standard deviation.
     """
-    known = draws.x[among]
+    if among is not None:
+        return _stein_points(draws, boundary, rescale, draws.x[among])
+    if (boundary, rescale) not in draws.built_points:
+        draws.built_points[boundary, rescale] = _stein_points(draws, boundary, rescale, draws.x)
+    return draws.built_points[boundary, rescale]
+
+
+def _stein_points(draws: Draws, boundary: Boundary, rescale: bool, known: Array) -> SteinPoints:
     sd = np.where(np.ptp(known, axis=0) > 0, known.std(axis=0), 1.0)
     factor, slope = boundary(draws.x, draws.lower, draws.upper, sd)
     unit = sd if rescale else 1.0

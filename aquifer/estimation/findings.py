@@ -18,6 +18,7 @@ from aquifer.estimation.moments import (
     papers_estimate,
 )
 from aquifer.estimation.sampling import Finished
+from aquifer.estimation.spread import credible_interval, sd_columns
 from aquifer.estimation.stopping import Obstacle, Stopping
 from aquifer.sampling.adaptation import matched_factor
 from aquifer.sampling.chains import Chains
@@ -38,8 +39,8 @@ class Findings:
 
     Attributes
     ----------
-    lower, upper
-        The central credible interval.
+    spread
+        The sd and the central credible interval, with their errors, under their names in a result.
     mode
         The MAP estimate.
     uninformed
@@ -50,9 +51,7 @@ class Findings:
 
     means: Estimates
     variances: Estimates
-    sd: Array
-    lower: Array
-    upper: Array
+    spread: dict[str, Array]
     mode: Array
     prior_draws: Array
     uninformed: list[str]
@@ -76,14 +75,22 @@ def analyse_draws(
         mode = maximise(posterior.target, best_draw, scale_of_search, map_tasks=map_tasks)[0]
         if solves_left() < 1 + (0 if posterior.target.has_score else posterior.dimension):
             leave_out("the end of the search for the MAP estimate")
-    of_peaks, split = side_by_side(
+    bounds = posterior.joint_prior.support
+    of_peaks, split, interval = side_by_side(
         map_tasks,
         partial(peak_remarks, posterior, mode, prior_draws, chains, map_tasks),
-        partial(papers_estimate, chains, posterior.joint_prior.support, best),
+        partial(papers_estimate, chains, bounds, best),
+        partial(
+            credible_interval,
+            *(chains.draws, chains.draws, chains.scores, bounds, level),
+            use_scores=best.method != "mc",
+        ),
     )
     means, variances = means_and_variances(chains, best, split, sampling.budget_of)
     sd = draws.std(axis=0, ddof=1)
-    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    interval = interval.shifted(means.best).stretched(means.best.mean, variances.best)
+    spread = sd_columns(variances.best.mean, variances.best.stderr, sd)
+    spread |= interval.within(*bounds).columns()
 
     maps = posterior.forward.maps
     scale = maps.remarks(draws, posterior.truth is not None) if maps else Remarks()
@@ -127,9 +134,7 @@ def analyse_draws(
     return Findings(
         means=means,
         variances=variances,
-        sd=sd,
-        lower=lower,
-        upper=upper,
+        spread=spread,
         mode=mode.position,
         prior_draws=prior_draws,
         uninformed=[posterior.names[at] for at in unmoved],

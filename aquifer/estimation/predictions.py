@@ -12,7 +12,7 @@ from aquifer._support.workers import ParallelMap, in_turn, side_by_side
 from aquifer.base import Array, Indices
 from aquifer.estimation.discretisation.budget import Budget, Reweighting
 from aquifer.estimation.discretisation.refinement import GOLDEN
-from aquifer.estimation.summaries import summarise
+from aquifer.estimation.summaries import Block, summarise
 from aquifer.forward.maps import Maps, Predicted, Quantities, Solved, Summaries
 from aquifer.forward.model import Model
 from aquifer.forward.request import FEWEST_SOLVES, Predictions
@@ -42,7 +42,7 @@ class _Thinned:
     def budget(self, values: Array) -> Budget:
         return self.weights.budget(values, self.every)
 
-    def summarise(self, parts: Iterable[tuple[Array, Budget]]) -> Iterator[Summaries]:
+    def summarise(self, parts: Iterable[Block]) -> Iterator[Summaries]:
         draws, scores = self.chains.draws[:, self.kept], self.chains.scores[:, self.kept]
         return summarise(parts, draws, scores, self.posterior.joint_prior.support, self.level)
 
@@ -75,7 +75,7 @@ def predict(
         return None
     # The model's values for the observations came with the draws, so these need no solve.
     fits = {
-        f"{kind} fit": next(thinned.summarise([(outputs, thinned.budget(outputs))]))
+        f"{kind} fit": next(thinned.summarise([Block(outputs, thinned.budget(outputs))]))
         for kind, outputs in posterior.observations.by_kind(chains.outputs[:, ::every]).items()
         if f"{kind} fit" not in predicted.columns
     }
@@ -112,14 +112,16 @@ def _from_maps(
     names: dict[str, list[str]] = defaultdict(list)
     values: dict[str, list[Array]] = defaultdict(list)
 
-    def read(part: Quantities) -> tuple[Array, Budget]:
+    def read(part: Quantities) -> Block:
         found = part.read(solved)
         shaped = found.reshape(*by_chain.shape[:2], -1)
         if part.names:
             names[part.kind] += part.names
             values[part.kind].append(shaped)
         budget = thinned.budget(shaped)
-        return shaped, budget.with_changes(part.read(fine) - found[paired]) if fine else budget
+        if fine:
+            budget = budget.with_changes(part.read(fine) - found[paired])
+        return Block(shaped, budget, is_named=bool(part.names))
 
     pieces: dict[str, list[Summaries]] = defaultdict(list)
     for part, columns in zip(parts, thinned.summarise(map(read, parts)), strict=True):

@@ -29,8 +29,8 @@ def posterior_table(result: Result) -> TextTable:
 def posterior_note(result: Result) -> str:
     """Say where the numbers of the `posterior_table` come from, and how they meet any truth."""
     text = (
-        f"Each mean is from {estimator_name(result)}. The sd and the interval are from the draws, "
-        "and show how much the data leave uncertain."
+        f"Each mean is from {estimator_name(result)}. The sd and the interval "
+        "show how much the data leave uncertain."
     )
     rows = [row for row in result.estimates.values() if row.get("truth") is not None]
     if rows:

@@ -30,6 +30,9 @@ PREDICTION_COLUMNS = (
     "mc_stderr",
     "noisy_lower",
     "noisy_upper",
+    "sd_stderr",
+    "lower_stderr",
+    "upper_stderr",
 )
 
 Columns = dict[str, np.ndarray]

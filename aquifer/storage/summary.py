@@ -75,9 +75,7 @@ def summary_of(
 def _estimates(sampling: Finished, findings: Findings) -> dict[str, Array]:
     columns = {
         **findings.means.columns(),
-        "sd": findings.sd,
-        "lower": findings.lower,
-        "upper": findings.upper,
+        **findings.spread,
         "map": findings.mode,
         "prior_mean": findings.prior_draws.mean(axis=0),
         "prior_sd": findings.prior_draws.std(axis=0, ddof=1),

@@ -28,7 +28,7 @@ MOST_INTEGRATED = 2
 DESCRIBED = ("correction", "solver_error", "sd", "lower", "upper", "truth", "rhat", "ess")
 
 Record = dict[str, Any]  # A record is plain data, as JSON holds it. `records.py` describes it.
-ESTIMATORS_REVISION = 2  # Raise this when a method's answer for the same draws changes.
+ESTIMATORS_REVISION = 3  # Raise this when a method's answer for the same draws changes.
 
 
 @dataclass(frozen=True)

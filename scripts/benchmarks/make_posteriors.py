@@ -23,7 +23,7 @@ from scipy.stats import chi2, qmc
 
 jax.config.update("jax_enable_x64", True)
 
-BATCHES = 16  # Independent estimates of the finer means, whose spread is their uncertainty.
+BATCHES = 8  # Independent estimates of the finer means, whose spread is their uncertainty.
 DEGREES = 7  # Of the Student t that importance sampling draws from.
 
 
@@ -99,7 +99,7 @@ def control_variate(x, score, f):
 
 def lattice(dimension, rng):
     """A trapezoid rule in arcsinh z, shifted at random: points, and the logs of their weights."""
-    count = 40 if dimension == 4 else 70
+    count = 32 if dimension == 4 else 44
     # It runs out to 75 standard deviations, since a curved tail can reach so far.
     axes = [((np.arange(count) + rng.random()) / count - 0.5) * 9.2 for _ in range(dimension)]
     t = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, dimension)
@@ -108,7 +108,7 @@ def lattice(dimension, rng):
 
 def sobol(dimension, rng):
     """Scrambled Sobol points under a Student t, and the logs of their importance weights."""
-    u = qmc.Sobol(dimension + 1, bits=52, seed=rng).random(2**17 if dimension < 10 else 2**16)
+    u = qmc.Sobol(dimension + 1, bits=52, seed=rng).random(2**16 if dimension < 10 else 2**15)
     z = ndtri(u[:, 1:]) / np.sqrt(chi2.ppf(u[:, :1], DEGREES) / DEGREES)
     return z, (DEGREES + dimension) / 2 * np.log1p(np.sum(z**2, axis=1) / DEGREES)
 

@@ -10,46 +10,25 @@ import argparse
 from itertools import pairwise
 
 import numpy as np
+from helpers.importance import mean_and_error, proposal_points
 from oracles.problems import BOUND, DIMENSIONS, PEER_CELLS, FemPosterior, load
-from scipy import stats
-from scipy.cluster.vq import kmeans2
 from scipy.optimize import minimize
 from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
 REWEIGHTED = {24: 24_000, 48: 3000, 96: 200}  # Points, for a mesh of so many cells a side.
-CLUSTERS, REPLICATES = 15, 8
 
 
 def by_importance(dimension, rng):
-    """A run of aquifer only shapes the proposal: a Gaussian for each cluster of its draws.
-
-    Each of those, and the uniform distribution on the box, gets its own scrambled Sobol points.
-    """
+    """A run of aquifer only shapes the proposal."""
     draws = load(dimension).run(workers=1).draws.reshape(-1, dimension)
-    labels = kmeans2(draws / draws.std(axis=0), CLUSTERS, minit="++", seed=rng)[1]
-    parts = [
-        stats.multivariate_normal(each.mean(axis=0), 2 * np.cov(each.T))
-        for each in (draws[labels == k] for k in range(CLUSTERS))
-        if len(each) > 3 * dimension
-    ]
-
-    def replicate(count):
-        cube = stats.qmc.Sobol(dimension, seed=rng).random(count)
-        normals = (stats.qmc.MultivariateNormalQMC(g.mean, g.cov, seed=rng) for g in parts)
-        return np.vstack([BOUND * (2 * cube - 1), *(each.random(count) for each in normals)])
-
-    points = np.array([replicate(64 << dimension) for _ in range(REPLICATES)])
+    points, proposal = proposal_points(draws, BOUND, 64 << dimension, rng)
     flat = points.reshape(-1, dimension)
-    proposal = np.log(sum(part.pdf(flat) for part in parts) + (2 * BOUND) ** -dimension)
     coarse, weights = (
         softmax(np.array(list(map(FemPosterior(dimension, cells).value, flat))) - proposal)
         for cells in (PEER_CELLS, 24)
     )
-    mean = weights @ flat
-    shares = np.einsum("rn,rnd->rd", weights.reshape(REPLICATES, -1), points - mean)
-    error = np.sqrt(REPLICATES) * shares.std(axis=0, ddof=1)
-    return flat, weights, mean, error, coarse @ flat
+    return flat, weights, *mean_and_error(points, weights), coarse @ flat
 
 
 def by_sampling(dimension, rng, steps=60_000):

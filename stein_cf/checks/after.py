@@ -1,7 +1,5 @@
 """This holds a fit's answer against Monte Carlo's, and against the tails that the chains missed."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -25,8 +23,10 @@ def checked_fit(
     # Centring keeps a large offset in f out of the rounding. A finite c is not blind to offsets.
     offset = plain.mean if options.constant == np.inf else 0
     varying = np.ptp(draws.f, axis=0) > 0
-    outcome = METHODS[method](replace(draws, f=draws.f - offset), options)
+    outcome = METHODS[method](draws.with_integrands(draws.f - offset), options)
     mean = np.where(varying, outcome.mean + offset, draws.f[0])
+    if method == "auto":  # The mean of an indicator is a probability.
+        mean = np.where(np.isin(draws.f, (0, 1)).all(axis=0), np.clip(mean, 0, 1), mean)
     # No estimate is better than the rounding of the draws, which JAX keeps in single precision.
     rounding = max(FIT_ROUNDING, sample.f.rounding, sample.x.rounding)
     variance = varying * (outcome.variance + rounding**2 * np.mean(draws.f**2, axis=0))
@@ -54,13 +54,16 @@ def checked_fit(
         warnings.append(Caveat(text, "missed-region", names))
     if not useless.any():
         return Outcome(mean, variance, outcome.weights), warnings
-    names = flagged(sample.f.names, useless)
-    text = (
-        f"Plain Monte Carlo was used for {listed(names)}: no control functional lowered the error. "
-        "More draws may help."
-    )
-    warnings.append(Caveat(text, "monte-carlo", names))
+    warnings.append(unhelped_warning(flagged(sample.f.names, useless)))
     mixed = Outcome(
         np.where(useless, plain.mean, mean), np.where(useless, plain.variance, variance)
     )
     return plain if np.all(useless | ~varying) else mixed, warnings
+
+
+def unhelped_warning(names: list[str]) -> Caveat:
+    text = (
+        f"Plain Monte Carlo was used for {listed(names)}: no control functional lowered the error. "
+        "More draws may help."
+    )
+    return Caveat(text, "monte-carlo", names)

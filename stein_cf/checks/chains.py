@@ -85,7 +85,7 @@ def split_rhat(draws: Draws, values: Array) -> Array:
 
     R-hat^2 = 1 + (between / within - 1) / n, for mean squares between and within halves of n draws.
     """
-    scores = np.column_stack([_normal_scores(column) for column in values.T])
+    scores = np.column_stack([normal_scores(column) for column in values.T])
     labels = 2 * draws.chain + 2 * draws.step // draws.lengths[draws.chain]
     _, starts, half = np.unique(labels, return_index=True, return_inverse=True)
     sizes = np.bincount(half)
@@ -95,7 +95,7 @@ def split_rhat(draws: Draws, values: Array) -> Array:
     return np.sqrt(1 + (between / (within + 1e-12) - 1) / sizes.mean())
 
 
-def _normal_scores(values: Array) -> Array:
+def normal_scores(values: Array) -> Array:
     """Return the normal's quantiles at the values' ranks. Ties share their mean rank."""
     _, place, ties = np.unique(values, return_inverse=True, return_counts=True)
     return ndtri((np.cumsum(ties) - ties / 2) / len(values))[place]

@@ -6,7 +6,7 @@ variance, and so no standard error.
 
 import numpy as np
 
-from stein_cf.base import Array, Caveat, flagged, listed
+from stein_cf.base import Array, Caveat, Mask, flagged, listed
 from stein_cf.boundary import gentle
 from stein_cf.draws import Draws
 from stein_cf.stderr import effective_draws
@@ -52,7 +52,8 @@ def integrand_warnings(draws: Draws, names: list[str], *, use_scores: bool) -> l
         return []
     text = (
         f"The tails of {listed(chosen)} are so heavy that the mean rests on draws too rare to have "
-        "been seen, and its error means little. Estimate something bounded, or a logarithm."
+        "been seen, and its error means little. "
+        + _advice(draws, "Estimate something bounded, or a logarithm.")
     )
     return [Caveat(text, "heavy-tails", chosen)]
 
@@ -69,8 +70,12 @@ def score_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
     if not (chosen := flagged([names[axis] for axis in draws.moving], index > HEAVY_SCORE)):
         return []
     text = (
-        f"The score of {listed(chosen)} has such heavy tails that the errors mean little. If it "
-        "grows towards a bound, give that in `bounds`; if in a funnel, write the model non-centred."
+        f"The score of {listed(chosen)} has such heavy tails that the errors mean little. "
+        + _advice(
+            draws,
+            "If it grows towards a bound, give that in `bounds`; if in a funnel, write the model "
+            "non-centred.",
+        )
     )
     return [Caveat(text, "heavy-scores")]
 
@@ -89,28 +94,37 @@ def weight_warnings(draws: Draws) -> list[Caveat]:
     return [Caveat(text, "uneven-weights")]
 
 
-def rare_event_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
-    """Warn of an indicator that is hardly ever hit, or missed, and so has no error to measure."""
+def rare_events(draws: Draws) -> Mask:
+    """Mark each integrand that is an indicator, and is hardly ever hit, or hardly ever missed."""
     usual = np.median(draws.f, axis=0)
-    hits = np.count_nonzero(draws.f != usual, axis=0)
-    suspect = np.isin(usual, (0, 1)) & (hits < len(draws.x) / 4)
-    if not suspect.any():
-        return []
-    rare = np.zeros_like(suspect)
-    worth = effective_draws(draws, draws.f[:, suspect] != usual[suspect])
-    rare[suspect] = hits[suspect] * worth / len(draws.x) < FEWEST_HITS
+    is_hit = draws.f != usual
+    rare = np.isin(usual, (0, 1)) & (is_hit.mean(axis=0) < 1 / 4)
+    if rare.any():
+        hits = is_hit[:, rare]
+        rare[rare] = hits.mean(axis=0) * effective_draws(draws, hits) < FEWEST_HITS
+    return rare
+
+
+def rare_event_warnings(draws: Draws, names: list[str]) -> list[Caveat]:
+    """Warn of the `rare_events`, which have no error to measure."""
+    rare = rare_events(draws)
     if not (chosen := flagged(names, rare)):
         return []
+    is_seen = np.ptp(draws.f[:, rare], axis=0).any()
     # An event that n independent draws meet h times has, at 95%, a chance below (3 + 2 h) / n.
-    chance = min(
-        (3 + 2 * FEWEST_HITS * hits[rare].any()) / effective_draws(draws, draws.x).min(), 1
-    )
+    chance = min((3 + 2 * FEWEST_HITS * is_seen) / effective_draws(draws, draws.x).min(), 1)
     text = (
         f"{listed(chosen)} took one value in all the draws, or nearly all, so the error means "
-        f"nothing. An event with a chance of up to {chance:.1g} could look so. Make more draws, or "
-        "aim them at the event and give `log_weights`."
+        f"nothing. An event with a chance of up to {chance:.1g} could look so. Make more draws."
     )
     return [Caveat(text, "rare-event", chosen)]
+
+
+def _advice(draws: Draws, without_weights: str) -> str:
+    """Return the cure for a heavy tail. Uneven weights give one even to a bounded integrand."""
+    if np.ptp(draws.weight):
+        return "Draw from a density nearer the target, so that the weights are more even."
+    return without_weights
 
 
 def _is_seen_to_end(draws: Draws, sizes: Array) -> bool:

@@ -24,7 +24,7 @@ RIDGES = tuple(np.logspace(-9, 0, 7))
 DROPPED_BY_SPLIT = 12
 
 
-def mc(draws: Draws, options: Options) -> Outcome:
+def mc(draws: Draws, options: Options | None = None) -> Outcome:
     """Take the plain average."""
     mean, stderr = average(draws, draws.f)
     return Outcome(mean, stderr**2)

@@ -2,22 +2,24 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from stein_cf.base import Array, Mask
-from stein_cf.boundary import Boundary
-from stein_cf.kernels import RadialKernel
+from stein_cf.boundary import Boundary, gentle
+from stein_cf.kernels import KERNELS, RadialKernel
 
 
 @dataclass(frozen=True)
 class Options:
     """This holds the arguments of `estimate` that shape the control functional."""
 
-    kernel: RadialKernel
-    boundary: Boundary
-    bandwidth: float | None
-    split: float | str
-    order: int | None
-    constant: float
-    refit: bool
+    kernel: RadialKernel = KERNELS["matern72"]
+    boundary: Boundary = gentle
+    bandwidth: float | None = None
+    split: float | str = 0.5
+    order: int | None = None
+    constant: float = np.inf
+    refit: bool = False
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def _read_table(path: Path, further: Sequence[str]) -> Source:
 
     expected = f"NAME and {PREFIX}NAME for each parameter"
     naming = partial(distinct_names, prefix=PREFIX)
-    table = read_table(path, choose, expected, MOST_TEXT_BYTES, naming=naming)
+    table = read_table(path, choose, expected, MOST_TEXT_BYTES, naming=naming, may_be_infinite=True)
     if not table.lines:
         raise InputError(f"{path}: there are no draws under the column names")
     chain = table.columns.get("chain", np.zeros(len(table.lines)))

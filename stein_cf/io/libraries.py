@@ -6,12 +6,14 @@ those back, and ask the model for the score there, Jacobian included. A mean is 
 coordinates, so the natural parameters are then simply integrands.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from stein_cf.base import InputError
+from stein_cf.base import Caveat, InputError, listed
 from stein_cf.draws import Bounds
 from stein_cf.io.columns import Layout
 from stein_cf.io.source import Source
@@ -19,6 +21,10 @@ from stein_cf.io.trees import as_array, leaves
 
 # JAX computes the scores of this many draws together. More would only take more memory.
 SCORES_AT_A_TIME = 64
+# A draw is blurred if the next number in its precision has an unconstrained image this far away.
+BLURRED = 0.3
+# BlackJAX's samplers for Gaussian priors keep the prior apart, and their states leave it out.
+LIKELIHOOD_ALONE = ("MarginalState", "EllipSliceState")
 
 
 def from_emcee(sampler: Any) -> Source:
@@ -104,57 +110,145 @@ def from_pymc(trace: Any, model: Any) -> Source:
     log_density, score = zip(*evaluated, strict=True)
     axes = source.layout.axes
     added = {each.name for each in model.value_vars} - set(model.named_vars)
+    first, last = ([stored[rv.name][at, at] for rv in model.free_RVs] for at in (0, -1))
     return replace(
         source,
         x=np.reshape(x, (*axes, -1)),
         score=np.reshape(score, (*axes, -1)),
         log_density=None if model.discrete_value_vars else np.reshape(log_density, axes),
         natural={name: draws for name, draws in stored.items() if name not in added},
+        bounds=_pymc_bounds(model, first, last),
     )
+
+
+def _pymc_bounds(model: Any, first: list[Any], last: list[Any]) -> Bounds:
+    """Return the bounds that PyMC's transforms leave, given the `first` draw and the `last`.
+
+    An angle is wrapped into (-pi, pi), and not stretched over the whole line. And a variable whose
+    transform was switched off keeps the bounds to which the usual one takes -inf and inf.
+    """
+    import pytensor
+    from pymc.distributions.transforms import _default_transform
+
+    sides = []
+    for rv, value in zip(model.free_RVs, first, strict=True):
+        if model.rvs_to_values[rv] not in model.continuous_value_vars:
+            continue
+        own, usual = model.rvs_to_transforms[rv], _default_transform(rv.owner.op, rv)
+        kind = getattr(own or usual, "name", "")
+        limit = np.pi if kind == "circular" else np.inf
+        shape = np.shape(value)
+        if own is None and kind in ("log", "logodds", "interval"):
+            images = [
+                usual.backward(np.full(shape, end), *rv.owner.inputs) for end in (-limit, limit)
+            ]
+            at = pytensor.function(
+                model.free_RVs, images, allow_input_downcast=True, on_unused_input="ignore"
+            )
+            if not np.array_equal(at(*first), at(*last)):
+                raise InputError(
+                    f"the bounds of {rv.name} depend on another parameter, and its transform is "
+                    "switched off; sample with its usual transform"
+                )
+            sides.append(np.sort(np.reshape(at(*first), (2, -1)), axis=0))
+        else:
+            size = model.initial_point()[model.rvs_to_values[rv].name].size
+            sides.append(np.repeat([[-limit], [limit]], size, axis=1))
+    lower, upper = np.hstack(sides)
+    return lower, upper
 
 
 def from_numpyro(mcmc: Any) -> Source:
-    """Take the draws of a NumPyro `MCMC` that has been run, with a kernel such as NUTS."""
+    """Take the draws of a NumPyro `MCMC` that has been run, with a kernel such as NUTS.
+
+    The score comes from the very potential that the kernel followed, in which any discrete sites
+    are summed over.
+    """
     import jax
-    from numpyro.infer.util import initialize_model, unconstrain_fn
+    from numpyro.handlers import seed
+    from numpyro.infer.util import unconstrain_fn
 
     if mcmc.last_state is None:
         raise InputError("x is a NumPyro MCMC with no draws; run it first")
-    if hasattr(mcmc.sampler, "inner_kernel"):
+    kernel = mcmc.sampler
+    if hasattr(kernel, "inner_kernel"):
         raise InputError(
-            f"NumPyro's {type(mcmc.sampler).__name__} is not supported; sample with NUTS, which "
+            f"NumPyro's {type(kernel).__name__} is not supported; sample with NUTS, which "
             "sums over discrete parameters, or pass the draws and their scores as arrays"
         )
     natural = mcmc.get_samples(group_by_chain=True)
-    model = getattr(mcmc.sampler, "model", None) or getattr(mcmc.sampler, "_model", None)
-    if model is None:
-        potential = mcmc.sampler._potential_fn
-    else:
-        arguments = {"model_args": mcmc._args, "model_kwargs": mcmc._kwargs}
-        start, potential, *_ = initialize_model(jax.random.PRNGKey(0), model, **arguments)
+    model = getattr(kernel, "model", None) or getattr(kernel, "_model", None)
+    potential = _numpyro_potential(mcmc, model)
 
-    def evaluate(draw: Any) -> Any:
-        if model is not None:
-            sampled = {name: draw[name] for name in start.z}
-            draw = unconstrain_fn(model, params=sampled, **arguments)
-        return draw, *jax.value_and_grad(lambda z: -potential(z))(draw)
+    def at_every_draw(function: Any, draws: Any) -> Any:
+        return jax.lax.map(
+            lambda chain: jax.lax.map(function, chain, batch_size=SCORES_AT_A_TIME), draws
+        )
 
-    chains = jax.lax.map(
-        lambda chain: jax.lax.map(evaluate, chain, batch_size=SCORES_AT_A_TIME), natural
-    )
-    x, log_density, score = chains
+    x = natural
+    caveats: tuple[Caveat, ...] = ()
+    if model is not None:
+        # A discrete site is drawn on the way, and so needs a seed. Its value is not used.
+        unconstrain = partial(unconstrain_fn, seed(model, 0), mcmc._args, mcmc._kwargs)
+        sampled = {name: np.asarray(natural[name]) for name in mcmc.last_state.z}
+        x, caveats = _off_the_bounds(partial(at_every_draw, unconstrain), sampled)
+    log_density, score = at_every_draw(jax.value_and_grad(lambda z: -potential(z)), x)
     diverging = mcmc.get_extra_fields(group_by_chain=True).get("diverging")
-    return Source(Layout.regular(log_density.shape), x, score, log_density, natural, diverging)
+    layout = Layout.regular(log_density.shape)
+    return Source(layout, x, score, log_density, natural, diverging, caveats=caveats)
+
+
+def _off_the_bounds(
+    unconstrain: Callable[[Any], Any], natural: dict[str, np.ndarray]
+) -> tuple[dict[str, np.ndarray], tuple[Caveat, ...]]:
+    """Return the unconstrained draws, and a warning if rounding has blurred any.
+
+    In single precision, a share of 1 - 1e-8 is stored as 1, whose logit is infinite. Such a draw
+    gets the image of the next number inwards.
+    """
+    inward = {name: np.nextafter(draws, draws.mean(axis=(0, 1))) for name, draws in natural.items()}
+    own, moved = unconstrain(natural), unconstrain(inward)
+    x = {name: np.where(np.isfinite(own[name]), own[name], moved[name]) for name in own}
+    blurred = [
+        name for name in own if not np.all(np.isclose(own[name], moved[name], 1e-5, BLURRED))
+    ]
+    text = (
+        f"Some draws of {listed(blurred)} lie within rounding of a bound. The sampler cannot "
+        "follow the density there, so the means may be biased. Call numpyro.enable_x64(), and run "
+        "again."
+    )
+    return x, (Caveat(text, "rounding"),) if blurred else ()
+
+
+def _numpyro_potential(mcmc: Any, model: Any) -> Any:
+    """Return minus the log density, as a function of the unconstrained parameters."""
+    import jax
+    from numpyro.infer.util import initialize_model
+
+    if model is None:
+        return mcmc.sampler._potential_fn
+    # The model may be valid only near where the user started it.
+    return initialize_model(
+        jax.random.PRNGKey(0),
+        model,
+        init_strategy=mcmc.sampler._init_strategy,
+        model_args=mcmc._args,
+        model_kwargs=mcmc._kwargs,
+    ).potential_fn
 
 
 def from_blackjax(states: Any, lengths: list[int] | None, infos: Any = None) -> Source:
-    """Take BlackJAX's stacked states, which keep the score of a gradient-based kernel, and any
-    infos.
-    """
+    """Take BlackJAX's stacked states, and any infos. A gradient-based kernel keeps its score."""
     log_density = as_array("logdensity", states.logdensity)
     if log_density.ndim not in (1, 2):
         raise InputError("x must be the states of all the steps, as jax.lax.scan stacks them")
     layout = Layout(log_density.shape, lengths) if lengths else Layout.regular(log_density.shape)
+    if (kind := type(states).__name__) in LIKELIHOOD_ALONE:
+        reason = (
+            f"BlackJAX's {kind} holds the likelihood alone, without the Gaussian prior. Pass the "
+            "gradient of the whole log posterior, such as jax.grad of its function"
+        )
+        return Source(layout, states.position, why_no_score=reason)
     score = getattr(states, "logdensity_grad", None)
     diverging = getattr(infos, "is_divergent", None)
     return Source(layout, states.position, score, log_density, diverging=diverging)

@@ -1,5 +1,6 @@
 """This turns the arguments, as the user gave them, into checked draws."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
 from os import PathLike
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stein_cf.base import Array, Caveat, InputError, Mask, Rows
+from stein_cf.base import Array, Caveat, InputError, Mask, Rows, flagged, listed
 from stein_cf.draws import Bounds, Draws, box
 from stein_cf.io import libraries
 from stein_cf.io.columns import Columns, Layout, as_columns
@@ -53,12 +54,9 @@ def gather(
     source = _source(x, score)
     layout = source.layout
     if source.score is None:
-        raise InputError(
-            "score is needed: the gradient of the log density, as an array, a function of one "
-            "draw, a PyMC model, or the variable 'score' in an ArviZ object's sample_stats"
-        )
+        raise InputError(f"score is needed: {source.why_no_score}")
     if bounds is not None and source.natural is not None:
-        raise InputError("leave out bounds: this sampler's own coordinates have none")
+        raise InputError("leave out bounds: those of this sampler's own coordinates are known")
     points = as_columns("x", source.x, layout).at(_after_warmup(layout, discard))
     shape = (*layout.axes[:-1], -1)
     weight = np.ones(len(points.rows))
@@ -75,7 +73,9 @@ def gather(
 
     points.require((lower <= points.values) & (points.values <= upper), outside)
     natural = points if source.natural is None else _evaluate("x", source.natural, points)
-    integrands = (natural if f is None else _evaluate("f", f, natural)).finite()
+    integrands, caveats = (
+        _with_a_mean(natural) if f is None else (_evaluate("f", f, natural).finite(), ())
+    )
     scores = _matched(_evaluate("score", source.score, points, like_x=True).finite(), points)
     chain = np.searchsorted(np.cumsum(layout.lengths), points.rows, side="right")
     lengths = np.unique(chain, return_counts=True)[1]
@@ -97,14 +97,30 @@ def gather(
         counted=counted.reshape(shape),
         log_density=densities,
         divergences=divergences,
-        caveats=source.caveats,
+        caveats=source.caveats + caveats,
     )
+
+
+def _with_a_mean(natural: Columns) -> tuple[Columns, tuple[Caveat, ...]]:
+    """Leave out any derived quantity that is not finite, such as one that overflowed."""
+    is_finite = np.asarray(np.isfinite(natural.values).all(axis=0))
+    if is_finite.all() or not is_finite.any():
+        return natural.finite(), ()
+    text = (
+        f"{listed(flagged(natural.names, ~is_finite))} is infinite or missing at some draws, and "
+        "was left out. To have it too, compute something finite, such as its logarithm."
+    )
+    kept = replace(
+        natural, values=natural.values[:, is_finite], names=flagged(natural.names, is_finite)
+    )
+    return kept, (Caveat(text, "not-finite"),)
 
 
 def _source(x: Any, score: Any) -> Source:
     """Tell what `x` is, and unpack it. A `score` that the user gave prevails over its own."""
     if hasattr(score, "free_RVs"):
         return libraries.from_pymc(x, score)
+    x = list(x) if isinstance(x, Iterator) else x  # Path.glob returns an iterator.
     if isinstance(x, Source):
         source = x
     elif paths := _paths(x):

@@ -24,6 +24,8 @@ class Source:
         Whether each draw's trajectory diverged.
     further
         From a file, the other quantities that were asked for.
+    why_no_score
+        What to tell a user who gives no score, if there is none here.
     """
 
     layout: Layout
@@ -35,3 +37,7 @@ class Source:
     further: dict[str, Array] = field(default_factory=dict)
     bounds: Bounds = None
     caveats: tuple[Caveat, ...] = ()
+    why_no_score: str = (
+        "the gradient of the log density, as an array, a function of one draw, a PyMC model, or "
+        "the variable 'score' in an ArviZ object's sample_stats"
+    )

@@ -2,7 +2,7 @@
 
 A chain's `diagnostic_file` has the unconstrained parameters, then their momenta p_NAME, then
 g_NAME, the gradient of minus the log density. Its ordinary output has the natural parameters. The
-two are matched by the column lp__, since chains that ran together have the same headers.
+two are matched by their contents, since chains that ran together have the same headers.
 """
 
 import re
@@ -18,10 +18,10 @@ from stein_cf.io.columns import Layout
 from stein_cf.io.source import Source
 from stein_cf.io.tables.header import column_name
 from stein_cf.io.tables.reader import read_table
-from stein_cf.io.tables.sheets import read_text
 
 # We look for the settings and the names of the columns within this many bytes.
 HEADER_BYTES = 200_000
+FEWEST_DIGITS = 6  # CmdStan writes at least this many significant digits, unless told otherwise.
 SETTING = re.compile(r'^"?#\s*(\w+)\s*=\s*(.*?)(?: \(Default\))?"?[,;\s]*$', re.MULTILINE)
 UNCONSTRAINED = Caveat(
     "CmdStan's ordinary output was not found, so these are means of the unconstrained parameters, "
@@ -48,18 +48,49 @@ class StanFile:
         return found if 3 * len(found) == len(self.variables) else {}
 
     def matches(self, other: "StanFile") -> bool:
-        ours = self.statistics["lp__"]
-        theirs = other.statistics["lp__"]
-        return len(ours) == len(theirs) and np.allclose(ours, theirs, 1e-5, equal_nan=True)
+        """Tell whether the sampler's own columns, such as lp__, agree to all of their digits."""
+        return len(self.lines) == len(other.lines) and all(
+            _agree(column, other.statistics[name])
+            for name, column in self.statistics.items()
+            if name in other.statistics
+        )
+
+    def likeness(self, other: "StanFile") -> float:
+        """Return how often the parameters step in unison, which those of two chains do by chance.
+
+        A large lp__ may have too few digits to tell chains apart.
+        """
+        return sum(
+            abs(np.nansum(np.sign(np.diff(column) * np.diff(other.variables[name]))))
+            for name, column in self.variables.items()
+            if name in other.variables
+        )
+
+
+def _agree(ours: Array, theirs: Array) -> bool:
+    """Tell whether two columns are the same, but for the rounding of the one with fewer digits."""
+    if np.array_equal(ours, theirs, equal_nan=True):
+        return True
+    digits = max(min(_digits(ours), _digits(theirs)), FEWEST_DIGITS)
+    return np.allclose(ours, theirs, rtol=6 * 10.0**-digits, atol=0, equal_nan=True)
+
+
+def _digits(column: Array) -> int:
+    """Return the number of significant digits that a column was written with."""
+    return max(len(f"{abs(value):.14e}".split("e")[0].rstrip("0")) - 1 for value in column[:50])
+
+
+def _head(path: Path) -> str:
+    """Return the start of a file, which has the settings and the names of the columns."""
+    with path.open("rb") as file:
+        # A file in UTF-16 has zero bytes between its letters.
+        head = file.read(HEADER_BYTES).replace(b"\0", b"")
+    return head.decode("utf-8", "ignore").replace("\r", "\n")
 
 
 def wrote(path: Path) -> bool:
     """Tell whether a file has CmdStan's columns, and has not been given scores of our own kind."""
-    with path.open("rb") as file:
-        # A file in UTF-16 has zero bytes between its letters.
-        head = file.read(HEADER_BYTES).replace(b"\0", b"").decode("latin-1")
-    head = head.replace("\r", "\n")
-    header = re.search(r"^[^#\n]*\blp__\b.*", head, re.MULTILINE | re.IGNORECASE)
+    header = re.search(r"^[^#\n]*\blp__\b.*", _head(path), re.MULTILINE | re.IGNORECASE)
     if header is None:
         return False
     names = {column_name(cell.strip('"')) for cell in re.split(r"[,;\t]", header[0])}
@@ -82,7 +113,10 @@ def read_chains(paths: Sequence[Path], most_bytes: int) -> dict[Path, Source]:
             )
     if not outputs:
         outputs = list(_outputs_beside(diagnostics, most_bytes))
-    matched = [next(filter(chain.matches, outputs), None) for chain in diagnostics]
+    matched = [
+        max(filter(chain.matches, outputs), key=chain.likeness, default=None)
+        for chain in diagnostics
+    ]
     if any(matched) and not all(matched):
         raise InputError(
             f"{diagnostics[matched.index(None)].path}: found no output with the same draws, as "
@@ -111,10 +145,13 @@ def _outputs_beside(diagnostics: Sequence[StanFile], most_bytes: int) -> Iterato
     """
     found: set[Path] = set()
     for chain in diagnostics:
-        # A Windows path takes either kind of slash.
-        if stem := PureWindowsPath(chain.settings.get("file", "")).stem:
-            for ending in (".csv", "_[0-9]*.csv"):
-                found.update(chain.path.parent.glob(escape(stem) + ending))
+        # Each chain may have a name of its own, in a list with commas.
+        names = chain.settings.get("file", "")
+        for name in filter(None, [names, *map(str.strip, names.split(","))]):
+            named = PureWindowsPath(name)  # This takes either kind of slash.
+            for number in ("", "_[0-9]*"):
+                pattern = escape(named.stem) + number + escape(named.suffix or ".csv")
+                found.update(chain.path.parent.glob(pattern))
     for path in sorted(found - {chain.path for chain in diagnostics}):
         try:
             chain = _read(path, most_bytes)
@@ -126,13 +163,14 @@ def _outputs_beside(diagnostics: Sequence[StanFile], most_bytes: int) -> Iterato
 
 def _read(path: Path, most_bytes: int) -> StanFile:
     # The key "file" names the data first, and then the output.
-    settings = dict(SETTING.findall(read_text(path, most_bytes)[:HEADER_BYTES].replace("\r", "\n")))
+    settings = dict(SETTING.findall(_head(path)))
     table = read_table(
         path,
         lambda header: list(filter(None, header)) if "lp__" in header else [],
         "of CmdStan, from lp__ on",
         most_bytes,
         naming=lambda cells: list(map(_bracketed, cells)),
+        may_be_infinite=True,
     )
     warmup = 0
     if settings.get("save_warmup", "").lower() in ("1", "true"):

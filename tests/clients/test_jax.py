@@ -7,7 +7,7 @@ import numpy as np
 import numpyro
 import pytest
 from numpyro import distributions as dist
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import MCMC, NUTS, init_to_value
 
 from stein_cf import discrepancy, estimate, thin
 
@@ -81,3 +81,40 @@ def test_a_forgotten_jacobian_is_caught_by_the_states_log_density():
     result = estimate(natural, states, forgetful)
     assert "log_rate" in {each.kind: each for each in result.warnings}["gradient"]
     assert np.array_equal(result.mean, result.mc_mean)
+
+
+def test_a_marginal_state_has_no_score_of_the_posterior():
+    """The prior is N(0, 1), and one datum of 1 has a precision of 10."""
+    sampler = blackjax.mgrad_gaussian(lambda x: -5 * jnp.sum((x - 1) ** 2), jnp.eye(1))
+
+    def step(state, key):
+        return (sampler.step(key, state)[0],) * 2
+
+    keys = jax.random.split(jax.random.key(4), 1000)
+    states = jax.lax.scan(step, sampler.init(jnp.ones(1)), keys)[1]
+    with pytest.raises(ValueError, match="holds the likelihood alone"):
+        estimate(None, states)
+    assert estimate(None, states, lambda x: 10 - 11 * x).mean == pytest.approx(10 / 11, abs=1e-4)
+
+
+def test_numpyro_sums_over_a_discrete_site_and_starts_where_the_user_did(assert_right):
+    def mixture():
+        mu = numpyro.sample("mu", dist.Normal(100, 1))
+        numpyro.factor("far_from_zero", jnp.log(mu - 50) - jnp.log(jnp.abs(mu - 50)))
+        switch = numpyro.sample("switch", dist.Bernoulli(0.3), infer={"enumerate": "parallel"})
+        numpyro.sample("y", dist.Normal(mu + switch, 1), obs=101.5)
+
+    mcmc = numpyro_run(NUTS(mixture, init_strategy=init_to_value(values={"mu": 100.0})), 1)
+    mcmc.run(jax.random.key(5))
+    odds = 3 / 7 * np.exp((1.5**2 - 0.5**2) / 4)
+    assert_right(estimate(None, mcmc), {"mu": 100 + (1.5 - odds / (1 + odds)) / 2})
+
+
+def test_draws_that_single_precision_rounds_onto_a_bound_are_used_with_a_warning():
+    shift = dist.transforms.AffineTransform(20.0, 1.0, domain=dist.constraints.unit_interval)
+    share = dist.TransformedDistribution(dist.Beta(2, 0.2), shift)
+    mcmc = numpyro_run(NUTS(lambda: numpyro.sample("share", share)), 1)
+    mcmc.run(jax.random.key(6))
+    result = estimate(None, mcmc)
+    assert "enable_x64" in {each.kind: each for each in result.warnings}["rounding"]
+    assert result.mean == pytest.approx(20 + 2 / 2.2, abs=0.05)

@@ -27,13 +27,14 @@ FOOTER = "# \n#  Elapsed Time: 0.034 seconds (Warm-up)\n#                0.049 s
 EXACT = {"Mu[1]": 1, "Mu[2]": -2, "mu": 1, "twice": 2}
 
 
-def write_chain(folder, number, count, warmup=0, divergent=0):
+def write_chain(folder, number, count, warmup=0, divergent=0, offset=0):
     """With 11 rows of warm-up, far out, if they are saved."""
     rng = np.random.default_rng(number)
     z = rng.normal(size=(count + warmup, 2))
     z[:warmup] += 50
     rate = rng.exponential(size=len(z))
     first = np.c_[np.log(rate) - rate - np.sum(z**2, 1) / 2, np.ones(len(z)), np.zeros(len(z))]
+    first[:, 0] += offset
     first[len(z) - divergent :, 2] = 1
     mu, names = z + np.array([1, -2]), ["Mu.1", "Mu.2", "mu"]
     files = {
@@ -101,3 +102,28 @@ def test_faults_are_named(files, tmp_path):
     assert "gradients_2.csv: found no output" in refusal(*files)
     files[1].write_text(files[1].read_text().removesuffix(FOOTER)[:-30])
     assert "line 113: g_" in refusal(files[1])
+
+
+@pytest.mark.parametrize("offset", [-1e6, -1e12])
+def test_chains_are_paired_however_large_lp_is(tmp_path, offset):
+    """With eight digits, the second offset leaves lp__ the same at every draw."""
+    files = [write_chain(tmp_path, number, 100, offset=offset) for number in (1, 2, 3)]
+    assert estimate(None, files).mean == pytest.approx([*EXACT.values()], abs=0.01)
+
+
+def test_the_settings_may_list_a_file_for_each_chain(files, tmp_path):
+    expected = estimate(None, files, method="mc").mean
+    for path, name in zip(files, ("east.csv", "west.txt"), strict=True):
+        path.write_text(path.read_text().replace("elsewhere/fit.csv", "a/east.csv,b/west.txt"))
+        path.with_name(path.name.replace("gradients", "fit")).rename(tmp_path / name)
+    assert estimate(None, tmp_path.glob("gradients*"), method="mc").mean == pytest.approx(expected)
+
+
+def test_an_infinite_quantity_is_left_out_with_a_warning(files, tmp_path):
+    lines = (path := tmp_path / "fit_1.csv").read_text().split("\n")
+    for at, text in ((20, "inf"), (21, "-inf"), (22, "nan"), (23, "+inf")):
+        lines[at] = lines[at].rpartition(",")[0] + "," + text
+    path.write_text("\n".join(lines))
+    result = estimate(None, files)
+    assert result.names == ("Mu[1]", "Mu[2]", "mu")
+    assert "twice" in {each.kind: each for each in result.warnings}["not-finite"]

@@ -25,6 +25,7 @@ _PLAIN = re.compile(r"[+-]?(?=[.,]?\d)\d*+(?P<decimal>[.,])?\d*+([eE][+-]?\d+)?"
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[., ])\d{3}((?P=group)\d{3})*((?!(?P=group))(?P<decimal>[.,])\d*)?"
 )
+_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -40,10 +41,12 @@ def is_missing(cell: str) -> bool:
 class Numbers:
     """This reads the cells of one table, one after another. Its messages start with `place`.
 
-    `decimals` and `groups` have the first line on which each mark surely played that part.
+    `decimals` and `groups` have the first line on which each mark surely played that part. A cell
+    such as "inf" is refused, unless the table `may_be_infinite`.
     """
 
     place: str
+    may_be_infinite: bool = False
     values: list[float] = field(default_factory=list)
     decimals: dict[str, int] = field(default_factory=dict)
     groups: dict[str, int] = field(default_factory=dict)
@@ -52,6 +55,9 @@ class Numbers:
     def add(self, cell: str, line: int, column: str) -> None:
         """Read one cell. A missing value becomes NaN, and "30%" becomes 30."""
         match = _match(cell)
+        if match is None and self.may_be_infinite and _INFINITE.fullmatch(cell):
+            self.values.append(float(cell))
+            return
         if match is None:
             if not is_missing(cell):
                 raise self._refusal(cell, line, column)

@@ -59,6 +59,7 @@ def read_table(
     code_page: str = CODE_PAGE,
     unnamed: Sequence[str] = (),
     most_rows: int | None = None,
+    may_be_infinite: bool = False,
 ) -> Table:
     """Read columns from under the row that names them, in a text file or a workbook.
 
@@ -83,7 +84,7 @@ def read_table(
     found = find_header(
         path, sheets, lambda cells: choose(naming(cells)), expected, unnamed, diagnose
     )
-    body = _Body(path, found, naming(found.header.cells), choose, texts)
+    body = _Body(path, found, naming(found.header.cells), choose, texts, may_be_infinite)
     for row in body.data_rows():
         if len(body.lines) == most_rows:
             raise InputError(f"{body.place} {row.line}: too many rows; the limit is {most_rows}")
@@ -100,6 +101,7 @@ class _Body:
     names: list[str]
     choose: Callable[[list[str]], list[str]]
     text_names: Sequence[str]
+    may_be_infinite: bool
     lines: list[int] = field(default_factory=list)
     skipped: dict[str, list[int]] = field(default_factory=dict)
     doubted: dict[str, list[int]] = field(default_factory=dict)
@@ -114,7 +116,7 @@ class _Body:
         self.number_places = {name: place_of[name] for name in wanted}
         self.text_places = {name: place_of[name] for name in self.text_names if name in place_of}
         self.titles = [cell[:LONGEST_TITLE] for cell in self.found.header.cells]
-        self.numbers = Numbers(self.place)
+        self.numbers = Numbers(self.place, self.may_be_infinite)
         self.texts: dict[str, list[str]] = {name: [] for name in self.text_places}
         self.has_row_names = False
         self.last_number = max(self._taken)  # This is the last column that holds numbers.
@@ -196,7 +198,7 @@ class _Body:
                 self.titles[at] = title_with_unit(
                     self.titles[at], name, units, column, self.place, self.lines
                 )
-        is_summary = summary_rows(columns.T, self.labels)
+        is_summary = summary_rows(np.where(np.isinf(columns), np.nan, columns).T, self.labels)
         doubts = self._doubts()
         for row in np.flatnonzero(np.array(self.labels, bool) & ~is_summary)[:1]:
             doubts.append(
