@@ -12,7 +12,8 @@ from aquifer._support.workers import ParallelMap, in_turn, side_by_side
 from aquifer.base import Array, Indices
 from aquifer.estimation.discretisation.budget import Budget, Reweighting
 from aquifer.estimation.discretisation.refinement import GOLDEN
-from aquifer.estimation.summaries import Block, summarise
+from aquifer.estimation.summaries import Sampled, summarise
+from aquifer.estimation.unsolved import AllDraws
 from aquifer.forward.maps import Maps, Predicted, Quantities, Solved, Summaries
 from aquifer.forward.model import Model
 from aquifer.forward.request import FEWEST_SOLVES, Predictions
@@ -42,9 +43,11 @@ class _Thinned:
     def budget(self, values: Array) -> Budget:
         return self.weights.budget(values, self.every)
 
-    def summarise(self, parts: Iterable[Block]) -> Iterator[Summaries]:
-        draws, scores = self.chains.draws[:, self.kept], self.chains.scores[:, self.kept]
-        return summarise(parts, draws, scores, self.posterior.joint_prior.support, self.level)
+    def summarise(self, parts: Iterable[Sampled]) -> Iterator[Summaries]:
+        chains, stride = self.chains, self.chains.stride
+        known = chains.draws[:, ::stride], chains.scores[:, ::stride], chains.outputs
+        bounds = self.posterior.joint_prior.support
+        return summarise(parts, AllDraws(*known, self.every), bounds, self.level)
 
 
 def predict(
@@ -75,7 +78,7 @@ def predict(
         return None
     # The model's values for the observations came with the draws, so these need no solve.
     fits = {
-        f"{kind} fit": next(thinned.summarise([Block(outputs, thinned.budget(outputs))]))
+        f"{kind} fit": next(thinned.summarise([Sampled(outputs, thinned.budget(outputs))]))
         for kind, outputs in posterior.observations.by_kind(chains.outputs[:, ::every]).items()
         if f"{kind} fit" not in predicted.columns
     }
@@ -112,7 +115,7 @@ def _from_maps(
     names: dict[str, list[str]] = defaultdict(list)
     values: dict[str, list[Array]] = defaultdict(list)
 
-    def read(part: Quantities) -> Block:
+    def read(part: Quantities) -> Sampled:
         found = part.read(solved)
         shaped = found.reshape(*by_chain.shape[:2], -1)
         if part.names:
@@ -121,7 +124,7 @@ def _from_maps(
         budget = thinned.budget(shaped)
         if fine:
             budget = budget.with_changes(part.read(fine) - found[paired])
-        return Block(shaped, budget, is_named=bool(part.names))
+        return Sampled(shaped, budget, is_named=bool(part.names))
 
     pieces: dict[str, list[Summaries]] = defaultdict(list)
     for part, columns in zip(parts, thinned.summarise(map(read, parts)), strict=True):

@@ -42,8 +42,8 @@ class Means(dict[str, dict[str, Any]]):
 
     Examples
     --------
-    >>> sorted(result.estimates["theta_1"])[:4]
-    ['correction', 'ess', 'lower', 'map']
+    >>> sorted(result.estimates["theta_1"])[:3]
+    ['correction', 'ess', 'lower']
     """
 
     def _table(self, caption: str = "") -> TextTable:

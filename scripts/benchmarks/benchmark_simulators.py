@@ -112,7 +112,8 @@ def modflow(arguments):
             print(
                 f"{method}: error {rms((found - mean) / width):.3f}; sds "
                 f"{np.mean(draws.std(0) / width):.2f} of the reference's; the truth is in {inside} "
-                f"of {DIMENSION} intervals; {seconds:.0f} s, {seconds / baseline:.2f} of the peer's",
+                f"of {DIMENSION} intervals; {seconds:.0f} s, "
+                f"{seconds / baseline:.2f} of the peer's",
                 flush=True,
             )
 

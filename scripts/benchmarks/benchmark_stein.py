@@ -15,7 +15,7 @@ from joblib import Parallel, cpu_count, delayed
 from oracles.stein_targets import TARGETS
 from scipy.linalg import cholesky
 
-from stein_cf import estimate
+from stein_cf import estimate, probability, quantile
 
 NAMED = ("split", "loo", "cf", "secf", "zv")
 
@@ -23,22 +23,24 @@ NAMED = ("split", "loo", "cf", "secf", "zv")
 def assess(label, problems, exact, uncertainty=0, **options):
     """Print the gain over Monte Carlo, the coverage, and the stated error over the real one.
 
-    Each problem is a dict of arguments. The coverage is that of the worst integrand. Returns the
-    median of the integrands' gains.
+    Each problem is a dict of arguments. The coverage is over all the integrands, and then for the
+    worst. Returns the median of the integrands' gains.
     """
     results = Parallel(-1)(delayed(estimate)(**problem, **options) for problem in problems)
     mean, stderr, plain = np.array([(r.mean, r.stderr, r.mc_mean) for r in results]).swapaxes(0, 1)
     error = np.abs(mean - exact)
     gains = np.linalg.norm(plain - exact, axis=0) / np.linalg.norm(error, axis=0)
     covered = error <= 2 * np.hypot(stderr, uncertainty)
-    warned = np.array([[bool(r[name].warnings) for name in r.names] for r in results])
-    ratio = np.median(stderr, axis=0) / np.sqrt(np.mean(error**2, axis=0))
+    doubts = [[{each.kind for each in r[name].warnings} for name in r.names] for r in results]
+    warned = np.array([[bool(kinds - {"monte-carlo"}) for kinds in row] for row in doubts])
+    # The reference's own uncertainty is in the measured error, so we add it to the stated one.
+    ratio = np.hypot(np.median(stderr, axis=0), uncertainty) / np.sqrt(np.mean(error**2, axis=0))
     kinds = Counter(kind for r in results for kind in {each.kind for each in r.warnings})
     print(
         f"{label:38} gain {np.linalg.norm(plain - exact) / np.linalg.norm(error):8.2f} "
-        f"(median {np.median(gains):8.2f})  covered {covered.mean(axis=0).min():4.0%}, "
-        f"or warned {(covered | warned).mean(axis=0).min():4.0%}  "
-        f"stderr/rmse {np.median(ratio):4.1f}  warned {warned.any(axis=1).mean():4.0%}",
+        f"(median {np.median(gains):8.2f})  covered {covered.mean():4.0%}, "
+        f"or warned {(covered | warned).mean():4.0%} ({(covered | warned).mean(0).min():4.0%})  "
+        f"stderr/rmse {np.median(ratio):4.2f}  warned {warned.any(axis=1).mean():4.0%}",
         *(f"{kind} {count}" for kind, count in kinds.items()),
         flush=True,
     )
@@ -71,19 +73,27 @@ def chains(arguments):
             assess(f"{path.stem}, {scale:g} x + {shift:g}", problems, data["mean"], **options)
 
 
-def posteriors(arguments):
-    """The files of make_posteriors.py. With --compare, `auto` against the best named method."""
-    ratios = []
-    for path in sorted(arguments.folder.glob("*.npz")):
+def stored_problems(arguments):
+    """Yield each file's label, its arrays, and the arguments for each of its repeats."""
+    for path in sorted(arguments.folder.glob(f"{arguments.files}.npz")):
         data = dict(np.load(path))
         keys = [key for key in ("f", "x", "score", "log_density") if key in data]
         # Sets of 1000 draws are joined, as further chains, to make up --draws.
         joined = max(arguments.draws // 1000, 1)
         problems = [
             {key: np.concatenate(data[key][at * joined : (at + 1) * joined]) for key in keys}
+            | {"bounds": data.get("bounds")}
             for at in range(min(len(data["x"]) // joined, arguments.repeats))
         ]
-        label = f"{path.stem}, d = {data['x'].shape[-1]}"
+        # A chain that hardly ever moved is refused by every method.
+        problems = [each for each in problems if len(np.unique(each["x"][..., 0])) > 50]
+        yield f"{path.stem}, d = {data['x'].shape[-1]}", data, problems
+
+
+def posteriors(arguments):
+    """The files of make_posteriors.py or make_inversions.py. --compare adds the named methods."""
+    ratios = []
+    for label, data, problems in stored_problems(arguments):
         first, *named = (
             assess(f"{label}, {name}", problems, data["mean"], data["uncertainty"], method=name)
             for name in [arguments.method, *(NAMED if arguments.compare else ())]
@@ -92,7 +102,34 @@ def posteriors(arguments):
             ratios.append(first / max(named))
             print(f"  {ratios[-1]:.2f} times the median gain of {NAMED[np.argmax(named)]}")
     if ratios:
-        print(f"least {min(ratios):.2f}; geometric mean {np.exp(np.log(ratios).mean()):.2f}")
+        print(f"least {min(ratios):.2f}; median {np.median(ratios):.2f}")
+
+
+def tails(arguments):
+    """The 5% and 95% quantiles and tail probabilities, on the files of make_posteriors.py."""
+    for label, data, problems in stored_problems(arguments):
+        # The chance below each cut is known, so the cut is the exact quantile at that level. The
+        # quantile at 5% itself is a step away, at the slope that all the draws together show.
+        cuts, chance, levels = data["cuts"], data["chance"], np.array([[0.05], [0.95]])
+        every = data["f"].reshape(-1, cuts.shape[1])
+        slope = np.diff(np.quantile(every, levels + np.array([-0.01, 0.01]), axis=0), axis=1) / 0.02
+        slope, doubt = slope[:, 0], data["chance_uncertainty"]
+        for function, options, exact, uncertainty in (
+            (quantile, {}, cuts + slope * (levels - chance), slope * doubt),
+            (probability, {"below": cuts}, chance, doubt),
+        ):
+            found = Parallel(-1)(delayed(function)(**each, **options) for each in problems)
+            value, stderr, plain = np.swapaxes(
+                [(r.value, r.stderr, r.mc_value) for r in found], 0, 1
+            )
+            rmse, plain_rmse = (np.sqrt(np.mean((each - exact) ** 2, 0)) for each in (value, plain))
+            covered = np.abs(value - exact) <= 2 * np.hypot(stderr, uncertainty)
+            print(
+                f"{label:32} {function.__name__:11} median gain {np.median(plain_rmse / rmse):5.1f}"
+                f", least {np.min(plain_rmse / rmse):4.1f}  covered {covered.mean():4.0%}  "
+                f"stderr/rmse {np.median(np.hypot(np.median(stderr, 0), uncertainty) / rmse):4.2f}",
+                flush=True,
+            )
 
 
 def zvcv(arguments):
@@ -164,13 +201,14 @@ def cost(arguments):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (suite, chains, posteriors, zvcv, cost, load)}
+    parts = {part.__name__: part for part in (suite, chains, posteriors, tails, zvcv, cost, load)}
     parser = argparse.ArgumentParser(
         description=" ".join(f"{name}: {part.__doc__}" for name, part in parts.items())
     )
     parser.add_argument("part", choices=parts)
     parser.add_argument("folder", nargs="?", type=Path, default=Path("runs"))
     parser.add_argument("--method", default="auto")
+    parser.add_argument("--files", default="*", help="a pattern for the files in the folder")
     parser.add_argument("--compare", action="store_true")
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--draws", type=int, default=1000)

@@ -2,9 +2,9 @@
 
 The files are laid out as those of make_posteriors.py, and also hold the `bounds`. Each seed makes
 new data for d = 2, 3 and 4: an odd one from the demo's truth, and an even one from a random truth.
-Each repeat is one chain of 1000 draws by plain MALA, which often sticks on these long, curved
-posteriors. With --demo, the repeats are whole runs of the demo instead. The solver is coarse, to
-save time.
+Each set of data gets two files. In one, a repeat is a chain of 1000 draws by plain MALA, which
+often sticks on these long, curved posteriors. In the other, it is 4 x 250 draws by the default
+sampler. With --demo, the repeats are whole runs of the demo. The solver is coarse, for speed.
 """
 
 import argparse
@@ -41,19 +41,20 @@ def mala(target, x, rng, warmup=200, draws=1000):
 
 
 def inversion(dimension, seed, repeats):
+    """Yield each sampler's name, and its draws and scores with the finer means."""
     rng = np.random.default_rng([seed, dimension])
     truth = 1.0 if seed % 2 else rng.uniform(-1, 3, dimension).tolist()
     keys = {"seed": seed, "field.dimension": dimension, "observations.truth": truth}
-    experiment = aq.load(overrides=COARSE | keys | {"sampler.draws": 400})
-    draws = experiment.run(workers=1).draws.reshape(-1, dimension)
-    target = experiment.posterior.target
-    for count in (64, 512 if dimension == 4 else 256):  # The first round improves the proposal.
-        points, proposal = proposal_points(draws, BOUND, count, rng)
-        flat = points.reshape(-1, dimension)
-        weights = softmax(np.array(list(map(target.value, flat))) - proposal)
-        draws = rng.choice(flat, 3000, p=np.sqrt(weights) / np.sqrt(weights).sum())
-    x, score = mala(target, rng.choice(flat, repeats, p=weights), rng)
-    return x, score, *mean_and_error(points, weights)
+    keys |= {"sampler.draws": 250 * repeats, "predictions.solves": 0}
+    experiment = aq.load(overrides=COARSE | keys)
+    run, target = experiment.run(workers=1), experiment.posterior.target
+    draws = run.draws.reshape(-1, dimension)
+    points, proposal = proposal_points(draws, BOUND, 256, rng)
+    flat = points.reshape(-1, dimension)
+    values = [target.value(each) if target.contains(each) else -np.inf for each in flat]
+    finer = mean_and_error(points, softmax(values - proposal))
+    yield "plain", *mala(target, rng.choice(draws, repeats), rng), *finer
+    yield "default", *(np.array(np.hsplit(a, repeats)) for a in (run.draws, run.scores)), *finer
 
 
 def demo(repeats):
@@ -74,7 +75,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seeds", type=int, nargs="*", default=[])
-    parser.add_argument("--repeats", type=int, default=12)
+    parser.add_argument("--repeats", type=int, default=10)
     parser.add_argument("--demo", action="store_true")
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
@@ -82,5 +83,5 @@ if __name__ == "__main__":
         save(arguments.folder / "demo", *demo(arguments.repeats))
     for seed in arguments.seeds:
         for dimension in (2, 3, 4):
-            found = inversion(dimension, seed, arguments.repeats)
-            save(arguments.folder / f"d{dimension}_seed_{seed}", *found)
+            for sampler, *found in inversion(dimension, seed, arguments.repeats):
+                save(arguments.folder / f"d{dimension}_{sampler}_{seed}", *found)

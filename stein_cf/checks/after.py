@@ -1,5 +1,7 @@
 """This holds a fit's answer against Monte Carlo's, and against the tails that the chains missed."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -23,6 +25,8 @@ def checked_fit(
     # Centring keeps a large offset in f out of the rounding. A finite c is not blind to offsets.
     offset = plain.mean if options.constant == np.inf else 0
     varying = np.ptp(draws.f, axis=0) > 0
+    widening, warnings = edges.missed_tail(draws, sample.x.names)
+    options = replace(options, missed=float(np.log(widening) / np.log(edges.MOST_WIDENING)))
     outcome = METHODS[method](draws.with_integrands(draws.f - offset), options)
     mean = np.where(varying, outcome.mean + offset, draws.f[0])
     if method == "auto":  # The mean of an indicator is a probability.
@@ -38,7 +42,6 @@ def checked_fit(
     gap = (mean - plain.mean) ** 2
     limit = max(CONTRADICTION, -ndtri(0.001 / len(gap)))  # Among many, chance makes wider gaps.
     contradicted = varying & ~useless & (gap > limit**2 * (variance + plain.variance))
-    widening, warnings = edges.missed_tail(draws, sample.x.names)
     variance = np.maximum(variance, np.minimum(widening**2 * variance, WIDEST**2 * plain.variance))
     variance = np.where(contradicted, gap, variance)
     # A refit can go wild, but the error is at most the gap plus Monte Carlo's.

@@ -4,6 +4,9 @@ Prediction alone is not enough. If the chains miss an arm of the posterior, the 
 out miss it too. A flexible fit then predicts them perfectly, but it lets Stein's identity leak into
 the arm, and settles on a wrong mean. A stiff fit cannot do that. So, as in Lepskii's (1990) method,
 a fit also loses weight if it contradicts a stiffer one.
+
+Where the scores show that the chains stopped short of an edge, we ask for more. A quadratic
+polynomial extrapolates well over such a gap, so every fit must then stay close to that one.
 """
 
 from collections.abc import Sequence
@@ -19,14 +22,13 @@ from stein_cf.stderr import average
 
 # A candidate's weight falls as these powers. They were set on the tuning posteriors and the suite
 # of benchmark_stein.py, and on MALA's chains for the groundwater problem.
-POWERS = {"loss": 8, "movement": 1, "inflation": 0.5, "contradiction": 6}
+POWERS = {"loss": 7, "movement": 2.5, "contradiction": 5, "straying": 4}
 # A fit is stiff if its inflation (see `Refits`) is below this. The others are held to such fits.
 STIFF = 1.5
 # The next two are gaps from a stiff fit, in that fit's errors.
 TOLERATED = 5  # One sound sample in twenty reaches this.
 # No sound sample reached this. If the fit that predicts best does, the chains missed something.
 LEAKING = 12
-DISAGREEMENT = 2  # The candidates share their draws, so their spread shows only part of the error.
 # A fit's bias is taken off by two estimates of it. They are noisy, so each counts only in part.
 SHARE_ONE_OUT = 0.8
 SHARE_JACKKNIFE = 0.25
@@ -38,13 +40,19 @@ WORTHWHILE_LOSS_RATIO = 0.9
 
 def auto(draws: Draws, options: Options) -> Outcome:
     """Blend all the candidates, separately for each integrand."""
-    fits = list(Candidates(draws, options))
-    gaps = _gaps(fits, average(draws, draws.f)[1])
+    candidates, plain_error = Candidates(draws, options), average(draws, draws.f)[1]
+    fits = list(candidates)
+    gaps = _gaps(fits, plain_error)
+    strayed = np.ones(gaps.shape)
+    if options.missed > 0:
+        anchor = candidates.quadratic
+        away = np.array([fit.mean - anchor.mean for fit in fits])
+        strayed = (1 + (away / (anchor.jackknife + 1e-6 * plain_error)) ** 4) ** options.missed
     losses = np.array([fit.loss for fit in fits])
     leaking = np.take_along_axis(gaps, losses.argmin(axis=0)[None], axis=0)[0] > LEAKING
     # Where they leak, flexible fits count as wholly contradicted.
     flexible = np.array([[fit.inflation >= STIFF] for fit in fits])
-    weights = _weights(fits, np.where(leaking & flexible, np.inf, gaps))
+    weights = _weights(fits, np.where(leaking & flexible, np.inf, gaps), strayed)
 
     def blended(values: Sequence[Array]) -> Array:
         return np.einsum("ci,c...i->...i", weights, np.array(values))
@@ -60,10 +68,24 @@ def auto(draws: Draws, options: Options) -> Outcome:
     spread = blended([(fit.mean - blend.mean) ** 2 for fit in fits])
     return Outcome(
         mean=blend.mean + _correction(blend, len(draws.moving)),
-        variance=blend.variance + DISAGREEMENT**2 * spread,
+        variance=_variance(blend, spread),
         unhelped=losses.min(axis=0) > WORTHWHILE_LOSS_RATIO * fits[0].loss,
         leaking=leaking,
     )
+
+
+def _variance(blend: Refits, spread: Array) -> Array:
+    """Return the blend's mean square error. The `spread` is the variance among its candidates.
+
+    If the errors of its predictions are nearly Gaussian, the jackknife tells the whole story, and
+    even overstates it a little (Efron and Stein, 1981). If a few of them stand out, the error comes
+    from the tails, and the other signs of it count for more. The factors were set as `POWERS` were.
+    """
+    # For Gaussian errors, the sd is 1.25 times the mean absolute error.
+    tails = np.clip(blend.held_out.std(axis=0) / (1.25 * blend.loss), 1, 1.8) ** 2 - 0.45
+    signs = (0.15 * (blend.of_core - blend.mean)) ** 2 + 1.4**2 * spread
+    signs += 0.25**2 * (blend.bias**2 + blend.one_out**2)
+    return (0.8 * blend.jackknife) ** 2 + tails**2 * signs
 
 
 def _correction(fit: Refits, dimension: int) -> Array:
@@ -98,13 +120,13 @@ def _gaps(fits: Sequence[Refits], plain_error: Array) -> Array:
     return gaps
 
 
-def _weights(fits: Sequence[Refits], gaps: Array) -> Array:
+def _weights(fits: Sequence[Refits], gaps: Array, strayed: Array) -> Array:
     """Return the weight of each candidate, for each integrand."""
     faults = {
         "loss": np.array([fit.loss for fit in fits]),
         "movement": np.array([fit.movement for fit in fits]),
-        "inflation": np.array([[fit.inflation] for fit in fits]),
         "contradiction": 1 + (np.minimum(gaps, 1e6) / TOLERATED) ** 4,
+        "straying": strayed,
     }
     logs = -sum(power * np.log(faults[name]) for name, power in POWERS.items())
     weights = np.exp(logs - np.max(logs, axis=0))

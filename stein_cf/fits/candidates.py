@@ -1,11 +1,13 @@
 """`auto` chooses among these fits: polynomials, kernels of low rank, and semi-exact fits."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from stein_cf.base import Rows
+from stein_cf.boundary import gentle, product
 from stein_cf.draws import Draws, evenly_spaced
 from stein_cf.fits.functional import MOST_EXACT, RANK
 from stein_cf.fits.interpolation import Interpolant
@@ -28,14 +30,16 @@ from stein_cf.fits.validation import TINY, Refits, Validation
 from stein_cf.stderr import effective_draws
 from stein_cf.stein import SteinPoints, stein_points, symmetric_gram, whiten
 
-CANDIDATE_RIDGES = tuple(np.logspace(-12, 0, 9))
-CANDIDATE_BANDWIDTHS = (1, 2.5, 6, 15)  # These are in units of sqrt(d) standard deviations.
+POLYNOMIAL_RIDGES = (1e-9, 1e-6, 1e-3, 1)
+KERNEL_RIDGES = (3e-11, 3e-8, 1e-6, 3e-5, 1e-3, 3e-2)
+CANDIDATE_BANDWIDTHS = (1, 2.5, 6)  # These are in units of sqrt(d) standard deviations.
 SMALL = 200  # A fit with this many features is cheap enough to try at every ridge.
 # A polynomial that is fitted alone may have this many terms, which is order 2 in 51 dimensions.
 MOST_CANDIDATE_TERMS = 1400
 AXIS_ORDER = 3  # This order is enough for the skew of a logarithm or a logit.
 # In more dimensions than this, a kernel of small rank adds nothing to the polynomials.
 SMALL_REACHES = 12
+KERNELS_REACH = 100  # In more than this, no kernel does.
 # In up to this many dimensions, the small kernel's centres are dense among the draws.
 SMALL_SUFFICES = 5
 # In few dimensions, fewer effective draws than this cannot vouch for a fit through them all.
@@ -86,17 +90,31 @@ class Candidates:
 
     def __iter__(self) -> Iterator[Refits]:
         """Yield each fit, cross-validated. The first is Monte Carlo."""
+        draws, is_low = self._draws, self._dimension <= SMALL_SUFFICES
         yield from self._regress(Features(lambda rows: np.empty((len(rows), 0))), [0])
         yield from self._polynomials()
-        worth = effective_draws(self._draws, self._scaled.x).min()
-        if self._dimension <= SMALL_SUFFICES and worth < FEWEST_TO_INTERPOLATE:
-            yield from self._small_kernels(CANDIDATE_BANDWIDTHS, CANDIDATE_RIDGES)
-            return
-        if self._dimension <= SMALL_REACHES or len(self._draws.distinct) <= SMALL:
+        if is_low:
+            yield from self._small_kernels(self._white, CANDIDATE_BANDWIDTHS, KERNEL_RIDGES)
+            # A posterior that runs into a corner of its box is often easier to fit with the paper's
+            # boundary function, which vanishes on every bound in every component.
+            if self._options.boundary is gentle and len(draws.unbounded) < self._dimension - 1:
+                points = stein_points(draws, product, rescale=self._options.bandwidth is None)
+                yield from self._small_kernels(points, CANDIDATE_BANDWIDTHS, KERNEL_RIDGES)
+        elif self._dimension <= SMALL_REACHES or len(draws.distinct) <= SMALL:
             # These are for rough integrands. The semi-exact fits serve the smooth ones better.
-            yield from self._small_kernels(CANDIDATE_BANDWIDTHS[:2], CANDIDATE_RIDGES[4:])
-        for fit in self._promising():
-            yield from self._semi_exact(fit)
+            yield from self._small_kernels(self._white, CANDIDATE_BANDWIDTHS[:2], KERNEL_RIDGES[2:])
+        if is_low and effective_draws(draws, self._scaled.x).min() < FEWEST_TO_INTERPOLATE:
+            return
+        if self._dimension <= KERNELS_REACH:
+            for fit in self._promising():
+                yield from self._semi_exact(fit)
+
+    @cached_property
+    def quadratic(self) -> Refits:
+        """Return the fit by vector polynomials of degree 2, or of less if those are too many."""
+        degree = max((k for k in range(3) if vector_count(self._dimension, k) <= SMALL), default=0)
+        features = polynomial_features(vector_terms(self._dimension, degree), self._white)
+        return next(self._regress(Features(features), [1e-6]))
 
     def _polynomials(self) -> Iterator[Refits]:
         def regress(
@@ -105,11 +123,9 @@ class Candidates:
             return self._regress(Features(polynomial_features(family, points)), ridges)
 
         dimension = self._dimension
-        for degree in range(3):
+        for degree in range(4):
             if vector_count(dimension, degree) <= SMALL:
-                yield from regress(
-                    vector_terms(dimension, degree), self._white, CANDIDATE_RIDGES[2::2]
-                )
+                yield from regress(vector_terms(dimension, degree), self._white, POLYNOMIAL_RIDGES)
         if SMALL < dimension <= MOST_CANDIDATE_TERMS:
             yield from regress(vector_terms(dimension, 0), self._white, [1e-9, 1e-1])
         most = min(self._room, MOST_CANDIDATE_TERMS)
@@ -119,11 +135,11 @@ class Candidates:
             yield from regress(axis_terms(dimension, AXIS_ORDER), self._scaled, [1e-9, 1e-2])
 
     def _small_kernels(
-        self, bandwidths: Sequence[float], ridges: Sequence[float]
+        self, points: SteinPoints, bandwidths: Sequence[float], ridges: Sequence[float]
     ) -> Iterator[Refits]:
         centres = evenly_spaced(self._draws.distinct, SMALL)
         for bandwidth in sorted(set(map(self._bandwidth, bandwidths))):
-            sections = kernel_features(self._white, centres, self._options.kernel, bandwidth)
+            sections = kernel_features(points, centres, self._options.kernel, bandwidth)
             yield from self._regress(Features(sections), ridges)
 
     def _promising(self) -> list[SemiExact]:

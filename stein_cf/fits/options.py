@@ -11,7 +11,10 @@ from stein_cf.kernels import KERNELS, RadialKernel
 
 @dataclass(frozen=True)
 class Options:
-    """This holds the arguments of `estimate` that shape the control functional."""
+    """This holds the arguments of `estimate` that shape the control functional.
+
+    It also says how clearly the chains have `missed` a tail, on a scale from 0 to 1.
+    """
 
     kernel: RadialKernel = KERNELS["matern72"]
     boundary: Boundary = gentle
@@ -20,6 +23,7 @@ class Options:
     order: int | None = None
     constant: float = np.inf
     refit: bool = False
+    missed: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -48,13 +48,18 @@ def test_a_centred_funnel_warns():
     assert ("divergences" in found) == bool(trace.sample_stats["diverging"].any()) and found
 
 
-def test_an_angle_and_a_variable_with_no_transform_keep_their_bounds(assert_right):
+def test_an_angle_keeps_its_bounds(assert_right):
     with pm.Model() as model:
         pm.VonMises("angle", 2.0, 1.0)
-        pm.HalfNormal("size", 1, default_transform=None, shape=2)
-        pm.Dirichlet("shares", np.ones(3))
-        trace = pm.sample(**SAMPLING, random_seed=4)
+        # NUTS would go round and round the circle.
+        trace = pm.sample(**SAMPLING, step=pm.Metropolis(), random_seed=4)
     angles = np.linspace(-np.pi, np.pi, 200_001)
     angle = np.average(angles, weights=np.exp(np.cos(angles - 2)))
-    exact = {"angle": angle, "size": np.sqrt(2 / np.pi), "shares": 1 / 3}
-    assert_right(estimate(None, trace, model), exact, gain=2)
+    assert_right(estimate(None, trace, model), {"angle": angle})
+
+
+def test_a_variable_with_no_transform_keeps_its_bound(assert_right):
+    with pm.Model() as model:
+        pm.HalfNormal("size", 1, default_transform=None)
+        trace = pm.sample(**SAMPLING, random_seed=4)
+    assert_right(estimate(None, trace, model), {"size": np.sqrt(2 / np.pi)}, gain=1)

@@ -4,7 +4,8 @@ from scipy import stats
 
 import aquifer as aq
 from aquifer.estimation.discretisation.budget import Budget
-from aquifer.estimation.summaries import Block, summarise
+from aquifer.estimation.summaries import Sampled, summarise
+from aquifer.estimation.unsolved import AllDraws
 
 
 def test_a_run_gives_its_sds_and_intervals_with_small_and_honest_errors():
@@ -23,8 +24,8 @@ def test_named_predictions_get_the_same():
     x = rng.normal(size=(4, 150, 2))
     values, none = np.exp(x / 2), np.zeros(2)
     budget = Budget(none, none, none, none, none)
-    blocks = [Block(values, budget), Block(values, budget, is_named=True)]
-    plain, named = summarise(blocks, x, -x, (none - np.inf, none + np.inf), 0.9)
+    blocks = [Sampled(values, budget), Sampled(values, budget, is_named=True)]
+    plain, named = summarise(blocks, AllDraws(x, -x, x), (none - np.inf, none + np.inf), 0.9)
     exact = stats.lognorm(0.5)
     lower, upper = exact.interval(0.9)
     assert np.allclose(plain["upper"], np.quantile(values, 0.95, axis=(0, 1)))
