@@ -22,7 +22,9 @@ from stein_cf.stderr import average
 
 # A candidate's weight falls as these powers. They were set on the tuning posteriors and the suite
 # of benchmark_stein.py, and on MALA's chains for the groundwater problem.
-POWERS = {"loss": 7, "movement": 2.5, "contradiction": 5, "straying": 4}
+POWERS = {"loss": 6, "movement": 2.5, "leaning": 5.5, "contradiction": 5, "straying": 5}
+# A quadratic whose loss is this many times the best fit's is too poor to hold the others to.
+OUTCLASSED = 20
 # A fit is stiff if its inflation (see `Refits`) is below this. The others are held to such fits.
 STIFF = 1.5
 # The next two are gaps from a stiff fit, in that fit's errors.
@@ -43,12 +45,14 @@ def auto(draws: Draws, options: Options) -> Outcome:
     candidates, plain_error = Candidates(draws, options), average(draws, draws.f)[1]
     fits = list(candidates)
     gaps = _gaps(fits, plain_error)
+    losses = np.array([fit.loss for fit in fits])
     strayed = np.ones(gaps.shape)
     if options.missed > 0:
         anchor = candidates.quadratic
         away = np.array([fit.mean - anchor.mean for fit in fits])
-        strayed = (1 + (away / (anchor.jackknife + 1e-6 * plain_error)) ** 4) ** options.missed
-    losses = np.array([fit.loss for fit in fits])
+        outclassed = np.minimum(anchor.loss / (OUTCLASSED * losses.min(axis=0)), 1e6)
+        heed = options.missed / (1 + outclassed**3)
+        strayed = (1 + (away / (anchor.jackknife + 1e-6 * plain_error)) ** 4) ** heed
     leaking = np.take_along_axis(gaps, losses.argmin(axis=0)[None], axis=0)[0] > LEAKING
     # Where they leak, flexible fits count as wholly contradicted.
     flexible = np.array([[fit.inflation >= STIFF] for fit in fits])
@@ -82,10 +86,8 @@ def _variance(blend: Refits, spread: Array) -> Array:
     from the tails, and the other signs of it count for more. The factors were set as `POWERS` were.
     """
     # For Gaussian errors, the sd is 1.25 times the mean absolute error.
-    tails = np.clip(blend.held_out.std(axis=0) / (1.25 * blend.loss), 1, 1.8) ** 2 - 0.45
-    signs = (0.15 * (blend.of_core - blend.mean)) ** 2 + 1.4**2 * spread
-    signs += 0.25**2 * (blend.bias**2 + blend.one_out**2)
-    return (0.8 * blend.jackknife) ** 2 + tails**2 * signs
+    tails = np.clip(blend.held_out.std(axis=0) / (1.25 * blend.loss), 1, 1.8)
+    return (0.87 * blend.jackknife) ** 2 + tails**4 * (1.5**2 * spread + (0.12 * blend.lean) ** 2)
 
 
 def _correction(fit: Refits, dimension: int) -> Array:
@@ -125,6 +127,7 @@ def _weights(fits: Sequence[Refits], gaps: Array, strayed: Array) -> Array:
     faults = {
         "loss": np.array([fit.loss for fit in fits]),
         "movement": np.array([fit.movement for fit in fits]),
+        "leaning": np.array([1 + (2 * fit.lean / fit.loss) ** 2 for fit in fits]),
         "contradiction": 1 + (np.minimum(gaps, 1e6) / TOLERATED) ** 4,
         "straying": strayed,
     }

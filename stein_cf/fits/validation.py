@@ -66,6 +66,11 @@ class Refits:
         """
         return np.mean(np.abs(self.held_out - self.mean), axis=0) + TINY
 
+    @property
+    def lean(self) -> Array:
+        """Return the mean error of the predictions. It is large if the fit has a bias."""
+        return self.held_out.mean(axis=0) - self.mean
+
     @cached_property
     def jackknife(self) -> Array:
         """Return the standard error that the spread of the estimates without each fold implies."""
