@@ -3,7 +3,8 @@
 They are imported on first use, so that the command line starts quickly.
 
 The examples in their docstrings have ``import aquifer as aq`` and ``import numpy as np``. Many take
-up the objects below, or a small ``experiment`` from `load`, or a ``study`` from `run_study`:
+up the objects below, or a small ``experiment`` from `load`, or a ``study`` from `run_study`, or a
+result ``timed`` that has a `TransientState` and a forecast:
 
 >>> outline = [(0, 0), (1000, 0), (1000, 600), (0, 600)]
 >>> lakes = [aq.FixedHead(edges=[3], head=20), aq.FixedHead(edges=[1], head=16, name="east")]
@@ -72,6 +73,7 @@ if TYPE_CHECKING:
         River as River,
     )
     from aquifer.site.properties.property import Property as Property
+    from aquifer.site.schedules import TransientState as TransientState
     from aquifer.site.site import Site as Site
     from aquifer.site.states import SteadyState as SteadyState
     from aquifer.site.wells import Well as Well
@@ -87,6 +89,7 @@ _MODULES = {
     "site.wells": ["Well"],
     "site.properties.property": ["Property"],
     "site.states": ["SteadyState"],
+    "site.schedules": ["TransientState"],
     "priors.fields": ["Field"],
     "priors.waves": ["Cosine", "Fourier"],
     "priors.geostatistics.karhunen_loeve": ["KarhunenLoeve"],

@@ -8,6 +8,7 @@ from aquifer.report.pictures.draws import marginal, narrowing, pair, trace
 from aquifer.report.pictures.fit import balance, fit, prior_heads
 from aquifer.report.pictures.left_out import left_out, leverage
 from aquifer.report.pictures.maps import field, flow, nodes, paths, residuals
+from aquifer.report.pictures.series import forecast, series
 
 __all__ = [
     "balance",
@@ -16,6 +17,7 @@ __all__ = [
     "field",
     "fit",
     "flow",
+    "forecast",
     "intervals",
     "left_out",
     "leverage",
@@ -26,5 +28,6 @@ __all__ = [
     "paths",
     "prior_heads",
     "residuals",
+    "series",
     "trace",
 ]

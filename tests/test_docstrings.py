@@ -23,7 +23,7 @@ def run_examples(test):
 
 @pytest.fixture(scope="module")
 def names(tmp_path_factory):
-    """What the package's own docstring defines, and the two small objects that it speaks of."""
+    """What the package's own docstring defines, and the small objects that it speaks of."""
     start = {"aq": aquifer, "np": np, "Path": Path}
     test = doctest.DocTestParser().get_doctest(aquifer.__doc__, start, "aquifer", None, 0)
     run_examples(test)
@@ -36,7 +36,19 @@ def names(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("aquifer.report.page.study_page", lambda study: "")
         found = aquifer.run_study(out=folder, overrides=study)
+    site = test.globs["site"]
+    tested = aquifer.Site(
+        site.polygon, site.boundaries, wells=[aquifer.Well(500, 300, 0)], storativity=0.01
+    )
+    state = aquifer.TransientState(
+        "test", {"well_1": [(0, -900)]}, [(530, 300)], [0.01, 0.1], drawdown=True
+    )
+    model = aquifer.Darcy(tested, test.globs["field"], states=[state], nodes=64, corrections=0)
+    problem = aquifer.Posterior(model, aquifer.Gaussian(), aquifer.GaussianNoise([0.1, 0.4], 0.5))
+    draws = np.random.default_rng(0).normal(size=(2, 20, model.dimension))
+    wanted = aquifer.Predictions(forecasts=[state], solves=20, grid=8)
     return test.globs | {
+        "timed": aquifer.from_draws(problem, draws, predictions=wanted, workers=1),
         "experiment": aquifer.load(overrides=small),
         "study": found,
         "study_folder": folder,

@@ -117,6 +117,15 @@ def test_travel_time(run):
     assert solved.found == approx(solved.exact, rel=0.01)
 
 
+def test_pumping_test(run):
+    lesson, solved = run("9_pumping_test.py"), run("solutions/9_pumping_test.py")
+    assert lesson.solved == approx(lesson.theis, abs=0.005) and lesson.pictures == 3
+    right, wrong = (abs(fit.mode[0] - np.log(lesson.T)) / fit.sd[0] for fit in lesson.fits.values())
+    assert right < ERRORS and wrong > 2
+    assert solved.recovery == approx(solved.by_hand, abs=1e-3)
+    assert solved.slopes[-1] == approx(2, abs=0.02)
+
+
 @pytest.mark.parametrize("path", sorted(LESSONS.rglob("*.py")), ids=lambda path: path.stem)
 def test_a_lesson_is_a_notebook_on_the_public_names(path):
     cells = jupytext.read(path).cells

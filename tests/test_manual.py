@@ -189,6 +189,10 @@ CHECKS = {
     "studies": lambda n: (
         n["loaded"].summary["runs"] == 12 and not n["loaded"].summary["failed_runs"]
     ),
+    "transient": lambda n: (
+        "leaky-1" in n["printed"][-1]
+        and n["ahead"].data["forecast/mean"][-1] == pytest.approx(1500, rel=0.15)
+    ),
     "valley": lambda n: all(
         map(near_truth, aquifer.load_result("runs/valley-1").estimates.values())
     ),
@@ -214,6 +218,8 @@ def test_the_page_on_stein_cf_runs(clone, result):
     np.savetxt("draws.csv", table, delimiter=",", header="sigma,score_sigma,prediction")
     names = run_page("stein_cf")
     assert names["result"].mean == pytest.approx(np.exp(-1 / 2), abs=2e-3)
+    assert names["interval"].value == pytest.approx(np.exp([-1.645, 1.645]), rel=0.05)
+    assert names["chance"].value == pytest.approx(0.0786, abs=0.005)
     assert names["weighted"].mean == pytest.approx(3, abs=0.05)
     assert float(names["printed"][0].splitlines()[1].split()[1]) == pytest.approx(2, abs=0.01)
     stored = result.estimates["theta_1"]["mc_mean"]

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from aquifer.base import Array, Indices
 from aquifer.forward.theta import is_coefficient
 from aquifer.storage.observations import stored_observations
-from aquifer.storage.result import Result
+from aquifer.storage.result import Result, theta_rows
 
 # A distribution is stored as its quantiles at these values of a standard normal.
 NORMAL_SCORES = np.linspace(-3.3, 3.3, 34)
@@ -116,6 +116,6 @@ def _quantities(result: Result) -> Iterator[tuple[str, dict[str, Any], Array]]:
         for at, (name, row) in enumerate(rows.items()):
             yield f"{kind} {name}", row, values[..., at]
     logs = {f"log_{name}" for name in result.predictions.get("unknown", ())}
-    for at, (name, row) in enumerate(result.estimates.items()):
+    for at, (name, row) in enumerate(theta_rows(result).items()):
         if not ("maps" in result.data and is_coefficient(name)) and name not in logs:
             yield name, row, result.draws[..., at]

@@ -24,7 +24,7 @@ from aquifer.comparison.swaps import Swap, find_swaps, scored_draws
 from aquifer.estimation.moments import estimate_means
 from aquifer.sampling.diagnostics import LOWEST_ESS
 from aquifer.storage.reestimate import correct_for_solver
-from aquifer.storage.result import Means, Result, Stored, as_result
+from aquifer.storage.result import Means, Result, Stored, as_result, theta_rows
 from stein_cf.display import Displayed, TextTable
 
 # With fewer effective draws than this, not even the error bars mean anything.
@@ -177,7 +177,7 @@ def _reweighted(result: Result, swaps: list[Swap]) -> Reweighted:
             "are rough. For sure ones, run again with the new prior."
         )
     return Reweighted(
-        estimates=sample.summarise(draws, result.estimates),
+        estimates=sample.summarise(draws, theta_rows(result)),
         predictions=_predictions(result, sample, scored),
         effective_draws=effective,
         pareto_k=weights.pareto_k,
@@ -270,7 +270,7 @@ def _check_support(result: Result, swap: Swap, draws: Array, log_weights: Array)
         fault = "the new prior has mass where the old had none, and the draws press on that bound"
     else:
         return
-    name = list(result.estimates)[swap.entries][at]
+    name = list(theta_rows(result))[swap.entries][at]
     raise InputError(
         f"cannot reweight: {fault}. The old one kept {name} within [{lower[at]:g}, {upper[at]:g}], "
         "and no draw says what the data make of the rest. Run again with the new prior, or cut it "
@@ -294,7 +294,7 @@ def _check_overlap(
         gaussian_k = np.linalg.eigvals(covariance).real.max()
         weights = replace(weights, pareto_k=float(np.fmax(weights.pareto_k, gaussian_k)))
         count = log_weights.size
-        before = min(count, *(row["ess"] or 0 for row in result.estimates.values()))
+        before = min(count, *(row["ess"] or 0 for row in theta_rows(result).values()))
         effective = before * weights.effective / count
         if weights.too_uneven:
             fault = (

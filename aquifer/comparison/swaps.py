@@ -19,7 +19,7 @@ from aquifer.config.settings import settings_from, with_paths_from
 from aquifer.priors.base import Distribution
 from aquifer.priors.unknowns import as_distribution, find_unknowns
 from aquifer.site.values import is_prior
-from aquifer.storage.result import Result
+from aquifer.storage.result import Result, theta_rows
 
 ALIASES = {"field.mean": "mean_log_kappa", "field.lengths": "length"}
 RUN_AGAIN = "this result is from an earlier release, which did not store its prior; run it again"
@@ -65,7 +65,7 @@ def find_swaps(result: Result, prior: Any, unknowns: Mapping[str, Any]) -> list[
     swaps = (
         [Swap(slice(count), new, logs["coefficients"].values, scores[..., :count])] if new else []
     )
-    further = list(result.estimates)[count:]
+    further = list(theta_rows(result))[count:]
     for name, given in unknowns.items():
         at, one = _of_unknown(name, given, further)
         entry = slice(count + at, count + at + 1)
@@ -136,7 +136,7 @@ def _of_unknown(name: str, given: Any, further: list[str]) -> tuple[int, Distrib
 
 def _coefficients(result: Result) -> int:
     if "log_prior" in result.data:
-        return len(result.estimates) - result.data["log_prior"].sizes.get("unknown", 0)
+        return len(theta_rows(result)) - result.data["log_prior"].sizes.get("unknown", 0)
     if "field" not in (table := _experiment(result)):
         raise InputError(RUN_AGAIN)
     return table["field"]["dimension"]

@@ -22,7 +22,7 @@ from aquifer.sampling.kernels.kernel import Kernel
 from aquifer.storage.formats import FORMAT_VERSION, check_version
 from stein_cf.io import read_text
 
-VARYING_KEYS = ("flow.bottom", "flow.top", "sources.recharge", "field.mean")
+VARYING_KEYS = ("flow.bottom", "flow.top", "flow.storativity", "sources.recharge", "field.mean")
 # At these keys, text is the name of a file. At the `CODE_KEYS` it may be "file.py:name".
 FILE_KEYS = (
     *("domain.outline", "domain.holes", "boundary.region", "sources.wells"),
@@ -30,6 +30,7 @@ FILE_KEYS = (
     *("predictions.points", "field.points", "field.zones"),
     *("domain.cells", "observations.covariance"),
     *("boundary.line", "boundary.area", "state.file", "state.points", "predictions.paths"),
+    *("transient.file", "transient.points", "predictions.forecasts.points"),
     *(f"{key}{part}" for key in VARYING_KEYS for part in ("", ".file", ".zones")),
 )
 CODE_KEYS = (
@@ -37,7 +38,7 @@ CODE_KEYS = (
     *("observations.likelihood", "sampler.kind"),
     *("estimator.method", "estimator.kernel", "estimator.boundary"),
 )
-TITLE_KEYS = re.compile(r"observations\.(sheet|period|columns\.\w+)")
+TITLE_KEYS = re.compile(r"observations\.(sheet|period|columns\.\w+)|transient\..+\.start")
 
 
 def read_settings(
@@ -150,7 +151,7 @@ def with_files(value: Any, change: Callable[[str, str], str], key: str = "") -> 
     if isinstance(value, str) and key in CODE_KEYS and IN_FILE.fullmatch(value):
         name, _, function = value.rpartition(":")
         return change(str(Path(name)), f":{function}")
-    key = re.sub(r"^(boundary|state)\..+\.", r"\1.", key)
+    key = re.sub(r"^(boundary|state|transient)\..+\.", r"\1.", key)
     named = isinstance(value, str) and value and key in FILE_KEYS
     if not named or WKT.match(value) or (key, value) == ("boundary.area", "all"):
         return value
@@ -174,7 +175,7 @@ def override(table: dict[str, Any], key: str, value: Any) -> None:
             inner = next((each for n, each in tables if section in (n, each.get("name"))), None)
             if inner is None:
                 raise InputError(f"cannot set {key}: nothing there is named or numbered {section}")
-    if isinstance(inner, list) and sections in (["boundary"], ["state"]):
+    if isinstance(inner, list) and sections in (["boundary"], ["state"], ["transient"]):
         raise InputError(f"cannot set {key}: say which {sections[0]}, as in {sections[0]}.1.{name}")
     if not isinstance(inner, dict):
         raise InputError(f"cannot set {key}: {sections[-1]} is not a section")

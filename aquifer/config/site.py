@@ -4,7 +4,7 @@ from keys.
 
 from dataclasses import replace
 from operator import attrgetter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import shapely
@@ -25,8 +25,8 @@ from aquifer.config.readers.outlines import (
 )
 from aquifer.config.readers.reading import Reading
 from aquifer.config.readers.tables import read_points, read_wells
-from aquifer.config.schema.data import NamedPoint
 from aquifer.config.schema.experiment import Settings
+from aquifer.config.schema.section import NamedPoint
 from aquifer.config.schema.site import (
     REFERENCE_BOUNDARIES,
     BoundarySection,
@@ -39,11 +39,11 @@ from aquifer.config.varying import build_value, build_varying
 from aquifer.site.boundaries import PLACES, Boundary, Drain, FixedFlux, FixedHead, River
 from aquifer.site.crs import LONGITUDE_LATITUDE, could_be_degrees, crs_name, is_geographic
 from aquifer.site.domain import Domain
-from aquifer.site.points import Points, name_points
+from aquifer.site.points import Points, filled_names, name_points
 from aquifer.site.shapes.outline import checked_domain
 from aquifer.site.shapes.zones import as_zone
 from aquifer.site.site import Site
-from aquifer.site.wells import Well, check_wells
+from aquifer.site.wells import BORE_VALUES, Well, check_wells
 
 
 def new_reading(settings: Settings) -> Reading:
@@ -91,25 +91,13 @@ def build_site(
         _resolve_boundary(each, number, reading)
         for number, each in enumerate(settings.boundary, start=1)
     ]
-    given = settings.sources.wells or []
-    if isinstance(given, str):
-        wells, places = read_wells(given, reading)
-        rates: list[Any] = [well.rate for well in wells]
-    else:
-        points = reading.located([(each.x, each.y) for each in given], "sources.wells")
-        wells = [
-            Well(x, y, build_value(each.rate), radius=each.radius, name=each.name)
-            for each, (x, y) in zip(given, points, strict=True)
-        ]
-        places = [f"sources.wells.{number}" for number in range(1, len(wells) + 1)]
-        rates = [each.rate for each in given]
-    wells = [replace(well, radius=well.radius or settings.sources.radius) for well in wells]
+    wells, places, settings = build_wells(settings, reading)
     domain = Domain([outline, *holes])
     # The site checks them too, but could not say where each is in the file.
     check_wells(domain, wells, places)
 
     varying = {}
-    for key in ("sources.recharge", "flow.bottom", "flow.top"):
+    for key in ("sources.recharge", "flow.bottom", "flow.top", "flow.storativity"):
         varying[key.partition(".")[2]], stored = build_varying(
             attrgetter(key)(settings), key, domain, reading
         )
@@ -123,14 +111,53 @@ def build_site(
         **varying,
         porosity=build_value(settings.flow.porosity),
         thickness=build_value(settings.flow.thickness),
+        anisotropy=build_anisotropy(settings),
         crs=reading.working,
         units=reading.known_units,
     )
-    listed = [
-        WellSection(name=well.name, x=well.x, y=well.y, rate=rate, radius=well.radius)
-        for well, rate in zip(site.wells, rates, strict=True)
+    return site, with_key(with_named_wells(settings, site), "boundary", sections)
+
+
+def build_wells(settings: Settings, reading: Reading) -> tuple[list[Well], list[str], Settings]:
+    """Return the pumped wells, each one's place in the input, and the settings with them listed."""
+    given = settings.sources.wells or []
+    if isinstance(given, str):
+        wells, places = read_wells(given, reading)
+        given = [WellSection(x=well.x, y=well.y, rate=well.rate) for well in wells]
+    else:
+        points = reading.located([(each.x, each.y) for each in given], "sources.wells")
+        wells = [
+            Well(
+                x,
+                y,
+                build_value(each.rate),
+                radius=each.radius,
+                name=each.name,
+                **{key: build_value(getattr(each, key) or 0.0) for key in BORE_VALUES},
+            )
+            for each, (x, y) in zip(given, points, strict=True)
+        ]
+        places = [f"sources.wells.{number}" for number in range(1, len(wells) + 1)]
+    names = filled_names([well.name for well in wells], "well")
+    wells = [
+        replace(well, name=name, radius=well.radius or settings.sources.radius)
+        for well, name in zip(wells, names, strict=True)
     ]
-    return site, with_key(with_key(settings, "sources.wells", listed or None), "boundary", sections)
+    return wells, places, with_key(settings, "sources.wells", given)
+
+
+def with_named_wells(settings: Settings, site: Site) -> Settings:
+    """Give the listed wells the names, places and radii that they have on the site."""
+    listed = [
+        section.model_copy(update={key: getattr(well, key) for key in ("name", "x", "y", "radius")})
+        for section, well in zip(cast(list, settings.sources.wells), site.wells, strict=True)
+    ]
+    return with_key(settings, "sources.wells", listed or None)
+
+
+def build_anisotropy(settings: Settings) -> tuple[Any, Any] | None:
+    section = settings.flow.anisotropy
+    return (build_value(section.ratio), build_value(section.direction)) if section else None
 
 
 def boundary_warnings(settings: Settings, site: Site, measured: MeasuredHeads | None) -> list[str]:

@@ -8,7 +8,8 @@ from aquifer.config.readers.observations import MeasuredHeads, observations_of, 
 from aquifer.config.readers.reading import Reading
 from aquifer.config.readers.surveys.downloads import MOST_READINGS
 from aquifer.config.readers.tables import other_titles
-from aquifer.config.schema.data import NamedPoint, ObservationsSection, StateSection
+from aquifer.config.schema.data import ObservationsSection, StateSection
+from aquifer.config.schema.section import NamedPoint
 from aquifer.config.site import build_points
 from aquifer.config.varying import build_value
 from aquifer.site.points import Points

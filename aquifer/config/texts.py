@@ -1,13 +1,15 @@
 """This writes experiment files: a run's own, with every default spelt out, and the template."""
 
+import os
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, get_args
 
 import tomli_w
 from pydantic.fields import FieldInfo
 
-from aquifer.config.schema.experiment import POSTERIOR_SECTIONS, Settings
+from aquifer.config.schema.experiment import POSTERIOR_SECTIONS, SITE_SECTIONS, Settings
 from aquifer.config.schema.section import Section
 
 
@@ -17,6 +19,8 @@ def resolved_text(settings: Settings) -> str:
     table = {key: value for key, value in table.items() if value not in ({}, [])}
     if settings.posterior is not None:
         table = {key: value for key, value in table.items() if key not in POSTERIOR_SECTIONS}
+    elif settings.is_uniform:
+        table = {key: value for key, value in table.items() if key not in SITE_SECTIONS}
     else:
         for name in ("field", "prior"):
             applicable = getattr(settings, name).applicable
@@ -42,7 +46,11 @@ def template_text() -> str:
     for key, info in keys():
         section, _, name = key.rpartition(".")
         if section != current:
-            titles = {"boundary": "[[boundary]]", "state": "# [[state]]"}
+            titles = {
+                "boundary": "[[boundary]]",
+                "state": "# [[state]]",
+                "transient": "# [[transient]]",
+            }
             lines += ["", titles.get(section, f"[{section}]")]
             current = section
         default = getattr(boundary, name) if section == "boundary" else info.default
@@ -75,3 +83,11 @@ def keys() -> Iterator[tuple[str, FieldInfo]]:
             yield from ((f"{name}.{key}", inner) for key, inner in model.model_fields.items())
         else:
             yield name, info
+
+
+def seen_from(file: Path, name: str) -> str:
+    """Return a path that starts from the experiment file, with slashes that suit any system."""
+    try:
+        return Path(os.path.relpath(Path(name).resolve(), file.resolve().parent)).as_posix()
+    except ValueError:  # It is on another drive.
+        return Path(name).resolve().as_posix()

@@ -14,6 +14,7 @@ from aquifer.base import Array, Indices, InputError, SolveError
 from aquifer.darcy.site_values import SiteValues
 from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow, WaterTableReader, stacked
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
+from aquifer.flow.finite_volume.tensor import tensor_in_frame
 from aquifer.flow.paths.tracking import NOWHERE, Tracker, Tracks
 from aquifer.priors.fields import Field
 from aquifer.site.site import Site
@@ -40,7 +41,7 @@ class FlowSolver:
         self.field = field
         self.values = values
         self.scheme = scheme
-        self._log_kappa = field.on_nodes(self.scheme.field_points, self.scheme.nodes.widest)
+        self.log_kappa = field.on_nodes(self.scheme.field_points, self.scheme.nodes.widest)
         self._readers: dict[bytes, HeadReader] = {}
 
     def __call__(self, theta: Array, state: int = 0) -> NodalFlow:
@@ -48,9 +49,7 @@ class FlowSolver:
         values = self.values
         try:
             with np.errstate(all="ignore"):
-                equations = self.scheme.factorise(
-                    self._log_kappa(theta), values.conductances(theta), values.surfaces(theta)
-                )
+                equations = self.scheme.factorise(self.log_kappa(theta), *values.medium(theta))
                 return equations.solve(values.forcing(theta, state))[0]
         except SolveError:
             return self.scheme.failed_flow()
@@ -64,12 +63,18 @@ class FlowSolver:
         batches = []
         for first in range(0, len(draws), size):
             own = draws[first : first + size]
-            log_kappa = np.array(list(map(self._log_kappa, own)))
+            log_kappa = np.array(list(map(self.log_kappa, own)))
             pores = np.array([self.values.pores(theta).prod() for theta in own])
             rows = flows.rows(slice(first, first + size))
             # A checksum gives each draw its own number from 0 to 1, and the same one every time.
             shifts = np.array([crc32(theta.tobytes()) / 2**32 for theta in own])
-            batches.append(self.tracker.track(rows, log_kappa, pores, starts, shifts, **options))
+            tensors = None
+            if self.site.learns_anisotropy:
+                each = map(self.values.unknown_anisotropy, own)
+                tensors = np.array([tensor_in_frame(a, self.scheme.nodes.frame)[0] for a in each])
+            batches.append(
+                self.tracker.track(rows, log_kappa, pores, starts, shifts, tensors, **options)
+            )
         ends, times, _ = zip(*batches, strict=True)
         return Tracks(np.vstack(ends), np.vstack(times), batches[0].places)
 

@@ -14,12 +14,12 @@ from aquifer.priors.unknowns import as_distribution
 from aquifer.site.grid import lay_grid
 from aquifer.site.properties.property import as_property
 from aquifer.site.site import Site
-from aquifer.site.states import SteadyState
+from aquifer.site.states import State, SteadyState
 from aquifer.site.values import Value, is_prior, typical
 
 
 def impossible_data(
-    site: Site, states: Sequence[SteadyState], table: Observations, observed: Array, sd: Array
+    site: Site, states: Sequence[State], table: Observations, observed: Array, sd: Array
 ) -> list[str]:
     """Warn of `observed` values that break those rules by much more than their `sd`."""
     warnings = []
@@ -53,9 +53,15 @@ def _too_low(site: Site, highest: Array) -> list[str]:
     ]
 
 
-def _wrong_way(site: Site, state: SteadyState, drawdowns: Array, sd: Array) -> list[str]:
-    rates = zip(state.stated_rates(site), site.wells, strict=True)
-    changes = np.array([typical(rate) - typical(well.rate) for (_, rate), well in rates])
+def _wrong_way(site: Site, state: State, drawdowns: Array, sd: Array) -> list[str]:
+    steady = {well.name: typical(well.rate) for well in site.wells}
+    if isinstance(state, SteadyState):
+        rates = list(state.rates.items())
+    else:
+        rates = [(name, rate) for name, each in state.schedules.items() for _, rate in each]
+        if state.slugs or not steady.keys() >= state.schedules.keys():
+            return []
+    changes = np.array([typical(rate) - steady[name] for name, rate in rates])
     # The mean of n readings is known to 1 / sqrt(n) of their sd.
     mean, margin = drawdowns.mean(), 3 * sd.mean() / np.sqrt(len(sd))
     if changes.min() >= 0 < changes.max() and mean > margin:

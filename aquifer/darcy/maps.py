@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,6 +14,13 @@ from aquifer.base import Array, InputError, Remarks
 from aquifer.darcy.flow import FlowSolver
 from aquifer.darcy.quantities import SolvedFlows, solve_draws
 from aquifer.darcy.scale import scale_remarks
+from aquifer.darcy.transient.forecasts import (
+    SolvedForecasts,
+    checked_forecasts,
+    forecast_table,
+    forecast_values,
+    map_states,
+)
 from aquifer.forward.maps import Predicted
 from aquifer.forward.observations import Observations
 from aquifer.forward.request import Predictions
@@ -22,8 +30,9 @@ from aquifer.priors.unknowns import Block
 from aquifer.site.crs import has_gis
 from aquifer.site.dataset import site_dataset, text_array
 from aquifer.site.grid import CAPTURE, Grid, lay_grid
+from aquifer.site.schedules import TransientState
 from aquifer.site.site import Site
-from aquifer.site.states import SteadyState
+from aquifer.site.states import State
 from aquifer.site.values import typical
 from stein_cf.base import listed
 
@@ -34,13 +43,20 @@ HEAD_MAPS = LOG_KAPPA_MAPS | {"mc_mean": "mean", "sd": "sd", "truth": "true"}
 
 @dataclass(frozen=True)
 class SiteMaps:
-    """These are the maps of one model. Calling `flow_solver` gives its solver for whole flows."""
+    """These are the maps of one model. Calling `flow_solver` gives its solver for whole flows.
+
+    `forecaster` gives the same model for other transient states. `doubts` gives its warnings for
+    one theta.
+    """
 
     site: Site
     field: Field
     observations: Observations
-    states: Sequence[SteadyState]
+    states: Sequence[State]
     flow_solver: Callable[[], FlowSolver]
+    derived: Callable[[Array], dict[str, Array]]
+    forecaster: Callable[[Sequence[TransientState], Sequence[TransientState]], Any]
+    doubts: Callable[[Array], list[str]]
 
     def checked(
         self, wanted: Predictions, prior: Distribution, blocks: Sequence[Block]
@@ -49,7 +65,8 @@ class SiteMaps:
         site, wanted = self.site, copy(wanted)
         wanted.points, moved = wanted.points.taken_in(site, "the predictions' points", "point")
         wanted.paths, moved_too = wanted.paths.taken_in(site, "the paths' starts", "start")
-        wanted.notes = moved + moved_too
+        wanted.forecasts, of_forecasts = checked_forecasts(wanted.forecasts, site)
+        wanted.notes = moved + moved_too + of_forecasts
         if site.crs and not has_gis("rasterio"):
             wanted.notes.append(
                 "For GeoTIFFs of the maps, install aquifer-uq with the extra `gis`."
@@ -74,12 +91,27 @@ class SiteMaps:
         self, draws: Array, wanted: Predictions, blocks: Sequence[Block], map_tasks: ParallelMap
     ) -> SolvedFlows:
         wells = self.observations.places[self.observations.rows("head")]
-        return solve_draws(self.flow_solver(), draws, wanted, blocks, wells, map_tasks)
+        solved = solve_draws(self.flow_solver(), draws, wanted, blocks, wells, map_tasks)
+        forecasts = self._forecasts(draws, wanted, map_tasks) if wanted.forecasts else None
+        return replace(solved, derived=self.derived(draws), forecasts=forecasts)
+
+    def _forecasts(
+        self, draws: Array, wanted: Predictions, map_tasks: ParallelMap
+    ) -> SolvedForecasts:
+        grid = lay_grid(self.site, wanted.grid)
+        maps = map_states(wanted.forecasts, grid)
+        model = self.forecaster(wanted.forecasts, maps)
+        values = forecast_values(model, draws, map_tasks)
+        doubts = list(dict.fromkeys(model.doubts_at(np.median(draws, axis=0))))
+        return SolvedForecasts(
+            forecast_table(wanted.forecasts, self.site), maps, grid, values, doubts
+        )
 
     def remarks(self, draws: Array, is_synthetic: bool) -> Remarks:
-        return scale_remarks(
+        of_scale = scale_remarks(
             self.site, self.field, self.observations, self.states, draws, is_synthetic
         )
+        return Remarks((*of_scale.warnings, *self.doubts(np.median(draws, axis=0))), of_scale.notes)
 
     def variance_kept(self, draws: Array | None = None) -> float | None:
         return self.field.variance_kept if draws is None else self.field.variance_kept_over(draws)

@@ -5,7 +5,7 @@ kappa at a place. The first two depend on the steady state. A drawdown, for exam
 
     1 x (the head in the site's own state) - 1 x (the head in the pumping test).
 
-A new kind of observation therefore needs only a function like the four here, which gives its rows
+A new kind of observation therefore needs only a function like those here, which gives its rows
 of the table and the terms of each sum. `Readout` turns all the terms into two sparse matrices, so
 the solvers, the gradient, the likelihood and the stored result need no change.
 """
@@ -19,8 +19,9 @@ from scipy import sparse
 
 from aquifer._support.adjoint import Linear
 from aquifer.base import Array, Indices
-from aquifer.forward.observations import Kind, Observations, observations_of_kind
+from aquifer.forward.observations import Kind, Observations, join_tables, observations_of_kind
 from aquifer.site.points import Points
+from aquifer.site.schedules import TransientState, log_clock
 from aquifer.site.site import Site
 from aquifer.site.states import SteadyState
 
@@ -31,6 +32,7 @@ MORE_NOISE = (
 HEAD = Kind("head", "({x:.7g}, {y:.7g}), {name}", MORE_NOISE)
 DISCHARGE = Kind("discharge", "the discharge of {name}", MORE_NOISE)
 READING = Kind("reading", "({x:.7g}, {y:.7g}), {name} in state {state!r}", MORE_NOISE)
+OUTFLOW = Kind("outflow", "the discharge of {name} in state {state!r}", MORE_NOISE)
 LOG_KAPPA = Kind(
     "log_kappa",
     "the permeability at {name}",
@@ -95,6 +97,32 @@ def readings(state: SteadyState, number: int) -> Measurements:
     return Measurements(table, terms)
 
 
+def series(state: TransientState, site: Site) -> Measurements:
+    """Return the readings of a transient state. Their terms are only for the steady part.
+
+    A head or a discharge is its steady value, plus the change that `TransientFlow` gives.
+    """
+    wells, tables, terms = state.points, [], []
+    places = [*wells.coordinates, *[None] * len(state.discharges)]
+    shortest, changes = state.lags[0], state.changes
+    for name, place, times in zip(
+        (*wells.names, *state.discharges), places, state.times, strict=True
+    ):
+        if place is None:
+            kind, term = OUTFLOW, Term("discharge", site.boundary_number(name))
+            quantity, at = "depletion" if state.drawdown else "discharge", None
+        else:
+            kind, term = READING, Term("head", tuple(place))
+            quantity, at = state.quantity, np.tile(place, (len(times), 1))
+        when = {"times": times, "clock": log_clock(times, changes, shortest)}
+        names = [name] * len(times)
+        tables.append(
+            observations_of_kind(kind, names, at, quantity=quantity, state=state.name, **when)
+        )
+        terms += [[] if state.drawdown else [term]] * len(times)
+    return Measurements(join_tables(tables or [observations_of_kind(READING, [])]), terms)
+
+
 class Readout:
     """This gathers what the solver and the field must give, and sums it into the observations.
 
@@ -113,7 +141,8 @@ class Readout:
         terms = [(row, term) for row, own in enumerate(sums) for term in own]
         of_flow = [(row, term) for row, term in terms if term.source != "log_kappa"]
         of_field = [(row, term) for row, term in terms if term.source == "log_kappa"]
-        states = sorted({term.state for _, term in of_flow})
+        states = sorted({term.state for _, term in of_flow}) or [0]
+        self.needs_flow = bool(of_flow)
         self.states: int | Indices = 0 if states == [0] else np.array(states)
 
         # A place or a boundary is read once in each state, however many observations use it.

@@ -3,7 +3,8 @@
     theta  ->  log kappa and the site's numbers  ->  the solver's heads and discharges  ->  the data
 
 The field and `SiteValues` make the first step, a `Solver` the second, and the `Readout` the third.
-The gradient goes back through the same steps, in the opposite order.
+The gradient goes back through the same steps, in the opposite order. A `TransientFlow` adds the
+changes in time to the readings that have them.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,12 +12,13 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, cast
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aquifer._support.adjoint import Differentiable, Prediction, Pullback, with_adjoint
-from aquifer._support.arguments import as_list
+from aquifer._support.arguments import as_list, check_kind
 from aquifer._support.solves.ledger import charge
 from aquifer.base import Array, Indices, InputError
 from aquifer.darcy import measurements
@@ -28,6 +30,10 @@ from aquifer.darcy.measurements import Measurements, Readout
 from aquifer.darcy.placement import NodePlacement
 from aquifer.darcy.site_values import SiteValues
 from aquifer.darcy.solution import Solution, checked_solution
+from aquifer.darcy.transient.flow import TransientFlow
+from aquifer.darcy.transient.focus import focus_of
+from aquifer.darcy.transient.reporting import aquifer_values, bore_warnings, read_places
+from aquifer.darcy.transient.storativity import field_unknowns
 from aquifer.flow.batch.frozen import freeze, unchanged
 from aquifer.flow.batch.solver import BatchSolver
 from aquifer.flow.choice import (
@@ -46,7 +52,7 @@ from aquifer.flow.nodes.placement import widest_spacing
 from aquifer.flow.nodes.spacing import EVEN
 from aquifer.flow.solver import Solver
 from aquifer.forward.differences import Differences
-from aquifer.forward.model import Model, Resolution, jacobian_of
+from aquifer.forward.model import Model, Resolution, evaluate_rows, jacobian_of
 from aquifer.forward.observations import Observations, join_tables
 from aquifer.forward.theta import as_theta, coefficient_names
 from aquifer.priors.base import Distribution
@@ -54,14 +60,15 @@ from aquifer.priors.fields import Field, check_site
 from aquifer.priors.unknowns import find_unknowns, lay_out
 from aquifer.site.grid import lay_grid
 from aquifer.site.points import MOST_POINTS, Points, as_points, even_wells
+from aquifer.site.schedules import TransientState
 from aquifer.site.site import Site
-from aquifer.site.states import SteadyState, as_states
+from aquifer.site.states import State, SteadyState, as_states
 from aquifer.site.values import is_prior
 from stein_cf.display import Displayed, TextTable
 
 
 class Darcy(Displayed):
-    """This forward model takes theta to the heads, by steady Darcy flow through a site.
+    """This forward model takes theta to the heads, by Darcy flow through a site.
 
     Theta holds the field's coefficients, and then each value of the field or the site that was
     given a prior. Calling the model gives the predictions, and autograd can differentiate them.
@@ -81,7 +88,11 @@ class Darcy(Displayed):
         Where kappa was measured, as by pumping tests, in any form that `points` takes. The next
         predictions are then log kappa there.
     states
-        Each is a `SteadyState`, such as a pumping test. Their readings are the last predictions.
+        Each is a `SteadyState` or a `TransientState`, such as a pumping test. Their readings are
+        the last predictions.
+    storativity
+        A `Field` that is added to the logarithm of the site's storativity. Its coefficients are
+        further unknowns, with standard normal priors.
     nodes
         The solver's nodes. The default is 1225, and a run adds more if the noise calls for them.
         For the probabilistic solver the default is 441.
@@ -113,7 +124,8 @@ class Darcy(Displayed):
     differences: Differences | None = None
     _is_stand_in = False
     tests: Points | None = None  # These are the places where kappa was measured.
-    states: tuple[SteadyState, ...] = ()
+    states: tuple[State, ...] = ()
+    storativity: Field | None = None
 
     def __init__(
         self,
@@ -123,7 +135,8 @@ class Darcy(Displayed):
         *,
         discharges: Sequence[str] = (),
         permeabilities: Any = None,
-        states: Sequence[SteadyState] = (),
+        states: Sequence[State] = (),
+        storativity: Field | None = None,
         nodes: int | None = None,
         solver: str = "collocation",
         corrections: int = CORRECTIONS,
@@ -134,7 +147,12 @@ class Darcy(Displayed):
         states, moved = as_states(states, site)
         if states:
             self.states = states
-        has_readings = any(state.points for state in states)
+        if mapped := [state for state in self._transients if state.maps]:
+            raise InputError(f"{mapped[0]} has maps, which are for a forecast in Predictions")
+        if storativity is not None:
+            check_kind("storativity", storativity, Field, "a Field; give the site any other kind")
+            self.storativity = storativity
+        has_readings = any(state.points for state in states) or bool(self._transients)
         if points is None:
             points = [] if has_readings else even_wells(site)
         wells = as_points("points", points, "well")
@@ -151,25 +169,45 @@ class Darcy(Displayed):
             map(site.boundary_number, as_list("discharges", discharges, MOST_POINTS))
         )
 
-        measured = self._measurements()
+        self.coefficients = self.field.dimension
+        self._nodes_are_open = nodes is None and solver != "probabilistic"
+        self._lay_out(solver, nodes, corrections, self._transients)
+        self.field.check_resolved(site, self.discretisation.nodes)
+
+    def _lay_out(
+        self, solver: str, nodes: int | None, corrections: int, in_focus: Sequence[TransientState]
+    ) -> None:
+        """Lay out the observations and the unknowns, and choose the solver."""
+        site, measured = self.site, self._measurements()
         table = join_tables([each.table for each in measured])
         self._observations = replace(table, head_unit=site.head_unit)
+        self._timed_rows = np.flatnonzero(np.isfinite(table.time))
         sums = [terms for each in measured for terms in each.terms]
         self._readout = Readout(sums)
         needs = {f"observed {term.source}" for terms in sums for term in terms}
-        needs |= {"further states"} if states else set()
+        needs |= {"further states"} if self.states else set()
         needs |= {"sharp zones"} if self.field.sharp_zones else set()
-        self.discretisation = choose_solver(site, needs, solver, nodes, corrections)
-        self._nodes_are_open = nodes is None and solver != "probabilistic"
-        self.field.check_resolved(site, self.discretisation.nodes)
+        chosen = choose_solver(site, needs, solver, nodes, corrections)
+        self.discretisation = replace(chosen, focus=focus_of(site, self.field, in_focus))
 
         stated = [(each.name, each.value) for each in site.stated_values()]
-        for state in states:
-            known = dict(stated)
-            stated += [named for named in state.stated_rates(site) if named[0] not in known]
-        self.coefficients = self.field.dimension
+        stated += field_unknowns(self.storativity)
+        for state in self.states:
+            if isinstance(state, SteadyState):
+                known = dict(stated)
+                stated += [named for named in state.stated_rates(site) if named[0] not in known]
+            else:
+                stated += [each for name in state.schedules for each in state.named_levels(name)]
         self.unknowns = find_unknowns([*self.field.stated_values(), *stated])
-        self._values = SiteValues(site, lay_out(self.unknowns, self.coefficients), states)
+        self._values = SiteValues(site, lay_out(self.unknowns, self.coefficients), self._steady)
+
+    @property
+    def _steady(self) -> list[SteadyState]:
+        return [state for state in self.states if isinstance(state, SteadyState)]
+
+    @property
+    def _transients(self) -> list[TransientState]:
+        return [state for state in self.states if isinstance(state, TransientState)]
 
     def _measurements(self) -> list[Measurements]:
         """Return every kind of observation that the model predicts, in order."""
@@ -177,7 +215,12 @@ class Darcy(Displayed):
             measurements.heads(self.wells),
             measurements.discharges(self.site, self.gauges),
             *([measurements.permeabilities(self.tests)] if self.tests else []),
-            *(measurements.readings(state, n) for n, state in enumerate(self.states, start=1)),
+            *(
+                measurements.readings(state, 1 + self._steady.index(state))
+                if isinstance(state, SteadyState)
+                else measurements.series(state, self.site)
+                for state in self.states
+            ),
         ]
 
     @property
@@ -205,6 +248,7 @@ class Darcy(Displayed):
         The predictions are the heads, and then any discharges, log kappa and readings.
         ``pullback(v)`` is the gradient of ``v @ predictions`` with respect to theta. It reuses the
         solve's factorisation. Raises `SolveError` if the flow equations cannot be solved.
+        It warns if a transient state's changes are too large to be linearised.
 
         Examples
         --------
@@ -212,7 +256,9 @@ class Darcy(Displayed):
         >>> pullback(np.ones_like(heads)).shape
         (3,)
         """
-        values, _, pullback = self.evaluate(self._as_theta(theta))
+        values, _, pullback = self.evaluate(checked := self._as_theta(theta))
+        for text in self.doubts_at(checked):
+            warn(text, stacklevel=2)
         return values, pullback
 
     def jacobian(self, theta: ArrayLike) -> Array:
@@ -244,7 +290,8 @@ class Darcy(Displayed):
         1800
         """
         checked, points = self._as_theta(theta), lay_grid(self.site, grid)
-        return checked_solution(self, self.flow_solver, self.solver.nodes, checked, points)
+        doubts = self.doubts_at(checked)
+        return checked_solution(self, self.flow_solver, self.solver.nodes, checked, points, doubts)
 
     def _as_theta(self, given: ArrayLike) -> Array:
         advice = (
@@ -261,7 +308,23 @@ class Darcy(Displayed):
         return self._observations
 
     def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Prediction:
+        if theta.ndim > 1 and not isinstance(self.solver, BatchSolver):
+            return evaluate_rows(self, theta)
         charge(not self._is_stand_in)
+        if not self._transients:
+            return self._steady_part(theta)
+        rows, changes = self._timed_rows, self._transient_flow.predict(theta)
+        is_needed = self._readout.needs_flow or len(self._readout.field_places)
+        steady = self._steady_part(theta) if is_needed else None
+        predicted = steady.values if steady else np.zeros(len(self.observations))
+        predicted[rows] += changes.values
+
+        def pullback(cotangent: Array) -> Array:
+            return changes.pullback(cotangent[rows]) + (steady.pullback(cotangent) if steady else 0)
+
+        return Prediction(predicted, None, pullback)
+
+    def _steady_part(self, theta: Array) -> Prediction:
         readout = self._readout
         values, covariance, back = self._solve(theta)
         predicted = readout.from_solver(values)
@@ -274,9 +337,7 @@ class Darcy(Displayed):
     def _solve(self, theta: Array) -> Prediction:
         """Return what the solver gives for every steady state that the data need."""
         numbers = self._values
-        equations = self.solver.factorise(
-            self._log_kappa(theta), numbers.conductances(theta), numbers.surfaces(theta)
-        )
+        equations = self.solver.factorise(self._log_kappa(theta), *numbers.medium(theta))
         return equations.predict(numbers.forcing(theta, self._readout.states))
 
     def _pull_back(
@@ -297,7 +358,7 @@ class Darcy(Displayed):
         return d_theta
 
     def build(self) -> None:
-        _ = self._log_kappa
+        _ = self._log_kappa, self._transients and self._transient_flow
 
     def checked_with(self, prior: Distribution) -> "Darcy":
         """Return the model, or a copy with no gradient if the user's field has none.
@@ -333,7 +394,7 @@ class Darcy(Displayed):
         fixed = all(each.kind == "head" for each in site.boundaries)
         known = not any(is_prior(each.value) for each in site.stated_values())
         one_kind = len(self.observations.kinds) == 1
-        if fixed and known and one_kind and not (site.recharge or site.wells):
+        if fixed and known and one_kind and not (site.recharge or site.wells or self.states):
             return site.head_range
         return np.inf
 
@@ -343,7 +404,12 @@ class Darcy(Displayed):
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.site.warnings, *self.field.warnings]
+        of_bores = bore_warnings(self.site, self.observations)
+        return [*self.site.warnings, *self.field.warnings, *of_bores]
+
+    def doubts_at(self, theta: Array) -> list[str]:
+        """Return the warnings that depend on theta."""
+        return self._transient_flow.doubts(theta) if self._transients else []
 
     @property
     def notes(self) -> list[str]:
@@ -364,7 +430,8 @@ class Darcy(Displayed):
             data_nodes=FINE_NODES,
             most_nodes=own.most_nodes,
             stand_in_nodes=() if self.gradient_fault else own.stand_in_nodes,
-            solve_cost=1 if self.site.is_linear else 4,  # Newton's method takes a few solves.
+            # Newton's method takes a few solves, and so do the shifts of each schedule.
+            solve_cost=(1 if self.site.is_linear else 4) + 6 * len(self._transients),
             # Where an edge cuts a cell, the error falls only as the spacing does.
             order=0.5 if self.field.has_jumps else 1.0,
         )
@@ -390,14 +457,20 @@ class Darcy(Displayed):
 
     def rough(self, nodes: int) -> "Darcy":
         """Return the model on finite volumes with the two-point rule alone."""
-        return self._with(Discretisation("finite-volume", nodes, 0, EVEN))
+        return self._with(
+            Discretisation("finite-volume", nodes, 0, EVEN, self.discretisation.focus)
+        )
 
     def stand_in(self, nodes: int, fit: Callable[[Model], Array]) -> "Darcy":
         """Return this model on the batch solver, which takes eight thetas at once.
 
         That solver is for linear flow. Any other is frozen as it is for a theta that fits the data.
+        It knows nothing of time or of an unknown anisotropy, so with those the thetas take turns.
         """
         rough, numbers = copy(self.rough(nodes)), self._values
+        if self._transients or self.site.learns_anisotropy:
+            rough._is_stand_in = True
+            return rough
         solver = cast(FiniteVolumeSolver, rough.solver)
         frozen = unchanged(solver.scheme)
         theta = np.zeros(self.dimension) if self.site.is_linear else fit(rough)
@@ -419,7 +492,27 @@ class Darcy(Displayed):
 
     @property
     def maps(self) -> SiteMaps:
-        return SiteMaps(self.site, self.field, self.observations, self.states, self._flow_solver)
+        given = self.site, self.field, self.observations, self.states
+        return SiteMaps(*given, self._flow_solver, self._derived, self._forecaster, self.doubts_at)
+
+    def _derived(self, thetas: Array) -> dict[str, Array]:
+        if not self._transients:
+            return {}
+        places = read_places(self.site, self._transients)
+        return aquifer_values(self.site, self.field, self._values, places, thetas)
+
+    def _forecaster(
+        self, states: Sequence[TransientState], maps: Sequence[TransientState]
+    ) -> "Darcy":
+        """Return the model that predicts these states and maps, and nothing else."""
+        other, own = self._unbuilt(self.discretisation), self.discretisation
+        other.wells, other.gauges, other.tests = as_points("points", [], "well"), (), None
+        other.states = tuple(state for state in (*states, *maps) if state.times)
+        other._lay_out("finite-volume", None, own.corrections, states)
+        # Any nodes that the data called for are kept.
+        focus = other.discretisation.focus
+        other.discretisation = replace(own, method="finite-volume", focus=focus)
+        return other
 
     def free_move(self, prior: Distribution) -> CentredMove | None:
         hierarchy = getattr(self.field, "hierarchy", None)
@@ -445,6 +538,11 @@ class Darcy(Displayed):
             scheme = finite_volumes(self.site, self.discretisation, self.field.sharp_zones)
         return FlowSolver(self.site, self.field, self._values, scheme)
 
+    @cached_property
+    def _transient_flow(self) -> TransientFlow:
+        extra = self.discretisation.extra_shifts
+        return TransientFlow(self.flow_solver, self._transients, self.storativity, extra)
+
     def _flow_solver(self) -> FlowSolver:
         """Return `flow_solver`, for a caller that should not have it built until it is needed."""
         return self.flow_solver
@@ -467,7 +565,7 @@ class Darcy(Displayed):
     def _unbuilt(self, discretisation: Discretisation) -> "Darcy":
         other = copy(self)
         other.discretisation = discretisation
-        for built in ("solver", "flow_solver", "_log_kappa"):
+        for built in ("solver", "flow_solver", "_log_kappa", "_transient_flow"):
             vars(other).pop(built, None)
         return other
 
@@ -478,7 +576,7 @@ class Darcy(Displayed):
             ["observed heads", str(len(self.wells))],
             ["observed discharges", str(len(self.gauges))],
             *([["measured permeabilities", str(len(self.tests))]] if self.tests else []),
-            *([["further steady states", str(len(self.states))]] if self.states else []),
+            *([["further states", str(len(self.states))]] if self.states else []),
             ["solver", f"{self.method}, on about {self.nodes} nodes"],
         ]
         return TextTable("Darcy model", [], rows)

@@ -27,7 +27,8 @@ class NodePlacement:
 
     def refined(self, finer: Any, errors: list[tuple[Array, Array]], growth: float) -> Model:
         own = self.discretisation
-        if own.method != "finite-volume":  # A lattice can only be refined evenly.
+        # A lattice can only be refined evenly. So can a focus, since the map of errors is steady.
+        if own.method != "finite-volume" or own.focus:
             return self.model_with(own.on_nodes(min(int(growth * own.nodes), own.most_nodes)))
         pairs = [(self.solutions(*each), finer.placement.solutions(*each)) for each in errors]
         in_cells = local_errors(pairs)

@@ -1,8 +1,9 @@
 """These are the quantities that can be read from the flows at a set of draws."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class SolvedFlows(Flows):
         Theta's further unknowns, and the (n, 2) places where heads were observed.
     own, failures
         For each of the user's functions, by name: its values, or the reason why it failed.
+    derived, forecasts
+        The model's derived values at each draw, by name; and any forecasts.
     """
 
     wanted: Predictions
@@ -38,10 +41,13 @@ class SolvedFlows(Flows):
     wells: Array
     own: dict[str, Array]
     failures: dict[str, str]
+    derived: dict[str, Array] = field(default_factory=dict)
+    forecasts: Any = None
 
     @property
     def failed(self) -> bool:
-        return not all(np.isfinite(part).all() for part in self.nodal)
+        parts = [*self.nodal, *([self.forecasts.values] if self.forecasts else [])]
+        return not all(np.isfinite(part).all() for part in parts)
 
     def quantities(self, others: Sequence["SolvedFlows"]) -> Iterator[Quantities]:
         """Yield every quantity. One kind, such as a large map, may come in several parts."""
@@ -52,12 +58,10 @@ class SolvedFlows(Flows):
             yield Quantities("log_kappa", names, partial(Flows.log_kappa, points=points))
         yield Quantities("discharge", site.boundary_names, Flows.discharges)
         yield Quantities("source", site.source_names, Flows.sources)
-        # Theta holds the logarithms of these unknowns. The others need no prediction.
-        if logs := [block for block in self.blocks if block.logarithmic]:
-            names = [block.name for block in logs]
-            yield Quantities(
-                "unknown", names, lambda s: np.hstack([each.value_in(s.draws) for each in logs])
-            )
+        if names := list(self._unknowns()):
+            yield Quantities("unknown", names, lambda s: np.transpose([*s._unknowns().values()]))
+        if self.forecasts:
+            yield from self.forecasts.quantities(lambda solved: solved.forecasts)
         for name, values in self.own.items():
             if not any(name in other.failures for other in others):
                 labels = [f"{name}[{n}]" for n in range(values[0].size)]
@@ -101,7 +105,14 @@ class SolvedFlows(Flows):
             imbalance=float(imbalance),
             warnings=[*warnings, *self.dry_warnings()],
         )
+        if self.forecasts:
+            predicted = self.forecasts.completed(predicted)
         return with_destinations(predicted, self, true, self.wanted, map_tasks)
+
+    def _unknowns(self) -> dict[str, Array]:
+        """Return the derived values, and those of the unknowns whose logarithms theta holds."""
+        logs = {b.name: b.value_in(self.draws)[:, 0] for b in self.blocks if b.logarithmic}
+        return self.derived | logs
 
     def _own_values(self, name: str) -> Array:
         return self.own[name].reshape(len(self.draws), -1)

@@ -14,7 +14,7 @@ from aquifer.priors.fields import Field
 from aquifer.site.points import even_wells
 from aquifer.site.properties.property import as_property
 from aquifer.site.site import Site
-from aquifer.site.states import SteadyState
+from aquifer.site.states import State, SteadyState
 from aquifer.site.values import is_prior
 
 
@@ -22,7 +22,7 @@ def scale_remarks(
     site: Site,
     field: Field,
     observations: Observations,
-    states: Sequence[SteadyState],
+    states: Sequence[State],
     draws: Array,
     is_synthetic: bool,
 ) -> Remarks:
@@ -49,11 +49,17 @@ def scale_remarks(
     return Remarks(notes=(f"{text}So the discharges are only as good as the prior on it.",))
 
 
-def _has_known_flow(site: Site, states: Sequence[SteadyState]) -> bool:
+def _has_known_flow(site: Site, states: Sequence[State]) -> bool:
     """Tell whether any recharge, rate, flux or conductance is a known number other than 0."""
     recharge = as_property(site.recharge)
     values = [*recharge.numbers[: len(recharge.zones) or 1], *(well.rate for well in site.wells)]
-    values += [rate for state in states for rate in state.rates.values()]
+    for state in states:
+        if isinstance(state, SteadyState):
+            values += state.rates.values()
+            continue
+        # How fast a change spreads tells kappa too, if the storativity is known.
+        values += [*state.slugs.values(), *as_property(site.storativity).numbers]
+        values += [v for name in site.source_names for _, v in state.schedules.get(name, ())]
     for each in site.boundaries:
         values += each.values if each.kind == "flux" else [getattr(each, "conductance", 0.0)]
     return any(not is_prior(value) and value != 0 for value in values)

@@ -1,6 +1,7 @@
 """This gives a site's numbers as functions of theta."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,17 @@ class SiteValues:
         self.conductances = of("conductances")
         self.surfaces = of("surfaces")
         self.pores = of("pores")
+        self._anisotropy = of("anisotropy")
         self.state_names = [state.name for state in states]
+
+    def unknown_anisotropy(self, theta: Array) -> Array | None:
+        """Return the ratio and the direction, unless they are known, and so are in the nodes."""
+        return self._anisotropy(theta) if len(self._anisotropy.slots) else None
+
+    def medium(self, theta: Array) -> list[Any]:
+        """Return what a solver needs, beside the field, to factorise its equations."""
+        given = [self.conductances(theta), self.surfaces(theta), self.unknown_anisotropy(theta)]
+        return [each for each in given if each is not None]
 
     def forcing(self, theta: Array, states: int | Indices = 0) -> Forcing:
         """Return what drives the flow in one state, or in several, with a row of rates for each."""
@@ -53,14 +64,23 @@ class SiteValues:
         if gradient.forcing is None or gradient.conductances is None:
             # A solver that gives no such gradient is chosen only if all these numbers are known.
             return
-        self.recharge.add_gradient(d_theta, theta, gradient.forcing.recharge)
+        self.add_for_forcing(d_theta, theta, gradient.forcing, states)
+        self.add_for_medium(d_theta, theta, gradient)
+
+    def add_for_forcing(
+        self, d_theta: Array, theta: Array, d_forcing: Forcing, states: int | Indices = 0
+    ) -> None:
+        self.recharge.add_gradient(d_theta, theta, d_forcing.recharge)
         if isinstance(states, int):
-            self.rates[states].add_gradient(d_theta, theta, gradient.forcing.rates)
+            self.rates[states].add_gradient(d_theta, theta, d_forcing.rates)
         else:
-            for state, d_rates in zip(states, gradient.forcing.rates, strict=True):
+            for state, d_rates in zip(states, d_forcing.rates, strict=True):
                 self.rates[state].add_gradient(d_theta, theta, d_rates)
-        self.values.add_gradient(d_theta, theta, gradient.forcing.values)
-        self.beds.add_gradient(d_theta, theta, gradient.forcing.beds)
-        self.conductances.add_gradient(d_theta, theta, gradient.conductances)
-        if len(gradient.surfaces):  # The batch solver holds a water table's thickness fixed.
+        self.values.add_gradient(d_theta, theta, d_forcing.values)
+        self.beds.add_gradient(d_theta, theta, d_forcing.beds)
+
+    def add_for_medium(self, d_theta: Array, theta: Array, gradient: Gradient) -> None:
+        self.conductances.add_gradient(d_theta, theta, np.asarray(gradient.conductances))
+        self._anisotropy.add_gradient(d_theta, theta, np.asarray(gradient.anisotropy))
+        if len(gradient.surfaces):  # Linearised flow holds a water table's thickness fixed.
             self.surfaces.add_gradient(d_theta, theta, gradient.surfaces)

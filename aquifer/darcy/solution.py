@@ -28,7 +28,8 @@ class Solution(Displayed, Flow):
     points, heads
         The observation points, and the heads there.
     readings
-        For each reading of a further steady state, its "state", "name", "quantity" and "value".
+        For each reading of a further state, its "state", "name", "quantity" and "value", and in
+        a transient state its "time".
     method, nodes
         The solver that gave those heads, and its nodes, (n, 2). All else is by finite volumes.
     covariance
@@ -77,7 +78,7 @@ class Solution(Displayed, Flow):
 
 
 def checked_solution(
-    model: Model, flow_solver: FlowSolver, nodes: Array, theta: Array, grid: Grid
+    model: Model, flow_solver: FlowSolver, nodes: Array, theta: Array, grid: Grid, doubts: list[str]
 ) -> Solution:
     """Solve on the model's own `nodes`, and compare the water levels with a finer model's."""
     table, site = model.observations, flow_solver.site
@@ -86,12 +87,12 @@ def checked_solution(
         if not np.isfinite(predicted).all():
             raise SolveError("the heads are not finite")
         changes = np.abs(predicted - predict_or_nan(model.finer() or model, theta))
-        error = float(changes[table.rows("head", "reading")].max())
+        error = float(changes[table.rows("head", "reading")].max(initial=0))
     wells = table.rows("head")
     nodal = flow_solver(theta)
     flows = Flows(flow_solver, theta[None], stacked([nodal]))
     mapped = flows.heads(grid.points)[0]
-    warnings = [*model.warnings, *flows.dry_warnings()]
+    warnings = [*model.warnings, *flows.dry_warnings(), *doubts]
     spread = np.ptp(mapped) if len(wells) else max(np.ptp(mapped), np.ptp(predicted))
     if not error <= HIGHEST_ERROR * spread + 1e-9 * np.abs(mapped).max():
         warnings.append(
@@ -110,7 +111,8 @@ def checked_solution(
         readings=[
             {key: getattr(table, key).item(row) for key in ("state", "name", "quantity")}
             | {"value": float(predicted[row])}
-            for row in table.rows("reading")
+            | ({"time": float(table.time[row])} if np.isfinite(table.time[row]) else {})
+            for row in table.rows("reading", "outflow")
         ],
         method=model.resolution.method,
         nodes=nodes.copy(),

@@ -280,7 +280,9 @@ class Experiment(Displayed):
 
     def _darcy(self, wanted: str) -> Darcy:
         if not isinstance(self.model, Darcy):
-            raise InputError(f"this experiment's model is your own, so it has no {wanted}")
+            raise InputError(
+                f"this experiment's model is your own, or has no outline, so it has no {wanted}"
+            )
         return self.model
 
     def _table(self) -> TextTable:

@@ -14,7 +14,8 @@ from aquifer.flow.finite_volume.conditions.terms import bed_width
 from aquifer.flow.finite_volume.scheme import FiniteVolumes
 from aquifer.flow.finite_volume.solver import FiniteVolumeSolver
 from aquifer.flow.finite_volume.water_table import drying_width, floor_level
-from aquifer.flow.nodes.placement import place_nodes
+from aquifer.flow.lanes import LANES
+from aquifer.flow.nodes.placement import Focus, place_nodes
 from aquifer.flow.nodes.spacing import Grading
 from aquifer.flow.rectangle.collocation import CollocationSolver
 from aquifer.flow.rectangle.geometry import as_rectangle, is_rectangle
@@ -43,6 +44,8 @@ LATTICE_FEATURES = {
     "known values",
     "known pores",
     "unknown pores",
+    "known storage",
+    "unknown storage",
     "observed head",
     "observed log_kappa",
 }
@@ -60,13 +63,16 @@ MOST_NODES = {"collocation": 50_000, "finite-volume": 50_000, "probabilistic": 1
 class Discretisation:
     """This is a `method` on about this many `nodes`.
 
-    Finite volumes make this many defect `corrections`.
+    Finite volumes make this many defect `corrections`, and have closer nodes round any `focus`.
+    Transient flow takes this many `extra_shifts`, beyond those that its span of time needs.
     """
 
     method: Method
     nodes: int
     corrections: int
     grading: Grading | None = None
+    focus: Focus = ()
+    extra_shifts: int = 0
 
     @property
     def even_nodes(self) -> float:
@@ -77,14 +83,19 @@ class Discretisation:
         """Return a more accurate one, with half the spacing if that is affordable, and at least
         `fewest`.
         """
-        return self.on_nodes(max(min(4 * self.nodes, FINE_NODES), 2 * self.nodes, fewest))
+        finer = self.on_nodes(max(min(4 * self.nodes, FINE_NODES), 2 * self.nodes, fewest))
+        return replace(finer, extra_shifts=self.extra_shifts + LANES * bool(self.focus))
 
     def on_nodes(self, nodes: int) -> "Discretisation":
         """Return it on other nodes. With more, it also drops any choice that gave up accuracy."""
         if nodes <= self.nodes:
             return replace(self, nodes=nodes)
         method = "rbf-fd" if self.method == "probabilistic" else self.method
-        return Discretisation(method, nodes, max(self.corrections, CORRECTIONS), self.grading)
+        extra = max(self.extra_shifts, LANES * (bool(self.focus) and nodes >= FINE_NODES))
+        corrections = max(self.corrections, CORRECTIONS)
+        return replace(
+            self, method=method, nodes=nodes, corrections=corrections, extra_shifts=extra
+        )
 
     @property
     def first_nodes(self) -> int:
@@ -166,7 +177,9 @@ def finite_volumes(
         else (bed_width(site), site.is_unconfined and (drying_width(site), floor_level(site)))
     )
     geometry = _Geometry((site.geometry, widths), site)
-    return build(geometry, replace(discretisation, method="finite-volume"), tuple(zones))
+    return build(
+        geometry, replace(discretisation, method="finite-volume", extra_shifts=0), tuple(zones)
+    )
 
 
 @dataclass(frozen=True)
@@ -179,7 +192,13 @@ class _Geometry:
 
 @lru_cache(maxsize=4)
 def _volumes(geometry: _Geometry, discretisation: Discretisation, zones: tuple) -> FiniteVolumes:
-    nodes = place_nodes(geometry.site, discretisation.even_nodes, zones, discretisation.grading)
+    nodes = place_nodes(
+        geometry.site,
+        discretisation.even_nodes,
+        zones,
+        discretisation.grading,
+        discretisation.focus,
+    )
     return FiniteVolumes(nodes, discretisation.corrections)
 
 

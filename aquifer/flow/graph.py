@@ -67,11 +67,16 @@ class CellGraph:
         self._is_upper = np.zeros(len(pairs), bool)
         self._is_upper[among_free] = found.is_upper
 
-    def conductance(self, log_kappa: Array) -> tuple[Array, Pullback]:
-        """Return each connection's c, and the pullback from a gradient in c to one in log kappa."""
+    def conductance(self, log_kappa: Array, shapes: Array | None = None) -> tuple[Array, Pullback]:
+        """Return each connection's c, and the pullback from a gradient in c to one in log kappa.
+
+        Any other `shapes` take the place of the graph's own.
+        """
         lanes = np.ascontiguousarray(log_kappa.reshape(len(log_kappa), -1))
         c, share = np.empty((2, len(self.shapes), lanes.shape[1]))
-        _two_point(lanes, np.exp(-lanes), self.sides, self.shapes, c, share)
+        _two_point(
+            lanes, np.exp(-lanes), self.sides, self.shapes if shapes is None else shapes, c, share
+        )
 
         def pullback(d_c: Array) -> Array:
             d_log_kappa = np.zeros(lanes.shape)
@@ -119,8 +124,7 @@ class Factors:
     def solve(self, supply: Array, *, transposed: bool = False) -> Array:
         """Return the heads, which are 0 in the cells that are not free.
 
-        A batch's supply has a lane for each field. One field's may have a row for each steady
-        state.
+        A batch's supply has a lane for each field. One field's may have a row for each state.
         """
         factors = (self.upper, self.lower) if transposed else (self.lower, self.upper)
         if supply.ndim == self.lower.ndim:
@@ -128,6 +132,23 @@ class Factors:
         groups = [supply[first : first + LANES] for first in range(0, len(supply), LANES)]
         solved = [self.elimination.solve(*factors, in_lanes(rows)).T for rows in groups]
         return np.vstack(solved)[: len(supply)]
+
+
+@dataclass(frozen=True)
+class ShiftedFactors:
+    """These are the factors of several matrices, which lie in the lanes of their `batches`.
+
+    Row k of a supply is for matrix k. If there are more rows than matrices, they go round again.
+    """
+
+    batches: list[Factors]
+
+    def solve(self, supply: Array, *, transposed: bool = False) -> Array:
+        heads = np.empty(supply.shape, order="F")
+        for first in range(0, len(supply), LANES):
+            rows, batch = slice(first, first + LANES), first // LANES % len(self.batches)
+            heads[rows] = self.batches[batch].solve(supply[rows].T, transposed=transposed).T
+        return heads
 
 
 def across_pairs(pairs: Indices, count: int, sign: float) -> Linear:

@@ -26,7 +26,8 @@ class Gradient(NamedTuple):
 
     A solver for a known forcing gives only `log_kappa`.
 
-    The gradient in each cell's `supply` of water is the adjoint solution.
+    The gradient in each cell's `supply` of water is the adjoint solution. `wet` and `capacity`
+    are given for transient flow alone.
     """
 
     log_kappa: Array
@@ -34,6 +35,9 @@ class Gradient(NamedTuple):
     forcing: Forcing | None = None
     surfaces: Array = NO_SURFACES
     supply: Array | None = None
+    anisotropy: Array | float = 0.0
+    wet: Array | float = 0.0
+    capacity: Array | float = 0.0
 
 
 class Equations(Protocol):
@@ -75,7 +79,9 @@ def state_by_state(predict: Callable[[Forcing], Prediction], forcing: Forcing) -
     def back(cotangent: Array) -> Gradient:
         # Each state has its own rates and its own adjoint solution. They share everything else.
         found = [state.pullback(row) for state, row in zip(states, cotangent, strict=True)]
-        d_log_kappa, d_conductances, d_forcings, d_surfaces, adjoints = zip(*found, strict=True)
+        d_log_kappa, d_conductances, d_forcings, d_surfaces, adjoints, d_anisotropy, *_ = zip(
+            *found, strict=True
+        )
         total = partial(np.sum, axis=0)
         d_forcing = Forcing(
             recharge=total([each.recharge for each in d_forcings]),
@@ -84,6 +90,6 @@ def state_by_state(predict: Callable[[Forcing], Prediction], forcing: Forcing) -
             beds=total([each.beds for each in d_forcings]),
         )
         shared = total(d_log_kappa), total(d_conductances), d_forcing, total(d_surfaces)
-        return Gradient(*shared, supply=np.array(adjoints))
+        return Gradient(*shared, np.array(adjoints), total(d_anisotropy))
 
     return Prediction(np.array([state.values for state in states]), None, back)

@@ -52,6 +52,8 @@ class Predicted:
         The terms of a water balance, and its largest relative error at any draw.
     capture, paths
         The map of each well's capture zone; and some path lines, as (draws, starts, steps, 2).
+    groups
+        Further groups for the stored result, by name. Any "maps" join the model's own.
     """
 
     columns: dict[str, Summaries]
@@ -63,6 +65,7 @@ class Predicted:
     imbalance: float | None = None
     capture: dict[str, Array] = field(default_factory=dict)
     paths: Array | None = None
+    groups: dict[str, xr.Dataset] = field(default_factory=dict)
 
 
 class Solved(Protocol):
@@ -101,6 +104,14 @@ class Maps(Protocol):
         self, draws: Array, wanted: Predictions, blocks: Sequence[Block], map_tasks: ParallelMap
     ) -> Solved:
         """Solve at each of the (n, d) draws. The `blocks` are theta's further unknowns."""
+        ...
+
+    def derived(self, thetas: Array) -> dict[str, Array]:
+        """Return the values that a run is chiefly for, such as a pumping test's transmissivity.
+
+        Each follows from the (n, d) thetas with no solve, and is among the quantities of the kind
+        "unknown". A result lists them with its estimates. Most models have none.
+        """
         ...
 
     def remarks(self, draws: Array, is_synthetic: bool) -> Remarks:

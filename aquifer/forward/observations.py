@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from aquifer.base import Array, Indices
 
-COLUMNS = ("kind", "quantity", "name", "x", "y", "state", "time")
+COLUMNS = ("kind", "quantity", "name", "x", "y", "state", "time", "clock")
 MOST_DESCRIBED = 3  # A message names this many observations, and counts the rest.
 
 
@@ -51,8 +51,10 @@ class Observations:
         The name of the well, the gauge or the test.
     x, y, time
         The place and the time. They are NaN for a datum that has none.
+    clock
+        The time on a scale along which the errors of a series of readings drift at an even pace.
     state
-        The name of the steady state in which it was measured. The site's own state has no name.
+        The name of the state in which it was measured. The site's own state has no name.
     kinds
         Each `Kind` that the table holds, by name and in the order of the rows.
     head_unit
@@ -66,6 +68,7 @@ class Observations:
     y: Array
     state: np.ndarray
     time: Array
+    clock: Array
     kinds: Mapping[str, Kind]
     head_unit: str | None = None
 
@@ -101,6 +104,7 @@ class Observations:
             self.kinds[self.kind[row]].wording.format(
                 **{column: getattr(self, column).item(row) for column in COLUMNS}
             )
+            + (f" at the time {self.time[row]:.6g}" if np.isfinite(self.time[row]) else "")
             for row in rows[:MOST_DESCRIBED]
         ]
         if len(rows) > MOST_DESCRIBED:
@@ -116,6 +120,7 @@ def observations_of_kind(
     quantity: str = "",
     state: str = "",
     times: ArrayLike = np.nan,
+    clock: ArrayLike = np.nan,
 ) -> Observations:
     """Return a table with one row for each of the `names`, at the (n, 2) `places` if given."""
     count = len(names)
@@ -128,6 +133,7 @@ def observations_of_kind(
         y=y,
         state=np.full(count, state),
         time=np.full(count, times, float),
+        clock=np.full(count, clock, float),
         kinds={kind.name: kind} if count else {},
     )
 

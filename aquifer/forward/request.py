@@ -8,6 +8,9 @@ from aquifer._support.own import Own, as_own
 from aquifer.base import InputError
 from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
 from aquifer.site.points import as_points
+from aquifer.site.schedules import TransientState
+from aquifer.site.states import MOST_STATES
+from aquifer.site.values import is_prior
 from aquifer.site.wells import MOST_WELLS
 from stein_cf.display import Displayed, TextTable
 
@@ -34,6 +37,8 @@ class Predictions(Displayed):
         probability of each place where it may end. The site needs a porosity.
     capture
         The names of pumped wells. Each gets a map of the probability that water there reaches it.
+    forecasts
+        Each is a `TransientState`, whose readings and maps are predicted.
     level
         The probability of the central credible intervals.
     grid
@@ -62,6 +67,7 @@ class Predictions(Displayed):
         *,
         paths: Any = None,
         capture: Sequence[str] = (),
+        forecasts: Sequence[TransientState] = (),
         level: float = 0.9,
         grid: int | None = None,
         solves: int = 1000,
@@ -70,6 +76,11 @@ class Predictions(Displayed):
     ) -> None:
         check_kind("kriging", kriging, bool, "True or False")
         self.kriging = kriging
+        self.forecasts = tuple(as_list("forecasts", forecasts, MOST_STATES))
+        for state in self.forecasts:
+            check_kind("each of the forecasts", state, TransientState, "a TransientState")
+            if any(is_prior(value) for each in state.schedules.values() for _, value in each):
+                raise InputError(f"{state} is a forecast, so its schedules must be known numbers")
         self.points = as_points(
             "the predictions' points", [] if points is None else points, "point"
         )
@@ -95,12 +106,16 @@ class Predictions(Displayed):
         self.folds = None if folds is None else as_count("folds", folds, 2, MOST_FOLDS)
         if 0 < self.solves < FEWEST_SOLVES:
             raise InputError(f"solves must be 0 or at least {FEWEST_SOLVES}, not {solves}")
-        if not self.solves and (self.points or self.functions or self.paths or self.capture):
+        if not self.solves and self._needs_site:
             raise InputError("to predict at points, or by functions, solves must be above 0")
+
+    @property
+    def _needs_site(self) -> bool:
+        return bool(self.points or self.functions or self.paths or self.capture or self.forecasts)
 
     def refuse_places(self) -> None:
         """Raise an error if anything is asked for that only a model with a site can give."""
-        if self.points or self.functions or self.paths or self.capture:
+        if self._needs_site:
             raise InputError(
                 "predictions at points, or by functions of the flow, need a Darcy model. For your "
                 "own, give it a method maps(theta), or pass any function of the draws to "
@@ -121,6 +136,7 @@ class Predictions(Displayed):
             "kriging": self.kriging,
             "paths": self.paths.records(),
             "capture": list(self.capture),
+            "forecasts": [state.describe() for state in self.forecasts],
         }
         return table | {key: value for key, value in further.items() if value}
 

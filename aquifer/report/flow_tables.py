@@ -21,6 +21,7 @@ PREDICTION_WORDING = {
     "travel_time": "travel time from {}",
     "capture": "chance of the path from {}",
     "function": "{}",
+    "forecast": "{}",
     "unknown": "{}",
     "source": "inflow from {}",
 }
@@ -71,6 +72,8 @@ def residual_tables(result: Result) -> list[TextTable]:
         caption, noun = RESIDUAL_TITLES.get(kind, (f"Observations of {kind}", "name"))
         columns = {key: fit[key] for key in ("state", "quantity") if any(fit["state"])}
         columns[noun] = fit["name"]
+        if np.isfinite(fit["time"]).any():
+            columns["time"] = np.array([f"{time:.4g}".replace("nan", "") for time in fit["time"]])
         if has_site(result) and np.isfinite(fit["x"]).all():
             places = np.column_stack([fit["x"], fit["y"]])
             texts = coordinate_texts(places, result.data["maps"].to_dataset())
@@ -79,7 +82,9 @@ def residual_tables(result: Result) -> list[TextTable]:
         numbers = fit["observed"], fit["mean"], fit["noise"]
         table = _residuals(caption, list(columns), labels, *numbers)
         tables.append(
-            table if has_site(result) else replace(table, rows=table.rows[:MOST_RESIDUALS])
+            table
+            if has_site(result) and "time" not in columns
+            else replace(table, rows=table.rows[:MOST_RESIDUALS])
         )
     return tables
 

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -21,9 +22,14 @@ from aquifer.report.flow_tables import (
     prediction_table,
     residual_tables,
 )
-from aquifer.report.headline import opening_paragraph, posterior_note, posterior_table
+from aquifer.report.headline import (
+    aquifer_table,
+    opening_paragraph,
+    posterior_note,
+    posterior_table,
+)
 from aquifer.report.html import embed, render
-from aquifer.report.pictures import draws, fit, left_out, maps, sheets
+from aquifer.report.pictures import draws, fit, left_out, maps, series, sheets
 from aquifer.report.pictures.drawing import is_sloping, map_size
 from aquifer.report.pictures.model_maps import model_map, model_maps
 from aquifer.report.pictures.style import Size, offscreen
@@ -44,8 +50,9 @@ from aquifer.report.table import (
     prior_notes,
     target_note,
 )
-from aquifer.site.grid import CAPTURE
-from aquifer.storage.result import Result
+from aquifer.site.grid import CAPTURE, FORECAST
+from aquifer.storage.observations import stored_observations
+from aquifer.storage.result import Result, theta_rows
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
 
@@ -55,7 +62,17 @@ MOST_SHOWN = 6
 FIELDS = {"field_means": ("true", "mean"), "field_sds": ("prior_sd", "sd")}
 DROWNED = 0.25  # A posterior sd under this share of the prior's shows no detail on their scale.
 LARGE = 1.6  # A site's chief maps are this much wider than the others.
-GALLERIES = (*FIELDS, "flow", "flow_sd", "destinations", "own_maps", "fit", "left_out")
+GALLERIES = (
+    *FIELDS,
+    "flow",
+    "flow_sd",
+    "destinations",
+    "own_maps",
+    "fit",
+    "left_out",
+    "series",
+    "forecasts",
+)
 
 # A picture is the part of the page that it is for, and a function that draws it from the result.
 Picture = tuple[str, Callable[[Result], Axes | Figure]]
@@ -112,6 +129,7 @@ def _run_page(
         kappa=has_site(result) and maps.field_name(result),
         has_scores=has_scores(result),
         opening=opening_paragraph(result),
+        aquifer=aquifer_table(result),
         posterior=posterior_table(result),
         posterior_note=posterior_note(result),
         draws_note=DRAWS_NOTE,
@@ -134,7 +152,7 @@ def _run_page(
         doubts=prior_tables.assessment_warnings(result),
         leaning=prior_tables.left_out_table(result),
         experiment=result.data.attrs["experiment"],
-        truth_known="truth" in next(iter(result.estimates.values())),
+        truth_known="truth" in next(iter(theta_rows(result).values())),
         most_shown=MOST_SHOWN,
         **_images(result, len(terms), map_tasks),
     )
@@ -144,7 +162,7 @@ def _images(result: Result, terms: int, map_tasks: ParallelMap) -> dict[str, Any
     """Draw all the images. A gallery has one for each title, so that they wrap on a
     narrow screen.
     """
-    pictures = [*_theta_pictures(result), *_map_pictures(result)]
+    pictures = [*_theta_pictures(result), *_map_pictures(result), *_time_pictures(result)]
     if terms:
         pictures.append(("bars", _on_axes(fit.balance, fit.balance_size(terms))))
     drawn = map_tasks(partial(_title_and_image, result), [draw for _, draw in pictures])
@@ -197,6 +215,9 @@ def _map_pictures(result: Result) -> Iterator[Picture]:
     for name, found in model_maps(result).items():
         for statistic in ("mean", "sd")[: found["mean"].ndim]:
             yield "own_maps", _on_axes(model_map, size, name, statistic)
+    # Readings in time have pictures of their own, since a map would put them on top of each other.
+    if not np.isnan(stored_observations(result.data)["time"]).any():
+        return
     if has_fit(result):
         yield "fit", _on_axes(maps.residuals, size)
         for quantity in fit.fitted_quantities(result):
@@ -208,8 +229,26 @@ def _map_pictures(result: Result) -> Iterator[Picture]:
         yield "left_out", _on_axes(left_out.left_out, fit.FIT_SIZE)
 
 
+def _time_pictures(result: Result) -> Iterator[Picture]:
+    size = series.SERIES_SIZE
+    for state, rows in list(series.timed_readings(result).items())[:MOST_SHOWN]:
+        for view in (
+            *(("log-log", "semi-log") if series.is_a_test(rows) else ["linear"]),
+            "residuals",
+        ):
+            yield "series", _on_axes(series.series, size, state, view)
+    for state, quantity in series.forecast_curves(result)[: 2 * MOST_SHOWN]:
+        yield "forecasts", _on_axes(series.forecast, size, state, quantity)
+    if has_site(result):
+        grids = maps.maps_of(result)[0]
+        for name in [str(each) for each in grids if str(each).startswith(FORECAST)][
+            : 2 * MOST_SHOWN
+        ]:
+            yield "forecasts", _on_axes(maps.field, map_size(grids), name)
+
+
 def _theta_pictures(result: Result) -> Iterator[Picture]:
-    names = list(result.estimates)
+    names = list(theta_rows(result))
     shown = [names[at] for at in headline_unknowns(names, MOST_SHOWN)]
     yield "marginals", partial(sheets.marginals, names=shown)
     yield "pairs", partial(sheets.pairs, names=shown)

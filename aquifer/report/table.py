@@ -7,7 +7,7 @@ import numpy as np
 
 from aquifer.estimation.moments import EMULATOR
 from aquifer.forward.theta import is_coefficient
-from aquifer.storage.result import Means, Result
+from aquifer.storage.result import Means, Result, theta_rows
 from stein_cf.display import TextTable
 from stein_cf.result import Estimate, to_two_digits, with_error
 
@@ -77,7 +77,7 @@ def headline_unknowns(names: list[str], count: int) -> list[int]:
 def means_table(result: Result) -> TextTable:
     """Tabulate the means, with a row for each unknown and a column for each estimator."""
     return _comparison(
-        "Posterior means, each ± one standard error", result.estimates, _estimators(result)
+        "Posterior means, each ± one standard error", theta_rows(result), _estimators(result)
     )
 
 
@@ -115,7 +115,7 @@ def gain_note(result: Result) -> list[str]:
     """Say how the errors in the `means_table` compare, for the median unknown."""
     method = _method_of(result)
     keys = ("stderr", "mc_stderr", "split_stderr")
-    errors = np.array([[row[key] for key in keys] for row in result.estimates.values()], float)
+    errors = np.array([[row[key] for key in keys] for row in theta_rows(result).values()], float)
     errors = errors[np.all(errors[:, :2] > 0, axis=1)]
     if method == "mc" or not len(errors):
         return []
@@ -209,7 +209,7 @@ def prior_notes(result: Result) -> list[str]:
     notes = variance_note(result.summary["prior"]["variance_kept"])
     if names := result.summary["prior"]["uninformed"]:
         few = len(names) <= MOST_NAMED
-        listed = ", ".join(names) if few else _ranges(names, list(result.estimates))
+        listed = ", ".join(names) if few else _ranges(names, list(theta_rows(result)))
         notes.append(f"The data do not inform {listed}: there the posterior repeats the prior.")
     return notes
 
@@ -232,10 +232,10 @@ def _numbers(caption: str, result: Result, columns: dict[str, tuple[str, str]]) 
 
     Each comes with its title and its format.
     """
-    keys = [key for key in columns if key in next(iter(result.estimates.values()))]
+    keys = [key for key in columns if key in next(iter(theta_rows(result).values()))]
     rows = [
         [name, *("n/a" if row[key] is None else format(row[key], columns[key][1]) for key in keys)]
-        for name, row in result.estimates.items()
+        for name, row in theta_rows(result).items()
     ]
     return TextTable(caption, ["", *(columns[key][0] for key in keys)], rows)
 

@@ -21,7 +21,7 @@ from aquifer.report.flow_tables import (
     flowing_terms,
     prediction_table,
 )
-from aquifer.report.headline import posterior_note, posterior_table, verdict
+from aquifer.report.headline import aquifer_table, posterior_note, posterior_table, verdict
 from aquifer.report.table import (
     BUDGET_NOTE,
     DRAWS_NOTE,
@@ -42,7 +42,7 @@ from aquifer.report.table import (
 )
 from aquifer.sampling import chains
 from aquifer.sampling.laplace import Laplace
-from aquifer.storage.result import Result
+from aquifer.storage.result import Result, theta_rows
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
 from stein_cf.display import TextTable
@@ -72,22 +72,25 @@ def progress_bars() -> Iterator[chains.Progress]:
 
 def print_result(result: Result, shown: Collection[str] = (), *, verbose: bool = False) -> None:
     """Print what was found, how accurately, and whether to trust it. Skip the notes `shown`."""
-    chosen = headline_unknowns(list(result.estimates), MOST_TERMINAL_ROWS)
+    chosen = headline_unknowns(list(theta_rows(result)), MOST_TERMINAL_ROWS)
 
     def headline_rows(table: TextTable) -> TextTable:
         return replace(table, rows=[table.rows[at] for at in chosen])
 
     means = headline_rows(means_table(result))
-    parts: list[TextTable | str] = [headline_rows(posterior_table(result)), posterior_note(result)]
+    parts: list[TextTable | str] = [aquifer_table(result), headline_rows(posterior_table(result))]
+    parts.append(posterior_note(result))
     parts += [means, " ".join([*gain_note(result), *target_note(result)])]
     predictions = prediction_table(result, asked_only=not verbose)
-    if has_site(result):
+    if has_site(result) or "forecast" in result.predictions:
         parts.append(replace(predictions, rows=predictions.rows[:MOST_TERMINAL_ROWS]))
     notes = [note for note in result.summary.get("notes", []) if note not in shown]
     if any(NO_GAIN in row[1] for row in means.rows):
         notes.append("Where the control functional has no gain, Monte Carlo's estimate is used.")
-    if max(len(result.estimates), len(predictions.rows)) > MOST_TERMINAL_ROWS:
-        notes.append(f"The report has all {len(result.estimates)} unknowns, and every prediction.")
+    if max(len(theta_rows(result)), len(predictions.rows)) > MOST_TERMINAL_ROWS:
+        notes.append(
+            f"The report has all {len(theta_rows(result))} unknowns, and every prediction."
+        )
     if verbose:
         parts += [*field_note(result), balance_table(flowing_terms(result.summary["balance"]))]
         parts += map(headline_rows, detail_tables(result))
@@ -171,8 +174,18 @@ def print_solution(solution: Solution) -> None:
     ]
     note = f"A finer solve moves these heads by at most {solution.error:.1e}."
     heads = TextTable("Heads at the wells", ["x", "y", *columns], rows)
-    rows = [[r["state"], r["name"], r["quantity"], f"{r['value']:.6f}"] for r in solution.readings]
-    readings = TextTable("Readings in further states", ["state", "well", "quantity", ""], rows)
+    rows = [
+        [
+            r["state"],
+            r["name"],
+            r["quantity"],
+            f"{r.get('time', np.nan):g}".replace("nan", ""),
+            f"{r['value']:.6f}",
+        ]
+        for r in solution.readings
+    ]
+    titles = ["state", "well", "quantity", "time" * any(row[3] for row in rows), ""]
+    readings = TextTable("Readings in further states", titles, rows)
     _print(
         [heads, readings, balance_table(flowing_terms(solution.balance))],
         [note, *solution.notes],

@@ -94,3 +94,17 @@ def as_layer(
                 "the datum of the heads"
             )
     return layer
+
+
+def as_storativity(given: Any, site: Domain, converter: Converter) -> Property:
+    """Check a storativity, which is a share of a volume, and so lies between 0 and 1."""
+    storativity = as_property(as_varying("storativity", given, site, converter))
+    for number in storativity.numbers:
+        as_value("storativity", number, positive=True)
+    values = storativity.typical_at(lay_grid(site).points)
+    if not 0 < values.min() <= values.max() <= 1:
+        raise InputError(
+            f"storativity is {values.max() if values.min() > 0 else values.min():g}, but it must "
+            "lie between 0 and 1. It is about 1e-4 if confined, and 0.1 under a water table"
+        )
+    return storativity

@@ -14,12 +14,13 @@ from aquifer._support.intake.conversion import Converter
 from aquifer._support.intake.units import as_units
 from aquifer.base import Array, Indices, InputError
 from aquifer.site import doubts
+from aquifer.site.anisotropy import Anisotropy, as_anisotropy
 from aquifer.site.boundaries import Boundary
 from aquifer.site.crs import LOCAL, check_is_projected, crs_name, is_geographic, length_unit_of
 from aquifer.site.domain import Domain
 from aquifer.site.edges import assign_edges
 from aquifer.site.head_jumps import head_jumps
-from aquifer.site.layer import Layer, as_layer
+from aquifer.site.layer import Layer, as_layer, as_storativity
 from aquifer.site.points import filled_names
 from aquifer.site.properties.property import Property, as_property, as_varying
 from aquifer.site.shapes.mending import MENDING_TOLERANCE
@@ -30,7 +31,18 @@ from stein_cf.display import Displayed, TextTable
 
 MOST_BOUNDARIES = 2000
 
-Part = Literal["recharge", "rates", "values", "beds", "conductances", "surfaces", "pores"]
+Part = Literal[
+    "recharge",
+    "rates",
+    "values",
+    "beds",
+    "conductances",
+    "surfaces",
+    "pores",
+    "storage",
+    "anisotropy",
+    "bores",
+]
 
 
 @dataclass(frozen=True)
@@ -67,7 +79,8 @@ class Stated(NamedTuple):
 class Site(Domain, Displayed):
     """A site is an aquifer as seen from above.
 
-    Its head w obeys div(kappa grad w) + recharge + the wells' rates = 0.
+    Its head w obeys div(kappa grad w) + recharge + the wells' rates = storativity dw/dt. In the
+    site's own state the flow is steady, so the right side is 0.
 
     Use any consistent units. Whatever is given is positive when it adds water. Any value but a
     coordinate may be a prior, which makes it an unknown of the inversion.
@@ -93,6 +106,12 @@ class Site(Domain, Displayed):
         Like `bottom`. Where the head is above it, the transmissivity is kappa (top - bottom).
     porosity, thickness
         These are needed for travel times. Unconfined flow takes no thickness.
+    storativity
+        The water that unit area releases when the head falls by one unit; or a `Property`. Under a
+        water table it is the specific yield. Only a `TransientState` needs it.
+    anisotropy
+        ``(ratio, direction)``: the largest kappa over the smallest, and the direction of the
+        largest, in degrees anticlockwise from x. The field gives their geometric mean.
     crs
         The map projection of x and y, such as ``"EPSG:32612"``, for the files that a run writes.
     units
@@ -119,6 +138,8 @@ class Site(Domain, Displayed):
     """
 
     layer = Layer()
+    storativity: Property | None = None
+    anisotropy: Anisotropy | None = None
 
     def __init__(
         self,
@@ -132,6 +153,8 @@ class Site(Domain, Displayed):
         top: Value | Property = None,
         porosity: Value = None,
         thickness: Value = None,
+        storativity: Value | Property = None,
+        anisotropy: tuple[Value, Value] | None = None,
         crs: Any = None,
         units: Mapping[str, str] | None = None,
     ) -> None:
@@ -152,6 +175,10 @@ class Site(Domain, Displayed):
         self.recharge = as_varying("recharge", recharge, self, converter)
         if any(each is not None for each in (bottom, top, porosity, thickness)):
             self.layer = as_layer(self, bottom, top, porosity, thickness, converter)
+        if storativity is not None:
+            self.storativity = as_storativity(storativity, self, converter)
+        if anisotropy is not None:
+            self.anisotropy = as_anisotropy(anisotropy)
         self._check_inner_boundaries()
         self.units = converter.units
         self.notes += converter.notes
@@ -221,7 +248,8 @@ class Site(Domain, Displayed):
         inner = tuple((b.line, b.area, len(b.beds), b.values_a_part) for b in self.boundaries)
         wells = tuple((well.x, well.y, well.radius) for well in self.wells)
         recharge = as_property(self.recharge).geometry
-        return self.rings, boundaries, inner, wells, recharge, self.layer.geometry
+        stretch = "unknown" if self.learns_anisotropy else self.anisotropy
+        return self.rings, boundaries, inner, wells, recharge, self.layer.geometry, stretch
 
     @property
     def features(self) -> set[str]:
@@ -242,6 +270,10 @@ class Site(Domain, Displayed):
     @property
     def is_unconfined(self) -> bool:
         return self.layer.bottom is not None
+
+    @property
+    def learns_anisotropy(self) -> bool:
+        return self.anisotropy is not None and not self.anisotropy.is_known
 
     @property
     def is_linear(self) -> bool:
@@ -278,6 +310,12 @@ class Site(Domain, Displayed):
         for title, surface in self.layer.surfaces.items():
             yield from (Stated(name, value, "surfaces") for name, value in surface.named(title))
         yield from (Stated(name, value, "pores") for name, value in self.layer.pores)
+        if self.storativity:
+            yield from (Stated(*each, "storage") for each in self.storativity.named("storativity"))
+        for name, value in self.anisotropy._asdict().items() if self.anisotropy else ():
+            yield Stated(f"anisotropy_{name}", value, "anisotropy")
+        for well in self.wells:
+            yield from (Stated(*each, "bores") for each in well.bore_values)
 
     @property
     def given_heads(self) -> Array:

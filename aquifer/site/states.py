@@ -1,12 +1,13 @@
-"""A site may have further steady states, such as the pumping tests of hydraulic tomography."""
+"""A site may have further states, such as the steady pumping tests of hydraulic tomography."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from aquifer._support.arguments import as_list, check_distinct, check_kind, check_label
 from aquifer.base import InputError
 from aquifer.site.points import MOST_POINTS, as_points
+from aquifer.site.schedules import TransientState
 from aquifer.site.site import Site
 from aquifer.site.values import Value, as_value
 from stein_cf.base import listed
@@ -74,22 +75,22 @@ class SteadyState:
         ]
 
 
-def as_states(given: Any, site: Site) -> tuple[tuple[SteadyState, ...], list[str]]:
-    """Check the states. Return them with their points on the site, and notes on any that were
-    moved.
-    """
+State = SteadyState | TransientState
+
+
+def as_states(given: Any, site: Site) -> tuple[tuple[State, ...], list[str]]:
+    """Check the states. Return them with their points on the site, and notes on any that moved."""
     states, notes = [], []
-    wells = site.source_names[1:]
     for state in as_list("states", given, MOST_STATES):
-        check_kind("each of the states", state, SteadyState, "a SteadyState")
-        if strangers := [name for name in state.rates if name not in wells]:
-            known = f"its wells are {listed(wells, 10)}" if wells else "it has no wells"
-            raise InputError(
-                f"{state} pumps {strangers[0]!r}, which is no well of the site; {known}. List "
-                "every well there, with the rate 0 if it is usually at rest"
+        if isinstance(state, TransientState):
+            _check_transient(state, site)
+        else:
+            check_kind(
+                "each of the states", state, SteadyState, "a SteadyState or a TransientState"
             )
-        if state.drawdown and not state.rates:
-            raise InputError(f"{state} changes no rate, so it has no drawdown")
+            _check_wells(state, state.rates, site)
+            if state.drawdown and not state.rates:
+                raise InputError(f"{state} changes no rate, so it has no drawdown")
         points, moved = state.points.taken_in(site, f"the points of {state}", "well")
         states.append(replace(state, points=points))
         notes += moved
@@ -97,3 +98,40 @@ def as_states(given: Any, site: Site) -> tuple[tuple[SteadyState, ...], list[str
     if (count := sum(len(state.points) for state in states)) > MOST_POINTS:
         raise InputError(f"the states have {count:,} readings in all; the limit is {MOST_POINTS}")
     return tuple(states), notes
+
+
+def _check_wells(state: State, names: Iterable[str], site: Site) -> None:
+    wells = site.source_names[1:]
+    if strangers := [name for name in names if name not in wells]:
+        known = f"its wells are {listed(wells, 10)}" if wells else "it has no wells"
+        raise InputError(
+            f"{state} pumps {strangers[0]!r}, which is no well of the site; {known}. List "
+            "every well there, with the rate 0 if it is usually at rest"
+        )
+
+
+def _check_transient(state: TransientState, site: Site) -> None:
+    if site.storativity is None:
+        raise InputError(
+            f"{state} changes in time, so the site needs a storativity; state that in [flow], or "
+            "as the Site's argument"
+        )
+    others = {"recharge", *site.boundary_names}
+    _check_wells(
+        state, [*(name for name in state.schedules if name not in others), *state.slugs], site
+    )
+    for name in state.schedules:
+        if name in site.source_names and name in site.boundary_names:
+            raise InputError(f"{state} changes {name!r}, which names both a source and a boundary")
+    for well in site.wells:
+        if well.name in state.slugs and well.casing == 0:
+            raise InputError(f"{state} has a slug in {well.name!r}, so give that well a casing")
+    for name in state.discharges:
+        site.boundary_number(name)
+    if not (state.times or state.maps):
+        raise InputError(f"{state} reads nothing; give it points and times")
+    if not state.lags[1]:
+        raise InputError(
+            f"every reading of {state} comes before its first change, at the time "
+            f"{state.changes[0]:g}. Check that its times and its schedules have the same origin"
+        )

@@ -1,7 +1,7 @@
 """A pumped well is a point source of water."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from aquifer.site.domain import Domain
 from aquifer.site.values import Value, as_value
 
 MOST_WELLS = 200
+BORE_VALUES = ("casing", "skin", "loss")
 # These are shares of the site's size: a well's default radius, and the least room that the nodes
 # need between a well and an edge or another well.
 RADIUS = 1e-4
@@ -35,11 +36,19 @@ class Well:
         Within it, the head is that in the bore. By default 1e-4 sqrt(area of the site).
     name
         The well's name, for reports. By default ``"well_1"``, and so on.
+    casing
+        The radius of the pipe in which the water level moves. The well then stores water itself.
+    skin
+        The skin factor. It adds skin x rate / (2 pi transmissivity) to the head in the bore.
+    loss
+        Jacob's (1947) coefficient of the well's loss. It adds loss x rate x |rate| to that head.
+        These last three may be priors. They count only for the changes in a `TransientState`.
 
     Examples
     --------
     >>> aq.Well(500, 300, rate=-900, name="town")
     Well(x=500.0, y=300.0, rate=-900.0, radius=None, name='town')
+    >>> tested = aq.Well(500, 300, rate=0, radius=0.1, casing=0.1, skin=aq.Gaussian(0, 3))
     """
 
     x: float
@@ -48,6 +57,9 @@ class Well:
     _: KW_ONLY
     radius: float | None = None
     name: str | None = None
+    casing: Value = field(default=0.0, repr=False)
+    skin: Value = field(default=0.0, repr=False)
+    loss: Value = field(default=0.0, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "x", as_number("a well's x", self.x))
@@ -57,6 +69,16 @@ class Well:
             as_positive("a well's radius", self.radius)
         if self.name is not None:
             check_label("a well's name", self.name)
+        for key in BORE_VALUES:
+            value = as_value(f"a well's {key}", getattr(self, key))
+            if value != 0:
+                as_value(f"a well's {key}", value, positive=key != "skin")
+            object.__setattr__(self, key, value)
+
+    @property
+    def bore_values(self) -> list[tuple[str, Value]]:
+        """Return the casing, the skin and the loss, with the names that they have as unknowns."""
+        return [(f"{self.name}_{key}", getattr(self, key)) for key in BORE_VALUES]
 
 
 def as_wells(given: Any, converter: Converter) -> list[Well]:

@@ -33,6 +33,7 @@ PREDICTION_COLUMNS = (
     "sd_stderr",
     "lower_stderr",
     "upper_stderr",
+    "time",
 )
 
 Columns = dict[str, np.ndarray]
@@ -93,11 +94,12 @@ def _head_texts(table: Columns, fits: dict[str, Columns]) -> dict[str, str]:
 
 
 def _reading_texts(table: Columns, fits: dict[str, Columns]) -> dict[str, str]:
-    """Return the table of what was read in the further steady states."""
+    """Return the table of what was read in the further states."""
     rows = {key: column[table["kind"] == "reading"] for key, column in table.items()}
     if not len(rows["kind"]):
         return {}
-    columns = _picked(rows, "state", "quantity", "name", "x", "y", "observed")
+    times = ["time"] if np.isfinite(rows["time"]).any() else []
+    columns = _picked(rows, "state", "quantity", "name", "x", "y", *times, "observed")
     return {
         READINGS: _columns_text(
             columns | _misfit(fits["reading"]) if "reading" in fits else columns

@@ -30,7 +30,7 @@ TABLES = (OBSERVATIONS, PREDICTIONS, RESIDUALS, READINGS, LEFT_OUT, KFOLD, MAP_T
 FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES, *GEOTIFFS)
 # These are the names of the copies of the user's files, which a result keeps as attributes.
 COPIES = re.compile(
-    r"own_\w+\.py|(domain|zones)\.geojson|(\w+_grid|state_\d+|noise_covariance)\.csv"
+    r"own_\w+\.py|(domain|zones)\.geojson|(\w+_grid|(state|transient)_\d+|noise_covariance)\.csv"
 )
 REPORT = "report.html"
 CHECKPOINT = "checkpoint"

@@ -35,6 +35,8 @@ def result_tree(
         groups |= maps.of_posterior(draws, prior, posterior.truth, predicted, grid)
     if predicted:
         groups |= fit_groups(table, predicted, likelihood.scales(np.median(draws, axis=0)))
+    for name, group in predicted.groups.items() if predicted else ():
+        groups[name] = groups[name].assign(group) if name in groups else group
     if predicted and predicted.names:
         groups["predictions"] = _predictions(predicted, len(chains.draws))
     return xr.DataTree.from_dict(groups | further)

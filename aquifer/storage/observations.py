@@ -73,7 +73,7 @@ def stored_observations(data: xr.DataTree) -> dict[str, np.ndarray]:
     """Return the stored table, as columns whose rows are in the order of the likelihood.
 
     Beside the columns of `Observations`, it has "observed", its known "sd", and a "label", which is
-    the name with any state. A row that has no name is given its index.
+    the name with any state and time. A row that has no name is given its index.
     """
     given = data["constant_data"].to_dataset()
     parts = []
@@ -84,8 +84,13 @@ def stored_observations(data: xr.DataTree) -> dict[str, np.ndarray]:
         part |= {"name": np.arange(count), "state": np.full(count, ""), "observed": observed.values}
         part |= {column: given[name].values for column, name in stored.items() if name in given}
         part |= {column: part[column].astype(str) for column in TEXT_COLUMNS}
-        pairs = zip(part["name"], part["state"], strict=True)
-        part["label"] = np.array([f"{name} in {state}" if state else name for name, state in pairs])
+        labels = [
+            name + f" in {state}" * bool(state) + f" at {time:.6g}" * bool(np.isfinite(time))
+            for name, state, time in zip(
+                *(part[k].tolist() for k in ("name", "state", "time")), strict=True
+            )
+        ]
+        part["label"] = np.array(labels)
         parts.append(part)
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 

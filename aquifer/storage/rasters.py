@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from aquifer.site.crs import LOCAL, grid_mapping, has_gis
-from aquifer.site.grid import CAPTURE, is_unit_square
+from aquifer.site.grid import CAPTURE, FORECAST, is_unit_square
 
 STATISTICS = {
     "": "for the mean of the unknowns",
@@ -25,7 +25,8 @@ STATISTICS = {
 
 def site_attributes(data: xr.DataTree) -> dict[str, str]:
     """Return the site's "crs" and units, if the result has them."""
-    return {str(k): v for k, v in data["site"].attrs.items()} if "site" in data else {}
+    groups = [data[name] for name in ("site", "units") if name in data]
+    return {str(key): value for group in groups for key, value in group.attrs.items()}
 
 
 def head_unit(site: Mapping[Any, str]) -> str | None:
@@ -35,6 +36,12 @@ def head_unit(site: Mapping[Any, str]) -> str | None:
 
 def kappa_word(site: Mapping[Any, str]) -> str:
     return "conductivity" if site.get("flow") == "unconfined" else "transmissivity"
+
+
+def forecast_title(values: xr.DataArray) -> str:
+    """Say what a map at a given time shows."""
+    what = "sd of the " * str(values.name).endswith("_sd") + values.attrs["quantity"]
+    return f"{values.attrs['state']}: {what} at t = {values.attrs['time']:g}"
 
 
 def cf_maps(data: xr.DataTree) -> xr.Dataset:
@@ -63,6 +70,10 @@ def cf_maps(data: xr.DataTree) -> xr.Dataset:
         if str(name).startswith(CAPTURE):
             meaning = f"probability of reaching the well {values.attrs['well']}"
             values.attrs = values.attrs | {"long_name": meaning, "units": "1"}
+            continue
+        if str(name).startswith(FORECAST):
+            described = {"long_name": forecast_title(values), "units": head_unit(site) or ""}
+            values.attrs = values.attrs | {key: text for key, text in described.items() if text}
             continue
         quantity = "head" if str(name).startswith("head") else "log_kappa"
         statistic = str(name).removeprefix(quantity).strip("_")

@@ -92,7 +92,10 @@ class Result(Displayed):
 
     @property
     def estimates(self) -> Means:
-        """Return a row for each unknown, with its "mean", "stderr", "mc_mean", "sd" and more."""
+        """Return a row for each unknown, with its "mean", "stderr", "mc_mean", "sd" and more.
+
+        With transient states, rows such as "transmissivity" and "storativity" follow theta's own.
+        """
         return Means(self.summary["estimates"])
 
     @property
@@ -163,7 +166,7 @@ class Result(Displayed):
         if kind is not None and kind not in self.predictions:
             known = ", ".join(self.predictions) or "none"
             raise InputError(f"there are no predictions of kind {kind!r}; the result has {known}")
-        rows = self.predictions[kind] if kind else self.estimates
+        rows = self.predictions[kind] if kind else theta_rows(self)
         return correct_for_solver(reestimate(self.data, kind, list(rows), options), rows)
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -191,6 +194,15 @@ class Result(Displayed):
 
 
 Stored = Result | str | PathLike[str]  # This is a result, or its folder.
+
+
+def theta_rows(result: Result) -> Means:
+    """Return the estimates of theta's own entries, without the values that are derived from it."""
+    return Means(list(result.estimates.items())[: result.draws.shape[-1]])
+
+
+def derived_rows(result: Result) -> Means:
+    return Means(list(result.estimates.items())[result.draws.shape[-1] :])
 
 
 def as_result(given: Stored) -> Result:

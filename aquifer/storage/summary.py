@@ -9,7 +9,7 @@ from aquifer.base import Array
 from aquifer.estimation.findings import Findings
 from aquifer.estimation.plan import Plan
 from aquifer.estimation.sampling import Finished
-from aquifer.forward.maps import Predicted
+from aquifer.forward.maps import Maps, Predicted
 from aquifer.storage.formats import FORMAT_VERSION
 from aquifer.storage.provenance import Origin, versions
 
@@ -24,6 +24,7 @@ def summary_of(
     imbalance = predicted.imbalance if predicted else None
     target = plan.stopping.target_error
     estimates = _estimates(sampling, findings)
+    predictions = _predictions(predicted, plan) if predicted else {}
     variances = findings.variances.columns()
     if not sampling.refinement:  # With no finer solver, nothing is known of the solver's error.
         unknown = dict.fromkeys(
@@ -37,9 +38,10 @@ def summary_of(
         "method": sampling.estimate.method,
         "estimator": {key: name_of(value) for key, value in plan.estimator.items()},
         "level": plan.predictions.level,
-        "estimates": by_name(posterior.names, estimates),
+        "estimates": by_name(posterior.names, estimates)
+        | _derived(maps, findings.mode, predictions),
         "variances": by_name(posterior.names, variances),
-        "predictions": _predictions(predicted, plan) if predicted else {},
+        "predictions": predictions,
         "balance": predicted.balance if predicted else [],
         "prior": {
             "variance_kept": maps.variance_kept(draws) if maps else None,
@@ -84,6 +86,13 @@ def _estimates(sampling: Finished, findings: Findings) -> dict[str, Array]:
     }
     truth = sampling.posterior.truth
     return columns if truth is None else columns | {"truth": truth}
+
+
+def _derived(maps: Maps | None, mode: Array, predictions: dict[str, Any]) -> dict[str, Any]:
+    """Return a row for each value that the model derives from theta, such as a transmissivity."""
+    rows = predictions.get("unknown", {})
+    at_mode = maps.derived(mode[None]) if maps and rows else {}
+    return {name: rows[name] | {"map": json_number(value[0])} for name, value in at_mode.items()}
 
 
 def _solver(sampling: Finished) -> dict[str, Any] | None:

@@ -20,7 +20,7 @@ from aquifer.sampling.checkpoint import DamagedPieceError
 from aquifer.storage.earlier import first_release_changes
 from aquifer.storage.folders import PieceFolder
 from aquifer.storage.reestimate import reestimate
-from aquifer.storage.result import Result
+from aquifer.storage.result import Result, theta_rows
 from aquifer.studies.schema import Estimator
 
 # Quadrature takes up to this many unknowns, unless it is asked for by name. Three take minutes.
@@ -170,7 +170,7 @@ def _record_quadrature(experiment: Experiment, order: Order) -> Record:
 
 
 def _rows(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
-    yield from result.estimates.items()
+    yield from theta_rows(result).items()
     for kind, rows in result.predictions.items():
         yield from ((f"{kind} {name}", row) for name, row in rows.items())
 
@@ -182,7 +182,7 @@ def _record_estimates(result: Result, estimator: Estimator) -> Record:
         keys = ("mean", "correction", "sampling_error")
         rows = np.array([[row[key] for key in keys] for _, row in _rows(result)], float)
         return {"means": np.c_[rows[:, 0] - rows[:, 1], rows[:, 2]].tolist(), "warnings": []}
-    kinds = [(None, result.estimates), *result.predictions.items()]
+    kinds = [(None, theta_rows(result)), *result.predictions.items()]
     try:
         found = [reestimate(result.data, k, list(v), estimator.options) for k, v in kinds]
     except (InputError, np.linalg.LinAlgError) as error:

@@ -1,4 +1,4 @@
-"""Run the tests that are marked as slow, which a plain `pytest` leaves out. They take two minutes.
+"""Run the tests that are marked as slow, which a plain `pytest` leaves out.
 
 They run the lessons and the manual's reference pages, and whatever starts several processes. Any
 arguments are passed on to pytest.

@@ -18,7 +18,7 @@ from stein_cf.draws import Draws
 from stein_cf.fits.candidates import Candidates
 from stein_cf.fits.options import Options, Outcome
 from stein_cf.fits.validation import Refits
-from stein_cf.stderr import average
+from stein_cf.stderr import average, effective_draws
 
 # A candidate's weight falls as these powers. They were set on the tuning posteriors and the suite
 # of benchmark_stein.py, and on MALA's chains for the groundwater problem.
@@ -72,13 +72,13 @@ def auto(draws: Draws, options: Options) -> Outcome:
     spread = blended([(fit.mean - blend.mean) ** 2 for fit in fits])
     return Outcome(
         mean=blend.mean + _correction(blend, len(draws.moving)),
-        variance=_variance(blend, spread),
+        variance=_variance(blend, spread, draws),
         unhelped=losses.min(axis=0) > WORTHWHILE_LOSS_RATIO * fits[0].loss,
         leaking=leaking,
     )
 
 
-def _variance(blend: Refits, spread: Array) -> Array:
+def _variance(blend: Refits, spread: Array, draws: Draws) -> Array:
     """Return the blend's mean square error. The `spread` is the variance among its candidates.
 
     If the errors of its predictions are nearly Gaussian, the jackknife tells the whole story, and
@@ -87,7 +87,14 @@ def _variance(blend: Refits, spread: Array) -> Array:
     """
     # For Gaussian errors, the sd is 1.25 times the mean absolute error.
     tails = np.clip(blend.held_out.std(axis=0) / (1.25 * blend.loss), 1, 1.8)
-    return (0.87 * blend.jackknife) ** 2 + tails**4 * (1.5**2 * spread + (0.12 * blend.lean) ** 2)
+    signs = 1.35**2 * spread
+    if len(draws.moving) < FEWEST_AXES:
+        # Here `_correction` leaves most of the bias, and a tiny error can be nearly all bias.
+        signs += 0.22**2 * (blend.bias**2 + blend.one_out**2)
+        signs += (0.15 * (blend.of_core - blend.mean)) ** 2
+    # Chains that are worth few draws have seen little of the tails, and so show fewer such signs.
+    unseen = 40 / effective_draws(draws, draws.x[:, draws.moving]).min()
+    return ((0.82 * blend.jackknife) ** 2 + tails**4 * signs) * (1 + unseen)
 
 
 def _correction(fit: Refits, dimension: int) -> Array:

@@ -174,6 +174,7 @@ def test_the_freyberg_file_runs_on_stand_in_data(pytestconfig, folder, no_images
     assert all(text in page for text in ("Conductivity", "Path lines", "Capture zone of well_1"))
 
 
+@pytest.mark.slow
 def test_tomography_runs_on_drawdowns_alone(pytestconfig, folder, no_images):
     data = shutil.copytree(
         pytestconfig.rootpath / "data",

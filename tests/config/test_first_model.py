@@ -93,6 +93,7 @@ def openings():
     return shapely.multilinestrings(edges[site.edge_kinds[ring.owners] == "head"]), site
 
 
+@pytest.mark.slow
 def test_the_wells_find_a_valleys_walls_and_the_user_may_say():
     outline, points, heads = valley(0, 50)
     np.savetxt("edge.csv", outline, delimiter=",", header="x,y")

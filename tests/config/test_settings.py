@@ -81,6 +81,6 @@ def test_a_boundary_is_overridden_by_name_or_number():
 def test_the_examples_load(pytestconfig):
     examples = sorted((pytestconfig.rootpath / "data").glob("*.toml"))
     # These have tests of their own.
-    apart = ("snake_river", "valley", "priors_study", "freyberg", "tomography")
+    apart = ("snake_river", "valley", "priors_study", "freyberg", "tomography", "pumping")
     examples = [path for path in examples if path.stem not in apart]
     assert examples and all(len(aquifer.load(path).observed) for path in examples)

@@ -79,6 +79,7 @@ def test_a_budget_that_ends_is_reported(kind):
     assert result.summary["diagnostics"]["solves"] < 2100
 
 
+@pytest.mark.slow
 def test_one_lucky_error_bar_does_not_end_the_run(monkeypatch):
     lengths, honest = [], sampling.best_estimate
 

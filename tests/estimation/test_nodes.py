@@ -75,6 +75,7 @@ def test_a_run_that_records_no_sampler_goes_on_with_mala(tmp_path):
     np.testing.assert_array_equal(longer.draws[:, :20], first.draws)
 
 
+@pytest.mark.slow
 def test_a_default_run_of_many_unknowns_is_lengthened_as_if_it_had_been_longer(tmp_path):
     aq.load(overrides=MANY).run(out=tmp_path)
     longer = aq.resume(tmp_path, overrides={"sampler.draws": 30})

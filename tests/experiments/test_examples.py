@@ -53,6 +53,7 @@ def test_the_snake_river_file_loads_on_stand_in_data(pytestconfig, tmp_path):
     assert {"log_recharge", "margin_head_60", "springs_head_2"} < set(experiment.names)
 
 
+@pytest.mark.slow
 def test_every_example_that_is_written_out_loads_where_it_is_put(
     pytestconfig, tmp_path, monkeypatch
 ):

@@ -87,6 +87,7 @@ def test_a_malformed_request_gets_a_clear_error_and_the_server_lives_on(darcy, c
     assert "Traceback" not in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_server_that_dies_gives_a_clear_error_and_the_run_resumes(darcy, tmp_path):
     def die(stage, done, total):
         if stage == "solves" and done == 120:

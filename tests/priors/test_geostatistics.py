@@ -120,6 +120,7 @@ def test_a_gstools_model_gives_its_own_covariance_and_its_own_kriging():
     assert "nugget" in aq.PilotPoints(SITE, 2, covariance=rough).warnings[0]
 
 
+@pytest.mark.slow
 def test_an_experiment_with_a_model_and_learnt_values_is_stored_and_repeats(quick, tmp_path):
     (tmp_path / "m.py").write_text("import gstools\nmodel = gstools.Rational(dim=2, len_scale=0.3)")
     field = {"basis": "karhunen-loeve", "dimension": 3, "variance": {"median": 1, "factor": 2}}

@@ -48,7 +48,9 @@ def test_the_page_leads_with_the_means_and_their_gain(result, tmp_path, no_image
 def test_the_gain_is_put_in_words(result, errors, phrases):
     row = dict(zip(("stderr", "mc_stderr", "split_stderr"), errors, strict=True))
     (note,) = gain_note(
-        SimpleNamespace(summary=result.summary, data=result.data, estimates={"theta_1": row})
+        SimpleNamespace(
+            summary=result.summary, data=result.data, draws=result.draws, estimates={"theta_1": row}
+        )
     )
     assert all(phrase in note for phrase in phrases)
     assert ("paper" in note) == (errors[2] is not None)

@@ -8,7 +8,7 @@ from stein_cf.display import TextTable
 
 
 @pytest.fixture(scope="module")
-def sources(quick, result, tmp_path_factory):
+def sources(pytestconfig, quick, result, tmp_path_factory):
     experiment = aquifer.load(overrides=quick)
     small = {"solver.nodes": 100, "field.dimension": 1, "sampler.chains": 2, "sampler.warmup": 30}
     small["study"] = {"replicates": 2, "tolerance": 0.1, "grid": {"sampler.draws": [20, 30]}}
@@ -17,6 +17,11 @@ def sources(quick, result, tmp_path_factory):
     special |= {"nodes": experiment.solve(), "prior_heads": experiment.draw_prior(5)}
     paths = {"flow": {"porosity": 0.2, "thickness": 1}, "predictions.paths": [[0.8, 0.3]]}
     special["paths"] = aquifer.load(overrides=quick | paths | {"predictions.solves": 20}).run()
+    timed = {"solver": {"nodes": 64, "corrections": 0}, "predictions.solves": 20}
+    pumping = aquifer.load(pytestconfig.rootpath / "data/pumping.toml", overrides=timed)
+    draws = pumping.draw_prior(40).theta.reshape(2, 20, -1)
+    forecast = aquifer.from_draws(pumping.posterior, draws, predictions=pumping.predictions)
+    special |= {"series": forecast, "forecast": forecast}
     return {name: special.get(name, result) for name in plot.__all__}
 
 

@@ -42,6 +42,7 @@ def sample(kind, pieces, draws=40, *, calls=None):
     return asdict(chains) | {"next": [rng.random(), rng.spawn(1)[0].random()]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*list(SAMPLERS.values())[:6], FullyWarmedMala])
 def test_cuts_and_other_segments_change_no_bit_and_repeat_no_solve(kind, monkeypatch):
     needed, spent, pieces = [], [], Fragile()

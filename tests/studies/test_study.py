@@ -32,6 +32,7 @@ wide = {}
 """
 
 
+@pytest.mark.slow
 def test_a_study_from_the_command_line_finds_errors_and_rates(tmp_path, monkeypatch, no_images):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "s.toml").write_text(STUDY)

@@ -11,7 +11,7 @@ import numpy as np
 
 from aquifer._support.intake.conversion import COORDINATE, Converter, Dimension
 from aquifer._support.intake.missing import LARGEST_REAL, without_marks
-from aquifer._support.intake.titles import bare_name, is_called, is_depth, parse_title
+from aquifer._support.intake.titles import bare_name, is_called, is_depth, is_time, parse_title
 from aquifer.base import Array, InputError, Mask
 from stein_cf.arguments import brief_repr
 from stein_cf.io import column_name, summary_rows
@@ -32,6 +32,7 @@ NAMES = {
     "screen": "screendepth screen depthofscreen screentop screenbottom filterdepth welldepth "
     "totaldepth boredepth screenlevel",
     "date": "date datetime timestamp measurementdate readingdate obsdate sampledate year",
+    "distance": "distance r dist radialdistance distancetowell distancefromwell",
     "value": "value observed observation measured data",
     "sd": "sd std stdev stddev standarddeviation sigma uncertainty",
     "log_sd": "logsd sdlog lnsd sdln sdlogkappa logkappasd sdlnt",
@@ -50,7 +51,7 @@ IN_DEGREES = {
     "x": "longitude lon long lng longdd londd declongva decimallongitude",
     "y": "latitude lat latdd declatva decimallatitude",
 }
-TEXTS = ("name", "zone", "part", "date", "screen", "ground")
+TEXTS = ("name", "zone", "part", "date", "time", "screen", "ground")
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\xa0]")
 
 
@@ -101,6 +102,8 @@ class HeaderNames:
             places = titled(title, cells)
             if places or key in self.given:
                 return places
+        if key == "time":
+            return [at for at, cell in filled.items() if is_time(cell)]
         usual = _usual(NAMES.get(key, ""))
         places = [at for at, cell in filled.items() if is_called(cell, usual)]
         if key == "head":

@@ -31,6 +31,7 @@ ELEVATION = Dimension("length, such as m or ft", 0, 1, 0)
 HEAD_DIFFERENCE = Dimension("length, such as m or cm", 0, 1, 0)
 RECHARGE = Dimension("length per time, such as mm/yr", 0, 1, -1)
 PUMPING_RATE = Dimension("volume per time, such as m3/d or l/s", 2, 1, -1)
+SHARE = Dimension("pure number, or a percentage", 0, 0, 0)
 TRANSMISSIVITY = Dimension("area per time, such as m2/d", 2, 0, -1)
 CONDUCTIVITY = Dimension("length per time, such as m/d", 2, -1, -1)
 
@@ -137,4 +138,4 @@ def _symbol(dimension: Dimension, units: dict[str, str]) -> str:
     powers[units["head"]] = powers.get(units["head"], 0) + dimension.head
     above = [f"{name}{power if power > 1 else ''}" for name, power in powers.items() if power > 0]
     below = [name for name, power in powers.items() if power < 0]
-    return "/".join([" ".join(above), *below, *[units["time"]] * bool(dimension.time)])
+    return "/".join([" ".join(above) or "1", *below, *[units["time"]] * bool(dimension.time)])

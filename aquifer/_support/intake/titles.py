@@ -104,6 +104,37 @@ def length_unit(title: str) -> str | None:
     return unit.symbol if unit and unit.length == 1 else None
 
 
+def time_unit(title: str) -> Unit | None:
+    """Return the unit of time that a title states, as "t (s)" and "elapsed minutes" do."""
+    units = (leading_unit([word])[0] for word in _words(_plain_letters(title)))
+    found = [unit for unit in units if unit and (unit.length, unit.time) == (0, 1)]
+    return found[-1] if found else None
+
+
+def is_time(title: str) -> bool:
+    """Tell whether a title is that of elapsed times, or of times of day."""
+    first, *rest = [word.casefold() for word in _words(_plain_letters(title))] or [""]
+    if first in (
+        "t",
+        "time",
+        "times",
+        "elapsed",
+        "elapsedtime",
+        "duration",
+        "zeit",
+        "tijd",
+        "temps",
+    ):
+        # A "T (m2/d)" is a transmissivity, and a "T (°C)" is a temperature.
+        return first != "t" or not rest or bool(time_unit(rest[-1]) and "/" not in rest)
+    return (
+        len(first) > 2
+        and not first.startswith(("year", "month"))
+        and not rest
+        and bool(time_unit(first))
+    )
+
+
 def is_depth(title: str) -> bool:
     """Tell whether the title says that its column is no elevation, but is measured downwards or
     from the ground.

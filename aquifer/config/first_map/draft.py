@@ -1,6 +1,5 @@
 """``aquifer init --wells`` turns a table of wells into a commented experiment file."""
 
-import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -30,7 +29,7 @@ from aquifer.config.readers.tables import read_points
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.settings import override, settings_from, with_files, with_key
 from aquifer.config.site import new_reading, read_domain
-from aquifer.config.texts import toml_value
+from aquifer.config.texts import seen_from, toml_value
 from aquifer.site.crs import crs_name
 from aquifer.site.domain import Domain
 from aquifer.site.doubts import looks_like_degrees
@@ -147,7 +146,7 @@ def draft_experiment(
             "degrees, do this again with --set observations.crs=EPSG:4326."
         )
     assumed = _assumptions(model, chosen, bool(rings), bool(stated))
-    table = with_files(table, lambda name, part: _seen_from(file, name) + part)
+    table = with_files(table, lambda name, part: seen_from(file, name) + part)
     return Draft(_text(table, assumed), reading.notes, list(assumed.values()), warnings)
 
 
@@ -303,14 +302,6 @@ def _text(table: dict[str, Any], assumed: dict[str, str]) -> str:
                 lines += ['# length = "m"', '# time = "d"']
             lines.append("")
     return "\n".join(lines)
-
-
-def _seen_from(file: Path, name: str) -> str:
-    """Return a path that starts from the experiment file, with slashes that suit any system."""
-    try:
-        return Path(os.path.relpath(Path(name).resolve(), file.resolve().parent)).as_posix()
-    except ValueError:  # It is on another drive.
-        return Path(name).resolve().as_posix()
 
 
 def _rounded(value: float) -> float:

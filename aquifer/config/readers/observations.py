@@ -140,6 +140,7 @@ def observations_of(survey: Survey, reading: Reading, site: Domain | None) -> Me
     reading.record(table)
     reading.note(*survey.notes)
     reading.warn(*survey.warnings, *checks.title_doubts(table, bool(section.encoding)))
+    reading.warn(*_ignored_times(table, points))
     take_head_unit(survey, reading)
     heads, sd = _heads(table, reading), _sds(table, reading)
 
@@ -199,7 +200,7 @@ def _read_tables(
             MOST_READINGS if many_rows else MOST_POINTS,
             section.titles if is_alone else None,
             preferred=preferred if is_alone else section.titles,
-            noted=("ground", "screen") if section.period else ("ground", "screen", "date"),
+            noted=("ground", "screen", "time", *(() if section.period else ("date",))),
             sheet=section.sheet,
             code_page=section.encoding,
             most_bytes=MOST_SURVEY_BYTES if many_rows else MOST_BYTES,
@@ -280,6 +281,25 @@ def _against_the_ground(table: Table, wells: WellRows, heads: Array, reading: Re
         METRES[own] / METRES[wanted] if own and wanted else 1
     )
     return checks.ground_doubts(table, wells, heads[wells.rows], ground[wells.rows])
+
+
+def _ignored_times(table: Table, points: Array) -> list[str]:
+    """Warn if the wells were read against time, which a steady state cannot use.
+
+    Heads on various dates are usual, and `merge_repeats` speaks of those.
+    """
+    for key in ("time", "date") if "drawdown" in table.columns else ("time",):
+        cells = table.texts.get(key, [])
+        is_time_of_day = key == "time" and "date" in table.texts and "drawdown" not in table.columns
+        places = set(map(tuple, points.tolist()))
+        if not is_time_of_day and len(set(zip(cells, *points.T, strict=False))) > 2 * len(places):
+            return [
+                f"The column {table.titles[key]!r} of {table.path.name} was ignored, since this "
+                "flow is steady. If the water levels were still changing, the result is wrong. For "
+                "a pumping test, use `aquifer init --pumping-test`; on a site of your own, name "
+                "the file in a [[transient]] table."
+            ]
+    return []
 
 
 def _crowded(table: Table, points: Array, site: Domain, reading: Reading) -> list[str]:

@@ -177,6 +177,8 @@ def _what_is_missing(columns: HeaderNames, titles: list[str], of_heads: bool) ->
     """Return the end of the message for a file with no header that fits."""
     missing = columns.missing(titles)
     text = f". No column is {' or '.join(missing)}" if titles and missing else ""
+    if text and all(HeaderNames("", [key], ())(titles).count(key) for key in ("time", "drawdown")):
+        return f"{text}. For drawdowns against time, use `aquifer init --pumping-test`"
     if not (of_heads and text):
         return text
     depths = [title for title in titles if is_depth(title)]

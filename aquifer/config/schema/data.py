@@ -10,30 +10,24 @@ from aquifer.config.schema.section import (
     Amount,
     File,
     Name,
+    NamedPoint,
     Number,
-    Point,
+    Points,
     Section,
     Size,
     Title,
     Uncertain,
     UncertainSize,
 )
+from aquifer.config.schema.transient import ForecastSection
 from aquifer.forward.request import FEWEST_SOLVES, MOST_FOLDS, MOST_FUNCTIONS, MOST_SOLVES
 from aquifer.inversion.likelihood.noise import is_noise_class
 from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
 from aquifer.site.points import MOST_POINTS
+from aquifer.site.states import MOST_STATES
 from aquifer.site.wells import MOST_WELLS
 
 LIKELIHOODS = ("gaussian", "student-t")
-
-
-class NamedPoint(Section):
-    name: str = ""
-    x: Amount
-    y: Amount
-
-
-Points = Annotated[list[Point | NamedPoint], Field(min_length=1, max_length=MOST_POINTS)]
 
 
 class ColumnsSection(Section):
@@ -275,6 +269,11 @@ class PredictionsSection(Section):
         description="the pumped wells whose capture zones are mapped",
         examples=[["well_1"]],
     )
+    forecasts: Annotated[list[ForecastSection], Field(max_length=MOST_STATES)] | None = Field(
+        default=None,
+        description="new schedules, with the points, discharges, times and maps to predict",
+        examples=[[{"schedules": {"well_1": [[0, -0.2]]}, "points": [[0.3, 0.6]], "times": [1]}]],
+    )
     level: float = Field(
         default=0.9, ge=0.01, le=0.999, description="the probability of the credible intervals"
     )
@@ -307,9 +306,11 @@ class PredictionsSection(Section):
             raise ValueError(
                 f"predictions.solves must be 0 or at least {FEWEST_SOLVES}, not {self.solves}"
             )
-        if not self.solves and (self.points or self.functions or self.paths or self.capture):
+        wanted = self.points, self.functions, self.paths, self.capture, self.forecasts
+        if not self.solves and any(wanted):
             raise ValueError(
-                "predictions.points, paths, capture and functions need predictions.solves above 0"
+                "predictions.points, paths, capture, forecasts and functions need "
+                "predictions.solves above 0"
             )
         return self
 

@@ -1,6 +1,7 @@
 """These are the keys of [solver] and [sampler], and the experiment file as a whole."""
 
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -9,7 +10,7 @@ from aquifer.base import InputError
 from aquifer.config.schema.data import ObservationsSection, PredictionsSection, StateSection
 from aquifer.config.schema.estimator import EstimatorSection
 from aquifer.config.schema.prior import IN_FILE, OBJECT, FieldSection, PriorSection, choice
-from aquifer.config.schema.section import Section, Size
+from aquifer.config.schema.section import Section, Size, Uncertain
 from aquifer.config.schema.site import (
     REFERENCE_BOUNDARIES,
     BoundarySection,
@@ -18,6 +19,7 @@ from aquifer.config.schema.site import (
     SourcesSection,
     UnitsSection,
 )
+from aquifer.config.schema.transient import TransientSection, UniformSection
 from aquifer.estimation import plan
 from aquifer.flow.choice import (
     CORRECTIONS,
@@ -39,8 +41,10 @@ from aquifer.storage.formats import FORMAT_VERSION
 # These sections describe the posterior, and so cannot stand beside the key `posterior`.
 POSTERIOR_SECTIONS = (
     *("units", "domain", "flow", "boundary", "sources"),
-    *("field", "prior", "observations", "state", "solver"),
+    *("field", "prior", "observations", "state", "transient", "uniform", "solver"),
 )
+# These describe a site, which a uniform aquifer does without.
+SITE_SECTIONS = ("domain", "boundary", "field", "prior", "state", "solver")
 
 
 def check_length(key: str, values: Any, dimension: int) -> None:
@@ -215,6 +219,8 @@ class Settings(Section):
     prior: PriorSection = PriorSection()
     observations: ObservationsSection = ObservationsSection()
     state: list[StateSection] = Field(default=[], max_length=MOST_STATES)
+    transient: list[TransientSection] = Field(default=[], max_length=MOST_STATES)
+    uniform: UniformSection = UniformSection()
     predictions: PredictionsSection = PredictionsSection()
     solver: SolverSection = SolverSection()
     sampler: SamplerSection = SamplerSection()
@@ -223,7 +229,12 @@ class Settings(Section):
     @property
     def has_data(self) -> bool:
         """Tell whether the data were measured, and are not synthetic."""
-        return bool(self.observations.is_measured or any(each.file for each in self.state))
+        files = [each.file for each in self.state] + [each.file for each in self.transient]
+        return bool(self.observations.is_measured or any(files))
+
+    @property
+    def is_uniform(self) -> bool:
+        return self.uniform.transmissivity is not None
 
     @field_validator("posterior")
     @classmethod
@@ -249,6 +260,9 @@ class Settings(Section):
         data = self.observations
         making = ["observations"] if data.points or data.truth == "prior" else []
         making += [f"state.{n}" for n, each in enumerate(self.state, start=1) if each.points]
+        making += [f"transient.{n}" for n, each in enumerate(self.transient, 1) if each.points]
+        if self.is_uniform:
+            self._check_uniform()
         if making and self.has_data:
             raise ValueError(
                 f"{making[0]} makes synthetic data, but other data were measured; give all a file"
@@ -265,3 +279,16 @@ class Settings(Section):
             if isinstance(truth, list) and len(truth) < count:
                 check_length("observations.truth", truth, count)
         return self
+
+    def _check_uniform(self) -> None:
+        """Refuse every key that a uniform aquifer would ignore."""
+        defaults = Settings.model_construct()
+        keys = [*SITE_SECTIONS, "flow.kind", "flow.storativity_field", "sources.recharge"]
+        keys += [f"observations.{key}" for key in ("file", "fluxes", "permeabilities", "points")]
+        for key in keys:
+            if attrgetter(key)(self) != attrgetter(key)(defaults):
+                raise ValueError(f"the aquifer is uniform, so {key} would be ignored; remove it")
+        if not (self.transient and self.sources.wells):
+            raise ValueError("a uniform aquifer needs sources.wells, and a [[transient]] table")
+        if not isinstance(self.flow.storativity, float | int | Uncertain):
+            raise ValueError("a uniform aquifer needs flow.storativity, as a number or a prior")

@@ -4,6 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from aquifer.site.points import MOST_POINTS
+
 
 def _printable(name: str) -> str:
     if not name.isprintable():
@@ -42,6 +44,15 @@ class Section(BaseModel):
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class NamedPoint(Section):
+    name: str = ""
+    x: Amount
+    y: Amount
+
+
+Points = Annotated[list[Point | NamedPoint], Field(min_length=1, max_length=MOST_POINTS)]
 
 
 class Uncertain(Section):

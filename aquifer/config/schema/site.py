@@ -101,6 +101,19 @@ class DomainSection(Section):
         return self
 
 
+class AnisotropySection(Section):
+    ratio: Size | UncertainSize
+    direction: Amount | Uncertain = 0.0
+
+
+class VariationSection(Section):
+    """These are the keys of a Karhunen-Loeve field of the storativity's logarithm."""
+
+    dimension: int = Field(ge=1, le=MOST_DIMENSIONS)
+    lengths: Size
+    variance: Size = 1.0
+
+
 class FlowSection(Section):
     kind: Literal["confined", "unconfined"] = Field(
         default="confined", description='or "unconfined": kappa is then a conductivity'
@@ -123,9 +136,26 @@ class FlowSection(Section):
         description="confined: the aquifer's thickness, for travel times",
         examples=[1.0],
     )
+    storativity: Varying | None = Field(
+        default=None,
+        description="for transient flow: a number, a prior, a file or zones",
+        examples=[1e-4],
+    )
+    storativity_field: VariationSection | None = Field(
+        default=None,
+        description="a random field that is added to the storativity's logarithm",
+        examples=[{"dimension": 4, "lengths": 0.5, "variance": 1.0}],
+    )
+    anisotropy: AnisotropySection | None = Field(
+        default=None,
+        description="the largest kappa over the smallest, and its direction; or priors",
+        examples=[{"ratio": 4, "direction": 30}],
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.storativity_field and self.storativity is None:
+            raise ValueError("flow.storativity_field needs flow.storativity")
         if self.kind == "unconfined" and self.bottom is None:
             raise ValueError('flow.kind = "unconfined" needs flow.bottom')
         if self.kind == "confined" and (self.bottom is not None or self.top is not None):
@@ -221,6 +251,9 @@ class WellSection(Section):
     y: Amount
     rate: Amount | Uncertain
     radius: Size | None = None
+    casing: Size | UncertainSize | None = None
+    skin: Amount | Uncertain | None = None
+    loss: Size | UncertainSize | None = None
 
 
 class SourcesSection(Section):

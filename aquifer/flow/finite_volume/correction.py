@@ -21,6 +21,7 @@ from aquifer._support.adjoint import Linear, add_at
 from aquifer.base import Array, Indices
 from aquifer.flow.finite_volume.fluxes import StencilRule
 from aquifer.flow.finite_volume.potentials import LevelGradient, Potential, Response, Unconfined
+from aquifer.flow.finite_volume.tensor import Slopes, TensorSlopes
 
 
 @dataclass
@@ -34,6 +35,7 @@ class FieldGradient:
     limiter: Array | float = 0.0
     log_kappa: Array | float = 0.0
     defects: Array | float = 0.0
+    tensor: Array | float = 0.0
     levels: LevelGradient | None = None
 
 
@@ -54,12 +56,19 @@ class DefectCorrection:
     """This is the defect correction for one field."""
 
     def __init__(
-        self, corrector: Corrector, potential: Potential, conductance: Array, log_kappa: Array
+        self,
+        corrector: Corrector,
+        potential: Potential,
+        conductance: Array,
+        log_kappa: Array,
+        tensor: Array | None,
     ) -> None:
         self._corrector = corrector
         self._potential = potential
         self._conductance = conductance
         self._log_kappa = log_kappa
+        rule = corrector.rule
+        self._slopes: Slopes = rule.slopes if tensor is None else TensorSlopes(rule.parts, tensor)
         self._kappa, self._kappa_back = corrector.rule.kappa(log_kappa)
         if not isinstance(potential, Unconfined):
             self._limiter, self._limiter_back = corrector.rule.limiter(log_kappa)
@@ -70,7 +79,7 @@ class DefectCorrection:
         """Return the shift, and its pullback from an adjoint's drop D v to the gradient of v .
         shift.
         """
-        slopes = self._potential.slopes(self._corrector.rule, level.value)
+        slopes = self._potential.slopes(self._slopes, level.value)
         defect = _over_gauss_points(self._kappa, slopes.value) - self._conductance * drop.value
         defect += of_wells
         limiter, limiter_back = self._limiter_at(head)
@@ -81,7 +90,11 @@ class DefectCorrection:
             total.defects += d_defect
             total.kappa += over_states(slopes.value, d_defect[..., None, :], 2)
             total.conductance -= over_states(drop.value, d_defect)
-            d_level = slopes.back(self._kappa * d_defect[..., None, :], total.levels)
+            d_slopes = self._kappa * d_defect[..., None, :]
+            if isinstance(self._slopes, TensorSlopes):
+                each = (self._potential.slopes(part, level.value) for part in self._slopes.parts)
+                total.tensor += np.array([np.sum(d_slopes * part.value) for part in each])
+            d_level = slopes.back(d_slopes, total.levels)
             d_head = level.back(d_level, total.levels)
             d_head += drop.back(-self._conductance * d_defect, total.levels)
             return d_head + limiter_back(-over_states(defect, adjoint_drop), total)

@@ -11,6 +11,7 @@ import numpy as np
 
 from aquifer._support.adjoint import Pullback, Stacked
 from aquifer.base import Array, Indices
+from aquifer.flow.finite_volume.tensor import PARTS
 from aquifer.flow.graph import across_pairs
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.visibility import visible_stencils
@@ -35,7 +36,12 @@ class StencilRule:
         self._usable = usable.reshape(2, -1).all(axis=0)
         across = np.tile(-(self._usable * cells.shapes)[:, None] * cells.steps / 2, (2, 1))
         self._values = Stacked(nodes.patches.on_sides(local, patches).matrix(local.value), 2)
-        self.slopes = Stacked(local.matrix(np.einsum("fkx,fx->fk", local.gradient, across)), 2)
+        # An unknown anisotropy needs the slopes for each part of its matrix.
+        self.parts = [
+            Stacked(local.matrix(np.einsum("fkx,fx->fk", local.gradient, across @ part)), 2)
+            for part in PARTS[: 3 if nodes.site.learns_anisotropy else 1]
+        ]
+        self.slopes = self.parts[0]
 
     def kappa(self, log_kappa: Array) -> tuple[Array, Pullback]:
         """Return the permeability at the Gauss points."""

@@ -16,7 +16,7 @@ from aquifer.base import Array, SolveError
 from aquifer.flow.finite_volume.balance import Adjoint, Balance, Balanced
 from aquifer.flow.finite_volume.conditions.terms import Terms
 from aquifer.flow.finite_volume.potentials import LevelGradient, Unconfined
-from aquifer.flow.graph import Factors
+from aquifer.flow.graph import Factors, ShiftedFactors
 
 MOST_NEWTON_STEPS = 100
 # We stop at a step of this share of the range of the heads. It leaves at most 2% of itself.
@@ -81,6 +81,9 @@ class NewtonBalance(Balance):
                 state = state._replace(factors=self._jacobian_factors(state))
         return v
 
+    def excess(self, head: Array, terms: Terms) -> tuple[Array, Array | float]:
+        return self.conditions.excess(head, terms)
+
     def surpluses_back(self, solves: list[Adjoint], levels: LevelGradient | None) -> Array:
         return np.sum([self.outflow_back(s.state, -s.v, -s.drop, levels) for s in solves], axis=0)
 
@@ -125,7 +128,7 @@ class NewtonBalance(Balance):
         rise = np.maximum(head - even, -0.75 * thickness)
         return even + np.minimum(rise, self._bent(even, np.maximum(rise, 0)))
 
-    def _jacobian_factors(self, state: Balanced) -> Factors:
+    def _jacobian_factors(self, state: Balanced) -> Factors | ShiftedFactors:
         if not (np.any(self.leakance * state.wet) or len(self.conditions.free) < len(state.head)):
             raise SolveError(NOT_FOUND)  # Every drain is dry, and every river is perched.
         if not isinstance(self.potential, Unconfined):

@@ -20,8 +20,8 @@ import numpy as np
 
 from aquifer._support.adjoint import Linear, add_at
 from aquifer.base import Array, Indices, SolveError
-from aquifer.flow.finite_volume.fluxes import StencilRule
 from aquifer.flow.finite_volume.ramp import ramp
+from aquifer.flow.finite_volume.tensor import Slopes
 from aquifer.flow.finite_volume.water_table import WaterTable
 
 
@@ -59,8 +59,8 @@ class Confined:
     def level(self, head: Array) -> Response:
         return Response(head, lambda cotangent, _: cotangent)
 
-    def slopes(self, rule: StencilRule, head: Array) -> Response:
-        return Response(rule.slopes(head), lambda cotangent, _: rule.slopes.back(cotangent))
+    def slopes(self, slopes: Slopes, head: Array) -> Response:
+        return Response(slopes(head), lambda cotangent, _: slopes.back(cotangent))
 
 
 class Unconfined:
@@ -105,12 +105,12 @@ class Unconfined:
         depth, slope = ramp(head - self._floor, self.at_nodes.width, 0, 1)
         return Response(self._floor + depth, lambda cotangent, _: cotangent * slope)
 
-    def slopes(self, rule: StencilRule, head: Array) -> Response:
+    def slopes(self, slopes: Slopes, head: Array) -> Response:
         middle = head[self._ends].mean(axis=0)
         datum = middle[0]  # Any datum will do, but one near the heads keeps their squares small.
         thickness, rise, bend = self.at_faces.derivatives(middle, 1, 2, 3)
-        plain = rule.slopes(head)
-        curved = rule.slopes((head - datum) ** 2 / 2) - (middle - datum) * plain
+        plain = slopes(head)
+        curved = slopes((head - datum) ** 2 / 2) - (middle - datum) * plain
 
         def back(cotangent: Array, levels: LevelGradient | None) -> Array:
             d_thickness = np.sum(cotangent * plain, axis=0)
@@ -120,8 +120,8 @@ class Unconfined:
                 levels.faces += d_rise * self.at_faces.in_levels(middle, 2)
             # The middle's part in the thickness cancels its part in `curved`.
             d_middle = bend * d_rise
-            d_head = rule.slopes.back(cotangent * (thickness - rise * (middle - datum)))
-            d_head += (head - datum) * rule.slopes.back(cotangent * rise)
+            d_head = slopes.back(cotangent * (thickness - rise * (middle - datum)))
+            d_head += (head - datum) * slopes.back(cotangent * rise)
             return d_head + self._to_nodes(d_middle / 2, d_middle / 2)
 
         return Response(thickness * plain + rise * curved, back)

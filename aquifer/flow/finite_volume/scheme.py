@@ -25,7 +25,7 @@ heads held still. In the code, d_x is the gradient of J with respect to x.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -44,6 +44,8 @@ from aquifer.flow.finite_volume.fluxes import GAUSS, StencilRule
 from aquifer.flow.finite_volume.newton import NewtonBalance
 from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow, WaterTableReader
 from aquifer.flow.finite_volume.potentials import Confined, LevelGradient, Potential, Unconfined
+from aquifer.flow.finite_volume.storage import CellStorage, Storing
+from aquifer.flow.finite_volume.tensor import tensor_in_frame
 from aquifer.flow.finite_volume.water_table import (
     WaterTable,
     drying_width,
@@ -55,6 +57,7 @@ from aquifer.flow.graph import CellGraph
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.voronoi import voronoi_cells
 from aquifer.flow.solver import NO_SURFACES, Gradient
+from aquifer.site.boundaries import LEAKY
 from aquifer.site.site import Forcing
 
 
@@ -66,14 +69,18 @@ class FiniteVolumes:
 
     def __init__(self, nodes: Nodes, corrections: int) -> None:
         site = nodes.site
-        cells = voronoi_cells(nodes.patches, nodes.polygon.area)
+        self.cells = cells = voronoi_cells(
+            nodes.patches, nodes.polygon.area, every_face=site.learns_anisotropy
+        )
         self.nodes = nodes
         self.points = np.clip(nodes.frame.original(nodes.points), *site.extent)
         self.field_points = nodes.field_points
         self.corrections = corrections
         self.is_linear = site.is_linear
         self.learns_levels = site.layer.has_unknown_levels
-        self.conditions = BoundaryConditions(nodes, cells)
+        has_rivers = any(each.kind in LEAKY for each in site.boundaries)
+        line_means = bool(corrections) and nodes.focused and has_rivers
+        self.conditions = BoundaryConditions(nodes, cells, line_means=line_means)
         sides = nodes.patches.side_of(cells.pairs, cells.patches[:, None])
         self.graph = CellGraph(
             len(self.points), cells.pairs, cells.shapes, self.conditions.free, sides
@@ -87,7 +94,7 @@ class FiniteVolumes:
             wells = Linear(still_missed - missed)
             self.corrector = Corrector(rule, difference, wells, nodes.patches.sides[0])
         self.mean_heads = None
-        if corrections and len(leaky_patches(nodes, self.conditions)):
+        if line_means or (corrections and len(leaky_patches(nodes, self.conditions))):
             self.mean_heads = MeanHeads(nodes, cells, self.conditions)
         # This takes the numbers of the bottom and the top to their levels at the nodes.
         self.levels = np.empty((0, len(self.points), 0))
@@ -100,10 +107,19 @@ class FiniteVolumes:
             self.drying_width = drying_width(site)
             self.floor = floor_level(site)
 
+    @cached_property
+    def storage(self) -> CellStorage:
+        return CellStorage(self.nodes, self.cells, with_means=self.corrections > 0)
+
     def factorise(
-        self, log_kappa: Array, conductances: Array, surfaces: Array = NO_SURFACES
+        self,
+        log_kappa: Array,
+        conductances: Array,
+        surfaces: Array = NO_SURFACES,
+        anisotropy: Array | None = None,
     ) -> "Factorised":
-        return Factorised(self, log_kappa, conductances, surfaces)
+        """Factorise for one field. The `anisotropy` is given only if it is unknown."""
+        return Factorised(self, log_kappa, conductances, surfaces, anisotropy)
 
     def head_reader(self, places: Array) -> HeadReader:
         return (WaterTableReader if len(self.levels) else HeadReader)(self.nodes, places)
@@ -125,16 +141,35 @@ class FiniteVolumes:
 
 
 class Factorised:
-    """These are the equations for one field, ready to be solved for any forcing."""
+    """These are the equations for one field, ready to be solved for any forcing.
+
+    For transient flow they include what is `stored`. If we say how `wet` each piece of the
+    boundaries is, that is held fixed, and the equations are linear.
+    """
 
     def __init__(
-        self, scheme: FiniteVolumes, log_kappa: Array, conductances: Array, surfaces: Array
+        self,
+        scheme: FiniteVolumes,
+        log_kappa: Array,
+        conductances: Array,
+        surfaces: Array,
+        anisotropy: Array | None = None,
+        stored: Storing | None = None,
+        wet: Array | None = None,
     ) -> None:
         self._scheme = scheme
         self._surfaces = surfaces
+        self._stored = stored
         # This is 1 / kappa at each well.
         self._resistance = np.exp(-log_kappa[scheme.nodes.well_sides])
-        conductance, self._conductance_back = scheme.graph.conductance(log_kappa)
+        self._tensor = shapes = None
+        if anisotropy is not None:
+            self._tensor, self._tensor_back = tensor_in_frame(anisotropy, scheme.nodes.frame)
+            parts = np.column_stack([scheme.graph.shapes, scheme.cells.skews])
+            shapes = parts @ self._tensor
+            unit = scheme.graph.conductance(log_kappa, np.ones(len(shapes)))[0]
+            self._conductance_parts = unit[:, None] * parts
+        conductance, self._conductance_back = scheme.graph.conductance(log_kappa, shapes)
         potential: Potential = Confined(scheme.graph.drop)
         if len(surfaces):
             at_nodes, at_faces = (
@@ -142,24 +177,31 @@ class Factorised:
                 for levels in (scheme.levels, scheme.face_levels)
             )
             potential = Unconfined(scheme.graph.ends, at_nodes, at_faces, scheme.floor)
-        self._balance = (Balance if scheme.is_linear else NewtonBalance)(
+        self._leakance = scheme.conditions.leakance(conductances)
+        self._wet = 1.0 if wet is None else wet
+        self._balance = (Balance if scheme.is_linear or wet is not None else NewtonBalance)(
             scheme.graph,
             scheme.conditions,
             potential,
             conductance,
-            scheme.conditions.leakance(conductances),
+            self._wet * self._leakance,
+            np.asfortranarray(stored.shifts * stored.capacity) if stored else None,
+            stored.count if stored else 0,
         )
         if scheme.corrections:
-            self._correction = DefectCorrection(scheme.corrector, potential, conductance, log_kappa)
+            self._correction = DefectCorrection(
+                scheme.corrector, potential, conductance, log_kappa, self._tensor
+            )
 
-    def solve(self, forcing: Forcing) -> tuple[NodalFlow, Pullback]:
-        """Return the flow, and its pullback to a `Gradient`. Raise `SolveError` if there is no
-        flow.
+    def solve(self, forcing: Forcing, more: Array | float = 0.0) -> tuple[NodalFlow, Pullback]:
+        """Return the flow, and its pullback to a `Gradient`. Raise `SolveError` if there is none.
 
-        If the scheme is linear, the rates may have a row for each of several steady states.
+        If the equations are linear, the rates may have a row for each of several states. Each cell
+        gets the supply `more`, beside that of the forcing.
         """
         scheme = self._scheme
         supply, terms = scheme.conditions.terms(forcing)
+        supply += more
         strengths = forcing.rates * self._resistance
         of_wells: Array | float = 0.0
         if forcing.rates.size:
@@ -167,13 +209,17 @@ class Factorised:
             of_wells = scheme.corrector.wells(forcing.rates) if scheme.corrections else 0.0
 
         states = [self._balance.solve(supply, terms, None)]
-        shifts_back = []
+        shifts_back, offsets = [], []
         shifted = supply
         for _ in range(scheme.corrections):
             last, moved = states[-1], terms
             level = self._balance.potential.level(last.head)
             shift, back = self._correction.shift(last.head, level, last.drop, of_wells)
             shifted = supply + shift
+            if self._balance.storage is not None:
+                means = scheme.storage
+                offsets.append(means.of_heads(level.value) + means.of_strengths(strengths))
+                shifted -= self._balance.storage * offsets[-1]
             if scheme.mean_heads:
                 moved = scheme.mean_heads.moved(terms, level.value, strengths)
                 last = self._balance.at(last.head, moved, last.factors)
@@ -184,13 +230,19 @@ class Factorised:
         last = states[-1]
         outflows = last.leaving + scheme.conditions.shared(shifted - last.outflow)
         flow = NodalFlow(last.head, strengths, outflows, self._surfaces)
-        return flow, partial(self._pullback, forcing.rates, states, shifts_back)
+        return flow, partial(self._pullback, forcing.rates, states, shifts_back, offsets)
 
     def _pullback(
-        self, rates: Array, states: list[Balanced], shifts_back: list[Callable], d_flow: NodalFlow
+        self,
+        rates: Array,
+        states: list[Balanced],
+        shifts_back: list[Callable],
+        offsets: list[Array],
+        d_flow: NodalFlow,
     ) -> Gradient:
         scheme = self._scheme
-        total = FieldGradient(levels=LevelGradient() if scheme.learns_levels else None)
+        learns_levels = scheme.learns_levels and len(self._surfaces)
+        total = FieldGradient(levels=LevelGradient() if learns_levels else None)
         solves, d_strengths = self._adjoints(states, shifts_back, d_flow, total)
         d_supply = reduce(np.add, [each.v for each in solves])
         d_terms, d_leakance = self._through_boundaries(solves, total)
@@ -214,8 +266,17 @@ class Factorised:
             d_surfaces = d_surfaces + np.tensordot(total.levels.faces, scheme.face_levels)
             if scheme.corrections:
                 d_surfaces += np.tensordot(total.levels.nodes, scheme.levels)
-        d_conductances = scheme.conditions.leakance.back(d_leakance)
-        return Gradient(d_log_kappa, d_conductances, d_forcing, d_surfaces, d_supply)
+        d_conductances = scheme.conditions.leakance.back(self._wet * d_leakance)
+        gradient = Gradient(d_log_kappa, d_conductances, d_forcing, d_surfaces, d_supply)
+        if self._tensor is not None:
+            d_tensor = total.tensor + total.conductance @ self._conductance_parts
+            gradient = gradient._replace(anisotropy=self._tensor_back(d_tensor))
+        if self._stored:  # Each solve stored p capacity (its own head + the last one's offset).
+            each = zip(reversed(solves), [np.zeros(1), *offsets], strict=True)
+            weighted = reduce(np.add, [s.v * (s.state.head + offset) for s, offset in each])
+            d_capacity = -np.ravel(self._stored.shifts) @ weighted
+            gradient = gradient._replace(capacity=d_capacity, wet=self._leakance * d_leakance)
+        return gradient
 
     def _adjoints(
         self,
@@ -245,6 +306,10 @@ class Factorised:
             total.conductance -= over_states(v_drop, state.drop.value)
             if k:  # The next load comes through the defects, which were taken from w_(k-1).
                 load, given = shifts_back[k - 1](v_drop, total), None
+            if k and balance.storage is not None:
+                d_offsets = -v * balance.storage
+                load += scheme.storage.of_heads.back(d_offsets)
+                d_strengths = d_strengths + scheme.storage.of_strengths.back(d_offsets)
             if k and scheme.mean_heads:
                 d_offsets = balance.leakance * state.wet * d_leaving
                 level = balance.potential.level(states[k - 1].head)

@@ -6,29 +6,57 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aquifer._support.adjoint import Linear, Prediction
+from aquifer._support.adjoint import Linear, Prediction, Pullback
 from aquifer.base import Array
-from aquifer.flow.finite_volume.nodal_flow import NodalFlow
+from aquifer.flow.finite_volume.nodal_flow import HeadReader, NodalFlow
 from aquifer.flow.finite_volume.scheme import Factorised, FiniteVolumes
 from aquifer.flow.solver import NO_SURFACES, Gradient, state_by_state
 from aquifer.site.site import Forcing
 
 
 class FiniteVolumeSolver:
-    """This predicts the heads at the `observed` points, and the discharges through the `gauges`."""
+    """This predicts the heads at the `observed` points, and the discharges through the `gauges`.
 
-    def __init__(self, scheme: FiniteVolumes, observed: Array, gauges: tuple[int, ...]) -> None:
+    If the flow `is_linearised`, its heads are small changes, and a water table plays no part.
+    """
+
+    def __init__(
+        self,
+        scheme: FiniteVolumes,
+        observed: Array,
+        gauges: tuple[int, ...],
+        *,
+        is_linearised: bool = False,
+    ) -> None:
         self.nodes = scheme.points
         self.field_points = scheme.field_points
         self.scheme = scheme
         self.count = len(observed)
-        self.heads = scheme.head_reader(observed)
+        self.heads = (
+            HeadReader(scheme.nodes, observed) if is_linearised else scheme.head_reader(observed)
+        )
         self.discharges = Linear(scheme.conditions.to_boundaries.matrix[list(gauges)])
 
     def factorise(
-        self, log_kappa: Array, conductances: Array, surfaces: Array = NO_SURFACES
+        self,
+        log_kappa: Array,
+        conductances: Array,
+        surfaces: Array = NO_SURFACES,
+        anisotropy: Array | None = None,
     ) -> "_Observed":
-        return _Observed(self, self.scheme.factorise(log_kappa, conductances, surfaces))
+        return _Observed(self, self.scheme.factorise(log_kappa, conductances, surfaces, anisotropy))
+
+    def read(self, flow: NodalFlow, pullback: Pullback) -> Prediction:
+        """Return a flow's heads and discharges, with the pullback through its solve."""
+        heads, heads_back = self.heads.read(flow)
+
+        def back(cotangent: Array) -> Gradient:
+            d_heads, d_strengths, d_surfaces = heads_back(cotangent[..., : self.count])
+            d_outflows = self.discharges.back(cotangent[..., self.count :])
+            return pullback(NodalFlow(d_heads, d_strengths, d_outflows, d_surfaces))
+
+        values = np.concatenate([heads, self.discharges(flow.outflows)], axis=-1)
+        return Prediction(values, None, back)
 
 
 @dataclass(frozen=True)
@@ -41,13 +69,4 @@ class _Observed:
         # Each state then has its own Jacobian.
         if forcing.has_states and not solver.scheme.is_linear:
             return state_by_state(self.predict, forcing)
-        flow, pullback = self.equations.solve(forcing)
-        heads, heads_back = solver.heads.read(flow)
-
-        def back(cotangent: Array) -> Gradient:
-            d_heads, d_strengths, d_surfaces = heads_back(cotangent[..., : solver.count])
-            d_outflows = solver.discharges.back(cotangent[..., solver.count :])
-            return pullback(NodalFlow(d_heads, d_strengths, d_outflows, d_surfaces))
-
-        values = np.concatenate([heads, solver.discharges(flow.outflows)], axis=-1)
-        return Prediction(values, None, back)
+        return solver.read(*self.equations.solve(forcing))

@@ -19,6 +19,7 @@ from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.voronoi import VoronoiCells
 
 REACH = 8.0  # The corrections reach this many of the widest spacings. Further out, S is smooth.
+NEAR_REACH = 3.0  # This shorter reach is in spacings at the well itself.
 NODE_RADIUS = 0.16  # At the well's own node, S is taken this many spacings away (Peaceman, 1978).
 
 
@@ -31,23 +32,34 @@ def missed_flow(
     for (well, at_nodes), own in zip(logarithms(nodes), in_zone(nodes, cells.patches), strict=True):
         exact = np.angle((end - well) / (start - well)) / (2 * np.pi)
         r = np.abs((start + end) / 2 - well)
-        columns.append(_fade_with_distance(nodes, r, own * (exact - rule(at_nodes))))
+        columns.append(_faded(r / (REACH * nodes.spacing.widest), own * (exact - rule(at_nodes))))
     return _side_by_side(columns, len(start))
 
 
 def missed_head(
-    nodes: Nodes, places: Array, patches: Indices, reading: sparse.csr_array
+    nodes: Nodes,
+    places: Array,
+    patches: Indices,
+    reading: sparse.csr_array,
+    *,
+    only_near: bool = False,
 ) -> sparse.csr_array:
     """Return the matrix from each well's Q / kappa to the head that interpolation misses at the
     places.
+
+    Early in a transient the head is no logarithm far from the well, so we may want it `only_near`.
     """
     columns = []
+    # In a stretched frame a bore is an ellipse. It acts as a circle with the mean of its two radii.
+    oval = np.linalg.svd(nodes.frame.axes)[1].mean() if nodes.site.anisotropy else 1.0
     wells = zip(logarithms(nodes), in_zone(nodes, patches), nodes.site.wells, strict=True)
-    for (_, at_nodes), own, given in wells:
+    spacings = nodes.spacing(nodes.points[nodes.wells])
+    for ((_, at_nodes), own, given), spacing in zip(wells, spacings, strict=True):
         r = np.linalg.norm(places - nodes.frame.local(np.array([given.x, given.y])), axis=1)
-        bore = (given.radius or 0.0) / nodes.frame.size
+        bore = (given.radius or 0.0) * oval / nodes.frame.size
         exact = -np.log(np.maximum(r, bore)) / (2 * np.pi)
-        columns.append(_fade_with_distance(nodes, r, own * (exact - reading @ at_nodes)))
+        reach = NEAR_REACH * spacing if only_near else REACH * nodes.spacing.widest
+        columns.append(_faded(r / reach, own * (exact - reading @ at_nodes)))
     return _side_by_side(columns, len(places))
 
 
@@ -67,8 +79,8 @@ def logarithms(nodes: Nodes) -> Iterator[tuple[complex, Array]]:
         yield z[node], -np.log(r) / (2 * np.pi)
 
 
-def _fade_with_distance(nodes: Nodes, r: Array, values: Array) -> sparse.csc_array:
-    fade = np.exp(-((r / (REACH * nodes.spacing.widest)) ** 4))
+def _faded(distance_in_reaches: Array, values: Array) -> sparse.csc_array:
+    fade = np.exp(-(distance_in_reaches**4))
     return sparse.csc_array((np.where(fade > 1e-6, fade, 0) * values)[:, None])
 
 

@@ -62,11 +62,13 @@ def build_network(
     lines: dict[int, shapely.Geometry],
     shapes: Sequence[shapely.Geometry],
     values_a_part: Sequence[int],
+    unstretch: Array | None = None,
 ) -> Network:
     """Build the network from boundaries' `lines`, by their numbers, and from the edges of
     `shapes`.
 
-    `values_a_part` has an entry for each boundary, as `Boundary.values_a_part` gives it.
+    `values_a_part` has an entry for each boundary, as `Boundary.values_a_part` gives it. If the
+    coordinates are stretched, values are spaced evenly in those that the matrix `unstretch` gives.
     """
     drawn = shapely.get_parts([*lines.values(), *shapely.boundary(shapes)])
     if not len(drawn):
@@ -104,8 +106,8 @@ def build_network(
     ]
     rings = [_with_junctions(ring, points[is_junction & on_ring]) for ring in rings]
     return Network(
-        [_with_owners(ring, lines, values_a_part) for ring in rings],
-        [_with_owners(course, lines, values_a_part) for course in courses],
+        [_with_owners(ring, lines, values_a_part, unstretch) for ring in rings],
+        [_with_owners(course, lines, values_a_part, unstretch) for course in courses],
         points[is_junction],
     )
 
@@ -158,7 +160,10 @@ def _with_junctions(ring: Ring, junctions: Array) -> Ring:
 
 
 def _with_owners(
-    path: Path, lines: dict[int, shapely.Geometry], values_a_part: Sequence[int]
+    path: Path,
+    lines: dict[int, shapely.Geometry],
+    values_a_part: Sequence[int],
+    unstretch: Array | None,
 ) -> Path:
     """Hand each edge to the last boundary whose line it lies on."""
     count = len(path.owners)
@@ -174,6 +179,8 @@ def _with_owners(
             owners[mine] = owner
             # Each end is found from within the edge, as a line that closes has two values there.
             inner = first[mine] + np.array([0.25, 0.75])[:, None, None] * (second - first)[mine]
+            if unstretch is not None:
+                line, inner = shapely.transform(line, lambda xy: xy @ unstretch), inner @ unstretch
             a, b = _how_far_along(line, values_a_part[owner], inner.reshape(-1, 2)).reshape(2, -1)
             along[mine] = np.clip(np.column_stack([1.5 * a - b / 2, 1.5 * b - a / 2]), 0, 1)
     return replace(path, owners=owners, along=along)

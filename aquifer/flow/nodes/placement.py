@@ -2,6 +2,7 @@
 
 They are laid out in the site's own frame, where it has unit area and its first edge lies along x.
 So turning, scaling or moving the site carries the nodes along, and large coordinates cost nothing.
+If the site's anisotropy is known, the frame is also stretched until the flow in it is isotropic.
 """
 
 from collections.abc import Sequence
@@ -18,29 +19,35 @@ from aquifer.flow.nodes.boundary_nodes import BoundaryNodes, place_boundary_node
 from aquifer.flow.nodes.network import build_network
 from aquifer.flow.nodes.patches import Patches, find_patches, holding
 from aquifer.flow.nodes.simplify import EDGE_TOLERANCE, GRADED_TOLERANCE, deviation, simplify
-from aquifer.flow.nodes.spacing import FINEST, GROWTH, Grading, Spacing, at_corners
+from aquifer.flow.nodes.spacing import FINEST, GROWTH, STEEP_GROWTH, Grading, Spacing, at_corners
 from aquifer.site.site import Site
 
 AT_WELL = 0.33  # At a well, the spacing is this share of the widest.
 BOUNDARY_CLEARANCE = 0.61  # The other nodes stay this many spacings away from the boundary.
 MOST_PLACED = 400_000  # A solver on more would take several gigabytes.
+# A focus lists places, each with the spacing that it needs, as (x, y, spacing) in the user's units.
+Focus = tuple[tuple[float, float, float], ...]
+FOCUS_NODES = 1225  # Those spacings are for this many even nodes, and shrink in step with theirs.
+GROWTH_IN_FOCUS = 0.16  # On that many, the spacing grows at this rate with the distance.
+CLOSEST_IN_FOCUS = 3e-6  # With nodes any closer, rounding would spoil the triangulation.
 # These are the two steps of a triangular lattice.
 LATTICE = np.array([[1, 0], [1 / 2, np.sqrt(3) / 2]])
 
 
 @dataclass(frozen=True)
 class SiteFrame:
-    """These are the site's own coordinates."""
+    """These are the site's own coordinates. The `axes` lead into them, and `back` leads out."""
 
     origin: Array
     axes: Array
+    back: Array
     size: float
 
     def local(self, points: Array) -> Array:
         return (points - self.origin) @ self.axes.T / self.size
 
     def original(self, points: Array) -> Array:
-        return self.origin + self.size * points @ self.axes
+        return self.origin + self.size * points @ self.back
 
     def shapes(self, shapes: Sequence[shapely.Geometry]) -> list[shapely.Geometry]:
         """Return lines or polygons in these coordinates."""
@@ -71,10 +78,20 @@ class Nodes:
     moved: float
     zones: Sequence[shapely.Geometry]
     graded: bool
+    focused: bool = False
 
     @property
     def wells(self) -> Indices:
         return len(self.boundary.points) + np.arange(len(self.site.wells))
+
+    @cached_property
+    def segment_lengths(self) -> Array:
+        """Return the true length of each segment of the boundary, in the user's units."""
+        lengths = self.boundary.lengths * self.frame.size
+        if not self.site.anisotropy:
+            return lengths
+        chords = np.diff(self.boundary.points[self.boundary.ends], axis=1)[:, 0]
+        return lengths * np.hypot(*(chords @ self.frame.back).T) / np.hypot(*chords.T)
 
     @property
     def are_uneven(self) -> bool:
@@ -126,15 +143,27 @@ def widest_spacing(count: float) -> float:
     return 1 / np.sqrt(count * LATTICE[1, 1])
 
 
-def place_nodes(
-    site: Site, count: float, zones: Sequence[shapely.Geometry] = (), grading: Grading | None = None
-) -> Nodes:
-    """Place about `count` even nodes, and more where the head is not smooth or the
-    `grading` asks.
-    """
+def site_frame(site: Site) -> SiteFrame:
     origin, second = site.rings[0].vertices[:2]
-    cos, sin = (second - origin) / np.linalg.norm(second - origin)
-    frame = SiteFrame(origin, np.array([[cos, sin], [-sin, cos]]), site.size)
+    stretch = site.anisotropy.stretch() if site.anisotropy else np.eye(2)
+    first_edge = stretch @ (second - origin)
+    cos, sin = first_edge / np.linalg.norm(first_edge)
+    turn = np.array([[cos, sin], [-sin, cos]])
+    return SiteFrame(origin, turn @ stretch, turn @ np.linalg.inv(stretch), site.size)
+
+
+def place_nodes(
+    site: Site,
+    count: float,
+    zones: Sequence[shapely.Geometry] = (),
+    grading: Grading | None = None,
+    focus: Focus = (),
+) -> Nodes:
+    """Place about `count` even nodes, and more where the head is not smooth.
+
+    A `grading` asks for more where the solver errs, and a `focus` where the head changes quickly.
+    """
+    frame = site_frame(site)
     zones = frame.shapes(zones)
     inner.check_widths(zones, site.size)
     lines = {n: each.line for n, each in enumerate(site.boundaries) if each.line is not None}
@@ -144,6 +173,7 @@ def place_nodes(
         dict(zip(lines, frame.shapes(list(lines.values())), strict=True)),
         [*frame.shapes(areas), *zones],
         [each.values_a_part for each in site.boundaries],
+        frame.back if site.anisotropy else None,
     )
     rings = network.rings
     wells = inner.off_the_lines(frame.local(site.well_points), site, network, zones)
@@ -156,6 +186,12 @@ def place_nodes(
     if grading:
         growth = min(grading.slope * spacing.widest, GROWTH)
         spacing = spacing.refine_at(grading.places, grading.shares * spacing.widest, growth)
+    if focus:
+        places, closest = np.hsplit(np.array(focus), [2])
+        coarseness = spacing.widest / widest_spacing(FOCUS_NODES)
+        closest = np.maximum(coarseness * closest[:, 0] / site.size, CLOSEST_IN_FOCUS)
+        growth = min(coarseness * GROWTH_IN_FOCUS, STEEP_GROWTH)
+        spacing = spacing.refine_at(frame.local(places), closest, growth)
     # A ring has at least this many nodes, so a small hole has as many as a whole side.
     fewest = max(1.07 * np.sqrt(count), 13)
     own = [replace(spacing, widest=min(spacing.widest, ring.arc[-1] / fewest)) for ring in rings]
@@ -195,7 +231,17 @@ def place_nodes(
     moved = frame.size * max(map(deviation, rings, kept))
     vertices = sum(map(len, kept[: len(rings)]))
     return Nodes(
-        site, frame, polygon, boundary, points, spacing, vertices, moved, zones, bool(grading)
+        site,
+        frame,
+        polygon,
+        boundary,
+        points,
+        spacing,
+        vertices,
+        moved,
+        zones,
+        bool(grading or focus),
+        bool(focus),
     )
 
 

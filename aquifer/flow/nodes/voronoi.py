@@ -27,12 +27,16 @@ class VoronoiCells:
         units of their distance.
     patches
         The patch that each face lies in.
+    skews
+        What a unit of each part of an anisotropic matrix adds to each face's shape, as (faces, 2).
+        See `finite_volume/tensor.py`.
     """
 
     points: Array
     pairs: Indices
     reach: Array
     patches: Indices
+    skews: Array
 
     @property
     def steps(self) -> Array:
@@ -75,11 +79,12 @@ class VoronoiCells:
         return self.points[self.pairs].mean(axis=1) + left
 
 
-def voronoi_cells(patches: Patches, area: float) -> VoronoiCells:
+def voronoi_cells(patches: Patches, area: float, *, every_face: bool = False) -> VoronoiCells:
     """Build the cells from Delaunay's triangles, which must cover this `area`.
 
     Three cells meet at the centre of the circle through their nodes. From the side opposite an
-    angle a of those three, that centre is cot(a) / 2 lengths away.
+    angle a of those three, that centre is cot(a) / 2 lengths away. A face of no length is left
+    out, unless we want `every_face`.
     """
     apex, start, end = (np.roll(patches.triangles, -k, axis=1).ravel() for k in range(3))
     z = patches.points @ [1, 1j]
@@ -94,9 +99,14 @@ def voronoi_cells(patches: Patches, area: float) -> VoronoiCells:
         np.where(on_left, 1, -1) * turn.real / np.abs(turn.imag) / 2
     )
 
-    real = reach[:, 1] - reach[:, 0] > 1e-9
+    skew = -turn * (z[start] - z[apex]) ** 2 / (2 * np.abs(turn.imag * (z[start] - z[apex]) ** 2))
+    skews: Array = np.column_stack(
+        [np.bincount(face.ravel(), part) for part in (skew.real, skew.imag)]
+    )
+
+    real = (reach[:, 1] - reach[:, 0] > 1e-9) | every_face
     own = patches.of_triangles[first[real] // 3]
-    cells = VoronoiCells(patches.points, faces[real, :2], reach[real], own)
+    cells = VoronoiCells(patches.points, faces[real, :2], reach[real], own, skews[real])
     if not (np.isclose(cells.areas.sum(), area, rtol=1e-6) and cells.areas.all()):
         raise InputError(
             "the outline, or a line inside it, has a spike or a gap too thin for the nodes; widen "

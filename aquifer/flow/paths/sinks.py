@@ -39,7 +39,7 @@ def find_sinks(scheme: FiniteVolumes, flows: NodalFlow) -> Sinks:
     owned = np.flatnonzero(nodes.boundary.owners >= 0)
     halves = rates[:, : 2 * len(owned)].reshape(len(rates), 2, -1)
     per_length = np.zeros((len(rates), len(nodes.boundary.owners) + 1))
-    per_length[:, owned] = size * halves.mean(axis=1)
+    per_length[:, owned] = (nodes.segment_lengths / nodes.boundary.lengths)[owned] * halves.mean(1)
 
     per_area = np.zeros((len(rates), len(patches.triangles)))
     owners = conditions.area_owners[patches.of_triangles]

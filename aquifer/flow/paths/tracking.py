@@ -94,6 +94,7 @@ class Tracker:
         pores: Array,
         starts: Array,
         shifts: Array,
+        tensors: Array | None = None,
         *,
         timed: bool = True,
         keep: bool = False,
@@ -103,7 +104,7 @@ class Tracker:
         Each flow has one of the `shifts` for `allowed_losses`. Unless `timed`, all times are 0.
         """
         frame = self._scheme.nodes.frame
-        velocities = self._field.of(flows, log_kappa, pores)
+        velocities = self._field.of(flows, log_kappa, pores, tensors)
         sinks = find_sinks(self._scheme, flows)
         moving = self._release(frame.local(starts), shifts)
         places, times = moving.z.copy(), np.zeros(len(moving.z))

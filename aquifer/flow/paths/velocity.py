@@ -68,14 +68,17 @@ class VelocityField:
             self._fall_of_logarithm[nearest] = self._fall(at_nodes).reshape(-1, 3)[nearest]
             self._in_zone[nearest] = within[nearest]
 
-    def of(self, flows: NodalFlow, log_kappa: Array, pores: Array) -> Velocities:
+    def of(
+        self, flows: NodalFlow, log_kappa: Array, pores: Array, tensors: Array | None
+    ) -> Velocities:
         """Return the velocities, with a row for each flow.
 
-        The `pores` are porosity times any thickness.
+        The `pores` are porosity times any thickness. Under an unknown anisotropy, each flow has one
+        of the `tensors`. A well's logarithm is then no longer round, and is left to the stencils.
         """
         shape = (len(flows.heads), -1, 3)
         strength = np.zeros((len(flows.heads), len(self.wells)))
-        if flows.strengths.size:
+        if flows.strengths.size and tensors is None:
             strength = flows.strengths[:, self.wells] * self._in_zone
         scale = np.log(pores * self._scheme.nodes.frame.size**2)[:, None]
         at_corners = _at_corners(self._log_kappa(log_kappa).reshape(shape))
@@ -86,6 +89,9 @@ class VelocityField:
             log_mobility -= np.log(thickness)
             strength[near_dry] = 0
         fall = _at_corners(fall - strength[..., None] * self._fall_of_logarithm)
+        if tensors is not None:
+            mean, along, across = tensors.T[..., None, None]
+            fall = mean * fall + (along + 1j * across) * fall.conj()
         return Velocities(fall, log_mobility, strength, at_corners)
 
     def _under_a_water_table(self, flows: NodalFlow, fall: np.ndarray) -> tuple[Array, Array, Mask]:

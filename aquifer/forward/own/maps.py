@@ -63,6 +63,9 @@ class OwnMaps:
         except (ArithmeticError, KeyError, TypeError, ValueError):
             return np.full(sum(each.size for each in self._examples.values()), np.nan)
 
+    def derived(self, thetas: Array) -> dict[str, Array]:
+        return {}
+
     def remarks(self, draws: Array, is_synthetic: bool) -> Remarks:
         return Remarks()
 

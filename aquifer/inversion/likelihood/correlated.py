@@ -10,7 +10,7 @@ Given all the other misfits, r_i is Gaussian, with the mean r_i - (Q r)_i / Q_ii
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
@@ -22,12 +22,23 @@ from aquifer.inversion.likelihood.independent import IndependentPart
 from aquifer.priors.unknowns import PartlyKnown
 
 
-class _Factors(NamedTuple):
-    """These are C's Cholesky factor, Q, and log det 2 pi C. All are NaN if C is singular."""
+@dataclass(frozen=True)
+class _Factors:
+    """This holds C's Cholesky factor L, which is NaN if C is singular."""
 
     lower: Array
-    inverse: Array
-    log_volume: float
+
+    @cached_property
+    def inverse(self) -> Array:
+        half = lapack.dpotri(self.lower, lower=True)[0]
+        return half + np.tril(half, -1).T
+
+    def log_density(self, misfits: Array) -> Array:
+        """Return the Gaussian log density, from the independent misfits z = L^-1 r."""
+        rows = misfits.reshape(-1, len(self.lower))
+        z = lapack.dtrtrs(self.lower, rows.T, lower=True)[0].T.reshape(misfits.shape)
+        log_volume = np.log(np.sqrt(2 * np.pi) * self.lower.diagonal()).sum()
+        return -np.sum(z * z, axis=-1) / 2 - log_volume
 
 
 @dataclass(frozen=True)
@@ -55,8 +66,7 @@ class CorrelatedPart(IndependentPart):
         misfits = observed - predicted
         values = np.empty(misfits.shape[:-1])
         for at, one in self._each(theta):
-            factors, r = self.factors(one), misfits[at]
-            values[at] = -(np.sum(r @ factors.inverse * r, axis=-1) + factors.log_volume) / 2
+            values[at] = self.factors(one).log_density(misfits[at])
         return values[()]
 
     def gradient(self, observed: Array, predicted: Array, theta: Array, d_theta: Array) -> Array:
@@ -137,23 +147,23 @@ class CorrelatedPart(IndependentPart):
 
     def factors(self, theta: Array) -> _Factors:
         """Factorise the covariance for one theta."""
-        spatial = length, size, reach = self.spatial(theta)
-        scales = super().scales(theta)
-        key = np.r_[spatial, self.shared_sd(theta)].tobytes()
+        key = theta[self._entries].tobytes() if self._has_unknowns else b""
         if found := self._latest.get(key):
             return found
-        covariance = self.given + np.outer(scales, scales) * self._rough(length)[0]
-        if size:
-            covariance += size**2 * matern32(self._distances, reach)[0]
+        covariance = self._covariance(theta)
         lower, failed = lapack.dpotrf(covariance, lower=True)
-        if failed or not np.isfinite(lower).all():
-            return _Factors(np.nan * covariance, np.nan * covariance, np.nan)
-        half = lapack.dpotri(lower, lower=True)[0]
-        log_volume = float(2 * np.log(np.sqrt(2 * np.pi) * np.diag(lower)).sum())
-        found = _Factors(lower, half + np.tril(half, -1).T, log_volume)
+        if failed or not np.isfinite(lower.diagonal()).all():
+            return _Factors(np.nan * covariance)
+        found = _Factors(lower)
         self._latest.clear()
         self._latest[key] = found
         return found
+
+    def _covariance(self, theta: Array) -> Array:
+        length, size, reach = self.spatial(theta)
+        scales = super().scales(theta)
+        covariance = self.given + np.outer(scales, scales) * self._rough(length)[0]
+        return covariance + size**2 * matern32(self._distances, reach)[0] if size else covariance
 
     def _rough(self, length: float) -> tuple[Array, Array]:
         """Return the correlation of the measurements' own noise, and its slope in the length."""
@@ -164,6 +174,11 @@ class CorrelatedPart(IndependentPart):
     @cached_property
     def _distances(self) -> Array:
         return cdist(self.points, self.points)
+
+    @cached_property
+    def _entries(self) -> Indices:
+        """Return the entries of theta on which the covariance depends."""
+        return np.r_[self.spatial.entries, self.shared_sd.entries]
 
     @property
     def _has_unknowns(self) -> bool:

@@ -23,7 +23,8 @@ MOST_CORRELATED = 3000  # Factorising the covariance of this many takes about a 
 class NoiseTerms:
     """This holds what the user stated. `sd` is the known part of the scales s.
 
-    A length of 0, or a discrepancy's sd of 0, means that there is no such term.
+    A length of 0, or a discrepancy's sd of 0, means that there is no such term. The last three
+    attributes are for noise that is correlated in time instead.
     """
 
     sd: Array
@@ -32,6 +33,13 @@ class NoiseTerms:
     discrepancy_sd: Value
     discrepancy_length: Value
     points: Array | None
+    drift_sd: Value = 0.0
+    drift_memory: Value = 1.0
+    offset_sd: Value = 0.0
+
+    @property
+    def is_in_time(self) -> bool:
+        return self.drift_sd != 0 or self.offset_sd != 0
 
     @property
     def is_spatial(self) -> bool:
@@ -53,6 +61,18 @@ def correlation_of(
         points = np.atleast_1d(as_array("points", points))
         points = points.reshape(len(points), -1)
     return NoiseTerms(sd, covariance, length, size, reach, points)
+
+
+def correlation_in_time(sd: Array, drift: Any, offset: Any) -> NoiseTerms:
+    """Check the arguments of `GaussianNoise` that tie together the errors of one series."""
+    size, memory = 0.0, 1.0
+    if drift is not None:
+        if not (isinstance(drift, tuple | list) and len(drift) == 2):
+            raise InputError("drift must be (sd, memory), each a number or a prior")
+        size = as_value("the drift's sd", drift[0], positive=True)
+        memory = as_value("the drift's memory", drift[1], positive=True)
+    offset = 0.0 if offset is None else as_value("offset", offset, positive=True)
+    return NoiseTerms(sd, None, 0.0, 0.0, 1.0, None, size, memory, offset)
 
 
 def as_noise_covariance(given: Any) -> Array:

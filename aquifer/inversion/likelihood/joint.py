@@ -20,6 +20,7 @@ from aquifer.base import Array, Indices, InputError, SolveError
 from aquifer.forward.observations import Observations
 from aquifer.inversion.likelihood.correlated import CorrelatedPart
 from aquifer.inversion.likelihood.correlation import NoiseTerms, check_count
+from aquifer.inversion.likelihood.in_time import SeriesPart
 from aquifer.inversion.likelihood.independent import IndependentPart
 from aquifer.inversion.likelihood.noise import GaussianNoise, Noise, StudentTNoise
 from aquifer.inversion.likelihood.own import OwnPart
@@ -32,6 +33,7 @@ SPATIAL_VALUES = {
     "discrepancy_sd": "discrepancy_sd",
     "discrepancy_length": "discrepancy_length",
 }
+TEMPORAL_VALUES = {name: name for name in ("drift_sd", "drift_memory", "offset_sd")}
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Likelihood:
             "noise": _name_values("noise", [each.shared_sd for each in self.noises]),
             "degrees": _name_values("degrees", [each.degrees for each in self.noises]),
         }
-        for name, attribute in SPATIAL_VALUES.items():
+        for name, attribute in (SPATIAL_VALUES | TEMPORAL_VALUES).items():
             values = [getattr(each.correlation, attribute, 0.0) for each in self.noises]
             named[name] = _name_values(name, values)
         self.unknowns = find_unknowns({k: v for each in named.values() for k, v in each}.items())
@@ -91,7 +93,8 @@ class Likelihood:
             shared = [partly_known([named[key][number]], blocks) for key in ("noise", "degrees")]
             if stated := noise.correlation:
                 check_count(count)
-                part: IndependentPart = CorrelatedPart(
+                keys = TEMPORAL_VALUES if stated.is_in_time else SPATIAL_VALUES
+                part: IndependentPart = (SeriesPart if stated.is_in_time else CorrelatedPart)(
                     noise,
                     rows,
                     np.full(count, stated.sd.ravel()),
@@ -101,7 +104,7 @@ class Likelihood:
                     if stated.covariance is None
                     else stated.covariance,
                     points=_points_of(stated, table, rows),
-                    spatial=partly_known([named[key][number] for key in SPATIAL_VALUES], blocks),
+                    spatial=partly_known([named[key][number] for key in keys], blocks),
                 )
             else:
                 is_ours = isinstance(noise, GaussianNoise | StudentTNoise)
@@ -292,6 +295,16 @@ class Likelihood:
 
 def _points_of(stated: NoiseTerms, table: Observations, rows: slice) -> Array:
     """Return the places of a part's observations, from which their distances are taken."""
+    if stated.is_in_time:
+        if len(timeless := np.flatnonzero(np.isnan(table.clock[rows]))):
+            raise InputError(
+                "a drift or an offset is for the readings of a TransientState, and "
+                f"{table.describe(rows.start + timeless[0])} has no time. Give such observations a "
+                "noise of their own"
+            )
+        labels = np.column_stack([table.state, table.name, table.places.astype(str)])[rows]
+        series = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
+        return np.column_stack([table.clock[rows], series])
     points = table.places[rows] if stated.points is None else stated.points
     if not stated.is_spatial:
         return np.zeros((rows.stop - rows.start, 1))

@@ -18,6 +18,7 @@ from aquifer.base import Array, InputError
 from aquifer.inversion.likelihood.correlation import (
     NoiseTerms,
     as_noise_covariance,
+    correlation_in_time,
     correlation_of,
 )
 from aquifer.site.values import Value, as_value, is_prior
@@ -125,7 +126,8 @@ class GaussianNoise(Noise):
     """Under this likelihood, the data are the predictions plus Gaussian errors.
 
     The errors are independent, unless you give a `covariance`, a `length` or a `discrepancy`. Those
-    may be combined, and the covariances then add.
+    may be combined, and the covariances then add. For the readings of a `TransientState`, give a
+    `drift` and an `offset` instead: taken as independent, they make the result far too sure.
 
     Parameters
     ----------
@@ -148,6 +150,12 @@ class GaussianNoise(Noise):
     points
         The places or times of the observations, with a row for each, from which the distances are
         taken. A `Darcy` model knows its own.
+    drift
+        ``(sd, memory)`` of an error that wanders along each well's series. Its correlation is
+        exp(-|log t - log t'| / memory), with t counted from the last change in a schedule. Priors
+        add the unknowns ``"drift_sd"`` and ``"drift_memory"``.
+    offset
+        The sd of an error that all the readings of one series share. A prior adds ``"offset_sd"``.
 
     Attributes
     ----------
@@ -171,12 +179,22 @@ class GaussianNoise(Noise):
         length: Value = None,
         discrepancy: tuple[Value, Value] | None = None,
         points: Any = None,
+        drift: tuple[Value, Value] | None = None,
+        offset: Value = None,
     ) -> None:
         matrix = None if covariance is None else as_noise_covariance(covariance)
         has_only_matrix = matrix is not None and sd is None
         super().__init__(observed, 1.0 if has_only_matrix else sd)
         if has_only_matrix:
             self.sd = np.zeros(())
+        if drift is not None or offset is not None:
+            if any(each is not None for each in (matrix, length, discrepancy, points)):
+                raise InputError(
+                    "a drift and an offset go without a covariance, a length, a discrepancy or "
+                    "points; give the readings in time a noise of their own"
+                )
+            self.correlation = correlation_in_time(self.sd, drift, offset)
+            return
         if matrix is None and length is None and discrepancy is None:
             if points is not None:
                 raise InputError("points are for a length or a discrepancy; give one of those too")

@@ -14,7 +14,7 @@ from aquifer.report.pictures.style import (
     given_or_new,
     label_of,
 )
-from aquifer.storage.result import Result
+from aquifer.storage.result import Result, theta_rows
 
 MOST_PLOTTED_POINTS = 4000  # One line or scatter plot shows at most this many points.
 SQUARE, STRIP_SIZE = (4.2, 3.6), (8.6, 2.4)
@@ -71,7 +71,7 @@ def marginal(
     for values, (group, colour) in zip(drawn, parts, strict=True):
         span = tuple(np.quantile(values, [0.001, 0.999]))
         ax.hist(values, 30, range=span, density=True, color=colour, alpha=0.7, label=group)
-    if (truth := result.estimates[name].get("truth")) is not None:
+    if (truth := theta_rows(result)[name].get("truth")) is not None:
         ax.axvline(truth, color=RED, label="truth")
     ax.set(xlabel=label_of(name), ylabel="density")
     ax.locator_params(nbins=4)
@@ -102,7 +102,7 @@ def pair(
     ax = given_or_new(ax, SQUARE)
     every = -(-len(x) // MOST_PLOTTED_POINTS)
     ax.scatter(x[::every], y[::every], s=4, c=BLUE, alpha=0.3, lw=0)
-    if None not in (truth := [result.estimates[name].get("truth") for name in (first, second)]):
+    if None not in (truth := [theta_rows(result)[name].get("truth") for name in (first, second)]):
         ax.plot(*np.array(truth), "X", color=RED, mec="white", ms=9)
     ax.set(xlabel=label_of(first), ylabel=label_of(second))
     return ax
@@ -123,7 +123,7 @@ def narrowing(result: Result, *, ax: Axes | None = None) -> Axes:
     >>> ax = aq.plot.narrowing(result)
     """
     ax = given_or_new(ax, STRIP_SIZE)
-    ratio = [r["sd"] / r["prior_sd"] for r in result.estimates.values()]
+    ratio = [r["sd"] / r["prior_sd"] for r in theta_rows(result).values()]
     ax.bar(np.arange(1, len(ratio) + 1), ratio, color=BLUE)
     ax.axhline(1, color="black", linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -132,5 +132,5 @@ def narrowing(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def _draws_of(result: Result, name: str, group: str = "posterior") -> Array:
-    check_name(name, result.estimates, "unknown")
-    return np.asarray(result.data[f"{group}/theta"])[..., list(result.estimates).index(name)]
+    check_name(name, theta_rows(result), "unknown")
+    return np.asarray(result.data[f"{group}/theta"])[..., list(theta_rows(result)).index(name)]

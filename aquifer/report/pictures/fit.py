@@ -139,7 +139,7 @@ def balance(source: Result | Solution, *, ax: Axes | None = None) -> Axes:
 
 def residuals_in_order(result: Result, ax: Axes | None) -> Axes:
     """Draw the residuals in order, for data that have no place on a map."""
-    observed, found = fit_of(result, "value")
+    observed, found = fit_of(result, fitted_quantities(result)[0])
     ax = given_or_new(ax, FIT_SIZE)
     index = np.arange(len(observed))
     noise = found["noise"].values

@@ -12,11 +12,11 @@ from aquifer.darcy.solution import Solution
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.report.pictures import drawing
 from aquifer.report.pictures.fit import fit_of, fitted_quantities, residuals_in_order
-from aquifer.report.pictures.style import BLUE, check_name, given_or_new
+from aquifer.report.pictures.style import BLUE, check_name, given_or_new, literal
 from aquifer.report.table import has_site
-from aquifer.site.grid import CAPTURE, is_unit_square
+from aquifer.site.grid import CAPTURE, FORECAST, is_unit_square
 from aquifer.storage.observations import stored_observations
-from aquifer.storage.rasters import kappa_word
+from aquifer.storage.rasters import forecast_title, kappa_word
 from aquifer.storage.result import Result
 
 Mapped = Result | Solution | PriorDraws | xr.Dataset
@@ -54,7 +54,8 @@ def field(
     name
         A map such as ``"log_kappa_sd"`` or ``"head"``. By default log kappa, or its posterior mean.
         Write ``"transmissivity"`` in place of ``"log_kappa"`` for the same map on a log10 axis;
-        or for unconfined flow, ``"conductivity"``. A capture zone is such as ``"capture_town"``.
+        or for unconfined flow, ``"conductivity"``. A capture zone is such as ``"capture_town"``,
+        and the forecasts' maps are ``"forecast_1"`` and so on.
     like
         Other maps, or their names, that the colour scale must span too.
     draw
@@ -87,7 +88,7 @@ def field_on_site(
     if name.startswith(CAPTURE):
         drawing.capture_zone(ax, maps[name], site)
         return ax
-    is_head = name.startswith("head")
+    is_head = name.startswith(("head", FORECAST))
     is_spread = name.endswith(("sd", "stderr"))
     if is_spread and others:  # Two spreads are compared by their ratio.
         others.append(xr.DataArray(0.0))
@@ -99,8 +100,10 @@ def field_on_site(
     title = MAP_TITLES.get(re.sub(f"^(head|log_kappa|{word})_", "", name), name)
     if is_head and not is_spread:
         drawing.label_contours(ax, maps[name])
+    if name.startswith(FORECAST):
+        title = literal(forecast_title(maps[name]))
     if is_head:
-        label = drawing.with_unit("head", "head", site)
+        label = drawing.with_unit(maps[name].attrs.get("quantity", "head"), "head", site)
     elif not name.startswith(word):
         label = r"$\log\kappa$"
     elif is_spread:
@@ -219,7 +222,9 @@ def maps_of(source: Mapped, draw: int = 0) -> tuple[xr.Dataset, xr.Dataset | Non
             return groups["maps"].to_dataset(), site
     elif source.maps is not None:
         return source.maps.isel(draw=draw, missing_dims="ignore"), source.site
-    raise InputError("the model is your own, so there is no site to draw a map of")
+    raise InputError(
+        "the model is your own or has no outline, so there is no site to draw a map of"
+    )
 
 
 def field_name(source: Mapped) -> str:

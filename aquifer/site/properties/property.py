@@ -33,7 +33,7 @@ LARGEST_FILLED = 0.1  # It is worth a warning if small gaps add up to this share
 
 
 class Property(Displayed):
-    """A property is a recharge, a bottom, a top or a field's mean that varies over the site.
+    """A property is a recharge, storativity, bottom, top or field's mean that varies in space.
 
     Parameters
     ----------

@@ -1,7 +1,7 @@
 """Each property has a dimension, and a grid of it is converted from what its title states."""
 
 from aquifer._support.intake.columns import titled
-from aquifer._support.intake.conversion import RECHARGE, Converter
+from aquifer._support.intake.conversion import RECHARGE, SHARE, Converter
 from aquifer._support.intake.kappa import Aquifer, as_log_kappa, kappa_titles, logarithms
 from aquifer._support.intake.missing import far_values
 from aquifer._support.intake.titles import is_called
@@ -13,6 +13,7 @@ VALUE_TITLES = {
     "bottom": "bottom botm bot base bottomelevation bedrock",
     "top": "top topelevation",
     "recharge": "recharge rch rech",
+    "storativity": "storativity storage storagecoefficient s specificyield sy",
     "mean": "mean",
 }
 NEUTRAL_TITLES = ("value", "z")  # These say nothing of what a column holds.
@@ -50,11 +51,13 @@ def in_site_units(
     aquifer: Aquifer,
     log: bool | None = None,
 ) -> Array:
-    """Convert the values of a "recharge", a "bottom", a "top" or a field's "mean"."""
+    """Convert the values of a "recharge", "storativity", "bottom", "top" or field's "mean"."""
     if quantity == "mean":
         return as_log_kappa(values, title, log, place, aquifer, converter)
     if quantity == "recharge":
         values = values * converter.factor(title, RECHARGE, place)
+    elif quantity == "storativity":
+        values = values * converter.factor(title, SHARE, place)
     else:
         converter.warn(*far_values(values, f"the {quantity}"))
         values = values * converter.elevation_factor(title, place)

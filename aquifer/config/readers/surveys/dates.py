@@ -15,6 +15,24 @@ YEAR_LAST = re.compile(
     r"(\d\d?|[a-z]{3,9})[-/. ]+(\d\d?|[a-z]{3,9})[-/., ]+(\d{4}|\d\d)(?:[ T].*)?", re.I
 )
 SPREADSHEET_DAY = re.compile(r"[1-6]\d{4}(\.\d*)?")  # A spreadsheet counts days from 1899-12-30.
+TIME_OF_DAY = re.compile(
+    r"(?:^|[ T])(\d+):(\d\d)(?::(\d\d(?:[.,]\d*)?))? *([ap]m)? *(?:z|utc|([-+]\d\d):?(\d\d)?)?$",
+    re.I,
+)
+
+
+def time_of_day(cell: str) -> float:
+    """Return the time that ends a cell, such as "14:05:30", in days; or NaN if there is none."""
+    if SPREADSHEET_DAY.fullmatch(cell):
+        return float(cell) % 1
+    if not (found := TIME_OF_DAY.search(cell)):
+        return np.nan
+    hours, minutes, seconds, half, zone_hours, zone_minutes = found.groups()
+    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
+    if zone_hours:  # The clocks may change in the middle of a record.
+        hour -= int(zone_hours)
+    minute = int(minutes) - int(zone_minutes or 0) * (-1 if "-" in (zone_hours or "") else 1)
+    return (hour + minute / 60 + float((seconds or "0").replace(",", ".")) / 3600) / 24
 
 
 def read_dates(cells: Sequence[str], day_first: bool | None) -> tuple[Array, Array]:

@@ -5,7 +5,13 @@ difference is another defect: it is taken from the last head, and moves the cell
 
 The mean is by three points that have the cell's own centre and second moments, which is exact for a
 quadratic. Round a well it has the logarithm too.
+
+In steady flow a river's line needs no such care, since all the water reaches it in the end. In
+transient flow it competes with storage, so its pieces take their mean heads too.
 """
+
+from functools import reduce
+from operator import add
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +20,7 @@ from aquifer._support.adjoint import Linear
 from aquifer.base import Array, Indices
 from aquifer.flow.finite_volume.conditions.pieces import one_in_each_column
 from aquifer.flow.finite_volume.conditions.terms import BoundaryConditions, Terms
+from aquifer.flow.finite_volume.fluxes import GAUSS
 from aquifer.flow.finite_volume.wells import missed_head
 from aquifer.flow.nodes.placement import Nodes
 from aquifer.flow.nodes.visibility import visible_stencils
@@ -29,34 +36,76 @@ def leaky_patches(nodes: Nodes, conditions: BoundaryConditions) -> Indices:
     return np.flatnonzero(np.isin(nodes.site.edge_kinds[conditions.area_owners], LEAKY))
 
 
-class MeanHeads:
-    """`of_heads` and `of_strengths` together give each piece's mean head, minus the head at its
-    node.
+def cell_means(
+    nodes: Nodes, cells: VoronoiCells, sides: Indices, groups: Indices, count: int
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Return `_mean_offsets` for `count` groups of the nodes' `sides`, such as whole cells."""
+    at_nodes, patches = (each[sides] for each in nodes.patches.sides)
+    areas, points = (each[sides] for each in side_quadrature(nodes, cells))
+    shares = one_in_each_column(groups, areas / np.bincount(groups, areas)[groups], count)
+    return _mean_offsets(nodes, at_nodes, points, patches.repeat(3), shares)
+
+
+def line_means(
+    nodes: Nodes, conditions: BoundaryConditions
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Return `_mean_offsets` for the pieces along rivers and drains, by two Gauss points each."""
+    ends = nodes.boundary.ends[nodes.boundary.owners >= 0]
+    own, other = np.r_[ends, ends[:, ::-1]].T
+    pieces = np.flatnonzero(np.isin(nodes.site.edge_kinds[conditions.owners[: len(own)]], LEAKY))
+    start, end = nodes.points[own[pieces], None], nodes.points[other[pieces], None]
+    points = start + GAUSS[:, None] * (end - start) / 2
+    shares = one_in_each_column(pieces, 1.0, len(conditions.nodes))
+    return _mean_offsets(nodes, own[pieces], points, None, shares)
+
+
+def _mean_offsets(
+    nodes: Nodes,
+    at_nodes: Indices,
+    points: Array,
+    patches: Indices | None,
+    shares: sparse.csr_array,
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Return two matrices that together give mean heads, less the heads `at_nodes`.
+
+    Each node has a row of quadrature `points`, and `shares` combines the nodes' means. The first
+    matrix takes the heads, and the second takes the strengths of the wells.
     """
+    count, each, _ = points.shape
+    if not count:
+        return shares @ sparse.csr_array((0, len(nodes.points))), shares @ sparse.csr_array(
+            (0, len(nodes.wells))
+        )
+    places = points.reshape(-1, 2)
+    local, usable, patches = visible_stencils(nodes, places, patches)
+    reading = local.matrix(local.value)
+    weights = usable.reshape(count, each).all(axis=1).repeat(each) / each
+    average = shares @ one_in_each_column(np.arange(count).repeat(each), weights, count)
+    at_node = one_in_each_column(at_nodes.repeat(each), 1.0, len(nodes.points)).T
+    logarithms = missed_head(nodes, places, patches, reading, only_near=nodes.focused)
+    # The logarithms then belong to the potential, and not to the head.
+    if nodes.site.is_unconfined:
+        logarithms = sparse.csr_array(logarithms.shape)
+    return average @ (reading - at_node), average @ logarithms
+
+
+class MeanHeads:
+    """`of_heads` and `of_strengths` give each piece's mean head, less the head at its node."""
 
     def __init__(self, nodes: Nodes, cells: VoronoiCells, conditions: BoundaryConditions) -> None:
         self._bedded = conditions.bedded
         all_nodes, all_patches = nodes.patches.sides
         sides = np.flatnonzero(np.isin(all_patches, leaky_patches(nodes, conditions)))
-        areas, points = (each[sides] for each in _quadrature(nodes, cells))
-        places, patches = points.reshape(-1, 2), all_patches[sides].repeat(3)
-        local, usable, _ = visible_stencils(nodes, places, patches)
-        reading = local.matrix(local.value)
-
-        # We find the piece that each side is a part of, and the side's share of that piece.
+        # We find the piece that each side is a part of.
         pieces = zip(conditions.owners.tolist(), conditions.nodes.tolist(), strict=True)
         numbers = {key: number for number, key in enumerate(pieces)}
         keys = zip(conditions.area_owners[all_patches[sides]], all_nodes[sides], strict=True)
-        piece = np.array([numbers[key] for key in keys])
-        shares = areas / np.bincount(piece, areas)[piece] * usable.reshape(-1, 3).all(axis=1)
-        average = one_in_each_column(piece.repeat(3), shares.repeat(3) / 3, len(conditions.nodes))
-        at_node = one_in_each_column(all_nodes[sides].repeat(3), 1.0, len(nodes.points)).T
-        self.of_heads = Linear(average @ (reading - at_node))
-        logarithms = missed_head(nodes, places, patches, reading)
-        # The logarithms then belong to the potential, and not to the head.
-        if nodes.site.is_unconfined:
-            logarithms = sparse.csr_array(logarithms.shape)
-        self.of_strengths = Linear(average @ logarithms)
+        piece = np.array([numbers[key] for key in keys], np.intp)
+        parts = [cell_means(nodes, cells, sides, piece, len(conditions.nodes))]
+        parts += [line_means(nodes, conditions)] if nodes.focused else []
+        self.of_heads, self.of_strengths = (
+            Linear(reduce(add, each)) for each in zip(*parts, strict=True)
+        )
 
     def moved(self, terms: Terms, head: Array, strengths: Array) -> Terms:
         offsets = self.of_heads(head) + self.of_strengths(strengths)
@@ -65,7 +114,7 @@ class MeanHeads:
         )
 
 
-def _quadrature(nodes: Nodes, cells: VoronoiCells) -> tuple[Array, Array]:
+def side_quadrature(nodes: Nodes, cells: VoronoiCells) -> tuple[Array, Array]:
     """Return the area of each side's part of its cell, and three quadrature points in it, as (3,
     2).
     """

@@ -37,7 +37,7 @@ def along_segments(nodes: Nodes) -> BoundaryPieces:
     return BoundaryPieces(
         node=boundary.ends[owned].T.ravel(),
         owner=np.tile(boundary.owners[owned], 2),
-        extent=np.tile(boundary.lengths[owned], 2) * nodes.frame.size / 2,
+        extent=np.tile(nodes.segment_lengths[owned], 2) / 2,
         at_node=along.T.ravel(),
         at_middle=(3 * along + along[:, ::-1]).T.ravel() / 4,
     )

@@ -54,6 +54,8 @@ def bed_width(site: Site) -> float:
 class BoundaryConditions:
     """These are the boundaries, wells and recharge, laid out on the nodes.
 
+    With `line_means`, a piece of a river takes its mean stage and bed, to go with its mean head.
+
     Attributes
     ----------
     free
@@ -72,7 +74,7 @@ class BoundaryConditions:
         This takes each boundary's conductance per unit length or area to each piece's.
     """
 
-    def __init__(self, nodes: Nodes, cells: VoronoiCells) -> None:
+    def __init__(self, nodes: Nodes, cells: VoronoiCells, *, line_means: bool = False) -> None:
         site = nodes.site
         count = len(nodes.points)
         self.area_owners = area_owners(nodes)
@@ -107,11 +109,12 @@ class BoundaryConditions:
         beds, total = _bed_knots(site)
         self.bedded = np.flatnonzero(np.array([len(each) > 0 for each in beds])[owner])
         self._width = bed_width(site)
+        of_beds = at_middle if line_means else at_node
         profiles = [
             shares @ _profile(site.knots, total, owner, at_node, fixed),
             sparse.diags_array(extent) @ _profile(site.knots, total, owner, at_middle, flux),
-            _stages(site.knots, total, owner, at_node, at_middle, leaky),
-            _profile(beds, total, owner[self.bedded], at_node[self.bedded], leaky[self.bedded]),
+            _stages(site.knots, total, owner, at_node, at_middle, leaky, means=line_means),
+            _profile(beds, total, owner[self.bedded], of_beds[self.bedded], leaky[self.bedded]),
         ]
         self._profiles = Linear(sparse.vstack(profiles))
         starts = np.cumsum([0, *(each.shape[0] for each in profiles)])
@@ -120,11 +123,11 @@ class BoundaryConditions:
 
     def terms(self, forcing: Forcing) -> tuple[Array, Terms]:
         """Return what the recharge and the wells add to each cell, and the boundaries' terms."""
-        stacked = self._profiles(np.concatenate([forcing.values, forcing.beds]))
+        stacked = self._profiles(np.concatenate([forcing.values, forcing.beds], axis=-1))
         sources = np.zeros((len(self._recharge), *forcing.rates.shape[:-1])).T
         sources += self._recharge @ forcing.recharge
         sources[..., self._wells] += forcing.rates
-        return sources, Terms(*(stacked[part] for part in self._parts))
+        return sources, Terms(*(stacked[..., part] for part in self._parts))
 
     def terms_back(self, d_sources: Array, d_terms: Terms) -> Forcing:
         """Apply the transpose of `terms`.
@@ -138,6 +141,11 @@ class BoundaryConditions:
             values=d_numbers[: self._values],
             beds=d_numbers[self._values :],
         )
+
+    def wetness(self, head: Array, terms: Terms) -> tuple[Array, Array]:
+        """Return how wet each piece with a bed is, from 0 to 1, and the slope of that in w."""
+        wet, slope = ramp(head[self.nodes[self.bedded]] - terms.bed, self._width, 1, 2)
+        return wet, slope
 
     def excess(self, head: Array, terms: Terms) -> tuple[Array, Array | float]:
         """Return max(w, bed) - stage on each piece, and its slope in w."""
@@ -171,12 +179,15 @@ def _stages(
     at_node: Array,
     at_middle: Array,
     leaky: Mask,
+    *,
+    means: bool,
 ) -> sparse.csr_array:
     """Return the matrix that gives each piece's stage.
 
     The stage at its node gives the exact leakage, if the stage runs straight to the next node.
 
     If a knot between two nodes bends the stage, its mean height above that chord is added.
+    If we want the `means`, each piece gets its mean stage instead.
     """
 
     def at(share: float) -> sparse.csr_array:
@@ -187,7 +198,7 @@ def _stages(
         return _profile(each, count, owner, along, leaky)
 
     mean = reduce(add, map(at, (np.arange(SAMPLES) + 0.5) / (2 * SAMPLES))) / SAMPLES
-    return at(0) + mean - (3 * at(0) + at(1)) / 4
+    return mean if means else at(0) + mean - (3 * at(0) + at(1)) / 4
 
 
 def _profile(

@@ -1,0 +1,1 @@
+"""These read tables of water levels against time, and reduce a logger's record."""

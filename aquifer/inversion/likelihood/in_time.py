@@ -1,0 +1,56 @@
+"""The errors of a series of readings have three parts, so their covariance is
+
+    C = s_i^2 (if i = j)  +  drift^2 exp(-|c_i - c_j| / memory)  +  offset^2,
+
+where the last two hold only within one series. The first is the instrument's scatter. The drift
+is what the model misses of the curve's shape, and the offset is what it misses of the well as a
+whole. The clock c is the logarithm of the time since the last change in a schedule.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from aquifer.base import Array
+from aquifer.inversion.likelihood.correlated import CorrelatedPart
+from aquifer.inversion.likelihood.correlation import exponential
+from aquifer.inversion.likelihood.independent import IndependentPart
+
+
+@dataclass(frozen=True)
+class SeriesPart(CorrelatedPart):
+    """Each of the `points` is a reading's clock and the number of its series.
+
+    The `spatial` values are the drift, the memory and the offset.
+    """
+
+    def scales(self, theta: Array) -> Array:
+        shared = self.spatial(theta)[..., ::2] ** 2
+        own = IndependentPart.scales(self, theta)
+        return np.sqrt(own**2 + shared.sum(axis=-1, keepdims=True))
+
+    def _covariance(self, theta: Array) -> Array:
+        drift, memory, offset = self.spatial(theta)
+        covariance = self._is_same * (drift**2 * np.exp(self._distances / -memory) + offset**2)
+        covariance.flat[:: len(covariance) + 1] += IndependentPart.scales(self, theta) ** 2
+        return covariance
+
+    def _add_for_covariance(self, d_covariance: Array, theta: Array, d_theta: Array) -> None:
+        drift, memory, offset = self.spatial(theta)
+        if len(self.shared_sd.slots):
+            scales = IndependentPart.scales(self, theta)
+            self._add_for_scales(2 * np.diag(d_covariance) * scales, scales, theta, d_theta)
+        within = d_covariance * self._is_same
+        sums = [
+            *(np.vdot(within, each) for each in exponential(self._distances, memory)),
+            within.sum(),
+        ]
+        self.spatial.add_gradient(
+            d_theta, theta, np.array([2 * drift, drift**2, 2 * offset]) * sums
+        )
+
+    @cached_property
+    def _is_same(self) -> Array:
+        """Return 1 for each pair of readings that are in one series, and 0 for the rest."""
+        return np.equal.outer(self.points[:, 1], self.points[:, 1]).astype(float)
