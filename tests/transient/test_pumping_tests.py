@@ -75,6 +75,15 @@ def test_the_default_noise_is_correlated_within_each_well_alone():
     assert posterior.target.batch(first[None]).score[0] == pytest.approx(slopes, rel=1e-4)
 
 
+def test_many_thetas_at_once_have_the_densities_that_they_have_alone():
+    init(readings(), "--stop", "0.1")
+    posterior = aq.load("test.toml").posterior
+    thetas = np.log([T, S, 0.004, 0.01, 2, 0.02]) + np.random.default_rng(0).normal(size=(40, 6))
+    predicted = np.array([posterior.model.evaluate(theta[:2]).values for theta in thetas])
+    alone = [posterior.log_density_given(*pair) for pair in zip(thetas, predicted, strict=True)]
+    assert posterior.log_density_given(thetas, predicted) == pytest.approx(alone, rel=1e-8)
+
+
 def in_minutes_and_feet(table):
     changed = {
         "Elapsed [min]": 1440 * table["time (d)"],

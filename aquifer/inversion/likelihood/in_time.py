@@ -17,6 +17,8 @@ from aquifer.inversion.likelihood.correlated import CorrelatedPart
 from aquifer.inversion.likelihood.correlation import exponential
 from aquifer.inversion.likelihood.independent import IndependentPart
 
+FEWEST_TO_FILTER = 32  # For this many thetas at once, Kalman's filter is quicker than factorising.
+
 
 @dataclass(frozen=True)
 class SeriesPart(CorrelatedPart):
@@ -29,6 +31,44 @@ class SeriesPart(CorrelatedPart):
         shared = self.spatial(theta)[..., ::2] ** 2
         own = IndependentPart.scales(self, theta)
         return np.sqrt(own**2 + shared.sum(axis=-1, keepdims=True))
+
+    def log_density(self, observed: Array, predicted: Array, theta: Array) -> Array:
+        if theta[..., 0].size < FEWEST_TO_FILTER:
+            return super().log_density(observed, predicted, theta)
+        with np.errstate(all="ignore"):
+            return self._filtered(observed - predicted, theta)
+
+    def _filtered(self, misfits: Array, theta: Array) -> Array:
+        """Return the same density by Kalman's filter, for many thetas at once.
+
+        The drift forgets its past at an even rate. So the earlier readings of a series act on the
+        next only through the means and the covariance of today's drift and offset. The density is
+        the product of each reading's density, given those.
+        """
+        drift, memory, offset = np.moveaxis(self.spatial(theta), -1, 0)
+        scatter = np.broadcast_to(IndependentPart.scales(self, theta), misfits.shape)
+        clock, series = self.points.T
+        total = np.zeros(misfits.shape[:-1])
+        for number in np.unique(series):
+            rows = np.flatnonzero(series == number)
+            rows = rows[np.argsort(clock[rows])]
+            mean_drift = mean_offset = covariance = np.zeros(total.shape)
+            var_drift, var_offset = drift**2, offset**2
+            for row, gap in zip(rows, np.diff(clock[rows], prepend=clock[rows[0]]), strict=True):
+                kept = np.exp(-gap / memory)
+                mean_drift, covariance = kept * mean_drift, kept * covariance
+                var_drift = drift**2 + kept**2 * (var_drift - drift**2)
+                # These are the reading's covariances with the drift and with the offset.
+                with_drift, with_offset = var_drift + covariance, covariance + var_offset
+                variance = with_drift + with_offset + scatter[..., row] ** 2
+                surprise = misfits[..., row] - mean_drift - mean_offset
+                total -= (surprise**2 / variance + np.log(2 * np.pi * variance)) / 2
+                mean_drift = mean_drift + with_drift * surprise / variance
+                mean_offset = mean_offset + with_offset * surprise / variance
+                var_drift = var_drift - with_drift**2 / variance
+                var_offset = var_offset - with_offset**2 / variance
+                covariance = covariance - with_drift * with_offset / variance
+        return total
 
     def _covariance(self, theta: Array) -> Array:
         drift, memory, offset = self.spatial(theta)
