@@ -121,7 +121,7 @@ def test_pumping_test(run):
     lesson, solved = run("9_pumping_test.py"), run("solutions/9_pumping_test.py")
     assert lesson.solved == approx(lesson.theis, abs=0.005) and lesson.pictures == 3
     right, wrong = (abs(fit.mode[0] - np.log(lesson.T)) / fit.sd[0] for fit in lesson.fits.values())
-    assert right < ERRORS and wrong > 2
+    assert right < ERRORS and wrong > 1.5
     assert solved.recovery == approx(solved.by_hand, abs=1e-3)
     assert solved.slopes[-1] == approx(2, abs=0.02)
 

@@ -50,7 +50,7 @@ site = aq.Site(
 )
 test = aq.TransientState("test", {"well": [(0, -Q)]}, [(30, 0), (0, 90)], times, drawdown=True)
 uniform = aq.Field(site, lambda points: np.ones((len(points), 1)))  # Its one coefficient is log T.
-model = aq.Darcy(site, uniform, states=[test], nodes=300)
+model = aq.Darcy(site, uniform, states=[test], nodes=300 if QUICK else 1000)
 solved = model(np.log([T, S])).reshape(2, -1)
 
 _, ax = plt.subplots(figsize=(6, 3.6))
@@ -97,8 +97,8 @@ plt.show()
 
 # %% [markdown]
 # The independent fit treats forty readings as forty pieces of evidence on the lines' heights, when
-# there are only two. It tilts the curves to absorb the offsets, and so it is sure of a wrong $T$.
-# The other fit reads $T$ from the slopes, which an offset leaves alone.
+# there are only two. It tilts the curves to absorb the offsets, and so it misses the true $T$. The
+# other fit reads $T$ from the slopes, which an offset leaves alone. It is both closer and surer.
 #
 # ## The plot that a hydrogeologist reads
 #

@@ -2,14 +2,20 @@
 
 The site is that of scripts/checks/transient_modflow.py, which gives the ratio to MODFLOW 6. Each
 line also gives the gain of the closed forms that `[uniform]` uses, over finite volumes.
+The last line gives the gain of Kalman's filter, on a whole run of a pumping test.
 """
 
+import tempfile
+import time
 import timeit
+from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from oracles.modflow_site import POINTS, site_and_field
 
 import aquifer as aq
+from aquifer.config.pumping_test import PumpingOptions, draft_test
 from aquifer.darcy.transient.uniform import UniformAquifer
 
 
@@ -43,6 +49,19 @@ def compare(count, decades):
     )
 
 
+def run_time():
+    table = Path(__file__).parents[2] / "data/drawdowns.csv"
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "test.toml")
+        file.write_text(draft_test(file, str(table), PumpingOptions(rate="600", leaky=True))[0])
+        start = time.process_time()
+        aq.load(file).run(workers=1)
+        return time.process_time() - start
+
+
 if __name__ == "__main__":
     for count, decades in ((10, 2), (10, 4), (100, 4), (1000, 4)):
         compare(count, decades)
+    filtered = run_time()
+    with patch("aquifer.inversion.likelihood.in_time.FEWEST_TO_FILTER", np.inf):
+        print(f"Without the filter, a run takes {run_time() / filtered:.1f} times as long.")

@@ -133,6 +133,7 @@ def test_a_loggers_record_is_reduced_with_no_loss_that_matters():
         (lambda t: t.drop(columns="distance (m)"), [], "distance"),
         (lambda t: t.drop(columns="time (d)"), [], "time"),
         (lambda t: t.assign(**{"drawdown (m)": -t["drawdown (m)"]}), [], "signs"),
+        (lambda t: t[:0], [], "no readings"),
         (lambda t: t, ["--stop", "soon"], "--stop"),
         (lambda t: t, ["--radius", "3 l/s"], "unit of --radius"),
         (lambda t: t, ["--boundary", "wall"], "no-flow"),

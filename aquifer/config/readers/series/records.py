@@ -41,6 +41,8 @@ def read_records(
     A distance is laid off along x from the place of the one well that is `pumped`.
     """
     table, system, level = _read_table(file, drawdown, reading)
+    if not len(table.columns[level]):
+        raise InputError(f"{table.path}: it has titles, but no readings below them")
     times, dated = elapsed_times(table, start, reading)
     where = ("x", "y") if {"x", "y"} <= table.columns.keys() else ("distance",)
     if where[0] not in table.columns:
