@@ -3,8 +3,6 @@
 Give the folder that holds lauswiesen.csv and lauswiesen_wells.csv (C. Leven, 2020, University of
 Tübingen). The rival is Theis's uniform aquifer, fitted to the same three tests by least squares.
 The pumped wells' own readings are left out of both, since they hold a loss in the well.
-
-The field is the posterior's mode. With --sample it is sampled.
 """
 
 import argparse
@@ -44,6 +42,17 @@ covariance = [COVARIANCE]
 
 [flow]
 storativity = { median = 0.05, factor = 3 }
+
+[predictions]
+solves = 0
+
+[solver]
+nodes = 800
+
+[sampler]
+chains = 4
+warmup = 100
+draws = 160
 """
 
 
@@ -52,8 +61,6 @@ NOISE = "noise = 0.003\ndrift = { sd = 0.003, memory = 2 }\noffset = 0.003"
 PILOTS = [[x, y] for x in range(40, 81, 10) for y in range(10, 41, 10)]
 COVARIANCE = 0.5 * np.exp(-cdist(PILOTS, PILOTS) / 15)
 SECONDS = (30, 6000)  # The readings between these times are used.
-SAMPLING = {"solver.nodes": 400, "predictions.solves": 0}
-SAMPLING |= {"sampler.chains": 4, "sampler.warmup": 100, "sampler.draws": 120}
 
 
 def read_tests(folder):
@@ -81,13 +88,13 @@ def write_experiment(known, wells, folder):
     return folder / "site.toml"
 
 
-def by_the_field(file, wanted, sample):
+def by_the_field(file, wanted):
     """Invert the tests in the file, and return the drawdowns predicted for the `wanted` rows."""
-    experiment = aq.load(file, overrides=SAMPLING if sample else {"solver.nodes": 600})
-    found = experiment.run() if sample else experiment.laplace()
+    experiment = aq.load(file)
+    found = experiment.run()
     for warning in found.warnings:
         print("Warning:", warning)
-    thetas = found.draws[:, ::8].reshape(-1, len(experiment.names)) if sample else [found.mode]
+    thetas = found.draws[:, ::8].reshape(-1, len(experiment.names))
     by_well = [rows for _, rows in wanted.groupby("well", sort=False)]
     fourth = aq.TransientState(
         "fourth",
@@ -113,16 +120,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--left-out", nargs="*", default=["B2", "B3", "B4", "B5"])
-    parser.add_argument("--sample", action="store_true")
     arguments = parser.parse_args()
     tests, wells = read_tests(arguments.folder)
     for name in arguments.left_out:
         known, wanted = tests[tests["pumped well"] != name], tests[tests["pumped well"] == name]
         start = time.perf_counter()
         with tempfile.TemporaryDirectory() as folder:
-            predicted = by_the_field(
-                write_experiment(known, wells, Path(folder)), wanted, arguments.sample
-            )
+            predicted = by_the_field(write_experiment(known, wells, Path(folder)), wanted)
         field, uniform = (
             1000 * np.sqrt(np.mean((each - wanted["drawdown (m)"]) ** 2))
             for each in (predicted, by_theis(known, wanted))
