@@ -30,6 +30,7 @@ def init(rows, options="", header="x,y,head"):
     return CliRunner().invoke(app, line.split(), catch_exceptions=False)
 
 
+@pytest.mark.slow
 def test_the_first_model_predicts_about_as_well_as_kriging():
     printed = init(WELLS, "--set solver.nodes=300").output
     assert "used 30 of 30 rows" in printed and "The noise is unknown" in printed

@@ -72,6 +72,7 @@ def test_the_target_is_reached_whatever_the_first_solver(dimension, nodes, targe
 
 
 @pytest.mark.parametrize("kind", ["mala", "emcee"])
+@pytest.mark.slow
 def test_a_budget_that_ends_is_reported(kind):
     result = run(2, kind=kind, warmup=40, target_error=1e-5, max_solves=2000)
     assert not result.summary["target"]["met"] and result.draws.shape[1] > 80
@@ -95,6 +96,7 @@ def test_one_lucky_error_bar_does_not_end_the_run(monkeypatch):
     assert len(lengths) > 2 and 0.003 < column(result, "sampling_error") < 0.012
 
 
+@pytest.mark.slow
 def test_thinned_outputs_give_the_same_shift(monkeypatch):
     settings = {**BARE, "predictions.solves": 100, "sampler.draws": 301}
     whole = load(1, **settings).run(workers=1)

@@ -34,6 +34,7 @@ def chosen(posterior, pieces):
     return choose_nodes(posterior, 2200, job).model
 
 
+@pytest.mark.slow
 def test_precise_data_get_nodes_that_beat_more_even_ones_and_the_choice_is_kept():
     posterior, pieces = lake_beside_a_weak_river(0.003), {}
     usual, model = posterior.model, chosen(posterior, pieces)
@@ -83,6 +84,7 @@ def test_a_default_run_of_many_unknowns_is_lengthened_as_if_it_had_been_longer(t
     assert longer.summary["sampler"]["kind"] == "hmc" and longer.summary == whole.summary
 
 
+@pytest.mark.slow
 def test_an_earlier_study_keeps_mala(tmp_path, no_report):
     def run(name, **more):
         settings = MANY | {"study.replicates": 1} | more

@@ -19,6 +19,7 @@ NOISE = aq.GaussianNoise([0.3, 0.6], sd=0.1)
 
 
 @pytest.mark.parametrize(("name", "file"), [("reference", None), ("valley", "data/valley.toml")])
+@pytest.mark.slow
 def test_objects_give_the_same_draws_as_the_file(name, file, pytestconfig, monkeypatch):
     script = pytestconfig.rootpath / f"scripts/examples/{name}_from_objects.py"
     code = script.read_text().split('"""')[-1]

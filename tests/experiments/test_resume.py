@@ -83,6 +83,7 @@ def test_an_error_that_ctrl_c_causes_is_the_interruption():
 
 
 @pytest.mark.parametrize("more", [{}, {"sampler.target_error": 0.05, "solver.nodes": 100}])
+@pytest.mark.slow
 def test_a_moved_run_resumes_without_its_inputs(settings, more, tmp_path):
     cut_short(settings | more, tmp_path / "run").rename(tmp_path / "moved")
     with pytest.raises(aquifer.InputError, match="has not finished"):

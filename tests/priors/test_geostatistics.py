@@ -73,6 +73,7 @@ def test_the_centred_move_leaves_the_prior_as_it_is(posteriors):
         assert np.all(np.abs(changes.mean(axis=0)) < ERRORS * stats.sem(changes))
 
 
+@pytest.mark.slow
 def test_a_variance_and_a_length_are_learnt_as_the_marginal_likelihood_says(unassessed):
     """The head is too noisy to count. So given those two, the data are Gaussian."""
     rng = np.random.default_rng(1)

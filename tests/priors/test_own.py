@@ -22,6 +22,7 @@ def positive(theta):
 
 
 @pytest.mark.parametrize("name", ["channel", "lenses", "sparse"])
+@pytest.mark.slow
 def test_the_examples_recover_their_truth_and_repeat_from_the_result(name, pytestconfig, tmp_path):
     settings = {**COARSE, "solver.nodes": 324, "sampler.warmup": 100, "sampler.chains": 2}
     settings["sampler.draws"] = 200

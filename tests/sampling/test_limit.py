@@ -84,6 +84,7 @@ def test_a_target_keeps_to_the_limit_and_too_few_solves_are_refused():
 
 
 @pytest.mark.parametrize(("sampler", "stop"), [("smc", 90), ("delayed-acceptance", 330)])
+@pytest.mark.slow
 def test_an_interruption_costs_no_call_and_a_higher_limit_goes_on(sampler, stop, tmp_path):
     posterior = posterior_of(Simulator())
     whole = aq.sample(posterior, sampler, max_solves=500)

@@ -12,6 +12,7 @@ from aquifer._support.packing import fingerprint
 
 
 @pytest.mark.parametrize("kind", ["mala", "emcee"])
+@pytest.mark.slow
 def test_draws_depend_on_the_seed_but_not_on_the_workers(quick, reference, kind, helper):
     settings = {
         **quick,

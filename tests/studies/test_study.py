@@ -121,6 +121,7 @@ def test_a_failed_cell_is_recorded_and_redone_once_mended(tiny, tmp_path, no_rep
     assert (again["new_runs"], again["failed_runs"]) == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_long_run_judges_predictions_and_grows_with_the_grid(tiny, tmp_path, no_report):
     settings = tiny | {"study.replicates": 2, "study.estimators": ["mc"], "sampler.draws": 25}
     settings |= {"predictions.points": [[0.3, 0.2]], "predictions.solves": 200}

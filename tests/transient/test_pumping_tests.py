@@ -161,6 +161,8 @@ def test_the_evidence_finds_leakage_and_a_stored_run_goes_on(no_images):
     for name, value in {"transmissivity": T, "storativity": S, "resistance": 150}.items():
         row = runs["leaky"].estimates[name]
         assert abs(row["mean"] - value) < 6 * row["sd"] < value
+    notes = {name: " ".join(run.summary["notes"]) for name, run in runs.items()}
+    assert "--leaky" in notes["tight"] and "--leaky" not in notes["leaky"]
     Path("leaky.csv").unlink()
     longer = aq.resume("leaky", overrides={"sampler.draws": 200}, use_copies=True)
     assert np.array_equal(longer.draws[:, :150], runs["leaky"].draws)

@@ -48,6 +48,11 @@ PLAIN_AQUIFER = {
     "anisotropy_ratio": 1.0,
     "anisotropy_direction": 0.0,
 }
+UNTESTED = (
+    "These intervals hold only if the aquifer has no leakage and no boundary. Either can pass for "
+    "a drift in the noise, and so go unnoticed. To test for them, use `aquifer init` with --leaky "
+    "or --boundary, run that, and then use `aquifer compare`."
+)
 
 
 class UniformAquifer:
@@ -75,7 +80,7 @@ class UniformAquifer:
         self.states = _only_wells(as_states(states, site)[0], site)
         self._table = replace(forecast_table(self.states, site), head_unit=site.head_unit)
         self.warnings: list[str] = []
-        self.notes: list[str] = []
+        self.notes = [] if boundary or "resistance" in values else [UNTESTED]
         stated = {each.name: each.value for each in site.stated_values()}
         of_site = {k: v for k, v in stated.items() if k == "storativity" or k in PLAIN_AQUIFER}
         self._named = PLAIN_AQUIFER | of_site | dict(values)
