@@ -244,7 +244,8 @@ def _in_order(values: Array, keys: Array) -> Array:
     """Sort each column into the order of its `keys`. That never raises the total error
     (Chernozhukov, Fernandez-Val and Galichon, 2009).
     """
-    ranks = np.argsort(np.argsort(keys, axis=0, kind="stable"), axis=0)
+    # Equal keys share a rank, and so get equal values.
+    ranks = np.transpose([np.searchsorted(np.sort(column), column) for column in keys.T])
     return np.take_along_axis(np.sort(values, axis=0), ranks, axis=0)
 
 

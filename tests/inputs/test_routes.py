@@ -10,6 +10,7 @@ from oracles.gis_files import write_ascii_grid, write_layer, write_raster
 from pytest import approx
 
 import aquifer as aq
+from stein_cf.io.tables.reader import read_table
 
 OUTLINE = [[0, 0], [1000, 0], [1000, 600], [0, 600]]
 X, Y = np.arange(50, 1000, 100.0), np.arange(550, 0, -100.0)
@@ -172,3 +173,9 @@ def test_heads_in_another_unit_than_the_map_give_the_same_flow():
         return size * heads_of(site, pd.DataFrame(grid | {"K (m/d)": 25.0}))
 
     assert heads("ft", 0.3048) == approx(heads("m", 1), abs=1e-4)
+
+
+def test_a_row_of_units_may_hold_a_product_of_powers(tmp_path):
+    (tmp_path / "rain.csv").write_text("x,y,value\n,,kg m-2 s-1\n0,0,1e-3\n")
+    table = read_table(tmp_path / "rain.csv", lambda names: names, "x, y and value")
+    assert table.columns["value"] == [1e-3] and "kg m-2 s-1" in table.titles["value"]

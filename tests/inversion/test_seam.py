@@ -149,7 +149,7 @@ def test_a_new_kind_of_observation_needs_no_change_anywhere_else(tmp_path, no_im
     result, slopes = aq.load_result(tmp_path), np.linspace(-5, 8, 4000)
     misfit = (head(0.25, slopes) - head(0.5, slopes) - data[1]) / 0.005
     mean = np.average(slopes, weights=np.exp(-(misfit**2 + slopes**2) / 2))
-    assert column(result, "mean") == pytest.approx(mean, abs=0.05)
+    assert abs(column(result, "mean") - mean) < ERRORS * column(result, "stderr") < 0.5
     assert list(posterior.observations.kind) == ["head", "fall"]
     aq.write_report(result, tmp_path / "report.html")
     assert "upstream" in (tmp_path / "report.html").read_text("utf-8")

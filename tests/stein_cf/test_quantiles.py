@@ -88,6 +88,11 @@ def test_results_stay_in_range_and_in_order(seed, function):
     assert np.all(estimate(1.0 * (f[:, None] > thresholds), *arguments[1:]).mean >= 0)
 
 
+def test_equal_thresholds_have_equal_probabilities():
+    found = probability(np.exp(X[..., 0]), X, -X, above=[1, 2, 1, 2, 1]).value
+    assert found[0] == found[2] == found[4] > found[1] == found[3]
+
+
 def test_a_count_has_whole_quantiles():
     assert quantile(np.floor(X[..., 0]), X, -X, [0.07, 0.7]).value.tolist() == [-2, 0]
 

@@ -16,6 +16,7 @@ from stein_cf.io.tables.numbers import is_number
 # row of column widths in the U.S. Geological Survey's RDB files.
 UNIT = re.compile(
     r"[(\[].*[)\]]|%|\N{DEGREE SIGN}.*|\w+ ?/ ?\w+.*"
+    r"|[a-z]+\d?( [a-z]+\^?-\d)+"  # This is a product of powers, such as "kg m-2 s-1".
     r"|(deg|degrees?|gp[md]|cfs|in|feet|met(re|er)s?)\b.*"
     r"|([kdcm]?m|ft|l)(a?m?sl|aod|ahd|bgl|btoc|\d|\N{SUPERSCRIPT THREE})?\b.*|\d+[snd]",
     re.IGNORECASE,
