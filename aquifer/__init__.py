@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from aquifer.darcy.known_field import solve as solve
     from aquifer.darcy.model import Darcy as Darcy
     from aquifer.darcy.solution import Solution as Solution
+    from aquifer.decisions.safe_yield import SafeYield as SafeYield, safe_yield as safe_yield
+    from aquifer.decisions.scenario import Scenario as Scenario, scenario as scenario
+    from aquifer.decisions.sobol import SobolIndices as SobolIndices, sobol as sobol
+    from aquifer.decisions.worth import DataWorth as DataWorth, data_worth as data_worth
     from aquifer.experiments.experiment import Experiment as Experiment, load as load
     from aquifer.experiments.resuming import resume as resume
     from aquifer.experiments.sample import from_draws as from_draws, sample as sample
@@ -128,6 +132,10 @@ _MODULES = {
     "experiments.resuming": ["resume"],
     "comparison.compare": ["Comparison", "compare"],
     "comparison.reweight": ["Reweighted", "reweight"],
+    "decisions.scenario": ["Scenario", "scenario"],
+    "decisions.safe_yield": ["SafeYield", "safe_yield"],
+    "decisions.worth": ["DataWorth", "data_worth"],
+    "decisions.sobol": ["SobolIndices", "sobol"],
     "studies.result": ["StudyResult", "load_study"],
     "study": ["run_study"],
     "report.page": ["write_report"],

@@ -4,6 +4,7 @@ Each draws on the matplotlib axes `ax`, or on a new pyplot figure, and returns t
 """
 
 from aquifer.report.pictures.comparisons import convergence, errors, intervals
+from aquifer.report.pictures.decisions import indices, risk, worth
 from aquifer.report.pictures.draws import marginal, narrowing, pair, trace
 from aquifer.report.pictures.fit import balance, fit, prior_heads
 from aquifer.report.pictures.left_out import left_out, leverage
@@ -18,6 +19,7 @@ __all__ = [
     "fit",
     "flow",
     "forecast",
+    "indices",
     "intervals",
     "left_out",
     "leverage",
@@ -28,6 +30,8 @@ __all__ = [
     "paths",
     "prior_heads",
     "residuals",
+    "risk",
     "series",
     "trace",
+    "worth",
 ]

@@ -88,7 +88,7 @@ def few_fits(monkeypatch):
 @pytest.fixture
 def no_images(monkeypatch):
     """Whole pages, whose figures are made but not turned into pixels."""
-    for page in ("page", "study_page", "comparison_page"):
+    for page in ("page", "study_page", "comparison_page", "answer_page"):
         monkeypatch.setattr(f"aquifer.report.{page}.embed", lambda picture: "data:,")
 
 

@@ -19,6 +19,7 @@ class Stream(IntEnum):
     FOLDS = 4
     NODES = 5
     SURROGATE = 6
+    DECISIONS = 7
 
 
 def as_seed(given: object) -> int:

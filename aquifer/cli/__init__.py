@@ -5,13 +5,15 @@ The numerical modules are imported inside the commands, so that ``--help`` answe
 
 import gc
 import os
+from collections.abc import Callable
 
 import typer
 
+from aquifer.cli.decisions import safe_yield, scenario, sobol, worth
 from aquifer.cli.model import laplace, prior, serve, solve
 from aquifer.cli.results import compare, report, reweight
 from aquifer.cli.sampling import resume, run, study
-from aquifer.cli.starting import init
+from aquifer.cli.starting import init, lessons
 
 app = typer.Typer(
     help="Bayesian groundwater inversion with Stein control functionals.",
@@ -19,8 +21,15 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-for command in (run, resume, report, compare, reweight, study, solve, prior, laplace, serve, init):
-    app.command()(command)
+COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "To start": [init, lessons],
+    "To sample": [run, resume, study],
+    "To ask of a finished run": [scenario, safe_yield, worth, sobol, compare, reweight, report],
+    "To use the model alone": [solve, prior, laplace, serve],
+}
+for panel, commands in COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
 
 
 def main() -> None:

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-import aquifer
 from aquifer.cli.guards import destination, plain_errors
 from aquifer.cli.options import (
     Example,
@@ -17,6 +16,7 @@ from aquifer.cli.options import (
     file_or_example,
     load_and_account,
     load_experiment,
+    numbers_in,
 )
 
 
@@ -37,7 +37,7 @@ def solve(
 
     with plain_errors():
         file = file_or_example(file, example)
-        values = None if theta is None else _numbers(theta)
+        values = None if theta is None else numbers_in("--theta", theta)
         # With no file to fix the dimension, theta sets it.
         implied = [f"field.dimension={len(values)}"] if values and not file else []
         experiment = load_experiment(file, implied + (overrides or []), is_example=bool(example))
@@ -106,10 +106,3 @@ def serve(
                 f"{posterior.dimension} to the log density."
             )
             server.serve_forever()
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.strip("[]() ").replace(",", " ").split()]
-    except ValueError:
-        raise aquifer.InputError(f"--theta {text}: expected numbers, such as 1,-0.5") from None

@@ -75,3 +75,10 @@ def parse_overrides(overrides: list[str] | None) -> dict[str, Any]:
     from aquifer.config.settings import parse_override
 
     return dict(map(parse_override, overrides or []))
+
+
+def numbers_in(flag: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.strip("[]() ").replace(",", " ").split()]
+    except ValueError:
+        raise aquifer.InputError(f"{flag} {text}: expected numbers, such as 1,-0.5") from None

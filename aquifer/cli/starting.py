@@ -1,4 +1,4 @@
-"""This command writes a first experiment file."""
+"""These commands write a first experiment file, and the course."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -128,3 +128,21 @@ def init(
         assumed = ["", "It assumes steady flow through one aquifer, and that:"]
         print_remarks([*draft.notes, *assumed, *(f"- {t}" for t in draft.assumed)], draft.warnings)
         typer.echo(f"\nWrote {file}. Now: aquifer run {file}")
+
+
+def lessons(
+    folder: Annotated[Path, typer.Argument(help="Where to write the notebooks.")],
+    solutions: Annotated[
+        bool,
+        typer.Option("--solutions", help="Also write the solutions, and the projects' truths."),
+    ] = False,
+    seed: Annotated[
+        int | None, typer.Option(help="Also write three projects, with data from this seed.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write out the course as Jupyter notebooks."""
+    from aquifer.course.writing import write_course
+
+    with plain_errors():
+        typer.echo(write_course(folder, solutions=solutions, seed=seed, overwrite=overwrite))

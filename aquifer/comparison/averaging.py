@@ -9,6 +9,7 @@ from scipy.special import ndtr, softmax
 
 from aquifer.base import Array
 from aquifer.comparison.entry import NORMAL_SCORES
+from aquifer.forward.chances import chance_columns
 
 MOST_ITERATIONS = 10_000
 SETTLED = 1e-8  # The iterations stop when no weight changes by more than this.
@@ -43,9 +44,13 @@ def mixture(
     scores = [np.interp(grid, row["quantiles"], NORMAL_SCORES, -np.inf, np.inf) for row in rows]
     below = weights @ ndtr(np.array(scores))
     lower, upper = np.interp([(1 - level) / 2, (1 + level) / 2], below, grid)
+    stderr = np.linalg.norm(weights * np.hypot(errors, log_errors * (means - mean)))
+    if all(row.get("is_probability") for row in rows):
+        chance = chance_columns(np.array([mean]), np.array([stderr]), level)
+        lower, upper = chance["lower"][0], chance["upper"][0]
     return {
         "mean": float(mean),
-        "stderr": float(np.linalg.norm(weights * np.hypot(errors, log_errors * (means - mean)))),
+        "stderr": float(stderr),
         "sd": float(np.sqrt(weights @ (sds**2 + (means - mean) ** 2))),
         "lower": float(lower),
         "upper": float(upper),

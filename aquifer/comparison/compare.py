@@ -269,14 +269,15 @@ def _by_elpd(entries: list[Entry], validation: str) -> dict[str, Array]:
 def _predictions(
     entries: dict[str, Entry], shares: Array, errors: Array, *, with_kappa: bool
 ) -> pd.DataFrame:
-    """Tabulate the predictions that vary, and that every run has for the same place."""
+    """Tabulate the predictions that vary, and that every run has for the same place and level."""
     first = next(iter(entries.values()))
     records = []
     for name, own in first.predictions.items():
         if "log_kappa" in name and not with_kappa:
             continue
         rows = [each.predictions[name] for each in entries.values() if name in each.predictions]
-        shared = [row for row in rows if all(row.get(axis) == own.get(axis) for axis in "xy")]
+        keys = ("x", "y", "below", "above")
+        shared = [row for row in rows if all(row.get(key) == own.get(key) for key in keys)]
         if len(shared) < len(entries) or all(r["sd"] <= 1e-9 * abs(r["mean"]) for r in rows):
             continue
         mixes = dict(zip(entries, np.eye(len(entries)), strict=True))

@@ -18,6 +18,7 @@ NORMAL_SCORES = np.linspace(-3.3, 3.3, 34)
 SAME_VALUE = 1e-7
 # A well may move by this share of the wells' extent, since an outline can pull it onto its edge.
 SAME_PLACE = 0.02
+KEPT_COLUMNS = ("mean", "stderr", "sd", "x", "y", "is_probability", "below", "above")
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def entry_of(result: Result) -> Entry:
             if key in result.data and result.summary[key]["elpd"] is not None
         },
         predictions={
-            name: {key: row[key] for key in ("mean", "stderr", "sd", "x", "y") if key in row}
+            name: {key: row[key] for key in KEPT_COLUMNS if row.get(key) is not None}
             | {"quantiles": np.quantile(values, ndtr(NORMAL_SCORES)).tolist()}
             for name, row, values in _quantities(result)
             if None not in (row["mean"], row["stderr"], row["sd"])

@@ -22,6 +22,7 @@ from aquifer.assessment.pareto import Weights, smoothed
 from aquifer.base import Array, InputError
 from aquifer.comparison.swaps import Swap, find_swaps, scored_draws
 from aquifer.estimation.moments import estimate_means
+from aquifer.forward.chances import chance_columns, least_error
 from aquifer.sampling.diagnostics import LOWEST_ESS
 from aquifer.storage.reestimate import correct_for_solver
 from aquifer.storage.result import Means, Result, Stored, as_result, theta_rows
@@ -221,8 +222,17 @@ class _Weighted:
                 "sd": np.sqrt(variance),
                 **dict(zip(("lower", "upper"), own.ravel()[ends], strict=True)),
             }
+            if old.get("is_probability"):
+                numbers = self._as_chance(numbers, old, weights.effective / own.size)
             rows[name] = {key: float(value) for key, value in numbers.items()}
         return Means(rows)
+
+    def _as_chance(self, numbers: dict[str, Any], old: Any, kept_share: float) -> dict[str, Any]:
+        """Summarise an event. The weights leave only a share of the draws to count it by."""
+        error = np.array([max(numbers["stderr"], least_error(self.draws) / kept_share)])
+        columns = chance_columns(np.array([numbers["mean"]]), error, self.level)
+        sides = {side: old[side] for side in ("below", "above") if old.get(side) is not None}
+        return numbers | {key: each[0] for key, each in columns.items()} | sides
 
 
 def _predictions(result: Result, sample: _Weighted, scored: np.ndarray) -> dict[str, Means]:

@@ -33,7 +33,7 @@ from aquifer.config.varying import build_value
 from aquifer.darcy.model import Darcy
 from aquifer.darcy.transient.uniform import UniformAquifer
 from aquifer.estimation.plan import Plan, make_plan
-from aquifer.forward.request import Predictions
+from aquifer.forward.request import RARE_SOLVES, Predictions
 from aquifer.inversion.likelihood.noise import GaussianNoise, Noise, StudentTNoise
 from aquifer.inversion.posterior import Posterior
 from aquifer.priors.geostatistics.karhunen_loeve import KarhunenLoeve
@@ -321,6 +321,9 @@ def _predictions(
     predictions = Predictions(
         build_points(section.points or [], site, "predictions.points", "point", reading),
         [load_own("predictions.functions", each) for each in section.functions or []],
+        below=section.below,
+        above=section.above,
+        rare_solves=RARE_SOLVES if section.rare_solves is None else section.rare_solves,
         paths=build_points(section.paths or [], site, "predictions.paths", "start", reading),
         capture=section.capture or (),
         forecasts=forecasts,

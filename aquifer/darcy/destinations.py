@@ -8,14 +8,13 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
 
-import stein_cf
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, Indices
 from aquifer.darcy.flow import TASKS, Flows, FlowSolver
 from aquifer.flow.finite_volume.nodal_flow import NodalFlow
 from aquifer.flow.paths.tracking import NOWHERE
+from aquifer.forward.chances import counted_chances
 from aquifer.forward.maps import Predicted
 from aquifer.forward.request import Predictions
 from aquifer.site.grid import Grid, lay_grid
@@ -65,7 +64,7 @@ def with_destinations(
     by_chain = flows.draws.reshape(-1, len(predicted.kept), flows.draws.shape[-1])
     values = np.column_stack([reached[:, start] == end for start, end in pairs]).astype(float)
     values = values.reshape(*by_chain.shape[:2], -1)
-    columns = _probabilities(values, by_chain, wanted.level)
+    columns = counted_chances(values, by_chain, wanted.level)
     if true:
         truly = solver.end_names(true.tracks(starts).ends[0])
         columns["truth"] = np.array([truly[start] == end for start, end in pairs], float)
@@ -77,38 +76,6 @@ def with_destinations(
         values=predicted.values | {"capture": values},
         paths=_lines(flows, starts),
     )
-
-
-def _probabilities(values: Array, by_chain: Array, level: float) -> dict[str, Array]:
-    """Summarise events that either happen or do not at each draw.
-
-    The interval is Wilson's (1927), for the effective number of independent draws.
-    """
-    average = partial(stein_cf.estimate, x=by_chain, score=np.zeros_like(by_chain), method="mc")
-    found = average(values)
-    p, count = values.mean(axis=(0, 1)), values[..., 0].size
-    variance = p * (1 - p)
-    with np.errstate(all="ignore"):
-        effective = np.fmin(variance / found.stderr**2, count)
-    # Where every draw agrees, theta's own slowest entry says how many of them count.
-    theta = average(by_chain)
-    fewest = np.min(by_chain.var(axis=(0, 1)) / (theta.stderr**2 + 1e-300))
-    effective = np.where(variance > 0, effective, np.clip(fewest, 1, count))
-    z = ndtri((1 + level) / 2)
-    spread = z**2 / effective
-    half = np.sqrt(spread * variance + spread**2 / 4)
-    lower, upper = ((p + spread / 2 + sign * half) / (1 + spread) for sign in (-1, 1))
-    # Unlike the usual error of a share, this is not 0 if all the draws agree.
-    error = half / (1 + spread) / z
-    return {
-        "mean": p,
-        "stderr": error,
-        "mc_mean": p,
-        "mc_stderr": error,
-        "sd": np.sqrt(variance),
-        "lower": np.clip(lower, 0, p),
-        "upper": np.clip(upper, p, 1),
-    }
 
 
 def _capture_maps(

@@ -21,19 +21,23 @@ from aquifer.darcy.transient.forecasts import (
     forecast_values,
     map_states,
 )
-from aquifer.forward.maps import Predicted
+from aquifer.forward.functions import refuse_failures
+from aquifer.forward.maps import MappedChance, Predicted
 from aquifer.forward.observations import Observations
 from aquifer.forward.request import Predictions
+from aquifer.forward.thresholds import OF_A_MAP
 from aquifer.priors.base import Distribution
 from aquifer.priors.fields import Field
 from aquifer.priors.unknowns import Block
 from aquifer.site.crs import has_gis
 from aquifer.site.dataset import site_dataset, text_array
-from aquifer.site.grid import CAPTURE, Grid, lay_grid
+from aquifer.site.grid import CAPTURE, PROBABILITY, Grid, lay_grid
+from aquifer.site.points import Points
 from aquifer.site.schedules import TransientState
 from aquifer.site.site import Site
 from aquifer.site.states import State
 from aquifer.site.values import typical
+from aquifer.site.wells import well_points
 from stein_cf.base import listed
 
 # Each summary of the predictions is stored as the map whose name ends in this way.
@@ -64,6 +68,7 @@ class SiteMaps:
         """Move points that are just outside onto the site, and try the user's functions once."""
         site, wanted = self.site, copy(wanted)
         wanted.points, moved = wanted.points.taken_in(site, "the predictions' points", "point")
+        wanted.points = with_wells(wanted.points, site, [each.name for each in wanted.thresholds])
         wanted.paths, moved_too = wanted.paths.taken_in(site, "the paths' starts", "start")
         wanted.forecasts, of_forecasts = checked_forecasts(wanted.forecasts, site)
         wanted.notes = moved + moved_too + of_forecasts
@@ -83,8 +88,7 @@ class SiteMaps:
                 )
         if wanted.functions:  # Drawing from the user's own prior can take seconds.
             theta = np.median(prior.draw(np.random.default_rng(0), 9), axis=0)
-            if failures := self.solve(theta[None], wanted, blocks, in_turn).failures:
-                raise InputError(f"predictions.functions: {next(iter(failures.values()))}")
+            refuse_failures(self.solve(theta[None], wanted, blocks, in_turn))
         return wanted
 
     def solve(
@@ -156,12 +160,44 @@ class SiteMaps:
         return groups
 
 
+def with_wells(points: Points, site: Site, mentioned: Sequence[str]) -> Points:
+    """Add a point in the bore of each pumped well whose head or drawdown is `mentioned`."""
+    wells = [
+        well
+        for well in site.wells
+        if well.name not in points.names
+        and {well.name, f"head {well.name}", f"drawdown {well.name}"} & set(mentioned)
+    ]
+    coordinates = np.vstack([points.coordinates, well_points(wells)])
+    return Points(coordinates, (*points.names, *(str(well.name) for well in wells)))
+
+
+def chance_maps(grid: Grid, chances: Sequence[MappedChance]) -> xr.Dataset:
+    """Lay out the maps "probability_1", "probability_1_stderr" and so on."""
+    maps = xr.Dataset()
+    for number, chance in enumerate(chances, start=1):
+        name, (_, quantity, side, level) = f"{PROBABILITY}{number}", chance.threshold
+        event = f"the {quantity.removesuffix(OF_A_MAP)} is {side} {level:.10g}"
+        maps = maps.assign(grid.dataset({name: chance.value, f"{name}_stderr": chance.stderr}))
+        maps[name].attrs = {"long_name": f"probability that {event}", "units": "1"}
+        maps[f"{name}_stderr"].attrs = {
+            "long_name": f"error of the probability that {event}",
+            "units": "1",
+        }
+    return maps
+
+
 def _with_predictions(maps: xr.Dataset, grid: Grid, predicted: Predicted) -> xr.Dataset:
     """Add the maps that needed a solve at each draw: errors, intervals and capture zones."""
     log_kappa, head = predicted.columns["log_kappa map"], predicted.columns["head map"]
     further = {f"log_kappa_{name}": log_kappa[key] for key, name in LOG_KAPPA_MAPS.items()}
     further |= {f"head_{name}": head[key] for key, name in HEAD_MAPS.items() if key in head}
-    maps = maps.assign(grid.dataset(further))
+    maps = maps.assign(grid.dataset(further)).assign(chance_maps(grid, predicted.chances))
+    return with_capture(maps, grid, predicted)
+
+
+def with_capture(maps: xr.Dataset, grid: Grid, predicted: Predicted) -> xr.Dataset:
+    """Add the map of each well's capture zone."""
     for well, chances in predicted.capture.items():
         name = CAPTURE + re.sub(r"\W", "_", well)
         while name in maps:

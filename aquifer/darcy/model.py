@@ -28,12 +28,11 @@ from aquifer.darcy.interweaving import CentredMove
 from aquifer.darcy.maps import SiteMaps
 from aquifer.darcy.measurements import Measurements, Readout
 from aquifer.darcy.placement import NodePlacement
-from aquifer.darcy.site_values import SiteValues
+from aquifer.darcy.site_values import SiteValues, unknowns_of
 from aquifer.darcy.solution import Solution, checked_solution
 from aquifer.darcy.transient.flow import TransientFlow
 from aquifer.darcy.transient.focus import focus_of
 from aquifer.darcy.transient.reporting import aquifer_values, bore_warnings, read_places
-from aquifer.darcy.transient.storativity import field_unknowns
 from aquifer.flow.batch.frozen import freeze, unchanged
 from aquifer.flow.batch.solver import BatchSolver
 from aquifer.flow.choice import (
@@ -57,7 +56,7 @@ from aquifer.forward.observations import Observations, join_tables
 from aquifer.forward.theta import as_theta, coefficient_names
 from aquifer.priors.base import Distribution
 from aquifer.priors.fields import Field, check_site
-from aquifer.priors.unknowns import find_unknowns, lay_out
+from aquifer.priors.unknowns import lay_out
 from aquifer.site.grid import lay_grid
 from aquifer.site.points import MOST_POINTS, Points, as_points, even_wells
 from aquifer.site.schedules import TransientState
@@ -171,13 +170,14 @@ class Darcy(Displayed):
 
         self.coefficients = self.field.dimension
         self._nodes_are_open = nodes is None and solver != "probabilistic"
+        self.unknowns = unknowns_of(site, self.field, self.states, self.storativity)
         self._lay_out(solver, nodes, corrections, self._transients)
         self.field.check_resolved(site, self.discretisation.nodes)
 
     def _lay_out(
         self, solver: str, nodes: int | None, corrections: int, in_focus: Sequence[TransientState]
     ) -> None:
-        """Lay out the observations and the unknowns, and choose the solver."""
+        """Lay out the observations and the site's numbers, and choose the solver."""
         site, measured = self.site, self._measurements()
         table = join_tables([each.table for each in measured])
         self._observations = replace(table, head_unit=site.head_unit)
@@ -189,16 +189,6 @@ class Darcy(Displayed):
         needs |= {"sharp zones"} if self.field.sharp_zones else set()
         chosen = choose_solver(site, needs, solver, nodes, corrections)
         self.discretisation = replace(chosen, focus=focus_of(site, self.field, in_focus))
-
-        stated = [(each.name, each.value) for each in site.stated_values()]
-        stated += field_unknowns(self.storativity)
-        for state in self.states:
-            if isinstance(state, SteadyState):
-                known = dict(stated)
-                stated += [named for named in state.stated_rates(site) if named[0] not in known]
-            else:
-                stated += [each for name in state.schedules for each in state.named_levels(name)]
-        self.unknowns = find_unknowns([*self.field.stated_values(), *stated])
         self._values = SiteValues(site, lay_out(self.unknowns, self.coefficients), self._steady)
 
     @property
@@ -512,6 +502,15 @@ class Darcy(Displayed):
         # Any nodes that the data called for are kept.
         focus = other.discretisation.focus
         other.discretisation = replace(own, method="finite-volume", focus=focus)
+        return other
+
+    def on_site(self, site: Site) -> "Darcy":
+        """Return the model for this site under other pumping or recharge. Theta stays as it is."""
+        other = self._unbuilt(replace(self.discretisation, method="finite-volume"))
+        other.site, other._values = site, SiteValues(site, self._values.blocks, self._steady)
+        if site.geometry == self.site.geometry:
+            other.flow_solver = copy(self.flow_solver)
+            other.flow_solver.site, other.flow_solver.values = site, other._values
         return other
 
     def free_move(self, prior: Distribution) -> CentredMove | None:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from aquifer.base import Array
 from aquifer.flow.choice import RESOLVED_NODES, Discretisation
 from aquifer.flow.local_errors import Solutions, local_errors
@@ -41,8 +43,9 @@ class NodePlacement:
         return {"nodes": own.nodes, "grading": own.grading and asdict(own.grading)}
 
     def restored(self, description: dict[str, Any]) -> Model:
-        if description["grading"]:
-            return self._graded(description["nodes"], Grading(**description["grading"]))
+        if grading := description["grading"]:
+            arrays = {key: np.asarray(grading[key]) for key in ("places", "shares")}
+            return self._graded(description["nodes"], Grading(**grading | arrays))
         return self.model_with(self.discretisation.on_nodes(description["nodes"]))
 
     def _graded(self, nodes: int, grading: Grading | None) -> Model:

@@ -9,17 +9,23 @@ import numpy as np
 
 from aquifer._support.own import Own
 from aquifer._support.workers import ParallelMap
-from aquifer.base import Array, InputError
+from aquifer.base import Array
 from aquifer.darcy.destinations import with_destinations
 from aquifer.darcy.flow import TASKS, Flow, Flows, FlowSolver, balance_terms
 from aquifer.flow.finite_volume.nodal_flow import NodalFlow, stacked
-from aquifer.forward.maps import Predicted, Quantities
+from aquifer.forward.functions import (
+    FunctionValues,
+    Outcomes,
+    apply_functions,
+    failure_warnings,
+    gather_outcomes,
+)
+from aquifer.forward.maps import WORST_IMBALANCE, Predicted, Quantities
 from aquifer.forward.request import Predictions
 from aquifer.priors.unknowns import Block, values_in
 from aquifer.site.grid import lay_grid
 
 MAP_BATCH = 3000  # The values of a map at every draw are held for this many points at a time.
-MOST_OWN_VALUES = 1000  # One of the user's functions may return this many numbers.
 
 
 @dataclass(frozen=True)
@@ -30,8 +36,8 @@ class SolvedFlows(Flows):
     ----------
     blocks, wells
         Theta's further unknowns, and the (n, 2) places where heads were observed.
-    own, failures
-        For each of the user's functions, by name: its values, or the reason why it failed.
+    functions
+        The values of the user's own functions.
     derived, forecasts
         The model's derived values at each draw, by name; and any forecasts.
     """
@@ -39,8 +45,7 @@ class SolvedFlows(Flows):
     wanted: Predictions
     blocks: Sequence[Block]
     wells: Array
-    own: dict[str, Array]
-    failures: dict[str, str]
+    functions: FunctionValues
     derived: dict[str, Array] = field(default_factory=dict)
     forecasts: Any = None
 
@@ -62,11 +67,7 @@ class SolvedFlows(Flows):
             yield Quantities("unknown", names, lambda s: np.transpose([*s._unknowns().values()]))
         if self.forecasts:
             yield from self.forecasts.quantities(lambda solved: solved.forecasts)
-        for name, values in self.own.items():
-            if not any(name in other.failures for other in others):
-                labels = [f"{name}[{n}]" for n in range(values[0].size)]
-                read = partial(SolvedFlows._own_values, name=name)
-                yield Quantities("function", [name] if values.ndim == 1 else labels, read)
+        yield from self.functions.quantities(others)
         if wanted.paths:
             starts, names = wanted.paths.coordinates, list(wanted.paths.names)
             yield Quantities("travel_time", names, lambda solved: solved.tracks(starts).times)
@@ -85,16 +86,13 @@ class SolvedFlows(Flows):
         map_tasks: ParallelMap,
     ) -> Predicted:
         """Add the water balance, the ends of the paths, the capture zones and the warnings."""
-        failures = {n: why for s in (self, finer, true) if s for n, why in s.failures.items()}
-        warnings = [
-            f"Not predicted: {why}. Mend predictions.functions." for why in failures.values()
-        ]
+        warnings = failure_warnings(self, finer, true)
         inflow, outflow = self.balance()
         total_in, total_out = inflow.sum(axis=1), outflow.sum(axis=1)
         imbalance = np.max(
             np.abs(total_in - total_out) / (np.maximum(total_in, total_out) + 1e-300)
         )
-        if imbalance > 0.01:
+        if imbalance > WORST_IMBALANCE:
             warnings.append(
                 f"At some draws the water balance is out by {imbalance:.0%}: the contrast in "
                 "permeability is so great that rounding spoils the discharges. Narrow the prior."
@@ -114,9 +112,6 @@ class SolvedFlows(Flows):
         logs = {b.name: b.value_in(self.draws)[:, 0] for b in self.blocks if b.logarithmic}
         return self.derived | logs
 
-    def _own_values(self, name: str) -> Array:
-        return self.own[name].reshape(len(self.draws), -1)
-
 
 def solve_draws(
     solver: FlowSolver,
@@ -131,43 +126,17 @@ def solve_draws(
     task = partial(_solve_each, solver, blocks, wanted.functions)
     rows = [row for batch in map_tasks(task, np.array_split(distinct, TASKS)) for row in batch]
     flows, outcomes = zip(*(rows[number] for number in copies.ravel()), strict=True)
-    own, failures = {}, {}
-    for name in wanted.functions:
-        results = [outcome[name] for outcome in outcomes]
-        if faults := [result for result in results if isinstance(result, str)]:
-            failures[name] = faults[0]
-        elif len({result.shape for result in results}) > 1:
-            failures[name] = f"{name} gives more values at some draws than at others"
-        else:
-            own[name] = np.array(results)
-    return SolvedFlows(solver, draws, stacked(flows), wanted, blocks, wells, own, failures)
+    functions = gather_outcomes(outcomes)
+    return SolvedFlows(solver, draws, stacked(flows), wanted, blocks, wells, functions)
 
 
 def _solve_each(
     solver: FlowSolver, blocks: Sequence[Block], functions: Mapping[str, Own], draws: Array
-) -> list[tuple[NodalFlow, dict[str, Array | str]]]:
+) -> list[tuple[NodalFlow, Outcomes]]:
     rows = []
     for theta in draws:
         nodal = solver(theta)
         values = values_in(blocks, theta)
         flow = Flow(theta=theta.copy(), unknowns=values, _solver=solver, _nodal=nodal)
-        rows.append((nodal, {name: _apply(name, own, flow) for name, own in functions.items()}))
+        rows.append((nodal, apply_functions(functions, flow)))
     return rows
-
-
-def _apply(name: str, function: Own, flow: Flow) -> Array | str:
-    """Return the function's values, or say what went wrong. An error here would lose the draws."""
-    try:
-        with np.errstate(all="ignore"):
-            result = function.function(flow)
-    except Exception as error:
-        return f"{name} failed: {error if type(error) is InputError else function.describe(error)}"
-    try:
-        values = np.asarray(result)
-    except ValueError:
-        values = np.array(None)
-    if values.dtype.kind not in "fiub" or values.ndim > 1 or not 0 < values.size <= MOST_OWN_VALUES:
-        return (
-            f"{name} must return a number, or a row of up to {MOST_OWN_VALUES}, not {result!r:.40}"
-        )
-    return values.astype(float) if np.isfinite(values).all() else f"{name} is not finite"

@@ -17,6 +17,9 @@ from aquifer.site.site import Site
 from aquifer.site.states import State, SteadyState
 from aquifer.site.values import is_prior
 
+# A report looks for these words among the warnings, and then shows no flow.
+SCALELESS = "the discharges and the water balance mean nothing"
+
 
 def scale_remarks(
     site: Site,
@@ -40,7 +43,7 @@ def scale_remarks(
     # The scale counts as unknown if the average of kappa is uncertain by a factor of three.
     if field.mean == 0 or spread > np.log(3):
         text += (
-            "So the discharges and the water balance mean nothing, and the map of transmissivity "
+            f"So {SCALELESS}, and the map of transmissivity "
             "shows only ratios; the heads are not affected. Give a known recharge or pumping rate, "
             "a measured discharge or permeability, or the logarithm of a typical transmissivity "
             "as field.mean."

@@ -6,10 +6,27 @@ from typing import Any
 import numpy as np
 
 from aquifer.base import Array, Indices
+from aquifer.darcy.transient.storativity import field_unknowns
 from aquifer.flow.solver import Gradient
-from aquifer.priors.unknowns import Block, PartlyKnown, partly_known
+from aquifer.priors.fields import Field
+from aquifer.priors.unknowns import Block, PartlyKnown, Unknown, find_unknowns, partly_known
 from aquifer.site.site import Forcing, Part, Site
-from aquifer.site.states import SteadyState
+from aquifer.site.states import State, SteadyState
+
+
+def unknowns_of(
+    site: Site, field: Field, states: Sequence[State], storativity: Field | None
+) -> list[Unknown]:
+    """Return the values that were given a prior, in the order that they follow the coefficients."""
+    stated = [(each.name, each.value) for each in site.stated_values()]
+    stated += field_unknowns(storativity)
+    for state in states:
+        if isinstance(state, SteadyState):
+            known = dict(stated)
+            stated += [named for named in state.stated_rates(site) if named[0] not in known]
+        else:
+            stated += [each for name in state.schedules for each in state.named_levels(name)]
+    return find_unknowns([*field.stated_values(), *stated])
 
 
 class SiteValues:
@@ -26,7 +43,7 @@ class SiteValues:
         def of(part: Part) -> PartlyKnown:
             return partly_known([(s.name, s.value) for s in stated if s.part == part], blocks)
 
-        self.recharge = of("recharge")
+        self.recharge, self._recharge_factor = of("recharge"), site.recharge_factor
         self.rates = [of("rates"), *(partly_known(s.stated_rates(site), blocks) for s in states)]
         self.values = of("values")
         self.beds = of("beds")
@@ -55,7 +72,8 @@ class SiteValues:
         else:
             rates = np.array(np.broadcast_arrays(*(self.rates[state](theta) for state in states)))
         several = not isinstance(states, int)
-        return Forcing(self.recharge(theta), rates, self.values(theta), self.beds(theta), several)
+        recharge = self._recharge_factor * self.recharge(theta)
+        return Forcing(recharge, rates, self.values(theta), self.beds(theta), several)
 
     def add_gradient(
         self, d_theta: Array, theta: Array, gradient: Gradient, states: int | Indices = 0
@@ -70,7 +88,7 @@ class SiteValues:
     def add_for_forcing(
         self, d_theta: Array, theta: Array, d_forcing: Forcing, states: int | Indices = 0
     ) -> None:
-        self.recharge.add_gradient(d_theta, theta, d_forcing.recharge)
+        self.recharge.add_gradient(d_theta, theta, self._recharge_factor * d_forcing.recharge)
         if isinstance(states, int):
             self.rates[states].add_gradient(d_theta, theta, d_forcing.rates)
         else:

@@ -1,21 +1,23 @@
 """A run predicts all that follows from theta: the fit to the data, and whatever the model maps."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from aquifer._support.solves.ledger import charge, solves_left
 from aquifer._support.workers import ParallelMap, in_turn, side_by_side
-from aquifer.base import Array, Indices
-from aquifer.estimation.discretisation.budget import Budget, Reweighting
+from aquifer.base import Array
+from aquifer.estimation.discretisation.budget import Reweighting
 from aquifer.estimation.discretisation.refinement import GOLDEN
-from aquifer.estimation.summaries import Sampled, summarise
-from aquifer.estimation.unsolved import AllDraws
+from aquifer.estimation.events.crossing import with_probabilities
+from aquifer.estimation.summaries import Sampled
+from aquifer.estimation.thinned import Thinned
+from aquifer.forward.chances import are_events, counted_chances
 from aquifer.forward.maps import Maps, Predicted, Quantities, Solved, Summaries
 from aquifer.forward.model import Model
+from aquifer.forward.named import Predictor
 from aquifer.forward.request import FEWEST_SOLVES, Predictions
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
@@ -26,70 +28,74 @@ MOST_HELD = 20_000_000  # The solutions at all the draws may hold this many valu
 PAIRED_DRAWS = 8
 
 
-@dataclass(frozen=True)
-class _Thinned:
-    """This keeps one in `every` so many of the draws that have outputs, with their weights."""
-
-    posterior: Posterior
-    chains: Chains
-    weights: Reweighting
-    every: int
-    level: float
-
-    @property
-    def kept(self) -> Indices:
-        return np.arange(0, self.chains.draws.shape[1], self.every * self.chains.stride)
-
-    def budget(self, values: Array) -> Budget:
-        return self.weights.budget(values, self.every)
-
-    def summarise(self, parts: Iterable[Sampled]) -> Iterator[Summaries]:
-        chains, stride = self.chains, self.chains.stride
-        known = chains.draws[:, ::stride], chains.scores[:, ::stride], chains.outputs
-        bounds = self.posterior.joint_prior.support
-        return summarise(parts, AllDraws(*known, self.every), bounds, self.level)
-
-
 def predict(
     posterior: Posterior,
     wanted: Predictions,
     chains: Chains,
     weights: Reweighting,
     finer: Model | None,
+    rng: np.random.Generator,
     map_tasks: ParallelMap,
 ) -> Predicted | None:
     """Summarise the quantities at evenly spaced draws. Return None if the model fails at any.
 
     A `finer` model shows the solver's error in the quantities.
     """
-    model = posterior.forward
-    count, length, _ = chains.draws.shape
-    affordable = 0.75 * solves_left() - PAIRED_DRAWS - count if model.maps else np.inf
-    most = max(min(wanted.solves, MOST_HELD // model.resolution.nodes) // count, FEWEST_SOLVES)
-    every = -(-length // (chains.stride * int(np.clip(affordable / count, 2 * FEWEST_DRAWS, most))))
-    thinned = _Thinned(posterior, chains, weights, every, wanted.level)
-
-    predicted: Predicted | None = Predicted({}, {}, {}, thinned.kept)
-    if model.maps:
-        predicted = _from_maps(
-            model.maps, finer.maps if finer else None, wanted, thinned, map_tasks
-        )
+    thinned = thin(posterior, wanted, chains, weights)
+    of_finer = finer.maps if finer else None
+    predicted = predict_at(thinned, posterior.predictor(wanted), of_finer, rng, map_tasks)
     if predicted is None:
         return None
     # The model's values for the observations came with the draws, so these need no solve.
-    fits = {
+    outputs_by_kind = posterior.observations.by_kind(chains.outputs[:, :: thinned.every])
+    further = {
         f"{kind} fit": next(thinned.summarise([Sampled(outputs, thinned.budget(outputs))]))
-        for kind, outputs in posterior.observations.by_kind(chains.outputs[:, ::every]).items()
+        for kind, outputs in outputs_by_kind.items()
         if f"{kind} fit" not in predicted.columns
     }
-    return replace(predicted, columns=predicted.columns | fits)
+    if "head" in predicted.values:
+        heads = predicted.values["head"].reshape(-1, len(wanted.points))
+        noisy = _noisy_interval(thinned, heads, wanted.points.coordinates)
+        further["head"] = predicted.columns["head"] | noisy
+    return replace(predicted, columns=predicted.columns | further)
+
+
+def thin(
+    posterior: Posterior, wanted: Predictions, chains: Chains, weights: Reweighting
+) -> Thinned:
+    """Keep as many draws as were asked for, as far as the memory and the solves allow."""
+    count, length, _ = chains.draws.shape
+    takes_solves = posterior.predictor(wanted).maps
+    affordable = 0.75 * solves_left() - PAIRED_DRAWS - count if takes_solves else np.inf
+    held = MOST_HELD // posterior.forward.resolution.nodes
+    most = max(min(wanted.solves, held) // count, FEWEST_SOLVES)
+    every = -(-length // (chains.stride * int(np.clip(affordable / count, 2 * FEWEST_DRAWS, most))))
+    return Thinned(posterior, chains, weights, every, wanted.level)
+
+
+def predict_at(
+    thinned: Thinned,
+    predictor: Predictor,
+    finer: Maps | None,
+    rng: np.random.Generator,
+    map_tasks: ParallelMap,
+) -> Predicted | None:
+    """Solve at the kept draws, and summarise all that the `predictor` reads from the solutions."""
+    predicted, maps = Predicted({}, {}, {}, thinned.kept), dict[str, Array]()
+    if predictor.maps:
+        if (
+            found := _from_maps(predictor.maps, finer, predictor.wanted, thinned, map_tasks)
+        ) is None:
+            return None
+        predicted, maps = found
+    return with_probabilities(predicted, maps, predictor, thinned, rng, map_tasks)
 
 
 def _from_maps(
-    maps: Maps, finer: Maps | None, wanted: Predictions, thinned: _Thinned, map_tasks: ParallelMap
-) -> Predicted | None:
-    posterior = thinned.posterior
-    by_chain = thinned.chains.draws[:, thinned.kept]
+    maps: Maps, finer: Maps | None, wanted: Predictions, thinned: Thinned, map_tasks: ParallelMap
+) -> tuple[Predicted, dict[str, Array]] | None:
+    """Return the summaries, and the values at each draw of the maps that have a threshold."""
+    posterior, by_chain = thinned.posterior, thinned.draws
     draws, blocks = by_chain.reshape(-1, posterior.dimension), posterior.blocks[1:]
     paired = slice(None, None, -(-len(draws) // PAIRED_DRAWS))
     truth = None if posterior.truth is None else posterior.truth[None]
@@ -114,12 +120,14 @@ def _from_maps(
     parts = list(solved.quantities([each for each in (fine, true) if each]))
     names: dict[str, list[str]] = defaultdict(list)
     values: dict[str, list[Array]] = defaultdict(list)
+    with_threshold = {each.name for each in wanted.thresholds if each.is_mapped}
 
     def read(part: Quantities) -> Sampled:
         found = part.read(solved)
         shaped = found.reshape(*by_chain.shape[:2], -1)
         if part.names:
             names[part.kind] += part.names
+        if part.names or part.kind in with_threshold:
             values[part.kind].append(shaped)
         budget = thinned.budget(shaped)
         if fine:
@@ -127,21 +135,26 @@ def _from_maps(
         return Sampled(shaped, budget, is_named=bool(part.names))
 
     pieces: dict[str, list[Summaries]] = defaultdict(list)
-    for part, columns in zip(parts, thinned.summarise(map(read, parts)), strict=True):
+    for part, columns in zip(
+        parts, thinned.summarise(map(read, parts)) if parts else (), strict=True
+    ):
         pieces[part.kind].append(columns | {"truth": part.read(true)[0]} if true else columns)
     summaries = {
         kind: {key: np.concatenate([each[key] for each in found]) for key in found[0]}
         for kind, found in pieces.items()
     }
-    if "head" in values:
-        heads = values["head"][0].reshape(len(draws), -1)
-        summaries["head"] |= _noisy_interval(thinned, heads, wanted.points.coordinates)
     joined = {kind: np.concatenate(found, axis=-1) for kind, found in values.items()}
-    predicted = Predicted(summaries, dict(names), joined, thinned.kept)
-    return solved.completed(predicted, fine, true, map_tasks)
+    if "function" in joined and (is_event := are_events(joined["function"])).any():
+        # A function that answers yes or no is an event, and its mean is a probability.
+        own = summaries["function"] | {"is_probability": np.zeros(len(is_event))}
+        counted = counted_chances(joined["function"], by_chain, wanted.level)
+        summaries["function"] = own | {k: np.where(is_event, v, own[k]) for k, v in counted.items()}
+    named = {kind: joined.pop(kind) for kind in names}
+    predicted = Predicted(summaries, dict(names), named, thinned.kept)
+    return solved.completed(predicted, fine, true, map_tasks), joined
 
 
-def _noisy_interval(thinned: _Thinned, heads: Array, places: Array) -> Summaries:
+def _noisy_interval(thinned: Thinned, heads: Array, places: Array) -> Summaries:
     """Return the interval for a new measurement of each head: the head plus the heads' noise.
 
     Each draw takes evenly spaced quantiles of its noise, at an offset of its own, so that together

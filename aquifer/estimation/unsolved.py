@@ -50,7 +50,7 @@ class AllDraws:
         column of U by s^2 / (s^2 + ridge). A residual over 1 minus its draw's leverage is what a
         fit without that draw would leave. We return those, and choose the ridges by them.
         """
-        outputs = self.outputs[..., :: -(-self.outputs.shape[-1] // MOST_REGRESSORS)]
+        outputs = self.outputs[..., :: self.outputs.shape[-1] // MOST_REGRESSORS + 1]
         known = np.concatenate([self.draws, outputs], axis=-1)
         known = known - self.solved(known).mean(axis=(0, 1))
         known /= known.std(axis=(0, 1)) + 1e-300

@@ -44,7 +44,8 @@ def _show_solves(progress: Progress, budget: int, count: int) -> None:
 def after_sampling(posterior: Posterior, plan: Plan) -> float:
     """Return the solves to keep for the MAP estimate, any maps, and the evidence."""
     limit = plan.stopping.max_solves or 0
-    for_maps = min(0.2 * limit, 1.4 * plan.predictions.solves) if posterior.forward.maps else 0
+    has_maps = posterior.predictor(plan.predictions).maps
+    for_maps = min(0.2 * limit, 1.4 * plan.predictions.solves) if has_maps else 0
     return min(0.08 * limit, 1000) + for_maps
 
 

@@ -1,5 +1,6 @@
 """A run samples the posterior, estimates its means, predicts, and gathers all that in a result."""
 
+import json
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -157,7 +158,9 @@ class Run:
                 plan.predictions.grid,
                 groups,
             )
-        return Result(summary, data, self.origin.texts)
+        result = Result(summary, data, self.origin.texts | _placement_text(posterior))
+        result._made_from = posterior, plan.predictions, ()
+        return result
 
     def _sample(
         self, job: Job, pieces: Pieces | None, nodes: int | None
@@ -207,11 +210,11 @@ class Run:
         wanted, model = self.plan.predictions, posterior.forward
         predicted, warnings = None, []
         if wanted.solves:
-            finer = sampling.finer_than(model)
+            finer, rng = sampling.finer_than(model), generator(self.plan.seed, Stream.DECISIONS)
             # An overflow is stored as null.
             with if_solves_last("the predictions"), np.errstate(over="ignore", invalid="ignore"):
                 predicted = predict(
-                    posterior, wanted, sampling.chains, sampling.weights, finer, map_tasks
+                    posterior, wanted, sampling.chains, sampling.weights, finer, rng, map_tasks
                 )
                 warnings = predicted.warnings if predicted else [UNPREDICTED]
         notes = [*model.notes, *wanted.notes]
@@ -255,6 +258,16 @@ class Run:
         prior = self.posterior.joint_prior
         warnings = *self.posterior._warnings(), *self.origin.warnings, *prior.warnings
         return Remarks(warnings, tuple(self.origin.notes))
+
+
+def _placement_text(posterior: Posterior) -> dict[str, str]:
+    """Describe any nodes that the run has graded, so that a later question can use the same."""
+    chosen = placement.describe() if (placement := posterior.forward.placement) else {}
+    return (
+        {"placement": json.dumps(chosen, default=np.ndarray.tolist)}
+        if chosen.get("grading")
+        else {}
+    )
 
 
 def _nodes_of(posterior: Posterior) -> int:

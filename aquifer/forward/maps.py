@@ -14,11 +14,13 @@ import xarray as xr
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, Indices, Remarks
 from aquifer.forward.request import Predictions
+from aquifer.forward.thresholds import Threshold
 from aquifer.priors.base import Distribution
 from aquifer.priors.unknowns import Block
 
 # Summaries such as "mean", "stderr", "lower" and "upper", each with an entry for each quantity.
 Summaries = dict[str, Array]
+WORST_IMBALANCE = 0.01  # A water balance that is out by more than this share means nothing.
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,15 @@ class Quantities:
     kind: str
     names: list[str]
     read: Callable[[Any], Array]
+
+
+@dataclass(frozen=True)
+class MappedChance:
+    """This holds the probability of crossing a `threshold` at each point of a map."""
+
+    threshold: Threshold
+    value: Array
+    stderr: Array
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,8 @@ class Predicted:
         The terms of a water balance, and its largest relative error at any draw.
     capture, paths
         The map of each well's capture zone; and some path lines, as (draws, starts, steps, 2).
+    chances
+        The probability of each threshold that is for a whole map.
     groups
         Further groups for the stored result, by name. Any "maps" join the model's own.
     """
@@ -65,6 +78,7 @@ class Predicted:
     imbalance: float | None = None
     capture: dict[str, Array] = field(default_factory=dict)
     paths: Array | None = None
+    chances: list[MappedChance] = field(default_factory=list)
     groups: dict[str, xr.Dataset] = field(default_factory=dict)
 
 

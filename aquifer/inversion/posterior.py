@@ -24,7 +24,9 @@ from aquifer._support.workers import ParallelMap, parallel_map, worker_count
 from aquifer.base import Array, Indices, InputError
 from aquifer.forward.differences import fitted_differences
 from aquifer.forward.model import Model, follows_protocol, jacobian_of, predict_or_nan
+from aquifer.forward.named import Predictor, find_quantity
 from aquifer.forward.observations import Observations
+from aquifer.forward.own.maps import OwnMaps
 from aquifer.forward.own.model import OwnModel, stated_dimension
 from aquifer.forward.request import Predictions
 from aquifer.forward.theta import all_names, as_theta
@@ -288,10 +290,22 @@ class Posterior(Displayed):
 
     def checked_predictions(self, wanted: Predictions) -> Predictions:
         """Find any slip in what is to be predicted now, rather than after the sampling."""
-        if maps := self.forward.maps:
-            return maps.checked(wanted, self.joint_prior, self.blocks[1:])
-        wanted.refuse_places()
+        if maps := self.predictor(wanted).maps:
+            wanted = maps.checked(wanted, self.joint_prior, self.blocks[1:])
+        else:
+            wanted.refuse_places()
+        if wanted.thresholds:
+            known = self.predictor(wanted).known(self.joint_prior.typical)
+            for each in wanted.thresholds:
+                find_quantity(each.name, known)
         return wanted
+
+    def predictor(self, wanted: Predictions) -> Predictor:
+        """Return the means to read these predictions at any theta."""
+        maps = self.forward.maps
+        if maps is None and wanted.functions:
+            maps = OwnMaps(None, np.zeros(self.forward.dimension))
+        return Predictor(maps, wanted, self.blocks[1:], self.names)
 
     def evaluate(self, theta: Array, *, for_gradient: bool = True) -> Evaluation:
         """Return the log prior plus the log likelihood, for a theta in the prior's support."""

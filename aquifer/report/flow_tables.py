@@ -1,11 +1,15 @@
 """This makes the tables of predictions, of residuals and of the water balance."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from aquifer.darcy.scale import SCALELESS
+from aquifer.forward.chances import chance_in_words, chance_text
+from aquifer.forward.maps import WORST_IMBALANCE
 from aquifer.report.table import has_site
 from aquifer.storage.observations import stored_fits
 from aquifer.storage.result import Result
@@ -15,9 +19,12 @@ from stein_cf.result import with_error
 # A user's own model may have thousands of residuals. A table shows this many, and the CSV file all.
 MOST_RESIDUALS = 100
 PREDICTION_WORDING = {
+    "probability": "chance that {}",
+    "drawdown": "drawdown at {}",
     "head": "head at {}",
     "log_kappa": "log kappa at {}",
     "discharge": "discharge of {}",
+    "depletion": "fall in the discharge of {}",
     "travel_time": "travel time from {}",
     "capture": "chance of the path from {}",
     "function": "{}",
@@ -35,34 +42,75 @@ RESIDUAL_TITLES = {
 }
 
 
+def label_of_prediction(kind: str, name: str, row: Mapping[str, Any]) -> str:
+    for side in ("below", "above") if kind == "probability" else ():
+        if row.get(side) is not None:
+            name = f"{name.removesuffix(f' {side}')} is {side} {row[side]:.10g}"
+    return PREDICTION_WORDING[kind].format(name)
+
+
+def lacks_scale(result: Result) -> bool:
+    """Tell whether the run has warned that nothing fixes the scale of kappa and of the flows."""
+    return any(SCALELESS in text for text in result.warnings)
+
+
+def has_sound_flows(result: Result) -> bool:
+    """Tell whether the discharges and the water balance mean anything, by the run's warnings."""
+    imbalance = result.summary["diagnostics"].get("imbalance") or 0
+    return not lacks_scale(result) and imbalance <= WORST_IMBALANCE
+
+
 def prediction_table(result: Result, *, asked_only: bool = False) -> TextTable:
-    """Return the predictions, but for flows that were simply given.
+    """Return the predictions, but for flows that were simply given, or that mean nothing.
 
     A run predicts its discharges and sources unasked, and `asked_only` leaves those out.
     """
-    unasked = ("discharge", "source", "unknown") if asked_only else ()
-    rows = [
-        (form.format(name), _chance(row) if kind == "capture" else row)
-        for kind, form in PREDICTION_WORDING.items()
-        for name, row in result.predictions.get(kind, {}).items()
-        if not (is_given(kind, row) or kind in unasked)
-    ]
+    left_out = ["discharge", "source", "unknown"] if asked_only else []
+    left_out += [] if has_sound_flows(result) else ["discharge", "source"]
+    left_out += ["log_kappa", "travel_time"] if lacks_scale(result) else []
     method = (
         "the default control functional (auto)"
         if "score" in result.data["sample_stats"]
         else "plain Monte Carlo"
     )
-    table = _intervals(f"Predictions, by {method}", rows, result)
+    shown = {kind: rows for kind, rows in result.predictions.items() if kind not in left_out}
+    return table_of_predictions(f"Predictions, by {method}", shown, result.summary.get("level", 0))
+
+
+def table_of_predictions(caption: str, predictions: Mapping[str, Any], level: float) -> TextTable:
+    rows = [
+        (label_of_prediction(kind, name, row), row)
+        for kind in PREDICTION_WORDING
+        for name, row in predictions.get(kind, {}).items()
+        if not is_given(kind, row)
+    ]
+    titles = ["", "mean", f"{100 * level:g}% interval"]
+    titles += ["truth"] * any("truth" in row for _, row in rows)
     cells = []
-    for own, (_, row) in zip(table.rows, rows, strict=True):
-        cells.append(own)
+    for label, row in rows:
+        cells.append([label, *_numbers_of(row)][: len(titles)])
         if "noisy_lower" in row:
             # These digits follow the measurement's own spread, which may far exceed the head's.
             spread = ((row["noisy_upper"] or 0) - (row["noisy_lower"] or 0)) / 3
             ends = (round_to(row[key], spread) for key in ("noisy_lower", "noisy_upper"))
             mean = round_to(row["noisy_mean"], spread) if "noisy_mean" in row else ""
-            cells.append(["measured there", mean, " to ".join(ends), ""][: len(own)])
-    return replace(table, rows=cells)
+            cells.append(["measured there", mean, " to ".join(ends), ""][: len(titles)])
+    return TextTable(caption, titles, cells)
+
+
+def _numbers_of(row: Mapping[str, Any]) -> list[str]:
+    """Return a prediction's mean, its interval and any truth."""
+    if row.get("is_probability"):
+        interval = f"{chance_text(row['lower'])} to {chance_text(row['upper'])}"
+        return [chance_in_words(row), interval, {0: "no", 1: "yes"}.get(row.get("truth", ""), "")]
+    scale = row["sd"]
+    if row["mean"] and (scale or 0) + (row["stderr"] or 0) < 1e-9 * abs(row["mean"]):
+        return [f"{row['mean']:.6g}", "certain", f"{row.get('truth') or 0:.6g}"]
+    return [
+        with_error(row["mean"], row["stderr"]),
+        f"{round_to(row['lower'], scale)} to {round_to(row['upper'], scale)}",
+        round_to(row.get("truth"), scale),
+    ]
 
 
 def residual_tables(result: Result) -> list[TextTable]:
@@ -105,6 +153,11 @@ def flowing_terms(terms: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [term for term in terms if term["inflow"] or term["outflow"]]
 
 
+def sound_balance(result: Result) -> list[dict[str, Any]]:
+    """Return the flowing terms of a run's balance, or none if a warning calls it meaningless."""
+    return flowing_terms(result.summary.get("balance", [])) if has_sound_flows(result) else []
+
+
 def balance_table(terms: list[dict[str, Any]]) -> TextTable:
     total = {side: sum(term[side] for term in terms) for side in ("inflow", "outflow")}
     rows = [
@@ -117,29 +170,8 @@ def balance_table(terms: list[dict[str, Any]]) -> TextTable:
 def is_given(kind: str, row: dict[str, Any]) -> bool:
     """Tell whether this is a flow that the data have no say in. The water balance shows those."""
     is_constant = row["upper"] - row["lower"] <= 1e-9 * abs(row["mean"])
-    return kind in ("source", "discharge") and is_constant
-
-
-def _chance(row: dict[str, Any]) -> dict[str, Any]:
-    """Give a probability an "sd" by which it is rounded to suit the width of its interval."""
-    return row | {"sd": max(row["upper"] - row["lower"], 0.01)}
-
-
-def _intervals(caption: str, rows: list[tuple[str, dict[str, Any]]], result: Result) -> TextTable:
-    titles = ["", "mean", f"{100 * result.summary.get('level', 0):g}% interval"]
-    cells = [
-        [
-            name,
-            with_error(row["mean"], row["stderr"]),
-            f"{round_to(row['lower'], row['sd'])} to {round_to(row['upper'], row['sd'])}",
-        ]
-        for name, row in rows
-    ]
-    if any("truth" in row for _, row in rows):
-        titles.append("truth")
-        for each, (_, row) in zip(cells, rows, strict=True):
-            each.append(round_to(row["truth"], row["sd"]))
-    return TextTable(caption, titles, cells)
+    is_none = kind == "depletion" and row["mean"] == 0
+    return is_constant and (kind in ("source", "discharge") or is_none)
 
 
 def _residuals(

@@ -72,7 +72,7 @@ def verdict(result: Result) -> str:
     return f"This run passed its checks: the chains agree{solver} and the model fits the data."
 
 
-def opening_paragraph(result: Result) -> str:
+def opening_sentences(result: Result) -> list[str]:
     """Return the same as the terminal's first screen, in a few sentences."""
     names = list(theta_rows(result))
     sentences = []
@@ -91,7 +91,7 @@ def opening_paragraph(result: Result) -> str:
     if len(names) > len(sentences) and not aquifer:
         sentences.append(f"A table below has all {len(names)} unknowns.")
     sentences.append(f"The means are from {estimator_name(result)}.")
-    return " ".join([*sentences, *gain_note(result), verdict(result)])
+    return [*sentences, *gain_note(result)]
 
 
 def _rounded(row: dict[str, Any], *keys: str) -> list[str]:

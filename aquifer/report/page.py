@@ -1,6 +1,8 @@
 """The report is one HTML page that needs no other file."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -13,24 +15,28 @@ from matplotlib.figure import Figure
 from aquifer._support.files import check_writable, write_text
 from aquifer._support.workers import ParallelMap, in_turn
 from aquifer.comparison.compare import Comparison
+from aquifer.decisions.answer import Answer
 from aquifer.report import prior_tables
+from aquifer.report.answer_page import answer_page
+from aquifer.report.brief import MOST_SENTENCES, is_field_site, run_brief
 from aquifer.report.comparison_page import comparison_page
 from aquifer.report.flow_tables import (
     balance_table,
-    flowing_terms,
     has_fit,
+    lacks_scale,
     prediction_table,
     residual_tables,
+    sound_balance,
 )
 from aquifer.report.headline import (
     aquifer_table,
-    opening_paragraph,
     posterior_note,
     posterior_table,
+    verdict,
 )
 from aquifer.report.html import embed, render
 from aquifer.report.pictures import draws, fit, left_out, maps, series, sheets
-from aquifer.report.pictures.drawing import is_sloping, map_size
+from aquifer.report.pictures.drawing import LARGE, is_sloping, map_size
 from aquifer.report.pictures.model_maps import model_map, model_maps
 from aquifer.report.pictures.style import Size, offscreen
 from aquifer.report.study_page import study_page
@@ -50,22 +56,22 @@ from aquifer.report.table import (
     prior_notes,
     target_note,
 )
-from aquifer.site.grid import CAPTURE, FORECAST
+from aquifer.site.grid import CAPTURE, FORECAST, PROBABILITY
 from aquifer.storage.observations import stored_observations
 from aquifer.storage.result import Result, theta_rows
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
+from stein_cf.display import TextTable
 
-# The traces and the pair plot show this many unknowns, and the page this many capture zones.
+# The traces show this many unknowns, and the page this many capture zones.
 MOST_SHOWN = 6
-# The maps in each group share a colour scale.
-FIELDS = {"field_means": ("true", "mean"), "field_sds": ("prior_sd", "sd")}
+MOST_PAIRED = 4  # The pair plot has a panel for each pair of this many.
+MOST_TABULATED = 24  # The tables of errors show this many unknowns.
 DROWNED = 0.25  # A posterior sd under this share of the prior's shows no detail on their scale.
-LARGE = 1.6  # A site's chief maps are this much wider than the others.
 GALLERIES = (
-    *FIELDS,
-    "flow",
-    "flow_sd",
+    "lead",
+    "beside_lead",
+    "field_maps",
     "destinations",
     "own_maps",
     "fit",
@@ -79,18 +85,19 @@ Picture = tuple[str, Callable[[Result], Axes | Figure]]
 
 
 def write_report(
-    result: Result | StudyResult | Comparison,
+    result: Result | StudyResult | Comparison | Answer,
     path: str | PathLike[str],
     *,
     overwrite: bool = False,
     estimates: Mapping[str, Estimate] | None = None,
 ) -> None:
-    """Write the report of a run, a study or a comparison, as one self-contained HTML page.
+    """Write the report of a run, a study, a comparison or an answer, as one HTML page.
 
     Parameters
     ----------
     result
-        A `Result`, a `StudyResult` or a `Comparison`.
+        A `Result`, a `StudyResult` or a `Comparison`; or what `scenario`, `safe_yield`,
+        `data_worth` or `sobol` gave.
     path
         The file to write.
     overwrite
@@ -107,6 +114,8 @@ def write_report(
         page = study_page(result)
     elif isinstance(result, Comparison):
         page = comparison_page(result)
+    elif isinstance(result, Answer):
+        page = answer_page(result)
     else:
         page = _run_page(result, estimates or {})
     write_text(Path(path), page)
@@ -120,15 +129,25 @@ def write_run_report(result: Result, path: Path, map_tasks: ParallelMap) -> None
 def _run_page(
     result: Result, estimates: Mapping[str, Estimate], map_tasks: ParallelMap = in_turn
 ) -> str:
-    terms = flowing_terms(result.summary.get("balance", []))
+    terms, names = sound_balance(result), list(theta_rows(result))
+    asked = prediction_table(result, asked_only=True)
+
+    def shortened(table: TextTable, count: int = MOST_TABULATED) -> TextTable:
+        return replace(table, rows=[table.rows[at] for at in headline_unknowns(names, count)])
+
     return render(
         "report.html",
         title="Inversion report",
+        brief=run_brief(result),
+        verdict=verdict(result),
         has_site=has_site(result),
-        is_field_site=has_site(result) and maps.field_name(result) != "log_kappa",
+        is_field_site=is_field_site(result),
+        at_rest=has_site(result) and _is_at_rest(result),
         kappa=has_site(result) and maps.field_name(result),
         has_scores=has_scores(result),
-        opening=opening_paragraph(result),
+        headline=shortened(posterior_table(result), 8),
+        asked=replace(asked, rows=asked.rows[:12]),
+        more_asked=len(asked.rows) > MOST_SENTENCES,
         aquifer=aquifer_table(result),
         posterior=posterior_table(result),
         posterior_note=posterior_note(result),
@@ -138,9 +157,9 @@ def _run_page(
         again_warnings=further_warnings(estimates),
         summary=result.summary,
         shape=result.draws.shape,
-        means=means_table(result),
+        means=shortened(means_table(result)),
         gain=gain_note(result),
-        details=detail_tables(result),
+        details=list(map(shortened, detail_tables(result))),
         budget_note=has_budget(result) and BUDGET_NOTE,
         remarks=[*target_note(result), *result.summary.get("notes", [])],
         predictions=prediction_table(result),
@@ -166,7 +185,9 @@ def _images(result: Result, terms: int, map_tasks: ParallelMap) -> dict[str, Any
     if terms:
         pictures.append(("bars", _on_axes(fit.balance, fit.balance_size(terms))))
     drawn = map_tasks(partial(_title_and_image, result), [draw for _, draw in pictures])
-    images: dict[str, Any] = {"narrowing": "", "bars": ""} | {part: {} for part in GALLERIES}
+    images: dict[str, Any] = dict.fromkeys(("narrowing", "bars", "pairs"), "") | {
+        part: {} for part in GALLERIES
+    }
     for (part, _), (title, image) in zip(pictures, drawn, strict=True):
         images[part] = images[part] | {title: image} if part in GALLERIES else image
     return images
@@ -189,29 +210,55 @@ def _on_axes(
     return draw
 
 
-def _map_pictures(result: Result) -> Iterator[Picture]:
-    size = fit.FIT_SIZE
-    if has_site(result):
-        grids = maps.maps_of(result)[0]
-        field = maps.field_name(result)
-        size = map_size(grids)
-        large = size if field == "log_kappa" else (LARGE * size[0], LARGE * size[1])
-        for part, group in FIELDS.items():
-            like = [f"{field}_{name}" for name in group if f"log_kappa_{name}" in grids]
-            for name in like:
-                yield part, _on_axes(maps.field, size if len(like) > 1 else large, name, like=like)
+def _is_at_rest(result: Result) -> bool:
+    return "reading" in result.data["observed_data"] and not is_sloping(
+        result.data["maps"].to_dataset()["head"]
+    )
+
+
+def _site_pictures(result: Result) -> Iterator[Picture]:
+    """Yield the maps of the field and the flow. Those of a real place lead the page."""
+    grids, field = maps.maps_of(result)[0], maps.field_name(result)
+    size, leads = map_size(grids), is_field_site(result)
+
+    def mapped(name: str, **options: Any) -> Callable[[Result], Axes]:
+        return _on_axes(maps.titled_field, size, name, **options)
+
+    chances = [str(n) for n in grids if re.fullmatch(rf"{PROBABILITY}\d+", str(n))]
+    yield from (("beside_lead", mapped(name)) for name in chances)
+    if not _is_at_rest(result):
+        large = map_size(grids, LARGE)
+        yield (
+            ("lead", _on_axes(maps.flow, large))
+            if leads
+            else ("field_maps", _on_axes(maps.flow, size))
+        )
+        if "head_sd" in grids:
+            yield "beside_lead" if leads and not chances else "field_maps", mapped("head_sd")
+    # The true and the mean field share a colour scale, and so do the two sds.
+    means = [f"{field}_{name}" for name in ("true", "mean") if f"log_kappa_{name}" in grids]
+    if lacks_scale(result):
+        yield "beside_lead", _on_axes(maps.relative_field, size)
+    else:
+        for name in means[::-1]:
+            yield (
+                "field_maps" if leads and name != means[-1] else "beside_lead",
+                mapped(name, like=means),
+            )
+        sds = [f"{field}_prior_sd", f"{field}_sd"]
+        yield from (("field_maps", mapped(name, like=sds)) for name in sds)
         if grids["log_kappa_sd"].max() < DROWNED * grids["log_kappa_prior_sd"].max():
-            title = "Posterior sd, on its own scale"
-            yield "field_sds", _on_axes(maps.field, size, f"{field}_sd", title=title)
-        at_rest = "reading" in result.data["observed_data"] and not is_sloping(grids["head"])
-        if not at_rest:
-            yield "flow", _on_axes(maps.flow, large)
-        if "head_sd" in grids and not at_rest:
-            yield "flow_sd", _on_axes(maps.field, size, "head_sd")
-        if "paths" in result.data:
-            yield "destinations", _on_axes(maps.paths, size)
-        for name in [str(each) for each in grids if str(each).startswith(CAPTURE)][:MOST_SHOWN]:
-            yield "destinations", _on_axes(maps.field, size, name)
+            yield "field_maps", mapped(sds[1], title="Posterior sd, on its own scale")
+    if "paths" in result.data:
+        yield "destinations", _on_axes(maps.paths, size)
+    for name in [str(each) for each in grids if str(each).startswith(CAPTURE)][:MOST_SHOWN]:
+        yield "destinations", _on_axes(maps.field, size, name)
+
+
+def _map_pictures(result: Result) -> Iterator[Picture]:
+    size = map_size(maps.maps_of(result)[0]) if has_site(result) else fit.FIT_SIZE
+    if has_site(result):
+        yield from _site_pictures(result)
     for name, found in model_maps(result).items():
         for statistic in ("mean", "sd")[: found["mean"].ndim]:
             yield "own_maps", _on_axes(model_map, size, name, statistic)
@@ -236,7 +283,8 @@ def _time_pictures(result: Result) -> Iterator[Picture]:
             *(("log-log", "semi-log") if series.is_a_test(rows) else ["linear"]),
             "residuals",
         ):
-            yield "series", _on_axes(series.series, size, state, view)
+            leads = not has_site(result) and view in ("log-log", "linear")
+            yield "beside_lead" if leads else "series", _on_axes(series.series, size, state, view)
     for state, quantity in series.forecast_curves(result)[: 2 * MOST_SHOWN]:
         yield "forecasts", _on_axes(series.forecast, size, state, quantity)
     if has_site(result):
@@ -251,7 +299,9 @@ def _theta_pictures(result: Result) -> Iterator[Picture]:
     names = list(theta_rows(result))
     shown = [names[at] for at in headline_unknowns(names, MOST_SHOWN)]
     yield "marginals", partial(sheets.marginals, names=shown)
-    yield "pairs", partial(sheets.pairs, names=shown)
+    if not (is_field_site(result) and len(names) > len(shown)):
+        paired = [names[at] for at in headline_unknowns(names, MOST_PAIRED)]
+        yield "pairs", partial(sheets.pairs, names=paired)
     yield "traces", partial(sheets.traces, names=shown)
     if len(names) > len(shown):
         yield "narrowing", _on_axes(draws.narrowing, draws.STRIP_SIZE)

@@ -10,7 +10,13 @@ import numpy as np
 from aquifer.comparison.compare import AVERAGE, VALIDATIONS, Comparison, percent
 from aquifer.comparison.reweight import Reweighted
 from aquifer.forward.theta import is_coefficient
-from aquifer.report.flow_tables import MOST_RESIDUALS, PREDICTION_WORDING, is_given, round_to
+from aquifer.report.flow_tables import (
+    MOST_RESIDUALS,
+    PREDICTION_WORDING,
+    is_given,
+    label_of_prediction,
+    round_to,
+)
 from aquifer.report.table import has_site
 from aquifer.storage.observations import stored_observations
 from aquifer.storage.result import Result
@@ -93,8 +99,8 @@ def _sensitivities(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
     found = result.summary.get("sensitivity", {})
     logs = {f"log_{name}" for name in found.get("unknown", ())}
     rows = [
-        (form.format(name), row)
-        for kind, form in PREDICTION_WORDING.items()
+        (label_of_prediction(kind, name, result.predictions[kind][name]), row)
+        for kind in PREDICTION_WORDING
         for name, row in found.get(kind, {}).items()
         if not is_given(kind, result.predictions[kind][name])
         and not (kind == "source" and name in found.get("unknown", ()))
@@ -151,8 +157,8 @@ def swapped_table(swapped: Reweighted) -> TextTable:
     """Tabulate the predictions and then the unknowns, under the old prior and the new."""
     before = swapped._before
     pairs = [
-        (form.format(name), before.predictions[kind][name], row)
-        for kind, form in PREDICTION_WORDING.items()
+        (label_of_prediction(kind, name, row), before.predictions[kind][name], row)
+        for kind in PREDICTION_WORDING
         for name, row in swapped.predictions.get(kind, {}).items()
         if not is_given(kind, row)
     ]
@@ -164,5 +170,6 @@ def swapped_table(swapped: Reweighted) -> TextTable:
 
 
 def _cells(row: Any) -> list[str]:
-    ends = (round_to(row.get(key), row["sd"]) for key in ("lower", "upper"))
+    scale = min(row["sd"] or np.inf, (row["upper"] or 0) - (row["lower"] or 0))
+    ends = (round_to(row.get(key), scale) for key in ("lower", "upper"))
     return [with_error(row["mean"], row["stderr"]), " to ".join(ends)]

@@ -1,6 +1,6 @@
 """This prints progress bars and tables. Users' text is never read as markup."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -15,11 +15,13 @@ from aquifer.comparison.reweight import Reweighted
 from aquifer.darcy.solution import Solution
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.report import prior_tables, study_tables
+from aquifer.report.brief import Brief
 from aquifer.report.flow_tables import (
     balance_table,
     coordinate_texts,
     flowing_terms,
     prediction_table,
+    sound_balance,
 )
 from aquifer.report.headline import aquifer_table, posterior_note, posterior_table, verdict
 from aquifer.report.table import (
@@ -32,7 +34,6 @@ from aquifer.report.table import (
     further_warnings,
     gain_note,
     has_budget,
-    has_site,
     headline_unknowns,
     means_table,
     methods_note,
@@ -82,8 +83,7 @@ def print_result(result: Result, shown: Collection[str] = (), *, verbose: bool =
     parts.append(posterior_note(result))
     parts += [means, " ".join([*gain_note(result), *target_note(result)])]
     predictions = prediction_table(result, asked_only=not verbose)
-    if has_site(result) or "forecast" in result.predictions:
-        parts.append(replace(predictions, rows=predictions.rows[:MOST_TERMINAL_ROWS]))
+    parts.append(replace(predictions, rows=predictions.rows[:MOST_TERMINAL_ROWS]))
     notes = [note for note in result.summary.get("notes", []) if note not in shown]
     if any(NO_GAIN in row[1] for row in means.rows):
         notes.append("Where the control functional has no gain, Monte Carlo's estimate is used.")
@@ -92,13 +92,19 @@ def print_result(result: Result, shown: Collection[str] = (), *, verbose: bool =
             f"The report has all {len(theta_rows(result))} unknowns, and every prediction."
         )
     if verbose:
-        parts += [*field_note(result), balance_table(flowing_terms(result.summary["balance"]))]
+        parts += [*field_note(result), balance_table(sound_balance(result))]
         parts += map(headline_rows, detail_tables(result))
         notes += [*([BUDGET_NOTE] if has_budget(result) else []), DRAWS_NOTE]
         notes += [*methods_note(result), *prior_notes(result)]
         notes += [*prior_tables.assessment_notes(result), *prior_tables.sensitivity_note(result)]
         notes += prior_tables.assessment_warnings(result)
     _print([part for part in parts if part], [*notes, verdict(result)], result.warnings)
+
+
+def print_answer(brief: Brief, tables: Sequence[TextTable], warnings: Sequence[str]) -> None:
+    """Print the answer to a question about a finished run."""
+    shown = [replace(table, rows=table.rows[:MOST_TERMINAL_ROWS]) for table in tables]
+    _print([brief.question, " ".join(brief.answer), *shown], brief.sureness, warnings)
 
 
 def print_further(estimates: Mapping[str, Estimate]) -> None:
@@ -202,8 +208,11 @@ def _print(parts: Iterable[TextTable | str], notes: list[str], warnings: Iterabl
             console.print(part, end="\n\n")
         elif part.rows:
             table = Table(box=box.SIMPLE_HEAD, padding=(0, 1), show_edge=False)
-            for title in part.titles:
-                table.add_column(title, justify="right", overflow="fold")
+            for number, title in enumerate(part.titles):
+                # The other columns give way first, so that no name is broken in the middle.
+                longest = max(len(word) for row in part.rows for word in [*row[0].split(), ""])
+                least = None if number else min(longest, 32)
+                table.add_column(title, justify="right", overflow="fold", min_width=least)
             for row in part.rows:
                 table.add_row(*row)
             console.print(part.caption, style="bold")

@@ -1,12 +1,13 @@
 """This turns a site into arrays, for storing it and for drawing it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import shapely
 import xarray as xr
 
+from aquifer.base import Array
 from aquifer.site.shapes.zones import polygons_in
 from aquifer.site.site import Site
 
@@ -61,3 +62,11 @@ def _inner_parts(site: Site) -> list[tuple[int, shapely.Geometry]]:
 def text_array(words: Iterable[str]) -> np.ndarray:
     """Return an array of text without null characters, which netCDF's strings cannot hold."""
     return np.array([word.replace("\0", "") for word in words])
+
+
+def with_marks(site: xr.Dataset, names: Sequence[str], places: Array) -> xr.Dataset:
+    """Add the named places at which something is predicted, for maps to show."""
+    if not len(names):
+        return site
+    marked = site.assign(mark_x=("mark", places[:, 0]), mark_y=("mark", places[:, 1]))
+    return marked.assign_coords(mark=text_array(names))

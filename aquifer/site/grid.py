@@ -12,6 +12,7 @@ from aquifer.site.domain import Domain
 SQUARE_GRID = 49  # A square site has this many points on each side.
 SHORTEST_GRID, LONGEST_GRID = 8, 400
 FORECAST = "forecast_"  # The name of a map at a given time starts with this.
+PROBABILITY = "probability_"  # The name of the map of a threshold's probability starts with this.
 CAPTURE = "capture_"  # The name of the map of a well's capture zone starts with this.
 
 

@@ -1,6 +1,7 @@
 """A site is a domain, with the conditions on its edges and the sources inside."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -140,6 +141,7 @@ class Site(Domain, Displayed):
     layer = Layer()
     storativity: Property | None = None
     anisotropy: Anisotropy | None = None
+    recharge_factor = 1.0  # A scenario multiplies the recharge by this, even if it is unknown.
 
     def __init__(
         self,
@@ -289,6 +291,16 @@ class Site(Domain, Displayed):
     def recharge_totals(self) -> Array:
         """Return the water that recharge adds in all, for a unit of each of its numbers."""
         return as_property(self.recharge).integrals(np.array([self.polygon]), self)[0]
+
+    def with_sources(self, wells: Sequence[Well], recharge: Any, recharge_factor: float) -> "Site":
+        """Return the same site with these wells, and with any other `recharge`."""
+        other = copy(self)
+        other.wells, other.recharge_factor = other._named_wells(list(wells)), recharge_factor
+        if recharge is not None:
+            other.recharge = as_varying("recharge", recharge, self, Converter(dict(self.units)))
+            vars(other).pop("recharge_totals", None)
+        other._check_inner_boundaries()
+        return other
 
     def boundary_number(self, name: str) -> int:
         if name not in self.boundary_names:

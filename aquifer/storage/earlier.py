@@ -43,7 +43,9 @@ LATER_ATTRIBUTES: dict[str, Any] = {
     "kriging": False,
     "line": None,
     "notes": [],
+    "rare_solves": 20_000,
     "sign": 1.0,
+    "thresholds": (),
     "unit": None,
     "units": {},
 }
@@ -64,6 +66,8 @@ def upgrade_result(summary: dict[str, Any], data: xr.DataTree) -> None:
         ends = np.quantile(data["posterior/theta"], [0.05, 0.95], axis=(0, 1)).T.tolist()
         for row, (lower, upper) in zip(summary["estimates"].values(), ends, strict=True):
             row |= {"lower": lower, "upper": upper}
+    for row in summary.get("predictions", {}).get("capture", {}).values():
+        row.setdefault("is_probability", 1.0)
     if "bounds" not in data:
         data["bounds"] = _bounds_from_experiment(data)
     table = stored_observations(data)

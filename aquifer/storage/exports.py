@@ -34,6 +34,8 @@ PREDICTION_COLUMNS = (
     "lower_stderr",
     "upper_stderr",
     "time",
+    "below",
+    "above",
 )
 
 Columns = dict[str, np.ndarray]
@@ -44,7 +46,7 @@ def table_texts(summary: dict[str, Any], data: xr.DataTree) -> dict[str, str]:
     table, fits = stored_observations(data), stored_fits(data)
     texts = _head_texts(table, fits) | _reading_texts(table, fits)
     if "maps" in data:
-        texts[MAP_TABLE] = _map_text(data["maps"].to_dataset())
+        texts[MAP_TABLE] = map_text(data["maps"].to_dataset())
     # Left-out tables have rows of every kind, so a name there includes its state.
     labelled = table | {"name": table["label"]}
     for group, file in (("loo", LEFT_OUT), ("kfold", KFOLD)):
@@ -116,8 +118,9 @@ def _picked(table: Columns, *keys: str) -> Columns:
     return {key: table[key] for key in keys}
 
 
-def _map_text(maps: xr.Dataset) -> str:
-    inside = np.isfinite(maps["log_kappa_mean"].values)
+def map_text(maps: xr.Dataset) -> str:
+    """Return a row for each point of the grid that is on the site."""
+    inside = np.any([np.isfinite(each.values) for each in maps.values()], axis=0)
     x, y = np.meshgrid(maps["x"], maps["y"])
     fields = {"x": x, "y": y, **{str(name): each.values for name, each in maps.items()}}
     return _columns_text({name: each[inside] for name, each in fields.items()})

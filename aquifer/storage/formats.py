@@ -25,7 +25,7 @@ GEOTIFFS = tuple(
     f"{name}{part}.tif"
     for name in ("head", "log10_transmissivity", "log10_conductivity")
     for part in ("", "_sd")
-)
+) + tuple(f"probability_{number}{part}.tif" for number in range(1, 5) for part in ("", "_stderr"))
 TABLES = (OBSERVATIONS, PREDICTIONS, RESIDUALS, READINGS, LEFT_OUT, KFOLD, MAP_TABLE)
 FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES, *GEOTIFFS)
 # These are the names of the copies of the user's files, which a result keeps as attributes.

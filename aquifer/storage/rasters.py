@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from aquifer.site.crs import LOCAL, grid_mapping, has_gis
-from aquifer.site.grid import CAPTURE, FORECAST, is_unit_square
+from aquifer.site.grid import CAPTURE, FORECAST, PROBABILITY, is_unit_square
 
 STATISTICS = {
     "": "for the mean of the unknowns",
@@ -34,6 +34,18 @@ def head_unit(site: Mapping[Any, str]) -> str | None:
     return site.get("head_unit") or (None if "crs" in site else site.get("length_unit"))
 
 
+def unit_of(quantity: str, site: Mapping[Any, str]) -> str | None:
+    """Return any unit of a "length", a "head", a "flow", a "time", or either kind of kappa."""
+    length, time = site.get("length_unit"), site.get("time_unit")
+    units = {"length": length, "head": head_unit(site), "time": time}
+    if length and time:
+        units["transmissivity"] = f"{length}\N{SUPERSCRIPT TWO}/{time}"
+        units["conductivity"] = f"{length}/{time}"
+        if units["head"] in (None, length):
+            units["flow"] = f"{length}\N{SUPERSCRIPT THREE}/{time}"
+    return units.get(quantity)
+
+
 def kappa_word(site: Mapping[Any, str]) -> str:
     return "conductivity" if site.get("flow") == "unconfined" else "transmissivity"
 
@@ -44,10 +56,9 @@ def forecast_title(values: xr.DataArray) -> str:
     return f"{values.attrs['state']}: {what} at t = {values.attrs['time']:g}"
 
 
-def cf_maps(data: xr.DataTree) -> xr.Dataset:
+def cf_maps(maps: xr.Dataset, site: Mapping[Any, str]) -> xr.Dataset:
     """Return the maps, with the attributes by which a program knows what and where they are."""
-    maps = data["maps"].to_dataset().copy()
-    site = site_attributes(data)
+    maps = maps.copy()
     for axis in "xy":
         maps[axis].attrs = {
             "axis": axis.upper(),
@@ -67,6 +78,8 @@ def cf_maps(data: xr.DataTree) -> xr.Dataset:
     for name, values in maps.items():
         if "crs" in site:
             values.attrs = values.attrs | {"grid_mapping": "crs"}
+        if "long_name" in values.attrs:
+            continue
         if str(name).startswith(CAPTURE):
             meaning = f"probability of reaching the well {values.attrs['well']}"
             values.attrs = values.attrs | {"long_name": meaning, "units": "1"}
@@ -87,24 +100,29 @@ def cf_maps(data: xr.DataTree) -> xr.Dataset:
     )
 
 
-def geotiffs(data: xr.DataTree) -> dict[str, bytes]:
-    """Return each GeoTIFF's contents, by name.
+def chief_layers(maps: xr.Dataset, site: Mapping[Any, str]) -> xr.Dataset:
+    """Return those of a run's maps that are also written as GeoTIFFs, under their files' names."""
+    log10 = f"log10_{kappa_word(site)}"
+    layers = {
+        "head": maps.get("head_estimate", maps["head"]),
+        "head_sd": maps.get("head_sd"),
+        log10: maps.get("log_kappa_estimate", maps["log_kappa_mean"]) / np.log(10),
+        f"{log10}_sd": maps["log_kappa_sd"] / np.log(10),
+    }
+    layers |= {str(name): each for name, each in maps.items() if str(name).startswith(PROBABILITY)}
+    return xr.Dataset({name: each for name, each in layers.items() if each is not None})
+
+
+def geotiffs(maps: xr.Dataset, site: Mapping[Any, str]) -> dict[str, bytes]:
+    """Return a GeoTIFF of each map, by the file's name.
 
     There are none without rasterio, or for the unit square.
     """
-    maps = data["maps"].to_dataset()
     x, y = maps["x"].values, maps["y"].values
     if is_unit_square(maps) or not has_gis("rasterio"):
         return {}
     from rasterio import Affine, MemoryFile
 
-    log10 = f"log10_{kappa_word(site_attributes(data))}"
-    layers = {
-        "head.tif": maps.get("head_estimate", maps["head"]),
-        "head_sd.tif": maps.get("head_sd"),
-        f"{log10}.tif": maps.get("log_kappa_estimate", maps["log_kappa_mean"]) / np.log(10),
-        f"{log10}_sd.tif": maps["log_kappa_sd"] / np.log(10),
-    }
     # Each point of the grid is the centre of a pixel, and the rows run from north to south.
     width, height = x[1] - x[0], y[1] - y[0]
     profile: dict[str, Any] = {
@@ -114,15 +132,14 @@ def geotiffs(data: xr.DataTree) -> dict[str, bytes]:
         "count": 1,
         "dtype": "float64",
         "nodata": np.nan,
-        "crs": site_attributes(data).get("crs", LOCAL),
+        "crs": site.get("crs", LOCAL),
         "transform": Affine(width, 0, x[0] - width / 2, 0, -height, y[-1] + height / 2),
     }
     files = {}
-    for name, values in layers.items():
-        if values is not None:
-            with warnings.catch_warnings(action="ignore"), MemoryFile() as memory:
-                with memory.open(**profile) as raster:
-                    raster.write(values.values[::-1], 1)
-                    raster.set_band_description(1, name.removesuffix(".tif"))
-                files[name] = memory.read()
+    for name, values in maps.items():
+        with warnings.catch_warnings(action="ignore"), MemoryFile() as memory:
+            with memory.open(**profile) as raster:
+                raster.write(values.values[::-1], 1)
+                raster.set_band_description(1, name)
+            files[f"{name}.tif"] = memory.read()
     return files

@@ -1,9 +1,11 @@
 """A `Result` is what a run found, in memory and on disk."""
 
 import json
+from collections.abc import Mapping
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -28,7 +30,7 @@ from aquifer.storage.formats import (
     check_version,
     is_our_report,
 )
-from aquifer.storage.rasters import cf_maps, geotiffs
+from aquifer.storage.rasters import cf_maps, chief_layers, geotiffs, site_attributes
 from aquifer.storage.reestimate import NO_SCORES, correct_for_solver, reestimate, stored_bounds
 from stein_cf.display import Displayed, TextTable
 from stein_cf.io import read_text
@@ -85,10 +87,21 @@ class Result(Displayed):
     ['theta_1', 'theta_2', 'theta_3']
     """
 
+    # Questions about a finished run need its model. A fresh result has its posterior, what was
+    # predicted, and any doubts about those. One that was loaded builds them on demand, from its
+    # folder and these overrides.
+    _made_from: Any = None
+    _folder = Path()
+    _overrides: Mapping[str, Any] = MappingProxyType({})
+
     def __init__(self, summary: dict[str, Any], data: xr.DataTree, inputs: dict[str, str]) -> None:
         self.summary = summary
         self.data = data
         self.data.attrs.update(format_version=summary["format_version"], **inputs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the model out of a pickle, since the user's own may be impossible to send."""
+        return {key: vars(self)[key] for key in ("summary", "data", "_folder") if key in vars(self)}
 
     @property
     def estimates(self) -> Means:
@@ -212,6 +225,16 @@ def as_result(given: Stored) -> Result:
     return given
 
 
+def result_texts(result: Result) -> dict[str, str]:
+    """Return the experiment, the tables and the copies of the user's files, by their names."""
+    attributes = result.data.attrs
+    return {
+        EXPERIMENT: attributes["experiment"],
+        **table_texts(result.summary, result.data),
+        **{str(k): text for k, text in attributes.items() if COPIES.fullmatch(str(k))},
+    }
+
+
 def result_files(result: Result) -> dict[str, bytes]:
     """Return the contents of each file, by its name, with the summary first.
 
@@ -219,17 +242,14 @@ def result_files(result: Result) -> dict[str, bytes]:
     is replacing the other.
     """
     data = result.data.copy()
-    texts = {
-        SUMMARY: json.dumps(result.summary, indent=2, allow_nan=False) + "\n",
-        EXPERIMENT: data.attrs["experiment"],
-        **table_texts(result.summary, data),
-        **{str(k): text for k, text in data.attrs.items() if COPIES.fullmatch(str(k))},
-    }
+    texts = {SUMMARY: json.dumps(result.summary, indent=2, allow_nan=False) + "\n"}
+    texts |= result_texts(result)
     data.attrs["summary"] = texts[SUMMARY]
     files = {name: text.encode() for name, text in texts.items()} | {POSTERIOR: netcdf_bytes(data)}
     if "maps" in data:
-        files[MAPS] = netcdf_bytes(cf_maps(data))
-        files |= geotiffs(data)
+        maps, site = data["maps"].to_dataset(), site_attributes(data)
+        files[MAPS] = netcdf_bytes(cf_maps(maps, site))
+        files |= geotiffs(chief_layers(maps, site), site)
     return files
 
 
@@ -268,11 +288,16 @@ def read_netcdf(path: Path) -> xr.DataTree:
         return stored.load()
 
 
-def load_result(folder: str | PathLike[str]) -> Result:
+def load_result(
+    folder: str | PathLike[str], *, overrides: Mapping[str, Any] | None = None
+) -> Result:
     """Read a result that `Result.save` or ``aquifer run`` wrote.
 
     Raises `InputError` if a file is missing or damaged, or comes from a later release. None of
     the user's code is run.
+
+    `scenario` and the other questions about a run build its model again. For those, `overrides`
+    must give again whatever was given as an object, as in ``{"posterior": posterior}``.
 
     Examples
     --------
@@ -295,7 +320,9 @@ def load_result(folder: str | PathLike[str]) -> Result:
         if "summary" in data.attrs:
             summary = json.loads(data.attrs.pop("summary"))
         upgrade_result(summary, data)
-        return Result(summary, data, {"experiment": data.attrs["experiment"]})
+        result = Result(summary, data, {"experiment": data.attrs["experiment"]})
+        result._folder, result._overrides = Path(folder).absolute(), dict(overrides or {})
+        return result
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:

@@ -10,6 +10,7 @@ from aquifer.estimation.findings import Findings
 from aquifer.estimation.plan import Plan
 from aquifer.estimation.sampling import Finished
 from aquifer.forward.maps import Maps, Predicted
+from aquifer.forward.request import Predictions
 from aquifer.storage.formats import FORMAT_VERSION
 from aquifer.storage.provenance import Origin, versions
 
@@ -24,7 +25,7 @@ def summary_of(
     imbalance = predicted.imbalance if predicted else None
     target = plan.stopping.target_error
     estimates = _estimates(sampling, findings)
-    predictions = _predictions(predicted, plan) if predicted else {}
+    predictions = prediction_rows(predicted, plan.predictions) if predicted else {}
     variances = findings.variances.columns()
     if not sampling.refinement:  # With no finer solver, nothing is known of the solver's error.
         unknown = dict.fromkeys(
@@ -108,9 +109,10 @@ def _solver(sampling: Finished) -> dict[str, Any] | None:
     }
 
 
-def _predictions(predicted: Predicted, plan: Plan) -> dict[str, Any]:
-    x, y = plan.predictions.points.coordinates.T
-    places = {"head": {"x": x, "y": y}, "log_kappa": {"x": x, "y": y}}
+def prediction_rows(predicted: Predicted, wanted: Predictions) -> dict[str, Any]:
+    """Return a row for each named prediction, by its kind and then its name."""
+    x, y = wanted.points.coordinates.T
+    places = {kind: {"x": x, "y": y} for kind in ("head", "log_kappa", "drawdown")}
     return {
         kind: by_name(names, places.get(kind, {}) | predicted.columns[kind])
         for kind, names in predicted.names.items()

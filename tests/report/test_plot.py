@@ -22,6 +22,10 @@ def sources(pytestconfig, quick, result, tmp_path_factory):
     draws = pumping.draw_prior(40).theta.reshape(2, 20, -1)
     forecast = aquifer.from_draws(pumping.posterior, draws, predictions=pumping.predictions)
     special |= {"series": forecast, "forecast": forecast}
+    few = aquifer.Predictions({"farm": (0.5, 0.7)}, below={"farm": 0}, grid=8, solves=20)
+    special["risk"] = aquifer.safe_yield(result, aquifer.Well(0.5, 0.5, 0), predictions=few)
+    special["worth"] = aquifer.data_worth(result, "theta_1", solves=60)
+    special["indices"] = aquifer.sobol(result, "theta_1", solves=200)
     return {name: special.get(name, result) for name in plot.__all__}
 
 
@@ -76,8 +80,9 @@ def test_maps_for_a_client(pyplot):
     result = aquifer.sample(posterior, chains=1, draws=30, predictions=wanted, workers=1)
 
     flow = aquifer.plot.flow(result)
-    assert flow.get_xlabel() == "x (m)" and len(flow.texts) > 5
-    for label in flow.texts:  # The head is 20 - 0.004 x.
+    labels = [text for text in flow.texts if text.get_style() == "italic"]
+    assert flow.get_xlabel() == "x (m)" and len(labels) > 5
+    for label in labels:  # The head is 20 - 0.004 x.
         assert float(label.get_text()) == pytest.approx(
             20 - 0.004 * label.get_position()[0], abs=0.02
         )

@@ -20,7 +20,14 @@ from aquifer.config.schema.section import (
     UncertainSize,
 )
 from aquifer.config.schema.transient import ForecastSection
-from aquifer.forward.request import FEWEST_SOLVES, MOST_FOLDS, MOST_FUNCTIONS, MOST_SOLVES
+from aquifer.forward.request import (
+    FEWEST_SOLVES,
+    MOST_FOLDS,
+    MOST_FUNCTIONS,
+    MOST_RARE_SOLVES,
+    MOST_SOLVES,
+    RARE_SOLVES,
+)
 from aquifer.inversion.likelihood.noise import is_noise_class
 from aquifer.site.grid import LONGEST_GRID, SHORTEST_GRID
 from aquifer.site.points import MOST_POINTS
@@ -258,6 +265,23 @@ class PredictionsSection(Section):
         description="your own functions of the flow, to be predicted",
         examples=[["mine.py:drawdown"]],
     )
+    below: dict[str, Amount] | None = Field(
+        default=None,
+        description="a level for each prediction's name, for the chance of being below it",
+        examples=[{"point_1": 0.4}],
+    )
+    above: dict[str, Amount] | None = Field(
+        default=None,
+        description="the same, for the chance of being above it",
+        examples=[{"point_1": 0.6}],
+    )
+    rare_solves: int | None = Field(
+        default=None,
+        ge=0,
+        le=MOST_RARE_SOLVES,
+        description="the most solves for events that hardly any draw reaches",
+        examples=[RARE_SOLVES],
+    )
     paths: Points | File | None = Field(
         default=None,
         description="where path lines start, for travel times",
@@ -307,9 +331,9 @@ class PredictionsSection(Section):
                 f"predictions.solves must be 0 or at least {FEWEST_SOLVES}, not {self.solves}"
             )
         wanted = self.points, self.functions, self.paths, self.capture, self.forecasts
-        if not self.solves and any(wanted):
+        if not self.solves and any((*wanted, self.below, self.above)):
             raise ValueError(
-                "predictions.points, paths, capture, forecasts and functions need "
+                "predictions.points, paths, capture, forecasts, thresholds and functions need "
                 "predictions.solves above 0"
             )
         return self

@@ -44,7 +44,7 @@ def steady_value(site: Site, stimulus: Stimulus) -> list[tuple[Named, float]]:
     if stimulus.kind == "boundary":
         own = named[slice(*site.value_starts[stimulus.number : stimulus.number + 2])]
         return [(each, 1 / len(own)) for each in own]
-    shares = site.recharge_totals / site.polygon.area
+    shares = site.recharge_factor * site.recharge_totals / site.polygon.area
     return list(zip(as_property(site.recharge).named("recharge"), shares, strict=True))
 
 

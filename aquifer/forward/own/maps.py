@@ -2,10 +2,12 @@
 
 A run summarises each over the posterior. The stored result holds the map "temperature" as the group
 ``model_maps/temperature``, with the variables "mean", "stderr", "sd", "lower" and "upper".
+
+The functions in `Predictions` are functions of theta for such a model, and are applied here too.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,8 +15,15 @@ import numpy as np
 import xarray as xr
 
 from aquifer._support.own import Own
-from aquifer._support.workers import ParallelMap, in_batches
+from aquifer._support.workers import ParallelMap, in_batches, in_turn
 from aquifer.base import Array, InputError, Remarks
+from aquifer.forward.functions import (
+    FunctionValues,
+    apply_functions,
+    failure_warnings,
+    gather_outcomes,
+    refuse_failures,
+)
 from aquifer.forward.maps import Predicted, Quantities
 from aquifer.forward.request import Predictions
 from aquifer.priors.base import Distribution
@@ -26,11 +35,17 @@ STORED = ("mean", "stderr", "sd", "lower", "upper", "truth")
 
 
 class OwnMaps:
-    """These are the `Maps` of the user's `function`, whose shapes are found at `theta`."""
+    """These are the `Maps` of the user's `function`, whose shapes are found at `theta`.
 
-    def __init__(self, function: Own, theta: Array) -> None:
+    With no function there is no map, and only the functions in `Predictions` are predicted.
+    """
+
+    def __init__(self, function: Own | None, theta: Array) -> None:
         self._function = function
         self._dimension = len(theta)
+        self._examples: dict[str, xr.DataArray] = {}
+        if function is None:
+            return
         given = function(theta)
         if not (isinstance(given, Mapping) and given):
             raise InputError("maps(theta) must return a dictionary of arrays, by name")
@@ -42,19 +57,26 @@ class OwnMaps:
         self, wanted: Predictions, prior: Distribution, blocks: Sequence[Block]
     ) -> Predictions:
         wanted.refuse_places()
+        if wanted.functions:
+            refuse_failures(self.solve(prior.typical[None], wanted, blocks, in_turn))
         return wanted
 
     def solve(
         self, draws: Array, wanted: Predictions, blocks: Sequence[Block], map_tasks: ParallelMap
     ) -> "SolvedMaps":
         distinct, copies = np.unique(draws, axis=0, return_inverse=True)
-        values = in_batches(map_tasks, self._flattened, distinct, len(distinct) // 16 + 1)
-        ends = np.cumsum([each.size for each in self._examples.values()])[:-1]
-        parts = np.split(values[copies.ravel()], ends, axis=1)
-        return SolvedMaps(dict(zip(self._examples, parts, strict=True)))
+        size, maps = len(distinct) // 16 + 1, {}
+        if self._examples:
+            values = in_batches(map_tasks, self._flattened, distinct, size)
+            ends = np.cumsum([each.size for each in self._examples.values()])[:-1]
+            maps = dict(zip(self._examples, np.split(values[copies.ravel()], ends, 1), strict=True))
+        apply = partial(apply_functions, wanted.functions)
+        outcomes = in_batches(map_tasks, apply, distinct[:, : self._dimension], size)
+        return SolvedMaps(maps, gather_outcomes(list(outcomes[copies.ravel()])))
 
     def _flattened(self, theta: Array) -> Array:
         """Return all the maps end to end. A failure gives NaN, so that the draws are not lost."""
+        assert self._function
         try:
             found = self._function(theta[: self._dimension])
             return np.concatenate(
@@ -91,6 +113,13 @@ class OwnMaps:
                     for k in STORED
                     if k in found
                 }
+                for chance in predicted.chances:
+                    if chance.threshold.name == f"{name} map":
+                        key = f"probability_{chance.threshold.side}"
+                        maps[key] = example.copy(data=chance.value.reshape(example.shape))
+                        maps[f"{key}_stderr"] = example.copy(
+                            data=chance.stderr.reshape(example.shape)
+                        )
                 groups[f"{GROUP}/{name}"] = xr.Dataset(maps)
         return groups
 
@@ -100,19 +129,21 @@ class SolvedMaps:
     """This holds the `values` of each map at several draws, as (draws, points)."""
 
     values: dict[str, Array]
+    functions: FunctionValues
 
     @property
     def failed(self) -> bool:
         return not all(np.isfinite(each).all() for each in self.values.values())
 
     def quantities(self, others: Sequence["SolvedMaps"]) -> Iterator[Quantities]:
+        yield from self.functions.quantities(others)
         for name in self.values:
             yield Quantities(f"{name} map", [], partial(SolvedMaps._read, name=name))
 
     def completed(
         self, predicted: Predicted, finer: Any, true: Any, map_tasks: ParallelMap
     ) -> Predicted:
-        return predicted
+        return replace(predicted, warnings=failure_warnings(self, finer, true))
 
     def _read(self, name: str) -> Array:
         return self.values[name]

@@ -7,8 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from aquifer.base import Array
+from aquifer.report.pictures.furniture import MARK, PUMP
 from aquifer.report.pictures.style import BLUE, GREEN, ORANGE, PURPLE, SKY
 
 EDGES = {
@@ -18,7 +21,11 @@ EDGES = {
     "leakage": ("leaky area", GREEN),
     "flux": ("given flux", PURPLE),
 }
-PUMP: dict[str, Any] = {"marker": "v", "mfc": "white", "mec": "black", "ms": 7, "ls": "none"}
+
+
+def inside_of(site: xr.Dataset) -> Path:
+    rings = [Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings_of(site)]
+    return Path.make_compound_path(*rings)
 
 
 def rings_of(site: xr.Dataset) -> list[Array]:
@@ -43,19 +50,27 @@ def draw_conditions(ax: Axes, site: xr.Dataset) -> None:
     kinds = np.append(site["kind"].values, "no-flow")[site["owner"].values]
     inner = inner_lines(site)
     keys = []
+    ax.add_artist(PathPatch(inside_of(site), facecolor="white", lw=0, zorder=0.6))
     for kind, (label, colour) in EDGES.items():
-        own = [*edges[kinds == kind], *(line for k, line in inner if k == kind)]
-        if own:
-            lines = LineCollection(own, color=colour, lw=2.5, capstyle="round")
-            ax.add_collection(lines)
+        on_edge, inside = list(edges[kinds == kind]), [line for k, line in inner if k == kind]
+        # An edge's line lies under the map, so that only its outer half shows and it hides nothing.
+        # A fixed head is often a short reach, so it goes above the others.
+        order = 0.55 if kind == "head" else 0.5
+        ax.add_collection(
+            LineCollection(on_edge, color=colour, lw=5, capstyle="round", zorder=order)
+        )
+        ax.add_collection(LineCollection(inside, color=colour, lw=1.3, capstyle="round"))
+        if on_edge or inside:
             keys.append(Line2D([], [], color=colour, lw=2.5, label=label))
     if "well_x" in site:
-        keys += ax.plot(site["well_x"], site["well_y"], label="pump", zorder=4, **PUMP)
+        keys.append(Line2D([], [], label="pump", **PUMP))
+    if "mark_x" in site:
+        keys.append(Line2D([], [], label="prediction", **MARK))
     # The legend goes under the axis's label, however low the map is.
     place: dict[str, Any] = {
         "loc": "upper center",
         "bbox_to_anchor": (0.5, 0),
-        "borderaxespad": 4.2,
+        "borderaxespad": 5.4,
     }
     ax.legend(
         handles=keys,

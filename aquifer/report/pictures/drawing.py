@@ -2,6 +2,7 @@
 result.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,28 +11,25 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.contour import ContourSet
-from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
-from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Bbox
 
 from aquifer.base import Array
-from aquifer.report.pictures.conditions import draw_conditions, inner_lines, rings_of
+from aquifer.report.pictures.conditions import draw_conditions, inner_lines, inside_of, rings_of
+from aquifer.report.pictures.furniture import HALO, Labels, name_places, orient
 from aquifer.report.pictures.style import COLOURS, RED, Size
 from aquifer.site.properties.raster import fill_gaps
-from aquifer.storage.rasters import head_unit
+from aquifer.storage.rasters import unit_of
 
-MOST_LABELLED = 3
+MOST_LABELLED = 5  # This many of the wells with the largest values are named on their map.
+MOST_NAMED_WELLS = 60  # The map of the flow names its observation wells, unless there are more.
+LARGE = 1.6  # A page's chief map is this much wider than the others.
 ROUND = [1, 2, 5, 10]  # Contours and ticks are these round steps apart.
-HALO: list[Any] = [withStroke(linewidth=2, foreground="white")]
-RISES = (4, -11, 16, -23)  # A well's name is tried at each of these heights above it, in points.
 
 
-def map_size(maps: xr.Dataset) -> Size:
+def map_size(maps: xr.Dataset, scale: float = 1.0) -> Size:
     """Return the right size for one of these maps, with its colour bar."""
     shape = np.ptp(maps["y"].values) / np.ptp(maps["x"].values)
-    return 5.2, float(np.clip(1.1 + 3.3 * shape, 2.6, 4.2 if shape < 1.2 else 5.5))
+    return 5.2 * scale, scale * float(np.clip(1.3 + 3.3 * shape, 2.8, 4.4 if shape < 1.2 else 5.7))
 
 
 def contours(
@@ -41,17 +39,20 @@ def contours(
     further.
     """
     values = np.nan_to_num(fill_gaps(field.values))
+    if filled and "cmap" in style:
+        beyond = values.min() < style["levels"][0], values.max() > style["levels"][-1]
+        style["extend"] = ("neither", "min", "max", "both")[beyond[0] + 2 * beyond[1]]
     drawn = (ax.contourf if filled else ax.contour)(field["x"], field["y"], values, **style)
     if site is not None:
-        rings = [Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings_of(site)]
-        drawn.set_clip_path(Path.make_compound_path(*rings), ax.transData)
+        drawn.set_clip_path(inside_of(site), ax.transData)
     return drawn
 
 
 def levels(*fields: xr.DataArray, of_head: bool = False) -> Array:
     """Return round levels that span the fields.
 
-    The head's are fewer, since each has a labelled line.
+    The head's are fewer, since each has a labelled line. A narrow cone round a well would use up
+    most of the levels, so they stop short of any such spike.
     """
     values = np.concatenate([np.ravel(field) for field in fields])
     values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
@@ -59,10 +60,15 @@ def levels(*fields: xr.DataArray, of_head: bool = False) -> Array:
     if np.ptp(values) < least:  # A level field has one band, so that its rounding does not show.
         return values[0] + np.array([-1, 1]) * (0.01 * abs(values[0]) or 1)
     locator = MaxNLocator(18, steps=ROUND) if of_head else MaxNLocator(24)
-    return np.asarray(locator.tick_values(values.min(), values.max()))
+    low, high = np.quantile(values, [0.02, 0.98])
+    room = 0.25 * (high - low) if high - low > least else np.inf
+    ends = max(values.min(), low - room), min(values.max(), high + room)
+    return np.asarray(locator.tick_values(*ends))
 
 
-def flow(ax: Axes, head: xr.DataArray, wells: Array, site: xr.Dataset | None) -> None:
+def flow(
+    ax: Axes, head: xr.DataArray, wells: Array, names: Sequence[str], site: xr.Dataset | None
+) -> None:
     """Map the heads, with flow lines, the boundaries and the wells."""
     x, y = head["x"].values, head["y"].values
     filled = contours(ax, head, site, levels=levels(head, of_head=True), cmap="cividis")
@@ -77,11 +83,13 @@ def flow(ax: Axes, head: xr.DataArray, wells: Array, site: xr.Dataset | None) ->
     if site is not None:
         draw_conditions(ax, site)
     label_contours(ax, head)
+    if 0 < len(names) <= MOST_NAMED_WELLS:
+        Labels.of(ax).write(names, wells, 6.5)
     finish(ax, filled, "Heads, flow lines and wells", with_unit("head", "head", site))
 
 
-def capture_zone(ax: Axes, chances: xr.DataArray, site: xr.Dataset | None) -> None:
-    """Map the probability that the water reaches a well."""
+def probabilities(ax: Axes, chances: xr.DataArray, title: str, site: xr.Dataset | None) -> None:
+    """Map a probability, such as that the water reaches a well."""
     steps = [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]
     colours = ["#f7f7f7", "#fee391", "#fec44f", "#fe9929", "#d95f0e", "#8c2d04"]
     filled = contours(ax, chances.clip(1e-9, 1 - 1e-9), site, levels=steps, colors=colours)
@@ -89,7 +97,7 @@ def capture_zone(ax: Axes, chances: xr.DataArray, site: xr.Dataset | None) -> No
     if site is not None:
         draw_conditions(ax, site)
     finish(ax, filled, "", "probability")
-    ax.set_title(f"Capture zone of {chances.attrs['well'][:30]}", parse_math=False)
+    ax.set_title(title, parse_math=False)
     assert filled.colorbar
     filled.colorbar.set_ticks(steps)
 
@@ -100,15 +108,11 @@ def path_lines(ax: Axes, paths: xr.Dataset, site: xr.Dataset | None) -> None:
     if site is not None:
         draw_conditions(ax, site)
     lines = np.stack([paths["x"].values, paths["y"].values], axis=-1)
-    ax.apply_aspect()
-    taken: list[Bbox] = []
-    for at, name in enumerate(paths["start"].values.tolist()):
+    Labels.of(ax).write(paths["start"].values.tolist(), lines[0, :, 0], 8)
+    for at in range(lines.shape[1]):
         colour = (RED, "black", *COLOURS[2:4])[at % 4]
         ax.add_collection(LineCollection(list(lines[:, at]), color=colour, lw=0.7, alpha=0.35))
         ax.plot(*lines[0, at, 0], "o", color=colour, mec="black", ms=5)
-        style: dict[str, Any] = {"size": 8, "parse_math": False, "path_effects": HALO}
-        label = ax.annotate(name[:18], lines[0, at, 0], (4, 4), textcoords="offset points", **style)
-        label.set_visible(_claim(label, taken))
     ax.set_title("Path lines")
 
 
@@ -121,27 +125,23 @@ def label_contours(ax: Axes, head: xr.DataArray) -> None:
     decimals = max(-int(np.floor(np.log10(np.diff(rounded)[0]) + 1e-9)), 0)
     style: dict[str, Any] = {"colors": "black", "linewidths": 0.6, "linestyles": "solid"}
     lines = ax.contour(head["x"], head["y"], values, levels=rounded, **style)
-    ax.apply_aspect()
-    taken: list[Bbox] = []
-    for label in ax.clabel(lines, fmt=f"%.{decimals}f", fontsize=7, inline=False, zorder=5):
-        label.set_path_effects(HALO)
-        if not _claim(label, taken):
-            label.set_visible(False)
+    for level, pieces in zip(rounded, lines.allsegs, strict=True):
+        # Each level is labelled once, on its longest piece, as near to the middle as there is room.
+        longest, text = max(pieces, key=len, default=np.empty((0, 2))), f"{level:.{decimals}f}"
+        for share in (0.5, 0.3, 0.7, 0.15, 0.85) if len(longest) > 5 else ():
+            x, y = place = longest[int(share * len(longest))]
+            if Labels.of(ax).claim(place, 5 * len(text) + 6, 11):
+                centred: dict[str, Any] = {"ha": "center", "va": "center", "style": "italic"}
+                ax.text(x, y, text, size=7, path_effects=HALO, zorder=5, **centred).set_in_layout(
+                    False
+                )
+                break
 
 
 def with_unit(label: str, quantity: str, site: xr.Dataset | None) -> str:
-    """Add any unit to a label, as in "head (m)". The `quantity` is "length", "head", "flow" or
-    kappa's.
-    """
-    stated = {} if site is None else site.attrs
-    length, time = stated.get("length_unit"), stated.get("time_unit")
-    units = {"length": length, "head": head_unit(stated)}
-    if length and time:
-        units["transmissivity"] = f"{length}\N{SUPERSCRIPT TWO}/{time}"
-        units["conductivity"] = f"{length}/{time}"
-        if units["head"] in (None, length):
-            units["flow"] = f"{length}\N{SUPERSCRIPT THREE}/{time}"
-    return f"{label} ({units[quantity]})" if units.get(quantity) else label
+    """Add any unit to a label, as in "head (m)". The `quantity` is as `unit_of` takes it."""
+    unit = unit_of(quantity, {} if site is None else site.attrs)
+    return f"{label} ({unit})" if unit else label
 
 
 def powers_of_ten(filled: ContourSet) -> None:
@@ -163,17 +163,6 @@ def is_sloping(head: xr.DataArray) -> bool:
     """Tell whether the head varies by more than rounding."""
     inside = head.values[np.isfinite(head.values)]
     return bool(len(inside) and np.ptp(inside) > 1e-9 * np.abs(inside).max())
-
-
-def _claim(label: Text, taken: list[Bbox]) -> bool:
-    """Take the room for a label, and tell whether it was free.
-
-    The layout may yet shrink the map.
-    """
-    box = label.get_window_extent().expanded(1.3, 1.3)
-    if free := not box.count_overlaps(taken):
-        taken.append(box)
-    return free
 
 
 def residuals(
@@ -204,34 +193,17 @@ def coloured_wells(
     x, y = wells[order].T
     dots = ax.scatter(x, y, size, values[order], edgecolors="black", lw=0.4, zorder=3, **scale)
     outline(ax, site)
-    ax.apply_aspect()
-    taken: list[Bbox] = []
-    for at in order[::-1][:MOST_LABELLED]:
-        side = 1 if wells[at, 0] < np.mean(ax.get_xlim()) else -1
-        for rise in RISES:
-            label = ax.annotate(
-                names[at][:18],
-                wells[at],
-                (5 * side, rise),
-                textcoords="offset points",
-                ha="left" if side > 0 else "right",
-                size=7,
-                parse_math=False,
-                path_effects=HALO,
-                zorder=5,
-            )
-            if _claim(label, taken):
-                break
-            label.remove()
+    largest = order[::-1][:MOST_LABELLED]
+    Labels.of(ax).write([names[at] for at in largest], wells[largest])
     return dots
 
 
-def outline(ax: Axes, site: xr.Dataset | None) -> None:
-    """Draw the site's outline, on axes that leave a little room round it."""
+def outline(ax: Axes, site: xr.Dataset | None, *, is_bare: bool = False) -> None:
+    """Draw the site's outline, with a little room round it. A bare one has no names or scale."""
     if site is not None:
         rings = rings_of(site)
         for ring in rings:
-            ax.plot(*np.vstack([ring, ring[:1]]).T, color="black", linewidth=0.6)
+            ax.plot(*np.vstack([ring, ring[:1]]).T, color="black", linewidth=0.5)
         for _, line in inner_lines(site):
             ax.plot(*line.T, color="black", linewidth=0.4, zorder=1.9)
         lower, upper = rings[0].min(axis=0), rings[0].max(axis=0)
@@ -249,6 +221,13 @@ def outline(ax: Axes, site: xr.Dataset | None) -> None:
         MaxNLocator(max(round(across * min(1.5 / shown, 1)), 1), steps=ROUND)
     )
     ax.yaxis.set_major_locator(MaxNLocator(max(round(5 * min(shown, 1)), 2), steps=ROUND))
+    ax.apply_aspect()
+    if site is not None and not is_bare:
+        name_places(ax, site)
+        if not all(
+            np.ptp(site[axis].values) == 1 for axis in "xy"
+        ):  # The unit square lies nowhere.
+            orient(ax, site)
 
 
 def _shape(ax: Axes) -> float:
@@ -265,5 +244,8 @@ def finish(
     height = max(0.45 / _shape(ax), 1)
     width = 0.05 * max(_shape(ax), 1)
     bar = ax.inset_axes((1 + width, (1 - height) / 2, width, height))
-    ax.figure.colorbar(shown, cax=bar, label=label, extend=extend, ticks=MaxNLocator(6))
+    low, high = shown.get_clim()
+    ticks = np.asarray(MaxNLocator(6, steps=ROUND).tick_values(low, high))
+    ticks = ticks[np.abs(ticks - (low + high) / 2) <= 0.5001 * (high - low)]
+    ax.figure.colorbar(shown, cax=bar, label=label, extend=extend, ticks=ticks)
     bar.ticklabel_format(useOffset=False)

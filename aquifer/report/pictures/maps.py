@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from textwrap import fill
 
 import numpy as np
 import xarray as xr
@@ -9,17 +10,19 @@ from matplotlib.axes import Axes
 
 from aquifer.base import Array, InputError
 from aquifer.darcy.solution import Solution
+from aquifer.decisions.answer import Answer
 from aquifer.inversion.prior_predictive import PriorDraws
 from aquifer.report.pictures import drawing
 from aquifer.report.pictures.fit import fit_of, fitted_quantities, residuals_in_order
 from aquifer.report.pictures.style import BLUE, check_name, given_or_new, literal
 from aquifer.report.table import has_site
-from aquifer.site.grid import CAPTURE, FORECAST, is_unit_square
+from aquifer.site.dataset import with_marks
+from aquifer.site.grid import CAPTURE, FORECAST, PROBABILITY, is_unit_square
 from aquifer.storage.observations import stored_observations
 from aquifer.storage.rasters import forecast_title, kappa_word
 from aquifer.storage.result import Result
 
-Mapped = Result | Solution | PriorDraws | xr.Dataset
+Mapped = Result | Solution | PriorDraws | Answer | xr.Dataset
 
 MAP_TITLES = {
     "log_kappa": "Log-permeability",
@@ -50,7 +53,8 @@ def field(
     Parameters
     ----------
     source
-        A result, a solution, draws from the prior, or one of a study's `maps`.
+        A result, a solution, draws from the prior, an answer such as a `Scenario`, or one of a
+        study's `maps`.
     name
         A map such as ``"log_kappa_sd"`` or ``"head"``. By default log kappa, or its posterior mean.
         Write ``"transmissivity"`` in place of ``"log_kappa"`` for the same map on a log10 axis;
@@ -80,15 +84,20 @@ def field_on_site(
 ) -> Axes:
     word = _word(site)
     maps = maps.assign(in_log10(maps, site))
-    name = name or ("log_kappa" if "log_kappa" in maps else "log_kappa_mean")
+    name = name or next(
+        str(each) for each in ("log_kappa", "log_kappa_mean", *maps) if each in maps
+    )
     for each in (each for each in (name, *like) if isinstance(each, str)):
         check_name(each, list(map(str, maps)), "map")
     others = [maps[each] if isinstance(each, str) else each for each in like]
     ax = given_or_new(ax, drawing.map_size(maps))
-    if name.startswith(CAPTURE):
-        drawing.capture_zone(ax, maps[name], site)
+    stated = maps[name].attrs.get("long_name", "")
+    stated = fill(stated[:1].upper() + stated[1:], 48, max_lines=2)
+    if name.startswith((CAPTURE, PROBABILITY)) and not name.endswith("_stderr"):
+        title = stated or f"Capture zone of {maps[name].attrs['well'][:30]}"
+        drawing.probabilities(ax, maps[name], title, site)
         return ax
-    is_head = name.startswith(("head", FORECAST))
+    is_head = name.startswith(("head", "drawdown", FORECAST))
     is_spread = name.endswith(("sd", "stderr"))
     if is_spread and others:  # Two spreads are compared by their ratio.
         others.append(xr.DataArray(0.0))
@@ -97,13 +106,16 @@ def field_on_site(
         ax, maps[name], site, levels=drawing.levels(maps[name], *others), cmap=colours
     )
     drawing.outline(ax, site)
-    title = MAP_TITLES.get(re.sub(f"^(head|log_kappa|{word})_", "", name), name)
+    title = literal(stated) or MAP_TITLES.get(re.sub(f"^(head|log_kappa|{word})_", "", name), name)
     if is_head and not is_spread:
         drawing.label_contours(ax, maps[name])
     if name.startswith(FORECAST):
         title = literal(forecast_title(maps[name]))
     if is_head:
-        label = drawing.with_unit(maps[name].attrs.get("quantity", "head"), "head", site)
+        quantity = maps[name].attrs.get("quantity", name.partition("_")[0])
+        label = drawing.with_unit(quantity, "head", site)
+    elif stated:
+        label = name.replace("_", " ")
     elif not name.startswith(word):
         label = r"$\log\kappa$"
     elif is_spread:
@@ -113,6 +125,31 @@ def field_on_site(
     drawing.finish(ax, filled, title, label)
     if name.startswith(word) and not is_spread:
         drawing.powers_of_ten(filled)
+    return ax
+
+
+def titled_field(result: Result, name: str, *, like: Sequence[str] = (), ax: Axes) -> Axes:
+    """Draw a map whose title also names the quantity, so that it can stand among others."""
+    title = field(result, name, like=like, ax=ax).get_title()
+    for start, quantity in MAP_TITLES.items():
+        if name.startswith(f"{start}_") and start in (
+            "head",
+            "log_kappa",
+            "transmissivity",
+            "conductivity",
+        ):
+            ax.set_title(f"{quantity}: {title.lower()}")
+    return ax
+
+
+def relative_field(result: Result, *, ax: Axes) -> Axes:
+    """Map kappa over its own typical value, which is all that is known if its scale is not."""
+    maps, site = maps_of(result)
+    ratio = (maps["log_kappa_mean"] - maps["log_kappa_mean"].mean()) / np.log(10)
+    filled = drawing.contours(ax, ratio, site, levels=drawing.levels(ratio), cmap="viridis")
+    drawing.outline(ax, site)
+    drawing.finish(ax, filled, f"{_word(site).capitalize()}: ratios only", "over its typical value")
+    drawing.powers_of_ten(filled)
     return ax
 
 
@@ -135,7 +172,7 @@ def flow(source: Result | Solution | PriorDraws, *, draw: int = 0, ax: Axes | No
     maps, site = maps_of(source, draw)
     ax = given_or_new(ax, drawing.map_size(maps))
     head = maps.get("head_estimate", maps["head"])
-    drawing.flow(ax, head, _wells(source), site)
+    drawing.flow(ax, head, *_wells(source), site)
     return ax
 
 
@@ -219,11 +256,15 @@ def maps_of(source: Mapped, draw: int = 0) -> tuple[xr.Dataset, xr.Dataset | Non
         groups = source.data.children
         if "maps" in groups:
             site = groups["site"].to_dataset() if "site" in groups else None
+            if site is not None and (heads := source.predictions.get("head")):
+                places = np.array([(row["x"], row["y"]) for row in heads.values()])
+                site = with_marks(site, list(heads), places)
             return groups["maps"].to_dataset(), site
     elif source.maps is not None:
         return source.maps.isel(draw=draw, missing_dims="ignore"), source.site
     raise InputError(
-        "the model is your own or has no outline, so there is no site to draw a map of"
+        "there is no site to draw a map of: the model is your own or has no outline, or the answer "
+        "is only for some places"
     )
 
 
@@ -250,8 +291,11 @@ def _word(site: xr.Dataset | None) -> str:
     return kappa_word({} if site is None else site.attrs)
 
 
-def _wells(source: Result | Solution | PriorDraws) -> Array:
-    if isinstance(source, Result):
-        data = stored_observations(source.data)
-        return np.column_stack([data["x"], data["y"]])[np.isin(data["kind"], ("head", "reading"))]
-    return np.asarray(source.points)
+def _wells(source: Result | Solution | PriorDraws) -> tuple[Array, list[str]]:
+    """Return the places of the observation wells, and their names if those are worth showing."""
+    if not isinstance(source, Result):
+        return np.asarray(source.points), []
+    data = stored_observations(source.data)
+    rows = np.isin(data["kind"], ("head", "reading"))
+    places, first = np.unique(np.c_[data["x"], data["y"]][rows], axis=0, return_index=True)
+    return places, data["name"][rows][first].tolist() if field_name(source) != "log_kappa" else []

@@ -73,7 +73,7 @@ def _draw_fields(figure: SubFigure, drawn: xr.Dataset, site: xr.Dataset | None) 
         filled = drawing.contours(ax, field, site, levels=drawing.levels(fields))
         lines = {"levels": drawing.levels(head)[::2], "colors": "white", "linewidths": 0.7}
         drawing.contours(ax, head, site, filled=False, linestyles="solid", **lines)
-        drawing.outline(ax, site)
+        drawing.outline(ax, site, is_bare=True)
         ax.label_outer()
     for ax in axes.flat[len(fields) :]:
         ax.set_axis_off()

@@ -1,0 +1,1 @@
+"""This package estimates the probabilities of crossing thresholds, however small they are."""
