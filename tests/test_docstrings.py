@@ -55,6 +55,7 @@ def names(tmp_path_factory):
     }
 
 
+@pytest.mark.slow
 def test_every_example_runs(names, tmp_path, monkeypatch, pyplot, no_report, few_fits):
     monkeypatch.chdir(tmp_path)
     failures = []

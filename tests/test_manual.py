@@ -153,6 +153,14 @@ CHECKS = {
         and Path("gaussian/kfold.csv").exists()
     ),
     "clusters": lambda n: "3 of 3 runs are done" in n["printed"][0],
+    "decisions": lambda n: (
+        n["dry"].predictions["drawdown"]["barn"]["lower"] > 0
+        and n["worth"].sd_after[0] < n["worth"].sd_after[1]
+        and Path("runs/valley-worth-1/narrowing.tif").exists()
+    ),
+    "teaching": lambda n: (
+        Path("marking/solutions/projects.json").exists() and not Path("ada/solutions").exists()
+    ),
     "errors": lambda n: aquifer.load_result("runs/reference-1").summary["target"]["error"] == 0.01,
     "field-data": lambda n: n["loaded"].observed.tolist() == [0.431, 0.566],
     "getting-started": lambda n: (

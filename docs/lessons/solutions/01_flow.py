@@ -44,7 +44,7 @@ plt.show()
 
 # %% [markdown]
 # The tightest layer rules. Making the permeable ones still more permeable changes almost nothing,
-# which is why heads say so little about them in lesson 2.
+# which is why heads say so little about them in lesson 4.
 #
 # ## 2. A steep field
 
@@ -61,3 +61,29 @@ print(f"Two sds cover {covered:.0%} of the errors.", *rough.warnings, sep="\n")
 # They cover far too few. The Gaussian process expects a head that is equally smooth everywhere, and
 # this one has sharp fronts. An error model is only as good as its prior. The warning comes from a
 # plainer check, which is to solve again on more nodes.
+
+# %% [markdown]
+# ## 3. The order of a stencil
+#
+# The weights are exact for the terms of Taylor's series up to the degree $m$. The next term has the
+# size $h^{m+1}$ at the spacing $h$, and the weights have the size $h^{-2}$. So the error falls as
+# $h^{m-1}$.
+
+
+# %%
+def stencil_error(points, degree):
+    powers = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
+    polynomials = np.array([np.prod(points**power, axis=1) for power in powers])
+    splines = np.linalg.norm(points[:, None] - points, axis=-1) ** 5
+    system = np.block([[splines, polynomials.T], [polynomials, np.zeros((len(powers),) * 2)]])
+    exact = [2 if power in [(2, 0), (0, 2)] else 0 for power in powers]
+    weights = np.linalg.solve(system, np.r_[25 * np.linalg.norm(points, axis=1) ** 3, exact])
+    return abs(weights[: len(points)] @ np.exp(points @ [1, 2]) - 5)
+
+
+ticks = np.array([-1.5, -0.7, 0, 1, 2.4])  # A symmetric stencil would gain an order by luck.
+points = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2)
+orders = [
+    np.log2(stencil_error(0.02 * points, m) / stencil_error(0.01 * points, m)) for m in (2, 4)
+]
+print("The orders are", np.round(orders, 1))

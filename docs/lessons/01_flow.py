@@ -11,15 +11,23 @@
 # %% [markdown]
 # # 1. Darcy flow, with no mesh to draw
 #
-# Groundwater moves from high head $w$ to low, at the rate $-\kappa\nabla w$. If none is stored or
-# added, then
+# **Aims.** You will write down the equation of groundwater, solve it, and measure how wrong the
+# answer is. You need only calculus and numpy.
+#
+# An *aquifer* is a layer of sand or rock that is full of water. If we drill a well into it, the
+# water rises to a level $w$, which is called the *head*. Water moves from high head to low.
+# *Darcy's law* says that the flow is $-\kappa\nabla w$, where the *permeability* $\kappa$ measures
+# how easily the ground lets water through. Gravel's is a million times that of clay. If no water is
+# stored or added, then as much enters each patch of ground as leaves it, and so
 #
 # $$\nabla\cdot(\kappa\nabla w) = 0.$$
 #
-# We solve this on the unit square. The head is given on the bottom and the top (a Dirichlet
-# condition), and no water crosses the sides (a Neumann condition). That is the *site*. The *field*
-# is $\log\kappa = \sum_i\theta_i\kappa_i$, where the $\kappa_i$ are waves. Together they make the
-# *forward model*, which takes $\theta$ to the heads at some wells.
+# We solve this on the unit square, which we see from above. The head is given on the bottom and the
+# top, as if lakes lay there. No water crosses the sides. The outline with these conditions is the
+# *site*. The *field* is the map of $\log\kappa$. We write it as $\sum_i\theta_i\kappa_i$, where the
+# $\kappa_i$ are waves, and the numbers $\theta_i$ are its *coefficients*. Together they make the
+# *forward model*, which takes $\theta$ to the heads at some wells. One evaluation of it is a
+# *solve*.
 
 # %%
 import matplotlib.pyplot as plt
@@ -48,11 +56,12 @@ plt.show()
 #
 # ## Derivatives from scattered points
 #
-# Collocation asks the equation to hold at each of some nodes. So we need the Laplacian at a node as
-# a weighted sum of the heads at its neighbours. We choose the weights to be exact for the
-# polynomials up to some degree, and for a spline $r^5$ about each neighbour. Nothing here needs a
-# mesh: it is one small linear system. The method is called RBF-FD, for radial basis function finite
-# differences.
+# A computer can find the head at only finitely many points. Each is a *node*. *Collocation* asks
+# the equation to hold at every node. So we need the Laplacian, $\partial_x^2 w + \partial_y^2 w$,
+# as a weighted sum of the heads at a node's neighbours. Those weights are a *stencil*. We choose
+# them to be exact for the polynomials up to some degree, and for $r^5$, where $r$ is the distance
+# from each neighbour. That is one small linear system, and it needs no mesh of triangles. The
+# method is called *RBF-FD*, for radial basis function finite differences.
 
 
 # %%
@@ -101,9 +110,10 @@ plt.show()
 #
 # ## Convergence
 #
-# Never trust a solver that you have not tested against a known answer. With $\theta_2$ alone, the
-# ground is layered: $\log\kappa = \theta_2\cos 2\pi y$. Hold the head at 0 on the bottom and at 1
-# on the top. The flux is then the same through every layer, and so
+# Never trust a solver that you have not tested against a known answer. If its error falls as the
+# spacing of the nodes to the power $p$, we say that it has the *order* $p$. With $\theta_2$ alone,
+# the ground is layered: $\log\kappa = \theta_2\cos 2\pi y$. Hold the head at 0 on the bottom and at
+# 1 on the top. The flow is then the same through every layer, and so
 #
 # $$w(y) = \int_0^y \kappa^{-1} \Big/ \int_0^1 \kappa^{-1}.$$
 
@@ -134,9 +144,10 @@ plt.show()
 # %% [markdown]
 # ## A solver that knows its error
 #
-# Usually there is no known answer. The probabilistic solver puts a Gaussian process prior on the
-# head, and conditions it on the equation at the nodes. Its mean is a collocation solution, and its
-# covariance says what the nodes have left undecided.
+# Usually there is no known answer. One check is to solve again on more nodes, which `solve` always
+# does. The *probabilistic solver* has another. Many smooth functions satisfy the equation at the
+# nodes, and differ between them. It gives the middle one of those as its answer, and their typical
+# distance from it as its *sd*, or standard deviation. Most of its errors should be within two sds.
 
 # %%
 fine = model([1, 1, 1, 1])
@@ -155,13 +166,15 @@ plt.show()
 print("Two sds cover", *(f"{share:.0%}" for share in covered), "of the errors.")
 
 # %% [markdown]
-# The solver's sd is of the right size, if somewhat hopeful, and it shrinks with the error. In an
-# inversion it is added to the noise, so a coarse solver widens the posterior instead of only
-# misplacing it.
+# The solver's sd is of the right size, if somewhat hopeful, and it shrinks with the error. Lesson
+# 11 shows why it pays to know the size of such an error.
 #
 # ## Exercises
 #
-# 1. In the layered aquifer, find the discharge through the bottom in closed form, and compare it
-#    with `solution.discharges`. Which average of $\kappa$ does the flow feel?
+# 1. The *discharge* of an edge is the water that leaves through it. In the layered aquifer, find
+#    that of the bottom in closed form, and compare it with `solution.discharges`. Which average of
+#    $\kappa$ does the flow feel?
 # 2. Try the probabilistic solver on the steep field $\theta = (-8, 6, 7, -9)$. Is its sd still
 #    honest? What does the solution's `warnings` say?
+# 3. Shrink the stencil of this lesson by a factor of 2, several times. At which order does its
+#    error fall, for `degree=2` and for `degree=4`? Explain that by Taylor's theorem.

@@ -9,7 +9,7 @@
 # ---
 
 # %% [markdown]
-# # Solutions to lesson 6
+# # Solutions to lesson 8
 #
 # ## 1. When the prior and the data disagree
 
@@ -65,3 +65,23 @@ for rate in (-900, 0):
 # %% [markdown]
 # With the pump off, doubling both $\kappa$ and the recharge leaves every head as it was. The data
 # fix only their ratio, and the rest is prior. A known pumping rate sets the scale.
+
+# %% [markdown]
+# ## 3. How many modes?
+#
+# A site of area $A$ holds about $A/\ell^2$ patches that vary on their own, and each needs a mode or
+# two. So a quarter of the length needs many times the modes, and at most sixteen times. With too
+# few, the prior is smoother than you meant, and the posterior is too sure.
+
+# %%
+box = aq.Site([(0, 0), (2000, 0), (2000, 1200), (0, 1200)], [aq.FixedHead(edges=[0], head=50)])
+counts = 2 ** np.arange(1, 8)
+kept = {
+    s: [aq.KarhunenLoeve(box, int(n), lengths=s).variance_kept for n in counts] for s in (200, 800)
+}
+_, ax = plt.subplots(layout="constrained")
+for length, shares in kept.items():
+    ax.semilogx(counts, shares, "o-", label=f"{length} m")
+ax.set(xlabel="modes", ylabel="share of the variance kept")
+ax.legend()
+plt.show()

@@ -9,15 +9,22 @@
 # ---
 
 # %% [markdown]
-# # 2. The inverse problem
+# # 4. The inverse problem
 #
-# Now we know the heads at 36 wells, with noise of sd $\sigma = 0.1$, and want $\theta$. Bayes's
-# rule weighs each $\theta$ by its prior, and by how well its heads $w(\theta)$ fit the data $y$:
+# **Aims.** You will use measured heads to learn about the ground, and find out what they cannot
+# tell you.
+#
+# We go back to the unit square of lesson 1. Now we know the heads $y$ at 36 wells, and want
+# $\theta$. That is an *inverse problem*. Each measurement has a random error, called *noise*, which
+# is Gaussian with the sd $\sigma = 0.1$. The density of the data for a given $\theta$ is the
+# *likelihood*. *Bayes's rule* multiplies the prior by it, and so gives the *posterior*, which is
+# what we should believe once we have seen the data:
 #
 # $$p(\theta\mid y) \propto p(\theta)\,\exp\Big(-\frac{\|y - w(\theta)\|^2}{2\sigma^2}\Big).$$
 #
 # So a posterior has three parts: the model $w$, the prior, and the likelihood. Our prior is uniform
-# on $[-10, 10]$. We give the likelihood no data, so they are made from the `truth`, $\theta = 1$.
+# between the *bounds* $-10$ and $10$. We give the likelihood no data, so they are made up from the
+# `truth`, $\theta = 1$. Such data are called *synthetic*.
 
 # %%
 import os
@@ -60,12 +67,14 @@ plt.show()
 
 # %% [markdown]
 # The heads must lie between 0 and 1, so they level off as $|\theta|$ grows, and the likelihood does
-# too. It is no parabola: the posterior has heavy tails.
+# too. A Gaussian's logarithm would be a parabola. This posterior falls far more slowly, and we say
+# that it has *heavy tails*.
 #
 # ## The posterior, by quadrature
 #
-# In one dimension, we can normalise and take moments by the trapezium rule. `quadrature()` does the
-# same with a better rule. The Laplace approximation is the Gaussian that matches the peak.
+# *Quadrature* is integration by a weighted sum over a grid. In one dimension, the trapezium rule
+# gives us the posterior's integral and its mean. `quadrature()` does the same with a better rule.
+# The *Laplace approximation* is the Gaussian that has the same peak, and the same curvature there.
 
 # %%
 density = np.exp(log_density - log_density.max())
@@ -119,9 +128,10 @@ plt.show()
 #
 # ## What the data can see
 #
-# Near one $\theta$, a step along a singular vector of the Jacobian $\partial w/\partial\theta$
-# moves the heads by its singular value $s$. So the data fix that direction to about $\sigma/s$.
-# autograd gives the Jacobian through the solver.
+# Near one $\theta$, the Jacobian $\partial w/\partial\theta$ takes a sphere of steps to an
+# ellipsoid of changes in the heads. The lengths of its axes are the *singular values* $s$. So the
+# data fix each of those directions to about $\sigma/s$. The library autograd differentiates Python
+# code, and here it does so through the solver.
 
 # %%
 _, ax = plt.subplots()
@@ -136,9 +146,9 @@ plt.show()
 
 # %% [markdown]
 # More coefficients do not bring more knowledge. Above the black line the data say less than the
-# prior does, and those directions are not identified. With many coefficients a grid is also out of
-# reach: 81 points on each of four axes would be 43 million solves. That calls for sampling, in
-# lesson 3.
+# prior does, and we say that those directions are not *identified*. With many coefficients a grid
+# is also out of reach: 81 points on each of four axes would be 43 million solves. That calls for
+# sampling, in lesson 5.
 #
 # ## Exercises
 #
@@ -146,3 +156,7 @@ plt.show()
 #    it scale? When does the Laplace approximation become good?
 # 2. Give the field a `mean`, which multiplies $\kappa$ by a constant. What happens to the heads,
 #    and why? What could you measure to identify it?
+# 3. Let the model be linear, $w = G\theta$, and let the prior be standard normal. Complete the
+#    square, to show that the posterior is Gaussian with the covariance $C = (I + G^\top
+#    G/\sigma^2)^{-1}$ and the mean $C G^\top y/\sigma^2$. Check that with `laplace()`. Does $C$
+#    depend on the data?

@@ -9,7 +9,7 @@
 # ---
 
 # %% [markdown]
-# # Solutions to lesson 5
+# # Solutions to lesson 7
 #
 # ## 1. A rough integrand
 
@@ -65,3 +65,15 @@ print(wide, f"The exact mean is {np.exp(1 / 60):.4f}.", sep="\n")
 # draws for each dimension, and no filling of the space. It lowers the error by a constant factor,
 # and leaves the *rate* as Monte Carlo's. `auto` blends such polynomials with kernels, by
 # cross-validation.
+
+# %% [markdown]
+# ## 3. Where to split
+#
+# The logarithm's derivative in $m$ is $-\nu/m + 1/(n - m)$, which vanishes at $m/n = \nu/(1 +
+# \nu)$. A very smooth fit should get nearly all the draws. In many dimensions it should get few,
+# and the estimator is then nearly Monte Carlo.
+
+# %%
+shares = np.linspace(0.01, 0.99, 99)
+best_shares = {nu: shares[np.argmin(shares**-nu / (1 - shares))] for nu in (0.25, 1, 4)}
+print(*(f"With nu = {nu}, fit on {share:.0%}." for nu, share in best_shares.items()))

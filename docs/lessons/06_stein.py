@@ -9,18 +9,21 @@
 # ---
 
 # %% [markdown]
-# # 4. Stein's identity, and control functionals
+# # 6. Better averages from the same draws
+#
+# **Aims.** You will use the scores that a sampler has already computed to make its averages far
+# more accurate.
 #
 # An average of $n$ draws has an error of $\mathrm{sd}(f)/\sqrt n$: one more digit takes a hundred
-# times the solves. But we may subtract from $f$ anything whose mean is zero. If that cancels most
-# of $f$'s variation, the error falls with it.
+# times the solves. But we may subtract from $f$ anything whose mean is zero. Such a function is a
+# *control variate*. If it cancels most of $f$'s variation, the error falls with it.
 #
 # Functions with a known mean are scarce, when all we have is $\pi$ up to a constant. The score
 # $s = \pi'/\pi$ supplies as many as we like. For any smooth $g$,
 #
 # $$\mathbb E\,[g' + g\,s] = \int (g\pi)'\,dx = 0,$$
 #
-# **provided that $g\pi$ vanishes at both ends.** That is Stein's identity. MALA has computed the
+# **provided that $g\pi$ vanishes at both ends.** That is *Stein's identity*. MALA has computed the
 # scores already, so they are free.
 #
 # ## From one control variate to many
@@ -76,16 +79,17 @@ plt.show()
 # Monte Carlo is the fit with no control variates. More terms follow $f$ better among the draws, but
 # polynomials run wild beyond them.
 #
-# ## A control functional
+# ## From polynomials to bumps
 #
-# So let $g$ be a sum of bumps, one at each draw. Applying Stein's operator to both arguments of a
-# kernel $k$ gives a new kernel,
+# So let $g$ be a sum of bumps, one at each draw. A *kernel* $k(x, y)$ is such a bump about $y$, and
+# its width is its *bandwidth*. The map from $g$ to $g' + gs$ is *Stein's operator*. Applying it to
+# both arguments of $k$ gives a new kernel,
 #
 # $$k_0 = \partial_x\partial_y k + s(x)\,\partial_y k + s(y)\,\partial_x k + s(x)s(y)\,k,$$
 #
-# and every $k_0(\cdot, y)$ has mean zero. Interpolate $f$ by a constant plus such functions. With
-# $K$ the matrix of $k_0$ at the draws, the constant is
-# $\mathbf 1^\top K^{-1}f\,/\,\mathbf 1^\top K^{-1}\mathbf 1$.
+# and every $k_0(\cdot, y)$ has mean zero. We *interpolate* $f$, which is to match it at every draw,
+# by a constant plus such functions. That fit is a *control functional*. With $K$ the matrix of
+# $k_0$ at the draws, the constant is $\mathbf 1^\top K^{-1}f\,/\,\mathbf 1^\top K^{-1}\mathbf 1$.
 
 
 # %%
@@ -183,7 +187,7 @@ print(f"Monte Carlo would need {saving:.0f} times the draws.")
 #    own `boundary=` function, and estimate $\mathbb E\,e^x$.
 # 3. For a Gamma(4) density, $x^3e^{-x}$ on $x > 0$, is a boundary function needed? Try it both
 #    ways.
-# 4. The paper's estimator is `method="split"`. The paper offers two boundary functions for it: the
-#    parabola `"product"`, and `"plateau"`, which is 1 except on the outer twentieth of the range at
-#    each end. Try both on the aquifer with `dimension=2`, against quadrature. Which is better? Plot
-#    the draws, and the slope of each function, to see why.
+# 4. The next lesson builds the estimator `method="split"`. Its authors offer two boundary functions
+#    for it: the parabola `"product"`, and `"plateau"`, which is 1 except on the outer twentieth of
+#    the range at each end. Try both on the aquifer with `dimension=2`, against quadrature. Which is
+#    better? Plot the draws, and the slope of each function, to see why.

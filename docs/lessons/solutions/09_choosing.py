@@ -9,7 +9,7 @@
 # ---
 
 # %% [markdown]
-# # Solutions to lesson 7
+# # Solutions to lesson 9
 #
 # ## 1. The best width
 #
@@ -59,3 +59,18 @@ for prior in (aq.Gaussian(0, 0.2), aq.Uniform(-1, 1)):
     except aq.InputError as error:
         reasons.append(str(error))
 print(*reasons, sep="\n\n")
+
+# %% [markdown]
+# ## 3. Why not average over the prior?
+#
+# Only the draws that happen to fit the datum count. Their share is about the posterior's width over
+# the prior's, and the relative error is one over the root of their number. With $d$ unknowns that
+# share is raised to the power $d$, so soon no draw counts at all.
+
+# %%
+draws, counting = np.random.default_rng(0).standard_normal(1000), {}
+for sd in (1, 0.1, 0.01, 0.0001):
+    logs = -(((2 - draws) / sd) ** 2) / 2
+    weights = np.exp(logs - logs.max())
+    counting[sd] = weights.sum() ** 2 / np.sum(weights**2)
+    print(f"With a noise of {sd}, about {counting[sd]:.0f} of the 1000 draws count.")

@@ -9,7 +9,7 @@
 # ---
 
 # %% [markdown]
-# # Solutions to lesson 8
+# # Solutions to lesson 12
 #
 # ## 1. Dupuit's parabola
 #
@@ -60,3 +60,19 @@ for kappa, flow in flows.items():
     exact[kappa] = quad(lambda x, k=kappa: porosity * dupuit(x, k) / (rain * x), 250, length)[0]
     found[kappa] = flow.travel_time((250, 150))
     print(f"kappa = {kappa}: {exact[kappa]:.0f} days by hand, and {found[kappa]:.0f} by tracking")
+
+# %% [markdown]
+# ## 3. Which measurement?
+#
+# The variances of the logarithms add. Perfect heads leave the porosity's part, and a perfect
+# porosity leaves the flow's. So it pays to attack the larger part first, and after that the other
+# soon rules.
+
+# %%
+of_porosity, of_flow = np.log(1.25), np.log(1.5)
+whole = np.hypot(of_porosity, of_flow)
+print(
+    f"Heads could narrow it by {1 - of_porosity / whole:.0%}, and the porosity by "
+    f"{1 - of_flow / whole:.0%}."
+)
+print(aq.sobol(aq.Gaussian([0, 0], [of_porosity, of_flow]), np.sum))

@@ -9,7 +9,7 @@
 # ---
 
 # %% [markdown]
-# # Solutions to lesson 4
+# # Solutions to lesson 6
 #
 # ## 1. Zero variance
 #

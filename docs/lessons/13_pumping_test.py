@@ -9,7 +9,10 @@
 # ---
 
 # %% [markdown]
-# # 9. A pumping test
+# # 13. A pumping test
+#
+# **Aims.** You will read a pumping test for its two numbers, and see why errors that persist must
+# not be counted as independent.
 #
 # We pump a well, and watch the water fall in two others. From that we want two numbers. The
 # *transmissivity* $T$ says how easily the aquifer carries water. The *storativity* $S$ is the water
@@ -124,3 +127,6 @@ plt.show()
 #    second well which injects $Q$. Write down the drawdown during the recovery, and check it.
 # 2. A straight wall lies 100 m from the well. Where must a second, imaginary well pump, so that no
 #    water crosses the wall? Show that the late slope doubles, and check it with the solver.
+# 3. Fit a straight line to the late drawdowns against $\log t$, and find $T$ and $S$ from it, as
+#    Cooper and Jacob (1946) did. Then add an offset of 2 cm. Derive the factor by which each
+#    changes.

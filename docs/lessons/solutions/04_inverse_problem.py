@@ -9,7 +9,7 @@
 # ---
 
 # %% [markdown]
-# # Solutions to lesson 2
+# # Solutions to lesson 4
 #
 # ## 1. Less noise
 
@@ -56,4 +56,18 @@ print(f"The heads change by {change:.0e}, and the flow by a factor of {ratio:.2f
 # %% [markdown]
 # A constant factor cancels from $\nabla\cdot(\kappa\nabla w) = 0$, so no number of heads can tell
 # it. The flow is in proportion to it. One measured discharge would identify it, and so would the
-# drawdown at a well that is pumped at a known rate, as in lesson 6.
+# drawdown at a well that is pumped at a known rate, as in lesson 8.
+
+# %% [markdown]
+# ## 3. A linear model
+#
+# Minus twice the log posterior is $\theta^\top\theta + \|y - G\theta\|^2/\sigma^2$. Up to a
+# constant, that is $(\theta - m)^\top C^{-1}(\theta - m)$. The covariance does not depend on $y$,
+# so we can know how much a measurement will teach before we make it. Lesson 14 builds on that.
+
+# %%
+matrix, data = np.array([[1.0, 0.5], [0.2, -1.0], [1.0, 1.0]]), np.array([0.7, -0.1, 1.0])
+covariance = np.linalg.inv(np.eye(2) + matrix.T @ matrix / 0.1**2)
+linear = aq.Posterior(lambda t: matrix @ t, aq.Gaussian([0, 0], 1), aq.GaussianNoise(data, 0.1))
+fitted = linear.laplace(workers=1)
+print(fitted.mode, covariance @ matrix.T @ data / 0.1**2, fitted.covariance, covariance, sep="\n")

@@ -9,7 +9,7 @@
 # ---
 
 # %% [markdown]
-# # Solutions to lesson 3
+# # Solutions to lesson 5
 #
 # ## 1. Without Metropolis's rule
 #
@@ -62,3 +62,26 @@ plt.show()
 # %% [markdown]
 # The peak is broad, and near the 57% that theory gives as the dimension grows. A chain that accepts
 # nearly everything is not a good one.
+
+# %% [markdown]
+# ## 3. A proposal that knows the prior
+#
+# Under the prior, $(\theta, \theta')$ is Gaussian, and its density is symmetric in the two. So
+# $p(\theta)\,q(\theta' \mid \theta) = p(\theta')\,q(\theta \mid \theta')$, and the prior cancels
+# with the proposal. A random walk must also satisfy the prior in every added unknown, and so its
+# steps are refused more and more often.
+
+
+# %%
+def acceptance(dimension, is_pcn, h=0.5):
+    """The datum 0 is the first unknown, with noise of sd 0.5."""
+    theta = rng.standard_normal((4000, dimension)) * np.r_[np.sqrt(0.2), np.ones(dimension - 1)]
+    proposal = (np.sqrt(1 - h**2) if is_pcn else 1) * theta + h * rng.standard_normal(theta.shape)
+    change = (theta[:, 0] ** 2 - proposal[:, 0] ** 2) / (2 * 0.5**2)
+    if not is_pcn:
+        change += np.sum(theta**2 - proposal**2, axis=1) / 2
+    return np.exp(np.minimum(change, 0)).mean()
+
+
+accepted = {name: [acceptance(d, name == "pCN") for d in (1, 10, 100)] for name in ("pCN", "walk")}
+print({name: np.round(shares, 2).tolist() for name, shares in accepted.items()})

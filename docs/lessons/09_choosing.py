@@ -9,9 +9,11 @@
 # ---
 
 # %% [markdown]
-# # 7. Which prior should I believe?
+# # 9. Which prior should I believe?
 #
-# In lesson 6, three priors gave three answers, and we knew the truth. At a real site we do not. But
+# **Aims.** You will let the data judge between priors in two ways, and learn when to trust each.
+#
+# In lesson 8, three priors gave three answers, and we knew the truth. At a real site we do not. But
 # a prior is a claim about what data to expect, and so the data can judge it.
 #
 # Here a pump draws on an aquifer beside a river. Three geologists disagree. One expects a buried
@@ -38,7 +40,7 @@ wells = {
     "x": [200, 600, 1000, 1400, 1800, 300, 800, 1100, 1500, 1850, 1000, 1600],
     "y": [200, 300, 200, 300, 200, 650, 600, 550, 700, 600, 1000, 1050],
 }
-nodes = 100 if QUICK else 500
+nodes = 100 if QUICK else 300
 
 
 def channel(points):
@@ -64,7 +66,7 @@ posteriors = {
     for name, field in fields.items()
 }
 wanted = aq.Predictions({"wetland": wetland}, grid=12 if QUICK else None, solves=200)
-options = {"sampler": aq.Mala(warmup=60), "chains": 2, "draws": 250} if QUICK else {"draws": 1000}
+options = {"sampler": aq.Mala(warmup=60), "chains": 2, "draws": 250} if QUICK else {"draws": 700}
 results = {name: aq.sample(p, predictions=wanted, **options) for name, p in posteriors.items()}
 
 _, axes = plt.subplots(1, 3, figsize=(14, 3.4))
@@ -74,15 +76,16 @@ for ax, (name, result) in zip(axes, results.items(), strict=True):
 plt.show()
 
 # %% [markdown]
-# ## The evidence
+# ## How probable were the data?
 #
 # Bayes's rule divides by a number that sampling never needed:
 #
 # $$Z = \int p(y \mid \theta)\, p(\theta)\, d\theta .$$
 #
-# It is the likelihood on average over the prior: how probable the prior made these data. The ratio
-# of two is their *Bayes factor*. With two unknowns we can take the integral on a grid, and check
-# what the run found by bridge sampling.
+# It is called the *evidence*. It is the likelihood on average over the prior, and so says how
+# probable the prior made these data. The ratio of two is their *Bayes factor*. With two unknowns we
+# can take the integral on a grid, and check what the run found. The run uses *bridge sampling*,
+# which compares its draws with those of a density whose integral is known.
 
 # %%
 draws = results["channel"].draws.reshape(-1, 2)
@@ -99,9 +102,11 @@ print(f"the run also corrects for its solver, which had moved it by {found['solv
 # %% [markdown]
 # ## Leave one out
 #
-# A second test: hide a well, and predict it from the others. The *elpd* is the sum of the log
-# densities of those predictions. No run is repeated for it: the draws are reweighted by one over
-# that well's likelihood.
+# A second test is to hide each well in turn, and predict it from the others. That is
+# *leave-one-out* cross-validation. The *elpd*, or expected log predictive density, is the sum of
+# the log densities of those predictions. No run is repeated for it. We give each draw the weight of
+# one over that well's likelihood, which undoes the well's effect. Making one density's draws stand
+# for another's in this way is *importance sampling*.
 
 # %%
 _, axes = plt.subplots(1, 3, figsize=(14, 3.6), sharey=True)
@@ -162,3 +167,6 @@ plt.show()
 #    prior $N(0, s^2)$, find the evidence by hand. Which $s$ makes it largest? Check by `reweight`.
 # 2. For the same problem, sample with $s = 0.2$ and try to reweight to $s = 5$. Then sample with
 #    `Uniform(-1, 1)`, and try again. Why is each refused?
+# 3. The evidence is a mean over the prior, so plain Monte Carlo could estimate it. Try that for the
+#    same problem, with $s = 1$ and 1000 draws, as the noise falls from 1 to 0.0001. Why does it
+#    fail, and what would many unknowns do?

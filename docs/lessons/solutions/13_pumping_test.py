@@ -9,7 +9,7 @@
 # ---
 
 # %% [markdown]
-# # Solutions to lesson 9
+# # Solutions to lesson 13
 #
 # ## 1. Recovery
 #
@@ -62,3 +62,20 @@ ax.set(xlabel="time (d)", ylabel="drawdown (m)")
 ax.legend()
 plt.show()
 print(f"The last slope is {slopes[-1]:.2f} times Theis's.")
+
+# %% [markdown]
+# ## 3. The straight line
+#
+# Late in the test, $s = m \log(t / t_0)$, with $m = Q / 4\pi T$ and $t_0 = r^2 S / 2.25\,T$. An
+# offset $e$ leaves the slope alone, and so $T$. It multiplies $t_0$, and so $S$, by $e^{-e/m}$.
+# That is why $S$ is always the less sure of the two.
+
+# %%
+late = np.geomspace(0.05, 0.5, 10)
+drawdowns = 600 / (4 * np.pi * 300) * exp1(30**2 * 4e-4 / (4 * 300 * late))
+straight = {}
+for offset in (0, 0.02):
+    slope, height = np.polyfit(np.log(late), drawdowns + offset, 1)
+    found = 600 / (4 * np.pi * slope)
+    straight[offset] = found, 2.25 * found * np.exp(-height / slope) / 30**2
+    print("With the offset {} m, T is {:.0f} and S is {:.2e}.".format(offset, *straight[offset]))

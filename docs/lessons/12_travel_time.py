@@ -9,21 +9,27 @@
 # ---
 
 # %% [markdown]
-# # 8. When will the spill arrive?
+# # 12. When will the spill arrive?
+#
+# **Aims.** You will forecast where polluted water goes and when, and see which doubts no water
+# level can remove.
 #
 # A tanker has leaked on a valley's side. Below it lie a river and the town's well. Which will the
-# water reach, and when? We calibrate a model on water levels, and then ask it about something that
-# nobody has measured.
+# water reach, and when? We *calibrate* a model, which is to fit it to water levels, and then ask it
+# about something that nobody has measured.
 #
-# ## A water table
+# ## An aquifer with no lid
 #
-# This aquifer has no lid. Its top is the water table, so the higher the water stands, the more
-# ground there is to carry it. With a conductivity $\kappa$, and the base at $z$,
+# So far a layer of clay has lain on our aquifers like a lid, and they are called *confined*. This
+# one is *unconfined*. Its top is the surface of the water, or *water table*, so the higher the
+# water stands, the more ground there is to carry it. Now $\kappa$ is the *conductivity*, which is
+# the transmissivity of each metre of wet ground. With the base at $z$,
 #
 # $$\nabla \cdot \big(\kappa \, (w - z) \nabla w\big) + \text{recharge} = 0.$$
 #
 # That is not linear in $w$, so each solve is a few steps of Newton's method. The river runs through
-# the middle, and puts a kink in the water table.
+# the middle. Each metre of it takes water in proportion to the drop from the head to its own level,
+# and the factor is its *conductance*.
 
 # %%
 import os
@@ -67,8 +73,8 @@ print(f"In truth it reaches the {true.destination(spill)}, after {true_years:.1f
 
 # %% [markdown]
 # The red line is the *path line*. Water moves along it at the speed $\kappa |\nabla w| / n$, where
-# the porosity $n$ is the share of the ground that is water. Adding up distance over speed gives the
-# *travel time*.
+# the *porosity* $n$ is the share of the ground that is water. Adding up distance over speed gives
+# the *travel time*.
 #
 # ## Before any data
 #
@@ -106,8 +112,8 @@ plot.field(result, "capture_town", ax=right)
 plt.show()
 
 # %% [markdown]
-# A single calibrated model would draw the *capture zone* with one sharp line. The map shows how
-# wide that line really is.
+# A well's *capture zone* is the ground from which the water reaches it. A single calibrated model
+# would draw that with one sharp line. The map shows how wide that line really is.
 #
 # ## What the heads cannot tell
 #
@@ -140,3 +146,6 @@ plt.show()
 #    $x = L$, and the recharge $R$. Show that $w^2 = h^2 + R (L^2 - x^2) / \kappa$, and check it.
 # 2. On that strip, all the rain that falls uphill of $x$ passes $x$. Write the travel time from
 #    $L / 4$ as an integral, and check it. Why does doubling $\kappa$ change it so little?
+# 3. A travel time is the porosity times a number that the heads inform. Let both be log-normal,
+#    with the factors 1.25 and 1.5. How far could perfect heads narrow the sd of the log of the
+#    time? How far could a perfect porosity?

@@ -9,9 +9,12 @@
 # ---
 
 # %% [markdown]
-# # 6. Priors matter
+# # 8. Priors matter
 #
-# Lesson 2 showed that heads identify only a few directions. The prior fills in the rest, so it is
+# **Aims.** You will write a prior of your own, look at what it implies, and see how far the answer
+# depends on it.
+#
+# Lesson 4 showed that heads identify only a few directions. The prior fills in the rest, so it is
 # part of the answer. Here is a site, in metres and days: a river to the south, rain, and a pumped
 # well. We want the head under a wetland, where there is no observation well.
 
@@ -37,7 +40,7 @@ wells = {
     "x": [1820, 1870, 1330, 1610, 1710, 1760, 1070, 1880, 1860, 710, 1470, 1410, 1170, 1180, 960],
     "y": [510, 160, 400, 240, 540, 480, 730, 400, 840, 590, 850, 210, 490, 870, 280],
 }
-nodes = 100 if QUICK else 500
+nodes = 100 if QUICK else 300
 
 # %% [markdown]
 # ## Write your own
@@ -101,13 +104,14 @@ for (top, bottom), (name, posterior) in zip(axes.T, posteriors.items(), strict=T
 plt.show()
 
 # %% [markdown]
-# All three span the data, well by well. Now invert.
+# All three span the data, well by well. Now we sample each posterior. A *credible interval* is a
+# range that holds a quantity with a stated posterior probability, here 90%.
 
 # %%
 wanted = aq.Predictions(
-    {"wetland": wetland}, grid=12 if QUICK else None, solves=100 if QUICK else 1000
+    {"wetland": wetland}, grid=12 if QUICK else None, solves=100 if QUICK else 400
 )
-options = {"sampler": aq.Mala(warmup=40), "chains": 2, "draws": 80} if QUICK else {"draws": 1000}
+options = {"sampler": aq.Mala(warmup=40), "chains": 2, "draws": 80} if QUICK else {"draws": 600}
 results = {
     name: aq.sample(each, predictions=wanted, **options) for name, each in posteriors.items()
 }
@@ -139,7 +143,10 @@ for name, result in results.items():
 # ## Exercises
 #
 # 1. A prior can be wrong and still fit. On the reference problem with d = 1, give $\theta_1$ a
-#    Gaussian prior about 0, and then a Student's t with the same sd, 0.3. Let the truth be 3, and
-#    the noise 0.04. Which gives way to the data?
+#    Gaussian prior about 0, and then a *Student's t*, which has heavy tails, with the same sd, 0.3.
+#    Let the truth be 3, and the noise 0.04. Which gives way to the data?
 # 2. At this site, give the field's `mean` the prior `Gaussian(5, 1)`, and the recharge a prior too.
 #    Use `laplace()` to find how well the mean is known, with the pump on and off. Explain.
+# 3. A field keeps only some modes, and so loses part of its variance. Plot `variance_kept` against
+#    their number, for the lengths 200 m and 800 m. How does the number that keeps 80% grow as the
+#    length falls, and why?

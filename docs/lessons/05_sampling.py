@@ -9,17 +9,31 @@
 # ---
 
 # %% [markdown]
-# # 3. MALA, and whether to believe it
+# # 5. Writing a sampler, and whether to believe it
 #
-# A Markov chain wanders so that it spends its time in proportion to the posterior $\pi$. The
-# Metropolis-adjusted Langevin algorithm proposes a step uphill, along the *score*
-# $s = \nabla\log\pi$, plus noise:
+# **Aims.** You will write two programs that draw from a posterior, and learn to tell a good run
+# from a bad one.
 #
-# $$\theta' = \theta + \tfrac{h^2}{2}\,s(\theta) + h z.$$
+# Monte Carlo needs draws, but we can only evaluate the posterior $\pi$, and only up to a constant.
+# A *sampler* gets round that with a *chain*: a random walk that spends its time in proportion to
+# $\pi$. This is *MCMC*, or Markov chain Monte Carlo. At each step we *propose* a move from $\theta$
+# to $\theta'$, with some density $q(\theta' \mid \theta)$. *Metropolis's rule* accepts the move
+# with the probability
 #
-# It then accepts or rejects, by Metropolis's rule, which makes it exact for any step $h$. The score
-# costs much less than a second solve, since its adjoint problem reuses the first one's
-# factorisation.
+# $$\min\Big(1, \frac{\pi(\theta')\,q(\theta \mid \theta')}{\pi(\theta)\,q(\theta' \mid
+# \theta)}\Big),$$
+#
+# and otherwise stays where it is. Then as much probability flows from $\theta$ to $\theta'$ as
+# flows back, and so $\pi$ is kept. The unknown constant cancels.
+#
+# A good proposal leans uphill, along the *score* $s = \nabla\log\pi$. The Metropolis-adjusted
+# Langevin algorithm, or *MALA*, proposes
+#
+# $$\theta' = \theta + \tfrac{h^2}{2}\,s(\theta) + h z,$$
+#
+# where $z$ is standard normal, and $h$ is the size of the step. The score costs much less than a
+# second solve, whatever the number of unknowns. It comes from the *adjoint* equation, which reuses
+# most of the first solve's work.
 
 # %%
 import os
@@ -38,8 +52,8 @@ site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[0, 2], hea
 
 
 def reference_posterior(dimension):
-    """That of lesson 2."""
-    model = aq.Darcy(site, aq.Fourier(site, dimension), nodes=144 if QUICK else 841)
+    """That of lesson 4."""
+    model = aq.Darcy(site, aq.Fourier(site, dimension), nodes=144 if QUICK else 441)
     return aq.Posterior(model, aq.Uniform(-10, 10), aq.GaussianNoise(sd=0.1), truth=1)
 
 
@@ -73,7 +87,7 @@ plt.show()
 
 # %% [markdown]
 # Small steps are accepted, but go nowhere. Large ones are rejected, and the chain stands still. A
-# real sampler tunes the step, and a covariance, in a warm-up that is then thrown away.
+# real sampler tunes the step, and a covariance, in a *warm-up* whose draws are then thrown away.
 #
 # ## Two samplers, and two diagnostics
 #
@@ -83,10 +97,12 @@ plt.show()
 # proposes and screens, and that one true solve accepts or rejects. This is *delayed acceptance*,
 # and it is exact too. The loop above is the sampler `"plain-mala"`.
 #
-# emcee works in quite another way, with no gradients, so it is a good check.
+# The sampler *emcee* moves a crowd of points by their differences, with no score. So it is a good
+# check.
 #
-# - **R-hat** compares the spread between the chains with that within them. It should be under 1.05.
-# - The **effective sample size** is how many independent draws they are worth.
+# - *R-hat* compares the spread between the chains with that within them. It should be under 1.05,
+#   and we then say that they have *mixed*.
+# - The *effective sample size* is how many independent draws they are worth.
 
 # %%
 draws = 80 if QUICK else 1000
@@ -114,6 +130,30 @@ plt.show()
 # *computed* the mean, and falls with more draws. It is not the posterior's sd, which only more data
 # can lower.
 #
+# ## Your own sampler, with the same checks
+#
+# The rule for one step is a *Markov kernel*. If you write only that, `sample` adds the warm-up, the
+# several chains and the diagnostics. This one proposes a plain Gaussian step. That is symmetric, so
+# $q$ cancels from the rule.
+
+
+# %%
+class RandomWalk(aq.Kernel):
+    acceptance = 0.3  # Warm-up tunes the step's size until this share is accepted.
+
+    def step(self, rng, state, target, tuning):
+        noise = rng.standard_normal(len(state.position))
+        position = state.position + tuning.size * tuning.factor @ noise
+        return aq.metropolis(rng, state, target.state(position))
+
+
+walked = aq.sample(posterior, RandomWalk(), draws=draws, predictions=nothing)
+row = walked.estimates["theta_1"]
+print(
+    f"random walk: {row['mc_mean']:.3f} ± {row['mc_stderr']:.3f}, from {row['ess']:.0f} effective"
+)
+
+# %% [markdown]
 # ## A bad run
 #
 # With four coefficients the posterior has long, curved arms. Here is plain MALA, with too few
@@ -136,3 +176,7 @@ print(*bad.warnings, sep="\n")
 #    the variance that the chain settles to, and check it.
 # 2. For a standard normal in 20 dimensions, plot MALA's mean squared jump against its acceptance
 #    rate as $h$ varies. Which rate is best?
+# 3. For a standard normal prior, the proposal $\theta' = \sqrt{1 - h^2}\,\theta + h z$ leaves the
+#    prior as it is. It is called *pCN*, for preconditioned Crank-Nicolson. Show that Metropolis's
+#    rule then needs only the ratio of the likelihoods. Compare its acceptance with a random walk's,
+#    as unknowns that the data do not see are added.
