@@ -122,7 +122,7 @@ def worth(
 
     def ask(result: "aquifer.Result") -> Any:
         from aquifer.decisions.finished import read_places, with_predictions
-        from aquifer.report.terminal import print_remarks
+        from aquifer.report.printing import print_remarks
 
         places = None
         if candidates:

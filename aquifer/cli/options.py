@@ -64,7 +64,7 @@ def load_and_account(
     """Load an experiment, and say at once how its files were read, so that a mistake
     costs no time.
     """
-    from aquifer.report.terminal import print_remarks
+    from aquifer.report.printing import print_remarks
 
     experiment = load_experiment(file, overrides, is_example)
     print_remarks(experiment._problem.notes)

@@ -24,7 +24,8 @@ def report(
     kernel: Annotated[str, typer.Option(help="For --method, such as gaussian.")] = "matern72",
 ) -> None:
     """Rebuild the report of a run or a study from its stored result, with no sampling."""
-    from aquifer.report.terminal import print_further, print_remarks
+    from aquifer.report.printing import print_remarks
+    from aquifer.report.terminal import print_further
     from aquifer.storage.account import account_text
     from aquifer.storage.formats import is_our_report
     from aquifer.studies.records import Records

@@ -1,9 +1,10 @@
 """These commands sample: one run, the rest of a run, or a whole study."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,6 +27,13 @@ from aquifer.cli.options import (
 )
 
 PAGE_MODULE = "aquifer.report.page"  # This module imports all that a command asks of its helpers.
+NoReport = Annotated[
+    bool,
+    typer.Option(
+        "--no-report",
+        help="Stop once the estimates are saved. `aquifer resume` can make the rest later.",
+    ),
+]
 
 
 def run(
@@ -37,13 +45,13 @@ def run(
     example: Example = None,
     verbose: Verbose = False,
     scheduler: Scheduler = None,
+    no_report: NoReport = False,
 ) -> None:
     """Sample the posterior, estimate its means, and write a report."""
     from aquifer._support.workers import early_helpers
 
-    with early_helpers(workers, _prepare_helper), plain_errors():
+    with early_helpers(workers, partial(_prepare_helper, no_report)), plain_errors():
         from aquifer.config.examples import is_study
-        from aquifer.report.terminal import progress_bars
 
         file = file_or_example(file, example)
         if file and example and is_study(file):
@@ -51,15 +59,12 @@ def run(
         experiment = load_and_account(file, overrides, is_example=bool(example))
         stem = file.stem if file else "reference"
         with destination(out, stem, (), overwrite) as folder, resumable(folder):
-            with progress_bars() as progress:
-                result = experiment.run(
-                    out=folder,
-                    overwrite=overwrite,
-                    workers=workers,
-                    progress=progress,
-                    client=scheduler,
-                )
-            _present(result, folder, workers, verbose, experiment._problem.notes)
+
+            def execute(progress: Any, answering: Any) -> "aquifer.Result":
+                prepared = experiment._prepare_run(workers, progress, scheduler, answering)
+                return prepared.in_folder(folder, overwrite=overwrite)
+
+            _present(execute, folder, workers, verbose, no_report, experiment._problem.notes)
 
 
 def resume(
@@ -80,21 +85,17 @@ def resume(
     workers: Workers = None,
     verbose: Verbose = False,
     scheduler: Scheduler = None,
+    no_report: NoReport = False,
 ) -> None:
     """Continue an interrupted run from its checkpoint, or lengthen a finished one."""
-    from aquifer.report.terminal import progress_bars
+    from aquifer.experiments.resuming import resume_run
+
+    def execute(progress: Any, answering: Any) -> "aquifer.Result":
+        changes = parse_overrides(overrides)
+        return resume_run(folder, changes, use_copies, workers, progress, scheduler, answering)
 
     with plain_errors(), resumable(folder):
-        with progress_bars() as progress:
-            result = aquifer.resume(
-                folder,
-                overrides=parse_overrides(overrides),
-                use_copies=use_copies,
-                workers=workers,
-                progress=progress,
-                client=scheduler,
-            )
-        _present(result, folder, workers, verbose)
+        _present(execute, folder, workers, verbose, no_report)
 
 
 def study(
@@ -113,7 +114,8 @@ def study(
     example: Example = None,
 ) -> None:
     """Run a grid of experiments, and compare them. Run again, it does only what is missing."""
-    from aquifer.report.terminal import print_study, progress_bars
+    from aquifer.report.progress import progress_bars
+    from aquifer.report.terminal import print_study
     from aquifer.study import study_folder
 
     with (
@@ -137,28 +139,50 @@ def study(
         raise typer.Exit(1)
 
 
-def _prepare_helper() -> None:
+def _prepare_helper(no_report: bool) -> None:
     """Load all that a run will ask of a helper process, while it has nothing else to do."""
-    import_module(PAGE_MODULE)
-    import_module("aquifer.flow.loading").load_compiled()
+    import_module("aquifer.experiments.experiment")
+    if not no_report:
+        import_module(PAGE_MODULE)
+        import_module("aquifer.flow.loading").load_compiled()
 
 
 def _present(
-    result: "aquifer.Result",
+    execute: Callable[[Any, Any], "aquifer.Result"],
     folder: Path,
     workers: int | None,
     verbose: bool,
+    no_report: bool,
     shown: Sequence[str] = (),
 ) -> None:
+    """Call ``execute(progress, answering)``, and print each part of its answer when it comes."""
     from aquifer._support.workers import parallel_map
-    from aquifer.report.page import write_run_report
-    from aquifer.report.terminal import print_result
+    from aquifer.experiments.run import Answering
+    from aquifer.report.progress import progress_bars
+    from aquifer.report.run_screen import RunScreen
+    from aquifer.storage.formats import ONLY_ESTIMATES
 
-    try:
+    screen = RunScreen(shown, verbose=verbose)
+    with progress_bars() as progress:
+
+        def show(first: "aquifer.Result") -> None:
+            with progress.paused():
+                screen.print_estimates(first)
+                if not no_report:
+                    typer.echo("The predictions, the evidence and the report come next.")
+
+        result = execute(progress, Answering(show, stops=no_report))
+    screen.print_rest(result)
+    if ONLY_ESTIMATES in result.summary:
+        typer.echo(f"The estimates and the draws are in {folder}.")
+        typer.echo(f"For the predictions, the evidence and the report: aquifer resume {folder}")
+    elif not no_report:
+        from aquifer.report.page import write_run_report
+
+        if not verbose:
+            typer.echo(
+                "For the error budget and the diagnostics, add --verbose or read the report."
+            )
         with parallel_map(workers, PAGE_MODULE) as map_tasks:
             write_run_report(result, folder / REPORT, map_tasks)
-    finally:
-        print_result(result, shown, verbose=verbose)
-    if not verbose:
-        typer.echo("For the error budget and the diagnostics, add --verbose or read the report.")
-    typer.echo(f"Report: {folder / REPORT}")
+        typer.echo(f"Report: {folder / REPORT}")

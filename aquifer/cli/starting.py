@@ -110,7 +110,7 @@ def init(
             return
         from aquifer.config.first_map.draft import draft_experiment
         from aquifer.config.pumping_test import PumpingOptions, draft_test
-        from aquifer.report.terminal import print_remarks
+        from aquifer.report.printing import print_remarks
 
         if file.suffix.lower() != ".toml" and file.exists():
             raise aquifer.InputError(

@@ -22,7 +22,7 @@ from aquifer.config.readers.layers import sidecars
 from aquifer.config.readers.surveys.downloads import MOST_SURVEY_BYTES
 from aquifer.config.schema.experiment import Settings
 from aquifer.config.settings import plain_table, read_settings, with_files
-from aquifer.estimation.stopping import USUAL_BUDGET
+from aquifer.estimation.stopping import EVERY, USUAL_BUDGET
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.samplers.base import CHAINS
 from aquifer.storage.earlier import is_hashed
@@ -108,7 +108,8 @@ def _hash_of_object(given: Any) -> str:
 def _with_usual_defaults(settings: Settings) -> Settings:
     """Put the commonest defaults into one form, so that stating one does not change the hash."""
     field, sampler = settings.field, settings.sampler
-    usual_keys = {"chains": CHAINS, "max_solves": USUAL_BUDGET}
+    usual_keys: dict[str, Any] = {"chains": CHAINS, "max_solves": USUAL_BUDGET}
+    usual_keys |= {"target_for": EVERY, "target_unit": "own"}
     unstated = {key: None for key, value in usual_keys.items() if getattr(sampler, key) == value}
     usual = field.variance == 1 and not field.has_covariance_model
     variance = None if usual else field.variance

@@ -33,6 +33,7 @@ from aquifer.config.varying import build_value
 from aquifer.darcy.model import Darcy
 from aquifer.darcy.transient.uniform import UniformAquifer
 from aquifer.estimation.plan import Plan, make_plan
+from aquifer.estimation.stopping import EVERY, Aim
 from aquifer.forward.request import RARE_SOLVES, Predictions
 from aquifer.inversion.likelihood.noise import GaussianNoise, Noise, StudentTNoise
 from aquifer.inversion.posterior import Posterior
@@ -155,6 +156,7 @@ def build_plan(settings: Settings, problem: Problem) -> Plan:
         section.max_solves,
         problem.predictions,
         settings.seed if section.seed is None else section.seed,
+        Aim(section.target_for or EVERY, section.target_unit or "own"),
     )
     return replace(plan, estimator=tried(estimator_options(settings.estimator), problem.posterior))
 

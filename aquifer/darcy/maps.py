@@ -1,5 +1,7 @@
 """The `Maps` of a Darcy model: what it can predict anywhere on its site, and how that is stored."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -7,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from aquifer._support.lazy import xr
 from aquifer._support.workers import ParallelMap, in_turn
 from aquifer.base import Array, InputError, Remarks
 from aquifer.darcy.flow import FlowSolver

@@ -1,11 +1,13 @@
 """A `Solution` is one forward solve, with its error."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from aquifer._support.lazy import xr
 from aquifer.base import Array, SolveError
 from aquifer.darcy.flow import Flow, Flows, FlowSolver, balance_terms
 from aquifer.flow.finite_volume.nodal_flow import stacked

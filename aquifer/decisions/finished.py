@@ -54,7 +54,8 @@ class FinishedRun:
     wanted: Predictions
     warnings: tuple[str, ...]
 
-    def darcy(self, purpose: str) -> Darcy:
+    def model_for(self, purpose: str) -> Darcy:
+        """Return the run's Darcy model, or refuse a `purpose` that needs one."""
         if not isinstance(self.posterior.forward, Darcy):
             raise InputError(
                 f"{purpose} needs a Darcy model with a site, and this run's model is a uniform "
@@ -128,7 +129,7 @@ def with_predictions(result: Result, wanted: Predictions) -> Result:
 
 def read_places(result: Result, name: str) -> tuple[Points, Reading]:
     """Read a table or a layer of places, in the coordinate system and the units of a run's site."""
-    site = reopen(result).darcy("a file of places").site
+    site = reopen(result).model_for("a file of places").site
     reading = Reading(dict(site.units), working=site.crs, assumed=site.crs, extent=site.extent)
     return build_points(name, site, "candidates", "place", reading), reading
 

@@ -134,7 +134,7 @@ def safe_yield(
     True
     """
     run = reopen(result)
-    model, risk = run.darcy("a safe yield"), as_number("risk", risk, 1e-4, 0.99)
+    model, risk = run.model_for("a safe yield"), as_number("risk", risk, 1e-4, 0.99)
     wanted = copy(run.wanted if predictions is None else predictions)
     check_kind("predictions", wanted, Predictions, "a Predictions(points, functions)")
     if below is not None or above is not None:

@@ -138,7 +138,7 @@ def scenario(
     change = None
     is_given = [np.size(wells), rates, recharge is not None, recharge_factor != 1]
     if any(is_given):
-        site = run.darcy("a change to the wells or the recharge").site
+        site = run.model_for("a change to the wells or the recharge").site
         change = as_change(site, wells, rates, recharge, recharge_factor)
     with run.posterior.on_cores(workers, __name__) as map_tasks:
         return predict_scenario(run, change, wanted, generator(seed, Stream.DECISIONS), map_tasks)
@@ -150,7 +150,7 @@ def predictor_under(run: FinishedRun, change: Change | None, wanted: Predictions
     wanted.solves = wanted.solves or Predictions().solves
     if not change:
         return posterior.predictor(posterior.checked_predictions(wanted))
-    maps = change.maps_of(run.darcy("a change to the wells or the recharge"))
+    maps = change.maps_of(run.model_for("a change to the wells or the recharge"))
     wanted = maps.checked(wanted, posterior.joint_prior, posterior.blocks[1:])
     wanted.points = with_wells(wanted.points, change.after, list(change.rates))
     predictor = replace(posterior.predictor(wanted), maps=maps)

@@ -154,7 +154,7 @@ def data_worth(
     True
     """
     run = reopen(result)
-    model, posterior = run.darcy("the worth of a new measurement"), run.posterior
+    model, posterior = run.model_for("the worth of a new measurement"), run.posterior
     check_choice("measure", measure, MEASURES)
     best = as_count("best", best, 1, MOST_BEST)
     predictor, quantity = find_prediction(posterior, run.wanted, prediction)

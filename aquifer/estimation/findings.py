@@ -19,7 +19,7 @@ from aquifer.estimation.moments import (
 )
 from aquifer.estimation.sampling import Finished
 from aquifer.estimation.spread import credible_interval, sd_columns
-from aquifer.estimation.stopping import Obstacle, Stopping
+from aquifer.estimation.stopping import EVERY, TYPICAL, Obstacle
 from aquifer.sampling.adaptation import matched_factor
 from aquifer.sampling.chains import Chains
 from aquifer.sampling.maximising import maximise
@@ -76,15 +76,15 @@ def analyse_draws(
         if solves_left() < 1 + (0 if posterior.target.has_score else posterior.dimension):
             leave_out("the end of the search for the MAP estimate")
     bounds = posterior.joint_prior.support
-    of_peaks, split, interval = side_by_side(
+    of_peaks, interval, split = side_by_side(
         map_tasks,
         partial(peak_remarks, posterior, mode, prior_draws, chains, map_tasks),
-        partial(papers_estimate, chains, bounds, best),
         partial(
             credible_interval,
             *(chains.draws, chains.draws, chains.scores, bounds, level),
             use_scores=best.method != "mc",
         ),
+        partial(papers_estimate, chains, bounds, best),
     )
     means, variances = means_and_variances(chains, best, split, sampling.budget_of)
     sd = draws.std(axis=0, ddof=1)
@@ -103,9 +103,7 @@ def analyse_draws(
         *sampling.diagnostics.warnings,
     ]
     if sampling.obstacle:
-        warnings.append(
-            _missed_target(sampling.obstacle, stopping, means.best.stderr, posterior.names)
-        )
+        warnings.append(_missed_target(sampling, sampling.obstacle, means.best.stderr))
     notes = [*scale.notes, *of_peaks.notes]
     if sampling.refinement:
         to_a_target = stopping.target_error is not None
@@ -186,7 +184,16 @@ def _best_draw(chains: Chains) -> State:
     )
 
 
-def _missed_target(obstacle: Obstacle, stopping: Stopping, errors: Array, names: list[str]) -> str:
+def _missed_target(sampling: Finished, obstacle: Obstacle, errors: Array) -> str:
+    stopping, names = sampling.setup.stopping, sampling.posterior.names
+    aim, reached = stopping.aim, f"see the error of {stopping.aim.at}"
+    if not aim.is_at_a_prediction(names):
+        aimed = np.sqrt(sampling.aim_weights @ errors**2)
+        size = f"{aimed.max():.2g}" + " sds" * (aim.unit == "sd")
+        reached = {
+            EVERY: f"the largest error is {size}, for {names[np.argmax(aimed)]}",
+            TYPICAL: f"the typical error is {size}",
+        }.get(aim.at, f"the error of {aim.at} is {size}")
     remedies = {
         "solver": "The solver's error is the cause, and it could not be refined within its limits "
         "and sampler.max_solves. Raise that, or the target.",
@@ -194,6 +201,6 @@ def _missed_target(obstacle: Obstacle, stopping: Stopping, errors: Array, names:
         "Raise sampler.max_solves, or the target.",
     }
     return (
-        f"sampler.target_error = {stopping.target_error:g} was not reached with confidence: the "
-        f"largest error is {errors.max():.2g}, for {names[np.argmax(errors)]}. {remedies[obstacle]}"
+        f"sampler.target_error = {stopping.target_error:g} was not reached with confidence: "
+        f"{reached}. {remedies[obstacle]}"
     )

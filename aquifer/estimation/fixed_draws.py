@@ -8,6 +8,7 @@ from aquifer._support.solves.ledger import if_solves_last
 from aquifer.estimation.discretisation.checks import HIGHEST_HEAD_ERROR, HIGHEST_SHIFT
 from aquifer.estimation.discretisation.refinement import with_more_checks
 from aquifer.estimation.sampling import (
+    NOT_MIXED,
     Finished,
     Sampling,
     Setup,
@@ -43,7 +44,9 @@ def run_fixed_draws(setup: Setup, posterior: Posterior, most_nodes: int | None) 
             if not (finer := restart_finer(sampling, trial, most_nodes)):
                 break
             sampling = finer
-        sampling = reweight(_draw_until_mixed(more_draws(sampling, setup.stopping.draws)))
+        if setup.stopping.draws > trial:
+            sampling = more_draws(sampling, setup.stopping.draws, "The solver has been tried out")
+        sampling = reweight(_draw_until_mixed(sampling))
     with if_solves_last("further checks of the solver"):
         sampling = _check_where_it_shifts(sampling)
     return Finished(**vars(sampling), estimate=estimate_means(sampling)[0])
@@ -77,7 +80,7 @@ def _draw_until_mixed(sampling: Sampling) -> Sampling:
         if most < 1.1 * draws or sampling.chains.draws.shape[1] < draws:
             break
         draws = int(min(growth * draws, most))
-        sampling = more_draws(sampling, draws)
+        sampling = more_draws(sampling, draws, NOT_MIXED)
     return sampling
 
 

@@ -6,13 +6,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 import stein_cf
 from aquifer.base import Array, InputError
 from aquifer.estimation.discretisation.budget import Budget, Corrected
 from aquifer.sampling.chains import Chains
 from stein_cf.base import Caveat
+from stein_cf.io.columns import Layout
+from stein_cf.io.source import Source
 
 # Two estimates are combined only if they are within this many errors of each other.
 FURTHEST_APART = 4
@@ -63,8 +64,11 @@ def estimate_means(
     """
     if scores.size:
         x, score = (with_labels(each, names) if names else each for each in (draws, scores))
+        source = Source(Layout.regular(draws.shape[:-1]), x)
         try:
-            return stein_cf.estimate(f, x, score, bounds=bounds, log_weights=log_weights, **options)
+            return stein_cf.estimate(
+                f, source, score, bounds=bounds, log_weights=log_weights, **options
+            )
         except InputError as error:
             if any(map(callable, options.values())):  # The user must hear of a fault of their own.
                 failure = Caveat(f"Plain Monte Carlo was used, because {error}.", "own-method")
@@ -146,12 +150,9 @@ def best_estimate(
     return replace(means, **numbers, names=tuple(labels), weights=None, warnings=warnings)
 
 
-def with_labels(values: Array, names: list[str]) -> xr.Dataset:
+def with_labels(values: Array, names: list[str]) -> dict[str, Array]:
     """Give names to (chains, draws, m) values, for `stein_cf` to use in its warnings."""
-    axes = ("chain", "draw")
-    # A variable may not have the name of an axis.
-    labels = [f"{name} " if name in axes else name for name in names]
-    return xr.Dataset({label: (axes, values[..., at]) for at, label in enumerate(labels)})
+    return dict(zip(names, np.moveaxis(values, -1, 0), strict=True))
 
 
 def means_and_variances(

@@ -6,7 +6,7 @@ from typing import Any
 
 from aquifer.base import InputError
 from aquifer.estimation.discretisation.choice import MOST_CHOSEN
-from aquifer.estimation.stopping import Stopping
+from aquifer.estimation.stopping import Aim, Stopping
 from aquifer.forward.request import Predictions
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import MOST_STORED
@@ -40,6 +40,7 @@ class Plan:
             "draws": None if stopping.open else stopping.draws,
             "target_error": stopping.target_error,
         }
+        sampler |= stopping.aim.describe()
         sampler |= {"max_solves": stopping.max_solves} if stopping.max_solves else {}
         table = {"seed": self.seed, "sampler": sampler, "predictions": self.predictions.describe()}
         return table | (
@@ -56,9 +57,15 @@ def make_plan(
     max_solves: int | None,
     predictions: Predictions,
     seed: int,
+    aim: Aim | None = None,
 ) -> Plan:
     """Make a plan, and fill in whatever was left open."""
-    target = posterior.target
+    target, aim = posterior.target, aim or Aim()
+    if aim.is_at_a_prediction(posterior.names) and not predictions.solves:
+        raise InputError(
+            f"sampler.target_for is {aim.at!r}, which is not an unknown. To aim at a prediction, "
+            "predictions.solves must be above 0"
+        )
     sampler.check(posterior.dimension)
     # Draws are for each chain, so whoever gives them alone has the usual number of chains in mind.
     usual = CHAINS if draws and not sampler.needs_many_chains else sampler.default_chains(target)
@@ -68,7 +75,7 @@ def make_plan(
         posterior.dimension, chains, to_a_target=bool(target_error)
     )
     check_room(chains, min(draws, (max_solves or MOST_MAX_SOLVES) // chains), posterior.dimension)
-    stopping, most_nodes = Stopping(draws, target_error, max_solves, is_open), None
+    stopping, most_nodes = Stopping(draws, target_error, max_solves, is_open, aim), None
     if posterior.forward.placement:
         own = posterior.forward.resolution
         solves = chains * (sampler.warmup + draws) * sampler.solves_a_step(target) * own.solve_cost

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from aquifer._support.news import tell
 from aquifer._support.seeds import Stream, generator
 from aquifer._support.solves.ledger import allowance, if_solves_last, solves_left, unless_out
 from aquifer._support.workers import ParallelMap
@@ -36,6 +37,8 @@ from stein_cf import Estimate
 # This many draws from the surrogate cost no solve, and show the solver's effect on the posterior
 # far better than a few hundred real draws do.
 EMULATED_DRAWS = 8000
+
+NOT_MIXED = "The chains have not yet mixed well"
 
 Work = tuple[tuple[int, int], ...]  # Each pair is a number of solves, and the nodes they were on.
 
@@ -140,20 +143,30 @@ class Sampling:
         chains, weights = self.emulated or (self.chains, self.weights)
         return weights.budget(f(chains.draws[:, :: chains.stride]))
 
-    def is_too_coarse(self, largest_shift: float = np.inf) -> bool:
-        """Tell whether the solver moves the posterior by more than we would care to correct.
+    @property
+    def aim_weights(self) -> Array:
+        """Return the matrix that takes the means' squared errors to those that a target is for."""
+        sd = self.chains.draws.std(axis=(0, 1))
+        return self.setup.stopping.aim.weights(self.posterior.names, sd)
+
+    @property
+    def sure_shift(self) -> Array:
+        """Return how far the solver has surely moved each mean.
 
         A solver with fewer nodes than the user asked for gets no benefit of the doubt.
         """
+        budget = self.budget_of()
+        doubt = 0 if self.nodes < self.setup.usual_nodes else 2 * budget.noise
+        return np.maximum(np.abs(budget.shift) - doubt, 0)
+
+    def is_too_coarse(self) -> bool:
+        """Tell whether the solver moves the posterior by more than we would care to correct."""
         if not self.refinement:
             return False
-        budget = self.budget_of()
-        largest = np.minimum(HIGHEST_SHIFT * self.kept_draws.std(axis=(0, 1)), largest_shift)
         reduced = self.nodes < self.setup.usual_nodes
-        shift = np.abs(budget.shift) if reduced else np.abs(budget.shift) - 2 * budget.noise
         return bool(
             not self.weights.enough_effective
-            or np.any(shift > largest)
+            or np.any(self.sure_shift > HIGHEST_SHIFT * self.kept_draws.std(axis=(0, 1)))
             or (reduced and self.refinement.head_error > HIGHEST_HEAD_ERROR)
         )
 
@@ -189,8 +202,9 @@ def first_draws(setup: Setup, posterior: Posterior, draws: int) -> Sampling:
     )
 
 
-def more_draws(sampling: Sampling, draws: int) -> Sampling:
+def more_draws(sampling: Sampling, draws: int, why: str) -> Sampling:
     """Go on until each chain has this many draws. `reweight` must follow before any budget."""
+    tell(f"{why}, so each chain goes on from {sampling.chains.draws.shape[1]} draws to {draws}.")
     chains = sampling.extend(draws)
     return replace(sampling, chains=chains, diagnostics=diagnose(chains, sampling.posterior.names))
 
@@ -225,6 +239,7 @@ def restart_finer(sampling: Sampling, draws: int, most_nodes: float) -> Sampling
     lost_gradient = finer.gradient_fault and not model.gradient_fault
     if finer is model or lost_gradient or finer.finer() is None:
         return None
+    tell(f"The solver is too coarse, so sampling starts again with {finer.resolution.size}.")
     begun = unless_out(first_draws, setup, sampling.posterior.with_model(finer), draws)
     return check_solver(replace(begun, abandoned=sampling.work)) if begun else None
 

@@ -18,7 +18,7 @@ from aquifer.config.record import record_experiment
 from aquifer.config.schema.experiment import SamplerSection
 from aquifer.darcy.model import Darcy
 from aquifer.darcy.solution import Solution
-from aquifer.experiments.run import Run
+from aquifer.experiments.run import Answering, Run
 from aquifer.forward.request import Predictions
 from aquifer.forward.theta import as_theta
 from aquifer.inversion.posterior import Posterior
@@ -260,9 +260,13 @@ class Experiment(Displayed):
         return run.execute() if out is None else run.in_folder(Path(out), overwrite=overwrite)
 
     def _prepare_run(
-        self, workers: int | None, progress: Progress | None, client: Any = None
+        self,
+        workers: int | None,
+        progress: Progress | None,
+        client: Any = None,
+        answering: Answering | None = None,
     ) -> Run:
-        return Run(self.posterior, self._plan, self._origin, workers, progress, client)
+        return Run(self.posterior, self._plan, self._origin, workers, progress, client, answering)
 
     def _with_sampler(self, sampler: SamplerSection, files: Mapping[str, bytes]) -> "Experiment":
         """Return the problem on the model's own nodes, with a sampler that may read `files`."""

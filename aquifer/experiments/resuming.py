@@ -14,6 +14,7 @@ from aquifer.config.settings import (
     settings_from,
 )
 from aquifer.experiments.experiment import Experiment
+from aquifer.experiments.run import Answering
 from aquifer.sampling.chains import Progress
 from aquifer.storage.earlier import first_release_changes
 from aquifer.storage.folders import lock_folder
@@ -21,7 +22,8 @@ from aquifer.storage.manifest import read_manifest
 from aquifer.storage.result import Result, load_result
 
 DRAWS_KEY, TARGET, BUDGET_KEY = "sampler.draws", "sampler.target_error", "sampler.max_solves"
-EXTENSIONS = (DRAWS_KEY, TARGET, BUDGET_KEY, "predictions.folds")
+AIM_KEYS = ("sampler.target_for", "sampler.target_unit")
+EXTENSIONS = (DRAWS_KEY, TARGET, *AIM_KEYS, BUDGET_KEY, "predictions.folds")
 
 
 def resume(
@@ -59,7 +61,19 @@ def resume(
     >>> aq.resume("short", overrides={"sampler.draws": 80}, workers=1).draws.shape
     (2, 80, 1)
     """
-    folder = Path(folder)
+    return resume_run(Path(folder), overrides, use_copies, workers, progress, client)
+
+
+def resume_run(
+    folder: Path,
+    overrides: Mapping[str, Any] | None,
+    use_copies: bool,
+    workers: int | None,
+    progress: Progress | None,
+    client: Any,
+    answering: Answering | None = None,
+) -> Result:
+    """Do what `resume` does. The command line has its own way of `answering`."""
     overrides = dict(overrides or {})
     for key, value in overrides.items():
         given = value if isinstance(value, list | tuple) else [value]
@@ -87,7 +101,8 @@ def resume(
         experiment = Experiment(inputs)
         if not manifest.chooses_nodes:
             experiment = experiment._with_sampler(inputs.settings.sampler, files)
-        return experiment._prepare_run(workers, progress, client).continue_from(folder, manifest)
+        run = experiment._prepare_run(workers, progress, client, answering)
+        return run.continue_from(folder, manifest)
 
 
 def _longer_settings(finished: Result, overrides: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """A run samples the posterior, estimates its means, predicts, and gathers all that in a result."""
 
 import json
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,7 +11,13 @@ from typing import Any
 import numpy as np
 
 from aquifer._support.seeds import Stream, generator
-from aquifer._support.solves.ledger import OutOfSolves, allowance, if_solves_last, solves_left
+from aquifer._support.solves.ledger import (
+    Ledger,
+    OutOfSolves,
+    allowance,
+    if_solves_last,
+    solves_left,
+)
 from aquifer._support.workers import ParallelMap
 from aquifer.assessment.assess import assess
 from aquifer.base import Remarks
@@ -18,8 +26,9 @@ from aquifer.estimation.findings import analyse_draws
 from aquifer.estimation.fixed_draws import run_fixed_draws
 from aquifer.estimation.plan import Plan
 from aquifer.estimation.predictions import predict
-from aquifer.estimation.sampling import Finished, Setup
+from aquifer.estimation.sampling import Finished, Sampling, Setup
 from aquifer.estimation.target_error import run_to_target
+from aquifer.estimation.target_prediction import aimed_at, run_to_prediction
 from aquifer.experiments.carried import carried_in, on_todays_solver
 from aquifer.experiments.limit import (
     after_sampling,
@@ -29,6 +38,7 @@ from aquifer.experiments.limit import (
     warm_up_within_limit,
 )
 from aquifer.forward.maps import Predicted
+from aquifer.forward.request import MOST_SOLVES, Predictions
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains, Extend, Job, Progress, silent
 from aquifer.sampling.checkpoint import Checkpoint, Pieces
@@ -36,8 +46,9 @@ from aquifer.sampling.samplers.base import CHAINS
 from aquifer.sampling.samplers.choice import as_sampler, default_sampler
 from aquifer.sampling.samplers.own import GivenDraws
 from aquifer.storage.assessment import assessment_groups, assessment_summary
+from aquifer.storage.first_result import FirstResult
 from aquifer.storage.folders import lock_folder
-from aquifer.storage.layout import result_tree
+from aquifer.storage.layout import first_groups, result_tree
 from aquifer.storage.manifest import Manifest, new_manifest, read_manifest
 from aquifer.storage.provenance import Origin
 from aquifer.storage.result import Result
@@ -56,6 +67,14 @@ WORKERS_MODULE = "aquifer.experiments.experiment"  # It imports all that a worke
 
 
 @dataclass(frozen=True)
+class Answering:
+    """A command will `show` the first result as soon as there is one, and `stops` there or not."""
+
+    show: Callable[[Result], None]
+    stops: bool = False
+
+
+@dataclass(frozen=True)
 class Run:
     """This holds a `posterior`, the `plan` for it, and their `origin`.
 
@@ -68,6 +87,7 @@ class Run:
     workers: int | None = None
     progress: Progress | None = None
     client: Any = None
+    answering: Answering | None = None
 
     def __post_init__(self) -> None:
         if self.plan.sampler.needs_gradient:
@@ -103,12 +123,17 @@ class Run:
         return run_from_checkpoint(folder, manifest, partial(self.execute, nodes=manifest.nodes))
 
     def execute(
-        self, pieces: Pieces | None = None, nodes: int | None = None, *, assessed: bool = True
+        self,
+        pieces: Pieces | None = None,
+        keep: Callable[[FirstResult], None] | None = None,
+        *,
+        nodes: int | None = None,
+        assessed: bool = True,
     ) -> Result:
         """Do the whole run, with any checkpoint's `pieces`, whose draws may be on these `nodes`.
 
-        A study's further replicates need not be `assessed`. They then have no evidence, and no
-        leave-one-out.
+        The first result is given to `keep`. A study's further replicates need not be `assessed`.
+        They then have no evidence, and no leave-one-out.
         """
         plan, progress = self.plan, self.progress or silent
         rng = generator(plan.seed, Stream.SAMPLER)
@@ -118,7 +143,7 @@ class Run:
         ) as map_tasks:
             try:
                 with allowance(solves_left() - after_sampling(self.posterior, plan)):
-                    sampling, of_resuming = self._sample(
+                    sampling, predicted, of_resuming = self._sample(
                         Job(rng, map_tasks, progress), pieces, nodes
                     )
             except OutOfSolves:
@@ -128,14 +153,38 @@ class Run:
             findings = analyse_draws(sampling, plan.predictions.level, rng, map_tasks)
             progress("estimates", 1, 1)
 
-            # Predict with the finer of the model that was asked for and the one that was sampled.
-            posterior = max(self.posterior, sampling.posterior, key=_nodes_of)
+            posterior = self._finer_of(sampling)
+            remarks = [
+                self._of_inputs(),
+                findings.remarks,
+                self._of_solving(posterior),
+                of_resuming,
+            ]
+            if keep or self.answering:
+                summary = summary_of(sampling, findings, predicted, plan, self.origin)
+                first = FirstResult(
+                    _with_remarks(summary, remarks, ledger, sampling.chains),
+                    first_groups(posterior, sampling.chains, findings.prior_draws),
+                    self.origin.texts,
+                )
+                if self.answering:
+                    self.answering.show(first)
+                    if self.answering.stops:
+                        return first
+                if keep:
+                    keep(first)
+
             progress("predictions", 0, 1)
-            predicted, of_predicting = self._predict(posterior, sampling, map_tasks)
+            warnings = []
+            if plan.predictions.solves:
+                with if_solves_last("the predictions"):
+                    predicted = predicted or self._predict(plan.predictions, sampling)
+                    warnings = predicted.warnings if predicted else [UNPREDICTED]
+            remarks.append(Remarks(tuple(warnings), tuple(posterior.forward.notes)))
             progress("predictions", 1, 1)
 
             summary = summary_of(sampling, findings, predicted, plan, self.origin)
-            groups, of_kriging = {}, Remarks()
+            groups = {}
             if assessed:
                 progress("evidence", 0, 1)
                 refit = partial(self._refit, sampling.chains.draws.shape[1], pieces, map_tasks)
@@ -143,13 +192,9 @@ class Run:
                 folds = plan.predictions.folds
                 summary |= assessment_summary(found, posterior, predicted, folds)
                 groups = assessment_groups(found, posterior, sampling.chains, folds)
-                of_kriging = found.baseline.remarks() if found.baseline else Remarks()
+                remarks += [found.baseline.remarks()] if found.baseline else []
                 progress("evidence", 1, 1)
-            remarks = [self._of_inputs(), findings.remarks, of_predicting, of_kriging, of_resuming]
-            remarks.append(limit_remarks(ledger, sampling.chains))
-            summary["diagnostics"]["all_solves"] = ledger.spent
-            summary["notes"] = [text for each in remarks for text in each.notes]
-            summary["warnings"] = [text for each in remarks for text in each.warnings]
+            summary = _with_remarks(summary, remarks, ledger, sampling.chains)
             data = result_tree(
                 posterior,
                 sampling.chains,
@@ -164,9 +209,16 @@ class Run:
 
     def _sample(
         self, job: Job, pieces: Pieces | None, nodes: int | None
-    ) -> tuple[Finished, Remarks]:
-        """Choose the nodes, and sample until the plan says to stop."""
+    ) -> tuple[Finished, Predicted | None, Remarks]:
+        """Choose the nodes, and sample until the plan says to stop.
+
+        There are predictions already if the target is for one of them.
+        """
         plan, stopping = self.plan, self.plan.stopping
+        predicted, aimed = None, None
+        if stopping.target_error and stopping.aim.is_at_a_prediction(self.posterior.names):
+            predictor = self.posterior.predictor(plan.predictions)
+            aimed = aimed_at(stopping.aim.at, self.posterior, predictor)
         carried, of_resuming = carried_in(pieces), {}
         if carried and carried.nodes == nodes:
             stopping = replace(stopping, draws=max(stopping.draws, carried.length))
@@ -191,39 +243,46 @@ class Run:
             warm_up, stopping, plan.estimator, plan.seed, job.map_tasks, usual.nodes, built
         )
         # A run to a target starts on a coarser solver, unless the noise has called for a finer one.
-        starts_coarse = stopping.target_error and usual.nodes == _nodes_of(self.posterior)
+        starts_coarse = (
+            stopping.target_error and not aimed and usual.nodes == _nodes_of(self.posterior)
+        )
         first = nodes or (usual.first_nodes if starts_coarse else usual.nodes)
         posterior = self.posterior.with_model(chosen.model.on_nodes(first))
-        if stopping.target_error:
+        if aimed:
+            from_all = copy(plan.predictions)
+            from_all.solves = MOST_SOLVES
+            predict_all = partial(self._predict, from_all)
+            sampling, predicted = run_to_prediction(setup, posterior, aimed, predict_all)
+        elif stopping.target_error:
             sampling = run_to_target(setup, posterior, stopping.target_error)
         else:
             # Without Gauss-Newton fits, the choice of nodes is untested, so a few draws test it.
             untested = plan.most_nodes is not None and not posterior.target.guess
             most_nodes = 0 if nodes else plan.most_nodes
             sampling = run_fixed_draws(setup, posterior, most_nodes if untested else None)
-        return sampling, of_resuming.get(sampling.nodes, Remarks())
+        return sampling, predicted, of_resuming.get(sampling.nodes, Remarks())
 
-    def _predict(
-        self, posterior: Posterior, sampling: Finished, map_tasks: ParallelMap
-    ) -> tuple[Predicted | None, Remarks]:
-        """Predict with this posterior's model, and say what was done to that model."""
-        wanted, model = self.plan.predictions, posterior.forward
-        predicted, warnings = None, []
-        if wanted.solves:
-            finer, rng = sampling.finer_than(model), generator(self.plan.seed, Stream.DECISIONS)
-            # An overflow is stored as null.
-            with if_solves_last("the predictions"), np.errstate(over="ignore", invalid="ignore"):
-                predicted = predict(
-                    posterior, wanted, sampling.chains, sampling.weights, finer, rng, map_tasks
-                )
-                warnings = predicted.warnings if predicted else [UNPREDICTED]
-        notes = [*model.notes, *wanted.notes]
+    def _finer_of(self, sampling: Sampling) -> Posterior:
+        """Return the finer of the posterior that was asked for and the one that was sampled."""
+        return max(self.posterior, sampling.posterior, key=_nodes_of)
+
+    def _predict(self, wanted: Predictions, sampling: Sampling) -> Predicted | None:
+        posterior, rng = self._finer_of(sampling), generator(self.plan.seed, Stream.DECISIONS)
+        finer, map_tasks = sampling.finer_than(posterior.forward), sampling.setup.map_tasks
+        with np.errstate(over="ignore", invalid="ignore"):  # An overflow is stored as null.
+            return predict(
+                posterior, wanted, sampling.chains, sampling.weights, finer, rng, map_tasks
+            )
+
+    def _of_solving(self, posterior: Posterior) -> Remarks:
+        """Say what was done to the model, in the course of the run."""
+        model, notes = posterior.forward, list(self.plan.predictions.notes)
         if fault := posterior.why_one_process():
             notes.append(f"One core was used, since the model cannot be sent to others: {fault}.")
         if _nodes_of(posterior) > _nodes_of(self.posterior):
             why = "To reach the target" if self.plan.stopping.target_error else "To match the noise"
             notes.append(f"{why}, the solver was refined to {model.resolution.size}.")
-        return predicted, Remarks(tuple(warnings), tuple(notes))
+        return Remarks(notes=tuple(notes))
 
     def _refit(
         self,
@@ -258,6 +317,18 @@ class Run:
         prior = self.posterior.joint_prior
         warnings = *self.posterior._warnings(), *self.origin.warnings, *prior.warnings
         return Remarks(warnings, tuple(self.origin.notes))
+
+
+def _with_remarks(
+    summary: dict[str, Any], remarks: list[Remarks], ledger: Ledger, chains: Chains
+) -> dict[str, Any]:
+    """Complete a summary with the remarks so far, and the solves."""
+    remarks = [*remarks, limit_remarks(ledger, chains)]
+    return summary | {
+        "diagnostics": summary["diagnostics"] | {"all_solves": ledger.spent},
+        "notes": [text for each in remarks for text in each.notes],
+        "warnings": [text for each in remarks for text in each.warnings],
+    }
 
 
 def _placement_text(posterior: Posterior) -> dict[str, str]:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from aquifer.estimation.plan import (
     MOST_MAX_SOLVES,
     make_plan,
 )
+from aquifer.estimation.stopping import Aim
 from aquifer.experiments.run import Run
 from aquifer.forward.request import Predictions
 from aquifer.inversion.posterior import Posterior
@@ -27,6 +28,7 @@ from aquifer.sampling.samplers.base import FEWEST_STEPS, MOST_STEPS, Sampler
 from aquifer.sampling.samplers.choice import as_sampler, default_sampler
 from aquifer.sampling.samplers.own import GivenDraws
 from aquifer.storage.result import Result
+from stein_cf.arguments import check_choice
 from stein_cf.base import listed
 
 
@@ -37,6 +39,8 @@ def sample(
     chains: int | None = None,
     draws: int | None = None,
     target_error: float | None = None,
+    target_for: str = "all",
+    target_unit: Literal["own", "sd"] = "own",
     max_solves: int | None = None,
     predictions: Predictions | None = None,
     estimator: Any = "auto",
@@ -64,6 +68,11 @@ def sample(
         Kept from each chain. By default about 4000 over all the chains.
     target_error
         Go on until the error of every unknown's mean is below this. `draws` is then only the start.
+    target_for
+        Which errors must meet the target: those of ``"all"`` the unknowns; their root mean square,
+        for ``"typical"``; or that of one unknown or prediction, by its name.
+    target_unit
+        With ``"sd"``, the target is a share of the posterior sd.
     max_solves
         A hard limit on the calls of the model, in all stages together. A run that reaches it
         returns what it has, and says so. With no limit, a run to a target stops near 200,000.
@@ -109,6 +118,8 @@ def sample(
         draws = as_count("draws", draws, FEWEST_STEPS, MOST_STEPS)
     if target_error is not None:
         target_error = as_positive("target_error", target_error)
+    check_kind("target_for", target_for, str, '"all", "typical", or a name')
+    check_choice("target_unit", target_unit, ["own", "sd"])
     if max_solves is not None:
         max_solves = as_count("max_solves", max_solves, FEWEST_MAX_SOLVES, MOST_MAX_SOLVES)
     wanted = _as_predictions(predictions, posterior)
@@ -121,6 +132,7 @@ def sample(
         max_solves,
         wanted,
         as_seed(seed),
+        Aim(target_for, target_unit),
     )
     plan = replace(plan, estimator=as_estimator(estimator, posterior))
     run = Run(posterior, plan, record_objects(posterior, plan), workers, progress, client)

@@ -5,12 +5,13 @@ from the solutions. The run turns those values into means, errors and intervals.
 lays out the summaries as maps, for the stored result.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-import xarray as xr
-
+from aquifer._support.lazy import xr
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, Indices, Remarks
 from aquifer.forward.request import Predictions

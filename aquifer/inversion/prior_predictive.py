@@ -1,12 +1,14 @@
 """The prior predictive sets what draws from the prior predict beside the data."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 from scipy.special import ndtr
 
 from aquifer._support.arguments import as_count
+from aquifer._support.lazy import xr
 from aquifer.base import Array, InputError
 from aquifer.forward.model import Model, predict_or_nan
 from aquifer.inversion.likelihood.joint import Likelihood

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from aquifer._support.arguments import as_array
+from aquifer._support.solves.expected import expecting
 from aquifer.base import Array, InputError, SolveError
 from aquifer.forward.model import Model
 from aquifer.inversion.likelihood.joint import Likelihood
@@ -55,7 +56,8 @@ def synthetic_data(
     not cancel.
     """
     maker = model.finer(model.resolution.data_nodes) or model
-    exact = maker.evaluate(truth, for_gradient=False).values
+    with expecting(solves=1):
+        exact = maker.evaluate(truth, for_gradient=False).values
     if not np.isfinite(exact).all():
         raise SolveError("the predictions for the true theta are not finite")
     return likelihood.simulate(exact, truth, rng)

@@ -1,16 +1,18 @@
 """This makes the tables of predictions, of residuals and of the water balance."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from aquifer._support.lazy import xr
 from aquifer.darcy.scale import SCALELESS
 from aquifer.forward.chances import chance_in_words, chance_text
 from aquifer.forward.maps import WORST_IMBALANCE
-from aquifer.report.table import has_site
+from aquifer.report.table import has_scores, has_site
 from aquifer.storage.observations import stored_fits
 from aquifer.storage.result import Result
 from stein_cf.display import TextTable
@@ -68,11 +70,7 @@ def prediction_table(result: Result, *, asked_only: bool = False) -> TextTable:
     left_out = ["discharge", "source", "unknown"] if asked_only else []
     left_out += [] if has_sound_flows(result) else ["discharge", "source"]
     left_out += ["log_kappa", "travel_time"] if lacks_scale(result) else []
-    method = (
-        "the default control functional (auto)"
-        if "score" in result.data["sample_stats"]
-        else "plain Monte Carlo"
-    )
+    method = "the default control functional (auto)" if has_scores(result) else "plain Monte Carlo"
     shown = {kind: rows for kind, rows in result.predictions.items() if kind not in left_out}
     return table_of_predictions(f"Predictions, by {method}", shown, result.summary.get("level", 0))
 

@@ -58,7 +58,7 @@ from aquifer.report.table import (
 )
 from aquifer.site.grid import CAPTURE, FORECAST, PROBABILITY
 from aquifer.storage.observations import stored_observations
-from aquifer.storage.result import Result, theta_rows
+from aquifer.storage.result import Result, as_result, theta_rows
 from aquifer.studies.result import StudyResult
 from stein_cf import Estimate
 from stein_cf.display import TextTable
@@ -117,7 +117,7 @@ def write_report(
     elif isinstance(result, Answer):
         page = answer_page(result)
     else:
-        page = _run_page(result, estimates or {})
+        page = _run_page(as_result(result), estimates or {})
     write_text(Path(path), page)
 
 

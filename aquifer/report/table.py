@@ -179,7 +179,7 @@ def has_site(result: Result) -> bool:
 
 
 def has_scores(result: Result) -> bool:
-    return "score" in result.data["sample_stats"]
+    return result._has_scores
 
 
 def methods_note(result: Result) -> list[str]:
@@ -200,7 +200,10 @@ def methods_note(result: Result) -> list[str]:
 def target_note(result: Result) -> list[str]:
     target = result.summary.get("target")
     if target and target["met"]:
-        return [f"Every mean's error is below {target['error']:g}, the target."]
+        at, unit = target.get("target_for"), " of its sd" * ("target_unit" in target)
+        whose = {None: "Every mean's error", "typical": "The typical mean's error"}
+        subject = whose.get(at, f"The error of the mean of {at}")
+        return [f"{subject} is below {target['error']:g}{unit}, the target."]
     return []
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aquifer.base import Array
+from aquifer.sampling import mixing
 from aquifer.sampling.chains import Chains
 
 # These are looser than the 1.01 and 400 of Vehtari et al. (2021), which short but good runs often
@@ -35,16 +36,13 @@ class Diagnostics:
 
 def diagnose(chains: Chains, names: list[str]) -> Diagnostics:
     """Check the chains, whose coordinates are called `names`."""
-    from arviz_stats.base import array_stats
-
     # One chain is compared with itself, half against half.
     count, length, dimension = chains.draws.shape
     compared = chains.draws
     if count == 1:
         compared = compared[:, : length // 2 * 2].reshape(2, -1, dimension)
     with np.errstate(all="ignore"):
-        rhat = array_stats.rhat(compared, chain_axis=0, draw_axis=1)
-        ess = array_stats.ess(compared, chain_axis=0, draw_axis=1)
+        rhat, ess = mixing.rhat(compared), mixing.effective_size(compared)
 
     warnings = _sticking_warnings(chains.draws)
     if not np.all(rhat <= HIGHEST_RHAT):

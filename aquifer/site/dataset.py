@@ -1,12 +1,14 @@
 """This turns a site into arrays, for storing it and for drawing it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import shapely
-import xarray as xr
 
+from aquifer._support.lazy import xr
 from aquifer.base import Array
 from aquifer.site.shapes.zones import polygons_in
 from aquifer.site.site import Site

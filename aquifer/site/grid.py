@@ -1,11 +1,13 @@
 """This lays a grid over the site, for maps. They are NaN outside the domain."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from aquifer._support.arguments import as_count
+from aquifer._support.lazy import xr
 from aquifer.base import Array, Mask
 from aquifer.site.domain import Domain
 

@@ -1,10 +1,12 @@
 """This stores a run's assessment of its prior, in the summary and as further groups."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from aquifer._support.lazy import xr
 from aquifer.assessment.assess import Assessment
 from aquifer.assessment.folds import deal_folds
 from aquifer.assessment.left_out import CrossValidation, total_and_error

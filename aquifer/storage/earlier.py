@@ -10,6 +10,8 @@ other module knows how the formats have changed. Nothing here changes a stored r
     a hash            `is_hashed` leaves out the attributes that objects have gained since
 """
 
+from __future__ import annotations
+
 import io
 import json
 import tomllib
@@ -18,8 +20,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from aquifer._support.lazy import xr
 from aquifer.sampling.chains import Steps, join_steps
 from aquifer.sampling.checkpoint import REVISION, DamagedPieceError, carried_name, pack, unpack
 from aquifer.storage.folders import PieceFolder

@@ -1,10 +1,12 @@
 """This writes a result's tables, for spreadsheets and map programs."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from aquifer._support.lazy import xr
 from aquifer.site.points import filled_names
 from aquifer.storage.formats import (
     KFOLD,
@@ -41,8 +43,11 @@ PREDICTION_COLUMNS = (
 Columns = dict[str, np.ndarray]
 
 
-def table_texts(summary: dict[str, Any], data: xr.DataTree) -> dict[str, str]:
-    """Return the text of each table that the result has the numbers for."""
+def table_texts(summary: dict[str, Any], data: Any) -> dict[str, str]:
+    """Return the text of each table that the result has the numbers for.
+
+    The `data` are its tree, or the plain groups of a first result.
+    """
     table, fits = stored_observations(data), stored_fits(data)
     texts = _head_texts(table, fits) | _reading_texts(table, fits)
     if "maps" in data:

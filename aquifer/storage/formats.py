@@ -32,6 +32,8 @@ FILES = (SUMMARY, POSTERIOR, MAPS, EXPERIMENT, *TABLES, *GEOTIFFS)
 COPIES = re.compile(
     r"own_\w+\.py|(domain|zones)\.geojson|(\w+_grid|(state|transient)_\d+|noise_covariance)\.csv"
 )
+# A summary has this key if its run stopped, or has not yet gone on, after the estimates of theta.
+ONLY_ESTIMATES = "only_estimates"
 REPORT = "report.html"
 CHECKPOINT = "checkpoint"
 MANIFEST = "run.json"

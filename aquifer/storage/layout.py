@@ -1,18 +1,21 @@
 """These functions lay a run out as the groups of ``posterior.nc``."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from aquifer._support.lazy import xr
 from aquifer.base import Array
 from aquifer.forward.maps import Predicted
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Chains
 from aquifer.site.dataset import text_array
+from aquifer.storage.groups import Variables, as_datasets
 from aquifer.storage.observations import fit_groups, observation_groups
 
-Groups = dict[str, xr.Dataset]
+Groups = dict[str, "xr.Dataset"]
 
 
 def result_tree(
@@ -29,8 +32,7 @@ def result_tree(
     """
     table, likelihood = posterior.observations, posterior.joint_likelihood
     draws = chains.draws.reshape(-1, posterior.dimension)
-    groups = _draws_groups(posterior, chains, prior)
-    groups |= observation_groups(table, posterior.observed, likelihood.sd)
+    groups = as_datasets(first_groups(posterior, chains, prior))
     if maps := posterior.forward.maps:
         groups |= maps.of_posterior(draws, prior, posterior.truth, predicted, grid)
     if predicted:
@@ -42,23 +44,29 @@ def result_tree(
     return xr.DataTree.from_dict(groups | further)
 
 
-def _draws_groups(posterior: Posterior, chains: Chains, prior: Array) -> Groups:
+def first_groups(posterior: Posterior, chains: Chains, prior: Array) -> dict[str, Variables]:
+    """Return the groups that need no predictions: the draws, their bounds, and the data."""
     count, length, _ = chains.draws.shape
-    coords = {"chain": np.arange(count), "draw": np.arange(length), "coefficient": posterior.names}
-    axes = tuple(coords)
-    statistics: dict[str, Any] = {"score": (axes, chains.scores)} if chains.has_scores else {}
+    axes = ("chain", "draw", "coefficient")
+
+    def labels(*each: Any) -> Variables:
+        return {axis: (axis, values) for axis, values in zip(axes, each, strict=True)}
+
+    of_draws = labels(np.arange(count), np.arange(length), posterior.names)
+    statistics: Variables = {"score": (axes, chains.scores)} if chains.has_scores else {}
     statistics |= {"lp": (axes[:2], chains.log_density), "accepted": (axes[:2], chains.accepted)}
     lower, upper = posterior.joint_prior.support
+    bounds = {"lower": lower.copy(), "upper": upper.copy(), "coefficient": posterior.names}
+    observed = posterior.observations, posterior.observed, posterior.joint_likelihood.sd
     return {
-        "posterior": xr.Dataset({"theta": (axes, chains.draws)}, coords),
-        "sample_stats": xr.Dataset(statistics, coords),
-        "prior": xr.Dataset(
-            {"theta": (axes, prior[None])}, {**coords, "chain": [0], "draw": np.arange(len(prior))}
-        ),
-        "bounds": xr.Dataset(
-            {"lower": ("coefficient", lower.copy()), "upper": ("coefficient", upper.copy())},
-            {"coefficient": posterior.names},
-        ),
+        "posterior": {"theta": (axes, chains.draws), **of_draws},
+        "sample_stats": statistics | of_draws,
+        "prior": {
+            "theta": (axes, prior[None]),
+            **labels([0], np.arange(len(prior)), posterior.names),
+        },
+        "bounds": {name: ("coefficient", values) for name, values in bounds.items()},
+        **observation_groups(*observed),
     }
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from aquifer._support.files import sha256, write_bytes, write_text
+from aquifer._support.solves.expected import expecting
 from aquifer.base import InputError
 from aquifer.forward.model import OWN
 from aquifer.inversion.posterior import Posterior
@@ -96,7 +97,7 @@ class Manifest:
                 "Put it back as it was, or start a new run (overwrite=True in Python)"
             )
         theta, before = np.array(self.probe[0]), self.probe[1]
-        now = posterior.target.value(theta) if len(theta) == posterior.dimension else np.nan
+        now = _probe(posterior, theta) if len(theta) == posterior.dimension else np.nan
         is_same = bool(np.isclose(now, before, 1e-7, 1e-6))
         if self.revision < REVISION and self.method != OWN:
             is_same = is_same_posterior(before, now)
@@ -126,10 +127,15 @@ def of_this_release(manifest: Manifest, posterior: Posterior) -> Manifest:
     theta = np.median(posterior.joint_prior.draw(np.random.default_rng(0), 9), axis=0)
     return replace(
         manifest,
-        probe=(theta.tolist(), posterior.target.value(theta)),
+        probe=(theta.tolist(), _probe(posterior, theta)),
         method=posterior.forward.resolution.method,
         revision=REVISION,
     )
+
+
+def _probe(posterior: Posterior, theta: np.ndarray) -> float:
+    with expecting(solves=1):
+        return posterior.target.value(theta)
 
 
 def read_manifest(folder: Path) -> Manifest:

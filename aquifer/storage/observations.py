@@ -6,15 +6,18 @@ The columns of its rows are ``constant_data/k_name``, ``k_x`` and so on. The mod
 are the group ``k_fit``. Four kinds have shorter names than that, which `SPELLINGS` lists.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
+from aquifer._support.lazy import xr
 from aquifer.base import Array
 from aquifer.forward.maps import Predicted
 from aquifer.forward.observations import Observations
 from aquifer.site.dataset import text_array
+from aquifer.storage.groups import AnyGroups, Variables, arrays_in
 
 TEXT_COLUMNS, NUMBER_COLUMNS = ("state", "quantity", "name"), ("x", "y", "time", "sd")
 FITTED = ("mean", "stderr", "sd", "lower", "upper")
@@ -44,9 +47,10 @@ def spelling_of(kind: str) -> Spelling:
     return SPELLINGS.get(kind) or Spelling(f"{kind}_number", f"{kind}_fit", columns)
 
 
-def observation_groups(table: Observations, observed: Array, sd: Array) -> dict[str, xr.Dataset]:
+def observation_groups(table: Observations, observed: Array, sd: Array) -> dict[str, Variables]:
     """Return ArviZ's two groups for the data. A column of numbers that has none is left out."""
-    values, constants = {}, {}
+    values: Variables = {}
+    constants: Variables = {}
     for kind in table.kinds:
         rows, spelling = table.rows(kind), spelling_of(kind)
         values[kind] = spelling.axis, observed[rows]
@@ -56,7 +60,7 @@ def observation_groups(table: Observations, observed: Array, sd: Array) -> dict[
                 constants[name] = spelling.axis, text_array(entries.tolist())
             elif not np.isnan(entries).all():
                 constants[name] = spelling.axis, entries
-    return {"observed_data": xr.Dataset(values), "constant_data": xr.Dataset(constants)}
+    return {"observed_data": values, "constant_data": constants}
 
 
 def fit_groups(table: Observations, predicted: Predicted, noise: Array) -> dict[str, xr.Dataset]:
@@ -69,20 +73,20 @@ def fit_groups(table: Observations, predicted: Predicted, noise: Array) -> dict[
     return groups
 
 
-def stored_observations(data: xr.DataTree) -> dict[str, np.ndarray]:
+def stored_observations(data: AnyGroups) -> dict[str, np.ndarray]:
     """Return the stored table, as columns whose rows are in the order of the likelihood.
 
     Beside the columns of `Observations`, it has "observed", its known "sd", and a "label", which is
     the name with any state and time. A row that has no name is given its index.
     """
-    given = data["constant_data"].to_dataset()
+    given = arrays_in(data["constant_data"])
     parts = []
-    for kind, observed in data["observed_data"].to_dataset().items():
-        count, stored = len(observed), spelling_of(str(kind)).columns
+    for kind, observed in arrays_in(data["observed_data"]).items():
+        count, stored = len(observed), spelling_of(kind).columns
         part = {column: np.full(count, np.nan) for column in NUMBER_COLUMNS}
         part |= {"kind": np.full(count, kind), "quantity": np.full(count, kind)}
-        part |= {"name": np.arange(count), "state": np.full(count, ""), "observed": observed.values}
-        part |= {column: given[name].values for column, name in stored.items() if name in given}
+        part |= {"name": np.arange(count), "state": np.full(count, ""), "observed": observed}
+        part |= {column: given[name] for column, name in stored.items() if name in given}
         part |= {column: part[column].astype(str) for column in TEXT_COLUMNS}
         labels = [
             name + f" in {state}" * bool(state) + f" at {time:.6g}" * bool(np.isfinite(time))
@@ -95,7 +99,7 @@ def stored_observations(data: xr.DataTree) -> dict[str, np.ndarray]:
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
-def stored_fits(data: xr.DataTree) -> dict[str, dict[str, np.ndarray]]:
+def stored_fits(data: AnyGroups) -> dict[str, dict[str, np.ndarray]]:
     """Return the rows of each kind that has fitted values, with those values as further columns.
 
     The column "sd" is then the posterior's, and "noise" has the noise's.
@@ -103,6 +107,6 @@ def stored_fits(data: xr.DataTree) -> dict[str, dict[str, np.ndarray]]:
     table, fits = stored_observations(data), {}
     for kind in dict.fromkeys(table["kind"].tolist()):
         if (group := spelling_of(kind).fit) in data:
-            fitted = {str(key): each.values for key, each in data[group].to_dataset().items()}
+            fitted = arrays_in(data[group])
             fits[kind] = {key: each[table["kind"] == kind] for key, each in table.items()} | fitted
     return fits

@@ -1,12 +1,14 @@
 """This writes a result's maps for map programs, as netCDF by the CF conventions and as GeoTIFFs."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from aquifer._support.lazy import xr
 from aquifer.site.crs import LOCAL, grid_mapping, has_gis
 from aquifer.site.grid import CAPTURE, FORECAST, PROBABILITY, is_unit_square
 

@@ -1,13 +1,15 @@
 """This estimates again from stored draws, by any of `stein_cf`'s methods."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 import stein_cf
+from aquifer._support.lazy import xr
 from aquifer.base import Array, InputError
 from aquifer.estimation.moments import with_labels
 

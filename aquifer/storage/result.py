@@ -1,5 +1,7 @@
 """A `Result` is what a run found, in memory and on disk."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -9,11 +11,11 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 import stein_cf
 from aquifer._support.arguments import check_kind
 from aquifer._support.files import check_writable, netcdf_bytes, write_together
+from aquifer._support.lazy import xr
 from aquifer.base import Array, InputError
 from aquifer.storage.earlier import upgrade_result
 from aquifer.storage.exports import table_texts
@@ -25,11 +27,13 @@ from aquifer.storage.formats import (
     FILES,
     MANIFEST,
     MAPS,
+    ONLY_ESTIMATES,
     POSTERIOR,
     SUMMARY,
     check_version,
     is_our_report,
 )
+from aquifer.storage.groups import AnyGroups
 from aquifer.storage.rasters import cf_maps, chief_layers, geotiffs, site_attributes
 from aquifer.storage.reestimate import NO_SCORES, correct_for_solver, reestimate, stored_bounds
 from stein_cf.display import Displayed, TextTable
@@ -150,9 +154,13 @@ class Result(Displayed):
 
         Raises `InputError` if it had none.
         """
-        if "score" not in self.data["sample_stats"]:
+        if not self._has_scores:
             raise InputError(NO_SCORES)
         return np.asarray(self.data["sample_stats/score"])
+
+    @property
+    def _has_scores(self) -> bool:
+        return "score" in self.data["sample_stats"]
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -219,20 +227,32 @@ def derived_rows(result: Result) -> Means:
 
 
 def as_result(given: Stored) -> Result:
-    if isinstance(given, str | PathLike):
-        return load_result(given)
-    check_kind("a run", given, Result, "a Result, or the folder of one")
-    return given
+    """Return a whole result, for a use that needs more than its estimates."""
+    result = load_result(given) if isinstance(given, str | PathLike) else given
+    check_kind("a run", result, Result, "a Result, or the folder of one")
+    if ONLY_ESTIMATES in result.summary:
+        raise InputError(
+            "this run has only its estimates so far. To make the rest, with no new sampling, use "
+            f"`aquifer resume {given if isinstance(given, str | PathLike) else result._folder}`"
+        )
+    return result
 
 
 def result_texts(result: Result) -> dict[str, str]:
     """Return the experiment, the tables and the copies of the user's files, by their names."""
-    attributes = result.data.attrs
+    return texts_of(result.summary, result.data, result.data.attrs)
+
+
+def texts_of(summary: dict[str, Any], data: AnyGroups, attributes: Mapping) -> dict[str, str]:
     return {
         EXPERIMENT: attributes["experiment"],
-        **table_texts(result.summary, result.data),
+        **table_texts(summary, data),
         **{str(k): text for k, text in attributes.items() if COPIES.fullmatch(str(k))},
     }
+
+
+def summary_text(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False) + "\n"
 
 
 def result_files(result: Result) -> dict[str, bytes]:
@@ -242,7 +262,7 @@ def result_files(result: Result) -> dict[str, bytes]:
     is replacing the other.
     """
     data = result.data.copy()
-    texts = {SUMMARY: json.dumps(result.summary, indent=2, allow_nan=False) + "\n"}
+    texts = {SUMMARY: summary_text(result.summary)}
     texts |= result_texts(result)
     data.attrs["summary"] = texts[SUMMARY]
     files = {name: text.encode() for name, text in texts.items()} | {POSTERIOR: netcdf_bytes(data)}

@@ -1,7 +1,8 @@
 """This keeps a run in a folder, so that it survives any interruption."""
 
+import json
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from aquifer.base import InputError
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.checkpoint import REVISION, DamagedPieceError, Pieces
 from aquifer.storage.earlier import carry_over, check_pieces
+from aquifer.storage.first_result import FirstResult
 from aquifer.storage.folders import PieceFolder, clear_scratch, lock_folder
 from aquifer.storage.formats import (
     CHECKPOINT,
@@ -19,6 +21,7 @@ from aquifer.storage.formats import (
     FILES,
     MANIFEST,
     OBSERVATIONS,
+    ONLY_ESTIMATES,
     REPORT,
     SUMMARY,
     is_our_report,
@@ -28,7 +31,15 @@ from aquifer.storage.result import Result, foreign_files, result_files, write_re
 
 
 def is_unfinished(folder: Path) -> bool:
-    return (folder / CHECKPOINT / MANIFEST).exists() and not (folder / SUMMARY).exists()
+    return (folder / CHECKPOINT / MANIFEST).exists() and not _has_whole_result(folder)
+
+
+def _has_whole_result(folder: Path) -> bool:
+    """Tell whether there is a summary, other than one of a run that has only its estimates."""
+    path = folder / SUMMARY
+    with suppress(OSError, ValueError, TypeError):
+        return ONLY_ESTIMATES not in json.loads(path.read_bytes())
+    return path.exists()
 
 
 def upgrade_checkpoint(folder: Path, manifest: Manifest, posterior: Posterior) -> Manifest:
@@ -72,30 +83,48 @@ def lock_for_new_run(folder: Path, *, overwrite: bool) -> Iterator[None]:
 
 
 def run_from_checkpoint(
-    folder: Path, manifest: Manifest, run: Callable[[Pieces], Result]
+    folder: Path, manifest: Manifest, run: Callable[[Pieces, Callable[[FirstResult], None]], Result]
 ) -> Result:
-    """Run from the folder's checkpoint, and save the result. The caller holds the lock."""
+    """Run from the folder's checkpoint, and save the result. The caller holds the lock.
+
+    ``run(pieces, keep)`` gives its first result to `keep`, unless it stops there. That is saved at
+    once, except over a whole result, which stays until there is another.
+    """
     pieces = PieceFolder(folder / CHECKPOINT / "chains")
     clear_scratch(folder, folder / CHECKPOINT, pieces.folder)
-    replace(manifest, saved={}).write(folder)
+    manifest = replace(manifest, saved={})
+    manifest.write(folder)
+
+    def keep(first: FirstResult) -> None:
+        if not _has_whole_result(folder):
+            _save(folder, manifest, first.files())
+            manifest.write(folder)
+
     try:
-        result = run(pieces)
+        result = run(pieces, keep)
     except DamagedPieceError as error:
         raise InputError(f"{pieces.set_aside(error)}: aquifer resume {folder}") from None
-    files = result_files(result)
+    if isinstance(result, FirstResult):
+        _save(folder, manifest, result.files())
+        # Permission to overwrite lasts only as long as the command that gave it.
+        replace(manifest, overwrite=False).write(folder)
+        return result
+    _save(folder, manifest, files := result_files(result))
+    remove_journal(pieces.folder)
+    inputs = [n for n in files if n in (EXPERIMENT, OBSERVATIONS) or COPIES.fullmatch(n)]
+    replace(manifest, saved={name: sha256(files[name]) for name in inputs}).write(folder)
+    return result
+
+
+def _save(folder: Path, manifest: Manifest, files: dict[str, bytes]) -> None:
     if not manifest.overwrite:
-        taken = foreign_files(folder, [*files, REPORT])
-        if taken:
+        if taken := foreign_files(folder, [*files, REPORT]):
             raise InputError(
                 f"{taken[0]} is in the way of the result. The draws are kept: move that file, "
                 f"then run `aquifer resume {folder}`"
             )
         # If the writing is cut short, the next attempt may replace what this one has written.
-        replace(manifest, saved={}, overwrite=True).write(folder)
+        replace(manifest, overwrite=True).write(folder)
     write_result(folder, files)
-    remove_journal(pieces.folder)
     if is_our_report(folder / REPORT):  # It describes the result that was replaced.
         (folder / REPORT).unlink()
-    inputs = [n for n in files if n in (EXPERIMENT, OBSERVATIONS) or COPIES.fullmatch(n)]
-    replace(manifest, saved={name: sha256(files[name]) for name in inputs}).write(folder)
-    return result

@@ -64,7 +64,9 @@ def summary_of(
             "is_cut_short": chains.is_cut_short,
         },
         "solver": _solver(sampling),
-        "target": {"error": target, "met": sampling.obstacle is None} if target else None,
+        "target": {"error": target, "met": sampling.obstacle is None} | plan.stopping.aim.describe()
+        if target
+        else None,
         "inputs": list(origin.accounts),
         "provenance": {
             "seed": origin.seed,

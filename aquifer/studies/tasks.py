@@ -100,6 +100,8 @@ class Tasks:
         if settings.sampler.target_error:
             update = {
                 "target_error": 1 / (SHARPER * demand),
+                "target_for": settings.sampler.target_for,
+                "target_unit": settings.sampler.target_unit,
                 "max_solves": LONGER * USUAL_BUDGET,
                 "draws": self._study.reference_draws,
             }

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from aquifer.flow.band import Band
 from hypothesis import given, settings, strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import aquifer
-from aquifer.flow.band import Band
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)

@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from aquifer.flow.band import Band
 from hypothesis import given, strategies as st
 from oracles.fem_baseline import MODES, WELLS, FemBaseline
 from scipy.special import erf
 
 import aquifer
-from aquifer.flow.band import Band
 from aquifer.flow.graph import CellGraph
 from aquifer.flow.rectangle import collocation, high_order
 from aquifer.flow.rectangle.geometry import as_rectangle

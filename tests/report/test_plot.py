@@ -95,7 +95,8 @@ def test_maps_for_a_client(pyplot):
     residuals = aquifer.plot.residuals(result)
     residuals.figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in residuals.texts]
-    assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+    assert set(wells) <= {label.get_text() for label in residuals.texts}
 
 
 @pytest.mark.parametrize("bottom, word", [(None, "transmissivity"), (0, "conductivity")])

@@ -148,6 +148,17 @@ class SamplerSection(Section):
         description="go on until every standard error is below this",
         examples=[0.01],
     )
+    target_for: str | None = Field(
+        default=None,
+        min_length=1,
+        description='the target is for "all" unknowns, the "typical" one, or a name',
+        examples=["all"],
+    )
+    target_unit: Literal["own", "sd"] | None = Field(
+        default=None,
+        description='with "sd", the target is a share of the posterior sd',
+        examples=["own"],
+    )
     max_solves: int | None = Field(
         default=None,
         ge=plan.FEWEST_MAX_SOLVES,

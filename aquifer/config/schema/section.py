@@ -43,7 +43,9 @@ class Section(BaseModel):
     Unknown keys are errors, and text is never taken for a number.
     """
 
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
+    )
 
 
 class NamedPoint(Section):

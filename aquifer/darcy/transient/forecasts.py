@@ -1,14 +1,16 @@
 """A forecast is a transient state with no data. It is predicted at each of the solved draws."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from aquifer._support.arguments import check_distinct
+from aquifer._support.lazy import xr
 from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.base import Array, InputError
 from aquifer.darcy import measurements
@@ -64,7 +66,7 @@ class SolvedForecasts:
     values: Array
     warnings: list[str]
 
-    def quantities(self, among: Callable[[Any], "SolvedForecasts"]) -> Iterator[Quantities]:
+    def quantities(self, among: Callable[[Any], SolvedForecasts]) -> Iterator[Quantities]:
         """Yield the quantities. ``among(solved)`` finds the forecasts in a model's solutions."""
 
         def read(solved: Any, columns: slice) -> Array:

@@ -4,16 +4,18 @@ It is Darcy's transient model, with closed forms in place of the finite volumes.
 tens of times quicker, and lets the distance to a boundary be an unknown.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
-import xarray as xr
 from autograd import make_vjp
 
 from aquifer._support.adjoint import Prediction
+from aquifer._support.lazy import xr
 from aquifer._support.solves.ledger import charge
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array, InputError, Remarks, SolveError
@@ -144,7 +146,7 @@ class UniformAquifer:
         return impossible_data(self.site, self.states, self.observations, observed, sd)
 
     @property
-    def maps(self) -> "UniformMaps":
+    def maps(self) -> UniformMaps:
         return UniformMaps(self)
 
     # This model needs no set-up and no checks, and has none of the other capabilities.
@@ -152,7 +154,7 @@ class UniformAquifer:
     def build(self) -> None:
         pass
 
-    def checked_with(self, prior: Distribution) -> "UniformAquifer":
+    def checked_with(self, prior: Distribution) -> UniformAquifer:
         return self
 
     def use_differences(self, differences: Differences) -> None:
@@ -161,10 +163,10 @@ class UniformAquifer:
     def finer(self, fewest: int = 0) -> None:
         return None
 
-    def on_nodes(self, nodes: int) -> "UniformAquifer":
+    def on_nodes(self, nodes: int) -> UniformAquifer:
         return self
 
-    def stand_in(self, nodes: int, fit: Callable[[Model], Array]) -> "UniformAquifer":
+    def stand_in(self, nodes: int, fit: Callable[[Model], Array]) -> UniformAquifer:
         return self
 
     def quick_jacobian(self, theta: Array) -> None:
@@ -210,7 +212,7 @@ class UniformMaps:
 
     def solve(
         self, draws: Array, wanted: Predictions, blocks: Sequence[Block], map_tasks: ParallelMap
-    ) -> "SolvedUniform":
+    ) -> SolvedUniform:
         own, forecasts = self.model, None
         if wanted.forecasts:
             model = UniformAquifer(own.site, wanted.forecasts, own.values, own.boundary)

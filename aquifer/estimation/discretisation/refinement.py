@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from aquifer._support.solves.expected import expecting
 from aquifer._support.workers import ParallelMap
 from aquifer.base import Array
 from aquifer.estimation.discretisation.budget import Reweighting, reweighting
@@ -168,10 +169,16 @@ def with_more_checks(
     for number, level in enumerate(levels[: finest + 1]):
         new = refinement.checked[len(level.predicted) : count]
         if len(new):
-            more = map_tasks(partial(predict_or_nan, level.model), new)
+            more = map_tasks(partial(_check, level.model, count), new)
             level = replace(level, predicted=np.vstack([level.predicted, *more]))
             levels[number] = _fit_level(refinement, level, levels[number - 1]) if number else level
     return replace(refinement, levels=tuple(levels))
+
+
+def _check(model: Model, count: int, theta: Array) -> Array:
+    """Make one of `count` checks."""
+    with expecting(solves=count):
+        return predict_or_nan(model, theta)
 
 
 def _pick_draws(

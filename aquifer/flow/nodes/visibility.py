@@ -152,7 +152,9 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
     if polygon.area > (1 - 1e-12) * polygon.convex_hull.area and slits.is_empty:
         return neighbours, seen  # In a convex patch, every node is visible.
     region = polygon.buffer(1e-8, join_style="mitre")
-    shapely.prepare([region, slits])
+    # Every eye is inside, so a view that meets no wall is too. That is the quicker thing to test.
+    walls = region.boundary
+    shapely.prepare([region, walls, slits])
     # A centre can lie just outside the simplified outline. It then looks from the nearest edge.
     eyes = centres.copy()
     outside = ~shapely.contains_xy(region, *centres.T)
@@ -169,13 +171,13 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
     near = np.flatnonzero(KDTree(middles).query(eyes, distance_upper_bound=reach.max())[0] < reach)
     # A view is clear if its bounding box is, and that is quicker to tell.
     boxes = shapely.box(*views[near].min(axis=1).T, *views[near].max(axis=1).T)
-    near = near[~shapely.covers(region, boxes) | shapely.intersects(slits, boxes)]
+    near = near[shapely.intersects(walls, boxes) | shapely.intersects(slits, boxes)]
     hulls = shapely.convex_hull(shapely.linestrings(views[near]))
-    blocked = near[~shapely.covers(region, hulls) | shapely.intersects(slits, hulls)]
+    blocked = near[shapely.intersects(walls, hulls) | shapely.intersects(slits, hulls)]
     if len(blocked):
         candidates, visible = nearest((centres + nudge)[blocked], SEARCHED)
         ends = np.stack(np.broadcast_arrays(eyes[blocked, None], nodes.points[candidates]), axis=2)
-        visible &= shapely.covers(region, shapely.linestrings(ends))
+        visible &= ~shapely.intersects(walls, shapely.linestrings(ends))
         if not slits.is_empty:  # A line of sight may end on a slit, so it stops just short.
             ends[:, :, 1] += 1e-5 * (ends[:, :, 0] - ends[:, :, 1])
             visible &= ~shapely.intersects(slits, shapely.linestrings(ends))

@@ -24,6 +24,8 @@ class Lattice:
     ----------
     points, spacing
         The nodes, (n, 2), and the typical distance between neighbours.
+    steps
+        The numbers of intervals along the first edge and the second. The nodes go row by row.
     fixed, fixed_edge, along
         The nodes on fixed-head edges; the edge of each, and how far along it, from 0 to 1.
     no_flow, normals
@@ -33,6 +35,7 @@ class Lattice:
     site: Rectangle
     points: Array
     spacing: float
+    steps: list[int]
     fixed: Indices
     fixed_edge: Indices
     along: Array
@@ -67,7 +70,7 @@ def lay_lattice(site: Rectangle, count: int) -> Lattice:
     no_flow_edge, no_flow = np.nonzero(on_edge & ~on_fixed_edge.any(axis=0))
     along = along_edge[fixed_edge, fixed]
     normals = site.normals[no_flow_edge]
-    return Lattice(site, points, spacing, fixed, fixed_edge, along, no_flow, normals)
+    return Lattice(site, points, spacing, steps, fixed, fixed_edge, along, no_flow, normals)
 
 
 class KnownTerms(Generic[T]):

@@ -13,7 +13,7 @@ come from least squares, and owe nothing to the aquifer.
 """
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy  # Its subpackage for splines is loaded when it is first used.
 
 from aquifer.base import Array
 from aquifer.flow.lanes import LANES
@@ -39,7 +39,9 @@ class Shifts:
         scale = 1 + 1 / (rates * longest)
         times = np.geomspace(shortest / 100, longest * 1.1, int(50 * (decades + 2)))
         inverse = np.linalg.pinv(scale * rates / (rates + self.p), 1e-9)
-        self._spline = CubicSpline(np.log(times), (inverse @ (-scale * np.expm1(-rates * times))).T)
+        self._spline = scipy.interpolate.CubicSpline(
+            np.log(times), (inverse @ (-scale * np.expm1(-rates * times))).T
+        )
         self._earliest = times[0]
 
     def weights(self, lags: Array) -> Array:

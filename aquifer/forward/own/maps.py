@@ -6,14 +6,16 @@ A run summarises each over the posterior. The stored result holds the map "tempe
 The functions in `Predictions` are functions of theta for such a model, and are applied here too.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from aquifer._support.lazy import xr
 from aquifer._support.own import Own
 from aquifer._support.workers import ParallelMap, in_batches, in_turn
 from aquifer.base import Array, InputError, Remarks
@@ -63,7 +65,7 @@ class OwnMaps:
 
     def solve(
         self, draws: Array, wanted: Predictions, blocks: Sequence[Block], map_tasks: ParallelMap
-    ) -> "SolvedMaps":
+    ) -> SolvedMaps:
         distinct, copies = np.unique(draws, axis=0, return_inverse=True)
         size, maps = len(distinct) // 16 + 1, {}
         if self._examples:
@@ -135,7 +137,7 @@ class SolvedMaps:
     def failed(self) -> bool:
         return not all(np.isfinite(each).all() for each in self.values.values())
 
-    def quantities(self, others: Sequence["SolvedMaps"]) -> Iterator[Quantities]:
+    def quantities(self, others: Sequence[SolvedMaps]) -> Iterator[Quantities]:
         yield from self.functions.quantities(others)
         for name in self.values:
             yield Quantities(f"{name} map", [], partial(SolvedMaps._read, name=name))

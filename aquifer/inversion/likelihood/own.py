@@ -8,7 +8,7 @@ serves for synthetic data, for intervals, and for the check of the fit.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy  # Its subpackage for integrals is loaded when it is first used.
 from scipy.special import ndtri
 
 from aquifer._support.own import describe_error
@@ -71,7 +71,9 @@ class OwnPart(IndependentPart):
         """Return the distribution function on the grid of errors, and the integral of p."""
         with np.errstate(all="ignore"):
             values = self._each(predicted + scale * ERROR_GRID, predicted, scale)
-            below = cumulative_trapezoid(np.nan_to_num(np.exp(values)), ERROR_GRID, initial=0)
+            below = scipy.integrate.cumulative_trapezoid(
+                np.nan_to_num(np.exp(values)), ERROR_GRID, initial=0
+            )
             return below / below[-1], float(scale * below[-1])
 
     def _slopes(self, observed: Array, predicted: Array, scales: Array) -> Array:

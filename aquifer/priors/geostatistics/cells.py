@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.vq import kmeans2, vq
 
 from aquifer.base import Array, Indices
 from aquifer.priors.geostatistics.covariance import Stationary
@@ -71,5 +70,7 @@ def even_points(count: int, site: Site) -> Array:
     for number in range(count):
         points[number] = cells[np.argmax(gaps)]
         gaps = np.minimum(gaps, np.linalg.norm(cells - points[number], axis=1))
+    from scipy.cluster.vq import kmeans2, vq  # Few runs need it, so the others need not load it.
+
     points = cells[vq(kmeans2(cells, points, iter=30, minit="matrix")[0], cells)[0]]
     return points[np.lexsort(points.T)]

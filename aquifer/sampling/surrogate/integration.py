@@ -15,7 +15,7 @@ where they would matter most, and q is set to 0 around any that they find.
 """
 
 from collections.abc import Callable
-from copy import copy, deepcopy
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -26,6 +26,7 @@ from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.base import Array, Indices
 from aquifer.sampling.chains import Chains
 from aquifer.sampling.surrogate.delayed_acceptance import Proposal, emulated_log_density
+from aquifer.sampling.surrogate.sobol import ScrambledSobol
 from aquifer.sampling.target import Target
 
 # We use this many Sobol sequences, each scrambled at random. Their scatter gives the first error.
@@ -46,14 +47,12 @@ class SurrogateIntegral:
     def __init__(
         self, target: Target, proposal: Proposal, rng: np.random.Generator, map_tasks: ParallelMap
     ) -> None:
-        from scipy.stats.qmc import Sobol
-
         self._target = target
         self._proposal = proposal
         self._rng = rng
         self._map_tasks = map_tasks
         dimension = len(target.lower)
-        self._sequences = [Sobol(dimension + 2, seed=own) for own in rng.spawn(SOBOL_SEQUENCES)]
+        self._sequences = [ScrambledSobol(dimension + 2, own) for own in rng.spawn(SOBOL_SEQUENCES)]
         # This counts the points from each sequence. Those outside the box are not kept.
         self._count = 0
         self._points = self._on_false_peaks = np.empty((0, dimension))
@@ -91,20 +90,23 @@ class SurrogateIntegral:
             stride=1,
         )
 
-    def refined(self, error: float, most_solves: float) -> "SurrogateIntegral":
-        """Return a copy with enough points and solves to give the means this `error`, if it can."""
+    def refined(self, error: float, most_solves: float, weights: Array) -> "SurrogateIntegral":
+        """Return a copy with enough points and solves to give the means this `error`, if it can.
+
+        The errors that count are the roots of `weights` @ the squares of the means' errors.
+        """
         other = copy(self)
-        other._sequences = deepcopy(self._sequences)
-        other._refine(error, most_solves)
+        other._refine(error, most_solves, weights)
         return other
 
-    def _refine(self, error: float, most_solves: float) -> None:
+    def _refine(self, error: float, most_solves: float, weights: Array) -> None:
         dimension = self._points.shape[1]
         most_solves = min(most_solves, MOST_CHECKING_SOLVES * dimension)
         if not self.tests:
             self._add_solves(FIRST_SOLVES * dimension)
         while True:
-            _, of_points, of_solves = self._estimate(lambda points: points)
+            _, *errors = self._estimate(lambda points: points)
+            of_points, of_solves = np.sqrt(np.square(errors) @ weights.T)
             worst = np.argmax(np.hypot(of_points, of_solves))
             if not np.hypot(of_points, of_solves)[worst] > error:
                 return
@@ -139,7 +141,7 @@ class SurrogateIntegral:
         return mean, of_points, of_solves
 
     def _add_points(self, count: int) -> None:
-        unit = np.vstack([each.random(count) for each in self._sequences]).clip(1e-12, 1 - 1e-12)
+        unit = np.vstack([each.points(self._count, count) for each in self._sequences])
         mixture = self._proposal.mixture
         # A Student t is a Gaussian over the root of a chi-squared variable's share of its mean.
         squares = 2 * gammaincinv(mixture.degrees / 2, unit[:, 1:2]) / mixture.degrees

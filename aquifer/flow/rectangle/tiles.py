@@ -10,7 +10,7 @@ that A = L U, with C and D in L, and D^-1 B in U. One factorisation serves A and
 
 No rows are exchanged. A water balance needs none, since each diagonal entry outweighs the rest of
 its column; nor does collocation, for the fields that its nodes resolve. That, and the tiles, make
-this two or three times as quick as LAPACK on bands so narrow.
+this twice as quick as LAPACK on bands so narrow.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from aquifer.flow.compiling import compiled
 from aquifer.flow.lanes import LANES, get, get_tile, put, total, unsigned, zeros
 
 
-class Band:
+class TiledBand:
     """This factorises matrices of order `count` that have entries at these `rows` and `columns`.
 
     Each row is stored as 2 `width` + 1 rows of lanes, of which the middle one is in the diagonal
@@ -54,7 +54,7 @@ class Band:
 class BandFactors:
     """These are the factors L and U. Calling them solves A x = b, or its transpose."""
 
-    band: Band
+    band: TiledBand
     tiles: Array
 
     def __call__(self, right_side: Array, transposed: bool) -> Array:

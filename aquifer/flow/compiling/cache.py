@@ -1,4 +1,4 @@
-"""numba compiles the innermost loops, and the machine code is kept on disk for later runs.
+"""The machine code that numba makes is kept on disk for later runs.
 
 That cache only saves a few seconds, so it must never make a run fail or give a wrong answer.
 numba's own index of compiled versions can do both: it does not notice a change in another file, and
@@ -10,7 +10,6 @@ A file that cannot be read or written is simply compiled again.
 import inspect
 import pickle
 import sys
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -23,25 +22,11 @@ from numba.core.serialize import dumps
 
 from aquifer._support.files import sha256, write_bytes
 
-IS_COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
-if not IS_COMPILING:
-    warnings.warn(
-        "NUMBA_DISABLE_JIT is set, so aquifer's solvers run as plain Python. That suits a "
-        "debugger, but each solve takes about a thousand times as long.",
-        stacklevel=1,
-    )
 
-
-def compiled(function: Callable) -> Callable:
-    """Compile a function at its first call, unless the cache already holds it.
-
-    Its sums may be taken in any order. NaN and infinity behave as they do in NumPy.
-    """
-    dispatcher: Any = numba.njit(error_model="numpy", fastmath={"reassoc", "contract"})(function)
+def keep_on_disk(dispatcher: Any, function: Callable) -> None:
+    """Give numba's `dispatcher` of this function our cache."""
     with suppress(Exception):  # There may be nowhere to write, or numba may have changed.
-        if IS_COMPILING:
-            dispatcher._cache = _ForgivingCache(function)
-    return dispatcher
+        dispatcher._cache = _ForgivingCache(function)
 
 
 class _ForgivingCache(FunctionCache):
@@ -49,8 +34,9 @@ class _ForgivingCache(FunctionCache):
 
     def __init__(self, function: Callable) -> None:
         super().__init__(function)
-        here = Path(__file__)
-        sources = [Path(inspect.getfile(function)), here, here.with_name("lanes.py")]
+        folder = Path(__file__).parent
+        sources = [Path(inspect.getfile(function)), folder.parent / "lanes.py"]
+        sources += sorted(folder.glob("*.py"))
         versions = f"{sys.version} {numba.__version__} {llvmlite.__version__}"
         stamp = sha256(b"".join([versions.encode(), *(path.read_bytes() for path in sources)]))
         self._cache_file = _Files(Path(self.cache_path), function.__name__, stamp)

@@ -1,0 +1,45 @@
+"""This prints tables, paragraphs, notes and warnings. Users' text is never read as markup."""
+
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from stein_cf.display import TextTable
+
+# A run's tables show this many rows in the terminal. The report has them all.
+MOST_TERMINAL_ROWS = 12
+
+
+def print_parts(
+    parts: Iterable[TextTable | str], notes: list[str], warnings: Iterable[str]
+) -> None:
+    """Print tables and paragraphs, and then the notes and the warnings."""
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print()
+    for part in parts:
+        if isinstance(part, str):
+            console.print(part, end="\n\n")
+        elif part.rows:
+            table = Table(box=box.SIMPLE_HEAD, padding=(0, 1), show_edge=False)
+            for number, title in enumerate(part.titles):
+                # The other columns give way first, so that no name is broken in the middle.
+                longest = max(len(word) for row in part.rows for word in [*row[0].split(), ""])
+                least = None if number else min(longest, 32)
+                table.add_column(title, justify="right", overflow="fold", min_width=least)
+            for row in part.rows:
+                table.add_row(*row)
+            console.print(part.caption, style="bold")
+            console.print(table)
+            console.print()
+    print_remarks(notes, warnings)
+
+
+def print_remarks(notes: Iterable[str], warnings: Iterable[str] = ()) -> None:
+    """Print notes and warnings unwrapped, so that a log can be searched for a whole sentence."""
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    for note in notes:
+        console.print(note)
+    for warning in warnings:
+        console.print(f"Warning: {warning}", style="yellow")
