@@ -1,6 +1,8 @@
 """These commands sample: one run, the rest of a run, or a whole study."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -27,6 +29,7 @@ from aquifer.cli.options import (
 )
 
 PAGE_MODULE = "aquifer.report.page"  # This module imports all that a command asks of its helpers.
+FEWEST_TO_SKETCH = 30  # A site with fewer unknowns is soon done, and needs no rough map.
 NoReport = Annotated[
     bool,
     typer.Option(
@@ -61,6 +64,8 @@ def run(
         with destination(out, stem, (), overwrite) as folder, resumable(folder):
 
             def execute(progress: Any, answering: Any) -> "aquifer.Result":
+                if not no_report:
+                    answering = replace(answering, begins=partial(_sketch, experiment, folder))
                 prepared = experiment._prepare_run(workers, progress, scheduler, answering)
                 return prepared.in_folder(folder, overwrite=overwrite)
 
@@ -145,6 +150,23 @@ def _prepare_helper(no_report: bool) -> None:
     if not no_report:
         import_module(PAGE_MODULE)
         import_module("aquifer.flow.loading").load_compiled()
+
+
+def _sketch(experiment: "aquifer.Experiment", folder: Path) -> None:
+    """Draw a rough map, if the run is one of those that take a minute or more."""
+    from aquifer._support.news import tell
+    from aquifer.storage.formats import CHECKPOINT
+
+    model, path = experiment.model, folder / CHECKPOINT / "rough_map.png"
+    if not isinstance(model, aquifer.Darcy) or model.method != "finite-volume":
+        return
+    if experiment.dimension < FEWEST_TO_SKETCH or model.gradient_fault or not len(model.points):
+        return
+    from aquifer.report.rough_map import write_rough_map
+
+    with suppress(ArithmeticError, aquifer.InputError):  # The run will meet any real fault itself.
+        write_rough_map(experiment.posterior, model, path)
+        tell(f"While you wait, there is a rough map in {path}")
 
 
 def _present(

@@ -68,10 +68,14 @@ WORKERS_MODULE = "aquifer.experiments.experiment"  # It imports all that a worke
 
 @dataclass(frozen=True)
 class Answering:
-    """A command will `show` the first result as soon as there is one, and `stops` there or not."""
+    """A command will `show` the first result as soon as there is one, and `stops` there or not.
+
+    It may have something to do as the run `begins`, once the folder is the run's own.
+    """
 
     show: Callable[[Result], None]
     stops: bool = False
+    begins: Callable[[], None] = lambda: None
 
 
 @dataclass(frozen=True)
@@ -141,6 +145,8 @@ class Run:
         with self.posterior.on_cores(
             self.workers, WORKERS_MODULE, self.client, ledger
         ) as map_tasks:
+            if self.answering:
+                self.answering.begins()
             try:
                 with allowance(solves_left() - after_sampling(self.posterior, plan)):
                     sampling, predicted, of_resuming = self._sample(

@@ -97,8 +97,15 @@ class Coarse(Protocol):
         """
         ...
 
-    def density(self, correction: Any) -> StandIn:
-        """Return the stand-in, with the correction that `fit` gave, or with None."""
+    def flatten(self, points: Array, covariances: Array) -> tuple[Any, Array]:
+        """Choose the stand-in's coordinates, from (n, d) points of high density.
+
+        Return them as plain data, with the `covariances` at the first few points in them.
+        """
+        ...
+
+    def density(self, correction: Any, coordinates: Any) -> StandIn:
+        """Return the stand-in, with any correction that `fit` gave, in those `coordinates`."""
         ...
 
 

@@ -13,6 +13,7 @@ from aquifer.forward.maps import Maps, Predicted
 from aquifer.forward.request import Predictions
 from aquifer.storage.formats import FORMAT_VERSION
 from aquifer.storage.provenance import Origin, versions
+from stein_cf.stderr import mean_and_stderr
 
 
 def summary_of(
@@ -40,7 +41,7 @@ def summary_of(
         "estimator": {key: name_of(value) for key, value in plan.estimator.items()},
         "level": plan.predictions.level,
         "estimates": by_name(posterior.names, estimates)
-        | _derived(maps, findings.mode, predictions),
+        | _derived(maps, sampling.chains.draws, findings.mode, predictions, plan.predictions.level),
         "variances": by_name(posterior.names, variances),
         "predictions": predictions,
         "balance": predicted.balance if predicted else [],
@@ -91,9 +92,21 @@ def _estimates(sampling: Finished, findings: Findings) -> dict[str, Array]:
     return columns if truth is None else columns | {"truth": truth}
 
 
-def _derived(maps: Maps | None, mode: Array, predictions: dict[str, Any]) -> dict[str, Any]:
-    """Return a row for each value that the model derives from theta, such as a transmissivity."""
+def _derived(
+    maps: Maps | None, draws: Array, mode: Array, predictions: dict[str, Any], level: float
+) -> dict[str, Any]:
+    """Return a row for each value that the model derives from theta, such as a transmissivity.
+
+    Until there are predictions, these are plain averages over the draws.
+    """
     rows = predictions.get("unknown", {})
+    if maps and not predictions and (found := maps.derived(np.vstack(list(draws)))):
+        values = np.stack(list(found.values()), axis=-1).reshape(*draws.shape[:2], -1)
+        mean, stderr = mean_and_stderr(values)
+        lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=(0, 1))
+        columns = {"mean": mean, "stderr": stderr, "mc_mean": mean, "mc_stderr": stderr}
+        columns |= {"sd": values.std(axis=(0, 1)), "lower": lower, "upper": upper}
+        rows = by_name(list(found), columns)
     at_mode = maps.derived(mode[None]) if maps and rows else {}
     return {name: rows[name] | {"map": json_number(value[0])} for name, value in at_mode.items()}
 

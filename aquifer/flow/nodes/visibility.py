@@ -134,12 +134,14 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
         spacing = np.minimum(nodes.spacing(places), 0.7 * width_of(polygon))
         return _crowding(nodes.points[candidates] @ [1, 1j], visible, spacing)
 
-    def best(places: Array, candidates: Indices, visible: Mask) -> tuple[Indices, Mask]:
+    def best(places: Array, candidates: Indices, visible: Mask) -> tuple[Indices, Mask, Mask]:
+        """Return the best candidates, which are visible, and if each centre has all it wants."""
         ranks = np.where(visible, 0, 2)
         if crowded:
             ranks += crowding(places, candidates, visible)
         order = np.argsort(ranks, axis=1, kind="stable")[:, :SIZE]
-        return np.take_along_axis(candidates, order, 1), np.take_along_axis(visible, order, 1)
+        chosen, are_seen = (np.take_along_axis(each, order, 1) for each in (candidates, visible))
+        return chosen, are_seen, np.sum(ranks == 0, axis=1) >= SIZE
 
     crowded = nodes.are_uneven
     neighbours, seen = nearest(centres + nudge, SIZE)
@@ -147,7 +149,7 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
         rows = crowding(centres, neighbours, seen).any(axis=1)
         if rows.any():
             further = nearest((centres + nudge)[rows], SEARCHED)
-            neighbours[rows], seen[rows] = best(centres[rows], *further)
+            neighbours[rows], seen[rows], _ = best(centres[rows], *further)
     slits = _slits(nodes, patch)
     if polygon.area > (1 - 1e-12) * polygon.convex_hull.area and slits.is_empty:
         return neighbours, seen  # In a convex patch, every node is visible.
@@ -174,14 +176,18 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
     near = near[shapely.intersects(walls, boxes) | shapely.intersects(slits, boxes)]
     hulls = shapely.convex_hull(shapely.linestrings(views[near]))
     blocked = near[shapely.intersects(walls, hulls) | shapely.intersects(slits, hulls)]
-    if len(blocked):
-        candidates, visible = nearest((centres + nudge)[blocked], SEARCHED)
+    # Lines of sight are costly to draw, and most centres need only a few more than they use.
+    for count in SEARCHED // 2, SEARCHED:
+        if not len(blocked):
+            break
+        candidates, visible = nearest((centres + nudge)[blocked], count)
         ends = np.stack(np.broadcast_arrays(eyes[blocked, None], nodes.points[candidates]), axis=2)
         visible &= ~shapely.intersects(walls, shapely.linestrings(ends))
         if not slits.is_empty:  # A line of sight may end on a slit, so it stops just short.
             ends[:, :, 1] += 1e-5 * (ends[:, :, 0] - ends[:, :, 1])
             visible &= ~shapely.intersects(slits, shapely.linestrings(ends))
-        neighbours[blocked], seen[blocked] = best(centres[blocked], candidates, visible)
+        neighbours[blocked], seen[blocked], is_full = best(centres[blocked], candidates, visible)
+        blocked = blocked[~is_full]
     return neighbours, seen
 
 

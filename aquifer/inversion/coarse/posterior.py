@@ -8,11 +8,11 @@ The slopes are the difference of the two models' Jacobians at the posterior's ce
 the average of what is left, at a few draws. Those also show the error that remains in the log
 density. If it is too large, the coarse model is given twice the nodes.
 
-If every boundary head is unknown, the density is given in the coordinates of `level.py`.
+If the data are precise, the density is given in the coordinates of `sheet.py`.
 """
 
+from dataclasses import replace
 from functools import partial
-from typing import NotRequired
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.base import Array
 from aquifer.forward.model import Model, linearise, predict_or_nan
 from aquifer.inversion.coarse.density import StandInDensity
-from aquifer.inversion.coarse.level import WaterLevel, find_level
+from aquifer.inversion.coarse.sheet import Shear, Sheet, find_sheet
 from aquifer.inversion.gauss_newton import randomised_fit
 from aquifer.inversion.likelihood.joint import Likelihood
 from aquifer.priors.base import Distribution
@@ -29,6 +29,7 @@ from aquifer.sampling.target import Correction, Guess
 
 WIDTH = 8  # The stand-in is given this many thetas at a time.
 TESTED = 6 * WIDTH  # The correction is fitted and tested at this many draws.
+FEWEST_ON_SHEET = 3  # Fewer fits than this say too little of how the posterior is bent.
 CHEAPER = 10  # The stand-in is about this many times cheaper than a true solve on the same nodes.
 # If the error in the log density has this sd, most proposals are accepted.
 WANTED_STAND_IN_ERROR = 0.8
@@ -37,15 +38,11 @@ WORTHWHILE_ERROR_RATIO = 0.8
 
 
 class _Correction(Correction):
-    """The correction adds `offset` + theta @ `slopes` to the coarse model on this many `nodes`.
-
-    If there is a `level`, the density is in that level's coordinates.
-    """
+    """The correction adds `offset` + theta @ `slopes` to the coarse model on this many `nodes`."""
 
     nodes: int
     offset: Array
     slopes: Array
-    level: NotRequired[WaterLevel]
 
 
 class CoarsePosterior:
@@ -112,37 +109,37 @@ class CoarsePosterior:
                 ):
                     break
                 best = finer
-            if level := self._level(best, tested[:: TESTED // WIDTH], centre):
-                best["level"] = level
         return best
 
-    def density(self, correction: _Correction | None) -> StandInDensity:
+    def density(self, correction: _Correction | None, sheet: tuple | None = None) -> StandInDensity:
+        coarsest = self._uncorrected(self._first_nodes)
+        shear = Shear(Sheet(*sheet), coarsest.predict) if sheet else None
         if correction is None:
-            return self._uncorrected(self._first_nodes)
+            return replace(coarsest, shear=shear)
         model = self._on_nodes(correction["nodes"])
         fitted = correction["offset"], correction["slopes"]
-        level = WaterLevel(*correction["level"]) if "level" in correction else None
-        return StandInDensity(model, self._prior, self._likelihood, *fitted, level)
+        return StandInDensity(model, self._prior, self._likelihood, *fitted, shear)
 
-    def _level(self, correction: _Correction, draws: Array, centre: Array) -> WaterLevel | None:
-        """Find the common water level, if there is one. A head with a bound counts as known."""
-        prior, likelihood, corrected = self._prior, self._likelihood, self.density(correction)
-        lower, upper = prior.support
-        heads, entries = np.zeros(len(centre)), self._model.level_entries
-        heads[entries] = (np.isinf(lower) & np.isinf(upper))[entries]
-        if not heads.any():
-            return None
-
-        def predict(thetas: Array) -> Array:
-            return corrected.predict(thetas)[0]
-
-        each = map(likelihood.precision, likelihood.observed - predict(draws), draws)
-        precisions = np.mean([precision.diagonal for precision in each], axis=0)
-        jacobian = (
-            linearise(corrected.model, centre, np.ones(len(centre)))[1] + correction["slopes"]
-        )
-        prior_sd = prior.draw(np.random.default_rng(0), 1000).std(axis=0)
-        return find_level(predict, jacobian, draws, heads, precisions, prior_sd)
+    def flatten(self, points: Array, covariances: Array) -> tuple[Sheet | None, Array]:
+        prior, likelihood, coarsest = self._prior, self._likelihood, self.density(None)
+        sd = prior.draw(np.random.default_rng(0), 1000).std(axis=0)
+        # A shift could carry an unknown past a bound, so those that have one are left alone.
+        is_free = np.isinf(prior.support).all(axis=0)
+        if len(points) < FEWEST_ON_SHEET or not is_free.any():
+            return None, covariances
+        batches = np.split(points, range(WIDTH, len(points), WIDTH))
+        with np.errstate(all="ignore"):
+            jacobian = linearise(coarsest.model, points.mean(axis=0), sd)[1][is_free]
+            misfits = likelihood.observed - np.vstack([coarsest.predict(b)[0] for b in batches])
+            precisions = map(likelihood.precision, misfits, points)
+            weighted = np.mean([weigh(jacobian) for weigh in precisions], axis=0)
+            if not (np.isfinite(weighted).all() and np.isfinite(misfits).all()):
+                return None, covariances
+            sheet = find_sheet(coarsest.predict, batches, np.diag(sd)[is_free], jacobian, weighted)
+            if sheet:
+                shear = Shear(sheet, coarsest.predict)
+                covariances = shear.carried(points[: len(covariances)], covariances)
+        return sheet, covariances
 
     def _uncorrected(self, nodes: int) -> StandInDensity:
         return StandInDensity(self._on_nodes(nodes), self._prior, self._likelihood)

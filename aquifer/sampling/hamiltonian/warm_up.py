@@ -1,7 +1,8 @@
 """Hamiltonian Monte Carlo warms up in four stages.
 
 1. Each chain starts from a Gauss-Newton fit. The fits' curvature is the prior's, plus a part in the
-   few directions that the data inform. Its average gives the first covariance.
+   few directions that the data inform. Its average gives the first covariance. The fits also show
+   whether the posterior is bent, in which case any stand-in is given coordinates that flatten it.
 2. In windows, the chains tune the step size, the covariance and the trajectories' duration.
 3. Where the target has a coarse stand-in, all that is done on it. Halfway, it is given a correction
    that is fitted to the target. If it is then near enough, the draws are by delayed acceptance.
@@ -10,6 +11,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +31,7 @@ from aquifer.sampling.starts import (
     square_root,
     unbounded_covariance,
 )
-from aquifer.sampling.target import Coarse, Correction, Guess, StandIn, Target
+from aquifer.sampling.target import Coarse, Correction, StandIn, Target
 from aquifer.sampling.unbounded import Unbounded
 
 # This rate of acceptance is above the best for a Gaussian, so that chains do not stick in a stiffer
@@ -46,6 +48,9 @@ SMALL_STAND_IN_ERROR = 0.2
 # On a Gaussian, a quarter turn gives an independent draw. A curved ridge needs longer.
 SHORTEST = np.pi / 2
 JUMP = 0.6  # We want the slowest unknowns' correlation across a trajectory to be 1 minus this.
+# The one slowest unknown may lengthen a trajectory to this duration. If that is not enough, it is
+# more likely to have two peaks than a long ridge. Beyond it, this share of them must be slow.
+LONGEST_FOR_ONE, SLOW_SHARE = 3 * SHORTEST, 0.03
 # After this many trajectories, a proposal is almost independent of its start.
 MOST_TRAJECTORIES = 3
 TRUST = 1.0  # A covariance that began from fits counts for this many draws in each dimension.
@@ -65,26 +70,27 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     warmup = min(warmup, max(warmup * SHARED_BY // chains, SHORTEST_WARM_UP))
     job.progress("warm-up", 0, warmup)
     coarse = target.coarse() if target.coarse else None
-    guess = coarse.guess if coarse else target.guess
+    has_fits = bool(coarse or target.guess)
     most_steps = min(affordable_steps(chains), MOST_LEAPFROG_STEPS)
-    scale, factor, begun = job.memo("fits", partial(_begin, target, guess, chains, job))
+    scale, factor, begun, flat = job.memo("fits", partial(_begin, target, coarse, chains, job))
     free = Unbounded(target, scale)
     runner = runner_from(begun, free, factor, FIRST_SIZE, warmup, job)
 
     kernel = HmcKernel(free, factor, SHORTEST, most_steps=most_steps)
     if coarse:
-        kernel = HmcKernel(free, factor, SHORTEST, coarse.density(None), coarse.width)
+        kernel = HmcKernel(free, factor, SHORTEST, width=coarse.width)
+        kernel = _following(kernel, coarse.density(None, flat))
     for number in range(len(WINDOWS)):
         steps = runner.window(kernel, number)
         if coarse and number + 1 == CORRECTED_AFTER:
             correction = _fit(coarse, steps, None, runner, job)
             if correction["error"] < WORST_ERROR:
-                kernel = _following(kernel, coarse.density(correction))
+                kernel = _following(kernel, coarse.density(correction, flat))
             else:
-                kernel = replace(kernel, coarse=None, width=1)
+                kernel = replace(kernel, coarse=None, width=1, coordinates=None)
                 _take_up_target(runner, kernel, job)
         if steps and number > 0:
-            trust = TRUST * len(scale) / steps["accepted"].size if guess else 0
+            trust = TRUST * len(scale) / steps["accepted"].size if has_fits else 0
             is_last = number + 1 == len(WINDOWS)
             kernel = adapted(kernel, steps, runner.chains[0].size.value, trust, is_last)
         # A tiny step may only mean that the covariance is not yet known, so the cut is let go again
@@ -96,7 +102,7 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     if coarse and SMALL_STAND_IN_ERROR < correction["error"] < WORST_ERROR:
         second = _fit(coarse, steps, correction, runner, job)
         if second["error"] < WORST_ERROR:
-            correction, kernel = second, _following(kernel, coarse.density(second))
+            correction, kernel = second, _following(kernel, coarse.density(second, flat))
 
     size = runner.chains[0].size.value
     followed = kernel.coarse or target.batch
@@ -127,28 +133,36 @@ def adapted(kernel: HmcKernel, steps: Steps, size: float, trust: float, is_last:
 
 
 def _begin(
-    target: Target, guess: Guess | None, chains: int, job: Job
-) -> tuple[Array, Array, list[Begun]]:
-    """Return the prior's spread, the first factor, and each chain's generator, state and cost."""
+    target: Target, coarse: Coarse | None, chains: int, job: Job
+) -> tuple[Array, Array, list[Begun], Any]:
+    """Return the prior's spread, the first factor, the chains' starts, and any flat coordinates."""
     free, widest = prior_spread(target, job.rng)
+    guess = coarse.guess if coarse else target.guess
 
-    def start(number: int, own: np.random.Generator) -> tuple[Begun, np.ndarray | None]:
+    def start(number: int, own: np.random.Generator) -> tuple[Begun, Array | None, Array | None]:
         if guess:
             with allowance(solves_left() - 3):
                 position, covariance = guess(own)
             if state := target.state(position):
-                relative = unbounded_covariance(free, widest, position, covariance)
-                relative /= np.outer(widest, widest)
-                curvature = np.linalg.inv(relative) if number < MOST_AVERAGED else None
-                return (own, free.transformed(state), 1), curvature
-        return (own, *dispersed_start(free, own)), None
+                kept = covariance if number < MOST_AVERAGED else None
+                return (own, free.transformed(state), 1), position, kept
+        return (own, *dispersed_start(free, own)), None, None
 
     with allowance_for_starts(chains):
-        found = job.map_tasks(start, range(chains), job.rng.spawn(chains))
-    begun, curvatures = zip(*found, strict=True)
-    known = [each for each in curvatures if each is not None] or [np.eye(len(widest))]
-    factor = widest[:, None] * square_root(np.asarray(np.linalg.inv(np.mean(known, 0)), float))
-    return free.scale, factor, list(begun)
+        begun, *fitted = zip(
+            *job.map_tasks(start, range(chains), job.rng.spawn(chains)), strict=True
+        )
+    positions, covariances = (np.array([x for x in each if x is not None]) for each in fitted)
+    flat = None
+    if coarse and len(covariances):
+        flat, covariances = coarse.flatten(positions, covariances)
+    curvatures = [
+        np.linalg.inv(unbounded_covariance(free, widest, *fit) / np.outer(widest, widest))
+        for fit in zip(positions, covariances, strict=False)
+    ]
+    average = np.mean(curvatures or [np.eye(len(widest))], axis=0)
+    factor = widest[:, None] * square_root(np.asarray(np.linalg.inv(average), float))
+    return free.scale, factor, list(begun), flat
 
 
 def _fit(
@@ -181,8 +195,9 @@ def _duration(duration: float, steps: Steps) -> float:
     if len(jumps) < 2:
         return duration
     relative = np.mean(jumps**2, axis=0) / (2 * u.var(axis=(0, 1)) + 1e-300)
-    slowest = np.quantile(relative, 0.03) + 1e-9
-    return max(duration * float(np.clip(np.sqrt(JUMP / slowest), 0.7, 2)), SHORTEST)
+    factors = np.clip(np.sqrt(JUMP / (np.quantile(relative, [0, SLOW_SHARE]) + 1e-9)), 0.7, 2)
+    for_one, for_many = duration * factors
+    return float(max(min(for_one, LONGEST_FOR_ONE), for_many, SHORTEST))
 
 
 def _take_up_target(runner: Runner, kernel: HmcKernel, job: Job) -> None:
