@@ -1,8 +1,8 @@
 """Whole commands from the shell, with two cores for each: aquifer beside emcee, for d = 2.
 
-aquifer runs to an error of 0.01, and writes its result and its report. emcee has two processes,
-each with an ensemble of its own on the finite-element baseline, and only prints its means. Its time
-is its start-up and burn-in, plus its sampling scaled to an RMSE of 0.01 by the square of its error.
+aquifer runs to an error of 0.01, with --no-report and then in full. emcee has two processes, each
+with an ensemble of its own on the finite-element baseline, and only prints its means. Its time to
+an RMSE of 0.01 is its start-up and burn-in, plus its sampling as `helpers/charging.py` scales it.
 
 Use an ordinary install with the extra `benchmark`. It takes about three minutes.
 """
@@ -16,7 +16,10 @@ import time
 from pathlib import Path
 
 import numpy as np
+from helpers.charging import seconds_a_solve, time_to
+from helpers.peers import BURN_IN
 from oracles.problems import ROOT, reference
+from threadpoolctl import threadpool_limits
 
 TARGET = 0.01
 SOLVES = 12_000  # For each of emcee's processes.
@@ -27,7 +30,7 @@ print(json.dumps(run_peer("emcee", *map(int, sys.argv[1:]))))
 """
 
 
-def aquifer_command(dimension, seed):
+def aquifer_command(dimension, seed, *flags):
     """Its seconds, and its means."""
     settings = {
         "seed": seed,
@@ -35,7 +38,7 @@ def aquifer_command(dimension, seed):
         "observations.file": ROOT / f"tests/reference/observations_d{dimension}.csv",
         "sampler.target_error": TARGET,
     }
-    command = [sys.executable, "-m", "aquifer", "run", "--out", "run"]
+    command = [sys.executable, "-m", "aquifer", "run", "--out", "run", *flags]
     command += [f"--set={key}={value}" for key, value in settings.items()]
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
@@ -68,21 +71,32 @@ def main():
     parser.add_argument("--seeds", type=int, default=10)
     given = parser.parse_args()
     exact = reference(given.dimension)
-    ours, theirs = [], []
+    ours, theirs = {"--no-report": [], "": []}, []
     for seed in range(1, given.seeds + 1):
-        ours.append(aquifer_command(given.dimension, seed))
+        for flag, runs in ours.items():
+            runs.append(aquifer_command(given.dimension, seed, *flag.split()))
         theirs.append(emcee_commands(given.dimension, seed))
 
-    seconds, means = map(np.array, zip(*ours, strict=True))
-    error = np.sqrt(np.mean((means - exact["mean"]) ** 2))
-    print(f"aquifer: {seconds.mean():.1f} s, with an RMSE of {error:.4f}")
     before, sampling, means = map(np.array, zip(*theirs, strict=True))
     error = np.sqrt(np.mean((means - exact["coarse_mean"]) ** 2) / 2)  # Of the two's average.
-    needed = before.mean() + sampling.mean() * (error / TARGET) ** 2
+    burn_in = before.mean(), BURN_IN * SOLVES
+    end = before.mean() + sampling.mean(), SOLVES, error
+    with threadpool_limits(1):
+        costs = seconds_a_solve(given.dimension)
+    needed, _, cells = time_to(TARGET, given.dimension, burn_in, end, costs)
     print(
-        f"emcee: {before.mean():.1f} s and {sampling.mean():.1f} s of sampling give {error:.4f}, "
-        f"so it needs {needed:.0f} s, which is {needed / seconds.mean():.0f} times as long"
+        f"emcee: {before.mean():.1f} s and {sampling.mean():.1f} s of sampling give {error:.4f}. "
+        f"For {TARGET} it needs {needed:.0f} s, on {cells} cells a side."
     )
+    for flag, runs in ours.items():
+        seconds, means = map(np.array, zip(*runs, strict=True))
+        rmse = np.sqrt(np.mean((means - exact["mean"]) ** 2))
+        equal = time_to(rmse, given.dimension, burn_in, end, costs)[0]
+        print(
+            f"aquifer {flag or 'with its report'}: {seconds.mean():.1f} s, which is "
+            f"{needed / seconds.mean():.0f} times sooner. Its RMSE is {rmse:.4f}, which emcee "
+            f"takes {equal / seconds.mean():.0f} times as long to equal."
+        )
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from scipy.linalg.lapack import dgbtrf, dgbtrs
+from oracles.winding import winding_valley
 from scipy.stats import gmean
 
 import aquifer
@@ -38,22 +38,9 @@ PROBLEMS = {
     "d = 64": ("geostatistical.toml", {}),
     "hierarchical": ("hierarchical.toml", {}),
     "precise data": ("hierarchical.toml", {"observations.noise": 0.003, "solver.nodes": 1225}),
+    "winding valley": (None, {}),
     "snake river": ("snake_river.toml", {}),
 }
-
-
-class LapackBand:
-    """This does the job of `band.Band` with LAPACK's banded LU factorisation."""
-
-    def __init__(self, rows, columns, count):
-        self.below, self.above = max(rows - columns), max(columns - rows)
-        self.shape = count, 2 * self.below + self.above + 1
-        self.places = columns * self.shape[1] + self.below + self.above + rows - columns
-
-    def factorise(self, values):
-        packed = np.bincount(self.places, values, np.prod(self.shape)).reshape(self.shape).T
-        lu, pivots, _ = dgbtrf(packed, self.below, self.above, overwrite_ab=True)
-        return lambda b, transposed: dgbtrs(lu, self.below, self.above, b, pivots, transposed)[0]
 
 
 class OneByOne:
@@ -86,14 +73,17 @@ PATHS = {
     ),
     "delayed acceptance on the surrogate": (
         ["demo"],
-        {"aquifer.sampling.samplers.MOST_SURROGATE_UNKNOWNS": 0},
+        {"aquifer.sampling.samplers.langevin.MOST_SURROGATE_UNKNOWNS": 0},
     ),
-    "band.py": (["demo", "d = 64"], {"aquifer.flow.rectangle.pattern.Band": LapackBand}),
+    "tiles.py": (["demo", "d = 64"], {"aquifer.flow.rectangle.pattern.LARGE_JOB": np.inf}),
     "batch/": (
         ["valley", "d = 64", "snake river"],
         {"aquifer.Darcy.stand_in": lambda model, nodes, fit: OneByOne(model.rough(nodes))},
     ),
-    "water level": (["snake river"], {"aquifer.inversion.coarse.posterior.find_level": nothing}),
+    "sheet.py": (
+        ["winding valley", "snake river"],
+        {"aquifer.inversion.coarse.posterior.find_sheet": nothing},
+    ),
     "interweaving": (
         ["hierarchical", "precise data"],
         {"aquifer.darcy.model.CentredMove": nothing},
@@ -109,6 +99,8 @@ def measure(problem, seed, snake_river, path):
     if problem == "snake river":
         overrides = {"domain.outline": f"{snake_river}/outline.csv"}
         overrides["observations.file"] = f"{snake_river}/wells.csv"
+    if problem == "winding valley":
+        overrides = {"posterior": winding_valley(seed)}
     start = time.process_time()
     experiment = aquifer.load(file and DATA / file, overrides=overrides | {"sampler.seed": seed})
     result = experiment.run(workers=1)

@@ -1,4 +1,4 @@
-"""Sample imaginary winding valleys with nothing tuned, and say how long that takes and how it mixes.
+"""Sample imaginary winding valleys with nothing tuned, and report the time and the mixing.
 
 With --snake-river FOLDER, the Snake River is run first, in the same way, as the baseline for time.
 """

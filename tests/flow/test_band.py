@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from aquifer.flow.band import Band
 from hypothesis import given, settings, strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import aquifer
+from aquifer.flow.rectangle import pattern
+from aquifer.flow.rectangle.tiles import TiledBand
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
@@ -22,25 +23,27 @@ def test_it_solves_any_dominant_band_and_its_transpose(count, width, seed):
     values = np.r_[values, diagonal]
     dense = sparse.coo_array((values, (rows, columns))).toarray()
 
-    solve = Band(rows, columns, count).factorise(values)
     right = rng.normal(size=count)
-    assert solve(right, False) == pytest.approx(np.linalg.solve(dense, right), abs=1e-10)
-    assert solve(right, True) == pytest.approx(np.linalg.solve(dense.T, right), abs=1e-10)
+    for band in TiledBand, pattern.LapackBand:
+        solve = band(rows, columns, count).factorise(values)
+        assert solve(right, False) == pytest.approx(np.linalg.solve(dense, right), abs=1e-10)
+        assert solve(right, True) == pytest.approx(np.linalg.solve(dense.T, right), abs=1e-10)
 
 
 @pytest.mark.parametrize("at", [0, 9, 19])
 @pytest.mark.parametrize("pivot", [0.0, np.nan])
-def test_a_bad_pivot_is_a_failed_solve(at, pivot):
+@pytest.mark.parametrize("band", [TiledBand, pattern.LapackBand])
+def test_a_bad_pivot_is_a_failed_solve(band, at, pivot):
     values = np.ones(20)
     values[at] = pivot
     with pytest.raises(aquifer.SolveError, match="singular"):
-        Band(np.arange(20), np.arange(20), 20).factorise(values)
+        band(np.arange(20), np.arange(20), 20).factorise(values)
 
 
 @pytest.mark.parametrize(("length", "nodes"), [(1, 64), (1, 400), (5, 400), (0.2, 400)])
 def test_collocation_needs_no_exchange_of_rows(length, nodes, monkeypatch):
     """For gentle fields, and on to those that are too steep for it."""
-    lay_out, factorise = Band.__init__, Band.factorise
+    lay_out, factorise = TiledBand.__init__, TiledBand.factorise
     errors = []
 
     def remember(band, rows, columns, count):
@@ -55,8 +58,9 @@ def test_collocation_needs_no_exchange_of_rows(length, nodes, monkeypatch):
         errors.append(np.abs(factors(right, False) - pivoted).max() / np.abs(pivoted).max())
         return factors
 
-    monkeypatch.setattr(Band, "__init__", remember)
-    monkeypatch.setattr(Band, "factorise", compare)
+    monkeypatch.setattr(TiledBand, "__init__", remember)
+    monkeypatch.setattr(TiledBand, "factorise", compare)
+    monkeypatch.setattr(pattern, "LARGE_JOB", 0)
     outline = [(0, 0), (length, 0), (length, 1.01), (0, 1.01)]  # No other test has built this.
     site = aquifer.Site(outline, [aquifer.FixedHead(edges=[1, 3], head=[0, 1])])
     model = aquifer.Darcy(site, aquifer.KarhunenLoeve(site, 12, lengths=0.3), nodes=nodes)

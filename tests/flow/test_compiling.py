@@ -10,15 +10,17 @@ from pathlib import Path
 import numba
 import pytest
 
-from aquifer.flow import compiling
+from aquifer.flow.compiling import cache
 
 LOOP = "from aquifer.flow.compiling import compiled\n@compiled\ndef double(x):\n    return 2 * x\n"
 SOLVES = """import aquifer, numpy
+from aquifer._support.solves.expected import expecting
 lakes = aquifer.FixedHead(edges=[0, 2], head=[0, 1])
 site = aquifer.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [lakes])
 for kind in "collocation", "finite-volume":
     model = aquifer.Darcy(site, aquifer.Fourier(site, 2), nodes=64, solver=kind)
-    print(*model.predict([0.5, 1.0])[1](numpy.arange(36.0)))
+    with expecting(solves=10**9):
+        print(*model.predict([0.5, 1.0])[1](numpy.arange(36.0)))
 print(*model.stand_in(64, None).evaluate(numpy.ones((3, 2))).values[1, :2])
 """
 
@@ -41,7 +43,7 @@ def fresh(tmp_path, monkeypatch):
 
 def is_from_cache(loop, x=1.5):
     assert loop(x) == 2 * x
-    return bool(loop.stats.cache_hits)
+    return bool(loop.machine_code.stats.cache_hits)
 
 
 @pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:300], lambda b: b[:-99] + b[-98:]])
@@ -56,7 +58,7 @@ def test_a_failed_write_only_costs_time(fresh, monkeypatch):
     def full(*arguments):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(compiling, "write_bytes", full)
+    monkeypatch.setattr(cache, "write_bytes", full)
     assert not is_from_cache(fresh()) and not is_from_cache(fresh())
 
 

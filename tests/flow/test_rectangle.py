@@ -2,16 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from aquifer.flow.band import Band
 from hypothesis import given, strategies as st
 from oracles.fem_baseline import MODES, WELLS, FemBaseline
 from scipy.special import erf
 
 import aquifer
-from aquifer.flow.graph import CellGraph
 from aquifer.flow.rectangle import collocation, high_order
 from aquifer.flow.rectangle.geometry import as_rectangle
 from aquifer.flow.rectangle.lattice import lay_lattice
+from aquifer.flow.rectangle.pattern import BandedPattern
 from aquifer.flow.stencils import nearest, stencils
 from aquifer.site.site import Forcing
 
@@ -127,9 +126,8 @@ def test_corner_terms_follow_the_geometry(kind, count, forward):
 
 def test_hand_over_is_smooth_and_the_gradient_needs_no_factorisation(default, monkeypatch):
     calls = []
-    for kind in Band, CellGraph:
-        plain = kind.factorise
-        monkeypatch.setattr(kind, "factorise", lambda *a, plain=plain: calls.append(1) or plain(*a))
+    plain = BandedPattern.factorise
+    monkeypatch.setattr(BandedPattern, "factorise", lambda *a: calls.append(1) or plain(*a))
 
     direction = np.array([1, -0.7, -1, 0.5])
 

@@ -46,7 +46,10 @@ class Shifted:
     def fit(self, points, map_tasks, earlier):
         return {"solves": 0, "error": self.error, "cheaper": 10}
 
-    def density(self, correction):
+    def flatten(self, points, covariances):
+        return None, covariances
+
+    def density(self, correction, coordinates):
         return Sheared(bool(correction))
 
 
@@ -95,7 +98,7 @@ def test_the_surrogate_gives_the_mean_even_of_a_density_it_was_not_trained_on(ti
     proposal = Mala().warm_up(box(0.0), 4, Job(rng, in_turn))(20).proposal
     target = replace(box(0.0), evaluate=box(tilt).evaluate)
     integral = SurrogateIntegral(target, proposal, rng, in_turn)
-    integral = integral.refined(0.01, 2000)
+    integral = integral.refined(0.01, 2000, np.eye(2))
     mean, stderr = integral.mean_and_stderr(lambda points: points)
     exact = [stats.truncnorm(-centre, 4 - centre, centre).mean() for centre in (tilt, 0)]
     # Its error rests on eight replicates, so it is itself less sure than most.
@@ -126,6 +129,6 @@ def test_a_false_peak_of_the_emulator_is_found_and_cut_out():
 
     integral = SurrogateIntegral(target, proposal, rng, in_turn)
     assert np.mean(integral.emulated_draws(2000).draws[0, :, 0] > 5) < 0.005
-    integral = integral.refined(0.01, 2000)
+    integral = integral.refined(0.01, 2000, np.eye(2))
     mean, stderr = integral.mean_and_stderr(lambda points: points)
     assert np.all(np.abs(mean) < 1.5 * ERRORS * stderr) and stderr.max() < 0.015

@@ -21,7 +21,7 @@ from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.base import Array
 from aquifer.forward.model import Model, linearise, predict_or_nan
 from aquifer.inversion.coarse.density import StandInDensity
-from aquifer.inversion.coarse.sheet import Shear, Sheet, find_sheet
+from aquifer.inversion.coarse.sheet import BentSheet, Shear, find_sheet
 from aquifer.inversion.gauss_newton import randomised_fit
 from aquifer.inversion.likelihood.joint import Likelihood
 from aquifer.priors.base import Distribution
@@ -113,14 +113,14 @@ class CoarsePosterior:
 
     def density(self, correction: _Correction | None, sheet: tuple | None = None) -> StandInDensity:
         coarsest = self._uncorrected(self._first_nodes)
-        shear = Shear(Sheet(*sheet), coarsest.predict) if sheet else None
+        shear = Shear(BentSheet(*sheet), coarsest.predict) if sheet else None
         if correction is None:
             return replace(coarsest, shear=shear)
         model = self._on_nodes(correction["nodes"])
         fitted = correction["offset"], correction["slopes"]
         return StandInDensity(model, self._prior, self._likelihood, *fitted, shear)
 
-    def flatten(self, points: Array, covariances: Array) -> tuple[Sheet | None, Array]:
+    def flatten(self, points: Array, covariances: Array) -> tuple[BentSheet | None, Array]:
         prior, likelihood, coarsest = self._prior, self._likelihood, self.density(None)
         sd = prior.draw(np.random.default_rng(0), 1000).std(axis=0)
         # A shift could carry an unknown past a bound, so those that have one are left alone.

@@ -37,7 +37,7 @@ MOST_NEWTON_STEPS = 3
 Predict = Callable[[Array], tuple[Array, Pullback]]
 
 
-class Sheet(NamedTuple):
+class BentSheet(NamedTuple):
     """This describes the sheet in plain data, which a checkpoint can hold.
 
     The thin coordinates are a = (theta - `centre`) @ `into`, and a moves theta by a @ `axes`. A
@@ -56,7 +56,7 @@ class Sheet(NamedTuple):
 class Shear:
     """This is the map that flattens a `sheet`, with the model that finds it."""
 
-    sheet: Sheet
+    sheet: BentSheet
     predict: Predict
 
     def offsets(self, points: Array) -> tuple[Array, Pullback]:
@@ -97,7 +97,7 @@ class Shear:
 
 def find_sheet(
     predict: Predict, batches: list[Array], units: Array, jacobian: Array, weighted: Array
-) -> Sheet | None:
+) -> BentSheet | None:
     """Find the sheet from a few `batches` of points on it. Return None if it is flat enough.
 
     The (m, d) `units` are a step of one prior sd in each unknown that may be shifted. In those
@@ -111,7 +111,7 @@ def find_sheet(
     gains = weighted.T @ vectors / information
     levels = np.vstack([predict(each)[0] for each in batches]).mean(axis=0) @ gains
     centre, into = np.vstack(batches).mean(axis=0), np.linalg.pinv(units) @ vectors
-    sheet = Sheet(centre, into, vectors.T @ units, gains, levels, steps=0)
+    sheet = BentSheet(centre, into, vectors.T @ units, gains, levels, steps=0)
 
     def offsets(steps: int) -> Array:
         shear = Shear(sheet._replace(steps=steps), predict)
