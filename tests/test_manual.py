@@ -207,11 +207,8 @@ CHECKS = {
 }
 
 
-SHORT_PATH = ("README", "getting-started")
-
-
 @pytest.mark.parametrize(
-    "page", [p if p in SHORT_PATH else pytest.param(p, marks=pytest.mark.slow) for p in CHECKS]
+    "page", [p if p == "README" else pytest.param(p, marks=pytest.mark.slow) for p in CHECKS]
 )
 def test_a_page_runs(page, clone, few_fits):
     if page == "clusters" and sys.platform == "win32":

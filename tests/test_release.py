@@ -13,6 +13,7 @@ import aquifer
 pytestmark = pytest.mark.usefixtures("unshifted")
 
 
+@pytest.mark.slow
 def test_the_released_program_runs_unchanged(
     reference, tmp_path, monkeypatch, pyplot, capsys, no_images
 ):
@@ -22,6 +23,7 @@ def test_the_released_program_runs_unchanged(
 
 
 @pytest.mark.parametrize("name", ["surrogate", "target", "student_t", "site", "emcee", "hmc"])
+@pytest.mark.slow
 def test_an_interrupted_run_loses_no_finished_draw(name, reference, tmp_path):
     folder = shutil.copytree(reference / "format_1_interrupted" / name, tmp_path / name)
     finished = np.load(folder / "finished_draws.npy")
@@ -46,6 +48,7 @@ def test_a_damaged_piece_of_an_earlier_release_is_named_and_the_rest_is_kept(ref
     assert np.isfinite(aquifer.resume(folder, workers=1).draws).all()
 
 
+@pytest.mark.slow
 def test_a_stored_study_redoes_no_cell_and_goes_on_from_its_chains(reference, tmp_path, no_report):
     folder = shutil.copytree(reference / "format_1_whole_study", tmp_path / "copy")
     file, out = folder / "study.toml", folder / "study"

@@ -48,6 +48,11 @@ def check_version(version: object, path: Path | None) -> None:
         )
 
 
+def is_input(name: str) -> bool:
+    """Tell whether a result's file is its copy of something that the run read."""
+    return name in (EXPERIMENT, OBSERVATIONS) or bool(COPIES.fullmatch(name))
+
+
 def is_our_report(path: Path) -> bool:
     """Tell by its last lines whether a page is a report that some release of aquifer wrote."""
     if not path.is_file():

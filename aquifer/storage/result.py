@@ -31,6 +31,7 @@ from aquifer.storage.formats import (
     POSTERIOR,
     SUMMARY,
     check_version,
+    is_input,
     is_our_report,
 )
 from aquifer.storage.groups import AnyGroups
@@ -203,9 +204,9 @@ class Result(Displayed):
         """
         folder = Path(folder)
         files = result_files(self)
-        check_writable([folder / name for name in files], overwrite=overwrite)
         # Only a folder with a checkpoint can have a run at work in it.
         with lock_folder(folder) if (folder / CHECKPOINT).exists() else nullcontext():
+            check_writable([folder / name for name in files], overwrite=overwrite)
             write_result(folder, files)
 
     def _table(self) -> TextTable:
@@ -290,6 +291,11 @@ def foreign_files(folder: Path, names: list[str]) -> list[Path]:
     """Return those of these files that exist, and are not part of the result in the folder."""
     present = [folder / name for name in names if (folder / name).exists()]
     ours = _files_of_result_in(folder) if present else {}
+    if ours and ONLY_ESTIMATES in json.loads(ours[SUMMARY]):
+        # The user may have edited its copies of the inputs, which are then no longer ours.
+        inputs = [path for path in present if path.name in ours and is_input(path.name)]
+        if edited := [path for path in inputs if path.read_bytes() != ours[path.name]]:
+            return edited
     return [path for path in present if not (path.name in ours or is_our_report(path))]
 
 

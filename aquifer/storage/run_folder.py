@@ -16,14 +16,12 @@ from aquifer.storage.first_result import FirstResult
 from aquifer.storage.folders import PieceFolder, clear_scratch, lock_folder
 from aquifer.storage.formats import (
     CHECKPOINT,
-    COPIES,
-    EXPERIMENT,
     FILES,
     MANIFEST,
-    OBSERVATIONS,
     ONLY_ESTIMATES,
     REPORT,
     SUMMARY,
+    is_input,
     is_our_report,
 )
 from aquifer.storage.manifest import Manifest, of_this_release
@@ -111,7 +109,7 @@ def run_from_checkpoint(
         return result
     _save(folder, manifest, files := result_files(result))
     remove_journal(pieces.folder)
-    inputs = [n for n in files if n in (EXPERIMENT, OBSERVATIONS) or COPIES.fullmatch(n)]
+    inputs = filter(is_input, files)
     replace(manifest, saved={name: sha256(files[name]) for name in inputs}).write(folder)
     return result
 

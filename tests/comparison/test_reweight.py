@@ -73,6 +73,7 @@ def test_what_the_draws_cannot_tell_is_refused_with_the_reason(wide, boxed):
             aq.reweight(result, prior, unknowns=unknowns)
 
 
+@pytest.mark.slow
 def test_the_command_agrees_with_quadrature_and_works_on_a_result_that_stored_no_prior(
     quick, tmp_path
 ):

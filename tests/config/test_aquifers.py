@@ -221,6 +221,7 @@ def test_a_discharge_alone_is_data(no_images):
 
 
 @pytest.mark.usefixtures("few_fits")
+@pytest.mark.slow
 def test_kappas_that_mean_different_things_are_not_averaged():
     keys = {"domain.outline": OUTLINE, "boundary": [LAKE], "sources.recharge": 1e-3} | SMALL
     keys["observations.file"] = pd.DataFrame({"x": [500, 900], "y": [300, 300], "head": [21, 21.3]})

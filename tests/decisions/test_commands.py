@@ -13,6 +13,8 @@ import aquifer as aq
 from aquifer.cli import app
 from aquifer.report.brief import run_brief
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"field.dimension": 3, "solver.nodes": 150, "domain.crs": "EPSG:32612"}
 SMALL |= {"sampler": {"chains": 2, "warmup": 40, "draws": 60}}
 SMALL |= {"predictions.grid": 10, "predictions.solves": 40, "predictions.rare_solves": 0}

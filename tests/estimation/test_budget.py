@@ -53,6 +53,7 @@ def test_the_shift_is_that_of_quadrature_and_the_correction_removes_it(nodes, re
 
 # The shift found is 0.85 to 0.95 of the real one for d = 4, but "real" has the sampling error too.
 @pytest.mark.parametrize(("dimension", "nodes", "least"), [(2, 144, 0.4), (4, 225, 0.5)])
+@pytest.mark.slow
 def test_too_coarse_a_solver_warns_and_its_shift_is_right(dimension, nodes, least):
     result = run(dimension, nodes=nodes, draws=400)
     real = column(result, "mean") - column(result, "correction") - reference(dimension)["mean"]

@@ -66,6 +66,7 @@ MANY = {
 }
 
 
+@pytest.mark.slow
 def test_a_run_that_records_no_sampler_goes_on_with_mala(tmp_path):
     first = aq.load(overrides=MANY | {"sampler.kind": "mala"}).run(out=tmp_path)
     manifest = read_manifest(tmp_path)

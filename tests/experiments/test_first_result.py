@@ -63,6 +63,7 @@ def test_stopping_early_and_resuming_gives_what_one_command_does(call):
     assert aq.load_result("a").summary == expected.summary
 
 
+@pytest.mark.slow
 def test_the_estimates_are_on_disk_before_the_predictions_begin(tmp_path, quick):
     def interrupt(stage, done, total):
         if stage == "predictions":
@@ -81,11 +82,13 @@ def test_the_estimates_are_on_disk_before_the_predictions_begin(tmp_path, quick)
     assert aq.load_result(tmp_path).summary == json.loads(json.dumps(finished.summary))
 
 
-def test_leave_to_overwrite_ends_with_the_command(call):
+@pytest.mark.parametrize("name", ["maps.csv", "experiment.toml"])
+@pytest.mark.slow
+def test_leave_to_overwrite_ends_with_the_command(call, name):
     call("run --out a --no-report --overwrite")
-    Path("a/maps.csv").write_text("my own maps")
+    Path("a", name).write_text("my own work")
     assert "is in the way" in call("resume a").output
-    assert Path("a/maps.csv").read_text() == "my own maps"
+    assert Path("a", name).read_text() == "my own work"
 
 
 @pytest.mark.slow

@@ -109,6 +109,7 @@ def test_lengthening_gives_the_longer_run_and_can_aim_at_a_target(settings, tmp_
     np.testing.assert_array_equal(aimed.draws[:, :130], longer.draws)
 
 
+@pytest.mark.slow
 def test_a_run_under_older_rules_keeps_draws_beyond_its_target(settings, tmp_path, monkeypatch):
     monkeypatch.setattr(Diagnostics, "mixed", True)
     monkeypatch.setattr(Sampling, "is_too_coarse", lambda *_: False)

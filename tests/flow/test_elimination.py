@@ -6,6 +6,7 @@ from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
 import aquifer as aq
+from aquifer.flow.compiling import Loop
 from aquifer.flow.elimination import Elimination
 from aquifer.flow.graph import CellGraph
 from aquifer.flow.lanes import LANES, zeros
@@ -116,15 +117,15 @@ def test_a_bad_pivot_is_a_failed_solve(leak, cause):
 
 
 def test_a_helper_loads_the_very_loops_that_a_run_calls():
-    from aquifer.flow import band, elimination, graph
+    from aquifer.flow import elimination, graph
 
     load_compiled()
-    modules = band, elimination, graph
-    loops = [each for m in modules for each in vars(m).values() if hasattr(each, "signatures")]
+    every = [*vars(elimination).values(), *vars(graph).values()]
+    loops = [each.machine_code for each in every if isinstance(each, Loop)]
     loaded = [len(each.signatures) for each in loops]
     site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[1, 3], head=[0, 1])])
     for method in ("collocation", "finite-volume"):
         model = aq.Darcy(site, aq.Cosine(site, 1), nodes=100, solver=method)
         values, pullback = model.predict([0.1])
         pullback(values)
-    assert all(loaded) and [len(each.signatures) for each in loops] == loaded
+    assert loaded and all(loaded) and [len(each.signatures) for each in loops] == loaded

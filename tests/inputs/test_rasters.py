@@ -136,6 +136,7 @@ def test_zones_keep_their_codes(crs):
 
 @pytest.mark.usefixtures("unassessed", "few_fits")
 @pytest.mark.parametrize("suffix", ["tif", "asc"])
+@pytest.mark.slow
 def test_a_run_keeps_only_the_part_of_a_large_raster_that_it_needs(monkeypatch, suffix):
     values = np.random.default_rng(0).uniform(0, 1e-3, (150, 150))
     raster = (

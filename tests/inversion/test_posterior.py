@@ -76,6 +76,7 @@ def test_quadrature_matches_the_reference(reference, dimension):
 
 
 @pytest.mark.parametrize(("dimension", "kind"), [(1, "mala"), (2, "mala"), (1, "emcee")])
+@pytest.mark.slow
 def test_samplers_match_the_reference(reference, dimension, kind):
     sampler = {"sampler.kind": kind, "sampler.draws": 300, "sampler.warmup": 120}
     experiment, exact = shared_problem(reference, dimension, **sampler, **{"solver.nodes": 400})

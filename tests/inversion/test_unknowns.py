@@ -215,6 +215,7 @@ def test_a_function_that_fails_late_loses_no_draws(strip):
     assert "function" not in result.predictions and result.draws.shape == (2, 20, 3)
 
 
+@pytest.mark.slow
 def test_with_precise_data_the_solvers_error_matches_the_real_shift():
     settings = {
         "boundary": [{"edges": [1, 3], "head": 0}],

@@ -73,6 +73,7 @@ def test_a_field_with_no_gradient_is_known_and_only_some_samplers_refuse_it(fiel
 
 
 @pytest.mark.parametrize("nodes", [100, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_the_error_of_a_hard_level_set_counts_where_its_edge_falls(nodes, unassessed):
     wanted = aq.Predictions(solves=0)
     row = aq.sample(posterior_of(hard, nodes), draws=250, predictions=wanted).estimates["theta_1"]

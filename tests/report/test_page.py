@@ -49,7 +49,7 @@ def test_the_gain_is_put_in_words(result, errors, phrases):
     row = dict(zip(("stderr", "mc_stderr", "split_stderr"), errors, strict=True))
     (note,) = gain_note(
         SimpleNamespace(
-            summary=result.summary, data=result.data, draws=result.draws, estimates={"theta_1": row}
+            summary=result.summary, _has_scores=True, draws=result.draws, estimates={"theta_1": row}
         )
     )
     assert all(phrase in note for phrase in phrases)

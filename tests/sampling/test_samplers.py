@@ -59,6 +59,7 @@ def assert_means(f, chains, exact):
 
 
 @pytest.mark.parametrize("kind", FOR_ANY_DENSITY)
+@pytest.mark.slow
 def test_badly_scaled_correlated_gaussian(kind):
     target = boxed(lambda x: -x @ PRECISION @ x / 2, 2, -12.0, 12.0, lambda x: -PRECISION @ x)
     chains = sample(kind, target, 1200)
