@@ -5,6 +5,7 @@ error that is tested against the target is the one that the user is shown.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def run_to_prediction(
         why = f"The error of {quantity} is {margin * excess:.1f} times what the target allows"
         sampling = reweight(more_draws(sampling, draws, why if mixed else NOT_MIXED))
         margin = 1.0 if mixed else FIRST_MARGIN
-    found = {"estimate": estimate_means(sampling)[0], "obstacle": obstacle}
+    found: dict[str, Any] = {"estimate": estimate_means(sampling)[0], "obstacle": obstacle}
     return Finished(**(vars(sampling) | found)), predicted
 
 

@@ -140,7 +140,8 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
         if crowded:
             ranks += crowding(places, candidates, visible)
         order = np.argsort(ranks, axis=1, kind="stable")[:, :SIZE]
-        chosen, are_seen = (np.take_along_axis(each, order, 1) for each in (candidates, visible))
+        chosen = np.take_along_axis(candidates, order, 1)
+        are_seen = np.take_along_axis(visible, order, 1)
         return chosen, are_seen, np.sum(ranks == 0, axis=1) >= SIZE
 
     crowded = nodes.are_uneven

@@ -11,7 +11,7 @@ Every c is positive, so the heads stay between those on the boundary, whatever t
 import numpy as np
 from scipy.special import exprel
 
-from aquifer._support.adjoint import Linear, Pullback
+from aquifer._support.adjoint import Linear, Pullback, add_at
 from aquifer.base import Array, Indices, SolveError
 from aquifer.flow.graph import across_pairs
 from aquifer.flow.rectangle.high_order import Solve
@@ -54,7 +54,7 @@ class ConservativeScheme:
                 # With A v = dJ/dw, each connection has dJ/dc = -(v_i - v_j) (w_i - w_j).
                 d_log_c = -c * drop(inverse(self._read.back(cotangent), True)) * drop(head)
                 of_first = d_log_c * _share_of_first(t)
-                return np.bincount(i, of_first, count) + np.bincount(j, d_log_c - of_first, count)
+                return add_at(i, of_first, count) + add_at(j, d_log_c - of_first, count)
 
             return self._read(head), pullback
 
