@@ -403,7 +403,8 @@ class Darcy(Displayed):
 
     @property
     def notes(self) -> list[str]:
-        return [*self.site.notes, *self._moved, *self.flow_solver.notes]
+        of_cells = self.flow_solver.notes if self.method == "finite-volume" else []
+        return [*self.site.notes, *self._moved, *of_cells]
 
     @property
     def nodes(self) -> int:

@@ -186,7 +186,7 @@ class Run:
                 with if_solves_last("the predictions"):
                     predicted = predicted or self._predict(plan.predictions, sampling)
                     warnings = predicted.warnings if predicted else [UNPREDICTED]
-            remarks.append(Remarks(tuple(warnings), tuple(posterior.forward.notes)))
+            remarks.append(Remarks(tuple(warnings)))
             progress("predictions", 1, 1)
 
             summary = summary_of(sampling, findings, predicted, plan, self.origin)
@@ -282,7 +282,8 @@ class Run:
 
     def _of_solving(self, posterior: Posterior) -> Remarks:
         """Say what was done to the model, in the course of the run."""
-        model, notes = posterior.forward, list(self.plan.predictions.notes)
+        model = posterior.forward
+        notes = [*model.notes, *self.plan.predictions.notes]
         if fault := posterior.why_one_process():
             notes.append(f"One core was used, since the model cannot be sent to others: {fault}.")
         if _nodes_of(posterior) > _nodes_of(self.posterior):

@@ -23,17 +23,30 @@ def print_parts(
             console.print(part, end="\n\n")
         elif part.rows:
             table = Table(box=box.SIMPLE_HEAD, padding=(0, 1), show_edge=False)
-            for number, title in enumerate(part.titles):
-                # The other columns give way first, so that no name is broken in the middle.
-                longest = max(len(word) for row in part.rows for word in [*row[0].split(), ""])
-                least = None if number else min(longest, 32)
-                table.add_column(title, justify="right", overflow="fold", min_width=least)
+            table.add_column(
+                part.titles[0], justify="right", overflow="fold", width=_names_width(part, console)
+            )
+            for title in part.titles[1:]:
+                table.add_column(title, justify="right", overflow="fold")
             for row in part.rows:
                 table.add_row(*row)
             console.print(part.caption, style="bold")
             console.print(table)
             console.print()
     print_remarks(notes, warnings)
+
+
+def _names_width(table: TextTable, console: Console) -> int:
+    """Return a width at which no name is broken in the middle. The other columns give way to it."""
+    names = [table.titles[0], *(row[0] for row in table.rows)]
+    longest_word = max(len(word) for name in names for word in [*name.split(), ""])
+    spare = console.width - sum(
+        max(map(len, column)) + 3
+        for column in list(zip(table.titles, *table.rows, strict=False))[1:]
+    )
+    return max(
+        min(longest_word, 32), min(max(map(len, names)), max(spare - 2, console.width // 3)), 1
+    )
 
 
 def print_remarks(notes: Iterable[str], warnings: Iterable[str] = ()) -> None:

@@ -14,6 +14,8 @@ import aquifer as aq
 from aquifer._support.news import tell
 from aquifer.cli import app
 from aquifer.report import progress
+from aquifer.report.printing import print_parts
+from stein_cf.display import TextTable
 
 pytestmark = pytest.mark.usefixtures("few_fits", "no_report")
 
@@ -113,3 +115,11 @@ def test_a_log_gets_the_progress_the_time_left_and_the_news(monkeypatch, capsys)
         "[0:12] sampling: 20%, about 48 s left in this stage",
         "[0:18] The chains [b]go on.",
     ]
+
+
+def test_a_narrow_terminal_cuts_no_digit(monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", "80")
+    row = ["log_river_conductance", "-7.72308 ± 0.00014", "-7.72299 ± 0.00028", "-7.7226 ± 0.00987"]
+    titles = ["", "default (auto)", "paper's estimator (split)", "Monte Carlo"]
+    print_parts([TextTable("Means", titles, [row])], [], [])
+    assert set(" ".join(row).split()) <= set(capsys.readouterr().out.split())
