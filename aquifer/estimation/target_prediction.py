@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from aquifer._support.solves.ledger import unless_out
 from aquifer.estimation.fixed_draws import run_fixed_draws
 from aquifer.estimation.sampling import (
     NOT_MIXED,
@@ -46,7 +47,7 @@ def run_to_prediction(
     sampling: Sampling = run_fixed_draws(setup, posterior, None)
     margin = FIRST_MARGIN
     obstacle: Obstacle | None = "budget"
-    while (predicted := predict(sampling)) and quantity.kind in predicted.names:
+    while (predicted := unless_out(predict, sampling)) and quantity.kind in predicted.names:
         of_draws, of_solver = _errors(predicted, quantity, setup.stopping.aim.unit)
         mixed = sampling.diagnostics.mixed
         if mixed and np.hypot(margin * of_draws, of_solver) <= target:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,15 +20,10 @@ from aquifer._support.solves.ledger import (
 from aquifer._support.workers import ParallelMap
 from aquifer.assessment.assess import assess
 from aquifer.base import Remarks
-from aquifer.estimation.discretisation.choice import Chosen, choose_nodes
-from aquifer.estimation.findings import analyse_draws
-from aquifer.estimation.fixed_draws import run_fixed_draws
+from aquifer.estimation.findings import Findings, analyse_draws
 from aquifer.estimation.plan import Plan
 from aquifer.estimation.predictions import predict
-from aquifer.estimation.sampling import Finished, Sampling, Setup
-from aquifer.estimation.target_error import run_to_target
-from aquifer.estimation.target_prediction import aimed_at, run_to_prediction
-from aquifer.experiments.carried import carried_in, on_todays_solver
+from aquifer.estimation.sampling import Finished, Sampling
 from aquifer.experiments.limit import (
     after_sampling,
     limit_remarks,
@@ -37,11 +31,12 @@ from aquifer.experiments.limit import (
     too_few_solves,
     warm_up_within_limit,
 )
+from aquifer.experiments.planned import nodes_of, sample_as_planned, with_checkpoint
 from aquifer.forward.maps import Predicted
-from aquifer.forward.request import MOST_SOLVES, Predictions
+from aquifer.forward.request import Predictions
 from aquifer.inversion.posterior import Posterior
-from aquifer.sampling.chains import Chains, Extend, Job, Progress, silent
-from aquifer.sampling.checkpoint import Checkpoint, Pieces
+from aquifer.sampling.chains import Chains, Job, Progress, silent
+from aquifer.sampling.checkpoint import Pieces
 from aquifer.sampling.samplers.base import CHAINS
 from aquifer.sampling.samplers.choice import as_sampler, default_sampler
 from aquifer.sampling.samplers.own import GivenDraws
@@ -147,10 +142,11 @@ class Run:
         ) as map_tasks:
             if self.answering:
                 self.answering.begins()
+            job = Job(rng, map_tasks, progress)
             try:
                 with allowance(solves_left() - after_sampling(self.posterior, plan)):
-                    sampling, predicted, of_resuming = self._sample(
-                        Job(rng, map_tasks, progress), pieces, nodes
+                    sampling, predicted, of_resuming = sample_as_planned(
+                        self.posterior, plan, job, pieces, nodes, self._predict
                     )
             except OutOfSolves:
                 raise too_few_solves(plan) from None
@@ -160,19 +156,10 @@ class Run:
             progress("estimates", 1, 1)
 
             posterior = self._finer_of(sampling)
-            remarks = [
-                self._of_inputs(),
-                findings.remarks,
-                self._of_solving(posterior),
-                of_resuming,
-            ]
+            remarks = [self._of_inputs(), findings.remarks, self._of_solving(posterior)]
+            remarks.append(of_resuming)
             if keep or self.answering:
-                summary = summary_of(sampling, findings, predicted, plan, self.origin)
-                first = FirstResult(
-                    _with_remarks(summary, remarks, ledger, sampling.chains),
-                    first_groups(posterior, sampling.chains, findings.prior_draws),
-                    self.origin.texts,
-                )
+                first = self._first_result(sampling, findings, predicted, remarks, ledger)
                 if self.answering:
                     self.answering.show(first)
                     if self.answering.stops:
@@ -213,64 +200,25 @@ class Run:
         result._made_from = posterior, plan.predictions, ()
         return result
 
-    def _sample(
-        self, job: Job, pieces: Pieces | None, nodes: int | None
-    ) -> tuple[Finished, Predicted | None, Remarks]:
-        """Choose the nodes, and sample until the plan says to stop.
-
-        There are predictions already if the target is for one of them.
-        """
-        plan, stopping = self.plan, self.plan.stopping
-        predicted, aimed = None, None
-        if stopping.target_error and stopping.aim.is_at_a_prediction(self.posterior.names):
-            predictor = self.posterior.predictor(plan.predictions)
-            aimed = aimed_at(stopping.aim.at, self.posterior, predictor)
-        carried, of_resuming = carried_in(pieces), {}
-        if carried and carried.nodes == nodes:
-            stopping = replace(stopping, draws=max(stopping.draws, carried.length))
-
-        def warm_up(posterior: Posterior) -> Extend:
-            size = _nodes_of(posterior)
-            own = _with_checkpoint(job, pieces, str(size))
-            if carried and carried.nodes == size:
-                steps, of_resuming[size] = on_todays_solver(carried, posterior.target, own)
-                own = replace(own, finished=steps)
-            return warm_up_within_limit(plan.sampler, posterior, plan.chains, own)
-
-        chosen = Chosen(self.posterior.forward)
-        if plan.most_nodes is not None:
-            search = Job(generator(plan.seed, Stream.NODES), job.map_tasks, job.progress)
-            chosen = choose_nodes(
-                self.posterior, plan.most_nodes, _with_checkpoint(search, pieces, "nodes")
-            )
-        usual = chosen.model.resolution
-        built = (chosen.finer,) if chosen.finer else ()
-        setup = Setup(
-            warm_up, stopping, plan.estimator, plan.seed, job.map_tasks, usual.nodes, built
+    def _first_result(
+        self,
+        sampling: Finished,
+        findings: Findings,
+        predicted: Predicted | None,
+        remarks: list[Remarks],
+        ledger: Ledger,
+    ) -> FirstResult:
+        summary = summary_of(sampling, findings, predicted, self.plan, self.origin)
+        remarks = [*remarks, Remarks(tuple(predicted.warnings if predicted else ()))]
+        return FirstResult(
+            _with_remarks(summary, remarks, ledger, sampling.chains),
+            first_groups(sampling.posterior, sampling.chains, findings.prior_draws),
+            self.origin.texts,
         )
-        # A run to a target starts on a coarser solver, unless the noise has called for a finer one.
-        starts_coarse = (
-            stopping.target_error and not aimed and usual.nodes == _nodes_of(self.posterior)
-        )
-        first = nodes or (usual.first_nodes if starts_coarse else usual.nodes)
-        posterior = self.posterior.with_model(chosen.model.on_nodes(first))
-        if aimed:
-            from_all = copy(plan.predictions)
-            from_all.solves = MOST_SOLVES
-            predict_all = partial(self._predict, from_all)
-            sampling, predicted = run_to_prediction(setup, posterior, aimed, predict_all)
-        elif stopping.target_error:
-            sampling = run_to_target(setup, posterior, stopping.target_error)
-        else:
-            # Without Gauss-Newton fits, the choice of nodes is untested, so a few draws test it.
-            untested = plan.most_nodes is not None and not posterior.target.guess
-            most_nodes = 0 if nodes else plan.most_nodes
-            sampling = run_fixed_draws(setup, posterior, most_nodes if untested else None)
-        return sampling, predicted, of_resuming.get(sampling.nodes, Remarks())
 
     def _finer_of(self, sampling: Sampling) -> Posterior:
         """Return the finer of the posterior that was asked for and the one that was sampled."""
-        return max(self.posterior, sampling.posterior, key=_nodes_of)
+        return max(self.posterior, sampling.posterior, key=nodes_of)
 
     def _predict(self, wanted: Predictions, sampling: Sampling) -> Predicted | None:
         posterior, rng = self._finer_of(sampling), generator(self.plan.seed, Stream.DECISIONS)
@@ -286,7 +234,7 @@ class Run:
         notes = [*model.notes, *self.plan.predictions.notes]
         if fault := posterior.why_one_process():
             notes.append(f"One core was used, since the model cannot be sent to others: {fault}.")
-        if _nodes_of(posterior) > _nodes_of(self.posterior):
+        if nodes_of(posterior) > nodes_of(self.posterior):
             why = "To reach the target" if self.plan.stopping.target_error else "To match the noise"
             notes.append(f"{why}, the solver was refined to {model.resolution.size}.")
         return Remarks(notes=tuple(notes))
@@ -309,8 +257,8 @@ class Run:
                     "folds", (fold - 1) * total + done, (plan.predictions.folds or 1) * total
                 )
 
-        name = f"fold-{fold}-of-{plan.predictions.folds}-{_nodes_of(posterior)}"
-        job = _with_checkpoint(Job(rng, map_tasks, progress), pieces, name)
+        name = f"fold-{fold}-of-{plan.predictions.folds}-{nodes_of(posterior)}"
+        job = with_checkpoint(Job(rng, map_tasks, progress), pieces, name)
         sampler, chains = plan.sampler, plan.chains
         if isinstance(sampler, GivenDraws):  # Those draws are of the whole posterior alone.
             sampler = as_sampler(default_sampler(posterior.dimension, posterior.target.has_score))
@@ -346,11 +294,3 @@ def _placement_text(posterior: Posterior) -> dict[str, str]:
         if chosen.get("grading")
         else {}
     )
-
-
-def _nodes_of(posterior: Posterior) -> int:
-    return posterior.forward.resolution.nodes
-
-
-def _with_checkpoint(job: Job, pieces: Pieces | None, name: str) -> Job:
-    return job if pieces is None else replace(job, memo=Checkpoint(pieces, name, job.rng))
