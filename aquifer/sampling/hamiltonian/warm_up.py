@@ -48,9 +48,10 @@ SMALL_STAND_IN_ERROR = 0.2
 # On a Gaussian, a quarter turn gives an independent draw. A curved ridge needs longer.
 SHORTEST = np.pi / 2
 JUMP = 0.6  # We want the slowest unknowns' correlation across a trajectory to be 1 minus this.
-# The one slowest unknown may lengthen a trajectory to this duration. If that is not enough, it is
-# more likely to have two peaks than a long ridge. Beyond it, this share of them must be slow.
-LONGEST_FOR_ONE, SLOW_SHARE = 3 * SHORTEST, 0.03
+# The one slowest unknown may lengthen a trajectory to this duration, and this many steps. If that
+# is not enough, it is more likely to have two peaks, or a funnel, than a long ridge.
+LONGEST_FOR_ONE, MOST_STEPS_FOR_ONE = 3 * SHORTEST, 30
+SLOW_SHARE = 0.03  # A trajectory is longer than that only if this share of the unknowns is slow.
 # After this many trajectories, a proposal is almost independent of its start.
 MOST_TRAJECTORIES = 3
 TRUST = 1.0  # A covariance that began from fits counts for this many draws in each dimension.
@@ -125,7 +126,7 @@ def affordable_steps(chains: int) -> int:
 
 def adapted(kernel: HmcKernel, steps: Steps, size: float, trust: float, is_last: bool) -> HmcKernel:
     """Fit the duration to a window's steps, and the covariance too unless it `is_last`."""
-    duration = min(_duration(kernel.duration, steps), max(kernel.most_steps * size, SHORTEST))
+    duration = min(_duration(kernel.duration, size, steps), max(kernel.most_steps * size, SHORTEST))
     if is_last:
         return replace(kernel, duration=duration)
     factor = matched_factor(kernel.factor, steps["position"], steps["score"], trust)
@@ -185,7 +186,7 @@ def _following(kernel: HmcKernel, stand_in: StandIn) -> HmcKernel:
     return replace(kernel, coarse=stand_in, coordinates=stand_in.coordinates)
 
 
-def _duration(duration: float, steps: Steps) -> float:
+def _duration(duration: float, size: float, steps: Steps) -> float:
     """Lengthen the duration if the slowest unknowns move too little in a trajectory, or shorten it.
 
     Over a short time a jump grows with the duration, and so its square as the duration's square.
@@ -197,7 +198,7 @@ def _duration(duration: float, steps: Steps) -> float:
     relative = np.mean(jumps**2, axis=0) / (2 * u.var(axis=(0, 1)) + 1e-300)
     factors = np.clip(np.sqrt(JUMP / (np.quantile(relative, [0, SLOW_SHARE]) + 1e-9)), 0.7, 2)
     for_one, for_many = duration * factors
-    return float(max(min(for_one, LONGEST_FOR_ONE), for_many, SHORTEST))
+    return float(max(min(for_one, LONGEST_FOR_ONE, MOST_STEPS_FOR_ONE * size), for_many, SHORTEST))
 
 
 def _take_up_target(runner: Runner, kernel: HmcKernel, job: Job) -> None:
