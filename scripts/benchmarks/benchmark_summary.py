@@ -1,8 +1,8 @@
 """The table and the figure of error against time, from the records of `benchmark_time.py`.
 
-Each peer's time is extrapolated to the RMSE that aquifer really reached, and counts its mesh's
-bias, as `helpers/charging.py` explains. Our own sampler with plain averages is extrapolated
-likewise.
+A peer's error is taken against the exact mean on its own mesh, so it is not charged for that mesh's
+bias. Its time to the target is extrapolated, with the error falling as the root of the time after
+burn-in; so is that of our own sampler with plain averages.
 """
 
 import argparse
@@ -11,10 +11,10 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from helpers.charging import time_to
 from matplotlib.figure import Figure
 from oracles.problems import reference
 
+TARGET = 0.01
 SAMPLERS = ("emcee", "CUQIpy NUTS", "nutpie", "tinyDA")
 PLAIN = "our sampler, plain averages"
 STYLES = {
@@ -33,20 +33,17 @@ def rmse(means, exact):
     return np.sqrt(np.mean((np.array(means) - exact) ** 2))
 
 
-def peer_curve(runs, dimension, wanted, costs):
-    """Return a peer's measured points, with its mesh's bias in them, and its point at `wanted`."""
-    exact = reference(dimension)
+def extrapolated(start, end):
+    """From (seconds, solves) when sampling began and (seconds, solves, error) when it ended."""
+    return (*(np.array(start) + np.subtract(end[:2], start) * (end[2] / TARGET) ** 2), TARGET)
+
+
+def peer_curve(runs, exact):
     looks = [
-        (*np.mean([look[:2] for look in each], axis=0), [look[2] for look in each])
+        (*np.mean([look[:2] for look in each], axis=0), rmse([look[2] for look in each], exact))
         for each in zip(*runs, strict=True)
     ]
-    end = *looks[-1][:2], rmse(looks[-1][2], exact["coarse_mean"])
-    seconds, solves, _ = time_to(wanted, dimension, looks[0][:2], end, costs)
-    return [(*look[:2], rmse(look[2], exact["mean"])) for look in looks[1:]], (
-        seconds,
-        solves,
-        wanted,
-    )
+    return looks[1:], extrapolated(looks[0][:2], looks[-1])
 
 
 def own_curves(settings, exact):
@@ -64,15 +61,13 @@ def own_curves(settings, exact):
             f"{np.mean(np.abs(each['mean'] - exact) <= 2 * each['stderr']):.0%}, "
             f"{sum(bool(run['warnings']) for run in runs)} of {len(runs)} warn"
         )
-    before = np.array([cost[0] - mean["sampling"], cost[1] - mean["draws"]])
-    wanted = best[-1][2]
-    at_wanted = before + (plain[-1][:2] - before) * (plain[-1][2] / wanted) ** 2
-    return {"aquifer": (best, best[-1]), PLAIN: (plain, (*at_wanted, wanted))}
+    before = cost[0] - mean["sampling"], cost[1] - mean["draws"]
+    return {"aquifer": (best, first_good(best)), PLAIN: (plain, extrapolated(before, plain[-1]))}
 
 
-def first_good(curve, wanted):
-    """The cheapest point from which on the `wanted` RMSE is met."""
-    return next((p for n, p in enumerate(curve) if all(q[2] <= wanted for q in curve[n:])), None)
+def first_good(curve):
+    """The cheapest point from which on the target is met."""
+    return next((p for n, p in enumerate(curve) if all(q[2] <= TARGET for q in curve[n:])), None)
 
 
 def curves(records, dimension):
@@ -86,35 +81,34 @@ def curves(records, dimension):
         f"peers' mesh is off by {rmse(exact['coarse_mean'], exact['mean']):.4f}"
     )
     result = own_curves(found.pop("aquifer"), exact["mean"])
-    wanted, [costs] = result["aquifer"][1][2], found.pop("meshes")[0]
     if rules := found.pop("quadrature", None):
         points = [
             (*runs[0][:2], rmse(runs[0][2], exact["mean"])) for _, runs in sorted(rules.items())
         ]
-        result["quadrature"] = points, first_good(points, wanted)
+        result["quadrature"] = points, first_good(points)
     if ensembles := found.pop("ES-MDA", None):
         points = [
             (
                 *np.mean([run[:2] for run in runs], 0),
-                rmse([run[2] for run in runs], exact["mean"]),
+                rmse([run[2] for run in runs], exact["coarse_mean"]),
             )
             for _, runs in sorted(ensembles.items())
         ]
         print(f"  ES-MDA's largest ensemble has an RMSE of {points[-1][2]:.3f}")
-        result["ES-MDA"] = points, first_good(points, wanted)
+        result["ES-MDA"] = points, first_good(points)
     for name, settings in sorted(found.items()):
-        result[name] = peer_curve(*settings.values(), dimension, wanted, costs)
+        result[name] = peer_curve(*settings.values(), exact["coarse_mean"])
     return result
 
 
 def draw(ax, dimension, found):
-    ax.axhline(found["aquifer"][1][2], color="0.6", linewidth=0.8)
+    ax.axhline(TARGET, color="0.6", linewidth=0.8)
     for name, (points, target) in found.items():
         (colour, marker), (seconds, _, errors) = STYLES[name], np.transpose(points)
         size = 6 if name == "aquifer" else 3.5
         ax.loglog(seconds, errors, marker=marker, markersize=size, color=colour, label=name)
         if target and target not in points:
-            ax.loglog([seconds[-1], target[0]], [errors[-1], target[2]], ":", color=colour)
+            ax.loglog([seconds[-1], target[0]], [errors[-1], TARGET], ":", color=colour)
     prior = "reference problem" if dimension <= 4 else "Karhunen-Loève prior"
     ax.set_title(f"d = {dimension}, {prior}", fontsize=10)
 
@@ -130,11 +124,14 @@ def summarise(file, picture):
         for name, (points, target) in found.items():
             how = "measured" if target in points else "extrapolated"
             cost = target and f"{target[0]:9.3g} s {target[1]:12,.0f} solves, {how}"
-            print(f"  {name:28}{cost or 'did not reach our RMSE'}")
-        peer, name = min((found[name][1][0], name) for name in SAMPLERS)
-        ratio = peer / found["aquifer"][1][0]
-        print(f"  At equal RMSE the fastest sampler, {name}, takes {ratio:.0f} times as long.")
-    axes[0, 0].set(xlim=(0.05, 1e6), ylim=(5e-4, 2))
+            print(f"  {name:28}{cost or 'did not reach the target'}")
+        if own := found["aquifer"][1]:
+            peer, name = min((found[name][1][0], name) for name in SAMPLERS)
+            print(
+                f"  The fastest peer, {name}, takes {peer / found['aquifer'][0][-1][0]:.0f} times "
+                f"as long as a target of {TARGET}, and {peer / own[0]:.0f} times the loosest."
+            )
+    axes[0, 0].set(xlim=(0.05, 6e4), ylim=(5e-4, 2))
     figure.supxlabel("seconds on one core (dotted: extrapolated)", fontsize=10)
     figure.supylabel("RMSE of the posterior means", fontsize=10)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)

@@ -12,32 +12,25 @@ import time
 from pathlib import Path
 
 from benchmark_summary import summarise
-from helpers.charging import seconds_a_solve
 from helpers.peers import CHAINS, run_esmda, run_peer, run_quadrature
 from joblib import cpu_count
 from oracles.problems import DIMENSIONS, Stopwatch, load
 from threadpoolctl import threadpool_limits
 
-# Each target is for the typical unknown. With the looser ones, a run is as short as it can be.
-TARGETS = (0.02, 0.01)
+# A target is for the largest error, so with many unknowns a looser one gives an RMSE of 0.01.
+TARGETS = {1: [0.01], 2: [0.01], 3: [0.02, 0.01], 4: [0.03, 0.01], 16: [0.02, 0.01]}
+TARGETS[64] = [0.06, 0.03, 0.01]
 ORDERS = (8, 12, 16, 24, 32, 48, 64)
 MEMBERS = (100, 400, 1600)
 IMPORTED = [
-    *(
-        "aquifer.experiments.experiment",
-        "aquifer.flow.compiling.vectors",
-        "arviz_stats.base",
-        "xarray",
-    ),
+    *("aquifer.experiments.experiment", "aquifer.inversion.coarse.posterior", "arviz_stats.base"),
     *("cuqi", "emcee", "iterative_ensemble_smoother", "nutpie", "skfem", "tinyDA"),
 ]
 
 
 def run_aquifer(dimension, seed, target):
     watch = Stopwatch()
-    experiment = load(
-        dimension, seed=seed, **{"sampler.target_error": target, "sampler.target_for": "typical"}
-    )
+    experiment = load(dimension, seed=seed, **{"sampler.target_error": target})
     result = experiment.run(workers=1, progress=watch)
     summary, keys = result.summary, ("mean", "stderr", "mc_mean", "correction")
     return {
@@ -59,8 +52,6 @@ def measured(task):
             found = run_aquifer(dimension, seed, setting)
         elif method == "quadrature":
             found = run_quadrature(dimension, setting)
-        elif method == "meshes":
-            found = seconds_a_solve(dimension)
         elif method == "ES-MDA":
             found = run_esmda(dimension, seed, setting)
         else:
@@ -78,11 +69,10 @@ def tasks(dimension, seeds):
     """With few coefficients an RMSE is noisy, so the peers make more runs, and shorter."""
     repeats, solves = (3, 4000) if dimension <= 2 else (1, 12_000)
     for seed in range(1, seeds + 1):
-        yield from (("aquifer", dimension, seed, each) for each in TARGETS)
+        yield from (("aquifer", dimension, seed, each) for each in TARGETS[dimension])
         for again in range(repeats):
             yield from ((name, dimension, seed + again * seeds, solves) for name in CHAINS)
         yield from (("ES-MDA", dimension, seed, members) for members in MEMBERS if seed <= 3)
-    yield "meshes", dimension, 0, 0
     if dimension <= 2:
         yield from (("quadrature", dimension, 0, order) for order in ORDERS)
 

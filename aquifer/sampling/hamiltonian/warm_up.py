@@ -109,6 +109,8 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     followed = kernel.coarse or target.batch
     tuned = Tuned(followed, kernel.width, size, kernel.coarse is None, kernel.coordinates)
     is_stalled = is_tiny or (size * kernel.most_steps < SHORTEST and kernel.most_steps < most_steps)
+    if is_stalled:  # These draws will not be used, so they should not be waited for.
+        kernel = replace(kernel, most_steps=min(kernel.most_steps, STALLED_STEPS))
     sample = partial(runner.sample, tuned=tuned, warnings=(STALLED,) * is_stalled)
     if tuned.is_exact:
         return partial(sample, kernel)
