@@ -4,7 +4,7 @@ aquifer runs to an error of 0.01, with --no-report and then in full. emcee has t
 with an ensemble of its own on the finite-element baseline, and only prints its means. Its time to
 an RMSE of 0.01 is its start-up and burn-in, plus its sampling as `helpers/charging.py` scales it.
 
-Use an ordinary install with the extra `benchmark`. It takes about three minutes.
+Use an ordinary install with the extra `benchmark`. It takes about five minutes.
 """
 
 import argparse

@@ -80,8 +80,9 @@ PATHS = {
         ["valley", "d = 64", "snake river"],
         {"aquifer.Darcy.stand_in": lambda model, nodes, fit: OneByOne(model.rough(nodes))},
     ),
+    "water level": (["snake river"], {"aquifer.inversion.coarse.posterior.find_level": nothing}),
     "sheet.py": (
-        ["winding valley", "snake river"],
+        ["winding valley"],
         {"aquifer.inversion.coarse.posterior.find_sheet": nothing},
     ),
     "interweaving": (

@@ -8,11 +8,13 @@ The slopes are the difference of the two models' Jacobians at the posterior's ce
 the average of what is left, at a few draws. Those also show the error that remains in the log
 density. If it is too large, the coarse model is given twice the nodes.
 
-If the data are precise, the density is given in the coordinates of `sheet.py`.
+If the posterior is sharply bent, the density is given in the coordinates of `sheet.py`. Otherwise,
+if every boundary head is unknown, it is in those of `level.py`, which cost no further solve.
 """
 
 from dataclasses import replace
 from functools import partial
+from typing import NotRequired
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.base import Array
 from aquifer.forward.model import Model, linearise, predict_or_nan
 from aquifer.inversion.coarse.density import StandInDensity
+from aquifer.inversion.coarse.level import WaterLevel, find_level
 from aquifer.inversion.coarse.sheet import BentSheet, Shear, find_sheet
 from aquifer.inversion.gauss_newton import randomised_fit
 from aquifer.inversion.likelihood.joint import Likelihood
@@ -38,11 +41,15 @@ WORTHWHILE_ERROR_RATIO = 0.8
 
 
 class _Correction(Correction):
-    """The correction adds `offset` + theta @ `slopes` to the coarse model on this many `nodes`."""
+    """The correction adds `offset` + theta @ `slopes` to the coarse model on this many `nodes`.
+
+    If there is a `level`, the density can be given in that level's coordinates.
+    """
 
     nodes: int
     offset: Array
     slopes: Array
+    level: NotRequired[WaterLevel]
 
 
 class CoarsePosterior:
@@ -109,6 +116,8 @@ class CoarsePosterior:
                 ):
                     break
                 best = finer
+            if level := self._level(best, tested[:: TESTED // WIDTH], centre):
+                best["level"] = level
         return best
 
     def density(self, correction: _Correction | None, sheet: tuple | None = None) -> StandInDensity:
@@ -118,7 +127,8 @@ class CoarsePosterior:
             return replace(coarsest, shear=shear)
         model = self._on_nodes(correction["nodes"])
         fitted = correction["offset"], correction["slopes"]
-        return StandInDensity(model, self._prior, self._likelihood, *fitted, shear)
+        level = WaterLevel(*correction["level"]) if "level" in correction and not shear else None
+        return StandInDensity(model, self._prior, self._likelihood, *fitted, level, shear)
 
     def flatten(self, points: Array, covariances: Array) -> tuple[BentSheet | None, Array]:
         prior, likelihood, coarsest = self._prior, self._likelihood, self.density(None)
@@ -140,6 +150,26 @@ class CoarsePosterior:
                 shear = Shear(sheet, coarsest.predict)
                 covariances = shear.carried(points[: len(covariances)], covariances)
         return sheet, covariances
+
+    def _level(self, correction: _Correction, draws: Array, centre: Array) -> WaterLevel | None:
+        """Find the common water level, if there is one. A head with a bound counts as known."""
+        prior, likelihood, corrected = self._prior, self._likelihood, self.density(correction)
+        lower, upper = prior.support
+        heads, entries = np.zeros(len(centre)), self._model.level_entries
+        heads[entries] = (np.isinf(lower) & np.isinf(upper))[entries]
+        if not heads.any():
+            return None
+
+        def predict(thetas: Array) -> Array:
+            return corrected.predict(thetas)[0]
+
+        each = map(likelihood.precision, likelihood.observed - predict(draws), draws)
+        precisions = np.mean([precision.diagonal for precision in each], axis=0)
+        jacobian = (
+            linearise(corrected.model, centre, np.ones(len(centre)))[1] + correction["slopes"]
+        )
+        prior_sd = prior.draw(np.random.default_rng(0), 1000).std(axis=0)
+        return find_level(predict, jacobian, draws, heads, precisions, prior_sd)
 
     def _uncorrected(self, nodes: int) -> StandInDensity:
         return StandInDensity(self._on_nodes(nodes), self._prior, self._likelihood)

@@ -1,4 +1,4 @@
-"""The shear that flattens a bent posterior: the map itself, and a run against a closed form."""
+"""The two shears that flatten a bent posterior: each map itself, and runs against a closed form."""
 
 from dataclasses import replace
 
@@ -22,10 +22,19 @@ HEADS = [21.9, 22.1, 22.0, 22.05, 21.7]
 NOISE = 0.05
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def any_bend(monkeypatch):
-    """So small a site is only a little bent, and would not always be sheared."""
-    monkeypatch.setattr("aquifer.inversion.coarse.sheet.WORTH_A_STEP", 0.01)
+    """So small a site is only a little bent, and would not otherwise get the shear of a sheet."""
+    for name in "WORTH_A_STEP", "SHARPLY_BENT":
+        monkeypatch.setattr(f"aquifer.inversion.coarse.sheet.{name}", 0.01)
+
+
+@pytest.fixture(params=["level", "sheet"])
+def either_shear(request, monkeypatch):
+    if request.param == "sheet":
+        request.getfixturevalue("any_bend")
+    else:
+        monkeypatch.setattr("aquifer.inversion.coarse.sheet.SHARPLY_BENT", np.inf)
 
 
 def posterior_of(lake=None, recharge=None, **more):
@@ -39,6 +48,15 @@ def posterior_of(lake=None, recharge=None, **more):
     model = aq.Darcy(site, field, POINTS, **more).rough(200)
     noise = aq.GaussianNoise([*HEADS, 1500][: 5 + len(more)], [*[NOISE] * 5, 500][: 5 + len(more)])
     return aq.Posterior(model, aq.Gaussian(), noise)
+
+
+def fitted(posterior):
+    """The stand-in with and without any level, and some points."""
+    points = posterior.joint_prior.draw(np.random.default_rng(0), 48)
+    coarse = posterior.target.coarse()
+    correction = coarse.fit(points, in_turn)
+    plain = {key: value for key, value in correction.items() if key != "level"}
+    return coarse.density(correction), coarse.density(plain), points[:8]
 
 
 def flattened(posterior):
@@ -55,8 +73,35 @@ def run_of(posterior, pieces, draws, warmup=160):
     return Hmc(warmup=warmup).warm_up(posterior.target, 8, job)(draws)
 
 
+def test_the_shear_keeps_the_density_and_volumes_and_makes_the_level_linear():
+    sheared, plain, thetas = fitted(posterior_of(None, aq.LogNormal(5e-3, 2), discharges=["river"]))
+    z = sheared.coordinates(thetas)
+    found = sheared(z)
+    assert np.abs(z - thetas).max() > 0.1
+    np.testing.assert_allclose(found.points, thetas, atol=1e-7)
+    np.testing.assert_allclose(found.log_density, plain(thetas).log_density, rtol=1e-6)
+    np.testing.assert_allclose(found.outputs, plain(thetas).outputs, rtol=1e-6)
+
+    ahead, behind = (sheared(z[0] + sign * 1e-4 * np.eye(4)) for sign in (1, -1))
+    assert np.linalg.det((ahead.points - behind.points) / 2e-4) == pytest.approx(1, abs=1e-5)
+    slopes = (ahead.log_density - behind.log_density) / 2e-4
+    np.testing.assert_allclose(found.score[0], slopes, rtol=1e-4)
+
+    def bend(density):
+        levels = density(np.linspace(z[0], z[1], 3)).outputs[:, :5].mean(axis=1)
+        return abs(np.diff(levels, 2)[0])
+
+    assert bend(sheared) < bend(plain) / 100
+
+
+@pytest.mark.parametrize("lake", [20.0, aq.Uniform(18, 22)], ids=["known", "bounded"])
+def test_a_head_that_cannot_be_raised_leaves_the_coordinates_alone(lake):
+    stand_in, _, thetas = fitted(posterior_of(lake))
+    np.testing.assert_array_equal(stand_in.coordinates(thetas), thetas)
+
+
 @pytest.mark.parametrize("steps", [1, 3])
-def test_the_shear_keeps_the_density_and_volumes(steps):
+def test_the_sheets_shear_keeps_the_density_and_volumes(steps, any_bend):
     posterior = posterior_of(None, aq.LogNormal(5e-3, 2), discharges=["river"])
     sheared, plain, thetas, _ = flattened(posterior)
     sheet = sheared.shear.sheet._replace(steps=steps)
@@ -85,26 +130,26 @@ def test_in_a_winding_valley_a_straight_step_between_two_fits_stays_on_the_sheet
     assert worst_fall(plain) > 100 and worst_fall(sheared) < worst_fall(plain) / 20
 
 
-def test_a_covariance_is_carried_by_the_jacobian_of_the_shear():
+def test_a_covariance_is_carried_by_the_jacobian_of_the_shear(any_bend):
     sheared, _, thetas, (given, carried) = flattened(posterior_of(None, aq.LogNormal(5e-3, 2)))
     ahead, behind = (sheared.coordinates(thetas[1] + sign * 1e-5 * np.eye(4)) for sign in (1, -1))
     jacobian = (ahead - behind).T / 2e-5
     np.testing.assert_allclose(carried[1], jacobian @ given[1] @ jacobian.T, rtol=1e-3, atol=1e-6)
 
 
-def test_an_unknown_with_bounds_is_never_shifted():
+def test_an_unknown_with_bounds_is_never_shifted(any_bend):
     sheared, _, thetas, _ = flattened(posterior_of(aq.Uniform(18, 22), aq.LogNormal(5e-3, 2)))
     np.testing.assert_array_equal(sheared.coordinates(thetas)[:, 2], thetas[:, 2])
 
 
-def test_a_failed_row_spoils_no_other():
+def test_a_failed_row_spoils_no_other(any_bend):
     sheared, _, thetas, _ = flattened(posterior_of(None, aq.LogNormal(5e-3, 2)))
     found = sheared(np.vstack([np.full(4, np.nan), thetas[1:]])).log_density
     assert np.isnan(found[0])
     np.testing.assert_allclose(found[1:], sheared(thetas).log_density[1:])
 
 
-def test_a_run_agrees_with_integrating_the_heads_out():
+def test_a_run_agrees_with_integrating_the_heads_out(either_shear):
     """Given the coefficient the model is linear, so that leaves one integral to do on a grid."""
     posterior = posterior_of()
     grid, log_weights, means = np.linspace(-4, 4, 81), [], []
@@ -125,7 +170,7 @@ def test_a_run_agrees_with_integrating_the_heads_out():
     assert np.all(found.stderr < chains.draws.std(axis=(0, 1)) / 5)
 
 
-def test_a_run_goes_on_from_its_checkpoint_in_the_same_coordinates(monkeypatch):
+def test_a_run_goes_on_from_its_checkpoint_in_the_same_coordinates(monkeypatch, either_shear):
     monkeypatch.setattr("aquifer.sampling.hamiltonian.warm_up.SMALL_STAND_IN_ERROR", -1)
     posterior, pieces = posterior_of(), {}
     run_of(posterior, pieces, 3, warmup=60)
