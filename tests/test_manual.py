@@ -207,9 +207,8 @@ CHECKS = {
 }
 
 
-@pytest.mark.parametrize(
-    "page", [p if p == "README" else pytest.param(p, marks=pytest.mark.slow) for p in CHECKS]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", CHECKS)
 def test_a_page_runs(page, clone, few_fits):
     if page == "clusters" and sys.platform == "win32":
         pytest.skip("needs process groups")

@@ -18,6 +18,7 @@ def test_short_steps_of_the_walk_cost_accuracy(tmp_path):
     assert short[0] > 5 * long[0] and long[-1] < long[0] / 1000 and is_picture(tmp_path / "a.png")
 
 
+@pytest.mark.slow
 def test_control_functionals_beat_monte_carlo_on_the_groundwater_problem(tmp_path, no_report):
     table = paper_groundwater.main(tmp_path / "a.png", None, quick=True)
     rmse = table.set_index("estimator")["rmse"]

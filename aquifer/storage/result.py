@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from os import PathLike
 from pathlib import Path
 from types import MappingProxyType
@@ -300,10 +300,14 @@ def foreign_files(folder: Path, names: list[str]) -> list[Path]:
 
 
 def _files_of_result_in(folder: Path) -> dict[str, bytes]:
-    try:
-        return result_files(load_result(folder))
-    except InputError:
-        return {}
+    """Return what a folder's result wrote. A first result is known even without its summary."""
+    with suppress(InputError, OSError, ValueError, KeyError):
+        if (folder / SUMMARY).exists():
+            return result_files(load_result(folder))
+        data = read_netcdf(folder / POSTERIOR)
+        if ONLY_ESTIMATES in (summary := json.loads(data.attrs.pop("summary"))):
+            return result_files(Result(summary, data, {}))
+    return {}
 
 
 def read_netcdf(path: Path) -> xr.DataTree:

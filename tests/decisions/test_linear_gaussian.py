@@ -78,6 +78,7 @@ def test_a_probability_is_the_normal_tail_and_beats_a_count(run):
     assert recharge["mean"] == approx(exact, abs=ERRORS * recharge["stderr"] + 1e-3)
 
 
+@pytest.mark.slow
 def test_a_map_of_probabilities_has_errors_that_hold(run):
     maps = run.data["maps"]
     design = slopes(maps["x"].values)
@@ -150,6 +151,7 @@ def test_the_best_shares_are_those_of_a_search_by_hand(run):
     assert found.total == approx(best, abs=ERRORS * found.stderr + 0.03 * best)
 
 
+@pytest.mark.slow
 def test_no_rate_is_safe_if_the_limit_is_crossed_already(run):
     wanted = aq.Predictions({"farm": FARM}, below={"farm": AT_FARM.mean()}, grid=8, solves=40)
     found = aq.safe_yield(run, aq.Well(500, 250, 0), risk=0.05, predictions=wanted)
@@ -184,6 +186,7 @@ def test_a_test_tells_nothing_if_kappa_is_known(run):
     assert aq.data_worth(run, "farm", [(550, 250)], **test).ranking["narrowing"][0] < 0.04
 
 
+@pytest.mark.slow
 def test_shares_of_the_variance_under_the_prior_and_the_posterior(run):
     found = aq.sobol(run, "farm", solves=2400).table
     parts = (slopes(800) * PRIOR_SD) ** 2

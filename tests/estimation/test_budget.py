@@ -39,6 +39,7 @@ def test_tilting_a_gaussian_moves_it_by_the_closed_form(seed, slope):
 
 
 @pytest.mark.parametrize(("nodes", "remark"), [(144, "does not resolve"), (400, "will not help")])
+@pytest.mark.slow
 def test_the_shift_is_that_of_quadrature_and_the_correction_removes_it(nodes, remark):
     exact, experiment = reference(1)["mean"], load(1, **BARE | {"solver.nodes": nodes})
     shift = experiment.quadrature(tolerance=1e-4, workers=1).mean - exact

@@ -47,6 +47,7 @@ def test_a_small_run_needs_none_of_the_slow_libraries(tmp_path):
     assert not {"matplotlib", "xarray", "pandas", "numba"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_stopping_early_and_resuming_gives_what_one_command_does(call):
     stopped, whole = call("run --out a --no-report"), call("run --out b")
     assert "aquifer resume a" in stopped.output and not Path("a/report.html").exists()

@@ -149,6 +149,7 @@ def test_a_failed_row_spoils_no_other(any_bend):
     np.testing.assert_allclose(found[1:], sheared(thetas).log_density[1:])
 
 
+@pytest.mark.slow
 def test_a_run_agrees_with_integrating_the_heads_out(either_shear):
     """Given the coefficient the model is linear, so that leaves one integral to do on a grid."""
     posterior = posterior_of()

@@ -68,6 +68,7 @@ def test_synthetic_data_come_from_a_finer_solve_and_the_seed(forward):
 
 
 @pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.slow
 def test_quadrature_matches_the_reference(reference, dimension):
     experiment, exact = shared_problem(reference, dimension)
     moments = experiment.quadrature(tolerance=3e-3)

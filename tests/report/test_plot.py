@@ -29,6 +29,7 @@ def sources(pytestconfig, quick, result, tmp_path_factory):
     return {name: special.get(name, result) for name in plot.__all__}
 
 
+@pytest.mark.slow
 def test_each_picture_keeps_to_the_given_axes_and_labels_them(sources, pyplot):
     for name, source in sources.items():
         figure, (ax, other) = pyplot.subplots(1, 2)
