@@ -1,6 +1,7 @@
 import paper_groundwater
 import paper_independent
 import paper_walk
+import pytest
 
 
 def is_picture(file):
