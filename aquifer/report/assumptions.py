@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from aquifer.darcy.transient.uniform import UNTESTED
 from aquifer.report.table import has_site
 from aquifer.storage.observations import stored_observations
 from aquifer.storage.rasters import kappa_word, site_attributes, unit_of
@@ -44,6 +45,7 @@ def assumptions(result: Result) -> list[str]:
         leaky = " under a leaky layer" * ("resistance" in experiment["uniform"])
         edge = "one straight boundary" if "boundary" in experiment["uniform"] else "no edge"
         sentences.append(f"The aquifer is one uniform layer{leaky}, with {edge}.")
+        sentences += [UNTESTED] * (UNTESTED in result.summary.get("notes", []))
     elif not has_site(result):
         sentences.append("The model is your own, and is taken to be right.")
     sentences.append(_of_data(result))
