@@ -1,4 +1,7 @@
-"""At each draw there is a critical total rate, at which the first of the limits is crossed.
+"""This finds the critical pumping rate at each posterior draw, from which the safe yield follows.
+
+The user sets limits on predictions, such as a lowest head at a wetland. As some wells pump more,
+one limit is the first to be crossed. Their total rate at that moment is the critical rate.
 
 A limit's margin is how far its prediction stays on the safe side. If the wells take the shares s of
 a total q, and the flow is linear, then

@@ -69,7 +69,7 @@ class FinishedRun:
         draws, statistics = self.result.draws, self.result.data["sample_stats"]
         return Chains(
             draws=draws,
-            scores=self.result.scores if "score" in statistics else draws[..., :0],
+            scores=self.result.scores if self.result._has_scores else draws[..., :0],
             log_density=np.asarray(statistics["lp"]),
             accepted=np.asarray(statistics["accepted"]),
             outputs=draws[..., :0],

@@ -213,7 +213,8 @@ class _Margins:
         known = predictor.known(draws[0])
         quantities = [find_quantity(each.name, known) for each in self.limits]
         if not any(each.kind in FALLS.values() for each in quantities):
-            # With no drawdown to read, the flow before the change need not be solved for.
+            # A drawdown or a depletion compares the flows before and after the change. None of
+            # these limits is on one, so we solve only for the flow after it.
             predictor = replace(predictor, maps=self.model.on_site(maps.site).maps)
         values = predictor.read(quantities, draws, map_tasks)
         if not np.isfinite(values).all():

@@ -14,9 +14,7 @@ from aquifer.estimation.sampling import Finished, Sampling, Setup
 from aquifer.estimation.target_error import run_to_target
 from aquifer.estimation.target_prediction import aimed_at, run_to_prediction
 from aquifer.experiments.carried import carried_in, on_todays_solver
-from aquifer.experiments.limit import (
-    warm_up_within_limit,
-)
+from aquifer.experiments.limit import warm_up_within_limit
 from aquifer.forward.maps import Predicted
 from aquifer.forward.request import MOST_SOLVES, Predictions
 from aquifer.inversion.posterior import Posterior

@@ -40,13 +40,11 @@ def _names_width(table: TextTable, console: Console) -> int:
     """Return a width at which no name is broken in the middle. The other columns give way to it."""
     names = [table.titles[0], *(row[0] for row in table.rows)]
     longest_word = max(len(word) for name in names for word in [*name.split(), ""])
-    spare = console.width - sum(
-        max(map(len, column)) + 3
-        for column in list(zip(table.titles, *table.rows, strict=False))[1:]
-    )
-    return max(
-        min(longest_word, 32), min(max(map(len, names)), max(spare - 2, console.width // 3)), 1
-    )
+    _, *others = zip(table.titles, *table.rows, strict=False)
+    spare = console.width - 2 - sum(max(map(len, column)) + 3 for column in others)
+    # Whole names get what the other columns leave, or else a third of the screen.
+    for_whole_names = min(max(map(len, names)), max(spare, console.width // 3))
+    return max(min(longest_word, 32), for_whole_names, 1)
 
 
 def print_remarks(notes: Iterable[str], warnings: Iterable[str] = ()) -> None:

@@ -17,6 +17,7 @@ from aquifer.storage.formats import (
     READINGS,
     RESIDUALS,
 )
+from aquifer.storage.groups import AnyGroups
 from aquifer.storage.observations import FITTED, stored_fits, stored_observations
 from stein_cf.io import table_text
 
@@ -43,7 +44,7 @@ PREDICTION_COLUMNS = (
 Columns = dict[str, np.ndarray]
 
 
-def table_texts(summary: dict[str, Any], data: Any) -> dict[str, str]:
+def table_texts(summary: dict[str, Any], data: AnyGroups) -> dict[str, str]:
     """Return the text of each table that the result has the numbers for.
 
     The `data` are its tree, or the plain groups of a first result.

@@ -1,6 +1,6 @@
 """The groups that hold the draws are plain arrays at first, so that saving them needs no xarray.
 
-Importing it and building its tree would take a quarter of the time of a small run.
+Importing it, with pandas, takes about a third of a second.
 """
 
 from __future__ import annotations

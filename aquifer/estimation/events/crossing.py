@@ -28,7 +28,9 @@ from stein_cf.base import listed
 # An event is rare if counting would leave a relative error above this, on either side.
 ROUGHEST_COUNT = 0.25
 ROUGHEST_RARE = 0.5  # We warn of a rare event whose relative error is above this.
-FEWEST_RARE_SOLVES = 1500  # With fewer solves than this, a rare event can only be counted.
+# Estimating a rare event by further solves takes at least this many. If fewer are left, its
+# probability is simply the share of the draws that reach it.
+FEWEST_RARE_SOLVES = 1500
 
 
 def with_probabilities(

@@ -4,7 +4,7 @@ On each axis, point number i is the exclusive or of the direction numbers v_k fo
 is set. We scramble those with a random triangular matrix, and add a random shift (Matoušek, 1998).
 Each point is then uniform, and several sequences give an average its standard error.
 
-SciPy has the same sequence, but importing `scipy.stats` would add a fifth to a small run's time.
+SciPy has the same sequence, but importing `scipy.stats` takes over half a second.
 """
 
 import numpy as np
