@@ -8,7 +8,7 @@ Its shape k says how far the weights can be trusted: they have 1 / k finite mome
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from aquifer.base import Array, Indices
 from stein_cf.stderr import mean_and_stderr
@@ -17,6 +17,7 @@ HIGHEST_K = 0.7  # With a larger k, no practical number of draws is enough.
 FEWEST_FITTED = 25  # The tail is a fifth of the weights, and the fit needs five of them.
 # Log weights within this range need no smoothing, and their tail is mere rounding.
 EVEN_WEIGHTS_RANGE = 0.02
+PRIOR_K, PRIOR_DRAWS = 0.5, 10  # A fitted k is pulled to this value, as if by this many draws.
 
 
 @dataclass(frozen=True)
@@ -69,20 +70,40 @@ def smoothed(log_weights: Array) -> Weights:
 
     Some of the log weights may be minus infinity, but not all.
     """
-    from arviz_stats.base import array_stats
-
     counted = np.isfinite(log_weights)
     raw = log_weights[counted]
-    logs, k = raw, np.nan
+    logs, k = raw.copy(), np.nan
     if len(raw) >= FEWEST_FITTED and np.ptp(raw) > EVEN_WEIGHTS_RANGE:
-        # A chain repeats its draws, and ties would stop the fit. ArviZ takes the weights' inverses.
+        # A chain repeats its draws, and ties would stop the fit.
         untied = raw + np.linspace(0, 1e-6, len(raw))
+        count = int(min(len(raw) / 5, 3 * np.sqrt(len(raw))))
+        last_kept, *tail = np.argsort(untied)[-count - 1 :]
+        top = untied.max()
+        floor = np.exp(untied[last_kept] - top)
         with np.errstate(all="ignore"):
-            fitted, shape = array_stats.psislw(-untied)
+            shape, scale = _fit_pareto(np.exp(untied[tail] - top) - floor)
+            beyond = 1 - (np.arange(count) + 0.5) / count
+            quantiles = floor + scale * np.expm1(-shape * np.log(beyond)) / shape
+            fitted = top + np.log(np.minimum(quantiles, 1))  # None may pass the largest raw weight.
         if np.isfinite(fitted).all():
-            # Smoothing leaves the middle weight as it was, so that fixes the scale.
-            middle = np.argpartition(raw, len(raw) // 2)[len(raw) // 2]
-            logs, k = fitted - fitted[middle] + raw[middle], float(shape)
+            logs[tail], k = fitted, shape
+        elif floor < np.finfo(float).eps:  # The fit failed because a few weights dwarf the rest.
+            k = np.inf
     every = np.full(log_weights.shape, -np.inf)
     every[counted] = logs
     return replace(unsmoothed(every), pareto_k=k)
+
+
+def _fit_pareto(x: Array) -> tuple[float, float]:
+    """Fit P(X > x) = (1 + k x / scale)^(-1 / k) to rising values, and return k and the scale.
+
+    Given b = k / scale, the likeliest k is the mean of log(1 + b x). Zhang and Stephens (2009)
+    average b over a grid, and weight each point by its likelihood.
+    """
+    count, points = len(x), 30 + int(np.sqrt(len(x)))
+    quartile = x[int(count / 4 + 0.5) - 1]
+    grid = (np.sqrt(points / (np.arange(points) + 0.5)) - 1) / (3 * quartile) - 1 / x[-1]
+    shapes = np.log1p(np.outer(grid, x)).mean(axis=1)
+    b = softmax(count * (np.log(grid / shapes) - shapes)) @ grid
+    k = np.log1p(b * x).mean()
+    return float((count * k + PRIOR_DRAWS * PRIOR_K) / (count + PRIOR_DRAWS)), float(k / b)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import cholesky
-from scipy.special import gammaln
+from scipy.special import gammaln, log_ndtr, ndtri
 
 from aquifer._support.arguments import as_array
 from aquifer.base import Array, InputError
@@ -168,9 +168,12 @@ class TruncatedGaussian(Distribution):
         return (self.mean - theta) / self.sd**2
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
+        shares = rng.random((count, self.dimension))
+        if np.isinf(self.support).all():
+            return self.mean + self.sd * ndtri(shares)
         from scipy.stats import truncnorm  # It takes half a second to import.
 
-        return truncnorm.ppf(rng.random((count, self.dimension)), *self._shape)
+        return truncnorm.ppf(shares, *self._shape)
 
     @property
     def typical(self) -> Array:
@@ -190,11 +193,12 @@ class TruncatedGaussian(Distribution):
 
     @cached_property
     def _constant(self) -> float:
-        from scipy.stats import truncnorm
-
-        inside = np.clip(self.mean, *self.support)
-        exponent = ((inside - self.mean) / self.sd) ** 2 / 2
-        return float(np.sum(truncnorm.logpdf(inside, *self._shape) + exponent))
+        """Return -log(sd sqrt(2 pi) (Phi(b) - Phi(a))), where a and b are the bounds in sds."""
+        a, b = self._shape[:2]
+        # Phi keeps its digits only in the lower tail, so an interval above the mean is mirrored.
+        low, high = log_ndtr(np.where(a > 0, [-b, -a], [a, b]))
+        log_mass = high + np.log(-np.expm1(low - high))
+        return -float(np.sum(log_mass + np.log(self.sd * np.sqrt(2 * np.pi))))
 
 
 class StudentT(Distribution):

@@ -108,6 +108,21 @@ def test_pareto_k_is_the_tail_of_the_weights_and_even_ones_need_no_fit():
     assert (halved.effective, halved.log_mean) == pytest.approx((50, 3 - np.log(2)))
 
 
+@pytest.mark.parametrize("tail", [0.1, 0.6, 1.5])
+def test_the_smoothed_weights_are_arvizs(tail):
+    logs = tail * np.random.default_rng(0).exponential(size=1600)
+    theirs, k = array_stats.psislw(-logs)
+    ours = smoothed(logs[None])
+    assert ours.pareto_k == pytest.approx(float(k), abs=1e-3)
+    assert ours.weights[0] == pytest.approx(np.exp(theirs), rel=5e-3)
+
+
+def test_one_weight_that_dwarfs_the_rest_is_too_uneven():
+    logs = np.random.default_rng(0).normal(size=(1, 400))
+    logs[0, 7] = 2000
+    assert smoothed(logs).too_uneven
+
+
 def test_power_scaling_has_its_closed_form():
     """Raising a Gaussian prior to the power a divides its variance by a."""
     problem = random_linear(np.random.default_rng(4), 20, 15, 0.2)

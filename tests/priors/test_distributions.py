@@ -109,3 +109,14 @@ def test_a_key_left_over_from_another_prior_is_reported():
 )
 def test_a_bound_that_scipy_does_not_report_is_found(given, bounds):
     assert np.ravel(as_distribution(given).support) == pytest.approx(bounds, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "bounds", [(-np.inf, np.inf), (0, 3), (90, np.inf), (-80, -79), (1, 1.001)]
+)
+def test_a_truncated_gaussian_is_normalised_however_far_out_it_is_cut(bounds):
+    prior = aquifer.TruncatedGaussian(1, 2, *bounds)
+    exact = stats.truncnorm(*(np.subtract(bounds, 1) / 2), 1, 2)
+    assert prior.log_density(np.array([exact.median()])) == pytest.approx(
+        exact.logpdf(exact.median())
+    )
