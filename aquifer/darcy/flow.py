@@ -9,6 +9,7 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aquifer._support.adjoint import Differentiable
 from aquifer._support.arguments import as_array
 from aquifer.base import Array, Indices, InputError, SolveError
 from aquifer.darcy.site_values import SiteValues
@@ -34,14 +35,24 @@ DRY = 1.5
 
 
 class FlowSolver:
-    """This takes theta to the whole flow, by finite volumes."""
+    """This takes theta to the whole flow, by finite volumes.
 
-    def __init__(self, site: Site, field: Field, values: SiteValues, scheme: FiniteVolumes) -> None:
+    `log_kappa` is the field at the scheme's points, if the caller has that already.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        field: Field,
+        values: SiteValues,
+        scheme: FiniteVolumes,
+        log_kappa: Differentiable | None = None,
+    ) -> None:
         self.site = site
         self.field = field
         self.values = values
         self.scheme = scheme
-        self.log_kappa = field.on_nodes(self.scheme.field_points, self.scheme.nodes.widest)
+        self.log_kappa = log_kappa or field.on_nodes(scheme.field_points, scheme.nodes.widest)
         self._readers: dict[bytes, HeadReader] = {}
 
     def __call__(self, theta: Array, state: int = 0) -> NodalFlow:

@@ -534,8 +534,8 @@ class Darcy(Displayed):
         """Return the solver for whole flows, from which maps and predictions are read."""
         if self.method == "finite-volume":
             scheme = cast(FiniteVolumeSolver, self.solver).scheme
-        else:
-            scheme = finite_volumes(self.site, self.discretisation, self.field.sharp_zones)
+            return FlowSolver(self.site, self.field, self._values, scheme, self._log_kappa)
+        scheme = finite_volumes(self.site, self.discretisation, self.field.sharp_zones)
         return FlowSolver(self.site, self.field, self._values, scheme)
 
     @cached_property

@@ -106,13 +106,11 @@ class Discretisation:
 
     @property
     def stand_in_nodes(self) -> tuple[int, ...]:
-        """Return the stand-ins' sizes: an eighth of the nodes, doubled as far as 5000."""
+        """Return the fewest nodes of a stand-in, which are an eighth of these, and the most."""
         if self.method == "probabilistic":  # No stand-in has its covariance.
             return ()
-        sizes = [max(self.nodes // 8, 200)]
-        while 2 * sizes[-1] <= 5000:
-            sizes.append(2 * sizes[-1])
-        return tuple(sizes)
+        fewest = max(self.nodes // 8, 200)
+        return fewest, max(fewest, 5000)
 
     @property
     def most_nodes(self) -> int:

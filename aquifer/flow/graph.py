@@ -77,13 +77,20 @@ class CellGraph:
         _two_point(
             lanes, np.exp(-lanes), self.sides, self.shapes if shapes is None else shapes, c, share
         )
+        c, share = (each.reshape(-1, *log_kappa.shape[1:]) for each in (c, share))
 
         def pullback(d_c: Array) -> Array:
-            d_log_kappa = np.zeros(lanes.shape)
-            _share_out(d_c.reshape(c.shape) * c, share, self.sides, d_log_kappa)
-            return d_log_kappa.reshape(log_kappa.shape)
+            d_log_kappa = np.zeros(log_kappa.shape)
+            _share_out(np.ascontiguousarray(d_c), c, share, self.sides, d_log_kappa)
+            return d_log_kappa
 
-        return c.reshape(-1, *log_kappa.shape[1:]), pullback
+        return c, pullback
+
+    def gradient_in_conductance(self, adjoint: Array, head: Array) -> Array:
+        """Return dJ/dc = -(v_i - v_j) (w_i - w_j) for each connection, where v is the adjoint."""
+        d_c = np.empty((len(self.shapes), *head.shape[1:]))
+        _opposed_drops(adjoint, head, self._places[0], d_c)
+        return d_c
 
     def factorise(self, of_firsts: Array, of_seconds: Array, leak: Array) -> "Factors":
         """Factorise the matrix of the water balance, among the free cells.
@@ -197,10 +204,18 @@ def _two_point(
 
 
 @compiled
-def _share_out(d_log_c: Array, share: Array, sides: Indices, d_log_kappa: Array) -> None:
+def _share_out(d_c: Array, c: Array, share: Array, sides: Indices, d_log_kappa: Array) -> None:
     """Add each connection's gradient in log c to log kappa at its two ends."""
     for link in range(len(sides)):
         i, j = sides[link, 0], sides[link, 1]
-        for lane in range(share.shape[1]):
-            d_log_kappa[i, lane] += d_log_c[link, lane] * share[link, lane]
-            d_log_kappa[j, lane] += d_log_c[link, lane] * (1 - share[link, lane])
+        d_log_c = get(d_c, link) * get(c, link)
+        of_first = d_log_c * get(share, link)
+        put(d_log_kappa, i, get(d_log_kappa, i) + of_first)
+        put(d_log_kappa, j, get(d_log_kappa, j) + (d_log_c - of_first))
+
+
+@compiled
+def _opposed_drops(v: Array, w: Array, pairs: Indices, products: Array) -> None:
+    for link in range(len(pairs)):
+        i, j = pairs[link, 0], pairs[link, 1]
+        put(products, link, (get(v, j) - get(v, i)) * (get(w, i) - get(w, j)))

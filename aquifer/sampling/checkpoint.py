@@ -30,7 +30,7 @@ from aquifer.sampling.target import ProposalBuffer, State
 
 # Raise this with any change to what a piece holds, to a solver's results, or to when a run stops.
 # A checkpoint of an earlier revision is not replayed. Only its finished draws are carried over.
-REVISION = 5
+REVISION = 6
 
 # A piece may hold objects of these classes.
 KINDS: dict[str, type] = {

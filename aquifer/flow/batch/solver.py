@@ -133,8 +133,7 @@ class _Factorised:
         v = self._factors.solve(load)
         d_leaving = d_leaving - v[solver._piece_nodes]
 
-        drop = solver._graph.drop.matrix
-        d_log_kappa = self._conductance_back(-(drop @ v) * (drop @ head))
+        d_log_kappa = self._conductance_back(solver._graph.gradient_in_conductance(v, head))
         d_driving = np.concatenate([v, -d_leaving, -self._leakance * d_leaving])
         d_numbers = solver._driving.back(d_driving.T)[used]
         d_forcing = _as_forcing(d_numbers, solver._numbers)

@@ -9,8 +9,9 @@ It takes log kappa at the sides of the nodes, and so never looks across the edge
 
 import numpy as np
 
-from aquifer._support.adjoint import Pullback, Stacked
+from aquifer._support.adjoint import Pullback
 from aquifer.base import Array, Indices
+from aquifer.flow.finite_volume.face_stencils import FaceStencils
 from aquifer.flow.finite_volume.tensor import PARTS
 from aquifer.flow.graph import across_pairs
 from aquifer.flow.nodes.placement import Nodes
@@ -31,14 +32,13 @@ class StencilRule:
         self._both_ends = across_pairs(sides, len(nodes.field_points), 1)
         self._twice_faces = 2 * np.maximum(self._both_ends.back(np.ones(len(cells.pairs))), 1)
 
-        points = np.vstack([cells.on_faces(at) for at in GAUSS])
-        local, usable, patches = visible_stencils(nodes, points, np.tile(cells.patches, 2))
-        self._usable = usable.reshape(2, -1).all(axis=0)
-        across = np.tile(-(self._usable * cells.shapes)[:, None] * cells.steps / 2, (2, 1))
-        self._values = Stacked(nodes.patches.on_sides(local, patches).matrix(local.value), 2)
+        points = np.array([cells.on_faces(at) for at in GAUSS])
+        local, self._usable, patches = visible_stencils(nodes, points, cells.patches)
+        across = -(self._usable * cells.shapes)[:, None] * cells.steps / 2
+        self._values = FaceStencils(nodes.patches.on_sides(local, patches), local.value)
         # An unknown anisotropy needs the slopes for each part of its matrix.
         self.parts = [
-            Stacked(local.matrix(np.einsum("fkx,fx->fk", local.gradient, across @ part)), 2)
+            FaceStencils(local, np.einsum("gfkx,fx->gfk", local.gradient, across @ part))
             for part in PARTS[: 3 if nodes.site.learns_anisotropy else 1]
         ]
         self.slopes = self.parts[0]

@@ -4,6 +4,7 @@ Nor does one cross an inner line, where the head has a kink and the field may ju
 nodes on the line.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,44 +44,45 @@ def visible_stencils(nodes: Nodes, centres: Array, patches: Indices | None = Non
 
     Where they support none, as in a thin spike, the value is linear in the centre's triangle. So
     every stencil is exact for a plane.
+
+    The `centres` may be (g, n, 2), for groups of g that lie close together. Each group then shares
+    the nodes that its middle can see, and any fallback gives all of it the value there.
     """
-    patches = _patches_at(nodes, centres) if patches is None else patches
-    neighbours, seen = visible_nodes(nodes, centres, patches)
-    offsets = nodes.points[neighbours] - centres[:, None]
-    distance = _lengths(offsets)
-    value = (seen + 1e-60) / np.square(np.square(distance + 1e-12))
-    gradient = np.zeros((*seen.shape, 2))
+    groups = centres if centres.ndim > 2 else centres[None]
+    middles = groups.mean(axis=0)
+    patches = _patches_at(nodes, middles) if patches is None else patches
+    neighbours, seen = visible_nodes(nodes, middles, patches)
+    distance = _lengths(nodes.points[neighbours] - middles[:, None])
+    value = np.stack([(seen + 1e-60) / np.square(np.square(distance + 1e-12))] * len(groups))
+    gradient = np.zeros((*value.shape, 2))
     usable = np.zeros(len(seen), dtype=bool)
     for degree, power in STENCIL_ORDERS:
         rows = np.flatnonzero(~usable & (seen.sum(axis=1) > (degree + 1) * (degree + 2) // 2))
-        local = stencils(
-            nodes.points,
-            centres[rows],
-            neighbours[rows],
-            degree=degree,
-            power=power,
-            used=seen[rows],
-        )
-        radius = np.median(distance[rows], 1)
-        slopes = _lengths(local.gradient).sum(axis=1) * radius
-        good = (np.abs(local.value).sum(axis=1) < WILDEST) & (slopes < 5 * WILDEST)
-        good &= _follows_a_plane(local, offsets[rows], radius)
-        value[rows[good]] = local.value[good]
-        gradient[rows[good]] = local.gradient[good]
+        own, near = groups[:, rows], neighbours[rows]
+        local = stencils(nodes.points, own, near, degree=degree, power=power, used=seen[rows])
+        offsets = nodes.points[near] - own[:, :, None]
+        good = _is_sound(local, offsets, np.median(distance[rows], 1)).all(axis=0)
+        value[:, rows[good]] = local.value[:, good]
+        gradient[:, rows[good]] = local.gradient[:, good]
         usable[rows[good]] = True
     found = Stencils(len(nodes.points), neighbours, value, gradient, np.empty(0))
     if not usable.all():
-        _use_triangles(found, np.flatnonzero(~usable), nodes, centres, patches)
+        _use_triangles(found, np.flatnonzero(~usable), nodes, middles, patches)
     # To the last digit, a constant keeps its value and has no slope.
-    value /= value.sum(axis=1, keepdims=True)
-    gradient[:, 0] -= gradient.sum(axis=1)
+    value /= value.sum(axis=2, keepdims=True)
+    gradient[:, :, 0] -= np.einsum("gckx->gcx", gradient)
+    if centres.ndim == 2:
+        found = replace(found, value=value[0], gradient=gradient[0])
     return Visible(found, usable, patches)
 
 
-def _follows_a_plane(local: Stencils, offsets: Array, radius: Array) -> Mask:
-    tilt = _lengths((local.value[:, None] @ offsets)[:, 0]) / radius
-    slopes = local.gradient.transpose(0, 2, 1) @ offsets - np.eye(2)
-    return np.maximum(tilt, np.abs(slopes).max(axis=(1, 2))) < WORST_PLANE
+def _is_sound(local: Stencils, offsets: Array, radius: Array) -> Mask:
+    """Tell which stencils have tame weights, and follow a plane."""
+    is_tame = np.abs(local.value).sum(axis=-1) < WILDEST
+    is_tame &= _lengths(local.gradient).sum(axis=-1) * radius < 5 * WILDEST
+    tilt = _lengths((local.value[..., None, :] @ offsets)[..., 0, :]) / radius
+    slopes = local.gradient.swapaxes(-1, -2) @ offsets - np.eye(2)
+    return is_tame & (np.maximum(tilt, np.abs(slopes).max(axis=(-1, -2))) < WORST_PLANE)
 
 
 def _use_triangles(
@@ -91,10 +93,10 @@ def _use_triangles(
     in_patch = nodes.patches.of_triangles[triangles] == patches[rows]
     rows, triangles = rows[in_patch], triangles[in_patch]
     found.neighbours[rows, :3] = nodes.patches.triangles[triangles]
-    found.value[rows] = 0
-    found.value[rows, :3] = nodes.patches.barycentric(triangles, centres[rows] @ [1, 1j])
+    found.value[:, rows] = 0
+    found.value[:, rows, :3] = nodes.patches.barycentric(triangles, centres[rows] @ [1, 1j])
     slopes = nodes.patches.slopes[triangles]
-    found.gradient[rows, :3] = np.stack([slopes.real, -slopes.imag], axis=-1)
+    found.gradient[:, rows, :3] = np.stack([slopes.real, -slopes.imag], axis=-1)
 
 
 def visible_nodes(
@@ -132,7 +134,7 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
     def crowding(places: Array, candidates: Indices, visible: Mask) -> Mask:
         # A thin patch has only a few rows of nodes, and needs them all.
         spacing = np.minimum(nodes.spacing(places), 0.7 * width_of(polygon))
-        return _crowding(nodes.points[candidates] @ [1, 1j], visible, spacing)
+        return _crowding(nodes.points, candidates, visible, spacing)
 
     def best(places: Array, candidates: Indices, visible: Mask) -> tuple[Indices, Mask, Mask]:
         """Return the best candidates, which are visible, and if each centre has all it wants."""
@@ -192,18 +194,18 @@ def _within_patch(nodes: Nodes, patch: int, centres: Array, nudge: Array) -> tup
     return neighbours, seen
 
 
-def _crowding(candidates: np.ndarray, visible: Mask, spacing: Array) -> Mask:
+def _crowding(points: Array, candidates: Indices, visible: Mask, spacing: Array) -> Mask:
     """Tell which candidates stand too close to a nearer one that has been taken.
 
     Nodes crowd along curves and into corners. A stencil of only those could not tell the slope
     across them.
     """
-    crowding = np.zeros(candidates.shape, bool)
-    for k in range(candidates.shape[1] - 1):
-        taken = (visible[:, k] & ~crowding[:, k])[:, None]
-        gaps = np.abs(candidates[:, k + 1 :] - candidates[:, k, None])
-        crowding[:, k + 1 :] |= taken & (gaps < STENCIL_SEPARATION * spacing[:, None])
-    return crowding
+    x, y = points.T[:, candidates.T.copy()].copy()  # With centres on the last axis, loops are long.
+    crowding, least = np.zeros(x.shape, bool), (STENCIL_SEPARATION * spacing) ** 2
+    for k in range(len(x) - 1):
+        allowed = np.where(visible[:, k] & ~crowding[k], least, 0)
+        crowding[k + 1 :] |= (x[k + 1 :] - x[k]) ** 2 + (y[k + 1 :] - y[k]) ** 2 < allowed
+    return crowding.T
 
 
 def _slits(nodes: Nodes, patch: int) -> shapely.Geometry:
