@@ -4,12 +4,13 @@ import json
 import shutil
 from pathlib import Path
 
+import autograd.numpy as anp
 import numpy as np
 import pytest
 
 import aquifer as aq
 from aquifer._support.workers import in_turn
-from aquifer.estimation.discretisation.choice import choose_nodes
+from aquifer.estimation.discretisation.choice import _fit, choose_nodes
 from aquifer.sampling.chains import Job
 from aquifer.sampling.checkpoint import Checkpoint
 from aquifer.storage.manifest import read_manifest
@@ -99,3 +100,15 @@ def test_an_earlier_study_keeps_mala(tmp_path, no_report):
     shutil.rmtree(tmp_path / "old")
     run("old")
     assert list((tmp_path / "old").rglob("*-fits.npz"))
+
+
+def test_the_forecast_shift_is_that_of_a_linear_posterior_however_precise_the_data():
+    rng = np.random.default_rng(0)
+    matrix, error = rng.normal(size=(3, 5)), 1e-4 * rng.normal(size=3)
+    noise = aq.GaussianNoise(np.zeros(3), 1e-4)
+    posterior = aq.Posterior(lambda theta: anp.dot(matrix, theta), aq.Gaussian(np.zeros(5)), noise)
+    # The guess's own covariance is wrong, and must not be used.
+    _, to_shift = _fit(posterior, lambda rng: (np.zeros(5), np.eye(5)), rng)
+    covariance = np.linalg.inv(np.eye(5) + matrix.T @ matrix / 1e-8)
+    exact = covariance @ matrix.T @ error / 1e-8 / np.sqrt(np.diag(covariance))
+    assert np.linalg.norm(to_shift @ error - exact) < 0.3 * np.linalg.norm(exact)

@@ -4,13 +4,16 @@ A few Gauss-Newton fits stand in for draws from the posterior. At each, a finer 
 predictions by some e. Two things must then be small: e beside the noise, and beside the posterior's
 sd, the shift that e makes in theta,
 
-    covariance J' W e,
+    (P + J' W J)^-1 J' W e,
 
-where J is the Jacobian and W has the noise's precisions. Until both are small, nodes are added.
+where P is the prior's precision, J is the Jacobian, and W has the noise's precisions. Until both
+are small, nodes are added. The two J must be the very same: where the data are precise, a slight
+difference between them would make the shift seem many times larger than it is.
 """
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,16 +21,19 @@ import numpy as np
 from aquifer._support.solves.ledger import allowance, solves_left, unless_out
 from aquifer.base import Array, InputError
 from aquifer.estimation.discretisation.checks import HIGHEST_HEAD_ERROR, HIGHEST_SHIFT
-from aquifer.forward.model import Model, predict_or_nan
+from aquifer.forward.model import Model, linearise, predict_or_nan
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.chains import Job
 from aquifer.sampling.surrogate.training import MOST_SURROGATE_UNKNOWNS
+from aquifer.sampling.target import Guess
 
 # We aim below the errors that a run would warn of. Its own check is at other draws, and its means
 # are so accurate that a smaller shift is worth having.
 HEAD_ERROR, SHIFT = 0.6 * HIGHEST_HEAD_ERROR, 0.4 * HIGHEST_SHIFT
-LEAST_GROWTH, MOST_GROWTH = 1.3, 2.2  # Each round multiplies the nodes by a factor in this range.
+LEAST_GROWTH, MOST_GROWTH = 1.3, 3.0  # Each round multiplies the nodes by a factor in this range.
 ORDER = 2.5  # Errors fall roughly as this power of the number of well-placed nodes.
+NEAR_ENOUGH = 1.2  # Errors within this factor of those aims are not worth another round.
+FITS = 4
 MOST_CHOSEN = 20_000  # The check then has 40,000 nodes, about as many as a user may ask for.
 
 
@@ -63,7 +69,7 @@ def _search(posterior: Posterior, most: int, job: Job) -> Chosen:
     many = posterior.dimension > MOST_SURROGATE_UNKNOWNS
     model.build()
     guess = target.coarse().guess if target.coarse and many else target.guess
-    fits = job.map_tasks(guess, job.rng.spawn(4))
+    fits = job.map_tasks(partial(_fit, posterior, guess), job.rng.spawn(FITS))
 
     finer = _built(model.finer(model.resolution.resolved_nodes))
     # If closer nodes cannot be placed or solved on, the last will serve, and the run checks them.
@@ -71,7 +77,7 @@ def _search(posterior: Posterior, most: int, job: Job) -> Chosen:
         for _ in range(6):
             excess, errors = _compare(posterior.with_model(model), finer, fits)
             room = most / model.resolution.nodes
-            if not (model.placement and excess > 1) or room < LEAST_GROWTH:
+            if not (model.placement and excess > NEAR_ENOUGH) or room < LEAST_GROWTH:
                 break
             growth = min(float(np.clip(excess ** (1 / ORDER), LEAST_GROWTH, MOST_GROWTH)), room)
             closer = model.placement.refined(finer, errors, growth)
@@ -86,24 +92,32 @@ def _built(model: Model | None) -> Model:
     return model
 
 
+def _fit(posterior: Posterior, guess: Guess, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return a theta that fits, and the matrix that takes e to the shift, in posterior sds."""
+    likelihood, theta = posterior.joint_likelihood, guess(rng)[0]
+    prior_sd = posterior.joint_prior.draw(rng, 1000).std(axis=0)
+    with np.errstate(all="ignore"):
+        predicted, jacobian = linearise(posterior.forward, theta, prior_sd)
+        weighted = likelihood.precision(likelihood.observed - predicted, theta)(jacobian)
+        information, axes = np.linalg.eigh(np.nan_to_num(weighted @ jacobian.T))
+    covariance = axes / (1 + np.abs(information)) @ axes.T
+    return theta, covariance @ weighted / np.sqrt(np.diag(covariance))[:, None]
+
+
 def _compare(
     posterior: Posterior, finer: Model, fits: list[tuple[Array, Array]]
 ) -> tuple[float, list[tuple[Array, Array]]]:
-    """Compare the posterior's model with a finer one, at fits that are each (theta, covariance).
+    """Compare the posterior's model with a finer one, at the fits that `_fit` gave.
 
     Return the larger of the two errors over what is allowed of it, which is NaN if every solve
     fails; and for each fit, theta and W e, which is the gradient of the squared error.
     """
-    model, likelihood = posterior.forward, posterior.joint_likelihood
     worst, shifts, errors = [], [], []
-    for theta, covariance in fits:
-        scales = likelihood.scales(theta)
-        e = predict_or_nan(finer, theta) - predict_or_nan(model, theta)
-        if np.isfinite(e).all():
-            predicted, _, pullback = model.evaluate(theta)
-            precision = likelihood.precision(likelihood.observed - predicted, theta)
-            shift = covariance @ pullback(precision(e))
-            shifts.append(shift / np.sqrt(np.diag(covariance)))
+    for theta, to_shift in fits:
+        scales = posterior.joint_likelihood.scales(theta)
+        e = predict_or_nan(finer, theta) - predict_or_nan(posterior.forward, theta)
+        if np.isfinite(shift := to_shift @ e).all():
+            shifts.append(shift)
             worst.append(np.max((e / scales) ** 2))
             errors.append((theta, e / scales**2))
     if not worst:

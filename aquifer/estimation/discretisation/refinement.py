@@ -140,11 +140,9 @@ def with_level(
     model.build()
     slopes = None
     if len(refinement.sd) > MOST_SURROGATE_UNKNOWNS:
+        jacobian = partial(_jacobian, refinement.frame.centre, refinement.sd)
+        finer, coarser = map_tasks(jacobian, [model, refinement.levels[-1].model])
         with np.errstate(all="ignore"):
-            coarser, finer = (
-                linearise(each, refinement.frame.centre, refinement.sd)[1]
-                for each in (refinement.levels[-1].model, model)
-            )
             slopes = np.nan_to_num(finer - coarser, posinf=0, neginf=0)
     levels = (*refinement.levels, Level(model, chains.outputs[0, :0], slopes))
     longer = replace(refinement, levels=levels)
@@ -173,6 +171,11 @@ def with_more_checks(
             level = replace(level, predicted=np.vstack([level.predicted, *more]))
             levels[number] = _fit_level(refinement, level, levels[number - 1]) if number else level
     return replace(refinement, levels=tuple(levels))
+
+
+def _jacobian(theta: Array, sd: Array, model: Model) -> Array:
+    with np.errstate(all="ignore"):
+        return linearise(model, theta, sd)[1]
 
 
 def _check(model: Model, count: int, theta: Array) -> Array:
