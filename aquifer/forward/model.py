@@ -52,7 +52,7 @@ class Resolution:
     most_nodes
         A run samples on no more than this. A check may have twice as many.
     stand_in_nodes
-        The sizes of the cheap stand-ins, from the smallest. It is empty if there are none.
+        The smallest size of a cheap stand-in, and last the largest. It is empty if there is none.
     solve_cost
         The cost of one evaluation, counted in linear solves.
     order

@@ -91,10 +91,10 @@ class Coarse(Protocol):
     @property
     def guess(self) -> Guess: ...
 
-    def fit(self, points: Array, map_tasks: ParallelMap, earlier: Any = None) -> Correction:
-        """Fit a correction round these (n, d) points, which were drawn under the `earlier`
-        correction.
-        """
+    def fit(
+        self, points: Array, map_tasks: ParallelMap, earlier: Any, coordinates: Any
+    ) -> Correction:
+        """Fit a correction round (n, d) points, which were drawn under any `earlier` one."""
         ...
 
     def flatten(self, points: Array, covariances: Array) -> tuple[Any, Array]:

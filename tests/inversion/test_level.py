@@ -54,9 +54,9 @@ def fitted(posterior):
     """The stand-in with and without any level, and some points."""
     points = posterior.joint_prior.draw(np.random.default_rng(0), 48)
     coarse = posterior.target.coarse()
-    correction = coarse.fit(points, in_turn)
-    plain = {key: value for key, value in correction.items() if key != "level"}
-    return coarse.density(correction), coarse.density(plain), points[:8]
+    level, _ = coarse.flatten(points[:2], np.eye(posterior.dimension)[None])  # Two make no sheet.
+    correction = coarse.fit(points, in_turn, None, level)
+    return coarse.density(correction, level), coarse.density(correction, {}), points[:8]
 
 
 def flattened(posterior):
@@ -64,7 +64,7 @@ def flattened(posterior):
     coarse, rng = posterior.target.coarse(), np.random.default_rng(0)
     points, covariances = map(np.array, zip(*(coarse.guess(rng) for _ in range(8)), strict=True))
     sheet, carried = coarse.flatten(points, covariances)
-    return coarse.density(None, sheet), coarse.density(None), points, (covariances, carried)
+    return coarse.density(None, sheet), coarse.density(None, {}), points, (covariances, carried)
 
 
 def run_of(posterior, pieces, draws, warmup=160):
@@ -92,6 +92,20 @@ def test_the_shear_keeps_the_density_and_volumes_and_makes_the_level_linear():
         return abs(np.diff(levels, 2)[0])
 
     assert bend(sheared) < bend(plain) / 100
+
+
+def test_a_correction_fitted_elsewhere_does_not_tilt_the_flat_sheet():
+    """The difference of the two shears must be too small to spoil a learnt covariance."""
+    posterior = posterior_of(None, aq.LogNormal(5e-3, 2))
+    points = posterior.joint_prior.draw(np.random.default_rng(0), 48)
+    coarse = posterior.target.coarse()
+    level, _ = coarse.flatten(points[:2], np.eye(4)[None])
+    one, other = (
+        coarse.density(coarse.fit(points + shift, in_turn, None, level), level)
+        for shift in (0, [1, 0.5, 0, 0])
+    )
+    shift = one.coordinates(points[:8]) - points[:8]
+    assert np.std(other.coordinates(points[:8]) - points[:8] - shift) < 0.05 * shift.std()
 
 
 @pytest.mark.parametrize("lake", [20.0, aq.Uniform(18, 22)], ids=["known", "bounded"])
@@ -130,7 +144,7 @@ def test_in_a_winding_valley_a_straight_step_between_two_fits_stays_on_the_sheet
     assert worst_fall(plain) > 100 and worst_fall(sheared) < worst_fall(plain) / 20
 
 
-def test_a_covariance_is_carried_by_the_jacobian_of_the_shear(any_bend):
+def test_a_covariance_is_carried_by_the_jacobian_of_the_shear(either_shear):
     sheared, _, thetas, (given, carried) = flattened(posterior_of(None, aq.LogNormal(5e-3, 2)))
     ahead, behind = (sheared.coordinates(thetas[1] + sign * 1e-5 * np.eye(4)) for sign in (1, -1))
     jacobian = (ahead - behind).T / 2e-5

@@ -43,7 +43,7 @@ class Shifted:
     def guess(self, rng):
         return rng.normal(size=D), np.eye(D)
 
-    def fit(self, points, map_tasks, earlier):
+    def fit(self, points, map_tasks, earlier, coordinates):
         return {"solves": 0, "error": self.error, "cheaper": 10}
 
     def flatten(self, points, covariances):

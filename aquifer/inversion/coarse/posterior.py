@@ -6,15 +6,15 @@ The coarse model's error is a smooth function of theta, so most of it is undone 
 
 The slopes are the difference of the two models' Jacobians at the posterior's centre. The offset is
 the average of what is left, at a few draws. Those also show the error that remains in the log
-density. If it is too large, the coarse model is given twice the nodes.
+density. If it is too large, the coarse model is given more nodes, in proportion.
 
 If the posterior is sharply bent, the density is given in the coordinates of `sheet.py`. Otherwise,
 if every boundary head is unknown, it is in those of `level.py`, which cost no further solve.
 """
 
 from dataclasses import replace
-from functools import partial
-from typing import NotRequired
+from functools import cache, partial
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from aquifer.base import Array
 from aquifer.forward.model import Model, linearise, predict_or_nan
 from aquifer.inversion.coarse.density import StandInDensity
 from aquifer.inversion.coarse.level import WaterLevel, find_level
-from aquifer.inversion.coarse.sheet import BentSheet, Shear, find_sheet
+from aquifer.inversion.coarse.sheet import BentSheet, Predict, Shear, find_sheet
 from aquifer.inversion.gauss_newton import randomised_fit
 from aquifer.inversion.likelihood.joint import Likelihood
 from aquifer.priors.base import Distribution
@@ -32,24 +32,33 @@ from aquifer.sampling.target import Correction, Guess
 
 WIDTH = 8  # The stand-in is given this many thetas at a time.
 TESTED = 6 * WIDTH  # The correction is fitted and tested at this many draws.
-FEWEST_ON_SHEET = 3  # Fewer fits than this say too little of how the posterior is bent.
 CHEAPER = 10  # The stand-in is about this many times cheaper than a true solve on the same nodes.
 # If the error in the log density has this sd, most proposals are accepted.
-WANTED_STAND_IN_ERROR = 0.8
-# If twice the nodes leave more than this share of it, more will not help.
+WANTED_STAND_IN_ERROR = 0.5
+LEAST_GROWTH, MOST_GROWTH = 1.5, 3.0  # A stand-in's nodes grow by a factor in this range.
+# If such growth leaves more than this share of the error, more nodes will not help.
 WORTHWHILE_ERROR_RATIO = 0.8
+# An error within this factor of the wanted one, or of an earlier fit's, is not worth a new fit.
+STILL_GOOD = 1.3
 
 
 class _Correction(Correction):
     """The correction adds `offset` + theta @ `slopes` to the coarse model on this many `nodes`.
 
-    If there is a `level`, the density can be given in that level's coordinates.
+    Any `level` is the one in the `_Coordinates`, as it is for the corrected model.
     """
 
     nodes: int
     offset: Array
     slopes: Array
     level: NotRequired[WaterLevel]
+
+
+class _Coordinates(TypedDict, total=False):
+    """The stand-in's coordinates flatten a `sheet`, or a water `level`, or neither."""
+
+    sheet: BentSheet
+    level: WaterLevel
 
 
 class CoarsePosterior:
@@ -71,23 +80,29 @@ class CoarsePosterior:
         return partial(randomised_fit, coarse, self._prior, self._likelihood)
 
     def fit(
-        self, points: Array, map_tasks: ParallelMap, earlier: _Correction | None = None
+        self,
+        points: Array,
+        map_tasks: ParallelMap,
+        earlier: _Correction | None,
+        coordinates: _Coordinates,
     ) -> _Correction:
-        model, sizes = self._model, self._model.resolution.stand_in_nodes
+        model, most = self._model, self._model.resolution.stand_in_nodes[-1]
         centre = points.mean(axis=0)
         sd = points.std(axis=0) + 1e-300
         tested = points[np.linspace(0, len(points) - 1, TESTED).astype(int)]
         require_solves(TESTED + 1)
         true = in_batches(map_tasks, partial(predict_or_nan, model), tested, TESTED // 2)
-        jacobian = linearise(model, centre, sd)[1]
         batches = np.split(tested, TESTED // WIDTH)
+        true_jacobian = cache(lambda: linearise(model, centre, sd)[1])
 
         def at_tested(coarse: StandInDensity) -> Array:
             return np.vstack([coarse.predict(each)[0] for each in batches])
 
         def fitted_on(nodes: int) -> _Correction:
             own = linearise(self._on_nodes(nodes), centre, sd)[1]
-            slopes = np.nan_to_num(jacobian - own) / sd[:, None]
+            return tested_on(nodes, np.nan_to_num(true_jacobian() - own) / sd[:, None])
+
+        def tested_on(nodes: int, slopes: Array) -> _Correction:
             left = true - at_tested(self._uncorrected(nodes)) - (tested - centre) @ slopes
             solved = np.isfinite(left).all(axis=1)
             offset, error = np.zeros(left.shape[1]), np.inf
@@ -106,70 +121,69 @@ class CoarsePosterior:
 
         with np.errstate(all="ignore"):
             # The draws are the earlier stand-in's, so it has the usual misfits there.
-            usual = at_tested(self.density(earlier))
-            best = fitted_on(earlier["nodes"] if earlier else self._first_nodes)
-            while WANTED_STAND_IN_ERROR < best["error"] < np.inf and 2 * best["nodes"] in sizes:
-                finer = fitted_on(2 * best["nodes"])
-                if (
-                    not finer["error"] < WORTHWHILE_ERROR_RATIO * best["error"]
-                    and best["error"] < 1
-                ):
+            usual = at_tested(self.density(earlier, {}))
+            best = earlier and tested_on(earlier["nodes"], earlier["slopes"])
+            if not (earlier and best and best["error"] < STILL_GOOD * earlier["error"]):
+                best = fitted_on(earlier["nodes"] if earlier else self._first_nodes)
+            while nodes := _more_nodes(best, most):
+                finer = fitted_on(nodes)
+                has_helped = finer["error"] < WORTHWHILE_ERROR_RATIO * best["error"]
+                if not has_helped and best["error"] < 1:
                     break
                 best = finer
-            if level := self._level(best, tested[:: TESTED // WIDTH], centre):
-                best["level"] = level
+            if "level" in coordinates:
+                predict, few = self.density(best, {}).predict, tested[:: TESTED // WIDTH]
+                precisions = self._precisions(predict, few)
+                if level := WaterLevel(*coordinates["level"]).for_model(predict, few, precisions):
+                    best["level"] = level
         return best
 
-    def density(self, correction: _Correction | None, sheet: tuple | None = None) -> StandInDensity:
-        coarsest = self._uncorrected(self._first_nodes)
-        shear = Shear(BentSheet(*sheet), coarsest.predict) if sheet else None
+    def density(self, correction: _Correction | None, coordinates: _Coordinates) -> StandInDensity:
+        density = self._uncorrected(self._first_nodes)
+        if "sheet" in coordinates:
+            shear = Shear(BentSheet(*coordinates["sheet"]), density.predict)
+            density = replace(density, shear=shear)
+        if "level" in coordinates and (level := (correction or coordinates).get("level")):
+            density = replace(density, level=WaterLevel(*level))
         if correction is None:
-            return replace(coarsest, shear=shear)
+            return density
         model = self._on_nodes(correction["nodes"])
-        fitted = correction["offset"], correction["slopes"]
-        level = WaterLevel(*correction["level"]) if "level" in correction and not shear else None
-        return StandInDensity(model, self._prior, self._likelihood, *fitted, level, shear)
+        return replace(
+            density, model=model, offset=correction["offset"], slopes=correction["slopes"]
+        )
 
-    def flatten(self, points: Array, covariances: Array) -> tuple[BentSheet | None, Array]:
-        prior, likelihood, coarsest = self._prior, self._likelihood, self.density(None)
+    def flatten(self, points: Array, covariances: Array) -> tuple[_Coordinates, Array]:
+        prior, likelihood, coarsest = self._prior, self._likelihood, self.density(None, {})
+        predict, first = coarsest.predict, points[: len(covariances)]
         sd = prior.draw(np.random.default_rng(0), 1000).std(axis=0)
         # A shift could carry an unknown past a bound, so those that have one are left alone.
-        is_free = np.isinf(prior.support).all(axis=0)
-        if len(points) < FEWEST_ON_SHEET or not is_free.any():
-            return None, covariances
+        is_free = np.isinf(prior.support[0]) & np.isinf(prior.support[1])
+        if not is_free.any():
+            return {}, covariances
         batches = np.split(points, range(WIDTH, len(points), WIDTH))
         with np.errstate(all="ignore"):
-            jacobian = linearise(coarsest.model, points.mean(axis=0), sd)[1][is_free]
-            misfits = likelihood.observed - np.vstack([coarsest.predict(b)[0] for b in batches])
+            jacobian = linearise(coarsest.model, points.mean(axis=0), sd)[1]
+            misfits = likelihood.observed - np.vstack([predict(each)[0] for each in batches])
             precisions = map(likelihood.precision, misfits, points)
-            weighted = np.mean([weigh(jacobian) for weigh in precisions], axis=0)
+            weighted = np.mean([weigh(jacobian[is_free]) for weigh in precisions], axis=0)
             if not (np.isfinite(weighted).all() and np.isfinite(misfits).all()):
-                return None, covariances
-            sheet = find_sheet(coarsest.predict, batches, np.diag(sd)[is_free], jacobian, weighted)
-            if sheet:
-                shear = Shear(sheet, coarsest.predict)
-                covariances = shear.carried(points[: len(covariances)], covariances)
-        return sheet, covariances
+                return {}, covariances
 
-    def _level(self, correction: _Correction, draws: Array, centre: Array) -> WaterLevel | None:
-        """Find the common water level, if there is one. A head with a bound counts as known."""
-        prior, likelihood, corrected = self._prior, self._likelihood, self.density(correction)
-        lower, upper = prior.support
-        heads, entries = np.zeros(len(centre)), self._model.level_entries
-        heads[entries] = (np.isinf(lower) & np.isinf(upper))[entries]
-        if not heads.any():
-            return None
+            units = np.diag(sd)[is_free]
+            if sheet := find_sheet(predict, batches, units, jacobian[is_free], weighted):
+                return {"sheet": sheet}, Shear(sheet, predict).carried(first, covariances)
+            heads, entries = np.zeros(len(sd)), self._model.level_entries
+            heads[entries] = is_free[entries]
+            given = jacobian / sd[:, None], first, heads, self._precisions(predict, first), sd
+            if heads.any() and (level := find_level(predict, *given)):
+                return {"level": level}, level.carried(predict, first, covariances)
+        return {}, covariances
 
-        def predict(thetas: Array) -> Array:
-            return corrected.predict(thetas)[0]
-
-        each = map(likelihood.precision, likelihood.observed - predict(draws), draws)
-        precisions = np.mean([precision.diagonal for precision in each], axis=0)
-        jacobian = (
-            linearise(corrected.model, centre, np.ones(len(centre)))[1] + correction["slopes"]
-        )
-        prior_sd = prior.draw(np.random.default_rng(0), 1000).std(axis=0)
-        return find_level(predict, jacobian, draws, heads, precisions, prior_sd)
+    def _precisions(self, predict: Predict, thetas: Array) -> Array:
+        """Return the weight of each observation, on average over these thetas."""
+        likelihood = self._likelihood
+        each = map(likelihood.precision, likelihood.observed - predict(thetas)[0], thetas)
+        return np.mean([precision.diagonal for precision in each], axis=0)
 
     def _uncorrected(self, nodes: int) -> StandInDensity:
         return StandInDensity(self._on_nodes(nodes), self._prior, self._likelihood)
@@ -186,6 +200,14 @@ class CoarsePosterior:
             rng = np.random.default_rng(0)
             self._fitted = randomised_fit(model, self._prior, self._likelihood, rng)[0]
         return self._fitted
+
+
+def _more_nodes(correction: _Correction, most: int) -> int:
+    """Return the nodes that should meet the wanted error, or 0 if it is near or out of reach."""
+    excess, nodes = correction["error"] / WANTED_STAND_IN_ERROR, correction["nodes"]
+    if not STILL_GOOD < excess < np.inf or most < LEAST_GROWTH * nodes:
+        return 0
+    return min(int(np.clip(excess, LEAST_GROWTH, MOST_GROWTH) * nodes), most)
 
 
 def _spread(values: Array) -> float:

@@ -36,6 +36,7 @@ SHARPLY_BENT = 50.0
 # sheet by at least this many.
 WORTH_A_STEP = 3.0
 MOST_NEWTON_STEPS = 3
+FEWEST_ON_SHEET = 3  # Fewer fits than this say too little of how the posterior is bent.
 
 # This takes thetas as rows to the coarse model's predictions, with their pullback.
 Predict = Callable[[Array], tuple[Array, Pullback]]
@@ -109,7 +110,7 @@ def find_sheet(
     """
     information, vectors = np.linalg.eigh(weighted @ jacobian.T)
     is_thin = information > THIN**2
-    if not is_thin.any():
+    if not is_thin.any() or sum(map(len, batches)) < FEWEST_ON_SHEET:
         return None
     information, vectors = information[is_thin], vectors[:, is_thin]
     gains = weighted.T @ vectors / information

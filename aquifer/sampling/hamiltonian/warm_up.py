@@ -84,7 +84,7 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     for number in range(len(WINDOWS)):
         steps = runner.window(kernel, number)
         if coarse and number + 1 == CORRECTED_AFTER:
-            correction = _fit(coarse, steps, None, runner, job)
+            correction = _fit(coarse, flat, steps, None, runner, job)
             if correction["error"] < WORST_ERROR:
                 kernel = _following(kernel, coarse.density(correction, flat))
             else:
@@ -101,7 +101,7 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
         kernel = replace(kernel, most_steps=min(most, STALLED_STEPS) if is_tiny else most)
 
     if coarse and SMALL_STAND_IN_ERROR < correction["error"] < WORST_ERROR:
-        second = _fit(coarse, steps, correction, runner, job)
+        second = _fit(coarse, flat, steps, correction, runner, job)
         if second["error"] < WORST_ERROR:
             correction, kernel = second, _following(kernel, coarse.density(second, flat))
 
@@ -156,7 +156,7 @@ def _begin(
             *job.map_tasks(start, range(chains), job.rng.spawn(chains)), strict=True
         )
     positions, covariances = (np.array([x for x in each if x is not None]) for each in fitted)
-    flat = None
+    flat: Any = {}
     if coarse and len(covariances):
         flat, covariances = coarse.flatten(positions, covariances)
     curvatures = [
@@ -169,7 +169,7 @@ def _begin(
 
 
 def _fit(
-    coarse: Coarse, steps: Steps, earlier: Correction | None, runner: Runner, job: Job
+    coarse: Coarse, flat: Any, steps: Steps, earlier: Correction | None, runner: Runner, job: Job
 ) -> Correction:
     """Fit the stand-in's correction round these steps, which were taken with any `earlier` one."""
     draws = steps["original"]
@@ -177,7 +177,7 @@ def _fit(
     name = "second-correction" if earlier else "correction"
     try:
         with allowance(solves_left() - len(runner.chains)):
-            correction = job.memo(name, partial(coarse.fit, points, job.map_tasks, earlier))
+            correction = job.memo(name, partial(coarse.fit, points, job.map_tasks, earlier, flat))
     except OutOfSolves:
         return Correction(solves=0, error=np.inf, cheaper=1.0)
     runner.record.evaluations += correction["solves"]
@@ -193,11 +193,11 @@ def _duration(duration: float, size: float, steps: Steps) -> float:
 
     Over a short time a jump grows with the duration, and so its square as the duration's square.
     """
-    u = steps["position"]
-    jumps = np.diff(u, axis=1)[steps["accepted"][:, 1:]]
+    draws = steps["original"]
+    jumps = np.diff(draws, axis=1)[steps["accepted"][:, 1:]]
     if len(jumps) < 2:
         return duration
-    relative = np.mean(jumps**2, axis=0) / (2 * u.var(axis=(0, 1)) + 1e-300)
+    relative = np.mean(jumps**2, axis=0) / (2 * draws.var(axis=(0, 1)) + 1e-300)
     factors = np.clip(np.sqrt(JUMP / (np.quantile(relative, [0, SLOW_SHARE]) + 1e-9)), 0.7, 2)
     for_one, for_many = duration * factors
     return float(max(min(for_one, LONGEST_FOR_ONE, MOST_STEPS_FOR_ONE * size), for_many, SHORTEST))
