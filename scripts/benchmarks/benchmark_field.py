@@ -7,9 +7,6 @@ second of the whole; and how far the typical mean lies from aquifer's, in poster
 
 `--fine` checks the run's means against a solver on so many nodes, both graded as the run's are and
 evenly spaced.
-
-On a costly model, nutpie's warm-up alone takes long. `--peer-nodes` gives the peers a cheaper
-solver of the same problem, and scales their times by the ratio of the two solvers' costs.
 """
 
 import argparse
@@ -94,15 +91,6 @@ def default_run(given, folder):
     return result, posterior, watch.sampling, whole
 
 
-def gradient_seconds(posterior, draws):
-    target, seconds = posterior.target, []
-    for theta in draws[:40]:
-        start = time.perf_counter()
-        target.state(theta)
-        seconds.append(time.perf_counter() - start)
-    return np.median(seconds)
-
-
 def log_densities(posterior, draws):
     with threadpool_limits(1):
         return list(map(posterior.target.value, draws))
@@ -161,7 +149,6 @@ def main():
     parser.add_argument("problem", choices=["valley", "snake-river", "aristoff-bangerth"])
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--solves", type=int, default=20_000, help="for each chain of a peer")
-    parser.add_argument("--peer-nodes", type=int)
     parser.add_argument("--fine", type=int, metavar="NODES")
     parser.add_argument("--seed", type=int, default=1)
     given = parser.parse_args()
@@ -175,13 +162,6 @@ def main():
         print_solver_error(result, posterior, given.fine)
 
     draws = result.draws.reshape(-1, posterior.dimension)
-    dearer = 1.0
-    if given.peer_nodes:
-        with threadpool_limits(1):
-            cheap = posterior.with_model(posterior.model.rough(given.peer_nodes))
-            dearer = gradient_seconds(posterior, draws) / gradient_seconds(cheap, draws)
-        posterior = cheap
-        print(f"  the peers' times are scaled by {dearer:.1f}")
     # tinyDA needs two meshes, and Gaussian noise.
     peers = {"nutpie": run_nutpie} | ({"tinyDA": run_tinyda} if given.problem == "valley" else {})
     for name, run in peers.items():
@@ -189,14 +169,14 @@ def main():
             delayed(peer_chain)(run, posterior, draws, given.solves, seed) for seed in (1, 2)
         )
         length = min(map(len, chains))
-        first, last = (dearer * np.mean([rows[at][0] for rows in chains]) for at in (0, length - 1))
+        first, last = (np.mean([rows[at][0] for rows in chains]) for at in (0, length - 1))
         kept = np.array([[draw for *_, draw in rows[:length]] for rows in chains])
         print_row(name, kept, last - first, last, result)
 
     start = time.perf_counter()
     with threadpool_limits(1):
         means = ensemble_mean(OurPosterior(posterior, draws), MEMBERS, np.random.default_rng(1))
-    seconds = dearer * (time.perf_counter() - start)
+    seconds = time.perf_counter() - start
     print(f"ES-MDA   {MEMBERS} members, {seconds:.0f} s on one core; {miss(means, result)}")
 
 

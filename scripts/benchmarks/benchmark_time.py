@@ -8,36 +8,32 @@ and draw. It needs the extra `benchmark`, and takes about 30 minutes on two core
 import argparse
 import json
 import multiprocessing
-import time
 from pathlib import Path
 
 from benchmark_summary import summarise
+from helpers.charging import seconds_a_solve
 from helpers.peers import CHAINS, run_esmda, run_peer, run_quadrature
 from joblib import cpu_count
 from oracles.problems import DIMENSIONS, Stopwatch, load
 from threadpoolctl import threadpool_limits
 
-# A target is for the largest error, so with many unknowns a looser one gives an RMSE of 0.01.
-TARGETS = {1: [0.01], 2: [0.01], 3: [0.02, 0.01], 4: [0.03, 0.01], 16: [0.02, 0.01]}
-TARGETS[64] = [0.06, 0.03, 0.01]
+# Each of these is a method's name, with the `sampler.target_for` and the targets that it runs to.
+AIMS = {"aquifer": ("all", [0.01]), "aquifer, typical": ("typical", [0.03, 0.01])}
 ORDERS = (8, 12, 16, 24, 32, 48, 64)
 MEMBERS = (100, 400, 1600)
 IMPORTED = [
-    *("aquifer.experiments.experiment", "aquifer.inversion.coarse.posterior", "arviz_stats.base"),
+    *("aquifer.experiments.experiment", "aquifer.inversion.coarse.posterior"),
     *("cuqi", "emcee", "iterative_ensemble_smoother", "nutpie", "skfem", "tinyDA"),
 ]
 
 
-def run_aquifer(dimension, seed, target):
-    watch = Stopwatch()
-    experiment = load(dimension, seed=seed, **{"sampler.target_error": target})
+def run_aquifer(dimension, seed, target, aim):
+    watch, sampler = Stopwatch(), {"sampler.target_error": target, "sampler.target_for": aim}
+    experiment = load(dimension, seed=seed, **sampler)
     result = experiment.run(workers=1, progress=watch)
     summary, keys = result.summary, ("mean", "stderr", "mc_mean", "correction")
     return {
         "seconds": watch.reached["predictions"],
-        "whole": time.perf_counter() - watch.start,
-        "sampling": watch.sampling,
-        "draws": result.draws[..., 0].size,
         "solves": summary["diagnostics"]["solves"],
         "checks": sum(check["solves"] for check in summary["solver"]["checks"]),
         "warnings": result.warnings,
@@ -48,8 +44,10 @@ def run_aquifer(dimension, seed, target):
 def measured(task):
     method, dimension, seed, setting = task
     with threadpool_limits(1):
-        if method == "aquifer":
-            found = run_aquifer(dimension, seed, setting)
+        if method in AIMS:
+            found = run_aquifer(dimension, seed, setting, AIMS[method][0])
+        elif method == "meshes":
+            found = seconds_a_solve(dimension)
         elif method == "quadrature":
             found = run_quadrature(dimension, setting)
         elif method == "ES-MDA":
@@ -66,12 +64,14 @@ def measured(task):
 
 
 def tasks(dimension, seeds):
-    """With few coefficients an RMSE is noisy, so the peers make more runs, and shorter."""
+    """With few coefficients an RMSE is noisy, so there are more runs, and shorter ones."""
     repeats, solves = (3, 4000) if dimension <= 2 else (1, 12_000)
+    yield "meshes", dimension, 0, None
     for seed in range(1, seeds + 1):
-        yield from (("aquifer", dimension, seed, each) for each in TARGETS[dimension])
-        for again in range(repeats):
-            yield from ((name, dimension, seed + again * seeds, solves) for name in CHAINS)
+        for own in range(seed, seed + repeats * seeds, seeds):
+            for name, (_, targets) in AIMS.items():
+                yield from ((name, dimension, own, target) for target in targets)
+            yield from ((name, dimension, own, solves) for name in CHAINS)
         yield from (("ES-MDA", dimension, seed, members) for members in MEMBERS if seed <= 3)
     if dimension <= 2:
         yield from (("quadrature", dimension, 0, order) for order in ORDERS)

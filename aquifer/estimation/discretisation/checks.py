@@ -12,7 +12,7 @@ from aquifer.forward.model import OWN
 HIGHEST_HEAD_ERROR = 0.1  # This is in standard deviations of the noise.
 HIGHEST_SHIFT = 0.05  # This is in posterior standard deviations.
 # An error of this many posterior sds in a mean does not matter. A run that chooses its own nodes
-# aims just under it, and should not then warn of them.
+# aims under it, and should not then warn of them.
 NEGLIGIBLE = HIGHEST_SHIFT / 2
 
 

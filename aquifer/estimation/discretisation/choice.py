@@ -29,11 +29,10 @@ from aquifer.sampling.target import Guess
 
 # We aim below the errors that a run would warn of. Its own check is at other draws, and its means
 # are so accurate that a smaller shift is worth having.
-HEAD_ERROR, SHIFT = 0.6 * HIGHEST_HEAD_ERROR, 0.4 * HIGHEST_SHIFT
+HEAD_ERROR, SHIFT = 0.6 * HIGHEST_HEAD_ERROR, 0.3 * HIGHEST_SHIFT
 LEAST_GROWTH, MOST_GROWTH = 1.3, 3.0  # Each round multiplies the nodes by a factor in this range.
 ORDER = 2.5  # Errors fall roughly as this power of the number of well-placed nodes.
-NEAR_ENOUGH = 1.2  # Errors within this factor of those aims are not worth another round.
-FITS = 4
+FITS = 4  # This many fits stand in for the posterior.
 MOST_CHOSEN = 20_000  # The check then has 40,000 nodes, about as many as a user may ask for.
 
 
@@ -77,7 +76,7 @@ def _search(posterior: Posterior, most: int, job: Job) -> Chosen:
         for _ in range(6):
             excess, errors = _compare(posterior.with_model(model), finer, fits)
             room = most / model.resolution.nodes
-            if not (model.placement and excess > NEAR_ENOUGH) or room < LEAST_GROWTH:
+            if not (model.placement and excess > 1) or room < LEAST_GROWTH:
                 break
             growth = min(float(np.clip(excess ** (1 / ORDER), LEAST_GROWTH, MOST_GROWTH)), room)
             closer = model.placement.refined(finer, errors, growth)
