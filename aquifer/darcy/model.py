@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from aquifer._support.adjoint import Differentiable, Prediction, Pullback, with_adjoint
 from aquifer._support.arguments import as_list, check_kind
 from aquifer._support.solves.ledger import charge
-from aquifer.base import Array, Indices, InputError
+from aquifer.base import Array, InputError
 from aquifer.darcy import measurements
 from aquifer.darcy.flow import FlowSolver
 from aquifer.darcy.impossible import impossible_data
@@ -517,10 +517,6 @@ class Darcy(Displayed):
     def free_move(self, prior: Distribution) -> CentredMove | None:
         hierarchy = getattr(self.field, "hierarchy", None)
         return CentredMove(hierarchy, prior) if hierarchy else None
-
-    @property
-    def level_entries(self) -> Indices:
-        return self._values.heads
 
     @cached_property
     def solver(self) -> Solver:

@@ -47,9 +47,6 @@ class SiteValues:
         self.rates = [of("rates"), *(partly_known(s.stated_rates(site), blocks) for s in states)]
         self.values = of("values")
         self.beds = of("beds")
-        is_head = np.array([b.quantity == "head" for b in site.boundaries for _ in b.values], bool)
-        # These entries of theta are heads on a boundary.
-        self.heads = self.values.entries[is_head[self.values.slots] & ~self.values.logarithmic]
         self.conductances = of("conductances")
         self.surfaces = of("surfaces")
         self.pores = of("pores")

@@ -104,7 +104,7 @@ def analyse_draws(
     ]
     if sampling.obstacle:
         warnings.append(_missed_target(sampling, sampling.obstacle, means.best.stderr))
-    notes = [*scale.notes, *of_peaks.notes]
+    notes = [*scale.notes, *chains.notes, *of_peaks.notes]
     if sampling.refinement:
         to_a_target = stopping.target_error is not None
         of_solver = solver_remarks(

@@ -21,7 +21,7 @@ import numpy as np
 from aquifer._support.adjoint import Prediction
 from aquifer._support.solves.ledger import require_solves
 from aquifer._support.workers import ParallelMap, in_turn
-from aquifer.base import Array, Indices, SolveError
+from aquifer.base import Array, SolveError
 from aquifer.forward.differences import Differences
 from aquifer.forward.maps import Maps
 from aquifer.forward.observations import Observations
@@ -215,11 +215,6 @@ class Model(Protocol):
 
     def free_move(self, prior: Distribution) -> FreeMove | None:
         """Return a Markov move that changes theta but not the predictions, and needs no solve."""
-        ...
-
-    @property
-    def level_entries(self) -> Indices:
-        """Return the entries of theta that may lift all the heads alike, if raised together."""
         ...
 
 

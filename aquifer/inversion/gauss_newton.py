@@ -4,6 +4,10 @@ The prior is replaced by a Gaussian of its own sds, about a draw from it, and fr
 to the data. For a linear model the fit is then a draw from the posterior (randomised maximum
 likelihood), so starts are as far apart as R-hat needs. The noise is at first taken to be as large
 as the misfit, and halved at each step, which keeps the fit out of most local minima.
+
+Heavy-tailed noise makes local minima of its own, since a fit can give up on any well as an outlier.
+So that the starts try both kinds, half the fits are reluctant to give up. While the noise falls,
+they weight a misfit of z sds as one of sqrt(z), which makes the loss convex in the predictions.
 """
 
 from contextlib import suppress
@@ -33,7 +37,7 @@ def randomised_fit(
     centre, sd = wide.mean(axis=0), wide.std(axis=0)
     box = prior.support[0] + 1e-3 * sd, prior.support[1] - 1e-3 * sd
     noise = rng.standard_normal(len(likelihood.observed))
-    fit = _Fit(model, likelihood, wide[0], sd, box, noise)
+    fit = _Fit(model, likelihood, wide[0], sd, box, noise, is_reluctant=rng.random() < 0.5)
 
     theta = np.clip(centre + 0.3 * (wide[0] - centre), *box)
     theta[likelihood.entries] = centre[likelihood.entries]
@@ -79,6 +83,7 @@ class _Fit:
     sd: Array
     box: tuple[Array, Array]
     noise: Array
+    is_reluctant: bool
 
     def step(self, theta: Array, widening: float) -> tuple[Array, Array]:
         """Take a step in the unknowns that move the predictions.
@@ -88,7 +93,10 @@ class _Fit:
         likelihood = self.likelihood
         predicted, jacobian = linearise(self.model, theta, self.sd)
         data = likelihood.observed + likelihood.gaussian_errors(self.noise, theta)
-        precision = likelihood.precision((data - predicted) / widening, theta)
+        misfits = (data - predicted) / widening
+        if self.is_reluctant and widening > 1:
+            misfits = np.sqrt(np.abs(misfits) * likelihood.scales(theta))
+        precision = likelihood.precision(misfits, theta)
         weighted = precision(jacobian) / widening**2
         curvature = np.eye(len(theta)) + weighted @ jacobian.T
         if not np.abs(curvature).max() < 1e15:  # A solve failed, or rounding would rule the step.

@@ -67,8 +67,8 @@ class Chains:
     and `tuned` is what Hamiltonian Monte Carlo learnt.
 
     A sampler may add an emulator as a `control` variate, the `log_evidence` with its error, and its
-    own `warnings`. If its draws follow only that emulator or a smoother, it `is_approximate`.
-    If the solves ran out before it had all its draws, it `is_cut_short`.
+    own `warnings` and `notes`. If its draws follow only that emulator or a smoother, it
+    `is_approximate`. If the solves ran out before it had all its draws, it `is_cut_short`.
     """
 
     draws: Array
@@ -87,6 +87,7 @@ class Chains:
     control: "Control | None" = None
     log_evidence: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     is_approximate: bool = False
     is_cut_short: bool = False
 

@@ -181,7 +181,7 @@ def _warm_up_steps(states: list[State], infos: list[Info]) -> Steps:
         "position": np.array([state.position for state in states]),
         "score": np.array([state.score for state in states]),
         "original": steps["position"],
-        "log_density": steps["log_density"],
         "delayed": np.array([info.probability is None for info in infos]),
+        **{name: steps[name] for name in ("log_density", "outputs")},
         **{name: steps[name] for name in ("accepted", "evaluations", "failures", "coarse")},
     }

@@ -61,13 +61,11 @@ Guess = Callable[[np.random.Generator], tuple[Array, Array]]
 class Correction(TypedDict):
     """This is a correction to a stand-in, as plain data that a checkpoint can hold.
 
-    It took this many `solves` of the target, and leaves this `error` in the log density. The
-    stand-in is then this many times `cheaper` than the target.
+    It took this many `solves` of the target, and leaves this `error` in the log density.
     """
 
     solves: int
     error: float
-    cheaper: float
 
 
 class StandIn(Protocol):
@@ -84,16 +82,18 @@ class StandIn(Protocol):
 
 
 class Coarse(Protocol):
-    """This makes a cheap `StandIn`, which takes `width` points at the price of one."""
+    """This makes a cheap `StandIn`, which takes `width` points at the price of one.
+
+    It `allows_outliers` if the noise has heavy tails.
+    """
 
     width: int
+    allows_outliers: bool
 
     @property
     def guess(self) -> Guess: ...
 
-    def fit(
-        self, points: Array, map_tasks: ParallelMap, earlier: Any, coordinates: Any
-    ) -> Correction:
+    def fit(self, points: Array, map_tasks: ParallelMap, earlier: Any) -> Correction:
         """Fit a correction round (n, d) points, which were drawn under any `earlier` one."""
         ...
 
@@ -106,6 +106,10 @@ class Coarse(Protocol):
 
     def density(self, correction: Any, coordinates: Any) -> StandIn:
         """Return the stand-in, with any correction that `fit` gave, in those `coordinates`."""
+        ...
+
+    def cheaper(self, correction: Any, coordinates: Any) -> float:
+        """Return how many evaluations of that stand-in cost as much as one of the target."""
         ...
 
 

@@ -22,7 +22,6 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from oracles.winding import winding_valley
 from scipy.stats import gmean
 
 import aquifer
@@ -38,7 +37,6 @@ PROBLEMS = {
     "d = 64": ("geostatistical.toml", {}),
     "hierarchical": ("hierarchical.toml", {}),
     "precise data": ("hierarchical.toml", {"observations.noise": 0.003, "solver.nodes": 1225}),
-    "winding valley": (None, {}),
     "snake river": ("snake_river.toml", {}),
 }
 
@@ -80,11 +78,7 @@ PATHS = {
         ["valley", "d = 64", "snake river"],
         {"aquifer.Darcy.stand_in": lambda model, nodes, fit: OneByOne(model.rough(nodes))},
     ),
-    "water level": (["snake river"], {"aquifer.inversion.coarse.posterior.find_level": nothing}),
-    "sheet.py": (
-        ["winding valley"],
-        {"aquifer.inversion.coarse.posterior.find_sheet": nothing},
-    ),
+    "sheet.py": (["snake river"], {"aquifer.inversion.coarse.posterior.find_sheet": nothing}),
     "interweaving": (
         ["hierarchical", "precise data"],
         {"aquifer.darcy.model.CentredMove": nothing},
@@ -100,8 +94,6 @@ def measure(problem, seed, snake_river, path):
     if problem == "snake river":
         overrides = {"domain.outline": f"{snake_river}/outline.csv"}
         overrides["observations.file"] = f"{snake_river}/wells.csv"
-    if problem == "winding valley":
-        overrides = {"posterior": winding_valley(seed)}
     start = time.process_time()
     experiment = aquifer.load(file and DATA / file, overrides=overrides | {"sampler.seed": seed})
     result = experiment.run(workers=1)

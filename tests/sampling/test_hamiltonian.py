@@ -35,7 +35,7 @@ class Shifted:
     Once corrected, it has coordinates of its own: x_1 = z_1 + sin z_2 + 1.
     """
 
-    width = 8
+    width, allows_outliers = 8, False
 
     def __init__(self, error):
         self.error = error
@@ -43,8 +43,11 @@ class Shifted:
     def guess(self, rng):
         return rng.normal(size=D), np.eye(D)
 
-    def fit(self, points, map_tasks, earlier, coordinates):
-        return {"solves": 0, "error": self.error, "cheaper": 10}
+    def fit(self, points, map_tasks, earlier):
+        return {"solves": 0, "error": self.error}
+
+    def cheaper(self, correction, coordinates):
+        return 10
 
     def flatten(self, points, covariances):
         return None, covariances

@@ -72,7 +72,6 @@ class UniformAquifer:
     differences: Differences | None = None
     placement = None
     resolution = Resolution("closed-form")
-    level_entries = np.empty(0, np.intp)
     label = "a uniform aquifer, in closed form"
 
     def __init__(

@@ -20,7 +20,7 @@ from aquifer._support.adjoint import Prediction, Pullback
 from aquifer._support.arguments import as_count
 from aquifer._support.own import PLAIN_NUMPY, Own, Unreachable
 from aquifer._support.solves.ledger import current_ledger
-from aquifer.base import Array, Indices, InputError
+from aquifer.base import Array, InputError
 from aquifer.forward.differences import Differences
 from aquifer.forward.model import OWN, Model, Resolution, evaluate_rows
 from aquifer.forward.observations import Kind, Observations, observations_of_kind
@@ -253,10 +253,6 @@ class OwnModel:
 
     def free_move(self, prior: Distribution) -> None:
         return None
-
-    @property
-    def level_entries(self) -> Indices:
-        return np.empty(0, np.intp)
 
     # The methods below are the checks that are made before a run.
 

@@ -8,8 +8,7 @@ import numpy as np
 from aquifer._support.adjoint import Pullback
 from aquifer.base import Array
 from aquifer.forward.model import linearise
-from aquifer.inversion.coarse.level import WaterLevel
-from aquifer.inversion.coarse.sheet import Shear, or_zero
+from aquifer.inversion.coarse.sheet import Shear
 from aquifer.inversion.likelihood.joint import Likelihood
 from aquifer.priors.base import Distribution
 from aquifer.sampling.target import Batch
@@ -19,8 +18,8 @@ from aquifer.sampling.target import Batch
 class StandInDensity:
     """This is a `StandIn`. Its `model` needs only the method `evaluate`, for thetas as rows.
 
-    The predictions are the model's, plus `offset` + theta @ `slopes`. It may have a `level` or a
-    `shear`, but not both. With neither, the points are thetas.
+    The predictions are the model's, plus `offset` + theta @ `slopes`. The points are in the
+    coordinates of any `shear`, and are otherwise thetas.
     """
 
     model: Any
@@ -28,7 +27,6 @@ class StandInDensity:
     likelihood: Likelihood
     offset: Array | float = 0.0
     slopes: Array | None = None
-    level: WaterLevel | None = None
     shear: Shear | None = None
 
     def __call__(self, points: Array) -> Batch:
@@ -38,22 +36,15 @@ class StandInDensity:
             live = np.isfinite(thetas.sum(axis=1))
             thetas = self._finite(thetas)
             predicted, pullback = self.predict(thetas)
-            if level := self.level:
-                rise = or_zero(level.rise(thetas, predicted))
-                thetas, predicted = thetas + rise * level.heads, predicted + rise * level.response
             log_density = self.prior.log_density(thetas) + self.likelihood(predicted, thetas)
             d_predicted, score = self.likelihood.gradients(predicted, thetas)
             score += self.prior._scores(thetas)
-            if level:
-                score, d_predicted = level.back(score, d_predicted)
             score = back(score + pullback(d_predicted))
             sound = live & np.isfinite(log_density + score.sum(axis=1))
         return Batch(np.where(sound, log_density, np.nan), predicted, score, thetas)
 
     def coordinates(self, thetas: Array) -> Array:
         with np.errstate(all="ignore"):
-            if level := self.level:
-                return thetas - or_zero(level.rise(thetas, self.predict(thetas)[0])) * level.heads
             return self.shear.coordinates(thetas) if self.shear else thetas
 
     def predict(self, thetas: Array) -> tuple[Array, Pullback]:

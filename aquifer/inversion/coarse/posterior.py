@@ -8,13 +8,11 @@ The slopes are the difference of the two models' Jacobians at the posterior's ce
 the average of what is left, at a few draws. Those also show the error that remains in the log
 density. If it is too large, the coarse model is given more nodes, in proportion.
 
-If the posterior is sharply bent, the density is given in the coordinates of `sheet.py`. Otherwise,
-if every boundary head is unknown, it is in those of `level.py`, which cost no further solve.
+If the posterior is bent, the density is given in the coordinates of `sheet.py`, which flatten it.
 """
 
 from dataclasses import replace
 from functools import cache, partial
-from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -23,8 +21,7 @@ from aquifer._support.workers import ParallelMap, in_batches
 from aquifer.base import Array
 from aquifer.forward.model import Model, linearise, predict_or_nan
 from aquifer.inversion.coarse.density import StandInDensity
-from aquifer.inversion.coarse.level import WaterLevel, find_level
-from aquifer.inversion.coarse.sheet import BentSheet, Predict, Shear, find_sheet
+from aquifer.inversion.coarse.sheet import BentSheet, Shear, find_sheet
 from aquifer.inversion.gauss_newton import randomised_fit
 from aquifer.inversion.likelihood.joint import Likelihood
 from aquifer.priors.base import Distribution
@@ -40,25 +37,15 @@ LEAST_GROWTH, MOST_GROWTH = 1.5, 3.0  # A stand-in's nodes grow by a factor in t
 WORTHWHILE_ERROR_RATIO = 0.8
 # An error within this factor of the wanted one, or of an earlier fit's, is not worth a new fit.
 STILL_GOOD = 1.3
+FEWEST_ON_SHEET = 4  # Fewer fits than this say too little of how the posterior is bent.
 
 
 class _Correction(Correction):
-    """The correction adds `offset` + theta @ `slopes` to the coarse model on this many `nodes`.
-
-    Any `level` is the one in the `_Coordinates`, as it is for the corrected model.
-    """
+    """The correction adds `offset` + theta @ `slopes` to the coarse model on this many `nodes`."""
 
     nodes: int
     offset: Array
     slopes: Array
-    level: NotRequired[WaterLevel]
-
-
-class _Coordinates(TypedDict, total=False):
-    """The stand-in's coordinates flatten a `sheet`, or a water `level`, or neither."""
-
-    sheet: BentSheet
-    level: WaterLevel
 
 
 class CoarsePosterior:
@@ -70,6 +57,10 @@ class CoarsePosterior:
         self._model = model
         self._prior = prior
         self._likelihood = likelihood
+        self.allows_outliers = not all(
+            likelihood.is_gaussian(row) or likelihood.is_own(row)
+            for row in range(len(likelihood.observed))
+        )
         self._first_nodes = model.resolution.stand_in_nodes[0]
         self._fitted: Array | None = None
         self._built: dict[int, Model] = {}
@@ -80,11 +71,7 @@ class CoarsePosterior:
         return partial(randomised_fit, coarse, self._prior, self._likelihood)
 
     def fit(
-        self,
-        points: Array,
-        map_tasks: ParallelMap,
-        earlier: _Correction | None,
-        coordinates: _Coordinates,
+        self, points: Array, map_tasks: ParallelMap, earlier: _Correction | None
     ) -> _Correction:
         model, most = self._model, self._model.resolution.stand_in_nodes[-1]
         centre = points.mean(axis=0)
@@ -115,13 +102,12 @@ class CoarsePosterior:
                 offset=offset - centre @ slopes,
                 slopes=slopes,
                 error=error,
-                cheaper=CHEAPER * model.resolution.nodes / nodes,
                 solves=TESTED + 1,
             )
 
         with np.errstate(all="ignore"):
             # The draws are the earlier stand-in's, so it has the usual misfits there.
-            usual = at_tested(self.density(earlier, {}))
+            usual = at_tested(self.density(earlier, None))
             best = earlier and tested_on(earlier["nodes"], earlier["slopes"])
             if not (earlier and best and best["error"] < STILL_GOOD * earlier["error"]):
                 best = fitted_on(earlier["nodes"] if earlier else self._first_nodes)
@@ -131,20 +117,12 @@ class CoarsePosterior:
                 if not has_helped and best["error"] < 1:
                     break
                 best = finer
-            if "level" in coordinates:
-                predict, few = self.density(best, {}).predict, tested[:: TESTED // WIDTH]
-                precisions = self._precisions(predict, few)
-                if level := WaterLevel(*coordinates["level"]).for_model(predict, few, precisions):
-                    best["level"] = level
         return best
 
-    def density(self, correction: _Correction | None, coordinates: _Coordinates) -> StandInDensity:
+    def density(self, correction: _Correction | None, sheet: BentSheet | None) -> StandInDensity:
         density = self._uncorrected(self._first_nodes)
-        if "sheet" in coordinates:
-            shear = Shear(BentSheet(*coordinates["sheet"]), density.predict)
-            density = replace(density, shear=shear)
-        if "level" in coordinates and (level := (correction or coordinates).get("level")):
-            density = replace(density, level=WaterLevel(*level))
+        if sheet:  # A checkpoint gives it back as a plain sequence.
+            density = replace(density, shear=Shear(BentSheet(*sheet), density.predict))
         if correction is None:
             return density
         model = self._on_nodes(correction["nodes"])
@@ -152,14 +130,21 @@ class CoarsePosterior:
             density, model=model, offset=correction["offset"], slopes=correction["slopes"]
         )
 
-    def flatten(self, points: Array, covariances: Array) -> tuple[_Coordinates, Array]:
-        prior, likelihood, coarsest = self._prior, self._likelihood, self.density(None, {})
+    def cheaper(self, correction: _Correction, sheet: BentSheet | None) -> float:
+        of_shear = BentSheet(*sheet).steps * self._first_nodes if sheet else 0
+        return CHEAPER * self._model.resolution.nodes / (correction["nodes"] + of_shear)
+
+    def flatten(self, points: Array, covariances: Array) -> tuple[BentSheet | None, Array]:
+        prior, likelihood, coarsest = self._prior, self._likelihood, self.density(None, None)
         predict, first = coarsest.predict, points[: len(covariances)]
-        sd = prior.draw(np.random.default_rng(0), 1000).std(axis=0)
+        rng = np.random.default_rng(0)
+        sd = prior.draw(rng, 1000).std(axis=0)
         # A shift could carry an unknown past a bound, so those that have one are left alone.
         is_free = np.isinf(prior.support[0]) & np.isinf(prior.support[1])
         if not is_free.any():
-            return {}, covariances
+            return None, covariances
+        more = [self.guess(rng)[0] for _ in range(FEWEST_ON_SHEET - len(points))]
+        points = np.vstack([points, *more])
         batches = np.split(points, range(WIDTH, len(points), WIDTH))
         with np.errstate(all="ignore"):
             jacobian = linearise(coarsest.model, points.mean(axis=0), sd)[1]
@@ -167,23 +152,12 @@ class CoarsePosterior:
             precisions = map(likelihood.precision, misfits, points)
             weighted = np.mean([weigh(jacobian[is_free]) for weigh in precisions], axis=0)
             if not (np.isfinite(weighted).all() and np.isfinite(misfits).all()):
-                return {}, covariances
+                return None, covariances
 
             units = np.diag(sd)[is_free]
             if sheet := find_sheet(predict, batches, units, jacobian[is_free], weighted):
-                return {"sheet": sheet}, Shear(sheet, predict).carried(first, covariances)
-            heads, entries = np.zeros(len(sd)), self._model.level_entries
-            heads[entries] = is_free[entries]
-            given = jacobian / sd[:, None], first, heads, self._precisions(predict, first), sd
-            if heads.any() and (level := find_level(predict, *given)):
-                return {"level": level}, level.carried(predict, first, covariances)
-        return {}, covariances
-
-    def _precisions(self, predict: Predict, thetas: Array) -> Array:
-        """Return the weight of each observation, on average over these thetas."""
-        likelihood = self._likelihood
-        each = map(likelihood.precision, likelihood.observed - predict(thetas)[0], thetas)
-        return np.mean([precision.diagonal for precision in each], axis=0)
+                return sheet, Shear(sheet, predict).carried(first, covariances)
+        return None, covariances
 
     def _uncorrected(self, nodes: int) -> StandInDensity:
         return StandInDensity(self._on_nodes(nodes), self._prior, self._likelihood)

@@ -28,15 +28,10 @@ from aquifer.base import Array
 
 # An axis is thin if the data determine it this many times better than the prior does.
 THIN = 10
-# The shear is used if its first step moves the sheet by this many of the sheet's own thicknesses.
-# At 15, as on the Snake River, it shortens the trajectories, but the slowest unknowns mix no
-# better.
-SHARPLY_BENT = 50.0
 # Each Gauss-Newton step adds a coarse solve to every gradient. So it is taken only if it moves the
-# sheet by at least this many.
-WORTH_A_STEP = 3.0
+# sheet by at least this many of the sheet's own thicknesses.
+WORTH_A_STEP = 5.0
 MOST_NEWTON_STEPS = 3
-FEWEST_ON_SHEET = 3  # Fewer fits than this say too little of how the posterior is bent.
 
 # This takes thetas as rows to the coarse model's predictions, with their pullback.
 Predict = Callable[[Array], tuple[Array, Pullback]]
@@ -71,13 +66,13 @@ class Shear:
         g, pullbacks = np.zeros((len(points), len(sheet.axes))), []
         for _ in range(sheet.steps):
             predicted, pullback = self.predict(on_plane + g @ sheet.axes)
-            g = g + or_zero(sheet.levels - predicted @ sheet.gains)
+            g = g + _or_zero(sheet.levels - predicted @ sheet.gains)
             pullbacks.append(pullback)
 
         def back(d_g: Array) -> Array:
             d_on_plane = np.zeros(points.shape)
             for pullback in reversed(pullbacks):
-                d_start = -or_zero(pullback(d_g @ sheet.gains.T))
+                d_start = -_or_zero(pullback(d_g @ sheet.gains.T))
                 d_on_plane, d_g = d_on_plane + d_start, d_g + d_start @ sheet.axes.T
             return d_on_plane - d_on_plane @ sheet.axes.T @ sheet.into.T
 
@@ -110,7 +105,7 @@ def find_sheet(
     """
     information, vectors = np.linalg.eigh(weighted @ jacobian.T)
     is_thin = information > THIN**2
-    if not is_thin.any() or sum(map(len, batches)) < FEWEST_ON_SHEET:
+    if not is_thin.any():
         return None
     information, vectors = information[is_thin], vectors[:, is_thin]
     gains = weighted.T @ vectors / information
@@ -128,9 +123,9 @@ def find_sheet(
     # A step that is no shorter than the one before shows that they do not converge.
     has_helped = np.r_[moves[1:] < moves[:-1], True]
     steps = int(np.cumprod((moves > WORTH_A_STEP) & has_helped).sum())
-    return sheet._replace(steps=steps) if steps and moves[0] > SHARPLY_BENT else None
+    return sheet._replace(steps=steps) if steps else None
 
 
-def or_zero(values: Array) -> Array:
+def _or_zero(values: Array) -> Array:
     """Replace what a failed solve gave by 0, so that its point stays as it is."""
     return np.where(np.isfinite(values), values, 0)

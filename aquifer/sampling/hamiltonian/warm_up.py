@@ -4,6 +4,7 @@
    few directions that the data inform. Its average gives the first covariance. The fits also show
    whether the posterior is bent, in which case any stand-in is given coordinates that flatten it.
 2. In windows, the chains tune the step size, the covariance and the trajectories' duration.
+   Any that have strayed to a lesser peak are moved, as `strays.py` explains.
 3. Where the target has a coarse stand-in, all that is done on it. Halfway, it is given a correction
    that is fitted to the target. If it is then near enough, the draws are by delayed acceptance.
 4. The correction moves the chains away from where it was fitted. So at the end it is fitted again.
@@ -20,6 +21,7 @@ from aquifer.base import Array, InputError
 from aquifer.sampling.adaptation import WINDOWS, StepSize, matched_factor
 from aquifer.sampling.chains import Extend, Job, Steps
 from aquifer.sampling.hamiltonian.delayed import DelayedHmc
+from aquifer.sampling.hamiltonian.strays import MOVED, find_strays
 from aquifer.sampling.kernels.hmc import LARGEST_SIZE, MOST_LEAPFROG_STEPS, HmcKernel, Tuned
 from aquifer.sampling.runner import Runner
 from aquifer.sampling.starts import (
@@ -47,7 +49,7 @@ WORST_ERROR = 2.0
 SMALL_STAND_IN_ERROR = 0.2
 # On a Gaussian, a quarter turn gives an independent draw. A curved ridge needs longer.
 SHORTEST = np.pi / 2
-JUMP = 0.6  # We want the slowest unknowns' correlation across a trajectory to be 1 minus this.
+JUMP = 0.45  # We want the slowest unknowns' correlation across a trajectory to be 1 minus this.
 # The one slowest unknown may lengthen a trajectory to this duration, and this many steps. If that
 # is not enough, it is more likely to have two peaks, or a funnel, than a long ridge.
 LONGEST_FOR_ONE, MOST_STEPS_FOR_ONE = 3 * SHORTEST, 30
@@ -81,10 +83,13 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     if coarse:
         kernel = HmcKernel(free, factor, SHORTEST, width=coarse.width)
         kernel = _following(kernel, coarse.density(None, flat))
+    notes: list[str] = []
     for number in range(len(WINDOWS)):
         steps = runner.window(kernel, number)
+        if steps and coarse and coarse.allows_outliers and number >= CORRECTED_AFTER:
+            steps = _without_strays(steps, runner, notes)
         if coarse and number + 1 == CORRECTED_AFTER:
-            correction = _fit(coarse, flat, steps, None, runner, job)
+            correction = _fit(coarse, steps, None, runner, job)
             if correction["error"] < WORST_ERROR:
                 kernel = _following(kernel, coarse.density(correction, flat))
             else:
@@ -101,7 +106,7 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
         kernel = replace(kernel, most_steps=min(most, STALLED_STEPS) if is_tiny else most)
 
     if coarse and SMALL_STAND_IN_ERROR < correction["error"] < WORST_ERROR:
-        second = _fit(coarse, flat, steps, correction, runner, job)
+        second = _fit(coarse, steps, correction, runner, job)
         if second["error"] < WORST_ERROR:
             correction, kernel = second, _following(kernel, coarse.density(second, flat))
 
@@ -111,12 +116,15 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     is_stalled = is_tiny or (size * kernel.most_steps < SHORTEST and kernel.most_steps < most_steps)
     if is_stalled:  # These draws will not be used, so they should not be waited for.
         kernel = replace(kernel, most_steps=min(kernel.most_steps, STALLED_STEPS))
-    sample = partial(runner.sample, tuned=tuned, warnings=(STALLED,) * is_stalled)
+    sample = partial(
+        runner.sample, tuned=tuned, warnings=(STALLED,) * is_stalled, notes=tuple(notes)
+    )
     if tuned.is_exact:
         return partial(sample, kernel)
     _take_up_target(runner, kernel, job)
     # If a true solve costs as much as n trajectories, it pays to make about sqrt(n) before each.
-    affordable = correction["cheaper"] * size / kernel.duration
+    assert coarse
+    affordable = coarse.cheaper(correction, flat) * size / kernel.duration
     trajectories = int(np.clip(round(np.sqrt(affordable)), 1, MOST_TRAJECTORIES))
     return partial(sample, DelayedHmc(kernel, trajectories), delayed_share=1.0)
 
@@ -156,7 +164,7 @@ def _begin(
             *job.map_tasks(start, range(chains), job.rng.spawn(chains)), strict=True
         )
     positions, covariances = (np.array([x for x in each if x is not None]) for each in fitted)
-    flat: Any = {}
+    flat = None
     if coarse and len(covariances):
         flat, covariances = coarse.flatten(positions, covariances)
     curvatures = [
@@ -169,7 +177,7 @@ def _begin(
 
 
 def _fit(
-    coarse: Coarse, flat: Any, steps: Steps, earlier: Correction | None, runner: Runner, job: Job
+    coarse: Coarse, steps: Steps, earlier: Correction | None, runner: Runner, job: Job
 ) -> Correction:
     """Fit the stand-in's correction round these steps, which were taken with any `earlier` one."""
     draws = steps["original"]
@@ -177,11 +185,23 @@ def _fit(
     name = "second-correction" if earlier else "correction"
     try:
         with allowance(solves_left() - len(runner.chains)):
-            correction = job.memo(name, partial(coarse.fit, points, job.map_tasks, earlier, flat))
+            correction = job.memo(name, partial(coarse.fit, points, job.map_tasks, earlier))
     except OutOfSolves:
-        return Correction(solves=0, error=np.inf, cheaper=1.0)
+        return Correction(solves=0, error=np.inf)
     runner.record.evaluations += correction["solves"]
     return correction
+
+
+def _without_strays(steps: Steps, runner: Runner, notes: list[str]) -> Steps:
+    """Give each stray chain another's state, add a note of that, and return the others' steps."""
+    is_stray, gap = find_strays(steps["outputs"], steps["log_density"])
+    if not is_stray.any():
+        return steps
+    sources = np.arange(len(is_stray))
+    sources[is_stray] = np.resize(sources[~is_stray], is_stray.sum())
+    runner.go_on_from([runner.chains[at].state for at in sources])
+    notes.append(MOVED.format(count=is_stray.sum(), gap=gap))
+    return {name: values[~is_stray] for name, values in steps.items()}
 
 
 def _following(kernel: HmcKernel, stand_in: StandIn) -> HmcKernel:
@@ -198,7 +218,7 @@ def _duration(duration: float, size: float, steps: Steps) -> float:
     if len(jumps) < 2:
         return duration
     relative = np.mean(jumps**2, axis=0) / (2 * draws.var(axis=(0, 1)) + 1e-300)
-    factors = np.clip(np.sqrt(JUMP / (np.quantile(relative, [0, SLOW_SHARE]) + 1e-9)), 0.7, 2)
+    factors = np.clip(np.sqrt(JUMP / (np.quantile(relative, [0, SLOW_SHARE]) + 1e-9)), 0.6, 2)
     for_one, for_many = duration * factors
     return float(max(min(for_one, LONGEST_FOR_ONE, MOST_STEPS_FOR_ONE * size), for_many, SHORTEST))
 

@@ -1,4 +1,4 @@
-"""The two shears that flatten a bent posterior: each map itself, and runs against a closed form."""
+"""The shear that flattens a bent posterior: the map itself, and runs against a closed form."""
 
 from dataclasses import replace
 
@@ -25,16 +25,7 @@ NOISE = 0.05
 @pytest.fixture
 def any_bend(monkeypatch):
     """So small a site is only a little bent, and would not otherwise get the shear of a sheet."""
-    for name in "WORTH_A_STEP", "SHARPLY_BENT":
-        monkeypatch.setattr(f"aquifer.inversion.coarse.sheet.{name}", 0.01)
-
-
-@pytest.fixture(params=["level", "sheet"])
-def either_shear(request, monkeypatch):
-    if request.param == "sheet":
-        request.getfixturevalue("any_bend")
-    else:
-        monkeypatch.setattr("aquifer.inversion.coarse.sheet.SHARPLY_BENT", np.inf)
+    monkeypatch.setattr("aquifer.inversion.coarse.sheet.WORTH_A_STEP", 0.01)
 
 
 def posterior_of(lake=None, recharge=None, **more):
@@ -50,68 +41,18 @@ def posterior_of(lake=None, recharge=None, **more):
     return aq.Posterior(model, aq.Gaussian(), noise)
 
 
-def fitted(posterior):
-    """The stand-in with and without any level, and some points."""
-    points = posterior.joint_prior.draw(np.random.default_rng(0), 48)
-    coarse = posterior.target.coarse()
-    level, _ = coarse.flatten(points[:2], np.eye(posterior.dimension)[None])  # Two make no sheet.
-    correction = coarse.fit(points, in_turn, None, level)
-    return coarse.density(correction, level), coarse.density(correction, {}), points[:8]
-
-
-def flattened(posterior):
+def flattened(posterior, fits=8):
     """Return the stand-in with and without any shear, and some fits with their covariances."""
     coarse, rng = posterior.target.coarse(), np.random.default_rng(0)
-    points, covariances = map(np.array, zip(*(coarse.guess(rng) for _ in range(8)), strict=True))
+    points, covariances = map(np.array, zip(*(coarse.guess(rng) for _ in range(fits)), strict=True))
     sheet, carried = coarse.flatten(points, covariances)
-    return coarse.density(None, sheet), coarse.density(None, {}), points, (covariances, carried)
+    return coarse.density(None, sheet), coarse.density(None, None), points, (covariances, carried)
 
 
 def run_of(posterior, pieces, draws, warmup=160):
     rng = np.random.default_rng(0)
     job = Job(rng, in_turn, memo=Checkpoint(pieces, "hmc", rng))
     return Hmc(warmup=warmup).warm_up(posterior.target, 8, job)(draws)
-
-
-def test_the_shear_keeps_the_density_and_volumes_and_makes_the_level_linear():
-    sheared, plain, thetas = fitted(posterior_of(None, aq.LogNormal(5e-3, 2), discharges=["river"]))
-    z = sheared.coordinates(thetas)
-    found = sheared(z)
-    assert np.abs(z - thetas).max() > 0.1
-    np.testing.assert_allclose(found.points, thetas, atol=1e-7)
-    np.testing.assert_allclose(found.log_density, plain(thetas).log_density, rtol=1e-6)
-    np.testing.assert_allclose(found.outputs, plain(thetas).outputs, rtol=1e-6)
-
-    ahead, behind = (sheared(z[0] + sign * 1e-4 * np.eye(4)) for sign in (1, -1))
-    assert np.linalg.det((ahead.points - behind.points) / 2e-4) == pytest.approx(1, abs=1e-5)
-    slopes = (ahead.log_density - behind.log_density) / 2e-4
-    np.testing.assert_allclose(found.score[0], slopes, rtol=1e-4)
-
-    def bend(density):
-        levels = density(np.linspace(z[0], z[1], 3)).outputs[:, :5].mean(axis=1)
-        return abs(np.diff(levels, 2)[0])
-
-    assert bend(sheared) < bend(plain) / 100
-
-
-def test_a_correction_fitted_elsewhere_does_not_tilt_the_flat_sheet():
-    """The difference of the two shears must be too small to spoil a learnt covariance."""
-    posterior = posterior_of(None, aq.LogNormal(5e-3, 2))
-    points = posterior.joint_prior.draw(np.random.default_rng(0), 48)
-    coarse = posterior.target.coarse()
-    level, _ = coarse.flatten(points[:2], np.eye(4)[None])
-    one, other = (
-        coarse.density(coarse.fit(points + shift, in_turn, None, level), level)
-        for shift in (0, [1, 0.5, 0, 0])
-    )
-    shift = one.coordinates(points[:8]) - points[:8]
-    assert np.std(other.coordinates(points[:8]) - points[:8] - shift) < 0.05 * shift.std()
-
-
-@pytest.mark.parametrize("lake", [20.0, aq.Uniform(18, 22)], ids=["known", "bounded"])
-def test_a_head_that_cannot_be_raised_leaves_the_coordinates_alone(lake):
-    stand_in, _, thetas = fitted(posterior_of(lake))
-    np.testing.assert_array_equal(stand_in.coordinates(thetas), thetas)
 
 
 @pytest.mark.parametrize("steps", [1, 3])
@@ -144,7 +85,7 @@ def test_in_a_winding_valley_a_straight_step_between_two_fits_stays_on_the_sheet
     assert worst_fall(plain) > 100 and worst_fall(sheared) < worst_fall(plain) / 20
 
 
-def test_a_covariance_is_carried_by_the_jacobian_of_the_shear(either_shear):
+def test_a_covariance_is_carried_by_the_jacobian_of_the_shear(any_bend):
     sheared, _, thetas, (given, carried) = flattened(posterior_of(None, aq.LogNormal(5e-3, 2)))
     ahead, behind = (sheared.coordinates(thetas[1] + sign * 1e-5 * np.eye(4)) for sign in (1, -1))
     jacobian = (ahead - behind).T / 2e-5
@@ -156,6 +97,11 @@ def test_an_unknown_with_bounds_is_never_shifted(any_bend):
     np.testing.assert_array_equal(sheared.coordinates(thetas)[:, 2], thetas[:, 2])
 
 
+def test_a_single_chain_gets_a_shear_too(any_bend):
+    sheared, _, thetas, _ = flattened(posterior_of(None, aq.LogNormal(5e-3, 2)), fits=1)
+    assert np.abs(sheared.coordinates(thetas) - thetas).max() > 1e-4
+
+
 def test_a_failed_row_spoils_no_other(any_bend):
     sheared, _, thetas, _ = flattened(posterior_of(None, aq.LogNormal(5e-3, 2)))
     found = sheared(np.vstack([np.full(4, np.nan), thetas[1:]])).log_density
@@ -164,7 +110,7 @@ def test_a_failed_row_spoils_no_other(any_bend):
 
 
 @pytest.mark.slow
-def test_a_run_agrees_with_integrating_the_heads_out(either_shear):
+def test_a_run_agrees_with_integrating_the_heads_out(any_bend):
     """Given the coefficient the model is linear, so that leaves one integral to do on a grid."""
     posterior = posterior_of()
     grid, log_weights, means = np.linspace(-4, 4, 81), [], []
@@ -185,7 +131,7 @@ def test_a_run_agrees_with_integrating_the_heads_out(either_shear):
     assert np.all(found.stderr < chains.draws.std(axis=(0, 1)) / 5)
 
 
-def test_a_run_goes_on_from_its_checkpoint_in_the_same_coordinates(monkeypatch, either_shear):
+def test_a_run_goes_on_from_its_checkpoint_in_the_same_coordinates(monkeypatch, any_bend):
     monkeypatch.setattr("aquifer.sampling.hamiltonian.warm_up.SMALL_STAND_IN_ERROR", -1)
     posterior, pieces = posterior_of(), {}
     run_of(posterior, pieces, 3, warmup=60)
