@@ -26,6 +26,8 @@ from aquifer.sampling.laplace import curvature_of
 
 MOST_HALVINGS = 20  # This allows the first misfit to be a million times the noise.
 LAST_STEPS = 6  # This many steps are taken at the true noise. A start need not have converged.
+# While an unknown noise falls by this share in a step, the fit goes on, up to this many steps.
+SETTLED, MOST_LAST_STEPS = 0.02, 15
 STEP_SHARES = (1, 0.5, 0.25, 0.1, 0.03, 0.01)  # These shares of a full step are tried in turn.
 
 
@@ -50,9 +52,12 @@ def randomised_fit(
         steps = int(min(halvings, solves_left() / (2 * (model.dimension + 3))))
         for widening in 2.0 ** np.linspace(halvings, 0, steps, endpoint=False):
             theta, _ = fit.step(theta, widening)
-        for _ in range(LAST_STEPS):
+        for done in range(1, MOST_LAST_STEPS + 1):
+            before = likelihood.scales(theta)
             theta, curvature = fit.step(theta, 1)
             theta, of_noise = fit.noise_step(theta)
+            if done >= LAST_STEPS and np.all(likelihood.scales(theta) > (1 - SETTLED) * before):
+                break
     return theta, np.outer(sd, sd) * np.asarray(np.linalg.inv(curvature + np.diag(of_noise)), float)
 
 

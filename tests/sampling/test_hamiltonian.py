@@ -10,6 +10,7 @@ from scipy import stats
 import stein_cf
 from aquifer._support.workers import in_turn
 from aquifer.sampling.chains import Job
+from aquifer.sampling.kernels.hmc import HmcKernel
 from aquifer.sampling.samplers.langevin import Mala
 from aquifer.sampling.samplers.trajectories import Hmc
 from aquifer.sampling.surrogate.delayed_acceptance import Proposal
@@ -17,6 +18,7 @@ from aquifer.sampling.surrogate.emulator import Emulator, fit_emulator, frame_of
 from aquifer.sampling.surrogate.integration import SurrogateIntegral
 from aquifer.sampling.surrogate.mixture import Mixture
 from aquifer.sampling.target import Batch, Evaluation, Target
+from aquifer.sampling.unbounded import Unbounded
 
 D = 12
 
@@ -135,3 +137,13 @@ def test_a_false_peak_of_the_emulator_is_found_and_cut_out():
     integral = integral.refined(0.01, 2000, np.eye(2))
     mean, stderr = integral.mean_and_stderr(lambda points: points)
     assert np.all(np.abs(mean) < 1.5 * ERRORS * stderr) and stderr.max() < 0.015
+
+
+@pytest.mark.parametrize("is_bent", [False, True])
+def test_only_careful_trajectories_leave_a_spot_that_is_too_stiff_for_the_usual_step(is_bent):
+    """On a standard normal, a covariance that is 100 times too wide makes every spot stiff."""
+    free = Unbounded(gaussian(None), np.ones(D))
+    kernel = HmcKernel(free, 10 * np.eye(D), 4.0, is_bent=is_bent)
+    rngs = np.random.default_rng(0).spawn(200)
+    moved = kernel.step_all(rngs, [free.state(np.ones(D))] * 200, [0.4] * 200)
+    assert any(info.accepted for _, info in moved) == is_bent

@@ -11,9 +11,6 @@ from aquifer.forward.model import OWN
 # truth.
 HIGHEST_HEAD_ERROR = 0.1  # This is in standard deviations of the noise.
 HIGHEST_SHIFT = 0.05  # This is in posterior standard deviations.
-# An error of this many posterior sds in a mean does not matter. A run that chooses its own nodes
-# aims under it, and should not then warn of them.
-NEGLIGIBLE = HIGHEST_SHIFT / 2
 
 
 def solver_remarks(
@@ -66,6 +63,6 @@ def solver_remarks(
         f"For {names[worst]} the solver's error, {error[worst]:.2g}, exceeds the sampling error, "
         "so more draws will not help much."
     )
-    if error[worst] > NEGLIGIBLE * sd[worst]:
+    if error[worst] > HIGHEST_SHIFT * sd[worst]:
         return Remarks((f"{text} {advice}.",))
     return Remarks(notes=(f"{text} If you need more digits: {advice[0].lower()}{advice[1:]}.",))

@@ -29,7 +29,7 @@ from aquifer.sampling.target import Guess
 
 # We aim below the errors that a run would warn of. Its own check is at other draws, and its means
 # are so accurate that a smaller shift is worth having.
-HEAD_ERROR, SHIFT = 0.6 * HIGHEST_HEAD_ERROR, 0.3 * HIGHEST_SHIFT
+HEAD_ERROR, SHIFT = 0.6 * HIGHEST_HEAD_ERROR, 0.4 * HIGHEST_SHIFT
 LEAST_GROWTH, MOST_GROWTH = 1.3, 3.0  # Each round multiplies the nodes by a factor in this range.
 ORDER = 2.5  # Errors fall roughly as this power of the number of well-placed nodes.
 FITS = 4  # This many fits stand in for the posterior.

@@ -81,7 +81,7 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
 
     kernel = HmcKernel(free, factor, SHORTEST, most_steps=most_steps)
     if coarse:
-        kernel = HmcKernel(free, factor, SHORTEST, width=coarse.width)
+        kernel = HmcKernel(free, factor, SHORTEST, width=coarse.width, is_bent=bool(flat))
         kernel = _following(kernel, coarse.density(None, flat))
     notes: list[str] = []
     for number in range(len(WINDOWS)):

@@ -28,6 +28,9 @@ from aquifer.sampling.unbounded import Unbounded
 ANGLES = (0.6, 1.4)  # A trajectory's angle is drawn from this range, times the step size.
 # A trajectory's duration is drawn from this range, times the usual duration.
 DURATIONS = (0.4, 1.6)
+# A bent posterior has spots that are too stiff for any of those angles, where a chain would stick.
+# So for it, this share of the trajectories have their angle cut by this factor.
+CAREFUL_SHARE, CAREFUL_ANGLE = 0.1, 0.3
 LARGEST_SIZE = 1.0  # With steps up to this size, no angle passes a quarter turn.
 MOST_LEAPFROG_STEPS = 256  # The usual trajectory has at most this many steps.
 # A long step is meant to fail now and then. It is a bad sign only if an angle under `SHORT` step
@@ -55,7 +58,7 @@ class HmcKernel:
 
     It leaves the `coarse` density unchanged, if there is one; and otherwise the target. If that
     density has `coordinates`, a state's position is in them, and its original is not. The usual
-    trajectory has no more than the `most_steps`.
+    trajectory has no more than the `most_steps`. If the posterior `is_bent`, a few are careful.
     """
 
     free: Unbounded
@@ -65,6 +68,7 @@ class HmcKernel:
     width: int = 1
     coordinates: Callable[[Array], Array] | None = None
     most_steps: int = MOST_LEAPFROG_STEPS
+    is_bent: bool = False
 
     def step_all(
         self, rngs: list[np.random.Generator], states: list[State], sizes: list[float]
@@ -98,6 +102,8 @@ class HmcKernel:
         usual = min(self.duration / float(np.mean(sizes)), self.most_steps)
         count = int(np.ceil(usual * rngs[0].uniform(*DURATIONS)))
         shares = np.exp([rng.uniform(*np.log(ANGLES)) for rng in rngs])
+        if self.is_bent:
+            shares[[rng.random() < CAREFUL_SHARE for rng in rngs]] *= CAREFUL_ANGLE
         angles = (shares * sizes)[:, None]
         s, c = np.sin(angles), np.tan(angles / 2)
 
