@@ -30,6 +30,9 @@ FEWEST_LINEARISED, MOST_LINEARISED = 8, 32
 # The leverage is the share of an observation's fit that is due to itself. For a Gaussian posterior
 # it equals Pareto's k, and the draws show it more surely.
 HIGHEST_LEVERAGE = 0.8
+# Above this leverage the weights have no finite variance, and so their own error may be too small.
+# Linearising is then tried too, and the answer with the smaller error is kept.
+DOUBTFUL_LEVERAGE = 0.5
 CORRELATED = (
     "There is no leave-one-out, since the probabilistic solver's errors tie the wells together. "
     'For that, use solver.kind = "collocation".'
@@ -46,27 +49,29 @@ def leave_one_out(
     likelihood = posterior.joint_likelihood
     draws = chains.draws[:, :: chains.stride]
     centres, scales = likelihood.given_the_rest(chains.outputs, draws)
-    rows = []
+    rows, leverages = [], np.zeros(centres.shape[-1])
     terms, pareto_k = np.empty(centres.shape), np.empty(centres.shape[-1])
     for row, scale in enumerate(np.median(scales, axis=(0, 1))):
         values = centres[..., row]
         terms[..., row] = likelihood.term(row, values, scales[..., row], draws)
         weights = smoothed(-terms[..., row])
         pareto_k[row] = weights.pareto_k
-        precise = likelihood.is_gaussian(row) and values.var() > HIGHEST_LEVERAGE * scale**2
+        if likelihood.is_gaussian(row):
+            leverages[row] = values.var() / scale**2
         rows.append(
             LeftOut(
                 elpd=-weights.log_mean,
                 elpd_error=weights.log_mean_error,
                 **predictive(likelihood, row, draws, values, scales[..., row], weights, level),
                 method="psis",
-                reliable=not (weights.too_uneven or precise),
+                reliable=not (weights.too_uneven or leverages[row] > HIGHEST_LEVERAGE),
             )
         )
 
     solves = 0
     # Linearising needs the curvature of the noise, which we know only for our own kinds.
-    hard = np.flatnonzero([not (r.reliable or likelihood.is_own(at)) for at, r in enumerate(rows)])
+    is_flagged = [not (r.reliable or likelihood.is_own(at)) for at, r in enumerate(rows)]
+    hard = np.flatnonzero(is_flagged | (leverages > DOUBTFUL_LEVERAGE))
     if len(hard):
         affordable = LINEARISING_SOLVES_SHARE * chains.evaluations / (posterior.dimension + 1)
         count = int(np.clip(affordable, FEWEST_LINEARISED, MOST_LINEARISED))
@@ -84,13 +89,18 @@ def leave_one_out(
             ):
                 for row in hard.tolist():
                     found = linear.left_out(row, level)
-                    # If both answers are doubtful, reweighting is the nearer under heavy-tailed
-                    # noise.
-                    if found.reliable or likelihood.is_gaussian(row):
+                    if _is_better(found, rows[row], is_gaussian=likelihood.is_gaussian(row)):
                         rows[row] = found
     remaining = centres.var(axis=(0, 1)) / (np.square([each.sd for each in rows]) + 1e-300)
     leverage = np.where(np.ptp(centres, axis=(0, 1)) > 0, np.clip(1 - remaining, 0, 1), 0)
     return CrossValidation(rows, _warnings(sampling, rows), solves, pareto_k, terms, leverage)
+
+
+def _is_better(linearised: LeftOut, reweighted: LeftOut, *, is_gaussian: bool) -> bool:
+    if reweighted.reliable:
+        return linearised.reliable and linearised.elpd_error < reweighted.elpd_error
+    # If both answers are doubtful, reweighting is the nearer under heavy-tailed noise.
+    return linearised.reliable or is_gaussian
 
 
 def _warnings(sampling: Sampling, rows: list[LeftOut]) -> list[str]:

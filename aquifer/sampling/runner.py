@@ -182,6 +182,7 @@ def _warm_up_steps(states: list[State], infos: list[Info]) -> Steps:
         "score": np.array([state.score for state in states]),
         "original": steps["position"],
         "delayed": np.array([info.probability is None for info in infos]),
-        **{name: steps[name] for name in ("log_density", "outputs")},
+        "log_density": steps["log_density"],
+        "predictions": steps["outputs"],  # Only kept steps may have "outputs", which marks them.
         **{name: steps[name] for name in ("accepted", "evaluations", "failures", "coarse")},
     }

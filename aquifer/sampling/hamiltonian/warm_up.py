@@ -194,7 +194,7 @@ def _fit(
 
 def _without_strays(steps: Steps, runner: Runner, notes: list[str]) -> Steps:
     """Give each stray chain another's state, add a note of that, and return the others' steps."""
-    is_stray, gap = find_strays(steps["outputs"], steps["log_density"])
+    is_stray, gap = find_strays(steps["predictions"], steps["log_density"])
     if not is_stray.any():
         return steps
     sources = np.arange(len(is_stray))
