@@ -121,7 +121,7 @@ def main():
     if given.snake_river:
         for checkout in pair:  # This compiles the loops, which only the first run of all must do.
             with tempfile.TemporaryDirectory() as folder:
-                python(checkout, folder, "-m", "aquifer", "run", "--example", "valley")
+                python(checkout, folder, "-m", "aquifer", "run", checkout / "data/valley.toml")
         figures = "seconds in all", "seconds to the answer", "least ESS", "median ESS"
         for name, is_first_map in ("The Snake River", False), ("Its first map", True):
             run = partial(snake_river, data=given.snake_river.resolve(), is_first_map=is_first_map)

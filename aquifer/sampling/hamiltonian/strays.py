@@ -4,7 +4,7 @@ Such noise gives the posterior one peak on which a well is fitted, and one on wh
 outlier. A chain on the lesser of the two may take hundreds of steps to leave, and seldom returns.
 Until it has left, it spoils the tuning and R-hat, and so the run takes several times as long.
 
-These peaks differ little in volume, so the higher one holds nearly all the mass. That is not true
+These peaks differ little in volume, so a far higher one holds most of the mass. That is not true
 of peaks in general, and so no chain is moved if the noise is Gaussian.
 """
 

@@ -49,7 +49,7 @@ WORST_ERROR = 2.0
 SMALL_STAND_IN_ERROR = 0.2
 # On a Gaussian, a quarter turn gives an independent draw. A curved ridge needs longer.
 SHORTEST = np.pi / 2
-JUMP = 0.45  # We want the slowest unknowns' correlation across a trajectory to be 1 minus this.
+JUMP = 0.6  # We want the slowest unknowns' correlation across a trajectory to be 1 minus this.
 # The one slowest unknown may lengthen a trajectory to this duration, and this many steps. If that
 # is not enough, it is more likely to have two peaks, or a funnel, than a long ridge.
 LONGEST_FOR_ONE, MOST_STEPS_FOR_ONE = 3 * SHORTEST, 30
