@@ -200,7 +200,8 @@ def _crowding(points: Array, candidates: Indices, visible: Mask, spacing: Array)
     Nodes crowd along curves and into corners. A stencil of only those could not tell the slope
     across them.
     """
-    x, y = points.T[:, candidates.T.copy()].copy()  # With centres on the last axis, loops are long.
+    # We put the many centres on the last axis, because NumPy is quickest along a long one.
+    x, y = points.T[:, candidates.T.copy()].copy()
     crowding, least = np.zeros(x.shape, bool), (STENCIL_SEPARATION * spacing) ** 2
     for k in range(len(x) - 1):
         allowed = np.where(visible[:, k] & ~crowding[k], least, 0)

@@ -1,8 +1,9 @@
-"""With heavy-tailed noise, a few chains may start on a lesser peak. Warm-up moves them off it.
+"""This finds the chains that have strayed to a lesser peak, so that warm-up can move them.
 
-Such noise gives the posterior one peak on which a well is fitted, and one on which it is an
-outlier. A chain on the lesser of the two may take hundreds of steps to leave, and seldom returns.
-Until it has left, it spoils the tuning and R-hat, and so the run takes several times as long.
+Noise with heavy tails, such as Student's t, can give the posterior two peaks for one well.
+On one the model fits that well, and on the other the well is an outlier. A chain on the lesser peak
+may take hundreds of steps to leave, and seldom returns. Until it has left, it spoils the tuning and
+R-hat, and so the run takes several times as long.
 
 These peaks differ little in volume, so a far higher one holds most of the mass. That is not true
 of peaks in general, and so no chain is moved if the noise is Gaussian.

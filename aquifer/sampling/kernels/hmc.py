@@ -58,7 +58,8 @@ class HmcKernel:
 
     It leaves the `coarse` density unchanged, if there is one; and otherwise the target. If that
     density has `coordinates`, a state's position is in them, and its original is not. The usual
-    trajectory has no more than the `most_steps`. If the posterior `is_bent`, a few are careful.
+    trajectory has no more than the `most_steps`. If the posterior `is_bent`, a few trajectories
+    take much shorter steps.
     """
 
     free: Unbounded
