@@ -14,3 +14,4 @@ def load_compiled() -> None:
     graph = CellGraph(2, nodes[None], ones[1:], nodes)
     c, pullback = graph.conductance(ones)
     graph.factorise(c, c, pullback(c)).solve(ones)
+    graph.gradient_in_conductance(ones, ones)

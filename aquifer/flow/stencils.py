@@ -18,6 +18,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from aquifer._support.adjoint import Stacked
 from aquifer.base import Array, Indices, Mask
 
 SYSTEMS_AT_A_TIME = 64  # This many systems are solved at a time, to bound the memory.
@@ -43,6 +44,10 @@ class Stencils:
         centres, size = self.neighbours.shape
         layout = (weights.flatten(), self.neighbours.flatten(), size * np.arange(centres + 1))
         return sparse.csr_array(layout, shape=(centres, self.columns))
+
+    def stacked(self, weights: Array) -> Stacked:
+        """Return several sets of weights as one operator, which stacks what they give."""
+        return Stacked(sparse.vstack([self.matrix(each) for each in weights]), len(weights))
 
 
 def nearest(nodes: Array, centres: Array, size: int) -> Indices:

@@ -11,7 +11,6 @@ import numpy as np
 
 from aquifer._support.adjoint import Pullback
 from aquifer.base import Array, Indices
-from aquifer.flow.finite_volume.face_stencils import FaceStencils
 from aquifer.flow.finite_volume.tensor import PARTS
 from aquifer.flow.graph import across_pairs
 from aquifer.flow.nodes.placement import Nodes
@@ -35,10 +34,10 @@ class StencilRule:
         points = np.array([cells.on_faces(at) for at in GAUSS])
         local, self._usable, patches = visible_stencils(nodes, points, cells.patches)
         across = -(self._usable * cells.shapes)[:, None] * cells.steps / 2
-        self._values = FaceStencils(nodes.patches.on_sides(local, patches), local.value)
+        self._values = nodes.patches.on_sides(local, patches).stacked(local.value)
         # An unknown anisotropy needs the slopes for each part of its matrix.
         self.parts = [
-            FaceStencils(local, np.einsum("gfkx,fx->gfk", local.gradient, across @ part))
+            local.stacked(np.einsum("gfkx,fx->gfk", local.gradient, across @ part))
             for part in PARTS[: 3 if nodes.site.learns_anisotropy else 1]
         ]
         self.slopes = self.parts[0]

@@ -14,9 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from aquifer._support.adjoint import Pullback
+from aquifer._support.adjoint import Pullback, Stacked
 from aquifer.base import Array
-from aquifer.flow.finite_volume.face_stencils import FaceStencils
 from aquifer.flow.nodes.placement import SiteFrame
 
 PARTS = np.array([[[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]]])
@@ -38,7 +37,7 @@ def tensor_in_frame(anisotropy: Any, frame: SiteFrame) -> tuple[Array, Pullback]
 class TensorSlopes:
     """This gives the stencil rule's slopes for a `tensor`, from those for each of its `parts`."""
 
-    parts: list[FaceStencils]
+    parts: list[Stacked]
     tensor: Array
 
     def __call__(self, head: Array) -> Array:
@@ -48,4 +47,4 @@ class TensorSlopes:
         return np.tensordot(self.tensor, [part.back(cotangent) for part in self.parts], 1)
 
 
-Slopes = FaceStencils | TensorSlopes
+Slopes = Stacked | TensorSlopes

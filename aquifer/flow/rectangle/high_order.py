@@ -13,9 +13,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from aquifer._support.adjoint import Linear, Pullback, Stacked
+from aquifer._support.adjoint import Linear, Pullback
 from aquifer.base import Array
 from aquifer.flow.rectangle.corners import Corner, singular_corners
 from aquifer.flow.rectangle.geometry import EdgeHeads
@@ -57,7 +56,7 @@ class HighOrderScheme:
         self._laplacian = is_node[:, None] * local.laplacian * nodes.spacing**2
         self._laplacian_of = Linear(local.matrix(self._laplacian))
         self._weights = np.moveaxis(local.gradient, -1, 0).copy()
-        self._gradient = Stacked(sparse.vstack([local.matrix(each) for each in self._weights]), 2)
+        self._gradient = local.stacked(self._weights)
         rows = np.repeat(self._unknown, local.neighbours.shape[1])
         self._pattern = BandedPattern(
             rows, local.neighbours.ravel(), self._unknown, self._points, nodes.site.normals
