@@ -31,7 +31,6 @@ from aquifer.assessment.pareto import unsmoothed
 from aquifer.assessment.prior_terms import PriorTerms
 from aquifer.base import Array, Indices
 from aquifer.forward.model import linearise, predict_or_nan
-from aquifer.inversion.coarse.density import StandInDensity
 from aquifer.inversion.posterior import Posterior
 from aquifer.sampling.adaptation import matrix_power
 from aquifer.sampling.chains import Chains
@@ -43,9 +42,6 @@ LARGEST_MEAN_ERROR = 0.4
 LEAST_EFFECTIVE_SHARE = 0.6  # At least this share of the draws must count under their weights.
 LEAST_REMAINDER = 1e-12  # A smaller value of 1 - h is only rounding.
 BIAS_TO_SCATTER = 2.0  # Curvature causes both a bias and a scatter, and this is about their ratio.
-# With this many nodes times observations, a Jacobian takes about a fifth of a second.
-COSTLY_JACOBIAN = 250_000
-TRUSTED_ACCEPTANCE = 0.6  # A stand-in is accurate if this share of its proposals were accepted.
 END = 1.645  # A 90% interval ends this many sds from the mean.
 # The trapezium rule takes these nodes on each stretch that matters.
 TRAPEZIUM_NODES = np.linspace(-1, 1, 101)
@@ -114,14 +110,8 @@ class _Tangents:
     any prior.
     """
 
-    def __init__(
-        self,
-        posterior: Posterior,
-        draws: Array,
-        prior_scores: Array,
-        stand_in: StandInDensity | None,
-    ) -> None:
-        self._posterior, self._stand_in = posterior, stand_in
+    def __init__(self, posterior: Posterior, draws: Array, prior_scores: Array) -> None:
+        self._posterior = posterior
         self._free = Unbounded(posterior.target, draws.std(axis=0) + 1e-300)
         u = self._free.coordinates(draws)
         self._sd = u.std(axis=0) + 1e-300  # Each coordinate is measured in this unit.
@@ -137,10 +127,7 @@ class _Tangents:
         model, likelihood = self._posterior.forward, self._posterior.joint_likelihood
         u = self._free.coordinates(theta)
         sd = self._sd * np.exp(self._free.log_slope(u))
-        if self._stand_in:
-            predicted, jacobian = predict_or_nan(model, theta), self._stand_in.jacobian(theta, sd)
-        else:
-            predicted, jacobian = linearise(model, theta, sd)
+        predicted, jacobian = linearise(model, theta, sd)
         misfits = likelihood.observed - predicted
         weigh = likelihood.precision(misfits, theta)
         pulls, slopes = weigh(misfits), weigh.unexplained(jacobian)
@@ -180,17 +167,6 @@ class _Tangent(NamedTuple):
     bends: Array
 
 
-def _stand_in_to_linearise(posterior: Posterior, chains: Chains) -> StandInDensity | None:
-    """Return the sampler's stand-in, if it has proved accurate and the model's Jacobian is costly.
-
-    Any error in its Jacobian then shows in the test for curvature, which solves the model itself.
-    """
-    followed = chains.tuned and chains.tuned.density
-    size = posterior.forward.resolution.nodes * len(posterior.observed)
-    is_worth_it = size > COSTLY_JACOBIAN and chains.accepted.mean() > TRUSTED_ACCEPTANCE
-    return followed if is_worth_it and isinstance(followed, StandInDensity) else None
-
-
 def linearise_at_draws(
     posterior: Posterior,
     chains: Chains,
@@ -208,7 +184,7 @@ def linearise_at_draws(
     draws = chains.draws[:, prior.scored].reshape(-1, posterior.dimension)
     scores = prior.scores.reshape(draws.shape)
     chosen = np.linspace(0, len(draws) - 1, count).astype(int)
-    tangent = _Tangents(posterior, draws, scores, _stand_in_to_linearise(posterior, chains))
+    tangent = _Tangents(posterior, draws, scores)
     at, slopes = draws[chosen], scores[chosen]
 
     def at_draw(number: Any) -> _Tangent:

@@ -7,7 +7,6 @@ import numpy as np
 
 from aquifer._support.adjoint import Pullback
 from aquifer.base import Array
-from aquifer.forward.model import linearise
 from aquifer.inversion.coarse.sheet import Shear
 from aquifer.inversion.likelihood.joint import Likelihood
 from aquifer.priors.base import Distribution
@@ -53,11 +52,6 @@ class StandInDensity:
         if (slopes := self.slopes) is None:
             return predicted, back
         return predicted + self.offset + thetas @ slopes, lambda d: back(d) + d @ slopes.T
-
-    def jacobian(self, theta: Array, sd: Array) -> Array:
-        """Return the derivatives of the corrected predictions in units of `sd`, as (d, n)."""
-        own = linearise(self.model, theta, sd)[1]
-        return own if self.slopes is None else own + sd[:, None] * self.slopes
 
     def _finite(self, thetas: Array) -> Array:
         """Replace any row that is not finite, which the user's own functions must not be given."""
