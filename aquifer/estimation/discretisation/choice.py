@@ -30,6 +30,9 @@ from aquifer.sampling.target import Guess
 # We aim below the errors that a run would warn of. Its own check is at other draws, and its means
 # are so accurate that a smaller shift is worth having.
 HEAD_ERROR, SHIFT = 0.6 * HIGHEST_HEAD_ERROR, 0.4 * HIGHEST_SHIFT
+# A quick fit misses the data by more than the posterior's draws do, and its field is smoother. So
+# if the noise is unknown, the fit overstates it, and we allow for this factor.
+NOISE_OVERSTATED = 2.0
 LEAST_GROWTH, MOST_GROWTH = 1.3, 3.0  # Each round multiplies the nodes by a factor in this range.
 ORDER = 2.5  # Errors fall roughly as this power of the number of well-placed nodes.
 FITS = 4  # This many fits stand in for the posterior.
@@ -124,4 +127,5 @@ def _compare(
     # On a curved ridge each fit has its own shift, and most of that cancels over the posterior.
     scatter = np.std(shifts, axis=0) / np.sqrt(max(len(shifts) - 1, 1))
     shift = np.max(np.abs(np.mean(shifts, axis=0)) - 2 * scatter)
-    return max(np.sqrt(np.mean(worst)) / HEAD_ERROR, shift / SHIFT), errors
+    allowed = HEAD_ERROR / (NOISE_OVERSTATED if posterior.joint_likelihood.unknowns else 1)
+    return max(np.sqrt(np.mean(worst)) / allowed, shift / SHIFT), errors
