@@ -10,6 +10,7 @@ import os
 import pickle
 import signal
 import time
+import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack, contextmanager
@@ -43,6 +44,8 @@ class Process:
     """
 
     def __init__(self) -> None:
+        # The executor replaces a process that has idled or grown, and then goes on with no loss.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
         watch = {"initializer": _follow, "initargs": (os.getpid(),)}
         self._executor = ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=ONE_THREAD, **watch)
         self._started = False
