@@ -12,7 +12,7 @@ If the posterior is bent, the density is given in the coordinates of `sheet.py`,
 """
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -73,51 +73,27 @@ class CoarsePosterior:
     def fit(
         self, points: Array, map_tasks: ParallelMap, earlier: _Correction | None
     ) -> _Correction:
-        model, most = self._model, self._model.resolution.stand_in_nodes[-1]
-        centre = points.mean(axis=0)
-        sd = points.std(axis=0) + 1e-300
-        tested = points[np.linspace(0, len(points) - 1, TESTED).astype(int)]
-        require_solves(TESTED + 1)
-        true = in_batches(map_tasks, partial(predict_or_nan, model), tested, TESTED // 2)
-        batches = np.split(tested, TESTED // WIDTH)
-        true_jacobian = cache(lambda: linearise(model, centre, sd)[1])
-
-        def at_tested(coarse: StandInDensity) -> Array:
-            return np.vstack([coarse.predict(each)[0] for each in batches])
-
-        def fitted_on(nodes: int) -> _Correction:
-            own = linearise(self._on_nodes(nodes), centre, sd)[1]
-            return tested_on(nodes, np.nan_to_num(true_jacobian() - own) / sd[:, None])
-
-        def tested_on(nodes: int, slopes: Array) -> _Correction:
-            left = true - at_tested(self._uncorrected(nodes)) - (tested - centre) @ slopes
-            solved = np.isfinite(left).all(axis=1)
-            offset, error = np.zeros(left.shape[1]), np.inf
-            if solved.sum() >= TESTED / 2:
-                offset = left[solved].mean(axis=0)
-                changes = self._likelihood(usual + left - offset, tested)
-                error = _spread((changes - self._likelihood(usual, tested))[solved])
-            return _Correction(
-                nodes=nodes,
-                offset=offset - centre @ slopes,
-                slopes=slopes,
-                error=error,
-                solves=TESTED + 1,
-            )
-
         with np.errstate(all="ignore"):
             # The draws are the earlier stand-in's, so it has the usual misfits there.
-            usual = at_tested(self.density(earlier, None))
-            best = earlier and tested_on(earlier["nodes"], earlier["slopes"])
-            if not (earlier and best and best["error"] < STILL_GOOD * earlier["error"]):
-                best = fitted_on(earlier["nodes"] if earlier else self._first_nodes)
-            while nodes := _more_nodes(best, most):
-                finer = fitted_on(nodes)
+            trial = _Trial(self._model, self.density(earlier, None), points, map_tasks)
+            best = self._first_try(trial, earlier)
+            while nodes := _more_nodes(best, self._model.resolution.stand_in_nodes[-1]):
+                finer = trial.fit(nodes, self._uncorrected(nodes))
                 has_helped = finer["error"] < WORTHWHILE_ERROR_RATIO * best["error"]
                 if not has_helped and best["error"] < 1:
                     break
                 best = finer
         return best
+
+    def _first_try(self, trial: "_Trial", earlier: _Correction | None) -> _Correction:
+        """Keep the earlier slopes if they are still good, since new ones cost two Jacobians."""
+        nodes = earlier["nodes"] if earlier else self._first_nodes
+        coarse = self._uncorrected(nodes)
+        if earlier:
+            again = trial.test(nodes, coarse, earlier["slopes"])
+            if again["error"] < STILL_GOOD * earlier["error"]:
+                return again
+        return trial.fit(nodes, coarse)
 
     def density(self, correction: _Correction | None, sheet: BentSheet | None) -> StandInDensity:
         density = self._uncorrected(self._first_nodes)
@@ -174,6 +150,53 @@ class CoarsePosterior:
             rng = np.random.default_rng(0)
             self._fitted = randomised_fit(model, self._prior, self._likelihood, rng)[0]
         return self._fitted
+
+
+class _Trial:
+    """This solves the true model at some of the `points`, and tries corrections against that.
+
+    The error of a correction is judged at the misfits of the `usual` stand-in.
+    """
+
+    def __init__(
+        self, model: Model, usual: StandInDensity, points: Array, map_tasks: ParallelMap
+    ) -> None:
+        self._model, self._centre = model, points.mean(axis=0)
+        self._sd = points.std(axis=0) + 1e-300
+        self._tested = points[np.linspace(0, len(points) - 1, TESTED).astype(int)]
+        require_solves(TESTED + 1)
+        solve = partial(predict_or_nan, model)
+        self._true = in_batches(map_tasks, solve, self._tested, TESTED // 2)
+        self._usual = self._predicted_by(usual)
+
+    def fit(self, nodes: int, coarse: StandInDensity) -> _Correction:
+        """Take the slopes from the two models' Jacobians, and test them."""
+        own = linearise(coarse.model, self._centre, self._sd)[1]
+        slopes = np.nan_to_num(self._true_jacobian - own) / self._sd[:, None]
+        return self.test(nodes, coarse, slopes)
+
+    def test(self, nodes: int, coarse: StandInDensity, slopes: Array) -> _Correction:
+        """Find the offset that goes with these slopes, and the error that the two leave."""
+        tested, usual = self._tested, self._usual
+        left = self._true - self._predicted_by(coarse) - (tested - self._centre) @ slopes
+        solved = np.isfinite(left).all(axis=1)
+        offset, error = np.zeros(left.shape[1]), np.inf
+        if solved.sum() >= TESTED / 2:
+            offset = left[solved].mean(axis=0)
+            changes = coarse.likelihood(usual + left - offset, tested)
+            error = _spread((changes - coarse.likelihood(usual, tested))[solved])
+        offset = offset - self._centre @ slopes
+        return _Correction(
+            nodes=nodes, offset=offset, slopes=slopes, error=error, solves=TESTED + 1
+        )
+
+    @cached_property
+    def _true_jacobian(self) -> Array:
+        return linearise(self._model, self._centre, self._sd)[1]
+
+    def _predicted_by(self, coarse: StandInDensity) -> Array:
+        batches = np.split(self._tested, TESTED // WIDTH)
+        return np.vstack([coarse.predict(each)[0] for each in batches])
 
 
 def _more_nodes(correction: _Correction, most: int) -> int:

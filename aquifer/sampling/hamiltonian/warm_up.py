@@ -87,7 +87,8 @@ def warm_up_hmc(target: Target, chains: int, warmup: int, job: Job) -> Extend:
     for number in range(len(WINDOWS)):
         steps = runner.window(kernel, number)
         if steps and coarse and coarse.allows_outliers and number >= CORRECTED_AFTER:
-            steps = _without_strays(steps, runner, notes)
+            steps, moved = _without_strays(steps, runner)
+            notes += moved
         if coarse and number + 1 == CORRECTED_AFTER:
             correction = _fit(coarse, steps, None, runner, job)
             if correction["error"] < WORST_ERROR:
@@ -192,16 +193,16 @@ def _fit(
     return correction
 
 
-def _without_strays(steps: Steps, runner: Runner, notes: list[str]) -> Steps:
-    """Give each stray chain another's state, add a note of that, and return the others' steps."""
+def _without_strays(steps: Steps, runner: Runner) -> tuple[Steps, list[str]]:
+    """Give each stray chain another's state. Return the others' steps, and any note of that."""
     is_stray, gap = find_strays(steps["predictions"], steps["log_density"])
     if not is_stray.any():
-        return steps
+        return steps, []
     sources = np.arange(len(is_stray))
     sources[is_stray] = np.resize(sources[~is_stray], is_stray.sum())
     runner.go_on_from([runner.chains[at].state for at in sources])
-    notes.append(MOVED.format(count=is_stray.sum(), gap=gap))
-    return {name: values[~is_stray] for name, values in steps.items()}
+    note = MOVED.format(count=is_stray.sum(), gap=gap)
+    return {name: values[~is_stray] for name, values in steps.items()}, [note]
 
 
 def _following(kernel: HmcKernel, stand_in: StandIn) -> HmcKernel:
