@@ -6,12 +6,12 @@ process that has already made a small run, and so has loaded every library. This
 """
 
 import argparse
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
+from helpers.memory import peak_megabytes
 
 import aquifer as aq
 
@@ -39,10 +39,6 @@ def posterior_with(sizes):
         points = ()
     model = aq.Darcy(site, field, points, states=states, nodes=sizes["nodes"])
     return aq.Posterior(model, aq.Gaussian(), aq.GaussianNoise(sd=0.1), truth="prior", seed=1)
-
-
-def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 
 
 def cost(sizes):

@@ -1,7 +1,6 @@
 """The solver on general sites: its accuracy, and how its cost grows with the nodes."""
 
 import argparse
-import resource
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import autograd
 import numpy as np
+from helpers.memory import peak_megabytes
 from oracles.site_cases import CASES, errors
 from threadpoolctl import threadpool_limits
 
@@ -34,18 +34,13 @@ def cost(nodes, heads_file):
         experiment = aquifer.load(DATA / "valley.toml", overrides=settings)
         theta = np.r_[np.ones(16), 6, -7.5, 0.7]
         gradient = autograd.value_and_grad(experiment.log_density)
-        before = resident()
+        before = peak_megabytes()
         seconds = []
         for _ in range(21):
             start = time.perf_counter()
             gradient(theta)
             seconds.append(time.perf_counter() - start)
-    return seconds[0], min(seconds[1:]), resident() - before
-
-
-def resident():
-    """The process's greatest size so far, in MB (on Linux)."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    return seconds[0], min(seconds[1:]), peak_megabytes() - before
 
 
 def scaling():

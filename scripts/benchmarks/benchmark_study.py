@@ -1,9 +1,10 @@
 """The peak memory of a study of 1000 cells, over that of 100. Each has a new process, on Linux."""
 
-import resource
 import tempfile
 import time
 from multiprocessing import get_context
+
+from helpers.memory import peak_megabytes
 
 import aquifer
 
@@ -22,7 +23,7 @@ def measured(cells):
     start = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         study = aquifer.run_study(out=folder, overrides=settings, workers=1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    peak = peak_megabytes()
     print(
         f"{cells} cells, {study.summary['failed_runs']} failed: "
         f"{time.perf_counter() - start:.0f} s, "

@@ -103,6 +103,8 @@ def main():
             f"{ours.mean() / theirs.mean():.2f} ({own:.2f} by its own leave-one-out) and the "
             f"median {np.median(ours) / np.median(theirs):.2f}; covered {covered.mean():.0%}; "
             f"R-hat {rhat:.2f}, {len(summary['warnings'])} warnings, {seconds:.0f} s",
+            *(warning[:80] for warning in summary["warnings"] if "scale of kappa" not in warning),
+            sep="\n  ",
             flush=True,
         )
     ours, theirs, covered = np.vstack(rows).T

@@ -46,6 +46,9 @@ if __name__ == "__main__":
         baseline = timed("The Snake River", experiment.run)
     for seed in given.seeds:
         posterior = winding_valley(seed)
-        seconds = timed(f"Valley {seed}", partial(aquifer.sample, posterior))
+        fall = np.ptp(posterior.model.rough(1500).flow_solver(posterior.truth).heads)
+        seconds = timed(
+            f"Valley {seed}, with a fall of {fall:.0f} m", partial(aquifer.sample, posterior)
+        )
         if baseline:
             print(f"  That is {seconds / baseline:.2f} of the Snake River's time.")

@@ -60,10 +60,10 @@ def test_the_mean_the_evidence_and_leave_one_out_match_their_closed_forms(sd, fe
         found = result.data[group]
         for row, known in enumerate(knowns):
             law = conditioned(covariance, row, every[known])
-            error = ERRORS * found["elpd_error"][row] + 0.02
-            error += 0.005 * abs(
-                law.logpdf(DATA[row])
-            )  # A datum far in the tail is found less well.
+            # Importance weights have heavy tails, so their own error is now and then too small.
+            slack = 0.1 if group == "loo" and found["method"][row] == "psis" else 0.02
+            slack += 0.005 * abs(law.logpdf(DATA[row]))  # A datum in the tail is found less well.
+            error = ERRORS * found["elpd_error"][row] + slack
             assert abs(found["elpd"][row] - law.logpdf(DATA[row])) < error
             ends = [found["lower"][row], found["upper"][row]]
             assert ends == pytest.approx(law.interval(0.9), abs=0.45 * law.std())
