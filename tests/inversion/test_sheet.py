@@ -11,6 +11,7 @@ from scipy.special import softmax
 
 import aquifer as aq
 from aquifer._support.workers import in_turn
+from aquifer.inversion.coarse.sheet import BentSheet, Shear
 from aquifer.sampling.chains import Job
 from aquifer.sampling.checkpoint import Checkpoint
 from aquifer.sampling.samplers.trajectories import Hmc
@@ -83,6 +84,16 @@ def test_in_a_winding_valley_a_straight_step_between_two_fits_stays_on_the_sheet
         return max(np.max(ends.min() - each) for each in middles)
 
     assert worst_fall(plain) > 100 and worst_fall(sheared) < worst_fall(plain) / 20
+
+
+def test_the_steps_find_the_sheet_where_the_heads_are_almost_twice_as_sensitive():
+    """The head is flow / kappa, and is observed to be 1. So on the sheet, the flow is kappa."""
+    flow_alone, one = np.array([[1.0, 0.0]]), np.ones((1, 1))
+    sheet = BentSheet(np.ones(2), flow_alone.T, flow_alone, one, one[0], steps=3)
+    kappa = 1 / np.linspace(0.8, 1.8, 10)
+    shear = Shear(sheet, lambda points: (points[:, :1] / points[:, 1:], None))
+    offsets = shear.offsets(np.c_[np.ones(10), kappa])[0]
+    np.testing.assert_allclose(offsets[:, 0], kappa - 1, rtol=0.06, atol=1e-12)
 
 
 def test_a_covariance_is_carried_by_the_jacobian_of_the_shear(any_bend):

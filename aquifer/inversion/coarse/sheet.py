@@ -30,8 +30,12 @@ from aquifer.base import Array
 THIN = 10
 # Each Gauss-Newton step adds a coarse solve to every gradient. So it is taken only if it moves the
 # sheet by at least this many of the sheet's own thicknesses.
-WORTH_A_STEP = 5.0
-MOST_NEWTON_STEPS = 3
+WORTH_A_STEP = 2.0
+# Where the predictions are r times as sensitive as at the centre, a step that goes a share w of the
+# way leaves 1 - w r of the distance. Where kappa is low, r may be near 2, and full steps would
+# only swing from side to side. So the first of several steps is short. These are the shares for
+# 0, 1, 2 and 3 steps.
+STEP_SHARES = ((), (1,), (0.75, 1), (0.6, 1, 1))
 
 # This takes thetas as rows to the coarse model's predictions, with their pullback.
 Predict = Callable[[Array], tuple[Array, Pullback]]
@@ -64,15 +68,16 @@ class Shear:
         sheet = self.sheet
         on_plane = points - (points - sheet.centre) @ sheet.into @ sheet.axes
         g, pullbacks = np.zeros((len(points), len(sheet.axes))), []
-        for _ in range(sheet.steps):
+        shares = STEP_SHARES[sheet.steps]
+        for share in shares:
             predicted, pullback = self.predict(on_plane + g @ sheet.axes)
-            g = g + _or_zero(sheet.levels - predicted @ sheet.gains)
+            g = g + share * _or_zero(sheet.levels - predicted @ sheet.gains)
             pullbacks.append(pullback)
 
         def back(d_g: Array) -> Array:
             d_on_plane = np.zeros(points.shape)
-            for pullback in reversed(pullbacks):
-                d_start = -_or_zero(pullback(d_g @ sheet.gains.T))
+            for share, pullback in zip(shares[::-1], pullbacks[::-1], strict=True):
+                d_start = -share * _or_zero(pullback(d_g @ sheet.gains.T))
                 d_on_plane, d_g = d_on_plane + d_start, d_g + d_start @ sheet.axes.T
             return d_on_plane - d_on_plane @ sheet.axes.T @ sheet.into.T
 
@@ -118,9 +123,10 @@ def find_sheet(
         return np.vstack([shear.offsets(each)[0] for each in batches])
 
     # The sheet's thickness along an axis is 1 / sqrt(information).
-    each = [offsets(steps) for steps in range(MOST_NEWTON_STEPS + 1)]
+    each = [offsets(steps) for steps in range(len(STEP_SHARES))]
     moves = np.linalg.norm(np.diff(each, axis=0).std(axis=1) * np.sqrt(information), axis=1)
-    # A step that is no shorter than the one before shows that they do not converge.
+    # A step that is no shorter than the one before shows that they do not converge. If that is so
+    # for even one fit, the shear would make part of the posterior stiffer than it was.
     has_helped = np.r_[moves[1:] < moves[:-1], True]
     steps = int(np.cumprod((moves > WORTH_A_STEP) & has_helped).sum())
     return sheet._replace(steps=steps) if steps else None
