@@ -30,8 +30,11 @@ from aquifer.sampling.target import Correction, Guess
 WIDTH = 8  # The stand-in is given this many thetas at a time.
 TESTED = 6 * WIDTH  # The correction is fitted and tested at this many draws.
 CHEAPER = 10  # The stand-in is about this many times cheaper than a true solve on the same nodes.
-# If the error in the log density has this sd, most proposals are accepted.
-WANTED_STAND_IN_ERROR = 0.5
+# If the error in the log density has an sd of 0.5, most proposals are accepted. But a chain then
+# sticks now and again where the error is large. A small stand-in is cheap to enlarge, since much of
+# a step's cost does not depend on its nodes. So we want the first error up to the first count of
+# nodes, and the second from the second count on.
+WANTED_ERRORS, AT_NODES = (0.25, 0.5), (1000, 2000)
 LEAST_GROWTH, MOST_GROWTH = 1.5, 3.0  # A stand-in's nodes grow by a factor in this range.
 # If such growth leaves more than this share of the error, more nodes will not help.
 WORTHWHILE_ERROR_RATIO = 0.8
@@ -201,7 +204,8 @@ class _Trial:
 
 def _more_nodes(correction: _Correction, most: int) -> int:
     """Return the nodes that should meet the wanted error, or 0 if it is near or out of reach."""
-    excess, nodes = correction["error"] / WANTED_STAND_IN_ERROR, correction["nodes"]
+    nodes = correction["nodes"]
+    excess = correction["error"] / np.interp(nodes, AT_NODES, WANTED_ERRORS)
     if not STILL_GOOD < excess < np.inf or most < LEAST_GROWTH * nodes:
         return 0
     return min(int(np.clip(excess, LEAST_GROWTH, MOST_GROWTH) * nodes), most)
