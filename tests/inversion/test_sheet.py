@@ -26,7 +26,7 @@ NOISE = 0.05
 @pytest.fixture
 def any_bend(monkeypatch):
     """So small a site is only a little bent, and would not otherwise get the shear of a sheet."""
-    monkeypatch.setattr("aquifer.inversion.coarse.sheet.WORTH_A_STEP", 0.01)
+    monkeypatch.setattr("aquifer.inversion.coarse.sheet.NEAR_ENOUGH", 0.01)
 
 
 def posterior_of(lake=None, recharge=None, **more):
@@ -86,11 +86,11 @@ def test_in_a_winding_valley_a_straight_step_between_two_fits_stays_on_the_sheet
     assert worst_fall(plain) > 100 and worst_fall(sheared) < worst_fall(plain) / 20
 
 
-def test_the_steps_find_the_sheet_where_the_heads_are_almost_twice_as_sensitive():
+def test_the_steps_find_the_sheet_where_the_heads_are_three_times_as_sensitive():
     """The head is flow / kappa, and is observed to be 1. So on the sheet, the flow is kappa."""
     flow_alone, one = np.array([[1.0, 0.0]]), np.ones((1, 1))
-    sheet = BentSheet(np.ones(2), flow_alone.T, flow_alone, one, one[0], steps=3)
-    kappa = 1 / np.linspace(0.8, 1.8, 10)
+    sheet = BentSheet(np.ones(2), flow_alone.T, flow_alone, one, one[0], steps=4)
+    kappa = 1 / np.linspace(0.8, 3, 10)
     shear = Shear(sheet, lambda points: (points[:, :1] / points[:, 1:], None))
     offsets = shear.offsets(np.c_[np.ones(10), kappa])[0]
     np.testing.assert_allclose(offsets[:, 0], kappa - 1, rtol=0.06, atol=1e-12)

@@ -28,14 +28,16 @@ from aquifer.base import Array
 
 # An axis is thin if the data determine it this many times better than the prior does.
 THIN = 10
-# Each Gauss-Newton step adds a coarse solve to every gradient. So it is taken only if it moves the
-# sheet by at least this many of the sheet's own thicknesses.
-WORTH_A_STEP = 2.0
+# Each Gauss-Newton step adds a coarse solve to every gradient. So we take only as many as bring g
+# within this many of the sheet's own thicknesses of it.
+NEAR_ENOUGH, MOST_NEWTON_STEPS = 2.0, 6
+# If no number of steps does so, the best must leave less than this share of the bend. A shear that
+# fails in part of the posterior makes that part stiffer than it was, and chains stick there.
+WORTHWHILE_BEND = 0.02
 # Where the predictions are r times as sensitive as at the centre, a step that goes a share w of the
-# way leaves 1 - w r of the distance. Where kappa is low, r may be near 2, and full steps would
-# only swing from side to side. So the first of several steps is short. These are the shares for
-# 0, 1, 2 and 3 steps.
-STEP_SHARES = ((), (1,), (0.75, 1), (0.6, 1, 1))
+# way leaves 1 - w r of the distance. Where kappa is low, r may be 2 or 3, and full steps would
+# swing ever wider. So the last step is full, and each earlier one has this share of the next.
+SHORTENING = 0.7
 
 # This takes thetas as rows to the coarse model's predictions, with their pullback.
 Predict = Callable[[Array], tuple[Array, Pullback]]
@@ -66,9 +68,9 @@ class Shear:
     def offsets(self, points: Array) -> tuple[Array, Pullback]:
         """Return g for (n, d) points, with its pullback. It is the same for theta as for its z."""
         sheet = self.sheet
-        on_plane = points - (points - sheet.centre) @ sheet.into @ sheet.axes
+        on_plane = self._on_plane(points)
         g, pullbacks = np.zeros((len(points), len(sheet.axes))), []
-        shares = STEP_SHARES[sheet.steps]
+        shares = SHORTENING ** np.arange(sheet.steps)[::-1]
         for share in shares:
             predicted, pullback = self.predict(on_plane + g @ sheet.axes)
             g = g + share * _or_zero(sheet.levels - predicted @ sheet.gains)
@@ -82,6 +84,12 @@ class Shear:
             return d_on_plane - d_on_plane @ sheet.axes.T @ sheet.into.T
 
         return g, back
+
+    def misses(self, points: Array) -> Array:
+        """Return how far g is from the sheet for each point, which is one more full step."""
+        sheet = self.sheet
+        reached = self._on_plane(points) + self.offsets(points)[0] @ sheet.axes
+        return sheet.levels - self.predict(reached)[0] @ sheet.gains
 
     def thetas(self, z: Array) -> tuple[Array, Pullback]:
         """Return theta for each z, and the pullback from a gradient in theta to one in z."""
@@ -98,6 +106,9 @@ class Shear:
         slopes = np.stack([back(np.tile(unit, (len(g), 1))) for unit in np.eye(g.shape[1])], 1)
         jacobians = np.eye(thetas.shape[1]) - self.sheet.axes.T @ slopes
         return jacobians @ covariances @ jacobians.transpose(0, 2, 1)
+
+    def _on_plane(self, points: Array) -> Array:
+        return points - (points - self.sheet.centre) @ self.sheet.into @ self.sheet.axes
 
 
 def find_sheet(
@@ -118,18 +129,17 @@ def find_sheet(
     centre, into = np.vstack(batches).mean(axis=0), np.linalg.pinv(units) @ vectors
     sheet = BentSheet(centre, into, vectors.T @ units, gains, levels, steps=0)
 
-    def offsets(steps: int) -> Array:
+    # The bend is the scatter of the misses, in units of the sheet's thickness. Along each axis,
+    # that thickness is 1 / sqrt(information).
+    bends = []
+    for steps in range(MOST_NEWTON_STEPS + 1):
         shear = Shear(sheet._replace(steps=steps), predict)
-        return np.vstack([shear.offsets(each)[0] for each in batches])
-
-    # The sheet's thickness along an axis is 1 / sqrt(information).
-    each = [offsets(steps) for steps in range(len(STEP_SHARES))]
-    moves = np.linalg.norm(np.diff(each, axis=0).std(axis=1) * np.sqrt(information), axis=1)
-    # A step that is no shorter than the one before shows that they do not converge. If that is so
-    # for even one fit, the shear would make part of the posterior stiffer than it was.
-    has_helped = np.r_[moves[1:] < moves[:-1], True]
-    steps = int(np.cumprod((moves > WORTH_A_STEP) & has_helped).sum())
-    return sheet._replace(steps=steps) if steps else None
+        misses = np.vstack([shear.misses(each) for each in batches]) * np.sqrt(information)
+        bends.append(np.nan_to_num(np.linalg.norm(misses.std(axis=0)), nan=np.inf))
+        if bends[-1] < NEAR_ENOUGH:
+            return shear.sheet if steps else None
+    is_worthwhile = min(bends) < WORTHWHILE_BEND * bends[0]
+    return sheet._replace(steps=int(np.argmin(bends))) if is_worthwhile else None
 
 
 def _or_zero(values: Array) -> Array:
