@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 import aquifer as aq
 from aquifer._support.workers import in_turn
-from aquifer.inversion.coarse.sheet import BentSheet, Shear
+from aquifer.inversion.coarse.sheet import BentSheet, Shear, find_sheet
 from aquifer.sampling.chains import Job
 from aquifer.sampling.checkpoint import Checkpoint
 from aquifer.sampling.samplers.trajectories import Hmc
@@ -94,6 +94,19 @@ def test_the_steps_find_the_sheet_where_the_heads_are_three_times_as_sensitive()
     shear = Shear(sheet, lambda points: (points[:, :1] / points[:, 1:], None))
     offsets = shear.offsets(np.c_[np.ones(10), kappa])[0]
     np.testing.assert_allclose(offsets[:, 0], kappa - 1, rtol=0.06, atol=1e-12)
+
+
+@pytest.mark.parametrize(("sensitivity", "is_kept"), [(0.4, True), (8, False)])
+def test_steps_that_converge_slowly_are_kept_but_not_those_that_swing_wide(sensitivity, is_kept):
+    """The head is flow / kappa, as above, and at one of the fits kappa is far from the others'."""
+    kappa = 1 / np.r_[np.linspace(0.9, 1.1, 7), sensitivity]
+    flow_alone, jacobian = np.array([[1.0, 0.0]]), np.ones((1, 1))
+
+    def predict(points):
+        return points[:, :1] / points[:, 1:], None
+
+    sheet = find_sheet(predict, [np.c_[kappa, kappa]], flow_alone, jacobian, jacobian / 0.01**2)
+    assert bool(sheet) == is_kept
 
 
 def test_a_covariance_is_carried_by_the_jacobian_of_the_shear(any_bend):

@@ -31,9 +31,8 @@ THIN = 10
 # Each Gauss-Newton step adds a coarse solve to every gradient. So we take only as many as bring g
 # within this many of the sheet's own thicknesses of it.
 NEAR_ENOUGH, MOST_NEWTON_STEPS = 2.0, 6
-# If no number of steps does so, the best must leave less than this share of the bend. A shear that
-# fails in part of the posterior makes that part stiffer than it was, and chains stick there.
-WORTHWHILE_BEND = 0.02
+# If no number of steps does so, the best must leave less than this share of the bend.
+WORTHWHILE_BEND = 0.2
 # Where the predictions are r times as sensitive as at the centre, a step that goes a share w of the
 # way leaves 1 - w r of the distance. Where kappa is low, r may be 2 or 3, and full steps would
 # swing ever wider. So the last step is full, and each earlier one has this share of the next.
@@ -138,8 +137,10 @@ def find_sheet(
         bends.append(np.nan_to_num(np.linalg.norm(misses.std(axis=0)), nan=np.inf))
         if bends[-1] < NEAR_ENOUGH:
             return shear.sheet if steps else None
-    is_worthwhile = min(bends) < WORTHWHILE_BEND * bends[0]
-    return sheet._replace(steps=int(np.argmin(bends))) if is_worthwhile else None
+    # Steps that swing wide make part of the posterior stiffer than it was, and chains stick there.
+    if max(bends) > bends[0] or not min(bends) < WORTHWHILE_BEND * bends[0]:
+        return None
+    return sheet._replace(steps=int(np.argmin(bends)))
 
 
 def _or_zero(values: Array) -> Array:
