@@ -96,8 +96,8 @@ def test_the_steps_find_the_sheet_where_the_heads_are_three_times_as_sensitive()
     np.testing.assert_allclose(offsets[:, 0], kappa - 1, rtol=0.06, atol=1e-12)
 
 
-@pytest.mark.parametrize(("sensitivity", "is_kept"), [(0.4, True), (8, False)])
-def test_steps_that_converge_slowly_are_kept_but_not_those_that_swing_wide(sensitivity, is_kept):
+@pytest.mark.parametrize(("sensitivity", "is_kept"), [(0.4, True), (4, True), (40, False)])
+def test_a_shear_is_kept_only_if_its_steps_remove_most_of_the_bend(sensitivity, is_kept):
     """The head is flow / kappa, as above, and at one of the fits kappa is far from the others'."""
     kappa = 1 / np.r_[np.linspace(0.9, 1.1, 7), sensitivity]
     flow_alone, jacobian = np.array([[1.0, 0.0]]), np.ones((1, 1))

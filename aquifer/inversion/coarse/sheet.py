@@ -30,7 +30,7 @@ from aquifer.base import Array
 THIN = 10
 # Each Gauss-Newton step adds a coarse solve to every gradient. So we take only as many as bring g
 # within this many of the sheet's own thicknesses of it.
-NEAR_ENOUGH, MOST_NEWTON_STEPS = 2.0, 6
+NEAR_ENOUGH, MOST_NEWTON_STEPS = 2.0, 8
 # If no number of steps does so, the best must leave less than this share of the bend.
 WORTHWHILE_BEND = 0.2
 # Where the predictions are r times as sensitive as at the centre, a step that goes a share w of the
@@ -137,10 +137,8 @@ def find_sheet(
         bends.append(np.nan_to_num(np.linalg.norm(misses.std(axis=0)), nan=np.inf))
         if bends[-1] < NEAR_ENOUGH:
             return shear.sheet if steps else None
-    # Steps that swing wide make part of the posterior stiffer than it was, and chains stick there.
-    if max(bends) > bends[0] or not min(bends) < WORTHWHILE_BEND * bends[0]:
-        return None
-    return sheet._replace(steps=int(np.argmin(bends)))
+    is_worthwhile = min(bends) < WORTHWHILE_BEND * bends[0]
+    return sheet._replace(steps=int(np.argmin(bends))) if is_worthwhile else None
 
 
 def _or_zero(values: Array) -> Array:
