@@ -8,9 +8,7 @@ a conservative scheme. Refining the nodes always brings the high-order scheme ba
 
 from functools import cached_property
 
-from scipy import sparse
-
-from aquifer._support.adjoint import Prediction, Stacked
+from aquifer._support.adjoint import Prediction
 from aquifer.base import Array
 from aquifer.flow.rectangle.conservative import ConservativeScheme
 from aquifer.flow.rectangle.high_order import HighOrderScheme
@@ -32,8 +30,7 @@ class CollocationSolver:
         self.spacing = nodes.spacing
         neighbours = nearest(nodes.points, nodes.points, 30)
         local = stencils(nodes.points, nodes.points, neighbours, degree=4, power=7)
-        parts = [local.matrix(local.gradient[..., axis]) for axis in (0, 1)]
-        self.gradient = Stacked(sparse.vstack(parts), 2)
+        self.gradient = local.stacked(local.gradient.transpose(2, 0, 1))
         self.high_order = HighOrderScheme(nodes, observed)
         self._places = nodes, observed
 
