@@ -22,6 +22,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+from oracles.winding import winding_valley
 from scipy.stats import gmean
 
 import aquifer
@@ -38,6 +39,7 @@ PROBLEMS = {
     "hierarchical": ("hierarchical.toml", {}),
     "precise data": ("hierarchical.toml", {"observations.noise": 0.003, "solver.nodes": 1225}),
     "snake river": ("snake_river.toml", {}),
+    "winding valley": (None, {}),  # It has no file, and each seed makes another valley.
 }
 
 
@@ -78,7 +80,10 @@ PATHS = {
         ["valley", "d = 64", "snake river"],
         {"aquifer.Darcy.stand_in": lambda model, nodes, fit: OneByOne(model.rough(nodes))},
     ),
-    "sheet.py": (["snake river"], {"aquifer.inversion.coarse.posterior.find_sheet": nothing}),
+    "sheet.py": (
+        ["winding valley", "snake river"],
+        {"aquifer.inversion.coarse.posterior.find_sheet": nothing},
+    ),
     "interweaving": (
         ["hierarchical", "precise data"],
         {"aquifer.darcy.model.CentredMove": nothing},
@@ -95,8 +100,11 @@ def measure(problem, seed, snake_river, path):
         overrides = {"domain.outline": f"{snake_river}/outline.csv"}
         overrides["observations.file"] = f"{snake_river}/wells.csv"
     start = time.process_time()
-    experiment = aquifer.load(file and DATA / file, overrides=overrides | {"sampler.seed": seed})
-    result = experiment.run(workers=1)
+    if problem == "winding valley":
+        result = aquifer.sample(winding_valley(seed), workers=1)
+    else:
+        overrides = overrides | {"sampler.seed": seed}
+        result = aquifer.load(file and DATA / file, overrides=overrides).run(workers=1)
     rows = result.estimates.values()
     for warning in result.warnings:
         print(f"    without {path or 'nothing'}: {warning[:140]}", file=sys.stderr)
