@@ -76,6 +76,26 @@ def test_folds_are_exact_and_can_be_added_to_a_finished_run(tmp_path):
     assert aq.compare({"a": result, "b": first}).validation == "loo"
 
 
+@pytest.mark.parametrize("kind", [aq.GaussianNoise, aq.StudentTNoise])
+def test_a_site_without_some_wells_has_the_stand_in_of_the_other_wells(kind):
+    site = aq.Site([(0, 0), (1, 0), (1, 1), (0, 1)], [aq.FixedHead(edges=[3], head=0)], recharge=1)
+    field = aq.KarhunenLoeve(site, dimension=3, lengths=0.5)
+    points = np.array([(0.2, 0.3), (0.5, 0.7), (0.7, 0.2), (0.9, 0.6)])
+    heads = points[:, 0] - points[:, 0] ** 2 / 2
+
+    def posterior(kept):
+        model = aq.Darcy(site, field, points=points[kept])
+        return aq.Posterior(model, aq.Gaussian(0, 1), kind(heads[kept], 0.05))
+
+    ours = posterior([0, 1, 2, 3]).without([0, 2]).target.coarse()
+    theirs = posterior([1, 3]).target.coarse()
+    assert ours.allows_outliers == theirs.allows_outliers == (kind is aq.StudentTNoise)
+    thetas = np.random.default_rng(0).normal(size=(ours.width, 3))
+    first, second = (each.density(None, None)(thetas) for each in (ours, theirs))
+    np.testing.assert_allclose(first.log_density, second.log_density, rtol=1e-6)
+    np.testing.assert_allclose(first.score, second.score, rtol=1e-6, atol=1e-6)
+
+
 @given(st.integers(0, 999), st.integers(2, 7))
 def test_folds_are_even_and_do_not_depend_on_the_order_of_the_data(seed, count):
     rng = np.random.default_rng(seed)

@@ -60,10 +60,7 @@ class CoarsePosterior:
         self._model = model
         self._prior = prior
         self._likelihood = likelihood
-        self.allows_outliers = not all(
-            likelihood.is_gaussian(row) or likelihood.is_own(row)
-            for row in range(len(likelihood.observed))
-        )
+        self.allows_outliers = likelihood.has_heavy_tails
         self._first_nodes = model.resolution.stand_in_nodes[0]
         self._fitted: Array | None = None
         self._built: dict[int, Model] = {}

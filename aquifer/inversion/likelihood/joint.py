@@ -134,6 +134,14 @@ class Likelihood:
             for part in self._parts
         )
 
+    @property
+    def has_heavy_tails(self) -> bool:
+        """Tell whether any noise is Student's t. The tails of a user's own noise are not known."""
+        return not all(
+            isinstance(part, OwnPart) or isinstance(part.noise, GaussianNoise)
+            for part in self._parts
+        )
+
     def is_gaussian(self, row: int) -> bool:
         return not self.is_own(row) and isinstance(self._part_of(row).noise, GaussianNoise)
 
