@@ -40,7 +40,7 @@ def refit(file, overrides, wells, shape):
         chains = experiment.sampler.warm_up(posterior.without(wells).target, shape[0], job)(
             shape[1]
         )
-    return {well: held_out(posterior, chains, well, 0.9, mixed=True) for well in wells}
+    return held_out(posterior, chains, wells, 0.9, mixed=True)
 
 
 def main():
