@@ -73,7 +73,7 @@ PATHS = {
     ),
     "delayed acceptance on the surrogate": (
         ["demo"],
-        {"aquifer.sampling.samplers.langevin.MOST_SURROGATE_UNKNOWNS": 0},
+        {"aquifer.sampling.samplers.choice.MOST_SURROGATE_UNKNOWNS": 0},  # HMC takes its place.
     ),
     "tiles.py": (["demo", "d = 64"], {"aquifer.flow.rectangle.pattern.LARGE_JOB": np.inf}),
     "batch/": (
@@ -108,10 +108,12 @@ def measure(problem, seed, snake_river, path):
     rows = result.estimates.values()
     for warning in result.warnings:
         print(f"    without {path or 'nothing'}: {warning[:140]}", file=sys.stderr)
+    error = float(np.median([row["stderr"] / row["sd"] for row in rows]))
+    if target := overrides.get("sampler.target_error"):  # A run gains nothing by beating it.
+        error = max(target, *(row["stderr"] for row in rows))
     return {
         "seconds": time.process_time() - start,
-        "error": overrides.get("sampler.target_error")
-        or float(np.median([row["stderr"] / row["sd"] for row in rows])),
+        "error": error,
         "ess": min(row["ess"] for row in rows),
         "rhat": max(row["rhat"] for row in rows),
         "warnings": len(result.warnings),
