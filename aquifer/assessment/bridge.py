@@ -125,8 +125,7 @@ def _estimate(
     """
     value, of_q, of_p = _bridge(at_q, at_p)
     mean, error = (each[0] for each in mean_and_stderr(of_p[..., None]))
-    with np.errstate(over="ignore"):  # If the error is zero, the draws of q alone set the limit.
-        bridging = min(normalise_weights(np.log(of_q + 1e-300))[1], (mean / (error + 1e-300)) ** 2)
+    bridging = min(normalise_weights(np.log(of_q + 1e-300))[1], mean**2 / (error**2 + 1e-300))
     if (
         scored
         and error > SMALL_EVIDENCE_ERROR * mean
