@@ -4,10 +4,12 @@ Each problem is run as a user would run it, but on one core: with every path, an
 replaced by the plain way of doing the same thing. The two runs go side by side, so that a machine
 whose speed drifts slows both alike. The cost of a run is its processor time
 multiplied by the square of its error, which is in proportion to the time that a given accuracy
-takes. The error is the typical standard error of a mean, in posterior sds. The table gives the cost
-without a path over the cost with it. A path that a problem never reaches gains nothing there.
+takes. The error is the typical standard error of a mean, in posterior sds. For a run to a target it
+is that target, or the largest standard error if the run missed it. The table gives the cost without
+a path over the cost with it. A path that a problem never reaches gains nothing there.
 
 The Snake River needs a folder with its two files (docs/field-data.md), and takes half an hour.
+Without its shear, one winding valley can take over a quarter of an hour.
 """
 
 import argparse
